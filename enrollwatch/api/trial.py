@@ -1,0 +1,31 @@
+"""Rounds on a trial folder."""
+
+from datetime import date
+from pathlib import Path
+
+from monitor.config.file import load_config
+from monitor.results import RoundResult
+from monitor.rounds import status as latest
+
+
+def run_round(
+    folder: str | Path, *, as_of: date | None = None, direct: bool = False
+) -> RoundResult:
+    """Run one round at a cut-off (today by default), through Prefect unless `direct`."""
+    folder = Path(folder)
+    if direct:
+        from monitor.rounds import round
+
+        return round.run_round(folder, as_of)
+    load_config(folder)  # a mistake in it should not wait for a server to start
+    from flows.server import prefect_api
+
+    with prefect_api():
+        from flows.round import round_flow
+
+        return round_flow(str(folder.resolve()), as_of)
+
+
+def status(folder: str | Path) -> RoundResult:
+    """The latest round."""
+    return latest.status(Path(folder))

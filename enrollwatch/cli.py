@@ -1,0 +1,47 @@
+"""The command line: parse, run one command, and turn any failure into a message and a status."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
+
+import enrollwatch.commands
+from monitor.errors import safe_error
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="enrollwatch", description="Monitor a clinical trial's recruitment."
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in iter_modules(enrollwatch.commands.__path__):
+        if module.name != "shared":
+            import_module(f"enrollwatch.commands.{module.name}").register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    log = logging.getLogger("enrollwatch")
+    log.handlers, log.propagate = [_Progress()], False
+    log.setLevel(logging.INFO)
+    try:
+        args.run(args)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if os.environ.get("ENROLLWATCH_DEBUG"):
+            raise
+        failure = safe_error(error)
+        print(f"Error: {failure.message}\n{failure.hint}".rstrip(), file=sys.stderr)
+        return failure.exit_status
+    return 0

@@ -1,0 +1,25 @@
+"""demo."""
+
+from pathlib import Path
+
+from enrollwatch.commands.shared import Args, Commands, add_command
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "demo", _demo, json=False)
+    parser.add_argument(
+        "folder", type=Path, nargs="?", metavar="DIR", help="default: a new enrollwatch-demo folder"
+    )
+
+
+def _demo(args: Args) -> None:
+    """Run a simulated trial, round by round, and say which report to open."""
+    from flows.server import prefect_api
+    from monitor.rounds.demo import run_demo, start_demo
+
+    folder, world = start_demo(args.folder)
+    with prefect_api():
+        from flows.round import round_flow
+
+        report = run_demo(folder, world, lambda as_of: round_flow(str(folder), as_of))
+    print(f"Open the board's report: {report}")

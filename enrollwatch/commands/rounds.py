@@ -1,0 +1,47 @@
+"""round and status."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import enrollwatch
+from enrollwatch.commands.accrual import describe_forecast
+from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+
+if TYPE_CHECKING:
+    from monitor.results import RoundResult
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "round", _round)
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    parser.add_argument("--direct", action="store_true", help="run without Prefect")
+    add_command(commands, "status", _status).add_argument("folder", type=Path, metavar="DIR")
+
+
+def _round(args: Args) -> None:
+    """Run one round: ingest, assess, report and send."""
+    show(args, enrollwatch.run_round(args.folder, as_of=args.as_of, direct=args.direct), _describe)
+
+
+def _status(args: Args) -> None:
+    """Show the latest round."""
+    show(args, enrollwatch.status(args.folder), _describe)
+
+
+def _describe(result: "RoundResult") -> Iterator[str]:
+    from monitor.values import Unavailable
+
+    look_back = " (a look back)" if result.look_back else ""
+    yield f"{result.trial.name}: round {result.round}, cut-off {result.as_of}{look_back}"
+    if isinstance(result.forecast, Unavailable):
+        yield f"Enrolled: {result.enrolled:,}. No forecast, because {result.forecast.unavailable}."
+    else:
+        yield from describe_forecast(result.forecast)
+    if result.rejected_rows:
+        yield f"Rejected rows: {result.rejected_rows:,}. `enrollwatch check` lists them."
+    for alert in result.alerts:
+        if alert.state != "resolved":
+            yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"
+    yield f"Board report: {result.reports[0]}"

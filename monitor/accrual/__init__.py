@@ -1,0 +1,1 @@
+"""When recruitment will finish, after Pastor."""

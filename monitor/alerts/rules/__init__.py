@@ -1,0 +1,1 @@
+"""What each rule sees in one round."""

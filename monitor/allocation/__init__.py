@@ -1,0 +1,1 @@
+"""Which letters to send, after Fang and Zhou."""

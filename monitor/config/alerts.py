@@ -1,0 +1,7 @@
+"""[alerts]: reminders, holds and channels."""
+
+from monitor.values import Settings
+
+
+class AlertSettings(Settings):
+    pass

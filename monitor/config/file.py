@@ -1,0 +1,61 @@
+"""trial.toml as a whole."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from monitor.config.alerts import AlertSettings
+from monitor.config.allocation import AllocationSettings
+from monitor.config.delivery import EmailSettings, Recipient
+from monitor.config.equity import EquitySettings
+from monitor.config.forecast import ForecastSettings
+from monitor.config.mailing import MailingSettings
+from monitor.config.reports import ReportSettings
+from monitor.config.schedule import ScheduleSettings
+from monitor.config.sources import Sources
+from monitor.config.trial import TrialSettings
+from monitor.errors import InputError
+from monitor.values import Settings
+
+FILE_NAME = "trial.toml"
+
+
+class Config(Settings):
+    trial: TrialSettings
+    sources: Sources
+    forecast: ForecastSettings = ForecastSettings()
+    equity: EquitySettings | None = None
+    allocation: AllocationSettings | None = None
+    mailing: MailingSettings = MailingSettings()
+    alerts: AlertSettings = AlertSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    reports: ReportSettings = ReportSettings()
+    email: EmailSettings = EmailSettings()
+    recipients: list[Recipient] = []
+
+    @property
+    def documents(self) -> list[Path]:
+        """The files that settings of type Path name. A round keeps a copy of each."""
+        return sorted(set(_paths(self.model_dump())))
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths(item)
+
+
+def load_config(folder: Path) -> Config:
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"There is no {path}.", f"Create it with: enrollwatch init {folder}")
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text.", "Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.", "Correct that line.") from None
+    return Config.parse(values, origin=str(path))

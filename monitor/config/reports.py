@@ -1,0 +1,7 @@
+"""[reports]: how reports look."""
+
+from monitor.values import Settings
+
+
+class ReportSettings(Settings):
+    pass

@@ -1,0 +1,7 @@
+"""[schedule]: when rounds run unattended."""
+
+from monitor.values import Settings
+
+
+class ScheduleSettings(Settings):
+    pass

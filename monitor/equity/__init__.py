@@ -1,0 +1,1 @@
+"""Who is being left out, after Qi, Das and Bennett."""

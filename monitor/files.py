@@ -1,0 +1,39 @@
+"""Writing files safely: whole or not at all, under harmless names, with inert cells."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def safe_name(text: str) -> str:
+    """Distinct for distinct texts, even where the file system ignores case."""
+    plain = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:40]
+    return plain if plain == text else f"{plain}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def spreadsheet_csv(frame: "pd.DataFrame") -> bytes:
+    """CSV in which no text can run as a formula: such a cell gets a leading apostrophe."""
+    inert = frame.rename(columns=_inert)
+    for column in inert.select_dtypes(["str", "object"]):
+        inert[column] = inert[column].map(_inert)
+    return inert.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _inert(value: object) -> object:
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{value}" if risky else value

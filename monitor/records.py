@@ -1,0 +1,116 @@
+"""What each source holds, and the trial's records as they stood at a cut-off."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+FUNNEL_DATES = (
+    "responded_on",
+    "screened_on",
+    "eligible_on",
+    "consented_on",
+    "randomized_on",
+    "withdrawn_on",
+)
+
+
+@dataclass(frozen=True)
+class RecordKind:
+    """The columns of one source. Any other column that is read is an attribute or a feature."""
+
+    name: str
+    required: tuple[str, ...]
+    texts: tuple[str, ...]
+    dates: tuple[str, ...] = ()
+    numbers: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    key: str | None = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.texts + self.dates + self.numbers + self.flags
+
+    def empty(self) -> pd.DataFrame:
+        return self.typed(pd.DataFrame())
+
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Every column present, with one type: missing text is "", a missing date NaT."""
+        extras = sorted(set(frame.columns) - set(self.columns))
+        frame = frame.reindex(columns=[*self.columns, *extras])
+        for column in (*self.texts, *extras):
+            frame[column] = frame[column].astype("str").fillna("")
+        for column in self.dates:
+            frame[column] = pd.to_datetime(frame[column]).astype("datetime64[s]")
+        for column in self.numbers:
+            frame[column] = frame[column].astype("float64")
+        for column in self.flags:
+            frame[column] = frame[column].eq(True)
+        return frame
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        RecordKind(
+            "enrollments",
+            required=("enrolled_on",),
+            texts=("participant_id", "site", "candidate_id", "loss_reason"),
+            dates=("enrolled_on", *FUNNEL_DATES),
+            key="participant_id",
+        ),
+        RecordKind(
+            "candidates",
+            required=("candidate_id",),
+            texts=("candidate_id", "site", "household_id"),
+            flags=("deceased",),
+            key="candidate_id",
+        ),
+        RecordKind(
+            "letters",
+            required=("candidate_id", "mailed_on"),
+            texts=("candidate_id", "plan"),
+            dates=("mailed_on",),
+            numbers=("cohort",),
+            flags=("undelivered",),
+        ),
+        RecordKind(
+            "responses",
+            required=("responded_on",),
+            texts=("candidate_id", "reply_code"),
+            dates=("responded_on",),
+        ),
+        RecordKind(
+            "do_not_contact",
+            required=("candidate_id",),
+            texts=("candidate_id", "reason"),
+            dates=("requested_on",),
+        ),
+        RecordKind(
+            "sites",
+            required=("site",),
+            texts=("site",),
+            dates=("opened_on", "paused_on", "resumed_on", "closed_on"),
+            numbers=("target", "min", "max", "cost"),
+            key="site",
+        ),
+    )
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Snapshot:
+    """Typed frames, in an order that does not depend on the order of the sources' rows.
+
+    `people` holds everyone in the enrollments source, and `enrollments` those of them who had
+    enrolled by the cut-off. `do_not_contact` holds everyone who was ever on that list.
+    """
+
+    as_of: date
+    people: pd.DataFrame
+    enrollments: pd.DataFrame
+    candidates: pd.DataFrame
+    letters: pd.DataFrame
+    responses: pd.DataFrame
+    do_not_contact: pd.DataFrame
+    sites: pd.DataFrame

@@ -1,0 +1,1 @@
+"""Whom to release from follow-up, after Arandjelović."""

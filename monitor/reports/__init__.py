@@ -1,0 +1,1 @@
+"""Rendering stored results as pages, charts and e-mail."""

@@ -1,0 +1,1 @@
+"""Charts, a module for each subject."""

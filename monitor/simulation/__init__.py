@@ -1,0 +1,1 @@
+"""Simulated trials, driven through the production methods."""

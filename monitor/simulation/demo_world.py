@@ -1,0 +1,81 @@
+"""The demo's simulated people, who answer some letters more than others."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+FEATURES = {
+    "envelope": ["plain", "color"],
+    "signer": ["insurer", "doctor"],
+    "length": ["long", "short"],
+    "appeal": ["science", "health"],
+    "picture": ["text", "photo"],
+    "reply": ["phone", "card"],
+    "gift": ["none", "pen"],
+    "type": ["regular", "large"],
+}
+_EFFECTS = {"color": 0.15, "doctor": 0.35, "short": 0.2, "card": 0.25, "pen": -0.1}
+_SITES = {"North": 0.3, "South": 0.25, "East": 0.2, "West": 0.15, "Central": 0.1}
+# Shares are fitted to Qi, Das and Bennett's SPRINT tables. The appetites are made up.
+_CELLS = pd.DataFrame(
+    [
+        ("Hispanic", "Female", 0.0688, 0.55),
+        ("Hispanic", "Male", 0.0389, 0.9),
+        ("NH Asian", "Female", 0.0392, 0.5),
+        ("NH Asian", "Male", 0.0149, 0.8),
+        ("NH Black", "Female", 0.0626, 1.1),
+        ("NH Black", "Male", 0.0359, 1.6),
+        ("NH White", "Female", 0.4233, 0.6),
+        ("NH White", "Male", 0.2787, 1.7),
+        ("Other", "Female", 0.0216, 0.7),
+        ("Other", "Male", 0.0161, 1.0),
+    ],
+    columns=["race_ethnicity", "sex", "share", "appetite"],
+)
+POPULATION = _CELLS.drop(columns="appetite")
+_CANDIDATES, _BASE_RATE, _CONVERSION = 240_000, 0.025, 0.18
+
+
+class DemoWorld:
+    def __init__(self, seed: int = 0) -> None:
+        self._random = np.random.default_rng(seed)
+        people = _CELLS.sample(
+            _CANDIDATES, replace=True, weights="share", random_state=self._random
+        )
+        people["site"] = self._random.choice(list(_SITES), _CANDIDATES, p=list(_SITES.values()))
+        people.index = pd.Index([f"C{n:06}" for n in range(_CANDIDATES)], name="candidate_id")
+        self._people = people
+        self.candidates = people[["site", "race_ethnicity", "sex"]].reset_index()
+        self._letters: list[pd.DataFrame] = []
+
+    def post(self, mailing: pd.DataFrame, on: date) -> None:
+        letters = mailing.join(self._people, on="candidate_id", rsuffix="_listed")
+        lift = sum(letters[name].map(_EFFECTS).fillna(0) for name in FEATURES)
+        rate = _BASE_RATE * letters["appetite"] * np.exp(lift)
+        luck, size = self._random.random(len(letters)), len(letters)
+        letters["mailed_on"] = pd.Timestamp(on)
+        replied = letters["mailed_on"] + self._days(mean=12, size=size)
+        letters["responded_on"] = replied.where(luck < rate)
+        enrolled = replied + self._days(mean=10, size=size)
+        letters["enrolled_on"] = enrolled.where(luck < rate * _CONVERSION)
+        letters["participant_id"] = letters["candidate_id"].str.replace("C", "P")
+        self._letters.append(letters)
+
+    def exports(self, as_of: date) -> dict[str, pd.DataFrame]:
+        """The sources as the trial's team would export them on a day. Each begins with its date."""
+        columns = {
+            "letters": ["mailed_on", "candidate_id", "plan", "cohort"],
+            "responses": ["responded_on", "candidate_id"],
+            "enrollments": ["enrolled_on", "participant_id", *self.candidates],
+        }
+        if not self._letters:
+            return {name: pd.DataFrame(columns=names) for name, names in columns.items()}
+        letters = pd.concat(self._letters, ignore_index=True)
+        return {
+            name: letters.loc[letters[names[0]] <= pd.Timestamp(as_of), names]
+            for name, names in columns.items()
+        }
+
+    def _days(self, mean: float, size: int) -> pd.TimedeltaIndex:
+        return pd.to_timedelta(np.ceil(self._random.gamma(3, mean / 3, size)), unit="D")

@@ -1,0 +1,1 @@
+"""Jinja templates for reports, e-mail and the review site."""

@@ -1,0 +1,66 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from enrollwatch.cli import main
+from tests.support.folder import TrialFolder
+
+pytest_plugins = ["tests.support.mail", "tests.support.postgres", "tests.support.browser"]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def user_environment(monkeypatch):
+    for name in ("ENROLLWATCH_DEBUG", "PREFECT_API_URL"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of public data with known answers."""
+    folder = os.environ.get("ENROLLWATCH_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("ENROLLWATCH_REFERENCE_DATA is not set")
+    return Path(folder).resolve()
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+
+    def run(*args):
+        capsys.readouterr()
+        try:
+            status = main([str(arg) for arg in args])
+        except SystemExit as exit:
+            status = exit.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def trial(tmp_path, cli):
+    return TrialFolder(tmp_path / "trial", cli)
