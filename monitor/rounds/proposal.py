@@ -8,7 +8,7 @@ from sqlmodel import Session, select
 
 from monitor.allocation.apportion import apportion
 from monitor.allocation.results import Allocation
-from monitor.allocation.steering.results import MailingOutlook
+from monitor.allocation.steering.results import MailingOutlook, UpcomingCohort
 from monitor.equity.results import EnrollmentPlan
 from monitor.files import spreadsheet_csv, write_whole
 from monitor.rounds.snapshot import Inputs
@@ -49,6 +49,12 @@ def propose_cohort(
         next_cohort_on=letters.window_closes,
         cohort=allocation.cohort,
         proposed=size,
+        upcoming=[
+            UpcomingCohort(
+                on=max(snapshot.as_of, letters.window_closes or snapshot.as_of),
+                letters=min(left, len(ids)),
+            )
+        ],
     )
     if not size:
         return Proposal(outlook)
