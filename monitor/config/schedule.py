@@ -1,7 +1,64 @@
 """[schedule]: when rounds run unattended."""
 
+from datetime import UTC, date, datetime
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, field_validator
+
 from monitor.values import Settings
 
 
 class ScheduleSettings(Settings):
-    pass
+    cron: str = Field(
+        default="0 6 * * MON", description="When rounds run, as five cron fields, in `timezone`."
+    )
+    timezone: str | None = Field(
+        default=None,
+        description="The trial's time zone, such as America/Chicago; by default, the machine's.",
+    )
+    watch: bool = Field(
+        default=True, description="Whether a change in the trial's inputs starts a round."
+    )
+    settle_seconds: float = Field(
+        default=10,
+        ge=0,
+        le=600,
+        description="How long the files must stay unchanged before an unattended round reads them.",
+    )
+    poll_minutes: float = Field(
+        default=15,
+        gt=0,
+        le=100_000,
+        description="How often database and REDCap sources are checked for a change.",
+    )
+    missed_after_minutes: float = Field(
+        default=60,
+        gt=0,
+        le=100_000,
+        description="How late a round may be before it is reported as missed.",
+    )
+
+    @field_validator("cron")
+    @classmethod
+    def _is_cron(cls, cron: str) -> str:
+        advice = 'write minute, hour, day, month and weekday, such as "0 6 * * MON"'
+        if len(cron.split()) != 5:
+            raise ValueError(advice)
+        try:
+            next(CronSim(cron, datetime(2000, 1, 1, tzinfo=UTC)))
+        except (CronSimError, StopIteration) as error:
+            raise ValueError(f"{str(error).lower() or 'that day never comes'}; {advice}") from None
+        return " ".join(cron.split())
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, name: str | None) -> str | None:
+        try:
+            return None if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("write an IANA time zone, such as America/Chicago or UTC") from None
+
+    def today(self) -> date:
+        """The default cut-off."""
+        return datetime.now(ZoneInfo(self.timezone) if self.timezone else None).date()
