@@ -104,6 +104,8 @@ class Snapshot:
 
     `people` holds everyone in the enrollments source, and `enrollments` those of them who had
     enrolled by the cut-off. `do_not_contact` holds everyone who was ever on that list.
+    `ever_mailed` has the candidate_id and mailed_on of every letter that was ever in the letters
+    source, whatever its date, and `ever_deceased` the ID of every candidate ever flagged so.
     """
 
     as_of: date
@@ -114,3 +116,5 @@ class Snapshot:
     responses: pd.DataFrame
     do_not_contact: pd.DataFrame
     sites: pd.DataFrame
+    ever_mailed: pd.DataFrame
+    ever_deceased: pd.Series

@@ -90,7 +90,15 @@ def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date)
         ("responses", "responded_on"),
     ):
         frames[name] = frames[name][frames[name][column] <= cutoff].reset_index(drop=True)
-    return Snapshot(as_of=as_of, people=people, **frames)
+    mailed = read_records(session, "letters", ingest_id, ever=True)[["candidate_id", "mailed_on"]]
+    listed = read_records(session, "candidates", ingest_id, ever=True)
+    return Snapshot(
+        as_of=as_of,
+        people=people,
+        ever_mailed=mailed.drop_duplicates(ignore_index=True),
+        ever_deceased=listed.loc[listed["deceased"], "candidate_id"].drop_duplicates(),
+        **frames,
+    )
 
 
 def _hash(config: Config, intake: Intake, snapshot: Snapshot, letters: Letters | None) -> str:
