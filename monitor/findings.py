@@ -1,12 +1,20 @@
 """Findings, and the alerts that they become."""
 
-from datetime import date
-from typing import Literal
+from datetime import date, datetime
+from typing import Literal, get_args
+
+from pydantic import Field
 
 from monitor.values import Frozen
 
 Severity = Literal["watch", "alert"]
 AlertState = Literal["open", "acknowledged", "snoozed", "resolved"]
+Change = Literal["opened", "acknowledged", "snoozed", "escalated", "resolved", "reopened"]
+Reason = Change | Literal["reminder"]
+
+# Alerts about the monitor itself. A round that succeeds resolves the first four.
+RoundProblem = Literal["failed_round", "missed_round", "blocked_source", "broken_config"]
+PROBLEMS = (*get_args(RoundProblem), "undeliverable_mail", "held_mail")
 
 
 class Finding(Frozen):
@@ -32,11 +40,57 @@ class Review(Frozen):
     undecided: list[str] = []
 
 
+class AlertEvent(Frozen):
+    """One change. A round's has its number and cut-off; any other has the time, in `at`."""
+
+    change: Change
+    actor: str
+    on: date
+    at: datetime | None = None
+    round: int | None = None
+    note: str = ""
+
+
 class Alert(Finding):
-    """A finding's life across rounds."""
+    """A finding's life across rounds. `changed` says that this round changed its state."""
 
     id: int
     state: AlertState
     opened_on: date
     resolved_on: date | None = None
+    snoozed_until: date | None = None
+    # By a person, or for want of an answer. Every role then hears of it.
+    escalated: bool = False
+    history: list[AlertEvent] = []
     changed: bool = False
+
+    @property
+    def is_problem(self) -> bool:
+        return self.kind in PROBLEMS
+
+
+class TrackedAlert(Alert):
+    """An alert, with what decides when it is next mailed."""
+
+    open_since: datetime
+    reminded_at: datetime
+    # The addresses that have been told that it is open.
+    told: list[str] = []
+    # Resolved by a person while its finding stands.
+    dismissed: bool = False
+    # It came back soon after it was resolved, so its end is announced only once that has lasted.
+    wavering: bool = False
+    announce_on: date | None = None
+    # Why it must be mailed. Queued in the transaction that sets it, so never stored.
+    news: Reason | None = Field(default=None, exclude=True)
+
+    def public(self) -> Alert:
+        return Alert(**{name: getattr(self, name) for name in Alert.model_fields})
+
+
+class Notice(Frozen):
+    """One item of a message. `first` says that its recipient has not heard of the alert."""
+
+    alert: Alert
+    reason: Reason
+    first: bool = False

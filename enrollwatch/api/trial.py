@@ -1,5 +1,6 @@
 """Rounds on a trial folder."""
 
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
@@ -17,15 +18,22 @@ def run_round(
         from monitor.rounds import round
 
         return round.run_round(folder, as_of)
-    load_config(folder)  # a mistake in it should not wait for a server to start
-    from flows.server import prefect_api
+    with ExitStack() as stack:
+        try:
+            load_config(folder)  # a mistake in it should not wait for a server to start
+            from flows.server import prefect_api
 
-    with prefect_api():
+            stack.enter_context(prefect_api())
+        except Exception as error:
+            from monitor.rounds.upkeep import report_failure
+
+            report_failure(folder, as_of, error)
+            raise
         from flows.round import round_flow
 
         return round_flow(str(folder.resolve()), as_of)
 
 
 def status(folder: str | Path) -> RoundResult:
-    """The latest round."""
+    """The latest round, with the alerts as they stand now."""
     return latest.status(Path(folder))

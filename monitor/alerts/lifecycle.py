@@ -1,30 +1,176 @@
-"""How one round's findings change the alerts."""
+"""How findings, people and time change the alerts, and which changes are news."""
 
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from typing import Any
 
-from monitor.findings import Alert, Review
+from monitor.config.alerts import AlertSettings
+from monitor.findings import AlertEvent, Change, Finding, Review, TrackedAlert
+
+MONITOR = "enrollwatch"
 
 
-def advance(alerts: list[Alert], reviews: list[Review], today: date) -> list[Alert]:
-    """Every alert after the reviews, marked as changed if it opened, escalated or resolved."""
-    found = {(f.kind, f.subject): f for review in reviews for f in review.findings}
+@dataclass(frozen=True)
+class Occasion:
+    """Who makes a change, and when. In a round, `on` is the cut-off."""
+
+    at: datetime
+    on: date
+    actor: str = MONITOR
+    round: int | None = None
+    note: str = ""
+
+    @classmethod
+    def outside_a_round(cls, at: datetime, actor: str = MONITOR, note: str = "") -> "Occasion":
+        return cls(at, at.astimezone().date(), actor, note=note)
+
+
+def advance(
+    alerts: list[TrackedAlert], reviews: list[Review], when: Occasion, settings: AlertSettings
+) -> list[TrackedAlert]:
+    """Every alert after the reviews."""
+    findings = sorted((f for r in reviews for f in r.findings), key=lambda f: f.severity == "alert")
+    found = {(f.kind, f.subject): f for f in findings}
+    newest = {(alert.kind, alert.subject): alert.id for alert in alerts}
     after = []
     for alert in alerts:
-        if alert.state != "resolved":
-            if finding := found.pop((alert.kind, alert.subject), None):
-                escalated = (alert.severity, finding.severity) == ("watch", "alert")
-                severity = "alert" if escalated else alert.severity
-                alert = alert.replace(**dict(finding) | {"severity": severity}, changed=escalated)
-            elif any(_clears(review, alert) for review in reviews):
-                alert = alert.replace(state="resolved", resolved_on=today, changed=True)
+        key = alert.kind, alert.subject
+        settle = timedelta(
+            min(settings.settle_days, 1) if alert.is_problem else settings.settle_days
+        )
+        if newest[key] != alert.id:
+            pass
+        elif key not in found:
+            alert = _clear(alert, when, settle) if _is_clear(alert, reviews) else alert
+        elif alert.resolved_on is None:
+            alert = _update(alert, found.pop(key), when)
+        elif alert.dismissed and not _is_worse(found[key], alert):
+            alert = alert.replace(**_wording(found.pop(key)))
+        elif alert.dismissed or alert.announce_on or when.on < alert.resolved_on + settle:
+            alert = _return(alert, found.pop(key), when)
         after.append(alert)
     for finding in found.values():
-        after.append(
-            Alert(**dict(finding), id=len(after) + 1, state="open", opened_on=today, changed=True)
+        new = TrackedAlert(
+            **dict(finding),
+            id=len(after) + 1,
+            state="open",
+            opened_on=when.on,
+            open_since=when.at,
+            reminded_at=when.at,
         )
+        after.append(_change(new, "opened", when))
     return after
 
 
-def _clears(review: Review, alert: Alert) -> bool:
-    judged = review.subjects is None or alert.subject in review.subjects
-    return review.kind == alert.kind and judged and alert.subject not in review.undecided
+def acknowledge(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
+    if alert.state == "acknowledged":
+        return alert
+    return _change(alert, "acknowledged", when, state="acknowledged")
+
+
+def snooze(alert: TrackedAlert, when: Occasion, until: date) -> TrackedAlert:
+    return _change(alert, "snoozed", when, state="snoozed", snoozed_until=until)
+
+
+def escalate(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
+    return _change(alert, "escalated", when, severity="alert", escalated=True, **_open(when))
+
+
+def dismiss(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
+    """Resolve by hand. A problem of the monitor's own cannot be silenced: it opens again."""
+    return _change(
+        alert,
+        "resolved",
+        when,
+        state="resolved",
+        resolved_on=when.on,
+        dismissed=not alert.is_problem,
+    )
+
+
+def age(alerts: list[TrackedAlert], at: datetime, settings: AlertSettings) -> list[TrackedAlert]:
+    """End snoozes, escalate and remind. Reminders go out together, to make one message."""
+    alerts = [_age(alert, Occasion.outside_a_round(at), settings) for alert in alerts]
+    quiet = {alert.id: alert for alert in alerts if alert.state == "open" and not alert.news}
+    if not any(_passed(settings.remind_days, alert.reminded_at, at) for alert in quiet.values()):
+        return alerts
+    return [a.replace(news="reminder", reminded_at=at) if a.id in quiet else a for a in alerts]
+
+
+def _age(alert: TrackedAlert, when: Occasion, settings: AlertSettings) -> TrackedAlert:
+    if alert.snoozed_until and alert.snoozed_until <= when.on:
+        return _change(alert, "reopened", replace(when, note="The snooze ended."), **_open(when))
+    if alert.is_problem and alert.announce_on and alert.announce_on <= when.on:
+        return alert.replace(announce_on=None, news="resolved")
+    unanswered = alert.state == "open" and not alert.escalated and alert.kind != "held_mail"
+    if unanswered and _passed(settings.escalate_days, alert.open_since, when.at):
+        note = f"Nobody acknowledged it within {settings.escalate_days} days."
+        return escalate(alert, replace(when, note=note))
+    return alert
+
+
+def _passed(days: int, since: datetime, at: datetime) -> bool:
+    return days > 0 and at >= since + timedelta(days)
+
+
+def _update(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
+    # Severity never falls, so that whoever heard of an alert also hears of its end.
+    if _is_worse(finding, alert):
+        return _change(alert, "escalated", when, **dict(finding), **_open(when))
+    return alert.replace(**_wording(finding))
+
+
+def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAlert:
+    if alert.state != "resolved":
+        alert = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
+        return alert.replace(news=None, announce_on=when.on + settle) if alert.wavering else alert
+    if alert.announce_on and alert.announce_on <= when.on:
+        return alert.replace(announce_on=None, news="resolved")
+    return alert.replace(dismissed=False)
+
+
+def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
+    back = alert.replace(resolved_on=None, announce_on=None, dismissed=False)
+    if not alert.announce_on:
+        fresh = dict(finding) | _open(when) | {"escalated": False}
+        # Each batch of held mail is new work for the statistician, not a wavering finding.
+        return _change(back, "reopened", when, **fresh, wavering=alert.kind != "held_mail")
+    # Nobody was told that it had ended, so its return is no news, and an answer to it stands.
+    answers = [e.change for e in alert.history if e.change not in ("resolved", "reopened")]
+    state = "acknowledged" if answers[-1] == "acknowledged" else "open"
+    return _update(_change(back, "reopened", when, state=state).replace(news=None), finding, when)
+
+
+def _change(alert: TrackedAlert, change: Change, when: Occasion, **fields: Any) -> TrackedAlert:
+    event = AlertEvent(
+        change=change,
+        actor=when.actor,
+        on=when.on,
+        at=None if when.round else when.at,
+        round=when.round,
+        note=when.note,
+    )
+    fields = {"snoozed_until": None} | fields
+    return alert.replace(**fields, history=[*alert.history, event], changed=True, news=change)
+
+
+def _open(when: Occasion) -> dict[str, Any]:
+    return {"state": "open", "open_since": when.at, "reminded_at": when.at}
+
+
+def _wording(finding: Finding) -> dict[str, Any]:
+    return finding.model_dump(exclude={"severity"})
+
+
+def _is_worse(finding: Finding, alert: TrackedAlert) -> bool:
+    return (alert.severity, finding.severity) == ("watch", "alert")
+
+
+def _is_clear(alert: TrackedAlert, reviews: list[Review]) -> bool:
+    judges = [
+        review
+        for review in reviews
+        if review.kind == alert.kind
+        and (review.subjects is None or alert.subject in review.subjects)
+    ]
+    return bool(judges) and not any(alert.subject in review.undecided for review in judges)

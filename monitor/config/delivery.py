@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from monitor.findings import Severity
 from monitor.values import Settings
 
 Role = Literal["dsmb", "statistician", "coordinator"]
@@ -11,24 +12,75 @@ Role = Literal["dsmb", "statistician", "coordinator"]
 
 def _check_address(address: str) -> str:
     name, _, domain = address.partition("@")
-    if not (name and domain) or any(c.isspace() or c in '<>,;:"@' for c in name + domain):
-        raise ValueError("write one plain address, such as chair@example.org")
+    odd = any(not "!" <= c <= "~" or c in '<>()[],;:"@\\' for c in name + domain)
+    if odd or not (name and domain):
+        raise ValueError("write one plain ASCII address, such as chair@example.org")
     return address
 
 
+def _check_variable(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("write the name of an environment variable, and put the secret in that")
+    return name
+
+
 Address = Annotated[str, AfterValidator(_check_address)]
+Variable = Annotated[str, AfterValidator(_check_variable)]
 
 
 class EmailSettings(Settings):
-    host: str | None = None
-    port: int = Field(default=587, gt=0, lt=65536)
-    security: Literal["starttls", "tls", "none"] = "starttls"
-    sender: Address = "enrollwatch@localhost"
-    username_env: str = "ENROLLWATCH_SMTP_USERNAME"
-    password_env: str = "ENROLLWATCH_SMTP_PASSWORD"
+    host: str | None = Field(
+        default=None, description="The mail server; without one, mail is written to outbox/*.eml."
+    )
+    port: int = Field(default=587, gt=0, lt=65536, description="The mail server's port.")
+    security: Literal["starttls", "tls", "none"] = Field(
+        default="starttls", description="How to encrypt; the certificate is always verified."
+    )
+    sender: Address = Field(default="enrollwatch@localhost", description="The From address.")
+    username_env: Variable = Field(
+        default="ENROLLWATCH_SMTP_USERNAME",
+        description="The environment variable with the user name, if the server needs one.",
+    )
+    password_env: Variable = Field(
+        default="ENROLLWATCH_SMTP_PASSWORD",
+        description="The environment variable with the password.",
+    )
 
 
-class Recipient(Settings):
-    email: Address
-    role: Role
-    site: str | None = None
+class Audience(Settings):
+    """What decides which alerts a person or a channel gets."""
+
+    role: Role = Field(description="Decides which alerts and which report are sent.")
+    site: str | None = Field(
+        default=None, description="Leaves out the alerts that are about another site."
+    )
+    kinds: list[str] | None = Field(
+        default=None, description="Sends these kinds of alert only, in place of the role's."
+    )
+    severity: Severity | None = Field(
+        default=None,
+        description="The least severity to send: by default alert for the board, else watch.",
+    )
+
+    @property
+    def address(self) -> str:
+        raise NotImplementedError
+
+
+class Recipient(Audience):
+    email: Address = Field(description="One e-mail address.")
+
+    @property
+    def address(self) -> str:
+        return self.email.lower()
+
+
+class Channel(Audience):
+    url_env: Variable = Field(
+        description="The environment variable with the Apprise URL of a chat or a webhook."
+    )
+    role: Role = Field(default="coordinator", description="Decides which alerts are sent.")
+
+    @property
+    def address(self) -> str:
+        return self.url_env

@@ -1,37 +1,53 @@
-"""Alerts and the messages that they cause."""
+"""Changing the alerts, in one transaction with the messages that the change causes."""
 
-import json
-import uuid
+from datetime import datetime
 
 from sqlmodel import Session
 
-from monitor.alerts.lifecycle import advance
-from monitor.alerts.routing import concerns
-from monitor.findings import Alert, Review
+from monitor.alerts.lifecycle import Occasion, advance
+from monitor.alerts.routing import route
+from monitor.config.file import Config
+from monitor.findings import Alert, Review, TrackedAlert
 from monitor.results import Assessment
+from monitor.rounds import outbox
 from monitor.rounds.trial import Trial
 from monitor.store.alerts import load_alerts, save_alerts
-from monitor.store.tables.alerts import Message
+from monitor.store.audit import audit
+from monitor.store.tables.base import now
 
 
 def record_alerts(
     session: Session, trial: Trial, assessment: Assessment, reviews: list[Review], round: int
 ) -> list[Alert]:
-    """Within the round's transaction: change the alerts, and queue a message for each recipient."""
+    """Within the round's transaction. Its result leaves out the monitor's own problems."""
     if assessment.look_back:
-        return load_alerts(session)
-    alerts = advance(load_alerts(session), reviews, assessment.as_of)
+        alerts = load_alerts(session)
+    else:
+        when = Occasion(now(), assessment.as_of, round=round)
+        alerts = apply_reviews(session, trial.config, reviews, when)
+    return [alert.public() for alert in alerts if not alert.is_problem]
+
+
+def apply_reviews(
+    session: Session, config: Config, reviews: list[Review], when: Occasion
+) -> list[TrackedAlert]:
+    alerts = advance(load_alerts(session), reviews, when, config.alerts)
+    return publish(session, config, alerts, when.at, when.round)
+
+
+def publish(
+    session: Session,
+    config: Config,
+    alerts: list[TrackedAlert],
+    at: datetime,
+    round: int | None = None,
+) -> list[TrackedAlert]:
+    """Store the alerts, audit their changes and queue their news."""
+    alerts, posts = route(alerts, config)
     save_alerts(session, alerts)
-    for recipient in {r.email.lower(): r for r in trial.config.recipients}.values():
-        if news := [alert.id for alert in alerts if alert.changed and concerns(alert, recipient)]:
-            session.add(
-                Message(
-                    message_id=f"<{uuid.uuid4().hex}@enrollwatch.invalid>",
-                    round=round,
-                    recipient=recipient.email,
-                    role=recipient.role,
-                    site=recipient.site,
-                    alerts=json.dumps(news),
-                )
-            )
+    outbox.queue(session, config, posts, at, round)
+    for alert in alerts:
+        if alert.changed:
+            event = alert.history[-1]
+            audit(session, "alert", f"Alert {alert.id} ({alert.kind}) {event.change}", event.actor)
     return alerts

@@ -1,39 +1,109 @@
-"""Stage: send what is waiting in the outbox."""
+"""Stage: send what is waiting in the outbox. The caller holds the trial's lock."""
 
-import json
+from datetime import datetime, timedelta
+from email.message import EmailMessage
 
-from sqlmodel import col, select
-
-from monitor.alerts import smtp
-from monitor.files import safe_name, write_whole
+from monitor.alerts.failures import DeliveryError, RefusedError, ServerError
+from monitor.alerts.lifecycle import Occasion, age
+from monitor.alerts.transport import is_email, seal, transmit
+from monitor.errors import safe_error
 from monitor.reports.email import compose
-from monitor.rounds.report import report_for
-from monitor.rounds.trial import Trial
+from monitor.rounds import outbox
+from monitor.rounds.alerts import apply_reviews, publish
+from monitor.rounds.trial import Trial, log
+from monitor.store.alerts import load_alerts, messages, notices_of
 from monitor.store.rounds import load_round
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 
+_LONGEST_WAIT_MINUTES = 60
+
 
 def deliver(trial: Trial) -> None:
-    """A message is marked as sent only once it has been, so a crash can repeat but not lose it."""
-    settings = trial.config.email
-    with trial.store.transaction() as session:
-        query = select(Message).where(col(Message.sent_at).is_(None)).order_by(col(Message.id))
-        waiting = [(m, load_round(session, m.round)) for m in session.exec(query).all()]
-    for message, result in waiting:
-        assert result is not None
-        alerts = [alert for alert in result.alerts if alert.id in json.loads(message.alerts)]
-        report = report_for(trial, result, message.role, message.site)
-        mail = compose(
-            trial.folder, trial.config, alerts, message.role, message.site, result, report
+    if outage := send_waiting(trial, now()):
+        raise DeliveryError(
+            outage.message,
+            f"{outage.hint} Nothing is lost: unsent mail goes out with the next run.",
         )
-        mail["From"], mail["To"] = settings.sender, message.recipient
-        mail["Message-ID"], mail["Date"] = message.message_id, result.recorded_at
-        if settings.host:
-            smtp.send(mail, settings)
-        else:
-            name = f"round-{message.round:03}-{safe_name(message.recipient)}.eml"
-            write_whole(trial.folder / "outbox" / name, mail.as_bytes())
+
+
+def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerError | None:
+    """Try each waiting message once. Returns the mail server's failure, if it is down."""
+    with trial.store.transaction() as session:
+        outbox.drop_unlisted(session, trial.config)
+        publish(session, trial.config, age(load_alerts(session), at, trial.config.alerts), at)
+    outage = None
+    # A recipient's messages stay in order, so one that must wait keeps back the later ones.
+    stalled: set[str] = set()
+    served: set[str] = set()
+    while due := [m for m in _waiting(trial, at) if m.recipient not in stalled | served]:
+        for message in due:
+            if message.recipient in stalled or (backoff and (message.retry_at or at) > at):
+                stalled.add(message.recipient)
+                continue
+            failure = outage if outage and is_email(message.recipient) else _send(trial, message)
+            _note_attempt(trial, message, failure, at)
+            if isinstance(failure, ServerError):
+                outage = failure
+            elif failure:
+                log.warning("%s", failure)
+            (stalled if message.state == "waiting" else served).add(message.recipient)
+    return outage
+
+
+def _waiting(trial: Trial, at: datetime) -> list[Message]:
+    with trial.store.transaction() as session:
+        reviews = outbox.review(session, at)
+        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at))
+        return messages(session, "waiting")
+
+
+def _send(trial: Trial, message: Message) -> DeliveryError | None:
+    settings = trial.config.email
+    if message.content is None:
+        mail = _compose(trial, message)
+        message.content = seal(
+            mail, message.recipient, settings, message.message_id, message.queued_at
+        )
         with trial.store.transaction() as session:
-            message.sent_at = now()
             session.add(message)
+    try:
+        transmit(message.content, message.recipient, settings, trial.folder)
+    except DeliveryError as failure:
+        return failure
+    return None
+
+
+def _compose(trial: Trial, message: Message) -> EmailMessage:
+    audience = trial.folder, trial.config, notices_of(message), message.role, message.site
+    if message.round is None:
+        return compose(*audience, None, None)
+    with trial.store.transaction() as session:
+        result = load_round(session, message.round)
+    assert result is not None
+    if not is_email(message.recipient):
+        return compose(*audience, result, None)
+    try:
+        from monitor.rounds.report import report_for
+
+        return compose(*audience, result, report_for(trial, result, message.role, message.site))
+    except Exception as error:  # a report that cannot be made must not keep back an alert
+        log.warning("A message goes without its report. %s", safe_error(error))
+        return compose(*audience, None, None)
+
+
+def _note_attempt(
+    trial: Trial, message: Message, failure: DeliveryError | None, at: datetime
+) -> None:
+    """Marked as sent only once it has been, so a crash can repeat a message but not lose it."""
+    if failure is None:
+        message.state, message.sent_at = "sent", at
+        message.content = message.error = message.retry_at = None
+    elif isinstance(failure, RefusedError):
+        message.state, message.error, message.retry_at = "refused", str(failure), None
+    else:
+        message.error = str(failure)
+        message.retry_at = at + timedelta(minutes=min(2**message.attempts, _LONGEST_WAIT_MINUTES))
+    message.attempts += 1
+    with trial.store.transaction() as session:
+        session.add(message)

@@ -2,24 +2,39 @@
 
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
+from monitor.alerts.failures import DeliveryError
+from monitor.findings import RoundProblem
 from monitor.results import RoundResult
 from monitor.rounds.assess import Runner, assess, directly
 from monitor.rounds.deliver import deliver
 from monitor.rounds.ingest import ingest
+from monitor.rounds.problems import remember_config
 from monitor.rounds.proposal import write_lists
 from monitor.rounds.record import apply_rules, record
 from monitor.rounds.report import write_reports
 from monitor.rounds.snapshot import take_snapshot
-from monitor.rounds.status import with_full_paths
-from monitor.rounds.trial import open_trial
+from monitor.rounds.status import as_it_stands
+from monitor.rounds.trial import Trial, open_trial
+from monitor.rounds.upkeep import heartbeat, report_failure, resolve_problems
 
 
 def run_round(folder: Path, as_of: date | None = None, run: Runner = directly) -> RoundResult:
-    trial = open_trial(folder)
+    try:
+        return _run_stages(open_trial(folder), as_of, run)
+    except DeliveryError:
+        raise  # the round itself is stored, and the outbox keeps trying
+    except Exception as error:
+        report_failure(folder, as_of, error)
+        raise
+
+
+def _run_stages(trial: Trial, as_of: date | None, run: Runner) -> RoundResult:
     with trial.store.lock():
+        remember_config(trial)
         intake = run(ingest, trial)
-        inputs = run(take_snapshot, trial, intake, as_of or date.today())
+        inputs = run(take_snapshot, trial, intake, as_of or trial.config.schedule.today())
         result = inputs.stored
         if result is None:
             assessment, proposal = assess(inputs, run)
@@ -28,5 +43,7 @@ def run_round(folder: Path, as_of: date | None = None, run: Runner = directly) -
         run(write_lists, trial)
         run(write_reports, trial, result)
         if not inputs.look_back:
+            resolve_problems(trial, get_args(RoundProblem))
             run(deliver, trial)
-    return with_full_paths(trial, result)
+            heartbeat(trial)
+    return as_it_stands(trial, result)

@@ -1,18 +1,36 @@
-"""Stored alerts."""
+"""Stored alerts and messages."""
 
 from collections.abc import Iterable
 
+from pydantic import TypeAdapter
 from sqlmodel import Session, col, select
 
-from monitor.findings import Alert
-from monitor.store.tables.alerts import StoredAlert
+from monitor.findings import Notice, TrackedAlert
+from monitor.store.tables.alerts import Message, StoredAlert
 
 
-def load_alerts(session: Session) -> list[Alert]:
+def load_alerts(session: Session) -> list[TrackedAlert]:
     rows = session.exec(select(StoredAlert).order_by(col(StoredAlert.id)))
-    return [Alert.model_validate_json(row.body) for row in rows]
+    return [TrackedAlert.model_validate_json(row.body) for row in rows]
 
 
-def save_alerts(session: Session, alerts: Iterable[Alert]) -> None:
+def save_alerts(session: Session, alerts: Iterable[TrackedAlert]) -> None:
+    rows = {row.id: row for row in session.exec(select(StoredAlert))}
     for alert in alerts:
-        session.merge(StoredAlert(id=alert.id, body=alert.model_dump_json(exclude={"changed"})))
+        row = rows.get(alert.id) or StoredAlert(id=alert.id, body="")
+        row.body = alert.model_dump_json(exclude={"changed"})
+        session.add(row)
+
+
+def messages(session: Session, *states: str) -> list[Message]:
+    """Oldest first."""
+    query = select(Message).where(col(Message.state).in_(states))
+    return list(session.exec(query.order_by(col(Message.id))))
+
+
+def notices_of(message: Message) -> list[Notice]:
+    return TypeAdapter(list[Notice]).validate_json(message.notices)
+
+
+def set_notices(message: Message, notices: list[Notice]) -> None:
+    message.notices = TypeAdapter(list[Notice]).dump_json(notices).decode()

@@ -17,9 +17,19 @@ class Message(Base, table=True):
     __tablename__ = "outbox"
     id: int | None = Field(default=None, primary_key=True)
     message_id: str
-    round: int
+    round: int | None = None
+    # An e-mail address, or the name of a channel's variable.
     recipient: str
     role: str
     site: str | None
-    alerts: str
+    notices: str = "[]"
+    # held, waiting, sent, refused (for good, by the server) or dropped (no longer to be sent).
+    state: str = Field(index=True)
+    queued_at: datetime = Field(sa_type=Moment)
+    # Fixed before the first attempt, so that every attempt sends the same bytes.
+    content: bytes | None = None
+    attempts: int = 0
+    retry_at: datetime | None = Field(default=None, sa_type=Moment)
+    error: str | None = None
     sent_at: datetime | None = Field(default=None, sa_type=Moment)
+    released_by: str | None = None
