@@ -1,0 +1,62 @@
+"""Sample-size reduction from the unblinded statistician's own file."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from monitor.config.reduction import ReductionSettings
+from monitor.reduction.proposal import propose
+from monitor.reduction.results import Reduction
+from monitor.sources.outcomes import read_participants
+from monitor.sources.table import read_document, read_table
+
+
+def reduce(
+    file: str | Path,
+    *,
+    remove: int,
+    treatment: str,
+    method: str | None = None,
+    hypotheses: int | None = None,
+    seed: int | None = None,
+    log: bool = False,
+    lower_is_better: bool = False,
+    free_arms: bool = False,
+    keep: Sequence[str] = (),
+    keep_file: str | Path | None = None,
+    balance: Sequence[str] = (),
+    attributes: Sequence[str] = (),
+    released: str | Path | Sequence[str | Path] = (),
+    out: str | Path | None = None,
+) -> Reduction:
+    """Propose whom to release from follow-up. `out` is a folder for the list and closed report."""
+    settings = ReductionSettings.parse(
+        {
+            "remove": remove,
+            "treatment": treatment,
+            "method": method,
+            "hypotheses": hypotheses,
+            "seed": seed,
+            "log": log,
+            "lower_is_better": lower_is_better,
+            "free_arms": free_arms,
+            "keep": keep,
+            "balance": balance,
+            "attributes": attributes,
+        }
+    )
+    document = read_document(Path(file))
+    earlier = [released] if isinstance(released, str | Path) else released
+    people = read_participants(
+        read_table(document),
+        settings,
+        read_table(Path(keep_file)) if keep_file else None,
+        [read_table(Path(path)) for path in earlier],
+    )
+    digest = hashlib.sha256(document.content).hexdigest()
+    reduction = propose(people, settings).replace(input_hash=digest)
+    if out is None:
+        return reduction
+    from monitor.reports.closed import write_proposal  # matplotlib is slow to import
+
+    return reduction.replace(files=write_proposal(reduction, document.name, Path(out)))
