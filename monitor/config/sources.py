@@ -1,35 +1,140 @@
 """[sources.*]: where records come from, and how their columns map to ours."""
 
-from typing import Self
+import re
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from monitor.values import Settings
+from monitor.config.bands import band_ranges
+from monitor.values import Settings, canonical
+
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+def _as_list(value: object) -> list[object]:
+    items = value if isinstance(value, list) else [value]
+    return [str(item) if isinstance(item, bool) else item for item in items]
+
+
+OneOrMore = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 
 
 class SourceSettings(Settings):
-    file: str | None = None
-    url_env: str | None = None
-    query: str | None = None
-    columns: dict[str, str] = {}
-    values: dict[str, dict[str, str]] = {}
-    where: dict[str, list[str]] = {}
+    file: str | None = Field(None, description="A CSV, TSV, Excel or SAS transport file.")
+    sheets: OneOrMore | None = Field(
+        None, description="The sheets to read, if not all that have the same columns."
+    )
+    encoding: str | None = Field(
+        None, description="The file's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
+    )
+    dictionary: str | None = Field(None, description="The data dictionary of a REDCap export.")
+    dispositions: str | None = Field(
+        None, description="The SDTM DS file that goes with a DM file of enrollments."
+    )
+    url_env: str | None = Field(
+        None, description="The environment variable that holds a SQL database's URL."
+    )
+    query: str | None = Field(None, description="The SELECT statement to run on that database.")
+    redcap_url: str | None = Field(None, description="The address of a REDCap server's API.")
+    token_env: str | None = Field(
+        None, description="The environment variable that holds the REDCap project's API token."
+    )
+    batch_size: int = Field(
+        200, ge=1, le=5000, description="How many records to ask REDCap for at a time."
+    )
+    timeout_seconds: float = Field(
+        120, gt=0, le=3600, description="How long to wait for REDCap, PostgreSQL or SQLite."
+    )
+    columns: dict[str, str] = Field({}, description="The source's column for each of our names.")
+    values: dict[str, dict[str, str]] = Field(
+        {}, description="For each of our columns, the label to use for each of the source's values."
+    )
+    where: dict[str, OneOrMore] = Field(
+        {}, description="The values that the source's columns must have for a row to count."
+    )
+    bands: dict[str, OneOrMore] = Field(
+        {}, description='The bands of each numeric attribute, such as "<18", "18-64" and "65+".'
+    )
+    date_format: str | None = Field(
+        None, description='How dates are written, such as "%d/%m/%Y", if the dates do not show it.'
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, if the numbers do not show it."
+    )
+
+    @property
+    def files(self) -> list[str]:
+        return [name for name in (self.file, self.dictionary, self.dispositions) if name]
+
+    @field_validator("columns", "values", "bands")
+    @classmethod
+    def _uses_our_spelling(cls, by_name: dict[str, object]) -> dict[str, object]:
+        return {canonical(name): value for name, value in by_name.items()}
+
+    @field_validator("bands")
+    @classmethod
+    def _are_bands(cls, bands: dict[str, list[str]]) -> dict[str, list[str]]:
+        for labels in bands.values():
+            band_ranges(labels)
+        return bands
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError('no such encoding: write one like "cp1251" or "shift_jis"') from None
+        return encoding
+
+    @field_validator("date_format")
+    @classmethod
+    def _gives_a_full_date(cls, text: str | None) -> str | None:
+        if text and not all(re.search(part, text) for part in ("%d", "%[mbB]", "%[yY]")):
+            raise ValueError('give the day, month and year, like "%d/%m/%Y"')
+        return text
+
+    @field_validator("url_env", "token_env")
+    @classmethod
+    def _is_a_name_and_no_secret(cls, name: str | None) -> str | None:
+        if name and not re.fullmatch(r"(?![0-9A-Fa-f]{32}$)[A-Za-z_]\w*", name):
+            raise ValueError("give the name of an environment variable, not the secret itself")
+        return name
+
+    @field_validator("redcap_url")
+    @classmethod
+    def _keeps_the_token_private(cls, url: str | None) -> str | None:
+        parts = urlsplit(url or "")
+        local = parts.scheme == "http" and parts.hostname in LOOPBACK
+        if url and not (local or (parts.scheme == "https" and parts.hostname)):
+            raise ValueError("give an https address, like https://redcap.example.org/api/")
+        return url
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
-        if bool(self.file) == bool(self.url_env) or bool(self.url_env) != bool(self.query):
-            raise ValueError("give either file, or url_env and query")
+        origins = [[self.file], [self.url_env, self.query], [self.redcap_url, self.token_env]]
+        given = [keys for keys in origins if any(keys)]
+        if len(given) != 1 or not all(given[0]):
+            raise ValueError("give either file, or url_env and query, or redcap_url and token_env")
         return self
 
 
 class Sources(Settings):
-    enrollments: SourceSettings
-    candidates: SourceSettings | None = None
-    letters: SourceSettings | None = None
-    responses: SourceSettings | None = None
-    do_not_contact: SourceSettings | None = None
-    sites: SourceSettings | None = None
+    enrollments: SourceSettings = Field(description="Who was screened and who enrolled.")
+    candidates: SourceSettings | None = Field(None, description="Who may be mailed.")
+    letters: SourceSettings | None = Field(None, description="The letters that were really posted.")
+    responses: SourceSettings | None = Field(None, description="The replies to those letters.")
+    do_not_contact: SourceSettings | None = Field(None, description="Who must never be mailed.")
+    sites: SourceSettings | None = Field(None, description="The sites, their dates and targets.")
 
     @property
     def configured(self) -> dict[str, SourceSettings]:
         return {name: settings for name, settings in self if settings}
+
+    @model_validator(mode="after")
+    def _only_enrollments_have_dispositions(self) -> Self:
+        for name, settings in self.configured.items():
+            if settings.dispositions and name != "enrollments":
+                raise ValueError(f"move dispositions from {name} to enrollments")
+        return self

@@ -71,7 +71,8 @@ def respell(text: pd.Series, known: Iterable[str] = ()) -> pd.Series:
     spellings: dict[str, str] = {}
     for label in known:
         spellings.setdefault(label_key(label), label)
+    respelled = {}
     for label, _ in sorted(counts.items(), key=lambda n: (-n[1], not n[0].istitle(), n[0])):
         tidy = re.sub(r"^(\d+)\.0+$", r"\1", " ".join(label.split()))
-        spellings.setdefault(label_key(label), tidy)
-    return each_distinct(text, lambda label: spellings[label_key(label)])
+        respelled[label] = spellings.setdefault(label_key(label), tidy)
+    return each_distinct(text, respelled.get)

@@ -1,35 +1,72 @@
 """From a source's table to validated records. Only mapped columns get past this point."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
-from monitor.records import KINDS
-from monitor.sources.database import query_table
-from monitor.sources.table import Table, read_table
+from monitor.records import KINDS, RecordKind
+from monitor.sources.columns import Column, passes, read_column
+from monitor.sources.limits import check_limit
+from monitor.sources.mapping import map_columns, possible_columns
+from monitor.sources.origin import Origin, open_origin
+from monitor.sources.redcap import record_column
+from monitor.sources.repeats import merge_rows, repeated_rows
+from monitor.sources.sdtm import add_dispositions
+from monitor.sources.table import Table
 from monitor.tally import Rejection
-from monitor.values import canonical
 
 
 @dataclass(frozen=True, repr=False)
 class Records:
+    """`rejections` are rows left out, and `warnings` rows kept although one value is in doubt.
+
+    `labels` are those that a dictionary, a standard or the bands declare, and so are no free text.
+    `columns` gives the source's column for each of our names, and `notes` how it was read.
+    """
+
     frame: pd.DataFrame
     rejections: list[Rejection]
+    warnings: list[Rejection] = field(default_factory=list)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 def read_records(
-    source: str, settings: SourceSettings, folder: Path, attributes: Sequence[str] = ()
+    source: str,
+    settings: SourceSettings,
+    folder: Path,
+    wanted: Sequence[str] = (),
+    sites: Sequence[str] = (),
 ) -> Records:
-    """Read one source, with those of `attributes` that it has."""
-    if settings.file:
-        table = read_table(folder / settings.file)
-    else:
-        table = query_table(f"sources.{source}", str(settings.url_env), str(settings.query))
-    return _validate(source, table, settings, attributes)
+    """Read one source, with those `wanted` columns that it has, spelling `sites` as given."""
+    kind, possible = KINDS[source], possible_columns(source, settings, wanted)
+    origin = open_origin(f"sources.{source}", settings, folder, possible)
+    table, columns = origin.table, map_columns(source, settings, origin, wanted)
+    read = {
+        name: read_column(kind, name, column, origin, settings, sites if name == "site" else ())
+        for name, column in columns.items()
+    }
+    _check_variety(kind, table, columns, read)
+    faults = _Faults(source, table, columns)
+    frame = _valid_records(kind, origin, settings, read, faults)
+    for name, column in read.items():
+        if column.unanswered:
+            frame[name] = frame[name].replace("", column.unanswered)
+    frame, labels = kind.typed(frame), {n: c.labels for n, c in read.items() if c.labels}
+    warnings = faults.listed(faults.doubts)
+    if settings.dispositions:
+        subjects = table.identifiers("USUBJID")
+        frame, unused = add_dispositions(frame, subjects, folder / settings.dispositions)
+        warnings += unused
+        if "loss_reason" not in columns:
+            labels["loss_reason"] = sorted(set(frame["loss_reason"]) - {""})
+    rejections = faults.listed(faults.rejected.values())
+    return Records(frame, rejections, warnings, labels, columns, [*table.notes, *faults.notes])
 
 
 def read_plain_enrollments(path: Path) -> pd.DataFrame:
@@ -43,44 +80,115 @@ def read_plain_enrollments(path: Path) -> pd.DataFrame:
     return records.frame[records.frame["enrolled_on"].notna()]
 
 
-def _validate(
-    source: str, table: Table, settings: SourceSettings, attributes: Sequence[str]
-) -> Records:
-    kind = KINDS[source]
-    origins = {name: name for name in (*kind.columns, *attributes) if name in table.columns}
-    origins |= {name: name for name in kind.required}
-    origins |= {canonical(name): column for name, column in settings.columns.items()}
-    parsers = {
-        **dict.fromkeys(kind.dates, (table.try_dates, "not a full date (write YYYY-MM-DD)")),
-        **dict.fromkeys(kind.numbers, (table.try_numbers, "not a number")),
-        **dict.fromkeys(kind.flags, (table.try_flags, "neither yes nor no")),
-    }
-    frame = pd.DataFrame(index=table.frame.index)
-    faults: list[tuple[pd.Series, str, str]] = []
-    for name, column in origins.items():
-        if name in parsers:
-            parse, reason = parsers[name]
-            frame[name], unreadable = parse(column)
-            # An opt-out counts whatever its date says.
-            if source != "do_not_contact":
-                faults.append((unreadable, column, reason))
-        else:
-            labels = {canonical(k): v for k, v in settings.values.get(name, {}).items()}
-            text = table.text(column)
-            frame[name] = text.map(canonical).map(labels).fillna(text) if labels else text
-        if name in kind.required and name != "enrolled_on":
-            faults.append((frame[name].isna() | table.text(column).eq(""), column, "blank"))
-    passes = pd.Series(True, index=frame.index)
+Fault = tuple[int, str, str]
+
+
+class _Faults:
+    """Row, our column's name and reason. A row is rejected once, for its first fault."""
+
+    def __init__(self, source: str, table: Table, columns: dict[str, str]) -> None:
+        self._source, self._table, self._columns = source, table, columns
+        self.rejected: dict[int, Fault] = {}
+        self.doubts: list[Fault] = []
+        self.notes: list[str] = []
+
+    def add(self, name: str, reasons: pd.Series, reject: bool) -> None:
+        for row, reason in reasons.items():
+            if reject:
+                self.rejected.setdefault(row, (row, name, reason))
+            else:
+                self.doubts.append((row, name, reason))
+
+    def listed(self, faults: Iterable[Fault]) -> list[Rejection]:
+        listed = []
+        for index, name, reason in sorted(faults):
+            row, column = self._table.locate(index, self._columns.get(name, name))
+            listed.append(Rejection(source=self._source, row=row, column=column, reason=reason))
+        return listed
+
+
+def _valid_records(
+    kind: RecordKind,
+    origin: Origin,
+    settings: SourceSettings,
+    read: dict[str, Column],
+    faults: _Faults,
+) -> pd.DataFrame:
+    frame = pd.DataFrame({name: column.values for name, column in read.items()})
+    record = record_column(origin.table, origin.dictionary)
+    person = origin.table.text(record) if record and kind.key in frame else None
+    counted = _counted(origin, settings, person, faults)
+    blank = frame.isna() | frame.eq("")
+    if record and kind.name in ("letters", "responses"):
+        # REDCap also gives a row for each of a record's other events and forms.
+        dated = kind.dates[0]
+        counted &= ~blank[dated] | frame.index.isin(read[dated].faults.index)
+    is_people = kind.name == "enrollments"
+    # An opt-out counts whatever else its row says.
+    broken = pd.Series(origin.table.broken, dtype="str")
+    faults.add("(all)", broken, reject=kind.name != "do_not_contact")
+    for name, column in read.items():
+        needed = name in (*kind.required, kind.key, "deceased") or (
+            kind.name == "sites" and name in kind.columns
+        )
+        relevant = counted[column.faults.index] | (is_people and name != "enrolled_on")
+        faults.add(name, column.faults[relevant], reject=needed)
+        if name in kind.required and not is_people:
+            faults.add(name, pd.Series("blank", frame.index[blank[name] & counted]), reject=True)
+    if is_people:
+        frame["enrolled_on"] = frame["enrolled_on"].where(counted)
+    else:
+        frame = frame[counted]
+    frame = frame.drop(index=list(faults.rejected)) if faults.rejected else frame
+    if kind.key and kind.key in frame:
+        frame = _one_for_each_id(kind, frame, person is not None, faults)
+    if is_people and settings.where:
+        undated = frame.index[frame["enrolled_on"].isna() & counted[frame.index]]
+        faults.add("enrolled_on", pd.Series("blank, so not enrolled", undated), reject=False)
+    faults.doubts = [doubt for doubt in faults.doubts if doubt[0] not in faults.rejected]
+    return frame
+
+
+def _counted(
+    origin: Origin, settings: SourceSettings, person: pd.Series | None, faults: _Faults
+) -> pd.Series:
+    """The rows that pass `where`. A person with many rows may meet each condition in any."""
+    counted = pd.Series(True, origin.table.frame.index)
     for column, allowed in settings.where.items():
-        passes &= table.text(column).map(canonical).isin([canonical(v) for v in allowed])
-    if kind.key in origins:
-        key = frame[kind.key]
-        faults.append((key.duplicated() & key.ne(""), origins[kind.key], "repeats an earlier ID"))
-    rejections: dict[int, Rejection] = {}
-    for rows, column, reason in faults:
-        for row in frame.index[rows & passes]:
-            rejections.setdefault(
-                row, Rejection(source=source, row=row, column=column, reason=reason)
+        rows = passes(origin, column, allowed)
+        if len(rows) and not rows.any():
+            faults.notes.append(f"No row has a value of {column} that `where` lists.")
+        counted &= rows if person is None else rows | person.isin(set(person[rows]) - {""})
+    return counted
+
+
+def _one_for_each_id(
+    kind: RecordKind, frame: pd.DataFrame, merge: bool, faults: _Faults
+) -> pd.DataFrame:
+    key = str(kind.key)
+    if not merge:
+        repeats = repeated_rows(frame, key, [flag for flag in kind.flags if flag in frame])
+        faults.add(key, pd.Series("repeats the ID of another row", repeats), reject=True)
+        return frame.drop(index=repeats) if len(repeats) else frame
+    frame, conflicts = merge_rows(frame, key)
+    for name, rows in conflicts.items():
+        outcome = "the earliest is used" if name in kind.dates else "it is taken as unknown"
+        reason = f"conflicts with another row of the same record, so {outcome}"
+        faults.add(name, pd.Series(reason, rows), reject=name == "enrolled_on")
+    return frame
+
+
+def _check_variety(
+    kind: RecordKind, table: Table, columns: dict[str, str], read: dict[str, Column]
+) -> None:
+    """An ID or free text that is mapped as a category would swamp every page."""
+    for name, column in read.items():
+        is_attribute = kind.name == "enrollments" and name not in kind.columns
+        if name == "site" or is_attribute:
+            labels = pd.Series(column.values.unique(), dtype="str")
+            check_limit(
+                f"{table.name}, column {columns[name]},",
+                len(labels) if name == "site" else (~labels.str.fullmatch(r"[\d.]*")).sum(),
+                "sites" if name == "site" else "labels",
+                f"Map {name} to a column of categories, not of IDs or free text.",
             )
-    frame = frame[passes].drop(index=list(rejections))
-    return Records(kind.typed(frame), [rejections[row] for row in sorted(rejections)])

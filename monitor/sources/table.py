@@ -129,8 +129,8 @@ class Table:
         return self.sheets[position]
 
     def _matches(self, column: str) -> list[str]:
-        if canonical(column) in self.frame:
-            return [canonical(column)]
+        if exact := [name for name in (column, canonical(column)) if name in self.frame]:
+            return exact[:1]
         key = header_key(column)
         return [name for name in self.frame if header_key(re.sub(r"#\d+$", "", name)) == key]
 

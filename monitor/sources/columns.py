@@ -1,0 +1,163 @@
+"""One of a source's columns as our values, with what was wrong in each row."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from monitor.config.bands import band_ranges
+from monitor.config.sources import SourceSettings
+from monitor.errors import InputError
+from monitor.records import RecordKind
+from monitor.sources.cells import BLANKS, MISSING_CODES, each_distinct, label_key, respell
+from monitor.sources.mapping import measure_of
+from monitor.sources.numbers import looks_like_number
+from monitor.sources.origin import Origin
+from monitor.sources.redcap import checkbox_columns, ticked, variable_of
+from monitor.sources.table import Table
+from monitor.values import canonical
+
+_IDENTIFIERS = ("participant_id", "candidate_id", "household_id", "reply_code", "plan")
+# Elsewhere NA or NI could be a real label: a site, a region, Native American.
+_NEVER_ABBREVIATED = ("sex", "gender", "ethnicity", "age", "loss_reason")
+_ONLY_EVER_MISSING = {"unk", "nask", "asku", "navu"}
+_PARTIAL = re.compile(
+    r"(?i)\d{4}(-\d\d|---\d\d)?|\d\d?/\d{4}|[a-z]{3,}\W*\d{4}|.*\b(un|uk|unk)\b.+"
+)
+_PER_YEAR = {"months": 12, "weeks": 365.25 / 7, "days": 365.25, "hours": 365.25 * 24}
+
+
+@dataclass(frozen=True, repr=False)
+class Column:
+    """`faults` has a reason for each faulty row only. `labels` are those declared beforehand.
+
+    `unanswered` is the label for a person who has no value in any row.
+    """
+
+    values: pd.Series
+    faults: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
+    labels: list[str] = field(default_factory=list)
+    unanswered: str = ""
+
+
+def read_column(
+    kind: RecordKind,
+    name: str,
+    column: str,
+    origin: Origin,
+    settings: SourceSettings,
+    known: Sequence[str] = (),
+) -> Column:
+    table, values = origin.table, settings.values.get(name, {})
+    measures = [measure_of(band) for band in settings.bands]
+    if name in (*kind.dates, *kind.numbers, *kind.flags, *settings.bands, *measures):
+        if values and name not in settings.bands:
+            text = _category(name, column, origin, values).values
+            table = replace(table, frame=pd.DataFrame({canonical(column): text}))
+        if name in kind.dates and kind.name == "do_not_contact":
+            return _opt_out_dates(table, column)
+        if name in kind.dates:
+            return _typed(table, column, table.try_dates(column), "not a date")
+        if name in kind.flags:
+            return _typed(table, column, table.try_flags(column), "neither yes nor no")
+        numbers = _typed(table, column, table.try_numbers(column), "not a number")
+        return numbers if name in kind.numbers else _measure(name, column, numbers, table, settings)
+    if name in _IDENTIFIERS and not values:
+        text = table.identifiers(column)
+        rounded = text[text.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
+        return Column(text, pd.Series("an ID that a spreadsheet has rounded", rounded.index))
+    read = _category(name, column, origin, values)
+    return replace(read, values=respell(read.values, [*known, *values.values(), *read.labels]))
+
+
+def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
+    """A `where` value may be a code or its label, and yes may be written 1, true or Y."""
+    keys = {label_key(value) for value in allowed}
+    variable = variable_of(origin.dictionary, column)
+    if variable and variable.choices:
+        pairs = [{label_key(code), label_key(label)} for code, label in variable.choices.items()]
+        if origin.labeled:
+            keys |= {label_key(v) for k, v in variable.choices.items() if label_key(k) in keys}
+        else:
+            labels = keys - {label_key(code) for code in variable.choices}
+            keys = keys.union(*(pair for pair in pairs if pair & labels))
+    # A database's or a workbook's true is what others write as 1.
+    for same in ({"1", "true", "checked"}, {"0", "false", "unchecked"}):
+        keys |= same if keys & same else set()
+    return each_distinct(origin.table.text(column), lambda text: label_key(text) in keys, "bool")
+
+
+def _typed(table: Table, column: str, read: tuple[pd.Series, pd.Series], reason: str) -> Column:
+    def explain(text: str) -> str:
+        if text.lower() in MISSING_CODES or text.lower() == "unknown":
+            return "a code for a missing value"
+        return "a partial date" if reason == "not a date" and _PARTIAL.fullmatch(text) else reason
+
+    return Column(read[0], each_distinct(table.text(column)[read[1]], explain))
+
+
+def _opt_out_dates(table: Table, column: str) -> Column:
+    """An opt-out counts whatever its date says, so even an unsettled order stops nothing."""
+    text = table.text(column)
+    try:
+        return _typed(table, column, table.try_dates(column), "not a date")
+    except InputError:
+        unknown = pd.Series(pd.NaT, text.index, dtype="datetime64[s]")
+        return Column(unknown, pd.Series("unclear without date_format", text.index[text.ne("")]))
+
+
+def _measure(
+    name: str, column: str, read: Column, table: Table, settings: SourceSettings
+) -> Column:
+    """A band, or the number behind it as text."""
+    numbers = read.values
+    if canonical(column) == "age" and table.has("ageu"):
+        numbers = numbers / table.text("ageu").str.lower().map(_PER_YEAR).astype(float).fillna(1)
+    if name not in settings.bands:
+        return replace(read, values=each_distinct(numbers, lambda n: f"{n:g}" if n == n else ""))
+    ranges = band_ranges(settings.bands[name])
+    bands = each_distinct(
+        numbers, lambda n: next((band for band, (a, b) in ranges.items() if a <= n < b), "")
+    )
+    outside = pd.Series("in none of the bands", bands.index[bands.eq("") & numbers.notna()])
+    return Column(bands, outside, list(ranges))
+
+
+def _category(name: str, column: str, origin: Origin, values: dict[str, str]) -> Column:
+    table, variable = origin.table, variable_of(origin.dictionary, column)
+    choices = variable.choices if variable else {}
+    renamed = {label_key(old): new for old, new in values.items()}
+    decoded = {label_key(code): label for code, label in choices.items()}
+    declared = [
+        renamed.get(code, renamed.get(label_key(label), label)) for code, label in decoded.items()
+    ]
+    if not table.has(column) and checkbox_columns(table, column):
+        several = "More than one race" if "race" in name else "More than one"
+        several = renamed.get(label_key(several), several)
+        labels = ticked(table, column, choices, values, several)
+        return Column(labels, labels=[*declared, several], unanswered="Unknown")
+    meanings = {
+        label_key(label): new for label, new in zip(choices.values(), declared, strict=True)
+    }
+    if not origin.labeled:
+        meanings |= dict(zip(decoded, declared, strict=True))
+    meanings = renamed | meanings if origin.labeled else meanings | renamed
+    missing = set() if name == "site" else _ONLY_EVER_MISSING
+    if choices or name in _NEVER_ABBREVIATED:
+        missing = {*MISSING_CODES, *BLANKS} - {"none"}
+    text = table.text(column)
+    labels = each_distinct(
+        text, lambda raw: meanings.get(label_key(raw), "" if raw.lower() in missing else raw)
+    )
+    if table.has("usubjid") and canonical(column) in ("sex", "race", "ethnic"):
+        declared = sorted(set(respell(labels)) - {""})  # SDTM allows controlled terms only
+    unexplained = [
+        raw
+        for raw in text.unique()
+        if label_key(raw) not in meanings and raw and raw.lower() not in missing
+        if choices or (name in ("sex", "race", "ethnicity") and looks_like_number(raw))
+    ]
+    reason = "a code that neither a dictionary nor values explains"
+    faults = pd.Series(reason, text.index[text.isin(unexplained)])
+    return Column(labels, faults, [label for label in dict.fromkeys(declared) if label])

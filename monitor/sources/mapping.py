@@ -1,0 +1,80 @@
+"""Which of a source's columns are read, and under which of our names."""
+
+import re
+from collections.abc import Sequence
+
+from monitor.config.sources import SourceSettings
+from monitor.errors import InputError
+from monitor.records import KINDS
+from monitor.sources.layout import header_key
+from monitor.sources.origin import Origin
+from monitor.sources.redcap import SITE, checkbox_columns, record_column
+
+_ARM = re.compile(
+    r"(act|actual|study|trial|planned|assigned|rand|randomi[sz]ed|randomi[sz]ation)?"
+    r"(arm(cd|ud|code|name)?|(treatment|trt|tx)(arm|group|grp|code|assignment|allocation)?)"
+    r"|trt\d*[pa]n?|(rand|randomi[sz]ation|randomi[sz]ed)group|allocation"
+)
+_CONTACT = re.compile(
+    r"(first|last|full|sur|given|family|patient|participant)?name|name(first|last)"
+    r"|(street|home|postal|email)?address\d?|street|email|(tele)?phone(number)?\d?|ssn"
+)
+
+
+def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str]) -> list[str]:
+    """Every column of the source that could be read. None may hold an arm or a name."""
+    ours = [*KINDS[source].columns, *wanted, *settings.bands, *settings.values]
+    ours += [measure_of(band) for band in settings.bands]
+    columns = [settings.columns.get(name, name) for name in ours]
+    columns = list(dict.fromkeys([*columns, *settings.columns.values(), *settings.where]))
+    for column in (*columns, *settings.columns):
+        if source == "enrollments" and _ARM.fullmatch(header_key(column)):
+            raise InputError(
+                f"sources.{source}: {column} is the treatment arm, which is never read.",
+                "Remove it. To leave out screen failures, map enrolled_on to a date that only "
+                "those enrolled have, such as RFSTDTC.",
+            )
+        if source in ("enrollments", "candidates") and _CONTACT.fullmatch(header_key(column)):
+            raise InputError(
+                f"sources.{source}: {column} is a name or contact detail, which is never read.",
+                "Remove it, and identify people by an ID.",
+            )
+    return columns
+
+
+def measure_of(band: str) -> str:
+    """The name of the number behind a band: age for age_group, and age_years for age itself."""
+    measure = re.sub(r"_?(group|band|category|range)$", "", band)
+    return (
+        measure if measure not in ("", band) else "age_years" if band == "age" else f"{band}_value"
+    )
+
+
+def map_columns(
+    source: str, settings: SourceSettings, origin: Origin, wanted: Sequence[str]
+) -> dict[str, str]:
+    """Our name for each column to read. A band's entry is that of the number behind it."""
+    kind, table = KINDS[source], origin.table
+    columns = {}
+    if source == "enrollments":
+        if record := record_column(table, origin.dictionary):
+            columns["participant_id"] = record
+        if table.has(SITE):
+            columns["site"] = SITE
+    if "site" in kind.texts and len(table.sheets) > 1:
+        columns.setdefault("site", "sheet")
+    named = (*kind.columns, *wanted, *settings.values)
+    columns |= {name: name for name in named if table.has(name) or checkbox_columns(table, name)}
+    columns |= {name: name for name in kind.required} | settings.columns
+    for band in settings.bands:
+        measure = measure_of(band)
+        column = settings.columns.get(band) or columns.get(measure)
+        column = column or (measure if table.has(measure) else band)
+        columns |= {measure: column, band: column}
+    for name in settings.values:
+        if name not in columns:
+            raise InputError(
+                f"sources.{source}: values names {name}, which is not a column that is read.",
+                f"Use one of these, or map it under columns: {', '.join(columns)}.",
+            )
+    return columns
