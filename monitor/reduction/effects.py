@@ -49,7 +49,7 @@ def describe_subgroups(
 ) -> list[Subgroup]:
     """Each site, and each cell and margin of the attributes."""
     attributes = [name for name in people.groups if name != "site"]
-    margins = [(name,) for name in people.groups]
+    margins: list[tuple[str, ...]] = [(name,) for name in people.groups]
     margins += [m for size in range(1, len(attributes)) for m in combinations(attributes, size + 1)]
     subgroups = []
     for names in margins:

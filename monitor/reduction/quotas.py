@@ -100,7 +100,7 @@ def _round(
     improved = True
     while improved:
         improved = False
-        for cell in np.flatnonzero(quotas):
+        for cell in np.flatnonzero(quotas).tolist():
             move(cell, -1)
             able = np.flatnonzero((cells[:, 0] == cells[cell, 0]) & (quotas < room))
             costs = misses[groups[able]] @ weights

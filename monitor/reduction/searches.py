@@ -54,19 +54,23 @@ def pairwise(
     """Equations 20 to 22. A pair's signed change is taken as the sum of its two members'."""
     singles = problem.changes(problem.sums(np.arange(len(problem.people))[:, None]))
     scaled = np.clip(singles * (decay or 1 / _typical(np.abs(singles))), -1e6, 1e6).astype("f4")
-    lists = [_compatible(problem, scaled, count, rng) for count, _ in problem.batches(budget)]
+    # Sharp weights suit a short list and soft ones a long list, so the budget spans both.
+    lists = [
+        _compatible(problem, scaled, np.geomspace(1, 1 if decay else 0.03, count, dtype="f4"), rng)
+        for count, _ in problem.batches(budget)
+    ]
     return problem.best(np.vstack(lists))
 
 
 def _compatible(
-    problem: Problem, singles: np.ndarray, count: int, rng: np.random.Generator
+    problem: Problem, singles: np.ndarray, sharpness: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    rows = np.arange(count)
+    count, rows = len(sharpness), np.arange(len(sharpness))
     cost, left = np.tile(np.abs(singles), (count, 1)), np.tile(problem.quotas, (count, 1))
     spare, chosen = np.tile(problem.spare, (count, 1)), []
     for _ in range(problem.quotas.sum()):
         cost -= cost.min(axis=1, keepdims=True)
-        weights = np.exp(-cost).cumsum(axis=1)
+        weights = np.exp(cost * -sharpness[:, None]).cumsum(axis=1)
         threshold = weights[:, -1] * (1 - rng.random(count, dtype="f4"))
         person = (weights >= threshold[:, None]).argmax(axis=1)
         chosen.append(person)

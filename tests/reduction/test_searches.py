@@ -6,7 +6,7 @@ import pytest
 
 from monitor.reduction.criterion import log_rho_of
 from monitor.reduction.problem import Problem
-from monitor.reduction.searches import METHODS, _compatible, pairwise
+from monitor.reduction.searches import METHODS, _compatible
 
 
 def problem_of(size, remove, seed=0, effect=1):
@@ -28,10 +28,8 @@ def test_every_search_finds_the_best_of_a_tiny_case(seed):
         for treatment in combinations(outcome[:5], 4)
         for control in combinations(outcome[5:], 4)
     )
-    for method in ("swap", "random", "genetic"):
+    for method in METHODS:
         assert loss(problem, method) == pytest.approx(least, abs=1e-11)
-    evenly = pairwise(problem, 400, np.random.default_rng(0), decay=0.1)
-    assert problem.losses(evenly[None])[0] == pytest.approx(least, abs=1e-11)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -50,7 +48,9 @@ def test_pairwise_draws_follow_equations_20_to_22():
     treated = np.arange(10) < 5
     problem = Problem(np.arange(10.0), treated, np.array([0, 0, 0] + [-1] * 7), np.array([2]))
     singles = np.array([0.5, -0.7, 1.2], "f4")
-    drawn = Counter(map(tuple, _compatible(problem, singles, 40_000, np.random.default_rng(0))))
+    drawn = Counter(
+        map(tuple, _compatible(problem, singles, np.ones(40_000), np.random.default_rng(0)))
+    )
     alone = np.exp(-np.abs(singles))
     second = alone * np.exp(-np.abs(singles + singles[:, None])) * (1 - np.eye(3))
     expected = (alone / alone.sum())[:, None] * second / second.sum(axis=1, keepdims=True)
