@@ -47,14 +47,18 @@ def reduce(
     )
     document = read_document(Path(file))
     earlier = [released] if isinstance(released, str | Path) else released
+    table = read_table(document, ("participant_id", "arm", "outcome"))
     people = read_participants(
-        read_table(document),
+        table,
         settings,
-        read_table(Path(keep_file)) if keep_file else None,
-        [read_table(Path(path)) for path in earlier],
+        read_table(Path(keep_file), ["participant_id"]) if keep_file else None,
+        [read_table(Path(path), ["participant_id"]) for path in earlier],
     )
-    digest = hashlib.sha256(document.content).hexdigest()
-    reduction = propose(people, settings).replace(input_hash=digest)
+    reduction = propose(people, settings)
+    reduction = reduction.replace(
+        input_hash=hashlib.sha256(document.content).hexdigest(),
+        warnings=[*table.notes, *reduction.warnings],
+    )
     if out is None:
         return reduction
     from monitor.reports.closed import write_proposal  # matplotlib is slow to import

@@ -8,8 +8,8 @@ import pandas as pd
 from monitor.config.reduction import ReductionSettings
 from monitor.errors import InputError
 from monitor.reduction.participants import Participants
+from monitor.sources.cells import respell
 from monitor.sources.table import Table
-from monitor.values import canonical
 
 _USUAL_GROUPS = ("site", "sex", "gender", "race", "ethnicity", "race_ethnicity", "age_group")
 
@@ -17,7 +17,7 @@ _USUAL_GROUPS = ("site", "sex", "gender", "race", "ethnicity", "race_ethnicity",
 def read_participants(
     table: Table, settings: ReductionSettings, keep: Table | None, released: Sequence[Table]
 ) -> Participants:
-    ids = table.text("participant_id")
+    ids = table.identifiers("participant_id")
     table.refuse(ids.eq(""), "participant_id", "is missing")
     table.refuse(ids.duplicated(), "participant_id", "repeats an earlier row: give a row a person")
     arms, treated = _arms(table, settings.treatment)
@@ -40,15 +40,16 @@ def read_participants(
     outcome, faults = table.try_numbers("outcome")
     table.refuse(faults & active, "outcome", "is not a number")
     if (missing := outcome.isna() & active).any():
+        row, column = table.locate(missing.idxmax(), "outcome")
         raise InputError(
-            f"{table.name}, row {missing.idxmax()}, column outcome: the value is missing "
+            f"{table.name}, row {row}, column {column}: the value is missing "
             f"({missing.sum()} in all).",
             "Fill it in, or leave out the rows of those not yet measured, who then stay.",
         )
     if settings.log:
         table.refuse((outcome <= 0) & active, "outcome", "must be positive under --log")
 
-    usual = [name for name in _USUAL_GROUPS if name in table.columns]
+    usual = [name for name in _USUAL_GROUPS if table.has(name)]
     names = dict.fromkeys([*settings.balance, *settings.attributes, *usual])
     # In order of ID, so that sorting the file differently gives the same proposal.
     order = np.argsort(ids.to_numpy(object))
@@ -60,31 +61,27 @@ def read_participants(
         active=active.to_numpy(bool)[order],
         must_stay=must_stay.to_numpy(bool)[order],
         groups={
-            name: _one_spelling(table.text(name).replace("", "Unknown")).to_numpy(object)[order]
+            name: respell(table.text(name).replace("", "Unknown")).to_numpy(object)[order]
             for name in names
         },
     )
 
 
-def _one_spelling(labels: pd.Series) -> pd.Series:
-    return labels.groupby(labels.map(canonical)).transform("min")
-
-
 def _arms(table: Table, treatment: str) -> tuple[tuple[str, str], pd.Series]:
-    table.refuse(table.text("arm").eq(""), "arm", "is missing")
-    arm = _one_spelling(table.text("arm"))
+    arm = table.labels("arm")
+    table.refuse(arm.eq(""), "arm", "is missing")
     labels = list(arm.value_counts().index)
     if len(labels) > 2:
+        row, column = table.locate((~arm.isin(labels[:2])).idxmax(), "arm")
         raise InputError(
-            f"{table.name}, row {(~arm.isin(labels[:2])).idxmax()}, column arm: a third arm "
-            f"({len(labels)} labels in all).",
+            f"{table.name}, row {row}, column {column}: a third arm ({len(labels)} labels in all).",
             "The method compares two arms: correct the label, or leave out that arm's rows.",
         )
     if len(labels) < 2:
         raise InputError(
             f"{table.name} needs two arms, and has {len(labels)}.", "Check column arm."
         )
-    treated = arm.map(canonical).eq(canonical(treatment))
+    treated = table.labels("arm", [treatment]).eq(treatment)
     if not treated.any():
         raise InputError(
             f"{table.name} has no arm {treatment}.",
@@ -94,7 +91,9 @@ def _arms(table: Table, treatment: str) -> tuple[tuple[str, str], pd.Series]:
 
 
 def _listed(listing: Table, ids: pd.Series, source: str) -> pd.Series:
-    names = listing.text("participant_id")
+    names = listing.identifiers("participant_id")
+    if names.empty:
+        raise InputError(f"{listing.name} lists nobody.", "Fill it in, or leave it out.")
     # Our own lists put an apostrophe before an ID that a spreadsheet would run.
     names = names.where(names.isin(ids), names.str.removeprefix("'"))
     listing.refuse(~names.isin(ids), "participant_id", f"has no row in {source}")

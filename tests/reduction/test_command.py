@@ -165,6 +165,14 @@ def test_the_list_is_blind_and_the_report_shows_text_as_text(run, large, tmp_pat
     assert (tmp_path / "closed/release.csv").read_text() == listing
 
 
+@pytest.mark.parametrize("option", ["--keep-file", "--released"])
+@pytest.mark.parametrize(("rows", "message"), [("", "lists nobody"), ("000\n999\n", "row 3")])
+def test_an_empty_list_or_an_unknown_id_is_refused(run, small, tmp_path, option, rows, message):
+    (tmp_path / "list.csv").write_text(f"participant_id\n{rows}")
+    outcome = run(small, 2, option, tmp_path / "list.csv")
+    assert outcome.status == 2 and message in outcome.err
+
+
 def test_nothing_is_written_in_a_trial_folder(run, small, tmp_path):
     (tmp_path / "trial.toml").touch()
     assert "trial folder" in run(small, 2, "--out", tmp_path / "reports/closed").err
