@@ -46,7 +46,7 @@ def as_task(stage: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         except Exception as error:
             failure = safe_error(error)
         # Raised out here, so that the original error is not attached as its context.
-        failure.__context__ = None
+        failure.__context__ = failure.__cause__ = None
         raise failure
 
     run()

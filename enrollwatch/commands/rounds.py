@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "round", _round)
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
     parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
     parser.add_argument("--direct", action="store_true", help="run without Prefect")
-    add_command(commands, "status", _status).add_argument("folder", type=Path, metavar="DIR")
+    parser = add_command(commands, "status", _status)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
 
 
 def _round(args: Args) -> None:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from monitor.config.delivery import Audience
+from monitor.config.delivery import Audience, Recipient
 from monitor.config.file import Config
 from monitor.findings import Alert, Notice, Reason, TrackedAlert
 from monitor.values import canonical
 
 # The board hears that an alert began, grew or ended. Handling it is the team's business.
-_TEAM_ONLY = ("acknowledged", "snoozed", "reminder")
+ROUTINE = ("acknowledged", "snoozed", "reminder")
+# The subject of the one alert that stands for all the e-mail that an outage keeps back.
+MAIL_SERVER = "the mail server"
 
 
 @dataclass
@@ -27,6 +29,10 @@ class Post:
 
 def audiences(config: Config) -> list[Audience]:
     return [*config.recipients, *config.alerts.channels]
+
+
+def is_held(entry: Audience, config: Config) -> bool:
+    return config.alerts.hold_board_mail and entry.role == "dsmb"
 
 
 def route(alerts: list[TrackedAlert], config: Config) -> tuple[list[TrackedAlert], dict[str, Post]]:
@@ -50,7 +56,12 @@ def route(alerts: list[TrackedAlert], config: Config) -> tuple[list[TrackedAlert
 
 def concerned(alert: Alert, everyone: list[Audience]) -> list[Audience]:
     if alert.kind == "undeliverable_mail":
-        everyone = [entry for entry in everyone if entry.address != alert.subject]
+        everyone = [
+            entry
+            for entry in everyone
+            if entry.address != alert.subject
+            and not (alert.subject == MAIL_SERVER and isinstance(entry, Recipient))
+        ]
     willing = [entry for entry in everyone if _accepts(entry, alert)]
     if not alert.is_problem or alert.escalated:
         return willing
@@ -80,7 +91,7 @@ def _reason(alert: TrackedAlert, entry: Audience) -> Reason | None:
         return alert.news if alert.news in ("escalated", "reopened") else "opened"
     last = alert.history[-1]
     snooze_ended = alert.news == "reopened" and alert.history[-2].change == "snoozed"
-    if entry.role == "dsmb" and (alert.news in _TEAM_ONLY or snooze_ended):
+    if entry.role == "dsmb" and (alert.news in ROUTINE or snooze_ended):
         return None
     own_doing = alert.news == last.change and last.actor.lower() == entry.address
     released = (alert.kind, alert.news) == ("held_mail", "resolved")

@@ -32,26 +32,37 @@ def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerErr
     with trial.store.transaction() as session:
         outbox.drop_unlisted(session, trial.config)
         publish(session, trial.config, age(load_alerts(session), at, trial.config.alerts), at)
-    outage = None
-    # A recipient's messages stay in order, so one that must wait keeps back the later ones.
-    stalled: set[str] = set()
-    served: set[str] = set()
-    while due := [m for m in _waiting(trial, at) if m.recipient not in stalled | served]:
-        for message in due:
-            if message.recipient in stalled or (backoff and (message.retry_at or at) > at):
-                stalled.add(message.recipient)
-                continue
-            failure = outage if outage and is_email(message.recipient) else _send(trial, message)
+    outage: ServerError | None = None
+    waiting, served = _waiting(trial, at), set()
+    while others := [message for message in waiting if message.recipient not in served]:
+        recipient = min(others, key=_turn).recipient
+        served.add(recipient)
+        troubled = False
+        for message in (message for message in others if message.recipient == recipient):
+            if backoff and message.retry_at and message.retry_at > at:
+                break
+            failure = outage if outage and is_email(recipient) else _send(trial, message)
+            troubled |= bool(failure or message.error)
             _note_attempt(trial, message, failure, at)
             if isinstance(failure, ServerError):
                 outage = failure
             elif failure:
                 log.warning("%s", failure)
-            (stalled if message.state == "waiting" else served).add(message.recipient)
+            if message.state == "waiting":
+                break  # one recipient's messages arrive in order
+        if troubled:
+            waiting = _waiting(trial, at)
     return outage
 
 
+def _turn(message: Message) -> tuple[bool, bool, bool]:
+    """Those who hear of undeliverable mail come last, so that the news joins their message."""
+    runs_the_monitor = message.role != "dsmb" and not message.site
+    return runs_the_monitor, is_email(message.recipient), message.role == "statistician"
+
+
 def _waiting(trial: Trial, at: datetime) -> list[Message]:
+    """The outbox, with the news of its own troubles."""
     with trial.store.transaction() as session:
         reviews = outbox.review(session, at)
         apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at))
@@ -105,5 +116,6 @@ def _note_attempt(
         message.error = str(failure)
         message.retry_at = at + timedelta(minutes=min(2**message.attempts, _LONGEST_WAIT_MINUTES))
     message.attempts += 1
+    message.server_down = isinstance(failure, ServerError)
     with trial.store.transaction() as session:
         session.add(message)

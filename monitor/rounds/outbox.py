@@ -4,10 +4,10 @@ from datetime import datetime, timedelta
 
 from sqlmodel import Session
 
-from monitor.alerts.routing import Post, audiences
+from monitor.alerts.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
 from monitor.alerts.transport import new_message_id
 from monitor.config.file import Config
-from monitor.findings import Finding, Review
+from monitor.findings import Alert, Finding, Review
 from monitor.store.alerts import messages, notices_of, set_notices
 from monitor.store.tables.alerts import Message
 
@@ -21,7 +21,7 @@ def queue(
     """News joins a message that has not been composed yet, so that a recipient gets just one."""
     unsent = [message for message in messages(session, "waiting", "held") if not message.content]
     for address, post in posts.items():
-        held = config.alerts.hold_board_mail and post.widest.role == "dsmb"
+        held = is_held(post.widest, config)
         state = "held" if held else "waiting"
         joinable = (
             m
@@ -42,9 +42,10 @@ def queue(
         notices = {notice.alert.id: notice for notice in notices_of(message)}
         for notice in post.notices:
             earlier = notices.pop(notice.alert.id, None)
-            if earlier and earlier.first and notice.reason == "resolved" and held:
-                continue  # the board never heard of it
-            if earlier and notice.reason in ("reminder", "acknowledged", "snoozed"):
+            over_unheard = earlier and earlier.first and notice.reason == "resolved"
+            if over_unheard and (held or notice.alert.kind == "undeliverable_mail"):
+                continue
+            if earlier and notice.reason in ROUTINE:
                 notice = notice.replace(reason=earlier.reason)
             notices[notice.alert.id] = notice.replace(first=(earlier or notice).first)
         set_notices(message, list(notices.values()))
@@ -57,11 +58,26 @@ def drop_unlisted(session: Session, config: Config) -> None:
     listed = {entry.address for entry in audiences(config)}
     for message in messages(session, "held", "waiting", "refused"):
         if message.recipient not in listed:
-            drop(message)
+            _drop(message)
 
 
-def drop(message: Message) -> None:
+def give_up(session: Session, alert: Alert) -> None:
+    """Resolving an alert about messages by hand means that they are not to be sent."""
+    if alert.kind == "held_mail":
+        for message in messages(session, "held"):
+            _drop(message)
+    elif alert.kind == "undeliverable_mail":
+        for message in messages(session, "waiting", "refused"):
+            if message.recipient == alert.subject:
+                _drop(message)
+
+
+def _drop(message: Message) -> None:
     message.state, message.content = "dropped", None
+
+
+def _obstacle(message: Message) -> str:
+    return MAIL_SERVER if message.server_down else message.recipient
 
 
 def review(session: Session, at: datetime) -> list[Review]:
@@ -70,9 +86,9 @@ def review(session: Session, at: datetime) -> list[Review]:
     undeliverable = [
         Finding(
             kind="undeliverable_mail",
-            subject=message.recipient,
+            subject=_obstacle(message),
             severity="alert",
-            headline=f"Messages are not reaching {message.recipient}",
+            headline=f"Messages are not reaching {_obstacle(message)}",
             detail=str(message.error),
             action="They are kept. Once the cause is mended, run `enrollwatch alerts DIR send`.",
         )
@@ -95,7 +111,7 @@ def review(session: Session, at: datetime) -> list[Review]:
         Review(
             kind="undeliverable_mail",
             findings=undeliverable,
-            undecided=[message.recipient for message in unsent if message.state != "held"],
+            undecided=[m.recipient for m in failing] + [_obstacle(m) for m in failing],
         ),
         Review(kind="held_mail", findings=held),
     ]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monitor.alerts.failures import DeliveryError
 from monitor.alerts.lifecycle import Occasion, advance
-from monitor.alerts.routing import route
+from monitor.alerts.routing import is_held, route
 from monitor.alerts.transport import new_message_id, seal, transmit
 from monitor.config.file import Config, load_config
 from monitor.errors import InputError, safe_error
@@ -93,11 +93,10 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
         problem = Problem.model_validate_json(path.read_bytes())
     alerts = advance([], problem.reviews, Occasion.outside_a_round(problem.at), config.alerts)
     for address, post in route(alerts, config)[1].items():
-        role = post.widest.role
-        if address in problem.told or (role == "dsmb" and config.alerts.hold_board_mail):
+        if address in problem.told or is_held(post.widest, config):
             continue
         unnumbered = [n.replace(alert=n.alert.replace(id=0)) for n in post.notices]
-        mail = compose(folder, config, unnumbered, role, post.widest.site, None, None)
+        mail = compose(folder, config, unnumbered, post.widest.role, post.widest.site, None, None)
         message_id = new_message_id(config.email, problem.at)
         with suppress(DeliveryError):
             content = seal(mail, address, config.email, message_id, problem.at)
@@ -106,8 +105,12 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
     write_whole(path, problem.model_dump_json().encode())
 
 
+def unrecorded(folder: Path) -> list[Path]:
+    return sorted(folder.glob(_UNRECORDED.format("*")))
+
+
 def record_unrecorded(trial: Trial) -> None:
     """The caller holds the lock."""
-    for path in sorted(trial.folder.glob(_UNRECORDED.format("*"))):
+    for path in unrecorded(trial.folder):
         record_problem(trial, Problem.model_validate_json(path.read_bytes()))
         path.unlink()

@@ -24,7 +24,7 @@ def upkeep(folder: Path, at: datetime | None = None) -> None:
     trial = problems.open_despite_config(folder)
     with trial.store.lock():
         problems.record_unrecorded(trial)
-        _send(trial, at or now())
+        send_due(trial, at or now())
     heartbeat(trial)
 
 
@@ -41,7 +41,7 @@ def report_problem(folder: Path, kind: RoundProblem, error: Exception) -> None:
             with trial.store.lock():
                 problems.record_unrecorded(trial)
                 problems.record_problem(trial, problem)
-                _send(trial, problem.at)
+                send_due(trial, problem.at)
         except Exception:
             problems.tell_directly(folder, config, problem)
     except Exception as failure:
@@ -68,7 +68,7 @@ def clear_problem(folder: Path, kind: RoundProblem) -> None:
         trial = problems.open_despite_config(folder)
         with trial.store.lock():
             resolve_problems(trial, [kind])
-            _send(trial, now())
+            send_due(trial, now())
     except Exception as failure:
         log.warning("The alert could not be resolved. %s", safe_error(failure))
 
@@ -82,13 +82,13 @@ def resolve_problems(trial: Trial, kinds: Iterable[RoundProblem]) -> None:
 
 
 def heartbeat(trial: Trial) -> None:
-    """Silent while messages are stuck, since then only the outside service may get through."""
+    """Silent while the mail server is down, when only the outside service can tell anyone."""
     if not (url_env := trial.config.alerts.heartbeat_url_env):
         return
     from monitor.alerts.web import ping
 
     with trial.store.transaction() as session:
-        failing = any(message.error for message in messages(session, "waiting"))
+        failing = any(message.server_down for message in messages(session, "waiting"))
     try:
         if not failing:
             ping(url_env)
@@ -96,6 +96,7 @@ def heartbeat(trial: Trial) -> None:
         log.warning("%s", failure)
 
 
-def _send(trial: Trial, at: datetime) -> None:
+def send_due(trial: Trial, at: datetime) -> None:
+    """The caller holds the lock. What cannot go now stays in the outbox."""
     if outage := send_waiting(trial, at, backoff=True):
         log.warning("%s", outage)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 from sqlmodel import Session, col, select
 
 from monitor.findings import Notice, TrackedAlert
 from monitor.store.tables.alerts import Message, StoredAlert
+
+_NOTICES = TypeAdapter(list[Notice], config=ConfigDict(defer_build=True))
 
 
 def load_alerts(session: Session) -> list[TrackedAlert]:
@@ -29,8 +31,8 @@ def messages(session: Session, *states: str) -> list[Message]:
 
 
 def notices_of(message: Message) -> list[Notice]:
-    return TypeAdapter(list[Notice]).validate_json(message.notices)
+    return _NOTICES.validate_json(message.notices)
 
 
 def set_notices(message: Message, notices: list[Notice]) -> None:
-    message.notices = TypeAdapter(list[Notice]).dump_json(notices).decode()
+    message.notices = _NOTICES.dump_json(notices).decode()

@@ -31,5 +31,6 @@ class Message(Base, table=True):
     attempts: int = 0
     retry_at: datetime | None = Field(default=None, sa_type=Moment)
     error: str | None = None
+    server_down: bool = False
     sent_at: datetime | None = Field(default=None, sa_type=Moment)
     released_by: str | None = None

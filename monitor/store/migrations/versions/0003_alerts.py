@@ -29,6 +29,7 @@ def upgrade() -> None:
         sa.Column("attempts", sa.Integer(), nullable=False),
         sa.Column("retry_at", sa.DateTime(), nullable=True),
         sa.Column("error", sa.String(), nullable=True),
+        sa.Column("server_down", sa.Boolean(), nullable=False),
         sa.Column("sent_at", sa.DateTime(), nullable=True),
         sa.Column("released_by", sa.String(), nullable=True),
         sa.PrimaryKeyConstraint("id"),

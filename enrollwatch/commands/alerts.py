@@ -1,0 +1,172 @@
+"""alerts: list them, answer them, and look after their mail."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from monitor.errors import EnrollwatchError
+
+if TYPE_CHECKING:
+    from monitor.findings import Alert
+    from monitor.rounds.desk import Overview
+    from monitor.rounds.messages import Rehearsal
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "alerts", _list)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    actions = parser.add_subparsers(title="actions", metavar="ACTION")
+
+    _add_answer(actions, "acknowledge", _acknowledge)
+    _add_answer(actions, "snooze", _snooze).add_argument(
+        "--until", type=day, required=True, metavar="DATE", help="the day that it opens again"
+    )
+    _add_answer(actions, "escalate", _escalate)
+    _add_answer(actions, "resolve", _resolve)
+    _add_action(actions, "release", _release).add_argument(
+        "--round",
+        type=int,
+        metavar="N",
+        help="the round that you have read; a later one stays held",
+    )
+    _add_action(actions, "send", _send)
+    _add_action(actions, "test", _test).add_argument(
+        "--to", metavar="ADDRESS", help="one recipient, or a channel's url_env (default: all)"
+    )
+
+
+def _add_action(
+    actions: Commands, name: str, run: Callable[[Args], None]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = actions.add_parser(
+        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+    )
+    parser.set_defaults(run=run)
+    # No default, which would undo a --json that came before the action.
+    parser.add_argument(
+        "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON document"
+    )
+    parser.add_argument("--by", metavar="NAME", help="who does this (default: your login)")
+    return parser
+
+
+def _add_answer(
+    actions: Commands, name: str, run: Callable[[Args], None]
+) -> argparse.ArgumentParser:
+    parser = _add_action(actions, name, run)
+    parser.add_argument("ids", type=int, nargs="+", metavar="ID", help="the alerts' numbers")
+    parser.add_argument("--note", default="", help="the reason, kept in the alert's history")
+    return parser
+
+
+def _list(args: Args) -> None:
+    """List every alert and all unsent mail, or act on them."""
+    from monitor.rounds import desk
+
+    show(args, desk.overview(args.folder), partial(_describe, ids=getattr(args, "ids", None)))
+
+
+def _acknowledge(args: Args) -> None:
+    """Say that alerts are in hand, which ends their reminders."""
+    from monitor.rounds import desk
+
+    desk.acknowledge(args.folder, args.ids, _actor(args), args.note)
+    _list(args)
+
+
+def _snooze(args: Args) -> None:
+    """Silence alerts until a date."""
+    from monitor.rounds import desk
+
+    desk.snooze(args.folder, args.ids, _actor(args), args.until, args.note)
+    _list(args)
+
+
+def _escalate(args: Args) -> None:
+    """Bring alerts before the board."""
+    from monitor.rounds import desk
+
+    desk.escalate(args.folder, args.ids, _actor(args), args.note)
+    _list(args)
+
+
+def _resolve(args: Args) -> None:
+    """Close alerts by hand, with a note that says why."""
+    from monitor.rounds import desk
+
+    desk.resolve(args.folder, args.ids, _actor(args), args.note)
+    _list(args)
+
+
+def _release(args: Args) -> None:
+    """Send the board's held mail."""
+    from monitor.rounds import desk
+
+    count = desk.release(args.folder, _actor(args), args.round)
+    done = f"Messages released: {count}." if count else "No mail is held."
+    show(args, desk.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
+
+
+def _send(args: Args) -> None:
+    """Try all unsent mail now, refused mail too."""
+    from monitor.rounds import desk
+
+    desk.send_unsent(args.folder, _actor(args))
+    overview = desk.overview(args.folder)
+    show(args, overview, lambda _: list(_describe_unsent(overview)) or ["No mail is left to send."])
+    if any(message.error for message in overview.unsent):
+        raise EnrollwatchError("Some messages did not go out.", "They are kept for another try.")
+
+
+def _test(args: Args) -> None:
+    """Send a test message."""
+    from monitor.rounds.messages import send_test
+
+    rehearsal = send_test(args.folder, _actor(args), args.to)
+    show(args, rehearsal, _describe_test)
+    if failed := [attempt for attempt in rehearsal.attempts if attempt.error]:
+        raise EnrollwatchError(
+            f"The test did not reach {failed[0].recipient}.", f"{failed[0].error}"
+        )
+
+
+def _actor(args: Args) -> str:
+    from monitor.store.audit import _login
+
+    return _login() if args.by is None else str(args.by)
+
+
+def _describe(overview: "Overview", ids: list[int] | None) -> Iterator[str]:
+    alerts = [alert for alert in overview.alerts if ids is None or alert.id in ids]
+    for alert in sorted(alerts, key=lambda alert: (alert.state != "resolved", alert.id)):
+        yield from _describe_alert(alert)
+    if not alerts:
+        yield "There are no alerts."
+    yield from _describe_unsent(overview)
+
+
+def _describe_alert(alert: "Alert") -> Iterator[str]:
+    until = f" until {alert.snoozed_until}" if alert.snoozed_until else ""
+    yield f"{alert.id}. {alert.headline} ({alert.kind}, {alert.severity}, {alert.state}{until})"
+    if alert.state != "resolved":
+        yield f"   {alert.detail} {alert.action}"
+    for event in alert.history:
+        by = f"in round {event.round}" if event.round else f"by {event.actor}"
+        yield f"   {event.on}  {event.change} {by}" + (f": {event.note}" if event.note else "")
+
+
+def _describe_unsent(overview: "Overview") -> Iterator[str]:
+    for message in overview.unsent:
+        of_round = f" of round {message.round}" if message.round else ""
+        error = f" {message.error}" if message.error else ""
+        yield f"Mail{of_round} to {message.recipient}: {message.state}.{error}"
+
+
+def _describe_test(rehearsal: "Rehearsal") -> Iterator[str]:
+    for attempt in rehearsal.attempts:
+        yield f"{attempt.recipient}: {attempt.error or 'sent'}"
+    if rehearsal.folder:
+        yield f"No mail server is configured, so the e-mail was written to {rehearsal.folder}."

@@ -1,0 +1,76 @@
+import pytest
+
+from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
+
+
+def test_alerts_go_by_role_site_kind_and_severity(watched):
+    watched.config["recipients"] += [
+        {"email": "data@example.org", "role": "coordinator", "kinds": ["data_quality"]},
+        {"email": "lead@example.org", "role": "coordinator", "severity": "alert"},
+    ]
+    found = []
+
+    def reached(new):
+        found.append(new)
+        return {address.partition("@")[0] for address in watched.see(*found)}
+
+    assert reached(finding("watch", "a", site="South")) == {"stats"}
+    assert reached(finding("watch", "b", site="North")) == {"stats", "north"}
+    assert reached(finding("watch", "c", "data_quality")) == {"stats", "north", "data"}
+    assert reached(finding("alert", "d", "new_kind", site="South")) == {"stats", "lead", "chair"}
+
+
+def test_someone_listed_twice_gets_one_message_with_all_their_news(watched):
+    watched.config["recipients"].append(
+        {"email": "North@example.org", "role": "coordinator", "site": "South"}
+    )
+    found = finding(site="North"), finding(subject="men", site="South"), finding(subject="elders")
+    assert watched.see(*found)[NORTH] == "Too few women (and 2 more)"
+
+
+def test_a_new_recipient_hears_once_of_what_is_open(watched):
+    watched.see(finding(), finding(subject="men"))
+    watched.see(finding())
+    watched.config["recipients"].append({"email": "new@example.org", "role": "dsmb"})
+    assert watched.see(finding()) == {"new@example.org": "Too few women"}
+    assert watched.see(finding()) == {}
+
+
+def test_the_boards_mail_waits_for_the_statisticians_release(watched):
+    watched.config["alerts"]["hold_board_mail"] = True
+    watched.trial.enroll(100, female_every=10)
+    watched.trial.round("2024-04-09")
+    assert watched.mail().keys() == {NORTH, STATS}
+    assert "awaits release" in text(watched.server.to(STATS)[0])
+    assert CHAIR not in watched.after(days=30)
+    assert watched.trial.run("alerts", "release", "--round", 0).status == 2
+
+    assert watched.do("release", "--round", 1, "--by", STATS)["unsent"] == []
+    assert watched.mail().keys() == {CHAIR}
+    [report] = watched.server.to(CHAIR)[0].iter_attachments()
+    written = (watched.path / "reports/round-001/dsmb.html").read_bytes()
+    assert report.get_payload(decode=True) == written
+    assert watched.states()[-1] == ("held_mail", "resolved")
+    assert "No mail is held" in watched.trial.run("alerts", "release").out
+
+
+def test_the_board_is_not_sent_what_ended_while_it_was_held(watched):
+    watched.config["alerts"]["hold_board_mail"] = True
+    watched.see(finding())
+    watched.see(finding(subject="men"))
+    watched.do("release")
+    assert watched.mail() == {CHAIR: "Too few men"}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"heartbeat_url_env": "https://example.org/SECRET"},
+        {"channels": [{"url_env": "slack://SECRET"}]},
+    ],
+)
+def test_a_secret_in_place_of_a_variables_name_is_refused_and_not_repeated(trial, settings):
+    trial.config["alerts"] = settings
+    outcome = trial.run("alerts")
+    assert outcome.status == 2 and "environment variable" in outcome.err
+    assert "SECRET" not in outcome.err
