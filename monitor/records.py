@@ -5,6 +5,9 @@ from datetime import date
 
 import pandas as pd
 
+from monitor.tally import Fault
+from monitor.values import Frozen
+
 FUNNEL_DATES = (
     "responded_on",
     "screened_on",
@@ -96,6 +99,25 @@ KINDS = {
         ),
     )
 }
+
+
+class Reading(Frozen):
+    """What one read of a source came to, whatever the order of its rows.
+
+    `enrolled` counts the records with an enrollment date. `labels` lists the declared values of
+    each column that has some, and `digest` identifies the records.
+    """
+
+    records: int
+    enrolled: int
+    columns: list[str]
+    labels: dict[str, list[str]]
+    faults: list[Fault]
+    digest: str
+
+    @property
+    def rejected(self) -> int:
+        return sum(fault.rows for fault in self.faults)
 
 
 @dataclass(frozen=True, repr=False)

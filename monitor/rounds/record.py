@@ -29,6 +29,9 @@ def record(
         result = RoundResult(**dict(assessment), round=number, recorded_at=now(), alerts=alerts)
         result = result.replace(reports=report_paths(result, trial.config))
         intake = inputs.intake
-        rounds.add_round(session, result, trial.config, intake.documents, intake.ingest_id)
-        audit(session, "round", f"Round {number}, cut-off {result.as_of}")
+        basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
+        for amendment in result.amendments:
+            if amendment.round == number:
+                audit(session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip())
+        rounds.add_round(session, result, basis)
     return result

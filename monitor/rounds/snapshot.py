@@ -11,14 +11,19 @@ from sqlmodel import Session
 
 from monitor.config.file import Config
 from monitor.equity.population import Population
-from monitor.records import KINDS, Snapshot
+from monitor.records import KINDS, Reading, Snapshot
 from monitor.results import RoundResult
+from monitor.rounds.counts.changes import Earlier
+from monitor.rounds.counts.protocol import review_protocol
+from monitor.rounds.counts.sources import source_states
+from monitor.rounds.counts.tally import count
 from monitor.rounds.ingest import Intake
 from monitor.rounds.letters import Letters, load_letters
 from monitor.rounds.trial import Trial
 from monitor.sources.population import read_population
 from monitor.store import rounds
-from monitor.store.records import read_records
+from monitor.store.columns import columns_of, digest_of
+from monitor.store.records import last_reading, read_records, read_removed
 from monitor.tally import Tally
 from monitor.values import Document
 
@@ -49,79 +54,120 @@ class Inputs:
 
 
 def take_snapshot(trial: Trial, intake: Intake, as_of: date) -> Inputs:
-    config = trial.config
     with trial.store.transaction() as session:
-        snapshot = load_snapshot(session, config, intake.ingest_id, as_of)
-        letters = load_letters(session, config, snapshot, rounds.next_number(session))
-        latest, same_day = rounds.latest_round(session), rounds.latest_at(session, as_of)
-        cutoffs = rounds.cutoffs(session, before=as_of)
-        previous = rounds.latest_round(session, until=cutoffs[-1]) if cutoffs else None
-    input_hash = _hash(config, intake, snapshot, letters)
+        return gather(session, trial.config, intake, as_of, rounds.next_number(session))
+
+
+def gather(session: Session, config: Config, intake: Intake, as_of: date, number: int) -> Inputs:
+    """The inputs of round `number`, from what the store held when that round began."""
+    records = {name: read_records(session, name, intake.ingest_id) for name in KINDS}
+    snapshot = _cut(session, config, intake.ingest_id, as_of, records)
+    letters = load_letters(session, config, snapshot, number)
+    readings = {
+        name: reading
+        for name in config.sources.configured
+        if (reading := last_reading(session, name, intake.ingest_id))
+    }
     population = None
     if config.equity:
         population = read_population(intake.documents[config.equity.population.as_posix()])
+    latest = rounds.latest_round(session, before=number)
+    look_back = latest is not None and as_of < latest.as_of
+    last = rounds.latest_round(session, as_of, number) if look_back else latest
+    cutoffs = rounds.cutoffs(session, as_of, number)
+    previous = last
+    if last and last.as_of == as_of:
+        previous = rounds.latest_round(session, cutoffs[-1], number) if cutoffs else None
+    earlier = last and Earlier(
+        last, read_records(session, "enrollments", rounds.ingest_of(session, last.round))
+    )
+    tally = count(
+        config.trial,
+        snapshot,
+        records["enrollments"],
+        readings["enrollments"].labels,
+        population,
+        earlier,
+        review_protocol(config.trial, population, latest, number, as_of),
+        source_states(config.trial, snapshot, records, readings, last),
+        intake.rejections,
+    )
+    input_hash = _hash(config, intake, readings, snapshot, letters)
     return Inputs(
         config=config,
         intake=intake,
         snapshot=snapshot,
-        tally=_tally(snapshot, intake),
+        tally=tally,
         population=population,
         letters=letters,
         previous=previous,
         cutoffs=cutoffs,
-        look_back=latest is not None and as_of < latest.as_of,
+        look_back=look_back,
         input_hash=input_hash,
         seed=config.trial.seed,
-        stored=same_day if same_day and same_day.provenance.input_hash == input_hash else None,
+        stored=rounds.round_from(session, as_of, input_hash),
     )
 
 
 def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date) -> Snapshot:
-    frames = {name: kind.empty() for name, kind in KINDS.items()}
-    for name in config.sources.configured:
-        frames[name] = read_records(session, name, ingest_id)
-    frames["do_not_contact"] = read_records(session, "do_not_contact", ingest_id, ever=True)
-    people, cutoff = frames["enrollments"], pd.Timestamp(as_of)
+    records = {name: read_records(session, name, ingest_id) for name in KINDS}
+    return _cut(session, config, ingest_id, as_of, records)
+
+
+def _cut(
+    session: Session, config: Config, ingest_id: int, as_of: date, records: dict[str, pd.DataFrame]
+) -> Snapshot:
+    def ever(source: str, names: list[str]) -> pd.DataFrame:
+        removed = read_removed(session, source, ingest_id, names)
+        return pd.concat([records[source][names], removed], ignore_index=True)
+
+    frames = {
+        name: records[name] if name in config.sources.configured else kind.empty()
+        for name, kind in KINDS.items()
+    }
+    opted_out = ever("do_not_contact", list(KINDS["do_not_contact"].columns))
+    frames["do_not_contact"] = opted_out.drop_duplicates(ignore_index=True)
+    people, cutoff = frames["enrollments"].copy(), pd.Timestamp(as_of)
     for column in KINDS["enrollments"].dates:
         people[column] = people[column].where(people[column] <= cutoff)
+    frames["enrollments"] = people
     for name, column in (
         ("enrollments", "enrolled_on"),
         ("letters", "mailed_on"),
         ("responses", "responded_on"),
     ):
-        frames[name] = frames[name][frames[name][column] <= cutoff].reset_index(drop=True)
-    mailed = read_records(session, "letters", ingest_id, ever=True)[["candidate_id", "mailed_on"]]
-    listed = read_records(session, "candidates", ingest_id, ever=True)
+        if not (happened := frames[name][column] <= cutoff).all():
+            frames[name] = frames[name][happened].reset_index(drop=True)
+    listed = ever("candidates", ["candidate_id", "deceased"])
+    deceased = listed.loc[listed["deceased"], "candidate_id"]
+    mailed = ever("letters", ["candidate_id", "mailed_on"])
     return Snapshot(
         as_of=as_of,
         people=people,
         ever_mailed=mailed.drop_duplicates(ignore_index=True),
-        ever_deceased=listed.loc[listed["deceased"], "candidate_id"].drop_duplicates(),
+        ever_deceased=deceased.drop_duplicates(ignore_index=True),
         **frames,
     )
 
 
-def _hash(config: Config, intake: Intake, snapshot: Snapshot, letters: Letters | None) -> str:
-    digest = hashlib.sha256(json.dumps(config.model_dump(mode="json"), sort_keys=True).encode())
-    digest.update(f"{snapshot.as_of} {len(intake.rejections)}".encode())
-    digest.update((letters.fingerprint if letters else "").encode())
-    for document in intake.documents.values():
-        digest.update(document.content)
-    for name in ("people", *KINDS):
-        rows = pd.util.hash_pandas_object(getattr(snapshot, name), index=False)
-        digest.update(name.encode() + rows.sort_values().to_numpy().tobytes())
-    return digest.hexdigest()
-
-
-def _tally(snapshot: Snapshot, intake: Intake) -> Tally:
-    enrolled = snapshot.enrollments
-    counts = enrolled["site"].value_counts()
-    sites = sorted({*snapshot.people["site"], *snapshot.sites["site"]} - {""})
-    return Tally(
-        enrolled=len(enrolled),
-        by_site={site: int(counts.get(site, 0)) for site in sites},
-        without_site=int(counts.get("", 0)),
-        cumulative=list(enrolled.groupby(enrolled["enrolled_on"].dt.date).size().cumsum().items()),
-        rejected_rows=len(intake.rejections),
-        rejections=intake.rejections,
-    )
+def _hash(
+    config: Config,
+    intake: Intake,
+    readings: dict[str, Reading],
+    snapshot: Snapshot,
+    letters: Letters | None,
+) -> str:
+    """Settings left at their default are left out, so that a release can add one."""
+    ever = (snapshot.do_not_contact, snapshot.ever_mailed, snapshot.ever_deceased.to_frame())
+    inputs = {
+        "as_of": snapshot.as_of.isoformat(),
+        "config": config.model_dump(mode="json", exclude_defaults=True),
+        "documents": {
+            path: hashlib.sha256(document.content).hexdigest()
+            for path, document in intake.documents.items()
+        },
+        "sources": {name: [r.digest, r.rejected, r.labels] for name, r in readings.items()},
+        "ever": [digest_of(columns_of(frame)) for frame in ever],
+        "mailings": letters.fingerprint if letters else "",
+    }
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()

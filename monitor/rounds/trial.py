@@ -19,6 +19,10 @@ class Trial:
 
 def open_trial(folder: Path) -> Trial:
     config = load_config(folder)
-    store = Store(folder.resolve(), config.trial.database_url_env)
+    return Trial(folder.resolve(), config, open_store(folder, config))
+
+
+def open_store(folder: Path, config: Config) -> Store:
+    store = Store(folder.resolve(), config.trial.database_url_env, config.trial.name)
     store.migrate()
-    return Trial(folder.resolve(), config, store)
+    return store

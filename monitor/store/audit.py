@@ -1,15 +1,107 @@
-"""Who did what, and when."""
+"""Who did what, and when, as a chain of hashes that also seals the rounds and the records."""
 
 import getpass
+import hashlib
+import json
+import zlib
+from collections.abc import Iterator
 
-from sqlmodel import Session
+from sqlmodel import Session, col, select
 
-from monitor.store.tables.rounds import AuditEntry
+from monitor.store.tables.base import now
+from monitor.store.tables.records import Change
+from monitor.store.tables.rounds import AuditEntry, AuditHead, Round, StoredDocument
 
 
-def audit(session: Session, action: str, detail: str, actor: str | None = None) -> None:
+def audit(
+    session: Session, action: str, detail: str, actor: str | None = None, seal: str = ""
+) -> None:
     """Add an entry within the caller's transaction. `detail` must hold no participant data."""
-    session.add(AuditEntry(actor=actor or _login(), action=action, detail=detail))
+    head = session.get(AuditHead, 1) or AuditHead()
+    entry = AuditEntry(
+        id=head.entries + 1,
+        at=now(),
+        actor=_storable(actor or _login()),
+        action=action,
+        detail=_storable(detail),
+        seal=seal,
+    )
+    entry.digest = _link(head.digest, entry)
+    head.entries, head.digest = entry.id, entry.digest
+    session.add_all([entry, head])
+    session.flush()
+
+
+def load_entries(session: Session) -> list[AuditEntry]:
+    return list(session.exec(select(AuditEntry).order_by(col(AuditEntry.id))))
+
+
+def round_seal(row: Round) -> str:
+    facts = [row.number, row.as_of.isoformat(), row.look_back, row.ingest_id, row.input_hash]
+    return _sha256([*facts, row.config, row.documents, row.result])
+
+
+def change_seal(row: Change) -> str:
+    files = [hashlib.sha256(content).hexdigest() for content in (row.added, row.removed)]
+    at = row.at.isoformat(timespec="microseconds")
+    return _sha256([row.source, row.ingest_id, at, row.reading, row.added_count, *files])
+
+
+def alterations(session: Session, entries: list[AuditEntry]) -> Iterator[str]:
+    """Each way in which the trail, or what it seals, differs from what was written."""
+    number, digest = 0, ""
+    for entry in entries:
+        if entry.id != number + 1:
+            yield f"Entries before {entry.id} are missing."
+        elif entry.digest != _link(digest, entry):
+            yield f"Entry {entry.id} was altered."
+        number, digest = entry.id, entry.digest
+    head = session.get(AuditHead, 1) or AuditHead()
+    if (head.entries, head.digest) != (number, digest):
+        yield f"The trail should end with entry {head.entries}, but does not."
+    sealed = {entry.seal: entry.id for entry in entries if entry.seal}
+    for name, seal in _seals(session):
+        if not sealed.pop(seal, None):
+            yield f"{name} is not as it was stored."
+    for number in sealed.values():
+        yield f"What entry {number} stored is missing or altered."
+    yield from _document_alterations(session)
+
+
+def _seals(session: Session) -> Iterator[tuple[str, str]]:
+    for number in session.exec(select(Round.number).order_by(col(Round.number))).all():
+        try:
+            yield f"Round {number}", round_seal(session.get_one(Round, number))
+        except (zlib.error, TypeError, ValueError):
+            yield f"Round {number}", ""
+    for source, number in session.exec(select(Change.source, Change.ingest_id)).all():
+        yield f"Ingest {number} of {source}", change_seal(session.get_one(Change, (source, number)))
+
+
+def _document_alterations(session: Session) -> Iterator[str]:
+    intact = {
+        document.digest
+        for document in session.exec(select(StoredDocument))
+        if hashlib.sha256(document.content).hexdigest() == document.digest
+    }
+    for number, documents in session.exec(select(Round.number, Round.documents)):
+        for path, digest in json.loads(documents).items():
+            if digest not in intact:
+                yield f"Round {number}'s copy of {path} is missing or altered."
+
+
+def _link(previous: str, entry: AuditEntry) -> str:
+    at = entry.at.isoformat(timespec="microseconds")
+    return _sha256([previous, entry.id, at, entry.actor, entry.action, entry.detail, entry.seal])
+
+
+def _sha256(values: list[object]) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+
+
+def _storable(text: str) -> str:
+    """PostgreSQL stores no NUL, and neither database stores half of a surrogate pair."""
+    return text.replace("\0", "").encode(errors="replace").decode()
 
 
 def _login() -> str:

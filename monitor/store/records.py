@@ -1,62 +1,143 @@
-"""Writing records as versions, and reading them as they stood after any ingest."""
+"""Writing what changed in a source, and reading its records as they stood after any ingest."""
 
-import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
 
+import numpy as np
 import pandas as pd
-import sqlalchemy as sa
-from sqlmodel import Session
+import pyarrow as pa
+import pyarrow.compute as pc
+from sqlmodel import Session, col, func, select
 
-from monitor.records import KINDS
-from monitor.store.tables.base import Base
-from monitor.store.tables.records import Ingest
-
-_CHUNK = 10_000
-
-
-def write_records(session: Session, frames: dict[str, pd.DataFrame]) -> int:
-    """Store what differs from the current records, and return the ingest that holds them."""
-    latest = session.scalar(sa.select(sa.func.max(Ingest.id))) or 0
-    changed = [_write(session, source, frame, latest + 1) for source, frame in frames.items()]
-    if not any(changed):
-        return latest
-    session.add(Ingest(id=latest + 1))
-    return latest + 1
+from monitor.records import KINDS, Reading
+from monitor.store.audit import audit, change_seal
+from monitor.store.columns import Columns, columns_of, filled, order_of, pack, unmatched, unpack
+from monitor.store.tables.base import now
+from monitor.store.tables.records import Change
 
 
-def read_records(session: Session, source: str, ingest_id: int, ever: bool = False) -> pd.DataFrame:
-    """The records after an ingest; with `ever`, those removed by then as well."""
-    kind, table = KINDS[source], Base.metadata.tables[source]
-    query = sa.select(*(table.c[name] for name in (*kind.columns, "attributes")))
-    query = query.where(table.c.added_in <= ingest_id).order_by(table.c.digest)
-    if not ever:
-        query = query.where(table.c.removed_in.is_(None) | (table.c.removed_in > ingest_id))
-    frame = pd.DataFrame(session.execute(query).all(), columns=[*kind.columns, "attributes"])
-    codes, texts = pd.factorize(frame.pop("attributes"))
-    attributes = pd.DataFrame(map(json.loads, texts)).take(codes).reset_index(drop=True)
-    return kind.typed(frame.join(attributes))
+@dataclass(frozen=True, repr=False)
+class _Versions:
+    """What one ingest added. `removed_in` is 0 for each version that still holds."""
+
+    ingest_id: int
+    numbers: np.ndarray
+    removed_in: np.ndarray
+    table: pa.Table
 
 
-def _write(session: Session, source: str, frame: pd.DataFrame, ingest_id: int) -> bool:
-    kind, table = KINDS[source], Base.metadata.tables[source]
-    extras = frame.drop(columns=list(kind.columns))
-    rows = frame[list(kind.columns)].assign(attributes="{}")
-    if not extras.empty:
-        rows["attributes"] = extras.to_json(orient="records", lines=True).splitlines()
-    content = pd.util.hash_pandas_object(rows, index=False)
-    # Equal rows are different people, so each repeat gets a digest of its own.
-    rows["digest"] = (content + content.groupby(content).cumcount().astype("uint64")).astype(
-        "int64"
+def latest_ingest(session: Session) -> int:
+    return session.exec(select(func.max(Change.ingest_id))).one() or 0
+
+
+def ingest_times(session: Session) -> dict[int, datetime]:
+    return dict(session.exec(select(Change.ingest_id, Change.at)).all())
+
+
+def last_reading(session: Session, source: str, ingest_id: int) -> Reading | None:
+    query = select(Change.reading).where(Change.source == source, Change.ingest_id <= ingest_id)
+    text = session.exec(query.order_by(col(Change.ingest_id).desc()).limit(1)).first()
+    return Reading.model_validate_json(text) if text else None
+
+
+def find_change(
+    session: Session, source: str, frame: pd.DataFrame, reading: Reading
+) -> tuple[Change, str]:
+    """How `frame` differs from the stored records, to be saved and in words."""
+    latest = latest_ingest(session)
+    (old, numbers), new = _current(session, source, latest), columns_of(frame)
+    gone, come = unmatched(old, new)
+    corrected, key = 0, KINDS[source].key
+    if key and len(gone) and len(come):
+        ids = old[key].take(gone)
+        again = pc.is_in(ids.filter(pc.not_equal(ids, "")), new[key].take(come))
+        corrected = len(again.filter(again))
+    change = Change(
+        source=source,
+        ingest_id=latest + 1,
+        at=now(),
+        reading=reading.model_dump_json(),
+        added_count=len(come),
+        added=pack(new, come),
+        removed=pack({"version": pa.chunked_array([numbers])}, gone),
     )
-    query = sa.select(table.c.id, table.c.digest).where(table.c.removed_in.is_(None))
-    current = pd.DataFrame(session.execute(query).all(), columns=["id", "digest"], dtype="int64")
-    gone = current.loc[~current["digest"].isin(rows["digest"]), "id"].tolist()
-    new = rows[~rows["digest"].isin(current["digest"])].assign(added_in=ingest_id)
-    for column in kind.dates:
-        new[column] = new[column].dt.date
-    for at in range(0, len(gone), _CHUNK):
-        removal = table.update().where(table.c.id.in_(gone[at : at + _CHUNK]))
-        session.execute(removal.values(removed_in=ingest_id))
-    for at in range(0, len(new), _CHUNK):
-        chunk = new.iloc[at : at + _CHUNK].astype(object)
-        session.execute(table.insert(), chunk.where(chunk.notna(), None).to_dict("records"))
-    return bool(gone or len(new))
+    return change, (
+        f"{source}: {len(come) - corrected:,} added, {corrected:,} corrected, "
+        f"{len(gone) - corrected:,} removed, {reading.rejected:,} rejected"
+    )
+
+
+def save_change(session: Session, change: Change, words: str) -> None:
+    session.add(change)
+    audit(session, "ingest", f"Ingest {change.ingest_id}, {words}", seal=change_seal(change))
+
+
+def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:
+    """The records after an ingest, in an order that depends on their values alone."""
+    reading = last_reading(session, source, ingest_id)
+    if reading is None:
+        return KINDS[source].empty()
+    stored, numbers = _current(session, source, ingest_id)
+    blank = columns_of(KINDS[source].typed(pd.DataFrame(columns=reading.columns)))
+    columns = {
+        name: filled(stored.pop(name, None), column.type, len(numbers))
+        for name, column in blank.items()
+    }
+    order = order_of(columns)
+    for name in columns:
+        columns[name] = columns[name].take(order)
+    return _frame(source, pa.table(columns))
+
+
+def read_removed(session: Session, source: str, ingest_id: int, names: list[str]) -> pd.DataFrame:
+    """Some columns of every version that had been corrected or deleted by an ingest."""
+    parts = [
+        part.table.select(names).filter(part.removed_in > 0)
+        for part in _versions(session, source, ingest_id, np.any)
+    ]
+    return (_frame(source, pa.concat_tables(parts)) if parts else KINDS[source].empty())[names]
+
+
+def read_versions(session: Session, source: str, column: str, value: str) -> Iterator[tuple[int, int, dict]]:
+    """Every version of one record, oldest first, after the ingests that added and removed it."""
+    for part in _versions(session, source, latest_ingest(session), lambda removed_in: True):
+        rows = np.flatnonzero(pc.equal(part.table[column], value).to_numpy())
+        for row, values in zip(rows, part.table.take(rows).to_pylist(), strict=True):
+            yield part.ingest_id, int(part.removed_in[row]), values
+
+
+def _frame(source: str, table: pa.Table) -> pd.DataFrame:
+    return KINDS[source].typed(table.to_pandas(date_as_object=False, use_threads=False))
+
+
+def _current(session: Session, source: str, ingest_id: int) -> tuple[Columns, np.ndarray]:
+    tables, numbers = [], []
+    for part in _versions(session, source, ingest_id, lambda removed_in: not removed_in.all()):
+        holds = part.removed_in == 0
+        tables.append(part.table if holds.all() else part.table.filter(holds))
+        numbers.append(part.numbers[holds])
+    if not tables:
+        return {}, np.arange(0)
+    table = pa.concat_tables(tables, promote_options="default")
+    return dict(zip(table.column_names, table.columns, strict=True)), np.concatenate(numbers)
+
+
+def _versions(
+    session: Session, source: str, ingest_id: int, wanted: Callable[[np.ndarray], object]
+) -> Iterator[_Versions]:
+    """Only the ingests whose `removed_in` is `wanted` are fetched and unpacked."""
+    known = (col(Change.source) == source) & (col(Change.ingest_id) <= ingest_id)
+    query = select(Change.ingest_id, Change.added_count, Change.removed).where(known)
+    changes = session.exec(query.order_by(col(Change.ingest_id))).all()
+    removed_in = np.zeros(sum(count for _, count, _ in changes), "int32")
+    spans, start = {}, 0
+    for number, count, removed in changes:
+        if removed:
+            removed_in[unpack(removed)["version"].to_numpy()] = number
+        if count:
+            spans[number], start = np.arange(start, start + count), start + count
+    chosen = [number for number, span in spans.items() if wanted(removed_in[span])]
+    files = select(Change.ingest_id, Change.added).where(known, col(Change.ingest_id).in_(chosen))
+    for number, added in session.exec(files.order_by(col(Change.ingest_id))):
+        yield _Versions(number, spans[number], removed_in[spans[number]], unpack(added))

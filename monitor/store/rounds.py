@@ -1,15 +1,29 @@
-"""Stored rounds."""
+"""Stored rounds. Where a function takes `before`, only rounds with a lower number count."""
 
 import hashlib
 import json
+from dataclasses import dataclass
 from datetime import date
+from pathlib import PurePosixPath
 
 from sqlmodel import Session, col, func, select
 
 from monitor.config.file import Config
 from monitor.results import RoundResult
+from monitor.store.audit import audit, round_seal
 from monitor.store.tables.rounds import Round, StoredDocument
 from monitor.values import Document
+
+_EVERY = 2**31 - 1
+
+
+@dataclass(frozen=True, repr=False)
+class Basis:
+    """What a round was computed from."""
+
+    config: Config
+    ingest_id: int
+    documents: dict[str, Document]
 
 
 def next_number(session: Session) -> int:
@@ -17,47 +31,80 @@ def next_number(session: Session) -> int:
 
 
 def load_round(session: Session, number: int) -> RoundResult | None:
-    return _result(session.get(Round, number))
+    return _result(session.get(Round, number)) if 0 < number < _EVERY else None
 
 
-def latest_round(session: Session, until: date = date.max) -> RoundResult | None:
+def latest_round(
+    session: Session, until: date = date.max, before: int = _EVERY
+) -> RoundResult | None:
     """The newest round with a cut-off up to `until`. Look backs do not count."""
-    query = select(Round).where(~col(Round.look_back), Round.as_of <= until)
+    query = select(Round).where(~col(Round.look_back), Round.as_of <= until, Round.number < before)
     return _result(session.exec(query.order_by(col(Round.number).desc()).limit(1)).first())
 
 
-def latest_at(session: Session, as_of: date) -> RoundResult | None:
+def round_from(session: Session, as_of: date, input_hash: str) -> RoundResult | None:
+    """The newest round at this cut-off, if these are the inputs that it had."""
     query = select(Round).where(Round.as_of == as_of).order_by(col(Round.number).desc())
-    return _result(session.exec(query.limit(1)).first())
+    row = session.exec(query.limit(1)).first()
+    return _result(row) if row and row.input_hash == input_hash else None
 
 
-def cutoffs(session: Session, before: date) -> list[date]:
-    query = select(col(Round.as_of)).where(~col(Round.look_back), Round.as_of < before)
-    return sorted(set(session.exec(query)))
+def cutoffs(session: Session, until: date, before: int) -> list[date]:
+    """The cut-offs earlier than `until`."""
+    query = select(col(Round.as_of)).where(~col(Round.look_back), Round.number < before)
+    return sorted(set(session.exec(query.where(Round.as_of < until))))
 
 
-def add_round(
-    session: Session,
-    result: RoundResult,
-    config: Config,
-    documents: dict[str, Document],
-    ingest_id: int,
-) -> None:
-    digests = {path: hashlib.sha256(d.content).hexdigest() for path, d in documents.items()}
+def ingest_of(session: Session, number: int) -> int:
+    return session.exec(select(Round.ingest_id).where(Round.number == number)).one()
+
+
+def load_basis(session: Session, number: int) -> Basis:
+    row = session.get_one(Round, number)
+    documents = {
+        path: Document(PurePosixPath(path).name, session.get_one(StoredDocument, digest).content)
+        for path, digest in json.loads(row.documents).items()
+    }
+    return Basis(Config.model_validate_json(row.config), row.ingest_id, documents)
+
+
+def add_round(session: Session, result: RoundResult, basis: Basis) -> None:
+    """Store the round, with an audit entry for it and for any change of configuration."""
+    digests = {path: hashlib.sha256(d.content).hexdigest() for path, d in basis.documents.items()}
     for path, digest in digests.items():
-        session.merge(StoredDocument(digest=digest, content=documents[path].content))
-    session.add(
-        Round(
-            number=result.round,
-            as_of=result.as_of,
-            look_back=result.look_back,
-            ingest_id=ingest_id,
-            input_hash=result.provenance.input_hash,
-            config=config.model_dump_json(),
-            documents=json.dumps(digests),
-            result=result.model_dump_json(),
-        )
+        session.merge(StoredDocument(digest=digest, content=basis.documents[path].content))
+    row = Round(
+        number=result.round,
+        as_of=result.as_of,
+        look_back=result.look_back,
+        ingest_id=basis.ingest_id,
+        input_hash=result.provenance.input_hash,
+        config=basis.config.model_dump_json(by_alias=True),
+        documents=json.dumps(digests),
+        result=result.model_dump_json(),
     )
+    last = session.get(Round, result.round - 1)
+    if last and (changed := _changed_keys(_settings(last), _settings(row))):
+        audit(session, "configuration", f"Changed: {', '.join(changed)}")
+    session.add(row)
+    look_back = ", a look back" if result.look_back else ""
+    detail = f"Round {result.round}, cut-off {result.as_of}{look_back}"
+    audit(session, "round", detail, seal=round_seal(row))
+
+
+def _settings(row: Round) -> dict[str, object]:
+    return {**json.loads(row.config), **json.loads(row.documents)}
+
+
+def _changed_keys(old: object, new: object, path: str = "") -> list[str]:
+    """Keys and file names only, since a value may be a query that names a participant."""
+    if not (isinstance(old, dict) and isinstance(new, dict)) or path.count(".") == 2:
+        return [] if old == new else [path]
+    return [
+        changed
+        for key in old | new
+        for changed in _changed_keys(old.get(key), new.get(key), f"{path}.{key}".lstrip("."))
+    ]
 
 
 def _result(row: Round | None) -> RoundResult | None:

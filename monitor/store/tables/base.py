@@ -1,5 +1,6 @@
 """The base of every table, kept out of SQLModel's global metadata."""
 
+import zlib
 from datetime import UTC, datetime
 from typing import Any
 
@@ -23,6 +24,19 @@ class Moment(sa.TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: Any) -> datetime | None:
         return value and value.replace(tzinfo=UTC)
+
+
+class Compressed(sa.TypeDecorator[str]):
+    """Text that is stored as zlib-compressed UTF-8."""
+
+    impl = sa.LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Any) -> bytes | None:
+        return None if value is None else zlib.compress(value.encode())
+
+    def process_result_value(self, value: bytes | None, dialect: Any) -> str | None:
+        return None if value is None else zlib.decompress(value).decode()
 
 
 def now() -> datetime:

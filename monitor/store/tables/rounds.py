@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from sqlmodel import Field
 
-from monitor.store.tables.base import Base, Moment, now
+from monitor.store.tables.base import Base, Compressed, Moment
 
 
 class Round(Base, table=True):
@@ -14,9 +14,9 @@ class Round(Base, table=True):
     look_back: bool
     ingest_id: int
     input_hash: str
-    config: str
+    config: str = Field(sa_type=Compressed)
     documents: str
-    result: str
+    result: str = Field(sa_type=Compressed)
 
 
 class StoredDocument(Base, table=True):
@@ -26,9 +26,22 @@ class StoredDocument(Base, table=True):
 
 
 class AuditEntry(Base, table=True):
+    """`digest` covers this entry and the one before. `seal` is the digest of what it stored."""
+
     __tablename__ = "audit"
-    id: int | None = Field(default=None, primary_key=True)
-    at: datetime = Field(default_factory=now, sa_type=Moment)
+    id: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
+    at: datetime = Field(sa_type=Moment)
     actor: str
     action: str
     detail: str
+    seal: str
+    digest: str
+
+
+class AuditHead(Base, table=True):
+    """One row that names the last entry, since a chain cannot miss its own end."""
+
+    __tablename__ = "audit_head"
+    id: int = Field(default=1, primary_key=True, sa_column_kwargs={"autoincrement": False})
+    entries: int = 0
+    digest: str = ""

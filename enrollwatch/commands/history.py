@@ -1,0 +1,101 @@
+"""accept, audit and reproduce."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from enrollwatch.commands.shared import Args, Commands, add_command, show
+from monitor.errors import EnrollwatchError
+
+if TYPE_CHECKING:
+    from monitor.rounds.history import RecordHistory, Reproduction, Trail
+
+_SHOWN_DIFFERENCES = 20
+_TIME = "%Y-%m-%d %H:%M:%S UTC"
+
+
+def register(commands: Commands) -> None:
+    accept = add_command(commands, "accept", _accept, json=False)
+    audit = add_command(commands, "audit", _audit)
+    reproduce = add_command(commands, "reproduce", _reproduce)
+    for parser in (accept, audit, reproduce):
+        parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    accept.add_argument("source", metavar="SOURCE", help="the blocked source, such as enrollments")
+    accept.add_argument("--reason", required=True, help="why it is right, for the audit trail")
+    mode = audit.add_mutually_exclusive_group()
+    mode.add_argument("--verify", action="store_true", help="check that nothing was altered")
+    mode.add_argument("--expect", metavar="DIGEST", help="verify, and look for a noted digest")
+    mode.add_argument("--record", metavar="ID", help="show each version of one ID's records")
+    reproduce.add_argument(
+        "round", type=int, nargs="?", metavar="ROUND", help="its number (default: the newest)"
+    )
+
+
+def _accept(args: Args) -> None:
+    """Accept a blocked source as it stands."""
+    from monitor.rounds.ingest import accept
+
+    print(accept(args.folder, args.source, args.reason))
+    print("Accepted and stored. The next round will count from it.")
+
+
+def _audit(args: Args) -> None:
+    """List who changed what and when, or verify that trail."""
+    from monitor.rounds.history import audit_trail, record_history
+
+    if args.record:
+        show(args, record_history(args.folder, args.record), _describe_versions)
+        return
+    trail = audit_trail(args.folder, args.verify, args.expect)
+    show(args, trail, _describe_trail)
+    if trail.problems:
+        raise EnrollwatchError("The store was altered.", "Compare it with a backup.")
+
+
+def _reproduce(args: Args) -> None:
+    """Recompute a past round from the store, and compare the two."""
+    from monitor.rounds.history import reproduce
+
+    result = reproduce(args.folder, args.round)
+    show(args, result, _describe_reproduction)
+    if not result.identical:
+        raise EnrollwatchError(
+            f"Round {result.round} did not come out the same.",
+            "Install the versions that it used and try again."
+            if result.versions
+            else f"Check the store: enrollwatch audit {args.folder} --verify",
+        )
+
+
+def _describe_trail(trail: "Trail") -> Iterator[str]:
+    if trail.problems:
+        yield from trail.problems
+    elif not trail.entries:
+        yield "The audit trail has no entry yet."
+    elif trail.intact:
+        yield f"Intact: {len(trail.entries):,} entries, and the rounds and records that they seal."
+        yield f"Last digest: {trail.entries[-1].digest}"
+    else:
+        for entry in trail.entries:
+            line = f"{entry.id:>4}  {entry.at:{_TIME}}  {entry.actor}  {entry.action}: {entry.detail}"
+            yield _one_line(line)
+
+
+def _describe_versions(history: "RecordHistory") -> Iterator[str]:
+    for version in history.versions:
+        until = f"until {version.superseded_at:{_TIME}}" if version.superseded_at else "current"
+        yield f"{version.source}, learned {version.learned_at:{_TIME}}, {until}"
+        filled = [f"{name} = {v}" for name, v in version.values.items() if v not in ("", None)]
+        yield _one_line(f"  {', '.join(filled)}")
+
+
+def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
+    verdict = "identical" if result.identical else f"{len(result.differences):,} values differ"
+    yield f"Round {result.round}, cut-off {result.as_of}, recomputed from the store: {verdict}."
+    for difference in (*result.differences[:_SHOWN_DIFFERENCES], *result.versions):
+        yield f"  {difference.key}: was {difference.stored!s:.60}, now {difference.recomputed!s:.60}"
+
+
+def _one_line(text: str) -> str:
+    """A line break or a terminal code in someone's note must not pass for another entry."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

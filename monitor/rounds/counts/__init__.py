@@ -1,0 +1,1 @@
+"""Deriving a round's tally from its records."""

@@ -1,0 +1,50 @@
+"""Who has enrolled, by each attribute."""
+
+import pandas as pd
+
+from monitor.equity.population import Population
+from monitor.records import KINDS
+from monitor.rounds.counts.labels import as_labels, counted
+from monitor.tally import Demographic
+from monitor.values import canonical
+
+_UNKNOWN = {"", "na", "n/a", "u", "unk", "unknown", "missing", "not_reported"}
+_UNKNOWN |= {"unknown_/_not_reported", "unknown_or_not_reported"}
+
+
+def groups_of(
+    people: pd.DataFrame, declared: dict[str, list[str]], population: Population | None
+) -> pd.DataFrame:
+    """A label for each person and attribute, or "" if it is unknown.
+
+    The population decides for its own attributes, so that these counts are those of equity.
+    """
+    groups = pd.DataFrame(index=people.index)
+    listed = population.classify(people) if population else groups.copy()
+    for name in people.columns.drop(list(KINDS["enrollments"].columns)):
+        if name in listed:
+            groups[name] = listed[name].fillna("")
+        else:
+            known = people[name].mask(people[name].map(canonical).isin(_UNKNOWN), "")
+            groups[name] = as_labels(known, declared.get(name, []))
+    return groups
+
+
+def demographics(
+    groups: pd.DataFrame, declared: dict[str, list[str]], population: Population | None
+) -> list[Demographic]:
+    tables = []
+    for name in groups:
+        listed = [label for label in declared.get(name, []) if canonical(label) not in _UNKNOWN]
+        if population and name in population.attributes:
+            listed = list(population.cells[name].unique())
+        known = groups.loc[groups[name] != "", name]
+        tables.append(
+            Demographic(
+                attribute=name,
+                groups=counted(known, listed),
+                known=len(known),
+                unknown=len(groups) - len(known),
+            )
+        )
+    return tables

@@ -1,0 +1,37 @@
+"""Which values may be shown as labels. A report must hold no free text."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from monitor.tally import Count
+from monitor.values import canonical
+
+OTHER, NOT_RECORDED = "Other", "No reason recorded"
+# What so many people share is a category, and not a remark about one of them.
+_SHARED_BY, _LONGEST, _MOST_LABELS = 5, 60, 30
+
+
+def as_labels(values: pd.Series, declared: Sequence[str]) -> pd.Series:
+    """Each value as a declared or widely shared label, and otherwise as Other. Blanks stay."""
+    keys = values.map({text: canonical(text) for text in values.unique()})
+    spellings = values.groupby(keys).agg(["size", "min"])
+    shared = spellings[spellings["size"] >= _SHARED_BY]
+    shared = shared.sort_values("size", ascending=False, kind="stable").head(_MOST_LABELS)
+    labels = {key: text for key, text in shared["min"].items() if len(text) <= _LONGEST}
+    labels |= {canonical(label): label for label in declared} | {"": ""}
+    return keys.map(labels).fillna(OTHER).astype("str")
+
+
+def counted(labels: pd.Series, listed: Sequence[str] = ()) -> list[Count]:
+    """Every listed label, zeros too, and then the others with the catch-alls last."""
+    counts = labels.value_counts()
+    rest = sorted(counts.index, key=lambda label: (label in (OTHER, NOT_RECORDED), label))
+    return [
+        Count(label=label, count=(count := counts.get(label, 0)), share=share(count, len(labels)))
+        for label in dict.fromkeys([*listed, *rest])
+    ]
+
+
+def share(part: float, whole: float | None) -> float | None:
+    return part / whole if whole else None
