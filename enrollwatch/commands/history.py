@@ -77,7 +77,9 @@ def _describe_trail(trail: "Trail") -> Iterator[str]:
         yield f"Last digest: {trail.entries[-1].digest}"
     else:
         for entry in trail.entries:
-            line = f"{entry.id:>4}  {entry.at:{_TIME}}  {entry.actor}  {entry.action}: {entry.detail}"
+            line = (
+                f"{entry.id:>4}  {entry.at:{_TIME}}  {entry.actor}  {entry.action}: {entry.detail}"
+            )
             yield _one_line(line)
 
 
@@ -93,7 +95,8 @@ def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
     verdict = "identical" if result.identical else f"{len(result.differences):,} values differ"
     yield f"Round {result.round}, cut-off {result.as_of}, recomputed from the store: {verdict}."
     for difference in (*result.differences[:_SHOWN_DIFFERENCES], *result.versions):
-        yield f"  {difference.key}: was {difference.stored!s:.60}, now {difference.recomputed!s:.60}"
+        was, now = str(difference.stored), str(difference.recomputed)
+        yield f"  {difference.key}: was {was:.60}, now {now:.60}"
 
 
 def _one_line(text: str) -> str:

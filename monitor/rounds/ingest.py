@@ -1,7 +1,6 @@
 """Stage: read every source, and store what changed in one transaction."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 

@@ -32,6 +32,8 @@ def record(
         basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
         for amendment in result.amendments:
             if amendment.round == number:
-                audit(session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip())
+                audit(
+                    session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip()
+                )
         rounds.add_round(session, result, basis)
     return result

@@ -99,7 +99,9 @@ def read_removed(session: Session, source: str, ingest_id: int, names: list[str]
     return (_frame(source, pa.concat_tables(parts)) if parts else KINDS[source].empty())[names]
 
 
-def read_versions(session: Session, source: str, column: str, value: str) -> Iterator[tuple[int, int, dict]]:
+def read_versions(
+    session: Session, source: str, column: str, value: str
+) -> Iterator[tuple[int, int, dict]]:
     """Every version of one record, oldest first, after the ingests that added and removed it."""
     for part in _versions(session, source, latest_ingest(session), lambda removed_in: True):
         rows = np.flatnonzero(pc.equal(part.table[column], value).to_numpy())

@@ -59,7 +59,11 @@ def queries(snapshot: Snapshot, groups: pd.DataFrame, start: date) -> pd.DataFra
 
 
 def site_tallies(
-    snapshot: Snapshot, known: pd.DataFrame, calendar: list[Month], failed: pd.DataFrame, start: date
+    snapshot: Snapshot,
+    known: pd.DataFrame,
+    calendar: list[Month],
+    failed: pd.DataFrame,
+    start: date,
 ) -> list[SiteTally]:
     """Every site that any source names, with or without an enrollment."""
     enrolled, cutoff = snapshot.enrollments, pd.Timestamp(snapshot.as_of)
@@ -75,8 +79,10 @@ def site_tallies(
     )
     counts = counts.reindex(names).fillna(0).astype("int64").to_dict("index")
     dates = enrolled.groupby("site")["enrolled_on"].agg(["min", "max"]).reindex(names)
-    rows = snapshot.sites.set_index("site").reindex(names).assign(
-        first=dates["min"], last=dates["max"]
+    rows = (
+        snapshot.sites.set_index("site")
+        .reindex(names)
+        .assign(first=dates["min"], last=dates["max"])
     )
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     failures = failed.groupby(site).sum().reindex(names, fill_value=0).to_dict("index")
