@@ -1,40 +1,108 @@
-"""Fang and Zhou's seven learners, fitted on two weighted rows for each plan."""
+"""Fang and Zhou's seven learners, fitted on counts.
 
-import warnings
+Letters with equal features are exchangeable, so a plan's two counts carry all that its rows would.
+Each learner takes the design, the counts and a seed, and predicts a rate for every plan.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
-from sklearn.exceptions import ConvergenceWarning
+import xgboost
+from sklearn.ensemble import GradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
-from threadpoolctl import threadpool_limits
-from xgboost import XGBClassifier
+from sklearn.tree import DecisionTreeRegressor
+
+from monitor.config.allocation import LearnerName
+
+Parameters = dict[str, float]
 
 
-def _learners(seed: int) -> list[Any]:
-    return [
-        LogisticRegression(C=1e6),
-        LogisticRegression(C=0.1, l1_ratio=1, solver="liblinear", random_state=seed),
-        LogisticRegression(C=0.01),
-        GradientBoostingClassifier(n_estimators=50, learning_rate=0.01, random_state=seed),
-        # A bootstrap would resample the weighted rows, not the letters.
-        RandomForestClassifier(n_estimators=50, bootstrap=False, random_state=seed),
-        XGBClassifier(n_estimators=50, learning_rate=0.01, n_jobs=1, random_state=seed),
-        MLPClassifier((50,), alpha=0.01, solver="lbfgs", random_state=seed),
-    ]
+@dataclass(frozen=True)
+class Learner:
+    """`published` holds the authors' values, and `grid` those that cross-validation tries."""
+
+    predict: Callable[..., np.ndarray]
+    published: Parameters
+    grid: list[Parameters]
 
 
-def predict_rates(
-    design: np.ndarray, sent: np.ndarray, responded: np.ndarray, seed: int
+def _classifier(build: Callable[..., Any]) -> Callable[..., np.ndarray]:
+    """A scikit-learn classifier, given a row of responses and one of silences for each plan."""
+
+    def predict(
+        design: np.ndarray, sent: np.ndarray, responded: np.ndarray, seed: int, **parameters: Any
+    ) -> np.ndarray:
+        weights = np.concatenate([responded, sent - responded]).astype(float)
+        used = weights > 0
+        rows, outcomes = np.vstack([design, design])[used], np.repeat([1, 0], len(design))[used]
+        model = build(random_state=seed, **parameters)
+        return model.fit(rows, outcomes, sample_weight=weights[used]).predict_proba(design)[:, 1]
+
+    return predict
+
+
+def _forest(
+    design: np.ndarray, sent: np.ndarray, responded: np.ndarray, seed: int, trees: int, leaf: int
 ) -> np.ndarray:
-    """The mean of the learners' predicted response rates, for each plan."""
-    if responded.sum() in (0, sent.sum()):
-        return np.full(len(design), (responded.sum() + 0.5) / (sent.sum() + 1))
-    weights = np.concatenate([responded, sent - responded]).astype(float)
-    used = weights > 0
-    rows, outcomes = np.vstack([design, design])[used], np.repeat([1, 0], len(design))[used]
-    with warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        fits = [model.fit(rows, outcomes, sample_weight=weights[used]) for model in _learners(seed)]
-        return np.mean([fit.predict_proba(design)[:, 1] for fit in fits], axis=0)
+    """Built tree by tree, since scikit-learn's forest would resample plans and not letters."""
+    random, design = np.random.RandomState(seed), design.astype("float32")
+    total = np.zeros(len(design))
+    for _ in range(trees):
+        # A Poisson bootstrap. The trace of a letter keeps an empty resample from having no rate.
+        hits = random.poisson(responded) + 1e-9 * responded
+        letters = hits + random.poisson(sent - responded) + 1e-9 * (sent - responded)
+        tree = DecisionTreeRegressor(
+            max_features="sqrt",
+            min_weight_fraction_leaf=min(0.5, leaf / letters.sum()),
+            random_state=random,
+        )
+        tree.fit(design, hits / np.maximum(letters, 1e-12), letters, check_input=False)
+        total += tree.predict(design, check_input=False)
+    return total / trees
+
+
+def _xgboost(
+    design: np.ndarray,
+    sent: np.ndarray,
+    responded: np.ndarray,
+    seed: int,
+    trees: int,
+    **parameters: float,
+) -> np.ndarray:
+    data = xgboost.DMatrix(design, responded / np.maximum(sent, 1), weight=sent, nthread=1)
+    fixed = {"objective": "binary:logistic", "nthread": 1, "seed": seed}
+    fixed["base_score"] = responded.sum() / sent.sum()
+    return xgboost.train(fixed | parameters, data, trees).predict(data).astype(float)
+
+
+_ridge = _classifier(lambda **given: LogisticRegression(solver="newton-cholesky", **given))
+# liblinear penalizes the intercept too, unless its column is made large.
+_lasso = _classifier(
+    lambda **given: LogisticRegression(
+        l1_ratio=1, solver="liblinear", intercept_scaling=10, **given
+    )
+)
+_network = _classifier(lambda **given: MLPClassifier((50,), solver="lbfgs", max_iter=60, **given))
+
+LEARNERS: dict[LearnerName, Learner] = {
+    "logistic": Learner(_ridge, {"C": 1e4}, [{"C": 1e4}]),
+    "lasso": Learner(_lasso, {"C": 0.1}, [{"C": 0.03}, {"C": 0.1}, {"C": 1}]),
+    "ridge": Learner(_ridge, {"C": 0.01}, [{"C": 0.01}, {"C": 0.1}]),
+    "gbm": Learner(
+        _classifier(GradientBoostingClassifier),
+        {"n_estimators": 50, "learning_rate": 0.01},
+        [{"n_estimators": 20, "learning_rate": 0.2, "max_depth": depth} for depth in (2, 5)],
+    ),
+    "forest": Learner(
+        _forest, {"trees": 50, "leaf": 0}, [{"trees": 50, "leaf": leaf} for leaf in (30, 1000)]
+    ),
+    "xgboost": Learner(
+        _xgboost,
+        {"trees": 50, "learning_rate": 0.01},
+        [{"trees": 8, "learning_rate": 0.3, "max_depth": depth} for depth in (2, 6)],
+    ),
+    "network": Learner(_network, {"alpha": 0.01}, [{"alpha": 0.01}, {"alpha": 10}]),
+}

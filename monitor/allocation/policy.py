@@ -1,82 +1,139 @@
-"""Fang and Zhou's Algorithm 2: from responses so far to the next cohort's shares and size."""
+"""The policies: from the responses so far to the next cohort's shares and size.
 
-import math
+Rounds, `allocate` and `simulate` all decide through `decide`.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
-from scipy.stats import norm
+from scipy.special import logit
 
-from monitor.allocation.apportion import apportion
-from monitor.allocation.learners import predict_rates
+from monitor.allocation.ensemble import Counts, published_mean, tuned_ensemble
+from monitor.allocation.history import History
+from monitor.allocation.learners import LEARNERS
 from monitor.allocation.plans import Plans
+from monitor.allocation.posterior import fit_posterior
 from monitor.allocation.pruning import best_cluster
-from monitor.allocation.results import Allocation, PlanShare, Stop
+from monitor.allocation.results import LearnerScore, Stop
+from monitor.allocation.schedule import Stage, n_min
+from monitor.allocation.shares import Belief
+from monitor.allocation.terms import Terms
+from monitor.config.allocation import LearnerName, PolicySettings
 
-DELTA, EPSILON, ALPHA, BETA = 0.01, 0.001, 0.05, 0.2
-SMALLEST_COHORT = 1000
+EPSILON = 0.001
+# Where few respond, a gain of EPSILON is a large one, so the limit is also a part of the rate.
+_RELATIVE_EPSILON = 0.01
+_SURE = 0.99
 
 
-def n_min(rate: float, sent: int) -> float:
-    """Letters needed to detect a gain of DELTA. Negative when no number of them would."""
-    allowed = (DELTA / (norm.ppf(1 - ALPHA) + norm.ppf(1 - BETA))) ** 2
-    improved = min(rate + DELTA, 1)
-    return float(improved * (1 - improved) / (allowed - rate * (1 - rate) / sent))
+@dataclass(frozen=True)
+class Decision:
+    """`rates` are those that the policy acted on, with NaN for a plan that it did not judge."""
 
-
-def allocate(
-    plans: Plans,
-    counts: pd.DataFrame,
-    budget: int,
-    cohorts: int,
-    seed: int,
-    letters: int | None = None,
-) -> Allocation:
-    """`counts` has cohort, plan, sent and responded. `letters` overrides the cohort's size."""
-
-    def by_plan(rows: pd.DataFrame, column: str) -> np.ndarray:
-        return rows.groupby("plan")[column].sum().reindex(plans.names, fill_value=0).to_numpy()
-
-    sent, responded = by_plan(counts, "sent"), by_plan(counts, "responded")
-    left = max(0, budget - int(sent.sum()))
-    size = math.ceil(budget / cohorts)
-    cohort, rates, shares = 1, None, np.full(len(plans), 1 / len(plans))
+    shares: np.ndarray
+    letters: int
     stop: Stop | None = None
-    if sent.any():
-        cohort = counts["cohort"].nunique() + 1
-        latest = by_plan(counts[counts["cohort"] == counts["cohort"].max()], "sent")
-        active = (latest > 0) | (sent == 0)
-        rates = predict_rates(plans.design, sent, responded, seed)
-        kept = active.copy()
-        kept[active] = best_cluster(rates[active])
-        shares = rates * kept / (rates * kept).sum()
-        needed = n_min(responded[active].sum() / sent[active].sum(), sent[active].sum())
-        if kept.sum() == 1:
-            stop = "single_plan"
-        elif cohort >= cohorts:
-            stop = "last_cohort"
-        elif needed < 0:
-            stop = "n_min"
-        elif shares @ rates - np.average(rates, weights=latest) < EPSILON:
-            stop = "small_gain"
-        size = left if stop else min(size, max(math.ceil(needed), SMALLEST_COHORT))
-    size = min(size, left) if letters is None else letters
-    split = apportion(size, shares)
-    return Allocation(
-        policy="paper",
-        cohort=cohort,
-        letters=size,
-        stop=stop,
-        plans=[
-            PlanShare(
-                plan=plans.names[i],
-                features=features,
-                sent=sent[i],
-                responded=responded[i],
-                predicted_rate=None if rates is None else rates[i],
-                share=shares[i],
-                letters=split[i],
-                pruned=not shares[i],
-            )
-            for i, features in enumerate(plans.levels.to_dict("records"))
-        ],
+    rates: np.ndarray | None = None
+    learners: list[LearnerScore] = field(default_factory=list)
+    belief: Belief | None = None
+
+
+def decide(
+    plans: Plans, history: History, settings: PolicySettings, stage: Stage, seed: int
+) -> Decision:
+    even = plans.open / plans.open.sum()
+    if settings.policy == "paper" and history.sent.any():
+        return _as_published(plans, history, settings, stage, seed)
+    if settings.policy == "paper":
+        return Decision(even, stage.papers_size())
+    letters = scheduled_size(plans, settings, stage)
+    if settings.policy == "uniform":
+        return Decision(even, letters)
+    if not history.informative and not settings.priors:
+        return Decision(even, letters, _forced_stop(plans, stage))
+    belief, learners = _believe(plans, history, settings, seed)
+    untried = plans.open & (history.sent.sum(axis=0) == 0)
+    stop = _forced_stop(plans, stage)
+    if not stop and history.informative and not untried.any():
+        stop = settled(belief)
+    shares = belief.best if stop else belief.exploring(settings, untried)
+    rates = belief.rates if history.informative else None
+    return Decision(shares, letters, stop, rates, learners, belief)
+
+
+def settled(belief: Belief) -> Stop | None:
+    """Why no more need be learned, if that is so."""
+    if belief.chance_best.max() >= _SURE:
+        return "single_plan"
+    limit = min(EPSILON, _RELATIVE_EPSILON * belief.best @ belief.rates)
+    return "small_gain" if belief.left_to_gain < limit else None
+
+
+def scheduled_size(plans: Plans, settings: PolicySettings, stage: Stage) -> int:
+    """The size of a cohort, whatever the responses. The paper's is that after learning ends."""
+    if settings.policy == "paper":
+        return stage.left
+    if settings.policy == "uniform":
+        return stage.even_size
+    return stage.growing_size(int(plans.open.sum()))
+
+
+def learners_of(settings: PolicySettings) -> list[LearnerName]:
+    usual: list[LearnerName] = (
+        list(LEARNERS) if settings.policy == "paper" else ["ridge", "xgboost"]
     )
+    return list(dict.fromkeys(settings.learners or usual))
+
+
+def in_the_running(plans: Plans, history: History) -> np.ndarray:
+    """The plans that the paper's policy has not pruned: those last mailed, and new ones."""
+    running = plans.open & ((history.latest > 0) | (history.sent.sum(axis=0) == 0))
+    return running if running.any() else plans.open
+
+
+def _forced_stop(plans: Plans, stage: Stage) -> Stop | None:
+    if stage.cohort == 1:
+        return None
+    return "single_plan" if plans.open.sum() == 1 else "last_cohort" if stage.last else None
+
+
+def _believe(
+    plans: Plans, history: History, settings: PolicySettings, seed: int
+) -> tuple[Belief, list[LearnerScore]]:
+    terms, sent = Terms.of(plans, settings.priors), history.sent.sum(axis=0)
+    if not history.informative:  # the earlier studies speak alone
+        history = History(*np.zeros((2, 1, len(plans))), cohort=np.ones(1))
+    posterior = fit_posterior(terms, history, np.random.default_rng(seed))
+    learners: list[LearnerScore] = []
+    logits = posterior.effects + (posterior.level(history) if history.informative else 0)
+    if settings.policy == "ensemble" and history.informative:
+        names = learners_of(settings)
+        rates, learners = tuned_ensemble(names, plans.design, terms, history, posterior, seed)
+        logits = logit(rates)
+    return Belief.of(posterior, logits, sent, plans.open), learners
+
+
+def _as_published(
+    plans: Plans, history: History, settings: PolicySettings, stage: Stage, seed: int
+) -> Decision:
+    """Fang and Zhou's Algorithm 2."""
+    running, latest = in_the_running(plans, history), history.latest
+    counts = Counts(history.sent.sum(axis=0)[running], history.responded.sum(axis=0)[running])
+    rates = published_mean(learners_of(settings), plans.design[running], counts, seed)
+    if np.ptp(counts.responded / np.maximum(counts.sent, 1)) == 0:
+        rates[:] = rates.mean()  # only the learners' own noise would tell these plans apart
+    kept = best_cluster(rates, settings.pruning) | (counts.sent == 0)
+    shares, predicted = np.zeros(len(plans)), np.full(len(plans), np.nan)
+    shares[running], predicted[running] = rates * kept / (rates @ kept), rates
+    sent = max(1, counts.sent.sum())
+    needed = n_min(counts.responded.sum() / sent, sent)
+    stop: Stop | None = None
+    if stage.last:
+        stop = "last_cohort"
+    elif kept.sum() == 1:
+        stop = "single_plan"
+    elif counts.sent.all() and history.informative:
+        before = np.average(rates, weights=latest[running] if latest[running].any() else None)
+        gain = shares[running] @ rates - before
+        stop = "n_min" if needed < 0 else "small_gain" if gain < EPSILON else None
+    return Decision(shares, stage.left if stop else stage.papers_size(needed), stop, predicted)

@@ -5,9 +5,23 @@ from typing import Literal
 from monitor.values import Frozen
 
 Stop = Literal["single_plan", "small_gain", "last_cohort", "n_min"]
+STOP_REASONS: dict[Stop, str] = {
+    "single_plan": "One plan is left, and it gets all of the remaining letters.",
+    "small_gain": "Further learning is predicted to gain almost nothing.",
+    "last_cohort": "The last cohort has been reached.",
+    "n_min": "No cohort could be large enough to detect a further gain. This does not show that "
+    "the best plan was found.",
+}
+_LEADING = 10
 
 
 class PlanShare(Frozen):
+    """`predicted_rate` is the one that the policy acted on.
+
+    `shrunken_rate`, its interval and `chance_best` come from the hierarchical model under every
+    policy. `sent` and `responded` count first letters that were delivered.
+    """
+
     plan: str
     features: dict[str, str]
     sent: int
@@ -16,17 +30,71 @@ class PlanShare(Frozen):
     share: float
     letters: int
     pruned: bool
+    withdrawn: bool = False
+    shrunken_rate: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    chance_best: float | None = None
+
+
+class LearnerScore(Frozen):
+    """`validation_loss` is the log loss of a held-out letter, over ten folds."""
+
+    learner: str
+    parameters: dict[str, float]
+    validation_loss: float
+    weight: float
+
+
+class GroupShares(Frozen):
+    """`differs` says whether the plans rank detectably otherwise here than overall."""
+
+    group: dict[str, str]
+    sent: int
+    responded: int
+    differs: bool
+    leading_plan: str
+    shares: list[float]
+
+    @property
+    def label(self) -> str:
+        return ", ".join(value or "unknown" for value in self.group.values())
 
 
 class Allocation(Frozen):
-    """The shares for cohort number `cohort`, and the size that the policy's schedule gives it."""
+    """The shares for cohort number `cohort`, and the size that the policy's schedule gives it.
+
+    Lists of shares are in the order of `plans`. `expected_rate` is the response to these shares
+    and `uniform_rate` that to even ones, both by the shrunken rates.
+    """
 
     policy: str
     cohort: int
     letters: int
     stop: Stop | None
     plans: list[PlanShare]
+    repeat_shares: list[float] = []
+    groups: list[GroupShares] = []
+    learners: list[LearnerScore] = []
+    level: float = 0.9
+    plans_differ: bool | None = None
+    expected_rate: float | None = None
+    uniform_rate: float | None = None
+    provisional: bool = False
+    unknown_plan: int = 0
+    summary: list[str] = []
 
     def shares_for(self, group: dict[str, str]) -> list[float]:
         """The share of each plan for candidates with these attribute values."""
+        for own in self.groups:
+            if own.group.items() <= group.items():
+                return own.shares
         return [plan.share for plan in self.plans]
+
+    @property
+    def ranked(self) -> list[PlanShare]:
+        return sorted(self.plans, key=lambda plan: (-plan.share, -(plan.shrunken_rate or 0)))
+
+    @property
+    def leading(self) -> list[PlanShare]:
+        return self.ranked[:_LEADING]

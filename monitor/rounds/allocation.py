@@ -1,7 +1,9 @@
 """Stage: refit the ensemble and prune the letter plans."""
 
-from monitor.allocation.policy import allocate
+from monitor.allocation.allocate import allocate
 from monitor.allocation.results import Allocation
+from monitor.allocation.schedule import Stage
+from monitor.errors import InputError
 from monitor.rounds.snapshot import Inputs
 from monitor.values import Unavailable
 
@@ -10,17 +12,27 @@ def refit(inputs: Inputs) -> Allocation | Unavailable | None:
     settings, letters = inputs.config.allocation, inputs.letters
     if not settings or not letters:
         return None
-    delivered = letters.ledger[~letters.ledger["undelivered"]]
-    counts = delivered.groupby(["cohort", "plan"], as_index=False)["responded_on"].agg(
-        sent="size", responded="count"
+    ledger = letters.ledger
+    if missing := [name for name in settings.by if name not in ledger]:
+        raise InputError(
+            f"[allocation] by names {missing[0]}, which the candidates source does not have.",
+            "Add or map that column, or take it out of by.",
+        )
+    delivered = ledger.assign(repeat=ledger["contact"] > 1)[~ledger["undelivered"]]
+    cells = delivered.groupby(["cohort", "plan", "repeat", *settings.by], as_index=False)
+    stage = Stage(
+        cohort=ledger["cohort"].nunique() + 1,
+        cohorts=settings.cohorts,
+        budget=settings.letters,
+        left=max(0, settings.letters - len(ledger)),
     )
-    allocation = allocate(letters.plans, counts, settings.letters, settings.cohorts, inputs.seed)
-    before = inputs.previous and inputs.previous.allocation
-    if isinstance(before, Allocation) and before.stop:
-        frozen = [
-            old.replace(sent=new.sent, responded=new.responded)
-            for old, new in zip(before.plans, allocation.plans, strict=False)
-        ]
-        return allocation.replace(stop=before.stop, plans=frozen)
-    # While replies are still coming in, the shares are provisional and end nothing.
-    return allocation if letters.cohort_due else allocation.replace(stop=None)
+    previous = inputs.previous and inputs.previous.allocation
+    return allocate(
+        letters.plans,
+        cells["responded_on"].agg(sent="size", responded="count"),
+        settings,
+        stage,
+        inputs.seed,
+        waiting=bool(letters.window_closes and inputs.snapshot.as_of < letters.window_closes),
+        previous=previous if isinstance(previous, Allocation) else None,
+    )

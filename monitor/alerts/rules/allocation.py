@@ -1,31 +1,29 @@
 """The rules that end learning about letter plans."""
 
-from monitor.allocation.results import Allocation
+from monitor.allocation.results import STOP_REASONS, Allocation
 from monitor.findings import Finding, Review
 from monitor.results import Assessment
 
-_REASONS = {
-    "single_plan": "One plan is left.",
-    "small_gain": "Further learning is predicted to gain almost nothing.",
-    "last_cohort": "The last cohort has been reached.",
-    "n_min": "No cohort could be large enough to detect a further gain. This does not show that "
-    "the best plan was found.",
-}
-
 
 def review(assessment: Assessment) -> list[Review]:
-    if not isinstance(assessment.allocation, Allocation):
+    allocation = assessment.allocation
+    if not isinstance(allocation, Allocation):
         return []
     findings = []
-    if stop := assessment.allocation.stop:
+    if allocation.stop:
+        detail = STOP_REASONS[allocation.stop]
+        if allocation.plans_differ is False and len(allocation.plans) > 1:
+            detail += " The plans do not detectably differ."
+        together = " all at once," if allocation.policy == "paper" else ""
         findings.append(
             Finding(
                 kind="stopping_rule",
                 subject="learning",
                 severity="alert",
                 headline="Learning about letter plans has ended",
-                detail=_REASONS[stop],
-                action="Note that the remaining letters go out with the present plan shares.",
+                detail=detail,
+                action=f"Note that the remaining letters go out{together} with the present plan "
+                "shares. Adding a plan starts learning again.",
             )
         )
     return [Review(kind="stopping_rule", findings=findings, subjects=["learning"])]

@@ -1,34 +1,73 @@
-"""The letter plans, ranked."""
+"""The letter plans, ranked, and a simulated policy, cohort by cohort."""
 
 from typing import Any
 
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from monitor.allocation.results import Allocation
-from monitor.reports.charts.canvas import BLUE, MUTED, Chart
+from monitor.allocation.simulated import Simulation
+from monitor.reports.charts.canvas import BLUE, MUTED, ORANGE, PALE, Chart
 from monitor.results import Assessment
+
+_FEW_PLANS = 40
 
 
 def plans_chart(allocation: Allocation) -> Chart:
-    ranked = sorted(allocation.plans, key=lambda plan: -(plan.predicted_rate or 0))
+    ranked = sorted(allocation.plans, key=lambda plan: -(plan.shrunken_rate or 0))
+    size = 5 if len(ranked) <= _FEW_PLANS else 2.5
 
     def draw(axes: Any) -> None:
+        ranks = range(1, len(ranked) + 1)
+        lower, upper = [plan.lower for plan in ranked], [plan.upper for plan in ranked]
+        interval = f"{allocation.level:.0%} interval"
+        axes.vlines(ranks, lower, upper, color=PALE, linewidth=size * 0.8, label=interval)
         for pruned, marker, color, label in (
-            (True, "x", MUTED, "Pruned"),
-            (False, "o", BLUE, "Kept"),
+            (False, "o", BLUE, "In use"),
+            (True, "x", MUTED, "Set aside"),
         ):
-            points = [(i, p.predicted_rate) for i, p in enumerate(ranked, 1) if p.pruned == pruned]
+            points = [(i, p.shrunken_rate) for i, p in enumerate(ranked, 1) if p.pruned == pruned]
             if points:
-                axes.plot(*zip(*points, strict=True), marker, ms=4, color=color, label=label)
-        axes.set(xlabel="Plans, best first", ylabel="Predicted response")
+                x, y = zip(*points, strict=True)
+                axes.plot(x, y, marker, ms=size, color=color, label=label, zorder=4 - pruned)
+        axes.set(xlabel="Plans, best first", ylabel="Estimated response", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
-        axes.legend()
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
-    return Chart(f"The predicted response rates of {len(ranked)} plans, best first.", draw, 2.8)
+    description = (
+        f"The estimated response rates of {len(ranked)} plans with their intervals, from "
+        f"{ranked[0].shrunken_rate:.1%} down to {ranked[-1].shrunken_rate:.1%}."
+    )
+    return Chart(description, draw, 3.0)
+
+
+def simulation_chart(study: Simulation) -> Chart:
+    numbers = [cohort.cohort for cohort in study.cohorts]
+    rates = [cohort.rate for cohort in study.cohorts]
+
+    def draw(left: Any, right: Any) -> None:
+        lower, upper = [rate.lower for rate in rates], [rate.upper for rate in rates]
+        left.fill_between(numbers, lower, upper, color=PALE, label="Nine trials in ten")
+        left.plot(numbers, [rate.mean for rate in rates], "o-", color=BLUE, label="Mean")
+        left.axhline(study.best_rate, color=ORANGE, linestyle="--", label="Best plan, on average")
+        left.axhline(study.uniform_rate, color=MUTED, linestyle=":", label="Even shares")
+        left.set(ylabel="Response rate", ylim=(0, None))
+        left.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
+        left.legend(loc="lower right")
+        bars = right.bar(numbers, [cohort.plans for cohort in study.cohorts], color=BLUE)
+        right.bar_label(bars, fmt="%.0f")
+        right.set(ylabel="Plans mailed, on average")
+        for axes in (left, right):
+            axes.set(xlabel="Cohort")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        left.figure.suptitle(title)
+
+    title = f"The {study.policy} policy in {study.replicates:,} simulated trials"
+    return Chart(f"{title}: the response rate and the plans mailed, by cohort.", draw, 3.8, 2)
 
 
 def round_charts(result: Assessment) -> dict[str, Chart]:
-    if isinstance(result.allocation, Allocation) and result.allocation.cohort > 1:
-        return {"plans": plans_chart(result.allocation)}
+    allocation = result.allocation
+    if isinstance(allocation, Allocation) and any(plan.responded for plan in allocation.plans):
+        return {"plans": plans_chart(allocation)} if len(allocation.plans) > 1 else {}
     return {}

@@ -1,0 +1,109 @@
+"""simulate."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import enrollwatch
+from enrollwatch.commands.allocation import POLICY_OPTIONS, add_policy_options
+from enrollwatch.commands.shared import Args, Commands, add_command, show, table
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.allocation.simulated import Simulation
+
+_SHARED = ("letters", "cohorts", "delay", "target", "replicates", "seed", "scheduler")
+_PLANS_ONLY = ("scenario", "rates", "features", "drift", "chart", *POLICY_OPTIONS)
+_STOPS = {
+    "single_plan": "one plan left",
+    "small_gain": "little left to gain",
+    "last_cohort": "last cohort",
+    "n_min": "no cohort large enough",
+    "none": "no rule",
+}
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "simulate", _simulate)
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("--scenario", metavar="1|2a|2b|3", help="one of Fang and Zhou's scenarios")
+    add("--rates", metavar="FILE", help="your own plans: feature columns and rate")
+    add("--groups", metavar="FILE", help="simulate who is mailed: groups, list sizes and yields")
+    add = parser.add_argument
+    add("--features", type=int, metavar="F", help="the scenario's two-level features (default: 5)")
+    add_policy_options(parser)
+    add("--letters", type=int, metavar="N", help="the budget (a scenario's default: 175000)")
+    add("--cohorts", type=int, metavar="T", help="default: 6, or 5 in a scenario with 5 features")
+    add("--drift", type=float, metavar="X", help="0.3 makes rates fall 30%% by the last cohort")
+    add("--delay", type=float, metavar="X", help="the share of replies unseen at the next refit")
+    add("--target", type=int, metavar="N", help="responses to reach; with --groups, enrollments")
+    add("--no-steering", action="store_true", help="with --groups, mail the list at random")
+    add("--replicates", type=int, default=100, metavar="R", help="trials to run (default: 100)")
+    add("--seed", type=int, default=0, metavar="S", help="fixes the random draws (default: 0)")
+    add("--chart", metavar="FILE", help="draw the result to a .png or .svg file")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+
+
+def _simulate(args: Args) -> None:
+    """Try a policy for letter plans, or steering, in simulated trials."""
+    if not args.groups:
+        if args.no_steering:
+            raise InputError("--no-steering goes with --groups.", "Leave it out.")
+        show(args, enrollwatch.simulate(**_given(args, _SHARED + _PLANS_ONLY)), _describe)
+        return
+    if stray := _given(args, _PLANS_ONLY):
+        raise InputError(f"--{min(stray)} does not go with --groups.", "Leave it out.")
+    if args.target is None or args.letters is None:
+        raise InputError("--groups needs --target and --letters.", "Give both.")
+    from enrollwatch.commands.mailing import describe_steering
+
+    options = _given(args, _SHARED) | {"steering": not args.no_steering}
+    options = {"cohorts": 6, "delay": 0.0, "scheduler": None} | options
+    show(args, enrollwatch.simulate_steering(args.groups, **options), describe_steering)
+
+
+def _given(args: Args, options: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
+
+
+def _describe(study: "Simulation") -> Iterator[str]:
+    rate = study.overall_rate
+    yield (
+        f"{study.replicates:,} simulated trials of the {study.policy} policy, "
+        f"with {study.plans:,} plans and {study.letters:,} letters"
+    )
+    yield (
+        f"Response rate{' before drift' if study.drift else ''}: {rate.mean:.2%} "
+        f"(even shares {study.uniform_rate:.2%}, best plan {study.best_rate:.2%})"
+    )
+    yield f"Nine trials in ten: {rate.lower:.2%} to {rate.upper:.2%}; the worst: {rate.worst:.2%}"
+    yield (
+        f"Responses: {study.responses:,.0f}, against {study.uniform_responses:,.0f} at even "
+        f"shares; more in {study.beats_uniform:.0%} of trials"
+    )
+    if goal := study.to_target:
+        yield (
+            f"Letters for {goal.target:,} responses: {_needed(goal.letters, goal.reached)}; "
+            f"at even shares {_needed(goal.uniform_letters, goal.uniform_reached)}"
+        )
+    stops = (f"{_STOPS[stop]} {share:.0%}" for stop, share in study.stops.items())
+    yield f"Learning ended by: {', '.join(stops)}"
+    yield ""
+    yield from table(
+        ("Cohort", "Trials", "Letters", "Plans", "Rate", "Worst"),
+        (
+            (
+                cohort.cohort,
+                cohort.trials,
+                f"{cohort.letters:,.0f}",
+                f"{cohort.plans:.1f}",
+                f"{cohort.rate.mean:.2%}",
+                f"{cohort.rate.worst:.2%}",
+            )
+            for cohort in study.cohorts
+        ),
+    )
+
+
+def _needed(letters: int | None, reached: float) -> str:
+    median = f"{letters:,}" if letters else "over the budget"
+    return f"{median} (reached in {reached:.0%} of trials)"

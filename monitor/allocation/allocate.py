@@ -1,0 +1,193 @@
+"""A policy's decision, with all that a reader needs to judge it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from monitor.allocation.apportion import apportion
+from monitor.allocation.ensemble import Counts, cross_validate, score
+from monitor.allocation.estimates import LEVEL, Estimates, estimate
+from monitor.allocation.groups import OTHERS, Part, fit_part, number_groups
+from monitor.allocation.history import History
+from monitor.allocation.plans import Plans
+from monitor.allocation.policy import (
+    Decision,
+    decide,
+    in_the_running,
+    learners_of,
+    scheduled_size,
+    settled,
+)
+from monitor.allocation.results import Allocation, GroupShares, LearnerScore, PlanShare
+from monitor.allocation.schedule import Stage
+from monitor.allocation.summary import summarize
+from monitor.config.allocation import PolicySettings
+
+
+@dataclass(frozen=True)
+class _Choice:
+    decision: Decision
+    repeat_shares: np.ndarray
+    groups: list[GroupShares] = field(default_factory=list)
+
+
+def allocate(
+    plans: Plans,
+    counts: pd.DataFrame,
+    settings: PolicySettings,
+    stage: Stage,
+    seed: int,
+    *,
+    letters: int | None = None,
+    waiting: bool = False,
+    previous: Allocation | None = None,
+) -> Allocation:
+    """`counts` has cohort, plan, repeat, sent, responded and the attributes in `settings.by`.
+
+    `letters` overrides the cohort's size. While `waiting` for the last cohort's replies, the
+    shares are provisional and end nothing. If `previous` ended learning, its shares stand.
+    """
+    unknown = counts["plan"].eq("")
+    first, repeats = counts[~unknown & ~counts["repeat"]], counts[~unknown & counts["repeat"]]
+    groups = number_groups(first, settings.by)
+    history = History.of(plans, first, groups)
+    decision = decide(plans, history, settings, stage, seed)
+    choice = previous and _frozen(previous, plans, settings, stage, decision)
+    provisional = waiting and not choice and stage.cohort <= stage.cohorts
+    choice = choice or _choose(plans, first, groups, repeats, settings, decision, seed)
+    shares = choice.decision.shares
+    estimates = None
+    if history.sent.any():
+        estimates = estimate(plans, history, settings.priors, waiting, seed)
+    letters = choice.decision.letters if letters is None else letters
+    allocation = Allocation(
+        policy=settings.policy,
+        cohort=stage.cohort,
+        letters=letters,
+        stop=None if provisional else choice.decision.stop,
+        plans=_plan_shares(plans, history, choice.decision, letters, estimates),
+        repeat_shares=choice.repeat_shares.tolist(),
+        groups=choice.groups,
+        learners=decision.learners or _published_scores(plans, history, settings, seed),
+        level=LEVEL,
+        plans_differ=estimates and estimates.differ,
+        expected_rate=estimates and shares @ estimates.rates,
+        uniform_rate=estimates and estimates.rates[plans.open].mean(),
+        provisional=provisional,
+        unknown_plan=counts.loc[unknown, "sent"].sum(),
+    )
+    return allocation.replace(summary=summarize(allocation, early=waiting and stage.cohort == 2))
+
+
+def _choose(
+    plans: Plans,
+    first: pd.DataFrame,
+    groups: pd.Series,
+    repeats: pd.DataFrame,
+    settings: PolicySettings,
+    decision: Decision,
+    seed: int,
+) -> _Choice:
+    if not (overall := decision.belief):
+        return _Choice(decision, decision.shares)
+    parts = [
+        (rows[settings.by].iloc[0].to_dict(), part)
+        for number, rows in first.groupby(groups)
+        if number != OTHERS and (part := fit_part(plans, rows, overall, seed))
+    ]
+    untried = ~np.isin(plans.names, first.loc[first["sent"] > 0, "plan"].unique())
+    if decision.stop and decision.stop != "last_cohort":
+        if not all(settled(part.belief) for _, part in parts):
+            decision = replace(decision, stop=None, shares=overall.exploring(settings, untried))
+        elif any((part.belief.best != overall.best).any() for _, part in parts):
+            decision = replace(decision, stop="small_gain")
+
+    def shares_of(part: Part) -> np.ndarray:
+        return part.belief.best if decision.stop else part.belief.exploring(settings, untried)
+
+    repeat = fit_part(plans, repeats, overall, seed)
+    own = [
+        GroupShares(
+            group=group,
+            sent=part.history.sent.sum(),
+            responded=part.history.responded.sum(),
+            differs=part.differs,
+            leading_plan=plans.names[part.belief.best.argmax()],
+            shares=shares_of(part).tolist(),
+        )
+        for group, part in parts
+    ]
+    return _Choice(decision, shares_of(repeat) if repeat else decision.shares, own)
+
+
+def _frozen(
+    previous: Allocation, plans: Plans, settings: PolicySettings, stage: Stage, decision: Decision
+) -> _Choice | None:
+    """The shares at which learning ended, unless an amendment has opened the question again."""
+
+    def carried(shares: list[float]) -> np.ndarray:
+        by_name = pd.Series(shares, [plan.plan for plan in previous.plans])
+        return by_name.reindex(plans.names, fill_value=0).to_numpy() * plans.open
+
+    more_cohorts = previous.stop == "last_cohort" and not stage.last
+    if not previous.stop or previous.policy != settings.policy or more_cohorts:
+        return None
+    added = carried([float(not plan.withdrawn) for plan in previous.plans]) < plans.open
+    shares, repeat_shares = carried(previous.shares_for({})), carried(previous.repeat_shares)
+    groups = [
+        group.replace(shares=carried(group.shares).tolist())
+        for group in previous.groups
+        if set(group.group) == set(settings.by)
+    ]
+    totals = [shares.sum(), repeat_shares.sum(), *(sum(group.shares) for group in groups)]
+    if added.any() or not np.allclose(totals, 1, rtol=0, atol=1e-9):
+        return None
+    letters = scheduled_size(plans, settings, stage)
+    decision = replace(decision, shares=shares, letters=letters, stop=previous.stop)
+    return _Choice(decision, repeat_shares, groups)
+
+
+def _plan_shares(
+    plans: Plans, history: History, decision: Decision, letters: int, estimates: Estimates | None
+) -> list[PlanShare]:
+    table = pd.DataFrame(
+        {
+            "plan": plans.names,
+            "features": plans.levels.to_dict("records"),
+            "sent": history.sent.sum(axis=0),
+            "responded": history.responded.sum(axis=0),
+            "predicted_rate": None,
+            "share": decision.shares,
+            "letters": apportion(letters, decision.shares),
+            "pruned": decision.shares == 0,
+            "withdrawn": ~plans.open,
+        }
+    )
+    if estimates:
+        predicted = estimates.rates if decision.rates is None else decision.rates
+        if decision.belief and decision.rates is not None:
+            predicted = expit(logit(predicted) + estimates.lag)
+        table = table.assign(
+            predicted_rate=np.where(np.isnan(predicted), estimates.rates, predicted),
+            shrunken_rate=estimates.rates,
+            lower=estimates.lower,
+            upper=estimates.upper,
+            chance_best=estimates.chance_best,
+        )
+    return [PlanShare(**row) for row in table.to_dict("records")]
+
+
+def _published_scores(
+    plans: Plans, history: History, settings: PolicySettings, seed: int
+) -> list[LearnerScore]:
+    """The paper's policy does not use its learners' losses, but a reader wants them."""
+    if settings.policy != "paper" or not history.informative:
+        return []
+    running = in_the_running(plans, history)
+    counts = Counts(history.sent.sum(axis=0)[running], history.responded.sum(axis=0)[running])
+    if not counts.sent.any():
+        return []
+    fits = cross_validate(learners_of(settings), plans.design[running], counts, seed, tune=False)
+    return score(fits, [1 / len(fits)] * len(fits))

@@ -1,0 +1,46 @@
+"""Shares for a part of the letters, such as one group's, pooled toward the overall result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from monitor.allocation.history import History
+from monitor.allocation.plans import Plans
+from monitor.allocation.posterior import fit_posterior
+from monitor.allocation.shares import Belief
+from monitor.allocation.terms import Terms
+
+OTHERS = -1
+_FEWEST_LETTERS, _MOST_STRATA = 200, 150
+
+
+@dataclass(frozen=True)
+class Part:
+    history: History
+    belief: Belief
+    differs: bool
+
+
+def number_groups(counts: pd.DataFrame, by: Sequence[str]) -> pd.Series:
+    """Each row's group. Groups too small to say anything alone are OTHERS, as are a great many."""
+    if not by or counts.empty:
+        return pd.Series(OTHERS, index=counts.index)
+    numbers = counts.groupby(list(by)).ngroup()
+    sizes = counts["sent"].groupby(numbers).sum()
+    most = max(2, _MOST_STRATA // counts["cohort"].nunique())
+    return numbers.where(numbers.isin(sizes[sizes >= _FEWEST_LETTERS].nlargest(most).index), OTHERS)
+
+
+def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> Part | None:
+    """The part's departures from the overall effects, shrunk toward none."""
+    history = History.of(plans, counts)
+    if not history.informative:
+        return None
+    around = overall.logits - overall.logits.mean()
+    posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng([seed, 1]), around)
+    logits = posterior.level(history) + posterior.effects
+    own = Belief.of(posterior, logits, history.sent.sum(axis=0), plans.open)
+    belief = Belief(own.logits, own.errors + overall.errors, own.open, own.ties)
+    return Part(history, belief, posterior.differ)

@@ -1,0 +1,60 @@
+"""An allocation in plain sentences."""
+
+from collections.abc import Iterator
+
+from monitor.allocation.results import STOP_REASONS, Allocation, PlanShare
+
+
+def summarize(allocation: Allocation, early: bool) -> list[str]:
+    """`early` says that even the first cohort's replies are not all in."""
+    choices = [plan for plan in allocation.plans if not plan.withdrawn]
+    sentences = list(_evidence(allocation, choices))
+    if early and any(plan.responded for plan in allocation.plans):
+        sentences.append("The first cohort's replies are still coming in, so the rates will rise.")
+    if allocation.stop:
+        sentences.append(f"Learning has ended. {STOP_REASONS[allocation.stop]}")
+    elif len(choices) > 1:
+        used = sum(not plan.pruned for plan in choices)
+        sentences.append(f"The next cohort's shares go to {used:,} of the {len(choices):,} plans.")
+    if allocation.provisional:
+        sentences.append("The shares are provisional until the response window closes.")
+    if differing := sum(group.differs for group in allocation.groups):
+        sentences.append(
+            f"The plans work detectably otherwise than overall in {differing} of "
+            f"{len(allocation.groups)} groups."
+        )
+    if allocation.unknown_plan:
+        sentences.append(f"Letters left out for want of a plan: {allocation.unknown_plan:,}.")
+    return sentences
+
+
+def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]:
+    if not any(plan.responded for plan in allocation.plans):
+        sent = any(plan.sent for plan in allocation.plans)
+        yield f"{'No response has come' if sent else 'No letter has been counted'} yet."
+        return
+    if len(choices) > 1 and not allocation.plans_differ:
+        yield (
+            "The plans do not detectably differ: the gaps between their response rates could be "
+            "chance, so no plan should be called the best."
+        )
+        return
+    best = max(choices, key=lambda plan: plan.shrunken_rate or 0)
+    rate = (
+        f"an estimated {best.shrunken_rate:.1%} respond "
+        f"({allocation.level:.0%} interval {best.lower:.1%} to {best.upper:.1%})"
+    )
+    if len(choices) == 1:
+        yield f"The only plan is {best.plan}, to which {rate}."
+        return
+    chance = best.chance_best or 0
+    yield "The plans differ in how many people respond."
+    yield (
+        f"The leading plan is {best.plan}, to which {rate}. Its chance of being the best is "
+        f"{'over 99%' if chance > 0.99 else f'{chance:.0%}'}."
+    )
+    if allocation.policy != "uniform":
+        yield (
+            f"At the present shares {allocation.expected_rate:.1%} are expected to respond, "
+            f"against {allocation.uniform_rate:.1%} at even shares."
+        )
