@@ -1,42 +1,184 @@
-"""forecast."""
+"""forecast, backtest and design accrual."""
 
+import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import enrollwatch
-from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    day,
+    designs,
+    names,
+    show,
+    table,
+)
 
 if TYPE_CHECKING:
-    from monitor.accrual.results import Forecast
+    from monitor.accrual.backtest import Backtest
+    from monitor.accrual.design import AccrualDesign
+    from monitor.accrual.results import CountInterval, Forecast
+
+_MODELS = (
+    "adaptive, expectation, poisson, poisson-gamma, multicenter, informative, accelerated, hedging"
+)
+_SITES_SHOWN = 20
+_FUNNEL = {
+    "eligible": "approached who are eligible",
+    "enrolled": "eligible who enroll",
+    "randomized": "enrolled who are randomized",
+    "analyzed": "randomized who are analyzed",
+}
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "forecast", _forecast)
-    parser.add_argument("file", metavar="FILE", help="enrollments, with an enrolled_on column")
-    parser.add_argument("--target", type=int, required=True, metavar="N")
-    parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
-    parser.add_argument("--start", type=day, metavar="DATE", help="default: the first enrollment")
-    parser.add_argument("--deadline", type=day, metavar="DATE")
-    parser.add_argument("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
-    parser.add_argument("--model", help="expectation, poisson or poisson-gamma")
+    add = parser.add_argument
+    add("--target", type=int, required=True, metavar="N", help="the number to enroll")
+    add("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    add("--model", help=f"one of {_MODELS} (default: adaptive)")
+    add("--by", type=names, metavar="A,B", help="columns whose subgroups to forecast")
+    _add_trial(parser)
+
+    parser = add_command(commands, "backtest", _backtest)
+    add = parser.add_argument
+    add("--target", type=int, metavar="N", help="the total to forecast (default: the final one)")
+    add("--models", type=names, metavar="A,B", help=f"some of {_MODELS} (default: all that apply)")
+    add("--cuts", type=int, metavar="N", help="how many forecasts each model makes (default: 9)")
+    _add_trial(parser)
+
+    parser = add_command(designs(commands), "accrual", _design)
+    add = parser.add_argument
+    add("--target", type=int, required=True, metavar="N", help="the number needed for analysis")
+    add("--time", type=float, metavar="T", help="the time allowed, in any unit")
+    add("--rate", type=float, metavar="R", help="the people approached in each unit of time")
+    add("--certainty", type=float, metavar="P", help="of reaching the target (default: 0.9)")
+    add("--rate-cv", type=float, metavar="CV", help="the rate's SD over its mean (default: 0.2)")
+    for stage, who in _FUNNEL.items():
+        add(f"--{stage}", type=float, metavar="SHARE", help=f"of those {who} (default: 1)")
+    _add_chart(parser)
+
+
+def _add_trial(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="enrollments, with enrolled_on and, if known, site")
+    add("--start", type=day, metavar="DATE", help="of recruitment (default: the first enrollment)")
+    add("--deadline", type=day, metavar="DATE", help="the planned end of recruitment")
+    add("--level", type=float, metavar="P", help="of the intervals (default: 0.9)")
+    add("--confidence", type=float, metavar="P", help="in the plan, if informative (default: 0.5)")
+    add("--sites", metavar="FILE", help="sites, with their opening, pause and closing dates")
+    _add_chart(parser)
+
+
+def _add_chart(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+
+
+def _given(args: Args) -> dict[str, Any]:
+    return {k: v for k, v in vars(args).items() if v is not None and k not in ("run", "json")}
 
 
 def _forecast(args: Args) -> None:
     """Forecast the completion date and the count at a deadline."""
-    options = ("target", "as_of", "start", "deadline", "level", "model")
-    result = enrollwatch.forecast(args.file, **{name: getattr(args, name) for name in options})
-    show(args, result, describe_forecast)
+    show(args, enrollwatch.forecast(**_given(args)), _describe_in_full)
+
+
+def _backtest(args: Args) -> None:
+    """Replay an enrollment file, and score each model's forecasts against what happened."""
+    show(args, enrollwatch.backtest(**_given(args)), _describe_backtest)
+
+
+def _design(args: Args) -> None:
+    """Find the rate or the time needed to reach a target with a given certainty."""
+    show(args, enrollwatch.design_accrual(**_given(args)), _describe_design)
 
 
 def describe_forecast(forecast: "Forecast") -> Iterator[str]:
     yield f"Enrolled: {forecast.enrolled:,} of {forecast.target:,}"
-    lower, median, upper = (value or "too far off to say" for _, value in forecast.completion)
+    lower, median, upper = (value or "no date in sight" for _, value in forecast.completion)
     if forecast.enrolled >= forecast.target:
         yield f"Target reached: {median}"
         return
     yield f"Completion: {median} ({forecast.level:.0%} interval {lower} to {upper})"
-    if count := forecast.at_deadline:
-        yield (
-            f"At the deadline: {count.median:,} ({count.lower:,} to {count.upper:,}); "
-            f"chance of reaching the target {count.probability:.0%}"
-        )
+    if total := forecast.at_deadline:
+        if forecast.deadline_passed:
+            yield f"At the deadline: {total.median:,}"
+        else:
+            yield f"At the deadline: {_range(total)}; chance of reaching the target {total.chance}"
+    if forecast.rests_on_plan:
+        yield forecast.basis
+    yield from forecast.notes
+
+
+def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
+    yield from describe_forecast(forecast)
+    if forecast.enrolled >= forecast.target:
+        return
+    if not forecast.rests_on_plan:
+        yield forecast.basis
+    if forecast.remedy and forecast.remedy.advice:
+        yield forecast.remedy.advice
+    by = f"By {forecast.breakdown_on}"
+    sites = sorted(forecast.sites, key=lambda site: -site.enrolled)
+    if rows := [
+        (s.site, "quiet" if s.signal == "watch" else s.status, f"{s.enrolled:,}", _range(s.total))
+        for s in sites[:_SITES_SHOWN]
+        if s.total
+    ]:
+        yield from ("", *table(("Site", "Status", "Enrolled", by), rows))
+        if len(sites) > _SITES_SHOWN:
+            yield f"These are the {_SITES_SHOWN} largest of {len(sites):,}; --json has them all."
+    if groups := [(s.label, f"{s.enrolled:,}", _range(s.total)) for s in forecast.subgroups]:
+        yield from ("", *table(("Subgroup", "Enrolled", by), groups))
+
+
+def _range(total: "CountInterval") -> str:
+    return f"{total.median:,} ({total.lower:,} to {total.upper:,})"
+
+
+def _describe_backtest(result: "Backtest") -> Iterator[str]:
+    yield f"{result.target:,} had enrolled by {result.reached_on}."
+    yield f"A {result.level:.0%} interval should hold that date; a lower score is better.\n"
+    yield from table(
+        ("Model", "Held", "Coverage", "Score", "Over Poisson-gamma"),
+        (
+            (
+                record.model,
+                f"{sum(forecast.held for forecast in record.forecasts)} of {len(record.forecasts)}",
+                f"{record.coverage:.0%}",
+                f"{record.score:.2f}",
+                None if record.relative is None else f"{record.relative:.2f}",
+            )
+            for record in result.models
+        ),
+    )
+
+
+def _describe_design(design: "AccrualDesign") -> Iterator[str]:
+    yield f"To reach {design.target:,} with {design.certainty * 100:g}% certainty:\n"
+    yield from table(
+        ("Model", f"Rate needed in {design.time:.6g}", f"Time needed at {design.rate:.6g}"),
+        ((m.model, f"{m.rate_needed:.6g}", f"{m.time_needed:.6g}") for m in design.models),
+    )
+    _, poisson, gamma = design.models
+    yield (
+        f"\nAt a rate of {design.rate:.6g} for a time of {design.time:.6g}, the chance is "
+        f"{poisson.probability:.1%} if that rate is known,\nand {gamma.probability:.1%} if it is "
+        f"uncertain by {design.rate_cv:.0%}.\n"
+    )
+    yield from table(
+        ("Stage", "Mean", "Lost", "Aleatory SD", "Epistemic SD", "95% range"),
+        (
+            (
+                stage.stage,
+                f"{stage.mean:,.1f}",
+                f"{stage.lost:,.1f}",
+                f"{stage.aleatory_variance**0.5:,.1f}",
+                f"{stage.epistemic_variance**0.5:,.1f}",
+                f"{stage.quantiles[0]:,} to {stage.quantiles[-1]:,}",
+            )
+            for stage in gamma.funnel
+        ),
+    )

@@ -1,77 +1,129 @@
-"""From enrollment dates to a forecast of the completion date and the count at the deadline."""
+"""From a trial's history to its forecast."""
 
-import math
-from datetime import date, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
-import pandas as pd
 
-from monitor.accrual.models import Expectation, Poisson, PoissonGamma
+from monitor.accrual.adaptive import ENOUGH
+from monitor.accrual.breakdown import site_forecasts, subgroup_forecasts
+from monitor.accrual.choice import Fit, fit_model
+from monitor.accrual.distribution import Accrual, interval
+from monitor.accrual.history import Goal, History
+from monitor.accrual.mail import Mail
+from monitor.accrual.milestones import judge_milestone
+from monitor.accrual.remedies import LIKELY, MONTH, date_after, find_remedy
 from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
+from monitor.accrual.signals import pace
 from monitor.config.forecast import ForecastSettings
 from monitor.values import Unavailable
 
-_HORIZON_DAYS = 36_500
-_PLAN_CONFIDENCE = 0.1
+_FAN_POINTS = 25
+# A silence is worth a note after this many days, if this many would usually have enrolled in it.
+_LONG_SILENCE, _MISSED = 14, 10
 
 
 def forecast(
-    enrolled_on: pd.Series,
-    target: int,
-    as_of: date,
-    start: date,
-    deadline: date | None,
+    history: History,
+    goal: Goal,
     settings: ForecastSettings,
+    attributes: Sequence[str] = (),
+    mail: Mail | None = None,
 ) -> Forecast | Unavailable:
-    dates = sorted(day for day in enrolled_on.dt.date if day <= as_of)
-    enrolled = len(dates)
-    if dates:
-        shape, exposure = float(enrolled), float((as_of - min(start, dates[0])).days + 1)
-        basis = "It assumes that the average rate so far continues."
-    elif deadline:
-        shape, exposure = target * _PLAN_CONFIDENCE, (deadline - start).days * _PLAN_CONFIDENCE
-        basis = "Nobody has enrolled yet, so it rests on the plan."
-    else:
-        return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
-    model: Expectation | Poisson | PoissonGamma = PoissonGamma(shape, exposure)
-    if settings.model != "poisson-gamma":
-        model = (Poisson if settings.model == "poisson" else Expectation)(shape / exposure)
-    origin = as_of if dates else max(as_of, start)
-    quantiles = {
-        "lower": (1 - settings.level) / 2,
-        "median": 0.5,
-        "upper": (1 + settings.level) / 2,
-    }
-
-    def finish(quantile: float) -> date | None:
-        if enrolled >= target:
-            return dates[target - 1]
-        days = model.days(target - enrolled, quantile)
-        return origin + timedelta(math.ceil(days - 1e-9)) if days < _HORIZON_DAYS else None
-
-    def totals(on: date) -> dict[str, int]:
-        if on <= origin:
-            return dict.fromkeys(quantiles, sum(day <= on for day in dates))
-        return {k: enrolled + model.count((on - origin).days, q) for k, q in quantiles.items()}
-
-    at_deadline = None
+    fit = fit_model(history, goal, settings, mail)
+    if isinstance(fit, Unavailable):
+        return fit
+    accrual, level, deadline = fit.accrual, settings.level, goal.deadline
+    needed = goal.target - history.enrolled
+    finish = completion(history, accrual, goal.target, level)
+    at_deadline = remedy = progress = None
     if deadline:
-        counts = totals(deadline)
-        probability = float(counts["median"] >= target)
-        if deadline > origin and enrolled < target:
-            probability = model.chance(target - enrolled, (deadline - origin).days)
-        at_deadline = AtDeadline(**counts, probability=probability)
-    end = max(origin, deadline or origin, finish(0.5) or origin)
-    steps = np.unique(np.linspace(0, (end - origin).days, 25).round())
-    fan_days = [origin + timedelta(step) for step in steps]
+        at_deadline = _at_deadline(history, accrual, goal.target, deadline, level)
+        progress = pace(history, goal, at_deadline, mails=fit.mail is not None)
+        if needed > 0 and at_deadline.probability < LIKELY:
+            remedy = find_remedy(history, accrual, fit.mail, needed, deadline)
+    ends = [day for day in (deadline, finish.median) if day and day > history.origin]
+    breakdown_on = ends[0] if ends and needed > 0 else None
+    days = history.ahead(breakdown_on) if breakdown_on else None
+    fan = np.linspace(0, _fan_length(history, goal, finish), _FAN_POINTS).round()
     return Forecast(
         model=settings.model,
-        level=settings.level,
-        as_of=as_of,
-        enrolled=enrolled,
-        target=target,
-        basis=basis,
-        completion=DateInterval(**{name: finish(q) for name, q in quantiles.items()}),
+        level=level,
+        as_of=history.as_of,
+        enrolled=history.enrolled,
+        target=goal.target,
+        deadline=deadline,
+        basis=fit.basis,
+        rests_on_plan=fit.rests_on_plan,
+        notes=list(_notes(history, goal, fit, finish)) if needed > 0 else [],
+        completion=finish,
         at_deadline=at_deadline,
-        fan=[FanPoint(on=day, **totals(day)) for day in fan_days],
+        per_month=round(accrual.summary(MONTH)[0], 1),
+        fan=_totals(history, accrual, np.unique(fan).tolist(), level),
+        check=_totals(history, accrual, [max(7, goal.duration // 10)], level)[0],
+        plan=goal.points,
+        pace=progress,
+        remedy=remedy,
+        breakdown_on=breakdown_on,
+        sites=site_forecasts(history, accrual, days, goal.target, level),
+        subgroups=subgroup_forecasts(history, accrual, days, attributes, level) if days else [],
+        milestones=[judge_milestone(m, history, goal, accrual) for m in settings.milestones],
+        mail=fit.mail.basis if fit.mail else None,
     )
+
+
+def completion(history: History, accrual: Accrual, target: int, level: float) -> DateInterval:
+    if history.enrolled >= target:
+        reached = history.date_of(history.days[target - 1])
+        return DateInterval(lower=reached, median=reached, upper=reached)
+    days = accrual.days(target - history.enrolled, interval(level))
+    lower, median, upper = (date_after(history, day) for day in days)
+    return DateInterval(lower=lower, median=median, upper=upper)
+
+
+def _at_deadline(
+    history: History, accrual: Accrual, target: int, deadline: date, level: float
+) -> AtDeadline:
+    left = history.ahead(deadline)
+    if left <= 0:
+        total = history.total_by(deadline)
+        return AtDeadline(lower=total, median=total, upper=total, probability=total >= target)
+    lower, median, upper = (history.enrolled + accrual.count(left, interval(level))).tolist()
+    chance = accrual.chance(target - history.enrolled, left).item()
+    return AtDeadline(lower=lower, median=median, upper=upper, probability=chance)
+
+
+def _totals(history: History, accrual: Accrual, days: list[int], level: float) -> list[FanPoint]:
+    totals = history.enrolled + accrual.count(np.array(days)[:, None], interval(level))
+    return [
+        FanPoint(on=date_after(history, day) or date.max, lower=lower, median=median, upper=upper)
+        for day, (lower, median, upper) in zip(days, totals.reshape(-1, 3).tolist(), strict=True)
+    ]
+
+
+def _fan_length(history: History, goal: Goal, finish: DateInterval) -> int:
+    """To the latest likely finish, unless that would dwarf the rest of a chart."""
+    room = max(history.elapsed, goal.duration)
+    latest = min(history.ahead(finish.upper or date.max), room * 3 // 2)
+    if finish.median and history.ahead(finish.median) <= 10 * room:
+        latest = max(latest, history.ahead(finish.median))
+    return max(0, latest, history.ahead(goal.deadline or history.origin))
+
+
+def _notes(history: History, goal: Goal, fit: Fit, finish: DateInterval) -> Iterator[str]:
+    if goal.deadline and goal.deadline < history.as_of:
+        yield "The deadline has passed without the target being reached."
+    if history.enrolled >= ENOUGH and not fit.mail:
+        active = int(history.days[-1]) + 1
+        silent = history.elapsed - active
+        if silent >= _LONG_SILENCE and silent * history.enrolled / active >= _MISSED:
+            yield (
+                f"Nobody has enrolled for {silent:,} days. Unless the list of sites dates this "
+                "pause and its end, the forecast cannot know whether recruitment will resume."
+            )
+    if finish.upper is None:
+        verb = "may not" if finish.lower else "will almost surely not"
+        if fit.mail:
+            yield f"The letters that are out or can still be sent {verb} bring in the target."
+        else:
+            yield f"As things stand, the trial {verb} reach its target within a century."

@@ -1,49 +1,82 @@
-"""Constant-rate models of how many more will enroll, and how long a number more will take."""
+"""The textbook models, in which the rate never changes."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import replace
 
-from scipy import stats
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, softmax
 
+from monitor.accrual.distribution import TINY, Accrual, Array
 
-@dataclass(frozen=True)
-class Expectation:
-    rate: float
-
-    def count(self, days: float, quantile: float) -> int:
-        return math.floor(self.rate * days + 1e-9)
-
-    def chance(self, more: int, days: float) -> float:
-        return float(self.count(days, 0.5) >= more)
-
-    def days(self, more: int, quantile: float) -> float:
-        return more / self.rate
+# How much sites' rates may differ, as coefficients of variation that are equally likely at first.
+_SITE_VARIATION = np.linspace(0.05, 2, 14)
+_NEGLIGIBLE = 1e-7
 
 
-@dataclass(frozen=True)
-class Poisson:
-    rate: float
-
-    def count(self, days: float, quantile: float) -> int:
-        return int(stats.poisson.ppf(quantile, self.rate * days))
-
-    def chance(self, more: int, days: float) -> float:
-        return float(stats.poisson.sf(more - 1, self.rate * days))
-
-    def days(self, more: int, quantile: float) -> float:
-        return float(stats.gamma.ppf(quantile, more) / self.rate)
+def constant(rate: ArrayLike, spread: ArrayLike = 0.0, weights: ArrayLike = 1.0) -> Accrual:
+    rates, spreads = (np.reshape(value, (-1, 1)).astype(float) for value in (rate, spread))
+    return Accrual(
+        np.atleast_1d(np.asarray(weights, float)),
+        lambda days: (rates * days, spreads * np.ones_like(days)),
+    )
 
 
-@dataclass(frozen=True)
-class PoissonGamma:
-    shape: float
-    exposure: float
+def expectation(rate: float) -> Accrual:
+    return replace(constant(rate), deterministic=True)
 
-    def count(self, days: float, quantile: float) -> int:
-        return int(stats.nbinom.ppf(quantile, self.shape, self.exposure / (self.exposure + days)))
 
-    def chance(self, more: int, days: float) -> float:
-        return float(stats.nbinom.sf(more - 1, self.shape, self.exposure / (self.exposure + days)))
+def poisson_gamma(shape: float, exposure: float) -> Accrual:
+    return constant(shape / exposure, 1 / shape)
 
-    def days(self, more: int, quantile: float) -> float:
-        return float(self.exposure * stats.betaprime.ppf(quantile, more, self.shape))
+
+def informative(
+    target: int, duration: float, confidence: float, enrolled: int, elapsed: float
+) -> Accrual:
+    """R accrual's prior: the plan counts as a share `confidence` of a finished trial."""
+    return poisson_gamma(target * confidence + enrolled, duration * confidence + elapsed)
+
+
+def accelerated(target: int, duration: float, enrolled: int, elapsed: float) -> Accrual:
+    return informative(target, duration, max(0, 1 - enrolled / target), enrolled, elapsed)
+
+
+def hedging(target: int, duration: float, enrolled: int, elapsed: float) -> Accrual:
+    """Averages over the confidence, which is uniform until the data test the plan."""
+    # Even steps on the logit scale, since a plan that has failed leaves all the weight near 0.
+    confidence = 1 / (1 + np.exp(-np.arange(-22, 14, 0.25)))
+    prior_shape, prior_exposure = target * confidence, duration * confidence
+    shape, exposure = prior_shape + enrolled, prior_exposure + elapsed
+    weights = softmax(
+        np.log(confidence * (1 - confidence))
+        + (prior_shape * np.log(prior_exposure) - gammaln(prior_shape))
+        - (shape * np.log(exposure) - gammaln(shape))
+    )
+    kept = weights > _NEGLIGIBLE
+    return constant((shape / exposure)[kept], 1 / shape[kept], weights[kept] / weights[kept].sum())
+
+
+class SiteRates:
+    """Anisimov and Fedorov's model: each site has its own rate, drawn from one gamma law."""
+
+    def __init__(self, counts: Array, open_days: Array) -> None:
+        shape = _SITE_VARIATION[:, None] ** -2
+        open_days = np.maximum(open_days, counts > 0)
+        total = max(counts.sum(), 0.5)
+        typical = np.full_like(shape, total / max(open_days.sum(), 1))
+        for _ in range(20 if counts.any() else 0):
+            pull = 1 / (shape + typical * open_days)
+            typical = (pull @ counts / (pull @ open_days))[:, None]
+        expected = typical * open_days
+        pooling = shape / (shape + expected)
+        fit = gammaln(shape + counts) - gammaln(shape) + shape * np.log(pooling)
+        self.weights = softmax((fit + counts * np.log(typical / (shape + expected))).sum(axis=1))
+        self.rates = typical * (shape + counts) / (shape + expected)
+        self._variances = self.rates**2 / (shape + counts)
+        # The typical rate is an estimate too, and its error is shared by all the sites.
+        information = np.maximum((pooling * expected).sum(axis=1, keepdims=True), 0.5)
+        self._shared_error = pooling * typical / np.sqrt(information)
+
+    def moments(self, open_days: Array) -> tuple[Array, Array]:
+        mean = self.rates @ open_days
+        variance = self._variances @ open_days**2 + (self._shared_error @ open_days) ** 2
+        return mean, variance / np.maximum(mean**2, TINY)

@@ -1,12 +1,16 @@
 """What a forecast says."""
 
 from datetime import date
+from typing import Literal
 
 from monitor.values import Frozen
 
+# "undecided" would open no alert, but is not clear enough to resolve one.
+Signal = Literal["none", "undecided", "watch", "alert"]
+
 
 class DateInterval(Frozen):
-    """A date is None when it lies too far off to state."""
+    """A date is None when it lies too far off to state, or will never come."""
 
     lower: date | None
     median: date | None
@@ -22,9 +26,130 @@ class CountInterval(Frozen):
 class AtDeadline(CountInterval):
     probability: float
 
+    @property
+    def chance(self) -> str:
+        """A forecast is never certain, so it never rounds to 0% or 100%."""
+        if self.probability > 0.99:
+            return "over 99%"
+        return "under 1%" if self.probability < 0.01 else f"{self.probability:.0%}"
+
 
 class FanPoint(CountInterval):
     on: date
+
+
+class Pace(Frozen):
+    """The count against the plan. `share` is None while the plan calls for nobody."""
+
+    planned: int
+    share: float | None
+    signal: Signal
+
+
+class SiteForecast(Frozen):
+    """`total` and `probability` (of its own target) are for the forecast's `breakdown_on`."""
+
+    site: str
+    status: Literal["not open", "open", "paused", "closed"]
+    enrolled: int
+    target: int | None
+    total: CountInterval | None
+    probability: float | None
+    # The days that it has been open since it last enrolled, and how many would be usual in them.
+    silent_days: int
+    usual_in_silence: float
+    signal: Signal
+
+
+class SubgroupForecast(Frozen):
+    group: dict[str, str]
+    enrolled: int
+    total: CountInterval
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name.replace('_', ' ')}: {value}" for name, value in self.group.items())
+
+
+class Remedy(Frozen):
+    """Each of these alone would bring the chance of finishing on time up to `chance`.
+
+    One that cannot, or does not apply to this trial, is None.
+    """
+
+    chance: float
+    rate_increase: float | None = None
+    extra_per_month: float | None = None
+    extra_sites: int | None = None
+    extra_letters: int | None = None
+    letters_on: date | None = None
+    extra_months: float | None = None
+    deadline: date | None = None
+
+    @property
+    def advice(self) -> str:
+        """Empty when nothing would do."""
+        options = []
+        if self.rate_increase:
+            more = f"{self.extra_per_month:,g} more a month"
+            options.append(f"a rate {self.rate_increase:.0%} higher ({more})")
+        if self.extra_sites:
+            sites = "site" if self.extra_sites == 1 else "sites"
+            options.append(f"{self.extra_sites:,} more average {sites}, open from now")
+        if self.extra_letters:
+            options.append(f"{self.extra_letters:,} more letters, posted on {self.letters_on}")
+        if self.deadline:
+            options.append(f"a deadline {self.extra_months:,.1f} months later ({self.deadline})")
+        opening = f"The chance of finishing on time would reach {self.chance:.0%} with"
+        return f"{opening} {'; or '.join(options)}." if options else ""
+
+
+class MilestoneStatus(Frozen):
+    """`enrolled` is the count on its date, or so far. `probability` is that of meeting it."""
+
+    name: str
+    on: date
+    goal: int
+    red_below: int
+    stop: bool
+    status: Literal["upcoming", "green", "amber", "red", "unknown"]
+    enrolled: int | None
+    probability: float | None = None
+    reason: str | None = None
+
+
+class MailBasis(Frozen):
+    """What a forecast from letters rests on. A rate is None until there is data for it."""
+
+    letters_out: int
+    letters_to_send: int
+    letters_in_reserve: int
+    reply_rate: float | None
+    reply_days: int | None
+    conversion: float | None
+    enrolled_per_letter: float | None
+    expected_from_letters_out: int
+    expected_from_letters_to_send: int
+
+
+class EarlierForecast(Frozen):
+    """`check` is the total that it gave for a date soon after, and `actual` what came."""
+
+    as_of: date
+    target: int
+    level: float
+    completion: DateInterval
+    check: FanPoint
+    actual: int | None = None
+    held: bool | None = None
+
+
+class TrackRecord(Frozen):
+    """A sample of the earlier rounds, spread evenly over time."""
+
+    forecasts: list[EarlierForecast]
+    checked: int
+    held: int
 
 
 class Forecast(Frozen):
@@ -33,7 +158,27 @@ class Forecast(Frozen):
     as_of: date
     enrolled: int
     target: int
+    deadline: date | None
     basis: str
+    rests_on_plan: bool
+    notes: list[str]
     completion: DateInterval
     at_deadline: AtDeadline | None
+    # The enrollments expected in the next month.
+    per_month: float
     fan: list[FanPoint]
+    # The total that later rounds will check this forecast by.
+    check: FanPoint
+    plan: list[tuple[date, int]]
+    pace: Pace | None
+    remedy: Remedy | None
+    breakdown_on: date | None
+    sites: list[SiteForecast]
+    subgroups: list[SubgroupForecast]
+    milestones: list[MilestoneStatus]
+    mail: MailBasis | None
+    track_record: TrackRecord | None = None
+
+    @property
+    def deadline_passed(self) -> bool:
+        return self.deadline is not None and self.deadline <= self.as_of

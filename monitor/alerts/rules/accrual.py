@@ -1,10 +1,20 @@
-"""Rules about the count enrolled."""
+"""Rules about the count enrolled: the target, the pace, quiet sites and milestones."""
 
+from monitor.accrual.results import Forecast, MilestoneStatus, Pace, SiteForecast
 from monitor.findings import Finding, Review
 from monitor.results import Assessment
 
+_MILESTONE = "milestone:"
+
 
 def review(assessment: Assessment) -> list[Review]:
+    forecast = assessment.forecast
+    if not isinstance(forecast, Forecast):
+        return [_target(assessment)]
+    return [_target(assessment), *_pace(forecast), _sites(forecast), *_milestones(forecast)]
+
+
+def _target(assessment: Assessment) -> Review:
     met = Finding(
         kind="stopping_rule",
         subject="target_met",
@@ -15,4 +25,99 @@ def review(assessment: Assessment) -> list[Review]:
         action="Decide whether to close recruitment.",
     )
     findings = [met] if assessment.enrolled >= assessment.trial.target else []
-    return [Review(kind="stopping_rule", findings=findings, subjects=[met.subject])]
+    return Review(kind="stopping_rule", findings=findings, subjects=[met.subject])
+
+
+def _pace(forecast: Forecast) -> list[Review]:
+    if not (pace := forecast.pace):
+        return []
+    findings = [_behind(forecast, pace)] if pace.signal in ("watch", "alert") else []
+    undecided = ["trial"] if pace.signal == "undecided" else []
+    return [Review(kind="behind_plan", findings=findings, undecided=undecided)]
+
+
+def _behind(forecast: Forecast, pace: Pace) -> Finding:
+    if forecast.mail:
+        headline = "The letters will not bring in the target on time"
+        detail = f"{forecast.enrolled:,} of {forecast.target:,} have enrolled."
+    else:
+        headline = "Enrollment is behind plan"
+        detail = (
+            f"{forecast.enrolled:,} have enrolled where the plan called for {pace.planned:,} "
+            f"({pace.share:.0%}), a shortfall too large to put down to chance."
+        )
+    if (total := forecast.at_deadline) and not forecast.deadline_passed:
+        detail += (
+            f" About {total.median:,} are expected by the deadline, and the chance of finishing "
+            f"on time is {total.chance}."
+        )
+    else:
+        detail += " The deadline has come."
+    return Finding(
+        kind="behind_plan",
+        subject="trial",
+        severity="alert" if pace.signal == "alert" else "watch",
+        headline=headline,
+        detail=detail,
+        action=(forecast.remedy.advice if forecast.remedy else "")
+        or "Review the recruitment plan.",
+    )
+
+
+def _sites(forecast: Forecast) -> Review:
+    return Review(
+        kind="quiet_site",
+        findings=[_quiet(site) for site in forecast.sites if site.signal == "watch"],
+        undecided=[site.site for site in forecast.sites if site.signal == "undecided"],
+    )
+
+
+def _quiet(site: SiteForecast) -> Finding:
+    whose = "its earlier pace" if site.enrolled > 1 else "the pace of the other sites"
+    return Finding(
+        kind="quiet_site",
+        subject=site.site,
+        site=site.site,
+        severity="watch",
+        headline=f"Site {site.site} has gone quiet",
+        detail=f"It has enrolled nobody in its last {site.silent_days:,} open days, while other "
+        f"sites went on. At {whose} it would have enrolled about {site.usual_in_silence:,.0f}.",
+        action="Ask the site whether it has stopped recruiting or is late entering its records. "
+        "If it has paused or closed, enter the date in the list of sites.",
+    )
+
+
+def _milestones(forecast: Forecast) -> list[Review]:
+    milestones = forecast.milestones
+    missed = [_missed(m) for m in milestones if m.status in ("amber", "red")]
+    judged = [_MILESTONE + m.name for m in milestones]
+    unknown = [_MILESTONE + m.name for m in milestones if m.status == "unknown"]
+    return [
+        Review(
+            kind=kind,
+            findings=[finding for finding in missed if finding.kind == kind],
+            subjects=subjects,
+            undecided=unknown,
+        )
+        for kind, subjects in (("milestone", None), ("stopping_rule", judged))
+    ]
+
+
+def _missed(milestone: MilestoneStatus) -> Finding:
+    red = milestone.status == "red"
+    stops = red and milestone.stop
+    detail = (
+        f"{milestone.enrolled:,} had enrolled by {milestone.on}; {milestone.goal:,} were agreed."
+    )
+    if milestone.red_below < milestone.goal:
+        detail += f" Fewer than {milestone.red_below:,} is red."
+    return Finding(
+        kind="stopping_rule" if stops else "milestone",
+        subject=_MILESTONE + milestone.name,
+        severity="alert" if red else "watch",
+        headline=f"Milestone missed ({milestone.status}): {milestone.name}",
+        detail=detail,
+        action="This milestone is an agreed stopping rule: decide whether the trial goes on."
+        if stops
+        else "Take the steps that were agreed for this milestone.",
+    )

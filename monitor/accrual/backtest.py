@@ -1,0 +1,102 @@
+"""Replay a trial: what would each model have said along the way, and was it right?"""
+
+from collections.abc import Sequence
+from datetime import date
+from statistics import fmean
+
+import pandas as pd
+
+from monitor.accrual.choice import fit_model
+from monitor.accrual.distribution import HORIZON_DAYS
+from monitor.accrual.forecast import completion
+from monitor.accrual.history import Goal, History, build_history
+from monitor.accrual.results import DateInterval
+from monitor.config.forecast import ForecastSettings
+from monitor.values import Frozen, Unavailable
+
+
+class Replayed(Frozen):
+    as_of: date
+    enrolled: int
+    completion: DateInterval
+    held: bool
+    score: float
+
+
+class ModelRecord(Frozen):
+    """`score` is the mean interval score (lower is better); `relative` is over Poisson-gamma's."""
+
+    model: str
+    coverage: float
+    score: float
+    relative: float | None = None
+    forecasts: list[Replayed]
+
+
+class Backtest(Frozen):
+    target: int
+    reached_on: date
+    level: float
+    models: list[ModelRecord]
+
+
+def backtest(
+    enrollments: pd.DataFrame,
+    sites: pd.DataFrame,
+    goal: Goal,
+    candidates: Sequence[ForecastSettings],
+    cuts: int,
+) -> Backtest | Unavailable:
+    reached_on, histories = replay(enrollments, sites, goal, cuts)
+    if not histories:
+        return Unavailable(unavailable="the target was reached too quickly to forecast it")
+    records = []
+    for settings in candidates:
+        forecasts = []
+        for history in histories:
+            fit = fit_model(history, goal, settings)
+            if isinstance(fit, Unavailable):
+                return fit
+            finish = completion(history, fit.accrual, goal.target, settings.level)
+            forecasts.append(judge(history, finish, goal.target, reached_on, settings.level))
+        records.append(
+            ModelRecord(
+                model=settings.model,
+                coverage=fmean(forecast.held for forecast in forecasts),
+                score=fmean(forecast.score for forecast in forecasts),
+                forecasts=forecasts,
+            )
+        )
+    if textbook := next((r.score for r in records if r.model == "poisson-gamma"), None):
+        records = [record.replace(relative=record.score / textbook) for record in records]
+    return Backtest(
+        target=goal.target, reached_on=reached_on, level=candidates[0].level, models=records
+    )
+
+
+def replay(
+    enrollments: pd.DataFrame, sites: pd.DataFrame, goal: Goal, cuts: int
+) -> tuple[date, list[History]]:
+    """The day that the target was reached, and the trial on the days of evenly spaced totals."""
+    dates = enrollments["enrolled_on"].sort_values()
+    reached_on = dates.iloc[goal.target - 1].date()
+    totals = {-(-goal.target * cut // (cuts + 1)) for cut in range(1, cuts + 1)}
+    days = sorted({dates.iloc[total - 1].date() for total in totals} - {reached_on})
+    return reached_on, [build_history(enrollments, sites, goal.start, day) for day in days]
+
+
+def judge(
+    history: History, finish: DateInterval, target: int, reached_on: date, level: float
+) -> Replayed:
+    """Winkler's score, in units of the days that the average rate so far says are left."""
+    lower, upper = (history.ahead(d) if d else HORIZON_DAYS for d in (finish.lower, finish.upper))
+    actual = history.ahead(reached_on)
+    miss = max(0, lower - actual, actual - upper)
+    linear = (target - history.enrolled) * history.elapsed / history.enrolled
+    return Replayed(
+        as_of=history.as_of,
+        enrolled=history.enrolled,
+        completion=finish,
+        held=miss == 0,
+        score=(upper - lower + 2 / (1 - level) * miss) / linear,
+    )

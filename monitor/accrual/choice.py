@@ -1,0 +1,83 @@
+"""From a model's name to its fit, and a sentence on what the fit rests on."""
+
+from dataclasses import dataclass
+
+from monitor.accrual import models
+from monitor.accrual.adaptive import ENOUGH, adaptive, from_plan, multicenter
+from monitor.accrual.distribution import Accrual
+from monitor.accrual.history import Goal, History
+from monitor.accrual.mail import Mail, MailModel
+from monitor.config.forecast import ForecastSettings
+from monitor.values import Unavailable
+
+NEED_A_PLAN = ("informative", "accelerated", "hedging")
+_NOBODY = "Nobody has enrolled yet, so the forecast rests on the plan."
+_FEW = "Few have enrolled yet, so the forecast still rests partly on the plan."
+_AVERAGE = "The forecast assumes that the average rate so far continues."
+
+
+@dataclass(frozen=True)
+class Fit:
+    accrual: Accrual
+    basis: str
+    rests_on_plan: bool = False
+    mail: MailModel | None = None
+
+
+def fit_model(
+    history: History, goal: Goal, settings: ForecastSettings, mail: Mail | None = None
+) -> Fit | Unavailable:
+    if not goal.deadline and not history.enrolled:
+        return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
+    if not goal.deadline and settings.model in NEED_A_PLAN:
+        return Unavailable(unavailable=f"the {settings.model} model needs a deadline for its plan")
+    if settings.model == "adaptive":
+        return _default(history, goal, mail)
+    accrual = _named(history, goal, settings)
+    if not history.enrolled:
+        return Fit(accrual, _NOBODY, rests_on_plan=True)
+    if settings.model in NEED_A_PLAN:
+        return Fit(accrual, "The forecast assumes a constant rate, and weighs in the plan.")
+    if settings.model == "multicenter":
+        return Fit(accrual, "The forecast assumes that each site keeps its average rate.")
+    return Fit(accrual, _AVERAGE)
+
+
+def _default(history: History, goal: Goal, mail: Mail | None) -> Fit:
+    early = goal.deadline is not None and history.enrolled < ENOUGH
+    on_plan = _FEW if history.enrolled else _NOBODY
+    if mail:
+        model = MailModel(history, mail, goal.target)
+        basis = "The forecast follows the letters that are out and those still to send."
+        if mail.steered and mail.reserve.letters:
+            basis += " It assumes that more go out if these fall short, even in an extra cohort."
+        return Fit(model.accrual(), f"{basis} {on_plan}" if early else basis, early, model)
+    if early:
+        return Fit(from_plan(history, goal), on_plan, rests_on_plan=True)
+    accrual, steady = adaptive(history)
+    if history.enrolled < ENOUGH:
+        return Fit(accrual, "Few have enrolled yet, so the forecast is little more than a guess.")
+    if steady > 0.5:
+        return Fit(accrual, "The rate looks steady; the forecast allows that it may yet change.")
+    return Fit(accrual, "The forecast follows the recent rate, and allows that it may change.")
+
+
+def _named(history: History, goal: Goal, settings: ForecastSettings) -> Accrual:
+    plan, seen = (goal.target, goal.duration), (history.enrolled, history.elapsed)
+    rate = history.enrolled / history.elapsed if history.enrolled else goal.target / goal.duration
+    match settings.model:
+        case "expectation":
+            return models.expectation(rate)
+        case "poisson":
+            return models.constant(rate)
+        case "accelerated":
+            return models.accelerated(*plan, *seen)
+        case "hedging":
+            return models.hedging(*plan, *seen)
+        case "poisson-gamma" if history.enrolled:
+            return models.poisson_gamma(*seen)
+        case "multicenter" if history.enrolled:
+            return multicenter(history)
+    # With no weight on the plan and nobody enrolled, there would be no rate at all.
+    confidence = settings.confidence if history.enrolled else max(settings.confidence, 0.01)
+    return models.informative(*plan, confidence, *seen)

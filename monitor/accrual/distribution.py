@@ -1,0 +1,111 @@
+"""How many more will enroll by a time. Every model is one of these, so counts and dates agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+Array = NDArray[np.float64]
+# From times to the mean count and the relative variance of that mean: components by times.
+Moments = Callable[[Array], tuple[Array, Array]]
+
+HORIZON_DAYS = 36_500
+TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """A mixture of negative binomial counts. A component with no spread is Poisson.
+
+    Arguments broadcast against each other, and every method returns a flat array.
+    """
+
+    weights: Array
+    moments: Moments
+    deterministic: bool = False
+
+    def chance(self, more: ArrayLike, days: ArrayLike) -> Array:
+        """That at least `more` enroll within `days`."""
+        more, days = _flat(more, days)
+        return self._reaches(more, *self.moments(days))
+
+    def count(self, days: ArrayLike, quantile: ArrayLike) -> NDArray[np.int64]:
+        days, quantile = _flat(days, quantile)
+        mean, spread = self.moments(days)
+        most = np.ceil(self.weights @ mean / (1 - quantile)) + 1  # by Markov's inequality
+        return least(
+            lambda count: self._reaches(count + 1, mean, spread) <= 1 - quantile, most
+        ).astype(np.int64)
+
+    def days(
+        self, more: ArrayLike, quantile: ArrayLike, step: float = 1, limit: float = HORIZON_DAYS
+    ) -> Array:
+        """The time to `more` enrollments in whole steps, or infinity if it is beyond the limit."""
+        more, quantile = _flat(more, quantile)
+        steps = np.full(len(more), np.ceil(limit / step))
+        found = least(lambda n: self.chance(more, n * step) >= quantile, steps)
+        return np.where(found < steps, found * step, np.inf)
+
+    def summary(self, days: float) -> tuple[float, float]:
+        """The mean and spread of the one negative binomial that has the same variance."""
+        mean, spread = (moment[:, 0] for moment in self.moments(np.array([float(days)])))
+        overall = float(self.weights @ mean)
+        square = float(self.weights @ (mean**2 * (1 + spread)))
+        return overall, max(0.0, square / overall**2 - 1) if overall > TINY else 0.0
+
+    def faster(self, factor: float) -> "Accrual":
+        def moments(days: Array) -> tuple[Array, Array]:
+            mean, spread = self.moments(days)
+            return mean * factor, spread
+
+        return Accrual(self.weights, moments, self.deterministic)
+
+    def _reaches(self, more: Array, mean: Array, spread: Array) -> Array:
+        if self.deterministic:
+            return self.weights @ (mean + 1e-9 >= more)
+        needed = np.maximum(more, 1)
+        if spread.any():
+            spread = np.maximum(spread, TINY)
+            each = special.betainc(needed, 1 / spread, mean * spread / (1 + mean * spread))
+        else:
+            each = special.gammainc(needed, mean)
+        return np.where(more > 0, np.minimum(self.weights @ each, 1), 1.0)
+
+
+def single(moments: Moments) -> Accrual:
+    return Accrual(np.ones(1), moments)
+
+
+def fixed(mean: Array, spread: Array) -> Accrual:
+    """Many separate counts at one time. Ask for them by position, in place of days."""
+    return single(lambda at: (mean[None, at.astype(int)], spread[None, at.astype(int)]))
+
+
+def mix(first: Accrual, share: float, second: Accrual) -> Accrual:
+    def moments(days: Array) -> tuple[Array, Array]:
+        means, spreads = zip(first.moments(days), second.moments(days), strict=True)
+        return np.vstack(means), np.vstack(spreads)
+
+    return Accrual(np.concatenate([share * first.weights, (1 - share) * second.weights]), moments)
+
+
+def least(holds: Callable[[Array], NDArray[np.bool_]], most: Array) -> Array:
+    """For each entry, the least whole number from 0 at which `holds`; `most` if none is less."""
+    low, high = np.zeros_like(most), np.minimum(most, 2.0**52)
+    while (searching := low < high).any():
+        middle = np.floor((low + high) / 2)
+        passes = holds(middle)
+        high = np.where(passes, middle, high)
+        low = np.where(searching & ~passes, middle + 1, low)
+    return high
+
+
+def interval(level: float) -> Array:
+    """The quantiles of the lower end, the median and the upper end."""
+    return np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
+
+
+def _flat(*values: ArrayLike) -> list[Array]:
+    return [array.astype(float).ravel() for array in np.broadcast_arrays(*values)]
