@@ -4,36 +4,96 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from enrollwatch.commands.shared import Args, Commands, add_command, show
+from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from monitor.errors import BlockedSourceError
 
 if TYPE_CHECKING:
-    from monitor.rounds.setup import Check
+    from monitor.rounds.check import Check, ColumnCheck
+    from monitor.tally import Rejection
+
+_ROWS_LISTED, _LABELS_LISTED = 50, 8
 
 
 def register(commands: Commands) -> None:
-    add_command(commands, "init", _init, json=False).add_argument(
-        "folder", type=Path, metavar="DIR"
+    init = add_command(commands, "init", _init, json=False)
+    init.add_argument("folder", type=Path, metavar="DIR", help="the folder to start")
+    init.add_argument(
+        "--from",
+        dest="export",
+        type=Path,
+        metavar="FILE",
+        help="an export of enrollments, to propose the mapping from",
     )
-    add_command(commands, "check", _check).add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--target", type=int, metavar="N", help="how many the trial is to enroll")
+    init.add_argument("--deadline", type=day, metavar="DATE", help="when it is to have done so")
+    check = add_command(commands, "check", _check)
+    check.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
 
 
 def _init(args: Args) -> None:
     """Start a trial folder."""
     from monitor.rounds.setup import init_trial
 
-    print(f"Edit {init_trial(args.folder)}, then run: enrollwatch check {args.folder}")
+    trial = init_trial(args.folder, args.export, args.target, args.deadline)
+    print(f"Wrote {trial.path}.")
+    if found := trial.proposal:
+        for name, column in found.columns.items():
+            print(f"  {name:<15} from {column}")
+        for file in filter(None, (found.dictionary, found.dispositions)):
+            print(f"  with {file}")
+        if found.span:
+            print(f"Enrollment dates: {found.enrolled:,}, {found.span[0]} to {found.span[1]}.")
+    if trial.edits:
+        print("Edit it first:", *trial.edits, sep="\n  ")
+    print(f'To see what will be read: enrollwatch check "{args.folder}"')
+    print(f'To write the reports:     enrollwatch round "{args.folder}"')
+    if found and found.span:
+        print("For an export that is not recent, add its date: --as-of YYYY-MM-DD")
 
 
 def _check(args: Args) -> None:
     """Show what a round would read, and change nothing."""
-    from monitor.rounds.setup import check_trial
+    from monitor.rounds.check import check_trial
 
-    show(args, check_trial(args.folder), _describe)
+    check = check_trial(args.folder)
+    show(args, check, _describe)
+    if blocked := [f"The source {s.source} {s.blocked}." for s in check.sources if s.blocked]:
+        raise BlockedSourceError(
+            " ".join(blocked),
+            "No round will run until it is fixed, or passed by enrollwatch accept.",
+        )
 
 
 def _describe(check: "Check") -> Iterator[str]:
     for source in check.sources:
         yield f"{source.source}: {source.records:,} records, {len(source.rejections):,} rejected"
-        for bad in source.rejections:
-            yield f"  row {bad.row}, column {bad.column}: {bad.reason}"
+        width = max(len(column.column or "") for column in source.columns)
+        for column in source.columns:
+            origin = f"from {column.column}" if column.column else ""
+            line = f"  {column.name:<15} {origin:<{width + 5}} {column.filled:>9,}"
+            yield f"{line}  {_content(column)}".rstrip()
+        yield from (f"  {note}" for note in source.notes)
+        yield from _rows("Rejected:", source.rejections)
+        yield from _rows("Kept, with a value in doubt:", source.warnings)
     yield f"Enrolled: {check.enrolled:,}"
+    yield from check.notes
+
+
+def _content(column: "ColumnCheck") -> str:
+    if column.first:
+        return f"{column.first} to {column.last}"
+    if len(column.labels) > _LABELS_LISTED and all(label.isdigit() for label in column.labels):
+        return f"{len(column.labels):,} sites" if column.name == "site" else ""
+    listed = sorted(column.labels.items(), key=lambda item: -item[1])[:_LABELS_LISTED]
+    rest = column.filled - sum(count for _, count in listed)
+    listed += [("others", rest)] if rest and listed else []
+    return ", ".join(f"{label} ({count:,})" for label, count in listed)
+
+
+def _rows(heading: str, faults: "list[Rejection]") -> Iterator[str]:
+    if faults:
+        yield f"  {heading}"
+    for bad in faults[:_ROWS_LISTED]:
+        yield f"    row {bad.row}, column {bad.column}: {bad.reason}"
+    if len(faults) > _ROWS_LISTED:
+        yield f"    and {len(faults) - _ROWS_LISTED:,} more, which --json lists"

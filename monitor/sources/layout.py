@@ -56,7 +56,7 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     if rows.empty:
         return None
     head = dict(zip(rows.index[:_HEAD], rows.head(_HEAD).to_numpy().tolist(), strict=True))
-    header_row = max(head, key=lambda row: _header_score(head[row], expected))
+    header_row = _header_row(head, expected)
     headers = {column: text for column, text in enumerate(head[header_row]) if text}
     body = rows.loc[header_row + 1 :]
     extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
@@ -76,9 +76,16 @@ def _is_name(text: str) -> bool:
     return not (looks_like_date(text) or looks_like_number(text) or "@" in text)
 
 
-def _header_score(row: list[str], expected: Collection[str]) -> tuple[int, bool, int]:
-    cells = [cell for cell in row if cell]
-    return sum(familiar(cells, expected)), all(map(_is_name, cells)), len(set(cells))
+def _header_row(head: dict[int, list[str]], expected: Collection[str]) -> int:
+    """The row with the expected names, or else the first and fullest that holds only words."""
+    scores, widest = {}, 0
+    for row, texts in head.items():
+        cells = {text for text in texts if text}
+        asked, ours = familiar(cells, expected)
+        wordy = all(map(_is_name, cells))
+        scores[row] = (asked, ours if len(cells) >= widest else 0, wordy, len(cells))
+        widest = max(widest, len(cells) * wordy)
+    return max(scores, key=lambda row: scores[row])
 
 
 def _totals(body: pd.DataFrame) -> list[int]:

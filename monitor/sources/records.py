@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.config.sources import SourceSettings
-from monitor.errors import InputError
 from monitor.records import KINDS, RecordKind
 from monitor.sources.columns import Column, passes, read_column
 from monitor.sources.limits import check_limit
@@ -67,17 +66,6 @@ def read_records(
             labels["loss_reason"] = sorted(set(frame["loss_reason"]) - {""})
     rejections = faults.listed(faults.rejected.values())
     return Records(frame, rejections, warnings, labels, columns, [*table.notes, *faults.notes])
-
-
-def read_plain_enrollments(path: Path) -> pd.DataFrame:
-    """A file under our own column names. With no report to list a bad row in, it is an error."""
-    records = read_records("enrollments", SourceSettings(file=path.name), path.parent)
-    for bad in records.rejections:
-        raise InputError(
-            f"{path.name}, row {bad.row}, column {bad.column}: {bad.reason}.",
-            "Correct it and run again.",
-        )
-    return records.frame[records.frame["enrolled_on"].notna()]
 
 
 Fault = tuple[int, str, str]
@@ -140,12 +128,12 @@ def _valid_records(
     else:
         frame = frame[counted]
     frame = frame.drop(index=list(faults.rejected)) if faults.rejected else frame
+    faults.doubts = [doubt for doubt in faults.doubts if doubt[0] not in faults.rejected]
     if kind.key and kind.key in frame:
         frame = _one_for_each_id(kind, frame, person is not None, faults)
     if is_people and settings.where:
         undated = frame.index[frame["enrolled_on"].isna() & counted[frame.index]]
         faults.add("enrolled_on", pd.Series("blank, so not enrolled", undated), reject=False)
-    faults.doubts = [doubt for doubt in faults.doubts if doubt[0] not in faults.rejected]
     return frame
 
 

@@ -1,0 +1,50 @@
+import pytest
+
+from monitor.config.sources import SourceSettings
+from monitor.errors import BlockedSourceError
+from monitor.sources.records import read_records
+
+DM = """\
+USUBJID,RFSTDTC,RFICDTC,ARM
+A,2014-07-02T11:45,,Placebo
+B,2014-07-03,,Drug
+C,,,Screen Failure
+D,2013-06,,Drug
+"""
+DS = """\
+USUBJID,DSDECOD,DSTERM,DSCAT,DSSCAT,DSSTDTC
+A,INFORMED CONSENT OBTAINED,,PROTOCOL MILESTONE,,2014-06-20
+A,RANDOMIZED,,PROTOCOL MILESTONE,,2014-07-02
+A,ADVERSE EVENT,,DISPOSITION EVENT,STUDY TREATMENT,2014-08-01
+A,COMPLETED,,DISPOSITION EVENT,,2014-12-01
+B,FINAL LAB VISIT,,OTHER EVENT,,2014-08-01
+B,WITHDRAWAL BY SUBJECT,Moved in with her son,DISPOSITION EVENT,,2014-09-01
+C,SCREEN FAILURE,,DISPOSITION EVENT,,2014-06-25
+D,DEATH,,DISPOSITION EVENT,,2014-09
+"""
+
+
+def read(folder, dispositions):
+    (folder / "dm.csv").write_text(DM)
+    (folder / "ds.csv").write_text(dispositions)
+    columns = {"participant_id": "USUBJID", "enrolled_on": "RFSTDTC", "consented_on": "RFICDTC"}
+    settings = SourceSettings(file="dm.csv", dispositions="ds.csv", columns=columns)
+    return read_records("enrollments", settings, folder)
+
+
+def test_dispositions_give_milestones_and_losses_and_a_withdrawal_stays_enrolled(tmp_path):
+    records = read(tmp_path, DS)
+    shown = ["enrolled_on", "consented_on", "randomized_on", "withdrawn_on", "loss_reason"]
+    assert records.frame[shown].to_csv(index=False, header=False).splitlines() == [
+        "2014-07-02,2014-06-20,2014-07-02,,",
+        "2014-07-03,,,2014-09-01,WITHDRAWAL BY SUBJECT",
+        ",,,,SCREEN FAILURE",
+    ]
+    assert [(bad.row, bad.reason) for bad in records.rejections] == [(5, "a partial date")]
+    assert [(bad.row, bad.column) for bad in records.warnings] == [(9, "DSSTDTC of ds.csv")]
+
+
+@pytest.mark.parametrize("rows", ["", "Z,COMPLETED,2014-01-01\n"])
+def test_dispositions_that_are_empty_or_of_another_study_block(tmp_path, rows):
+    with pytest.raises(BlockedSourceError, match="no USUBJID in common"):
+        read(tmp_path, "USUBJID,DSDECOD,DSSTDTC\n" + rows)
