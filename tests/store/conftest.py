@@ -1,0 +1,34 @@
+from datetime import date
+
+import pytest
+
+from monitor.rounds.ingest import ingest
+from monitor.rounds.snapshot import take_snapshot
+from monitor.rounds.trial import open_trial
+
+
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """Drawing charts would take most of these tests' time."""
+    monkeypatch.setattr("monitor.rounds.round.write_reports", lambda *args: None)
+
+
+@pytest.fixture
+def trial(trial):
+    trial.config["recipients"] = []
+    del trial.config["equity"]
+    trial.config["sources"]["enrollments"]["columns"] = {"sex": "sex"}
+    trial.save()
+    return trial
+
+
+@pytest.fixture
+def inputs_of():
+    """Ingest, and gather what a round would compute from."""
+
+    def gather(folder, as_of):
+        folder.save()
+        opened = open_trial(folder.path)
+        return take_snapshot(opened, ingest(opened), date.fromisoformat(as_of))
+
+    return gather
