@@ -105,7 +105,8 @@ class Reading(Frozen):
     """What one read of a source came to, whatever the order of its rows.
 
     `enrolled` counts the records with an enrollment date. `labels` lists the declared values of
-    each column that has some, and `digest` identifies the records.
+    each column that has some. `faults` are of rows left out and `doubts` of rows that were kept,
+    and `digest` identifies the records.
     """
 
     records: int
@@ -113,6 +114,7 @@ class Reading(Frozen):
     columns: list[str]
     labels: dict[str, list[str]]
     faults: list[Fault]
+    doubts: list[Fault]
     digest: str
 
     @property

@@ -152,12 +152,14 @@ class Fault(Frozen):
 
 class SourceState(Frozen):
     """`newest` is the latest date in the source up to the cut-off, and `changed_on` the cut-off
-    of the last round that found it changed. `warning` says why it is stale."""
+    of the last round that found it changed. `warning` says why it is stale. `faults` are of
+    rows left out, and `doubts` of rows kept although one value could not be used."""
 
     source: str
     records: int
     rejected: int
     faults: list[Fault]
+    doubts: list[Fault]
     newest: date | None
     changed_on: date | None
     state: Literal["current", "empty", "stale"]

@@ -1,13 +1,14 @@
 """Stage: read every source, and store what changed in one transaction."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.config.file import Config
 from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError
-from monitor.records import Reading
+from monitor.records import KINDS, Reading
 from monitor.rounds.blocking import objection
 from monitor.rounds.trial import Trial, open_trial
 from monitor.sources.population import read_population
@@ -17,7 +18,7 @@ from monitor.store.audit import audit
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
 from monitor.tally import Fault, Rejection
-from monitor.values import Document, canonical
+from monitor.values import Document
 
 _LISTED_REJECTIONS = 100
 
@@ -35,8 +36,8 @@ def ingest(trial: Trial) -> Intake:
     """Store every source's changes or none. The caller holds the trial's lock."""
     documents = read_documents(trial.folder, trial.config)
     changes, rejections, objections = [], [], {}
-    for source, settings in trial.config.sources.configured.items():
-        records = read_source(source, trial.folder, trial.config, documents)
+    for source, records in each_source(trial.folder, trial.config, documents):
+        settings = trial.config.sources.configured[source]
         reading = reading_of(records, settings)
         rejections += records.rejections[:_LISTED_REJECTIONS]
         with trial.store.transaction() as session:
@@ -68,7 +69,8 @@ def accept(folder: Path, source: str, reason: str) -> str:
         raise InputError("The reason is blank.", "Say why the source is right, for the audit.")
     with trial.store.lock():
         documents = read_documents(trial.folder, trial.config)
-        records = read_source(source, trial.folder, trial.config, documents)
+        sources = each_source(trial.folder, trial.config, documents)
+        records = next(records for name, records in sources if name == source)
         reading = reading_of(records, configured[source])
         with trial.store.transaction() as session:
             why = objection(source, reading, last_reading(session, source, latest_ingest(session)))
@@ -86,47 +88,57 @@ def read_documents(folder: Path, config: Config) -> dict[str, Document]:
 
 def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict[str, Document]]:
     documents = read_documents(folder, config)
-    names = config.sources.configured
-    return {name: read_source(name, folder, config, documents) for name in names}, documents
+    return dict(each_source(folder, config, documents)), documents
 
 
-def read_source(
-    source: str, folder: Path, config: Config, documents: dict[str, Document]
-) -> Records:
+def each_source(
+    folder: Path, config: Config, documents: dict[str, Document]
+) -> Iterator[tuple[str, Records]]:
+    """One at a time, with the sites first so that the others spell them the same way."""
     attributes = []
-    if config.equity and source in ("enrollments", "candidates"):
+    if config.equity:
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
-    wanted = list(attributes)
+    wanted = {"enrollments": attributes, "candidates": attributes}
     if config.allocation:
-        mailed = {"letters": config.allocation.features, "candidates": config.allocation.columns}
-        wanted += mailed.get(source, [])
-    records = read_records(source, config.sources.configured[source], folder, wanted)
-    for name in attributes if source == "enrollments" else ():
-        if name not in records.frame:
-            raise InputError(
-                f"The population has the attribute {name}, but sources.enrollments does not.",
-                f'Map it: columns = {{ {name} = "..." }}.',
-            )
-    return records
+        wanted["letters"] = list(config.allocation.features)
+        wanted["candidates"] = [*attributes, *config.allocation.columns]
+    configured, sites = config.sources.configured, set[str]()
+    for source in sorted(configured, key=lambda name: name != "sites"):
+        columns = wanted.get(source, [])
+        records = read_records(source, configured[source], folder, columns, sorted(sites))
+        if "site" in records.frame:
+            sites |= set(records.frame["site"].unique()) - {""}
+        for name in attributes if source == "enrollments" else ():
+            if name not in records.frame:
+                raise InputError(
+                    f"The population has the attribute {name}, but sources.enrollments does not.",
+                    f'Map it: columns = {{ {name} = "..." }}.',
+                )
+        yield source, records
+        del records
 
 
 def reading_of(records: Records, settings: SourceSettings) -> Reading:
     frame = records.frame
-    faults = Counter((bad.column, bad.reason) for bad in records.rejections)
-    mapped = {canonical(name): list(labels.values()) for name, labels in settings.values.items()}
-    declared = getattr(records, "labels", {})
+    labels = {
+        name: [*records.labels.get(name, []), *settings.values.get(name, {}).values()]
+        for name in frame
+        if name == "loss_reason" or name not in KINDS["enrollments"].columns
+    }
     return Reading(
         records=len(frame),
         enrolled=frame["enrolled_on"].count() if "enrolled_on" in frame else 0,
         columns=list(frame.columns),
-        labels={
-            name: sorted({*mapped.get(name, []), *declared.get(name, [])} - {""})
-            for name in frame
-            if name in mapped or name in declared
-        },
-        faults=[Fault(column=c, reason=r, rows=rows) for (c, r), rows in sorted(faults.items())],
+        labels={name: list(dict.fromkeys(filter(None, v))) for name, v in labels.items() if v},
+        faults=_grouped(records.rejections),
+        doubts=_grouped(records.warnings),
         digest=digest_of(columns_of(frame)),
     )
+
+
+def _grouped(rows: list[Rejection]) -> list[Fault]:
+    counts = sorted(Counter((row.column, row.reason) for row in rows).items())
+    return [Fault(column=column, reason=reason, rows=count) for (column, reason), count in counts]
 
 
 def _sentence(source: str, settings: SourceSettings, why: str) -> str:

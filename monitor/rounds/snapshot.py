@@ -166,7 +166,7 @@ def _hash(
             path: hashlib.sha256(document.content).hexdigest()
             for path, document in intake.documents.items()
         },
-        "sources": {name: [r.digest, r.rejected, r.labels] for name, r in readings.items()},
+        "sources": {name: reading.model_dump() for name, reading in readings.items()},
         "ever": [digest_of(columns_of(frame)) for frame in ever],
         "mailings": letters.fingerprint if letters else "",
     }

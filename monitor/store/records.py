@@ -96,7 +96,9 @@ def read_removed(session: Session, source: str, ingest_id: int, names: list[str]
         part.table.select(names).filter(part.removed_in > 0)
         for part in _versions(session, source, ingest_id, np.any)
     ]
-    return (_frame(source, pa.concat_tables(parts)) if parts else KINDS[source].empty())[names]
+    if not parts:
+        return KINDS[source].typed(pd.DataFrame(columns=names))[names]
+    return _frame(source, pa.concat_tables(parts))[names]
 
 
 def read_versions(

@@ -61,14 +61,15 @@ def test_sites_show_their_status_pace_and_zeros(tally):
 
 
 def test_the_funnel_accounts_for_everyone_as_of_the_cutoff(tally):
+    unused = {"Declined": 0, "Moved away": 0}
     assert [(step.step, step.reached, pairs(step.reasons)) for step in tally.funnel] == [
         ("on_record", 8, {}),
         ("consented", 8, {"No reason recorded": 1}),
-        ("screened", 7, {"Ineligible": 1, "In progress at the cut-off": 1, "Declined": 0}),
+        ("screened", 7, {"Ineligible": 1, "In progress at the cut-off": 1, **unused}),
         ("enrolled", 5, {}),
     ]
     assert (tally.withdrawals.withdrawn, tally.withdrawals.remaining) == (1, 4)
-    assert pairs(tally.withdrawals.reasons) == {"Other": 1}
+    assert pairs(tally.withdrawals.reasons) == {"Not itemized": 1}
     (sex,) = tally.demographics
     assert (pairs(sex.groups), sex.unknown) == ({"Female": 1, "Male": 3, "Intersex": 0}, 1)
     assert "secret" not in tally.model_dump_json().lower()

@@ -10,6 +10,8 @@ from monitor.values import canonical
 
 _UNKNOWN = {"", "na", "n/a", "u", "unk", "unknown", "missing", "not_reported"}
 _UNKNOWN |= {"unknown_/_not_reported", "unknown_or_not_reported"}
+# An age or a date is no category until it is banded.
+_MEASURED = r"[\d./-]{2,}$"
 
 
 def groups_of(
@@ -24,7 +26,7 @@ def groups_of(
     for name in people.columns.drop(list(KINDS["enrollments"].columns)):
         if name in listed:
             groups[name] = listed[name].fillna("")
-        else:
+        elif name in declared or not people[name].str.match(_MEASURED).any():
             known = people[name].mask(people[name].map(canonical).isin(_UNKNOWN), "")
             groups[name] = as_labels(known, declared.get(name, []))
     return groups

@@ -7,13 +7,13 @@ import pandas as pd
 from monitor.tally import Count
 from monitor.values import canonical
 
-OTHER, NOT_RECORDED = "Other", "No reason recorded"
+OTHER, NOT_RECORDED = "Not itemized", "No reason recorded"
 # What so many people share is a category, and not a remark about one of them.
 _SHARED_BY, _LONGEST, _MOST_LABELS = 5, 60, 30
 
 
 def as_labels(values: pd.Series, declared: Sequence[str]) -> pd.Series:
-    """Each value as a declared or widely shared label, and otherwise as Other. Blanks stay."""
+    """Each value as a declared or widely shared label, and otherwise as OTHER. Blanks stay."""
     keys = values.map({text: canonical(text) for text in values.unique()})
     spellings = values.groupby(keys).agg(["size", "min"])
     shared = spellings[spellings["size"] >= _SHARED_BY]

@@ -47,6 +47,7 @@ def source_states(
                 records=reading.records,
                 rejected=reading.rejected,
                 faults=reading.faults,
+                doubts=reading.doubts,
                 newest=_newest(source, records[source], as_of),
                 changed_on=changed_on,
                 state="stale" if warning else "current" if reading.records else "empty",
