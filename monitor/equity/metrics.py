@@ -1,47 +1,74 @@
-"""Log Disparity, its ranges and the evidence that a share is too low."""
+"""The three measures of representation, and the test behind the paper's categories."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, logit, logsumexp, xlog1py, xlogy
+from scipy.special import expit, logit, ndtr
 
 TAU_LOWER = -math.log(0.8)
 TAU_UPPER = -math.log(0.6)
-_ODDS_RATIOS = np.array([0.8, 0.6, 0.4, 0.2, 0.1])
+_ROUNDING = 1e-9
 
 
-def log_disparity(observed: float, target: float) -> float:
-    return 0.0 if observed == target else float(logit(observed) - logit(target))
+@dataclass(frozen=True)
+class Metric:
+    """A score is `parity` plus a departure, which is 0 on target and negative below it."""
+
+    formula: Callable[[Any, Any], Any]
+    inverse: Callable[[Any, Any], Any]
+    thresholds: tuple[float, float]
+    parity: float = 0
+
+    def departure(self, observed: Any, target: Any) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(observed == target, 0.0, self.formula(observed, target))
+
+    def score(self, count: np.ndarray, size: Any, target: Any) -> list[Any]:
+        """Nested lists, with None where the score is infinite or nobody is counted."""
+        scores = self.parity + self.departure(count / np.maximum(size, 1), target)
+        return np.where(np.isfinite(scores) & (size > 0), scores.astype(object), None).tolist()
+
+    def share_at(self, target: Any, departure: Any) -> np.ndarray:
+        return np.clip(self.inverse(target, departure), 0, 1)
 
 
-def shifted(share: float, log_odds: float) -> float:
-    return float(expit(logit(share) + log_odds))
+def shifted(share: Any, log_odds: Any) -> Any:
+    return expit(logit(share) + log_odds)
+
+
+METRICS = {
+    "log_disparity": Metric(lambda q, p: logit(q) - logit(p), shifted, (TAU_LOWER, TAU_UPPER)),
+    "normalized_parity": Metric(
+        lambda q, p: (q - p) / (p * (1 - p)), lambda p, d: p + d * p * (1 - p), (0.2, 0.4)
+    ),
+    "ppr": Metric(lambda q, p: q / p - 1, lambda p, d: p * (1 + d), (0.2, 0.4), parity=1),
+}
+
+
+def whole_range(low: Any, high: Any, size: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The counts out of `size` whose shares lie from `low` to `high`."""
+    lower, upper = np.ceil(size * low - _ROUNDING), np.floor(size * high + _ROUNDING)
+    return lower.astype("int64"), upper.astype("int64")
 
 
 def equitable_range(share: float, size: int) -> tuple[int, int]:
-    return (
-        math.ceil(size * shifted(share, -TAU_LOWER) - 1e-9),
-        math.floor(size * shifted(share, TAU_LOWER) + 1e-9),
-    )
+    """The range under Log Disparity and the 80% rule."""
+    lower, upper = whole_range(shifted(share, -TAU_LOWER), shifted(share, TAU_LOWER), size)
+    return int(lower), int(upper)
 
 
 def p_value(count: int, size: int, share: float) -> float:
     """Two-sided z-test, or the exact test when either count is under 5."""
-    if not size or not 0 < share < 1:
+    from scipy.stats import binomtest  # slow to import, and planning does not need it
+
+    if not size:
         return 1.0
+    if not 0 < share < 1:
+        return float(count == size * share)
     if min(count, size - count) < 5:
-        return float(stats.binomtest(count, size, share).pvalue)
+        return float(binomtest(int(count), int(size), share).pvalue)
     z = (count - size * share) / math.sqrt(size * share * (1 - share))
-    return float(2 * stats.norm.sf(abs(z)))
-
-
-def log_e_value(count: int, size: int, reference: float) -> float:
-    """Evidence that the true share is below `reference`. It stays valid however often we look."""
-    if not 0 < reference < 1:
-        return 0.0
-    lower = expit(logit(reference) + np.log(_ODDS_RATIOS))
-    ratios = xlogy(count, lower / reference) + xlog1py(
-        size - count, (reference - lower) / (1 - reference)
-    )
-    return float(logsumexp(ratios) - math.log(len(lower)))
+    return float(2 * ndtr(-abs(z)))

@@ -1,77 +1,179 @@
-"""The goal program: how many of each cell to enroll, given who has enrolled."""
+"""The enrollment plan: how many of each cell to enroll, and where, given who has enrolled."""
 
+import numpy as np
 import pandas as pd
-import pulp
 
-from monitor.equity.metrics import equitable_range
+from monitor.config.equity import Goals
 from monitor.equity.population import Population
-from monitor.equity.results import EnrollmentPlan, PlannedCell, PlannedSubgroup
-from monitor.errors import EnrollwatchError, InputError
+from monitor.equity.program import Program, fewest_further
+from monitor.equity.results import (
+    Ask,
+    Attainment,
+    EnrollmentPlan,
+    NextStep,
+    PlannedCell,
+    PlannedSubgroup,
+    SitePlan,
+    Status,
+    Weighting,
+)
+from monitor.equity.selection import Placement, choose_sites, share_among_sites
+from monitor.equity.sites import MAX_SITE_CELLS, Sites, share_out
+from monitor.equity.solver import Budget, InfeasibleError
+from monitor.equity.targets import Targets, standards_of
+from monitor.errors import InputError
 
-_UNDER_WEIGHT, _OVER_WEIGHT, _TARGET_WEIGHT = 3, 1, 1
+MAX_SIZE = 10_000_000
+_TRIAL_STEP, _SITE_STEP = 50, 10
+_DEFAULTS = Goals()
 
 
 def plan_enrollment(
-    population: Population, size: int, people: pd.DataFrame | None = None
+    population: Population,
+    size: int,
+    people: pd.DataFrame | None = None,
+    goals: Goals = _DEFAULTS,
+    sites: Sites | None = None,
+    firm_minimums: bool = True,
 ) -> EnrollmentPlan:
-    """People whose cell is unknown take up places in the trial, and count toward no subgroup."""
-    enrolled = [0] * len(population.shares) if people is None else population.count_cells(people)
-    everyone = 0 if people is None else int(people["count"].sum())
-    if size < max(everyone, 1):
-        raise InputError(
-            f"The size ({size:,}) is below the number enrolled ({everyone:,}), or below 1.",
-            f"Give the trial's total size, at least {max(everyone, 1):,}.",
-        )
-    unplaced = everyone - int(sum(enrolled))
-    places = size - unplaced
-    problem = pulp.LpProblem("enrollment", pulp.LpMinimize)
-    totals = [
-        problem.add_variable(f"cell_{i}", int(least), places, "Integer")
-        for i, least in enumerate(enrolled)
-    ]
-    problem += pulp.lpSum(totals) == places
-    ranges = [equitable_range(subgroup.share, places) for subgroup in population.subgroups]
-    penalties = []
-    for i, (subgroup, (lower, upper)) in enumerate(zip(population.subgroups, ranges, strict=True)):
-        total = pulp.lpSum(totals[cell] for cell in subgroup.cells)
-        under, over, off = (problem.add_variable(f"{n}_{i}", 0) for n in ("under", "over", "off"))
-        problem += total + under >= lower
-        problem += total - over <= upper
-        problem += off >= total - places * subgroup.share
-        problem += off >= places * subgroup.share - total
-        penalties.append(_UNDER_WEIGHT * under + _OVER_WEIGHT * over + _TARGET_WEIGHT * off)
-    problem += pulp.lpSum(penalties)
-    problem.solve(pulp.HiGHS(msg=False, gapRel=0, timeLimit=60))
-    solver = problem.solverModel
-    status = solver.modelStatusToString(solver.getModelStatus()).lower()
-    if totals[0].value() is None:
-        raise EnrollwatchError(f"The solver found no plan: {status}.", "Use fewer attributes.")
-    planned = [round(total.value()) for total in totals]
-    subgroups = []
-    for subgroup, (lower, upper) in zip(population.subgroups, ranges, strict=True):
-        before, after = (int(sum(n[i] for i in subgroup.cells)) for n in (enrolled, planned))
-        subgroups.append(
-            PlannedSubgroup(
-                group=subgroup.group,
-                enrolled=before,
-                new=after - before,
-                total=after,
-                lower=lower,
-                upper=upper,
-                in_range=lower <= after <= upper,
+    """People whose cell is unknown take up places in the trial, and count toward no subgroup.
+
+    Without `firm_minimums`, a minimum only raises its subgroup's range, and so can be missed.
+    """
+    targets = _targets(population, size, people, goals, firm_minimums)
+    budget, placement = Budget(goals.time_limit), None
+    if sites is None:
+        new, bound = Program(targets).solve_fairly(budget)
+        objective = float(targets.penalty(targets.totals(new)).sum())
+    else:
+        if sites.mix.size > MAX_SITE_CELLS:
+            raise InfeasibleError(
+                f"{len(sites.names):,} sites by {len(population.shares):,} cells is past the "
+                f"limit of {MAX_SITE_CELLS:,} pairs.",
+                "Plan with fewer sites or attributes.",
             )
-        )
-    return EnrollmentPlan(
+        place = choose_sites if sites.need_choosing(goals) else share_among_sites
+        placement = place(targets, sites, goals, budget)
+        new, objective, bound = placement.new.sum(axis=0), placement.objective, placement.bound
+    bound = min(max(bound, 0), objective)
+    proved = objective - bound <= 1e-5 + 1e-9 * objective
+    status: Status = "time_limit" if budget.exceeded else "optimal" if proved else "feasible"
+    under, over, off = (miss.sum() for miss in targets.misses(targets.totals(new)))
+    plan = EnrollmentPlan(
         size=size,
-        unplaced=unplaced,
-        objective=pulp.value(problem.objective),
+        unplaced=size - targets.places,
+        objective=objective,
+        bound=bound,
         status=status,
-        gap=solver.getInfo().mip_gap,
-        cells=[
-            PlannedCell(group=group, enrolled=before, new=after - before, total=after)
-            for group, before, after in zip(
-                population.cells.to_dict("records"), enrolled, planned, strict=True
-            )
-        ],
-        subgroups=subgroups,
+        gap=0 if proved else 1 - bound / objective,
+        attainment=Attainment(shortfall=under, excess=over, off_target=off),
+        cells=_cells(population, targets.enrolled, new),
+        subgroups=_subgroups(targets, new),
+        next_step=_next_step(population, new, _TRIAL_STEP),
+        notes=list(population.notes),
     )
+    return _with_sites(plan, population, sites, placement) if sites and placement else plan
+
+
+def with_fewest_further(
+    plan: EnrollmentPlan, population: Population, goals: Goals
+) -> EnrollmentPlan:
+    enrolled = np.array([cell.enrolled for cell in plan.cells])
+    targets = Targets(population, standards_of(population, goals), plan.size, enrolled)
+    return plan.replace(fewest_further=fewest_further(targets, Budget(goals.time_limit)))
+
+
+def weighting_of(plan: EnrollmentPlan, changes: dict[str, float]) -> Weighting:
+    return Weighting(
+        **dict(plan.attainment),
+        changes=changes,
+        objective=plan.objective,
+        status=plan.status,
+        gap=plan.gap,
+    )
+
+
+def _targets(
+    population: Population, size: int, people: pd.DataFrame | None, goals: Goals, firm: bool
+) -> Targets:
+    everyone = 0 if people is None else int(people["count"].sum())
+    if not max(everyone, 1) <= size <= MAX_SIZE:
+        raise InputError(
+            f"The size ({size:,}) must be at least 1 and the number enrolled ({everyone:,}), "
+            f"and at most {MAX_SIZE:,}.",
+            "Give the trial's total size, with those already enrolled.",
+        )
+    nobody = np.zeros(len(population.shares), dtype="int64")
+    enrolled = nobody if people is None else population.count_cells(people)
+    places = size - everyone + int(enrolled.sum())
+    return Targets(population, standards_of(population, goals), places, enrolled, firm)
+
+
+def _cells(population: Population, enrolled: np.ndarray, new: np.ndarray) -> list[PlannedCell]:
+    return [
+        PlannedCell(group=group, enrolled=before, new=more, total=before + more)
+        for group, before, more in zip(
+            population.groups, enrolled.tolist(), new.tolist(), strict=True
+        )
+    ]
+
+
+def _subgroups(targets: Targets, new: np.ndarray) -> list[PlannedSubgroup]:
+    before, after, (lower, upper) = targets.totals(0 * new), targets.totals(new), targets.ranges
+    reachable = np.maximum(before, lower) <= np.minimum(before + targets.remaining, upper)
+    scores = targets.standards.metric.score(after, targets.places, targets.standards.share)
+    return [
+        PlannedSubgroup(
+            group=subgroup.group,
+            enrolled=before[i],
+            new=after[i] - before[i],
+            total=after[i],
+            lower=lower[i],
+            upper=upper[i],
+            in_range=bool(lower[i] <= after[i] <= upper[i]),
+            reachable=bool(reachable[i]),
+            share=after[i] / targets.places if targets.places else None,
+            target_share=subgroup.share,
+            score=scores[i],
+        )
+        for i, subgroup in enumerate(targets.population.subgroups)
+    ]
+
+
+def _next_step(population: Population, new: np.ndarray, step: int) -> NextStep:
+    people = share_out(min(step, int(new.sum())), new)
+    order = np.argsort(-people, kind="stable")
+    asks = [Ask(group=population.groups[i], people=people[i]) for i in order if people[i]]
+    return NextStep(people=people.sum(), asks=asks)
+
+
+def _with_sites(
+    plan: EnrollmentPlan, population: Population, sites: Sites, placement: Placement
+) -> EnrollmentPlan:
+    plans = [
+        SitePlan(
+            site=sites.names[i],
+            enrolled=sites.headcount[i],
+            unplaced=sites.headcount[i] - sites.enrolled[i].sum(),
+            new=placement.new[i].sum(),
+            total=sites.headcount[i] + placement.new[i].sum(),
+            over_capacity=bool(sites.headcount[i] > sites.most[i]),
+            cells=_cells(population, sites.enrolled[i], placement.new[i]),
+            next_step=_next_step(population, placement.new[i], _SITE_STEP),
+        )
+        for i in np.flatnonzero(placement.is_open)
+    ]
+    notes = list(plan.notes)
+    if not sites.given.all():
+        notes.append(
+            "Where a site's mix was not given, it is estimated from the site's enrollment so far, "
+            "the trial's and the population."
+        )
+    if sum(site.total for site in plans) < plan.size:
+        notes.append("Participants with no site count toward the size, and toward no site.")
+    attainment = plan.attainment.replace(
+        off_mix=placement.off_mix,
+        sites=len(plans),
+        cost=float(np.nansum(sites.cost[placement.is_open])),
+    )
+    return plan.replace(sites=plans, attainment=attainment, notes=notes)

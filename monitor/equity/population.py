@@ -1,23 +1,56 @@
 """The target population, its subgroups, and which of them people belong to."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from monitor.equity.metrics import shifted
 from monitor.errors import InputError
 from monitor.values import canonical
 
-_UNKNOWN_LABELS = ["", "na", "n/a", "u", "unk", "unknown", "missing", "not_reported"]
+MAX_ATTRIBUTES, MAX_SUBGROUPS = 8, 5000
+UNKNOWN_LABELS = {
+    *("", ".", "na", "n/a", "nan", "null", "u", "unk", "asku", "nask", "unknown", "missing"),
+    *("not_reported", "unknown/not_reported", "unknown_or_not_reported", "declined", "refused"),
+    *("prefer_not_to_say", "prefer_not_to_answer"),
+}
+GroupKey = frozenset[tuple[str, str]]
+
+
+def group_key(group: Mapping[str, str]) -> GroupKey:
+    return frozenset((canonical(name), canonical(value)) for name, value in group.items())
+
+
+def share_interval(share: float, se: float, quantile: float) -> tuple[float, float]:
+    """Symmetric in log odds, so that it stays within 0 to 1."""
+    if not 0 < share < 1:
+        return share, share
+    reach = quantile * se / (share * (1 - share))
+    return float(shifted(share, -reach)), float(shifted(share, reach))
+
+
+def check_size(attributes: int, subgroups: int) -> None:
+    if attributes > MAX_ATTRIBUTES or subgroups > MAX_SUBGROUPS:
+        raise InputError(
+            f"The population has {attributes} attributes and at least {subgroups:,} subgroups; "
+            f"the limits are {MAX_ATTRIBUTES} and {MAX_SUBGROUPS:,}.",
+            "Drop the columns that are not attributes, or merge and band their values.",
+        )
 
 
 @dataclass(frozen=True)
 class Subgroup:
+    """`interval` is the confidence interval of `share`; both ends equal it where it is exact."""
+
     group: dict[str, str]
     cells: np.ndarray
     share: float
+    interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -26,46 +59,110 @@ class Population:
 
     cells: pd.DataFrame
     shares: np.ndarray
+    intervals: Mapping[GroupKey, tuple[float, float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def attributes(self) -> list[str]:
         return list(self.cells.columns)
 
     @cached_property
+    def groups(self) -> list[dict[str, str]]:
+        """Each cell's values."""
+        return self.cells.to_dict("records")
+
+    @cached_property
     def subgroups(self) -> list[Subgroup]:
         """Every cell and margin, the widest first."""
-        return [
-            Subgroup(
-                dict(zip(names, values, strict=True)),
-                rows.index.to_numpy(),
-                float(self.shares[rows.index].sum()),
-            )
-            for size in range(1, len(self.attributes) + 1)
-            for names in combinations(self.attributes, size)
-            for values, rows in self.cells.groupby(list(names), sort=False)
-        ]
+        attributes = self.attributes
+        check_size(len(attributes), len(self.cells))
+        members: dict[tuple[tuple[str, str], ...], list[int]] = {}
+        for size in range(1, len(attributes) + 1):
+            for names in combinations(attributes, size):
+                for cell, group in enumerate(self.groups):
+                    members.setdefault(tuple((n, group[n]) for n in names), []).append(cell)
+                check_size(len(attributes), len(members))
+        subgroups = []
+        for items, cells in members.items():
+            share = 1.0 if len(cells) == len(self.shares) else float(self.shares[cells].sum())
+            share = min(share, 1.0)
+            low, high = self.intervals.get(group_key(dict(items)), (share, share))
+            interval = (min(low, share), max(high, share))
+            subgroups.append(Subgroup(dict(items), np.array(cells), share, interval))
+        return subgroups
+
+    @cached_property
+    def membership(self) -> sparse.csr_array:
+        """A row for each subgroup, with a 1 for each of its cells."""
+        cells = np.concatenate([subgroup.cells for subgroup in self.subgroups])
+        starts = np.cumsum([0, *(len(subgroup.cells) for subgroup in self.subgroups)])
+        return sparse.csr_array((np.ones(len(cells), dtype="int64"), cells, starts))
 
     def classify(self, people: pd.DataFrame) -> pd.DataFrame:
         """Each attribute that `people` has, in the population's spelling, or NaN if unknown."""
-        classified = pd.DataFrame(index=people.index)
-        for name in (name for name in self.attributes if name in people):
-            levels = {canonical(level): level for level in self.cells[name]}
-            labels = people[name].map({text: canonical(text) for text in people[name].unique()})
-            classified[name] = labels.map(levels).astype("str")
-            unlisted = classified[name].isna() & ~labels.isin(_UNKNOWN_LABELS)
-            # Otherwise a label that only lacks a mapping would read as an absent group.
-            if unlisted.sum() > 0.1 * len(people) and classified[name].nunique() < len(levels):
-                raise InputError(
-                    f"{unlisted.sum()} of {len(people)} rows have a {name} that the population "
-                    f"does not list ({', '.join(levels.values())}).",
-                    f"Use the same labels in both, or map them with `values = {{ {name} = ... }}`.",
-                )
-        return classified
+        codes = self._encode(people)
+        classified = {
+            name: pd.Categorical.from_codes(np.maximum(codes[:, i], -1), self._levels[name])
+            for i, name in enumerate(self.attributes)
+            if name in people
+        }
+        return pd.DataFrame(classified, index=people.index).astype("str")
 
     def count_cells(self, people: pd.DataFrame) -> np.ndarray:
         """Sum the `count` column by cell, leaving out people whose cell is unknown."""
-        known = self.classify(people).reindex(columns=self.attributes).astype("str")
-        counted = known.assign(count=people["count"])
-        totals = counted.groupby(self.attributes)["count"].sum().reset_index()
-        merged = self.cells.merge(totals, how="left", on=self.attributes)
-        return merged["count"].fillna(0).to_numpy(dtype="int64")
+        return self.tally(people)[0][-len(self.shares) :, 0]
+
+    def count_unknown(self, people: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """By attribute: people with no known value, and those of them with an unlisted label."""
+        codes, counts = self._encode(people), people["count"].to_numpy()
+        return counts @ (codes < 0), counts @ (codes == -2)
+
+    def tally(
+        self, people: pd.DataFrame, bins: np.ndarray | None = None, size: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By subgroup and bin: its members, and all of whom its attributes are known.
+
+        The cells are the last rows, in their order.
+        """
+        kinds, kind = np.unique(self._encode(people), axis=0, return_inverse=True)
+        counts = np.zeros((len(kinds), size))
+        np.add.at(counts, (kind.ravel(), 0 if bins is None else bins), people["count"].to_numpy())
+        member, known = np.ones((2, len(self.subgroups), len(kinds)), dtype=bool)
+        for wanted, held in zip(self._subgroup_codes.T[:, :, None], kinds.T, strict=True):
+            member &= (wanted < 0) | (wanted == held)
+            known &= (wanted < 0) | (held >= 0)
+        return (member @ counts).astype("int64"), (known @ counts).astype("int64")
+
+    @cached_property
+    def _levels(self) -> dict[str, list[str]]:
+        return {name: list(self.cells[name].unique()) for name in self.attributes}
+
+    @cached_property
+    def _subgroup_codes(self) -> np.ndarray:
+        codes = {name: {v: i for i, v in enumerate(vs)} for name, vs in self._levels.items()}
+        return np.array(
+            [[codes[n][s.group[n]] if n in s.group else -1 for n in codes] for s in self.subgroups]
+        )
+
+    def _encode(self, people: pd.DataFrame) -> np.ndarray:
+        """Each person's level of each attribute: -1 if unknown, -2 if the label is unlisted."""
+        codes = np.full((len(people), len(self._levels)), -1)
+        counts = people["count"].to_numpy() if "count" in people else np.ones(len(people), int)
+        for i, (name, levels) in enumerate(self._levels.items()):
+            if name not in people:
+                continue
+            lookup = dict.fromkeys(UNKNOWN_LABELS, -1)
+            lookup |= {canonical(level): code for code, level in enumerate(levels)}
+            rows, labels = pd.factorize(people[name])
+            found = [lookup.get(canonical(label), -2) for label in labels]
+            codes[:, i] = np.array([*found, -1])[rows]
+            unlisted, everyone = counts[codes[:, i] == -2].sum(), counts.sum()
+            # Otherwise a label that only lacks a mapping would read as an absent group.
+            many = unlisted > 0.1 * everyone and unlisted >= min(everyone, 5)
+            if many and not set(found) >= set(range(len(levels))):
+                raise InputError(
+                    f"{unlisted:,} of {everyone:,} people have a {name} that the population "
+                    f"does not list ({', '.join(levels)}).",
+                    f"Use the same labels in both, or map them with `values = {{ {name} = ... }}`.",
+                )
+        return codes

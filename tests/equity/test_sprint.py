@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import enrollwatch
-from monitor.equity.metrics import TAU_LOWER, log_e_value, shifted
+from monitor.equity.evidence import log_e_value
+from monitor.equity.metrics import TAU_LOWER, shifted
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POPULATION, ENROLLED = EXAMPLES / "sprint_population.csv", EXAMPLES / "sprint_enrolled.csv"

@@ -1,25 +1,62 @@
-"""Under-representation."""
+"""Under-representation: one finding for each shortfall, however many subgroups show it."""
 
-from monitor.equity.results import Equity
-from monitor.findings import Finding, Review
+from monitor.equity.results import REMINDER, Concern, Equity, SubgroupEquity
+from monitor.findings import Finding, Review, Severity
 from monitor.results import Assessment
+
+_KIND, _NAMED = "underrepresentation", 4
+_WHY = {
+    ("sequential", "watch"): "Chance is an unlikely cause, even allowing for repeated looks.",
+    ("sequential", "alert"): "The shortfall is too large to be chance or a tolerable difference, "
+    "even allowing for repeated looks.",
+}
+_PAPER = "This rule makes no allowance for repeated looks, so chance may be the cause."
 
 
 def review(assessment: Assessment) -> list[Review]:
-    if not isinstance(assessment.equity, Equity):
+    equity = assessment.equity
+    if not isinstance(equity, Equity):
         return []
     findings = [
-        Finding(
-            kind="underrepresentation",
-            subject=", ".join(f"{name}={value}" for name, value in subgroup.group.items()),
-            severity=subgroup.signal,
-            headline=f"Under-represented: {subgroup.label}",
-            detail=f"{subgroup.enrolled:,} of {subgroup.known:,} participants "
-            f"({subgroup.share:.1%}), against {subgroup.target_share:.1%} of the population. "
-            "Chance is an unlikely cause, even allowing for repeated looks.",
-            action="Direct outreach to this group, following the replan.",
-        )
-        for subgroup in assessment.equity.subgroups
-        if subgroup.signal != "none"
+        _finding(equity, concern, concern.signal)
+        for concern in equity.concerns
+        if concern.signal != "none"
     ]
-    return [Review(kind="underrepresentation", findings=findings)]
+    unsettled = {s.key for s in equity.subgroups if s.undecided or s.signal != "none"}
+    undecided = sorted(unsettled - {finding.subject for finding in findings})
+    return [Review(kind=_KIND, findings=findings, undecided=undecided)]
+
+
+def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
+    members = [s for s in equity.subgroups if s.group in concern.members]
+    members.sort(key=lambda s: s.group != concern.group)
+    widest = [s for s in members if not any(s is not t and s.within(t) for t in members)]
+    # The subgroups that made it an alert must be among those whose figures are given.
+    gravest = [s for s in members if s.signal == severity][:1]
+    told = [s for s in members if s in widest[:_NAMED] or s in gravest]
+    others = [s for s in members if s not in told]
+    sentences = [_figures(subgroup) for subgroup in told]
+    if others:
+        sentences.append(f"The same shortfall shows in: {_names(others)}.")
+    return Finding(
+        kind=_KIND,
+        subject=concern.key,
+        severity=severity,
+        headline=f"Under-represented: {_names(widest)}",
+        detail=" ".join([*sentences, _WHY.get((equity.rule, severity), _PAPER)]),
+        action=f"Direct outreach to these people, following the replan. {REMINDER}",
+    )
+
+
+def _figures(subgroup: SubgroupEquity) -> str:
+    planned = subgroup.expected_share
+    return (
+        f"{subgroup.label}: {subgroup.enrolled:,} of {subgroup.known:,} participants "
+        f"({subgroup.share:.1%}), against {subgroup.target_share:.1%} of the population"
+        + ("." if planned is None else f" and {planned:.1%} planned for the sites so far.")
+    )
+
+
+def _names(subgroups: list[SubgroupEquity]) -> str:
+    names = "; ".join(subgroup.label for subgroup in subgroups[:_NAMED])
+    return f"{names}; and others" if len(subgroups) > _NAMED else names

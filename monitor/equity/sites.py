@@ -1,0 +1,129 @@
+"""Sites as a plan sees them: who is there already, whom each can find, and its limits."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from monitor.config.equity import Goals
+from monitor.equity.population import Population
+from monitor.errors import InputError
+
+MAX_SITE_CELLS = 50_000
+_PRIOR_PEOPLE = 10  # a site's own enrollment outweighs the trial's mix after this many
+
+
+@dataclass(frozen=True, repr=False)
+class Sites:
+    """Arrays with a row for each site. `enrolled` and `mix` have a column for each cell.
+
+    A number that was not given is NaN. `given` marks the mixes that the user supplied.
+    """
+
+    names: list[str]
+    enrolled: np.ndarray
+    headcount: np.ndarray
+    mix: np.ndarray
+    given: np.ndarray
+    target: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    cost: np.ndarray
+    opened: np.ndarray
+    closed: np.ndarray
+    running: bool
+
+    def need_choosing(self, goals: Goals) -> bool:
+        """Whether there is anything to optimize. If not, the plan is only shared out."""
+        rules = goals.max_sites or goals.site_weight or goals.one_of
+        limits = np.isfinite([self.least, self.most, self.cost]).any()
+        return bool(rules or limits or not self.running)
+
+    def find(self, names: list[str], key: str) -> np.ndarray:
+        for name in set(names) - set(self.names):
+            raise InputError(f"{key} names {name}, which is not a site.", "Check its spelling.")
+        return np.isin(self.names, names)
+
+    def shut(self, goals: Goals) -> np.ndarray:
+        return self.closed | self.find(goals.excluded_sites, "excluded_sites")
+
+    @cached_property
+    def pace(self) -> np.ndarray:
+        """Each site's part of what is to come: its unmet target, or else its record so far."""
+        known = np.isfinite(self.target)
+        unmet = np.where(known, np.maximum(self.target - self.headcount, 0), 0)
+        record = self.headcount + 1.0
+        if unmet.any():
+            record = np.where(known, unmet, record * unmet.sum() / record[known].sum())
+        return np.where(self.closed, 0, record + 1e-9)
+
+    def positions(self, people: pd.DataFrame) -> np.ndarray:
+        return _positions(self.names, people)
+
+
+def gather_sites(
+    population: Population,
+    table: pd.DataFrame,
+    mixes: dict[str, np.ndarray],
+    people: pd.DataFrame | None = None,
+    as_of: date | None = None,
+) -> Sites | None:
+    """Every site in `table` or `people`. With `as_of`, the trial is taken to be running."""
+    seen = set(people["site"]) if people is not None and "site" in people else set()
+    names = sorted(({*table["site"]} or {*mixes}).union(seen) - {""})
+    if not names:
+        return None
+    if mixes and not set(mixes) & set(names):
+        raise InputError("The site mix names none of the sites.", "Spell the sites alike in both.")
+    cells = len(population.shares)
+    enrolled, headcount = np.zeros((len(names), cells), "int64"), np.zeros(len(names), "int64")
+    if people is not None:
+        where = _positions(names, people)
+        enrolled = population.tally(people, where, len(names) + 1)[0][-cells:, :-1].T
+        headcount = np.bincount(where, people["count"], len(names) + 1)[:-1].astype("int64")
+    overall = _smooth(enrolled.sum(axis=0), population.shares)
+    rows = table.set_index("site").reindex(names)
+    numbers = rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
+    dates = rows.reindex(columns=["opened_on", "closed_on"]).apply(pd.to_datetime)
+    opened, closed = (dates <= pd.Timestamp(as_of or date.min)).to_numpy().T
+    return Sites(
+        names=names,
+        enrolled=enrolled,
+        headcount=headcount,
+        mix=np.array([mixes.get(n, _smooth(enrolled[i], overall)) for i, n in enumerate(names)]),
+        given=np.isin(names, list(mixes)),
+        target=numbers[0],
+        least=numbers[1],
+        most=numbers[2],
+        cost=numbers[3],
+        opened=opened | (headcount > 0),
+        closed=closed,
+        running=as_of is not None,
+    )
+
+
+def share_out(total: int, weights: np.ndarray) -> np.ndarray:
+    """Whole numbers in proportion to `weights`, by largest remainder."""
+    if not weights.sum():
+        return np.zeros(len(weights), dtype="int64")
+    return round_keeping_sum(total * (weights / weights.sum()))
+
+
+def round_keeping_sum(amounts: np.ndarray) -> np.ndarray:
+    whole = np.floor(amounts + 1e-6).astype("int64")
+    order = np.argsort(np.round(whole - amounts, 9), kind="stable")
+    whole[order[: round(amounts.sum()) - whole.sum()]] += 1
+    return whole
+
+
+def _smooth(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    return (counts + _PRIOR_PEOPLE * prior) / (counts.sum() + _PRIOR_PEOPLE)
+
+
+def _positions(names: list[str], people: pd.DataFrame) -> np.ndarray:
+    """Each person's site. People with none go one past the last."""
+    if "site" not in people:
+        return np.full(len(people), len(names))
+    return pd.Index(names).get_indexer(people["site"]) % (len(names) + 1)

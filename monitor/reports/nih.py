@@ -1,0 +1,67 @@
+"""NIH's inclusion enrollment tables as a page and a workbook."""
+
+import io
+from pathlib import Path
+
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
+from openpyxl.worksheet.worksheet import Worksheet
+
+from monitor.equity.nih import NO_CATEGORIES
+from monitor.equity.results import EnrollmentPlan, NihTable
+from monitor.errors import InputError
+from monitor.files import write_whole
+from monitor.reports.environment import render
+from monitor.values import Unavailable
+
+
+def write_form(
+    folder: Path, subtitle: str, tables: dict[str, NihTable | Unavailable]
+) -> list[Path]:
+    page, book = folder / "nih-inclusion.html", folder / "nih-inclusion.xlsx"
+    write_whole(page, render("nih/form.html", subtitle=subtitle, tables=tables).encode())
+    workbook, content = Workbook(), io.BytesIO()
+    workbook.remove(workbook.active)
+    for title, table in tables.items():
+        _fill(workbook.create_sheet(title), subtitle, table)
+    workbook.save(content)
+    write_whole(book, content.getvalue())
+    return [page, book]
+
+
+def write_planned_form(folder: Path, plan: EnrollmentPlan) -> list[Path]:
+    table = plan.nih_planned or NO_CATEGORIES
+    if isinstance(table, Unavailable):
+        raise InputError(
+            f"There is no planned table, because {table.unavailable}.",
+            "Settings go in the file that --settings names.",
+        )
+    return write_form(folder, f"A plan for {plan.size:,} participants.", {"Planned": table})
+
+
+def _fill(sheet: Worksheet, subtitle: str, table: NihTable | Unavailable) -> None:
+    _write_text(sheet, 1, subtitle)
+    if isinstance(table, Unavailable):
+        _write_text(sheet, 2, f"Unavailable, because {table.unavailable}.")
+        return
+    width = len(table.sexes)
+    sheet.append(["Racial category", *(e for e in table.ethnicities for _ in table.sexes), "Total"])
+    sheet.append([None, *table.sexes * len(table.ethnicities)])
+    for row in table.rows:
+        sheet.append([row.race, *row.counts, row.total])
+    for cell in (*sheet[2], *sheet[3], *sheet[sheet.max_row]):
+        cell.font = Font(bold=True)
+    for cell in (*sheet[2][1:], *sheet[3][1:]):
+        cell.alignment = Alignment(horizontal="center", wrap_text=True)
+        sheet.column_dimensions[cell.column_letter].width = 14
+    sheet.column_dimensions["A"].width = 42
+    for first in range(2, 2 + width * len(table.ethnicities), width):
+        sheet.merge_cells(start_row=2, end_row=2, start_column=first, end_column=first + width - 1)
+    for number, note in enumerate(table.notes, sheet.max_row + 2):
+        _write_text(sheet, number, note)
+
+
+def _write_text(sheet: Worksheet, row: int, text: str) -> None:
+    """As text even if it begins with =, which would otherwise make it a formula."""
+    sheet.cell(row, 1, ILLEGAL_CHARACTERS_RE.sub("", text)).data_type = "s"
