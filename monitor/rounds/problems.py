@@ -14,9 +14,8 @@ from monitor.files import write_whole
 from monitor.findings import Finding, Review, RoundProblem
 from monitor.reports.email import compose
 from monitor.rounds.alerts import publish
-from monitor.rounds.trial import Trial
+from monitor.rounds.trial import Trial, open_store
 from monitor.store.alerts import load_alerts
-from monitor.store.database import Store
 from monitor.values import Frozen
 
 _LAST_CONFIG, _UNRECORDED = ".last-config.json", ".unrecorded-{}.json"
@@ -70,9 +69,7 @@ def last_good_config(folder: Path) -> Config:
 
 def open_despite_config(folder: Path) -> Trial:
     config = last_good_config(folder)
-    store = Store(folder.resolve(), config.trial.database_url_env)
-    store.migrate()
-    return Trial(folder.resolve(), config, store)
+    return Trial(folder.resolve(), config, open_store(folder, config))
 
 
 def record_problem(trial: Trial, problem: Problem) -> None:
