@@ -6,6 +6,7 @@ python -m benchmarks.faults [sqlite|postgresql] [--kills 100] [--outages 10] [--
 import argparse
 import logging
 import random
+import sys
 import tempfile
 from contextlib import ExitStack
 from itertools import cycle
@@ -30,6 +31,7 @@ def strike(scenes, fault, count, chance):
             continue
         differences, repeated = outcome
         struck, failures, repeats = struck + 1, failures + bool(differences), repeats + repeated
+        print(f"{fault} {struck}/{count}", end="\r", file=sys.stderr)
         if differences:
             print(f"  {fault} at {point}, cut-off {scene.as_of}: {', '.join(differences)} differ")
     return failures, repeats

@@ -36,13 +36,17 @@ class Problem(Frozen):
     @classmethod
     def of(cls, kind: RoundProblem, error: Exception, at: datetime) -> "Problem":
         failure = safe_error(error)
+        hint = failure.hint
+        if kind == "failed_round" and isinstance(failure, InputError):
+            # Its own hint may list a file's first row, which is a record if the header is missing.
+            hint = "Run `enrollwatch check` for the fix."
         finding = Finding(
             kind=kind,
             subject="monitor",
             severity="alert",
             headline=_HEADLINES[kind],
             detail=failure.message,
-            action=f"{failure.hint} The figures are not up to date until a round succeeds.".strip(),
+            action=f"{hint} The figures are not up to date until a round succeeds.".strip(),
         )
         return cls(finding=finding, at=at)
 
