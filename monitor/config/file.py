@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import AllocationSettings
 from monitor.config.delivery import EmailSettings, Recipient
@@ -22,17 +24,29 @@ FILE_NAME = "trial.toml"
 
 
 class Config(Settings):
-    trial: TrialSettings
-    sources: Sources
-    forecast: ForecastSettings = ForecastSettings()
-    equity: EquitySettings | None = None
-    allocation: AllocationSettings | None = None
-    mailing: MailingSettings = MailingSettings()
-    alerts: AlertSettings = AlertSettings()
-    schedule: ScheduleSettings = ScheduleSettings()
-    reports: ReportSettings = ReportSettings()
-    email: EmailSettings = EmailSettings()
-    recipients: list[Recipient] = []
+    trial: TrialSettings = Field(description="The trial's name, target and dates.")
+    sources: Sources = Field(description="Where the records come from.")
+    forecast: ForecastSettings = Field(
+        ForecastSettings(), description="How the finish is forecast."
+    )
+    equity: EquitySettings | None = Field(
+        None, description="The population that enrollment is compared with."
+    )
+    allocation: AllocationSettings | None = Field(
+        None, description="The letters and their features, if the trial mails any."
+    )
+    mailing: MailingSettings = Field(
+        MailingSettings(), description="Who is mailed, and how many at a time."
+    )
+    alerts: AlertSettings = Field(
+        AlertSettings(), description="When alerts are raised and repeated."
+    )
+    schedule: ScheduleSettings = Field(ScheduleSettings(), description="When `serve` runs a round.")
+    reports: ReportSettings = Field(ReportSettings(), description="What the reports show.")
+    email: EmailSettings = Field(
+        EmailSettings(), description="The mail server that sends messages."
+    )
+    recipients: list[Recipient] = Field([], description="Who receives alerts and reports.")
 
     @property
     def documents(self) -> list[Path]:

@@ -60,9 +60,9 @@ def _clean(value: str) -> str:
 
 
 def label_key(label: str) -> str:
-    """Equal for labels that differ only in case, spacing, or a whole number's ".0"."""
+    """Equal for labels that differ only in case, spacing, a final period or a number's ".0"."""
     key = canonical(unicodedata.normalize("NFKC", label).replace("–", "-").replace("’", "'"))
-    return re.sub(r"_?([^\w.])_?", r"\1", re.sub(r"^(\d+)\.0+$", r"\1", key))
+    return re.sub(r"_?([^\w.])_?", r"\1", re.sub(r"^(\d+)\.0+$|(?<=\w)\.$", r"\1", key))
 
 
 def respell(text: pd.Series, known: Iterable[str] = ()) -> pd.Series:

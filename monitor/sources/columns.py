@@ -75,16 +75,17 @@ def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
     """A `where` value may be a code or its label, and yes may be written 1, true or Y."""
     keys = {label_key(value) for value in allowed}
     variable = variable_of(origin.dictionary, column)
-    if variable and variable.choices:
-        pairs = [{label_key(code), label_key(label)} for code, label in variable.choices.items()]
-        if origin.labeled:
-            keys |= {label_key(v) for k, v in variable.choices.items() if label_key(k) in keys}
-        else:
-            labels = keys - {label_key(code) for code in variable.choices}
-            keys = keys.union(*(pair for pair in pairs if pair & labels))
+    pairs = variable.choices.items() if variable else ()
+    choices = {label_key(code): label_key(label) for code, label in pairs}
+    codes = {label: code for code, label in choices.items()}
+    # What the table may hold for each choice. Its own kind of spelling wins a tie.
+    same = {code: code for code in choices}
+    held = same | codes if origin.labeled else codes | same
+    chosen = {(codes | same).get(key) for key in keys}
+    keys = (keys - set(held)) | {text for text, code in held.items() if code in chosen}
     # A database's or a workbook's true is what others write as 1.
-    for same in ({"1", "true", "checked"}, {"0", "false", "unchecked"}):
-        keys |= same if keys & same else set()
+    for alike in ({"1", "true", "checked"}, {"0", "false", "unchecked"}):
+        keys |= alike if keys & alike else set()
     return each_distinct(origin.table.text(column), lambda text: label_key(text) in keys, "bool")
 
 
@@ -140,9 +141,9 @@ def _category(name: str, column: str, origin: Origin, values: dict[str, str]) ->
     meanings = {
         label_key(label): new for label, new in zip(choices.values(), declared, strict=True)
     }
-    if not origin.labeled:
-        meanings |= dict(zip(decoded, declared, strict=True))
-    meanings = renamed | meanings if origin.labeled else meanings | renamed
+    by_code = dict(zip(decoded, declared, strict=True)) | renamed
+    # One choice's label may be another's code, as with 0 for "1" and 1 for "2".
+    meanings = by_code | meanings if origin.labeled else meanings | by_code
     missing = set() if name == "site" else _ONLY_EVER_MISSING
     if choices or name in _NEVER_ABBREVIATED:
         missing = {*MISSING_CODES, *BLANKS} - {"none"}

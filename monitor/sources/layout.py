@@ -21,6 +21,7 @@ _TOTAL = (
     r"(?i)(.+ |sub-?)?totals?"
     r"( (enrolled|participants|patients|subjects|records|rows|count|all sites))?[ :=(]*[\d,.)]*"
 )
+_UNIT = re.compile(r"(?i)|[-–%$€£]|[(\[].*[)\]]|years?|[ymd]{2,4}([-/.][ymd]{2,4}){2}")
 _REMARK = re.compile(r"# .*|```|\(\d+ rows?( affected)?\)|\w[\w ]*: .+|\S+( \S+){3,}")
 
 
@@ -60,6 +61,8 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     headers = {column: text for column, text in enumerate(head[header_row]) if text}
     body = rows.loc[header_row + 1 :]
     extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
+    if len(body) and all(_UNIT.fullmatch(cell) for cell in body.iloc[0]):
+        extra = sorted({body.index[0], *extra})
     above = [row for row in head if row < header_row]
     return Layout(header_row, headers, body.drop(index=extra) if extra else body, above + extra)
 

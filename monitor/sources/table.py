@@ -12,11 +12,11 @@ from monitor.errors import BlockedSourceError, InputError
 from monitor.sources.cells import BLANKS, cell_text, clean, each_distinct, respell
 from monitor.sources.dates import parse_dates
 from monitor.sources.delimited import read_delimited
-from monitor.sources.layout import Layout, familiar, find_layout, header_key, require_header
+from monitor.sources.layout import Layout, find_layout, header_key, require_header
 from monitor.sources.limits import check_limit
 from monitor.sources.numbers import parse_numbers
 from monitor.sources.transport import read_transport
-from monitor.sources.workbook import read_sheets
+from monitor.sources.workbook import choose_sheets, read_sheets
 from monitor.values import Document, canonical
 
 _FLAGS = {
@@ -223,7 +223,7 @@ def _from_workbook(
     tables = {sheet: _from_layout(name, layout, sheet) for sheet, layout in layouts.items()}
     if not tables:
         raise _empty(name)
-    sheets = _choose_sheets(name, tables, expected, chosen)
+    sheets = choose_sheets(name, {s: t.frame for s, t in tables.items()}, expected, chosen)
     require_header(name, layouts[sheets[0]], expected)
     parts = [tables[sheet] for sheet in sheets]
     frame = pd.concat(
@@ -235,32 +235,6 @@ def _from_workbook(
         notes.append(f"Sheets not read: {', '.join(others)}.")
     headers = {column: header for part in parts for column, header in part.headers.items()}
     return Table(name, frame.fillna(""), headers, tuple(sheets), notes=tuple(notes), decimal=".")
-
-
-def _choose_sheets(
-    name: str, tables: dict[str, Table], expected: Collection[str], chosen: Sequence[str]
-) -> list[str]:
-    """Those chosen, or else the sheet that fits best and all with the same columns."""
-    listed = f"Its sheets are: {', '.join(tables)}."
-    if chosen:
-        titles = {canonical(sheet): sheet for sheet in tables}
-        for sheet in chosen:
-            if canonical(sheet) not in titles:
-                raise InputError(f"{name} has no visible sheet {sheet} that holds a table.", listed)
-        return list(dict.fromkeys(titles[canonical(sheet)] for sheet in chosen))
-    fit = {sheet: familiar(table.columns, expected) for sheet, table in tables.items()}
-    best = max(tables, key=lambda sheet: (fit[sheet], len(tables[sheet].frame)))
-    columns = set(tables[best].columns)
-    alike = [sheet for sheet, table in tables.items() if set(table.columns) == columns]
-    for sheet, table in tables.items():
-        similar = len(columns & set(table.columns)) > len(columns) / 2
-        if sheet not in alike and (similar or fit[sheet] == fit[best] != (0, 0)):
-            raise InputError(
-                f"{name}: sheets {best} and {sheet} could both hold the data, but their columns "
-                "differ.",
-                f'Make them alike, or set sheets = ["..."] for this source in trial.toml. {listed}',
-            )
-    return alike
 
 
 def _empty(name: str) -> BlockedSourceError:

@@ -75,6 +75,11 @@ def test_an_export_gives_each_person_once_and_decoded(tmp_path, content, eligibl
     assert records.labels["race"] == ["Asian", "White", "Unknown", "More than one race"]
 
 
+def test_codes_are_decoded_under_headers_that_look_like_labels(tmp_path):
+    header, rows = RAW.split("\n", 1)
+    assert people(read(tmp_path, f"{header.title()}\n{rows}", where={"eligible": "Yes"})) == PEOPLE
+
+
 def test_a_labeled_export_needs_no_dictionary(tmp_path):
     columns = {"enrolled_on": "Date#2", "screened_on": "Date#1"}
     records = read(tmp_path, LABELED, dictionary=None, columns=columns, where={"Eligible?": "Yes"})

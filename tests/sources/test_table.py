@@ -51,6 +51,7 @@ MESSY = {
     "header in words": CLEAN.replace("participant_id,enrolled_on", " Participant ID,ENROLLED  On"),
     "title": "Enrollment, by site\nExported,2024-03-01\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n7", "\n\n,,\n  \n7") + ",,\n\n",
+    "units": CLEAN.replace("site\n", "site\n-,(YYYY-MM-DD),\n"),
     "totals": CLEAN + "Total,,2\n",
     "remark": CLEAN + "\nExported by the data team\n",
     "header repeated": CLEAN.replace("\n7", "\nparticipant_id,enrolled_on,site\n7"),
@@ -205,6 +206,18 @@ def test_a_workbook_reads_as_the_clean_file():
     read = table(file.getvalue())
     assert read.frame.to_numpy().tolist() == ROWS
     assert list(read.frame.index) == [4, 5]
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows():
+    rows = [["site", "participant_id"], ["North", 1], [None, 2], [None, 3]]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Log=rows)))
+    book["Log"].merge_cells("A2:A3")
+    book.save(file := io.BytesIO())
+    assert list(table(file.getvalue()).text("site")) == ["North", "North", ""]
+
+
+def test_a_cell_that_reads_like_one_of_our_columns_is_no_header():
+    assert table("field,form,type\nrecord_id,intake,\n").columns == ["field", "form", "type"]
 
 
 def test_sheets_that_nearly_agree_are_neither_joined_nor_dropped_in_silence():
