@@ -71,7 +71,7 @@ def propose(people: Participants, settings: ReductionSettings) -> Reduction:
         subgroups=subgroups,
         caution=CAUTION,
         warnings=_warnings(problem.before, loss, median, subgroups)
-        + _shape_warnings(people, outcome),
+        + _method_warnings(outcome[active], settings.method),
         settings=settings,
     )
 
@@ -120,8 +120,15 @@ def _warnings(log_rho: float, loss: float, random: float, subgroups: list[Subgro
     return warnings
 
 
-def _shape_warnings(people: Participants, outcome: np.ndarray) -> list[str]:
-    values = outcome[people.active]
-    if len(np.unique(values)) < 5:
-        return ["The outcome takes fewer than five values, but the method assumes it is normal."]
-    return []
+def _method_warnings(outcome: np.ndarray, method: str) -> list[str]:
+    warnings = []
+    if len(np.unique(outcome)) < 5:
+        warnings.append(
+            "The outcome takes fewer than five values, but the method assumes it is normal."
+        )
+    if method == "pairwise":
+        warnings.append(
+            "The pair-wise search tends to release typical participants. In simulation that "
+            "exaggerated the difference between the arms: use the default search in a real trial."
+        )
+    return warnings

@@ -173,6 +173,13 @@ def test_an_empty_list_or_an_unknown_id_is_refused(run, small, tmp_path, option,
     assert outcome.status == 2 and message in outcome.err
 
 
+def test_the_pairwise_search_and_a_binary_outcome_carry_warnings(run, large):
+    assert run(large, 30, "--balance", "site,sex,race").json["warnings"] == []
+    binary = large.assign(outcome=(large.outcome > 20) * 1)
+    warnings = " ".join(run(binary, 30, "--method", "pairwise").json["warnings"])
+    assert "exaggerated" in warnings and "fewer than five values" in warnings
+
+
 def test_nothing_is_written_in_a_trial_folder(run, small, tmp_path):
     (tmp_path / "trial.toml").touch()
     assert "trial folder" in run(small, 2, "--out", tmp_path / "reports/closed").err
