@@ -15,6 +15,16 @@ Reason = Change | Literal["reminder"]
 # Alerts about the monitor itself. A round that succeeds resolves the first four.
 RoundProblem = Literal["failed_round", "missed_round", "blocked_source", "broken_config"]
 PROBLEMS = (*get_args(RoundProblem), "undeliverable_mail", "held_mail")
+KINDS = (
+    "underrepresentation",
+    "stopping_rule",
+    "behind_plan",
+    "milestone",
+    "quiet_site",
+    "data_quality",
+    "list_exhausted",
+    *PROBLEMS,
+)
 
 
 class Finding(Frozen):

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -22,6 +23,7 @@ def notify(url_env: str, title: str, body: str) -> None:
                 f"{url_env} is not an Apprise URL.",
                 "Write slack://..., workflows://... for Teams, or jsons://... for a webhook.",
             )
+        title, body = _inert(title), _inert(body)
         if not channel.notify(title=title, body=body, body_format=apprise.NotifyFormat.TEXT):
             raise DeliveryError(
                 f"The channel in {url_env} did not take a message.",
@@ -35,6 +37,11 @@ def ping(url_env: str) -> None:
         if httpx.get(url, timeout=_TIMEOUT_SECONDS).is_success:
             return
     raise DeliveryError(f"The heartbeat URL in {url_env} did not answer.", "Check that URL.")
+
+
+def _inert(text: str) -> str:
+    """In a chat, <!channel> would call everyone, and <url|text> or [text](url) hide a link."""
+    return re.sub(r"<(?=\s*([!@#]|\w+:))", "‹", text).replace("](", "] (")
 
 
 def _url(name: str) -> str:

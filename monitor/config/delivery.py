@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from monitor.findings import Severity
+from monitor.findings import KINDS, Severity
 from monitor.values import Settings
 
 Role = Literal["dsmb", "statistician", "coordinator"]
@@ -24,6 +24,13 @@ def _check_variable(name: str) -> str:
     return name
 
 
+def _check_kind(kind: str) -> str:
+    if kind not in KINDS:
+        raise ValueError(f"write one of {', '.join(KINDS)}")
+    return kind
+
+
+Kind = Annotated[str, AfterValidator(_check_kind)]
 Address = Annotated[str, AfterValidator(_check_address)]
 Variable = Annotated[str, AfterValidator(_check_variable)]
 
@@ -54,7 +61,7 @@ class Audience(Settings):
     site: str | None = Field(
         default=None, description="Leaves out the alerts that are about another site."
     )
-    kinds: list[str] | None = Field(
+    kinds: list[Kind] | None = Field(
         default=None, description="Sends these kinds of alert only, in place of the role's."
     )
     severity: Severity | None = Field(

@@ -45,7 +45,7 @@ def publish(
     """Store the alerts, audit their changes and queue their news."""
     alerts, posts = route(alerts, config)
     save_alerts(session, alerts)
-    outbox.queue(session, config, posts, at, round)
+    outbox.queue(session, config, alerts, posts, at, round)
     for alert in alerts:
         if alert.changed:
             event = alert.history[-1]

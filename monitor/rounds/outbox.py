@@ -7,7 +7,7 @@ from sqlmodel import Session
 from monitor.alerts.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
 from monitor.alerts.transport import new_message_id
 from monitor.config.file import Config
-from monitor.findings import Alert, Finding, Review
+from monitor.findings import Alert, Finding, Review, TrackedAlert
 from monitor.store.alerts import messages, notices_of, set_notices
 from monitor.store.tables.alerts import Message
 
@@ -16,10 +16,16 @@ _PATIENCE = timedelta(hours=1)
 
 
 def queue(
-    session: Session, config: Config, posts: dict[str, Post], at: datetime, round: int | None
+    session: Session,
+    config: Config,
+    alerts: list[TrackedAlert],
+    posts: dict[str, Post],
+    at: datetime,
+    round: int | None,
 ) -> None:
     """News joins a message that has not been composed yet, so that a recipient gets just one."""
     unsent = [message for message in messages(session, "waiting", "held") if not message.content]
+    present = {alert.id: alert for alert in alerts}
     for address, post in posts.items():
         held = is_held(post.widest, config)
         state = "held" if held else "waiting"
@@ -39,7 +45,11 @@ def queue(
         )
         if round:
             message.round, message.role, message.site = round, post.widest.role, post.widest.site
-        notices = {notice.alert.id: notice for notice in notices_of(message)}
+        # Earlier news takes today's figures, since the message now carries today's report.
+        notices = {
+            notice.alert.id: notice.replace(alert=present[notice.alert.id].public())
+            for notice in notices_of(message)
+        }
         for notice in post.notices:
             earlier = notices.pop(notice.alert.id, None)
             over_unheard = earlier and earlier.first and notice.reason == "resolved"

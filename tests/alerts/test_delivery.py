@@ -128,7 +128,7 @@ def test_a_channel_is_retried_and_its_url_is_never_shown(watched, webhook, monke
     monkeypatch.setenv("TEAM_HOOK", f"json://{webhook.host}/SECRET")
     watched.config["alerts"]["channels"] = [{"url_env": "TEAM_HOOK"}]
     webhook.status = 500
-    assert len(watched.see(finding())) == 3
+    assert len(watched.see(finding(detail="<!channel> Age <65."))) == 3
     [unsent] = watched.do()["unsent"]
     assert "TEAM_HOOK" in unsent["error"]
     webhook.status = 200
@@ -136,6 +136,7 @@ def test_a_channel_is_retried_and_its_url_is_never_shown(watched, webhook, monke
     watched.after(minutes=10)
     first, second = webhook.calls
     assert first == second and json.loads(first[1])["title"] == "[Test] Too few women"
+    assert "‹!channel> Age <65." in json.loads(first[1])["message"]
     assert "SECRET" not in caplog.text
     assert b"SECRET" not in (watched.path / "trial.db").read_bytes()
 

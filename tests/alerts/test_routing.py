@@ -1,5 +1,9 @@
+import re
+from pathlib import Path
+
 import pytest
 
+from monitor.findings import KINDS
 from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
 
 
@@ -56,10 +60,25 @@ def test_the_boards_mail_waits_for_the_statisticians_release(watched):
 
 def test_the_board_is_not_sent_what_ended_while_it_was_held(watched):
     watched.config["alerts"]["hold_board_mail"] = True
-    watched.see(finding())
-    watched.see(finding(subject="men"))
+    watched.see(finding(), finding(subject="men"))
+    watched.see(finding(subject="men", detail="Twelve of 120."))
     watched.do("release")
     assert watched.mail() == {CHAIR: "Too few men"}
+    assert "Twelve of 120." in text(watched.server.to(CHAIR)[0])
+
+
+def test_a_misspelled_kind_is_refused(trial):
+    trial.config["recipients"][0]["kinds"] = ["stoping_rule"]
+    outcome = trial.run("alerts")
+    assert outcome.status == 2 and "stopping_rule" in outcome.err
+
+
+def test_every_kind_that_a_rule_raises_can_be_routed_and_is_explained():
+    code = "".join(path.read_text("utf-8") for path in Path("monitor/alerts/rules").glob("*.py"))
+    raised = set(re.findall(r'(?:kind=|KIND = )"(\w+)"', code))
+    assert "stopping_rule" in raised and raised <= set(KINDS)
+    manual = Path("docs/alerts.md").read_text("utf-8")
+    assert [kind for kind in KINDS if f"| `{kind}` |" not in manual] == []
 
 
 @pytest.mark.parametrize(
