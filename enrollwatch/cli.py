@@ -9,7 +9,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 import enrollwatch.commands
-from monitor.errors import safe_error
+from monitor.errors import EnrollwatchError, safe_error
 
 
 class _Progress(logging.Handler):
@@ -21,6 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="enrollwatch", description="Monitor a clinical trial's recruitment."
     )
+    parser.set_defaults(json=False)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in iter_modules(enrollwatch.commands.__path__):
         if module.name != "shared":
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 1
     except Exception as error:
-        if os.environ.get("ENROLLWATCH_DEBUG"):
+        if os.environ.get("ENROLLWATCH_DEBUG") and not isinstance(error, EnrollwatchError):
             raise
         failure = safe_error(error)
         print(f"Error: {failure.message}\n{failure.hint}".rstrip(), file=sys.stderr)

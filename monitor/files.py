@@ -34,6 +34,13 @@ def spreadsheet_csv(frame: "pd.DataFrame") -> bytes:
     return inert.to_csv(index=False, lineterminator="\n").encode()
 
 
+def without_guard(column: "pd.Series") -> "pd.Series":
+    """Undo spreadsheet_csv's apostrophe, for a column that has come back from the mail house."""
+    if column.dtype != "str" or not column.str.startswith("'").any():
+        return column
+    return column.str.replace(r"^'( *[=+@-])", r"\1", regex=True)
+
+
 def _inert(value: object) -> object:
     risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
     return f"'{value}" if risky else value

@@ -64,3 +64,9 @@ def cli(capsys):
 @pytest.fixture
 def trial(tmp_path, cli):
     return TrialFolder(tmp_path / "trial", cli)
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    """Charts take much of a small round's time, and many tests never look at them."""
+    monkeypatch.setattr("monitor.reports.charts.canvas.Chart.image", lambda *_: b"")

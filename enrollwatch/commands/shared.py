@@ -3,10 +3,12 @@
 import argparse
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 Commands = Any  # argparse's sub-parsers have no public type
 Args = argparse.Namespace
+_JSON = "print one JSON document"
 
 
 def add_command(
@@ -16,9 +18,24 @@ def add_command(
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
     )
-    parser.set_defaults(run=run, json=False)
+    parser.set_defaults(run=run)
     if json:
-        parser.add_argument("--json", action="store_true", help="print one JSON document")
+        parser.add_argument("--json", action="store_true", help=_JSON)
+    return parser
+
+
+def add_action(
+    actions: Commands, name: str, run: Callable[[Args], None]
+) -> argparse.ArgumentParser:
+    """One of a command's own sub-commands, as in `alerts DIR snooze`."""
+    parser = add_command(actions, name, run, json=False)
+    # No default, which would undo a --json that came before the action.
+    parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=_JSON)
+    return parser
+
+
+def add_folder(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
     return parser
 
 

@@ -2,7 +2,7 @@
 
 from monitor.config.file import Config
 from monitor.files import safe_name
-from monitor.reports.charts import accrual, allocation, equity
+from monitor.reports.charts import accrual, allocation, equity, mailing
 from monitor.reports.environment import render
 from monitor.results import RoundResult
 
@@ -19,7 +19,7 @@ def report_paths(result: RoundResult, config: Config) -> list[str]:
 
 def render_reports(result: RoundResult, config: Config) -> dict[str, str]:
     charts = accrual.round_charts(result) | equity.round_charts(result)
-    charts |= allocation.round_charts(result)
+    charts |= allocation.round_charts(result) | mailing.round_charts(result)
     return {
         report_path(result.round, role, site): render(
             "report/page.html", result=result, role=role, site=site, charts=charts

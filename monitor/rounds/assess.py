@@ -5,11 +5,12 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import ParamSpec, Protocol, TypeVar
 
+from monitor.allocation.results import Allocation
 from monitor.results import Assessment, Provenance
 from monitor.rounds.allocation import refit
 from monitor.rounds.equity import assess_equity, replan
 from monitor.rounds.forecast import forecast_accrual
-from monitor.rounds.proposal import Proposal, propose_cohort
+from monitor.rounds.proposal import Proposal, as_drafted, propose_cohort
 from monitor.rounds.snapshot import Inputs
 
 P = ParamSpec("P")
@@ -30,6 +31,8 @@ def assess(inputs: Inputs, run: Runner = directly) -> tuple[Assessment, Proposal
     equity = run(assess_equity, inputs)
     plan = run(replan, inputs)
     proposal = run(propose_cohort, inputs, allocation, plan)
+    if isinstance(allocation, Allocation):
+        allocation = as_drafted(allocation, proposal)
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     assessment = Assessment(
         **dict(inputs.tally),

@@ -7,13 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from monitor.allocation.steering.results import MailingOutlook
 from monitor.errors import InputError
 from monitor.reports.environment import render
 from monitor.results import RoundResult
+from monitor.rounds import mailing
 from monitor.rounds.trial import log
 from monitor.simulation.demo_world import FEATURES, POPULATION, DemoWorld
 
 _START, _COHORTS, _COHORT_DAYS = date(2025, 1, 6), 6, 56
+_COORDINATOR = "simulated coordinator"
 
 
 def start_demo(folder: Path | None) -> tuple[Path, DemoWorld]:
@@ -40,8 +43,18 @@ def run_demo(folder: Path, world: DemoWorld, run_round: Callable[[date], RoundRe
         for alert in result.alerts:
             if alert.changed:
                 log.info("  %s (%s): %s", alert.severity, alert.state, alert.headline)
-        mailing = folder / "mailings" / f"cohort-{step + 1:02}.csv"
-        if not mailing.exists():
+        outlook = result.mailing
+        if not (isinstance(outlook, MailingOutlook) and outlook.draft):
             break
-        world.post(pd.read_csv(mailing, dtype="str"), as_of + timedelta(1))
+        mailing.approve(folder, outlook.draft.id, _COORDINATOR)
+        released = mailing.release(folder, outlook.draft.id, _COORDINATOR, as_of)
+        groups = outlook.steering.groups if outlook.steering else []
+        to_women = sum(group.letters for group in groups if group.group["sex"] == "Female")
+        log.info(
+            "  Cohort %d approved and released: %s letters, %s of them to women",
+            released.cohort,
+            f"{released.letters:,}",
+            f"{to_women / outlook.draft.letters:.0%}",
+        )
+        world.post(pd.read_csv(folder / str(released.file), dtype="str"), as_of + timedelta(1))
     return result.reports[0]

@@ -7,21 +7,35 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.allocation.plans import Plans
-from monitor.allocation.steering.ledger import build_ledger
+from monitor.allocation.steering.ledger import Postings, build_postings
+from monitor.allocation.steering.lists import StoredList
 from monitor.config.file import Config
 from monitor.records import Snapshot
+from monitor.store import mailings
 
 
 @dataclass(frozen=True, repr=False)
 class Letters:
-    """`ledger` is as build_ledger describes. `window_closes` is None before the first cohort."""
+    """`lists` leaves out the discarded. `window_closes` is None before the first cohort."""
 
     plans: Plans
-    ledger: pd.DataFrame
+    lists: list[StoredList]
+    postings: Postings
     window_closes: date | None
     cohort_due: bool
-    # Whatever else about the mailings should make a new round when it changes.
-    fingerprint: str = ""
+    next_list: int
+    # Changes when a person decides something about a list, so that the next round is a new one.
+    fingerprint: str
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        return self.postings.ledger
+
+    @property
+    def draft(self) -> StoredList | None:
+        """The list that has yet to go out, approved or not."""
+        waiting = (s for s in self.lists if s.summary.waiting)
+        return next((s for s in waiting if s.summary.id not in self.postings.read_back), None)
 
 
 def load_letters(
@@ -30,9 +44,22 @@ def load_letters(
     """The letters as they were known when round number `round` began."""
     if not config.allocation:
         return None
-    plans = Plans.of(config.allocation)
-    ledger = build_ledger(snapshot, plans)
-    if ledger.empty:
-        return Letters(plans, ledger, None, cohort_due=True)
-    closes = ledger["mailed_on"].max().date() + timedelta(config.allocation.response_window_days)
-    return Letters(plans, ledger, closes, cohort_due=snapshot.as_of >= closes)
+    plans, as_of = Plans.of(config.allocation), snapshot.as_of
+    summaries = mailings.summaries(session, round, until=as_of)
+    lists = [mailings.load_list(session, s) for s in summaries if s.state != "discarded"]
+    postings = build_postings(snapshot, plans, lists)
+    days = [
+        s.released_on for s in lists if s.released_on and s.summary.id not in postings.read_back
+    ]
+    if len(postings.ledger):
+        days.append(postings.ledger["mailed_on"].max().date())
+    closes = max(days) + timedelta(config.allocation.response_window_days) if days else None
+    return Letters(
+        plans=plans,
+        lists=lists,
+        postings=postings,
+        window_closes=closes,
+        cohort_due=closes is None or as_of >= closes,
+        next_list=mailings.next_id(session, round),
+        fingerprint=str(mailings.decisions(session, round, until=as_of)),
+    )

@@ -1,26 +1,45 @@
-"""Stage: propose the next cohort's list."""
+"""Stage: propose the next cohort's list, and say where the mailings stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-from sqlmodel import Session, select
+from sqlmodel import Session
 
 from monitor.allocation.apportion import apportion
 from monitor.allocation.results import Allocation
-from monitor.allocation.steering.results import MailingOutlook, UpcomingCohort
+from monitor.allocation.steering.draw import assign_plans, choose
+from monitor.allocation.steering.lists import StoredList, reply_codes
+from monitor.allocation.steering.pool import WAITING, Pool, build_pool
+from monitor.allocation.steering.results import (
+    STOP_REASONS,
+    MailingList,
+    MailingOutlook,
+    MailingStop,
+    PostedCohort,
+    Steering,
+    UpcomingCohort,
+)
+from monitor.allocation.steering.steer import part_to_ask
 from monitor.equity.results import EnrollmentPlan
-from monitor.files import spreadsheet_csv, write_whole
+from monitor.rounds.letters import Letters
 from monitor.rounds.snapshot import Inputs
-from monitor.rounds.trial import Trial
-from monitor.store.tables.mailings import Mailing
+from monitor.rounds.steering import Steered, steer_cohort
+from monitor.store import mailings
 from monitor.values import Unavailable
+
+# A draft is made anew once a release would withhold this share of it.
+_MOST_WITHHELD = 0.1
 
 
 @dataclass(frozen=True, repr=False)
 class Proposal:
+    """`draft` is the list that waits to go out; `outdated` gives the reason to drop an older."""
+
     outlook: MailingOutlook | Unavailable | None
-    assignments: pd.DataFrame | None = None
+    draft: StoredList | None = None
+    outdated: dict[int, str] = field(default_factory=dict)
 
 
 def propose_cohort(
@@ -28,56 +47,201 @@ def propose_cohort(
     allocation: Allocation | Unavailable | None,
     replan: EnrollmentPlan | Unavailable | None,
 ) -> Proposal:
-    settings, letters, snapshot = inputs.config.allocation, inputs.letters, inputs.snapshot
-    if not (settings and letters and isinstance(allocation, Allocation)):
+    config, letters, snapshot = inputs.config, inputs.letters, inputs.snapshot
+    if not (config.allocation and letters and isinstance(allocation, Allocation)):
         return Proposal(None)
-    if not inputs.config.sources.candidates:
+    if not config.sources.candidates:
         return Proposal(Unavailable(unavailable="no candidates source is configured"))
-    barred = [letters.ledger, snapshot.do_not_contact, snapshot.enrollments]
-    ids = snapshot.candidates.loc[~snapshot.candidates["deceased"], "candidate_id"]
-    ids = ids[~ids.isin(pd.concat(frame["candidate_id"] for frame in barred))]
-    due = letters.cohort_due and inputs.tally.enrolled < inputs.config.trial.target
-    left = max(0, settings.letters - len(letters.ledger))
-    size = min(allocation.letters, len(ids), left) if due else 0
-    credited = letters.ledger["responded_on"].count()
+    next_on = max(snapshot.as_of, letters.window_closes or snapshot.as_of)
+    pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, next_on)
+    budget = max(0, config.allocation.letters - pool.spent)
+    done = letters.ledger["cohort"].nunique()
+    window = timedelta(config.allocation.response_window_days)
+    in_time = max(1, (config.trial.deadline - next_on) // window)
+    left = min(config.allocation.cohorts - done, in_time)
+    steered = None
+    all_at_once = allocation.policy == "paper" and allocation.stop
+    if config.mailing.steering and isinstance(replan, EnrollmentPlan) and not all_at_once:
+        steered = steer_cohort(inputs, pool.people, allocation, replan, budget, left)
+    steering = steered.aim.steering if steered else None
+    stop = _stop(inputs, pool, budget, left, steering)
+
+    draft, outdated = letters.draft, {}
+    if draft and (reason := _outdated(inputs, draft, pool, budget, stop)):
+        draft, outdated = None, {draft.summary.id: reason}
+    if not draft and not stop and letters.cohort_due and not inputs.look_back:
+        size = min(allocation.letters, budget)
+        draft = _draft(inputs, pool.people, allocation, steered, size, done + 1)
+    free = pool.people["barred"].eq("")
+    sites = pool.people["site"][
+        pool.people["candidate_id"].isin(draft.rows["candidate_id"] if draft else [])
+    ]
+    upcoming = []
+    if not stop:
+        total = steering.letters_needed if steering else min(budget, int(free.sum()))
+        left = left if steering else config.allocation.cohorts - done
+        sizes = _sizes(total, len(draft.rows) if draft else None, left, config.allocation.cohorts)
+        relative = steered.relative_yield if steered else 1.0
+        upcoming = [
+            UpcomingCohort(on=next_on + n * window, letters=size, relative_yield=relative)
+            for n, size in enumerate(sizes)
+            if size
+        ]
     outlook = MailingOutlook(
         letters_sent=len(letters.ledger),
-        letters_left=left,
-        candidates_left=len(ids),
+        letters_held=pool.spent - len(letters.ledger),
+        letters_left=budget,
+        candidates_left=free.sum(),
         responses=len(snapshot.responses),
-        uncredited_responses=len(snapshot.responses) - credited,
-        next_cohort_on=letters.window_closes,
-        cohort=allocation.cohort,
-        proposed=size,
-        upcoming=[
-            UpcomingCohort(
-                on=max(snapshot.as_of, letters.window_closes or snapshot.as_of),
-                letters=min(left, len(ids)),
-            )
-        ],
+        uncredited_responses=len(snapshot.responses) - letters.ledger["responded_on"].count(),
+        cohorts=_posted(letters.ledger, steered.shares if steered else {}),
+        next_cohort_on=next_on,
+        next_cohort_due=letters.cohort_due,
+        stop=stop,
+        draft=draft and draft.summary.replace(steps=[]),
+        draft_by_site=sites.value_counts().sort_index().to_dict(),
+        steering=steering,
+        upcoming=upcoming,
     )
-    if not size:
-        return Proposal(outlook)
-    chosen = ids.sample(size, random_state=np.random.default_rng([inputs.seed, allocation.cohort]))
-    plans = letters.plans.levels.assign(plan=letters.plans.names, cohort=allocation.cohort)
-    assigned = plans.loc[plans.index.repeat(apportion(size, allocation.shares_for({})))]
-    assigned.insert(0, "candidate_id", chosen.to_numpy())
-    return Proposal(outlook, assigned)
+    return Proposal(outlook, draft, outdated)
+
+
+def as_drafted(allocation: Allocation, proposal: Proposal) -> Allocation:
+    """The allocation with the letters that the next cohort really has."""
+    outlook, names = proposal.outlook, [plan.plan for plan in allocation.plans]
+    if not isinstance(outlook, MailingOutlook):
+        return allocation
+    if proposal.draft:
+        counts = proposal.draft.rows["plan"].value_counts().reindex(names, fill_value=0).to_numpy()
+    elif outlook.stop or outlook.steering:
+        size = outlook.upcoming[0].letters if outlook.upcoming else 0
+        counts = apportion(size, [plan.share for plan in allocation.plans])
+    else:
+        return allocation
+    plans = [plan.replace(letters=int(n)) for plan, n in zip(allocation.plans, counts, strict=True)]
+    return allocation.replace(letters=int(counts.sum()), plans=plans)
 
 
 def record_proposal(session: Session, inputs: Inputs, proposal: Proposal, round: int) -> None:
-    """Within the round's transaction. A cohort keeps the list that it was first given."""
-    if proposal.assignments is None:
+    """Within the round's transaction, and before the round itself is added."""
+    if not inputs.letters:
         return
-    cohort = int(proposal.assignments["cohort"].iloc[0])
-    if not session.exec(select(Mailing.id).where(Mailing.cohort == cohort)).first():
-        content = spreadsheet_csv(proposal.assignments)
-        session.add(Mailing(cohort=cohort, round=round, content=content))
+    note_postings(session, inputs.letters, by=None)
+    for id, reason in proposal.outdated.items():
+        mailings.add_step(session, id, "discarded", None, reason=reason)
+    if proposal.draft and proposal.draft.summary.id == inputs.letters.next_list:
+        mailings.add_list(session, proposal.draft, inputs.letters.plans, None)
 
 
-def write_lists(trial: Trial) -> None:
-    with trial.store.transaction() as session:
-        for mailing in session.exec(select(Mailing)):
-            path = trial.folder / "mailings" / f"cohort-{mailing.cohort:02}.csv"
-            if not path.exists():
-                write_whole(path, mailing.content)
+def note_postings(session: Session, letters: Letters, by: str | None) -> None:
+    for stored in letters.lists:
+        if stored.summary.id in letters.postings.read_back and stored.summary.state != "posted":
+            reason = "" if stored.released_on else "It was posted without a release."
+            mailings.add_step(session, stored.summary.id, "posted", by, reason=reason)
+
+
+def _stop(
+    inputs: Inputs, pool: Pool, budget: int, cohorts_left: int, steering: Steering | None
+) -> MailingStop | None:
+    places = inputs.config.trial.target - inputs.tally.enrolled
+    reasons: dict[MailingStop, bool] = {
+        "target_met": places <= 0,
+        "target_expected": steering is not None and places - steering.on_the_way < 0.5,
+        "budget_spent": not budget,
+        "cohorts_done": cohorts_left <= 0,
+        "list_exhausted": not (
+            steering.letters_needed if steering else pool.people["barred"].isin(["", WAITING]).any()
+        ),
+    }
+    return next((stop for stop, applies in reasons.items() if applies), None)
+
+
+def _outdated(
+    inputs: Inputs, draft: StoredList, pool: Pool, budget: int, stop: MailingStop | None
+) -> str | None:
+    """A draft stays as it is from round to round, so that it can be approved, unless..."""
+    assert inputs.letters and inputs.config.allocation
+    age = inputs.snapshot.as_of - draft.summary.drafted_on
+    if stop:
+        return STOP_REASONS[stop]
+    if not inputs.letters.cohort_due:
+        return "Other letters have gone out since it was drafted."
+    if len(draft.rows) > budget:
+        return "It no longer fits the budget."
+    if age.days > inputs.config.allocation.response_window_days:
+        return "It waited for longer than a response window."
+    if not draft.rows["plan"].isin(pool.offered).all():
+        return "One of its plans has been withdrawn."
+    if pool.objections(draft.rows).ne("").mean() > _MOST_WITHHELD:
+        return "Too many of its letters may no longer be sent."
+    return None
+
+
+def _draft(
+    inputs: Inputs,
+    people: pd.DataFrame,
+    allocation: Allocation,
+    steered: Steered | None,
+    size: int,
+    cohort: int,
+) -> StoredList | None:
+    """Unsteered, `size` letters go to a simple random sample, and to repeats only after that."""
+    letters, settings = inputs.letters, inputs.config.allocation
+    assert letters and settings
+    free, repeat = people["barred"].eq("").to_numpy(), people["contact"].gt(1).to_numpy()
+    if steered:
+        strata = steered.strata + repeat * len(steered.aim.first)
+        counts = np.concatenate([steered.aim.first, steered.aim.repeat])
+    else:
+        first = min(size, (free & ~repeat).sum())
+        strata, counts = repeat * 1, np.array([first, min(size - first, (free & repeat).sum())])
+    if not counts.any():
+        return None
+    # A repeat falls back on the best of the other plans, where its shares leave it none.
+    rates = np.array([plan.shrunken_rate or 1 for plan in allocation.plans])
+    fallback = 1e-9 * letters.plans.open * (rates / rates.max()) ** 20
+
+    def shares(person: pd.Series) -> pd.Series:
+        own = allocation.shares_for(person[settings.columns].to_dict())
+        if person["contact"] > 1:
+            own = list((allocation.repeat_shares or own) + fallback)
+        return pd.Series(own, letters.plans.names)[lambda shares: shares > 0]
+
+    id = letters.next_list
+    random = np.random.default_rng([inputs.seed, id])
+    rows = choose(people[free], strata[free], counts, random)
+    rows = assign_plans(rows, settings.columns, shares, random).sort_values(
+        ["plan", "candidate_id"]
+    )
+    summary = MailingList(
+        id=id,
+        cohort=cohort,
+        state="draft",
+        letters=len(rows),
+        drafted_on=inputs.snapshot.as_of,
+        file=mailings.list_file(id, cohort, "draft"),
+    )
+    return StoredList(summary, rows.assign(reply_code=reply_codes(id, len(rows))), None)
+
+
+def _sizes(total: int, drafted: int | None, left: int, cohorts: int) -> list[int]:
+    sizes = [] if drafted is None else [drafted]
+    for remaining in range(left - len(sizes), 0, -1):
+        sizes.append(round(part_to_ask(remaining, cohorts) * max(0, total - sum(sizes))))
+    return sizes
+
+
+def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[PostedCohort]:
+    return [
+        PostedCohort(
+            cohort=cohort,
+            posted_on=letters["mailed_on"].min().date(),
+            letters=len(letters),
+            repeats=letters["contact"].gt(1).sum(),
+            undelivered=letters["undelivered"].sum(),
+            responses=letters["responded_on"].count(),
+            enrolled=letters["enrolled_on"].count(),
+            shares=shares.get(cohort, []),
+        )
+        for cohort, letters in ledger.groupby("cohort")
+    ]

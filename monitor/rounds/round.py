@@ -10,8 +10,8 @@ from monitor.results import RoundResult
 from monitor.rounds.assess import Runner, assess, directly
 from monitor.rounds.deliver import deliver
 from monitor.rounds.ingest import ingest
+from monitor.rounds.list_files import write_lists
 from monitor.rounds.problems import remember_config
-from monitor.rounds.proposal import write_lists
 from monitor.rounds.record import apply_rules, record
 from monitor.rounds.report import write_reports
 from monitor.rounds.snapshot import take_snapshot

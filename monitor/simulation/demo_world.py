@@ -66,7 +66,7 @@ class DemoWorld:
         """The sources as the trial's team would export them on a day. Each begins with its date."""
         columns = {
             "letters": ["mailed_on", "candidate_id", "plan", "cohort"],
-            "responses": ["responded_on", "candidate_id"],
+            "responses": ["responded_on", "reply_code"],
             "enrollments": ["enrolled_on", "participant_id", *self.candidates],
         }
         if not self._letters:

@@ -1,13 +1,34 @@
-"""Mailings, and whom each of them writes to."""
+"""Mailing lists, which never change, and the steps that each has been through."""
+
+from datetime import date, datetime
 
 from sqlmodel import Field
 
-from monitor.store.tables.base import Base
+from monitor.store.tables.base import Base, Moment, now
 
 
 class Mailing(Base, table=True):
+    """`content` is the list as CSV, compressed with zlib."""
+
     __tablename__ = "mailings"
-    id: int | None = Field(default=None, primary_key=True)
+    id: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
     cohort: int
-    round: int
+    drafted_on: date
+    letters: int
     content: bytes
+
+
+class Step(Base, table=True):
+    """`first_round` is the first round to know of it. `withheld` maps a reason to row numbers."""
+
+    __tablename__ = "mailing_steps"
+    id: int | None = Field(default=None, primary_key=True)
+    mailing_id: int = Field(foreign_key="mailings.id")
+    state: str
+    actor: str
+    by_round: bool
+    first_round: int
+    at: datetime = Field(default_factory=now, sa_type=Moment)
+    reason: str = ""
+    released_on: date | None = None
+    withheld: str = "{}"

@@ -1,0 +1,35 @@
+"""Steering, simulated."""
+
+from pathlib import Path
+
+from monitor.simulation import steering as simulation
+from monitor.sources.groups import read_groups
+
+
+def simulate_steering(
+    groups: str | Path,
+    *,
+    target: int,
+    letters: int,
+    replicates: int | None = None,
+    cohorts: int | None = None,
+    seed: int | None = None,
+    steering: bool = True,
+    delay: float | None = None,
+    scheduler: str | None = None,
+) -> simulation.SteeringOutcome:
+    """Simulate mail trials on a list whose groups enroll at different rates."""
+    study = simulation.SteeringStudy.parse(
+        {
+            "target": target,
+            "letters": letters,
+            "replicates": replicates,
+            "cohorts": cohorts,
+            "seed": seed,
+            "steering": steering,
+            "delay": delay,
+        }
+    )
+    return simulation.simulate_steering(
+        simulation.Groups(*read_groups(Path(groups))), study, scheduler
+    )

@@ -1,0 +1,120 @@
+"""Stored mailing lists, as they stand or as they stood when any round began."""
+
+import io
+import json
+import zlib
+from collections import defaultdict
+from datetime import date
+from typing import Any
+
+import pandas as pd
+from sqlmodel import Session, col, func, select
+
+from monitor.allocation.plans import Plans
+from monitor.allocation.steering.lists import COLUMNS, StoredList
+from monitor.allocation.steering.results import MailingList, MailingState, MailingStep
+from monitor.store.audit import audit
+from monitor.store.rounds import next_number
+from monitor.store.tables.mailings import Mailing, Step
+
+_ROUND = "enrollwatch"
+
+
+def list_file(id: int, cohort: int, state: MailingState) -> str:
+    draft = "" if state in ("released", "posted") else "-draft"
+    return f"mailings/cohort-{cohort:02}-list-{id}{draft}.csv"
+
+
+def summaries(session: Session, round: int, until: date = date.max) -> list[MailingList]:
+    """The lists drafted up to a date, as they stood when round number `round` began."""
+    steps = _steps(session, round)
+    query = select(Mailing.id, Mailing.cohort, Mailing.letters, Mailing.drafted_on)
+    found = []
+    for id, cohort, letters, drafted_on in session.exec(query.order_by(col(Mailing.id))):
+        if id in steps and drafted_on <= until:
+            story = [_step(step) for step in steps[id]]
+            state = story[-1].state
+            found.append(
+                MailingList(
+                    id=id,
+                    cohort=cohort,
+                    state=state,
+                    letters=letters - sum(sum(step.withheld.values()) for step in story),
+                    drafted_on=drafted_on,
+                    file=None if state == "discarded" else list_file(id, cohort, state),
+                    steps=story,
+                )
+            )
+    return found
+
+
+def load_list(session: Session, summary: MailingList, features: bool = False) -> StoredList:
+    """The rows have COLUMNS, and with `features` those of each plan as well."""
+    content = session.exec(select(Mailing.content).where(Mailing.id == summary.id)).one()
+    rows = pd.read_csv(
+        io.BytesIO(zlib.decompress(content)),
+        usecols=None if features else list(COLUMNS),
+        dtype=defaultdict(lambda: "str", COLUMNS),
+        keep_default_na=False,
+        na_values={name: [""] for name, kind in COLUMNS.items() if kind == "float64"},
+    )
+    if not any(step.state == "released" for step in summary.steps):
+        return StoredList(summary, rows, None)
+    query = select(Step).where(Step.mailing_id == summary.id, Step.state == "released")
+    release = session.exec(query).one()
+    withheld = [row for numbers in json.loads(release.withheld).values() for row in numbers]
+    return StoredList(summary, rows.drop(withheld), release.released_on)
+
+
+def next_id(session: Session, round: int) -> int:
+    return max(_steps(session, round), default=0) + 1
+
+
+def decisions(session: Session, round: int, until: date) -> int:
+    """How many steps people had taken. A round's own steps must not make its rerun a new round."""
+    query = select(func.count()).select_from(Step).join(Mailing)
+    query = query.where(~col(Step.by_round), Step.first_round <= round, Mailing.drafted_on <= until)
+    return session.exec(query).one()
+
+
+def add_list(
+    session: Session, draft: StoredList, plans: Plans, by: str | None, reason: str = ""
+) -> None:
+    summary, features = draft.summary, plans.levels.set_axis(plans.names)
+    rows = draft.rows[list(COLUMNS)].join(features, on="plan")
+    content = rows.to_csv(index=False, lineterminator="\r\n").encode()
+    fields = summary.model_dump(include={"id", "cohort", "drafted_on", "letters"})
+    session.add(Mailing(**fields, content=zlib.compress(content, 1)))
+    session.flush()
+    add_step(session, summary.id, "draft", by, reason=reason)
+
+
+def add_step(
+    session: Session, id: int, state: MailingState, by: str | None, **details: Any
+) -> None:
+    """`by` is None within a round that is being recorded, which only later rounds then see."""
+    session.add(
+        Step(
+            mailing_id=id,
+            state=state,
+            actor=by or _ROUND,
+            by_round=by is None,
+            first_round=next_number(session) + (by is None),
+            **details,
+        )
+    )
+    audit(session, "mailing", f"List {id}: {state}", by)
+
+
+def _steps(session: Session, round: int) -> dict[int, list[Step]]:
+    steps: dict[int, list[Step]] = {}
+    for step in session.exec(select(Step).where(Step.first_round <= round).order_by(col(Step.id))):
+        steps.setdefault(step.mailing_id, []).append(step)
+    return steps
+
+
+def _step(step: Step) -> MailingStep:
+    withheld = {reason: len(rows) for reason, rows in json.loads(step.withheld).items()}
+    return MailingStep(
+        state=step.state, by=step.actor, at=step.at, reason=step.reason, withheld=withheld
+    )
