@@ -27,6 +27,7 @@ def judge_milestone(
         goal=needed,
         red_below=red_below,
         stop=milestone.stop,
+        group=milestone.group,
         status="unknown",
         enrolled=None,
     )

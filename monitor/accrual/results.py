@@ -112,6 +112,7 @@ class MilestoneStatus(Frozen):
     goal: int
     red_below: int
     stop: bool
+    group: dict[str, list[str]]
     status: Literal["upcoming", "green", "amber", "red", "unknown"]
     enrolled: int | None
     probability: float | None = None

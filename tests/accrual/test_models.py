@@ -1,12 +1,58 @@
+"""Published values, and agreement with simulation."""
+
+import numpy as np
 import pytest
+from scipy import stats
 
-from monitor.accrual.models import Poisson
+from monitor.accrual import models
+from monitor.accrual.distribution import Accrual
+
+R_QUANTILES = [0.025, 0.5, 0.975]
+# n, T, P, m, t_m; then R accrual 1.4's count at T, time to n, accelerated and hedging counts.
+R_ACCRUAL = [
+    ((300, 36, 0.5, 100, 10), [292, 332, 375], [28.57666, 32.39253, 36.95758],
+     [291, 329, 370], [293, 334, 386]),
+    ((324, 550, 0.1, 40, 120), [172, 217, 269], [655.27057, 808.82714, 1018.25848],
+     [234, 271, 312], [153, 210, 282]),
+    ((158, 24, 0, 30, 8), [66, 89, 119], [31.44843, 42.42618, 60.24443],
+     [100, 122, 147], [75, 105, 138]),
+    ((5000, 36, 0.5, 1000, 12), [3662, 3800, 3940], [44.76614, 46.28612, 47.87825],
+     [3808, 3941, 4076], [2862, 3011, 3167]),
+]  # fmt: skip
 
 
-def test_the_thesis_figures_for_a_rate_of_0_591():
-    model = Poisson(0.591)
-    quantiles = [model.count(550, q) for q in (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)]
-    assert quantiles == [290, 302, 313, 325, 337, 348, 361]
-    assert model.chance(324, 550) == pytest.approx(0.5306028, abs=1e-7)
-    assert model.days(324, 0.9) == pytest.approx(587.5997, abs=1e-4)
-    assert Poisson(0.6314026).chance(324, 550) == pytest.approx(0.9, abs=1e-6)
+@pytest.mark.parametrize(("given", "count", "time", "accelerated", "hedging"), R_ACCRUAL)
+def test_the_priors_agree_with_r_accrual(given, count, time, accelerated, hedging):
+    n, duration, confidence, m, elapsed = given
+
+    def totals(model):
+        return (m + model.count(duration - elapsed, R_QUANTILES)).tolist()
+
+    informative = models.informative(n, duration, confidence, m, elapsed)
+    assert totals(informative) == count
+    assert elapsed + informative.days(n - m, R_QUANTILES, 1e-7) == pytest.approx(time, abs=1e-5)
+    assert totals(models.accelerated(n, duration, m, elapsed)) == accelerated
+    assert totals(models.hedging(n, duration, m, elapsed)) == hedging
+
+
+def test_poisson_gamma_counts_are_negative_binomial_and_times_beta_prime():
+    model, quantiles = models.poisson_gamma(7.5, 40), np.array([0.01, 0.3, 0.5, 0.99])
+    assert (model.count(300, quantiles) == stats.nbinom.ppf(quantiles, 7.5, 40 / 340)).all()
+    times = 40 * stats.betaprime.ppf(quantiles, 25, 7.5)
+    assert (model.days(25, quantiles) == np.ceil(times)).all()
+
+
+def test_a_total_that_never_comes_takes_forever():
+    assert models.constant(0).days(1, 0.05).item() == np.inf
+
+
+def test_multicenter_intervals_hold_for_unequal_sites_some_yet_to_open():
+    random, held = np.random.default_rng(0), []
+    past, future = np.repeat([200.0, 60, 0], 8), np.repeat([150.0, 150, 100], 8)
+    for _ in range(300):
+        rates = random.gamma(2, 0.05, len(past))
+        sites = models.SiteRates(random.poisson(rates * past).astype(float), past)
+        model = Accrual(sites.weights, lambda days, s=sites: s.moments(future[:, None] * days))
+        lower, upper = model.count(1, [0.05, 0.95])
+        held.append(lower <= random.poisson(rates @ future) <= upper)
+    assert 0.86 <= np.mean(held) <= 0.95

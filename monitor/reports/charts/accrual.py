@@ -35,7 +35,7 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
             )
             axes.plot(on, median, "--", color=BLUE, label="Forecast")
             axes.fill_between(on, lower, upper, color=PALE, label=f"{forecast.level:.0%} interval")
-        if goals := [(m.on, m.goal) for m in forecast.milestones]:
+        if goals := [(m.on, m.goal) for m in forecast.milestones if not m.group]:
             axes.plot(*zip(*goals, strict=True), "D", color=ORANGE, label="Milestone")
         axes.set(ylabel="Participants", ylim=(0, 1.2 * max(forecast.target, forecast.enrolled)))
         axes.yaxis.get_major_locator().set_params(integer=True)
@@ -65,10 +65,10 @@ def backtest_chart(result: "Backtest") -> Chart:
                 lower, median, upper = ends(forecast.completion)
                 axes.plot([share, share], [lower, upper], color=color, linewidth=1.2)
                 axes.plot(share, median, marker, color=color, markersize=4)
-            axes.set_title(f"{record.model}\n{record.coverage:.0%} held", fontsize=9)
+            axes.set_title(f"{record.model}\n{record.coverage:.0%} held", fontsize=8.5)
             axes.set(xlim=(0, 100), xticks=[25, 75] if len(panels) > 5 else [0, 50, 100])
             axes.label_outer()
-        panels[0].set(ylabel=f"Completion, {result.level:.0%} interval", ylim=(first, top))
+        panels[0].set_ylabel(f"Completion, {result.level:.0%} interval")
         panels[0].figure.supxlabel(
             "Percent enrolled at the forecast (line: the true date; cross: a miss)", fontsize=10
         )

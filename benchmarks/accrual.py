@@ -1,0 +1,214 @@
+"""Do the forecasts hold? Run as `python -m benchmarks.accrual [part]`.
+
+`real`, `tuning`, `other` and `speed` read the trials in $ENROLLWATCH_REFERENCE_DATA/enrollment.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from datetime import date
+from functools import cache
+from itertools import product
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+import pandas as pd
+
+import enrollwatch
+from benchmarks.accrual_trials import NO_SITES, START, MailTrial, history_at, on, steady_trial
+from monitor.accrual.adaptive import TUNING, Tuning, adaptive
+from monitor.accrual.backtest import judge, replay
+from monitor.accrual.breakdown import site_forecasts
+from monitor.accrual.distribution import interval
+from monitor.accrual.forecast import completion
+from monitor.accrual.history import Goal
+from monitor.accrual.mail import MailModel
+from monitor.accrual.models import poisson_gamma
+from monitor.accrual.results import AtDeadline
+from monitor.accrual.signals import pace, silences
+
+LEVEL = 0.9
+
+
+def trial_files():
+    return sorted((Path(os.environ["ENROLLWATCH_REFERENCE_DATA"]) / "enrollment").glob("*.csv"))
+
+
+@cache
+def real_trials():
+    options = {"parse_dates": ["enrolled_on"], "dtype": {"site": "str"}}
+    return {path.stem: pd.read_csv(path, **options).fillna({"site": ""}) for path in trial_files()}
+
+
+class Replay:
+    """One trial, cut at each tenth of its size."""
+
+    def __init__(self, people, start=None):
+        self.people = people
+        goal = Goal(len(people), start or people["enrolled_on"].min().date())
+        self.reached_on, self.histories = replay(people, NO_SITES, goal, cuts=9)
+        self.textbook = self.judged(lambda past: poisson_gamma(past.enrolled, past.elapsed))
+
+    def judged(self, fit):
+        """Whether each interval held, and their mean score."""
+        size = len(self.people)
+        forecasts = [
+            judge(past, completion(past, fit(past), size, LEVEL), size, self.reached_on, LEVEL)
+            for past in self.histories
+        ]
+        return [f.held for f in forecasts], np.mean([f.score for f in forecasts])
+
+    def default(self, tuning=TUNING):
+        """Whether each interval held, and the mean score over Poisson-gamma's."""
+        held, score = self.judged(lambda past: adaptive(past, tuning)[0])
+        return held, score / self.textbook[1]
+
+
+def pooled(results):
+    held = [each for series, _ in results for each in series]
+    return np.mean(held), geometric_mean(ratio for _, ratio in results), len(held)
+
+
+def report(label, results, target=""):
+    coverage, ratio, count = pooled(results)
+    print(f"{label}: {coverage:.1%} of {count} held, score ratio {ratio:.3f} {target}")
+
+
+def real():
+    replays = {name: Replay(people) for name, people in real_trials().items()}
+    results = {name: trial.default() for name, trial in replays.items()}
+    for name, result in results.items():
+        report(f"  {name}", [result])
+    report("Poisson-gamma", [(trial.textbook[0], 1) for trial in replays.values()])
+    report("Default", list(results.values()), "(target: 85 to 95%, at most 0.25)")
+
+
+def tuning():
+    replays = [Replay(people) for people in real_trials().values()]
+    grid = [Tuning(*pair) for pair in product((0.05, 0.1, 0.15, 0.2, 0.3), (0.2, 0.3, 0.4, 0.5))]
+    results = {option: [trial.default(option) for trial in replays] for option in grid}
+    unseen = []
+    for n, name in enumerate(real_trials()):
+        rest = {option: pooled(each[:n] + each[n + 1 :]) for option, each in results.items()}
+        best = min(grid, key=lambda option: (rest[option][0] < LEVEL, rest[option][1]))
+        unseen.append(results[best][n])
+        report(f"  {name}, with {best}", unseen[-1:])
+    report("Leaving one trial out", unseen)
+
+
+def other():
+    """Parts of the same trials, and totals by site, which the target does not cover."""
+    trials = real_trials()
+    parts = {
+        "First half of each trial": [people[: len(people) // 2] for people in trials.values()],
+        "Countries of IST": [p for _, p in trials["ist"].groupby("country") if len(p) >= 200],
+        "Single sites of COPCOV and PLATCOV": [
+            people
+            for name in ("copcov", "platcov")
+            for _, people in trials[name].groupby("site")
+            if len(people) >= 80
+        ],
+    }
+    for label, series in parts.items():
+        replays = [Replay(people) for people in series]
+        report(label, [trial.default() for trial in replays])
+        report("  Poisson-gamma", [(trial.textbook[0], 1) for trial in replays])
+    for name in ("cgd", "copcov", "ist", "platcov"):
+        trial, held = Replay(trials[name]), []
+        final = trial.people["site"].value_counts()
+        for past in trial.histories:
+            days = past.ahead(trial.reached_on)
+            sites = site_forecasts(past, adaptive(past)[0], days, len(trial.people), LEVEL)
+            held += [s.total.lower <= final[s.site] <= s.total.upper for s in sites]
+        print(f"Final totals by site, {name}: {np.mean(held):.1%} of {len(held)} held")
+
+
+def constant(trials=100):
+    for size, days, target in ((300, 548, "(target: 88% or more, at most 2)"), (1454, 364, "")):
+        random = np.random.default_rng(size)
+        series = [steady_trial(random, size, size / days, 1 + 9 * (n % 2)) for n in range(trials)]
+        report(f"{size} in {days} days", [Replay(p, START).default() for p in series], target)
+
+
+def first_signal(people, goal, weeks):
+    """The first week with a signal. The forecast can only hold one back, so it is left out."""
+    hopeless = AtDeadline(lower=0, median=0, upper=0, probability=0)
+    for week in range(1, weeks + 1):
+        history = history_at(people, 7 * week - 1)
+        signals = [pace(history, goal, hopeless, mails=False), *silences(history, goal.target)]
+        if any(each.signal in ("watch", "alert") for each in signals):
+            return week
+    return np.inf
+
+
+def alerts(trials=300):
+    random, goal = np.random.default_rng(0), Goal(1454, START, on(363))
+
+    def weeks(share, rounds):
+        made = (steady_trial(random, 1454, share * 1454 / 364, 10) for _ in range(trials))
+        return np.array([first_signal(people, goal, rounds) for people in made])
+
+    print(f"On plan, ever alerted: {np.mean(weeks(1, 52) <= 52):.1%} (target: at most 5%)")
+    slow = weeks(0.5, 13)
+    print(
+        f"Half pace, alerted in 13 weeks: {np.mean(slow <= 13):.1%} (target: 90% or more); "
+        f"median week {np.median(slow):.0f}"
+    )
+
+
+def mail(trials=30):
+    cases = {
+        "All traced to letters": {},
+        "No enrollment traced": {"traced": 0},
+        "70% traced, and a fifth without a letter": {"traced": 0.7, "walk_ins": 0.4},
+    }
+    for label, options in cases.items():
+        random, counts, finishes, plain = np.random.default_rng(1), [], [], []
+        for _ in range(trials):
+            trial, target = MailTrial(random, **options), 300
+            whole = history_at(trial.people, 730)
+            reached_on = whole.date_of(whole.days[target - 1])
+            for day in (20, 55, 75, 130, 190):
+                past = history_at(trial.people, day)
+                accrual = MailModel(past, trial.mail_at(day), 450).accrual()
+                lower, _, upper = past.enrolled + accrual.count(270 - day, interval(LEVEL))
+                counts.append(lower <= whole.total_by(on(270)) <= upper)
+                if 0 < past.enrolled < target:
+                    for held, model in ((finishes, accrual), (plain, adaptive(past)[0])):
+                        finish = completion(past, model, target, LEVEL)
+                        held.append(
+                            (finish.lower or date.max) <= reached_on <= (finish.upper or date.max)
+                        )
+        print(
+            f"{label}: {np.mean(counts):.1%} of {len(counts)} totals and {np.mean(finishes):.1%} "
+            f"of {len(finishes)} dates held (aim: 90%); ignoring the letters, {np.mean(plain):.1%}"
+        )
+
+
+def speed():
+    def cpu_of(code):
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run([sys.executable, "-c", code], check=True)
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+    def forecast():
+        file = next(path for path in trial_files() if path.stem == "ist")
+        before = time.process_time()
+        enrollwatch.forecast(file, target=25_000, as_of="1996-05-31", deadline="1996-12-31")
+        return time.process_time() - before
+
+    imports = min(cpu_of("import pandas, scipy") - cpu_of("") for _ in range(3))
+    ratio = min(forecast() for _ in range(3)) / imports
+    print(
+        f"Reading and forecasting IST, over importing pandas and SciPy: {ratio:.2f} (target: < 1)"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (real, tuning, other, constant, alerts, mail, speed)}
+    for name in sys.argv[1:] or parts:
+        print(f"== {name}", flush=True)
+        parts[name]()

@@ -1,0 +1,39 @@
+"""Do the intervals hold? The benchmark measures the same on more trials."""
+
+import numpy as np
+
+import enrollwatch
+from benchmarks.accrual import Replay, first_signal, pooled
+from benchmarks.accrual_trials import START, on, steady_trial
+from monitor.accrual.history import Goal
+
+
+def test_on_six_real_trials_the_default_holds_where_poisson_gamma_fails(reference):
+    results, textbook = [], []
+    for file in sorted((reference / "enrollment").glob("*.csv")):
+        default, other = enrollwatch.backtest(file, models=["adaptive", "poisson-gamma"]).models
+        results.append(([forecast.held for forecast in default.forecasts], default.relative))
+        textbook += [forecast.held for forecast in other.forecasts]
+    coverage, ratio, count = pooled(results)
+    assert (count, sum(textbook)) == (54, 8)
+    assert 0.85 <= coverage <= 0.95
+    assert ratio <= 0.25
+
+
+def test_at_a_constant_rate_the_default_costs_little():
+    random = np.random.default_rng(0)
+    trials = [steady_trial(random, 300, 300 / 548, sites) for sites in (1, 10) * 8]
+    coverage, ratio, _ = pooled([Replay(people, START).default() for people in trials])
+    assert coverage >= 0.88
+    assert ratio <= 2
+
+
+def test_weekly_looks_rarely_alarm_a_trial_on_plan_and_soon_alarm_one_at_half_pace():
+    random, goal = np.random.default_rng(0), Goal(1454, START, on(363))
+
+    def alarmed(share, weeks):
+        trials = (steady_trial(random, 1454, share * 1454 / 364, 10) for _ in range(20))
+        return np.mean([first_signal(people, goal, weeks) <= weeks for people in trials])
+
+    assert alarmed(1, 52) <= 0.05
+    assert alarmed(0.5, 13) >= 0.9
