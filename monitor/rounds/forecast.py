@@ -11,8 +11,10 @@ from monitor.accrual.mail import Mail, Posting
 from monitor.accrual.results import Forecast
 from monitor.accrual.track_record import track_record
 from monitor.allocation.steering.results import MailingOutlook
+from monitor.config.forecast import Milestone
+from monitor.errors import InputError
 from monitor.rounds.snapshot import Inputs
-from monitor.values import Unavailable
+from monitor.values import Unavailable, canonical
 
 
 def forecast_accrual(
@@ -23,6 +25,7 @@ def forecast_accrual(
     goal = Goal(trial.target, trial.start, trial.deadline, curve)
     people, attributes = snapshot.enrollments, []
     if inputs.population:
+        _check_groups(settings.milestones, inputs.population.cells)
         # In the population's spelling, so that subgroups match those of the equity section.
         known = inputs.population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
@@ -32,6 +35,19 @@ def forecast_accrual(
     if isinstance(result, Forecast) and isinstance(previous, Forecast):
         return result.replace(track_record=track_record(previous, history))
     return result
+
+
+def _check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
+    """A misspelled value would match nobody, and so read as a missed milestone."""
+    for milestone in milestones:
+        for name in milestone.group.keys() & set(cells.columns):
+            levels = cells[name].unique()
+            for value in milestone.group[name]:
+                if canonical(value) not in map(canonical, levels):
+                    raise InputError(
+                        f"forecast.milestones: the population has no {name} called {value}.",
+                        f"Use one of: {', '.join(levels)}.",
+                    )
 
 
 def _mail(inputs: Inputs, mailing: MailingOutlook | Unavailable | None) -> Mail | None:

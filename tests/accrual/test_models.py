@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from monitor.accrual import models
 from monitor.accrual.distribution import Accrual
 
 R_QUANTILES = [0.025, 0.5, 0.975]
-# n, T, P, m, t_m; then R accrual 1.4's count at T, time to n, accelerated and hedging counts.
+# n, T, P, m, t_m; then R accrual 1.4's count at T, time to n and accelerated count, and the count
+# under the exact hedging mixture.
 R_ACCRUAL = [
     ((300, 36, 0.5, 100, 10), [292, 332, 375], [28.57666, 32.39253, 36.95758],
      [291, 329, 370], [293, 334, 386]),
@@ -17,7 +18,7 @@ R_ACCRUAL = [
     ((158, 24, 0, 30, 8), [66, 89, 119], [31.44843, 42.42618, 60.24443],
      [100, 122, 147], [75, 105, 138]),
     ((5000, 36, 0.5, 1000, 12), [3662, 3800, 3940], [44.76614, 46.28612, 47.87825],
-     [3808, 3941, 4076], [2862, 3011, 3167]),
+     [3808, 3941, 4076], [2861, 3010, 3166]),
 ]  # fmt: skip
 
 
@@ -33,6 +34,21 @@ def test_the_priors_agree_with_r_accrual(given, count, time, accelerated, hedgin
     assert elapsed + informative.days(n - m, R_QUANTILES, 1e-7) == pytest.approx(time, abs=1e-5)
     assert totals(models.accelerated(n, duration, m, elapsed)) == accelerated
     assert totals(models.hedging(n, duration, m, elapsed)) == hedging
+
+
+def test_hedging_is_exact_when_the_plan_has_failed():
+    """All the weight lies near P = 0, where steps of 0.001 put each quantile one too high."""
+
+    def over_confidence(function):
+        def weighted(p):
+            likelihood = stats.nbinom.pmf(1000, 5000 * p, 36 * p / (36 * p + 12))
+            return likelihood * function(5000 * p + 1000, (36 * p + 12) / (36 * p + 36))
+
+        return integrate.quad(weighted, 0, 1, points=[1e-3, 1e-2, 1e-1], epsabs=0, epsrel=1e-6)[0]
+
+    exact = over_confidence(lambda *law: stats.nbinom.sf(2010, *law))
+    exact /= over_confidence(lambda *law: 1)
+    assert models.hedging(5000, 36, 1000, 12).chance(2011, 24) == pytest.approx(exact, abs=1e-5)
 
 
 def test_poisson_gamma_counts_are_negative_binomial_and_times_beta_prime():

@@ -183,3 +183,13 @@ def test_rounds_report_milestones_and_earlier_forecasts_and_raise_the_stopping_r
     page = Path(second["reports"][0]).read_text(encoding="utf-8")
     assert "Pilot &lt;1&gt;" in page
     assert "1 of 1 held" in page
+
+
+def test_a_misspelled_group_is_an_error_rather_than_a_missed_milestone(trial):
+    trial.config["forecast"] = {
+        "milestones": [{"on": on(9), "count": 5, "group": {"sex": "Femal"}}]
+    }
+    trial.enroll(20)
+    outcome = trial.try_round(on(19))
+    assert outcome.status == 2
+    assert "no sex called Femal" in outcome.err
