@@ -1,21 +1,86 @@
-"""The flow of one round."""
+"""The flows. Prefect stores their parameters, logs and errors, so all are kept free of records."""
 
-from datetime import date
+from collections.abc import Callable
+from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
 
-from prefect import flow
+from prefect import flow, get_run_logger, runtime
 
-from monitor.errors import safe_error
+from flows.arrivals import input_stamps, wait_for_files
+from flows.notes import Attempt
+from monitor.alerts.failures import DeliveryError
+from monitor.config.file import load_config
+from monitor.errors import InputError, safe_error
 from monitor.results import RoundResult
-from monitor.rounds.round import run_round
+from monitor.rounds.upkeep import upkeep
 from tasks.stages import as_task
 
+P = ParamSpec("P")
+T = TypeVar("T")
 
-@flow(name="enrollwatch-round", persist_result=False)
+
+@flow(name="enrollwatch-round", persist_result=False, retries=0)
 def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
-    """Prefect stores a flow's parameters and errors, so both are kept free of records."""
+    """One round of a trial: ingest, assess, report and send. The cut-off defaults to today."""
     try:
-        return run_round(Path(folder), as_of, as_task)
+        result = _round(Path(folder), as_of)
+        get_run_logger().info("Round %d, cut-off %s.", result.round, result.as_of)
+        return result
     except Exception as error:
         failure = safe_error(error)
-    raise failure
+    # Raised out here and bare, since Prefect logs the whole chain of errors.
+    failure.__context__ = None
+    raise failure from None
+
+
+@flow(name="enrollwatch-upkeep", persist_result=False, retries=0)
+def upkeep_flow(folders: list[str]) -> None:
+    """Mail retries, reminders and heartbeats, for trials that `serve` does not look after."""
+    failures = []
+    for folder in folders:
+        try:
+            as_task(upkeep, Path(folder))
+        except Exception as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+
+
+def _round(folder: Path, as_of: date | None) -> RoundResult:
+    from monitor.rounds.round import run_round  # slow to import, and the agent never calls it
+
+    if not runtime.deployment.id:
+        return run_round(folder, as_of, as_task)
+
+    def run(stage: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        if stage.__name__ == "ingest":
+            return _on_whole_files(folder, lambda: as_task(stage, *args, **kwargs))
+        return as_task(stage, *args, **kwargs)
+
+    def note(failed: bool) -> None:
+        if as_of is None and folder.is_dir():
+            Attempt(started_at=started_at, failed=failed).write(folder)
+
+    started_at = datetime.now(UTC)
+    try:
+        result = run_round(folder, as_of, run)
+    except Exception as error:
+        note(failed=not isinstance(error, DeliveryError))  # upkeep retries the mail
+        raise
+    note(failed=False)
+    return result
+
+
+def _on_whole_files(folder: Path, read: Callable[[], Any]) -> Any:
+    """Nobody is there to see a half-written export, so wait, and read again if it changes."""
+    config = load_config(folder)
+    while True:
+        stamps = as_task(wait_for_files, folder, config)
+        try:
+            intake = read()
+            if input_stamps(folder, config) == stamps:
+                return intake
+        except InputError:
+            if input_stamps(folder, config) == stamps:
+                raise

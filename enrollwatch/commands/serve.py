@@ -1,0 +1,72 @@
+"""serve."""
+
+import logging
+import os
+import signal
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from enrollwatch.commands.shared import Args, Commands, add_command
+from monitor.errors import InputError
+
+log = logging.getLogger("enrollwatch")
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "serve", _serve, json=False)
+    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a trial folder")
+    parser.add_argument(
+        "--prefect-port",
+        type=int,
+        metavar="PORT",
+        help="the private Prefect server's port (default: 4200, or any free one if that is taken)",
+    )
+    parser.add_argument(
+        "--pool",
+        metavar="NAME",
+        help="leave the rounds to the workers of this work pool on the server at PREFECT_API_URL",
+    )
+
+
+def _serve(args: Args) -> None:
+    """Run rounds unattended: on schedule, when data changes, and on demand."""
+    from flows.notes import STATE, sole_agent
+    from flows.server import lasting_prefect_api
+
+    folders = list(dict.fromkeys(folder.resolve() for folder in args.folders))
+    _check(folders)
+    if args.pool and not os.environ.get("PREFECT_API_URL"):
+        raise InputError("--pool needs a shared Prefect server.", "Set PREFECT_API_URL.")
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as running:
+        for folder in folders:
+            running.enter_context(sole_agent(folder))
+        state = folders[0] / STATE
+        server = running.enter_context(lasting_prefect_api(state, args.prefect_port))
+        if server:
+            log.info("Starting a private Prefect server.")
+        from flows.agent import run_agent
+
+        if server:
+            server.wait()
+            log.info("Prefect UI: %s (password: see %s)", server.address, state / "prefect.env")
+        log.info("Serving. Stop with Ctrl-C.")
+        run_agent(folders, server, args.pool)
+    log.info("Stopped.")
+
+
+def _check(folders: list[Path]) -> None:
+    """Refuse a wrong path, or a start with nothing to serve. One broken trial stops no other."""
+    from monitor.config.file import FILE_NAME, load_config
+
+    broken = []
+    for folder in folders:
+        try:
+            load_config(folder)
+        except InputError as error:
+            if not (folder / FILE_NAME).is_file():
+                raise
+            broken.append(error)
+    if len(broken) == len(folders):
+        raise broken[0]
