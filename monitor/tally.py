@@ -169,12 +169,14 @@ class SourceState(Frozen):
 
 class Tally(Frozen):
     """`rejections` lists the first few of each source's rejected rows. `after_cutoff` counts
-    enrollments that the source dates after the cut-off, which are in no other count."""
+    enrollments that the source dates after the cut-off, which are in no other count. `undated`
+    counts people with no date at all, who are on record at any cut-off."""
 
     enrolled: int
     by_site: dict[str, int]
     without_site: int
     after_cutoff: int
+    undated: int
     cumulative: list[tuple[date, int]]
     months: list[Month]
     recent_days: int

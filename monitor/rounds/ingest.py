@@ -7,6 +7,7 @@ from pathlib import Path
 
 from monitor.config.file import Config
 from monitor.config.sources import SourceSettings
+from monitor.equity.nih import NIH_COLUMNS
 from monitor.errors import BlockedSourceError, InputError
 from monitor.records import KINDS, Reading
 from monitor.rounds.blocking import objection
@@ -95,10 +96,11 @@ def each_source(
     folder: Path, config: Config, documents: dict[str, Document]
 ) -> Iterator[tuple[str, Records]]:
     """One at a time, with the sites first so that the others spell them the same way."""
-    attributes = []
+    attributes, wanted = [], {}
     if config.equity:
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
-    wanted = {"enrollments": attributes, "candidates": attributes}
+        for_nih = [name for name in NIH_COLUMNS if name not in attributes]
+        wanted = {"enrollments": [*attributes, *for_nih], "candidates": attributes}
     if config.allocation:
         wanted["letters"] = list(config.allocation.features)
         wanted["candidates"] = [*attributes, *config.allocation.columns]

@@ -93,6 +93,15 @@ def test_each_kind_of_correction_is_named(trial):
     assert since["enrolled"] + since["restated"] + since["new"] == result["enrolled"] == 57
 
 
+def test_a_row_that_became_unreadable_is_not_called_removed(trial, inputs_of):
+    people = trial.enroll(10)
+    trial.round("2024-01-10")
+    people.loc[0, "enrolled_on"] = "2024-01"
+    trial.write("enrollments.csv", people)
+    restated = inputs_of(trial, "2024-01-11").tally.restatements[0]
+    assert restated.sentence == "Total: 9, was 10: one record removed or now unreadable."
+
+
 def test_rows_without_ids_are_restated_too(trial):
     trial.write("enrollments.csv", "enrolled_on,site,sex\n" + "2024-01-02,A,Male\n" * 9)
     trial.round("2024-01-09")
@@ -177,6 +186,24 @@ def test_every_past_round_is_reproduced_from_the_store_alone(stored_trial):
         result = trial.run("reproduce", number, "--json").json
         assert (result["round"], result["identical"]) == (number, True)
     assert trial.run("reproduce", 4).status == 2
+
+
+def test_rounds_that_propose_letters_are_reproduced(trial):
+    ids = [f"C{n}" for n in range(400)]
+    trial.write("candidates.csv", pd.DataFrame({"candidate_id": ids}))
+    trial.write("letters.csv", "candidate_id,mailed_on,envelope\n")
+    trial.write("responses.csv", "candidate_id,responded_on\n")
+    for source in ("candidates", "letters", "responses"):
+        trial.config["sources"][source] = {"file": f"{source}.csv"}
+    features = {"envelope": ["plain", "color"]}
+    trial.config["allocation"] = {"letters": 300, "cohorts": 3, "features": features}
+    assert trial.round("2024-01-01")["mailing"]
+    posted = pd.DataFrame({"candidate_id": ids[:100], "envelope": features["envelope"] * 50})
+    trial.write("letters.csv", posted.assign(mailed_on="2024-01-02"))
+    trial.write("responses.csv", posted[:9].assign(responded_on="2024-01-09"))
+    trial.round("2024-04-01")
+    for number in (1, 2):
+        assert trial.run("reproduce", number, "--json").json["differences"] == []
 
 
 def test_a_round_that_comes_out_differently_is_reported(trial, monkeypatch):

@@ -8,7 +8,7 @@ import pandas as pd
 from monitor.records import Snapshot
 from monitor.results import RoundResult
 from monitor.rounds.counts.labels import OTHER
-from monitor.tally import Count, Restatement, Since, SiteTally
+from monitor.tally import Count, Restatement, Since, SiteTally, SourceState
 from monitor.values import canonical
 
 # Each cause, for one record and for several.
@@ -17,6 +17,7 @@ _CAUSES = {
     "merged": ("duplicate merged", "duplicates merged"),
     "twin": ("possible duplicate removed", "possible duplicates removed"),
     "removed": ("record removed", "records removed"),
+    "unread": ("record removed or now unreadable", "records removed or now unreadable"),
     "cleared": ("no longer counted as enrolled", "no longer counted as enrolled"),
     "dated_in": ("moved in by a corrected date", "moved in by corrected dates"),
     "dated_out": ("moved out by a corrected date", "moved out by corrected dates"),
@@ -56,7 +57,9 @@ def since(earlier: RoundResult, snapshot: Snapshot, sites: list[SiteTally]) -> S
     )
 
 
-def restatements(earlier: Earlier, people: pd.DataFrame) -> list[Restatement]:
+def restatements(
+    earlier: Earlier, people: pd.DataFrame, sources: list[SourceState]
+) -> list[Restatement]:
     """Compare the two readings of the time up to the earlier cut-off, person by person."""
     cutoff = pd.Timestamp(earlier.result.as_of)
     groups = {d.attribute: d.groups for d in earlier.result.demographics if d.attribute in people}
@@ -64,12 +67,18 @@ def restatements(earlier: Earlier, people: pd.DataFrame) -> list[Restatement]:
     old, new = _keyed(earlier.people, people, facts)
     was, now = old[old["enrolled_on"] <= cutoff], new[new["enrolled_on"] <= cutoff]
     left, came = _left(was, new, facts), _came(now, old)
+    if _rejected(sources) > _rejected(earlier.result.sources):
+        left = left.replace(["removed", "twin"], "unread")
     before, after = _views(was, groups), _views(now, groups)
     return [
         restatement
         for by in before
         for restatement in _restated(by, before[by], after[by], left, came)
     ]
+
+
+def _rejected(sources: list[SourceState]) -> int:
+    return sum(state.rejected for state in sources if state.source == "enrollments")
 
 
 def _keyed(old: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> list[pd.DataFrame]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from monitor.config.trial import TrialSettings
 from monitor.equity.population import Population
-from monitor.records import Snapshot
+from monitor.records import KINDS, Snapshot
 from monitor.rounds.counts.changes import Earlier, restatements, since
 from monitor.rounds.counts.demographics import demographics, groups_of
 from monitor.rounds.counts.funnel import funnel, on_record, withdrawals
@@ -34,6 +34,7 @@ def count(
         by_site={site.site: site.enrolled for site in sites},
         without_site=enrolled["site"].eq("").sum(),
         after_cutoff=people["enrolled_on"].count() - len(enrolled),
+        undated=people[list(KINDS["enrollments"].dates)].isna().all(axis=1).sum(),
         cumulative=list(enrolled.groupby(enrolled["enrolled_on"].dt.date).size().cumsum().items()),
         months=calendar,
         recent_days=RECENT_DAYS,
@@ -43,7 +44,7 @@ def count(
         demographics=demographics(groups, labels, population),
         queries=[Count(label=check, count=count) for check, count in failed.sum().items()],
         since=since(earlier.result, snapshot, sites) if earlier else None,
-        restatements=restatements(earlier, people) if earlier else [],
+        restatements=restatements(earlier, people, sources) if earlier else [],
         protocol=plan[0],
         amendments=plan[1],
         sources=sources,
