@@ -78,9 +78,10 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
     previous = last
     if last and last.as_of == as_of:
         previous = rounds.latest_round(session, cutoffs[-1], number) if cutoffs else None
-    earlier = last and Earlier(
-        last, read_records(session, "enrollments", rounds.ingest_of(session, last.round))
-    )
+    earlier = None
+    if last:
+        read_in = rounds.ingest_of(session, last.round)
+        earlier = Earlier(last, read_records(session, "enrollments", read_in))
     tally = count(
         config.trial,
         snapshot,

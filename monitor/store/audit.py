@@ -25,6 +25,7 @@ def audit(
         action=action,
         detail=_storable(detail),
         seal=seal,
+        digest="",
     )
     entry.digest = _link(head.digest, entry)
     head.entries, head.digest = entry.id, entry.digest
