@@ -27,26 +27,28 @@ class Config(Settings):
     trial: TrialSettings = Field(description="The trial's name, target and dates.")
     sources: Sources = Field(description="Where the records come from.")
     forecast: ForecastSettings = Field(
-        ForecastSettings(), description="How the finish is forecast."
+        default=ForecastSettings(), description="How the finish is forecast."
     )
     equity: EquitySettings | None = Field(
-        None, description="The population that enrollment is compared with."
+        default=None, description="The population that enrollment is compared with."
     )
     allocation: AllocationSettings | None = Field(
-        None, description="The letters and their features, if the trial mails any."
+        default=None, description="The letters and their features, if the trial mails any."
     )
     mailing: MailingSettings = Field(
-        MailingSettings(), description="Who is mailed, and how many at a time."
+        default=MailingSettings(), description="Who is mailed, and how many at a time."
     )
     alerts: AlertSettings = Field(
-        AlertSettings(), description="When alerts are raised and repeated."
+        default=AlertSettings(), description="When alerts are raised and repeated."
     )
-    schedule: ScheduleSettings = Field(ScheduleSettings(), description="When `serve` runs a round.")
-    reports: ReportSettings = Field(ReportSettings(), description="What the reports show.")
+    schedule: ScheduleSettings = Field(
+        default=ScheduleSettings(), description="When `serve` runs a round."
+    )
+    reports: ReportSettings = Field(default=ReportSettings(), description="What the reports show.")
     email: EmailSettings = Field(
-        EmailSettings(), description="The mail server that sends messages."
+        default=EmailSettings(), description="The mail server that sends messages."
     )
-    recipients: list[Recipient] = Field([], description="Who receives alerts and reports.")
+    recipients: list[Recipient] = Field(default=[], description="Who receives alerts and reports.")
 
     @property
     def documents(self) -> list[Path]:

@@ -21,46 +21,58 @@ OneOrMore = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 
 
 class SourceSettings(Settings):
-    file: str | None = Field(None, description="A CSV, TSV, Excel or SAS transport file.")
+    file: str | None = Field(default=None, description="A CSV, TSV, Excel or SAS transport file.")
     sheets: OneOrMore | None = Field(
-        None, description="The sheets to read, if not all that have the same columns."
+        default=None, description="The sheets to read, if not all that have the same columns."
     )
     encoding: str | None = Field(
-        None, description="The file's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
+        default=None, description="The file's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
     )
-    dictionary: str | None = Field(None, description="The data dictionary of a REDCap export.")
+    dictionary: str | None = Field(
+        default=None, description="The data dictionary of a REDCap export."
+    )
     dispositions: str | None = Field(
-        None, description="The SDTM DS file that goes with a DM file of enrollments."
+        default=None, description="The SDTM DS file that goes with a DM file of enrollments."
     )
     url_env: str | None = Field(
-        None, description="The environment variable that holds a SQL database's URL."
+        default=None, description="The environment variable that holds a SQL database's URL."
     )
-    query: str | None = Field(None, description="The SELECT statement to run on that database.")
-    redcap_url: str | None = Field(None, description="The address of a REDCap server's API.")
+    query: str | None = Field(
+        default=None, description="The SELECT statement to run on that database."
+    )
+    redcap_url: str | None = Field(
+        default=None, description="The address of a REDCap server's API."
+    )
     token_env: str | None = Field(
-        None, description="The environment variable that holds the REDCap project's API token."
+        default=None,
+        description="The environment variable that holds the REDCap project's API token.",
     )
     batch_size: int = Field(
-        200, ge=1, le=5000, description="How many records to ask REDCap for at a time."
+        default=200, ge=1, le=5000, description="How many records to ask REDCap for at a time."
     )
     timeout_seconds: float = Field(
-        120, gt=0, le=3600, description="How long to wait for REDCap, PostgreSQL or SQLite."
+        default=120, gt=0, le=3600, description="How long to wait for REDCap, PostgreSQL or SQLite."
     )
-    columns: dict[str, str] = Field({}, description="The source's column for each of our names.")
+    columns: dict[str, str] = Field(
+        default={}, description="The source's column for each of our names."
+    )
     values: dict[str, dict[str, str]] = Field(
-        {}, description="For each of our columns, the label to use for each of the source's values."
+        default={},
+        description="For each of our columns, the label to use for each of the source's values.",
     )
     where: dict[str, OneOrMore] = Field(
-        {}, description="The values that the source's columns must have for a row to count."
+        default={}, description="The values that the source's columns must have for a row to count."
     )
     bands: dict[str, OneOrMore] = Field(
-        {}, description='The bands of each numeric attribute, such as "<18", "18-64" and "65+".'
+        default={},
+        description='The bands of each numeric attribute, such as "<18", "18-64" and "65+".',
     )
     date_format: str | None = Field(
-        None, description='How dates are written, such as "%d/%m/%Y", if the dates do not show it.'
+        default=None,
+        description='How dates are written, such as "%d/%m/%Y", if the dates do not show it.',
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, if the numbers do not show it."
+        default=None, description="The decimal mark, if the numbers do not show it."
     )
 
     @property
@@ -122,11 +134,19 @@ class SourceSettings(Settings):
 
 class Sources(Settings):
     enrollments: SourceSettings = Field(description="Who was screened and who enrolled.")
-    candidates: SourceSettings | None = Field(None, description="Who may be mailed.")
-    letters: SourceSettings | None = Field(None, description="The letters that were really posted.")
-    responses: SourceSettings | None = Field(None, description="The replies to those letters.")
-    do_not_contact: SourceSettings | None = Field(None, description="Who must never be mailed.")
-    sites: SourceSettings | None = Field(None, description="The sites, their dates and targets.")
+    candidates: SourceSettings | None = Field(default=None, description="Who may be mailed.")
+    letters: SourceSettings | None = Field(
+        default=None, description="The letters that were really posted."
+    )
+    responses: SourceSettings | None = Field(
+        default=None, description="The replies to those letters."
+    )
+    do_not_contact: SourceSettings | None = Field(
+        default=None, description="Who must never be mailed."
+    )
+    sites: SourceSettings | None = Field(
+        default=None, description="The sites, their dates and targets."
+    )
 
     @property
     def configured(self) -> dict[str, SourceSettings]:

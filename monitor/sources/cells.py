@@ -9,6 +9,8 @@ from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from monitor.values import canonical
 
@@ -25,6 +27,8 @@ def each_distinct(text: pd.Series, convert: Callable[[Any], Any], dtype: str = "
     """Convert each distinct value once, however many rows hold it."""
     codes, distinct = pd.factorize(text, use_na_sentinel=False)
     converted = pd.Series([convert(value) for value in distinct.tolist()], dtype=dtype)
+    if text.dtype == dtype and converted.equals(pd.Series(distinct)):
+        return text
     return converted.take(codes).set_axis(text.index)
 
 
@@ -48,8 +52,8 @@ def grid_of(rows: Iterable[Sequence[str]]) -> pd.DataFrame:
 
 
 def clean(text: pd.Series) -> pd.Series:
-    text = text.str.strip()
-    odd = text.str.contains(r"[^ -~]|^['=]")
+    odd = ~pc.ascii_is_printable(pa.array(text, pa.large_string())).to_numpy(zero_copy_only=False)
+    odd |= text.str.startswith((" ", "'", "=")).to_numpy() | text.str.endswith(" ").to_numpy()
     return text.mask(odd, each_distinct(text[odd], _clean)) if odd.any() else text
 
 

@@ -95,7 +95,7 @@ def _totals(body: pd.DataFrame) -> list[int]:
     """Rows that say Total, and otherwise hold numbers alone."""
     labeled = pd.Series(False, body.index)
     for column in body.columns[:5]:
-        labeled |= body[column].str.fullmatch(_TOTAL)
+        labeled |= body[column].str.lower().str.contains("total", regex=False)
     return [
         row
         for row, *cells in body[labeled].itertuples()

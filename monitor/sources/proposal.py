@@ -114,7 +114,7 @@ def _guess_columns(origin: Origin, settings: SourceSettings) -> dict[str, str]:
         field = re.split(r"___|\(choice=", header)[0].strip()
         names[column if "#" in column and field == header else field] = []
     automatic = map_columns("enrollments", settings, origin, [])
-    columns = {name: automatic[name] for name in ("participant_id", "site") if name in automatic}
+    columns = {name: c for name, c in automatic.items() if name in ("participant_id", "site")}
     if columns.get("site") == "sheet" and _find(_TEXTS["site"], names):
         del columns["site"]
     for name, patterns in (_TEXTS | _DATES).items():
