@@ -39,14 +39,16 @@ def advance(
             min(settings.settle_days, 1) if alert.is_problem else settings.settle_days
         )
         if newest[key] != alert.id:
-            pass
-        elif key not in found:
+            after.append(alert)
+            continue
+        ended = alert.resolved_on
+        if key not in found:
             alert = _clear(alert, when, settle) if _is_clear(alert, reviews) else alert
-        elif alert.resolved_on is None:
+        elif ended is None:
             alert = _update(alert, found.pop(key), when)
         elif alert.dismissed and not _is_worse(found[key], alert):
             alert = alert.replace(**_wording(found.pop(key)))
-        elif alert.dismissed or alert.announce_on or when.on < alert.resolved_on + settle:
+        elif alert.dismissed or alert.announce_on or when.on < ended + settle:
             alert = _return(alert, found.pop(key), when)
         after.append(alert)
     for finding in found.values():
