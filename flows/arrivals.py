@@ -24,7 +24,7 @@ def input_stamps(folder: Path, config: Config) -> Stamps:
     """A stamp for each file that a round reads. One that is missing has none."""
     sources = [file for source in config.sources.configured.values() for file in source.files]
     stamps = {}
-    for name in (FILE_NAME, *config.documents, *sources):
+    for name in (FILE_NAME, *map(str, config.documents), *sources):
         with suppress(OSError):
             status = (folder / name).stat()
             # A copy may keep the original's modification time, but not its change time.

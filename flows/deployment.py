@@ -10,7 +10,7 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.events import DeploymentEventTrigger, Event
+from prefect.events import DeploymentEventTrigger, Event, Resource
 from prefect.exceptions import ObjectNotFound
 
 from flows import NO_CALLING_HOME
@@ -75,7 +75,7 @@ def register(
 
 def announce_change(client: SyncPrefectClient, folder: Path) -> None:
     """Unlike Prefect's `emit_event`, this fails when the event does not arrive."""
-    event = Event(event=CHANGED, resource={"prefect.resource.id": resource_id(folder)})
+    event = Event(event=CHANGED, resource=Resource({"prefect.resource.id": resource_id(folder)}))
     client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
 

@@ -17,7 +17,7 @@ from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
 from prefect.client.schemas.responses import FlowRunResponse, SetStateStatus
 from prefect.flow_engine import load_flow_run, run_flow
-from prefect.states import Cancelled, Crashed, Pending
+from prefect.states import Cancelled, Crashed, Pending, State
 
 from flows.child import Child
 from flows.round import round_flow
@@ -66,7 +66,7 @@ class Runs:
         for other in due:
             same = other.deployment_id == run.deployment_id and other.parameters == run.parameters
             if same and other.id != run.id:
-                merged = Cancelled(name="Merged", message=f"Merged into {run.name}.")
+                merged: State[None] = Cancelled(name="Merged", message=f"Merged into {run.name}.")
                 self._client.set_flow_run_state(other.id, merged, force=True)
 
     def _collect(self) -> None:
@@ -94,7 +94,7 @@ class Runs:
                 state=filters.FlowRunFilterState(type=unfinished),
             )
         ):
-            crashed = Crashed(message="Its process ended before the round did.")
+            crashed: State[None] = Crashed(message="Its process ended before the round did.")
             self._client.set_flow_run_state(run.id, crashed, force=True)
 
 

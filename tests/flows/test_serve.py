@@ -35,6 +35,15 @@ def alert_states(trial, kind):
     return [alert.state for alert in latest(trial.path).alerts if alert.kind == kind]
 
 
+@pytest.fixture
+def beside_a_broken_trial(served):
+    served.other.write("trial.toml", "[trial")
+    eventually(lambda: mail_about(served.mail, "not valid TOML"))
+    yield
+    served.other.save()
+
+
+@pytest.mark.usefixtures("beside_a_broken_trial")
 def test_dropped_in_data_alerts_the_board_and_half_of_it_is_never_read(served, trial):
     people = trial.enroll(150, female_every=15).assign(name="MARKER-name")
     export = people.assign(participant_id="MARKER-" + people.participant_id).to_csv(index=False)
@@ -65,10 +74,8 @@ def test_a_burst_of_events_from_another_system_makes_one_round(served):
     assert (latest(other.path).round, latest(other.path).enrolled) == (2, 20)
 
 
-def test_a_broken_trial_toml_is_reported_and_its_new_schedule_then_fires(served):
+def test_a_schedule_that_is_edited_in_fires(served):
     other, api = served.other, served.api
-    other.write("trial.toml", "[trial")
-    eventually(lambda: mail_about(served.mail, "not valid TOML"))
     other.enroll(30)
     other.config["schedule"]["cron"] = "* * * * *"
     other.save()
