@@ -15,6 +15,7 @@ _ARM = re.compile(
     r"(arm(cd|ud|code|name)?|(treatment|trt|tx)(arm|group|grp|code|assignment|allocation)?)"
     r"|trt\d*[pa]n?|(rand|randomi[sz]ation|randomi[sz]ed)group|allocation"
 )
+_NO_SITE = re.compile(r"(?i)sheet ?\d+|20\d\d(-\d\d)?")
 _CONTACT = re.compile(
     r"(first|last|full|sur|given|family|patient|participant)?name|name(first|last)"
     r"|(street|home|postal|email)?address\d?|street|email|(tele)?phone(number)?\d?|ssn"
@@ -61,7 +62,8 @@ def map_columns(
             columns["participant_id"] = record
         if table.has(SITE):
             columns["site"] = SITE
-    if "site" in kind.texts and len(table.sheets) > 1:
+    named_for_sites = not any(_NO_SITE.fullmatch(sheet) for sheet in table.sheets)
+    if "site" in kind.texts and len(table.sheets) > 1 and named_for_sites:
         columns.setdefault("site", "sheet")
     named = (*kind.columns, *wanted, *settings.values)
     columns |= {name: name for name in named if table.has(name) or checkbox_columns(table, name)}

@@ -130,7 +130,7 @@ def _valid_records(
     frame = frame.drop(index=list(faults.rejected)) if faults.rejected else frame
     faults.doubts = [doubt for doubt in faults.doubts if doubt[0] not in faults.rejected]
     if kind.key and kind.key in frame:
-        frame = _one_for_each_id(kind, frame, person is not None, faults)
+        frame = _one_for_each_id(kind, frame, person, faults)
     if is_people and settings.where:
         undated = frame.index[frame["enrolled_on"].isna() & counted[frame.index]]
         faults.add("enrolled_on", pd.Series("blank, so not enrolled", undated), reject=False)
@@ -151,19 +151,18 @@ def _counted(
 
 
 def _one_for_each_id(
-    kind: RecordKind, frame: pd.DataFrame, merge: bool, faults: _Faults
+    kind: RecordKind, frame: pd.DataFrame, person: pd.Series | None, faults: _Faults
 ) -> pd.DataFrame:
+    if person is not None:
+        frame, conflicts = merge_rows(frame, person[frame.index])
+        for name, rows in conflicts.items():
+            outcome = "the earliest is used" if name in kind.dates else "it is taken as unknown"
+            reason = f"conflicts with another row of the same record, so {outcome}"
+            faults.add(name, pd.Series(reason, rows), reject=name == "enrolled_on")
     key = str(kind.key)
-    if not merge:
-        repeats = repeated_rows(frame, key, [flag for flag in kind.flags if flag in frame])
-        faults.add(key, pd.Series("repeats the ID of another row", repeats), reject=True)
-        return frame.drop(index=repeats) if len(repeats) else frame
-    frame, conflicts = merge_rows(frame, key)
-    for name, rows in conflicts.items():
-        outcome = "the earliest is used" if name in kind.dates else "it is taken as unknown"
-        reason = f"conflicts with another row of the same record, so {outcome}"
-        faults.add(name, pd.Series(reason, rows), reject=name == "enrolled_on")
-    return frame
+    repeats = repeated_rows(frame, key, [flag for flag in kind.flags if flag in frame])
+    faults.add(key, pd.Series("repeats the ID of another row", repeats), reject=True)
+    return frame.drop(index=repeats) if len(repeats) else frame
 
 
 def _check_variety(

@@ -67,9 +67,13 @@ def record_column(table: Table, dictionary: Dictionary) -> str | None:
     if dictionary:
         first = next(iter(dictionary))
         return first if table.has(first) else None
-    if any(table.has(name) or table.has(label) for name, label in _OWN_COLUMNS.items()):
-        return "record_id" if table.has("record_id") else table.columns[0]
-    return None
+    if not any(table.has(name) for name in _OWN_COLUMNS):
+        return None
+    if table.has("record_id"):
+        return "record_id"
+    # REDCap puts the ID first, but a log of recruitment events may have an Event Name too.
+    first = table.columns[0]
+    return first if re.search(r"(id|no|num|number|record|subject)$", header_key(first)) else None
 
 
 def use_field_names(table: Table, dictionary: Dictionary) -> tuple[Table, bool]:

@@ -3,13 +3,13 @@
 import pandas as pd
 
 
-def merge_rows(frame: pd.DataFrame, key: str) -> tuple[pd.DataFrame, dict[str, pd.Index]]:
+def merge_rows(frame: pd.DataFrame, record: pd.Series) -> tuple[pd.DataFrame, dict[str, pd.Index]]:
     """Join each person's rows, and list by column the rows that conflict with another.
 
     Of dates that conflict the earliest is kept, of flags a yes, and of anything else nothing.
     """
-    person = frame.index.to_series().groupby(frame[key]).transform("first")
-    person = person.where(frame[key].ne(""), frame.index.to_series())
+    person = frame.index.to_series().groupby(record).transform("first")
+    person = person.where(record.ne(""), frame.index.to_series())
     merged, conflicts = {}, {}
     for name, values in frame.items():
         is_text = values.dtype == "str"

@@ -59,6 +59,8 @@ class Table:
             return each_distinct(self.frame.index.to_series() // _ROWS_A_SHEET, self._sheet)
         if not matches:
             listed = [self.headers.get(name, name) for name in self.columns[:_COLUMNS_LISTED]]
+            # A file with no header has a record in its place.
+            listed = ["..." if re.search(r"\d{3}", header) else header for header in listed]
             raise InputError(
                 f"{self.name} has no column {column}.",
                 f"Add it, or rename or map one of these: {', '.join(listed)}.",

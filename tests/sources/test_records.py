@@ -40,6 +40,16 @@ def test_equal_rows_without_an_id_are_different_people(read):
     assert (len(records.frame), records.rejections) == (3, [])
 
 
+def test_a_column_named_event_name_does_not_merge_people(read):
+    assert len(read("enrolled_on,Event name\n" + "2024-01-01,Health fair\n" * 3).frame) == 3
+
+
+def test_a_list_with_no_header_is_refused_without_quoting_its_first_id(read):
+    with pytest.raises(InputError, match="no column candidate_id") as refusal:
+        read("C1001\nC1002\n", "do_not_contact")
+    assert "C1001" not in str(refusal.value)
+
+
 def test_unmapped_columns_are_not_read(read):
     frame = read("enrolled_on,ARM,last_name,race\n2024-01-01,Placebo,Lee,Asian\n").frame
     assert not {"Placebo", "Lee", "Asian"} & set(frame.iloc[0])
@@ -239,6 +249,24 @@ def test_the_order_of_rows_changes_no_record(read, rows, last):
         return sorted(found.frame.to_csv(index=False).splitlines()), len(found.rejections)
 
     assert records(rows) == records(rows[::-1])
+
+
+def test_a_site_and_a_reason_with_nobody_show_their_zero(trial):
+    del trial.config["equity"]
+    trial.write(
+        "enrollments.csv",
+        "site,screened_on,enrolled_on,loss_reason\nA,2024-01-01,2024-01-02,\nB,2024-01-01,,1\n",
+    )
+    trial.config["sources"]["enrollments"]["values"] = {
+        "site": {"A": "North", "B": "South"},
+        "loss_reason": {"1": "Too young", "2": "Declined"},
+    }
+    trial.write("sites.csv", "site\nNorth\nWest\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    result = trial.round("2024-01-10")
+    assert result["by_site"] == {"North": 1, "South": 0, "West": 0}
+    reasons = {r["label"]: r["count"] for step in result["funnel"] for r in step["reasons"]}
+    assert reasons.items() >= {"Too young": 1, "Declined": 0}.items()
 
 
 def test_a_fingerprint_follows_every_file_of_a_source(tmp_path):

@@ -94,6 +94,13 @@ def test_values_that_conflict_are_reported_and_the_person_is_kept(tmp_path):
     assert "conflicts" in records.warnings[0].reason
 
 
+def test_rows_are_merged_by_record_when_another_field_is_the_id(tmp_path):
+    records = read(
+        tmp_path, RAW, columns={"participant_id": "screened", "enrolled_on": "consented"}
+    )
+    assert (len(records.frame), records.frame["enrolled_on"].count()) == (3, 2)
+
+
 def test_a_code_is_never_guessed(tmp_path):
     with pytest.raises(InputError, match="race___1 means"):
         read(tmp_path, RAW, dictionary=None)
