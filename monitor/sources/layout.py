@@ -27,12 +27,15 @@ _REMARK = re.compile(r"# .*|```|\(\d+ rows?( affected)?\)|\w[\w ]*: .+|\S+( \S+)
 
 @dataclass(frozen=True, repr=False)
 class Layout:
-    """`body` keeps the grid's numbered columns, and `headers` names those that have a name."""
+    """`body` keeps the grid's numbered columns, and `headers` names those that have a name.
 
-    header_row: int
+    The header is `sure` if it holds a name that is expected or is one of ours.
+    """
+
     headers: dict[int, str]
     body: pd.DataFrame
     skipped: list[int]
+    sure: bool
 
 
 def header_key(header: str) -> str:
@@ -64,14 +67,16 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     if len(body) and all(_UNIT.fullmatch(cell) for cell in body.iloc[0]):
         extra = sorted({body.index[0], *extra})
     above = [row for row in head if row < header_row]
-    return Layout(header_row, headers, body.drop(index=extra) if extra else body, above + extra)
+    body = body.drop(index=extra) if extra else body
+    sure = any(familiar(headers.values(), expected))
+    return Layout(headers, body, above + extra, sure)
 
 
-def require_header(name: str, layout: Layout, expected: Collection[str]) -> None:
-    """Refuse a first record in place of a header, before any message lists it as columns."""
+def require_header(name: str, layout: Layout) -> None:
+    """Refuse a first record in place of a header."""
     headers = list(layout.headers.values())
     values = sum(not _is_name(header) for header in headers)
-    if values > len(headers) / 20 and not any(familiar(headers, expected)):
+    if values > len(headers) / 20 and not layout.sure:
         raise InputError(f"{name} has no header row.", "Add a row of column names at the top.")
 
 

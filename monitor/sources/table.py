@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import pandas as pd
@@ -45,6 +46,7 @@ class Table:
     separator: str = ""
     decimal: str | None = None
     date_format: str | None = None
+    sure_header: bool = True
 
     @property
     def columns(self) -> list[str]:
@@ -58,13 +60,7 @@ class Table:
         if not matches and canonical(column) == "sheet" and self.sheets:
             return each_distinct(self.frame.index.to_series() // _ROWS_A_SHEET, self._sheet)
         if not matches:
-            listed = [self.headers.get(name, name) for name in self.columns[:_COLUMNS_LISTED]]
-            # A file with no header has a record in its place.
-            listed = ["..." if re.search(r"\d{3}", header) else header for header in listed]
-            raise InputError(
-                f"{self.name} has no column {column}.",
-                f"Add it, or rename or map one of these: {', '.join(listed)}.",
-            )
+            raise InputError(f"{self.name} has no column {column}.", self._alternatives(column))
         if not all(self.frame[other].equals(self.frame[matches[0]]) for other in matches[1:]):
             raise InputError(
                 f"{self.name} has {len(matches)} columns named {column}.",
@@ -127,6 +123,15 @@ class Table:
         sheet, row = divmod(int(index), _ROWS_A_SHEET)
         return row, f"{column} of sheet {self._sheet(sheet)}" if len(self.sheets) > 1 else column
 
+    def _alternatives(self, column: str) -> str:
+        """A file with no header has a record in its place, which must not be quoted."""
+        if self.sure_header:
+            listed = [self.headers.get(name, name) for name in self.columns[:_COLUMNS_LISTED]]
+            return f"Add it, or rename or map one of these: {', '.join(listed)}."
+        close = get_close_matches(canonical(column), self.columns, n=1, cutoff=0.8)
+        guess = f" Is it {close[0]}?" if close else ""
+        return f"Check that the file has a header row, then add, rename or map the column.{guess}"
+
     def _sheet(self, position: int) -> str:
         return self.sheets[position]
 
@@ -177,7 +182,7 @@ def open_table(
     layout = find_layout(text.grid, expected)
     if not layout:
         raise _empty(name)
-    require_header(name, layout, expected)
+    require_header(name, layout)
     body, width = layout.body, max(layout.headers) + 1
     overflows = body.index[body.iloc[:, width:].ne("").any(axis=1)]
     broken = dict.fromkeys(overflows, "more cells than the header (is a separator unquoted?)")
@@ -196,7 +201,7 @@ def table_of(name: str, frame: pd.DataFrame, first_row: int = 1) -> Table:
     ]
     headers = dict(enumerate(map(str, frame.columns)))
     body = pd.DataFrame(dict(enumerate(columns)), index=frame.index)
-    layout = Layout(0, headers, body[body.ne("").any(axis=1)], [])
+    layout = Layout(headers, body[body.ne("").any(axis=1)], [], sure=True)
     return replace(_from_layout(name, layout), decimal=".")
 
 
@@ -213,6 +218,7 @@ def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
         layout.body[list(layout.headers)].set_axis(names, axis=1),
         dict(zip(names, layout.headers.values(), strict=True)),
         notes=(note,) if skipped else (),
+        sure_header=layout.sure,
     )
 
 
@@ -226,7 +232,7 @@ def _from_workbook(
     if not tables:
         raise _empty(name)
     sheets = choose_sheets(name, {s: t.frame for s, t in tables.items()}, expected, chosen)
-    require_header(name, layouts[sheets[0]], expected)
+    require_header(name, layouts[sheets[0]])
     parts = [tables[sheet] for sheet in sheets]
     frame = pd.concat(
         part.frame.set_axis(part.frame.index + n * _ROWS_A_SHEET) for n, part in enumerate(parts)
@@ -236,7 +242,8 @@ def _from_workbook(
     if others := [sheet for sheet in tables if sheet not in sheets]:
         notes.append(f"Sheets not read: {', '.join(others)}.")
     headers = {column: header for part in parts for column, header in part.headers.items()}
-    return Table(name, frame.fillna(""), headers, tuple(sheets), notes=tuple(notes), decimal=".")
+    table = replace(parts[0], frame=frame.fillna(""), headers=headers, decimal=".")
+    return replace(table, sheets=tuple(sheets), notes=tuple(notes))
 
 
 def _empty(name: str) -> BlockedSourceError:

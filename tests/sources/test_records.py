@@ -44,10 +44,11 @@ def test_a_column_named_event_name_does_not_merge_people(read):
     assert len(read("enrolled_on,Event name\n" + "2024-01-01,Health fair\n" * 3).frame) == 3
 
 
-def test_a_list_with_no_header_is_refused_without_quoting_its_first_id(read):
-    with pytest.raises(InputError, match="no column candidate_id") as refusal:
-        read("C1001\nC1002\n", "do_not_contact")
-    assert "C1001" not in str(refusal.value)
+@pytest.mark.parametrize("content", ["Lee\nWu\n", "Wu,2024-01-01,Drug\nLee,soon,Placebo\n"])
+def test_a_file_with_no_header_is_refused_without_quoting_a_record(read, content):
+    with pytest.raises(InputError, match="header row") as refusal:
+        read(content, "do_not_contact")
+    assert "lee" not in str(refusal.value).lower()
 
 
 def test_unmapped_columns_are_not_read(read):
