@@ -23,6 +23,8 @@ from monitor.config.allocation import LearnerName
 
 FOLDS = 10
 _TINY = 1e-6
+# The hierarchical model's least weight: on few replies, a learner can win the folds by luck.
+_ANCHOR = 0.5
 _threads = cache(ThreadpoolController)
 
 
@@ -115,9 +117,10 @@ def tuned_ensemble(
     scales = np.tile(posterior.scales, (FOLDS, 1))
     modes = find_modes(terms, scales, train.sent[:, None], train.responded[:, None])
     loss = test.loss(expit(modes.levels + modes.effects))
-    spread = dict(zip(("main", "pair", "own"), posterior.scales, strict=True))
+    spread = dict(zip(("main", "pair", "own"), posterior.scales, strict=False))
     fits = [Fit("hierarchical", spread, rates, loss), *cross_validate(names, design, counts, seed)]
-    weights = weigh(fits, counts)
+    weights = weigh(fits, counts) * (1 - _ANCHOR)
+    weights[0] += _ANCHOR
     return weights @ [fit.rates for fit in fits], score(fits, weights)
 
 

@@ -14,7 +14,7 @@ from scipy.special import logit
 
 from monitor.allocation.terms import Terms
 
-_LEVEL_SD = 2.0
+_COMMON_LEVEL_SD = 2.0
 _LONGEST_STEP, _TOLERANCE, _MOST_STEPS = 1.5, 1e-3, 60
 # A fit this far behind the best in log evidence has no weight, and is not refined.
 _HOPELESS = 12
@@ -61,7 +61,7 @@ def find_modes(
     responded: np.ndarray,
     offset: np.ndarray | None = None,
 ) -> Modes:
-    """Each row of `scales` is the prior spread of main effects, pairs and own effects.
+    """Each row of `scales` is the prior spread of main effects, pairs, own effects and levels.
 
     The counts are strata by plans. With a first axis more, each fit has data of its own.
     """
@@ -69,16 +69,17 @@ def find_modes(
     columns, fits, (strata, plans) = terms.columns, len(scales), sent.shape[-2:]
     offset = np.zeros(plans) if offset is None else offset
     sent, responded = (np.broadcast_to(x, (fits, strata, plans)) for x in (sent, responded))
-    center = logit((responded.sum(axis=2) + 0.5) / (sent.sum(axis=2) + 1))
-    spread = np.hstack([np.full((fits, strata), _LEVEL_SD), scales[:, terms.is_pair.astype(int)]])
-    start = np.hstack([center, np.zeros((fits, columns.shape[1]))])
+    start, center = np.zeros((2, fits, strata + columns.shape[1]))
+    start[:, :strata] = logit((responded.sum(axis=2) + 0.5) / (sent.sum(axis=2) + 1))
+    center[:, :strata] = logit((responded.sum((1, 2)) + 0.5) / (sent.sum((1, 2)) + 1))[:, None]
+    prior = _prior_precision(terms, scales, strata)
+    volume = np.linalg.slogdet(prior)[1]
     studies = np.pad(terms.studies, ((0, 0), (strata, 0)))
-    prior = np.eye(start.shape[1]) / spread[:, None, :] ** 2 + studies.T @ studies
-    own_prior = scales[:, 2:] ** -2.0
+    own_prior = scales[:, 2:3] ** -2.0
     modes = Modes(
         terms=terms,
         offset=offset,
-        shared=start.copy(),
+        shared=start,
         own=np.zeros((fits, plans)),
         evidence=np.zeros(fits),
         precision=prior.copy(),
@@ -94,12 +95,14 @@ def find_modes(
         weights, errors = expected / (1 + odds), y - expected
         by_plan = weights.sum(axis=1)
         diagonal = by_plan + own_prior[live]
-        precision = prior[live] + _information(columns, weights, by_plan, diagonal)
+        precision = _information(columns, weights, by_plan, diagonal)
+        precision += prior[live] + studies.T @ studies
 
-        distance = (shared - start[live]) / spread[live]
+        distance = shared - center[live]
+        pull = (prior[live] @ distance[..., None])[..., 0]
         misfit = terms.findings - shared @ studies.T
         own_slope = errors.sum(axis=1) - own * own_prior[live]
-        slope = _onto_shared(columns, errors) - distance / spread[live] + misfit @ studies
+        slope = _onto_shared(columns, errors) - pull + misfit @ studies
         reduced = slope - _onto_shared(columns, weights * (own_slope / diagonal)[:, None, :])
         step = np.linalg.solve(precision, reduced[..., None])[..., 0]
         term_step = step[:, strata:] @ columns.T
@@ -108,7 +111,7 @@ def find_modes(
 
         likelihood = (y.sum(axis=2) * shared[:, :strata]).sum(axis=1)
         likelihood += (y.sum(axis=1) * effects).sum(axis=1) - (n * np.log1p(odds)).sum(axis=(1, 2))
-        penalty = (distance**2 + 2 * np.log(spread[live])).sum(axis=1) + (misfit**2).sum(axis=1)
+        penalty = (distance * pull).sum(axis=1) - volume[live] + (misfit**2).sum(axis=1)
         penalty += (own**2 * own_prior[live] + np.log(diagonal / own_prior[live])).sum(axis=1)
         modes.evidence[live] = likelihood - (penalty + np.linalg.slogdet(precision)[1]) / 2
         modes.precision[live], modes.weights[live] = precision, weights
@@ -125,6 +128,15 @@ def find_modes(
         if not (live := live[going]).size:
             break
     return modes
+
+
+def _prior_precision(terms: Terms, scales: np.ndarray, strata: int) -> np.ndarray:
+    """The levels scatter around a common one, of which little is known beforehand."""
+    spread = scales[:, [3] * strata + list(terms.is_pair.astype(int))]
+    precision = np.eye(spread.shape[1]) / spread[:, None, :] ** 2
+    variance = scales[:, 3, None, None] ** 2
+    precision[:, :strata, :strata] -= 1 / (variance * (strata + variance / _COMMON_LEVEL_SD**2))
+    return precision
 
 
 def _onto_shared(columns: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -14,9 +14,10 @@ from monitor.allocation.terms import Terms
 
 DRAWS = 2000
 # Prior standard deviations on the logit scale, each combination equally likely beforehand.
-_MAIN_SCALES = (0.02, 0.08, 0.2, 0.5)
-_PAIR_SCALES = (0.01, 0.07, 0.2)
-_OWN_SCALES = (0.01, 0.04, 0.12, 0.3, 0.55, 1.0)
+# Pairs are kept smaller than main effects, or a few replies would pass for a pattern of them.
+_MAIN_AND_PAIR_SCALES = ((0.03, 0.01), (0.12, 0.01), (0.12, 0.05), (0.4, 0.02), (0.4, 0.15))
+_OWN_SCALES = (0.01, 0.04, 0.12, 0.25, 0.5, 1.0)
+_LEVEL_SCALES = (0.03, 0.25, 1.5)
 _NO_DIFFERENCE = (1e-4, 1e-4, 1e-4)
 # A group is expected to be much like the whole: a scale larger by this is e times less likely.
 _DEPARTURE = 0.1
@@ -50,13 +51,15 @@ def fit_posterior(
     terms: Terms, history: History, random: np.random.Generator, around: np.ndarray | None = None
 ) -> Posterior:
     """`around` gives effects to shrink toward, for a part of the letters that may depart."""
-    main = _MAIN_SCALES if terms.is_pair.size else _MAIN_SCALES[:1]
-    pair = _PAIR_SCALES if terms.is_pair.any() else _PAIR_SCALES[:1]
-    scales = np.array([_NO_DIFFERENCE, *product(main, pair, _OWN_SCALES)])
+    features = _MAIN_AND_PAIR_SCALES if terms.is_pair.size else _MAIN_AND_PAIR_SCALES[:1]
+    level = _LEVEL_SCALES if len(history.sent) > 1 else _LEVEL_SCALES[:1]
+    nulls = [(*_NO_DIFFERENCE, scale) for scale in level]
+    rivals = [(*both, *rest) for both, *rest in product(features, _OWN_SCALES, level)]
+    scales = np.array([*nulls, *rivals])
     modes = find_modes(terms, scales, history.sent, history.responded, around)
-    rivals = len(scales) - 1
-    plausibility = 0 if around is None else -scales[1:].sum(axis=1) / _DEPARTURE
-    weights = np.append(0, softmax(modes.evidence[1:] + plausibility))
+    null, evidence = np.split(modes.evidence, [len(nulls)])
+    plausibility = 0 if around is None else -scales[len(nulls) :, :3].sum(axis=1) / _DEPARTURE
+    weights = np.append(np.zeros(len(nulls)), softmax(evidence + plausibility))
     draws = [
         modes.draw(fit, size, random) for fit, size in enumerate(apportion(DRAWS, weights)) if size
     ]
@@ -67,5 +70,5 @@ def fit_posterior(
         effect_draws=effect_draws,
         level_draws=level_draws,
         scales=scales[weights.argmax()],
-        log_bayes_factor=float(logsumexp(modes.evidence[1:] - modes.evidence[0], b=1 / rivals)),
+        log_bayes_factor=float(logsumexp(evidence) - logsumexp(null, b=len(evidence) / len(null))),
     )

@@ -12,7 +12,7 @@ from monitor.config.allocation import PolicySettings
 
 # With a handful of cohorts there is little time to use what exploring finds, so draws are
 # pulled toward their mean before the best is picked.
-_TEMPER = 0.4
+_TEMPER = 0.35
 _EVENLY = 0.02
 _LEADER_AT_MOST = 0.9
 # As parts of an even share.
@@ -61,7 +61,9 @@ class Belief:
 
     def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
         """Shares while learning goes on. Every open plan is considered afresh each time."""
-        even, shares = 1 / self.open.sum(), self._wins(_TEMPER)
+        # The root spreads the letters: a cohort piled on its favorite would teach little.
+        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(_TEMPER))
+        shares /= shares.sum()
         if settings.policy == "ensemble":
             kept = self.chance_best >= _CHANCE_TO_STAY * even
             kept[self.open] |= best_cluster(self.rates[self.open], settings.pruning)

@@ -40,9 +40,9 @@ def run_replicates(
             return _run_rest(trial, [], replicates, seed, jobs=-1)
     # The first replicate also pays for imports, so the second is the one to time.
     results = _run_batch(trial, seed, range(1))
-    started = time.perf_counter()
+    started = time.process_time()
     results += _run_batch(trial, seed, range(1, min(2, replicates)))
-    long = (time.perf_counter() - started) * (replicates - 2) > _WORTH_WORKERS_SECONDS
+    long = (time.process_time() - started) * (replicates - 2) > _WORTH_WORKERS_SECONDS
     return _run_rest(trial, results, replicates, seed, jobs=-1 if long else 1)
 
 

@@ -1,20 +1,11 @@
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 from monitor.errors import InputError
 from monitor.simulation import replicates
 from monitor.simulation.replicates import run_replicates
 
 draw = np.random.Generator.random
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as local:
-        yield local.scheduler_address
 
 
 def test_a_replicate_depends_on_its_seed_and_number_alone():
