@@ -36,7 +36,7 @@ def estimate(
     if not (waiting and closed.any()):
         closed[:] = True
     level = posterior.level(history, closed)
-    belief = Belief.of(posterior, level + posterior.effects, history.sent.sum(axis=0), plans.open)
+    belief = Belief.of(posterior, level + posterior.effects, history, plans.open)
     weights = closed * (history.responded.sum(axis=1) + 0.5)
     level_errors = (posterior.level_draws - posterior.levels) @ weights / weights.sum()
     draws = belief.logits + belief.errors + level_errors[:, None]

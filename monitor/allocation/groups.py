@@ -1,7 +1,7 @@
 """Shares for a part of the letters, such as one group's, pooled toward the overall result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,6 @@ def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> 
     around = overall.logits - overall.logits.mean()
     posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng([seed, 1]), around)
     logits = posterior.level(history) + posterior.effects
-    own = Belief.of(posterior, logits, history.sent.sum(axis=0), plans.open)
-    belief = Belief(own.logits, own.errors + overall.errors, own.open, own.ties)
+    own = Belief.of(posterior, logits, history, plans.open)
+    belief = replace(own, errors=own.errors + overall.errors, temper=overall.temper)
     return Part(history, belief, posterior.differ)

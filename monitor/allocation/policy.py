@@ -100,7 +100,7 @@ def _forced_stop(plans: Plans, stage: Stage) -> Stop | None:
 def _believe(
     plans: Plans, history: History, settings: PolicySettings, seed: int
 ) -> tuple[Belief, list[LearnerScore]]:
-    terms, sent = Terms.of(plans, settings.priors), history.sent.sum(axis=0)
+    terms = Terms.of(plans, settings.priors)
     if not history.informative:  # the earlier studies speak alone
         history = History(*np.zeros((2, 1, len(plans))), cohort=np.ones(1))
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))
@@ -110,7 +110,7 @@ def _believe(
         names = learners_of(settings)
         rates, learners = tuned_ensemble(names, plans.design, terms, history, posterior, seed)
         logits = logit(rates)
-    return Belief.of(posterior, logits, sent, plans.open), learners
+    return Belief.of(posterior, logits, history, plans.open), learners
 
 
 def _as_published(

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from monitor.allocation.history import History
 from monitor.allocation.posterior import Posterior
 from monitor.allocation.pruning import best_cluster
 from monitor.config.allocation import PolicySettings
 
 # With a handful of cohorts there is little time to use what exploring finds, so draws are
-# pulled toward their mean before the best is picked.
-_TEMPER = 0.35
+# pulled toward their mean before the best is picked. On a mere few responses they hardly are.
+_TEMPER, _FEW_RESPONSES = 0.35, 15
 _EVENLY = 0.02
 _LEADER_AT_MOST = 0.9
+_REAL_CHANCE = 0.01
 # As parts of an even share.
 _CHANCE_TO_STAY, _UNTRIED_AT_LEAST = 0.25, 0.5
 
@@ -28,15 +30,18 @@ class Belief:
     open: np.ndarray
     # Equal for plans that the data cannot tell apart, which must then be treated alike.
     ties: np.ndarray
+    temper: float
 
     @classmethod
     def of(
-        cls, posterior: Posterior, logits: np.ndarray, sent: np.ndarray, open: np.ndarray
+        cls, posterior: Posterior, logits: np.ndarray, history: History, open: np.ndarray
     ) -> "Belief":
+        sent = history.sent.sum(axis=0)
         evidence = np.column_stack([posterior.effects.round(9) + 0.0, sent, open])
         ties = np.unique(evidence, axis=0, return_inverse=True)[1].ravel()
         errors = posterior.effect_draws - posterior.effects
-        return cls(_alike(logits, ties), errors, open, ties)
+        temper = max(_TEMPER, _FEW_RESPONSES / (_FEW_RESPONSES + history.responded.sum()))
+        return cls(_alike(logits, ties), errors, open, ties, temper)
 
     @property
     def rates(self) -> np.ndarray:
@@ -62,10 +67,10 @@ class Belief:
     def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
         """Shares while learning goes on. Every open plan is considered afresh each time."""
         # The root spreads the letters: a cohort piled on its favorite would teach little.
-        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(_TEMPER))
+        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(self.temper))
         shares /= shares.sum()
         if settings.policy == "ensemble":
-            kept = self.chance_best >= _CHANCE_TO_STAY * even
+            kept = self.chance_best >= min(_REAL_CHANCE, _CHANCE_TO_STAY * even)
             kept[self.open] |= best_cluster(self.rates[self.open], settings.pruning)
             shares = kept * ((1 - _EVENLY) * shares + _EVENLY / kept.sum())
         shares = np.maximum(shares, (untried & self.open) * _UNTRIED_AT_LEAST * even)

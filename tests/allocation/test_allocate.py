@@ -73,7 +73,7 @@ def test_one_plan_gets_every_letter(allocate, policy):
 def test_thin_evidence_drops_no_plan_by_default_but_does_in_the_paper(allocate):
     counts = HEADER + "a,40,0\nb,40,1\nc,40,3\n"
     result = allocate(counts).json
-    assert min(column(result, "letters").values()) > 0 and result["stop"] is None
+    assert min(column(result, "letters").values()) > 50 and result["stop"] is None
     assert column(allocate(counts, "--policy", "paper").json, "letters")["a"] == 0
 
 
@@ -142,7 +142,7 @@ def test_an_earlier_study_counts_until_the_trial_outweighs_it(allocate, tmp_path
     priors.write_text("feature,level,versus,odds_ratio,lower,upper\nEnvelope,B,a,1.5,1.3,1.75\n")
     for counts in ("a,0,0\nb,0,0\n", "a,100,3\nb,100,3\n"):
         result = allocate(HEADER + counts, "--priors", priors).json
-        assert 700 < column(result, "letters")["b"] < 1000
+        assert 600 < column(result, "letters")["b"] < 1000
         assert not result["plans_differ"] and not result["stop"]
     result = allocate(HEADER + "a,20000,900\nb,20000,600\n", "--priors", priors).json
     assert column(result, "letters")["a"] == 1000
