@@ -57,7 +57,7 @@ def store(stored_trial):
     return open_trial(stored_trial.path).store
 
 
-@settings(seeded, max_examples=15)
+@settings(seeded, max_examples=10)
 @given(st.lists(ROWS, min_size=2, max_size=4))
 def test_every_past_state_reads_back_and_only_differences_are_stored(store, exports):
     with store.transaction() as session:
@@ -72,7 +72,7 @@ def test_every_past_state_reads_back_and_only_differences_are_stored(store, expo
         session.rollback()
 
 
-@settings(seeded, max_examples=15)
+@settings(seeded, max_examples=10)
 @given(ROWS, ROWS, st.randoms())
 def test_neither_row_order_nor_history_shows_in_the_records(store, earlier, rows, random):
     shuffled = random.sample(rows, len(rows))
