@@ -132,20 +132,23 @@ def _settings(
 def _read(
     file: str | Path, sites: str | Path | None, attributes: Sequence[str] = ()
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    people = _read_plain("enrollments", Path(file), attributes)
+    listed = _read_plain("sites", Path(sites)) if sites else KINDS["sites"].empty()
+    people = _read_plain("enrollments", Path(file), attributes, list(listed["site"]))
     for name in attributes:
         if name not in people or name in KINDS["enrollments"].dates:
             raise InputError(
                 f"{Path(file).name} has no column {name} to make subgroups from.",
                 "Name a column of categories, such as sex.",
             )
-    listed = _read_plain("sites", Path(sites)) if sites else KINDS["sites"].empty()
     return people[people["enrolled_on"].notna()], listed
 
 
-def _read_plain(source: str, path: Path, attributes: Sequence[str] = ()) -> pd.DataFrame:
+def _read_plain(
+    source: str, path: Path, attributes: Sequence[str] = (), sites: Sequence[str] = ()
+) -> pd.DataFrame:
     """A file under our own column names. With no report to list a bad row in, it is an error."""
-    records = read_records(source, SourceSettings(file=path.name), path.parent, attributes)
+    settings = SourceSettings.parse({"file": path.name})
+    records = read_records(source, settings, path.parent, attributes, sites)
     for bad in records.rejections:
         raise InputError(
             f"{path.name}, row {bad.row}, column {bad.column}: {bad.reason}.",

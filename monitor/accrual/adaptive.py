@@ -96,7 +96,7 @@ def from_plan(history: History, goal: Goal) -> Accrual:
 
 
 def multicenter(history: History) -> Accrual:
-    counts = history.by_site(1.0 * ~history.openers)
+    counts = history.by_site(~history.openers)
     sites = SiteRates(counts, history.calendar.open_days(0, history.elapsed)[:, 0])
     return Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
 

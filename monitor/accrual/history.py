@@ -107,7 +107,7 @@ class History:
     def total_by(self, on: date) -> int:
         return int(np.searchsorted(self.days, (on - self.first).days, side="right"))
 
-    def by_site(self, weights: Array | None = None) -> Array:
+    def by_site(self, weights: Array | NDArray[np.bool_] | None = None) -> Array:
         return np.bincount(self.sites, weights, len(self.calendar.names)).astype(float)
 
     def open_ahead(self, days: Array | float) -> Array:

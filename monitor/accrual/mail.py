@@ -58,10 +58,11 @@ class MailModel:
         self._span = max(self._day(posting.on) for posting in postings) + 2 * LONGEST_DELAY
         to_send = sum(posting.letters for posting in mail.upcoming)
         planned_yield = min(1, target / max(1, len(ledger) + to_send))
+        self._conversion: Step | None = None
         daily = self._fit(mail, planned_yield)
         self._variation = self._cohort_variation()
         # The yield so far is that of a few cohorts, and its error is shared by all that follow.
-        shared = self._variation * np.sqrt(self._letters.evidence @ self._letters.evidence)
+        shared = self._variation * float(np.linalg.norm(self._letters.evidence))
         self._yield = self._letters.overall * self._shock(shared)
         out = self._enrollments(daily, self._replies_so_far)
         self._unprompted = self._steady_inflow() * self._shock(TUNING.drift)
@@ -96,7 +97,6 @@ class MailModel:
         )
         enrollments = self._daily(day_numbers(self._history.people["enrolled_on"], self._first))
         replies = self._daily(day_numbers(mail.replies, self._first))
-        self._conversion: Step | None = None
         self._replies_so_far = np.pad(replies, (0, self._span - self._now))
         if replies.sum() < ENOUGH:
             seen = self._observed(letters, groups, mailed, enrolled, enrollments)

@@ -60,7 +60,7 @@ def _outlook_signal(share: float, chance: float) -> Signal:
 def silences(history: History, target: int) -> list[Silence]:
     """For each site, how surprising the time since its last enrollment is."""
     calendar, now = history.calendar, history.elapsed
-    counts, own = history.by_site(), history.by_site(1.0 * ~history.openers)
+    counts, own = history.by_site(), history.by_site(~history.openers)
     since = np.minimum(calendar.opened, now)
     np.maximum.at(since, history.sites, history.days + 1)
     before = calendar.open_days(0, since[:, None])[:, 0].clip(1)

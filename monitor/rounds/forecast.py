@@ -60,7 +60,7 @@ def _mail(inputs: Inputs, mailing: MailingOutlook | Unavailable | None) -> Mail 
     if isinstance(mailing, MailingOutlook):
         upcoming = [Posting(c.on, c.letters, c.relative_yield) for c in mailing.upcoming]
         available = min(mailing.letters_left, mailing.candidates_left)
-        steered = bool(upcoming) and available > sum(posting.letters for posting in upcoming)
+        steered = mailing.steering is not None and mailing.stop in (None, "target_expected")
     else:
         available, steered = max(0, settings.letters - len(letters.ledger)), False
         cohorts = settings.cohorts - letters.ledger["cohort"].nunique()
