@@ -122,7 +122,8 @@ def _notes(history: History, goal: Goal, fit: Fit, finish: DateInterval) -> Iter
                 "pause and its end, the forecast cannot know whether recruitment will resume."
             )
     if finish.upper is None:
-        verb = "may not" if finish.lower else "will almost surely not"
+        verb = "will probably not" if finish.lower else "will almost surely not"
+        verb = "may not" if finish.median else verb
         if fit.mail:
             yield f"The letters that are out or can still be sent {verb} bring in the target."
         else:

@@ -19,6 +19,8 @@ _GROUPS = 5
 _COHORT_VARIATION = 0.2
 _TYPICAL_REPLY_RATE = 0.05
 _TRUST_IN_PLAN = 3
+# A budget of letters is planned to meet the target with something to spare.
+_PLANNED_MARGIN = 1.25
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class MailModel:
         postings = [*mail.upcoming, mail.reserve]
         self._span = max(self._day(posting.on) for posting in postings) + 2 * LONGEST_DELAY
         to_send = sum(posting.letters for posting in mail.upcoming)
-        planned_yield = min(1, target / max(1, len(ledger) + to_send))
+        planned_yield = min(1, _PLANNED_MARGIN * target / max(1, len(ledger) + to_send))
         self._conversion: Step | None = None
         daily = self._fit(mail, planned_yield)
         self._variation = self._cohort_variation()

@@ -58,6 +58,7 @@ def test_steering_draws_on_the_reserve_only_as_far_as_needed(mailed):
 def test_before_the_first_letter_it_rests_on_the_plan(mailed):
     result = forecast_at(mailed, -10, 450)
     assert result.rests_on_plan
+    assert result.completion.median < on(400)
     assert result.at_deadline.lower < 450 < result.at_deadline.upper
     assert result.mail.reply_rate is None
 
