@@ -97,11 +97,13 @@ def _design(args: Args) -> None:
 
 def describe_forecast(forecast: "Forecast") -> Iterator[str]:
     yield f"Enrolled: {forecast.enrolled:,} of {forecast.target:,}"
-    lower, median, upper = (value or "no date in sight" for _, value in forecast.completion)
+    lower, median, upper = (value for _, value in forecast.completion)
     if forecast.enrolled >= forecast.target:
         yield f"Target reached: {median}"
         return
-    yield f"Completion: {median} ({forecast.level:.0%} interval {lower} to {upper})"
+    span = f"{lower} to {upper}" if upper else f"{lower} or any time later"
+    interval = f" ({forecast.level * 100:g}% interval {span})" if lower else ""
+    yield f"Completion: {median or 'no date in sight'}{interval}"
     if total := forecast.at_deadline:
         if forecast.deadline_passed:
             yield f"At the deadline: {total.median:,}"

@@ -104,7 +104,7 @@ def _totals(history: History, accrual: Accrual, days: list[int], level: float) -
 def _fan_length(history: History, goal: Goal, finish: DateInterval) -> int:
     """To the latest likely finish, unless that would dwarf the rest of a chart."""
     room = max(history.elapsed, goal.duration)
-    latest = min(history.ahead(finish.upper or date.max), room * 3 // 2)
+    latest = min(history.ahead(finish.upper), room * 3 // 2) if finish.upper else room // 2
     if finish.median and history.ahead(finish.median) <= 10 * room:
         latest = max(latest, history.ahead(finish.median))
     return max(0, latest, history.ahead(goal.deadline or history.origin))
