@@ -65,7 +65,7 @@ def sequential_signals(
             return overall
         return np.minimum(overall, _log_e_by_site(count, known, outlook.shares_for(reference)))
 
-    enough = math.log(len(standards.share) / ALPHA)
+    enough = math.log(count.shape[-1] / ALPHA)
     strong = evidence(standards.metric.share_at(standards.least_share, -standards.threshold))
     short = count < size * standards.metric.share_at(standards.share, -standards.threshold)
     alert = strong >= enough

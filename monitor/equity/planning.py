@@ -80,7 +80,11 @@ def with_fewest_further(
 ) -> EnrollmentPlan:
     enrolled = np.array([cell.enrolled for cell in plan.cells])
     targets = Targets(population, standards_of(population, goals), plan.size, enrolled)
-    return plan.replace(fewest_further=fewest_further(targets, Budget(goals.time_limit)))
+    fewest = fewest_further(targets, Budget(goals.time_limit))
+    if fewest is None:
+        note = "No least size was found at which every subgroup could be in range."
+        return plan.replace(notes=[*plan.notes, note])
+    return plan.replace(fewest_further=fewest)
 
 
 def weighting_of(plan: EnrollmentPlan, changes: dict[str, float]) -> Weighting:

@@ -50,10 +50,11 @@ class Program:
             pulp.LpInteger if whole else pulp.LpContinuous,
         )
 
-    def penalize_distance(self, terms: list[tuple[Any, float]], goal: float, weight: float) -> None:
+    def penalize_distance(self, terms: list[tuple[Any, float]], goal: float, weight: float) -> Any:
         above, below = self.variable(), self.variable()
         self.problem += weighted_sum([*terms, (above, -1), (below, 1)]) == float(goal)
         self.penalties += [(above, weight), (below, weight)]
+        return above + below
 
     def solver(self, budget: Budget) -> Solver:
         self.problem += weighted_sum(self.penalties or [(self.new[0], 0)]) + self.base

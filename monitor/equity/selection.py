@@ -6,14 +6,14 @@ import numpy as np
 import pulp
 
 from monitor.config.equity import Goals
-from monitor.equity.program import Program
+from monitor.equity.program import Program, weighted_sum
 from monitor.equity.site_limits import Limits, binding_limit, limits_of
 from monitor.equity.sites import Sites, round_keeping_sum, share_out
 from monitor.equity.solver import Budget, InfeasibleError, NoPlanInTimeError
 from monitor.equity.targets import Targets
 from monitor.equity.transport import fill, retotal
 
-_GAP, _NODES = 1e-3, 500
+_GAP, _NODES, _SIZES_TRIED = 1e-3, 500, 2000
 _EXACT_PAIRS = 40  # sites times cells up to which the full model is solved as well
 
 
@@ -70,11 +70,16 @@ class _Selection:
     def place(self, exact: bool) -> Placement:
         """Choose sites and their totals, then the fairest cell totals, then fill the sites."""
         targets, mix, weight = self.targets, self.sites.mix, self.goals.availability_weight
-        is_open, by_site, bound = self._choose(exact)
+        is_open, by_site, rough, bound = self._choose(exact)
         program = Program(targets)
         for new, natural in zip(program.new, by_site @ mix, strict=True):
             program.penalize_distance([(new, 1)], natural, weight)
-        fairest, _ = program.solve_fairly(self.budget, gap=_GAP / 10)
+        try:
+            fairest, _ = program.solve_fairly(self.budget, gap=_GAP / 10)
+        except NoPlanInTimeError:
+            if (targets.totals(rough) < targets.ramps().start).any():  # rounded below a minimum
+                raise
+            fairest = rough
         best = self._score(fill(mix, by_site, fairest), is_open, bound)
         if by_site.any() and best.objective - bound > (1e-6 if exact else _GAP * best.objective):
             by_cell = retotal(targets, mix, by_site, fairest, weight, self.budget)
@@ -82,7 +87,7 @@ class _Selection:
             return other if other.objective < best.objective - 1e-6 else best
         return best
 
-    def _choose(self, exact: bool) -> tuple[np.ndarray, np.ndarray, float]:
+    def _choose(self, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Unless `exact`, people come in fractions, so departures from the mixes can be pooled.
 
         That model is small, and its optimum is a lower bound on the full one's.
@@ -91,6 +96,7 @@ class _Selection:
         program = Program(self.targets, whole=exact)
         opens, totals = self.limits.impose(program, whole=exact)
         program.penalties += zip(opens, self.prices, strict=True)
+        kept = np.any([self.limits.forced, *self.limits.one_of], axis=0)
         if exact:
             parts = [[program.variable(whole=True) for _ in program.new] for _ in totals]
             for total, row, shares in zip(totals, parts, mix, strict=True):
@@ -100,8 +106,15 @@ class _Selection:
             for cell, new in enumerate(program.new):
                 program.problem += pulp.lpSum(row[cell] for row in parts) == new
         else:
-            for new, shares in zip(program.new, mix.T, strict=True):
+            pooled = [
                 program.penalize_distance([(new, 1), *zip(totals, -shares, strict=True)], 0, weight)
+                for new, shares in zip(program.new, mix.T, strict=True)
+            ]
+            # Whole people cannot match a mix exactly, however well the sites balance each other.
+            rounding = program.variable()
+            program.penalties.append((rounding, weight))
+            least = weighted_sum(list(zip(opens, self._least_rounding(kept), strict=True)))
+            program.problem += pulp.lpSum(pooled) + rounding >= least
         solver = program.solver(self.budget)
         solution = solver.solve(gap=0 if exact else _GAP, nodes=_NODES)
         if solution is None and solver.infeasible:
@@ -110,8 +123,20 @@ class _Selection:
             raise NoPlanInTimeError()
         chosen = solution.values[solver.columns(opens)] > 0.5
         by_site = round_keeping_sum(np.where(chosen, solution.values[solver.columns(totals)], 0))
-        kept = np.any([self.limits.forced, *self.limits.one_of], axis=0)
-        return chosen & (kept | (by_site > 0)), by_site, solution.bound
+        by_cell = round_keeping_sum(solution.values[solver.columns(program.new)])
+        return chosen & (kept | (by_site > 0)), by_site, by_cell, solution.bound
+
+    def _least_rounding(self, kept: np.ndarray) -> list[float]:
+        """Each site's least departure from its mix. Only one that is `kept` may be open and idle."""
+        smallest = np.maximum(self.limits.least, ~kept)
+        floors = []
+        for shares, least, most in zip(self.sites.mix, smallest, self.limits.most, strict=True):
+            if 0 < least <= most < least + _SIZES_TRIED:
+                natural = np.outer(np.arange(least, most + 1), shares)
+                floors.append(np.abs(natural - np.rint(natural)).sum(axis=1).min())
+            else:
+                floors.append(0)
+        return floors
 
     def _score(self, new: np.ndarray, is_open: np.ndarray, bound: float) -> Placement:
         off_mix = _off_mix(self.sites, new)

@@ -34,10 +34,8 @@ class Limits:
         for is_open, total, least, most in zip(opens, totals, self.least, self.most, strict=True):
             program.problem += total <= float(most) * is_open
             program.problem += total >= float(least) * is_open
-            program.penalties.append((is_open, 0))
         program.problem += pulp.lpSum(totals) == program.targets.remaining
-        if self.max_sites:
-            program.problem += pulp.lpSum(opens) <= self.max_sites
+        program.problem += pulp.lpSum(opens) <= (self.max_sites or len(opens))
         for members in self.one_of:
             program.problem += pulp.lpSum(opens[i] for i in np.flatnonzero(members)) == 1
         return opens, totals

@@ -1,0 +1,212 @@
+"""Site selection and equity alerts: python -m benchmarks.equity [sites|large|alerts|power|round].
+
+All trials here are simulated. `sites` reads sites80 from ENROLLWATCH_REFERENCE_DATA.
+"""
+
+import os
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pulp
+
+from monitor.config.equity import Goals
+from monitor.equity.evidence import sequential_signals
+from monitor.equity.metrics import equitable_range, shifted
+from monitor.equity.planning import plan_enrollment, with_fewest_further
+from monitor.equity.population import Population
+from monitor.equity.review import categorize, review_equity, site_outlook
+from monitor.equity.sites import gather_sites, share_out
+from monitor.equity.solver import Budget, Solver
+from monitor.equity.targets import standards_of
+from monitor.sources.population import read_people, read_population
+from monitor.sources.site_tables import read_site_mixes, read_sites
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SPRINT = read_population(EXAMPLES / "sprint_population.csv")
+STANDARDS, MEMBERS = standards_of(SPRINT, Goals()), SPRINT.membership.toarray().T
+TRIALS, CAP, SITES80_BOUND = 2000, 60, 7227.443
+UNHURRIED = Goals(time_limit=3600)  # times are CPU seconds, which a busy machine should not cut
+
+
+def timed(function, *args):
+    started = time.process_time()
+    return function(*args), time.process_time() - started
+
+
+def as_printed(population, size, sites):
+    """Equations 10 to 22, with whole people at each site. It stops at the target."""
+    problem, penalties = pulp.LpProblem("printed", pulp.LpMinimize), []
+
+    def deviation(weight):
+        variable = problem.add_variable(f"d{len(penalties)}", 0)
+        penalties.append(weight * variable)
+        return variable
+
+    people = []
+    for c, mix in enumerate(sites.mix.tolist()):
+        row = [problem.add_variable(f"n{c}_{j}", 0, None, "Integer") for j in range(len(mix))]
+        is_open, total = problem.add_variable(f"e{c}", 0, 1, "Integer"), pulp.lpSum(row)
+        problem += total <= float(sites.most[c]) * is_open
+        problem += total >= float(sites.least[c]) * is_open
+        for count, share in zip(row, mix, strict=True):
+            problem += count - deviation(1) + deviation(1) == share * total
+        penalties.append(0.001 * float(sites.cost[c]) * is_open)
+        people.append(row)
+    problem += pulp.lpSum(count for row in people for count in row) == size
+    for subgroup in population.subgroups:
+        total = pulp.lpSum(row[j] for row in people for j in subgroup.cells)
+        lower, upper = equitable_range(subgroup.share, size)
+        problem += total + deviation(3) >= lower
+        problem += total - deviation(1) <= upper
+        problem += total - deviation(1) + deviation(1) == size * subgroup.share
+    problem += pulp.lpSum(penalties)
+    solver, end = Solver(problem, Budget(UNHURRIED.time_limit)), time.process_time() + CAP
+    solver.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > end))
+    solver.highs.setOptionValue("mip_heuristic_run_feasibility_jump", True)
+    solver.highs.setOptionValue("objective_target", 1.005 * SITES80_BOUND)
+    return solver.solve(nodes=10**9).objective
+
+
+def sites():
+    folder = Path(os.environ["ENROLLWATCH_REFERENCE_DATA"]) / "equity"
+    mixes = read_site_mixes(folder / "sites80_mix.csv", SPRINT)
+    candidates = gather_sites(SPRINT, read_sites(folder / "sites80.csv"), mixes)
+    plan, ours = timed(plan_enrollment, SPRINT, 5000, None, UNHURRIED, candidates)
+    printed, theirs = timed(as_printed, SPRINT, 5000, candidates)
+    for name, objective, seconds in (("ours", plan.objective, ours), ("printed", printed, theirs)):
+        above = objective / SITES80_BOUND - 1
+        print(f"{name}: {objective:.1f}, {above:.2%} over the bound (target 0.5%), {seconds:.1f} s")
+    print(f"{theirs / ours:.0f} times sooner (target 10)")
+
+
+def large():
+    """500 sites like sites80's, by sex, five races and four ages. Mixes are Dirichlet draws."""
+    cells = SPRINT.cells.merge(pd.DataFrame({"age": list("abcd")}), how="cross")
+    population = Population(cells, np.outer(SPRINT.shares, [0.3, 0.3, 0.25, 0.15]).ravel())
+    for seed, (size, likeness) in enumerate([(5000, 20), (10_000, 20), (20_000, 20), (5000, 300)]):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"site": [f"S{n}" for n in range(500)], "min": 11})
+        table["max"] = np.clip(rng.lognormal(5, 0.8, 500), 20, 1000).round()
+        table["cost"] = np.maximum(rng.normal(805_785, 805_785 / 3, 500), 100_000)
+        mixes = dict(
+            zip(table["site"], rng.dirichlet(likeness * population.shares, 500), strict=True)
+        )
+        candidates = gather_sites(population, table, mixes)
+        plan, seconds = timed(plan_enrollment, population, size, None, UNHURRIED, candidates)
+        print(
+            f"N = {size:,}, likeness {likeness}: gap {plan.gap:.2%} (target 1%), {plan.status}, "
+            f"{len(plan.sites)} sites, {seconds:.1f} s (limit {Goals().time_limit:.0f})"
+        )
+
+
+def steady_counts(rng, shares, size, rounds, trials=TRIALS):
+    """Each subgroup's count by trial and round, and the number enrolled by round."""
+    steps = share_out(size, np.ones(rounds))
+    return rng.multinomial(steps, shares, (trials, rounds)).cumsum(1) @ MEMBERS, steps.cumsum()
+
+
+def ever(flags):
+    return flags.any(axis=(-1, -2)).mean()
+
+
+def staggered(rng, size, rounds, trials):
+    """Six unlike sites whose mixes add up to the population, opening over half of the trial."""
+    planned = share_out(size, rng.uniform(1, 3, 6))
+    mix = rng.dirichlet(8 * SPRINT.shares, 6) + 1e-3
+    for _ in range(200):
+        mix *= SPRINT.shares / (planned @ mix / size)
+        mix /= mix.sum(axis=1, keepdims=True)
+    opens, times = np.linspace(0, 0.5, 6), np.linspace(0, 1, rounds + 1)[:, None]
+    pace = np.diff(np.clip((times - opens) / (1 - opens), 0, 1), axis=0)
+    arrivals = rng.multinomial(planned, pace.T, (trials, 6)).transpose(0, 2, 1)
+    count = rng.multinomial(arrivals, mix).sum(axis=2).cumsum(axis=1) @ MEMBERS
+    known = np.pad(arrivals.cumsum(axis=1), [(0, 0), (0, 0), (0, 1)])[:, :, None]
+    table = pd.DataFrame({"site": list("ABCDEF"), "target": planned})
+    sites = gather_sites(SPRINT, table, dict(zip("ABCDEF", mix, strict=True)))
+    told = sequential_signals(STANDARDS, count, known, site_outlook(SPRINT, sites, 0, size))
+    return ever(told[0]), ever(told[1]), ever(sequential_signals(STANDARDS, count, known)[1])
+
+
+def surveyed(rng, size, rounds):
+    """The target comes from a survey as precise as NHANES's is by race: about 150 people."""
+    count, enrolled = steady_counts(rng, SPRINT.shares, size, rounds)
+    share = (rng.dirichlet(150 * SPRINT.shares, TRIALS) @ MEMBERS)[:, None]
+    least = shifted(share, -1.96 / np.sqrt(150 * share * (1 - share)))
+    standards = replace(STANDARDS, share=share, least_share=least)
+    return [ever(f) for f in sequential_signals(standards, count, enrolled[:, None, None])[:2]]
+
+
+def alerts():
+    print(f"Of {TRIALS:,} representative trials, those ever signaled (target for alert: 5%)")
+    rng = np.random.default_rng(0)
+    for size in (300, 1454):
+        for rounds in (12, 52):
+            count, enrolled = steady_counts(rng, SPRINT.shares, size, rounds)
+            watch, alert, _ = sequential_signals(STANDARDS, count, enrolled[:, None, None])
+            late = np.mean([staggered(rng, size, rounds, TRIALS // 20) for _ in range(20)], axis=0)
+            survey = surveyed(rng, size, rounds)
+            print(
+                f"N = {size}, {rounds} rounds: watch {ever(watch):.2%}, alert {ever(alert):.2%}; "
+                f"staggered: watch {late[0]:.2%}, alert {late[1]:.2%} "
+                f"({late[2]:.2%} without their plan); "
+                f"surveyed target: watch {survey[0]:.2%}, alert {survey[1]:.2%}"
+            )
+    for size in (300, 1454):
+        count, enrolled = steady_counts(rng, SPRINT.shares, size, 12, trials=200)
+        flagged = [
+            any(
+                {"absent", "highly_under", "under"} & {*categorize(STANDARDS, x, np.full(17, n))}
+                for x, n in zip(trial, enrolled, strict=True)
+            )
+            for trial in count
+        ]
+        print(f"N = {size}, 12 rounds, the paper's rule, 200 trials: {np.mean(flagged):.0%}")
+
+
+def power():
+    rng = np.random.default_rng(0)
+    sprint = SPRINT.count_cells(read_people(EXAMPLES / "sprint_enrolled.csv", SPRINT))
+    for rounds in (1, 5):
+        count, enrolled = steady_counts(rng, sprint / sprint.sum(), 125, rounds)
+        watch, alert, _ = sequential_signals(STANDARDS, count, enrolled[:, None, None])
+        print(
+            f"SPRINT's shortfall by 125 people, in {rounds} looks: watch or alert "
+            f"{ever(watch):.1%} (target 95%), alert {ever(alert):.1%}"
+        )
+    black = (SPRINT.cells["race_ethnicity"] == "NH Black").to_numpy()
+    share = SPRINT.shares[black].sum()
+    low = shifted(share, np.log(0.6))
+    shares = SPRINT.shares * np.where(black, low / share, (1 - low) / (1 - share))
+    count, enrolled = steady_counts(rng, shares, 1454, 12)
+    watch, alert, _ = sequential_signals(STANDARDS, count, enrolled[:, None, None])
+    print(f"A 10% group at 0.6 of its odds: watch {ever(watch):.0%}, alert {ever(alert):.0%}")
+
+
+def large_round():
+    """The equity stages of a round with 19,435 people at 466 sites."""
+    rng = np.random.default_rng(0)
+    people = SPRINT.cells.sample(19_435, replace=True, random_state=0, ignore_index=True)
+    sizes = rng.lognormal(0, 1.2, 466)
+    people = people.assign(site=rng.choice(466, 19_435, p=sizes / sizes.sum()).astype(str), count=1)
+    table = pd.DataFrame({"site": np.arange(466).astype(str)})
+
+    def stages(table):
+        sites = gather_sites(SPRINT, table, {}, people, pd.Timestamp("2025-01-01").date())
+        review_equity(SPRINT, people, Goals(), sites, 30_000)
+        plan = plan_enrollment(SPRINT, 30_000, people, Goals(), sites)
+        return with_fewest_further(plan, SPRINT, Goals())
+
+    capped = table.assign(max=(40_000 * sizes / sizes.sum()).round() + 5)
+    for name, sites in (("shared out", table), ("with capacities", capped)):
+        plan, seconds = timed(stages, sites)
+        print(f"466 sites, {name}: {seconds:.1f} s, {plan.status}, gap {plan.gap:.2%}")
+
+
+if __name__ == "__main__":
+    parts = {"sites": sites, "large": large, "alerts": alerts, "power": power, "round": large_round}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
