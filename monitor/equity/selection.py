@@ -127,7 +127,7 @@ class _Selection:
         return chosen & (kept | (by_site > 0)), by_site, by_cell, solution.bound
 
     def _least_rounding(self, kept: np.ndarray) -> list[float]:
-        """Each site's least departure from its mix. Only one that is `kept` may be open and idle."""
+        """Each site's least departure from its mix. Only a `kept` one may be open and idle."""
         smallest = np.maximum(self.limits.least, ~kept)
         floors = []
         for shares, least, most in zip(self.sites.mix, smallest, self.limits.most, strict=True):

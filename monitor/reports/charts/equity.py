@@ -129,6 +129,8 @@ def _against_target(
     ):
         if side.any():
             i, align = int(np.argmax(distance)), "left" if offset[0] > 0 else "right"
+            if align == "right" and target[i] < 0.2:  # no room on the left: go up instead
+                offset, align = (0, 22), "center"
             axes.annotate(
                 _short(points[i][0].label, 20),
                 (target[i], share[i]),
@@ -136,6 +138,7 @@ def _against_target(
                 textcoords="offset points",
                 fontsize=8,
                 ha=align,
+                arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.5},
             )
     # A square-root scale keeps the small subgroups apart, and still shows zero.
     scale = (lambda x: np.sqrt(np.maximum(x, 0)), np.square)
