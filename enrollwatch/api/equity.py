@@ -16,6 +16,7 @@ from monitor.equity.sites import Sites, gather_sites
 from monitor.equity.survey import estimate_population
 from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
+from monitor.sources.cells import respell
 from monitor.sources.population import read_people, read_population
 from monitor.sources.site_tables import read_site_mixes, read_sites
 from monitor.sources.survey import read_sample
@@ -123,5 +124,9 @@ def _sites(
     target: Population, sites: File | None, site_mix: File | None, people: pd.DataFrame | None
 ) -> Sites | None:
     table = read_sites(Path(sites)) if sites else pd.DataFrame({"site": []})
-    mixes = read_site_mixes(Path(site_mix), target) if site_mix else {}
+    known = list(table["site"])
+    if people is not None and "site" in people:
+        people["site"] = respell(people["site"], known)
+        known += list(people["site"].unique())
+    mixes = read_site_mixes(Path(site_mix), target, known) if site_mix else {}
     return gather_sites(target, table, mixes, people)

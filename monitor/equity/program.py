@@ -17,6 +17,7 @@ from monitor.equity.solver import (
 from monitor.equity.targets import Targets
 
 _LEVELS, _TIE_NODES = 60, 50
+_MANY_CELLS, _LOOSE_GAP = 200, 0.01  # past this many, a proof of the optimum takes minutes
 
 
 class Program:
@@ -62,12 +63,12 @@ class Program:
 
     def solve_fairly(self, budget: Budget, gap: float = 0) -> tuple[np.ndarray, float]:
         """The new people in each cell, and the bound on the objective."""
-        solver = self.solver(budget)
-        best = solver.solve(gap, nodes=200)
+        solver, many = self.solver(budget), len(self.new) > _MANY_CELLS
+        best = solver.solve(_LOOSE_GAP if many else gap, nodes=200)
         if best is None:
             raise minimums_error(self.targets, budget) if solver.infeasible else NoPlanInTimeError()
         cells = solver.columns(self.new)
-        fairest = _fairest(solver, best, self.targets, cells)
+        fairest = best if many else _fairest(solver, best, self.targets, cells)
         return np.rint(fairest.values[cells]).astype("int64"), best.bound
 
 

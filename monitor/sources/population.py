@@ -22,6 +22,7 @@ from monitor.values import Document, canonical
 _SUM_TOLERANCE = 0.005
 _MEASURES = ("share", "count", "percent")
 _PRECISION = ("n", "se", "lower", "upper")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 _SUMMED_OVER = ("all", "total")
 _UNKNOWN = ("unknown", "missing", "not_reported", "unknown_or_not_reported")
 _Z = 1.959964
@@ -68,7 +69,7 @@ def read_people(path: Path, population: Population) -> pd.DataFrame:
     table = read_table(path, [*population.attributes, "count", "site"])
     people = attributes_of(table, population)
     if table.has("site") and "site" not in people:
-        people["site"] = table.identifiers("site")
+        people["site"] = table.labels("site")
     if not table.has("count"):
         # One row a cell with its number under another name would read as one person a cell.
         for name in ("n", "total", "enrolled", "participants", "frequency", "share"):
@@ -114,7 +115,7 @@ def require_whole(place: str, measure: str, total: float) -> None:
 
 def _labels(table: Table) -> pd.DataFrame:
     """A column for each attribute, empty where the row sums over it."""
-    names = [name for name in table.columns if name not in (*_MEASURES, *_PRECISION)]
+    names = [name for name in table.columns if name not in (*_MEASURES, *_PRECISION, *_REMARKS)]
     if not names or table.frame.empty:
         raise InputError(
             f"{table.name} describes no population.",

@@ -1,5 +1,6 @@
 """Candidate sites with their limits, and the mix of people that each can enroll."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ _NUMBERS = ("target", "min", "max", "cost")
 def read_sites(path: Path) -> pd.DataFrame:
     """A blank or absent number is NaN."""
     table = read_table(path, ["site", *_NUMBERS])
-    sites = pd.DataFrame({"site": table.identifiers("site")})
+    sites = pd.DataFrame({"site": table.labels("site")})
     if sites.empty or not any(table.has(name) for name in _NUMBERS):
         raise InputError(
             f"{table.name} gives no site's target, min, max or cost.",
@@ -34,11 +35,16 @@ def read_sites(path: Path) -> pd.DataFrame:
     return sites
 
 
-def read_site_mixes(source: Path | Document, population: Population) -> dict[str, np.ndarray]:
-    """Each site's share of each of the population's cells. A cell that is left out has none."""
+def read_site_mixes(
+    source: Path | Document, population: Population, known: Iterable[str] = ()
+) -> dict[str, np.ndarray]:
+    """Each site's share of each of the population's cells. A cell that is left out has none.
+
+    Sites take the spelling of those that are `known`.
+    """
     table = read_table(source, ["site", *population.attributes, "share", "count"])
     measure, labels = measure_of(table), attributes_of(table, population)
-    sites, amounts = table.identifiers("site"), amounts_of(table, measure)
+    sites, amounts = table.labels("site", known), amounts_of(table, measure)
     table.refuse(sites.eq(""), "site", "is blank")
     for name, levels in population.cells.items():
         table.refuse(~labels[name].isin(levels), name, "is not one of the population's")

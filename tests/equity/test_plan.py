@@ -147,3 +147,9 @@ def test_the_command_prints_sites_comparisons_and_the_verdict(cli, write):
     assert "A: Of the next 10 to enroll, aim for Female: 9; Male: 1." in out
     assert "cost_weight=0" in out and "The plan is optimal." in out
     assert "Unknown key cost" in cli("plan", *options, "--size", 9, "--compare", "cost=0").err
+
+
+def test_sites_are_matched_across_files_whatever_their_case(plan):
+    enrolled = "site,sex,count; a,Female,9; A,Male,1"
+    result = plan(enrolled=enrolled, sites=SITES, site_mix=MIX.replace("B,", "b,"))
+    assert totals(result.sites) == {"A": 50, "B": 50} and not result.notes

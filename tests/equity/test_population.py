@@ -101,7 +101,7 @@ def test_margins_alone_are_crossed_and_the_assumption_is_stated(write, rows):
 
 
 def test_unknown_is_not_a_subgroup_to_recruit(write):
-    population = read_population(write("p", "sex,count; F,30; M,10; Unknown,60"))
+    population = read_population(write("p", "sex,count,notes; F,30,x; M,10,; Unknown,60,"))
     assert shares(population) == {"F": 0.75, "M": 0.25} and "unknown" in population.notes[0]
 
 

@@ -6,7 +6,8 @@ from monitor.results import Assessment
 
 _KIND, _NAMED = "underrepresentation", 4
 _WHY = {
-    ("sequential", "watch"): "Chance is an unlikely cause, even allowing for repeated looks.",
+    ("sequential", "watch"): "If the target is right, chance is an unlikely cause, even allowing "
+    "for repeated looks.",
     ("sequential", "alert"): "The shortfall is too large to be chance or a tolerable difference, "
     "even allowing for repeated looks.",
 }
