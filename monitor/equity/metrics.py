@@ -29,7 +29,9 @@ class Metric:
     def score(self, count: np.ndarray, size: Any, target: Any) -> list[Any]:
         """Nested lists, with None where the score is infinite or nobody is counted."""
         scores = self.parity + self.departure(count / np.maximum(size, 1), target)
-        return np.where(np.isfinite(scores) & (size > 0), scores.astype(object), None).tolist()
+        listed = scores.astype(object)
+        listed[~np.isfinite(scores) | (size == 0)] = None
+        return listed.tolist()
 
     def share_at(self, target: Any, departure: Any) -> np.ndarray:
         return np.clip(self.inverse(target, departure), 0, 1)

@@ -147,7 +147,7 @@ class _Reader:
 
     @classmethod
     def of(cls, settings: NihSettings) -> "_Reader":
-        own = {}
+        own: dict[tuple[str, str], str] = {}
         for label, category in settings.labels.items():
             # "ethnicity.0" limits a code to one attribute, as "0" may mean something in each.
             kind, _, code = label.partition(".")

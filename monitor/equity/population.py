@@ -126,7 +126,8 @@ class Population:
         """
         kinds, kind = np.unique(self._encode(people), axis=0, return_inverse=True)
         counts = np.zeros((len(kinds), size))
-        np.add.at(counts, (kind.ravel(), 0 if bins is None else bins), people["count"].to_numpy())
+        places = kind.ravel() * size + (0 if bins is None else bins)
+        np.add.at(counts.ravel(), places, people["count"].to_numpy())
         member, known = np.ones((2, len(self.subgroups), len(kinds)), dtype=bool)
         for wanted, held in zip(self._subgroup_codes.T[:, :, None], kinds.T, strict=True):
             member &= (wanted < 0) | (wanted == held)

@@ -167,9 +167,9 @@ def _departures(
     departures = []
     for column, site in enumerate(sites.names):
         widest: list[int] = []
-        for i in np.flatnonzero(short[:, column]):
-            if not any(subgroups[i].within(subgroups[j]) for j in widest):
-                widest.append(int(i))
+        for row in np.flatnonzero(short[:, column]):
+            if not any(subgroups[row].within(subgroups[wider]) for wider in widest):
+                widest.append(int(row))
         departures += [
             SiteDeparture(
                 site=site,
