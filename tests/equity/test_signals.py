@@ -130,8 +130,8 @@ def test_few_representative_trials_ever_get_a_signal(sprint, size, rounds):
     count, enrolled = simulated.steady_counts(rng, sprint.shares, size, rounds)
     watch, _, _ = sequential_signals(simulated.STANDARDS, count, enrolled[:, None, None])
     assert simulated.ever(watch) <= 0.05
-    watch, _, unaware = simulated.staggered(rng, size, rounds, trials=200)
-    assert watch <= 0.05 and watch <= unaware
+    watch, alert, unaware = simulated.staggered(rng, size, rounds, trials=200)
+    assert watch <= 0.05 and alert <= unaware
 
 
 def test_a_shortfall_like_sprints_is_caught_by_125_participants(sprint, examples):
