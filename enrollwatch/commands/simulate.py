@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import enrollwatch
 from enrollwatch.commands.allocation import POLICY_OPTIONS, add_policy_options
+from enrollwatch.commands.mailing import describe_steering
 from enrollwatch.commands.shared import Args, Commands, add_command, show, table
 from monitor.errors import InputError
 
@@ -54,10 +55,7 @@ def _simulate(args: Args) -> None:
         raise InputError(f"--{min(stray)} does not go with --groups.", "Leave it out.")
     if args.target is None or args.letters is None:
         raise InputError("--groups needs --target and --letters.", "Give both.")
-    from enrollwatch.commands.mailing import describe_steering
-
     options = _given(args, _SHARED) | {"steering": not args.no_steering}
-    options = {"cohorts": 6, "delay": 0.0, "scheduler": None} | options
     show(args, enrollwatch.simulate_steering(args.groups, **options), describe_steering)
 
 

@@ -72,9 +72,9 @@ def allocate(
         groups=choice.groups,
         learners=decision.learners or _published_scores(plans, history, settings, seed),
         level=LEVEL,
-        plans_differ=estimates and estimates.differ,
-        expected_rate=estimates and shares @ estimates.rates,
-        uniform_rate=estimates and estimates.rates[plans.open].mean(),
+        plans_differ=estimates.differ if estimates else None,
+        expected_rate=shares @ estimates.rates if estimates else None,
+        uniform_rate=estimates.rates[plans.open].mean() if estimates else None,
         provisional=provisional,
         unknown_plan=counts.loc[unknown, "sent"].sum(),
     )

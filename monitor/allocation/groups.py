@@ -42,5 +42,6 @@ def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> 
     posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng([seed, 1]), around)
     logits = posterior.level(history) + posterior.effects
     own = Belief.of(posterior, logits, history, plans.open)
-    belief = replace(own, errors=own.errors + overall.errors, temper=overall.temper)
+    errors, differ = own.errors + overall.errors, own.differ or overall.differ
+    belief = replace(own, errors=errors, temper=overall.temper, differ=differ)
     return Part(history, belief, posterior.differ)

@@ -63,10 +63,12 @@ def decide(
 
 def settled(belief: Belief) -> Stop | None:
     """Why no more need be learned, if that is so."""
-    if belief.chance_best.max() >= _SURE:
+    if belief.differ and belief.chance_best.max() >= _SURE:
         return "single_plan"
     limit = min(EPSILON, _RELATIVE_EPSILON * belief.best @ belief.rates)
-    return "small_gain" if belief.left_to_gain < limit else None
+    # Until the plans detectably differ, a lead ends nothing: only their being nearly equal does.
+    shares = belief.best if belief.differ else belief.open / belief.open.sum()
+    return "small_gain" if belief.left_to_gain(shares) < limit else None
 
 
 def scheduled_size(plans: Plans, settings: PolicySettings, stage: Stage) -> int:
@@ -102,7 +104,8 @@ def _believe(
 ) -> tuple[Belief, list[LearnerScore]]:
     terms = Terms.of(plans, settings.priors)
     if not history.informative:  # the earlier studies speak alone
-        history = History(*np.zeros((2, 1, len(plans))), cohort=np.ones(1))
+        nothing = np.zeros((1, len(plans)))
+        history = History(nothing, nothing, cohort=np.ones(1))
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))
     learners: list[LearnerScore] = []
     logits = posterior.effects + (posterior.level(history) if history.informative else 0)

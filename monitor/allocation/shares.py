@@ -31,6 +31,7 @@ class Belief:
     # Equal for plans that the data cannot tell apart, which must then be treated alike.
     ties: np.ndarray
     temper: float
+    differ: bool
 
     @classmethod
     def of(
@@ -41,7 +42,7 @@ class Belief:
         ties = np.unique(evidence, axis=0, return_inverse=True)[1].ravel()
         errors = posterior.effect_draws - posterior.effects
         temper = max(_TEMPER, _FEW_RESPONSES / (_FEW_RESPONSES + history.responded.sum()))
-        return cls(_alike(logits, ties), errors, open, ties, temper)
+        return cls(_alike(logits, ties), errors, open, ties, temper, posterior.differ)
 
     @property
     def rates(self) -> np.ndarray:
@@ -58,11 +59,10 @@ class Belief:
         leaders = self.ties == self.ties[logits.argmax()]
         return leaders / leaders.sum()
 
-    @property
-    def left_to_gain(self) -> float:
-        """How far the truly best plan's rate is expected to lie above the leader's."""
-        draws = self.logits + self.errors - (self.errors @ self.best)[:, None]
-        return float(expit(draws[:, self.open].max(axis=1)).mean() - self.best @ self.rates)
+    def left_to_gain(self, shares: np.ndarray) -> float:
+        """How far the truly best plan's rate is expected to lie above that of these shares."""
+        draws = self.logits + self.errors - (self.errors @ shares)[:, None]
+        return float(expit(draws[:, self.open].max(axis=1)).mean() - shares @ self.rates)
 
     def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
         """Shares while learning goes on. Every open plan is considered afresh each time."""

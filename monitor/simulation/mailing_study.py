@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 
@@ -47,8 +48,8 @@ def simulate_policy(
         replicates=replicates,
         seed=seed,
         overall_rate=_spread(np.array([course.overall_rate for course in courses])),
-        uniform_rate=np.mean([result.mean_rate for result in results]),
-        best_rate=np.mean([result.best_rate for result in results]),
+        uniform_rate=fmean(result.mean_rate for result in results),
+        best_rate=fmean(result.best_rate for result in results),
         responses=responses.mean(),
         uniform_responses=rivals.mean(),
         beats_uniform=np.mean((1 + np.sign(responses - rivals)) / 2),

@@ -109,6 +109,12 @@ def test_learning_ends_when_almost_nothing_is_left_to_gain(allocate):
     assert result["stop"] == "small_gain" and column(result, "letters")["c"] == 0
 
 
+def test_a_lead_ends_nothing_while_the_plans_do_not_detectably_differ(allocate):
+    result = allocate(HEADER + "a,4000,160\nb,4000,128\n").json
+    assert not result["plans_differ"] and result["stop"] is None
+    assert column(result, "letters")["b"] >= 50
+
+
 def test_the_papers_n_min_rule_is_worded_truthfully(allocate):
     counts = HEADER + "a,200,2\nb,200,3\nc,200,11\nd,200,12\n"
     result = allocate(counts, "--policy", "paper", "--learners", "forest").json

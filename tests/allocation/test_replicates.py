@@ -1,3 +1,5 @@
+import socket
+
 import numpy as np
 import pytest
 
@@ -27,3 +29,12 @@ def test_a_dask_cluster_gives_the_same_results(cluster):
 def test_bad_counts_and_seeds_are_refused(count, seed):
     with pytest.raises(InputError):
         run_replicates(draw, count, seed)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(replicates, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(InputError, match=address):
+            run_replicates(draw, 2, seed=0, scheduler=address)

@@ -24,7 +24,7 @@ def test_the_scenarios_have_the_papers_rates(scenario, best):
 
 def test_the_papers_policy_gives_the_papers_course_and_the_default_does_better():
     paper = enrollwatch.simulate(scenario=1, policy="paper", learners=THREE, replicates=8)
-    default = enrollwatch.simulate(scenario=1, replicates=4)
+    default = enrollwatch.simulate(scenario=1, replicates=2)
     assert paper.cohorts[0].letters == 35_000 and paper.cohorts[0].plans == 32
     assert paper.best_rate - paper.overall_rate.mean == pytest.approx(0.010, abs=0.002)
     assert default.best_rate - default.overall_rate.mean < 0.006

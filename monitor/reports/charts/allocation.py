@@ -55,7 +55,7 @@ def simulation_chart(study: Simulation) -> Chart:
         left.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
         left.legend(loc="lower right")
         bars = right.bar(numbers, [cohort.plans for cohort in study.cohorts], color=BLUE)
-        right.bar_label(bars, fmt="%.0f")
+        right.bar_label(bars, fmt="%.1f")
         right.set(ylabel="Plans mailed, on average")
         for axes in (left, right):
             axes.set(xlabel="Cohort")
