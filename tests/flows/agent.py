@@ -94,11 +94,15 @@ class Api(httpx.Client):
         with suppress(httpx.HTTPError):
             return self.get("/health").is_success
 
-    def ask(self, path, body=None):
+    def send(self, request, **options):
         # A server on SQLite answers 503 when it is busy. Prefect's own client retries too.
-        while (response := self.post(path, json=body or {})).status_code == 503:
+        while (response := super().send(request, **options)).status_code == 503:
             time.sleep(1)
-        return response.json() if response.raise_for_status().content else None
+        return response
+
+    def ask(self, path, body=None):
+        response = self.post(path, json=body or {}).raise_for_status()
+        return response.json() if response.content else None
 
     def deployment(self, folder):
         found = self.ask("/deployments/filter")

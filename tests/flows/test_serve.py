@@ -32,7 +32,8 @@ def changed(name):
 
 
 def alert_states(trial, kind):
-    return [alert.state for alert in latest(trial.path).alerts if alert.kind == kind]
+    alerts = trial.cli("alerts", trial.path, "--json").json["alerts"]
+    return [alert["state"] for alert in alerts if alert["kind"] == kind]
 
 
 @pytest.fixture
