@@ -22,7 +22,7 @@ KINDS = (
     "milestone",
     "quiet_site",
     "data_quality",
-    "list_exhausted",
+    "mailing",
     *PROBLEMS,
 )
 

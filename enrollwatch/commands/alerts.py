@@ -134,9 +134,9 @@ def _test(args: Args) -> None:
 
 
 def _actor(args: Args) -> str:
-    from monitor.store.audit import _login
+    from monitor.store.audit import login
 
-    return _login() if args.by is None else str(args.by)
+    return login() if args.by is None else str(args.by)
 
 
 def _describe(overview: "Overview", ids: list[int] | None) -> Iterator[str]:

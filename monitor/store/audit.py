@@ -21,7 +21,7 @@ def audit(
     entry = AuditEntry(
         id=head.entries + 1,
         at=now(),
-        actor=_storable(actor or _login()),
+        actor=_storable(actor or login()),
         action=action,
         detail=_storable(detail),
         seal=seal,
@@ -105,7 +105,7 @@ def _storable(text: str) -> str:
     return text.replace("\0", "").encode(errors="replace").decode()
 
 
-def _login() -> str:
+def login() -> str:
     try:
         return getpass.getuser()
     except (OSError, KeyError):  # a container's user may have no name

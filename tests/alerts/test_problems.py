@@ -80,9 +80,11 @@ def test_a_problem_cannot_be_silenced_by_resolving_it(watched):
 
 def test_a_look_back_that_fails_tells_nobody(watched):
     watched.trial.round("2024-02-01")
+    watched.mail()
+    before = watched.states()
     watched.trial.write("enrollments.csv", "nothing\n1\n")
     assert watched.trial.try_round("2024-01-15").status == 2
-    assert (watched.mail(), watched.states()) == ({}, [])
+    assert (watched.mail(), watched.states()) == ({}, before)
 
 
 def test_status_shows_the_present_states_and_loads_nothing_heavy(watched):
