@@ -163,7 +163,7 @@ def mail(trials=30):
     cases = {
         "All traced to letters": {},
         "No enrollment traced": {"traced": 0},
-        "70% traced, and a fifth without a letter": {"traced": 0.7, "walk_ins": 0.4},
+        "70% traced, and some without a letter": {"traced": 0.7, "walk_ins": 0.4},
     }
     for label, options in cases.items():
         random, counts, finishes, plain = np.random.default_rng(1), [], [], []
