@@ -1,13 +1,20 @@
 """An e-mail about alerts: the point first, as text and as HTML, with the report attached."""
 
+from dataclasses import dataclass
 from email.message import EmailMessage
 from email.policy import default
+from functools import lru_cache
 from pathlib import Path
 
+from monitor.accrual.results import Forecast
 from monitor.config.file import Config
 from monitor.findings import Notice
-from monitor.reports.environment import render
+from monitor.reports.answers import Answer, outlook
+from monitor.reports.disclosure import public_alert, public_result
+from monitor.reports.look import Look
+from monitor.reports.suppression import is_small
 from monitor.results import RoundResult
+from monitor.values import canonical
 
 _POLICY = default.clone(cte_type="7bit")
 # In the order in which a message lists them.
@@ -22,6 +29,15 @@ _LABELS = {
 }
 
 
+@dataclass(frozen=True)
+class Overview:
+    """How the whole trial stands. `chart` is a PNG, since mail programs show no SVG."""
+
+    answers: dict[str, Answer]
+    chart: bytes | None = None
+    description: str = ""
+
+
 def compose(
     folder: Path,
     config: Config,
@@ -32,7 +48,12 @@ def compose(
     report: bytes | None,
 ) -> EmailMessage:
     """The subject and body. `result` and `report` are None for news from outside a round."""
-    notices = sorted(notices, key=_urgency)
+    threshold = config.reports.small_cell_threshold
+    notices = [n.replace(alert=public_alert(n.alert, threshold)) for n in notices]
+    notices.sort(key=_urgency)
+    overview = None
+    if result and report and not (role == "coordinator" and site):
+        overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
     point = _LABELS[notices[0].reason] + notices[0].alert.headline
     if len(notices) > 1:
         point += f" (and {len(notices) - 1} more)"
@@ -43,11 +64,21 @@ def compose(
         "labels": _LABELS,
         "role": role,
         "site": site,
-        "result": result,
+        "round": result and result.round,
+        "as_of": result and result.as_of,
+        "progress": result and _progress(result, role, site, threshold),
+        "overview": overview,
+        "chart_id": f"enrollment-{result.round}@enrollwatch" if result else None,
         "attached": report is not None,
     }
-    mail = plain(config, point, render("email/alerts.txt", **values))
-    mail.add_alternative(render("email/alerts.html", **values), subtype="html")
+    look = Look(config.reports, lambda path: (folder / path).read_bytes())
+    mail = plain(config, point, look.render("email/alerts.txt", **values))
+    mail.add_alternative(look.render("email/alerts.html", point=point, **values), subtype="html")
+    if overview and overview.chart and (html := mail.get_body(("html",))):
+        cid = f"<{values['chart_id']}>"
+        html.add_related(
+            overview.chart, "image", "png", cid=cid, disposition="inline", filename="enrollment.png"
+        )
     if result and report:
         name = f"round-{result.round:03}-{role}.html"
         mail.add_attachment(report, maintype="text", subtype="html", filename=name)
@@ -60,6 +91,29 @@ def plain(config: Config, subject: str, text: str) -> EmailMessage:
     mail["Subject"] = " ".join(f"[{config.trial.name}] {subject}".split()).replace("=?", "= ?")
     mail.set_content(text)
     return mail
+
+
+def _progress(result: RoundResult, role: str, site: str | None, threshold: int | None) -> str:
+    """Empty where the count may be a hidden one."""
+    if role == "coordinator" and site:
+        own = [n for name, n in result.by_site.items() if canonical(name) == canonical(site)]
+        return f"{own[0]:,} enrolled at your site" if own and not threshold else ""
+    if threshold and is_small(result.enrolled, threshold):
+        return ""
+    return f"{result.enrolled:,} of {result.trial.target:,} enrolled"
+
+
+@lru_cache(maxsize=1)  # a round's messages share it
+def _overview(result_json: str, config_json: str) -> Overview:
+    from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+
+    stored = RoundResult.model_validate_json(result_json)
+    result = public_result(stored, Config.model_validate_json(config_json))
+    verdicts = outlook(result)
+    if not isinstance(result.forecast, Forecast):
+        return Overview(verdicts)
+    chart = forecast_chart(result.forecast, result.cumulative)
+    return Overview(verdicts, chart.image("png"), chart.description)
 
 
 def _urgency(notice: Notice) -> tuple[bool, bool, int]:

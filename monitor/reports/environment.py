@@ -1,17 +1,30 @@
 """Jinja, with escaping on for HTML and our number formats."""
 
+import re
+from contextlib import suppress
 from datetime import date
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from jinja2 import (
+    ChoiceLoader,
+    DictLoader,
+    Environment,
+    PackageLoader,
+    PrefixLoader,
+    StrictUndefined,
+    select_autoescape,
+)
+from jinja2.sandbox import SandboxedEnvironment
+
+from monitor.reports.suppression import WITHHELD
 
 
 def _formatter(spec: str) -> Any:
     return lambda value: "–" if value is None else format(value, spec).replace("-", "−")
 
 
-def _day(value: date | None) -> str:
+def day(value: date | None) -> str:
     return f"{value.day} {value:%b %Y}" if value else "too far off to say"
 
 
@@ -20,27 +33,62 @@ def _chance(value: float) -> str:
     return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{value:.0%}"
 
 
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("templates", "."),
+def _prose(text: str) -> str:
+    """A stored sentence, with its dates written as the rest of a page writes them."""
+    for stamp in re.findall(r"\b\d{4}-\d\d-\d\d\b", text):
+        with suppress(ValueError):
+            text = text.replace(stamp, day(date.fromisoformat(stamp)))
+    return text
+
+
+def heading(name: str) -> str:
+    words = name.replace("race_ethnicity", "race and ethnicity").replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def _css_text(text: str) -> str:
+    return "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):06x} " for c in text)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@lru_cache(maxsize=8)
+def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
+    """`overrides` pairs a template's name with its text. It can extend `default/` and its name."""
+    built_in = PackageLoader("templates", ".")
+    loaders = [DictLoader(dict(overrides)), built_in, PrefixLoader({"default": built_in})]
+    jinja = (SandboxedEnvironment if overrides else Environment)(
+        loader=ChoiceLoader(loaders),
         autoescape=select_autoescape(["html"]),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        auto_reload=False,
     )
-    environment.filters |= {
+    jinja.filters |= {
         "count": _formatter(","),
+        "rounded": _formatter(",.0f"),
+        "decimal": _formatter(",.1f"),
         "percent": _formatter(".1%"),
         "level": _formatter(".0%"),
         "score": _formatter("+.2f"),
-        "day": _day,
+        "day": day,
+        "day_or_dash": lambda value: day(value) if value else "–",
         "chance": _chance,
+        "plural": plural,
+        "prose": _prose,
+        "first_sentence": lambda text: text.partition(". ")[0].rstrip(".") + ".",
+        "heading": heading,
+        "css_text": _css_text,
     }
-    environment.tests["unavailable"] = lambda value: hasattr(value, "unavailable")
-    return environment
+    jinja.tests["unavailable"] = lambda value: hasattr(value, "unavailable")
+    jinja.tests["withheld"] = lambda value: value is WITHHELD
+    jinja.tests["crossed"] = lambda group: len(group) > 1
+    return jinja
 
 
 def render(template: str, /, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+    return environment().get_template(template).render(values)

@@ -1,19 +1,85 @@
-"""Stage: write a round's reports. One that exists is never written again."""
+"""Stage: write a round's reports. They are rendered once; every later copy is the store's."""
 
+from pathlib import Path
+
+from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.reports.pages import render_reports, report_path
 from monitor.results import RoundResult
-from monitor.rounds.trial import Trial
+from monitor.rounds.trial import Trial, open_trial
+from monitor.store import rounds
+from monitor.store.audit import audit
+from monitor.store.reports import keep_reports, kept_reports, pack
+from monitor.values import Frozen, canonical
 
 
-def write_reports(trial: Trial, result: RoundResult) -> None:
-    if missing := [path for path in result.reports if not (trial.folder / path).exists()]:
-        pages = render_reports(result, trial.config)
-        for path in missing:
-            write_whole(trial.folder / path, pages[path].encode())
+class Report(Frozen):
+    """`restored` lists the round's files that were missing or altered, and are written again."""
+
+    round: int
+    path: Path
+    pdf: Path | None = None
+    restored: list[Path]
+
+
+def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
+    """Returns the files that had to be written."""
+    written, altered = [], 0
+    for name, page in _reports(trial, result.round).items():
+        path = trial.folder / name
+        if not path.is_file() or path.read_bytes() != page:
+            altered += path.is_file()
+            write_whole(path, page)
+            written.append(path)
+    if altered:
+        with trial.store.transaction() as session:
+            audit(session, "report", f"Altered reports of round {result.round} restored: {altered}")
+    return written
 
 
 def report_for(trial: Trial, result: RoundResult, role: str, site: str | None) -> bytes:
     """The report that goes to one audience, exactly as it was first written."""
-    write_reports(trial, result)
-    return (trial.folder / report_path(result.round, role, site)).read_bytes()
+    pages = _reports(trial, result.round)
+    return pages[_path(pages, result, role, site)]
+
+
+def fetch_report(
+    folder: Path, number: int | None = None, role: str = "dsmb", site: str | None = None
+) -> Report:
+    """One report of a round, by default the latest, with all of its files put right."""
+    trial = open_trial(folder)
+    with trial.store.transaction() as session:
+        newest = rounds.next_number(session) - 1
+        result = (
+            rounds.latest_round(session) if number is None else rounds.load_round(session, number)
+        )
+    if result is None:
+        hint = f"Name a round from 1 to {newest}." if newest else f"Run: enrollwatch round {folder}"
+        raise InputError(f"{folder} has no such round.", hint)
+    path = _path(_reports(trial, result.round), result, role, site)
+    return Report(
+        round=result.round, path=trial.folder / path, restored=write_reports(trial, result)
+    )
+
+
+def _path(pages: dict[str, bytes], result: RoundResult, role: str, site: str | None) -> str:
+    alike = [name for name in result.by_site if site and canonical(name) == canonical(site)]
+    for name in (site, *alike):
+        if (path := report_path(result.round, role, name)) in pages:
+            return path
+    raise InputError(
+        f"Round {result.round} has no report for the site {site}.",
+        "Write the site as the statistician's report does.",
+    )
+
+
+def _reports(trial: Trial, number: int) -> dict[str, bytes]:
+    with trial.store.transaction() as session:
+        if pages := kept_reports(session, number):
+            return pages
+        result, basis = rounds.load_round(session, number), rounds.load_basis(session, number)
+    assert result is not None
+    packed = pack(render_reports(result, basis.config, basis.documents))
+    with trial.store.transaction() as session:
+        keep_reports(session, number, packed)
+    return _reports(trial, number)

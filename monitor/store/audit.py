@@ -1,4 +1,4 @@
-"""Who did what, and when, as a chain of hashes that also seals the rounds and the records."""
+"""Who did what, and when, as a chain of hashes that also seals rounds, records and reports."""
 
 import getpass
 import hashlib
@@ -10,6 +10,7 @@ from sqlmodel import Session, col, select
 
 from monitor.store.tables.base import now
 from monitor.store.tables.records import Change
+from monitor.store.tables.reports import KeptReports
 from monitor.store.tables.rounds import AuditEntry, AuditHead, Round, StoredDocument
 
 
@@ -48,6 +49,10 @@ def change_seal(row: Change) -> str:
     return _sha256([row.source, row.ingest_id, at, row.reading, row.added_count, *files])
 
 
+def reports_seal(row: KeptReports) -> str:
+    return _sha256([row.round, hashlib.sha256(row.pages).hexdigest()])
+
+
 def alterations(session: Session, entries: list[AuditEntry]) -> Iterator[str]:
     """Each way in which the trail, or what it seals, differs from what was written."""
     number, digest = 0, ""
@@ -75,6 +80,11 @@ def _seals(session: Session) -> Iterator[tuple[str, str]]:
             yield f"Round {number}", round_seal(session.get_one(Round, number))
         except (zlib.error, TypeError, ValueError):
             yield f"Round {number}", ""
+    for number in session.exec(select(KeptReports.round)).all():
+        yield (
+            f"The copy of round {number}'s reports",
+            reports_seal(session.get_one(KeptReports, number)),
+        )
     for source, number in session.exec(select(Change.source, Change.ingest_id)).all():
         yield f"Ingest {number} of {source}", change_seal(session.get_one(Change, (source, number)))
 

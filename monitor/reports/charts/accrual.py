@@ -1,50 +1,78 @@
 """Accrual against the plan, forecasts against what happened, and the design's uncertainty."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.results import DateInterval, Forecast
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.environment import day
 
 if TYPE_CHECKING:
     from monitor.accrual.backtest import Backtest
     from monitor.accrual.design import AccrualDesign
-    from monitor.results import Assessment
-
-
-def round_charts(result: "Assessment") -> dict[str, Chart]:
-    if not isinstance(result.forecast, Forecast):
-        return {}
-    return {"accrual": forecast_chart(result.forecast, result.cumulative)}
 
 
 def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -> Chart:
-    def draw(axes: Any) -> None:
-        first = min([forecast.as_of, *(on for on, _ in (*forecast.plan[:1], *cumulative[:1]))])
-        steps = [(first, 0), *cumulative, (forecast.as_of, forecast.enrolled)]
-        axes.step(*zip(*steps, strict=True), where="post", color=INK, label="Enrolled")
-        if forecast.plan:
-            axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, label="Plan")
-        axes.axhline(forecast.target, color=MUTED, linewidth=0.6)
-        if forecast.enrolled < forecast.target:
-            on, lower, median, upper = zip(
-                *((p.on, p.lower, p.median, p.upper) for p in forecast.fan), strict=True
-            )
-            axes.plot(on, median, "--", color=BLUE, label="Forecast")
-            axes.fill_between(on, lower, upper, color=PALE, label=f"{forecast.level:.0%} interval")
-        if goals := [(m.on, m.goal) for m in forecast.milestones if not m.group]:
-            axes.plot(*zip(*goals, strict=True), "D", color=ORANGE, label="Milestone")
-        axes.set(ylabel="Participants", ylim=(0, 1.2 * max(forecast.target, forecast.enrolled)))
-        axes.yaxis.get_major_locator().set_params(integer=True)
-        axes.yaxis.set_major_formatter("{x:,.0f}")
-        axes.grid(axis="y")
-        axes.figure.legend(loc="outside upper center", ncols=5)
+    first = min([forecast.as_of, *(on for on, _ in (*forecast.plan[:1], *cumulative[:1]))])
+    fan = forecast.fan if forecast.enrolled < forecast.target else []
+    last = max(forecast.as_of, forecast.deadline or first, *(point.on for point in fan))
+    if not forecast.completion.median:  # the fan then runs on, flat
+        end = max(forecast.as_of, forecast.deadline or first)
+        last = min(last, end + (end - first) / 4)
+    span = max(last - first, timedelta(7))
 
-    summary = f"{forecast.enrolled:,} of {forecast.target:,} had enrolled by {forecast.as_of}."
-    return Chart(summary, draw)
+    def draw(axes: Any) -> None:
+        steps = [(first, 0), *cumulative, (forecast.as_of, forecast.enrolled)]
+        # Counts by day are steps. Those by month are joined, since they rose in between.
+        monthly = all((on + timedelta(1)).day == 1 for on, _ in cumulative[:-1])
+        style = "default" if monthly else "steps-post"
+        axes.plot(*zip(*steps, strict=True), ds=style, color=INK, lw=2, zorder=4, label="Enrolled")
+        if forecast.plan:
+            axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, lw=1.6, label="Plan")
+        if fan:
+            on, lower, median, upper = zip(
+                *((p.on, p.lower, p.median, p.upper) for p in fan), strict=True
+            )
+            axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
+            interval = f"{forecast.level:.0%} interval"
+            axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
+        if goals := [(m.on, m.goal) for m in forecast.milestones]:
+            axes.plot(*zip(*goals, strict=True), "D", color=ORANGE, ms=5, label="Milestone")
+        _mark(axes, forecast, first)
+        top = 1.2 * max(forecast.target, forecast.enrolled)
+        axes.set(ylabel="Participants", ylim=(0, top), xlim=(first, first + 1.04 * span))
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
+        axes.xaxis.set_major_formatter(DateFormatter("%b %Y" if span.days > 120 else "%d %b"))
+        axes.yaxis.get_major_locator().set_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.1)
+
+    summary = f"{forecast.enrolled:,} of {forecast.target:,} had enrolled by {day(forecast.as_of)}"
+    if forecast.pace:
+        summary += f", against {forecast.pace.planned:,} planned"
+    if fan and forecast.completion.median:
+        summary += f". The expected finish is {day(forecast.completion.median)}"
+    return Chart(f"{summary}.", draw, 3.4)
+
+
+def _mark(axes: Any, forecast: Forecast, first: date) -> None:
+    """The target, the deadline and today's count, each named where it is drawn."""
+    near = {"textcoords": "offset points", "fontsize": 9}
+    axes.axhline(forecast.target, color=MUTED, lw=0.7)
+    axes.annotate(f"Target {forecast.target:,}", (first, forecast.target), (5, 4), **near)
+    if forecast.deadline:
+        axes.axvline(forecast.deadline, color=MUTED, lw=0.7)
+        text = f"Deadline {day(forecast.deadline)}"
+        axes.annotate(text, (forecast.deadline, 0), (-5, 5), ha="right", **near)
+    if forecast.enrolled:
+        today = (forecast.as_of, forecast.enrolled)
+        axes.plot(*today, "o", color=INK, ms=5.5, zorder=5)
+        offset = (6, -12) if forecast.enrolled > 0.15 * forecast.target else (0, 8)
+        axes.annotate(f"{forecast.enrolled:,}", today, offset, weight="bold", **near)
 
 
 def backtest_chart(result: "Backtest") -> Chart:
@@ -53,7 +81,7 @@ def backtest_chart(result: "Backtest") -> Chart:
     top = result.reached_on + 2 * (result.reached_on - first)
 
     def ends(finish: DateInterval) -> list[date]:
-        return [min(top, day or top) for _, day in finish]
+        return [min(top, on or top) for _, on in finish]
 
     def draw(*panels: Any) -> None:
         for axes, record in zip(panels, result.models, strict=True):

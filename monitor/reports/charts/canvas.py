@@ -12,12 +12,19 @@ from typing import Any, Literal
 import matplotlib
 from matplotlib.figure import Figure
 
-INK, MUTED, BLUE, PALE, ORANGE = "#1c2733", "#5b6876", "#1f5c99", "#cfe0f1", "#b4500f"
+INK, MUTED, BLUE, PALE, ORANGE = "#1c2733", "#556270", "#1f5c99", "#cfe0f1", "#b4500f"
 _STYLE: Any = {
-    "font.size": 10,
+    "font.size": 9.5,
+    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
     "text.parse_math": False,  # a dollar sign in a site's name is text
     "text.color": INK,
     "axes.edgecolor": MUTED,
+    "axes.labelcolor": MUTED,
+    "axes.linewidth": 0.7,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,

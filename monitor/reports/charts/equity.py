@@ -8,7 +8,6 @@ import numpy as np
 
 from monitor.equity.results import EnrollmentPlan, Equity, PlannedSubgroup, SubgroupEquity
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
-from monitor.results import Assessment
 
 _MOST_SHOWN, _TREND_COLUMNS = 36, 4
 # Marker, color and fill: the shape and the fill alone tell the categories apart.
@@ -41,13 +40,13 @@ def equity_chart(equity: Equity) -> Chart:
             axes.text(
                 1.02, row, words, transform=axes.get_yaxis_transform(), va="center", weight=weight
             )
-        axes.set_yticks(rows, [_short(s.label, 36) for s in shown])
+        axes.set_yticks(rows, [_short(s.label, 44) for s in shown])
         axes.set(xlim=(left, right), ylim=(len(shown) - 0.5, -0.5))
         axes.set_xlabel(f"{equity.metric_title} (shaded: equitable){which}")
         axes.grid(axis="y")
 
     description = "Each subgroup's score and category, as in the table below."
-    return Chart(description, draw, 0.8 + 0.24 * len(shown))
+    return Chart(description, draw, 0.7 + 0.22 * len(shown))
 
 
 def replan_chart(equity: Equity, plan: EnrollmentPlan) -> Chart:
@@ -65,7 +64,7 @@ def replan_chart(equity: Equity, plan: EnrollmentPlan) -> Chart:
         )
 
     description = "Each subgroup's share against its target, now and if the replan is followed."
-    return Chart(description, draw, 4.4, panels=2)
+    return Chart(description, draw, 3.7, panels=2)
 
 
 def trend_chart(equity: Equity) -> Chart:
@@ -84,7 +83,7 @@ def trend_chart(equity: Equity) -> Chart:
             axes.fill_between([left, left + 0.72], *heights[:2], color=PALE, linewidth=0)
             color = INK if s.signal == "none" else ORANGE
             axes.plot(left + 0.72 * times, heights[2:], ".-", color=color, markersize=4, lw=1.2)
-            axes.text(left, row + 0.2, _short(s.label, 26), fontsize=9)
+            axes.text(left, row + 0.2, _short(s.label, 32), fontsize=8)
             if s.score is not None:
                 text = f"{s.score:.2f}".replace("-", "−")
                 axes.text(left + 0.75, heights[-1], text, fontsize=8, va="center")
@@ -96,17 +95,6 @@ def trend_chart(equity: Equity) -> Chart:
         )
 
     return Chart("Each subgroup's score over the rounds.", draw, 0.4 + 0.85 * rows)
-
-
-def round_charts(result: Assessment) -> dict[str, Chart]:
-    equity, charts = result.equity, {}
-    if isinstance(equity, Equity):
-        charts["equity"] = equity_chart(equity)
-        if len(equity.trend_dates) > 1:
-            charts["equity_trend"] = trend_chart(equity)
-        if isinstance(result.replan, EnrollmentPlan):
-            charts["replan"] = replan_chart(equity, result.replan)
-    return charts
 
 
 def _against_target(
@@ -132,7 +120,7 @@ def _against_target(
             if align == "right" and target[i] < 0.2:  # no room on the left: go up instead
                 offset, align = (0, 22), "center"
             axes.annotate(
-                _short(points[i][0].label, 20),
+                _short(points[i][0].label, 28),
                 (target[i], share[i]),
                 offset,
                 textcoords="offset points",

@@ -6,7 +6,6 @@ import numpy as np
 
 from monitor.allocation.steering.results import MailingOutlook
 from monitor.reports.charts.canvas import INK, Chart
-from monitor.results import Assessment
 
 _MOST_GROUPS = 24
 
@@ -37,9 +36,4 @@ def cohorts_chart(outlook: MailingOutlook) -> Chart | None:
         "Each group's share of each cohort's letters. A cell is darker where the group got more "
         "than its share of the replan."
     )
-    return Chart(description, draw, height=0.9 + 0.28 * len(planned))
-
-
-def round_charts(result: Assessment) -> dict[str, Chart]:
-    chart = isinstance(result.mailing, MailingOutlook) and cohorts_chart(result.mailing)
-    return {"cohorts": chart} if chart else {}
+    return Chart(description, draw, height=0.7 + 0.24 * len(planned))

@@ -1,0 +1,35 @@
+"""A round's charts. Each is drawn once, however many reports show it."""
+
+from typing import Any
+
+from monitor.accrual.results import Forecast
+from monitor.allocation.results import Allocation
+from monitor.allocation.steering.results import MailingOutlook
+from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.reports.charts import accrual, allocation, equity, mailing
+from monitor.reports.charts.canvas import Chart
+from monitor.reports.suppression import WITHHELD
+from monitor.results import RoundResult
+
+
+def round_charts(result: RoundResult) -> dict[str, Chart | None]:
+    charts: dict[str, Any] = dict.fromkeys(
+        ("accrual", "equity", "trend", "replan", "plans", "cohorts")
+    )
+    if isinstance(result.forecast, Forecast):
+        charts["accrual"] = accrual.forecast_chart(result.forecast, result.cumulative)
+    if isinstance(review := result.equity, Equity):
+        scored = [s for s in review.subgroups if s.score is not WITHHELD and s.known]
+        if scored:
+            charts["equity"] = equity.equity_chart(review.replace(subgroups=scored))
+        traced = [s for s in scored if any(score is not None for score in s.trend)]
+        if traced and len(review.trend_dates) > 1:
+            charts["trend"] = equity.trend_chart(review.replace(subgroups=traced))
+        if isinstance(plan := result.replan, EnrollmentPlan) and plan.unplaced is not WITHHELD:
+            charts["replan"] = equity.replan_chart(review, plan)
+    shares = result.allocation
+    if isinstance(shares, Allocation) and shares.expected_rate and len(shares.plans) > 1:
+        charts["plans"] = allocation.plans_chart(shares)
+    if isinstance(result.mailing, MailingOutlook):
+        charts["cohorts"] = mailing.cohorts_chart(result.mailing)
+    return charts

@@ -1,0 +1,68 @@
+"""The statistician's tables as CSV files, carried within the report."""
+
+import base64
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from monitor.files import spreadsheet_csv
+from monitor.reports.alerts import every_alert
+from monitor.reports.suppression import WITHHELD
+from monitor.results import RoundResult
+from monitor.values import Frozen
+
+
+def downloads(result: RoundResult) -> dict[str, str]:
+    """Data URLs, by file name. A table with no rows is left out."""
+    steering = getattr(result.mailing, "steering", None)
+    months = [month.month for month in result.months]
+    tables: dict[str, Sequence[Any]] = {
+        "periods": result.months,
+        "sites": result.sites,
+        "sites-by-month": [
+            {"site": site.site, **dict(zip(map(str, months), site.by_month, strict=True))}
+            for site in result.sites
+            if site.by_month
+        ],
+        "forecast": getattr(result.forecast, "fan", []),
+        "site-forecasts": getattr(result.forecast, "sites", []),
+        "milestones": getattr(result.forecast, "milestones", []),
+        "flow": result.funnel,
+        "demographics": [
+            {"attribute": table.attribute, **row}
+            for table in result.demographics
+            for row in (*map(dict, table.groups), {"label": "Unknown", "count": table.unknown})
+        ],
+        "equity": getattr(result.equity, "subgroups", []),
+        "replan": getattr(result.replan, "subgroups", []),
+        "replan-by-site": [
+            {"site": site.site, **dict(cell)}
+            for site in getattr(result.replan, "sites", [])
+            for cell in site.cells
+        ],
+        "letter-plans": getattr(result.allocation, "plans", []),
+        "cohorts": getattr(result.mailing, "cohorts", []),
+        "steering": steering.groups if steering else [],
+        "alerts": every_alert(result),
+        "restatements": result.restatements,
+        "rejected-rows": result.rejections,
+    }
+    return {f"{name}.csv": _data_url(rows) for name, rows in tables.items() if rows}
+
+
+def _data_url(rows: Sequence[Any]) -> str:
+    frame = pd.DataFrame([_flat(row) for row in rows], dtype=object)
+    return "data:text/csv;charset=utf-8;base64," + base64.b64encode(spreadsheet_csv(frame)).decode()
+
+
+def _flat(row: Any, prefix: str = "") -> dict[str, object]:
+    """A nested value gets columns of its own, and a list gets none."""
+    flat: dict[str, object] = {}
+    for name, value in dict(row).items():
+        if isinstance(value, dict | Frozen):
+            flat |= _flat(value, f"{prefix}{name}.")
+        elif value is WITHHELD or isinstance(value, str | int | float | date):
+            flat[prefix + name] = value
+    return flat

@@ -1,0 +1,137 @@
+"""Each site's share of a result, and enrollment laid out by site and period."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import groupby
+
+from monitor.accrual.results import SiteForecast
+from monitor.equity.results import SiteDeparture, SitePlan
+from monitor.findings import Alert
+from monitor.reports.alerts import standing
+from monitor.reports.suppression import WITHHELD
+from monitor.results import RoundResult
+from monitor.tally import Month, SiteTally
+
+_MOST_COLUMNS, _MOST_BARS = 12, 18
+_BOARD_SITES = 20
+
+
+@dataclass(frozen=True)
+class Site:
+    """`bar` is its count as a share of the largest."""
+
+    tally: SiteTally
+    forecast: SiteForecast | None
+    plan: SitePlan | None
+    departures: list[SiteDeparture]
+    alerts: list[Alert]
+    new: int | None
+    bar: float
+
+
+@dataclass(frozen=True)
+class Period:
+    """`bar` is its count as a share of the largest."""
+
+    label: str
+    enrolled: int
+    cumulative: int
+    complete: bool
+    bar: float
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each row is a label and its counts, which end with their sum. The last is the total."""
+
+    columns: list[str]
+    rows: list[tuple[str, list[int]]]
+
+
+def every_site(result: RoundResult) -> list[Site]:
+    """By name, with 9 before 10."""
+    forecasts = {site.site: site for site in getattr(result.forecast, "sites", [])}
+    plans = {site.site: site for site in getattr(result.replan, "sites", [])}
+    departures, alerts = defaultdict(list), defaultdict(list)
+    for departure in getattr(result.equity, "departures", []):
+        departures[departure.site].append(departure)
+    for alert in standing(result):
+        alerts[alert.site].append(alert)
+    most = max([1, *map(_shown, result.sites)])
+    return [
+        Site(
+            tally=site,
+            forecast=forecasts.get(site.site),
+            plan=plans.get(site.site),
+            departures=departures[site.site],
+            alerts=alerts[site.site],
+            new=result.since.new_by_site.get(site.site) if result.since else None,
+            bar=_shown(site) / most,
+        )
+        for site in sorted(result.sites, key=lambda site: _natural(site.site))
+    ]
+
+
+def largest(sites: list[Site]) -> list[Site]:
+    """As many as a board can take in. The order tells nothing of a hidden count."""
+    if len(sites) <= 1.5 * _BOARD_SITES:
+        return sites
+    return sorted(sites, key=lambda site: -site.bar)[:_BOARD_SITES]
+
+
+def elsewhere(result: RoundResult, sites: list[Site]) -> int:
+    """How many enrolled at none of these sites."""
+    counts = [site.tally.enrolled for site in sites]
+    return WITHHELD if WITHHELD in (result.enrolled, *counts) else result.enrolled - sum(counts)
+
+
+def periods(result: RoundResult) -> list[Period]:
+    """Months, or the runs of months that hide small counts."""
+    ends = [month.month - timedelta(1) for month in result.months[1:]] + [result.as_of]
+    most = max([1, *(month.enrolled for month in result.months)])
+    return [
+        Period(_span(m.month, end), m.enrolled, m.cumulative, m.complete, m.enrolled / most)
+        for m, end in zip(result.months, ends, strict=False)
+    ]
+
+
+def own_months(result: RoundResult, site: SiteTally) -> list[tuple[Month, int, float]]:
+    """The latest months, each with the site's count, and that as a share of its largest."""
+    months = list(zip(result.months, site.by_month, strict=False))[-_MOST_BARS:]
+    most = max([1, *(count for _, count in months)])
+    return [(month, count, count / most) for month, count in months]
+
+
+def by_period(result: RoundResult, sites: list[Site]) -> Grid | None:
+    """In months, quarters or years, whichever fit a page. None if the sites' months are hidden."""
+    if not (result.months and all(site.tally.by_month for site in sites)):
+        return None
+    for form in ("{0:%b %Y}", "Q{1} {0:%Y}", "{0:%Y}"):
+        labels = [form.format(m.month, (m.month.month + 2) // 3) for m in result.months]
+        if len(set(labels)) <= _MOST_COLUMNS:
+            break
+
+    def row(counts: list[int]) -> list[int]:
+        runs = groupby(zip(labels, counts, strict=True), key=lambda pair: pair[0])
+        return [*(sum(count for _, count in run) for _, run in runs), sum(counts)]
+
+    total = row([month.enrolled for month in result.months])
+    rows = [(site.tally.site, row(site.tally.by_month)) for site in sites]
+    rest = [whole - sum(counts[n] for _, counts in rows) for n, whole in enumerate(total)]
+    if rows and any(rest):
+        rows.append(("All others" if len(sites) < len(result.sites) else "No site recorded", rest))
+    return Grid(list(dict.fromkeys(labels)), [*rows, ("Total", total)])
+
+
+def _shown(site: SiteTally) -> int:
+    return 0 if site.enrolled is WITHHELD else site.enrolled
+
+
+def _natural(name: str) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
+
+
+def _span(first: date, last: date) -> str:
+    return " to ".join(dict.fromkeys(f"{each:%b %Y}" for each in (first, last)))

@@ -1,0 +1,100 @@
+import re
+from datetime import date
+from xml.etree import ElementTree
+
+import pytest
+
+from monitor.reports.answers import answers
+from monitor.reports.pages import report_path
+from monitor.rounds.round import run_round
+from tests.reports.trials import GROUPS, NAME, SITES, Page
+
+
+def page(trial, role, site=None):
+    return Page.at(trial.path / report_path(2, role, site))
+
+
+def test_the_first_page_answers_the_boards_questions_before_any_table(hostile):
+    board = page(hostile, "dsmb")
+    first = board.text.partition("Enrollment against the plan")[0]
+    assert "Enrolled 108 54% of the target of 200" in first
+    assert "Will the trial finish on time?" in first
+    assert f"Is it representative? No. The group “{GROUPS[0]}” is 50.0% of the population" in first
+    assert "What has changed? 54 more enrolled since 1 Mar 2024." in first
+    assert "What is asked of the board? A decision is needed." in first
+
+
+def test_every_table_and_figure_states_the_cutoff_and_totals_agree(hostile):
+    board = page(hostile, "dsmb")
+    captions = re.findall(r"caption>(.+?)</(?:fig)?caption>", board.html)
+    assert len(captions) > 8 and all("Cut-off 29 Apr 2024" in caption for caption in captions)
+    by_site = board.column("Enrollment by site", "Enrolled")
+    by_period = board.column("Enrolled by site and period", "Total")
+    by_group = board.column("Who has enrolled", "Enrolled")
+    assert [by_site[site] for site in SITES] == [by_period[site] for site in SITES]
+    assert sum(int(by_site[site]) for site in SITES) == 108
+    assert sum(int(by_group[group]) for group in GROUPS) == 108
+    assert "Screened 120 Went no further 12 No reason recorded 12 Enrolled 108" in " ".join(
+        re.sub("<.*?>", " ", board.html).split()
+    )
+
+
+def test_names_stay_text_in_pages_charts_and_downloads(hostile):
+    for path in hostile.result.reports:
+        report = Page.at(path)
+        assert " ".join(NAME.split()) in report.text
+        assert "script" not in report.tags and "<img src=x" not in report.html
+        assert "PID0" not in report.html
+    full = page(hostile, "statistician")
+    drawn = [text for _, svg in full.charts for text in ElementTree.fromstring(svg).itertext()]
+    assert set(GROUPS) <= set(drawn)
+    assert all(alt for alt, _ in full.charts)
+    assert f"'{SITES[0]}" in set(full.downloads["sites.csv"]["site"])
+    for name, table in full.downloads.items():
+        assert not table.stack().str.match(r"[=@+]").any(), name
+
+
+def test_a_sites_page_holds_its_own_numbers_and_nothing_of_another_site(hostile):
+    for site, count in hostile.result.by_site.items():
+        own = page(hostile, "coordinator", site)
+        assert f"Enrolled at this site {count} " in own.text
+        assert "Whom to recruit next" in own.text and "Under-represented" in own.text
+        assert not any(other in own.text for other in SITES if other != site)
+        assert "108" not in own.text  # the trial's total, from which the others' would follow
+        assert not own.charts
+
+
+@pytest.mark.parametrize(
+    ("enrolled", "as_of", "verdict", "words"),
+    [
+        (0, "2023-12-01", "Too early to say", "rests on the plan"),
+        (30, "2024-05-01", "Very unlikely", "expected by the deadline"),
+        (150, "2024-08-01", "No", "was not reached by 18 Jul 2024"),
+        (200, "2024-08-01", "Yes", "reached on 18 Jul 2024, on the deadline"),
+    ],
+)
+def test_the_answer_on_time_fits_each_stage_of_a_trial(
+    trial, no_charts, enrolled, as_of, verdict, words
+):
+    trial.enroll(enrolled)
+    result = run_round(trial.path, date.fromisoformat(as_of))
+    answer = answers(result)["Will the trial finish on time?"]
+    assert answer.verdict == verdict
+    assert words in Page.at(result.reports[0]).text
+
+
+def test_a_look_back_shows_no_alert_from_a_later_day(trial, no_charts):
+    trial.enroll(120, female_every=9)
+    assert "Under-represented" in Page.at(trial.round("2024-04-29")["reports"][0]).text
+    for path in trial.round("2024-01-05")["reports"]:
+        assert "Under-represented" not in Page.at(path).text
+
+
+def test_a_trial_with_no_site_and_no_population_still_reads_well(trial, no_charts):
+    del trial.config["equity"]
+    trial.write("enrollments.csv", trial.enroll(40)[["enrolled_on"]])
+    reports = trial.round("2024-02-15")["reports"]
+    board = Page.at(reports[0])
+    assert "Not assessed" in board.text and "Enrollment by site" not in board.tables
+    assert board.column("Enrolled by period", "Jan 2024") == {"Total": "31"}
+    assert "No record names a site called North" in Page.at(reports[-1]).text
