@@ -1,7 +1,7 @@
 """Allocation in simulated trials: python -m benchmarks.allocation [part] [replicates].
 
 Parts: paper (Tables 1 to 6), default, small, real, sources (of the gain), intervals, refit.
-The seed below was not used in choosing any of the default policy's constants.
+No policy's constants were chosen on the seed that it is measured with.
 """
 
 import os
@@ -27,7 +27,7 @@ from monitor.simulation.scenarios import (
 )
 from monitor.sources.plan_counts import read_plan_counts
 
-SEED = 2024
+SEED, PAPERS_SEED = 2025, 2024
 ENSEMBLES = {"three": ["ridge", "forest", "xgboost"], "seven": list(LEARNERS)}
 # Overall rates in Fang and Zhou's Tables 1 to 6, with three learners and with seven.
 TABLES = {
@@ -54,7 +54,8 @@ def study(scenario, features, replicates, conditions=None, **settings):
     usual = {"letters": PAPERS_LETTERS, "cohorts": papers_cohorts(features)}
     conditions = Conditions(**usual | (conditions or {}))
     plans, policy = binary_plans(features), PolicySettings(**settings)
-    return simulate_policy(plans, scenario, policy, conditions, replicates, SEED)
+    seed = PAPERS_SEED if policy.policy == "paper" else SEED
+    return simulate_policy(plans, scenario, policy, conditions, replicates, seed)
 
 
 def report(label, result, target="", met=None):

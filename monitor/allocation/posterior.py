@@ -16,7 +16,7 @@ DRAWS = 2000
 # Prior standard deviations on the logit scale, each combination equally likely beforehand.
 # Pairs are kept smaller than main effects, or a few replies would pass for a pattern of them.
 _MAIN_AND_PAIR_SCALES = ((0.03, 0.01), (0.12, 0.01), (0.12, 0.05), (0.4, 0.02), (0.4, 0.15))
-_OWN_SCALES = (0.01, 0.04, 0.12, 0.25, 0.5, 1.0)
+_OWN_SCALES = (0.01, 0.05, 0.15, 0.35, 0.6, 1.0)
 _LEVEL_SCALES = (0.03, 0.25, 1.5)
 _NO_DIFFERENCE = (1e-4, 1e-4, 1e-4)
 # A group is expected to be much like the whole: a scale larger by this is e times less likely.

@@ -13,8 +13,8 @@ from monitor.config.allocation import PolicySettings
 
 # With a handful of cohorts there is little time to use what exploring finds, so draws are
 # pulled toward their mean before the best is picked. On a mere few responses they hardly are.
-_TEMPER, _FEW_RESPONSES = 0.35, 15
-_EVENLY = 0.02
+_TEMPER, _FEW_RESPONSES = 0.3, 15
+_EVENLY = 0.01
 _LEADER_AT_MOST = 0.9
 _REAL_CHANCE = 0.01
 # As parts of an even share.
