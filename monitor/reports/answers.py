@@ -49,8 +49,10 @@ def answers(result: RoundResult) -> dict[str, Answer]:
 def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
     """Each is a label, a value and a remark."""
     trial, forecast, enrolled = result.trial, result.forecast, result.enrolled
-    # Rounded down, so that 100% means that the target is met.
-    share = "" if enrolled is WITHHELD else f"{100 * enrolled // trial.target}% "
+    share = ""
+    if enrolled is not WITHHELD:
+        part = enrolled / trial.target
+        share = f"{part if part >= 1 else min(part, 0.99):.0%} "  # 100% only once it is met
     figures = [("Enrolled", f"{enrolled:,}", f"{share}of the target of {trial.target:,}")]
     if not isinstance(forecast, Forecast):
         return [*figures, ("Deadline", day(trial.deadline), "")]
@@ -132,7 +134,7 @@ def _representative(result: RoundResult) -> Answer:
             "none", "Not known", [f"There is no comparison, because {equity.unavailable}."]
         )
     told = [s for s in equity.subgroups if s.known and s.share is not WITHHELD]
-    low = [s for s in told if s.enrolled < min(s.lower, s.upper) or s.category == "absent"]
+    low = [s for s in told if s.category in ("absent", "highly_under", "under")]
     earlier = {alert.subject for alert in standing(result) if alert.kind == "underrepresentation"}
     short = _widest([s for s in equity.subgroups if s.signal != "none"])
     named = short or _widest([s for s in equity.subgroups if s.key in earlier and s.known])
@@ -150,7 +152,8 @@ def _representative(result: RoundResult) -> Answer:
         return Answer("alert", "No", sentences, _prospects(result))
     if named:
         return Answer("watch", "Perhaps not" if short else "Not yet", sentences, _prospects(result))
-    if weak or len(told) < len(equity.subgroups):
+    below = any(s.enrolled < min(s.lower, s.upper) for s in told)
+    if weak or below or len(told) < len(equity.subgroups):
         unclear = sentences or ["No subgroup is short by enough to raise a watch or an alert."]
         return Answer("none", "No clear shortfall", unclear, _prospects(result))
     by = " and by ".join(heading(name).lower() for name in equity.unknown)
@@ -209,7 +212,7 @@ def _changed(result: RoundResult) -> Answer:
     if since.new_withdrawals and since.new_withdrawals is not WITHHELD:
         sentences.append(f"{plural(since.new_withdrawals, 'participant')} withdrew.")
     sentences += [a.sentence for a in result.amendments if a.round > since.round]
-    sentences += _briefly(since.site_changes, "sites opened, paused or closed")
+    sentences += _briefly(since.site_changes, "sites changed status")
     changed = [alert for alert in matters(result) if alert.changed]
     raised = [f"New {a.severity}: {a.headline}." for a in changed if a.state != "resolved"]
     resolved = [f"Resolved: {a.headline}." for a in changed if a.state == "resolved"]
@@ -239,6 +242,9 @@ def _asked(result: RoundResult) -> Answer:
     rest = [f"The team is following {plural(others, 'open item')}, listed under Alerts."] * bool(
         others
     )
+    if not requests and _on_time(result).tone == "alert":
+        doubt = "No alert calls for a decision, but the trial is not expected to finish on time."
+        return Answer("watch", "Review the forecast", [doubt], " ".join(rest))
     if not requests:
         return Answer("good", "No decision is needed", rest or ["No alert is open."])
     verdict = f"{len(requests)} decisions are needed" if requests[1:] else "A decision is needed"

@@ -33,7 +33,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Period:
-    """`bar` is its count as a share of the largest."""
+    """`bar` is its rate as a share of the largest."""
 
     label: str
     enrolled: int
@@ -90,10 +90,13 @@ def elsewhere(result: RoundResult, sites: list[Site]) -> int:
 def periods(result: RoundResult) -> list[Period]:
     """Months, or the runs of months that hide small counts."""
     ends = [month.month - timedelta(1) for month in result.months[1:]] + [result.as_of]
-    most = max([1, *(month.enrolled for month in result.months)])
+    spans = list(zip(result.months, ends, strict=False))
+    rates = [m.enrolled / max((end - m.month).days + 1, 28) for m, end in spans]
     return [
-        Period(_span(m.month, end), m.enrolled, m.cumulative, m.complete, m.enrolled / most)
-        for m, end in zip(result.months, ends, strict=False)
+        Period(
+            _span(m.month, end), m.enrolled, m.cumulative, m.complete, rate and rate / max(rates)
+        )
+        for (m, end), rate in zip(spans, rates, strict=True)
     ]
 
 

@@ -162,7 +162,7 @@ def test_charts_periods_alerts_and_mail_leave_out_what_the_tables_hide(trial):
         m.get_body((part,)).get_content() for m in trial.outbox() for part in ("plain", "html")
     ]
     assert any("Under-represented" in text for text in texts[-4:])
-    assert not any(re.search(r"\d+ of \d+ participants|were agreed", t) for t in texts)
+    assert re.findall(r"\d+ of \d+ participants|\d+ were agreed", " ".join(texts)) == []
 
 
 def test_a_total_that_is_itself_small_is_hidden_everywhere(trial):

@@ -71,7 +71,7 @@ def _mark(axes: Any, forecast: Forecast, first: date) -> None:
     if forecast.enrolled:
         today = (forecast.as_of, forecast.enrolled)
         axes.plot(*today, "o", color=INK, ms=5.5, zorder=5)
-        offset = (6, -12) if forecast.enrolled > 0.15 * forecast.target else (0, 8)
+        offset = (6, -12) if forecast.enrolled > 0.08 * forecast.target else (0, 8)
         axes.annotate(f"{forecast.enrolled:,}", today, offset, weight="bold", **near)
 
 

@@ -12,7 +12,7 @@ _MOST_GROUPS = 24
 
 def cohorts_chart(outlook: MailingOutlook) -> Chart | None:
     steering = outlook.steering
-    if not (steering and outlook.cohorts and 1 < len(steering.groups) <= _MOST_GROUPS):
+    if not (steering and outlook.cohorts[1:] and 1 < len(steering.groups) <= _MOST_GROUPS):
         return None
     shares = np.array([cohort.shares for cohort in outlook.cohorts]).T
     planned = np.array([group.planned for group in steering.groups])
