@@ -34,6 +34,12 @@ def list_mailings(folder: Path) -> Mailings:
         return Mailings(mailings=mailings.summaries(session, next_number(session)))
 
 
+def letters_by_plan(folder: Path, id: int) -> tuple[MailingList, dict[str, int]]:
+    with open_trial(folder).store.transaction() as session:
+        summary = _find(session, id)
+        return summary, mailings.load_list(session, summary).rows["plan"].value_counts().to_dict()
+
+
 def export_list(folder: Path, id: int, path: Path) -> MailingList:
     """Write a copy of a list, with the probability of each choice."""
     with open_trial(folder).store.transaction() as session:
@@ -154,9 +160,10 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     config, intake = trial.config, ingest(trial)
     if not (config.allocation and config.sources.candidates):
         raise InputError("trial.toml lacks [allocation] or [sources.candidates].", "Restore it.")
-    if unread := [bad for bad in intake.rejections if bad.source == "do_not_contact"]:
+    if unread := [bad for bad in intake.rejections if bad.source in ("do_not_contact", "letters")]:
         raise InputError(
-            f"Row {unread[0].row} of do_not_contact cannot be read, so an opt-out could be missed.",
+            f"Row {unread[0].row} of {unread[0].source} cannot be read, so the list could reach "
+            "someone who has opted out or has had a letter.",
             f"Correct it. `enrollwatch check {trial.folder}` lists every such row.",
         )
     with trial.store.transaction() as session:

@@ -241,3 +241,11 @@ def test_the_probabilities_are_stored(trial):
     assert len(copy) == draft["letters"]
     assert (1 / copy["selection_probability"]).sum() == pytest.approx(4000)
     assert set(copy["plan_probability"]) == {0.25}
+
+
+def test_an_unreadable_letter_stops_a_release(trial):
+    trial.post(pd.DataFrame({"candidate_id": ["X1", "X2", "X3"], "plan": "plain+doctor"}), -60)
+    draft = trial.draft(0)
+    trial.mailing("approve", 1, "--by", "Ada")
+    trial.rows["letters"].append(trial.read(draft).iloc[0].to_dict() | {"mailed_on": "soon"})
+    assert "Row 5 of letters" in trial.mailing("release", 1, "--by", "Ada").err

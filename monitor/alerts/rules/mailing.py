@@ -30,7 +30,7 @@ def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
             f"List {draft.id} has {draft.letters:,} letters.",
             f"Look at {draft.file}, then approve and release it with `enrollwatch mailing`.",
         )
-    if outlook.stop in ("target_met", "target_expected"):
+    if outlook.stop == "target_expected":
         yield _watch("stop", "Stop mailing", str(outlook.stop_reason), "Send no further cohort.")
     elif outlook.stop == "list_exhausted" and not outlook.steering:
         yield _watch(
@@ -39,7 +39,7 @@ def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
             f"The budget still allows {outlook.letters_left:,} letters.",
             "Add addresses to the candidates source.",
         )
-    elif outlook.stop and outlook.next_cohort_due:
+    elif outlook.stop and outlook.next_cohort_due and places > 0:
         yield _watch(
             "ended",
             "Mailing has ended short of the target",
