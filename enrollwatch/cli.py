@@ -6,10 +6,24 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pkgutil import iter_modules
 
-import enrollwatch.commands
+import enrollwatch
 from monitor.errors import EnrollwatchError, safe_error
+
+# In the order that --help lists them.
+_ON_A_TRIAL = (
+    "demo",
+    "setup",
+    "rounds",
+    "serve",
+    "review",
+    "alerts",
+    "mailing",
+    "report",
+    "export",
+    "history",
+)
+_ON_FILES = ("accrual", "equity", "allocation", "simulate", "reduction")
 
 
 class _Progress(logging.Handler):
@@ -22,10 +36,10 @@ def build_parser() -> argparse.ArgumentParser:
         prog="enrollwatch", description="Monitor a clinical trial's recruitment."
     )
     parser.set_defaults(json=False)
+    parser.add_argument("--version", action="version", version=enrollwatch.__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in iter_modules(enrollwatch.commands.__path__):
-        if module.name != "shared":
-            import_module(f"enrollwatch.commands.{module.name}").register(commands)
+    for module in (*_ON_A_TRIAL, *_ON_FILES):
+        import_module(f"enrollwatch.commands.{module}").register(commands)
     return parser
 
 

@@ -3,10 +3,17 @@
 import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_action,
+    add_command,
+    add_folder,
+    day,
+    show,
+)
 from monitor.errors import EnrollwatchError
 
 if TYPE_CHECKING:
@@ -16,8 +23,7 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, "alerts", _list)
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    parser = add_folder(add_command(commands, "alerts", _list))
     actions = parser.add_subparsers(title="actions", metavar="ACTION")
 
     _add_answer(actions, "acknowledge", _acknowledge)
@@ -41,14 +47,7 @@ def register(commands: Commands) -> None:
 def _add_action(
     actions: Commands, name: str, run: Callable[[Args], None]
 ) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = actions.add_parser(
-        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
-    )
-    parser.set_defaults(run=run)
-    # No default, which would undo a --json that came before the action.
-    parser.add_argument(
-        "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON document"
-    )
+    parser = add_action(actions, name, run)
     parser.add_argument("--by", metavar="NAME", help="who does this (default: your login)")
     return parser
 
@@ -102,11 +101,11 @@ def _resolve(args: Args) -> None:
 
 
 def _release(args: Args) -> None:
-    """Send the board's held mail."""
+    """Sign off the board's report, and send its held mail."""
     from monitor.rounds import desk
 
     count = desk.release(args.folder, _actor(args), args.round)
-    done = f"Messages released: {count}." if count else "No mail is held."
+    done = f"Messages released: {count}." if count else "Signed off. No mail is held."
     show(args, desk.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
 
 

@@ -6,6 +6,7 @@ import signal
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from enrollwatch.commands.review import add_review_options
 from enrollwatch.commands.shared import Args, Commands, add_command
 from monitor.errors import InputError
 
@@ -26,6 +27,7 @@ def register(commands: Commands) -> None:
         metavar="NAME",
         help="leave the rounds to the workers of this work pool on the server at PREFECT_API_URL",
     )
+    add_review_options(parser)
 
 
 def _serve(args: Args) -> None:
@@ -46,8 +48,12 @@ def _serve(args: Args) -> None:
         server = running.enter_context(lasting_prefect_api(state, args.prefect_port))
         if server:
             log.info("Starting a private Prefect server.")
+        from enrollwatch.review.app import serving
         from flows.agent import run_agent
+        from flows.deployment import request_round
 
+        url = running.enter_context(serving(folders, args.host, args.port, args.url, request_round))
+        log.info("Review site: %s", url)
         if server:
             server.wait()
             log.info("Prefect UI: %s (password: see %s)", server.address, state / "prefect.env")

@@ -42,7 +42,8 @@ def add_folder(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 def designs(commands: Commands) -> Commands:
     """The calculators under `design`, to which more than one subject adds."""
     if "design" not in commands.choices:
-        parser = commands.add_parser("design", help="Calculators for planning a trial.")
+        purpose = "Calculators for planning a trial."
+        parser = commands.add_parser("design", help=purpose, description=purpose)
         parser.calculators = parser.add_subparsers(metavar="CALCULATOR", required=True)
     return commands.choices["design"].calculators
 

@@ -20,7 +20,9 @@ from monitor.rounds.trial import Trial, open_trial
 from monitor.rounds.upkeep import send_due
 from monitor.store.alerts import load_alerts, messages, notices_of
 from monitor.store.audit import audit
+from monitor.store.rounds import latest_round, load_round
 from monitor.store.tables.base import now
+from monitor.store.tables.site import SignOff
 from monitor.values import Frozen
 
 
@@ -75,8 +77,17 @@ def resolve(folder: Path, ids: Sequence[int], actor: str, note: str) -> None:
 
 
 def release(folder: Path, actor: str, round: int | None = None) -> int:
-    """Send the board's held mail, unless it is of a later round. Returns how many messages."""
+    """Sign a round off for the board, by default the latest, and send the mail held up to it.
+
+    Returns how many messages.
+    """
     with _acting(folder) as (_, session):
+        result = latest_round(session) if round is None else load_round(session, round)
+        if round is not None and not result:
+            raise InputError(f"There is no round {round}.", f"See: enrollwatch status {folder}")
+        if result and not session.get(SignOff, result.round):
+            session.add(SignOff(round=result.round, actor=actor))
+            audit(session, "sign-off", f"The board's report of round {result.round}", actor)
         held = messages(session, "held")
         signed = [m for m in held if round is None or (m.round or 0) <= round]
         if held and not signed:

@@ -1,0 +1,1 @@
+"""The review site: server-rendered pages over the same use cases as the command line."""

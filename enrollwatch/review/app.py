@@ -1,0 +1,120 @@
+"""The application: its routes, the guard around every request, and its server."""
+
+import logging
+import socket
+import threading
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
+from starlette.exceptions import HTTPException
+
+from enrollwatch.review import actions, pages, sessions
+from enrollwatch.review.access import Hosting, hosting, page
+from enrollwatch.review.address import DEFAULT_PORT, Address
+from monitor.errors import InputError, safe_error
+
+log = logging.getLogger("enrollwatch")
+
+_LARGEST_FORM = 16_384
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def create_app(site: Hosting) -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    app.state.hosting = site
+    for module in (sessions, pages, actions):
+        app.include_router(module.router)
+    app.middleware("http")(_guard)
+    app.exception_handler(HTTPException)(_refused)
+    app.exception_handler(RequestValidationError)(
+        lambda *_: page("error", 404, message="There is no such page.")
+    )
+    return app
+
+
+@contextmanager
+def serving(
+    folders: list[Path],
+    host: str,
+    port: int | None,
+    url: str | None,
+    start_round: Callable[[Path], object],
+) -> Iterator[str]:
+    """Serve from a thread, and give the site's address."""
+    if url and (urlsplit(url).scheme not in ("http", "https") or urlsplit(url).path.strip("/")):
+        raise InputError(f"--url cannot be {url}.", "Write it as https://trials.example.org.")
+    with _listen(host, port) as listener:
+        name = f"[{host}]" if ":" in host else host
+        url = (url or f"http://{name}:{listener.getsockname()[1]}").rstrip("/")
+        for folder in folders:
+            Address(url=url).write(folder)
+        app = create_app(Hosting.of(folders, url, start_round))
+        # No access log, since a sign-in link's secret is in its path.
+        settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
+        server = uvicorn.Server(uvicorn.Config(app, **settings))
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            yield url
+        finally:
+            server.should_exit = True
+            thread.join(5)
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, DEFAULT_PORT if port is None else port), family=family)
+    except (OSError, OverflowError) as error:
+        if port is None:
+            return _listen(host, 0)
+        raise InputError(
+            f"The review site cannot listen on {host}, port {port}: {error}.",
+            "Choose another with --host or --port.",
+        ) from None
+
+
+async def _guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    try:
+        if request.method == "POST" and not _is_our_form(request):
+            response: Response = page("error", 403, message="That form is not from this site.")
+        else:
+            response = await answer(request)
+    except InputError as error:
+        response = page("error", 400, message=str(error))
+    except Exception as error:
+        log.warning("The review site: %s", safe_error(error))
+        response = page("error", 500, message="Something failed. The site's log names the cause.")
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _is_our_form(request: Request) -> bool:
+    """This also covers the sign-in forms, which have no session to tie a token to."""
+    headers = request.headers
+    ours = (headers.get("host"), urlsplit(hosting(request).url).netloc)
+    return (
+        headers.get("sec-fetch-site", "none") in ("same-origin", "none")
+        and ("origin" not in headers or urlsplit(headers["origin"]).netloc in ours)
+        and "transfer-encoding" not in headers
+        and int(headers.get("content-length", 0)) <= _LARGEST_FORM
+    )
+
+
+def _refused(request: Request, error: HTTPException) -> Response:
+    if error.headers and "Location" in error.headers:
+        return RedirectResponse(error.headers["Location"], error.status_code)
+    return page("error", error.status_code, message=error.detail)

@@ -1,0 +1,63 @@
+import re
+import shutil
+from datetime import timedelta
+
+import httpx
+import pytest
+
+from enrollwatch.review.app import serving
+from monitor.rounds.round import run_round
+from monitor.rounds.sign_in import issue_link
+from tests.support.folder import START
+from tests.support.mailing import MailTrial
+
+PEOPLE = {
+    "statistician": {"role": "statistician"},
+    "chair": {"role": "dsmb"},
+    "mailer": {"role": "coordinator"},
+    "north": {"role": "coordinator", "site": "North"},
+    "south": {"role": "coordinator", "site": "South"},
+}
+
+
+@pytest.fixture(scope="session")
+def two_rounds(tmp_path_factory):
+    """A simulated trial that enrolls only men, and whose South site has gone quiet."""
+    trial = MailTrial(tmp_path_factory.mktemp("review") / "main", candidates=800)
+    trial.config["trial"] |= {"name": "A <b>bold</b> trial", "target": 300}
+    trial.config["recipients"] = [{"email": f"{k}@example.org"} | v for k, v in PEOPLE.items()]
+    men = [row["candidate_id"] for row in trial.rows["candidates"][1::2]]
+    for day in range(100):
+        trial.join(men[2 * day : 2 * day + 1 + (day < 40)], day)
+    trial.save()
+    for day in (39, 99):
+        run_round(trial.path, START + timedelta(day))
+    return trial
+
+
+class Site:
+    def __init__(self, url, trial, other, started):
+        self.url, self.trial, self.other, self.started = url, trial, other, started
+
+    def link(self, person, folder=None):
+        return issue_link(folder or self.trial.path, f"{person}@example.org", self.url)
+
+    def client(self, person=None, folder=None):
+        """Signed in, with the token that its forms carry."""
+        client = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
+        client.token = ""
+        if person:
+            home = client.post(self.link(person, folder), follow_redirects=True)
+            client.token = re.search(r'name="token" value="(\w+)"', home.text)[1]
+        return client
+
+
+@pytest.fixture
+def site(two_rounds, tmp_path, cli):
+    trial = MailTrial.__new__(MailTrial)
+    vars(trial).update(vars(two_rounds), path=tmp_path / "main", cli=cli)
+    trial.config = {key: value.copy() for key, value in two_rounds.config.items()}
+    folders = [shutil.copytree(two_rounds.path, tmp_path / name) for name in ("main", "other")]
+    started = []
+    with serving(folders, "127.0.0.1", 0, None, started.append) as url:
+        yield Site(url, trial, folders[1], started)

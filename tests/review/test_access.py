@@ -1,0 +1,126 @@
+import re
+from datetime import timedelta
+
+import pytest
+
+from enrollwatch.review.access import Hosting
+from enrollwatch.review.app import create_app
+from monitor.rounds import sign_in
+from monitor.store.tables.base import now
+
+TEAM = {"statistician", "mailer"}
+EVERYONE = TEAM | {"chair", "north", "south"}
+# Every route under a trial: a request to it, and who may make that request.
+REQUESTS = [
+    ("GET", "", "", EVERYONE),
+    ("GET", "/changes", "?before=1&after=2", EVERYONE),
+    ("GET", "/rounds/{round}/report", "?role=dsmb", {"statistician", "chair"}),
+    ("GET", "/rounds/{round}/report", "?role=dsmb&site=North", {"statistician", "chair"}),
+    ("GET", "/rounds/{round}/report", "?role=statistician", {"statistician"}),
+    ("GET", "/rounds/{round}/report", "?role=coordinator", TEAM),
+    ("GET", "/rounds/{round}/report", "?role=coordinator&site=", TEAM),
+    ("GET", "/rounds/{round}/report", "?role=coordinator&site=North", TEAM | {"north"}),
+    ("GET", "/rounds/{round}/report", "?role=coordinator&site=South", TEAM | {"south"}),
+    ("GET", "/mailings/{id}", "", TEAM),
+    ("POST", "/mailings/{id}/approve", "", TEAM),
+    ("POST", "/alerts/{id}/acknowledge", "", TEAM | {"south"}),
+    ("POST", "/rounds/{round}/sign-off", "", {"statistician"}),
+    ("POST", "/rounds", "", TEAM),
+    ("POST", "/sign-out", "", EVERYONE),
+]
+
+
+def attempts(site, client, trial="main", **options):
+    """Each request's response. The alert is the one about the South site."""
+    alerts = site.trial.run("alerts", "--json").json["alerts"]
+    (quiet,) = (alert["id"] for alert in alerts if alert["site"] == "South")
+    draft = site.trial.mailing().json["mailings"][-1]["id"]
+    for method, route, query, allowed in REQUESTS:
+        path = route.format(round=2, id=quiet if "alerts" in route else draft)
+        data = {"token": client.token} if method == "POST" else None
+        response = client.request(method, f"/trials/{trial}{path}{query}", data=data, **options)
+        yield method, path + query, allowed, response
+
+
+def test_the_table_above_has_every_route():
+    paths = create_app(Hosting({}, "", print)).openapi()["paths"]
+    routes = {(method.upper(), path) for path, methods in paths.items() for method in methods}
+    listed = {(method, "/trials/{trial}" + route) for method, route, *_ in REQUESTS}
+    assert {path for _, path in routes - listed} == {"/", "/sign-in", "/sign-in/{link}"}
+
+
+@pytest.mark.parametrize("person", sorted(EVERYONE))
+def test_each_role_reaches_only_its_own(site, person):
+    for method, path, allowed, response in attempts(site, site.client(person)):
+        granted = 200 if method == "GET" else 303
+        assert response.status_code == (granted if person in allowed else 403), path
+        assert response.headers.get("location") != "/sign-in"
+        assert not re.search(r"P?C\d{5}\b", re.sub(r"data:[^\"]+", "", response.text))
+        if other := {"north": "South", "south": "North"}.get(person):
+            assert other not in response.text, path
+    assert len(site.started) == (person in TEAM)
+
+
+@pytest.mark.parametrize("person", [None, *sorted(EVERYONE)])
+def test_a_session_in_one_trial_opens_nothing_in_another(site, person):
+    client = site.client(person, site.other)
+    if person:
+        client.cookies["enrollwatch-main"] = client.cookies["enrollwatch-other"]
+        assert "/trials/main" not in client.get("/").text
+    for _, path, _, response in attempts(site, client):
+        assert (response.status_code, response.headers["location"]) == (303, "/sign-in"), path
+
+
+@pytest.mark.parametrize(
+    "headers", [None, {"Origin": "http://localhost:1"}, {"Sec-Fetch-Site": "same-site"}]
+)
+def test_a_form_from_elsewhere_is_refused(site, headers):
+    client = site.client("statistician")
+    if not headers:
+        client.token = site.client("mailer").token
+    for method, path, _, response in attempts(site, client, headers=headers):
+        assert response.status_code == (403 if method == "POST" else 200), path
+
+
+def test_a_link_works_once_and_not_after_it_expires(site, monkeypatch):
+    link, late, client = site.link("chair"), site.link("chair"), site.client()
+    assert client.get(link).status_code == 200
+    assert [client.post(link).status_code for _ in range(2)] == [303, 403]
+    monkeypatch.setattr(sign_in, "now", lambda: now() + timedelta(minutes=16))
+    assert client.post(late).status_code == 403
+    assert client.get("/trials/main").status_code == 200
+    monkeypatch.setattr(sign_in, "now", lambda: now() + timedelta(hours=13))
+    assert client.get("/trials/main").status_code == 303
+
+
+def test_links_are_mailed_to_recipients_only_and_not_without_end(site):
+    before = len(site.trial.outbox())
+    for address in ["stranger@example.org"] + ["Chair@example.org"] * 5:
+        sign_in.mail_link(site.trial.path, address, site.url)
+    mails = site.trial.outbox()[before:]
+    assert [mail["To"] for mail in mails] == ["chair@example.org"] * 3
+    link = re.search(r"http\S+", mails[0].get_body(["plain"]).get_content())[0]
+    assert link.rpartition("/")[2].encode() not in (site.trial.path / "trial.db").read_bytes()
+    assert site.client().post(link).headers["location"] == "/trials/main"
+    assert site.trial.run("sign-in", "stranger@example.org").status == 2
+
+
+def test_a_recipient_who_is_removed_is_signed_out_at_once(site):
+    client = site.client("south")
+    site.trial.config["recipients"].pop()
+    site.trial.save()
+    assert client.get("/trials/main").status_code == 303
+
+
+def test_a_held_board_sees_a_round_only_once_it_is_signed_off(site):
+    site.trial.config["alerts"] = {"hold_board_mail": True}
+    site.trial.save()
+    chair, statistician = site.client("chair"), site.client("statistician")
+    report = "/trials/main/rounds/2/report?role=dsmb"
+    assert chair.get(report).status_code == 403
+    assert "Under-represented" not in chair.get("/trials/main").text
+    statistician.post("/trials/main/rounds/2/sign-off", data={"token": statistician.token})
+    assert (
+        chair.get(report).content == (site.trial.path / "reports/round-002/dsmb.html").read_bytes()
+    )
+    assert "Under-represented" in chair.get("/trials/main").text
