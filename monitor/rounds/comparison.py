@@ -43,9 +43,7 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         if forecast.at_deadline:
             facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
     for alert in viewer.among(result.alerts):
-        facts["Alerts", f"{alert.id}. {alert.kind.replace('_', ' ')}: {alert.subject}"] = (
-            alert.state
-        )
+        facts["Alerts", f"{alert.id}. {alert.headline}"] = alert.state
     for site in result.sites:
         if viewer.sees_site(site.site):
             enrolled = f"{site.enrolled:,} enrolled, " if counts else ""

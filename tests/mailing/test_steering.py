@@ -13,31 +13,36 @@ from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
 
-def last_cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6):
+def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, part=1):
     """Women and men, 1,000 of each planned."""
     strata = pd.DataFrame({"sex": ["F", "M"], "fresh": fresh, "site": "", "room": np.inf})
     goals = pd.DataFrame({"sex": ["F", "M"], "planned": 1000, "enrolled": enrolled})
     yields = Yields(np.array(rates), 0.5, np.array(on_the_way, float), 0.01, True)
     return steer(
-        strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, 1, 2
+        strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, part, 2
     )
 
 
 def test_letters_are_the_need_divided_by_the_yield():
-    aim = last_cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), on_the_way=(50, 20))
+    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), on_the_way=(50, 20))
     assert list(aim.first) == [15_000, 2000]
     assert aim.steering.letters_unsteered == 230 / 0.025
     assert aim.steering.extra_cost == 2 * (17_000 - 9200)
 
 
 def test_a_short_list_names_the_addresses_needed_and_others_fill_in():
-    aim = last_cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 900))
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 900))
     assert list(aim.first) == [5000, 3750]
     assert [group.addresses_needed for group in aim.steering.groups] == [5000, 0]
 
 
+def test_others_do_not_fill_in_before_they_must():
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 1000), part=0.5)
+    assert list(aim.first) == [2500, 0]
+
+
 def test_a_short_budget_goes_to_the_group_furthest_behind():
-    aim = last_cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
+    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
     assert list(aim.first) == [5000, 0]
     assert aim.steering.letters_over_budget == 22_500 - 5000
 

@@ -81,7 +81,9 @@ def steer(
     plan = _fit_sites(filled_to(level), supply, member, site, room)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
     need = by_group @ plan
-    asked = _ask(need, have - on_the_way, on_the_way, part)
+    own = np.clip(planned - have, 0, need)
+    # Filling in for another group waits as long as it can, since addresses may yet be found.
+    asked = _ask(own if part < 1 <= own.sum() else need, have - on_the_way, on_the_way, part)
     first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
     first, repeats = np.split(_whole(np.concatenate([first, np.minimum(repeats, repeat)])), 2)
 
