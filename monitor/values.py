@@ -1,6 +1,7 @@
 """Building blocks that settings and results share."""
 
 import re
+import sys
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,11 +9,18 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from monitor.errors import InputError
 
+_NO_ANSWER = re.compile(
+    r"unk|asku|nask|navu|unknown|missing|not_(reported|known|stated|recorded)"
+    r"|((patient|participant|i)_)?(declined?|refused?|prefers?_not)(_to_\w+)?"
+)
+_SHORT_UNKNOWNS = ("", ".", "na", "n/a", "nan", "null", "u")
+
 
 class Frozen(BaseModel):
     """An immutable result. Its JSON is strict: an infinite or unknown number is null."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    # Python 3.13.0 can crash when a deferred build reads its caller's local variables.
+    model_config = ConfigDict(frozen=True, defer_build=sys.version_info[:3] != (3, 13, 0))
 
     def replace(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
@@ -60,3 +68,14 @@ class Document:
 def canonical(label: str) -> str:
     """The spelling under which headers and labels are compared: no case, one kind of gap."""
     return re.sub(r"[\s_]+", "_", label.strip().casefold())
+
+
+def is_unknown(label: str, declared: bool = False) -> bool:
+    """Whether a label says that the value is not known.
+
+    In a list of categories that the user has `declared`, NA or U may be a real one.
+    """
+    key = canonical(label)
+    if key in _SHORT_UNKNOWNS:
+        return not declared
+    return all(_NO_ANSWER.fullmatch(part) for part in re.split(r"_?/_?|_or_", key))

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from monitor.config.equity import NihSettings
-from monitor.equity.population import UNKNOWN_LABELS
 from monitor.equity.results import NihRow, NihTable, PlannedCell
 from monitor.equity.sites import share_out
 from monitor.errors import InputError
-from monitor.values import Unavailable, canonical
+from monitor.values import Unavailable, canonical, is_unknown
 
 NIH_COLUMNS = ("race", "ethnicity", "race_ethnicity", "sex", "gender", "age")
 UNKNOWN, HISPANIC, NOT_HISPANIC = (
@@ -160,7 +159,7 @@ class _Reader:
         """Race, ethnicity and sex, each None if its label is not understood."""
         race, ethnicity = (self._one(kind, labels[kind]) for kind in ("race", "ethnicity"))
         both = labels["race_ethnicity"]
-        if canonical(both) not in UNKNOWN_LABELS:
+        if not is_unknown(both):
             rest, denied = re.subn(_NOT_HISPANIC, "", _words(both))
             rest, affirmed = re.subn(_HISPANIC + r"|\b(of )?any race\b", "", rest)
             told = self.own.get(("race", canonical(both))) or _match("race", rest)
@@ -191,7 +190,7 @@ def _words(label: str) -> str:
 
 
 def _match(kind: str, label: str) -> str | None:
-    if canonical(label) in UNKNOWN_LABELS:
+    if is_unknown(label):
         return UNKNOWN
     spellings = _SPELLINGS[kind].items()
     return next((name for name, forms in spellings if re.fullmatch(forms, _words(label))), None)

@@ -11,14 +11,9 @@ from scipy import sparse
 
 from monitor.equity.metrics import shifted
 from monitor.errors import InputError
-from monitor.values import canonical
+from monitor.values import canonical, is_unknown
 
 MAX_ATTRIBUTES, MAX_SUBGROUPS = 8, 5000
-UNKNOWN_LABELS = {
-    *("", ".", "na", "n/a", "nan", "null", "u", "unk", "asku", "nask", "unknown", "missing"),
-    *("not_reported", "unknown/not_reported", "unknown_or_not_reported", "declined", "refused"),
-    *("prefer_not_to_say", "prefer_not_to_answer"),
-}
 GroupKey = frozenset[tuple[str, str]]
 
 
@@ -152,10 +147,9 @@ class Population:
         for i, (name, levels) in enumerate(self._levels.items()):
             if name not in people:
                 continue
-            lookup = dict.fromkeys(UNKNOWN_LABELS, -1)
-            lookup |= {canonical(level): code for code, level in enumerate(levels)}
+            lookup = {canonical(level): code for code, level in enumerate(levels)}
             rows, labels = pd.factorize(people[name])
-            found = [lookup.get(canonical(label), -2) for label in labels]
+            found = [lookup.get(canonical(v), -1 if is_unknown(v) else -2) for v in labels]
             codes[:, i] = np.array([*found, -1])[rows]
             unlisted, everyone = counts[codes[:, i] == -2].sum(), counts.sum()
             # Otherwise a label that only lacks a mapping would read as an absent group.

@@ -17,14 +17,13 @@ from monitor.equity.population import (
 )
 from monitor.errors import InputError
 from monitor.sources.table import Table, read_table
-from monitor.values import Document, canonical
+from monitor.values import Document, canonical, is_unknown
 
 _SUM_TOLERANCE = 0.005
 _MEASURES = ("share", "count", "percent")
 _PRECISION = ("n", "se", "lower", "upper")
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 _SUMMED_OVER = ("all", "total")
-_UNKNOWN = ("unknown", "missing", "not_reported", "unknown_or_not_reported")
 _Z = 1.959964
 
 
@@ -40,7 +39,7 @@ def read_population(source: Path | Document) -> Population:
         rows[name] = table.numbers(name, blank_ok=True) if table.has(name) else np.nan
         table.refuse((rows[name] < 0) | (rows[name] > 1), name, "must be a share from 0 to 1")
     blocks = _blocks(table, labels)
-    unknown = labels.map(canonical).isin(_UNKNOWN).any(axis=1)
+    unknown = labels.map(is_unknown, declared=True).any(axis=1)
     parts = []
     for names, members in blocks.items():
         require_whole(f"{table.name}, {' by '.join(names)}", measure, rows["amount"][members].sum())

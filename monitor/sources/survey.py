@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from monitor.equity.eligibility import Columns, eligible
-from monitor.equity.population import UNKNOWN_LABELS
 from monitor.equity.survey import Sample
 from monitor.errors import InputError
 from monitor.sources.cells import each_distinct, label_key
 from monitor.sources.table import Table, read_table
-from monitor.values import canonical
+from monitor.values import canonical, is_unknown
 
 _ATTRIBUTE = re.compile(r"(?P<name>[^=:]+)(=(?P<column>[^:]+))?(:(?P<codes>.+))?")
 _BAND = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?")
@@ -59,7 +59,7 @@ def read_sample(
 
 def _known(table: Table, column: str) -> pd.Series:
     labels = table.labels(column)
-    return labels.mask(each_distinct(labels, canonical).isin(UNKNOWN_LABELS))
+    return labels.mask(each_distinct(labels, is_unknown, "bool"))
 
 
 def _recode(table: Table, column: str, codes: str | None) -> pd.Series:
@@ -77,4 +77,4 @@ def _recode(table: Table, column: str, codes: str | None) -> pd.Series:
             low, high = float(band[1] or "-inf"), float(band[2] or "inf")
             fits = table.numbers(column, blank_ok=True).between(low, high)
         recoded = recoded.mask(fits & recoded.isna(), label)
-    return recoded.mask(each_distinct(recoded.fillna(""), canonical).isin(UNKNOWN_LABELS))
+    return recoded.mask(recoded.fillna("").map(partial(is_unknown, declared=True)))
