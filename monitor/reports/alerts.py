@@ -49,4 +49,6 @@ def has_eased(alert: Alert, result: RoundResult) -> bool:
         return not any(c.key == alert.subject and c.signal != "none" for c in equity.concerns)
     if alert.kind == "behind_plan" and isinstance(forecast, Forecast) and forecast.pace:
         return forecast.pace.signal == "undecided"
+    if alert.kind == "quiet_site" and isinstance(forecast, Forecast):
+        return any(s.site == alert.site and s.signal == "undecided" for s in forecast.sites)
     return False

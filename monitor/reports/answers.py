@@ -75,7 +75,7 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         figures.append(("Expected finish", day(finish), deadline))
     else:
         figures.append(("Expected in all", f"{total.median:,}", "by the deadline"))
-    by = f"of {trial.target:,} by {day(trial.deadline)}"
+    by = f"to reach {trial.target:,} by {day(trial.deadline)}"
     return [*figures, ("Chance of finishing on time", total.chance.capitalize(), by)]
 
 
@@ -105,9 +105,14 @@ def _on_time(result: RoundResult) -> Answer:
     if forecast.rests_on_plan:
         return Answer("none", "Too early to say", [forecast.basis])
     tone, verdict = next((t, v) for least, t, v in _VERDICTS if total.probability >= least)
-    expected = f"About {total.median:,} of the {trial.target:,} are expected by the deadline."
+    expected = (
+        f"About {total.median:,} are expected by the deadline; the target is {trial.target:,}."
+    )
     return Answer(
-        tone, verdict, [expected, _finish(forecast)], forecast.remedy and forecast.remedy.advice
+        tone,
+        verdict,
+        [expected, _finish(forecast)],
+        forecast.remedy.advice if forecast.remedy else None,
     )
 
 
@@ -118,7 +123,8 @@ def _finish(forecast: Forecast) -> str:
     if not finish.median:
         return "As things stand, the target is unlikely ever to be reached."
     if not finish.upper:
-        return f"The finish is expected around {day(finish.median)}, but may not come at all."
+        doubt = "the letters may run out first" if forecast.mail else "it could be far later"
+        return f"The finish is expected around {day(finish.median)}, though {doubt}."
     return (
         f"The finish should come between {day(finish.lower)} and {day(finish.upper)} "
         f"({forecast.level:.0%} interval)."
@@ -152,10 +158,15 @@ def _representative(result: RoundResult) -> Answer:
         return Answer("alert", "No", sentences, _prospects(result))
     if named:
         return Answer("watch", "Perhaps not" if short else "Not yet", sentences, _prospects(result))
-    below = any(s.enrolled < min(s.lower, s.upper) for s in told)
+    below = sum(s.enrolled < min(s.lower, s.upper) for s in told)
     if weak or below or len(told) < len(equity.subgroups):
-        unclear = sentences or ["No subgroup is short by enough to raise a watch or an alert."]
-        return Answer("none", "No clear shortfall", unclear, _prospects(result))
+        unclear = "No subgroup is short by enough to raise a watch or an alert."
+        if below:
+            unclear = (
+                f"Of {len(equity.subgroups)} subgroups, {below} {'are' if below > 1 else 'is'} "
+                "below the equitable range, but not by enough to raise a watch or an alert."
+            )
+        return Answer("none", "No clear shortfall", sentences or [unclear], _prospects(result))
     by = " and by ".join(heading(name).lower() for name in equity.unknown)
     return Answer("good", "Yes", [f"By {by}, no subgroup is below its equitable range."])
 

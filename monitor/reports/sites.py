@@ -14,7 +14,7 @@ from monitor.reports.suppression import WITHHELD
 from monitor.results import RoundResult
 from monitor.tally import Month, SiteTally
 
-_MOST_COLUMNS, _MOST_BARS = 12, 18
+_MOST_COLUMNS = 12
 _BOARD_SITES = 20
 
 
@@ -102,7 +102,7 @@ def periods(result: RoundResult) -> list[Period]:
 
 def own_months(result: RoundResult, site: SiteTally) -> list[tuple[Month, int, float]]:
     """The latest months, each with the site's count, and that as a share of its largest."""
-    months = list(zip(result.months, site.by_month, strict=False))[-_MOST_BARS:]
+    months = list(zip(result.months, site.by_month, strict=False))[-_MOST_COLUMNS:]
     most = max([1, *(count for _, count in months)])
     return [(month, count, count / most) for month, count in months]
 

@@ -55,8 +55,8 @@ def test_names_stay_text_in_pages_charts_and_downloads(hostile):
 
 
 def test_a_sites_page_holds_its_own_numbers_and_nothing_of_another_site(hostile):
-    for site, count in hostile.result.by_site.items():
-        own = page(hostile, "coordinator", site)
+    for written, count in hostile.result.by_site.items():
+        own, site = page(hostile, "coordinator", written), " ".join(written.split())
         assert f"Enrolled at this site {count} " in own.text
         assert "Whom to recruit next" in own.text and "Under-represented" in own.text
         assert not any(other in own.text for other in SITES if other != site)
@@ -68,7 +68,7 @@ def test_a_sites_page_holds_its_own_numbers_and_nothing_of_another_site(hostile)
     ("enrolled", "as_of", "verdict", "words"),
     [
         (0, "2023-12-01", "Too early to say", "rests on the plan"),
-        (30, "2024-05-01", "Very unlikely", "expected by the deadline"),
+        (30, "2024-05-01", "Very unlikely", "expected by the deadline; the target is 200"),
         (150, "2024-08-01", "No", "was not reached by 18 Jul 2024"),
         (200, "2024-08-01", "Yes", "reached on 18 Jul 2024, on the deadline"),
     ],

@@ -30,7 +30,7 @@ def hostile_trial(path):
         "site": [SITES[n % 7 % 3] for n in range(130)],
         "race": [GROUPS[n < 60 or n % 9 > 0] if n % 8 else GROUPS[0] for n in range(130)],
     }
-    trial.write("enrollments.csv", pd.DataFrame(people))
+    trial.write("enrollments.csv", pd.DataFrame(people).replace(" &", "\n&", regex=True))
     trial.save()
     return trial
 

@@ -20,8 +20,8 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
     first = min([forecast.as_of, *(on for on, _ in (*forecast.plan[:1], *cumulative[:1]))])
     fan = forecast.fan if forecast.enrolled < forecast.target else []
     last = max(forecast.as_of, forecast.deadline or first, *(point.on for point in fan))
-    if not forecast.completion.median:  # the fan then runs on, flat
-        end = max(forecast.as_of, forecast.deadline or first)
+    if not forecast.completion.upper:  # the fan then runs on, flat
+        end = max(forecast.as_of, forecast.deadline or first, forecast.completion.median or first)
         last = min(last, end + (end - first) / 4)
     span = max(last - first, timedelta(7))
 
@@ -71,8 +71,12 @@ def _mark(axes: Any, forecast: Forecast, first: date) -> None:
     if forecast.enrolled:
         today = (forecast.as_of, forecast.enrolled)
         axes.plot(*today, "o", color=INK, ms=5.5, zorder=5)
-        offset = (6, -12) if forecast.enrolled > 0.08 * forecast.target else (0, 8)
-        axes.annotate(f"{forecast.enrolled:,}", today, offset, weight="bold", **near)
+        # On the side away from the plan's line, if there is room.
+        behind = (
+            forecast.pace and 0.08 * forecast.target < forecast.enrolled < forecast.pace.planned
+        )
+        offset, side = ((6, -12), "left") if behind else ((-2, 6), "right")
+        axes.annotate(f"{forecast.enrolled:,}", today, offset, ha=side, weight="bold", **near)
 
 
 def backtest_chart(result: "Backtest") -> Chart:
