@@ -46,39 +46,6 @@ def answers(result: RoundResult) -> dict[str, Answer]:
     }
 
 
-def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
-    """Each is a label, a value and a remark."""
-    trial, forecast, enrolled = result.trial, result.forecast, result.enrolled
-    share = ""
-    if enrolled is not WITHHELD:
-        part = enrolled / trial.target
-        share = f"{part if part >= 1 else min(part, 0.99):.0%} "  # 100% only once it is met
-    figures = [("Enrolled", f"{enrolled:,}", f"{share}of the target of {trial.target:,}")]
-    if not isinstance(forecast, Forecast):
-        return [*figures, ("Deadline", day(trial.deadline), "")]
-    deadline, finish = f"the deadline is {day(trial.deadline)}", forecast.completion.median
-    if enrolled >= trial.target:
-        return [
-            *figures,
-            ("Target reached", day(finish), ""),
-            ("Deadline", day(trial.deadline), ""),
-        ]
-    if pace := forecast.pace:
-        lead = enrolled - pace.planned
-        where = f"{abs(lead):,} {'ahead of' if lead > 0 else 'behind'}" if lead else "exactly on"
-        figures.append(("Planned by now", f"{pace.planned:,}", f"enrollment is {where} plan"))
-    total = forecast.at_deadline
-    if forecast.deadline_passed or total is None:
-        expected = day(finish) if finish else "Not in sight"
-        return [*figures, ("Expected finish", expected, deadline.replace(" is ", " was "))]
-    if finish:
-        figures.append(("Expected finish", day(finish), deadline))
-    else:
-        figures.append(("Expected in all", f"{total.median:,}", "by the deadline"))
-    by = f"to reach {trial.target:,} by {day(trial.deadline)}"
-    return [*figures, ("Chance of finishing on time", total.chance.capitalize(), by)]
-
-
 def _on_time(result: RoundResult) -> Answer:
     forecast, trial = result.forecast, result.trial
     if isinstance(forecast, Unavailable):
@@ -221,7 +188,7 @@ def _changed(result: RoundResult) -> Answer:
         )
         sentences.append(f"Earlier records were corrected{by}.")
     if since.new_withdrawals and since.new_withdrawals is not WITHHELD:
-        sentences.append(f"{plural(since.new_withdrawals, 'participant')} withdrew.")
+        sentences.append(f"New withdrawals: {since.new_withdrawals:,}.")
     sentences += [a.sentence for a in result.amendments if a.round > since.round]
     sentences += _briefly(since.site_changes, "sites changed status")
     changed = [alert for alert in matters(result) if alert.changed]
@@ -249,6 +216,8 @@ def _asked(result: RoundResult) -> Answer:
         and not has_eased(alert, result)
     ]
     requests = list(dict.fromkeys(map(_request, grave)))
+    if _on_time(result).verdict == "No" and all(alert.kind != "behind_plan" for alert in grave):
+        requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
     others = len(unresolved) - len(grave)
     rest = [f"The team is following {plural(others, 'open item')}, listed under Alerts."] * bool(
         others

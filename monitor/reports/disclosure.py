@@ -35,7 +35,7 @@ def public_alert(alert: Alert, threshold: int | None) -> Alert:
     sentences = re.split(r"(?<=\.)\s+", alert.detail)
     kept = [sentence for sentence in sentences if not re.search(r"\d", sentence)]
     if kept != sentences:
-        kept.append("The figures are left out, to protect small counts.")
+        kept.insert(0, "The figures are left out, to protect small counts.")
     return alert.replace(detail=" ".join(kept))
 
 
@@ -55,7 +55,8 @@ def public_result(result: RoundResult, config: Config) -> RoundResult:
         undated=result.undated and WITHHELD,
         sources=[
             without(source, "records")
-            if source.source in ("enrollments", "responses") or is_small(source.records, threshold)
+            if source.source in ("enrollments", "responses")
+            or (source.source != "sites" and is_small(source.records, threshold))
             else source
             for source in result.sources
         ],

@@ -7,6 +7,7 @@ from monitor.config.file import Config
 from monitor.files import safe_name
 from monitor.reports import alerts, answers, sites
 from monitor.reports.disclosure import public_result
+from monitor.reports.headline import headline_figures
 from monitor.reports.look import Look
 from monitor.results import RoundResult
 from monitor.values import Document, canonical
@@ -79,7 +80,7 @@ def _whole_trial(result: RoundResult, every_site: list[sites.Site]) -> dict[str,
         "result": result,
         "charts": round_charts(result),
         "answers": answers.answers(result),
-        "headline": answers.headline_figures(result),
+        "headline": headline_figures(result),
         "periods": sites.periods(result),
         "every_site": every_site,
         "sites": every_site,

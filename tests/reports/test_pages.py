@@ -1,7 +1,9 @@
 import re
 from datetime import date
+from itertools import product
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
 from monitor.reports.answers import answers
@@ -98,3 +100,34 @@ def test_a_trial_with_no_site_and_no_population_still_reads_well(trial, no_chart
     assert "Not assessed" in board.text and "Enrollment by site" not in board.tables
     assert board.column("Enrolled by period", "Jan 2024") == {"Total": "31"}
     assert "No record names a site called North" in Page.at(reports[-1]).text
+
+
+@pytest.mark.parametrize("threshold", [None, 11])
+def test_an_eventful_trial_tells_its_losses_corrections_and_amendments(trial, no_charts, threshold):
+    people = trial.enroll(150, female_every=6)
+    people["age_band"] = ["Old", "Young", "Young", "Old", "Young"] * 30
+    people["race"] = ["Asian"] * 5 + ["White"] * 143 + [""] * 2
+    people["randomized_on"] = people["enrolled_on"].where(people.index % 50 > 0)
+    people["withdrawn_on"] = people["enrolled_on"].where(people.index % 40 == 7)
+    people["loss_reason"] = people["withdrawn_on"].notna().map({True: "Moved", False: ""})
+    trial.write("enrollments.csv", people)
+    cells = product(["Female", "Male"], ["Old", "Young"], ["Asian", "White"])
+    population = pd.DataFrame(cells, columns=["sex", "age_band", "race"])
+    trial.write("population.csv", population.assign(count=1))
+    trial.write("sites.csv", "site,target,paused_on\nNorth,100,\nSouth,100,2024-06-01\nWest,9,\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["reports"] = {"small_cell_threshold": threshold} if threshold else {}
+    alert = trial.round("2024-04-01")["alerts"][0]["id"]
+    assert trial.run("alerts", "acknowledge", alert, "--note", "Rang Ann").status == 0
+    people.loc[3, "site"], people.loc[4, "enrolled_on"] = "", "soon"
+    trial.write("enrollments.csv", people)
+    trial.config["trial"] |= {"target": 180, "amendment_reason": "Less money"}
+    reports = trial.round("2024-08-01")["reports"]
+    board = Page.at(reports[0])
+    for words in ("Earlier records were corrected", "Less money", "1 row could not be read"):
+        assert words in board.text
+    assert f"whether randomized or not: {'*' if threshold else 4}" in board.text
+    assert ("Corrections to earlier counts" in board.text) == (not threshold)
+    assert "extend the deadline or close recruitment" in board.text
+    assert "Rang Ann" not in board.text
+    assert ("Rang Ann" in Page.at(reports[1]).text) == (not threshold)

@@ -1,0 +1,39 @@
+"""The row of numbers at the head of a report."""
+
+from monitor.accrual.results import Forecast
+from monitor.reports.environment import day
+from monitor.reports.suppression import WITHHELD
+from monitor.results import RoundResult
+
+
+def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
+    """Each is a label, a value and a remark."""
+    trial, forecast, enrolled = result.trial, result.forecast, result.enrolled
+    share = ""
+    if enrolled is not WITHHELD:
+        part = enrolled / trial.target
+        share = f"{part if part >= 1 else min(part, 0.99):.0%} "  # 100% only once it is met
+    figures = [("Enrolled", f"{enrolled:,}", f"{share}of the target of {trial.target:,}")]
+    if not isinstance(forecast, Forecast):
+        return [*figures, ("Deadline", day(trial.deadline), "")]
+    deadline, finish = f"the deadline is {day(trial.deadline)}", forecast.completion.median
+    if enrolled >= trial.target:
+        return [
+            *figures,
+            ("Target reached", day(finish), ""),
+            ("Deadline", day(trial.deadline), ""),
+        ]
+    if pace := forecast.pace:
+        lead = enrolled - pace.planned
+        where = f"{abs(lead):,} {'ahead of' if lead > 0 else 'behind'}" if lead else "exactly on"
+        figures.append(("Planned by now", f"{pace.planned:,}", f"enrollment is {where} plan"))
+    total = forecast.at_deadline
+    if forecast.deadline_passed or total is None:
+        expected = day(finish) if finish else "Not in sight"
+        return [*figures, ("Expected finish", expected, deadline.replace(" is ", " was "))]
+    if finish:
+        figures.append(("Expected finish", day(finish), deadline))
+    else:
+        figures.append(("Expected in all", f"{total.median:,}", "by the deadline"))
+    by = f"to reach {trial.target:,} by {day(trial.deadline)}"
+    return [*figures, ("Chance of finishing on time", total.chance.capitalize(), by)]
