@@ -1,6 +1,8 @@
 """The command line: parse, run one command, and turn any failure into a message and a status."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -44,6 +46,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # The libraries leave a million lasting objects, which are slow to sweep again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     args = build_parser().parse_args(argv)
     log = logging.getLogger("enrollwatch")
     log.handlers, log.propagate = [_Progress()], False

@@ -36,9 +36,9 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         ("Accrual", "Target"): f"{result.trial.target:,}",
         ("Accrual", "Deadline"): day(result.trial.deadline),
     }
-    if counts:
+    if viewer.sees_trial and counts:
         facts["Accrual", "Enrolled"] = f"{result.enrolled:,}"
-    if isinstance(forecast, Forecast):
+    if viewer.sees_trial and isinstance(forecast, Forecast):
         facts["Accrual", "Expected completion"] = day(forecast.completion.median)
         if forecast.at_deadline:
             facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
@@ -48,7 +48,7 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         if viewer.sees_site(site.site):
             enrolled = f"{site.enrolled:,} enrolled, " if counts else ""
             facts["Sites", site.site] = enrolled + site.status
-    if counts and isinstance(result.equity, Equity):
+    if viewer.sees_trial and counts and isinstance(result.equity, Equity):
         for subgroup in result.equity.subgroups:
             facts["Representation", subgroup.label] = subgroup.category.replace("_", " ")
     if viewer.runs_trial and isinstance(result.allocation, Allocation):

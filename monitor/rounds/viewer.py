@@ -48,11 +48,16 @@ class Viewer:
         return coordinates or self.is_statistician
 
     @property
+    def sees_trial(self) -> bool:
+        """A total would tell one site's coordinator about the others."""
+        return self.runs_trial or self._has("dsmb")
+
+    @property
     def threshold(self) -> int | None:
         return self.trial.config.reports.small_cell_threshold
 
     def sees_site(self, site: str) -> bool:
-        return self.runs_trial or self._has("dsmb") or self._coordinates(site)
+        return self.sees_trial or self._coordinates(site)
 
     def reports(self) -> list[tuple[str, str | None]]:
         """The audiences whose report the viewer is offered, as role and site."""

@@ -82,6 +82,26 @@ def test_a_form_from_elsewhere_is_refused(site, headers):
         assert response.status_code == (403 if method == "POST" else 200), path
 
 
+def test_a_sites_coordinator_is_shown_that_sites_count_and_not_the_trials(site):
+    client = site.client("north")
+    pages = [
+        client.get(path).text
+        for path in ("/", "/trials/main", "/trials/main/changes?before=1&after=2")
+    ]
+    assert "<dd>100</dd>" in pages[1] and ">140<" not in "".join(pages)
+
+
+def test_pages_hide_small_counts_as_reports_do(site):
+    site.trial.config["reports"] = {"small_cell_threshold": 45}
+    site.trial.save()
+    for person in ("south", "chair"):
+        client = site.client(person)
+        for path in ("/", "/trials/main", "/trials/main/changes?before=1&after=2"):
+            response = client.get(path)
+            assert response.status_code == 200
+            assert not re.search(r">(40|100)\b", response.text), path
+
+
 def test_a_link_works_once_and_not_after_it_expires(site, monkeypatch):
     link, late, client = site.link("chair"), site.link("chair"), site.client()
     assert client.get(link).status_code == 200
