@@ -22,7 +22,8 @@ from monitor.equity.review import categorize, review_equity, site_outlook
 from monitor.equity.sites import gather_sites, share_out
 from monitor.equity.solver import Budget, Solver
 from monitor.equity.targets import standards_of
-from monitor.sources.population import read_people, read_population
+from monitor.sources.people import read_people
+from monitor.sources.population import read_population
 from monitor.sources.site_tables import read_site_mixes, read_sites
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

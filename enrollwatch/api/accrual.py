@@ -58,7 +58,12 @@ def forecast(
     goal = _goal(enrollments, options)
     history = build_history(enrollments, listed, goal.start, options.as_of)
     result = method.forecast(history, goal, settings, attributes)
-    if chart and isinstance(result, Forecast):
+    if isinstance(result, Unavailable):
+        return result
+    if (first := history.people["enrolled_on"].min()) < pd.Timestamp(goal.start):
+        note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
+        result = result.replace(notes=[*result.notes, note])
+    if chart:
         totals = history.people["enrolled_on"].dt.date.value_counts().sort_index().cumsum()
         _save(chart, lambda charts: charts.forecast_chart(result, list(totals.items())))
     return result
@@ -133,7 +138,12 @@ def _read(
     file: str | Path, sites: str | Path | None, attributes: Sequence[str] = ()
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     listed = _read_plain("sites", Path(sites)) if sites else KINDS["sites"].empty()
-    people = _read_plain("enrollments", Path(file), attributes, list(listed["site"]))
+    people = _read_plain("enrollments", Path(file), [*attributes, "count"], list(listed["site"]))
+    if "count" in people and people["count"].ne("1").any():
+        raise InputError(
+            f"{Path(file).name} has a column count, but each row is taken as one person.",
+            "Give a row for each participant, without that column.",
+        )
     for name in attributes:
         if name not in people or name in KINDS["enrollments"].dates:
             raise InputError(

@@ -17,7 +17,8 @@ from monitor.equity.survey import estimate_population
 from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
 from monitor.sources.cells import respell
-from monitor.sources.population import read_people, read_population
+from monitor.sources.people import read_people
+from monitor.sources.population import read_population
 from monitor.sources.site_tables import read_site_mixes, read_sites
 from monitor.sources.survey import read_sample
 from monitor.sources.table import read_document

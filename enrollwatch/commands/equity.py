@@ -162,6 +162,11 @@ def _describe_plan(plan: "EnrollmentPlan") -> Iterator[str]:
         yield ""
         yield from _describe_comparison(plan)
     yield f"\nObjective {plan.objective:.4f}. {plan.verdict}"
+    if plan.unplaced:
+        yield (
+            f"{plan.unplaced:,} enrolled have no known cell. They take up places and count in no "
+            f"subgroup, so the ranges are for the other {plan.size - plan.unplaced:,}."
+        )
     if lost := [s.label for s in plan.subgroups if not s.reachable]:
         yield f"Cannot be in range at this size: {'; '.join(lost)}."
     if plan.fewest_further:

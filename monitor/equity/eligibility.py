@@ -6,6 +6,7 @@ A comparison with a missing value is neither true nor false, and such a row is n
 
 import ast
 import operator
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -26,6 +27,9 @@ _ARITHMETIC = {
 }
 _EQUALITY = {ast.Eq: operator.eq, ast.NotEq: operator.ne}
 _ORDER = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+# As SAS, SQL and R write them.
+_SPELLINGS = {"=": "==", "<>": "!=", "&": " and ", "&&": " and ", "|": " or ", "||": " or "}
+_TOKEN = re.compile(r"""(?i)"[^"]*"|'[^']*'|[<>=!]+|[&|]+|\b(?P<word>and|or|not|in)\b""")
 _FORMS = (
     "A rule may use columns, numbers, quoted text, + - * /, < <= > >= == !=, in (...), and, or, "
     "not, mean(), min(), max() and missing()."
@@ -45,10 +49,15 @@ def eligible(rule: str, columns: Columns) -> pd.Series:
     if len(rule) > _LONGEST:
         raise InputError(f"A rule is longer than {_LONGEST:,} characters.", "Split it into rules.")
     try:
-        tree = ast.parse(" ".join(rule.splitlines()).strip(), mode="eval")
+        text = _TOKEN.sub(_respell, " ".join(rule.splitlines()))
+        tree = ast.parse(text.strip(), mode="eval")
         return _condition(tree.body, columns).fillna(False).astype(bool)
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
         raise InputError(f"Cannot read the rule: {rule}", _FORMS) from None
+
+
+def _respell(token: re.Match[str]) -> str:
+    return token[0].lower() if token["word"] else _SPELLINGS.get(token[0], token[0])
 
 
 def _condition(node: ast.expr, columns: Columns) -> pd.Series:

@@ -173,6 +173,8 @@ def _with_sites(
             "Where a site's mix was not given, it is estimated from the site's enrollment so far, "
             "the trial's and the population."
         )
+    if sites.paused.any():
+        notes.append("A paused site is given nobody new until it has a date to resume.")
     if sum(site.total for site in plans) < plan.size:
         notes.append("Participants with no site count toward the size, and toward no site.")
     attainment = plan.attainment.replace(

@@ -158,6 +158,7 @@ class Population:
                 raise InputError(
                     f"{unlisted:,} of {everyone:,} people have a {name} that the population "
                     f"does not list ({', '.join(levels)}).",
-                    f"Use the same labels in both, or map them with `values = {{ {name} = ... }}`.",
+                    "Use the same labels in both, or in a trial map them with "
+                    f"`values = {{ {name} = ... }}`.",
                 )
         return codes

@@ -32,7 +32,7 @@ def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: Budg
     """With no capacities or costs to weigh, divide the best overall plan by each site's pace."""
     pace = np.where(sites.shut(goals), 0, sites.pace)
     if targets.remaining and not pace.any():
-        raise InfeasibleError("Every site is closed or excluded.", "Open a site.")
+        raise InfeasibleError("Every site is closed, paused or excluded.", "Open a site.")
     by_cell, bound = Program(targets).solve_fairly(budget)
     by_site = share_out(targets.remaining, pace)
     new = fill(sites.mix, by_site, by_cell)

@@ -45,7 +45,8 @@ def limits_of(sites: Sites, goals: Goals, remaining: int) -> Limits:
     shut, required = sites.shut(goals), sites.find(goals.required_sites, "required_sites")
     for i in np.flatnonzero(required & shut & ~sites.opened):
         raise InfeasibleError(
-            f"The site {sites.names[i]} is in required_sites, and is also excluded or closed.",
+            f"The site {sites.names[i]} is in required_sites, and is also excluded, closed or "
+            "paused.",
             "Remove it from one of them.",
         )
     least = np.where(shut, 0, np.ceil(np.fmax(sites.least - sites.headcount, 0)))

@@ -10,6 +10,7 @@ import pandas as pd
 from monitor.config.equity import Goals
 from monitor.equity.population import Population
 from monitor.errors import InputError
+from monitor.values import canonical
 
 MAX_SITE_CELLS = 50_000
 _PRIOR_PEOPLE = 10  # a site's own enrollment outweighs the trial's mix after this many
@@ -19,7 +20,8 @@ _PRIOR_PEOPLE = 10  # a site's own enrollment outweighs the trial's mix after th
 class Sites:
     """Arrays with a row for each site. `enrolled` and `mix` have a column for each cell.
 
-    A number that was not given is NaN. `given` marks the mixes that the user supplied.
+    A number that was not given is NaN. `given` marks the mixes that the user supplied. A site that
+    is `paused` with no date to resume is also `closed`, since nothing can be counted on from it.
     """
 
     names: list[str]
@@ -33,6 +35,7 @@ class Sites:
     cost: np.ndarray
     opened: np.ndarray
     closed: np.ndarray
+    paused: np.ndarray
     running: bool
 
     def need_choosing(self, goals: Goals) -> bool:
@@ -42,9 +45,11 @@ class Sites:
         return bool(rules or limits or not self.running)
 
     def find(self, names: list[str], key: str) -> np.ndarray:
-        for name in set(names) - set(self.names):
-            raise InputError(f"{key} names {name}, which is not a site.", "Check its spelling.")
-        return np.isin(self.names, names)
+        keys = [canonical(name) for name in self.names]
+        for name in names:
+            if canonical(name) not in keys:
+                raise InputError(f"{key} names {name}, which is not a site.", "Check its spelling.")
+        return np.isin(keys, [canonical(name) for name in names])
 
     def shut(self, goals: Goals) -> np.ndarray:
         return self.closed | self.find(goals.excluded_sites, "excluded_sites")
@@ -86,8 +91,10 @@ def gather_sites(
     overall = _smooth(enrolled.sum(axis=0), population.shares)
     rows = table.set_index("site").reindex(names)
     numbers = rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
-    dates = rows.reindex(columns=["opened_on", "closed_on"]).apply(pd.to_datetime)
-    opened, closed = (dates <= pd.Timestamp(as_of or date.min)).to_numpy().T
+    dates = rows.reindex(columns=["opened_on", "closed_on", "paused_on", "resumed_on"])
+    dates = dates.apply(pd.to_datetime)
+    opened, closed, paused, _ = (dates <= pd.Timestamp(as_of or date.min)).to_numpy().T
+    paused = paused & ~closed & ~(dates["resumed_on"] >= dates["paused_on"]).to_numpy()
     return Sites(
         names=names,
         enrolled=enrolled,
@@ -99,7 +106,8 @@ def gather_sites(
         most=numbers[2],
         cost=numbers[3],
         opened=opened | (headcount > 0),
-        closed=closed,
+        closed=closed | paused,
+        paused=paused,
         running=as_of is not None,
     )
 

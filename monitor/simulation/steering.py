@@ -1,6 +1,6 @@
 """Simulated mail trials with uneven response, steered by the code that steers real ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,8 +24,8 @@ class SteeringStudy(Settings):
     """`delay` is the share of a cohort's enrollments that come after the next one is sized."""
 
     target: int = Field(gt=0, le=1_000_000)
-    letters: int = Field(gt=0)
-    replicates: int = Field(default=200, gt=0)
+    letters: int = Field(gt=0, le=10**9)
+    replicates: int = Field(default=100, gt=0)
     cohorts: int = Field(default=6, ge=1, le=100)
     seed: int = Field(default=0, ge=0)
     steering: bool = True
@@ -67,7 +67,10 @@ class SteeringOutcome(Frozen):
 def simulate_steering(
     groups: Groups, study: SteeringStudy, scheduler: str | None = None
 ) -> SteeringOutcome:
-    trials = run_replicates(partial(_trial, groups, study), study.replicates, study.seed, scheduler)
+    # Steering's own columns, such as site, may share a name with an attribute.
+    population = Population(groups.population.cells.add_prefix("by_"), groups.population.shares)
+    trial = partial(_trial, replace(groups, population=population), study)
+    trials = run_replicates(trial, study.replicates, study.seed, scheduler)
     cells, letters = (np.array(column) for column in zip(*trials, strict=True))
     sizes, subgroups = cells.sum(axis=1), groups.population.subgroups
     counts = np.array([cells[:, subgroup.cells].sum(axis=1) for subgroup in subgroups])

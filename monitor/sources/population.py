@@ -1,4 +1,4 @@
-"""The target population's file, and tables of people by cell."""
+"""The target population's file."""
 
 import math
 from dataclasses import replace
@@ -22,31 +22,34 @@ from monitor.values import Document, canonical, is_unknown
 _SUM_TOLERANCE = 0.005
 _MEASURES = ("share", "count", "percent")
 _PRECISION = ("n", "se", "lower", "upper")
-_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
-_SUMMED_OVER = ("all", "total")
+REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
+SUMMED_OVER = ("all", "total")
 _Z = 1.959964
 
 
 def read_population(source: Path | Document) -> Population:
+    return population_of(read_table(source, _MEASURES))
+
+
+def population_of(table: Table) -> Population:
     """Rows are cells, margins (All for an attribute that is summed over), or both."""
-    table = read_table(source, _MEASURES)
     measure = measure_of(table)
     labels = _labels(table)
+    extras = _extras(labels)
+    labels = labels.drop(columns=extras)
     check_size(len(labels.columns), len(labels))
     table.refuse(labels.duplicated(), table.columns[0], "repeats an earlier row's subgroup")
-    rows = pd.DataFrame({"amount": amounts_of(table, measure)})
-    for name in _PRECISION[1:]:
-        rows[name] = table.numbers(name, blank_ok=True) if table.has(name) else np.nan
-        table.refuse((rows[name] < 0) | (rows[name] > 1), name, "must be a share from 0 to 1")
-    blocks = _blocks(table, labels)
+    amounts, blocks = amounts_of(table, measure), _blocks(table, labels)
+    whole = amounts[next(iter(blocks.values()))].sum()
+    rows = _precision(table, measure, amounts, whole)
     unknown = labels.map(is_unknown, declared=True).any(axis=1)
     parts = []
     for names, members in blocks.items():
-        require_whole(f"{table.name}, {' by '.join(names)}", measure, rows["amount"][members].sum())
+        require_whole(f"{table.name}, {' by '.join(names)}", measure, amounts[members].sum())
         parts.append(_part(table, labels.loc[members & ~unknown, list(names)], rows))
     check_size(len(labels.columns), math.prod(len(part) for part in parts))
     cells = reduce(_cross, parts)
-    notes = []
+    notes = [f"The population's column {name} is not taken as an attribute." for name in extras]
     if len(parts) > 1:
         between = " and ".join(" by ".join(names) for names in blocks)
         notes.append(f"The population gives margins alone, so {between} are taken as independent.")
@@ -54,46 +57,24 @@ def read_population(source: Path | Document) -> Population:
         notes.append("The population's rows for unknown values are left out of its shares.")
     population = Population(cells[labels.columns], cells["share"].to_numpy(), notes=tuple(notes))
     keys = [group_key({n: v for n, v in row.items() if v}) for row in labels.to_dict("records")]
+    known = {group_key(s.group): s.share for s in population.subgroups}
+    shares = pd.Series([known.get(key, 0) for key in keys], rows.index)
     if not unknown.any():
-        whole = rows["amount"][next(iter(blocks.values()))].sum()
-        shares = {group_key(s.group): s.share for s in population.subgroups}
         margins = ~np.any(list(blocks.values()), axis=0) & labels.ne("").any(axis=1)
-        off = (rows["amount"] / whole - [shares.get(key, 0) for key in keys]).abs()
+        off = (amounts / whole - shares).abs()
         table.refuse(margins & (off > _SUM_TOLERANCE), measure, "is not the sum of its cells")
-    return _with_intervals(table, population, rows.assign(key=keys), cells["se"].to_numpy())
-
-
-def read_people(path: Path, population: Population) -> pd.DataFrame:
-    """A row for each person, or cells with `count`, as the attributes, any site, and a count."""
-    table = read_table(path, [*population.attributes, "count", "site"])
-    people = attributes_of(table, population)
-    if table.has("site") and "site" not in people:
-        people["site"] = table.labels("site")
-    if not table.has("count"):
-        # One row a cell with its number under another name would read as one person a cell.
-        for name in ("n", "total", "enrolled", "participants", "frequency", "share"):
-            if table.has(name) and not people.duplicated().any():
-                raise InputError(
-                    f"{table.name} has a row for each cell and a column {name}, but no count.",
-                    f"Rename {name} to count, or remove it if each row is one person.",
-                )
-        if table.has("participant_id"):
-            ids = table.identifiers("participant_id")
-            table.refuse(ids.duplicated() & ids.ne(""), "participant_id", "repeats an earlier ID")
-        if table.has("enrolled_on"):
-            people = people[table.text("enrolled_on").ne("")]
-        return people.assign(count=1)
-    people["count"] = table.counts("count")
-    return people[~people.drop(columns="count").map(canonical).isin(_SUMMED_OVER).any(axis=1)]
-
-
-def attributes_of(table: Table, population: Population) -> pd.DataFrame:
-    cells = population.cells
-    return pd.DataFrame({name: table.labels(name, cells[name].unique()) for name in cells})
+    # An error is scaled as its amount was, which also allows for the rows left out.
+    errors = rows.drop(columns="amount").mul((shares / amounts).fillna(1 / whole), axis=0)
+    return _with_intervals(population, errors.clip(0, 1).assign(key=keys), cells["se"].to_numpy())
 
 
 def measure_of(table: Table) -> str:
-    return next((name for name in _MEASURES if table.has(name)), "share")
+    for name in filter(table.has, _MEASURES):
+        return name
+    raise InputError(
+        f"{table.name} has no column share, percent or count.",
+        "Give the column of numbers one of those names.",
+    )
 
 
 def amounts_of(table: Table, measure: str) -> pd.Series:
@@ -114,19 +95,49 @@ def require_whole(place: str, measure: str, total: float) -> None:
 
 def _labels(table: Table) -> pd.DataFrame:
     """A column for each attribute, empty where the row sums over it."""
-    names = [name for name in table.columns if name not in (*_MEASURES, *_PRECISION, *_REMARKS)]
+    names = [name for name in table.columns if name not in (*_MEASURES, *_PRECISION, *REMARKS)]
     if not names or table.frame.empty:
         raise InputError(
             f"{table.name} describes no population.",
             "Give a column for each attribute, then share or count, and a row for each cell.",
         )
-    check_size(len(names), len(table.frame))
+    check_size(1, len(table.frame))
     labels = pd.DataFrame({name: table.labels(name) for name in names})
-    if set(names) == {"attribute", "value"}:
+    if {"attribute", "value"} <= set(names):
         named = labels["attribute"].map(canonical)
         check_size(named.nunique(), len(labels))
         labels = pd.DataFrame({n: labels["value"].where(named == n, "") for n in named.unique()})
-    return labels.mask(labels.map(canonical).isin(_SUMMED_OVER), "")
+    return labels.mask(labels.map(canonical).isin(SUMMED_OVER), "")
+
+
+def _extras(labels: pd.DataFrame) -> list[str]:
+    """Columns that the rows do not need, and that are empty, or name or measure each row."""
+    numbers = labels.apply(lambda column: column.str.fullmatch(r"[\d.,%]*"))
+    extras: list[str] = []
+    for name in reversed(numbers.all().sort_values(kind="stable").index):
+        column, rest = labels[name], labels.drop(columns=[*extras, name])
+        measures = numbers[name].all() and column.str.contains(r"[.,%]").any()
+        names = len(column) > 1 and column.is_unique and column.ne("").all()
+        if (measures or names or column.eq("").all()) and not rest.empty and not rest.duplicated().any():
+            extras.append(name)
+    return extras
+
+
+def _precision(table: Table, measure: str, amounts: pd.Series, whole: float) -> pd.DataFrame:
+    """Each row's amount, and its se, lower and upper in the amount's own unit."""
+    rows = pd.DataFrame({"amount": amounts}).reindex(columns=["amount", *_PRECISION[1:]])
+    for name in filter(table.has, _PRECISION[1:]):
+        values = table.numbers(name, blank_ok=True)
+        as_shares = table.text(name).str.contains("%") | (measure == "count" and values.max() <= 1)
+        rows[name] = values.mask(as_shares, values * whole)
+        wild = (values < 0) | (rows[name] > whole * (1 + _SUM_TOLERANCE))
+        table.refuse(wild, name, f"must be 0 or more, and in the same unit as {measure}")
+    lower, upper, slack = rows["lower"], rows["upper"], whole * _SUM_TOLERANCE
+    table.refuse(lower.isna() != upper.isna(), "lower", "and upper must both be given")
+    table.refuse(lower > upper, "lower", "is above upper")
+    outside = (amounts < lower - slack) | (amounts > upper + slack)
+    table.refuse(outside, measure, "is not between lower and upper")
+    return rows
 
 
 def _blocks(table: Table, labels: pd.DataFrame) -> dict[tuple[str, ...], pd.Series]:
@@ -146,7 +157,8 @@ def _part(table: Table, labels: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFram
     rows = rows.loc[labels.index]
     require_whole(table.name, "count", rows["amount"].sum())
     se = rows["se"].fillna((rows["upper"] - rows["lower"]) / (2 * _Z)).fillna(0)
-    return labels.assign(share=rows["amount"] / rows["amount"].sum(), se=se).reset_index(drop=True)
+    total = rows["amount"].sum()
+    return labels.assign(share=rows["amount"] / total, se=se / total).reset_index(drop=True)
 
 
 def _cross(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
@@ -158,13 +170,9 @@ def _cross(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_intervals(
-    table: Table, population: Population, rows: pd.DataFrame, cell_errors: np.ndarray
+    population: Population, rows: pd.DataFrame, cell_errors: np.ndarray
 ) -> Population:
     """A subgroup with no error of its own gets the largest that its cells' errors allow."""
-    table.refuse(
-        rows["lower"].isna() != rows["upper"].isna(), "lower", "and upper must both be given"
-    )
-    table.refuse(rows["lower"] > rows["upper"], "lower", "is above upper")
     own = {row.key: row for row in rows.itertuples()}
     intervals: dict[GroupKey, tuple[float, float]] = {}
     for subgroup in population.subgroups:

@@ -1,5 +1,6 @@
 """Candidate sites with their limits, and the mix of people that each can enroll."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,22 +9,31 @@ import pandas as pd
 
 from monitor.equity.population import Population
 from monitor.errors import InputError
-from monitor.sources.population import amounts_of, attributes_of, measure_of, require_whole
+from monitor.sources.people import attributes_of
+from monitor.sources.population import amounts_of, measure_of, require_whole
 from monitor.sources.table import read_table
 from monitor.values import Document
 
 _NUMBERS = ("target", "min", "max", "cost")
+_MISNAMED = {"max": r"max\w+|\w*capacity|cap", "min": r"min(imum|_)\w*", "cost": r"\w*cost\w*"}
 
 
 def read_sites(path: Path) -> pd.DataFrame:
     """A blank or absent number is NaN."""
     table = read_table(path, ["site", *_NUMBERS])
     sites = pd.DataFrame({"site": table.labels("site")})
-    if sites.empty or not any(table.has(name) for name in _NUMBERS):
+    if sites.empty or (len(table.columns) > 1 and not any(map(table.has, _NUMBERS))):
         raise InputError(
             f"{table.name} gives no site's target, min, max or cost.",
             "Give a row for each site, with site and any of those columns.",
         )
+    for name, pattern in _MISNAMED.items():  # or the plan would ignore a limit, and look sound
+        for column in table.columns:
+            if re.fullmatch(pattern, column) and not table.has(name):
+                raise InputError(
+                    f"{table.name} has a column {column}, but no {name}.",
+                    f"Rename it to {name}, or remove it.",
+                )
     table.refuse(sites["site"].eq(""), "site", "is blank")
     table.refuse(sites["site"].duplicated(), "site", "repeats an earlier site")
     for name in filter(table.has, _NUMBERS):

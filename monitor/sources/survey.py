@@ -36,6 +36,11 @@ def read_sample(
         )
     origins = {name: (spec["column"] or spec["name"]).strip() for name, spec in by_name.items()}
     table = read_table(path, [*origins.values(), *filter(None, (weight, strata, cluster))])
+    if table.has("count") and not weight:
+        raise InputError(
+            f"{table.name} has a column count, but each row is taken as one person.",
+            "A table of counts is a population file as it stands. Otherwise remove that column.",
+        )
     index = table.frame.index
     columns = Columns(
         index, lambda name: table.numbers(name, blank_ok=True), lambda name: _known(table, name)
@@ -63,11 +68,15 @@ def _known(table: Table, column: str) -> pd.Series:
 
 
 def _recode(table: Table, column: str, codes: str | None) -> pd.Series:
-    """A code that is not listed is unknown. A band includes both ends; the first to fit wins."""
+    """A code that is not listed is unknown. A band includes both ends; the first to fit wins.
+
+    Between ..64 and 65.., 64.5 belongs to the first, as an age does.
+    """
     if not codes:
         return _known(table, column)
     keys = each_distinct(table.text(column), label_key)
     recoded = pd.Series(None, keys.index, dtype="str")
+    starts = {float(band[1]) for band in _BAND.finditer(codes) if band[1]}
     for pair in codes.split(","):
         code, _, label = (part.strip() for part in pair.partition("="))
         if not code or not label:
@@ -75,6 +84,9 @@ def _recode(table: Table, column: str, codes: str | None) -> pd.Series:
         fits = keys == label_key(code)
         if band := _BAND.fullmatch(code):
             low, high = float(band[1] or "-inf"), float(band[2] or "inf")
-            fits = table.numbers(column, blank_ok=True).between(low, high)
+            numbers = table.numbers(column, blank_ok=True)
+            fits = numbers.between(low, high)
+            if high + 1 in starts and high not in starts:
+                fits = numbers.between(low, high + 1, inclusive="left")
         recoded = recoded.mask(fits & recoded.isna(), label)
     return recoded.mask(recoded.fillna("").map(partial(is_unknown, declared=True)))

@@ -5,7 +5,8 @@ import pytest
 
 import enrollwatch
 from enrollwatch import InputError
-from monitor.sources.population import read_people, read_population
+from monitor.sources.people import read_people
+from monitor.sources.population import read_population
 
 NHANES = (
     *(
@@ -125,7 +126,10 @@ def test_a_margin_with_no_error_of_its_own_gets_the_largest_that_its_cells_allow
         ("sex,share,lower,upper; F,0.5,0.6,0.4; M,0.5,,", "above upper"),
         ("a,b,c,d,e,f,g,h,i,count; " + "x," * 9 + "1", "limits are 8 and 5,000"),
         ("attribute,value,count; " + "; ".join(f"a{n % 6},v{n},1" for n in range(600)), "limits"),
-        ("a,b,c,count; " + "; ".join(f"x{n},y{n},z{n},1" for n in range(1000)), "limits"),
+        (
+            "a,b,c,count; " + "; ".join(f"x{n // 2},y{n % 999},z{n % 998},1" for n in range(1400)),
+            "limits",
+        ),
     ],
     ids=range(12),
 )
@@ -143,7 +147,7 @@ def test_margin_rows_among_counts_of_people_are_not_counted_twice(write, sprint)
     ("rows", "named"),
     [
         ("sex,n; Female,40; Male,60", "Rename n to count"),
-        ("sex,count; F,40; Male,60", "40 of 100 people have a sex"),
+        ("sex,count; W,40; Male,60", "40 of 100 people have a sex"),
         ("participant_id,sex; 1,Female; 1,Female", "repeats an earlier ID"),
     ],
 )

@@ -97,6 +97,18 @@ def test_a_running_trial_keeps_to_its_sites_limits_or_says_which_it_cannot(trial
     assert "minimum sizes need" in plan["notes"][0] and "capacity" in plan["notes"][1]
 
 
+def test_a_paused_site_is_given_nobody_until_it_has_a_date_to_resume(trial):
+    enroll(trial, ("2024-01-05", "North", 10, 10), ("2024-01-05", "South", 10, 10))
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    for day, resumes, south in (("2024-01-10", "", 0), ("2024-01-11", "2024-02-01", 80)):
+        trial.write(
+            "sites.csv", f"site,paused_on,resumed_on\nNorth,,\nSouth,2024-01-08,{resumes}\n"
+        )
+        plan = trial.round(day)["replan"]
+        assert [site["new"] for site in plan["sites"]] == [160 - south, south]
+        assert any("paused site" in note for note in plan["notes"]) == (not south)
+
+
 def test_a_given_site_mix_keeps_an_early_unlike_site_from_raising_an_alert(trial):
     enroll(trial, ("2024-01-05", "North", 10, 90))
     trial.write(
