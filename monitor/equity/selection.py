@@ -14,7 +14,8 @@ from monitor.equity.targets import Targets
 from monitor.equity.transport import fill, retotal
 
 _GAP, _NODES, _SIZES_TRIED = 1e-3, 500, 2000
-_EXACT_PAIRS = 40  # sites times cells up to which the full model is solved as well
+_EXACT_PAIRS = 150  # sites times cells up to which the full model is solved as well
+_EXACT_NODES = 20_000  # before a trial starts; a round, which replans every week, stops at _NODES
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +83,9 @@ class _Selection:
             fairest = rough
         best = self._score(fill(mix, by_site, fairest), is_open, bound)
         if by_site.any() and best.objective - bound > (1e-6 if exact else _GAP * best.objective):
-            by_cell = retotal(targets, mix, by_site, fairest, weight, self.budget)
+            by_cell = (
+                rough if exact else retotal(targets, mix, by_site, fairest, weight, self.budget)
+            )
             other = self._score(fill(mix, by_site, by_cell), is_open, bound)
             return other if other.objective < best.objective - 1e-6 else best
         return best
@@ -116,7 +119,8 @@ class _Selection:
             least = weighted_sum(list(zip(opens, self._least_rounding(kept), strict=True)))
             program.problem += pulp.lpSum(pooled) + rounding >= least
         solver = program.solver(self.budget)
-        solution = solver.solve(gap=0 if exact else _GAP, nodes=_NODES)
+        nodes = _EXACT_NODES if exact and not self.sites.running else _NODES
+        solution = solver.solve(gap=0 if exact else _GAP, nodes=nodes)
         if solution is None and solver.infeasible:
             raise binding_limit(self.targets, self.sites, self.limits, self.budget)
         if solution is None:

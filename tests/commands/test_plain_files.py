@@ -156,6 +156,11 @@ def test_cohorts_may_be_names_or_dates(file, first, second, numbers):
     assert list(read_plan_counts(file(rows), None)[1]["cohort"]) == numbers
 
 
+def test_a_stray_word_among_cohort_numbers_is_no_cohort(file):
+    with pytest.raises(InputError, match="row 3, column cohort"):
+        read_plan_counts(file("cohort,plan,sent,responded; 1,A,100,5; n/a,A,100,5"), None)
+
+
 def test_simulated_groups_may_have_any_names_and_percentages(file):
     def simulate(name, rows):
         groups = file(GROUPS.format(name, rows))

@@ -153,3 +153,13 @@ def test_sites_are_matched_across_files_whatever_their_case(plan):
     enrolled = "site,sex,count; a,Female,9; A,Male,1"
     result = plan(enrolled=enrolled, sites=SITES, site_mix=MIX.replace("B,", "b,"))
     assert totals(result.sites) == {"A": 50, "B": 50} and not result.notes
+
+
+def test_eight_sites_by_ten_cells_are_solved_to_the_optimum(examples):
+    plan = enrollwatch.plan(
+        population=examples / "sprint_population.csv",
+        size=1454,
+        sites=examples / "sites.csv",
+        site_mix=examples / "site_mix.csv",
+    )
+    assert (plan.status, plan.objective) == ("optimal", pytest.approx(903.68889))
