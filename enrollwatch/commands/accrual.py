@@ -109,7 +109,7 @@ def describe_forecast(forecast: "Forecast") -> Iterator[str]:
             yield f"At the deadline: {total.median:,}"
         else:
             yield f"At the deadline: {_range(total)}; chance of reaching the target {total.chance}"
-    if forecast.rests_on_plan:
+    if forecast.rests_on_plan or (forecast.mail and forecast.mail.follow_ups):
         yield forecast.basis
     yield from forecast.notes
 
@@ -142,7 +142,7 @@ def _range(total: "CountInterval") -> str:
 
 def _describe_backtest(result: "Backtest") -> Iterator[str]:
     yield f"{result.target:,} had enrolled by {result.reached_on}."
-    yield f"A {result.level:.0%} interval should hold that date; a lower score is better.\n"
+    yield f"A {result.level * 100:g}% interval should hold that date; a lower score is better.\n"
     yield from table(
         ("Model", "Held", "Coverage", "Score", "Over Poisson-gamma"),
         (

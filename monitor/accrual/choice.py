@@ -7,6 +7,7 @@ from monitor.accrual.adaptive import ENOUGH, adaptive, from_plan, multicenter
 from monitor.accrual.distribution import Accrual
 from monitor.accrual.history import Goal, History
 from monitor.accrual.mail import Mail, MailModel
+from monitor.accrual.results import FOLLOW_UP
 from monitor.config.forecast import ForecastSettings
 from monitor.values import Unavailable
 
@@ -49,8 +50,8 @@ def _default(history: History, goal: Goal, mail: Mail | None) -> Fit:
     if mail:
         model = MailModel(history, mail, goal.target)
         basis = "The forecast follows the letters that are out and those still to send."
-        if mail.steered and mail.reserve.letters:
-            basis += " It assumes that more go out if these fall short, even in an extra cohort."
+        if model.basis.follow_ups:
+            basis += f" {FOLLOW_UP}"
         return Fit(model.accrual(), f"{basis} {on_plan}" if early else basis, early, model)
     if early:
         return Fit(from_plan(history, goal), on_plan, rests_on_plan=True)

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from monitor.accrual.adaptive import ENOUGH, TUNING
 from monitor.accrual.delays import DRAWS, LONGEST_DELAY, Observed, Step, delayed, fit_step
@@ -21,6 +22,8 @@ _TYPICAL_REPLY_RATE = 0.05
 _TRUST_IN_PLAN = 3
 # A budget of letters is planned to meet the target with something to spare.
 _PLANNED_MARGIN = 1.25
+# How far past the target the expected total stands after each follow-up, in standard deviations.
+_FOLLOW_UP_MARGINS = (1.0, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,8 @@ class Mail:
     """`ledger` has a row for each letter: mailed_on, cohort, responded_on and enrolled_on.
 
     `replies` dates every reply, traced to a letter or not. If `steered`, cohorts that are not yet
-    due grow or shrink to reach the target, and may draw on `reserve`, whose date is that of one
-    more cohort should they still fall short.
+    due grow or shrink to reach the target, and may draw on `reserve`, whose date is that of a
+    follow-up should they still fall short. Any further one comes `wait` later.
     """
 
     ledger: pd.DataFrame
@@ -44,6 +47,23 @@ class Mail:
     upcoming: Sequence[Posting]
     reserve: Posting
     steered: bool = False
+    wait: timedelta = timedelta(60)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ToppedUp(Accrual):
+    """Follow-ups raise a total that falls short, as far as the target and no further."""
+
+    followed: Accrual
+    needed: int
+
+    def chance(self, more: ArrayLike, days: ArrayLike) -> Array:
+        short = np.broadcast_arrays(more, days)[0].ravel() <= self.needed
+        return np.where(short, self.followed.chance(more, days), super().chance(more, days))
+
+    def count(self, days: ArrayLike, quantile: ArrayLike) -> NDArray[np.int64]:
+        topped_up = np.minimum(self.followed.count(days, quantile), self.needed)
+        return np.maximum(super().count(days, quantile), topped_up)
 
 
 class MailModel:
@@ -57,7 +77,8 @@ class MailModel:
         )
         self._now = max(0, (history.origin - self._first).days + 1)
         postings = [*mail.upcoming, mail.reserve]
-        self._span = max(self._day(posting.on) for posting in postings) + 2 * LONGEST_DELAY
+        last = max(posting.on for posting in postings) + (len(_FOLLOW_UP_MARGINS) - 1) * mail.wait
+        self._span = self._day(last) + 2 * LONGEST_DELAY
         to_send = sum(posting.letters for posting in mail.upcoming)
         planned_yield = min(1, _PLANNED_MARGIN * target / max(1, len(ledger) + to_send))
         self._conversion: Step | None = None
@@ -69,18 +90,30 @@ class MailModel:
         out = self._enrollments(daily, self._replies_so_far)
         self._unprompted = self._steady_inflow() * self._shock(TUNING.drift)
         self._totals = out.copy()
-        self._send(mail, max(0, target - history.enrolled))
+        self._needed = max(0, target - history.enrolled)
+        self._follow_up = self._send(mail, self._needed)
         self.next_posting = min(posting.on for posting in postings)
         self._each_letter = self._with_luck(self._from(Posting(self.next_posting, 1)))
         self.basis = self._describe(mail, to_send, out, self._totals - out)
 
     def accrual(self, extra_letters: float = 0) -> Accrual:
         """Any extra letters go out with the next cohort."""
+        totals = self._totals + extra_letters * self._each_letter
+        planned = self._mixture(totals)
+        if self._follow_up is None:
+            return planned
+        return _ToppedUp(
+            planned.weights,
+            planned.moments,
+            followed=self._mixture(totals + self._follow_up),
+            needed=self._needed,
+        )
+
+    def _mixture(self, totals: Array) -> Accrual:
         draws = np.arange(DRAWS)[:, None]
 
         def moments(days: Array) -> tuple[Array, Array]:
-            day = np.minimum(days, self._totals.shape[1] - 1).astype(int)
-            mean = self._totals[draws, day] + extra_letters * self._each_letter[draws, day]
+            mean = totals[draws, np.minimum(days, totals.shape[1] - 1).astype(int)]
             return mean + self._unprompted[:, None] * days, np.zeros_like(mean)
 
         return Accrual(np.full(DRAWS, 1 / DRAWS), moments)
@@ -138,8 +171,8 @@ class MailModel:
         expected[:, day : day + LONGEST_DELAY + 1] = size[:, None] * self._letters.delays
         return self._enrollments(expected)
 
-    def _send(self, mail: Mail, needed: int) -> None:
-        """Add the upcoming cohorts, and what steering would do about each draw's yield."""
+    def _send(self, mail: Mail, needed: int) -> Array | None:
+        """Add the upcoming cohorts, as steering would size them. Returns what a follow-up adds."""
         steered = [p for p in mail.upcoming if mail.steered and p.on > self._history.as_of]
         for posting in mail.upcoming:
             if posting not in steered:
@@ -154,11 +187,19 @@ class MailModel:
             scale = np.clip(shortfall / np.maximum(foreseen, TINY), 0, 1 + spare / letters)
             self._totals += scale[:, None] * (earlier + self._with_luck(last))
             spare -= (scale - 1) * letters
-        if mail.steered:
-            each = self._from(Posting(mail.reserve.on, 1, mail.reserve.relative_yield))
-            shortfall = self._shortfall(needed + 3 * np.sqrt(needed), mail.reserve)
-            more = np.clip(shortfall / np.maximum(each[:, -1], TINY), 0, spare.clip(0))
-            self._totals += more[:, None] * self._with_luck(each)
+        if not mail.steered:
+            return None
+        # A follow-up aims at the shortfall alone, so it too falls short half of the time, and is
+        # followed by a smaller one.
+        added, wait = np.zeros_like(self._totals), mail.wait
+        for n, margin in enumerate(_FOLLOW_UP_MARGINS):
+            each = self._from(Posting(mail.reserve.on + n * wait, 1, mail.reserve.relative_yield))
+            shortfall = self._shortfall(needed + margin * np.sqrt(needed), mail.reserve)
+            more = (shortfall - added[:, -1]) / np.maximum(each[:, -1], TINY)
+            more = np.clip(more, 0, spare.clip(0))
+            added += more[:, None] * self._with_luck(each)
+            spare -= more
+        return added
 
     def _shortfall(self, needed: float, by: Posting) -> Array:
         return needed - self._totals[:, -1] - self._unprompted * (self._day(by.on) - self._now)
@@ -184,6 +225,7 @@ class MailModel:
             letters_out=len(mail.ledger),
             letters_to_send=to_send,
             letters_in_reserve=mail.reserve.letters,
+            follow_ups=mail.steered and mail.reserve.letters > 0,
             reply_rate=_middle(first.overall) if second else None,
             reply_days=round(_middle(first.delays @ np.arange(LONGEST_DELAY + 1)))
             if second

@@ -13,14 +13,16 @@ from monitor.accrual.results import Remedy
 
 MONTH = 365.25 / 12
 LIKELY = 0.8
-_MOST_PERCENT, _MOST_LETTERS = 10_000, 10_000_000
+# Past these, a remedy is no advice: a rate ten times as high, or five more years.
+_MOST_PERCENT, _MOST_DAYS, _MOST_LETTERS = 900, 1826, 10_000_000
 
 
 def find_remedy(
     history: History, accrual: Accrual, mail: MailModel | None, needed: int, deadline: date
 ) -> Remedy:
     left, remedy = history.ahead(deadline), Remedy(chance=LIKELY)
-    if finish := date_after(history, accrual.days(needed, LIKELY).item()):
+    finish = date_after(history, accrual.days(needed, LIKELY).item())
+    if finish and (finish - max(deadline, history.origin)).days <= _MOST_DAYS:
         months = math.ceil(10 * (finish - deadline).days / MONTH) / 10
         remedy = remedy.replace(deadline=finish, extra_months=months)
     if left <= 0:

@@ -1,5 +1,6 @@
 """What a forecast says."""
 
+import math
 from datetime import date
 from typing import Literal
 
@@ -7,6 +8,7 @@ from monitor.values import Frozen
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]
+FOLLOW_UP = "This assumes that small follow-up cohorts go out if the planned ones fall short."
 
 
 class DateInterval(Frozen):
@@ -91,17 +93,17 @@ class Remedy(Frozen):
         """Empty when nothing would do."""
         options = []
         if self.rate_increase:
-            more = f"{self.extra_per_month:,g} more a month"
-            options.append(f"a rate {self.rate_increase:.0%} higher ({more})")
+            more = f"about {math.ceil(self.extra_per_month or 1):,} more a month"
+            options.append(f"enrolling {self.rate_increase:.0%} faster ({more})")
         if self.extra_sites:
             sites = "site" if self.extra_sites == 1 else "sites"
-            options.append(f"{self.extra_sites:,} more average {sites}, open from now")
+            options.append(f"opening {self.extra_sites:,} more {sites} of average pace now")
         if self.extra_letters:
-            options.append(f"{self.extra_letters:,} more letters, posted on {self.letters_on}")
+            options.append(f"posting {self.extra_letters:,} more letters on {self.letters_on}")
         if self.deadline:
-            options.append(f"a deadline {self.extra_months:,.1f} months later ({self.deadline})")
-        opening = f"The chance of finishing on time would reach {self.chance:.0%} with"
-        return f"{opening} {'; or '.join(options)}." if options else ""
+            options.append(f"moving the deadline to {self.deadline}")
+        opening = f"The chance of finishing on time would rise to {self.chance:.0%} by"
+        return f"{opening} {', or by '.join(options)}." if options else ""
 
 
 class MilestoneStatus(Frozen):
@@ -125,6 +127,8 @@ class MailBasis(Frozen):
     letters_out: int
     letters_to_send: int
     letters_in_reserve: int
+    # Whether it counts on follow-ups from the reserve.
+    follow_ups: bool = False
     reply_rate: float | None
     reply_days: int | None
     conversion: float | None

@@ -6,8 +6,10 @@ from pathlib import Path
 from monitor.config.file import Config, load_config
 from monitor.records import KINDS, Reading
 from monitor.rounds.blocking import objection
+from monitor.rounds.forecast import checked_goal
 from monitor.rounds.ingest import read_sources, reading_of
 from monitor.rounds.setup import unsettled_guesses
+from monitor.sources.population import read_population
 from monitor.sources.records import Records
 from monitor.store.database import Store
 from monitor.store.records import last_reading, latest_ingest
@@ -49,7 +51,9 @@ class Check(Frozen):
 
 def check_trial(folder: Path) -> Check:
     config = load_config(folder)
-    records, _ = read_sources(folder, config)
+    records, documents = read_sources(folder, config)
+    population = config.equity and read_population(documents[config.equity.population.as_posix()])
+    checked_goal(config, population)
     stored = _stored_readings(folder, config)
     sources = []
     for source, read in records.items():
@@ -75,7 +79,7 @@ def check_trial(folder: Path) -> Check:
         enrolled=len(dates),
         rejected_rows=sum(len(source.rejections) for source in sources),
         sources=sources,
-        notes=[*notes, *unsettled_guesses(folder)],
+        notes=[*notes, *unsettled_guesses(config.trial)],
     )
 
 

@@ -53,6 +53,14 @@ def test_steering_draws_on_the_reserve_only_as_far_as_needed(mailed):
     assert forecast_at(mailed, 115, 900, mail).completion.median is None
     steered = forecast_at(mailed, 115, 900, replace(mail, steered=True))
     assert 900 <= steered.at_deadline.median < 1050
+    assert "follow-up" in steered.basis
+
+
+def test_follow_ups_bring_the_total_to_the_target_and_no_further(mailed):
+    mail = replace(mailed.mail_at(115), upcoming=[], reserve=Posting(on(120), 200_000))
+    total = forecast_at(mailed, 115, 400, replace(mail, steered=True)).at_deadline
+    assert (total.lower, total.upper) == (400, 400)
+    assert total.probability > 0.95
 
 
 def test_before_the_first_letter_it_rests_on_the_plan(mailed):
