@@ -11,9 +11,10 @@ from flows.arrivals import input_stamps, wait_for_files
 from flows.notes import Attempt
 from monitor.alerts.failures import DeliveryError
 from monitor.config.file import load_config
-from monitor.errors import InputError, safe_error
+from monitor.errors import EnrollwatchError, InputError, safe_error
 from monitor.results import RoundResult
-from monitor.rounds.upkeep import upkeep
+from monitor.rounds.status import status
+from monitor.rounds.upkeep import report_problem, upkeep
 from tasks.stages import as_task
 
 P = ParamSpec("P")
@@ -69,7 +70,19 @@ def _round(folder: Path, as_of: date | None) -> RoundResult:
         note(failed=not isinstance(error, DeliveryError))  # upkeep retries the mail
         raise
     note(failed=False)
+    if result.look_back and as_of is None:
+        report_problem(folder, "missed_round", _overtaken(folder))
     return result
+
+
+def _overtaken(folder: Path) -> EnrollwatchError:
+    """Nobody watches an unattended round, so its silence would pass for good news."""
+    latest = status(folder)
+    return EnrollwatchError(
+        f"Round {latest.round} was given the cut-off {latest.as_of}. Until then, each round is a "
+        "look back, which raises no alert and drafts no list.",
+        "Restore a backup from before that round, or run rounds with that cut-off.",
+    )
 
 
 def _on_whole_files(folder: Path, read: Callable[[], Any]) -> Any:

@@ -37,6 +37,8 @@ class Finding(Frozen):
     detail: str
     action: str
     site: str | None = None
+    # It prompts a step. Its end is no news, since whoever took the step knows.
+    prompt: bool = False
 
 
 class Review(Frozen):
@@ -44,8 +46,8 @@ class Review(Frozen):
 
     kind: str
     findings: list[Finding]
-    # The subjects that were judged, where other rules raise the same kind. None means all.
-    subjects: list[str] | None = None
+    # How the subjects that were judged begin, where other rules raise the same kind.
+    prefix: str = ""
     # Subjects that would not open an alert today, but are not clear enough to resolve one.
     undecided: list[str] = []
 

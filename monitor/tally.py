@@ -157,6 +157,8 @@ class SourceState(Frozen):
 
     source: str
     records: int
+    # Whether a record counts as enrolled, even after the cut-off.
+    any_enrolled: bool = True
     rejected: int
     faults: list[Fault]
     doubts: list[Fault]

@@ -42,7 +42,12 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield from describe_forecast(result.forecast)
     if result.rejected_rows:
         yield f"Rejected rows: {result.rejected_rows:,}. `enrollwatch check` lists them."
-    for alert in result.alerts:
-        if alert.state != "resolved":
+    yield from (change.sentence for change in result.amendments if change.round == result.round)
+    if (since := result.since) and since.restated:
+        yield f"Corrections change round {since.round}'s count by {since.restated:+,}."
+    if result.look_back:
+        yield "A later cut-off has had its round, so this one changes no alert and sends nothing."
+    for alert in [] if result.look_back else result.alerts:
+        if alert.state != "resolved" or (alert.changed and not alert.prompt):
             yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"
     yield f"Board report: {result.reports[0]}"

@@ -172,7 +172,6 @@ def _is_clear(alert: TrackedAlert, reviews: list[Review]) -> bool:
     judges = [
         review
         for review in reviews
-        if review.kind == alert.kind
-        and (review.subjects is None or alert.subject in review.subjects)
+        if review.kind == alert.kind and alert.subject.startswith(review.prefix)
     ]
     return bool(judges) and not any(alert.subject in review.undecided for review in judges)

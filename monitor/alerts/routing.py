@@ -11,6 +11,8 @@ from monitor.values import canonical
 ROUTINE = ("acknowledged", "snoozed", "reminder")
 # The subject of the one alert that stands for all the e-mail that an outage keeps back.
 MAIL_SERVER = "the mail server"
+# Like the monitor's own problems, these are for whoever runs it: a site can do nothing about them.
+_CENTRAL = ("mailing", "data_quality")
 
 
 @dataclass
@@ -63,9 +65,9 @@ def concerned(alert: Alert, everyone: list[Audience]) -> list[Audience]:
             and not (alert.subject == MAIL_SERVER and isinstance(entry, Recipient))
         ]
     willing = [entry for entry in everyone if _accepts(entry, alert)]
-    if not alert.is_problem or alert.escalated:
+    if not (alert.is_problem or alert.kind in _CENTRAL) or alert.escalated:
         return willing
-    # The monitor's own problems go to whoever runs it, or else to the nearest who is listed.
+    # With no central team, they go to the nearest who is listed.
     by_role = [entry for entry in willing if entry.kinds is None]
     team = [entry for entry in by_role if entry.role != "dsmb"]
     if alert.kind == "held_mail":
@@ -94,5 +96,5 @@ def _reason(alert: TrackedAlert, entry: Audience) -> Reason | None:
     if entry.role == "dsmb" and (alert.news in ROUTINE or snooze_ended):
         return None
     own_doing = alert.news == last.change and last.actor.lower() == entry.address
-    released = (alert.kind, alert.news) == ("held_mail", "resolved")
-    return None if own_doing or released else alert.news
+    done = alert.prompt and alert.news == "resolved"
+    return None if own_doing or done else alert.news

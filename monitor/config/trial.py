@@ -29,6 +29,10 @@ class TrialSettings(Settings):
         default=None,
         description="The protocol's first deadline, if it is not the one the first round used.",
     )
+    guessed: list[int | date] = Field(
+        default=[],
+        description="The target and deadline that `init` guessed; reports say so until set.",
+    )
     stale_after_days: dict[
         Literal["enrollments", "candidates", "letters", "responses", "do_not_contact", "sites"],
         PositiveInt,
@@ -38,6 +42,19 @@ class TrialSettings(Settings):
         default=None,
         description="The environment variable that holds the store's URL, in place of trial.db.",
     )
+
+    @property
+    def guesses(self) -> list[str]:
+        """The keys that still hold what `init` guessed."""
+        return [key for key in ("target", "deadline") if getattr(self, key) in self.guessed]
+
+    @property
+    def caveat(self) -> str:
+        """Empty unless the plan is a guess."""
+        if not (keys := self.guesses):
+            return ""
+        are = "is a guess" if len(keys) == 1 else "are guesses"
+        return f"The {' and the '.join(keys)} {are} made at set-up, not the protocol's."
 
     @model_validator(mode="after")
     def _deadline_follows_start(self) -> Self:

@@ -80,9 +80,7 @@ def review_equity(
         if number
     ]
     if known[-1] > count[-len(population.shares) :].sum():
-        notes.append(
-            "People in a cell that the population lacks count in its margins only."
-        )
+        notes.append("People in a cell that the population lacks count in its margins only.")
     departures = []
     if sites and len(sites.names) > 1:
         departures = _departures(subgroups, standards, sites, count_by_site, known_by_site, planned)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from monitor.accrual.results import Forecast
+from monitor.accrual.results import FOLLOW_UP, Forecast
 from monitor.equity.results import EnrollmentPlan, SubgroupEquity
 from monitor.findings import Alert
 from monitor.reports.alerts import has_eased, matters, standing
@@ -34,7 +34,7 @@ class Answer:
 
 def outlook(result: RoundResult) -> dict[str, Answer]:
     return {
-        "Will the trial finish on time?": _on_time(result),
+        "Will the trial finish on time?": _unless_guessed(_on_time(result), result.trial.caveat),
         "Is it representative?": _representative(result),
     }
 
@@ -44,6 +44,10 @@ def answers(result: RoundResult) -> dict[str, Answer]:
         "What has changed?": _changed(result),
         "What is asked of the board?": _asked(result),
     }
+
+
+def _unless_guessed(answer: Answer, caveat: str) -> Answer:
+    return Answer("none", "Not known", [caveat, *answer.sentences]) if caveat else answer
 
 
 def _on_time(result: RoundResult) -> Answer:
@@ -69,16 +73,18 @@ def _on_time(result: RoundResult) -> Answer:
     if forecast.deadline_passed:
         missed = f"The target of {trial.target:,} was not reached by {day(trial.deadline)}."
         return Answer("alert", "No", [missed, _finish(forecast)])
-    if forecast.rests_on_plan:
+    behind = forecast.pace and forecast.pace.signal in ("watch", "alert")
+    if forecast.rests_on_plan and not behind:
         return Answer("none", "Too early to say", [forecast.basis])
     tone, verdict = next((t, v) for least, t, v in _VERDICTS if total.probability >= least)
     expected = (
         f"About {total.median:,} are expected by the deadline; the target is {trial.target:,}."
     )
+    assumed = [FOLLOW_UP] if forecast.mail and forecast.mail.follow_ups else []
     return Answer(
         tone,
         verdict,
-        [expected, _finish(forecast)],
+        [expected, _finish(forecast), *assumed],
         forecast.remedy.advice if forecast.remedy else None,
     )
 

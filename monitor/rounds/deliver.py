@@ -23,7 +23,8 @@ def deliver(trial: Trial) -> None:
     if outage := send_waiting(trial, now()):
         raise DeliveryError(
             outage.message,
-            f"{outage.hint} Nothing is lost: unsent mail goes out with the next run.",
+            f"{outage.hint} Nothing is lost: every round and report is stored, and unsent mail "
+            "goes out with the next run.",
         )
 
 

@@ -113,6 +113,7 @@ def review(session: Session, at: datetime) -> list[Review]:
             headline="The board's mail awaits release",
             detail="The board hears nothing until the statistician releases its mail.",
             action="Read the board's report, then run `enrollwatch alerts DIR release`.",
+            prompt=True,
         )
         for message in unsent
         if message.state == "held"

@@ -1,6 +1,7 @@
 """Stages: apply the rules, and record the round in one transaction."""
 
 from monitor.alerts.rules import accrual, allocation, data, equity, mailing
+from monitor.config.file import Config
 from monitor.findings import Review
 from monitor.reports.pages import report_paths
 from monitor.results import Assessment, RoundResult
@@ -13,9 +14,21 @@ from monitor.store.audit import audit
 from monitor.store.tables.base import now
 
 
-def apply_rules(assessment: Assessment) -> list[Review]:
-    rules = (accrual, allocation, data, equity, mailing)
-    return [review for rule in rules for review in rule.review(assessment)]
+def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
+    # The board gets no watches, so a doubt about the settings goes into the alerts that it taints.
+    doubts = [doubt.detail for doubt in data.doubts(assessment, config)]
+    return [
+        *(_qualified(review, doubts) for review in accrual.review(assessment)),
+        *allocation.review(assessment),
+        *data.review(assessment, config),
+        *equity.review(assessment),
+        *mailing.review(assessment),
+    ]
+
+
+def _qualified(review: Review, doubts: list[str]) -> Review:
+    findings = [f.replace(detail=" ".join([f.detail, *doubts])) for f in review.findings]
+    return review.replace(findings=findings)
 
 
 def record(

@@ -16,7 +16,7 @@ from monitor.rounds.record import apply_rules, record
 from monitor.rounds.report import write_reports
 from monitor.rounds.snapshot import take_snapshot
 from monitor.rounds.status import as_it_stands
-from monitor.rounds.trial import Trial, open_trial
+from monitor.rounds.trial import Trial, log, open_trial
 from monitor.rounds.upkeep import heartbeat, report_failure, resolve_problems
 
 
@@ -34,11 +34,14 @@ def _run_stages(trial: Trial, as_of: date | None, run: Runner) -> RoundResult:
     with trial.store.lock():
         remember_config(trial)
         intake = run(ingest, trial)
-        inputs = run(take_snapshot, trial, intake, as_of or trial.config.schedule.today())
+        today = trial.config.schedule.today()
+        inputs = run(take_snapshot, trial, intake, as_of or today)
+        if as_of and as_of > today and not inputs.look_back:
+            log.warning("The cut-off is in the future. Until %s, a round is a look back.", as_of)
         result = inputs.stored
         if result is None:
             assessment, proposal = assess(inputs, run)
-            reviews = run(apply_rules, assessment)
+            reviews = run(apply_rules, assessment, trial.config)
             result = run(record, trial, inputs, assessment, reviews, proposal)
         run(write_lists, trial)
         run(write_reports, trial, result)

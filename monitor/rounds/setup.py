@@ -1,7 +1,6 @@
 """Starting a trial folder."""
 
 import json
-import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -12,8 +11,6 @@ from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.reports.environment import render
 from monitor.sources.proposal import Proposal, propose_mapping
-
-_GUESS = re.compile(r"^(\w+) = (\S+) +# \2 is a guess", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -47,6 +44,7 @@ def init_trial(
     }
     given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
+    values["guessed"] = [value for key, value in guesses.items() if key not in given]
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}
     if found:
@@ -55,7 +53,6 @@ def init_trial(
     text = render(
         "trial.toml",
         **(values | {"name": _quoted(trial.name)}),
-        guessed=guesses.keys() - given.keys(),
         found=found,
         files={key: _quoted(_seen_from(folder, file)) for key, file in files.items()},
         columns={name: _quoted(column) for name, column in found.columns.items()} if found else {},
@@ -64,13 +61,12 @@ def init_trial(
     write_whole(path, text.encode())
     if not files["file"].exists():
         write_whole(files["file"], b"participant_id,enrolled_on,site\n")
-    return NewTrial(path, found, [*_open_questions(found), *unsettled_guesses(folder)])
+    return NewTrial(path, found, [*_open_questions(found), *unsettled_guesses(trial)])
 
 
-def unsettled_guesses(folder: Path) -> list[str]:
-    text = (folder / FILE_NAME).read_text(encoding="utf-8-sig")
+def unsettled_guesses(trial: TrialSettings) -> list[str]:
     return [
-        f"Set {key} from the protocol: {value} is a guess." for key, value in _GUESS.findall(text)
+        f"Set {key} from the protocol: {getattr(trial, key)} is a guess." for key in trial.guesses
     ]
 
 

@@ -118,7 +118,11 @@ def _extras(labels: pd.DataFrame) -> list[str]:
         column, rest = labels[name], labels.drop(columns=[*extras, name])
         measures = numbers[name].all() and column.str.contains(r"[.,%]").any()
         names = len(column) > 1 and column.is_unique and column.ne("").all()
-        if (measures or names or column.eq("").all()) and not rest.empty and not rest.duplicated().any():
+        if (
+            (measures or names or column.eq("").all())
+            and not rest.empty
+            and not rest.duplicated().any()
+        ):
             extras.append(name)
     return extras
 

@@ -70,7 +70,7 @@ def test_whatever_the_findings_everyone_ends_up_knowing_the_truth(signals):
     [
         [],
         [Review(kind="other", findings=[])],
-        [Review(kind=KIND, findings=[], subjects=["men"])],
+        [Review(kind=KIND, findings=[], prefix="men")],
         [Review(kind=KIND, findings=[]), Review(kind=KIND, findings=[], undecided=["women"])],
     ],
 )

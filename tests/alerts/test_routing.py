@@ -20,7 +20,7 @@ def test_alerts_go_by_role_site_kind_and_severity(watched):
 
     assert reached(finding("watch", "a", site="South")) == {"stats"}
     assert reached(finding("watch", "b", site="North")) == {"stats", "north"}
-    assert reached(finding("watch", "c", "data_quality")) == {"stats", "north", "data"}
+    assert reached(finding("watch", "c", "data_quality")) == {"stats", "data"}
     assert reached(finding("alert", "d", "new_kind", site="South")) == {"stats", "lead", "chair"}
 
 
@@ -93,3 +93,16 @@ def test_a_secret_in_place_of_a_variables_name_is_refused_and_not_repeated(trial
     outcome = trial.run("alerts")
     assert outcome.status == 2 and "environment variable" in outcome.err
     assert "SECRET" not in outcome.err
+
+
+def test_lists_and_exports_are_the_central_teams_business_unless_there_is_none(watched):
+    waiting = finding("watch", "list 1", "mailing")
+    assert watched.see(waiting).keys() == {STATS}
+    watched.config["recipients"].pop()
+    assert watched.see(waiting).keys() == {NORTH}
+
+
+def test_the_end_of_a_prompt_is_recorded_but_not_mailed(watched):
+    assert watched.see(finding("watch", "list 1", "mailing", prompt=True))
+    assert watched.see() == {}
+    assert watched.states() == [("mailing", "resolved")]

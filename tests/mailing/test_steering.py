@@ -142,6 +142,9 @@ def test_mailing_stops_when_enough_replies_are_on_their_way(trial):
     trial.post(pd.DataFrame({"candidate_id": ids, "plan": "plain+doctor"}), 58)
     result = trial.round(START + timedelta(60))
     assert (result["mailing"]["stop"], result["enrolled"]) == ("target_expected", 38)
+    assert "Stop mailing" not in [alert["headline"] for alert in result["alerts"]]
+    trial.config["allocation"]["response_window_days"] = 2  # so the next cohort would be due
+    result = trial.round(START + timedelta(60))
     assert "Stop mailing" in [alert["headline"] for alert in result["alerts"]]
 
 

@@ -25,15 +25,30 @@ def _target(assessment: Assessment) -> Review:
         action="Decide whether to close recruitment.",
     )
     findings = [met] if assessment.enrolled >= assessment.trial.target else []
-    return Review(kind="stopping_rule", findings=findings, subjects=[met.subject])
+    return Review(kind="stopping_rule", findings=findings, prefix=met.subject)
 
 
 def _pace(forecast: Forecast) -> list[Review]:
     if not (pace := forecast.pace):
         return []
     findings = [_behind(forecast, pace)] if pace.signal in ("watch", "alert") else []
+    if forecast.deadline and forecast.deadline < forecast.as_of:
+        findings = [_overdue(forecast)] if forecast.enrolled < forecast.target else []
     undecided = ["trial"] if pace.signal == "undecided" else []
     return [Review(kind="behind_plan", findings=findings, undecided=undecided)]
+
+
+def _overdue(forecast: Forecast) -> Finding:
+    return Finding(
+        kind="behind_plan",
+        subject="trial",
+        severity="alert",
+        headline="The deadline has passed short of the target",
+        detail=f"{forecast.enrolled:,} of {forecast.target:,} have enrolled, and the deadline was "
+        f"{forecast.deadline}.",
+        action="Decide whether to extend recruitment or to close it. "
+        f"{forecast.remedy.advice if forecast.remedy else ''}".strip(),
+    )
 
 
 def _behind(forecast: Forecast, pace: Pace) -> Finding:
@@ -90,16 +105,15 @@ def _quiet(site: SiteForecast) -> Finding:
 def _milestones(forecast: Forecast) -> list[Review]:
     milestones = forecast.milestones
     missed = [_missed(m) for m in milestones if m.status in ("amber", "red")]
-    judged = [_MILESTONE + m.name for m in milestones]
     unknown = [_MILESTONE + m.name for m in milestones if m.status == "unknown"]
     return [
         Review(
             kind=kind,
             findings=[finding for finding in missed if finding.kind == kind],
-            subjects=subjects,
+            prefix=_MILESTONE,
             undecided=unknown,
         )
-        for kind, subjects in (("milestone", None), ("stopping_rule", judged))
+        for kind in ("milestone", "stopping_rule")
     ]
 
 

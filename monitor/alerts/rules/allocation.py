@@ -15,6 +15,7 @@ def review(assessment: Assessment) -> list[Review]:
         if allocation.plans_differ is False and len(allocation.plans) > 1:
             detail += " The plans do not detectably differ."
         together = " all at once," if allocation.policy == "paper" else ""
+        again = " Adding a plan starts learning again." * (allocation.stop != "last_cohort")
         findings.append(
             Finding(
                 kind="stopping_rule",
@@ -22,8 +23,8 @@ def review(assessment: Assessment) -> list[Review]:
                 severity="alert",
                 headline="Learning about letter plans has ended",
                 detail=detail,
-                action=f"Note that the remaining letters go out{together} with the present plan "
-                "shares. Adding a plan starts learning again.",
+                action=f"The remaining letters go out{together} with the present plan shares, and "
+                f"recruitment goes on.{again}",
             )
         )
-    return [Review(kind="stopping_rule", findings=findings, subjects=["learning"])]
+    return [Review(kind="stopping_rule", findings=findings, prefix="learning")]

@@ -1,12 +1,15 @@
 """Rules about the quality of the data."""
 
+from collections.abc import Iterator
+
+from monitor.config.file import Config
 from monitor.findings import Finding, Review
 from monitor.results import Assessment
 
 _KIND = "data_quality"
 
 
-def review(assessment: Assessment) -> list[Review]:
+def review(assessment: Assessment, config: Config) -> list[Review]:
     findings = [
         Finding(
             kind=_KIND,
@@ -31,4 +34,30 @@ def review(assessment: Assessment) -> list[Review]:
                 action="Run `enrollwatch check` to list them, and correct the source.",
             )
         )
-    return [Review(kind=_KIND, findings=findings)]
+    return [Review(kind=_KIND, findings=[*findings, *doubts(assessment, config)])]
+
+
+def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
+    """Settings that may be mistaken, and with them every comparison with the plan."""
+    if caveat := assessment.trial.caveat:
+        yield Finding(
+            kind=_KIND,
+            subject="guessed",
+            severity="watch",
+            headline=f"The {' and the '.join(assessment.trial.guesses)} must still be set",
+            detail=caveat,
+            action="Correct trial.toml. If a guess was right, delete the line `guessed`.",
+            prompt=True,
+        )
+    source = next(state for state in assessment.sources if state.source == "enrollments")
+    if (where := config.sources.enrollments.where) and source.records and not source.any_enrolled:
+        yield Finding(
+            kind=_KIND,
+            subject="where",
+            severity="watch",
+            headline="Nobody on record counts as enrolled",
+            detail=f"No record both has a date and meets the condition on {', '.join(where)}, "
+            "which may be set wrongly.",
+            action="Unless nobody has enrolled yet, correct `where` in trial.toml.",
+            prompt=True,
+        )

@@ -8,6 +8,14 @@ from monitor.results import Assessment
 
 # A shortfall is worth telling once it is this share of a group's plan, or of the letters left.
 _MATERIAL = 0.1
+# Yields swing while replies are coming in, so shortfalls are judged once no more than this share
+# of those enrolled is still on the way, or the response window has closed.
+_SETTLED = 0.1
+_TO_GO_ON = {
+    "cohorts_done": "raise cohorts under [allocation], and the next round drafts a follow-up",
+    "budget_spent": "raise letters under [allocation]",
+    "list_exhausted": "add addresses to the candidates source",
+}
 
 
 def review(assessment: Assessment) -> list[Review]:
@@ -16,9 +24,15 @@ def review(assessment: Assessment) -> list[Review]:
         return []
     findings = list(_findings(outlook, assessment.trial.target - assessment.enrolled))
     undecided = []
-    if outlook.steering and not outlook.stop:
-        undecided += ["addresses"] * any(g.addresses_needed for g in outlook.steering.groups)
-        undecided += ["budget"] * bool(outlook.steering.letters_over_budget)
+    if (steering := outlook.steering) and outlook.stop in (None, "list_exhausted"):
+        answered = any(cohort.responses or cohort.enrolled for cohort in outlook.cohorts[-1:])
+        settled = answered and steering.on_the_way <= _SETTLED * assessment.enrolled
+        if outlook.next_cohort_due or settled:
+            findings += _shortfalls(steering, outlook.letters_left)
+            undecided += ["addresses"] * any(group.addresses_needed for group in steering.groups)
+            undecided += ["budget"] * bool(steering.letters_over_budget)
+        else:
+            undecided = ["addresses", "budget"]
     return [Review(kind="mailing", findings=findings, undecided=undecided)]
 
 
@@ -27,11 +41,17 @@ def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
         yield _watch(
             f"list {draft.id}",
             f"The list for cohort {draft.cohort} is waiting to go out",
-            f"List {draft.id} has {draft.letters:,} letters.",
-            f"Look at {draft.file}, then approve and release it with `enrollwatch mailing`.",
+            f"List {draft.id} has {draft.letters:,} letters"
+            + (", and is approved." if draft.state == "approved" else "."),
+            f"Release it with `enrollwatch mailing DIR release {draft.id}`."
+            if draft.state == "approved"
+            else f"Look at {draft.file}, then approve and release it with `enrollwatch mailing`.",
+            prompt=True,
         )
     if outlook.stop == "target_expected":
-        yield _watch("stop", "Stop mailing", str(outlook.stop_reason), "Send no further cohort.")
+        if outlook.next_cohort_due:  # until then, no cohort would go out anyway
+            reason = str(outlook.stop_reason)
+            yield _watch("stop", "Stop mailing", reason, "Send no further cohort.", prompt=True)
     elif outlook.stop == "list_exhausted" and not outlook.steering:
         yield _watch(
             "addresses",
@@ -44,10 +64,9 @@ def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
             "ended",
             "Mailing has ended short of the target",
             f"{outlook.stop_reason} {places:,} more participants are needed.",
-            "To go on, add addresses, or raise letters or cohorts under [allocation].",
+            f"To go on, {_TO_GO_ON[outlook.stop]}.",
+            prompt=True,
         )
-    if outlook.steering and outlook.stop in (None, "list_exhausted"):
-        yield from _shortfalls(outlook.steering, outlook.letters_left)
 
 
 def _shortfalls(steering: Steering, letters_left: int) -> Iterator[Finding]:
@@ -74,7 +93,7 @@ def _shortfalls(steering: Steering, letters_left: int) -> Iterator[Finding]:
         )
 
 
-def _watch(subject: str, headline: str, detail: str, action: str) -> Finding:
+def _watch(subject: str, headline: str, detail: str, action: str, prompt: bool = False) -> Finding:
     return Finding(
         kind="mailing",
         subject=subject,
@@ -82,4 +101,5 @@ def _watch(subject: str, headline: str, detail: str, action: str) -> Finding:
         headline=headline,
         detail=detail,
         action=action,
+        prompt=prompt,
     )

@@ -40,9 +40,12 @@ def review_protocol(
     original = current
     if last and population_amended:
         original = {(g.attribute, g.value): g.original for g in last.protocol.goals}
-    target = trial.original_target or (last.protocol.original_target if last else trial.target)
-    deadline = last.protocol.original_deadline if last else trial.deadline
-    deadline = trial.original_deadline or deadline
+    target, deadline = trial.target, trial.deadline
+    if last and "target" not in last.trial.guesses:
+        target = last.protocol.original_target
+    if last and "deadline" not in last.trial.guesses:
+        deadline = last.protocol.original_deadline
+    target, deadline = trial.original_target or target, trial.original_deadline or deadline
     protocol = Protocol(
         original_target=target,
         target=trial.target,
@@ -61,11 +64,12 @@ def review_protocol(
 
 
 def _changes(trial: TrialSettings, digest: str | None, last: RoundResult) -> Iterator[tuple]:
-    if trial.target != last.trial.target:
+    """Replacing what `init` guessed amends nothing."""
+    if trial.target != last.trial.target and "target" not in last.trial.guesses:
         yield "target", f"The target changed from {last.trial.target:,} to {trial.target:,}."
     for name in ("start", "deadline"):
         was, now = getattr(last.trial, name), getattr(trial, name)
-        if was != now:
+        if was != now and name not in last.trial.guesses:
             yield name, f"The {name} changed from {was.day} {was:%b %Y} to {now.day} {now:%b %Y}."
     before = last.protocol.population_digest
     if before != digest and (before or last.protocol.population_amended):

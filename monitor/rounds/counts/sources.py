@@ -45,6 +45,7 @@ def source_states(
             SourceState(
                 source=source,
                 records=reading.records,
+                any_enrolled=reading.enrolled > 0,
                 rejected=reading.rejected,
                 faults=reading.faults,
                 doubts=reading.doubts,
