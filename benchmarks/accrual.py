@@ -7,6 +7,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from datetime import date
 from functools import cache
@@ -19,6 +20,7 @@ import pandas as pd
 
 import enrollwatch
 from benchmarks.accrual_trials import NO_SITES, START, MailTrial, history_at, on, steady_trial
+from benchmarks.year_trial import steered_trial
 from monitor.accrual.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.backtest import judge, replay
 from monitor.accrual.breakdown import site_forecasts
@@ -188,6 +190,29 @@ def mail(trials=30):
         )
 
 
+def steered(trials=20):
+    """Whole steered trials through the product's rounds, whose team allows follow-ups."""
+    totals, dates, chances = [], [], []
+    for seed in range(trials):
+        with tempfile.TemporaryDirectory() as scratch:
+            forecasts, days = steered_trial(Path(scratch) / "trial", seed)
+        for made in forecasts:
+            total, finish = made.at_deadline, made.completion
+            came = sum(day <= made.deadline for day in days)
+            reached_on = days[made.target - 1] if len(days) >= made.target else date.max
+            totals.append(total.lower <= came <= total.upper)
+            dates.append((finish.lower or date.max) <= reached_on <= (finish.upper or date.max))
+            chances.append((total.probability, came >= made.target))
+    print(f"{np.mean(totals):.1%} of {len(totals)} totals and {np.mean(dates):.1%} of dates held")
+    chance, on_time = np.transpose(chances)
+    for low, high in ((0, 0.5), (0.5, 0.8), (0.8, 1)):
+        if (chosen := (low <= chance) & (chance <= high)).any():
+            print(
+                f"Chance {low:.0%} to {high:.0%}: {chosen.sum()} forecasts, of mean "
+                f"{chance[chosen].mean():.0%}; on time in {on_time[chosen].mean():.0%}"
+            )
+
+
 def speed():
     def cpu_of(code):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -208,7 +233,8 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (real, tuning, other, constant, alerts, mail, speed)}
+    every = (real, tuning, other, constant, alerts, mail, steered, speed)
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         print(f"== {name}", flush=True)
         parts[name]()
