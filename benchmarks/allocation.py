@@ -64,7 +64,7 @@ def report(label, result, target="", met=None):
     verdict = "" if met is None else f" | {target}: {'met' if met else 'MISSED'}"
     print(
         f"{label}: {rate.mean:.4f} (se {rate.sd / result.replicates**0.5:.4f}, worst "
-        f"{rate.worst:.4f}, uniform {result.uniform_rate:.4f}, best {result.best_rate:.4f}; "
+        f"{rate.lowest:.4f}, uniform {result.uniform_rate:.4f}, best {result.best_rate:.4f}; "
         f"{result.responses:.0f} responses; {stops}){verdict}",
         flush=True,
     )

@@ -1,5 +1,6 @@
-"""Site selection and equity alerts: python -m benchmarks.equity [sites|large|alerts|power|round].
+"""Site selection and equity alerts: python -m benchmarks.equity [PART].
 
+The parts are sites, large, alerts, paper, power and round.
 All trials here are simulated. `sites` reads sites80 from ENROLLWATCH_REFERENCE_DATA.
 """
 
@@ -7,18 +8,20 @@ import os
 import sys
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pulp
+from scipy.stats import false_discovery_control
 
 from monitor.config.equity import Goals
 from monitor.equity.evidence import sequential_signals
-from monitor.equity.metrics import equitable_range, shifted
+from monitor.equity.metrics import equitable_range, p_value, shifted
 from monitor.equity.planning import plan_enrollment, with_fewest_further
 from monitor.equity.population import Population
-from monitor.equity.review import categorize, review_equity, site_outlook
+from monitor.equity.review import review_equity, site_outlook
 from monitor.equity.sites import gather_sites, share_out
 from monitor.equity.solver import Budget, Solver
 from monitor.equity.targets import standards_of
@@ -156,16 +159,22 @@ def alerts():
                 f"({late[2]:.2%} without their plan); "
                 f"surveyed target: watch {survey[0]:.2%}, alert {survey[1]:.2%}"
             )
+
+
+def paper():
+    """Table II at 12 looks, and where its false signals come from."""
+    rng = np.random.default_rng(0)
     for size in (300, 1454):
-        count, enrolled = steady_counts(rng, SPRINT.shares, size, 12, trials=200)
-        flagged = [
-            any(
-                {"absent", "highly_under", "under"} & {*categorize(STANDARDS, x, np.full(17, n))}
-                for x, n in zip(trial, enrolled, strict=True)
-            )
-            for trial in count
-        ]
-        print(f"N = {size}, 12 rounds, the paper's rule, 200 trials: {np.mean(flagged):.0%}")
+        count, enrolled = steady_counts(rng, SPRINT.shares, size, 12)
+        known = np.broadcast_to(enrolled[:, None], count.shape)
+        tests = np.vectorize(cache(p_value))(count, known, STANDARDS.share)
+        low, absent = count < known * STANDARDS.low, count == 0
+        corrected = false_discovery_control(tests, axis=-1)
+        print(
+            f"N = {size}: flagged {ever(absent | low & (corrected <= 0.05)):.1%}; for an empty "
+            f"subgroup {ever(absent):.1%}; without Benjamini-Hochberg "
+            f"{ever(absent | low & (tests <= 0.05)):.1%}"
+        )
 
 
 def power():
@@ -208,6 +217,13 @@ def large_round():
 
 
 if __name__ == "__main__":
-    parts = {"sites": sites, "large": large, "alerts": alerts, "power": power, "round": large_round}
+    parts = {
+        "sites": sites,
+        "large": large,
+        "alerts": alerts,
+        "paper": paper,
+        "power": power,
+        "round": large_round,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -1,13 +1,14 @@
 """Forecasts, backtests and design calculations from plain files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import get_args
 
 import pandas as pd
 from pydantic import Field
 
+from enrollwatch.api.charts import ChartFile, save_chart
 from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
 from monitor.accrual.choice import NEED_A_PLAN
@@ -17,13 +18,9 @@ from monitor.accrual.results import Forecast
 from monitor.config.forecast import ForecastSettings, ModelName
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
-from monitor.files import write_whole
 from monitor.records import KINDS
 from monitor.sources.records import read_records
 from monitor.values import Settings, Unavailable, canonical
-
-if TYPE_CHECKING:
-    from monitor.reports.charts.canvas import Chart
 
 
 class _Options(Settings):
@@ -32,6 +29,7 @@ class _Options(Settings):
     start: date | None = Field(default=None, ge=date(1900, 1, 1), lt=date(2300, 1, 1))
     deadline: date | None = None
     cuts: int = Field(default=9, ge=1, le=99)
+    chart: ChartFile | None = None
 
 
 def forecast(
@@ -50,7 +48,7 @@ def forecast(
 ) -> Forecast | Unavailable:
     """When `target` will be reached, and how many will have enrolled by `deadline`."""
     options = _Options.parse(
-        {"target": target, "as_of": as_of, "start": start, "deadline": deadline}
+        {"target": target, "as_of": as_of, "start": start, "deadline": deadline, "chart": chart}
     )
     settings = _settings(model, level, confidence, options)
     attributes = list(dict.fromkeys(map(canonical, [by] if isinstance(by, str) else by)))
@@ -63,9 +61,11 @@ def forecast(
     if (first := history.people["enrolled_on"].min()) < pd.Timestamp(goal.start):
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
-    if chart:
+    if options.chart:
+        from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+
         totals = history.people["enrolled_on"].dt.date.value_counts().sort_index().cumsum()
-        _save(chart, lambda charts: charts.forecast_chart(result, list(totals.items())))
+        save_chart(options.chart, forecast_chart(result, list(totals.items())))
     return result
 
 
@@ -83,7 +83,9 @@ def backtest(
     chart: str | Path | None = None,
 ) -> replays.Backtest | Unavailable:
     """How well each model would have forecast the day that the file reaches `target`."""
-    options = _Options.parse({"target": target, "start": start, "deadline": deadline, "cuts": cuts})
+    options = _Options.parse(
+        {"target": target, "start": start, "deadline": deadline, "cuts": cuts, "chart": chart}
+    )
     names = models or [m for m in get_args(ModelName) if deadline or m not in NEED_A_PLAN]
     candidates = [_settings(name, level, confidence, options) for name in dict.fromkeys(names)]
     enrollments, listed = _read(file, sites)
@@ -97,8 +99,10 @@ def backtest(
             "Lower the target, or leave it out to use them all.",
         )
     result = replays.backtest(enrollments, listed, goal, candidates, options.cuts)
-    if chart and isinstance(result, replays.Backtest):
-        _save(chart, lambda charts: charts.backtest_chart(result))
+    if options.chart and isinstance(result, replays.Backtest):
+        from monitor.reports.charts.accrual import backtest_chart
+
+        save_chart(options.chart, backtest_chart(result))
     return result
 
 
@@ -119,8 +123,10 @@ def design_accrual(
     given = {"target": target, "time": time, "rate": rate, "certainty": certainty}
     kept = {"eligible": eligible, "enrolled": enrolled, "randomized": randomized}
     result = design(DesignQuestion.parse(given | kept | {"analyzed": analyzed, "rate_cv": rate_cv}))
-    if chart:
-        _save(chart, lambda charts: charts.design_chart(result))
+    if path := _Options.parse({"chart": chart}).chart:
+        from monitor.reports.charts.accrual import design_chart
+
+        save_chart(path, design_chart(result))
     return result
 
 
@@ -176,12 +182,3 @@ def _goal(enrollments: pd.DataFrame, options: _Options) -> Goal:
             "Give a later deadline or an earlier start.",
         )
     return Goal(options.target or len(enrollments), start, options.deadline)
-
-
-def _save(path: str | Path, choose: Callable[[Any], "Chart"]) -> None:
-    path = Path(path)
-    if path.suffix.lower() not in (".png", ".svg"):
-        raise InputError(f"Cannot draw a chart as {path.name}.", "End the name in .png or .svg.")
-    from monitor.reports.charts import accrual as charts  # matplotlib is slow to import
-
-    write_whole(path, choose(charts).image("png" if path.suffix.lower() == ".png" else "svg"))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from enrollwatch.api.charts import ChartFile, save_chart
 from monitor.allocation import design
 from monitor.allocation.allocate import allocate as allocate_counts
 from monitor.allocation.plans import Plans
@@ -15,7 +16,6 @@ from monitor.allocation.schedule import Stage
 from monitor.allocation.simulated import Simulation
 from monitor.config.allocation import MOST_PLANS, PolicySettings
 from monitor.errors import InputError
-from monitor.files import write_whole
 from monitor.simulation.mailing_study import simulate_policy
 from monitor.simulation.mailing_trial import Conditions
 from monitor.simulation.scenarios import PAPERS_LETTERS, Scenario, binary_plans, papers_cohorts
@@ -37,7 +37,7 @@ class _Study(Settings):
     )
     rates: Path | None = Field(default=None, description="A file with each plan's true rate.")
     target: int | None = Field(default=None, gt=0, description="A number of responses.")
-    chart: Path | None = Field(default=None, description="Where to draw the result.")
+    chart: ChartFile | None = Field(default=None, description="Where to draw the result.")
 
     @model_validator(mode="after")
     def _is_one_study(self) -> Self:
@@ -45,8 +45,6 @@ class _Study(Settings):
             raise ValueError("Give either a scenario or a file of rates")
         if self.rates and self.features:
             raise ValueError("features goes with a scenario: a file of rates has its own")
-        if self.chart and self.chart.suffix.lower() not in (".png", ".svg"):
-            raise ValueError("The chart's name must end in .png or .svg")
         return self
 
 
@@ -117,8 +115,7 @@ def simulate(
     if study.chart:
         from monitor.reports.charts.allocation import simulation_chart
 
-        svg = study.chart.suffix.lower() == ".svg"
-        write_whole(study.chart, simulation_chart(result).image("svg" if svg else "png"))
+        save_chart(study.chart, simulation_chart(result))
     return result
 
 

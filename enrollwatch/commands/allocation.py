@@ -83,7 +83,7 @@ def _design(args: Args) -> None:
 
 def _describe(allocation: "Allocation") -> Iterator[str]:
     yield from allocation.summary
-    yield ""
+    yield f"\nFeatures: {', '.join(allocation.plans[0].features)}"
     header = ("Plan", "Sent", "Responded", "Rate", f"{allocation.level:.0%} interval", "Letters")
     rows = (
         (

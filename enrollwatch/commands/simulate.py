@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import enrollwatch
 from enrollwatch.commands.allocation import POLICY_OPTIONS, add_policy_options
-from enrollwatch.commands.mailing import describe_steering
 from enrollwatch.commands.shared import Args, Commands, add_command, show, table
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.allocation.simulated import Simulation
+    from monitor.simulation.steering import SteeringOutcome
 
 _SHARED = ("letters", "cohorts", "delay", "target", "replicates", "seed", "scheduler")
 _PLANS_ONLY = ("scenario", "rates", "features", "drift", "chart", *POLICY_OPTIONS)
@@ -56,7 +56,7 @@ def _simulate(args: Args) -> None:
     if args.target is None or args.letters is None:
         raise InputError("--groups needs --target and --letters.", "Give both.")
     options = _given(args, _SHARED) | {"steering": not args.no_steering}
-    show(args, enrollwatch.simulate_steering(args.groups, **options), describe_steering)
+    show(args, enrollwatch.simulate_steering(args.groups, **options), _describe_steering)
 
 
 def _given(args: Args, options: Sequence[str]) -> dict[str, Any]:
@@ -73,10 +73,10 @@ def _describe(study: "Simulation") -> Iterator[str]:
         f"Response rate{' before drift' if study.drift else ''}: {rate.mean:.2%} "
         f"(even shares {study.uniform_rate:.2%}, best plan {study.best_rate:.2%})"
     )
-    yield f"Nine trials in ten: {rate.lower:.2%} to {rate.upper:.2%}; the worst: {rate.worst:.2%}"
+    yield f"Nine trials in ten: {rate.lower:.2%} to {rate.upper:.2%}; the worst: {rate.lowest:.2%}"
     yield (
         f"Responses: {study.responses:,.0f}, against {study.uniform_responses:,.0f} at even "
-        f"shares; more in {study.beats_uniform:.0%} of trials"
+        f"shares; more in {study.beats_uniform:.0%} of trials (a tie counts half)"
     )
     if goal := study.to_target:
         yield (
@@ -95,7 +95,7 @@ def _describe(study: "Simulation") -> Iterator[str]:
                 f"{cohort.letters:,.0f}",
                 f"{cohort.plans:.1f}",
                 f"{cohort.rate.mean:.2%}",
-                f"{cohort.rate.worst:.2%}",
+                f"{cohort.rate.lowest:.2%}",
             )
             for cohort in study.cohorts
         ),
@@ -105,3 +105,18 @@ def _describe(study: "Simulation") -> Iterator[str]:
 def _needed(letters: int | None, reached: float) -> str:
     median = f"{letters:,}" if letters else "over the budget"
     return f"{median} (reached in {reached:.0%} of trials)"
+
+
+def _describe_steering(outcome: "SteeringOutcome") -> Iterator[str]:
+    study, enrolled = outcome.study, outcome.enrolled
+    yield f"{study.replicates:,} simulated trials, {'' if study.steering else 'not '}steered."
+    yield f"All {len(outcome.subgroups)} subgroups ended in range in {outcome.all_in_range:.1%}."
+    yield (
+        f"Enrolled: {enrolled.mean:,.0f} on average ({enrolled.lowest:,.0f} to "
+        f"{enrolled.highest:,.0f}), from {outcome.letters.mean:,.0f} letters."
+    )
+    rows = (
+        (", ".join(s.group.values()), f"{s.enrolled:,.1f}", f"{s.in_range:.1%}")
+        for s in outcome.subgroups
+    )
+    yield from table(("Subgroup", "Enrolled", "In range"), rows)

@@ -1,5 +1,10 @@
 """What a simulation of a policy says."""
 
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
 from monitor.values import Frozen
 
 
@@ -10,7 +15,17 @@ class Spread(Frozen):
     sd: float | None
     lower: float
     upper: float
-    worst: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(cls, trials: ArrayLike) -> Self:
+        values = np.asarray(trials, dtype=float)
+        lowest, lower, upper, highest = np.quantile(values, [0, 0.05, 0.95, 1])
+        sd = values.std(ddof=1) if len(values) > 1 else None
+        return cls(
+            mean=values.mean(), sd=sd, lower=lower, upper=upper, lowest=lowest, highest=highest
+        )
 
 
 class CohortOutcome(Frozen):

@@ -1,7 +1,9 @@
 """The target population, its subgroups, and which of them people belong to."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from functools import cached_property
 from itertools import combinations
 
@@ -14,11 +16,23 @@ from monitor.errors import InputError
 from monitor.values import canonical, is_unknown
 
 MAX_ATTRIBUTES, MAX_SUBGROUPS = 8, 5000
+_FEW = 5
 GroupKey = frozenset[tuple[str, str]]
 
 
 def group_key(group: Mapping[str, str]) -> GroupKey:
     return frozenset((canonical(name), canonical(value)) for name, value in group.items())
+
+
+def resembles(label: str, level: str) -> bool:
+    """Whether the two could be spellings of one group, as Asian and NH Asian are."""
+    a, b = (re.findall(r"[^\W_]+", text.casefold()) for text in (label, level))
+    if not (a and b) or ({*a} ^ {*b}) & {"not", "non", "no"}:
+        return False
+    if {*a} <= {*b} or {*b} <= {*a}:
+        return True
+    words = not any(word.isdigit() for word in (*a, *b))
+    return words and SequenceMatcher(None, "".join(a), "".join(b)).ratio() >= 0.85
 
 
 def share_interval(share: float, se: float, quantile: float) -> tuple[float, float]:
@@ -153,8 +167,14 @@ class Population:
             codes[:, i] = np.array([*found, -1])[rows]
             unlisted, everyone = counts[codes[:, i] == -2].sum(), counts.sum()
             # Otherwise a label that only lacks a mapping would read as an absent group.
-            many = unlisted > 0.1 * everyone and unlisted >= min(everyone, 5)
-            if many and not set(found) >= set(range(len(levels))):
+            unseen = [level for code, level in enumerate(levels) if code not in found]
+            alike = [
+                row
+                for row, label in enumerate(labels)
+                if found[row] == -2 and any(resembles(label, level) for level in unseen)
+            ]
+            many = unlisted > 0.1 * everyone and unlisted >= min(everyone, _FEW)
+            if unseen and (many or counts[np.isin(rows, alike)].sum() >= _FEW):
                 raise InputError(
                     f"{unlisted:,} of {everyone:,} people have a {name} that the population "
                     f"does not list ({', '.join(levels)}).",

@@ -47,7 +47,7 @@ def simulate_policy(
         delay=conditions.delay,
         replicates=replicates,
         seed=seed,
-        overall_rate=_spread(np.array([course.overall_rate for course in courses])),
+        overall_rate=Spread.of(np.array([course.overall_rate for course in courses])),
         uniform_rate=fmean(result.mean_rate for result in results),
         best_rate=fmean(result.best_rate for result in results),
         responses=responses.mean(),
@@ -72,12 +72,6 @@ def _replicate(
     return _Replicate(rates.max(), rates.mean(), course, uniform)
 
 
-def _spread(values: np.ndarray) -> Spread:
-    lower, upper = np.quantile(values, [0.05, 0.95])
-    sd = values.std(ddof=1) if len(values) > 1 else None
-    return Spread(mean=values.mean(), sd=sd, lower=lower, upper=upper, worst=values.min())
-
-
 def _cohort(courses: list[Course], index: int) -> CohortOutcome:
     reached = [course for course in courses if len(course.letters) > index]
     return CohortOutcome(
@@ -85,7 +79,7 @@ def _cohort(courses: list[Course], index: int) -> CohortOutcome:
         trials=len(reached),
         letters=np.mean([course.letters[index] for course in reached]),
         plans=np.mean([course.plans[index] for course in reached]),
-        rate=_spread(np.array([course.rates[index] for course in reached])),
+        rate=Spread.of(np.array([course.rates[index] for course in reached])),
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import gammaincinv
 
+from monitor.allocation.simulated import Spread
 from monitor.allocation.steering.steer import part_to_ask, steer
 from monitor.allocation.steering.yields import arrived_share, estimate_yields
 from monitor.config.mailing import MailingSettings
@@ -41,13 +42,6 @@ class Groups:
     enrollments_per_letter: np.ndarray
 
 
-class Spread(Frozen):
-    mean: float
-    sd: float
-    lowest: int
-    highest: int
-
-
 class SubgroupOutcome(Frozen):
     group: dict[str, str]
     enrolled: float
@@ -79,8 +73,8 @@ def simulate_steering(
     return SteeringOutcome(
         study=study,
         all_in_range=inside.all(axis=0).mean(),
-        enrolled=_spread(sizes),
-        letters=_spread(letters),
+        enrolled=Spread.of(sizes),
+        letters=Spread.of(letters),
         subgroups=[
             SubgroupOutcome(group=subgroup.group, enrolled=count.mean(), in_range=within.mean())
             for subgroup, count, within in zip(subgroups, counts, inside, strict=True)
@@ -152,7 +146,3 @@ def _next_cohort(
         part=part_to_ask(study.cohorts - done, study.cohorts),
     )
     return aim.first if study.steering else random.multivariate_hypergeometric(left, aim.first[0])
-
-
-def _spread(values: np.ndarray) -> Spread:
-    return Spread(mean=values.mean(), sd=values.std(), lowest=values.min(), highest=values.max())

@@ -1,12 +1,11 @@
 """People by cell: a row for each person, or a count for each cell."""
 
 import re
-from difflib import SequenceMatcher
 from pathlib import Path
 
 import pandas as pd
 
-from monitor.equity.population import Population
+from monitor.equity.population import Population, resembles
 from monitor.errors import InputError
 from monitor.sources.cells import BLANKS, each_distinct
 from monitor.sources.population import SUMMED_OVER
@@ -68,19 +67,9 @@ def _refuse_near_misses(table: Table, labels: pd.Series, levels: set[str]) -> No
     """Asian for NH Asian would count as unknown, and NH Asian be reported as absent."""
     strays = [label for label in set(labels) - levels if not is_unknown(label)]
     for level in sorted(levels - set(labels)):
-        alike = labels.isin([label for label in strays if _resembles(label, level)])
+        alike = labels.isin([label for label in strays if resembles(label, level)])
         reason = f"is like the population's {level}, which no row has, but is spelled otherwise"
         table.refuse(alike, str(labels.name), reason)
-
-
-def _resembles(label: str, level: str) -> bool:
-    a, b = (re.findall(r"[^\W_]+", text.casefold()) for text in (label, level))
-    if not (a and b) or ({*a} ^ {*b}) & {"not", "non", "no"}:
-        return False
-    if {*a} <= {*b} or {*b} <= {*a}:
-        return True
-    words = not any(word.isdigit() for word in (*a, *b))
-    return words and SequenceMatcher(None, "".join(a), "".join(b)).ratio() >= 0.85
 
 
 def _refuse_misnamed_counts(table: Table, people: pd.DataFrame) -> None:

@@ -109,6 +109,14 @@ def test_a_paused_site_is_given_nobody_until_it_has_a_date_to_resume(trial):
         assert any("paused site" in note for note in plan["notes"]) == (not south)
 
 
+def test_a_small_group_under_another_spelling_is_not_reported_as_absent(trial):
+    trial.write("population.csv", "race,share\nWhite,0.9\nNH Asian,0.1\n")
+    rows = {"enrolled_on": "2024-01-05", "race": ["White"] * 92 + ["Asian"] * 8}
+    trial.write("enrollments.csv", pd.DataFrame(rows))
+    refusal = trial.run("round", "--direct", "--as-of", "2024-01-10")
+    assert refusal.status == 2 and "8 of 100 people have a race" in refusal.err
+
+
 def test_a_given_site_mix_keeps_an_early_unlike_site_from_raising_an_alert(trial):
     enroll(trial, ("2024-01-05", "North", 10, 90))
     trial.write(

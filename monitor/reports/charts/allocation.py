@@ -7,9 +7,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from monitor.allocation.results import Allocation
 from monitor.allocation.simulated import Simulation
 from monitor.reports.charts.canvas import BLUE, MUTED, ORANGE, PALE, Chart
-from monitor.results import Assessment
 
 _FEW_PLANS = 40
+_SET_ASIDE = "#9aa5b1"
 
 
 def plans_chart(allocation: Allocation) -> Chart:
@@ -23,7 +23,7 @@ def plans_chart(allocation: Allocation) -> Chart:
         axes.vlines(ranks, lower, upper, color=PALE, linewidth=size * 0.8, label=interval)
         for pruned, marker, color, label in (
             (False, "o", BLUE, "In use"),
-            (True, "x", MUTED, "Set aside"),
+            (True, "x", _SET_ASIDE, "Set aside"),
         ):
             points = [(i, p.shrunken_rate) for i, p in enumerate(ranked, 1) if p.pruned == pruned]
             if points:
@@ -64,10 +64,3 @@ def simulation_chart(study: Simulation) -> Chart:
 
     title = f"The {study.policy} policy in {study.replicates:,} simulated trials"
     return Chart(f"{title}: the response rate and the plans mailed, by cohort.", draw, 3.8, 2)
-
-
-def round_charts(result: Assessment) -> dict[str, Chart]:
-    allocation = result.allocation
-    if isinstance(allocation, Allocation) and any(plan.responded for plan in allocation.plans):
-        return {"plans": plans_chart(allocation)} if len(allocation.plans) > 1 else {}
-    return {}

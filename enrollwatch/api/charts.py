@@ -1,0 +1,24 @@
+"""A chart that is asked for by its file name."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import AfterValidator
+
+from monitor.files import write_whole
+
+if TYPE_CHECKING:
+    from monitor.reports.charts.canvas import Chart
+
+
+def _has_format(path: Path) -> Path:
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise ValueError("the name must end in .png or .svg")
+    return path
+
+
+ChartFile = Annotated[Path, AfterValidator(_has_format)]
+
+
+def save_chart(path: Path, chart: "Chart") -> None:
+    write_whole(path, chart.image("svg" if path.suffix.lower() == ".svg" else "png"))
