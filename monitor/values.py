@@ -10,8 +10,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from monitor.errors import InputError
 
 _NO_ANSWER = re.compile(
-    r"unk|asku|nask|navu|unknown|missing|not_(reported|known|stated|recorded)"
-    r"|((patient|participant|i)_)?(declined?|refused?|prefers?_not)(_to_\w+)?"
+    r"((patient|participant|i|race|ethnicity|sex|gender)_)?"
+    r"(unk|asku|nask|navu|unknown|missing|not_(reported|known|stated|recorded)"
+    r"|(don.?t|do_not)_know|(decline[ds]?|refuse[ds]?|prefers?_not)(_to_\w+)?)"
+    r"(_(race|ethnicity|sex|gender))?"
 )
 _SHORT_UNKNOWNS = ("", ".", "na", "n/a", "nan", "null", "u")
 

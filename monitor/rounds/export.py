@@ -29,8 +29,11 @@ def export_round(folder: Path, number: int | None = None, out: Path | None = Non
             rounds.latest_round(session) if number is None else rounds.load_round(session, number)
         )
         if result is None:
-            which = "yet" if number is None else number
-            raise InputError(f"{folder} has no round {which}.", f"Run: enrollwatch round {folder}")
+            if number is not None:
+                raise InputError(
+                    f"{folder} has no round {number}.", "Leave out --round for the latest."
+                )
+            raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
         basis = rounds.load_basis(session, result.round)
         people = load_snapshot(session, basis.config, basis.ingest_id, result.as_of).enrollments
         audit(session, "export", f"NIH forms for round {result.round}")

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.sources.cells import MISSING_CODES, each_distinct, label_key
 from monitor.sources.layout import header_key
 from monitor.sources.table import Table
-from monitor.values import canonical
+from monitor.values import canonical, is_unknown
 
 SITE = "redcap_data_access_group"
 _OWN_COLUMNS = {
@@ -28,7 +28,6 @@ _DICTIONARY_COLUMNS = {
 }
 DICTIONARY_HEADERS = [*_DICTIONARY_COLUMNS, *_DICTIONARY_COLUMNS.values()]
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
-_NO_ANSWER = re.compile(r"(?i)unknown|not (reported|known|stated)|prefer not|declin|refus|missing")
 
 
 @dataclass(frozen=True)
@@ -138,7 +137,7 @@ def ticked(
 
     def combine(pattern: str) -> str:
         chosen = {label for label, tick in zip(labels, pattern, strict=True) if tick == "1"}
-        answers = {label for label in chosen if label and not _NO_ANSWER.search(label)}
+        answers = {label for label in chosen if label and not is_unknown(label, declared=True)}
         return several if len(answers) > 1 else max(answers or chosen, default="")
 
     return each_distinct(ticks, combine)

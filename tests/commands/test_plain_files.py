@@ -30,7 +30,7 @@ def enrolled(result):
 
 
 def test_unknown_labels_are_told_from_real_ones():
-    for label in ("Unknown / Not Reported", "Prefer not to say", "Patient refused", "UNK"):
+    for label in ("Unknown / Not Reported", "Prefer not to say", "Patient refused", "Unknown race"):
         assert is_unknown(label) and is_unknown(label, declared=True)
     assert is_unknown("NA") and not is_unknown("NA", declared=True)
     assert not any(map(is_unknown, ("Other/Unknown", "Not Hispanic or Latino", "None")))

@@ -5,11 +5,10 @@ import pandas as pd
 from monitor.equity.population import Population
 from monitor.records import KINDS
 from monitor.rounds.counts.labels import as_labels, counted
+from monitor.sources.cells import each_distinct
 from monitor.tally import Demographic
-from monitor.values import canonical
+from monitor.values import is_unknown
 
-_UNKNOWN = {"", "na", "n/a", "u", "unk", "unknown", "missing", "not_reported"}
-_UNKNOWN |= {"unknown_/_not_reported", "unknown_or_not_reported"}
 # An age or a date is no category until it is banded.
 _MEASURED = r"[\d./-]{2,}$"
 
@@ -27,7 +26,7 @@ def groups_of(
         if name in listed:
             groups[name] = listed[name].fillna("")
         elif name in declared or not people[name].str.match(_MEASURED).any():
-            known = people[name].mask(people[name].map(canonical).isin(_UNKNOWN), "")
+            known = people[name].mask(each_distinct(people[name], is_unknown, "bool"), "")
             groups[name] = as_labels(known, declared.get(name, []))
     return groups
 
@@ -37,7 +36,7 @@ def demographics(
 ) -> list[Demographic]:
     tables = []
     for name in groups:
-        listed = [label for label in declared.get(name, []) if canonical(label) not in _UNKNOWN]
+        listed = [label for label in declared.get(name, []) if not is_unknown(label)]
         if population and name in population.attributes:
             listed = list(population.cells[name].unique())
         known = groups.loc[groups[name] != "", name]
