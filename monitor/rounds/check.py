@@ -52,7 +52,9 @@ class Check(Frozen):
 def check_trial(folder: Path) -> Check:
     config = load_config(folder)
     records, documents = read_sources(folder, config)
-    population = config.equity and read_population(documents[config.equity.population.as_posix()])
+    population = None
+    if config.equity:
+        population = read_population(documents[config.equity.population.as_posix()])
     checked_goal(config, population)
     stored = _stored_readings(folder, config)
     sources = []
