@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from monitor.tally import Fault
@@ -20,7 +21,10 @@ FUNNEL_DATES = (
 
 @dataclass(frozen=True)
 class RecordKind:
-    """The columns of one source. Any other column that is read is an attribute or a feature."""
+    """The columns of one source. Any other column that is read is an attribute or a feature.
+
+    In a `long` source, which may have millions of rows, all text but the IDs is categorical.
+    """
 
     name: str
     required: tuple[str, ...]
@@ -29,10 +33,14 @@ class RecordKind:
     numbers: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
     key: str | None = None
+    long: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:
         return self.texts + self.dates + self.numbers + self.flags
+
+    def is_coded(self, text_column: str) -> bool:
+        return self.long and text_column not in ("candidate_id", "household_id")
 
     def empty(self) -> pd.DataFrame:
         return self.typed(pd.DataFrame())
@@ -40,16 +48,34 @@ class RecordKind:
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Every column present, with one type: missing text is "", a missing date NaT."""
         extras = sorted(set(frame.columns) - set(self.columns))
-        frame = frame.reindex(columns=[*self.columns, *extras])
+        blanks = dict.fromkeys(self.texts, "") | dict.fromkeys(self.flags, False)
+        absent = {column: blank for column, blank in blanks.items() if column not in frame}
+        frame = frame.assign(**absent).reindex(columns=[*self.columns, *extras])
         for column in (*self.texts, *extras):
-            frame[column] = frame[column].astype("str").fillna("")
+            frame[column] = (_coded if self.is_coded(column) else _text)(frame[column])
         for column in self.dates:
-            frame[column] = pd.to_datetime(frame[column]).astype("datetime64[s]")
+            dates = (
+                frame[column] if frame[column].dtype.kind == "M" else pd.to_datetime(frame[column])
+            )
+            frame[column] = dates.astype("datetime64[s]")
         for column in self.numbers:
             frame[column] = frame[column].astype("float64")
         for column in self.flags:
             frame[column] = frame[column].eq(True)
         return frame
+
+
+def _text(values: pd.Series) -> pd.Series:
+    return values.astype("str").fillna("")
+
+
+def _coded(values: pd.Series) -> pd.Series:
+    """The categories are the labels in use, in order, so that it groups and sorts as text does."""
+    if values.dtype != "category":
+        return _text(values).astype("category")
+    labels = values.cat.categories.astype("str")
+    used = np.bincount(values.cat.codes, minlength=len(labels)) > 0
+    return values.cat.set_categories(labels[used].sort_values())
 
 
 KINDS = {
@@ -68,6 +94,7 @@ KINDS = {
             texts=("candidate_id", "site", "household_id"),
             flags=("deceased",),
             key="candidate_id",
+            long=True,
         ),
         RecordKind(
             "letters",
@@ -76,6 +103,7 @@ KINDS = {
             dates=("mailed_on",),
             numbers=("cohort",),
             flags=("undelivered",),
+            long=True,
         ),
         RecordKind(
             "responses",

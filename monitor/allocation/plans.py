@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from monitor.allocation.matching import distinct_rows, labels_at
 from monitor.config.allocation import AllocationSettings, plan_key
 from monitor.errors import InputError
 
@@ -54,7 +55,14 @@ class Plans:
 
         It is "" for a letter that has neither.
         """
-        given = letters.get("plan", pd.Series("", index=letters.index))
+        return self.label(letters).astype("str")
+
+    def label(self, letters: pd.DataFrame) -> pd.Series:
+        """As `identify`, but categorical, which is far smaller for millions of letters."""
+        plan, index = letters.get("plan", ""), letters.index
+        features = letters[self.levels.columns.intersection(letters.columns)]
+        letters, kinds = distinct_rows(features.assign(plan=plan))
+        given = letters["plan"]
         if set(self.levels) <= set(letters) and given.eq("").any():
             levels = letters[list(self.levels)]
             given = given.mask(given.eq("") & levels.ne("").any(axis=1), _join(levels))
@@ -62,12 +70,13 @@ class Plans:
         names = given.map({text: known.get(plan_key(text)) for text in given.unique()})
         if names.isna().any():
             raise InputError(
-                f"{names.isna().sum():,} letters have {self._fault(letters[names.isna()])} that "
-                "[allocation] does not list.",
+                f"{names.isna().to_numpy()[kinds].sum():,} letters have "
+                f"{self._fault(letters[names.isna()])} that [allocation] does not list.",
                 f"A plan is a level of each feature, as in {self.names[0]}. Correct the letters, "
                 "or list the plan, and put it under withdrawn if it is to be sent no more.",
             )
-        return names.astype("str")
+        every = pd.Series(self.names, dtype="str")
+        return pd.Series(labels_at(every, pd.Index(every).get_indexer(names)[kinds]), index)
 
     def _fault(self, letters: pd.DataFrame) -> str:
         """Names the column and not the value, which a wrong mapping could make anything."""

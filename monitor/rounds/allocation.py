@@ -18,8 +18,10 @@ def refit(inputs: Inputs) -> Allocation | Unavailable | None:
             f"[allocation] by names {missing[0]}, which the candidates source does not have.",
             "Add or map that column, or take it out of by.",
         )
-    delivered = ledger.assign(repeat=ledger["contact"] > 1)[~ledger["undelivered"]]
-    cells = delivered.groupby(["cohort", "plan", "repeat", *settings.by], as_index=False)
+    keys = ["cohort", "plan", "repeat", *settings.by]
+    sent = ledger.assign(repeat=ledger["contact"] > 1)[[*keys, "responded_on"]]
+    cells = sent[~ledger["undelivered"]].groupby(keys, as_index=False)
+    counts = cells["responded_on"].agg(sent="size", responded="count")
     stage = Stage(
         cohort=ledger["cohort"].nunique() + 1,
         cohorts=settings.cohorts,
@@ -29,7 +31,7 @@ def refit(inputs: Inputs) -> Allocation | Unavailable | None:
     previous = inputs.previous and inputs.previous.allocation
     return allocate(
         letters.plans,
-        cells["responded_on"].agg(sent="size", responded="count"),
+        counts.astype(dict.fromkeys(counts.select_dtypes("category"), "str")),
         settings,
         stage,
         inputs.seed,

@@ -97,9 +97,8 @@ def _stored_readings(folder: Path, config: Config) -> dict[str, Reading | None]:
 
 def _filled(read: Records, name: str) -> int:
     values = read.frame[name]
-    return int(
-        (values.ne("") if values.dtype == "str" else values.notna() & values.ne(False)).sum()
-    )
+    is_text = values.dtype in ("str", "category")
+    return int((values.ne("") if is_text else values.notna() & values.ne(False)).sum())
 
 
 def _column(source: str, read: Records, name: str, declared: list[str]) -> ColumnCheck:
@@ -109,7 +108,7 @@ def _column(source: str, read: Records, name: str, declared: list[str]) -> Colum
     if name in kind.dates and filled:
         return check.replace(first=values.min().date(), last=values.max().date())
     if name in ("site", "loss_reason", "plan") or name not in kind.columns:
-        counts = values[values.ne("")].value_counts().sort_index()
+        counts = values[values.ne("")].astype("str").value_counts().sort_index()
         shown = (counts >= _SHARED_BY) | counts.index.isin(declared) | (name == "site")
         return check.replace(labels=dict.fromkeys(declared, 0) | counts[shown].to_dict())
     return check

@@ -8,6 +8,7 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.allocation.apportion import apportion
+from monitor.allocation.matching import among
 from monitor.allocation.results import Allocation
 from monitor.allocation.steering.draw import assign_plans, choose
 from monitor.allocation.steering.lists import StoredList, reply_codes
@@ -66,16 +67,15 @@ def propose_cohort(
     steering = steered.aim.steering if steered else None
     stop = _stop(inputs, pool, budget, left, steering)
 
-    draft, outdated = letters.draft, {}
+    draft, outdated = letters.draft, dict[int, str]()
     if draft and (reason := _outdated(inputs, draft, pool, budget, stop)):
         draft, outdated = None, {draft.summary.id: reason}
     if not draft and not stop and letters.cohort_due and not inputs.look_back:
         size = min(allocation.letters, budget)
         draft = _draft(inputs, pool.people, allocation, steered, size, done + 1)
     free = pool.people["barred"].eq("")
-    sites = pool.people["site"][
-        pool.people["candidate_id"].isin(draft.rows["candidate_id"] if draft else [])
-    ]
+    drafted = draft.rows["candidate_id"] if draft else pd.Series()
+    sites = pool.people["site"][among(pool.people["candidate_id"], drafted)].astype("str")
     upcoming = []
     if not stop:
         total = steering.letters_needed if steering else min(budget, int(free.sum()))
@@ -98,7 +98,7 @@ def propose_cohort(
         next_cohort_on=next_on,
         next_cohort_due=letters.cohort_due,
         stop=stop,
-        draft=draft and draft.summary.replace(steps=[]),
+        draft=draft.summary.replace(steps=[]) if draft else None,
         draft_by_site=sites.value_counts().sort_index().to_dict(),
         steering=steering,
         upcoming=upcoming,
@@ -243,5 +243,5 @@ def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[Posted
             enrolled=letters["enrolled_on"].count(),
             shares=shares.get(cohort, []),
         )
-        for cohort, letters in ledger.groupby("cohort")
+        for cohort, letters in ledger.drop(columns=["candidate_id", "reply_code"]).groupby("cohort")
     ]

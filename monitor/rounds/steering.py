@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from monitor.allocation.matching import among, distinct_rows
 from monitor.allocation.results import Allocation
 from monitor.allocation.steering.pool import WAITING
 from monitor.allocation.steering.steer import Aim, part_to_ask, steer
@@ -35,15 +36,16 @@ def steer_cohort(
     """`people` is the pool's."""
     config, population, letters = inputs.config, inputs.population, inputs.letters
     assert config.allocation and population and letters
-    keys = _keys(population, people)
+    keys, kinds = _keys(population, people)
     attributes = [
         name for name in population.attributes if keys.get(name, pd.Series()).ne("").any()
     ]
     columns = [*attributes, "site"]
-    posted = _keys(population, letters.ledger)
+    posted, posted_kinds = _keys(population, letters.ledger)
     grouped = pd.concat([keys[columns], posted[columns]], ignore_index=True).groupby(columns)
     strata = grouped.size().reset_index()[columns]
-    listed, mailed = np.split(grouped.ngroup().to_numpy(), [len(people)])
+    numbers = grouped.ngroup().to_numpy()
+    listed, mailed = numbers[kinds], numbers[len(keys) :][posted_kinds]
 
     def count(rows: pd.Series) -> np.ndarray:
         return np.bincount(listed[rows], minlength=len(strata))
@@ -84,8 +86,13 @@ def steer_cohort(
     return Steered(aim, listed, aim.enrollments_per_letter / yields.so_far, shares)
 
 
-def _keys(population: Population, people: pd.DataFrame) -> pd.DataFrame:
-    return population.classify(people).fillna("").assign(site=people["site"])
+def _keys(population: Population, people: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The attributes and site of each kind of person, and the kind that each person is."""
+    distinct, kinds = distinct_rows(
+        people[people.columns.intersection([*population.attributes, "site"])]
+    )
+    known = population.classify(distinct.assign(count=np.bincount(kinds)))
+    return known.fillna("").assign(site=distinct["site"]), kinds
 
 
 def _yields(
@@ -99,17 +106,17 @@ def _yields(
     assert config.allocation and inputs.letters
     ledger = inputs.letters.ledger
     age = (pd.Timestamp(snapshot.as_of) - ledger["mailed_on"]).dt.days
-    linked = snapshot.enrollments["candidate_id"].isin(ledger["candidate_id"]).any()
+    linked = among(ledger["candidate_id"], snapshot.enrollments["candidate_id"]).any()
     delay = (ledger["enrolled_on" if linked else "responded_on"] - ledger["mailed_on"]).dt.days
     seen = pd.DataFrame({"delay": delay, "age": age})[delay <= age]
     # A letter counts for less when its plan draws fewer replies than the next cohort's will.
     rates = pd.Series({plan.plan: plan.shrunken_rate for plan in allocation.plans}, dtype="float64")
-    weights = ledger["plan"].map(rates / (allocation.expected_rate or np.nan)).fillna(1)
+    weights = ledger["plan"].map(rates / (allocation.expected_rate or np.nan))
     sent = pd.DataFrame(
         {
             "stratum": mailed,
             "repeat": ledger["contact"] > 1,
-            "letters": weights.astype("float64"),
+            "letters": weights.astype("float64").fillna(1),
             "arrived": arrived_share(age.to_numpy(), seen, config.allocation.response_window_days),
             "responded": ledger["responded_on"].notna(),
             "enrolled": ledger["enrolled_on"].notna(),
@@ -130,7 +137,8 @@ def _unlinked(
     assert inputs.population and inputs.letters
     enrolled = inputs.snapshot.enrollments
     enrolled = enrolled[enrolled["enrolled_on"] >= inputs.letters.ledger["mailed_on"].min()]
-    keys = [strata.assign(all=0), _keys(inputs.population, enrolled).assign(all=0)]
+    known, kinds = _keys(inputs.population, enrolled)
+    keys = [strata.assign(all=0), known.iloc[kinds].assign(all=0)]
     numbers = pd.concat(keys, ignore_index=True).groupby(["all", *attributes]).ngroup().to_numpy()
     of_letters, of_people = numbers[sent["stratum"]], numbers[len(strata) :]
     exposure = (sent["letters"] * sent["arrived"]).to_numpy()

@@ -6,6 +6,7 @@ can change them. Everything works on one column at a time, to keep a single copy
 
 import hashlib
 import json
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,26 +17,32 @@ import pyarrow.parquet as pq
 Columns = dict[str, pa.ChunkedArray]
 
 _TEXT = pa.large_string()
+_CODED = pa.dictionary(pa.int32(), _TEXT)
 _TYPES = {"M": pa.date32(), "f": pa.float64(), "b": pa.bool_()}
 _ROW_GROUP = 100_000
 
 
 def columns_of(frame: pd.DataFrame) -> Columns:
-    """A typed frame's columns, as text, days, doubles and booleans."""
+    """A typed frame's columns, as text (plain or coded), days, doubles and booleans."""
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    return {name: table[name].cast(_TYPES.get(frame[name].dtype.kind, _TEXT)) for name in frame}
+    return {
+        name: table[name].cast(_CODED if kind == "category" else _TYPES.get(kind.kind, _TEXT))
+        for name, kind in frame.dtypes.items()
+    }
 
 
 def order_of(columns: Columns) -> np.ndarray:
     """Ascending by each column in turn: text by its UTF-8 bytes, and missing values last."""
-    first = next(iter(columns.values())).combine_chunks()
-    order = pc.sort_indices(first).to_numpy().astype("int64")
-    ranked = first.take(order)
+    ranked = next(iter(columns.values())).combine_chunks()
+    order = np.arange(len(ranked))
+    if not pc.all(pc.less_equal(ranked[:-1], ranked[1:]), skip_nulls=False).as_py():
+        order = pc.sort_indices(ranked).to_numpy().astype("int64")
+        ranked = ranked.take(order)
     same = pc.equal(ranked[1:], ranked[:-1]).fill_null(True).to_numpy(zero_copy_only=False)
     # The first column is an ID, so few rows need the others.
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     if len(tied):
-        rows = pa.table(columns).take(order[tied]).combine_chunks()
+        rows = _plain(pa.table(columns).take(order[tied])).combine_chunks()
         keys = [(name, "ascending") for name in columns]
         order[tied] = order[tied][pc.sort_indices(rows, sort_keys=keys).to_numpy()]
     return order
@@ -46,7 +53,7 @@ def digest_of(columns: Columns) -> str:
     order = order_of(columns)
     digest = hashlib.sha256(json.dumps([list(columns), len(order)]).encode())
     for column in columns.values() if len(order) else ():
-        values = column.take(order).combine_chunks()
+        values = column.take(order).cast(_plain_type(column.type)).combine_chunks()
         if values.type == _TEXT:
             lengths = pc.binary_length(values).to_numpy()
             digest.update(lengths.astype("<u4").tobytes())
@@ -91,9 +98,12 @@ def _spare(group: np.ndarray, spare: np.ndarray) -> np.ndarray:
 
 def filled(column: pa.ChunkedArray | None, kind: pa.DataType, size: int) -> pa.ChunkedArray:
     """A column that earlier versions lack reads as blank in them."""
-    column = pa.chunked_array([pa.nulls(size, kind)]) if column is None else column
-    blank = {_TEXT: "", pa.bool_(): False}.get(kind)
-    return column.fill_null(blank) if column.null_count and blank is not None else column
+    if column is not None and not column.null_count:
+        return column.cast(kind)
+    plain = _plain_type(kind)
+    column = pa.chunked_array([pa.nulls(size, plain)]) if column is None else column.cast(plain)
+    blank = {_TEXT: "", pa.bool_(): False}.get(plain)
+    return (column if blank is None else column.fill_null(blank)).cast(kind)
 
 
 def pack(columns: Columns, rows: np.ndarray) -> bytes:
@@ -101,14 +111,30 @@ def pack(columns: Columns, rows: np.ndarray) -> bytes:
     if not len(rows):
         return b""
     table, file = pa.table(columns), pa.BufferOutputStream()
-    with pq.ParquetWriter(file, table.schema, compression="zstd", write_statistics=False) as writer:
+    schema = _plain(table[:0]).schema
+    with pq.ParquetWriter(file, schema, compression="zstd", write_statistics=False) as writer:
         for at in range(0, len(rows), _ROW_GROUP):
-            part = rows[at : at + _ROW_GROUP]
-            # Taking from a slice spares a copy of each whole column.
-            start = part.min()
-            writer.write_table(table[start : part.max() + 1].take(part - start))
+            writer.write_table(_plain(table.take(rows[at : at + _ROW_GROUP])))
     return bytes(file.getvalue())
 
 
-def unpack(content: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+def unpack(
+    content: bytes, coded: Callable[[str], bool] | None = None, names: list[str] | None = None
+) -> pa.Table:
+    """`coded` picks the text columns to read as codes. Without `names`, all columns are read."""
+    file = pq.ParquetFile(pa.BufferReader(content))
+    if coded and (
+        texts := [f.name for f in file.schema_arrow if f.type == _TEXT and coded(f.name)]
+    ):
+        file = pq.ParquetFile(
+            pa.BufferReader(content), metadata=file.metadata, read_dictionary=texts
+        )
+    return file.read(names, use_threads=False)
+
+
+def _plain(table: pa.Table) -> pa.Table:
+    return table.cast(pa.schema((field.name, _plain_type(field.type)) for field in table.schema))
+
+
+def _plain_type(kind: pa.DataType) -> pa.DataType:
+    return _TEXT if pa.types.is_dictionary(kind) else kind

@@ -59,7 +59,7 @@ class Store:
                 yield
         else:
             path = Path(str(self.engine.url.database)).with_suffix(".lock")
-            with _explained(), closing(sqlite3.connect(path, _ROUND_WAIT_SECONDS)) as side:
+            with _explained(), closing(sqlite3.connect(path, timeout=_ROUND_WAIT_SECONDS)) as side:
                 side.execute("BEGIN EXCLUSIVE")
                 yield
 

@@ -1,13 +1,14 @@
 """Stored mailing lists, as they stand or as they stood when any round began."""
 
+import csv
 import io
 import json
 import zlib
-from collections import defaultdict
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
-import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 from sqlmodel import Session, col, func, select
 
 from monitor.allocation.plans import Plans
@@ -28,7 +29,9 @@ def list_file(id: int, cohort: int, state: MailingState) -> str:
 def summaries(session: Session, round: int, until: date = date.max) -> list[MailingList]:
     """The lists drafted up to a date, as they stood when round number `round` began."""
     steps = _steps(session, round)
-    query = select(Mailing.id, Mailing.cohort, Mailing.letters, Mailing.drafted_on)
+    query = select(
+        col(Mailing.id), col(Mailing.cohort), col(Mailing.letters), col(Mailing.drafted_on)
+    )
     found = []
     for id, cohort, letters, drafted_on in session.exec(query.order_by(col(Mailing.id))):
         if id in steps and drafted_on <= until:
@@ -51,13 +54,17 @@ def summaries(session: Session, round: int, until: date = date.max) -> list[Mail
 def load_list(session: Session, summary: MailingList, features: bool = False) -> StoredList:
     """The rows have COLUMNS, and with `features` those of each plan as well."""
     content = session.exec(select(Mailing.content).where(Mailing.id == summary.id)).one()
-    rows = pd.read_csv(
-        io.BytesIO(zlib.decompress(content)),
-        usecols=None if features else list(COLUMNS),
-        dtype=defaultdict(lambda: "str", COLUMNS),
-        keep_default_na=False,
-        na_values={name: [""] for name, kind in COLUMNS.items() if kind == "float64"},
-    )
+    content = zlib.decompress(content)
+    names = next(csv.reader(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")))
+    rows = pyarrow.csv.read_csv(
+        pa.BufferReader(content),
+        pyarrow.csv.ReadOptions(use_threads=False),
+        pyarrow.csv.ParseOptions(newlines_in_values=True),
+        pyarrow.csv.ConvertOptions(
+            column_types={name: COLUMNS.get(name, "str") for name in names},
+            include_columns=names if features else list(COLUMNS),
+        ),
+    ).to_pandas(use_threads=False)
     if not any(step.state == "released" for step in summary.steps):
         return StoredList(summary, rows, None)
     query = select(Step).where(Step.mailing_id == summary.id, Step.state == "released")
@@ -116,5 +123,9 @@ def _steps(session: Session, round: int) -> dict[int, list[Step]]:
 def _step(step: Step) -> MailingStep:
     withheld = {reason: len(rows) for reason, rows in json.loads(step.withheld).items()}
     return MailingStep(
-        state=step.state, by=step.actor, at=step.at, reason=step.reason, withheld=withheld
+        state=cast(MailingState, step.state),
+        by=step.actor,
+        at=step.at,
+        reason=step.reason,
+        withheld=withheld,
     )

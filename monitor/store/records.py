@@ -93,8 +93,8 @@ def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:
 def read_removed(session: Session, source: str, ingest_id: int, names: list[str]) -> pd.DataFrame:
     """Some columns of every version that had been corrected or deleted by an ingest."""
     parts = [
-        part.table.select(names).filter(part.removed_in > 0)
-        for part in _versions(session, source, ingest_id, np.any)
+        part.table.filter(part.removed_in > 0)
+        for part in _versions(session, source, ingest_id, np.any, names)
     ]
     if not parts:
         return KINDS[source].typed(pd.DataFrame(columns=names))[names]
@@ -128,7 +128,11 @@ def _current(session: Session, source: str, ingest_id: int) -> tuple[Columns, np
 
 
 def _versions(
-    session: Session, source: str, ingest_id: int, wanted: Callable[[np.ndarray], object]
+    session: Session,
+    source: str,
+    ingest_id: int,
+    wanted: Callable[[np.ndarray], object],
+    names: list[str] | None = None,
 ) -> Iterator[_Versions]:
     """Only the ingests whose `removed_in` is `wanted` are fetched and unpacked."""
     known = (col(Change.source) == source) & (col(Change.ingest_id) <= ingest_id)
@@ -144,4 +148,5 @@ def _versions(
     chosen = [number for number, span in spans.items() if wanted(removed_in[span])]
     files = select(Change.ingest_id, Change.added).where(known, col(Change.ingest_id).in_(chosen))
     for number, added in session.exec(files.order_by(col(Change.ingest_id))):
-        yield _Versions(number, spans[number], removed_in[spans[number]], unpack(added))
+        table = unpack(added, KINDS[source].is_coded, names)
+        yield _Versions(number, spans[number], removed_in[spans[number]], table)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from monitor.allocation.matching import among, each_text, labels_at, places_in
 from monitor.allocation.plans import Plans
 from monitor.allocation.steering.lists import StoredList, tidy_codes
 from monitor.files import without_guard
@@ -23,8 +24,9 @@ class Postings:
 
     `ledger` has a row for each letter, in order of posting: candidate_id, mailed_on, plan, cohort
     (from 1), contact (1 for a person's first letter), undelivered, reply_code, responded_on and
-    enrolled_on (NaT if none), and the candidate's site and attributes. `held` has the released
-    letters that are not in it. `read_back` has the IDs of the lists that the letters source shows.
+    enrolled_on (NaT if none), and the candidate's site and attributes. Those and the plan are
+    categorical. `held` has the released letters that are not in it. `read_back` has the IDs of the
+    lists that the letters source shows.
     """
 
     ledger: pd.DataFrame
@@ -34,36 +36,48 @@ class Postings:
 
 def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) -> Postings:
     """A released list counts as posted on its release date, until the letters source shows it."""
-    posted = snapshot.letters.apply(without_guard)
-    order = {"mailed_on": True, "cohort": True, "undelivered": False}
-    posted = posted.sort_values(list(order), ascending=list(order.values()))
-    posted = posted.drop_duplicates(["candidate_id", "mailed_on"]).reset_index(drop=True)
-    posted = posted.assign(plan=plans.identify(posted), reply_code="")[_LETTER]
-    unclaimed = np.ones(len(posted), dtype=bool)
-    assumed, held, read_back = [], [posted.iloc[:0]], set()
+    posted = _posted(snapshot.letters, plans)
+    plan, cohort = posted["plan"].array.copy(), posted["cohort"].to_numpy(copy=True)
+    # Where each letter's code is, among those of the lists. The first, "", is for all the others.
+    listed, codes = np.zeros(len(posted), "int64"), [pd.Series([""], dtype="str")]
+    assumed, held, read_back = [], [posted.iloc[:0].astype({"plan": "str"})], set()
     for stored in reversed(lists):
         rows = _as_letters(stored)
-        since = unclaimed & (posted["mailed_on"] >= pd.Timestamp(stored.summary.drafted_on))
-        places = pd.Index(rows["candidate_id"]).get_indexer(posted.loc[since, "candidate_id"])
-        ours, found = posted.index[since][places >= 0], rows.iloc[places[places >= 0]]
+        drafted_on = pd.Timestamp(stored.summary.drafted_on)
+        since = np.flatnonzero((listed == 0) & (posted["mailed_on"] >= drafted_on))
+        places = places_in(posted["candidate_id"].iloc[since], rows["candidate_id"])
+        ours, found = since[places >= 0], rows.iloc[places[places >= 0]]
         if stored.summary.waiting:
-            alike = posted.loc[ours, "plan"].to_numpy() == found["plan"].to_numpy()
-            if alike.sum() <= _FROM_THE_DRAFT * since.sum():
+            alike = np.asarray(plan[ours]) == found["plan"].to_numpy()
+            if alike.sum() <= _FROM_THE_DRAFT * len(since):
                 continue
         if len(ours):
             read_back.add(stored.summary.id)
-            unclaimed[ours] = False
-            posted.loc[ours, "plan"] = _or_else(posted.loc[ours, "plan"], plans.identify(found))
-            posted.loc[ours, "reply_code"] = found["reply_code"].to_numpy()
-            posted.loc[ours, "cohort"] = posted.loc[ours, "cohort"].fillna(-stored.summary.id)
+            blank = plan[ours] == ""
+            plan[ours[blank]] = plans.label(found).array[blank]
+            cohort[ours[np.isnan(cohort[ours])]] = -stored.summary.id
+            listed[ours] = sum(map(len, codes)) + np.arange(len(ours))
+            codes.append(found["reply_code"])
             held.append(rows.drop(found.index))
         elif stored.released_on and stored.released_on <= snapshot.as_of:
-            assumed.append(rows.assign(plan=plans.identify(rows)))
+            assumed.append(rows.assign(plan=plans.label(rows)))
         else:
             held.append(rows)
-    letters = pd.concat([posted, *assumed]).sort_values("mailed_on", kind="stable")
+    reply_code = pd.concat(codes).array.take(listed)
+    letters = posted.assign(plan=plan, cohort=cohort, reply_code=reply_code)
+    if assumed:
+        letters = pd.concat([letters, *assumed]).sort_values("mailed_on", kind="stable")
     ledger = _with_outcomes(letters.reset_index(drop=True), snapshot)
     return Postings(ledger, pd.concat(held, ignore_index=True), read_back)
+
+
+def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:
+    """The letters source in order of posting, with one letter for a person on a day."""
+    letters = pd.DataFrame({name: each_text(letters[name], without_guard) for name in letters})
+    order = {"mailed_on": True, "cohort": True, "undelivered": False}
+    letters = letters.sort_values(list(order), ascending=list(order.values()))
+    letters = letters.drop_duplicates(["candidate_id", "mailed_on"], ignore_index=True)
+    return letters.assign(plan=plans.label(letters), reply_code="")[_LETTER]
 
 
 def _as_letters(stored: StoredList) -> pd.DataFrame:
@@ -73,22 +87,20 @@ def _as_letters(stored: StoredList) -> pd.DataFrame:
     return rows[_LETTER]
 
 
-def _or_else(texts: pd.Series, others: pd.Series) -> pd.Series:
-    return texts.mask(texts.eq(""), others.to_numpy())
-
-
 def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
     letters["cohort"] = _cohorts(letters)
-    person, everyone = pd.factorize(letters["candidate_id"])
+    person = pd.factorize(letters["candidate_id"])[0]
     letters["contact"] = letters.groupby(person).cumcount() + 1
     for column, events in (
         ("responded_on", snapshot.responses),
         ("enrolled_on", snapshot.enrollments.assign(reply_code="")),
     ):
-        letters[column] = _credit(letters, person, everyone, events, column)
-    listed = snapshot.candidates.drop(columns=["household_id", "deceased"])
-    ledger = letters.merge(listed, on="candidate_id", how="left", suffixes=("", "_listed"))
-    return ledger.fillna(dict.fromkeys(listed.columns, ""))
+        letters[column] = _credit(letters, person, events, column)
+    places = places_in(letters["candidate_id"], snapshot.candidates["candidate_id"])
+    for name in snapshot.candidates.columns.drop(["candidate_id", "household_id", "deceased"]):
+        own = f"{name}_listed" if name in letters else name
+        letters[own] = labels_at(snapshot.candidates[name], places)
+    return letters
 
 
 def _cohorts(letters: pd.DataFrame) -> np.ndarray:
@@ -103,21 +115,20 @@ def _cohorts(letters: pd.DataFrame) -> np.ndarray:
 
 
 def _credit(
-    letters: pd.DataFrame, person: np.ndarray, everyone: pd.Index, events: pd.DataFrame, column: str
+    letters: pd.DataFrame, person: np.ndarray, events: pd.DataFrame, column: str
 ) -> pd.Series:
     """Put each person's first event on the letter whose code it has, or else the last before it."""
-    events = pd.DataFrame(
-        {
-            "person": everyone.get_indexer(without_guard(events["candidate_id"])),
-            "reply_code": tidy_codes(events["reply_code"]),
-            "on": events[column],
-        }
-    )
-    sent = pd.DataFrame({"person": person, "letter": letters.index, "sent": letters["mailed_on"]})
-    quoted = letters["reply_code"].isin(events["reply_code"]) & letters["reply_code"].ne("")
-    by_code = sent.assign(reply_code=letters["reply_code"])[quoted]
+    ids, codes = without_guard(events["candidate_id"]), tidy_codes(events["reply_code"])
+    quoted = among(letters["reply_code"], codes[codes.ne("")])
+    # Few letters are answered, and only those need be looked at.
+    rows = np.flatnonzero(quoted | among(letters["candidate_id"], ids))
+    few = letters[["candidate_id", "mailed_on", "reply_code"]].iloc[rows]
+    whose = np.append(person[rows], -1)[places_in(ids, few["candidate_id"])]
+    events = pd.DataFrame({"person": whose, "reply_code": codes, "on": events[column]})
+    sent = pd.DataFrame({"person": person[rows], "letter": few.index, "sent": few["mailed_on"]})
+    by_code = sent.assign(reply_code=few["reply_code"])[quoted[rows]]
     by_code = by_code.drop_duplicates("reply_code").merge(events[["reply_code", "on"]])
-    by_id = events[~events["reply_code"].isin(by_code["reply_code"])].merge(sent, on="person")
+    by_id = events[~among(codes, by_code["reply_code"])].merge(sent, on="person")
     credits = pd.concat([by_code, by_id[by_id["sent"] <= by_id["on"]]])
     credits = credits.sort_values(["on", "letter"], ascending=[True, False])
     credits = credits.drop_duplicates("person").set_index("letter")

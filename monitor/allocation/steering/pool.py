@@ -6,7 +6,9 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
+from monitor.allocation.matching import among, labels_at, places_in
 from monitor.allocation.plans import Plans
 from monitor.allocation.steering.ledger import Postings
 from monitor.config.mailing import MailingSettings
@@ -32,19 +34,22 @@ class Pool:
 
     def objections(self, rows: pd.DataFrame) -> pd.Series:
         """The reason against each of a list's letters (candidate_id, plan, contact), or ""."""
-        places = pd.Index(self.people["candidate_id"]).get_indexer(rows["candidate_id"])
+        places = places_in(rows["candidate_id"], self.people["candidate_id"])
         people = self.people[["barred", "contact", "household", "had"]].reindex(places)
         people.index = rows.index
-        reason = people["barred"].fillna("not on the list of candidates")
-        clash = [
-            isinstance(had, str) and _clashes(plan, contact, plans_had(had))
-            for plan, contact, had in zip(rows["plan"], rows["contact"], people["had"], strict=True)
+        reason = people["barred"].astype("str").fillna("not on the list of candidates")
+        clash = np.array(people["had"].notna() & people["had"].ne(""))
+        clash[clash] = [
+            _clashes(plan, contact, plans_had(had))
+            for plan, contact, had in zip(
+                rows["plan"][clash], rows["contact"][clash], people["had"][clash], strict=True
+            )
         ]
         for text, applies in (
             ("written to already", people["contact"] != rows["contact"]),
             ("not an open plan", ~rows["plan"].isin(self.offered)),
             ("listed twice", rows["candidate_id"].duplicated()),
-            ("the plan is wrong for the household", np.array(clash, dtype=bool)),
+            ("the plan is wrong for the household", clash),
         ):
             reason = reason.mask(reason.eq("") & applies, text)
         first = rows["plan"].where(reason.eq("")).groupby(people["household"]).transform("first")
@@ -65,48 +70,48 @@ def build_pool(
     snapshot: Snapshot, postings: Postings, plans: Plans, settings: MailingSettings, on: date
 ) -> Pool:
     people, ledger = snapshot.candidates.reset_index(drop=True), postings.ledger
-    ids, size = pd.Index(people["candidate_id"]), len(people)
+    ids, size, held = people["candidate_id"], len(people), postings.held
 
-    def among(*columns: pd.Series) -> np.ndarray:
-        places = ids.get_indexer(without_guard(pd.concat(columns)))
-        return np.bincount(places[places >= 0], minlength=size) > 0
+    def named(*columns: pd.Series) -> np.ndarray:
+        return among(ids, without_guard(pd.concat(columns)))
 
     homes = pd.factorize(people["household_id"].mask(people["household_id"].eq("")))[0]
     household = np.where(homes >= 0, size + homes, np.arange(size))
-    letters = pd.concat([ledger[postings.held.columns], postings.held], ignore_index=True)
-    letters = letters.assign(person=ids.get_indexer(letters["candidate_id"]))
-    ever = snapshot.ever_mailed.assign(
-        candidate_id=without_guard(snapshot.ever_mailed.candidate_id)
-    )
+    columns = ["candidate_id", "mailed_on", "undelivered"]
+    letters = pd.concat([ledger[columns], held[columns]], ignore_index=True)
+    letters["plan"] = union_categoricals([ledger["plan"], held["plan"].astype("category")])
+    letters["person"] = places_in(letters["candidate_id"], ids)
+    ever = snapshot.ever_mailed
+    mailed = without_guard(ever["candidate_id"])
     # A letter that has since left its source, or is dated after the cut-off, still went out.
-    vanished = ever.loc[~ever["candidate_id"].isin(letters["candidate_id"]), "candidate_id"]
+    vanished = mailed[~among(mailed, letters["candidate_id"])]
     spent = len(letters) + vanished.nunique()
     recent = pd.Timestamp(on) - pd.Timedelta(days=settings.repeat_after_days)
-    letters = letters[letters["person"] >= 0].sort_values("mailed_on", kind="stable")
+    letters = letters.drop(columns="candidate_id")[letters["person"] >= 0]
+    letters = letters.sort_values("mailed_on", kind="stable")
     letters["household"] = household[letters["person"]]
     contacts = np.bincount(letters["person"], minlength=size)
+    lately = np.bincount(letters["person"][letters["mailed_on"] > recent], minlength=size) > 0
     seen = snapshot.people[snapshot.people[list(KINDS["enrollments"].dates)].notna().any(axis=1)]
     codes = ledger["responded_on"].notna()
-    quoted = postings.held["reply_code"].isin(snapshot.responses["reply_code"])
+    quoted = among(held["reply_code"], snapshot.responses["reply_code"])
     reasons = {
-        "do not contact": _opted_out(
-            people["candidate_id"], snapshot.do_not_contact["candidate_id"]
-        ),
-        "deceased": among(snapshot.ever_deceased),
+        "do not contact": _opted_out(ids, snapshot.do_not_contact["candidate_id"]),
+        "deceased": named(snapshot.ever_deceased),
         # Without a link to the list, a participant's own ID is the only way to know them.
-        "enrolled or in screening": among(
+        "enrolled or in screening": named(
             seen["candidate_id"].mask(seen["candidate_id"].eq(""), seen["participant_id"])
         ),
-        "responded": among(
+        "responded": named(
             snapshot.responses["candidate_id"],
             ledger.loc[codes, "candidate_id"],
-            postings.held.loc[quoted, "candidate_id"],
+            held.loc[quoted, "candidate_id"],
         ),
         "written to already": (contacts >= settings.max_contacts)
-        | among(vanished, postings.held["candidate_id"]),
+        | named(vanished, held["candidate_id"]),
         "undeliverable address": np.isin(household, letters.loc[letters.undelivered, "household"]),
         "site not open": people["site"].isin(_sites_not_open(snapshot.sites, on)).to_numpy(),
-        WAITING: among(*(f.loc[f["mailed_on"] > recent, "candidate_id"] for f in (letters, ever))),
+        WAITING: lately | named(mailed[ever["mailed_on"] > recent]),
     }
     had, offered = _had(letters, household), list(compress(plans.names, plans.open))
     histories = pd.DataFrame({"contact": contacts + 1, "had": had}).groupby(["contact", "had"])
@@ -115,8 +120,9 @@ def build_pool(
     # First letters and repeats take different plans, so a household gets one kind at a time.
     unwritten = household[~np.any(list(reasons.values()), axis=0) & (contacts == 0)]
     reasons[WAITING] |= (contacts > 0) & np.isin(household, unwritten)
-    texts = pd.array([*reasons, ""], dtype="str")
-    barred = texts.take(np.select(list(reasons.values()), range(len(reasons)), len(reasons)))
+    barred = labels_at(
+        pd.Series(list(reasons)), np.select(list(reasons.values()), range(len(reasons)), -1)
+    )
     people = people.assign(barred=barred, contact=contacts + 1, household=household, had=had)
     return Pool(people, spent, offered)
 
@@ -124,19 +130,23 @@ def build_pool(
 def _opted_out(ids: pd.Series, opt_outs: pd.Series) -> np.ndarray:
     """An opt-out that matches nobody may have lost its case or leading zeros in a spreadsheet."""
     opt_outs = without_guard(opt_outs)
-    found = ids.isin(opt_outs)
-    if len(strays := opt_outs[~opt_outs.isin(ids[found])]):
-        found |= ids.str.lower().str.lstrip("0").isin(strays.str.lower().str.lstrip("0"))
-    return np.asarray(found)
+    found = among(ids, opt_outs)
+    if len(strays := opt_outs[~among(opt_outs, ids[found])]):
+        found |= among(ids.str.lower().str.lstrip("0"), strays.str.lower().str.lstrip("0"))
+    return found
 
 
-def _had(letters: pd.DataFrame, household: np.ndarray) -> pd.Series:
-    turns = letters[letters["plan"].ne("")].drop_duplicates(["household", "plan"], keep="last")
-    had = pd.Series("", index=pd.RangeIndex(len(household)), dtype="str")
+def _had(letters: pd.DataFrame, household: np.ndarray) -> pd.Categorical:
+    turns = letters.loc[letters["plan"].ne(""), ["household", "plan"]].drop_duplicates(keep="last")
+    names = list(turns["plan"].cat.categories)
+    # Each household's place in `histories`, which gains those that each turn makes.
+    histories, places = [""], np.zeros(household.max(initial=0) + 1, "int64")
     for _, turn in turns.groupby(turns.groupby("household").cumcount()):
-        plans = (turn.set_index("household")["plan"] + _END).reindex(household, fill_value="")
-        had += plans.reset_index(drop=True)
-    return had
+        homes = turn["household"].to_numpy()
+        new, pairs = pd.factorize(places[homes] * len(names) + turn["plan"].cat.codes.to_numpy())
+        places[homes] = len(histories) + new
+        histories += [histories[n // len(names)] + names[n % len(names)] + _END for n in pairs]
+    return labels_at(pd.Series(histories), places[household])
 
 
 def _sites_not_open(sites: pd.DataFrame, on: date) -> pd.Series:
