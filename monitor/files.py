@@ -29,8 +29,10 @@ def safe_name(text: str) -> str:
 def spreadsheet_csv(frame: "pd.DataFrame") -> bytes:
     """CSV in which no text can run as a formula: such a cell gets a leading apostrophe."""
     inert = frame.rename(columns=_inert)
-    for column in inert.select_dtypes(["str", "object"]):
-        inert[column] = inert[column].map(_inert)
+    for column in inert.select_dtypes(["str", "object", "category"]):
+        values = inert[column]
+        if values.dtype != "str" or values.str.match(r" *[=+\-@\t\r\n]").any():
+            inert[column] = values.map(_inert)
     return inert.to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -12,12 +12,10 @@ from enrollwatch.commands.shared import (
     add_folder,
     day,
     show,
-    table,
 )
 
 if TYPE_CHECKING:
     from monitor.allocation.steering.results import MailingList, Mailings
-    from monitor.simulation.steering import SteeringOutcome
 
 
 def register(commands: Commands) -> None:
@@ -96,20 +94,3 @@ def _describe(summary: "MailingList") -> Iterator[str]:
         yield f"  {step.at:%Y-%m-%d %H:%M} UTC  {step.state} ({step.by})  {step.reason}".rstrip()
         for reason, count in step.withheld.items():
             yield f"    withheld, {reason}: {count:,}"
-
-
-def describe_steering(outcome: "SteeringOutcome") -> Iterator[str]:
-    study, enrolled = outcome.study, outcome.enrolled
-    yield f"{study.replicates:,} simulated trials, {'' if study.steering else 'not '}steered."
-    yield f"All {len(outcome.subgroups)} subgroups ended in range in {outcome.all_in_range:.1%}."
-    yield (
-        f"Enrolled: {enrolled.mean:,.0f} on average ({enrolled.lowest:,} to {enrolled.highest:,}),"
-        f" from {outcome.letters.mean:,.0f} letters."
-    )
-    yield from table(
-        ["Subgroup", "Enrolled", "In range"],
-        (
-            [", ".join(s.group.values()), f"{s.enrolled:,.1f}", f"{s.in_range:.1%}"]
-            for s in outcome.subgroups
-        ),
-    )

@@ -82,6 +82,7 @@ def override(folder: Path, id: int, file: Path, by: str, reason: str) -> Mailing
             table.refuse(
                 spelled.ne("") & spelled.ne(rows["plan"]), "plan", "differs from its features"
             )
+        table.refuse(rows["plan"].eq(""), "plan", "is blank")
         contacts = now.pool.people.set_index("candidate_id")["contact"]
         rows["contact"] = rows["candidate_id"].map(contacts).fillna(1).astype("int64")
         objections = now.pool.objections(rows)

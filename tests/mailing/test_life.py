@@ -75,7 +75,7 @@ def test_editing_the_file_voids_the_approval(trial):
         ),
         ("C00002,plain+doctor", "do not contact"),
         ("X,plain+doctor", "not on the list"),
-        ("C00001,", "not an open plan"),
+        ("C00001,", "column plan: the value is blank"),
         ("C00003,plain+doctor\nC00004,color+doctor", "second plan in one household"),
     ],
 )
