@@ -101,7 +101,9 @@ def year(folder):
 
 def demo(folder):
     """The demo through Prefect, by the clock. It needs two idle cores."""
-    judge("Demo", python(*ENROLLWATCH, "demo", folder).wall, 120, "s")
+    cost = python(*ENROLLWATCH, "demo", folder)
+    print(f"The demo, with its Prefect server: {cost}")
+    judge("Demo", cost.wall, 120, "s")
 
 
 def whole_round(folder, as_of=CUT_OFF):
