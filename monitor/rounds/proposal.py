@@ -3,19 +3,16 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 from sqlmodel import Session
 
 from monitor.allocation.apportion import apportion
 from monitor.allocation.matching import among
 from monitor.allocation.results import Allocation
-from monitor.allocation.steering.draw import assign_plans, choose
-from monitor.allocation.steering.lists import StoredList, reply_codes
+from monitor.allocation.steering.lists import StoredList
 from monitor.allocation.steering.pool import WAITING, Pool, build_pool
 from monitor.allocation.steering.results import (
     STOP_REASONS,
-    MailingList,
     MailingOutlook,
     MailingStop,
     PostedCohort,
@@ -24,9 +21,10 @@ from monitor.allocation.steering.results import (
 )
 from monitor.allocation.steering.steer import part_to_ask
 from monitor.equity.results import EnrollmentPlan
+from monitor.rounds.drafting import draw_list
 from monitor.rounds.letters import Letters
 from monitor.rounds.snapshot import Inputs
-from monitor.rounds.steering import Steered, steer_cohort
+from monitor.rounds.steering import steer_cohort
 from monitor.store import mailings
 from monitor.values import Unavailable
 
@@ -72,7 +70,7 @@ def propose_cohort(
         draft, outdated = None, {draft.summary.id: reason}
     if not draft and not stop and letters.cohort_due and not inputs.look_back:
         size = min(allocation.letters, budget)
-        draft = _draft(inputs, pool.people, allocation, steered, size, done + 1)
+        draft = draw_list(inputs, pool.people, allocation, steered, size, done + 1)
     free = pool.people["barred"].eq("")
     drafted = draft.rows["candidate_id"] if draft else pd.Series()
     sites = pool.people["site"][among(pool.people["candidate_id"], drafted)].astype("str")
@@ -175,53 +173,6 @@ def _outdated(
     if pool.objections(draft.rows).ne("").mean() > _MOST_WITHHELD:
         return "Too many of its letters may no longer be sent."
     return None
-
-
-def _draft(
-    inputs: Inputs,
-    people: pd.DataFrame,
-    allocation: Allocation,
-    steered: Steered | None,
-    size: int,
-    cohort: int,
-) -> StoredList | None:
-    """Unsteered, `size` letters go to a simple random sample, and to repeats only after that."""
-    letters, settings = inputs.letters, inputs.config.allocation
-    assert letters and settings
-    free, repeat = people["barred"].eq("").to_numpy(), people["contact"].gt(1).to_numpy()
-    if steered:
-        strata = steered.strata + repeat * len(steered.aim.first)
-        counts = np.concatenate([steered.aim.first, steered.aim.repeat])
-    else:
-        first = min(size, (free & ~repeat).sum())
-        strata, counts = repeat * 1, np.array([first, min(size - first, (free & repeat).sum())])
-    if not counts.any():
-        return None
-    # A repeat falls back on the best of the other plans, where its shares leave it none.
-    rates = np.array([plan.shrunken_rate or 1 for plan in allocation.plans])
-    fallback = 1e-9 * letters.plans.open * (rates / rates.max()) ** 20
-
-    def shares(person: pd.Series) -> pd.Series:
-        own = allocation.shares_for(person[settings.columns].to_dict())
-        if person["contact"] > 1:
-            own = list((allocation.repeat_shares or own) + fallback)
-        return pd.Series(own, letters.plans.names)[lambda shares: shares > 0]
-
-    id = letters.next_list
-    random = np.random.default_rng([inputs.seed, id])
-    rows = choose(people[free], strata[free], counts, random)
-    rows = assign_plans(rows, settings.columns, shares, random).sort_values(
-        ["plan", "candidate_id"]
-    )
-    summary = MailingList(
-        id=id,
-        cohort=cohort,
-        state="draft",
-        letters=len(rows),
-        drafted_on=inputs.snapshot.as_of,
-        file=mailings.list_file(id, cohort, "draft"),
-    )
-    return StoredList(summary, rows.assign(reply_code=reply_codes(id, len(rows))), None)
 
 
 def _sizes(total: int, drafted: int | None, left: int, cohorts: int) -> list[int]:
