@@ -67,7 +67,8 @@ def propose_cohort(
 
     draft, outdated = letters.draft, dict[int, str]()
     if draft and (reason := _outdated(inputs, draft, pool, budget, stop)):
-        draft, outdated = None, {draft.summary.id: reason}
+        outdated[draft.summary.id] = reason
+        draft = None
     if not draft and not stop and letters.cohort_due and not inputs.look_back:
         size = min(allocation.letters, budget)
         draft = draw_list(inputs, pool.people, allocation, steered, size, done + 1)
