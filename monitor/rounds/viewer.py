@@ -76,7 +76,7 @@ class Viewer:
 
     def rounds(self) -> list[RoundEntry]:
         """Newest first. A board whose mail is held sees only what has been signed off."""
-        query = select(Round.number, Round.as_of, Round.look_back, SignOff.actor)
+        query = select(col(Round.number), col(Round.as_of), col(Round.look_back), SignOff.actor)
         query = query.outerjoin(SignOff, col(SignOff.round) == Round.number)
         with self.trial.store.transaction() as session:
             rows = session.exec(query.order_by(col(Round.number).desc())).all()
