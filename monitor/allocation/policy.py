@@ -24,6 +24,8 @@ EPSILON = 0.001
 # Where few respond, a gain of EPSILON is a large one, so the limit is also a part of the rate.
 _RELATIVE_EPSILON = 0.01
 _SURE = 0.99
+# In standard errors. A learner that smooths over neighbors must not overrule a well-measured plan.
+_LEARNERS_REACH = 0.25
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,8 @@ def _believe(
     if settings.policy == "ensemble" and history.informative:
         names = learners_of(settings)
         rates, learners = tuned_ensemble(names, plans.design, terms, history, posterior, seed)
-        logits = logit(rates)
+        reach = _LEARNERS_REACH * posterior.effect_draws.std(axis=0)
+        logits = np.clip(logit(rates), logits - reach, logits + reach)
     return Belief.of(posterior, logits, history, plans.open), learners
 
 

@@ -13,7 +13,10 @@ from monitor.config.allocation import PolicySettings
 
 # With a handful of cohorts there is little time to use what exploring finds, so draws are
 # pulled toward their mean before the best is picked. On a mere few responses they hardly are.
-_TEMPER, _FEW_RESPONSES = 0.3, 15
+_TEMPER, _FEW_RESPONSES = 0.25, 15
+# Among many plans, some that are little tried look good by luck: each is marked down by this
+# many of its standard errors.
+_DOUBT = 0.7
 _EVENLY = 0.01
 _LEADER_AT_MOST = 0.9
 _REAL_CHANCE = 0.01
@@ -67,7 +70,7 @@ class Belief:
     def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
         """Shares while learning goes on. Every open plan is considered afresh each time."""
         # The root spreads the letters: a cohort piled on its favorite would teach little.
-        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(self.temper))
+        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(self.temper, _DOUBT * (1 - self.temper)))
         shares /= shares.sum()
         if settings.policy == "ensemble":
             kept = self.chance_best >= min(_REAL_CHANCE, _CHANCE_TO_STAY * even)
@@ -81,8 +84,9 @@ class Belief:
             shares = keep * shares + (1 - keep) * rivals / rivals.sum()
         return shares
 
-    def _wins(self, temper: float) -> np.ndarray:
-        winners = (np.where(self.open, self.logits, -np.inf) + temper * self.errors).argmax(axis=1)
+    def _wins(self, temper: float, doubt: float = 0) -> np.ndarray:
+        logits = self.logits - doubt * self.errors.std(axis=0)
+        winners = (np.where(self.open, logits, -np.inf) + temper * self.errors).argmax(axis=1)
         return _alike(np.bincount(winners, minlength=len(self.open)) / len(winners), self.ties)
 
 
