@@ -22,9 +22,10 @@ from monitor.equity.metrics import equitable_range, p_value, shifted
 from monitor.equity.planning import plan_enrollment, with_fewest_further
 from monitor.equity.population import Population
 from monitor.equity.review import review_equity, site_outlook
-from monitor.equity.sites import gather_sites, share_out
+from monitor.equity.sites import gather_sites
 from monitor.equity.solver import Budget, Solver
 from monitor.equity.targets import standards_of
+from monitor.rounding import apportion
 from monitor.sources.people import read_people
 from monitor.sources.population import read_population
 from monitor.sources.site_tables import read_site_mixes, read_sites
@@ -109,7 +110,7 @@ def large():
 
 def steady_counts(rng, shares, size, rounds, trials=TRIALS):
     """Each subgroup's count by trial and round, and the number enrolled by round."""
-    steps = share_out(size, np.ones(rounds))
+    steps = apportion(size, np.ones(rounds))
     return rng.multinomial(steps, shares, (trials, rounds)).cumsum(1) @ MEMBERS, steps.cumsum()
 
 
@@ -119,7 +120,7 @@ def ever(flags):
 
 def staggered(rng, size, rounds, trials):
     """Six unlike sites whose mixes add up to the population, opening over half of the trial."""
-    planned = share_out(size, rng.uniform(1, 3, 6))
+    planned = apportion(size, rng.uniform(1, 3, 6))
     mix = rng.dirichlet(8 * SPRINT.shares, 6) + 1e-3
     for _ in range(200):
         mix *= SPRINT.shares / (planned @ mix / size)

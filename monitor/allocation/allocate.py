@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from monitor.allocation.apportion import apportion
 from monitor.allocation.ensemble import Counts, cross_validate, score
 from monitor.allocation.estimates import LEVEL, Estimates, estimate
 from monitor.allocation.groups import OTHERS, Part, fit_part, number_groups
@@ -24,6 +23,7 @@ from monitor.allocation.results import Allocation, GroupShares, LearnerScore, Pl
 from monitor.allocation.schedule import Stage
 from monitor.allocation.summary import summarize
 from monitor.config.allocation import PolicySettings
+from monitor.rounding import apportion
 
 
 @dataclass(frozen=True)

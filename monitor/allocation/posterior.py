@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp, softmax
 
-from monitor.allocation.apportion import apportion
 from monitor.allocation.history import History
 from monitor.allocation.laplace import find_modes
 from monitor.allocation.terms import Terms
+from monitor.rounding import apportion
 
 DRAWS = 2000
 # Prior standard deviations on the logit scale, each combination equally likely beforehand.

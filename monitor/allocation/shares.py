@@ -70,7 +70,10 @@ class Belief:
     def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
         """Shares while learning goes on. Every open plan is considered afresh each time."""
         # The root spreads the letters: a cohort piled on its favorite would teach little.
-        even, shares = 1 / self.open.sum(), np.sqrt(self._wins(self.temper, _DOUBT * (1 - self.temper)))
+        even, shares = (
+            1 / self.open.sum(),
+            np.sqrt(self._wins(self.temper, _DOUBT * (1 - self.temper))),
+        )
         shares /= shares.sum()
         if settings.policy == "ensemble":
             kept = self.chance_best >= min(_REAL_CHANCE, _CHANCE_TO_STAY * even)

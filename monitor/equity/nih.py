@@ -9,8 +9,8 @@ import pandas as pd
 
 from monitor.config.equity import NihSettings
 from monitor.equity.results import NihRow, NihTable, PlannedCell
-from monitor.equity.sites import share_out
 from monitor.errors import InputError
+from monitor.rounding import apportion
 from monitor.values import Unavailable, canonical, is_unknown
 
 NIH_COLUMNS = ("race", "ethnicity", "race_ethnicity", "sex", "gender", "age")
@@ -106,7 +106,7 @@ def planned_table(cells: list[PlannedCell], settings: NihSettings) -> NihTable |
         if UNKNOWN in split or not any(split.values()):
             unsplit += [label] if group["count"] else []
             continue
-        counts = share_out(group["count"], np.array(list(split.values())))
+        counts = apportion(group["count"], np.array(list(split.values())))
         races = [_category("equity.nih.split", name, "race") for name in split]
         rows += [(race, ethnicity, sex, n) for race, n in zip(races, counts, strict=True)]
     if unsplit:

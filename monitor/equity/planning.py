@@ -18,10 +18,11 @@ from monitor.equity.results import (
     Weighting,
 )
 from monitor.equity.selection import Placement, choose_sites, share_among_sites
-from monitor.equity.sites import MAX_SITE_CELLS, Sites, share_out
+from monitor.equity.sites import MAX_SITE_CELLS, Sites
 from monitor.equity.solver import Budget, InfeasibleError
 from monitor.equity.targets import Targets, standards_of
 from monitor.errors import InputError
+from monitor.rounding import apportion
 
 MAX_SIZE = 10_000_000
 _TRIAL_STEP, _SITE_STEP = 50, 10
@@ -145,7 +146,7 @@ def _subgroups(targets: Targets, new: np.ndarray) -> list[PlannedSubgroup]:
 
 
 def _next_step(population: Population, new: np.ndarray, step: int) -> NextStep:
-    people = share_out(min(step, int(new.sum())), new)
+    people = apportion(min(step, int(new.sum())), new)
     order = np.argsort(-people, kind="stable")
     asks = [Ask(group=population.groups[i], people=people[i]) for i in order if people[i]]
     return NextStep(people=people.sum(), asks=asks)

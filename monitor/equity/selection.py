@@ -8,10 +8,11 @@ import pulp
 from monitor.config.equity import Goals
 from monitor.equity.program import Program, weighted_sum
 from monitor.equity.site_limits import Limits, binding_limit, limits_of
-from monitor.equity.sites import Sites, round_keeping_sum, share_out
+from monitor.equity.sites import Sites
 from monitor.equity.solver import Budget, InfeasibleError, NoPlanInTimeError
 from monitor.equity.targets import Targets
 from monitor.equity.transport import fill, retotal
+from monitor.rounding import apportion, round_keeping_sum
 
 _GAP, _NODES, _SIZES_TRIED = 1e-3, 500, 2000
 _EXACT_PAIRS = 150  # sites times cells up to which the full model is solved as well
@@ -35,7 +36,7 @@ def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: Budg
     if targets.remaining and not pace.any():
         raise InfeasibleError("Every site is closed, paused or excluded.", "Open a site.")
     by_cell, bound = Program(targets).solve_fairly(budget)
-    by_site = share_out(targets.remaining, pace)
+    by_site = apportion(targets.remaining, pace)
     new = fill(sites.mix, by_site, by_cell)
     objective = float(targets.penalty(targets.totals(by_cell)).sum())
     return Placement(new, sites.opened | (by_site > 0), _off_mix(sites, new), objective, bound)

@@ -8,9 +8,10 @@ import pulp
 
 from monitor.config.equity import Goals
 from monitor.equity.program import Program, minimums_error
-from monitor.equity.sites import Sites, share_out
+from monitor.equity.sites import Sites
 from monitor.equity.solver import Budget, InfeasibleError
 from monitor.equity.targets import Targets
+from monitor.rounding import apportion
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,9 +55,9 @@ def limits_of(sites: Sites, goals: Goals, remaining: int) -> Limits:
     unstated = np.isnan(most)
     if sites.running and not (goals.max_sites or goals.one_of):
         # Left unbounded, the one site with the best mix would be asked for everybody.
-        usual = share_out(remaining, np.where(shut, 0, sites.pace))[unstated].sum()
+        usual = apportion(remaining, np.where(shut, 0, sites.pace))[unstated].sum()
         room = max(usual, remaining - int(np.nansum(most)))
-        most[unstated] = share_out(room, sites.pace[unstated])
+        most[unstated] = apportion(room, sites.pace[unstated])
     else:
         most[unstated] = np.nan_to_num(np.ceil(sites.target - sites.headcount), nan=remaining)[
             unstated

@@ -112,20 +112,6 @@ def gather_sites(
     )
 
 
-def share_out(total: int, weights: np.ndarray) -> np.ndarray:
-    """Whole numbers in proportion to `weights`, by largest remainder."""
-    if not weights.sum():
-        return np.zeros(len(weights), dtype="int64")
-    return round_keeping_sum(total * (weights / weights.sum()))
-
-
-def round_keeping_sum(amounts: np.ndarray) -> np.ndarray:
-    whole = np.floor(amounts + 1e-6).astype("int64")
-    order = np.argsort(np.round(whole - amounts, 9), kind="stable")
-    whole[order[: round(amounts.sum()) - whole.sum()]] += 1
-    return whole
-
-
 def _smooth(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return (counts + _PRIOR_PEOPLE * prior) / (counts.sum() + _PRIOR_PEOPLE)
 

@@ -6,7 +6,6 @@ from datetime import timedelta
 import pandas as pd
 from sqlmodel import Session
 
-from monitor.allocation.apportion import apportion
 from monitor.allocation.matching import among
 from monitor.allocation.results import Allocation
 from monitor.allocation.steering.lists import StoredList
@@ -21,6 +20,7 @@ from monitor.allocation.steering.results import (
 )
 from monitor.allocation.steering.steer import part_to_ask
 from monitor.equity.results import EnrollmentPlan
+from monitor.rounding import apportion
 from monitor.rounds.drafting import draw_list
 from monitor.rounds.letters import Letters
 from monitor.rounds.snapshot import Inputs

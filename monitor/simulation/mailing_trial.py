@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from monitor.allocation.apportion import apportion
 from monitor.allocation.history import History
 from monitor.allocation.plans import Plans
 from monitor.allocation.policy import Decision, decide, scheduled_size
 from monitor.allocation.results import Stop
 from monitor.allocation.schedule import Stage
 from monitor.config.allocation import MOST_COHORTS, PolicySettings
+from monitor.rounding import apportion
 from monitor.values import Settings
 
 

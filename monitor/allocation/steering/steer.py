@@ -9,6 +9,7 @@ from scipy import sparse
 
 from monitor.allocation.steering.results import SteeredGroup, Steering
 from monitor.allocation.steering.yields import Yields
+from monitor.rounding import round_keeping_sum
 
 _BALANCING_PASSES = 60
 # A cohort keeps each group this many standard deviations clear of a fifth over its plan.
@@ -85,7 +86,9 @@ def steer(
     # Filling in for another group waits as long as it can, since addresses may yet be found.
     asked = _ask(own if part < 1 <= own.sum() else need, have - on_the_way, on_the_way, part)
     first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
-    first, repeats = np.split(_whole(np.concatenate([first, np.minimum(repeats, repeat)])), 2)
+    first, repeats = np.split(
+        round_keeping_sum(np.concatenate([first, np.minimum(repeats, repeat)])), 2
+    )
 
     reachable = fresh + later
     average = _ratio(supply.sum(), reachable.sum())
@@ -113,8 +116,8 @@ def steer(
             for i, (candidates, letters, total) in enumerate(
                 zip(
                     by_group @ fresh,
-                    _whole(by_group @ (first + repeats)),
-                    _whole(by_group @ np.sum(letters_for(plan), axis=0)),
+                    round_keeping_sum(by_group @ (first + repeats)),
+                    round_keeping_sum(by_group @ np.sum(letters_for(plan), axis=0)),
                     strict=True,
                 )
             )
@@ -185,10 +188,3 @@ def _highest(allowed: Callable[[float], bool], top: float) -> float:
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """Zero where there is nothing to divide by."""
     return above / np.where(below > 0, below, np.inf)
-
-
-def _whole(amounts: np.ndarray) -> np.ndarray:
-    """Round each up or down, keeping the total. A whole number stays as it is."""
-    floors = np.floor(amounts + 1e-6)
-    carried = np.floor(np.cumsum(np.maximum(amounts - floors, 0)) + 0.5)
-    return (floors + np.diff(carried, prepend=0)).astype("int64")
