@@ -8,7 +8,7 @@ import pandas as pd
 from monitor.allocation.matching import among, distinct_rows
 from monitor.allocation.results import Allocation
 from monitor.allocation.steering.pool import WAITING
-from monitor.allocation.steering.steer import Aim, part_to_ask, steer
+from monitor.allocation.steering.steer import Aim, part_to_ask, places_to_fill, steer
 from monitor.allocation.steering.yields import Yields, arrived_share, estimate_yields
 from monitor.equity.population import Population
 from monitor.equity.results import EnrollmentPlan
@@ -37,9 +37,8 @@ def steer_cohort(
     config, population, letters = inputs.config, inputs.population, inputs.letters
     assert config.allocation and population and letters
     keys, kinds = _keys(population, people)
-    attributes = [
-        name for name in population.attributes if keys.get(name, pd.Series()).ne("").any()
-    ]
+    listed_attributes = keys.columns.drop("site")
+    attributes = [name for name in listed_attributes if keys[name].ne("").any()]
     columns = [*attributes, "site"]
     posted, posted_kinds = _keys(population, letters.ledger)
     grouped = pd.concat([keys[columns], posted[columns]], ignore_index=True).groupby(columns)
@@ -56,9 +55,7 @@ def steer_cohort(
     if config.mailing.max_contacts > 1 and cohorts_left > 1:
         strata["later"] += strata["fresh"] + count(people["barred"].eq(WAITING))
     capacity = inputs.snapshot.sites.set_index("site")["max"]
-    room = capacity - pd.Series(inputs.tally.by_site, dtype="float64").reindex(
-        capacity.index
-    ).fillna(0)
+    room = capacity - [inputs.tally.by_site.get(site, 0) for site in capacity.index]
     strata["room"] = strata["site"].map(room).astype("float64").fillna(np.inf)
 
     goals = pd.DataFrame(
@@ -67,13 +64,14 @@ def steer_cohort(
     goals = goals.groupby(attributes or (lambda _: 0), sort=False)[["planned", "enrolled"]].sum()
     goals = goals.reset_index(drop=not attributes)
     yields = _yields(inputs, allocation, strata, attributes, mailed)
+    part = part_to_ask(max(cohorts_left, 1), config.allocation.cohorts)
     aim = steer(
         strata,
         goals,
         yields,
-        places=config.trial.target - inputs.tally.enrolled,
+        places=places_to_fill(config.trial.target, inputs.tally.enrolled, yields, part),
         budget=budget,
-        part=part_to_ask(max(cohorts_left, 1), config.allocation.cohorts),
+        part=part,
         cost_per_letter=config.mailing.cost_per_letter,
     )
     shares = {}

@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.special import gammaincinv
 
 from monitor.allocation.simulated import Spread
-from monitor.allocation.steering.steer import part_to_ask, steer
+from monitor.allocation.steering.steer import part_to_ask, places_to_fill, steer
 from monitor.allocation.steering.yields import arrived_share, estimate_yields
 from monitor.config.mailing import MailingSettings
 from monitor.equity.metrics import equitable_range
@@ -137,12 +137,14 @@ def _next_cohort(
         goals = pd.DataFrame({"planned": [study.target], "enrolled": [len(seen)]})
         strata = pd.DataFrame({"fresh": [left.sum()]})
     numbers = np.arange(len(strata))
+    yields = estimate_yields(numbers, 0 * numbers, sent, MailingSettings().expected_yield)
+    part = part_to_ask(study.cohorts - done, study.cohorts)
     aim = steer(
         strata.assign(site="", room=np.inf, repeat=0, later=0),
         goals,
-        estimate_yields(numbers, 0 * numbers, sent, MailingSettings().expected_yield),
-        places=study.target - len(seen),
+        yields,
+        places=places_to_fill(study.target, len(seen), yields, part),
         budget=study.letters - int(mailed.sum()),
-        part=part_to_ask(study.cohorts - done, study.cohorts),
+        part=part,
     )
     return aim.first if study.steering else random.multivariate_hypergeometric(left, aim.first[0])

@@ -1,5 +1,6 @@
 """How many letters each stratum of the list gets, so that enrollment ends on the replan."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -32,11 +33,19 @@ def part_to_ask(cohorts_left: int, cohorts: int) -> float:
     return float(((cohorts - cohorts_left + 1) / cohorts) ** 1.25)
 
 
+def places_to_fill(target: int, enrolled: int, yields: Yields, part: float) -> float:
+    """The last cohort aims a standard deviation high, up to 1%: ending short costs a mailing."""
+    places = target - enrolled
+    if part < 1 or places - yields.on_the_way.sum() < 0.5:
+        return places
+    return places + min(math.sqrt(places), 0.01 * target)
+
+
 def steer(
     strata: pd.DataFrame,
     goals: pd.DataFrame,
     yields: Yields,
-    places: int,
+    places: float,
     budget: int,
     part: float,
     cost_per_letter: float | None = None,
@@ -45,8 +54,8 @@ def steer(
 
     `goals` has the list's attributes, then `planned` and `enrolled`, for each group. `strata` has
     the same attributes ("" if unknown), `site`, that site's `room` for participants, and the
-    candidates who are `fresh`, due a `repeat` now, and due one now or `later`. `places` is the
-    target less those enrolled.
+    candidates who are `fresh`, due a `repeat` now, and due one now or `later`. `places` comes from
+    `places_to_fill`.
     """
     attributes = [name for name in goals if name not in ("planned", "enrolled")]
     member = _membership(strata[attributes], goals)
