@@ -1,10 +1,9 @@
 """accept, audit and reproduce."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from enrollwatch.commands.shared import Args, Commands, add_command, show
+from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, show
 from monitor.errors import EnrollwatchError
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ def register(commands: Commands) -> None:
     audit = add_command(commands, "audit", _audit)
     reproduce = add_command(commands, "reproduce", _reproduce)
     for parser in (accept, audit, reproduce):
-        parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+        add_folder(parser)
     accept.add_argument("source", metavar="SOURCE", help="the blocked source, such as enrollments")
     accept.add_argument("--reason", required=True, help="why it is right, for the audit trail")
     mode = audit.add_mutually_exclusive_group()

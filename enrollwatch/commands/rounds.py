@@ -1,12 +1,11 @@
 """round and status."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import enrollwatch
 from enrollwatch.commands.accrual import describe_forecast
-from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, day, show
 
 if TYPE_CHECKING:
     from monitor.results import RoundResult
@@ -14,11 +13,11 @@ if TYPE_CHECKING:
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "round", _round)
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    add_folder(parser)
     parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
     parser.add_argument("--direct", action="store_true", help="run without Prefect")
     parser = add_command(commands, "status", _status)
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    add_folder(parser)
 
 
 def _round(args: Args) -> None:

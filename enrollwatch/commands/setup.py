@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from enrollwatch.commands.shared import Args, Commands, add_command, day, show
+from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, day, show
 from monitor.errors import BlockedSourceError
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def register(commands: Commands) -> None:
     init.add_argument("--target", type=int, metavar="N", help="how many the trial is to enroll")
     init.add_argument("--deadline", type=day, metavar="DATE", help="when it is to have done so")
     check = add_command(commands, "check", _check)
-    check.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
+    add_folder(check)
 
 
 def _init(args: Args) -> None:
