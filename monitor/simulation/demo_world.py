@@ -50,7 +50,7 @@ class DemoWorld:
         self._letters: list[pd.DataFrame] = []
 
     def post(self, mailing: pd.DataFrame, on: date) -> None:
-        letters = mailing.join(self._people, on="candidate_id", rsuffix="_listed")
+        letters = mailing.join(self._people, on="candidate_id")
         lift = sum(letters[name].map(_EFFECTS).fillna(0) for name in FEATURES)
         rate = _BASE_RATE * letters["appetite"] * np.exp(lift)
         luck, size = self._random.random(len(letters)), len(letters)
