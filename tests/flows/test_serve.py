@@ -233,7 +233,7 @@ FAULTY_ROUND = """
 import sys
 from monitor.alerts.rules import data
 from enrollwatch.cli import main
-data.review = lambda assessment: {}["marker-row".upper()]
+data.review = lambda assessment, *_: {}["marker-row".upper()]
 sys.exit(main(["round", sys.argv[1]]))
 """
 
