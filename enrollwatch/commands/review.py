@@ -2,14 +2,19 @@
 
 import argparse
 import logging
-import signal
 import threading
 import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from enrollwatch.commands.shared import Args, Commands, add_command, add_folder
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    add_folder,
+    interrupt_on_signals,
+)
 
 log = logging.getLogger("enrollwatch")
 
@@ -44,7 +49,7 @@ def _review(args: Args) -> None:
         threading.Thread(target=isolated, args=(folder, work), daemon=True).start()
 
     folders = list(dict.fromkeys(open_trial(folder).folder for folder in args.folders))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     with (
         suppress(KeyboardInterrupt),
         serving(folders, args.host, args.port, args.url, start_round) as url,

@@ -2,12 +2,11 @@
 
 import logging
 import os
-import signal
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from enrollwatch.commands.review import add_review_options
-from enrollwatch.commands.shared import Args, Commands, add_command
+from enrollwatch.commands.shared import Args, Commands, add_command, interrupt_on_signals
 from monitor.errors import InputError
 
 log = logging.getLogger("enrollwatch")
@@ -39,8 +38,7 @@ def _serve(args: Args) -> None:
     _check(folders)
     if args.pool and not os.environ.get("PREFECT_API_URL"):
         raise InputError("--pool needs a shared Prefect server.", "Set PREFECT_API_URL.")
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+    interrupt_on_signals()
     with suppress(KeyboardInterrupt), ExitStack() as running:
         for folder in folders:
             running.enter_context(sole_agent(folder))

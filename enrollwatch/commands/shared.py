@@ -1,6 +1,7 @@
 """What every command needs: a parser of the usual shape, and a way to print its result."""
 
 import argparse
+import signal
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from pathlib import Path
@@ -46,6 +47,20 @@ def designs(commands: Commands) -> Commands:
         parser = commands.add_parser("design", help=purpose, description=purpose)
         parser.calculators = parser.add_subparsers(metavar="CALCULATOR", required=True)
     return commands.choices["design"].calculators
+
+
+class _Stopped(KeyboardInterrupt):
+    """A plain one, if it passes through an `exec`, makes Python exit by SIGINT though handled."""
+
+
+def interrupt_on_signals() -> None:
+    """Ctrl-C and SIGTERM both raise KeyboardInterrupt."""
+
+    def interrupt(*_: object) -> None:
+        raise _Stopped
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
 
 
 def day(text: str) -> date:
