@@ -143,4 +143,6 @@ def _quietly() -> Iterator[None]:
     ):
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.simplefilter("ignore", LinAlgWarning)
+        # 1.10 renames arguments that the versions for Python 3.11 still need.
+        warnings.filterwarnings("ignore", category=FutureWarning, module="sklearn")
         yield
