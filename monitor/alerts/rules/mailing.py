@@ -63,7 +63,7 @@ def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
         yield _watch(
             "ended",
             "Mailing has ended short of the target",
-            f"{outlook.stop_reason} {places:,} more participants are needed.",
+            f"{outlook.stop_reason} Enrollment is {places:,} short of the target.",
             f"To go on, {_TO_GO_ON[outlook.stop]}.",
             prompt=True,
         )
