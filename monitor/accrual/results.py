@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Literal
 
-from monitor.values import Frozen
+from monitor.values import Frozen, chance_text
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]
@@ -30,10 +30,7 @@ class AtDeadline(CountInterval):
 
     @property
     def chance(self) -> str:
-        """A forecast is never certain, so it never rounds to 0% or 100%."""
-        if self.probability > 0.99:
-            return "over 99%"
-        return "under 1%" if self.probability < 0.01 else f"{self.probability:.0%}"
+        return chance_text(self.probability)
 
 
 class FanPoint(CountInterval):

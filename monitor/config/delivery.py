@@ -1,5 +1,6 @@
 """[email] and [[recipients]]: who is told, and how."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -70,8 +71,9 @@ class Audience(Settings):
     )
 
     @property
+    @abstractmethod
     def address(self) -> str:
-        raise NotImplementedError
+        """What its messages are stored and routed under."""
 
 
 class Recipient(Audience):

@@ -18,6 +18,7 @@ from jinja2 import (
 from jinja2.sandbox import SandboxedEnvironment
 
 from monitor.reports.suppression import WITHHELD
+from monitor.values import chance_text
 
 
 def _formatter(spec: str) -> Any:
@@ -26,11 +27,6 @@ def _formatter(spec: str) -> Any:
 
 def day(value: date | None) -> str:
     return f"{value.day} {value:%b %Y}" if value else "too far off to say"
-
-
-def _chance(value: float) -> str:
-    """A forecast is never certain, so it never rounds to 0% or 100%."""
-    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{value:.0%}"
 
 
 def _prose(text: str) -> str:
@@ -77,7 +73,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "score": _formatter("+.2f"),
         "day": day,
         "day_or_dash": lambda value: day(value) if value else "–",
-        "chance": _chance,
+        "chance": chance_text,
         "plural": plural,
         "prose": _prose,
         "first_sentence": lambda text: text.partition(". ")[0].rstrip(".") + ".",

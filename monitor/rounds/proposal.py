@@ -125,18 +125,18 @@ def record_proposal(session: Session, inputs: Inputs, proposal: Proposal, round:
     """Within the round's transaction, and before the round itself is added."""
     if not inputs.letters:
         return
-    note_postings(session, inputs.letters, by=None)
+    _note_postings(session, inputs.letters)
     for id, reason in proposal.outdated.items():
         mailings.add_step(session, id, "discarded", None, reason=reason)
     if proposal.draft and proposal.draft.summary.id == inputs.letters.next_list:
         mailings.add_list(session, proposal.draft, inputs.letters.plans, None)
 
 
-def note_postings(session: Session, letters: Letters, by: str | None) -> None:
+def _note_postings(session: Session, letters: Letters) -> None:
     for stored in letters.lists:
         if stored.summary.id in letters.postings.read_back and stored.summary.state != "posted":
             reason = "" if stored.released_on else "It was posted without a release."
-            mailings.add_step(session, stored.summary.id, "posted", by, reason=reason)
+            mailings.add_step(session, stored.summary.id, "posted", None, reason=reason)
 
 
 def _stop(
