@@ -19,18 +19,18 @@ import numpy as np
 import pandas as pd
 
 import enrollwatch
-from benchmarks.accrual_trials import NO_SITES, START, MailTrial, history_at, on, steady_trial
 from benchmarks.year_trial import steered_trial
-from monitor.accrual.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.backtest import judge, replay
 from monitor.accrual.breakdown import site_forecasts
 from monitor.accrual.distribution import interval
 from monitor.accrual.forecast import completion
 from monitor.accrual.history import Goal
-from monitor.accrual.mail import MailModel
-from monitor.accrual.models import poisson_gamma
+from monitor.accrual.models.adaptive import TUNING, Tuning, adaptive
+from monitor.accrual.models.constant_rate import poisson_gamma
+from monitor.accrual.models.from_letters import MailModel
 from monitor.accrual.results import AtDeadline
 from monitor.accrual.signals import pace, silences
+from tests.support.accrual import NO_SITES, START, MailTrial, history_at, on, steady_trial
 
 LEVEL = 0.9
 

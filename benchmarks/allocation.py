@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit, logit
 
-from monitor.allocation.ensemble import FOLDS, Counts, cross_validate, predict, weigh
-from monitor.allocation.estimates import estimate
-from monitor.allocation.history import History
-from monitor.allocation.learners import LEARNERS
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.ensemble import FOLDS, Counts, cross_validate, predict, weigh
+from monitor.allocation.model.estimates import estimate
+from monitor.allocation.model.learners import LEARNERS
 from monitor.config.allocation import PolicySettings
 from monitor.simulation.mailing_study import simulate_policy
 from monitor.simulation.mailing_trial import Conditions
@@ -25,7 +25,7 @@ from monitor.simulation.scenarios import (
     papers_cohorts,
     scenario_rates,
 )
-from monitor.sources.plan_counts import read_plan_counts
+from monitor.sources.inputs.plan_counts import read_plan_counts
 
 SEED, PAPERS_SEED = 2025, 2024
 ENSEMBLES = {"three": ["ridge", "forest", "xgboost"], "seven": list(LEARNERS)}
@@ -127,7 +127,7 @@ def real(replicates=100):
     files = {"milkman_walmart.csv": ["arm"], "karlan_list.csv": ["ratio", "cap", "ask"]}
     for name, features in files.items():
         plans, counts = read_plan_counts(folder / name, features)
-        history = History.of(plans, counts)
+        history = ResponseCounts.of(plans, counts)
         rates = shrunken(history.sent[0], history.responded[0])
         letters = int(history.sent.sum())
         result = compare(name, plans, rates, letters, replicates, ["ensemble"])["ensemble"]
@@ -156,7 +156,7 @@ def intervals(replicates=100):
         covered, differ, winner, raw = np.zeros((4, replicates))
         for run in range(replicates):
             rates, sent = scenario_rates(scenario, plans, random), np.full((1, 32), 1000)
-            history = History(sent, random.binomial(sent, rates), np.ones(1))
+            history = ResponseCounts(sent, random.binomial(sent, rates), np.ones(1))
             found = estimate(plans, history, [], waiting=False, seed=run)
             covered[run] = np.mean((found.lower <= rates) & (rates <= found.upper))
             best = history.responded[0].argmax()

@@ -19,16 +19,16 @@ from scipy.stats import false_discovery_control
 from monitor.config.equity import Goals
 from monitor.equity.evidence import sequential_signals
 from monitor.equity.metrics import equitable_range, p_value, shifted
-from monitor.equity.planning import plan_enrollment, with_fewest_further
+from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
+from monitor.equity.plan.solver import Budget, Solver
 from monitor.equity.population import Population
 from monitor.equity.review import review_equity, site_outlook
 from monitor.equity.sites import gather_sites
-from monitor.equity.solver import Budget, Solver
 from monitor.equity.targets import standards_of
 from monitor.rounding import apportion
-from monitor.sources.people import read_people
-from monitor.sources.population import read_population
-from monitor.sources.site_tables import read_site_mixes, read_sites
+from monitor.sources.inputs.people import read_people
+from monitor.sources.inputs.population import read_population
+from monitor.sources.inputs.site_tables import read_site_mixes, read_sites
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SPRINT = read_population(EXAMPLES / "sprint_population.csv")

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from monitor.reduction.problem import Problem
+from monitor.reduction.problem import ReductionProblem
 from monitor.reduction.searches import METHODS, genetic, pairwise
 
 TREATED = np.arange(400) < 200
@@ -22,7 +22,7 @@ SIZES = (50, 100, 150, 200)
 
 
 def problem_of(outcome, treated, remove):
-    return Problem(outcome, treated, (~treated).astype(int), np.array([remove // 2] * 2))
+    return ReductionProblem(outcome, treated, (~treated).astype(int), np.array([remove // 2] * 2))
 
 
 def paper_problem(remove, run):

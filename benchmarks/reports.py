@@ -10,7 +10,7 @@ import pandas as pd
 
 from monitor.config.file import load_config
 from monitor.reports.pages import render_reports
-from monitor.rounds.round import run_round
+from monitor.rounds.run import run_round
 from monitor.store.reports import pack
 from tests.support.folder import START, TrialFolder
 

@@ -75,8 +75,7 @@ def year(folder):
 
     Imports are left out, since they would flatter the ratio. Only timed rounds write reports.
     """
-    from monitor.rounds.assess import directly
-    from monitor.rounds.round import run_round
+    from monitor.rounds.run import directly, run_round
 
     def without_reports(stage, *args):
         return None if stage.__name__ == "write_reports" else stage(*args)
@@ -146,8 +145,8 @@ def fit_on_rows(folder, seed):
 
 
 def ingest_letters(folder):
-    from monitor.rounds.ingest import ingest
-    from monitor.rounds.trial import open_trial
+    from monitor.rounds.stages.ingest import ingest
+    from monitor.trial.folder import open_trial
 
     folder = Path(folder)
     (folder / "enrollments.csv").write_text("enrolled_on,race_ethnicity,sex\n")

@@ -17,11 +17,12 @@ import pandas as pd
 
 from benchmarks.year_trial import World, week
 from enrollwatch.cli import main
-from flows.notes import Attempt
-from monitor.rounds.history import audit_trail, reproduce
-from monitor.rounds.status import status
-from monitor.rounds.trial import open_trial
+from monitor.actions.audit import audit_trail
+from monitor.actions.reproduce import reproduce
+from monitor.serve_state import RoundAttempt
 from monitor.store.alerts import messages
+from monitor.trial.folder import open_trial
+from monitor.trial.status import status
 from tests.flows.agent import Api, eventually, serve
 from tests.support.mail import MailServer, free_port
 
@@ -184,7 +185,7 @@ def _to_paused_site(letters):
 @contextmanager
 def served(folder):
     # Or the agent would begin with a round of today, and every week would be a look back.
-    Attempt(started_at=datetime.now(UTC), failed=False).write(folder)
+    RoundAttempt(started_at=datetime.now(UTC), failed=False).write(folder)
     ports = "--port", free_port(), "--prefect-port", free_port()
     with serve(folder.parent / "serve.log", folder, *ports) as agent:
         eventually(lambda: agent.says("Resource for events"))

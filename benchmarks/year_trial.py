@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from monitor.rounds.deliver import deliver
-from monitor.rounds.mailing import approve, release
-from monitor.rounds.report import write_reports
-from monitor.rounds.round import run_round
+from monitor.actions.lists import approve, release
+from monitor.rounds.run import run_round
+from monitor.trial.deliver import deliver
+from monitor.trial.reports import write_reports
 from tests.support.folder import TrialFolder
 
 START = date(2024, 1, 1)

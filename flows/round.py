@@ -7,14 +7,15 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import flow, get_run_logger, runtime
 
-from flows.arrivals import input_stamps, wait_for_files
-from flows.notes import Attempt
-from monitor.alerts.failures import DeliveryError
 from monitor.config.file import load_config
+from monitor.delivery.errors import DeliveryError
 from monitor.errors import EnrollwatchError, InputError, safe_error
 from monitor.results import RoundResult
-from monitor.rounds.status import status
-from monitor.rounds.upkeep import report_problem, upkeep
+from monitor.serve_state import RoundAttempt
+from monitor.sources.settled_files import input_stamps, wait_for_files
+from monitor.trial.problems import report_problem
+from monitor.trial.status import status
+from monitor.trial.upkeep import upkeep
 from tasks.stages import as_task
 
 P = ParamSpec("P")
@@ -49,7 +50,7 @@ def upkeep_flow(folders: list[str]) -> None:
 
 
 def _round(folder: Path, as_of: date | None) -> RoundResult:
-    from monitor.rounds.round import run_round  # slow to import, and the agent never calls it
+    from monitor.rounds.run import run_round  # slow to import, and the agent never calls it
 
     if not runtime.deployment.id:
         return run_round(folder, as_of, as_task)
@@ -61,7 +62,7 @@ def _round(folder: Path, as_of: date | None) -> RoundResult:
 
     def note(failed: bool) -> None:
         if as_of is None and folder.is_dir():
-            Attempt(started_at=started_at, failed=failed).write(folder)
+            RoundAttempt(started_at=started_at, failed=failed).write(folder)
 
     started_at = datetime.now(UTC)
     try:

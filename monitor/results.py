@@ -4,11 +4,11 @@ from datetime import date, datetime
 
 from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
-from monitor.allocation.steering.results import MailingOutlook
 from monitor.config.trial import TrialSettings
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.findings import Alert
-from monitor.tally import Tally
+from monitor.outreach.results import MailingOutlook
+from monitor.tally import RecordedTally, Tally
 from monitor.values import Frozen, Unavailable
 
 
@@ -32,10 +32,9 @@ class Assessment(Tally):
     provenance: Provenance
 
 
-class RoundResult(Assessment):
+class RoundResult(Assessment, RecordedTally):
     """An assessment as recorded, with what it did to the alerts."""
 
-    round: int
     recorded_at: datetime
     alerts: list[Alert]
     reports: list[str] = []

@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Literal
 
+from monitor.config.trial import TrialSettings
 from monitor.values import Frozen
 
 SiteStatus = Literal["not yet open", "open", "paused", "closed"]
@@ -112,7 +113,7 @@ class Since(Frozen):
     site_changes: list[str]
 
 
-class Goal(Frozen):
+class PopulationGoal(Frozen):
     """A group's share of the target population. None if that plan did not list the group."""
 
     attribute: str
@@ -128,7 +129,7 @@ class Protocol(Frozen):
     target: int
     original_deadline: date
     deadline: date
-    goals: list[Goal]
+    goals: list[PopulationGoal]
     population_digest: str | None
     amended: bool
     population_amended: bool
@@ -194,3 +195,11 @@ class Tally(Frozen):
     sources: list[SourceState]
     rejected_rows: int
     rejections: list[Rejection]
+
+
+class RecordedTally(Tally):
+    """The part of a stored round that later counts are compared with."""
+
+    round: int
+    as_of: date
+    trial: TrialSettings

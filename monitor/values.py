@@ -81,8 +81,3 @@ def is_unknown(label: str, declared: bool = False) -> bool:
     if key in _SHORT_UNKNOWNS:
         return not declared
     return all(_NO_ANSWER.fullmatch(part) for part in re.split(r"_?/_?|_or_", key))
-
-
-def chance_text(value: float) -> str:
-    """A forecast is never certain, so it never rounds to 0% or 100%."""
-    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{value:.0%}"

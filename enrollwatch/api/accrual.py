@@ -11,9 +11,9 @@ from pydantic import Field
 from enrollwatch.api.charts import ChartFile, save_chart
 from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
-from monitor.accrual.choice import NEED_A_PLAN
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
+from monitor.accrual.models import NEED_A_PLAN
 from monitor.accrual.results import Forecast
 from monitor.config.forecast import ForecastSettings, ModelName
 from monitor.config.sources import SourceSettings

@@ -10,16 +10,16 @@ from pydantic import Field, model_validator
 from enrollwatch.api.charts import ChartFile, save_chart
 from monitor.allocation import design
 from monitor.allocation.allocate import allocate as allocate_counts
+from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.plans import Plans
 from monitor.allocation.results import Allocation
-from monitor.allocation.schedule import Stage
-from monitor.allocation.simulated import Simulation
 from monitor.config.allocation import MOST_PLANS, PolicySettings
 from monitor.errors import InputError
 from monitor.simulation.mailing_study import simulate_policy
 from monitor.simulation.mailing_trial import Conditions
+from monitor.simulation.results import Simulation
 from monitor.simulation.scenarios import PAPERS_LETTERS, Scenario, binary_plans, papers_cohorts
-from monitor.sources.plan_counts import read_plan_counts, read_plan_rates, read_priors
+from monitor.sources.inputs.plan_counts import read_plan_counts, read_plan_rates, read_priors
 from monitor.values import Settings
 
 _USUAL_FEATURES = 5
@@ -66,7 +66,7 @@ def allocate(
     options = {"policy": policy, "learners": learners, "pruning": pruning, "by": by}
     plans, counts = read_plan_counts(Path(file), features, PolicySettings.parse(options).by)
     number = counts.loc[counts["sent"] > 0, "cohort"].nunique() + 1
-    stage = Stage(number, number if last else number + 1, cohort.letters, cohort.letters)
+    stage = CohortPosition(number, number if last else number + 1, cohort.letters, cohort.letters)
     settings = _policy(options, priors, plans)
     return allocate_counts(plans, counts, settings, stage, cohort.seed, letters=cohort.letters)
 

@@ -9,19 +9,19 @@ import pandas as pd
 
 from monitor.config.equity import EquitySettings
 from monitor.equity.nih import planned_table, tells_race
-from monitor.equity.planning import plan_enrollment, weighting_of, with_fewest_further
+from monitor.equity.plan.plan import plan_enrollment, weighting_of, with_fewest_further
 from monitor.equity.population import Population
 from monitor.equity.results import EnrollmentPlan, Equity, PopulationEstimate
 from monitor.equity.sites import Sites, gather_sites
 from monitor.equity.survey import estimate_population
 from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
-from monitor.sources.cells import respell
-from monitor.sources.people import read_people
-from monitor.sources.population import read_population
-from monitor.sources.site_tables import read_site_mixes, read_sites
-from monitor.sources.survey import read_sample
-from monitor.sources.table import read_document
+from monitor.sources.inputs.people import read_people
+from monitor.sources.inputs.population import read_population
+from monitor.sources.inputs.site_tables import read_site_mixes, read_sites
+from monitor.sources.inputs.survey import read_sample
+from monitor.sources.tables.cells import respell
+from monitor.sources.tables.table import read_document
 from monitor.values import Unavailable
 
 File = str | Path

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from monitor.simulation import steering as simulation
-from monitor.sources.groups import read_groups
+from monitor.sources.inputs.simulated_groups import read_groups
 
 
 def simulate_steering(

@@ -7,8 +7,8 @@ from pathlib import Path
 from monitor.config.reduction import ReductionSettings
 from monitor.reduction.proposal import propose
 from monitor.reduction.results import Reduction
-from monitor.sources.outcomes import read_participants
-from monitor.sources.table import read_document, read_table
+from monitor.sources.inputs.outcomes import read_participants
+from monitor.sources.tables.table import read_document, read_table
 
 
 def reduce(

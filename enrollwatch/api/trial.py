@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monitor.config.file import load_config
 from monitor.results import RoundResult
-from monitor.rounds import status as latest
+from monitor.trial import status as latest
 
 
 def run_round(
@@ -15,17 +15,17 @@ def run_round(
     """Run one round at a cut-off (today by default), through Prefect unless `direct`."""
     folder = Path(folder)
     if direct:
-        from monitor.rounds import round
+        from monitor.rounds import run
 
-        return round.run_round(folder, as_of)
+        return run.run_round(folder, as_of)
     with ExitStack() as stack:
         try:
             load_config(folder)  # a mistake in it should not wait for a server to start
-            from flows.server import prefect_api
+            from flows.server.connect import prefect_api
 
             stack.enter_context(prefect_api())
         except Exception as error:
-            from monitor.rounds.upkeep import report_failure
+            from monitor.trial.problems import report_failure
 
             report_failure(folder, as_of, error)
             raise

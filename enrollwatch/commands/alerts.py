@@ -17,9 +17,9 @@ from enrollwatch.commands.shared import (
 from monitor.errors import EnrollwatchError
 
 if TYPE_CHECKING:
+    from monitor.actions.alerts import Overview
+    from monitor.actions.send_now import Rehearsal
     from monitor.findings import Alert
-    from monitor.rounds.desk import Overview
-    from monitor.rounds.messages import Rehearsal
 
 
 def register(commands: Commands) -> None:
@@ -63,58 +63,59 @@ def _add_answer(
 
 def _list(args: Args) -> None:
     """List every alert and all unsent mail, or act on them."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    show(args, desk.overview(args.folder), partial(_describe, ids=getattr(args, "ids", None)))
+    show(args, alerts.overview(args.folder), partial(_describe, ids=getattr(args, "ids", None)))
 
 
 def _acknowledge(args: Args) -> None:
     """Say that alerts are in hand, which ends their reminders."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    desk.acknowledge(args.folder, args.ids, _actor(args), args.note)
+    alerts.acknowledge(args.folder, args.ids, _actor(args), args.note)
     _list(args)
 
 
 def _snooze(args: Args) -> None:
     """Silence alerts until a date."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    desk.snooze(args.folder, args.ids, _actor(args), args.until, args.note)
+    alerts.snooze(args.folder, args.ids, _actor(args), args.until, args.note)
     _list(args)
 
 
 def _escalate(args: Args) -> None:
     """Bring alerts before the board."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    desk.escalate(args.folder, args.ids, _actor(args), args.note)
+    alerts.escalate(args.folder, args.ids, _actor(args), args.note)
     _list(args)
 
 
 def _resolve(args: Args) -> None:
     """Close alerts by hand, with a note that says why."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    desk.resolve(args.folder, args.ids, _actor(args), args.note)
+    alerts.resolve(args.folder, args.ids, _actor(args), args.note)
     _list(args)
 
 
 def _release(args: Args) -> None:
     """Sign off the board's report, and send its held mail."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
+    from monitor.actions.board import sign_off
 
-    count = desk.release(args.folder, _actor(args), args.round)
+    count = sign_off(args.folder, _actor(args), args.round)
     done = f"Messages released: {count}." if count else "Signed off. No mail is held."
-    show(args, desk.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
+    show(args, alerts.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
 
 
 def _send(args: Args) -> None:
     """Try all unsent mail now, refused mail too."""
-    from monitor.rounds import desk
+    from monitor.actions import alerts
 
-    desk.send_unsent(args.folder, _actor(args))
-    overview = desk.overview(args.folder)
+    alerts.send_unsent(args.folder, _actor(args))
+    overview = alerts.overview(args.folder)
     show(args, overview, lambda _: list(_describe_unsent(overview)) or ["No mail is left to send."])
     if any(message.error for message in overview.unsent):
         raise EnrollwatchError("Some messages did not go out.", "They are kept for another try.")
@@ -122,7 +123,7 @@ def _send(args: Args) -> None:
 
 def _test(args: Args) -> None:
     """Send a test message."""
-    from monitor.rounds.messages import send_test
+    from monitor.actions.send_now import send_test
 
     rehearsal = send_test(args.folder, _actor(args), args.to)
     show(args, rehearsal, _describe_test)

@@ -14,8 +14,8 @@ def register(commands: Commands) -> None:
 
 def _demo(args: Args) -> None:
     """Run a simulated trial, round by round, and say which report to open."""
-    from flows.server import prefect_api
-    from monitor.rounds.demo import run_demo, start_demo
+    from flows.server.connect import prefect_api
+    from monitor.actions.demo import run_demo, start_demo
 
     folder, world = start_demo(args.folder)
     with prefect_api():

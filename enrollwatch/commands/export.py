@@ -14,7 +14,7 @@ def register(commands: Commands) -> None:
 
 def _export(args: Args) -> None:
     """Write NIH's inclusion enrollment report and participant-level file."""
-    from monitor.rounds.export import export_round
+    from monitor.actions.nih_export import export_round
 
     export = export_round(args.folder, args.round, args.out)
     show(args, export, lambda e: [*(f"Wrote {path}" for path in e.files), *e.notes])

@@ -7,7 +7,8 @@ from enrollwatch.commands.shared import Args, Commands, add_command, add_folder,
 from monitor.errors import EnrollwatchError
 
 if TYPE_CHECKING:
-    from monitor.rounds.history import RecordHistory, Reproduction, Trail
+    from monitor.actions.audit import RecordHistory, Trail
+    from monitor.actions.reproduce import Reproduction
 
 _SHOWN_DIFFERENCES = 20
 _TIME = "%Y-%m-%d %H:%M:%S UTC"
@@ -32,7 +33,7 @@ def register(commands: Commands) -> None:
 
 def _accept(args: Args) -> None:
     """Accept a blocked source as it stands."""
-    from monitor.rounds.ingest import accept
+    from monitor.actions.accept import accept
 
     print(accept(args.folder, args.source, args.reason))
     print("Accepted and stored. The next round will count from it.")
@@ -40,7 +41,7 @@ def _accept(args: Args) -> None:
 
 def _audit(args: Args) -> None:
     """List who changed what and when, or verify that trail."""
-    from monitor.rounds.history import audit_trail, record_history
+    from monitor.actions.audit import audit_trail, record_history
 
     if args.record:
         show(args, record_history(args.folder, args.record), _describe_versions)
@@ -53,7 +54,7 @@ def _audit(args: Args) -> None:
 
 def _reproduce(args: Args) -> None:
     """Recompute a past round from the store, and compare the two."""
-    from monitor.rounds.history import reproduce
+    from monitor.actions.reproduce import reproduce
 
     result = reproduce(args.folder, args.round)
     show(args, result, _describe_reproduction)

@@ -15,7 +15,7 @@ from enrollwatch.commands.shared import (
 )
 
 if TYPE_CHECKING:
-    from monitor.allocation.steering.results import MailingList, Mailings
+    from monitor.outreach.results import MailingList, Mailings
 
 
 def register(commands: Commands) -> None:
@@ -40,42 +40,42 @@ def register(commands: Commands) -> None:
 
 def _list(args: Args) -> None:
     """Show the mailing lists, or decide on one."""
-    from monitor.rounds.mailing import list_mailings
+    from monitor.actions.lists import list_mailings
 
     show(args, list_mailings(args.folder), _describe_all)
 
 
 def _approve(args: Args) -> None:
     """Approve a draft, exactly as it stands."""
-    from monitor.rounds.mailing import approve
+    from monitor.actions.lists import approve
 
     show(args, approve(args.folder, args.id, args.by), _describe)
 
 
 def _release(args: Args) -> None:
     """Check an approved list once more, and write the mail house's file."""
-    from monitor.rounds.mailing import release
+    from monitor.actions.lists import release
 
     show(args, release(args.folder, args.id, args.by, args.as_of), _describe)
 
 
 def _discard(args: Args) -> None:
     """Drop a draft. The next round draws a new one."""
-    from monitor.rounds.mailing import discard
+    from monitor.actions.lists import discard
 
     show(args, discard(args.folder, args.id, args.by, args.reason), _describe)
 
 
 def _override(args: Args) -> None:
     """Put your own list in a draft's place."""
-    from monitor.rounds.mailing import override
+    from monitor.actions.lists import override
 
     show(args, override(args.folder, args.id, args.file, args.by, args.reason), _describe)
 
 
 def _export(args: Args) -> None:
     """Write a copy of a list, with the probability of each choice."""
-    from monitor.rounds.mailing import export_list
+    from monitor.actions.lists import export_list
 
     show(args, export_list(args.folder, args.id, args.out), _describe)
 

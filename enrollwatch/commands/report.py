@@ -9,7 +9,7 @@ from monitor.errors import InputError
 from monitor.files import write_whole
 
 if TYPE_CHECKING:
-    from monitor.rounds.report import Report
+    from monitor.actions.reports import Report
 
 
 def register(commands: Commands) -> None:
@@ -30,8 +30,8 @@ def register(commands: Commands) -> None:
 
 def _report(args: Args) -> None:
     """Find a report exactly as it was written, restoring it if need be, or print it to PDF."""
+    from monitor.actions.reports import fetch_report
     from monitor.reports.pdf import to_pdf
-    from monitor.rounds.report import fetch_report
 
     role = args.role or ("coordinator" if args.site else "dsmb")
     if args.site and role != "coordinator":

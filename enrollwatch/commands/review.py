@@ -41,8 +41,8 @@ def _review(args: Args) -> None:
     """Run the review site alone, without a schedule."""
     from enrollwatch.review.app import serving
     from enrollwatch.review.sessions import isolated
-    from monitor.rounds.round import run_round
-    from monitor.rounds.trial import open_trial
+    from monitor.rounds.run import run_round
+    from monitor.trial.folder import open_trial
 
     def start_round(folder: Path) -> None:
         work = partial(run_round, folder)
@@ -62,6 +62,6 @@ def _review(args: Args) -> None:
 def _sign_in(args: Args) -> None:
     """Print a link that signs a recipient in to the review site, once."""
     from enrollwatch.review.address import Address
-    from monitor.rounds.sign_in import issue_link
+    from monitor.actions.sign_in import issue_link
 
     print(issue_link(args.folder, args.address, (Address.read(args.folder) or Address()).url))

@@ -31,8 +31,8 @@ def register(commands: Commands) -> None:
 
 def _serve(args: Args) -> None:
     """Run rounds unattended: on schedule, when data changes, and on demand."""
-    from flows.notes import STATE, sole_agent
-    from flows.server import lasting_prefect_api
+    from flows.server.connect import lasting_prefect_api
+    from monitor.serve_state import STATE, sole_agent
 
     folders = list(dict.fromkeys(folder.resolve() for folder in args.folders))
     _check(folders)
@@ -47,8 +47,8 @@ def _serve(args: Args) -> None:
         if server:
             log.info("Starting a private Prefect server.")
         from enrollwatch.review.app import serving
-        from flows.agent import run_agent
-        from flows.deployment import request_round
+        from flows.agent.deployment import request_round
+        from flows.agent.loop import run_agent
 
         url = running.enter_context(serving(folders, args.host, args.port, args.url, request_round))
         log.info("Review site: %s", url)

@@ -8,7 +8,7 @@ from enrollwatch.commands.shared import Args, Commands, add_command, add_folder,
 from monitor.errors import BlockedSourceError
 
 if TYPE_CHECKING:
-    from monitor.rounds.check import Check, ColumnCheck
+    from monitor.actions.check import Check, ColumnCheck
     from monitor.tally import Rejection
 
 _ROWS_LISTED, _LABELS_LISTED = 50, 8
@@ -32,7 +32,7 @@ def register(commands: Commands) -> None:
 
 def _init(args: Args) -> None:
     """Start a trial folder."""
-    from monitor.rounds.setup import init_trial
+    from monitor.actions.init import init_trial
 
     trial = init_trial(args.folder, args.export, args.target, args.deadline)
     print(f"Wrote {trial.path}.")
@@ -53,7 +53,7 @@ def _init(args: Args) -> None:
 
 def _check(args: Args) -> None:
     """Show what a round would read, and change nothing."""
-    from monitor.rounds.check import check_trial
+    from monitor.actions.check import check_trial
 
     check = check_trial(args.folder)
     show(args, check, _describe)

@@ -9,7 +9,7 @@ from enrollwatch.commands.shared import Args, Commands, add_command, show, table
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.allocation.simulated import Simulation
+    from monitor.simulation.results import Simulation
     from monitor.simulation.steering import SteeringOutcome
 
 _SHARED = ("letters", "cohorts", "delay", "target", "replicates", "seed", "scheduler")

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from fastapi import Depends, Form, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
+from monitor.actions.sign_in import signed_in
+from monitor.actions.viewer import Viewer
 from monitor.files import safe_name
-from monitor.reports.environment import render
-from monitor.rounds.problems import open_despite_config
-from monitor.rounds.sign_in import signed_in
-from monitor.rounds.viewer import Viewer
+from monitor.reports.jinja import render
+from monitor.trial.folder import open_despite_config
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import Submitting, Visit, hosting, require
-from monitor.rounds import desk, mailing
+from monitor.actions import alerts, board, lists
 from monitor.store.audit import audit
 
 router = APIRouter(prefix="/trials/{trial}")
@@ -16,21 +16,21 @@ router = APIRouter(prefix="/trials/{trial}")
 def acknowledge(visit: Submitting, id: int, note: Annotated[str, Form()] = "") -> Response:
     viewer = visit.viewer
     require(any(alert.id == id and viewer.may_acknowledge(alert) for alert in viewer.alerts()))
-    desk.acknowledge(visit.folder, [id], viewer.address, note)
+    alerts.acknowledge(visit.folder, [id], viewer.address, note)
     return _done(visit, "acknowledged")
 
 
 @router.post("/mailings/{id}/approve")
 def approve(visit: Submitting, id: int) -> Response:
     require(visit.viewer.runs_trial)
-    mailing.approve(visit.folder, id, visit.viewer.address)
+    lists.approve(visit.folder, id, visit.viewer.address)
     return _done(visit, "approved")
 
 
 @router.post("/rounds/{round}/sign-off")
 def sign_off(visit: Submitting, round: int) -> Response:
     require(visit.viewer.is_statistician)
-    desk.release(visit.folder, visit.viewer.address, round)
+    board.sign_off(visit.folder, visit.viewer.address, round)
     return _done(visit, "signed")
 
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from flows.notes import Note
+from monitor.serve_state import Note
 
 DEFAULT_PORT = 8400
 

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from enrollwatch.review.access import Visiting, find_visit, hosting, page, require
+from enrollwatch.review.changes import compare
 from enrollwatch.review.sessions import isolated
-from monitor.config.delivery import Role
-from monitor.rounds.comparison import compare
-from monitor.rounds.mailing import letters_by_plan, list_mailings
-from monitor.rounds.report import report_for
+from monitor.actions.lists import letters_by_plan, list_mailings
+from monitor.config.recipients import Role
+from monitor.trial.reports import report_for
 
 router = APIRouter()
 

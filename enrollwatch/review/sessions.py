@@ -10,9 +10,9 @@ from fastapi import APIRouter, BackgroundTasks, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import Submitting, cookie_name, hosting, page
+from monitor.actions import sign_in
 from monitor.errors import safe_error
-from monitor.rounds import sign_in
-from monitor.rounds.trial import open_trial
+from monitor.trial.folder import open_trial
 
 T = TypeVar("T")
 router = APIRouter()

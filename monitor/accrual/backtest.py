@@ -6,10 +6,10 @@ from statistics import fmean
 
 import pandas as pd
 
-from monitor.accrual.choice import fit_model
 from monitor.accrual.distribution import HORIZON_DAYS
 from monitor.accrual.forecast import completion
 from monitor.accrual.history import Goal, History, build_history
+from monitor.accrual.models import fit_model
 from monitor.accrual.results import DateInterval
 from monitor.config.forecast import ForecastSettings
 from monitor.values import Frozen, Unavailable

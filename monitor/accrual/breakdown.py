@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.accrual.adaptive import TUNING, day_weights, recent_rates
 from monitor.accrual.distribution import TINY, Accrual, Array, fixed, interval
 from monitor.accrual.history import History
+from monitor.accrual.models.adaptive import TUNING, day_weights, recent_rates
 from monitor.accrual.results import CountInterval, SiteForecast, SubgroupForecast
 from monitor.accrual.signals import silences
 

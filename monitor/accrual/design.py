@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.accrual import models
 from monitor.accrual.distribution import Accrual
+from monitor.accrual.models import constant_rate
 from monitor.values import Frozen, Settings
 
 STAGES = ("eligible", "enrolled", "randomized", "analyzed")
@@ -79,9 +79,9 @@ def design(question: DesignQuestion) -> AccrualDesign:
     rate = question.rate or entering / time
     # At a rate of 1, time and expected count are the same thing, so one model serves all questions.
     units = {
-        "expectation": models.expectation(1),
-        "poisson": models.constant(1),
-        "poisson-gamma": models.constant(1, question.rate_cv**2),
+        "expectation": constant_rate.expectation(1),
+        "poisson": constant_rate.constant(1),
+        "poisson-gamma": constant_rate.constant(1, question.rate_cv**2),
     }
     means, times = rate * time * kept, np.linspace(0, time, _FAN_POINTS)
     low, high = units["poisson-gamma"].count(means[-1], [0.001, 0.999]).tolist()

@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from monitor.accrual.adaptive import ENOUGH
 from monitor.accrual.breakdown import site_forecasts, subgroup_forecasts
-from monitor.accrual.choice import Fit, fit_model
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import Goal, History
-from monitor.accrual.mail import Mail
 from monitor.accrual.milestones import judge_milestone
+from monitor.accrual.models import AccrualFit, fit_model
+from monitor.accrual.models.adaptive import ENOUGH
+from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.remedies import LIKELY, MONTH, date_after, find_remedy
 from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
@@ -110,7 +110,7 @@ def _fan_length(history: History, goal: Goal, finish: DateInterval) -> int:
     return max(0, latest, history.ahead(goal.deadline or history.origin))
 
 
-def _notes(history: History, goal: Goal, fit: Fit, finish: DateInterval) -> Iterator[str]:
+def _notes(history: History, goal: Goal, fit: AccrualFit, finish: DateInterval) -> Iterator[str]:
     if goal.deadline and goal.deadline < history.as_of:
         yield "The deadline has passed without the target being reached."
     if history.enrolled >= ENOUGH and not fit.mail:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.accrual.distribution import Accrual, least
 from monitor.accrual.history import History
-from monitor.accrual.mail import MailModel
+from monitor.accrual.models.from_letters import MailModel
 from monitor.accrual.results import Remedy
 
 MONTH = 365.25 / 12

@@ -4,7 +4,8 @@ import math
 from datetime import date
 from typing import Literal
 
-from monitor.values import Frozen, chance_text
+from monitor.values import Frozen
+from monitor.wording import chance_text
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from monitor.allocation.ensemble import Counts, cross_validate, score
-from monitor.allocation.estimates import LEVEL, Estimates, estimate
+from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.groups import OTHERS, Part, fit_part, number_groups
-from monitor.allocation.history import History
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.ensemble import Counts, cross_validate, score
+from monitor.allocation.model.estimates import LEVEL, Estimates, estimate
 from monitor.allocation.plans import Plans
 from monitor.allocation.policy import (
     Decision,
@@ -20,7 +21,6 @@ from monitor.allocation.policy import (
     settled,
 )
 from monitor.allocation.results import Allocation, GroupShares, LearnerScore, PlanShare
-from monitor.allocation.schedule import Stage
 from monitor.allocation.summary import summarize
 from monitor.config.allocation import PolicySettings
 from monitor.rounding import apportion
@@ -37,7 +37,7 @@ def allocate(
     plans: Plans,
     counts: pd.DataFrame,
     settings: PolicySettings,
-    stage: Stage,
+    stage: CohortPosition,
     seed: int,
     *,
     letters: int | None = None,
@@ -52,7 +52,7 @@ def allocate(
     unknown = counts["plan"].eq("")
     first, repeats = counts[~unknown & ~counts["repeat"]], counts[~unknown & counts["repeat"]]
     groups = number_groups(first, settings.by)
-    history = History.of(plans, first, groups)
+    history = ResponseCounts.of(plans, first, groups)
     decision = decide(plans, history, settings, stage, seed)
     choice = previous and _frozen(previous, plans, settings, stage, decision)
     provisional = waiting and not choice and stage.cohort <= stage.cohorts
@@ -123,7 +123,11 @@ def _choose(
 
 
 def _frozen(
-    previous: Allocation, plans: Plans, settings: PolicySettings, stage: Stage, decision: Decision
+    previous: Allocation,
+    plans: Plans,
+    settings: PolicySettings,
+    stage: CohortPosition,
+    decision: Decision,
 ) -> _Choice | None:
     """The shares at which learning ended, unless an amendment has opened the question again."""
 
@@ -150,7 +154,11 @@ def _frozen(
 
 
 def _plan_shares(
-    plans: Plans, history: History, decision: Decision, letters: int, estimates: Estimates | None
+    plans: Plans,
+    history: ResponseCounts,
+    decision: Decision,
+    letters: int,
+    estimates: Estimates | None,
 ) -> list[PlanShare]:
     table = pd.DataFrame(
         {
@@ -180,7 +188,7 @@ def _plan_shares(
 
 
 def _published_scores(
-    plans: Plans, history: History, settings: PolicySettings, seed: int
+    plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
 ) -> list[LearnerScore]:
     """The paper's policy does not use its learners' losses, but a reader wants them."""
     if settings.policy != "paper" or not history.informative:

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.allocation.schedule import ALPHA, DELTA, POWER, Stage, n_min
+from monitor.allocation.cohort_size import ALPHA, DELTA, POWER, CohortPosition, n_min
 from monitor.config.allocation import MOST_COHORTS
 from monitor.errors import InputError
 from monitor.values import Frozen, Settings
@@ -70,7 +70,7 @@ def design_mailing(question: MailingQuestion) -> MailingDesign:
     )
     schedule: list[int] = []
     for cohort in range(1, cohorts + 1):
-        stage = Stage(cohort, cohorts, letters, letters - sum(schedule))
+        stage = CohortPosition(cohort, cohorts, letters, letters - sum(schedule))
         schedule.append(stage.growing_size(most_plans))
     return MailingDesign(
         cohorts=cohorts,

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from monitor.allocation.history import History
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.posterior import fit_posterior
+from monitor.allocation.model.terms import Terms
 from monitor.allocation.plans import Plans
-from monitor.allocation.posterior import fit_posterior
 from monitor.allocation.shares import Belief
-from monitor.allocation.terms import Terms
 
 OTHERS = -1
 _FEWEST_LETTERS, _MOST_STRATA = 200, 150
@@ -18,7 +18,7 @@ _FEWEST_LETTERS, _MOST_STRATA = 200, 150
 
 @dataclass(frozen=True)
 class Part:
-    history: History
+    history: ResponseCounts
     belief: Belief
     differs: bool
 
@@ -35,7 +35,7 @@ def number_groups(counts: pd.DataFrame, by: Sequence[str]) -> pd.Series:
 
 def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> Part | None:
     """The part's departures from the overall effects, shrunk toward none."""
-    history = History.of(plans, counts)
+    history = ResponseCounts.of(plans, counts)
     if not history.informative:
         return None
     around = overall.logits - overall.logits.mean()

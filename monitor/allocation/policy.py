@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import logit
 
-from monitor.allocation.ensemble import Counts, published_mean, tuned_ensemble
-from monitor.allocation.history import History
-from monitor.allocation.learners import LEARNERS
+from monitor.allocation.cohort_size import CohortPosition, n_min
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.ensemble import Counts, published_mean, tuned_ensemble
+from monitor.allocation.model.learners import LEARNERS
+from monitor.allocation.model.posterior import fit_posterior
+from monitor.allocation.model.terms import Terms
 from monitor.allocation.plans import Plans
-from monitor.allocation.posterior import fit_posterior
 from monitor.allocation.pruning import best_cluster
 from monitor.allocation.results import LearnerScore, Stop
-from monitor.allocation.schedule import Stage, n_min
 from monitor.allocation.shares import Belief
-from monitor.allocation.terms import Terms
 from monitor.config.allocation import LearnerName, PolicySettings
 
 EPSILON = 0.001
@@ -41,7 +41,11 @@ class Decision:
 
 
 def decide(
-    plans: Plans, history: History, settings: PolicySettings, stage: Stage, seed: int
+    plans: Plans,
+    history: ResponseCounts,
+    settings: PolicySettings,
+    stage: CohortPosition,
+    seed: int,
 ) -> Decision:
     even = plans.open / plans.open.sum()
     if settings.policy == "paper" and history.sent.any():
@@ -73,7 +77,7 @@ def settled(belief: Belief) -> Stop | None:
     return "small_gain" if belief.left_to_gain(shares) < limit else None
 
 
-def scheduled_size(plans: Plans, settings: PolicySettings, stage: Stage) -> int:
+def scheduled_size(plans: Plans, settings: PolicySettings, stage: CohortPosition) -> int:
     """The size of a cohort, whatever the responses. The paper's is that after learning ends."""
     if settings.policy == "paper":
         return stage.left
@@ -89,25 +93,25 @@ def learners_of(settings: PolicySettings) -> list[LearnerName]:
     return list(dict.fromkeys(settings.learners or usual))
 
 
-def in_the_running(plans: Plans, history: History) -> np.ndarray:
+def in_the_running(plans: Plans, history: ResponseCounts) -> np.ndarray:
     """The plans that the paper's policy has not pruned: those last mailed, and new ones."""
     running = plans.open & ((history.latest > 0) | (history.sent.sum(axis=0) == 0))
     return running if running.any() else plans.open
 
 
-def _forced_stop(plans: Plans, stage: Stage) -> Stop | None:
+def _forced_stop(plans: Plans, stage: CohortPosition) -> Stop | None:
     if stage.cohort == 1:
         return None
     return "single_plan" if plans.open.sum() == 1 else "last_cohort" if stage.last else None
 
 
 def _believe(
-    plans: Plans, history: History, settings: PolicySettings, seed: int
+    plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
 ) -> tuple[Belief, list[LearnerScore]]:
     terms = Terms.of(plans, settings.priors)
     if not history.informative:  # the earlier studies speak alone
         nothing = np.zeros((1, len(plans)))
-        history = History(nothing, nothing, cohort=np.ones(1))
+        history = ResponseCounts(nothing, nothing, cohort=np.ones(1))
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))
     learners: list[LearnerScore] = []
     logits = posterior.effects + (posterior.level(history) if history.informative else 0)
@@ -120,7 +124,11 @@ def _believe(
 
 
 def _as_published(
-    plans: Plans, history: History, settings: PolicySettings, stage: Stage, seed: int
+    plans: Plans,
+    history: ResponseCounts,
+    settings: PolicySettings,
+    stage: CohortPosition,
+    seed: int,
 ) -> Decision:
     """Fang and Zhou's Algorithm 2."""
     running, latest = in_the_running(plans, history), history.latest

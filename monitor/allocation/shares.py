@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from monitor.allocation.history import History
-from monitor.allocation.posterior import Posterior
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.posterior import Posterior
 from monitor.allocation.pruning import best_cluster
 from monitor.config.allocation import PolicySettings
 
@@ -38,7 +38,7 @@ class Belief:
 
     @classmethod
     def of(
-        cls, posterior: Posterior, logits: np.ndarray, history: History, open: np.ndarray
+        cls, posterior: Posterior, logits: np.ndarray, history: ResponseCounts, open: np.ndarray
     ) -> "Belief":
         sent = history.sent.sum(axis=0)
         evidence = np.column_stack([posterior.effects.round(9) + 0.0, sent, open])

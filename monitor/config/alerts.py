@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from monitor.config.delivery import Channel, Variable
+from monitor.config.recipients import Channel, Variable
 from monitor.values import Settings
 
 

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import AllocationSettings
-from monitor.config.delivery import EmailSettings, Recipient
 from monitor.config.equity import EquitySettings
 from monitor.config.forecast import ForecastSettings
 from monitor.config.mailing import MailingSettings
+from monitor.config.recipients import EmailSettings, Recipient
 from monitor.config.reports import ReportSettings
 from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import Sources

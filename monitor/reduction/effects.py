@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from monitor.reduction.participants import Participants
-from monitor.reduction.results import Arm, Distribution, Subgroup
+from monitor.reduction.results import Arm, Distribution, ReducedSubgroup
 
 _SHRINKS = np.log(0.8)  # the width of the equitable range of Log Disparity
 
@@ -46,7 +46,7 @@ def _distribution(values: np.ndarray, edges: np.ndarray) -> Distribution:
 
 def describe_subgroups(
     people: Participants, staying: np.ndarray, balance: list[str]
-) -> list[Subgroup]:
+) -> list[ReducedSubgroup]:
     """Each site, and each cell and margin of the attributes."""
     attributes = [name for name in people.groups if name != "site"]
     margins: list[tuple[str, ...]] = [(name,) for name in people.groups]
@@ -60,7 +60,7 @@ def describe_subgroups(
             change = float(logit(shares[1]) - logit(shares[0])) if shares[0] < 1 else 0.0
             group = dict(zip(names, key, strict=True))
             subgroups.append(
-                Subgroup(
+                ReducedSubgroup(
                     group=group,
                     label=", ".join(f"{name}: {value}" for name, value in group.items()),
                     balanced=set(names) <= set(balance),

@@ -11,7 +11,7 @@ from monitor.reduction.criterion import FEWEST, log_rho, log_rho_of
 _BATCH = 2_000_000  # lists times participants held at once
 
 
-class Problem:
+class ReductionProblem:
     """Release `quotas[s]` people of each stratum s. A stratum of -1 means "must stay".
 
     A hypothesis is a row of positions in `people`, which holds those who may go, by stratum.

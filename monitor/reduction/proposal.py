@@ -8,9 +8,9 @@ from monitor.reduction import searches
 from monitor.reduction.criterion import FEWEST
 from monitor.reduction.effects import describe_arms, describe_subgroups
 from monitor.reduction.participants import Participants
-from monitor.reduction.problem import Problem
+from monitor.reduction.problem import ReductionProblem
 from monitor.reduction.quotas import stratify
-from monitor.reduction.results import RandomLoss, Reduction, Subgroup
+from monitor.reduction.results import RandomLoss, ReducedSubgroup, Reduction
 
 CAUTION = (
     "Choosing by outcome changes how the final test behaves: those who stay are no longer a "
@@ -78,10 +78,12 @@ def propose(people: Participants, settings: ReductionSettings) -> Reduction:
 
 def _problems(
     people: Participants, outcome: np.ndarray, settings: ReductionSettings, rng: np.random.Generator
-) -> list[Problem]:
+) -> list[ReductionProblem]:
     stratum, choices = stratify(people, settings, rng)
     benefit, rows = -outcome if settings.lower_is_better else outcome, people.active
-    return [Problem(benefit[rows], people.treated[rows], stratum[rows], q) for q in choices]
+    return [
+        ReductionProblem(benefit[rows], people.treated[rows], stratum[rows], q) for q in choices
+    ]
 
 
 def _check_arms(people: Participants, outcome: np.ndarray) -> None:
@@ -99,7 +101,9 @@ def _check_arms(people: Participants, outcome: np.ndarray) -> None:
             )
 
 
-def _warnings(log_rho: float, loss: float, random: float, subgroups: list[Subgroup]) -> list[str]:
+def _warnings(
+    log_rho: float, loss: float, random: float, subgroups: list[ReducedSubgroup]
+) -> list[str]:
     warnings = []
     if log_rho > np.log(0.999):
         warnings.append("The chance of benefit is so near 1 that almost any list has a small loss.")

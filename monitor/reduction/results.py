@@ -22,7 +22,7 @@ class Arm(Frozen):
     after: Distribution
 
 
-class Subgroup(Frozen):
+class ReducedSubgroup(Frozen):
     """`score_change` is the change in Log Disparity, which is the same for any population."""
 
     group: dict[str, str]
@@ -60,7 +60,7 @@ class Reduction(Frozen):
     hypotheses: int
     arms: list[Arm]
     bin_edges: list[float]
-    subgroups: list[Subgroup]
+    subgroups: list[ReducedSubgroup]
     caution: str
     warnings: list[str]
     settings: ReductionSettings

@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.reduction.problem import Problem
+from monitor.reduction.problem import ReductionProblem
 
 POPULATION, SURVIVORS = 50, 10  # the paper's n_p, and r_f of 0.2
 _STARTS, _SHORTLIST = 40, 16
 
 
-def random_draws(problem: Problem, budget: int, rng: np.random.Generator) -> np.ndarray:
+def random_draws(problem: ReductionProblem, budget: int, rng: np.random.Generator) -> np.ndarray:
     return problem.best(problem.draw(budget, rng))
 
 
 def genetic(
-    problem: Problem, budget: int, rng: np.random.Generator, decay: float | None = None
+    problem: ReductionProblem, budget: int, rng: np.random.Generator, decay: float | None = None
 ) -> np.ndarray:
     """`decay` is equation 19's constant; by default it follows each generation's typical loss."""
     population = problem.draw(min(POPULATION, budget), rng)
@@ -34,7 +34,9 @@ def genetic(
     return population[losses.argmin()]
 
 
-def _offspring(problem: Problem, unions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _offspring(
+    problem: ReductionProblem, unions: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """A random subset of both parents' lists, then one exchange within a stratum."""
     rows = np.arange(len(unions))
     keys = 1 + rng.random((len(unions), len(problem.people)))
@@ -49,7 +51,7 @@ def _offspring(problem: Problem, unions: np.ndarray, rng: np.random.Generator) -
 
 
 def pairwise(
-    problem: Problem, budget: int, rng: np.random.Generator, decay: float | None = None
+    problem: ReductionProblem, budget: int, rng: np.random.Generator, decay: float | None = None
 ) -> np.ndarray:
     """Equations 20 to 22. A pair's signed change is taken as the sum of its two members'."""
     singles = problem.changes(problem.sums(np.arange(len(problem.people))[:, None]))
@@ -63,7 +65,7 @@ def pairwise(
 
 
 def _compatible(
-    problem: Problem, singles: np.ndarray, sharpness: np.ndarray, rng: np.random.Generator
+    problem: ReductionProblem, singles: np.ndarray, sharpness: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     count, rows = len(sharpness), np.arange(len(sharpness))
     cost, left = np.tile(np.abs(singles), (count, 1)), np.tile(problem.quotas, (count, 1))
@@ -92,7 +94,7 @@ def _typical(losses: np.ndarray) -> float:
     return float(np.median(usable)) if len(usable) else 1.0
 
 
-def swap(problem: Problem, budget: int, rng: np.random.Generator) -> np.ndarray:
+def swap(problem: ReductionProblem, budget: int, rng: np.random.Generator) -> np.ndarray:
     """From the best of a few random lists, exchange one person at a time while that helps."""
     ends = []
     while budget > 0:
@@ -109,7 +111,7 @@ def swap(problem: Problem, budget: int, rng: np.random.Generator) -> np.ndarray:
     return min(ends, key=lambda end: end[0])[1]
 
 
-def _likely_swaps(problem: Problem, current: np.ndarray, count: int) -> np.ndarray:
+def _likely_swaps(problem: ReductionProblem, current: np.ndarray, count: int) -> np.ndarray:
     """The lists one exchange away that should lose least, found by sorting instead of scoring."""
     change, influence = problem.influence(current)
     staying = np.delete(np.arange(len(influence)), current)
@@ -127,7 +129,7 @@ def _likely_swaps(problem: Problem, current: np.ndarray, count: int) -> np.ndarr
     return candidates
 
 
-METHODS: dict[str, Callable[[Problem, int, np.random.Generator], np.ndarray]] = {
+METHODS: dict[str, Callable[[ReductionProblem, int, np.random.Generator], np.ndarray]] = {
     "swap": swap,
     "random": random_draws,
     "genetic": genetic,

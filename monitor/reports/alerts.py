@@ -24,7 +24,7 @@ def standing(result: RoundResult) -> list[Alert]:
     return [alert for alert in every_alert(result) if alert.state != "resolved"]
 
 
-def matters(result: RoundResult) -> list[Alert]:
+def alerts_for_board(result: RoundResult) -> list[Alert]:
     """Without the routine calls to approve a list."""
     routine = ("mailing", "list ")
     return [a for a in every_alert(result) if a.escalated or (a.kind, a.subject[:5]) != routine]

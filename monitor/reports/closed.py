@@ -8,7 +8,7 @@ from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
 from monitor.reduction.results import Reduction
 from monitor.reports.charts.reduction import arms_chart
-from monitor.reports.environment import render
+from monitor.reports.jinja import render
 
 
 def write_proposal(reduction: Reduction, source: str, folder: Path) -> list[str]:

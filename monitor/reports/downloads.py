@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from monitor.audience.suppression import WITHHELD
 from monitor.files import spreadsheet_csv
 from monitor.reports.alerts import every_alert
-from monitor.reports.suppression import WITHHELD
 from monitor.results import RoundResult
 from monitor.values import Frozen
 

@@ -7,12 +7,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from monitor.accrual.results import Forecast
+from monitor.audience.small_counts import public_alert, public_result
+from monitor.audience.suppression import is_small
 from monitor.config.file import Config
 from monitor.findings import Notice
-from monitor.reports.answers import Answer, outlook
-from monitor.reports.disclosure import public_alert, public_result
-from monitor.reports.look import Look
-from monitor.reports.suppression import is_small
+from monitor.reports.board_summary import Answer, outlook
+from monitor.reports.branding import Branding
 from monitor.results import RoundResult
 from monitor.values import canonical
 
@@ -30,7 +30,7 @@ _LABELS = {
 
 
 @dataclass(frozen=True)
-class Overview:
+class TrialSummary:
     """How the whole trial stands. `chart` is a PNG, since mail programs show no SVG."""
 
     answers: dict[str, Answer]
@@ -71,9 +71,11 @@ def compose(
         "chart_id": f"enrollment-{result.round}@enrollwatch" if result else None,
         "attached": report is not None,
     }
-    look = Look(config.reports, lambda path: (folder / path).read_bytes())
-    mail = plain(config, point, look.render("email/alerts.txt", **values))
-    mail.add_alternative(look.render("email/alerts.html", point=point, **values), subtype="html")
+    branding = Branding(config.reports, lambda path: (folder / path).read_bytes())
+    mail = plain(config, point, branding.render("email/alerts.txt", **values))
+    mail.add_alternative(
+        branding.render("email/alerts.html", point=point, **values), subtype="html"
+    )
     if overview and overview.chart and (html := mail.get_body(("html",))):
         cid = f"<{values['chart_id']}>"
         html.add_related(
@@ -104,16 +106,16 @@ def _progress(result: RoundResult, role: str, site: str | None, threshold: int |
 
 
 @lru_cache(maxsize=1)  # a round's messages share it
-def _overview(result_json: str, config_json: str) -> Overview:
+def _overview(result_json: str, config_json: str) -> TrialSummary:
     from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
 
     stored = RoundResult.model_validate_json(result_json)
     result = public_result(stored, Config.model_validate_json(config_json))
     verdicts = outlook(result)
     if not isinstance(result.forecast, Forecast):
-        return Overview(verdicts)
+        return TrialSummary(verdicts)
     chart = forecast_chart(result.forecast, result.cumulative)
-    return Overview(verdicts, chart.image("png"), chart.description)
+    return TrialSummary(verdicts, chart.image("png"), chart.description)
 
 
 def _urgency(notice: Notice) -> tuple[bool, bool, int]:

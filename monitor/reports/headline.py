@@ -1,9 +1,9 @@
 """The row of numbers at the head of a report."""
 
 from monitor.accrual.results import Forecast
-from monitor.reports.environment import day
-from monitor.reports.suppression import WITHHELD
+from monitor.audience.suppression import WITHHELD
 from monitor.results import RoundResult
+from monitor.wording import day
 
 
 def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:

@@ -12,7 +12,7 @@ from monitor.equity.nih import NO_CATEGORIES
 from monitor.equity.results import EnrollmentPlan, NihTable
 from monitor.errors import InputError
 from monitor.files import write_whole
-from monitor.reports.environment import render
+from monitor.reports.jinja import render
 from monitor.values import Unavailable
 
 

@@ -3,12 +3,13 @@
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from monitor.audience.small_counts import public_result
 from monitor.config.file import Config
 from monitor.files import safe_name
-from monitor.reports import alerts, answers, sites
-from monitor.reports.disclosure import public_result
+from monitor.reports import alerts, sites
+from monitor.reports import board_summary as answers
+from monitor.reports.branding import Branding
 from monitor.reports.headline import headline_figures
-from monitor.reports.look import Look
 from monitor.results import RoundResult
 from monitor.values import Document, canonical
 
@@ -31,7 +32,7 @@ def render_reports(
 ) -> dict[str, str]:
     """By path. `config` and `documents` are those that the round had."""
     result = public_result(stored, config)
-    look = Look(config.reports, lambda path: documents[path.as_posix()].content)
+    branding = Branding(config.reports, lambda path: documents[path.as_posix()].content)
     zone = config.schedule.timezone
     shared = {
         "trial": result.trial,
@@ -40,11 +41,11 @@ def render_reports(
         "written_on": result.recorded_at.astimezone(ZoneInfo(zone) if zone else None).date(),
         "look_back": result.look_back,
         "threshold": config.reports.small_cell_threshold,
-        "logo": look.logo_url(),
+        "logo": branding.logo_url(),
     }
     every_site = sites.every_site(result)
     pages = {
-        report_path(result.round, role, None): look.render(
+        report_path(result.round, role, None): branding.render(
             f"report/{role}.html", **shared, **values
         )
         for role, values in _whole_trial(result, every_site).items()
@@ -55,7 +56,7 @@ def render_reports(
     trial_wide = alerts.for_every_site(alerts.standing(result))
     for name in _sites(result, config):
         site = exact.get(name) or named.get(canonical(name))
-        pages[report_path(result.round, "coordinator", name)] = look.render(
+        pages[report_path(result.round, "coordinator", name)] = branding.render(
             "report/site.html",
             **shared,
             name=name,
@@ -95,7 +96,7 @@ def _whole_trial(result: RoundResult, every_site: list[sites.Site]) -> dict[str,
         "at_other_sites": sites.elsewhere(result, few),
         "sites": few,
         "grid": sites.by_period(result, few),
-        "alerts": alerts.matters(result),
+        "alerts": alerts.alerts_for_board(result),
     }
     return {
         "dsmb": team | board,

@@ -7,10 +7,10 @@ from datetime import date, timedelta
 from itertools import groupby
 
 from monitor.accrual.results import SiteForecast
+from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import SiteDeparture, SitePlan
 from monitor.findings import Alert
 from monitor.reports.alerts import standing
-from monitor.reports.suppression import WITHHELD
 from monitor.results import RoundResult
 from monitor.tally import Month, SiteTally
 

@@ -1,1 +1,1 @@
-"""Use cases. They own the transactions."""
+"""One round: its inputs and its stages."""

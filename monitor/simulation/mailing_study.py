@@ -8,10 +8,10 @@ from statistics import fmean
 import numpy as np
 
 from monitor.allocation.plans import Plans
-from monitor.allocation.simulated import CohortOutcome, LettersToTarget, Simulation, Spread
 from monitor.config.allocation import PolicySettings
 from monitor.simulation.mailing_trial import Conditions, Course, run_trial
 from monitor.simulation.replicates import run_replicates
+from monitor.simulation.results import CohortOutcome, LettersToTarget, Simulation, Spread
 from monitor.simulation.scenarios import Scenario, scenario_rates
 
 

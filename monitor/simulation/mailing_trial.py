@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from monitor.allocation.history import History
+from monitor.allocation.cohort_size import CohortPosition
+from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.plans import Plans
 from monitor.allocation.policy import Decision, decide, scheduled_size
 from monitor.allocation.results import Stop
-from monitor.allocation.schedule import Stage
 from monitor.config.allocation import MOST_COHORTS, PolicySettings
 from monitor.rounding import apportion
 from monitor.values import Settings
@@ -62,11 +62,11 @@ def run_trial(
     decision: Decision | None = None
     done, left = 0, conditions.letters
     while left:
-        stage = Stage(done + 1, conditions.cohorts, conditions.letters, left)
+        stage = CohortPosition(done + 1, conditions.cohorts, conditions.letters, left)
         if decision and decision.stop:
             size = scheduled_size(plans, settings, stage)
         else:
-            history = History(sent[:done], seen[:done], np.arange(done))
+            history = ResponseCounts(sent[:done], seen[:done], np.arange(done))
             decision = decide(plans, history, settings, stage, int(random.integers(2**31)))
             size = decision.letters
         # Shuffled, so that the odd letters do not always go to the first plans.

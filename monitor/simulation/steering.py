@@ -8,14 +8,14 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import gammaincinv
 
-from monitor.allocation.simulated import Spread
-from monitor.allocation.steering.steer import part_to_ask, places_to_fill, steer
-from monitor.allocation.steering.yields import arrived_share, estimate_yields
 from monitor.config.mailing import MailingSettings
 from monitor.equity.metrics import equitable_range
-from monitor.equity.planning import plan_enrollment
+from monitor.equity.plan.plan import plan_enrollment
 from monitor.equity.population import Population
+from monitor.outreach.steering.steer import part_to_ask, places_to_fill, steer
+from monitor.outreach.steering.yields import arrived_share, estimate_yields
 from monitor.simulation.replicates import run_replicates
+from monitor.simulation.results import Spread
 from monitor.values import Frozen, Settings
 
 _COHORT_DAYS, _DELAY_SHAPE = 42, 2

@@ -10,12 +10,13 @@ from monitor.config.bands import band_ranges
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import RecordKind
-from monitor.sources.cells import BLANKS, MISSING_CODES, each_distinct, label_key, respell
 from monitor.sources.mapping import measure_of
-from monitor.sources.numbers import looks_like_number
-from monitor.sources.origin import Origin
-from monitor.sources.redcap import checkbox_columns, ticked, variable_of
-from monitor.sources.table import Table
+from monitor.sources.origins.open import Origin
+from monitor.sources.origins.redcap import checkbox_columns, ticked, variable_of
+from monitor.sources.tables.cells import BLANKS, MISSING_CODES, label_key, respell
+from monitor.sources.tables.numbers import looks_like_number
+from monitor.sources.tables.table import Table
+from monitor.text_columns import each_distinct
 from monitor.values import canonical
 
 _IDENTIFIERS = ("participant_id", "candidate_id", "household_id", "reply_code", "plan")

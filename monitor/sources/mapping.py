@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import KINDS
-from monitor.sources.layout import header_key
-from monitor.sources.origin import Origin
-from monitor.sources.redcap import SITE, checkbox_columns, record_column
+from monitor.sources.origins.open import Origin
+from monitor.sources.origins.redcap import SITE, checkbox_columns, record_column
+from monitor.sources.tables.layout import header_key
 
 _ARM = re.compile(
     r"(act|actual|study|trial|planned|assigned|rand|randomi[sz]ed|randomi[sz]ation)?"

@@ -9,13 +9,13 @@ import pandas as pd
 from monitor.config.sources import SourceSettings
 from monitor.records import KINDS, RecordKind
 from monitor.sources.columns import Column, passes, read_column
-from monitor.sources.limits import check_limit
 from monitor.sources.mapping import map_columns, possible_columns
-from monitor.sources.origin import Origin, open_origin
-from monitor.sources.redcap import record_column
+from monitor.sources.origins.open import Origin, open_origin
+from monitor.sources.origins.redcap import record_column
+from monitor.sources.origins.sdtm import add_dispositions
 from monitor.sources.repeats import merge_rows, repeated_rows
-from monitor.sources.sdtm import add_dispositions
-from monitor.sources.table import Table
+from monitor.sources.tables.limits import check_limit
+from monitor.sources.tables.table import Table
 from monitor.tally import Rejection
 
 

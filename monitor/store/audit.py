@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from sqlmodel import Session, col, select
 
 from monitor.store.tables.base import now
-from monitor.store.tables.records import Change
+from monitor.store.tables.records import SourceChange
 from monitor.store.tables.reports import KeptReports
 from monitor.store.tables.rounds import AuditEntry, AuditHead, Round, StoredDocument
 
@@ -43,7 +43,7 @@ def round_seal(row: Round) -> str:
     return _sha256([*facts, row.config, row.documents, row.result])
 
 
-def change_seal(row: Change) -> str:
+def change_seal(row: SourceChange) -> str:
     files = [hashlib.sha256(content).hexdigest() for content in (row.added, row.removed)]
     at = row.at.isoformat(timespec="microseconds")
     return _sha256([row.source, row.ingest_id, at, row.reading, row.added_count, *files])
@@ -85,8 +85,11 @@ def _seals(session: Session) -> Iterator[tuple[str, str]]:
             f"The copy of round {number}'s reports",
             reports_seal(session.get_one(KeptReports, number)),
         )
-    for source, number in session.exec(select(Change.source, Change.ingest_id)).all():
-        yield f"Ingest {number} of {source}", change_seal(session.get_one(Change, (source, number)))
+    for source, number in session.exec(select(SourceChange.source, SourceChange.ingest_id)).all():
+        yield (
+            f"Ingest {number} of {source}",
+            change_seal(session.get_one(SourceChange, (source, number))),
+        )
 
 
 def _document_alterations(session: Session) -> Iterator[str]:

@@ -12,18 +12,13 @@ import pyarrow.csv
 from sqlmodel import Session, col, func, select
 
 from monitor.allocation.plans import Plans
-from monitor.allocation.steering.lists import COLUMNS, StoredList
-from monitor.allocation.steering.results import MailingList, MailingState, MailingStep
+from monitor.outreach.lists import COLUMNS, StoredList, list_file
+from monitor.outreach.results import MailingList, MailingState, MailingStep
 from monitor.store.audit import audit
 from monitor.store.rounds import next_number
-from monitor.store.tables.mailings import Mailing, Step
+from monitor.store.tables.mailings import Mailing, StoredStep
 
 _ROUND = "enrollwatch"
-
-
-def list_file(id: int, cohort: int, state: MailingState) -> str:
-    draft = "" if state in ("released", "posted") else "-draft"
-    return f"mailings/cohort-{cohort:02}-list-{id}{draft}.csv"
 
 
 def summaries(session: Session, round: int, until: date = date.max) -> list[MailingList]:
@@ -67,7 +62,9 @@ def load_list(session: Session, summary: MailingList, features: bool = False) ->
     ).to_pandas(use_threads=False)
     if not any(step.state == "released" for step in summary.steps):
         return StoredList(summary, rows, None)
-    query = select(Step).where(Step.mailing_id == summary.id, Step.state == "released")
+    query = select(StoredStep).where(
+        StoredStep.mailing_id == summary.id, StoredStep.state == "released"
+    )
     release = session.exec(query).one()
     withheld = [row for numbers in json.loads(release.withheld).values() for row in numbers]
     return StoredList(summary, rows.drop(withheld), release.released_on)
@@ -79,8 +76,10 @@ def next_id(session: Session, round: int) -> int:
 
 def decisions(session: Session, round: int, until: date) -> int:
     """How many steps people had taken. A round's own steps must not make its rerun a new round."""
-    query = select(func.count()).select_from(Step).join(Mailing)
-    query = query.where(~col(Step.by_round), Step.first_round <= round, Mailing.drafted_on <= until)
+    query = select(func.count()).select_from(StoredStep).join(Mailing)
+    query = query.where(
+        ~col(StoredStep.by_round), StoredStep.first_round <= round, Mailing.drafted_on <= until
+    )
     return session.exec(query).one()
 
 
@@ -101,7 +100,7 @@ def add_step(
 ) -> None:
     """`by` is None within a round that is being recorded, which only later rounds then see."""
     session.add(
-        Step(
+        StoredStep(
             mailing_id=id,
             state=state,
             actor=by or _ROUND,
@@ -113,14 +112,16 @@ def add_step(
     audit(session, "mailing", f"List {id}: {state}", by)
 
 
-def _steps(session: Session, round: int) -> dict[int, list[Step]]:
-    steps: dict[int, list[Step]] = {}
-    for step in session.exec(select(Step).where(Step.first_round <= round).order_by(col(Step.id))):
+def _steps(session: Session, round: int) -> dict[int, list[StoredStep]]:
+    steps: dict[int, list[StoredStep]] = {}
+    for step in session.exec(
+        select(StoredStep).where(StoredStep.first_round <= round).order_by(col(StoredStep.id))
+    ):
         steps.setdefault(step.mailing_id, []).append(step)
     return steps
 
 
-def _step(step: Step) -> MailingStep:
+def _step(step: StoredStep) -> MailingStep:
     withheld = {reason: len(rows) for reason, rows in json.loads(step.withheld).items()}
     return MailingStep(
         state=cast(MailingState, step.state),

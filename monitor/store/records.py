@@ -14,7 +14,7 @@ from monitor.records import KINDS, Reading
 from monitor.store.audit import audit, change_seal
 from monitor.store.columns import Columns, columns_of, filled, order_of, pack, unmatched, unpack
 from monitor.store.tables.base import now
-from monitor.store.tables.records import Change
+from monitor.store.tables.records import SourceChange
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,22 +28,24 @@ class _Versions:
 
 
 def latest_ingest(session: Session) -> int:
-    return session.exec(select(func.max(Change.ingest_id))).one() or 0
+    return session.exec(select(func.max(SourceChange.ingest_id))).one() or 0
 
 
 def ingest_times(session: Session) -> dict[int, datetime]:
-    return dict(session.exec(select(Change.ingest_id, Change.at)).all())
+    return dict(session.exec(select(SourceChange.ingest_id, SourceChange.at)).all())
 
 
 def last_reading(session: Session, source: str, ingest_id: int) -> Reading | None:
-    query = select(Change.reading).where(Change.source == source, Change.ingest_id <= ingest_id)
-    text = session.exec(query.order_by(col(Change.ingest_id).desc()).limit(1)).first()
+    query = select(SourceChange.reading).where(
+        SourceChange.source == source, SourceChange.ingest_id <= ingest_id
+    )
+    text = session.exec(query.order_by(col(SourceChange.ingest_id).desc()).limit(1)).first()
     return Reading.model_validate_json(text) if text else None
 
 
 def find_change(
     session: Session, source: str, frame: pd.DataFrame, reading: Reading
-) -> tuple[Change, str]:
+) -> tuple[SourceChange, str]:
     """How `frame` differs from the stored records, to be saved and in words."""
     latest = latest_ingest(session)
     (old, numbers), new = _current(session, source, latest), columns_of(frame)
@@ -53,7 +55,7 @@ def find_change(
         ids = old[key].take(gone)
         again = pc.is_in(ids.filter(pc.not_equal(ids, "")), new[key].take(come))
         corrected = len(again.filter(again))
-    change = Change(
+    change = SourceChange(
         source=source,
         ingest_id=latest + 1,
         at=now(),
@@ -68,7 +70,7 @@ def find_change(
     )
 
 
-def save_change(session: Session, change: Change, words: str) -> None:
+def save_change(session: Session, change: SourceChange, words: str) -> None:
     session.add(change)
     audit(session, "ingest", f"Ingest {change.ingest_id}, {words}", seal=change_seal(change))
 
@@ -135,9 +137,11 @@ def _versions(
     names: list[str] | None = None,
 ) -> Iterator[_Versions]:
     """Only the ingests whose `removed_in` is `wanted` are fetched and unpacked."""
-    known = (col(Change.source) == source) & (col(Change.ingest_id) <= ingest_id)
-    query = select(Change.ingest_id, Change.added_count, Change.removed).where(known)
-    changes = session.exec(query.order_by(col(Change.ingest_id))).all()
+    known = (col(SourceChange.source) == source) & (col(SourceChange.ingest_id) <= ingest_id)
+    query = select(SourceChange.ingest_id, SourceChange.added_count, SourceChange.removed).where(
+        known
+    )
+    changes = session.exec(query.order_by(col(SourceChange.ingest_id))).all()
     removed_in = np.zeros(sum(count for _, count, _ in changes), "int32")
     spans, start = {}, 0
     for number, count, removed in changes:
@@ -146,7 +150,9 @@ def _versions(
         if count:
             spans[number], start = np.arange(start, start + count), start + count
     chosen = [number for number, span in spans.items() if wanted(removed_in[span])]
-    files = select(Change.ingest_id, Change.added).where(known, col(Change.ingest_id).in_(chosen))
-    for number, added in session.exec(files.order_by(col(Change.ingest_id))):
+    files = select(SourceChange.ingest_id, SourceChange.added).where(
+        known, col(SourceChange.ingest_id).in_(chosen)
+    )
+    for number, added in session.exec(files.order_by(col(SourceChange.ingest_id))):
         table = unpack(added, KINDS[source].is_coded, names)
         yield _Versions(number, spans[number], removed_in[spans[number]], table)

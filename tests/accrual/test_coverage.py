@@ -4,8 +4,8 @@ import numpy as np
 
 import enrollwatch
 from benchmarks.accrual import Replay, first_signal, pooled
-from benchmarks.accrual_trials import START, on, steady_trial
 from monitor.accrual.history import Goal
+from tests.support.accrual import START, on, steady_trial
 
 
 def test_on_six_real_trials_the_default_holds_where_poisson_gamma_fails(reference):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import enrollwatch
-from benchmarks.accrual_trials import START, enrollments, on, steady_trial
-from monitor.accrual.choice import NEED_A_PLAN
+from monitor.accrual.models import NEED_A_PLAN
 from monitor.config.forecast import ModelName
+from tests.support.accrual import START, enrollments, on, steady_trial
 
 MODELS = get_args(ModelName)
 

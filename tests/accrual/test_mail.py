@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accrual_trials import START, MailTrial, history_at, on
 from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
-from monitor.accrual.mail import MailModel, Posting
+from monitor.accrual.models.from_letters import MailModel, Posting
 from monitor.config.forecast import ForecastSettings
+from tests.support.accrual import START, MailTrial, history_at, on
 
 
 @pytest.fixture(scope="module")

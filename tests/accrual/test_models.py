@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from monitor.accrual import models
 from monitor.accrual.distribution import Accrual
+from monitor.accrual.models import constant_rate
 
 R_QUANTILES = [0.025, 0.5, 0.975]
 # n, T, P, m, t_m; then R accrual 1.4's count at T, time to n and accelerated count, and the count
@@ -29,11 +29,11 @@ def test_the_priors_agree_with_r_accrual(given, count, time, accelerated, hedgin
     def totals(model):
         return (m + model.count(duration - elapsed, R_QUANTILES)).tolist()
 
-    informative = models.informative(n, duration, confidence, m, elapsed)
+    informative = constant_rate.informative(n, duration, confidence, m, elapsed)
     assert totals(informative) == count
     assert elapsed + informative.days(n - m, R_QUANTILES, 1e-7) == pytest.approx(time, abs=1e-5)
-    assert totals(models.accelerated(n, duration, m, elapsed)) == accelerated
-    assert totals(models.hedging(n, duration, m, elapsed)) == hedging
+    assert totals(constant_rate.accelerated(n, duration, m, elapsed)) == accelerated
+    assert totals(constant_rate.hedging(n, duration, m, elapsed)) == hedging
 
 
 def test_hedging_is_exact_when_the_plan_has_failed():
@@ -48,18 +48,20 @@ def test_hedging_is_exact_when_the_plan_has_failed():
 
     exact = over_confidence(lambda *law: stats.nbinom.sf(2010, *law))
     exact /= over_confidence(lambda *law: 1)
-    assert models.hedging(5000, 36, 1000, 12).chance(2011, 24) == pytest.approx(exact, abs=1e-5)
+    assert constant_rate.hedging(5000, 36, 1000, 12).chance(2011, 24) == pytest.approx(
+        exact, abs=1e-5
+    )
 
 
 def test_poisson_gamma_counts_are_negative_binomial_and_times_beta_prime():
-    model, quantiles = models.poisson_gamma(7.5, 40), np.array([0.01, 0.3, 0.5, 0.99])
+    model, quantiles = constant_rate.poisson_gamma(7.5, 40), np.array([0.01, 0.3, 0.5, 0.99])
     assert (model.count(300, quantiles) == stats.nbinom.ppf(quantiles, 7.5, 40 / 340)).all()
     times = 40 * stats.betaprime.ppf(quantiles, 25, 7.5)
     assert (model.days(25, quantiles) == np.ceil(times)).all()
 
 
 def test_a_total_that_never_comes_takes_forever():
-    assert models.constant(0).days(1, 0.05).item() == np.inf
+    assert constant_rate.constant(0).days(1, 0.05).item() == np.inf
 
 
 def test_multicenter_intervals_hold_for_unequal_sites_some_yet_to_open():
@@ -67,7 +69,7 @@ def test_multicenter_intervals_hold_for_unequal_sites_some_yet_to_open():
     past, future = np.repeat([200.0, 60, 0], 8), np.repeat([150.0, 150, 100], 8)
     for _ in range(300):
         rates = random.gamma(2, 0.05, len(past))
-        sites = models.SiteRates(random.poisson(rates * past).astype(float), past)
+        sites = constant_rate.SiteRates(random.poisson(rates * past).astype(float), past)
         model = Accrual(sites.weights, lambda days, s=sites: s.moments(future[:, None] * days))
         lower, upper = model.count(1, [0.05, 0.95])
         held.append(lower <= random.poisson(rates @ future) <= upper)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.accrual_trials import NO_SITES, START, enrollments, history_at, on
 from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
 from monitor.accrual.track_record import track_record
@@ -15,6 +14,7 @@ from monitor.alerts.rules.accrual import review
 from monitor.config.forecast import ForecastSettings
 from monitor.errors import InputError
 from monitor.records import KINDS
+from tests.support.accrual import NO_SITES, START, enrollments, history_at, on
 
 GOAL = Goal(800, START, on(399))  # two a day
 

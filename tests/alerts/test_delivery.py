@@ -6,8 +6,8 @@ import pytest
 import trustme
 from aiosmtpd.smtp import AuthResult
 
+from monitor.actions.send_now import send_plain
 from monitor.errors import InputError
-from monitor.rounds.messages import send_plain
 from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
 
 

@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.alerts.lifecycle import Occasion, advance
-from monitor.alerts.routing import route
+from monitor.audience.routing import route
 from monitor.config.alerts import AlertSettings
-from monitor.config.delivery import Recipient
 from monitor.config.file import Config
+from monitor.config.recipients import Recipient
 from monitor.findings import Review
 from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
 

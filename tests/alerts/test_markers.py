@@ -39,7 +39,7 @@ def test_no_marker_reaches_a_log_an_error_or_a_message(watched, webhook, monkeyp
     webhook.status = 200
     shown.append(trial.run("alerts", "send").err)
     with monkeypatch.context() as patch:
-        patch.setattr("monitor.rounds.round.take_snapshot", crash)
+        patch.setattr("monitor.rounds.run.take_snapshot", crash)
         round(1)
     trial.write("enrollments.csv", people.to_csv(index=False, header=False))
     round(2)

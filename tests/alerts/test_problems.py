@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 from monitor.errors import BlockedSourceError, EnrollwatchError
-from monitor.rounds.upkeep import clear_problem, report_problem
+from monitor.trial.problems import clear_problem, report_problem
 from tests.support.alerts import CHAIR, NORTH, STATS, text
 
 LATE = EnrollwatchError("The round of Monday did not run.", "Check the agent.")
@@ -18,7 +18,7 @@ def failing(error):
 def test_a_blocked_source_is_mailed_once_and_a_good_round_resolves_it(watched, monkeypatch):
     watched.trial.enroll(100, female_every=10)
     with monkeypatch.context() as patch:
-        patch.setattr("monitor.rounds.round.ingest", failing(BlockedSourceError("It is empty.")))
+        patch.setattr("monitor.rounds.run.ingest", failing(BlockedSourceError("It is empty.")))
         assert watched.trial.try_round("2024-04-08").status == 2
         assert watched.trial.try_round("2024-04-09").status == 2
     assert watched.mail() == {STATS: "A source cannot be used"}
@@ -32,8 +32,8 @@ def test_a_blocked_source_is_mailed_once_and_a_good_round_resolves_it(watched, m
 
 def test_a_report_that_cannot_be_made_does_not_keep_back_the_alert(watched, monkeypatch):
     watched.trial.enroll(100, female_every=10)
-    for name in ("round.write_reports", "report.report_for"):
-        monkeypatch.setattr(f"monitor.rounds.{name}", failing(ValueError("PID0001")))
+    for name in ("rounds.run.write_reports", "trial.deliver.report_for"):
+        monkeypatch.setattr(f"monitor.{name}", failing(ValueError("PID0001")))
     assert watched.trial.try_round("2024-04-09").status == 1
     assert "Female" in watched.mail()[CHAIR]
     said = text(watched.server.to(STATS)[0])

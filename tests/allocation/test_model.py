@@ -8,13 +8,13 @@ from scipy.stats import multivariate_normal
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import silhouette_score
 
-from monitor.allocation.ensemble import Counts, cross_validate, predict
-from monitor.allocation.estimates import estimate
-from monitor.allocation.history import History
-from monitor.allocation.laplace import find_modes
-from monitor.allocation.learners import LEARNERS
+from monitor.allocation.model.counts import ResponseCounts
+from monitor.allocation.model.ensemble import Counts, cross_validate, predict
+from monitor.allocation.model.estimates import estimate
+from monitor.allocation.model.laplace import find_modes
+from monitor.allocation.model.learners import LEARNERS
+from monitor.allocation.model.terms import Terms
 from monitor.allocation.pruning import best_cluster, kmeans, silhouette
-from monitor.allocation.terms import Terms
 from monitor.simulation.scenarios import binary_plans
 
 PLANS = binary_plans(3)
@@ -54,7 +54,7 @@ def test_intervals_cover_and_differences_are_claimed_only_when_real(spread):
     random, covered, claims = np.random.default_rng(2), [], []
     for seed in range(40):
         rates, sent = expit(random.normal(-3, spread, 8)), np.full((1, 8), 3000)
-        history = History(sent, random.binomial(sent, rates), np.ones(1))
+        history = ResponseCounts(sent, random.binomial(sent, rates), np.ones(1))
         found = estimate(PLANS, history, [], waiting=False, seed=seed)
         covered += list((found.lower <= rates) & (rates <= found.upper))
         claims.append(found.differ)
@@ -64,7 +64,7 @@ def test_intervals_cover_and_differences_are_claimed_only_when_real(spread):
 
 def test_replies_still_to_come_do_not_lower_the_rates():
     sent = np.array([[2000] * 8, [20_000] * 4 + [0] * 4])
-    history = History(sent, np.array([[100] * 8, [100] * 4 + [0] * 4]), np.array([1, 2]))
+    history = ResponseCounts(sent, np.array([[100] * 8, [100] * 4 + [0] * 4]), np.array([1, 2]))
     found = estimate(PLANS, history, [], waiting=True, seed=0)
     assert found.rates == pytest.approx(np.full(8, 0.05), abs=0.001)
     assert not found.differ

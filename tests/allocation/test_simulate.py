@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import enrollwatch
-from monitor.allocation.schedule import Stage
+from monitor.allocation.cohort_size import CohortPosition
 from monitor.simulation.scenarios import binary_plans, scenario_rates
 
 THREE = ["ridge", "forest", "xgboost"]
@@ -99,7 +99,7 @@ def test_bad_options_are_named(cli, options, named):
 def test_growing_cohorts_spend_the_whole_budget(budget, cohorts):
     sizes = []
     for cohort in range(1, cohorts + 1):
-        sizes.append(Stage(cohort, cohorts, budget, budget - sum(sizes)).growing_size(8))
+        sizes.append(CohortPosition(cohort, cohorts, budget, budget - sum(sizes)).growing_size(8))
     assert sum(sizes) == budget and sizes[0] > 0 and max(sizes) <= 33 * sizes[0]
 
 

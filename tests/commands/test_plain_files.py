@@ -4,8 +4,8 @@ import pytest
 
 import enrollwatch
 from enrollwatch import InputError
-from monitor.sources.plan_counts import read_plan_counts
-from monitor.sources.population import read_population
+from monitor.sources.inputs.plan_counts import read_plan_counts
+from monitor.sources.inputs.population import read_population
 from monitor.values import is_unknown
 
 HALVES = "sex,share; Female,0.5; Male,0.5"

@@ -10,7 +10,7 @@ import pytest
 
 from docs import references
 from enrollwatch.cli import build_parser
-from monitor.rounds.round import run_round
+from monitor.rounds.run import run_round
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.sources.population import read_population
+from monitor.sources.inputs.population import read_population
 
 
 @pytest.fixture(scope="session")

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from monitor.config.equity import Goals
-from monitor.equity.planning import plan_enrollment, with_fewest_further
+from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
+from monitor.equity.plan.solver import InfeasibleError
 from monitor.equity.population import Population
 from monitor.equity.sites import gather_sites
-from monitor.equity.solver import InfeasibleError
 
 
 def random_population(rng, shape):

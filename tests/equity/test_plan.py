@@ -2,7 +2,7 @@ import pytest
 
 import enrollwatch
 from enrollwatch import InputError
-from monitor.equity import solver
+from monitor.equity.plan import solver
 
 HALVES = "sex,share; Female,0.5; Male,0.5"
 MIX = "site,sex,share; A,Female,0.9; A,Male,0.1; B,Female,0.1; B,Male,0.9; C,Female,0.5; C,Male,0.5"

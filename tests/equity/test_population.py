@@ -5,8 +5,8 @@ import pytest
 
 import enrollwatch
 from enrollwatch import InputError
-from monitor.sources.people import read_people
-from monitor.sources.population import read_population
+from monitor.sources.inputs.people import read_people
+from monitor.sources.inputs.population import read_population
 
 NHANES = (
     *(

@@ -12,7 +12,7 @@ import httpx
 import psutil
 
 from monitor.errors import InputError
-from monitor.rounds.status import status
+from monitor.trial.status import status
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,7 +1,7 @@
 from datetime import date, timedelta
 
 from flows.round import _round
-from monitor.rounds.assess import directly
+from monitor.rounds.run import directly
 from tests.support.alerts import text
 
 

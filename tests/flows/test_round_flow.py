@@ -36,7 +36,7 @@ def test_a_real_study_alerts_the_board_through_prefect(trial, reference, mail_se
     assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr
     for process in psutil.process_iter(["cmdline", "ppid"]):
         orphan = process.pid not in before and process.info["ppid"] == 1
-        assert not (orphan and "flows.private_server" in (process.info["cmdline"] or []))
+        assert not (orphan and "flows.server.private" in (process.info["cmdline"] or []))
     through_prefect = json.loads(run.stdout)
     assert through_prefect["enrolled"] == 131
 

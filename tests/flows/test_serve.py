@@ -13,7 +13,7 @@ import httpx
 import psycopg
 import pytest
 
-from flows.notes import Attempt
+from monitor.serve_state import RoundAttempt
 from tests.flows.agent import ROOT, Process, eventually, latest, serve, user_environment
 from tests.support.mail import free_port
 
@@ -90,7 +90,7 @@ def test_a_schedule_that_is_edited_in_fires(served):
 
 def test_web_pages_and_other_machines_cannot_use_the_private_server(served):
     url = served.api.login["PREFECT_API_URL"]
-    (server,) = served.agent.family("flows.private_server")
+    (server,) = served.agent.family("flows.server.private")
     assert {c.laddr.ip for c in server.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
     assert (served.trial.path / ".serve/prefect.env").stat().st_mode & 0o077 == 0
     assert served.api.login["PREFECT_API_AUTH_STRING"] not in served.agent.output
@@ -115,8 +115,8 @@ def test_a_lost_request_is_repeated_and_a_failed_round_retried(
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "home"))
     from prefect import get_client, settings
 
-    from flows.deployment import request_round
-    from flows.served import ServedTrial
+    from flows.agent.deployment import request_round
+    from flows.agent.trial import ServedTrial
 
     def waiting():
         """Take away the runs that were asked for, as if their process had died."""
@@ -139,9 +139,9 @@ def test_a_lost_request_is_repeated_and_a_failed_round_retried(
             return waiting(), bool(tended.care.problems["missed_round"])
 
         assert [asks(m) for m in (0, 5, 11, 61)] == [(1, False), (0, False), (1, False), (1, True)]
-        Attempt(started_at=start + timedelta(minutes=62), failed=True).write(trial.path)
+        RoundAttempt(started_at=start + timedelta(minutes=62), failed=True).write(trial.path)
         assert [asks(m) for m in (90, 123)] == [(0, False), (1, False)]
-        Attempt(started_at=start + timedelta(minutes=124), failed=False).write(trial.path)
+        RoundAttempt(started_at=start + timedelta(minutes=124), failed=False).write(trial.path)
         assert asks(500) == (0, False)
         assert request_round(trial.path) == request_round(trial.path)
         assert waiting() == 1
@@ -156,13 +156,13 @@ def test_after_downtime_it_reports_the_miss_and_catches_up_once(served, trial, t
             with serve(tmp_path / "log", trial.path, **api.login) as agent:
                 eventually(lambda: agent.says("rounds at"))
                 api.start(trial.path)
-                eventually(lambda: agent.family("flows.runs"))
+                eventually(lambda: agent.family("flows.agent.runner"))
                 os.killpg(agent.process.pid, stop)
                 assert agent.process.wait(120) == 0 and not agent.family()
                 assert "Traceback" not in agent.output
     for _ in range(3):
         api.start(trial.path)
-    Attempt(started_at=datetime.now(UTC) - timedelta(weeks=3), failed=False).write(trial.path)
+    RoundAttempt(started_at=datetime.now(UTC) - timedelta(weeks=3), failed=False).write(trial.path)
     with serve(tmp_path / "log", trial.path, **api.login) as agent:
         eventually(lambda: agent.says("round 1"))
         eventually(lambda: alert_states(trial, "missed_round") == ["resolved"])
@@ -173,7 +173,7 @@ def test_after_downtime_it_reports_the_miss_and_catches_up_once(served, trial, t
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_stopping_takes_the_private_server_along(trial, tmp_path, stop):
     with serve(tmp_path / "log", trial.path, "--prefect-port", free_port()) as agent:
-        eventually(lambda: agent.says("Starting") and agent.family("flows.private_server"))
+        eventually(lambda: agent.says("Starting") and agent.family("flows.server.private"))
         os.killpg(agent.process.pid, stop)
         assert agent.process.wait(120) == 0 and not agent.family()
         assert "Traceback" not in agent.output
@@ -269,16 +269,16 @@ def test_markers_reach_neither_prefect_nor_logs_nor_mail_even_on_failure(served,
 
 def test_a_killed_round_alerts_a_killed_server_returns_and_a_killed_agent_leaves_nothing(served):
     agent, api, trial = served.agent, served.api, served.trial
-    eventually(lambda: not agent.family("flows.runs"))
+    eventually(lambda: not agent.family("flows.agent.runner"))
     with (trial.path / "enrollments.csv").open("a"):
         run = api.start(trial.path)
-        eventually(lambda: agent.family("flows.runs"))[0].kill()
+        eventually(lambda: agent.family("flows.agent.runner"))[0].kill()
         assert eventually(lambda: api.ended(run))["name"] == "Crashed"
         eventually(lambda: mail_about(served.mail, "ended abruptly"))
 
-        agent.family("flows.private_server")[0].kill()
+        agent.family("flows.server.private")[0].kill()
         eventually(lambda: agent.says("Starting it again") and api.is_up())
         api.start(trial.path)
-        eventually(lambda: agent.family("flows.runs"))
+        eventually(lambda: agent.family("flows.agent.runner"))
         agent.process.kill()
         eventually(lambda: not agent.family(), seconds=60)

@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from flows import arrivals
-from flows.notes import Attempt, Change
-from flows.watch import Watch, owed_since
+from flows.agent.watch import InputWatcher, owed_since
 from monitor.config.file import load_config
 from monitor.config.schedule import ScheduleSettings
 from monitor.errors import BlockedSourceError
+from monitor.serve_state import InputChange, RoundAttempt
+from monitor.sources import settled_files
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 
@@ -20,10 +20,10 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def watching(trial):
     """A function that looks so many seconds from now, once the present state has been seen."""
     trial.save()
-    watch, start = Watch(trial.path), datetime.now(UTC)
+    watch, start = InputWatcher(trial.path), datetime.now(UTC)
 
     def look(seconds):
-        return watch.look(load_config(trial.path), start + timedelta(seconds=seconds))
+        return watch.poll(load_config(trial.path), start + timedelta(seconds=seconds))
 
     assert look(60) == trial.config.get("schedule", {}).get("watch", True)
     return look
@@ -42,9 +42,9 @@ def test_a_restart_sees_only_what_changed_meanwhile(trial):
     watching(trial)
     config, later = load_config(trial.path), datetime.now(UTC) + timedelta(minutes=5)
     assert trial.cli("round", trial.path, "--direct").status == 0
-    assert not Watch(trial.path).look(config, later)
+    assert not InputWatcher(trial.path).poll(config, later)
     trial.enroll(5)
-    assert Watch(trial.path).look(config, later)
+    assert InputWatcher(trial.path).poll(config, later)
 
 
 def test_watching_can_be_turned_off(trial):
@@ -89,16 +89,16 @@ def test_a_round_waits_until_a_file_stops_growing(trial):
 
     writer = threading.Thread(target=grow)
     writer.start()
-    stamps = arrivals.wait_for_files(trial.path, load_config(trial.path))
+    stamps = settled_files.wait_for_files(trial.path, load_config(trial.path))
     writer.join()
     assert stamps[path].size == path.stat().st_size
 
 
 @linux
 def test_a_file_that_is_never_finished_blocks_the_round(trial, monkeypatch):
-    monkeypatch.setattr(arrivals, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(settled_files, "_PATIENCE_SECONDS", 0)
     with (trial.path / "enrollments.csv").open("a"), pytest.raises(BlockedSourceError) as error:
-        arrivals.wait_for_files(trial.path, load_config(trial.path))
+        settled_files.wait_for_files(trial.path, load_config(trial.path))
     assert "enrollments.csv is still being written" in error.value.message
 
 
@@ -106,11 +106,13 @@ def test_a_round_is_owed_at_the_local_hour_or_at_an_unread_change(tmp_path):
     schedule = ScheduleSettings(timezone="America/New_York")
     started = datetime(2025, 6, 1, tzinfo=UTC)
     assert owed_since(tmp_path, schedule, started) == started
-    Attempt(started_at=datetime(2025, 3, 3, 11, 0, 2, tzinfo=UTC), failed=False).write(tmp_path)
-    Change(fingerprint="", seen_at=datetime(2025, 3, 2, tzinfo=UTC)).write(tmp_path)
+    RoundAttempt(started_at=datetime(2025, 3, 3, 11, 0, 2, tzinfo=UTC), failed=False).write(
+        tmp_path
+    )
+    InputChange(fingerprint="", seen_at=datetime(2025, 3, 2, tzinfo=UTC)).write(tmp_path)
     # The clocks went forward on March 9.
     assert owed_since(tmp_path, schedule, started) == datetime(2025, 3, 10, 10, tzinfo=UTC)
-    Change(fingerprint="", seen_at=datetime(2025, 3, 4, tzinfo=UTC)).write(tmp_path)
+    InputChange(fingerprint="", seen_at=datetime(2025, 3, 4, tzinfo=UTC)).write(tmp_path)
     assert owed_since(tmp_path, schedule, started) == datetime(2025, 3, 4, tzinfo=UTC)
 
 

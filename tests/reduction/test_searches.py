@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 
 from monitor.reduction.criterion import log_rho_of
-from monitor.reduction.problem import Problem
+from monitor.reduction.problem import ReductionProblem
 from monitor.reduction.searches import METHODS, _compatible
 
 
 def problem_of(size, remove, seed=0, effect=1):
     treated = np.arange(2 * size) < size
     outcome = np.random.default_rng(seed).normal(effect * treated, 5)
-    return Problem(outcome, treated, (~treated).astype(int), np.array([remove // 2] * 2)), outcome
+    return ReductionProblem(
+        outcome, treated, (~treated).astype(int), np.array([remove // 2] * 2)
+    ), outcome
 
 
 def loss(problem, method, budget=400, seed=0):
@@ -46,7 +48,9 @@ def test_searches_score_an_equal_budget_of_valid_lists(method, budget, monkeypat
 
 def test_pairwise_draws_follow_equations_20_to_22():
     treated = np.arange(10) < 5
-    problem = Problem(np.arange(10.0), treated, np.array([0, 0, 0] + [-1] * 7), np.array([2]))
+    problem = ReductionProblem(
+        np.arange(10.0), treated, np.array([0, 0, 0] + [-1] * 7), np.array([2])
+    )
     singles = np.array([0.5, -0.7, 1.2], "f4")
     drawn = Counter(
         map(tuple, _compatible(problem, singles, np.ones(40_000), np.random.default_rng(0)))

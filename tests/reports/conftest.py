@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.rounds.round import run_round
+from monitor.rounds.run import run_round
 from tests.reports.trials import CUTOFF, EARLIER, hostile_trial
 
 

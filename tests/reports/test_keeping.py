@@ -21,7 +21,7 @@ def test_a_deleted_or_altered_report_comes_back_exactly_whatever_has_changed(tri
     trial.round("2024-02-16")
     paths[0].write_text("forged")
     paths[-1].unlink()
-    monkeypatch.setattr("monitor.rounds.report.render_reports", None)
+    monkeypatch.setattr("monitor.trial.reports.render_reports", None)
     report = trial.run("report", "--round", 1, "--json").json
     assert report["path"] == str(paths[0])
     assert report["restored"] == [str(paths[0]), str(paths[-1])]

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from monitor.reports.answers import answers
+from monitor.reports.board_summary import answers
 from monitor.reports.pages import report_path
-from monitor.rounds.round import run_round
+from monitor.rounds.run import run_round
 from tests.reports.trials import GROUPS, NAME, SITES, Page
 
 

@@ -6,8 +6,8 @@ import httpx
 import pytest
 
 from enrollwatch.review.app import serving
-from monitor.rounds.round import run_round
-from monitor.rounds.sign_in import issue_link
+from monitor.actions.sign_in import issue_link
+from monitor.rounds.run import run_round
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 

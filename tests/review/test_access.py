@@ -5,7 +5,7 @@ import pytest
 
 from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
-from monitor.rounds import sign_in
+from monitor.actions import sign_in
 from monitor.store.tables.base import now
 
 TEAM = {"statistician", "mailer"}

@@ -1,5 +1,5 @@
-from monitor.rounds.demo import run_demo, start_demo
-from monitor.rounds.round import run_round
+from monitor.actions.demo import run_demo, start_demo
+from monitor.rounds.run import run_round
 
 
 def test_in_the_demo_the_alert_fires_the_cohorts_shift_and_the_gap_closes(tmp_path, no_charts):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources.changes import source_fingerprint
+from monitor.sources.fingerprint import source_fingerprint
 from monitor.sources.records import read_records
 from tests.sources.test_table import workbook
 

@@ -7,8 +7,8 @@ import pytest
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources import redcap_api
-from monitor.sources.changes import source_fingerprint
+from monitor.sources.fingerprint import source_fingerprint
+from monitor.sources.origins import redcap_api
 from monitor.sources.records import read_records
 
 TOKEN = "0123456789ABCDEF0123456789ABCDEF"

@@ -6,10 +6,10 @@ from collections import Counter
 import pytest
 
 from monitor.config.sources import SourceSettings
-from monitor.sources.proposal import propose_mapping
+from monitor.sources.guess_mapping import propose_mapping
+from monitor.sources.origins.redcap import read_dictionary
 from monitor.sources.records import read_records
-from monitor.sources.redcap import read_dictionary
-from monitor.sources.table import read_table
+from monitor.sources.tables.table import read_table
 
 SDTM = {"SEX": "sex", "RACE": "race", "ETHNIC": "ethnicity", "SITEID": "site"}
 

@@ -4,8 +4,8 @@ import sqlalchemy as sa
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources import database
-from monitor.sources.changes import source_fingerprint
+from monitor.sources.fingerprint import source_fingerprint
+from monitor.sources.origins import sql as database
 from monitor.sources.records import read_records
 
 QUERY = "-- all\nSELECT id AS participant_id, day AS enrolled_on, site, ok FROM people"

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources.limits import LIMITS
-from monitor.sources.table import open_table, read_table
+from monitor.sources.tables.limits import LIMITS
+from monitor.sources.tables.table import open_table, read_table
 from monitor.values import Document
 
 CLEAN = "participant_id,enrolled_on,site\n007,2024-01-31,Zürich\n7,2024-02-01,NA\n"

@@ -2,15 +2,15 @@ from datetime import date
 
 import pytest
 
-from monitor.rounds.ingest import ingest
-from monitor.rounds.snapshot import take_snapshot
-from monitor.rounds.trial import open_trial
+from monitor.rounds.stages.ingest import ingest
+from monitor.rounds.stages.snapshot import take_snapshot
+from monitor.trial.folder import open_trial
 
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
     """Drawing charts would take most of these tests' time."""
-    monkeypatch.setattr("monitor.rounds.round.write_reports", lambda *args: None)
+    monkeypatch.setattr("monitor.rounds.run.write_reports", lambda *args: None)
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import zlib
 import pytest
 import sqlalchemy as sa
 
-from monitor.rounds.trial import open_trial
 from monitor.store.audit import alterations, audit, load_entries
+from monitor.trial.folder import open_trial
 
 ALTERATIONS = {
     "UPDATE audit SET actor = 'another' WHERE id = 1": "Entry 1 was altered",

@@ -7,9 +7,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from monitor.rounds.trial import open_trial
 from monitor.store.audit import audit
 from monitor.store.tables.base import Base
+from monitor.trial.folder import open_trial
 from tests.support.folder import TrialFolder
 from tests.support.mail import free_port
 

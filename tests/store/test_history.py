@@ -7,9 +7,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from monitor.rounds import ingest
-from monitor.rounds.trial import open_trial
+from monitor.rounds.stages import ingest
 from monitor.store.records import latest_ingest
+from monitor.trial.folder import open_trial
 
 
 def sentences(result):
@@ -209,6 +209,6 @@ def test_rounds_that_propose_letters_are_reproduced(trial):
 def test_a_round_that_comes_out_differently_is_reported(trial, monkeypatch):
     trial.enroll(30)
     trial.round("2024-01-30")
-    monkeypatch.setattr("monitor.rounds.counts.sites.RECENT_DAYS", 4)
+    monkeypatch.setattr("monitor.counts.sites.RECENT_DAYS", 4)
     outcome = trial.run("reproduce")
     assert outcome.status == 1 and "sites[0].recent: was 16, now 2" in outcome.out

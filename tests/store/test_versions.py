@@ -16,12 +16,12 @@ from sqlmodel import select
 
 from monitor.config.sources import SourceSettings
 from monitor.records import KINDS
-from monitor.rounds.ingest import reading_of
-from monitor.rounds.trial import open_trial
+from monitor.rounds.stages.ingest import reading_of
 from monitor.sources.records import Records
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import find_change, read_records, read_removed, save_change
-from monitor.store.tables.records import Change
+from monitor.store.tables.records import SourceChange
+from monitor.trial.folder import open_trial
 
 NAMES = ["candidate_id", "mailed_on", "cohort", "undelivered", "envelope"]
 ROW = st.tuples(
@@ -132,5 +132,5 @@ def test_stored_changes_are_plain_parquet(store):
     with store.transaction() as session:
         write(session, letters([("007", date(2024, 1, 1), 1, False, "plain")]))
     with store.transaction() as session:
-        stored = pd.read_parquet(io.BytesIO(session.exec(select(Change.added)).one()))
+        stored = pd.read_parquet(io.BytesIO(session.exec(select(SourceChange.added)).one()))
     assert stored[["candidate_id", "mailed_on"]].to_numpy().tolist() == [["007", date(2024, 1, 1)]]

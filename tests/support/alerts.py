@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 from monitor.alerts.lifecycle import Occasion
 from monitor.findings import Finding, Review
-from monitor.rounds.alerts import apply_reviews
-from monitor.rounds.trial import open_trial
-from monitor.rounds.upkeep import upkeep
 from monitor.store.tables.base import now
+from monitor.trial.alerts import apply_reviews
+from monitor.trial.folder import open_trial
+from monitor.trial.upkeep import upkeep
 
 CHAIR, NORTH, STATS = "chair@example.org", "north@example.org", "stats@example.org"
 

@@ -20,11 +20,11 @@ import psycopg
 import sqlalchemy as sa
 
 import monitor
+from monitor.actions.alerts import overview
 from monitor.errors import EnrollwatchError
-from monitor.rounds.desk import overview
-from monitor.rounds.round import run_round
-from monitor.rounds.trial import open_trial
+from monitor.rounds.run import run_round
 from monitor.store.audit import alterations, load_entries
+from monitor.trial.folder import open_trial
 from tests.support.folder import START, TrialFolder
 
 URL_ENV = "FAULTS_TRIAL_DB"

@@ -1,1 +1,23 @@
 """What each rule sees in one round."""
+
+from monitor.alerts.rules import accrual, allocation, data, equity, mailing
+from monitor.config.file import Config
+from monitor.findings import Review
+from monitor.results import Assessment
+
+
+def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
+    # The board gets no watches, so a doubt about the settings goes into the alerts that it taints.
+    doubts = [doubt.detail for doubt in data.doubts(assessment, config)]
+    return [
+        *(_qualified(review, doubts) for review in accrual.review(assessment)),
+        *allocation.review(assessment),
+        *data.review(assessment, config),
+        *equity.review(assessment),
+        *mailing.review(assessment),
+    ]
+
+
+def _qualified(review: Review, doubts: list[str]) -> Review:
+    findings = [f.replace(detail=" ".join([f.detail, *doubts])) for f in review.findings]
+    return review.replace(findings=findings)

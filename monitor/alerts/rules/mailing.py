@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from monitor.allocation.steering.results import MailingOutlook, Steering
 from monitor.findings import Finding, Review
+from monitor.outreach.results import MailingOutlook, Steering
 from monitor.results import Assessment
 
 # A shortfall is worth telling once it is this share of a group's plan, or of the letters left.

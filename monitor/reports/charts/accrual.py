@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.results import DateInterval, Forecast
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
-from monitor.reports.environment import day
+from monitor.wording import day
 
 if TYPE_CHECKING:
     from monitor.accrual.backtest import Backtest

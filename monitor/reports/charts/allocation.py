@@ -5,8 +5,8 @@ from typing import Any
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from monitor.allocation.results import Allocation
-from monitor.allocation.simulated import Simulation
 from monitor.reports.charts.canvas import BLUE, MUTED, ORANGE, PALE, Chart
+from monitor.simulation.results import Simulation
 
 _FEW_PLANS = 40
 _SET_ASIDE = "#9aa5b1"

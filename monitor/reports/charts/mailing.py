@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.allocation.steering.results import MailingOutlook
+from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts.canvas import INK, Chart
 
 _MOST_GROUPS = 24

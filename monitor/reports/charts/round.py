@@ -4,11 +4,11 @@ from typing import Any
 
 from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
-from monitor.allocation.steering.results import MailingOutlook
+from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts import accrual, allocation, equity, mailing
 from monitor.reports.charts.canvas import Chart
-from monitor.reports.suppression import WITHHELD
 from monitor.results import RoundResult
 
 

@@ -18,7 +18,7 @@ class Mailing(Base, table=True):
     content: bytes
 
 
-class Step(Base, table=True):
+class StoredStep(Base, table=True):
     """`first_round` is the first round to know of it. `withheld` maps a reason to row numbers."""
 
     __tablename__ = "mailing_steps"

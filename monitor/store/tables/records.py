@@ -7,7 +7,7 @@ from sqlmodel import Field
 from monitor.store.tables.base import Base, Moment
 
 
-class Change(Base, table=True):
+class SourceChange(Base, table=True):
     """What one ingest found new and gone in one source, and when it learned so.
 
     `added` is a Parquet file of `added_count` records. A source's versions are numbered from 0

@@ -1,0 +1,61 @@
+"""What changed between two rounds, as far as one viewer may see."""
+
+from monitor.accrual.results import Forecast
+from monitor.actions.viewer import Viewer
+from monitor.allocation.results import Allocation
+from monitor.equity.results import Equity
+from monitor.outreach.results import MailingOutlook
+from monitor.results import RoundResult
+from monitor.values import Frozen
+from monitor.wording import day
+
+Facts = dict[tuple[str, str], str]
+
+
+class ChangedFact(Frozen):
+    section: str
+    label: str
+    before: str | None
+    after: str | None
+
+
+def compare(viewer: Viewer, before: RoundResult, after: RoundResult) -> list[ChangedFact]:
+    old, new = _facts(viewer, before), _facts(viewer, after)
+    sections = list(dict.fromkeys(section for section, _ in new | old))
+    return [
+        ChangedFact(section=key[0], label=key[1], before=old.get(key), after=new.get(key))
+        for key in sorted(new | old, key=lambda key: sections.index(key[0]))
+        if old.get(key) != new.get(key)
+    ]
+
+
+def _facts(viewer: Viewer, result: RoundResult) -> Facts:
+    """With a small-cell threshold no count of people is listed, since its change could be small."""
+    counts, forecast = not viewer.threshold, result.forecast
+    facts = {
+        ("Accrual", "Target"): f"{result.trial.target:,}",
+        ("Accrual", "Deadline"): day(result.trial.deadline),
+    }
+    if viewer.sees_trial and counts:
+        facts["Accrual", "Enrolled"] = f"{result.enrolled:,}"
+    if viewer.sees_trial and isinstance(forecast, Forecast):
+        facts["Accrual", "Expected completion"] = day(forecast.completion.median)
+        if forecast.at_deadline:
+            facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
+    for alert in viewer.among(result.alerts):
+        facts["Alerts", f"{alert.id}. {alert.headline}"] = alert.state
+    for site in result.sites:
+        if viewer.sees_site(site.site):
+            enrolled = f"{site.enrolled:,} enrolled, " if counts else ""
+            facts["Sites", site.site] = enrolled + site.status
+    if viewer.sees_trial and counts and isinstance(result.equity, Equity):
+        for subgroup in result.equity.subgroups:
+            facts["Representation", subgroup.label] = subgroup.category.replace("_", " ")
+    if viewer.runs_trial and isinstance(result.allocation, Allocation):
+        facts["Letters", "Plans in use"] = f"{sum(p.share > 0 for p in result.allocation.plans):,}"
+        facts["Letters", "Leading plan"] = result.allocation.ranked[0].plan
+    if viewer.runs_trial and isinstance(result.mailing, MailingOutlook):
+        facts["Letters", "Letters sent"] = f"{result.mailing.letters_sent:,}"
+    if viewer.runs_trial:
+        facts["Data", "Rejected rows"] = f"{result.rejected_rows:,}"
+    return facts

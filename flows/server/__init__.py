@@ -1,0 +1,1 @@
+"""The Prefect server: the configured one, or a private one."""

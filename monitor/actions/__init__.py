@@ -1,0 +1,1 @@
+"""What people do with a trial. Each action owns its transactions."""

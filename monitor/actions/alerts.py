@@ -1,0 +1,116 @@
+"""What people do with alerts and messages. Each action is audited under its `actor`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+
+from sqlmodel import Session
+
+from monitor.alerts import lifecycle
+from monitor.alerts.lifecycle import Occasion
+from monitor.errors import InputError
+from monitor.findings import Alert, TrackedAlert
+from monitor.store.alerts import load_alerts, messages, notices_of
+from monitor.store.audit import audit
+from monitor.store.tables.base import now
+from monitor.trial import outbox
+from monitor.trial.alerts import publish
+from monitor.trial.deliver import deliver, send_due
+from monitor.trial.folder import Trial, open_despite_config, open_trial
+from monitor.trial.problems import record_unrecorded, unrecorded
+from monitor.values import Frozen
+
+
+class UnsentMessage(Frozen):
+    recipient: str
+    round: int | None
+    state: str
+    alerts: list[int]
+    attempts: int
+    retry_at: datetime | None
+    error: str | None
+
+
+class Overview(Frozen):
+    """Every alert, resolved ones too, and the messages that are held, waiting or refused."""
+
+    alerts: list[Alert]
+    unsent: list[UnsentMessage]
+
+
+def overview(folder: Path) -> Overview:
+    trial = open_despite_config(folder)
+    if unrecorded(trial.folder):
+        with trial.store.lock():
+            record_unrecorded(trial)
+    with trial.store.transaction() as session:
+        unsent = [
+            UnsentMessage(**message.model_dump(), alerts=[n.alert.id for n in notices_of(message)])
+            for message in messages(session, "held", "waiting", "refused")
+        ]
+        return Overview(alerts=[alert.public() for alert in load_alerts(session)], unsent=unsent)
+
+
+def acknowledge(folder: Path, ids: Sequence[int], actor: str, note: str = "") -> None:
+    _answer(folder, ids, actor, note, lifecycle.acknowledge)
+
+
+def snooze(folder: Path, ids: Sequence[int], actor: str, until: date, note: str = "") -> None:
+    if until <= date.today():
+        raise InputError(f"A snooze cannot end on {until}.", "Give a date after today.")
+    _answer(folder, ids, actor, note, partial(lifecycle.snooze, until=until))
+
+
+def escalate(folder: Path, ids: Sequence[int], actor: str, note: str = "") -> None:
+    _answer(folder, ids, actor, note, lifecycle.escalate)
+
+
+def resolve(folder: Path, ids: Sequence[int], actor: str, note: str) -> None:
+    if not note.strip():
+        raise InputError("Resolving an alert by hand needs a reason.", "Give one as the note.")
+    _answer(folder, ids, actor, note, lifecycle.dismiss)
+
+
+def send_unsent(folder: Path, actor: str) -> None:
+    """Try now all that is waiting, and all that was refused."""
+    trial = open_trial(folder)
+    with trial.store.lock():
+        with trial.store.transaction() as session:
+            for message in messages(session, "refused"):
+                message.state = "waiting"
+                audit(session, "resend", f"Refused mail to {message.recipient}", actor)
+        deliver(trial)
+
+
+def _answer(
+    folder: Path,
+    ids: Sequence[int],
+    actor: str,
+    note: str,
+    change: Callable[[TrackedAlert, Occasion], TrackedAlert],
+) -> None:
+    if not actor.strip():
+        raise InputError("An alert cannot be changed by nobody.", "Give your name or address.")
+    with acting(folder) as (trial, session):
+        when = Occasion.outside_a_round(now(), actor.strip(), note.strip())
+        alerts = {alert.id: alert for alert in load_alerts(session)}
+        for id in dict.fromkeys(ids):
+            if id not in alerts:
+                raise InputError(f"There is no alert {id}.", f"See: enrollwatch alerts {folder}")
+            if alerts[id].state == "resolved":
+                raise InputError(f"Alert {id} is already resolved.", "Nothing was changed.")
+            alerts[id] = change(alerts[id], when)
+            if alerts[id].state == "resolved":
+                outbox.give_up(session, alerts[id])
+        publish(session, trial.config, list(alerts.values()), when.at)
+
+
+@contextmanager
+def acting(folder: Path) -> Iterator[tuple[Trial, Session]]:
+    trial = open_despite_config(folder)
+    with trial.store.lock():
+        with trial.store.transaction() as session:
+            yield trial, session
+        send_due(trial, now())

@@ -1,0 +1,76 @@
+"""Reading and verifying the audit trail, and a record's history."""
+
+from datetime import date, datetime
+from pathlib import Path
+
+from monitor.errors import InputError
+from monitor.store.audit import alterations, load_entries
+from monitor.trial.folder import open_trial
+from monitor.values import Frozen
+
+
+class Entry(Frozen):
+    id: int
+    at: datetime
+    actor: str
+    action: str
+    detail: str
+    digest: str
+
+
+class Trail(Frozen):
+    """`intact` is None unless the trail was verified."""
+
+    entries: list[Entry]
+    intact: bool | None
+    problems: list[str]
+
+
+class Version(Frozen):
+    source: str
+    learned_at: datetime
+    superseded_at: datetime | None
+    values: dict[str, str | date | float | bool | None]
+
+
+class RecordHistory(Frozen):
+    versions: list[Version]
+
+
+def audit_trail(folder: Path, verify: bool = False, expect: str | None = None) -> Trail:
+    """`expect` is an entry's digest that was noted elsewhere, which a rewritten trail lacks."""
+    verify = verify or expect is not None
+    with open_trial(folder).store.transaction() as session:
+        entries = load_entries(session)
+        problems = list(alterations(session, entries)) if verify else []
+    if expect is not None and all(entry.digest != expect.strip().lower() for entry in entries):
+        problems.append("No entry has the expected digest.")
+    return Trail(
+        entries=[Entry.model_validate(entry, from_attributes=True) for entry in entries],
+        intact=not problems if verify else None,
+        problems=problems,
+    )
+
+
+def record_history(folder: Path, identifier: str) -> RecordHistory:
+    """Every stored version of the records of a participant, a candidate or a site."""
+    from monitor.records import KINDS
+    from monitor.store.records import ingest_times, read_versions
+
+    with open_trial(folder).store.transaction() as session:
+        times = ingest_times(session)
+        versions = [
+            Version(
+                source=source,
+                learned_at=times[added_in],
+                superseded_at=times.get(removed_in),
+                values=values,
+            )
+            for source, kind in KINDS.items()
+            for added_in, removed_in, values in read_versions(
+                session, source, kind.key or "candidate_id", identifier
+            )
+        ]
+    if not versions:
+        raise InputError("No stored record has that ID.", "Write it exactly as the source does.")
+    return RecordHistory(versions=versions)

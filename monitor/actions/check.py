@@ -1,0 +1,114 @@
+"""Showing what a round would read, without changing anything."""
+
+from datetime import date
+from pathlib import Path
+
+from monitor.actions.init import unsettled_guesses
+from monitor.config.file import Config, load_config
+from monitor.records import KINDS, Reading
+from monitor.rounds.stages.forecast import checked_goal
+from monitor.rounds.stages.ingest import read_sources, reading_of
+from monitor.sources.damage import reason_to_block
+from monitor.sources.inputs.population import read_population
+from monitor.sources.records import Records
+from monitor.store.database import Store
+from monitor.store.records import last_reading, latest_ingest
+from monitor.tally import Rejection
+from monitor.values import Frozen
+
+_SHARED_BY = 5
+
+
+class ColumnCheck(Frozen):
+    """`labels` counts the records by label, leaving out any that could be one person's text."""
+
+    name: str
+    column: str | None
+    filled: int
+    first: date | None = None
+    last: date | None = None
+    labels: dict[str, int] = {}
+
+
+class SourceCheck(Frozen):
+    """`blocked` says why a round would not run."""
+
+    source: str
+    records: int
+    columns: list[ColumnCheck]
+    rejections: list[Rejection]
+    warnings: list[Rejection]
+    notes: list[str]
+    blocked: str | None
+
+
+class Check(Frozen):
+    enrolled: int
+    rejected_rows: int
+    sources: list[SourceCheck]
+    notes: list[str]
+
+
+def check_trial(folder: Path) -> Check:
+    config = load_config(folder)
+    records, documents = read_sources(folder, config)
+    population = None
+    if config.equity:
+        population = read_population(documents[config.equity.population.as_posix()])
+    checked_goal(config, population)
+    stored = _stored_readings(folder, config)
+    sources = []
+    for source, read in records.items():
+        reading = reading_of(read, config.sources.configured[source])
+        names = [n for n in read.frame if n in read.columns or n in read.labels or _filled(read, n)]
+        sources.append(
+            SourceCheck(
+                source=source,
+                records=len(read.frame),
+                columns=[_column(source, read, n, reading.labels.get(n, [])) for n in names],
+                rejections=read.rejections,
+                warnings=read.warnings,
+                notes=read.notes,
+                blocked=reason_to_block(source, reading, stored.get(source)),
+            )
+        )
+    dates, notes = records["enrollments"].frame["enrolled_on"].dropna().dt.date, []
+    if early := sum(dates < config.trial.start):
+        notes.append(f"Enrollments dated before the trial's start: {early:,}.")
+    if late := sum(dates > date.today()):
+        notes.append(f"Enrollments dated in the future, which no round counts yet: {late:,}.")
+    return Check(
+        enrolled=len(dates),
+        rejected_rows=sum(len(source.rejections) for source in sources),
+        sources=sources,
+        notes=[*notes, *unsettled_guesses(config.trial)],
+    )
+
+
+def _stored_readings(folder: Path, config: Config) -> dict[str, Reading | None]:
+    """Before the first round the store is not opened, since that would create it."""
+    url_env = config.trial.database_url_env
+    if not (folder / "reports").exists() or not (url_env or (folder / "trial.db").exists()):
+        return {}
+    with Store(folder.resolve(), url_env, config.trial.name).transaction() as session:
+        latest = latest_ingest(session)
+        return {name: last_reading(session, name, latest) for name in config.sources.configured}
+
+
+def _filled(read: Records, name: str) -> int:
+    values = read.frame[name]
+    is_text = values.dtype in ("str", "category")
+    return int((values.ne("") if is_text else values.notna() & values.ne(False)).sum())
+
+
+def _column(source: str, read: Records, name: str, declared: list[str]) -> ColumnCheck:
+    kind, values = KINDS[source], read.frame[name]
+    filled = values.count() if name in kind.numbers else _filled(read, name)
+    check = ColumnCheck(name=name, column=read.columns.get(name), filled=filled)
+    if name in kind.dates and filled:
+        return check.replace(first=values.min().date(), last=values.max().date())
+    if name in ("site", "loss_reason", "plan") or name not in kind.columns:
+        counts = values[values.ne("")].astype("str").value_counts().sort_index()
+        shown = (counts >= _SHARED_BY) | counts.index.isin(declared) | (name == "site")
+        return check.replace(labels=dict.fromkeys(declared, 0) | counts[shown].to_dict())
+    return check

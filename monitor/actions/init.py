@@ -1,0 +1,91 @@
+"""Starting a trial folder."""
+
+import json
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+from monitor.config.file import FILE_NAME
+from monitor.config.trial import TrialSettings
+from monitor.errors import InputError
+from monitor.files import write_whole
+from monitor.reports.jinja import render
+from monitor.sources.guess_mapping import GuessedMapping, propose_mapping
+
+
+@dataclass(frozen=True)
+class NewTrial:
+    """`edits` are what the user must still settle in the file at `path`."""
+
+    path: Path
+    proposal: GuessedMapping | None
+    edits: list[str]
+
+
+def init_trial(
+    folder: Path,
+    export: Path | None = None,
+    target: int | None = None,
+    deadline: date | None = None,
+) -> NewTrial:
+    """An export is read where it lies, never copied: it may hold names and treatment arms."""
+    path = folder / FILE_NAME
+    if path.exists():
+        raise InputError(f"{path} exists already.", "Edit it, or choose another folder.")
+    if export and not export.is_file():
+        raise InputError(f"There is no file {export}.", "Check the path after --from.")
+    found = propose_mapping(export) if export else None
+    first, last = found.span if found and found.span else (date.today(), date.today())
+    if deadline and deadline <= first and not (found and found.span):
+        first = deadline - timedelta(365)
+    guesses = {
+        "target": (found.enrolled // 100 + 1) * 100 if found else 100,
+        "deadline": last + timedelta(365),
+    }
+    given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
+    values = {"name": folder.resolve().name, "start": first, **guesses, **given}
+    values["guessed"] = [value for key, value in guesses.items() if key not in given]
+    trial = TrialSettings.parse(values)
+    files = {"file": export or folder / "enrollments.csv"}
+    if found:
+        beside = {"dictionary": found.dictionary, "dispositions": found.dispositions}
+        files |= {key: file for key, file in beside.items() if file}
+    text = render(
+        "trial.toml",
+        **(values | {"name": _quoted(trial.name)}),
+        found=found,
+        files={key: _quoted(_seen_from(folder, file)) for key, file in files.items()},
+        columns={name: _quoted(column) for name, column in found.columns.items()} if found else {},
+        eligibility=_quoted(found.eligibility or "") if found else "",
+    )
+    write_whole(path, text.encode())
+    if not files["file"].exists():
+        write_whole(files["file"], b"participant_id,enrolled_on,site\n")
+    return NewTrial(path, found, [*_open_questions(found), *unsettled_guesses(trial)])
+
+
+def unsettled_guesses(trial: TrialSettings) -> list[str]:
+    return [
+        f"Set {key} from the protocol: {getattr(trial, key)} is a guess." for key in trial.guesses
+    ]
+
+
+def _open_questions(found: GuessedMapping | None) -> list[str]:
+    if not found:
+        return []
+    undated = "enrolled_on" not in found.columns
+    questions = {
+        "Map enrolled_on and set start: no column of enrollment dates was found.": undated,
+        "Set date_format and start: the day or month may come first.": found.needs_date_format,
+        f"Set where, if {found.eligibility} decides who is enrolled.": found.eligibility,
+    }
+    return [question for question, is_open in questions.items() if is_open]
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    folder, file = folder.resolve(), file.parent.resolve() / file.name
+    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,228 @@
+"""A mailing's life: what people decide about a list, each under the trial's lock."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+from sqlmodel import Session
+
+from monitor.errors import InputError
+from monitor.files import without_guard, write_whole
+from monitor.outreach.eligibility import Pool, build_pool
+from monitor.outreach.letters import Letters
+from monitor.outreach.lists import StoredList, list_file, reply_codes
+from monitor.outreach.results import MailingList, Mailings
+from monitor.rounds.stages.ingest import ingest
+from monitor.rounds.stages.lists import draft_was_edited, list_csv, write_lists
+from monitor.rounds.stages.snapshot import load_letters, load_snapshot
+from monitor.sources.tables.table import read_table
+from monitor.store import mailings
+from monitor.store.rounds import next_number
+from monitor.trial.folder import Trial, open_trial
+
+# A check must see every record, even one that is dated in the future.
+_ALL_RECORDS = date(2200, 1, 1)
+_NEW_DRAFT = "The next round drafts a new one."
+
+
+def list_mailings(folder: Path) -> Mailings:
+    with open_trial(folder).store.transaction() as session:
+        return Mailings(mailings=mailings.summaries(session, next_number(session)))
+
+
+def letters_by_plan(folder: Path, id: int) -> tuple[MailingList, dict[str, int]]:
+    with open_trial(folder).store.transaction() as session:
+        summary = _find(session, id)
+        return summary, mailings.load_list(session, summary).rows["plan"].value_counts().to_dict()
+
+
+def export_list(folder: Path, id: int, path: Path) -> MailingList:
+    """Write a copy of a list, with the probability of each choice."""
+    with open_trial(folder).store.transaction() as session:
+        summary = _find(session, id)
+        write_whole(path, list_csv(session, summary, probabilities=True))
+    return summary.replace(file=str(path))
+
+
+def approve(folder: Path, id: int, by: str) -> MailingList:
+    with _deciding(folder, by) as trial:
+        summary = _waiting_unedited(trial, id, by)
+        with trial.store.transaction() as session:
+            if summary.state == "draft":
+                mailings.add_step(session, id, "approved", by)
+            return _find(session, id)
+
+
+def discard(folder: Path, id: int, by: str, reason: str) -> MailingList:
+    with _deciding(folder, by, reason) as trial, trial.store.transaction() as session:
+        _waiting(session, id)
+        mailings.add_step(session, id, "discarded", by, reason=reason)
+        return _find(session, id)
+
+
+def override(folder: Path, id: int, file: Path, by: str, reason: str) -> MailingList:
+    """Replace a draft by the list in `file`, which then needs its own approval."""
+    with _deciding(folder, by, reason) as trial:
+        table = read_table(file, ["candidate_id", "plan"])
+        with trial.store.transaction() as session:
+            old = _waiting(session, id)
+        now = _as_things_stand(trial, id, max(trial.config.schedule.today(), old.drafted_on))
+        rows = pd.DataFrame({"candidate_id": without_guard(table.identifiers("candidate_id"))})
+        plans = now.letters.plans
+        given = {name: without_guard(table.text(name)) for name in plans.levels if table.has(name)}
+        features = pd.DataFrame(given, index=rows.index)
+        rows["plan"] = without_guard(table.text("plan")) if table.has("plan") else ""
+        rows["plan"] = plans.identify(rows.join(features))
+        if len(given) == plans.levels.shape[1]:
+            spelled = plans.identify(features)
+            table.refuse(
+                spelled.ne("") & spelled.ne(rows["plan"]), "plan", "differs from its features"
+            )
+        table.refuse(rows["plan"].eq(""), "plan", "is blank")
+        contacts = now.pool.people.set_index("candidate_id")["contact"]
+        rows["contact"] = rows["candidate_id"].map(contacts).fillna(1).astype("int64")
+        objections = now.pool.objections(rows)
+        for text in objections[objections.ne("")].unique():
+            table.refuse(objections.eq(text), "candidate_id", f"cannot be mailed ({text})")
+        now.check_size(len(rows))
+        # Nothing about a list that a person chose is random, so it has no probabilities.
+        rows = rows.assign(selection_probability=None, plan_probability=None)
+        rows["reply_code"] = reply_codes(now.letters.next_list, len(rows))
+        new = old.replace(id=now.letters.next_list, letters=len(rows))
+        with trial.store.transaction() as session:
+            mailings.add_step(session, id, "discarded", by, reason=f"Replaced by list {new.id}.")
+            mailings.add_list(session, StoredList(new, rows, None), plans, by, reason)
+            return _find(session, new.id)
+
+
+def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingList:
+    """Read the sources again, withhold whoever may no longer be mailed, and write the file."""
+    with _deciding(folder, by) as trial:
+        with trial.store.transaction() as session:
+            summary = _find(session, id)
+        if summary.state != "released":
+            _record_release(
+                trial, id, by, on or max(trial.config.schedule.today(), summary.drafted_on)
+            )
+        with trial.store.transaction() as session:
+            released = _find(session, id)
+            path = trial.folder / str(released.file)
+            # A crash can come between the record and the file. The draft is removed after both.
+            unfinished = (trial.folder / list_file(id, summary.cohort, "draft")).exists()
+            if summary.state == "released" and (path.exists() or not unfinished):
+                raise _gone_out(released)
+            write_whole(path, list_csv(session, released))
+            return released
+
+
+def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
+    summary = _waiting_unedited(trial, id, by)
+    if summary.state != "approved":
+        raise InputError(
+            f"List {id} has not been approved.",
+            f"Run: enrollwatch mailing {trial.folder} approve {id} --by NAME",
+        )
+    if on < summary.drafted_on:
+        raise InputError(f"List {id} was drafted after {on}.", "Give a later date.")
+    now = _as_things_stand(trial, id, on)
+    if now.enrolled >= trial.config.trial.target:
+        raise InputError("The target has been met.", f"Discard list {id}, or raise the target.")
+    assert now.letters.draft
+    objections = now.pool.objections(now.letters.draft.rows)
+    now.check_size(int(objections.eq("").sum()))
+    groups = objections.groupby(objections).groups
+    withheld = json.dumps({text: rows.tolist() for text, rows in groups.items() if text})
+    with trial.store.transaction() as session:
+        mailings.add_step(session, id, "released", by, released_on=on, withheld=withheld)
+
+
+@dataclass(frozen=True, repr=False)
+class _Present:
+    letters: Letters
+    pool: Pool
+    budget: int
+    enrolled: int
+
+    def check_size(self, letters: int) -> None:
+        if not letters:
+            raise InputError("The list has nobody who may be mailed.", f"Discard it. {_NEW_DRAFT}")
+        if letters > self.budget:
+            raise InputError(
+                f"The list has {letters:,} letters, and the budget has {self.budget:,} left.",
+                "Shorten the list, or raise letters under [allocation].",
+            )
+
+
+def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
+    config, intake = trial.config, ingest(trial)
+    if not (config.allocation and config.sources.candidates):
+        raise InputError("trial.toml lacks [allocation] or [sources.candidates].", "Restore it.")
+    if unread := [bad for bad in intake.rejections if bad.source in ("do_not_contact", "letters")]:
+        raise InputError(
+            f"Row {unread[0].row} of {unread[0].source} cannot be read, so the list could reach "
+            "someone who has opted out or has had a letter.",
+            f"Correct it. `enrollwatch check {trial.folder}` lists every such row.",
+        )
+    with trial.store.transaction() as session:
+        snapshot = load_snapshot(session, config, intake.ingest_id, _ALL_RECORDS)
+        letters = load_letters(session, config, snapshot, next_number(session))
+    assert letters
+    if id in letters.postings.read_back:
+        raise InputError(f"The letters source shows list {id} as posted.", "Do not send it again.")
+    pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, on)
+    budget = max(0, config.allocation.letters - pool.spent)
+    return _Present(letters, pool, budget, len(snapshot.enrollments))
+
+
+@contextmanager
+def _deciding(folder: Path, by: str, reason: str = "none needed") -> Iterator[Trial]:
+    if not by.strip() or not reason.strip():
+        raise InputError("A name or a reason is blank.", "Say who decides, and why.")
+    trial = open_trial(folder)
+    with trial.store.lock():
+        yield trial
+        write_lists(trial)
+
+
+def _find(session: Session, id: int) -> MailingList:
+    for summary in mailings.summaries(session, next_number(session)):
+        if summary.id == id:
+            return summary
+    raise InputError(f"There is no list {id}.", "`enrollwatch mailing DIR` shows the lists.")
+
+
+def _waiting(session: Session, id: int) -> MailingList:
+    summary = _find(session, id)
+    if summary.state == "discarded":
+        raise InputError(
+            f"List {id} was discarded.", "`enrollwatch mailing DIR` shows why, and any newer list."
+        )
+    if not summary.waiting:
+        raise _gone_out(summary)
+    return summary
+
+
+def _waiting_unedited(trial: Trial, id: int, by: str) -> MailingList:
+    """Someone who edits the draft's file means to change the list, which voids its approval."""
+    with trial.store.transaction() as session:
+        summary = _waiting(session, id)
+        if not draft_was_edited(session, trial, summary):
+            return summary
+        if summary.state == "approved":
+            mailings.add_step(session, id, "draft", by, reason="Its file changed after approval.")
+    raise InputError(
+        f"{summary.file} has been changed, and approval belongs to the exact list.",
+        f"To keep the changes, use `override {id} --file`. To drop them, delete the file.",
+    )
+
+
+def _gone_out(summary: MailingList) -> InputError:
+    step = next(step for step in summary.steps if step.state in ("released", "posted"))
+    return InputError(
+        f"List {summary.id} was already {step.state}, by {step.by} on {step.at:%Y-%m-%d}.",
+        f"Do not send it again. If its file is lost, `export {summary.id} --out` writes a copy.",
+    )

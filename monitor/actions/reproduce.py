@@ -1,0 +1,70 @@
+"""Recomputing a stored round."""
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+from monitor.errors import InputError
+from monitor.results import Assessment
+from monitor.store import rounds
+from monitor.trial.folder import open_trial
+from monitor.values import Frozen
+
+
+class Difference(Frozen):
+    key: str
+    stored: object
+    recomputed: object
+
+
+class Reproduction(Frozen):
+    """`versions` lists the packages that have changed since, which may explain `differences`."""
+
+    round: int
+    as_of: date
+    identical: bool
+    differences: list[Difference]
+    versions: list[Difference]
+
+
+def reproduce(folder: Path, number: int | None = None) -> Reproduction:
+    """Recompute a round from the store alone, and compare. Nothing is written or sent."""
+    from monitor.rounds.inputs import Intake
+    from monitor.rounds.run import assess
+    from monitor.rounds.stages.snapshot import gather
+
+    with open_trial(folder).store.transaction() as session:
+        newest = rounds.next_number(session) - 1
+        stored = rounds.load_round(session, newest if number is None else number)
+        if stored is None:
+            hint = f"Name a round from 1 to {newest}." if newest else "Run a round first."
+            raise InputError(f"{folder} has no such round.", hint)
+        basis = rounds.load_basis(session, stored.round)
+        intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
+        inputs = gather(session, basis.config, intake, stored.as_of, stored.round)
+    # Through JSON, as the stored one went.
+    again = Assessment.model_validate_json(assess(inputs)[0].model_dump_json())
+    then, now = (
+        result.model_dump(mode="json", include=set(Assessment.model_fields))
+        for result in (stored, again)
+    )
+    versions = list(_differences(*(side["provenance"].pop("versions") for side in (then, now))))
+    differences = list(_differences(then, now))
+    return Reproduction(
+        round=stored.round,
+        as_of=stored.as_of,
+        identical=not differences,
+        differences=differences,
+        versions=versions,
+    )
+
+
+def _differences(stored: object, again: object, key: str = "") -> Iterator[Difference]:
+    if isinstance(stored, dict) and isinstance(again, dict):
+        for name in stored | again:
+            yield from _differences(stored.get(name), again.get(name), f"{key}.{name}".lstrip("."))
+    elif isinstance(stored, list) and isinstance(again, list) and len(stored) == len(again):
+        for place, pair in enumerate(zip(stored, again, strict=True)):
+            yield from _differences(*pair, f"{key}[{place}]")
+    elif stored != again:
+        yield Difference(key=key, stored=stored, recomputed=again)

@@ -1,0 +1,1 @@
+"""Models of each letter plan's response rate."""

@@ -1,0 +1,100 @@
+"""Who hears of which alert."""
+
+from dataclasses import dataclass, field
+
+from monitor.config.file import Config
+from monitor.config.recipients import Audience, Recipient
+from monitor.findings import Alert, Notice, Reason, TrackedAlert
+from monitor.values import canonical
+
+# The board hears that an alert began, grew or ended. Handling it is the team's business.
+ROUTINE = ("acknowledged", "snoozed", "reminder")
+# The subject of the one alert that stands for all the e-mail that an outage keeps back.
+MAIL_SERVER = "the mail server"
+# Like the monitor's own problems, these are for whoever runs it: a site can do nothing about them.
+_CENTRAL = ("mailing", "data_quality")
+
+
+@dataclass
+class Post:
+    """The news for one address, and the capacities in which that address gets it."""
+
+    notices: list[Notice] = field(default_factory=list)
+    entries: list[Audience] = field(default_factory=list)
+
+    @property
+    def widest(self) -> Audience:
+        """The entry whose report shows the most."""
+        order = ("statistician", "dsmb", "coordinator")
+        return min(self.entries, key=lambda entry: (order.index(entry.role), bool(entry.site)))
+
+
+def audiences(config: Config) -> list[Audience]:
+    return [*config.recipients, *config.alerts.channels]
+
+
+def is_held(entry: Audience, config: Config) -> bool:
+    return config.alerts.hold_board_mail and entry.role == "dsmb"
+
+
+def route(alerts: list[TrackedAlert], config: Config) -> tuple[list[TrackedAlert], dict[str, Post]]:
+    """The news by address, and the alerts with a note of who has now been told."""
+    posts: dict[str, Post] = {}
+    after = []
+    for alert in alerts:
+        reached: set[str] = set()
+        for entry in concerned(alert, audiences(config)):
+            if reason := _reason(alert, entry):
+                post = posts.setdefault(entry.address, Post())
+                post.entries.append(entry)
+                if entry.address not in reached:
+                    first = entry.address not in alert.told
+                    post.notices.append(Notice(alert=alert.public(), reason=reason, first=first))
+                reached.add(entry.address)
+        told = [] if alert.news == "resolved" else sorted({*alert.told, *reached})
+        after.append(alert.replace(told=told, news=None))
+    return after, posts
+
+
+def concerned(alert: Alert, everyone: list[Audience]) -> list[Audience]:
+    if alert.kind == "undeliverable_mail":
+        everyone = [
+            entry
+            for entry in everyone
+            if entry.address != alert.subject
+            and not (alert.subject == MAIL_SERVER and isinstance(entry, Recipient))
+        ]
+    willing = [entry for entry in everyone if _accepts(entry, alert)]
+    if not (alert.is_problem or alert.kind in _CENTRAL) or alert.escalated:
+        return willing
+    # With no central team, they go to the nearest who is listed.
+    by_role = [entry for entry in willing if entry.kinds is None]
+    team = [entry for entry in by_role if entry.role != "dsmb"]
+    if alert.kind == "held_mail":
+        chosen = [entry for entry in team if entry.role == "statistician"] or team
+    else:
+        chosen = [entry for entry in team if not entry.site] or team
+    asked = [entry for entry in willing if entry.kinds is not None]
+    board = alert.kind not in ("held_mail", "undeliverable_mail") and not asked
+    return asked + (chosen or (by_role if board else []))
+
+
+def _accepts(entry: Audience, alert: Alert) -> bool:
+    least = entry.severity or ("alert" if entry.role == "dsmb" else "watch")
+    elsewhere = alert.site and entry.site and canonical(alert.site) != canonical(entry.site)
+    wanted = entry.kinds is None or alert.kind in entry.kinds
+    return wanted and not elsewhere and least in ("watch", alert.severity)
+
+
+def _reason(alert: TrackedAlert, entry: Audience) -> Reason | None:
+    if entry.address not in alert.told:
+        if alert.state not in ("open", "acknowledged"):
+            return None
+        return alert.news if alert.news in ("escalated", "reopened") else "opened"
+    last = alert.history[-1]
+    snooze_ended = alert.news == "reopened" and alert.history[-2].change == "snoozed"
+    if entry.role == "dsmb" and (alert.news in ROUTINE or snooze_ended):
+        return None
+    own_doing = alert.news == last.change and last.actor.lower() == entry.address
+    done = alert.prompt and alert.news == "resolved"
+    return None if own_doing or done else alert.news

@@ -1,0 +1,230 @@
+"""A round's result as it may be shown under `small_cell_threshold`.
+
+Every page, chart, download and e-mail is made from the one copy that this gives, so none can
+show what another hides. A table whose ties to the others are not modeled is left out whole.
+"""
+
+import re
+from datetime import timedelta
+from typing import Any
+
+from monitor.accrual.results import Forecast
+from monitor.allocation.results import Allocation
+from monitor.audience import small_count_tables as tables
+from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
+from monitor.config.file import Config
+from monitor.equity.results import EnrollmentPlan, Equity, NextStep
+from monitor.findings import PROBLEMS, Alert
+from monitor.outreach.results import MailingOutlook
+from monitor.results import RoundResult
+from monitor.tally import Count, Month, SiteTally
+from monitor.values import Unavailable
+
+_TOO_FEW = Unavailable(unavailable="it would give away a small count")
+_EXACT = Unavailable(
+    unavailable="NIH's form takes exact counts, and this report hides small ones. "
+    "The command “enrollwatch export” writes the form"
+)
+_COUNT_ROWS_OR_LETTERS = ("mailing", "data_quality", *PROBLEMS)
+
+
+def public_alert(alert: Alert, threshold: int | None) -> Alert:
+    """An alert's figures may date from any round, so none that counts people is told."""
+    if not threshold or (alert.kind in _COUNT_ROWS_OR_LETTERS and alert.subject != "ended"):
+        return alert
+    sentences = re.split(r"(?<=\.)\s+", alert.detail)
+    kept = [sentence for sentence in sentences if not re.search(r"\d", sentence)]
+    if kept != sentences:
+        kept.insert(0, "The figures are left out, to protect small counts.")
+    return alert.replace(detail=" ".join(kept))
+
+
+def public_result(result: RoundResult, config: Config) -> RoundResult:
+    if not (threshold := config.reports.small_cell_threshold):
+        return result
+    result = _hide_sites(result, threshold)
+    if is_small(result.enrolled, threshold):
+        result = _hide_everyone(result)
+    else:
+        result = _hide_dates(_hide_people(result, threshold), config, threshold)
+    return _hide_replies(result, threshold).replace(
+        alerts=[public_alert(alert, threshold) for alert in result.alerts],
+        queries=_some_or_none(result.queries),
+        restatements=[],
+        after_cutoff=result.after_cutoff and WITHHELD,
+        undated=result.undated and WITHHELD,
+        sources=[
+            without(source, "records")
+            if source.source in ("enrollments", "responses")
+            or (source.source != "sites" and is_small(source.records, threshold))
+            else source
+            for source in result.sources
+        ],
+    )
+
+
+def _hide_sites(result: RoundResult, threshold: int) -> RoundResult:
+    *hidden, no_site = hide_in_list(
+        [*(site.enrolled for site in result.sites), result.without_site], threshold
+    )
+
+    def shown(site: SiteTally, hide: bool) -> SiteTally:
+        site = without(site, "on_record", "withdrawn", "recent", "pace").replace(
+            by_month=[],
+            last_enrolled_on=None,
+            queries=_some_or_none(site.queries),
+            query_total=site.query_total and WITHHELD,
+        )
+        return without(site, "enrolled").replace(share_of_target=None) if hide else site
+
+    sites = [shown(*pair) for pair in zip(result.sites, hidden, strict=True)]
+    by_site, forecast = {site.site: site.enrolled for site in sites}, result.forecast
+    if isinstance(forecast, Forecast):
+        forecast = forecast.replace(
+            sites=[
+                without(site, "enrolled", "usual_in_silence").replace(total=None, probability=None)
+                if by_site.get(site.site, WITHHELD) is WITHHELD
+                else without(site, "usual_in_silence")
+                for site in forecast.sites
+            ]
+        )
+    without_site = WITHHELD if no_site else result.without_site
+    return result.replace(
+        sites=sites, by_site=by_site, without_site=without_site, forecast=forecast
+    )
+
+
+def _hide_everyone(result: RoundResult) -> RoundResult:
+    return without(result, "enrolled").replace(
+        forecast=_TOO_FEW,
+        equity=result.equity and _TOO_FEW,
+        replan=result.replan and _TOO_FEW,
+        cumulative=[],
+        months=[],
+        funnel=[],
+        demographics=[],
+        withdrawals=None,
+        since=None,
+    )
+
+
+def _hide_people(result: RoundResult, threshold: int) -> RoundResult:
+    equity, plan = result.equity, result.replan
+    if isinstance(equity, Equity):
+        equity, demographics = tables.hide_groups(equity, result.demographics, threshold)
+        equity = equity.replace(nih_cumulative=equity.nih_cumulative and _EXACT)
+    else:
+        demographics = [tables.hide_attribute(table, threshold) for table in result.demographics]
+    return result.replace(
+        equity=equity,
+        demographics=demographics,
+        replan=_hide_plan(plan) if isinstance(plan, EnrollmentPlan) else plan,
+        funnel=tables.hide_funnel(result.funnel, threshold),
+        withdrawals=result.withdrawals and tables.hide_withdrawals(result.withdrawals, threshold),
+    )
+
+
+def _hide_plan(plan: EnrollmentPlan) -> EnrollmentPlan:
+    """What is still to enroll tells what has enrolled, so only the order of need is left."""
+
+    def order(step: NextStep) -> NextStep:
+        return without(step, "people").replace(asks=[without(a, "people") for a in step.asks])
+
+    counts = ("enrolled", "new", "total")
+    return without(plan, "unplaced", "objective", "bound", "attainment").replace(
+        cells=[],
+        subgroups=[without(s, *counts, "share", "score", "lower", "upper") for s in plan.subgroups],
+        next_step=order(plan.next_step),
+        sites=[
+            without(site, *counts, "unplaced").replace(cells=[], next_step=order(site.next_step))
+            for site in plan.sites
+        ],
+        fewest_further=None,
+        comparison=[],
+        nih_planned=None,
+    )
+
+
+def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundResult:
+    totals, since, forecast = (
+        RunningTotals(result.enrolled, threshold),
+        result.since,
+        result.forecast,
+    )
+    if since:
+        told = totals.tell(result.enrolled - since.new) is not WITHHELD
+        since = without(since, "new_withdrawals").replace(
+            new=since.new if told else WITHHELD,
+            enrolled=totals.tell(since.enrolled),
+            restated=WITHHELD if result.restatements else 0,
+            new_by_site={},
+        )
+    if isinstance(forecast, Forecast):
+        forecast = _hide_forecast(forecast, config, totals)
+    # A month whose end may not be told joins the next.
+    periods: list[Month] = []
+    cumulative, first = [], None
+    ends = [month.month - timedelta(1) for month in result.months[1:]] + [result.as_of]
+    for month, end in zip(result.months, ends, strict=False):
+        first = first or month.month
+        if totals.tell(month.cumulative) is not WITHHELD:
+            before = periods[-1].cumulative if periods else 0
+            periods.append(month.replace(month=first, enrolled=month.cumulative - before))
+            cumulative.append((end, month.cumulative))
+            first = None
+    return result.replace(since=since, forecast=forecast, months=periods, cumulative=cumulative)
+
+
+def _hide_forecast(forecast: Forecast, config: Config, totals: RunningTotals) -> Forecast:
+    changes: dict[str, Any] = {"subgroups": []}
+    final = forecast.at_deadline
+    if final and forecast.deadline_passed and totals.tell(final.median) is WITHHELD:
+        changes["at_deadline"] = without(final, "lower", "median", "upper")
+    of_a_group = {milestone.label for milestone in config.forecast.milestones if milestone.group}
+    changes["milestones"] = [
+        without(m, "enrolled").replace(probability=None)
+        if m.name in of_a_group or (m.enrolled and totals.tell(m.enrolled) is WITHHELD)
+        else m
+        for m in forecast.milestones
+    ]
+    if record := forecast.track_record:
+        changes["track_record"] = record.replace(forecasts=[])
+    if mail := forecast.mail:
+        changes["mail"] = mail.replace(reply_rate=None, conversion=None, enrolled_per_letter=None)
+    return forecast.replace(**changes)
+
+
+def _hide_replies(result: RoundResult, threshold: int) -> RoundResult:
+    mailing, allocation = result.mailing, result.allocation
+    # The replies may be the very people of a step of the flow that is hidden.
+    in_flow = any(step.reached is WITHHELD for step in result.funnel)
+    if isinstance(mailing, MailingOutlook):
+        hide_all = in_flow or is_small(mailing.responses, threshold)
+        cohorts = _hide_responses(mailing.cohorts, ["responses"], threshold, hide_all)
+        mailing = mailing.replace(
+            responses=WITHHELD if hide_all else mailing.responses,
+            uncredited_responses=mailing.uncredited_responses and WITHHELD,
+            cohorts=[without(cohort, "enrolled") for cohort in cohorts],
+            steering=None,
+        )
+    if isinstance(allocation, Allocation):
+        fields = ["responded", "sent"]
+        few = is_small(sum(plan.responded for plan in allocation.plans), threshold)
+        plans = _hide_responses(allocation.plans, [*fields, "predicted_rate"], threshold, in_flow)
+        groups = _hide_responses(allocation.groups, fields, threshold, in_flow)
+        allocation = _TOO_FEW if few else allocation.replace(plans=plans, groups=groups)
+    return result.replace(mailing=mailing, allocation=allocation)
+
+
+def _hide_responses(rows: list[Any], fields: list[str], threshold: int, every: bool) -> list[Any]:
+    """The first of the `fields` is the count that decides."""
+    hidden = hide_in_list([getattr(row, fields[0]) for row in rows], threshold)
+    return [
+        without(row, *fields) if hide or every else row
+        for row, hide in zip(rows, hidden, strict=True)
+    ]
+
+
+def _some_or_none(counts: list[Count]) -> list[Count]:
+    """Data queries repeat counts of other tables, such as those of unknown sex or with no site."""
+    return [without(each, "count") if each.count else each for each in counts]

@@ -1,0 +1,53 @@
+"""Putting the counts together."""
+
+import pandas as pd
+
+from monitor.config.trial import TrialSettings
+from monitor.counts.demographics import demographics, groups_of
+from monitor.counts.funnel import funnel, on_record, withdrawals
+from monitor.counts.restatements import Earlier, restatements, since
+from monitor.counts.sites import RECENT_DAYS, months, queries, site_tallies
+from monitor.equity.population import Population
+from monitor.records import KINDS, Snapshot
+from monitor.tally import Amendment, Count, Protocol, Rejection, SourceState, Tally
+
+
+def count(
+    trial: TrialSettings,
+    snapshot: Snapshot,
+    people: pd.DataFrame,
+    labels: dict[str, list[str]],
+    population: Population | None,
+    earlier: Earlier | None,
+    plan: tuple[Protocol, list[Amendment]],
+    sources: list[SourceState],
+    rejections: list[Rejection],
+) -> Tally:
+    """`people` is the enrollments source with all its dates, those past the cut-off too."""
+    enrolled, as_of = snapshot.enrollments, snapshot.as_of
+    groups = groups_of(enrolled, labels, population)
+    calendar, failed = months(snapshot, trial.start), queries(snapshot, groups, trial.start)
+    sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, trial.start)
+    reasons = labels.get("loss_reason", [])
+    return Tally(
+        enrolled=len(enrolled),
+        by_site={site.site: site.enrolled for site in sites},
+        without_site=enrolled["site"].eq("").sum(),
+        after_cutoff=people["enrolled_on"].count() - len(enrolled),
+        undated=people[list(KINDS["enrollments"].dates)].isna().all(axis=1).sum(),
+        cumulative=list(enrolled.groupby(enrolled["enrolled_on"].dt.date).size().cumsum().items()),
+        months=calendar,
+        recent_days=RECENT_DAYS,
+        sites=sites,
+        funnel=funnel(people, as_of, reasons),
+        withdrawals=withdrawals(people, as_of, reasons),
+        demographics=demographics(groups, labels, population),
+        queries=[Count(label=check, count=count) for check, count in failed.sum().items()],
+        since=since(earlier.result, snapshot, sites) if earlier else None,
+        restatements=restatements(earlier, people, sources) if earlier else [],
+        protocol=plan[0],
+        amendments=plan[1],
+        sources=sources,
+        rejected_rows=sum(source.rejected for source in sources),
+        rejections=rejections,
+    )

@@ -1,0 +1,77 @@
+"""Participant flow, after CONSORT: who reached each step, and why the rest went no further."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pandas as pd
+
+from monitor.counts.labels import NOT_RECORDED, as_labels, counted, share
+from monitor.records import KINDS
+from monitor.tally import Count, FunnelStep, Withdrawals
+
+_BEFORE_ENROLLMENT = ("responded", "screened", "eligible", "consented")
+_IN_PROGRESS = "In progress at the cut-off"
+
+
+def on_record(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """Everyone but those whose dates all lie after the cut-off."""
+    first = people[list(KINDS["enrollments"].dates)].min(axis=1)
+    return people[~(first > pd.Timestamp(as_of))]
+
+
+def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[FunnelStep]:
+    """The steps that the source records. Whoever reached a step has passed those before it."""
+    cutoff = pd.Timestamp(as_of)
+    recorded = [step for step in _BEFORE_ENROLLMENT if people[f"{step}_on"].notna().any()]
+    dated = {step: people[f"{step}_on"].notna() for step in recorded}
+    # Trials differ in whether consent comes before screening: the wider step is the earlier.
+    recorded.sort(key=lambda step: -(dated[step] | people["enrolled_on"].notna()).sum())
+    steps = ["on_record", *recorded, "enrolled"]
+    if people["randomized_on"].notna().any():
+        steps.append("randomized")
+    people = on_record(people, as_of)
+    furthest = pd.Series(0, index=people.index)
+    for place, step in enumerate(steps[1:], 1):
+        passed = people[f"{step}_on"] <= cutoff
+        if step == "randomized":
+            passed &= people["enrolled_on"] <= cutoff
+        furthest[passed] = place
+    reasons = _reasons(people, declared)
+    reasons[(people[list(KINDS["enrollments"].dates)] > cutoff).any(axis=1)] = _IN_PROGRESS
+    # A reason that nobody has is shown once, as a zero at the step before enrollment.
+    unused = [label for label in declared if label not in set(reasons)]
+    flow: list[FunnelStep] = []
+    for place, step in enumerate(steps):
+        reached = (furthest >= place).sum()
+        lost = reasons[(furthest == place) & (step != steps[-1])]
+        zeros = [Count(label=label, count=0, share=share(0, len(lost))) for label in unused]
+        flow.append(
+            FunnelStep(
+                step=step,
+                label=step.replace("_", " ").capitalize(),
+                reached=reached,
+                share_of_previous=share(reached, flow[-1].reached) if flow else None,
+                lost=len(lost),
+                reasons=counted(lost) + (zeros if place == len(recorded) else []),
+            )
+        )
+    return flow
+
+
+def withdrawals(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> Withdrawals | None:
+    """None if the source has no withdrawal date at all, since it may simply not record them."""
+    if people["withdrawn_on"].isna().all():
+        return None
+    people, cutoff = on_record(people, as_of), pd.Timestamp(as_of)
+    enrolled = people["enrolled_on"] <= cutoff
+    reasons = _reasons(people, declared)[enrolled & (people["withdrawn_on"] <= cutoff)]
+    return Withdrawals(
+        withdrawn=len(reasons),
+        share=share(len(reasons), enrolled.sum()),
+        remaining=enrolled.sum() - len(reasons),
+        reasons=counted(reasons),
+    )
+
+
+def _reasons(people: pd.DataFrame, declared: Sequence[str]) -> pd.Series:
+    return as_labels(people["loss_reason"], declared).replace("", NOT_RECORDED)

@@ -1,0 +1,171 @@
+"""What is new since an earlier round, and which of its counts the records now give differently."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from monitor.counts.labels import OTHER
+from monitor.records import Snapshot
+from monitor.tally import Count, RecordedTally, Restatement, Since, SiteTally, SourceState
+from monitor.values import canonical
+
+# Each cause, for one record and for several.
+_CAUSES = {
+    "late": ("late entry", "late entries"),
+    "merged": ("duplicate merged", "duplicates merged"),
+    "twin": ("possible duplicate removed", "possible duplicates removed"),
+    "removed": ("record removed", "records removed"),
+    "unread": ("record removed or now unreadable", "records removed or now unreadable"),
+    "cleared": ("no longer counted as enrolled", "no longer counted as enrolled"),
+    "dated_in": ("moved in by a corrected date", "moved in by corrected dates"),
+    "dated_out": ("moved out by a corrected date", "moved out by corrected dates"),
+    "site_in": ("transferred in", "transferred in"),
+    "site_out": ("transferred out", "transferred out"),
+    "value_in": ("corrected to this group", "corrected to this group"),
+    "value_out": ("corrected to another group", "corrected to another group"),
+}
+_SMALL = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+@dataclass(frozen=True, repr=False)
+class Earlier:
+    """A stored round, with the enrollments source as that round read it."""
+
+    result: RecordedTally
+    people: pd.DataFrame
+
+
+def since(earlier: RecordedTally, snapshot: Snapshot, sites: list[SiteTally]) -> Since:
+    enrolled, cutoff = snapshot.enrollments, pd.Timestamp(earlier.as_of)
+    new = enrolled.loc[enrolled["enrolled_on"] > cutoff, "site"]
+    counts, statuses = new.value_counts(), {site.site: site.status for site in earlier.sites}
+    return Since(
+        round=earlier.round,
+        as_of=earlier.as_of,
+        enrolled=earlier.enrolled,
+        restated=len(enrolled) - len(new) - earlier.enrolled,
+        new=len(new),
+        new_by_site={site.site: counts.get(site.site, 0) for site in sites},
+        new_withdrawals=(enrolled["withdrawn_on"] > cutoff).sum(),
+        site_changes=[
+            f"Site {site.site} is now {site.status}."
+            for site in sites
+            if site.status != statuses.get(site.site, "not yet open")
+        ],
+    )
+
+
+def restatements(
+    earlier: Earlier, people: pd.DataFrame, sources: list[SourceState]
+) -> list[Restatement]:
+    """Compare the two readings of the time up to the earlier cut-off, person by person."""
+    cutoff = pd.Timestamp(earlier.result.as_of)
+    groups = {d.attribute: d.groups for d in earlier.result.demographics if d.attribute in people}
+    facts = ["enrolled_on", "site", *groups]
+    old, new = _keyed(earlier.people, people, facts)
+    was, now = old[old["enrolled_on"] <= cutoff], new[new["enrolled_on"] <= cutoff]
+    left, came = _left(was, new, facts), _came(now, old)
+    if _rejected(sources) > _rejected(earlier.result.sources):
+        left = left.replace(["removed", "twin"], "unread")
+    before, after = _views(was, groups), _views(now, groups)
+    return [
+        restatement
+        for by in before
+        for restatement in _restated(by, before[by], after[by], left, came)
+    ]
+
+
+def _rejected(sources: list[SourceState]) -> int:
+    return sum(state.rejected for state in sources if state.source == "enrollments")
+
+
+def _keyed(old: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> list[pd.DataFrame]:
+    """Index both by person. Without an ID, equal rows pair off first, and then equal dates."""
+    both = pd.concat([old, new], keys=[False, True], names=["is_new", None]).reset_index(level=0)
+    both = both.reset_index(drop=True)
+    key = "id " + both["participant_id"]
+    loose = both[both["participant_id"] == ""]
+    for columns in (facts, ["enrolled_on"]):
+        alike = loose.groupby(columns, dropna=False).ngroup()
+        repeat = alike.groupby([alike, loose["is_new"]]).cumcount()
+        pair = f"{len(columns)} " + alike.astype("str") + " " + repeat.astype("str")
+        key[loose.index] = pair
+        loose = loose[~pair.duplicated(keep=False)]
+    both.index = pd.Index(key, name=None)
+    return [both[~both["is_new"]], both[both["is_new"]]]
+
+
+def _left(was: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> pd.Series:
+    """For each person, why they would no longer count at all."""
+    stayed = new[new.index.isin(was.index)]
+    twin = pd.MultiIndex.from_frame(was[facts]).isin(pd.MultiIndex.from_frame(stayed[facts]))
+    same_candidate = was["candidate_id"].ne("") & was["candidate_id"].isin(new["candidate_id"])
+    causes = pd.Series("removed", index=was.index)
+    causes[twin] = "twin"
+    causes[same_candidate & was["candidate_id"].duplicated(keep=False)] = "merged"
+    causes[was.index.isin(new.index)] = "cleared"
+    causes[was.index.isin(new.index[new["enrolled_on"].notna()])] = "dated_out"
+    return causes
+
+
+def _came(now: pd.DataFrame, old: pd.DataFrame) -> pd.Series:
+    """For each person, why they would not have counted before."""
+    had_date = now.index.isin(old.index[old["enrolled_on"].notna()])
+    return pd.Series("late", index=now.index).mask(had_date, "dated_in")
+
+
+def _views(enrolled: pd.DataFrame, groups: dict[str, list[Count]]) -> dict[str, pd.Series]:
+    """Each person's label in each table. An attribute keeps the labels that were reported."""
+    views = {
+        "total": pd.Series("Total", index=enrolled.index),
+        "month": enrolled["enrolled_on"].dt.strftime("%Y-%m"),
+        "site": enrolled["site"],
+    }
+    for name, counts in groups.items():
+        labels = {canonical(c.label): c.label for c in counts if c.label != OTHER}
+        texts = {text: labels.get(canonical(text), "") for text in enrolled[name].unique()}
+        views[name] = enrolled[name].map(texts)
+    return views
+
+
+def _restated(
+    by: str, was: pd.Series, now: pd.Series, left: pd.Series, came: pd.Series
+) -> Iterator[Restatement]:
+    moved = {"month": "dated", "site": "site"}.get(by, "value")
+    counts = pd.DataFrame({"was": was.value_counts(), "now": now.value_counts()}).fillna(0)
+    differing = counts[counts["was"] != counts["now"]].astype("int64").sort_index()
+    if differing.empty:
+        return
+    out, into = was[was != now.reindex(was.index)], now[now != was.reindex(now.index)]
+    causes = pd.concat(
+        [
+            came[into.index].mask(into.index.isin(was.index), f"{moved}_in").set_axis(into),
+            left[out.index].mask(out.index.isin(now.index), f"{moved}_out").set_axis(out),
+        ]
+    )
+    tallied = causes.groupby([causes.index, causes.to_numpy()]).size().to_dict()
+    for label, before, after in differing.itertuples():
+        if label or by == "site":
+            reasons = [
+                Count(label=words[count > 1], count=count)
+                for cause, words in _CAUSES.items()
+                if (count := tallied.get((label, cause), 0))
+            ]
+            why = ", ".join(f"{_spelled(reason.count)} {reason.label}" for reason in reasons)
+            sentence = f"{_title(by, label)}: {after:,}, was {before:,}: {why}."
+            yield Restatement(
+                by=by, label=label, now=after, was=before, reasons=reasons, sentence=sentence
+            )
+
+
+def _title(by: str, label: str) -> str:
+    if by == "month":
+        return f"{pd.Timestamp(label).month_name()} {label[:-3]}"
+    if by == "site":
+        return f"Site {label}" if label else "No site"
+    return label if by == "total" else f"{by.replace('_', ' ').capitalize()} {label}"
+
+
+def _spelled(count: int) -> str:
+    return _SMALL[count - 1] if count <= len(_SMALL) else f"{count:,}"

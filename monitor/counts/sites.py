@@ -1,0 +1,133 @@
+"""Enrollment by site and month, and the records that a site should look at again."""
+
+from datetime import date
+
+import pandas as pd
+
+from monitor.counts.labels import share
+from monitor.records import Snapshot
+from monitor.tally import Count, Month, SiteStatus, SiteTally
+
+RECENT_DAYS = 90
+_DAY = pd.Timedelta(days=1)
+
+
+def months(snapshot: Snapshot, start: date) -> list[Month]:
+    """Every month from the start to the cut-off, and any earlier one with an enrollment."""
+    counts = month_of(snapshot.enrollments).value_counts()
+    span = pd.date_range(start.replace(day=1), snapshot.as_of, freq="MS", unit="s")
+    counts = counts.reindex(span.union(counts.index).sort_values(), fill_value=0)
+    after = pd.Timestamp(snapshot.as_of) + _DAY
+    return [
+        Month(
+            month=month.date(),
+            enrolled=count,
+            cumulative=total,
+            complete=month + pd.offsets.MonthBegin() <= after,
+        )
+        for (month, count), total in zip(counts.items(), counts.cumsum(), strict=True)
+    ]
+
+
+def month_of(enrolled: pd.DataFrame) -> pd.Series:
+    firsts = enrolled["enrolled_on"].to_numpy().astype("datetime64[M]").astype("datetime64[s]")
+    return pd.Series(firsts, index=enrolled.index)
+
+
+def queries(snapshot: Snapshot, groups: pd.DataFrame, start: date) -> pd.DataFrame:
+    """For each participant, which checks the record fails. Those that cannot apply are left out."""
+    people = snapshot.enrollments
+    on, site, candidate = people["enrolled_on"], people["site"], people["candidate_id"]
+    checks = {"Enrolled before the trial's start": on < pd.Timestamp(start)}
+    if site.ne("").any():
+        checks["No site"] = site.eq("")
+    if len(snapshot.sites):
+        own = snapshot.sites.set_index("site").reindex(site).set_index(people.index)
+        paused = (on > own["paused_on"]) & ~own["resumed_on"].between(own["paused_on"], on)
+        checks["Site not in the list of sites"] = site.ne("") & ~site.isin(snapshot.sites["site"])
+        checks["Enrolled while the site was not open"] = (
+            (on < own["opened_on"]) | (on > own["closed_on"]) | paused
+        )
+    if people["consented_on"].notna().any():
+        checks["No consent on or before enrollment"] = ~(people["consented_on"] <= on)
+    if people["withdrawn_on"].notna().any():
+        checks["Withdrawn before enrollment"] = people["withdrawn_on"] < on
+    if candidate.ne("").any():
+        checks["Candidate enrolled more than once"] = candidate.ne("") & candidate.duplicated()
+    checks |= {f"Unknown {name.replace('_', ' ')}": groups[name].eq("") for name in groups}
+    return pd.DataFrame(checks)
+
+
+def site_tallies(
+    snapshot: Snapshot,
+    known: pd.DataFrame,
+    calendar: list[Month],
+    failed: pd.DataFrame,
+    start: date,
+) -> list[SiteTally]:
+    """Every site that any source names, with or without an enrollment."""
+    enrolled, cutoff = snapshot.enrollments, pd.Timestamp(snapshot.as_of)
+    names = sorted({*snapshot.people["site"], *snapshot.sites["site"]} - {""})
+    site, first_recent = enrolled["site"], cutoff - (RECENT_DAYS - 1) * _DAY
+    counts = pd.DataFrame(
+        {
+            "on_record": known["site"].value_counts(),
+            "enrolled": site.value_counts(),
+            "withdrawn": site[enrolled["withdrawn_on"].notna()].value_counts(),
+            "recent": site[enrolled["enrolled_on"] >= first_recent].value_counts(),
+        }
+    )
+    counts = counts.reindex(names).fillna(0).astype("int64").to_dict("index")
+    dates = enrolled.groupby("site")["enrolled_on"].agg(["min", "max"]).reindex(names)
+    rows = (
+        snapshot.sites.set_index("site")
+        .reindex(names)
+        .assign(first=dates["min"], last=dates["max"])
+    )
+    monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
+    failures = failed.groupby(site).sum().reindex(names, fill_value=0).to_dict("index")
+    tallies = []
+    for name, row in rows.to_dict("index").items():
+        target = None if pd.isna(row["target"]) else round(row["target"])
+        opened = pd.Timestamp(start) if pd.isna(row["opened_on"]) else row["opened_on"]
+        # A site that enrolled someone was open, whatever its date says.
+        opened = row["first"] if row["first"] < opened else opened
+        open_days = _open_days(row, max(opened, first_recent), cutoff)
+        tallies.append(
+            SiteTally(
+                site=name,
+                status=_status(row, opened, cutoff),
+                opened_on=_day(row["opened_on"]),
+                target=target,
+                share_of_target=share(counts[name]["enrolled"], target),
+                last_enrolled_on=_day(row["last"]),
+                pace=share(30 * counts[name]["recent"], open_days),
+                by_month=[monthly.get((name, month.month), 0) for month in calendar],
+                queries=[Count(label=check, count=n) for check, n in failures[name].items()],
+                query_total=sum(failures[name].values()),
+                **counts[name],
+            )
+        )
+    return tallies
+
+
+def _status(row: dict, opened: pd.Timestamp, cutoff: pd.Timestamp) -> SiteStatus:
+    if row["closed_on"] <= cutoff:
+        return "closed"
+    if opened > cutoff:
+        return "not yet open"
+    resumed = row["paused_on"] <= row["resumed_on"] <= cutoff
+    return "paused" if row["paused_on"] <= cutoff and not resumed else "open"
+
+
+def _open_days(row: dict, first: pd.Timestamp, cutoff: pd.Timestamp) -> int:
+    end = row["closed_on"] if row["closed_on"] <= cutoff else cutoff + _DAY
+    days = max(0, (end - first).days)
+    if row["paused_on"] < end:
+        resumed = row["resumed_on"] if row["paused_on"] <= row["resumed_on"] < end else end
+        days -= max(0, (resumed - max(first, row["paused_on"])).days)
+    return days
+
+
+def _day(moment: pd.Timestamp) -> date | None:
+    return None if pd.isna(moment) else moment.date()

@@ -1,0 +1,1 @@
+"""Handing finished messages to mail servers, chats and webhooks."""

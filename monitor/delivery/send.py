@@ -1,0 +1,51 @@
+"""Sending one finished message by the way that its address calls for."""
+
+import email
+import email.policy
+import uuid
+from datetime import datetime
+from email.message import EmailMessage
+from pathlib import Path
+
+from monitor.config.recipients import EmailSettings
+from monitor.delivery import smtp
+from monitor.files import safe_name, write_whole
+
+
+def new_message_id(settings: EmailSettings, at: datetime) -> str:
+    """It begins with the time, so that files named after it sort in order."""
+    return f"<{at:%Y%m%d-%H%M%S-%f}-{uuid.uuid4().hex[:8]}@{settings.sender.partition('@')[2]}>"
+
+
+def is_email(address: str) -> bool:
+    return "@" in address
+
+
+def seal(
+    mail: EmailMessage, address: str, settings: EmailSettings, message_id: str, at: datetime
+) -> bytes:
+    """The bytes to send, on every attempt. Seven-bit, which every server takes unharmed."""
+    mail["From"], mail["Message-ID"], mail["Date"] = settings.sender, message_id, at
+    mail["Auto-Submitted"] = "auto-generated"
+    if is_email(address):
+        mail["To"] = address
+    # Longer lines keep the Message-ID from being folded, which some servers mishandle.
+    return mail.as_bytes(policy=email.policy.SMTP.clone(cte_type="7bit", max_line_length=200))
+
+
+def transmit(content: bytes, address: str, settings: EmailSettings, folder: Path) -> None:
+    if is_email(address) and settings.host:
+        smtp.send(content, address, settings)
+        return
+    mail = email.message_from_bytes(content, policy=email.policy.default)
+    if is_email(address):
+        stamp = mail["Message-ID"][1:].partition("@")[0]
+        write_whole(folder / "outbox" / f"{stamp}-{safe_name(address)}.eml", content)
+    else:
+        from monitor.delivery import webhooks
+
+        text = next(part for part in mail.walk() if part.get_content_type() == "text/plain")
+        body = text.get_content().replace("\r\n", "\n").rstrip()
+        webhooks.notify(
+            address, str(mail["Subject"]), f"{body}\n\nMessage {mail['Message-ID'][1:-1]}"
+        )

@@ -1,0 +1,1 @@
+"""Enrollment plans, by goal programming."""

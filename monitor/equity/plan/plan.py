@@ -1,0 +1,186 @@
+"""The enrollment plan: how many of each cell to enroll, and where, given who has enrolled."""
+
+import numpy as np
+import pandas as pd
+
+from monitor.config.equity import Goals
+from monitor.equity.plan.goal_program import Program, fewest_further
+from monitor.equity.plan.site_selection import Placement, choose_sites, share_among_sites
+from monitor.equity.plan.solver import Budget, InfeasibleError
+from monitor.equity.population import Population
+from monitor.equity.results import (
+    Ask,
+    Attainment,
+    EnrollmentPlan,
+    NextStep,
+    PlannedCell,
+    PlannedSubgroup,
+    SitePlan,
+    Status,
+    Weighting,
+)
+from monitor.equity.sites import MAX_SITE_CELLS, Sites
+from monitor.equity.targets import Targets, standards_of
+from monitor.errors import InputError
+from monitor.rounding import apportion
+
+MAX_SIZE = 10_000_000
+_TRIAL_STEP, _SITE_STEP = 50, 10
+_DEFAULTS = Goals()
+
+
+def plan_enrollment(
+    population: Population,
+    size: int,
+    people: pd.DataFrame | None = None,
+    goals: Goals = _DEFAULTS,
+    sites: Sites | None = None,
+    firm_minimums: bool = True,
+) -> EnrollmentPlan:
+    """People whose cell is unknown take up places in the trial, and count toward no subgroup.
+
+    Without `firm_minimums`, a minimum only raises its subgroup's range, and so can be missed.
+    """
+    targets = _targets(population, size, people, goals, firm_minimums)
+    budget, placement = Budget(goals.time_limit), None
+    if sites is None:
+        new, bound = Program(targets).solve_fairly(budget)
+        objective = float(targets.penalty(targets.totals(new)).sum())
+    else:
+        if sites.mix.size > MAX_SITE_CELLS:
+            raise InfeasibleError(
+                f"{len(sites.names):,} sites by {len(population.shares):,} cells is past the "
+                f"limit of {MAX_SITE_CELLS:,} pairs.",
+                "Plan with fewer sites or attributes.",
+            )
+        place = choose_sites if sites.need_choosing(goals) else share_among_sites
+        placement = place(targets, sites, goals, budget)
+        new, objective, bound = placement.new.sum(axis=0), placement.objective, placement.bound
+    bound = min(max(bound, 0), objective)
+    proved = objective - bound <= 1e-5 + 1e-9 * objective
+    status: Status = "time_limit" if budget.exceeded else "optimal" if proved else "feasible"
+    under, over, off = (miss.sum() for miss in targets.misses(targets.totals(new)))
+    plan = EnrollmentPlan(
+        size=size,
+        unplaced=size - targets.places,
+        objective=objective,
+        bound=bound,
+        status=status,
+        gap=0 if proved else 1 - bound / objective,
+        attainment=Attainment(shortfall=under, excess=over, off_target=off),
+        cells=_cells(population, targets.enrolled, new),
+        subgroups=_subgroups(targets, new),
+        next_step=_next_step(population, new, _TRIAL_STEP),
+        notes=list(population.notes),
+    )
+    return _with_sites(plan, population, sites, placement) if sites and placement else plan
+
+
+def with_fewest_further(
+    plan: EnrollmentPlan, population: Population, goals: Goals
+) -> EnrollmentPlan:
+    enrolled = np.array([cell.enrolled for cell in plan.cells])
+    targets = Targets(population, standards_of(population, goals), plan.size, enrolled)
+    fewest = fewest_further(targets, Budget(goals.time_limit))
+    if fewest is None:
+        note = "No least size was found at which every subgroup could be in range."
+        return plan.replace(notes=[*plan.notes, note])
+    return plan.replace(fewest_further=fewest)
+
+
+def weighting_of(plan: EnrollmentPlan, changes: dict[str, float]) -> Weighting:
+    return Weighting(
+        **dict(plan.attainment),
+        changes=changes,
+        objective=plan.objective,
+        status=plan.status,
+        gap=plan.gap,
+    )
+
+
+def _targets(
+    population: Population, size: int, people: pd.DataFrame | None, goals: Goals, firm: bool
+) -> Targets:
+    everyone = 0 if people is None else int(people["count"].sum())
+    if not max(everyone, 1) <= size <= MAX_SIZE:
+        raise InputError(
+            f"The size ({size:,}) must be at least 1 and the number enrolled ({everyone:,}), "
+            f"and at most {MAX_SIZE:,}.",
+            "Give the trial's total size, with those already enrolled.",
+        )
+    nobody = np.zeros(len(population.shares), dtype="int64")
+    enrolled = nobody if people is None else population.count_cells(people)
+    places = size - everyone + int(enrolled.sum())
+    return Targets(population, standards_of(population, goals), places, enrolled, firm)
+
+
+def _cells(population: Population, enrolled: np.ndarray, new: np.ndarray) -> list[PlannedCell]:
+    return [
+        PlannedCell(group=group, enrolled=before, new=more, total=before + more)
+        for group, before, more in zip(
+            population.groups, enrolled.tolist(), new.tolist(), strict=True
+        )
+    ]
+
+
+def _subgroups(targets: Targets, new: np.ndarray) -> list[PlannedSubgroup]:
+    before, after, (lower, upper) = targets.totals(0 * new), targets.totals(new), targets.ranges
+    reachable = np.maximum(before, lower) <= np.minimum(before + targets.remaining, upper)
+    scores = targets.standards.metric.score(after, targets.places, targets.standards.share)
+    return [
+        PlannedSubgroup(
+            group=subgroup.group,
+            enrolled=before[i],
+            new=after[i] - before[i],
+            total=after[i],
+            lower=lower[i],
+            upper=upper[i],
+            in_range=bool(lower[i] <= after[i] <= upper[i]),
+            reachable=bool(reachable[i]),
+            share=after[i] / targets.places if targets.places else None,
+            target_share=subgroup.share,
+            score=scores[i],
+        )
+        for i, subgroup in enumerate(targets.population.subgroups)
+    ]
+
+
+def _next_step(population: Population, new: np.ndarray, step: int) -> NextStep:
+    people = apportion(min(step, int(new.sum())), new)
+    order = np.argsort(-people, kind="stable")
+    asks = [Ask(group=population.groups[i], people=people[i]) for i in order if people[i]]
+    return NextStep(people=people.sum(), asks=asks)
+
+
+def _with_sites(
+    plan: EnrollmentPlan, population: Population, sites: Sites, placement: Placement
+) -> EnrollmentPlan:
+    plans = [
+        SitePlan(
+            site=sites.names[i],
+            enrolled=sites.headcount[i],
+            unplaced=sites.headcount[i] - sites.enrolled[i].sum(),
+            new=placement.new[i].sum(),
+            total=sites.headcount[i] + placement.new[i].sum(),
+            over_capacity=bool(sites.headcount[i] > sites.most[i]),
+            cells=_cells(population, sites.enrolled[i], placement.new[i]),
+            next_step=_next_step(population, placement.new[i], _SITE_STEP),
+        )
+        for i in np.flatnonzero(placement.is_open)
+    ]
+    notes = list(plan.notes)
+    if not sites.given.all():
+        notes.append(
+            "Where a site's mix was not given, it is estimated from the site's enrollment so far, "
+            "the trial's and the population."
+        )
+    if sites.paused.any():
+        notes.append("A paused site is given nobody new until it has a date to resume.")
+    if sum(site.total for site in plans) < plan.size:
+        notes.append("Participants with no site count toward the size, and toward no site.")
+    attainment = plan.attainment.replace(
+        off_mix=placement.off_mix,
+        sites=len(plans),
+        cost=float(np.nansum(sites.cost[placement.is_open])),
+    )
+    return plan.replace(sites=plans, attainment=attainment, notes=notes)

@@ -1,0 +1,1 @@
+"""Who is written to, and when: the budget, steering and lists."""

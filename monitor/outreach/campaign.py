@@ -1,0 +1,29 @@
+"""What outreach knows of a trial at a cut-off."""
+
+from dataclasses import dataclass
+
+from monitor.config.allocation import AllocationSettings
+from monitor.config.mailing import MailingSettings
+from monitor.config.trial import TrialSettings
+from monitor.equity.population import Population
+from monitor.outreach.letters import Letters
+from monitor.records import Snapshot
+
+
+@dataclass(frozen=True, repr=False)
+class Campaign:
+    """The settings and records of a trial that mails."""
+
+    trial: TrialSettings
+    allocation: AllocationSettings
+    mailing: MailingSettings
+    sources: frozenset[str]
+    snapshot: Snapshot
+    letters: Letters
+    population: Population | None
+    by_site: dict[str, int]
+    look_back: bool
+
+    @property
+    def enrolled(self) -> int:
+        return len(self.snapshot.enrollments)

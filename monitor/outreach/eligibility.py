@@ -1,0 +1,156 @@
+"""Who may be written to, and why not. Drafts, overrides and releases all ask here."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from monitor.allocation.plans import Plans
+from monitor.config.mailing import MailingSettings
+from monitor.files import without_guard
+from monitor.outreach.ledger import Postings
+from monitor.records import KINDS, Snapshot
+from monitor.text_columns import among, labels_at, places_in
+
+WAITING = "written to recently"
+_END = "\x1f"
+
+
+@dataclass(frozen=True, repr=False)
+class Pool:
+    """`people` is the candidates source with four more columns.
+
+    `barred` is the reason against a letter, or "". `contact` numbers the person's next letter.
+    `household` is a number. `had` holds the household's plans so far, for `plans_had` to
+    read. `spent` counts every letter that was posted or released, and `offered` the open plans.
+    """
+
+    people: pd.DataFrame
+    spent: int
+    offered: list[str]
+
+    def objections(self, rows: pd.DataFrame) -> pd.Series:
+        """The reason against each of a list's letters (candidate_id, plan, contact), or ""."""
+        places = places_in(rows["candidate_id"], self.people["candidate_id"])
+        people = self.people[["barred", "contact", "household", "had"]].reindex(places)
+        people.index = rows.index
+        reason = people["barred"].astype("str").fillna("not on the list of candidates")
+        clash = np.array(people["had"].notna() & people["had"].ne(""))
+        clash[clash] = [
+            _clashes(plan, contact, plans_had(had))
+            for plan, contact, had in zip(
+                rows["plan"][clash], rows["contact"][clash], people["had"][clash], strict=True
+            )
+        ]
+        for text, applies in (
+            ("written to already", people["contact"] != rows["contact"]),
+            ("not an open plan", ~rows["plan"].isin(self.offered)),
+            ("listed twice", rows["candidate_id"].duplicated()),
+            ("the plan is wrong for the household", clash),
+        ):
+            reason = reason.mask(reason.eq("") & applies, text)
+        first = rows["plan"].where(reason.eq("")).groupby(people["household"]).transform("first")
+        return reason.mask(reason.eq("") & rows["plan"].ne(first), "a second plan in one household")
+
+
+def plans_had(had: str) -> list[str]:
+    """Oldest first."""
+    return had.split(_END)[:-1]
+
+
+def _clashes(plan: str, contact: int, had: list[str]) -> bool:
+    """A first letter keeps its household's plan, and a repeat tries a new one."""
+    return plan in had if contact > 1 else bool(had) and plan != had[-1]
+
+
+def build_pool(
+    snapshot: Snapshot, postings: Postings, plans: Plans, settings: MailingSettings, on: date
+) -> Pool:
+    people, ledger = snapshot.candidates.reset_index(drop=True), postings.ledger
+    ids, size, held = people["candidate_id"], len(people), postings.held
+
+    def named(*columns: pd.Series) -> np.ndarray:
+        return among(ids, without_guard(pd.concat(columns)))
+
+    homes = pd.factorize(people["household_id"].mask(people["household_id"].eq("")))[0]
+    household = np.where(homes >= 0, size + homes, np.arange(size))
+    columns = ["candidate_id", "mailed_on", "undelivered"]
+    letters = pd.concat([ledger[columns], held[columns]], ignore_index=True)
+    letters["plan"] = union_categoricals([ledger["plan"], held["plan"].astype("category")])
+    letters["person"] = places_in(letters["candidate_id"], ids)
+    ever = snapshot.ever_mailed
+    mailed = without_guard(ever["candidate_id"])
+    # A letter that has since left its source, or is dated after the cut-off, still went out.
+    vanished = mailed[~among(mailed, letters["candidate_id"])]
+    spent = len(letters) + vanished.nunique()
+    recent = pd.Timestamp(on) - pd.Timedelta(days=settings.repeat_after_days)
+    letters = letters.drop(columns="candidate_id")[letters["person"] >= 0]
+    letters = letters.sort_values("mailed_on", kind="stable")
+    letters["household"] = household[letters["person"]]
+    contacts = np.bincount(letters["person"], minlength=size)
+    lately = np.bincount(letters["person"][letters["mailed_on"] > recent], minlength=size) > 0
+    seen = snapshot.people[snapshot.people[list(KINDS["enrollments"].dates)].notna().any(axis=1)]
+    codes = ledger["responded_on"].notna()
+    quoted = among(held["reply_code"], snapshot.responses["reply_code"])
+    reasons = {
+        "do not contact": _opted_out(ids, snapshot.do_not_contact["candidate_id"]),
+        "deceased": named(snapshot.ever_deceased),
+        # Without a link to the list, a participant's own ID is the only way to know them.
+        "enrolled or in screening": named(
+            seen["candidate_id"].mask(seen["candidate_id"].eq(""), seen["participant_id"])
+        ),
+        "responded": named(
+            snapshot.responses["candidate_id"],
+            ledger.loc[codes, "candidate_id"],
+            held.loc[quoted, "candidate_id"],
+        ),
+        "written to already": (contacts >= settings.max_contacts)
+        | named(vanished, held["candidate_id"]),
+        "undeliverable address": np.isin(household, letters.loc[letters.undelivered, "household"]),
+        "site not open": people["site"].isin(_sites_not_open(snapshot.sites, on)).to_numpy(),
+        WAITING: lately | named(mailed[ever["mailed_on"] > recent]),
+    }
+    had, offered = _had(letters, household), list(compress(plans.names, plans.open))
+    histories = pd.DataFrame({"contact": contacts + 1, "had": had}).groupby(["contact", "had"])
+    stuck = [all(_clashes(p, n, plans_had(h)) for p in offered) for n, h in histories.size().index]
+    reasons["no plan is left for the household"] = np.array(stuck, dtype=bool)[histories.ngroup()]
+    # First letters and repeats take different plans, so a household gets one kind at a time.
+    unwritten = household[~np.any(list(reasons.values()), axis=0) & (contacts == 0)]
+    reasons[WAITING] |= (contacts > 0) & np.isin(household, unwritten)
+    barred = labels_at(
+        pd.Series(list(reasons)), np.select(list(reasons.values()), range(len(reasons)), -1)
+    )
+    people = people.assign(barred=barred, contact=contacts + 1, household=household, had=had)
+    return Pool(people, spent, offered)
+
+
+def _opted_out(ids: pd.Series, opt_outs: pd.Series) -> np.ndarray:
+    """An opt-out that matches nobody may have lost its case or leading zeros in a spreadsheet."""
+    opt_outs = without_guard(opt_outs)
+    found = among(ids, opt_outs)
+    if len(strays := opt_outs[~among(opt_outs, ids[found])]):
+        found |= among(ids.str.lower().str.lstrip("0"), strays.str.lower().str.lstrip("0"))
+    return found
+
+
+def _had(letters: pd.DataFrame, household: np.ndarray) -> pd.Categorical:
+    turns = letters.loc[letters["plan"].ne(""), ["household", "plan"]].drop_duplicates(keep="last")
+    names = list(turns["plan"].cat.categories)
+    # Each household's place in `histories`, which gains those that each turn makes.
+    histories, places = [""], np.zeros(household.max(initial=0) + 1, "int64")
+    for _, turn in turns.groupby(turns.groupby("household").cumcount()):
+        homes = turn["household"].to_numpy()
+        new, pairs = pd.factorize(places[homes] * len(names) + turn["plan"].cat.codes.to_numpy())
+        places[homes] = len(histories) + new
+        histories += [histories[n // len(names)] + names[n % len(names)] + _END for n in pairs]
+    return labels_at(pd.Series(histories), places[household])
+
+
+def _sites_not_open(sites: pd.DataFrame, on: date) -> pd.Series:
+    day = pd.Timestamp(on)
+    resumed = (sites["resumed_on"] <= day) & (sites["resumed_on"] >= sites["paused_on"])
+    paused = (sites["paused_on"] <= day) & ~resumed
+    return sites.loc[(sites["opened_on"] > day) | (sites["closed_on"] <= day) | paused, "site"]

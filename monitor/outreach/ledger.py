@@ -1,0 +1,135 @@
+"""Every letter that went out, with the reply and the enrollment that are credited to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from monitor.allocation.plans import Plans
+from monitor.files import without_guard
+from monitor.outreach.lists import StoredList, tidy_codes
+from monitor.records import Snapshot
+from monitor.text_columns import among, each_text, labels_at, places_in
+
+# Letters with no cohort number belong to one cohort when posted within this many days.
+_SAME_COHORT_DAYS = 14
+# A draft was posted without its release when this share of the letters since then are its own.
+_FROM_THE_DRAFT = 0.9
+_LETTER = ["candidate_id", "mailed_on", "plan", "cohort", "undelivered", "reply_code"]
+
+
+@dataclass(frozen=True, repr=False)
+class Postings:
+    """What is known to have gone out, and what may have.
+
+    `ledger` has a row for each letter, in order of posting: candidate_id, mailed_on, plan, cohort
+    (from 1), contact (1 for a person's first letter), undelivered, reply_code, responded_on and
+    enrolled_on (NaT if none), and the candidate's site and attributes. Those and the plan are
+    categorical. `held` has the released letters that are not in it. `read_back` has the IDs of the
+    lists that the letters source shows.
+    """
+
+    ledger: pd.DataFrame
+    held: pd.DataFrame
+    read_back: set[int]
+
+
+def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) -> Postings:
+    """A released list counts as posted on its release date, until the letters source shows it."""
+    posted = _posted(snapshot.letters, plans)
+    plan, cohort = posted["plan"].array.copy(), posted["cohort"].to_numpy(copy=True)
+    # Where each letter's code is, among those of the lists. The first, "", is for all the others.
+    listed, codes = np.zeros(len(posted), "int64"), [pd.Series([""], dtype="str")]
+    assumed, held, read_back = [], [posted.iloc[:0].astype({"plan": "str"})], set()
+    for stored in reversed(lists):
+        rows = _as_letters(stored)
+        drafted_on = pd.Timestamp(stored.summary.drafted_on)
+        since = np.flatnonzero((listed == 0) & (posted["mailed_on"] >= drafted_on))
+        places = places_in(posted["candidate_id"].iloc[since], rows["candidate_id"])
+        ours, found = since[places >= 0], rows.iloc[places[places >= 0]]
+        if stored.summary.waiting:
+            alike = np.asarray(plan[ours]) == found["plan"].to_numpy()
+            if alike.sum() <= _FROM_THE_DRAFT * len(since):
+                continue
+        if len(ours):
+            read_back.add(stored.summary.id)
+            blank = plan[ours] == ""
+            plan[ours[blank]] = plans.label(found).array[blank]
+            cohort[ours[np.isnan(cohort[ours])]] = -stored.summary.id
+            listed[ours] = sum(map(len, codes)) + np.arange(len(ours))
+            codes.append(found["reply_code"])
+            held.append(rows.drop(found.index))
+        elif stored.released_on and stored.released_on <= snapshot.as_of:
+            assumed.append(rows.assign(plan=plans.label(rows)))
+        else:
+            held.append(rows)
+    reply_code = pd.concat(codes).array.take(listed)
+    letters = posted.assign(plan=plan, cohort=cohort, reply_code=reply_code)
+    if assumed:
+        letters = pd.concat([letters, *assumed]).sort_values("mailed_on", kind="stable")
+    ledger = _with_outcomes(letters.reset_index(drop=True), snapshot)
+    return Postings(ledger, pd.concat(held, ignore_index=True), read_back)
+
+
+def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:
+    """The letters source in order of posting, with one letter for a person on a day."""
+    letters = pd.DataFrame({name: each_text(letters[name], without_guard) for name in letters})
+    order = {"mailed_on": True, "cohort": True, "undelivered": False}
+    letters = letters.sort_values(list(order), ascending=list(order.values()))
+    letters = letters.drop_duplicates(["candidate_id", "mailed_on"], ignore_index=True)
+    return letters.assign(plan=plans.label(letters), reply_code="")[_LETTER]
+
+
+def _as_letters(stored: StoredList) -> pd.DataFrame:
+    """The cohort is only a label here, negative so as to differ from the source's."""
+    day = np.datetime64(stored.released_on or stored.summary.drafted_on, "s")
+    rows = stored.rows.assign(mailed_on=day, cohort=-float(stored.summary.id), undelivered=False)
+    return rows[_LETTER]
+
+
+def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
+    letters["cohort"] = _cohorts(letters)
+    person = pd.factorize(letters["candidate_id"])[0]
+    letters["contact"] = letters.groupby(person).cumcount() + 1
+    for column, events in (
+        ("responded_on", snapshot.responses),
+        ("enrolled_on", snapshot.enrollments.assign(reply_code="")),
+    ):
+        letters[column] = _credit(letters, person, events, column)
+    places = places_in(letters["candidate_id"], snapshot.candidates["candidate_id"])
+    for name in snapshot.candidates.columns.drop(["candidate_id", "household_id", "deceased"]):
+        own = f"{name}_listed" if name in letters else name
+        letters[own] = labels_at(snapshot.candidates[name], places)
+    return letters
+
+
+def _cohorts(letters: pd.DataFrame) -> np.ndarray:
+    """Number the cohorts as they were posted. A letter without one joins those around it."""
+    starts: list[pd.Timestamp] = []
+    for day in letters["mailed_on"].drop_duplicates():
+        if not starts or (day - starts[-1]).days > _SAME_COHORT_DAYS:
+            starts.append(day)
+    burst = pd.Series(pd.DatetimeIndex(starts).searchsorted(letters["mailed_on"], side="right"))
+    labels = letters["cohort"].fillna(letters["cohort"].groupby(burst).transform("first"))
+    return np.asarray(pd.factorize(labels.fillna(burst + 0.5))[0] + 1)
+
+
+def _credit(
+    letters: pd.DataFrame, person: np.ndarray, events: pd.DataFrame, column: str
+) -> pd.Series:
+    """Put each person's first event on the letter whose code it has, or else the last before it."""
+    ids, codes = without_guard(events["candidate_id"]), tidy_codes(events["reply_code"])
+    quoted = among(letters["reply_code"], codes[codes.ne("")])
+    # Few letters are answered, and only those need be looked at.
+    rows = np.flatnonzero(quoted | among(letters["candidate_id"], ids))
+    few = letters[["candidate_id", "mailed_on", "reply_code"]].iloc[rows]
+    whose = np.append(person[rows], -1)[places_in(ids, few["candidate_id"])]
+    events = pd.DataFrame({"person": whose, "reply_code": codes, "on": events[column]})
+    sent = pd.DataFrame({"person": person[rows], "letter": few.index, "sent": few["mailed_on"]})
+    by_code = sent.assign(reply_code=few["reply_code"])[quoted[rows]]
+    by_code = by_code.drop_duplicates("reply_code").merge(events[["reply_code", "on"]])
+    by_id = events[~among(codes, by_code["reply_code"])].merge(sent, on="person")
+    credits = pd.concat([by_code, by_id[by_id["sent"] <= by_id["on"]]])
+    credits = credits.sort_values(["on", "letter"], ascending=[True, False])
+    credits = credits.drop_duplicates("person").set_index("letter")
+    return credits["on"].clip(lower=credits["sent"]).reindex(letters.index)

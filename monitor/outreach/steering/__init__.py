@@ -1,0 +1,1 @@
+"""Aiming letters at the groups that the replan needs."""

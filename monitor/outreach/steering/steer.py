@@ -1,0 +1,199 @@
+"""How many letters each stratum of the list gets, so that enrollment ends on the replan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from monitor.outreach.results import SteeredGroup, Steering
+from monitor.outreach.steering.yields import Yields
+from monitor.rounding import round_keeping_sum
+
+_BALANCING_PASSES = 60
+# A cohort keeps each group this many standard deviations clear of a fifth over its plan.
+_CLEARANCE, _OVER = 3.5, 1.2
+_ENOUGH_TO_LEARN = 6
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The next cohort's first and repeat letters for each stratum, and the plan behind them."""
+
+    first: np.ndarray
+    repeat: np.ndarray
+    steering: Steering
+    enrollments_per_letter: float
+
+
+def part_to_ask(cohorts_left: int, cohorts: int) -> float:
+    """The part of the remaining need that a cohort asks for: little at first, all at the last."""
+    return float(((cohorts - cohorts_left + 1) / cohorts) ** 1.25)
+
+
+def places_to_fill(target: int, enrolled: int, yields: Yields, part: float) -> float:
+    """The last cohort aims a standard deviation high, up to 1%: ending short costs a mailing."""
+    places = target - enrolled
+    if part < 1 or places - yields.on_the_way.sum() < 0.5:
+        return places
+    return places + min(math.sqrt(places), 0.01 * target)
+
+
+def steer(
+    strata: pd.DataFrame,
+    goals: pd.DataFrame,
+    yields: Yields,
+    places: float,
+    budget: int,
+    part: float,
+    cost_per_letter: float | None = None,
+) -> Aim:
+    """Plan all remaining letters, and give the next cohort `part` of that plan.
+
+    `goals` has the list's attributes, then `planned` and `enrolled`, for each group. `strata` has
+    the same attributes ("" if unknown), `site`, that site's `room` for participants, and the
+    candidates who are `fresh`, due a `repeat` now, and due one now or `later`. `places` comes from
+    `places_to_fill`.
+    """
+    attributes = [name for name in goals if name not in ("planned", "enrolled")]
+    member = _membership(strata[attributes], goals)
+    by_group = member.T.tocsr()
+    fresh, repeat, later = (strata[name].to_numpy(float) for name in ("fresh", "repeat", "later"))
+    rate, again = yields.first, yields.first * yields.repeat
+    supply = fresh * rate + later * again
+    group_supply = by_group @ supply
+    planned = goals["planned"].to_numpy(float)
+    on_the_way = by_group @ yields.on_the_way
+    have = goals["enrolled"].to_numpy(float) + on_the_way
+    wanted = max(0.0, places - yields.on_the_way.sum())
+
+    def letters_for(enrollments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first = np.minimum(enrollments / rate, fresh)
+        return first, np.maximum(enrollments - first * rate, 0) / again
+
+    def cost(enrollments: np.ndarray) -> float:
+        return float(np.sum(letters_for(enrollments)))
+
+    def filled_to(level: float) -> np.ndarray:
+        """Bring every group up to one fraction of its plan, so the furthest behind come first."""
+        need = np.clip(level * planned - have, 0, group_supply)
+        return supply * (member @ _ratio(need, group_supply))
+
+    top = float(_ratio(have + group_supply, planned).max())
+    full = _highest(lambda level: filled_to(level).sum() <= wanted, top)
+    level = _highest(lambda level: cost(filled_to(level)) <= budget, full)
+    site = pd.factorize(strata["site"])[0]
+    room = np.maximum(
+        strata["room"].to_numpy(float) - np.bincount(site, yields.on_the_way)[site], 0
+    )
+    plan = _fit_sites(filled_to(level), supply, member, site, room)
+    plan *= min(1.0, budget / max(cost(plan), 1e-9))
+    need = by_group @ plan
+    own = np.clip(planned - have, 0, need)
+    # Filling in for another group waits as long as it can, since addresses may yet be found.
+    asked = _ask(own if part < 1 <= own.sum() else need, have - on_the_way, on_the_way, part)
+    first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
+    first, repeats = np.split(
+        round_keeping_sum(np.concatenate([first, np.minimum(repeats, repeat)])), 2
+    )
+
+    reachable = fresh + later
+    average = _ratio(supply.sum(), reachable.sum())
+    group_rate = _ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
+    short = np.maximum(planned - have - group_supply, 0) * (wanted >= 0.5)
+    group_rate = np.where(group_rate > 0, group_rate, yields.so_far)
+    addresses = np.ceil(short / group_rate)
+    needed = round(cost(plan))
+    unsteered = round(cost(supply * _ratio(plan.sum(), supply.sum())))
+    steering = Steering(
+        attributes=attributes,
+        measured=yields.measured,
+        groups=[
+            SteeredGroup(
+                group={name: goals[name].iloc[i] for name in attributes},
+                planned=round(planned[i]),
+                enrolled=goals["enrolled"].iloc[i],
+                on_the_way=on_the_way[i],
+                enrollments_per_letter=group_rate[i],
+                candidates=round(candidates),
+                letters=letters,
+                letters_needed=total,
+                addresses_needed=addresses[i] if short[i] >= 1 else 0,
+            )
+            for i, (candidates, letters, total) in enumerate(
+                zip(
+                    by_group @ fresh,
+                    round_keeping_sum(by_group @ (first + repeats)),
+                    round_keeping_sum(by_group @ np.sum(letters_for(plan), axis=0)),
+                    strict=True,
+                )
+            )
+        ],
+        on_the_way=yields.on_the_way.sum(),
+        expected_enrolled=plan.sum() + yields.on_the_way.sum(),
+        letters_needed=needed,
+        letters_unsteered=unsteered,
+        extra_letters=needed - unsteered,
+        extra_cost=cost_per_letter and cost_per_letter * (needed - unsteered),
+        letters_over_budget=max(0, round(cost(filled_to(full))) - budget),
+    )
+    return Aim(first, repeats, steering, float(plan.sum() / needed if needed else average))
+
+
+def _ask(need: np.ndarray, enrolled: np.ndarray, on_the_way: np.ndarray, part: float) -> np.ndarray:
+    """Small groups start sooner and finish more gently, since chance moves them the most.
+
+    A shortfall can be made up by a later cohort, but an excess cannot be taken back.
+    """
+    room = _OVER * (enrolled + on_the_way + need) - enrolled + 0.5
+    # Solves u + z·sd = room, where u more enrollments have a negative binomial's variance.
+    square, linear = 1 - _CLEARANCE**2 / (3 + enrolled), 2 * room + _CLEARANCE**2
+    safe = 2 * room**2 / (linear + np.sqrt(linear**2 - 4 * square * room**2)) - on_the_way
+    hoped = np.minimum(need, np.maximum(part * need, _ENOUGH_TO_LEARN))
+    return np.minimum(hoped, np.maximum(safe, 0.8 * part * need))
+
+
+def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
+    """The chance that a stratum's candidate is in each group: by the plan, where it is unknown."""
+    fits = np.ones((len(strata), len(goals)), dtype=bool)
+    for name, column in strata.items():
+        values = column.to_numpy(object)[:, None]
+        fits &= (values == goals[name].to_numpy(object)) | (values == "")
+    weights = fits * (goals["planned"].to_numpy(float) + 1e-6)
+    return sparse.csr_array(_ratio(weights, weights.sum(axis=1, keepdims=True)))
+
+
+def _fit_sites(
+    plan: np.ndarray,
+    supply: np.ndarray,
+    member: sparse.csr_array,
+    site: np.ndarray,
+    room: np.ndarray,
+) -> np.ndarray:
+    """Move what a full site cannot take to the same groups at other sites."""
+    wanted = member.T @ plan
+    for _ in range(_BALANCING_PASSES):
+        load = np.bincount(site, plan)[site]
+        if (load <= room + 1e-6).all():
+            break
+        plan = plan * _ratio(np.minimum(load, room), load)
+        plan = np.minimum(plan * (member @ _ratio(wanted, member.T @ plan)), supply)
+    load = np.bincount(site, plan)[site]
+    plan = plan * _ratio(np.minimum(load, room), load)
+    return plan * min(1.0, wanted.sum() / max(plan.sum(), 1e-9))
+
+
+def _highest(allowed: Callable[[float], bool], top: float) -> float:
+    """The largest level up to `top` that is allowed, given that all lower ones are."""
+    low, high = (top, top) if allowed(top) else (0.0, top)
+    while high - low > 1e-7 * top:
+        middle = (low + high) / 2
+        low, high = (middle, high) if allowed(middle) else (low, middle)
+    return low
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Zero where there is nothing to divide by."""
+    return above / np.where(below > 0, below, np.inf)

@@ -1,0 +1,77 @@
+"""Jinja, with escaping on for HTML and our number formats."""
+
+import re
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+from jinja2 import (
+    ChoiceLoader,
+    DictLoader,
+    Environment,
+    PackageLoader,
+    PrefixLoader,
+    StrictUndefined,
+    select_autoescape,
+)
+from jinja2.sandbox import SandboxedEnvironment
+
+from monitor.audience.suppression import WITHHELD
+from monitor.wording import chance_text, day, heading, plural
+
+
+def _formatter(spec: str) -> Any:
+    return lambda value: "–" if value is None else format(value, spec).replace("-", "−")
+
+
+def _prose(text: str) -> str:
+    """A stored sentence, with its dates written as the rest of a page writes them."""
+    for stamp in re.findall(r"\b\d{4}-\d\d-\d\d\b", text):
+        with suppress(ValueError):
+            text = text.replace(stamp, day(date.fromisoformat(stamp)))
+    return text
+
+
+def _css_text(text: str) -> str:
+    return "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):06x} " for c in text)
+
+
+@lru_cache(maxsize=8)
+def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
+    """`overrides` pairs a template's name with its text. It can extend `default/` and its name."""
+    built_in = PackageLoader("templates", ".")
+    loaders = [DictLoader(dict(overrides)), built_in, PrefixLoader({"default": built_in})]
+    jinja = (SandboxedEnvironment if overrides else Environment)(
+        loader=ChoiceLoader(loaders),
+        autoescape=select_autoescape(["html"]),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        auto_reload=False,
+    )
+    jinja.filters |= {
+        "count": _formatter(","),
+        "rounded": _formatter(",.0f"),
+        "decimal": _formatter(",.1f"),
+        "percent": _formatter(".1%"),
+        "level": _formatter(".0%"),
+        "score": _formatter("+.2f"),
+        "day": day,
+        "day_or_dash": lambda value: day(value) if value else "–",
+        "chance": chance_text,
+        "plural": plural,
+        "prose": _prose,
+        "first_sentence": lambda text: text.partition(". ")[0].rstrip(".") + ".",
+        "heading": heading,
+        "css_text": _css_text,
+    }
+    jinja.tests["unavailable"] = lambda value: hasattr(value, "unavailable")
+    jinja.tests["withheld"] = lambda value: value is WITHHELD
+    jinja.tests["crossed"] = lambda group: len(group) > 1
+    return jinja
+
+
+def render(template: str, /, **values: Any) -> str:
+    return environment().get_template(template).render(values)

@@ -1,0 +1,66 @@
+"""All that a round computes from."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from monitor.config.file import Config
+from monitor.equity.population import Population
+from monitor.outreach.campaign import Campaign
+from monitor.outreach.letters import Letters
+from monitor.records import Snapshot
+from monitor.results import RoundResult
+from monitor.tally import Rejection, Tally
+from monitor.values import Document
+
+
+@dataclass(frozen=True, repr=False)
+class Intake:
+    """`rejections` lists the first few of each source. The store counts them all."""
+
+    ingest_id: int
+    rejections: list[Rejection]
+    documents: dict[str, Document]
+
+
+@dataclass(frozen=True, repr=False)
+class Inputs:
+    """The later stages compute from this alone.
+
+    `previous` is the newest round with an earlier cut-off, and `cutoffs` all earlier cut-offs.
+    `stored` is the round that these very inputs have already given, if there is one.
+    """
+
+    config: Config
+    intake: Intake
+    snapshot: Snapshot
+    tally: Tally
+    population: Population | None
+    letters: Letters | None
+    previous: RoundResult | None
+    cutoffs: list[date]
+    look_back: bool
+    input_hash: str
+    seed: int
+    stored: RoundResult | None
+
+    @property
+    def campaign(self) -> Campaign | None:
+        """None for a trial that mails nothing."""
+        config = self.config
+        if not (config.allocation and self.letters):
+            return None
+        return Campaign(
+            trial=config.trial,
+            allocation=config.allocation,
+            mailing=config.mailing,
+            sources=frozenset(config.sources.configured),
+            snapshot=self.snapshot,
+            letters=self.letters,
+            population=self.population,
+            by_site=self.tally.by_site,
+            look_back=self.look_back,
+        )
+
+    def document(self, path: Path) -> Document:
+        return self.intake.documents[path.as_posix()]

@@ -1,0 +1,57 @@
+"""Stage: forecast the finish."""
+
+import pandas as pd
+
+from monitor.accrual.forecast import forecast
+from monitor.accrual.history import Goal, build_history
+from monitor.accrual.results import Forecast
+from monitor.accrual.track_record import track_record
+from monitor.config.file import Config
+from monitor.config.forecast import Milestone
+from monitor.equity.population import Population
+from monitor.errors import InputError
+from monitor.outreach.expected import expected_mail
+from monitor.outreach.results import MailingOutlook
+from monitor.rounds.inputs import Inputs
+from monitor.values import Unavailable, canonical
+
+
+def forecast_accrual(
+    inputs: Inputs, mailing: MailingOutlook | Unavailable | None
+) -> Forecast | Unavailable:
+    trial, settings, snapshot = inputs.config.trial, inputs.config.forecast, inputs.snapshot
+    goal = checked_goal(inputs.config, inputs.population)
+    people, attributes = snapshot.enrollments, []
+    if inputs.population:
+        # In the population's spelling, so that subgroups match those of the equity section.
+        known = inputs.population.classify(people).fillna("")
+        people, attributes = people.assign(**known), list(known)
+    history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
+    mail = expected_mail(campaign, mailing) if (campaign := inputs.campaign) else None
+    result = forecast(history, goal, settings, attributes, mail)
+    previous = inputs.previous and inputs.previous.forecast
+    if isinstance(result, Forecast) and isinstance(previous, Forecast):
+        return result.replace(track_record=track_record(previous, history))
+    return result
+
+
+def checked_goal(config: Config, population: Population | None) -> Goal:
+    """Refuses a plan or a milestone that does not fit the trial."""
+    trial, settings = config.trial, config.forecast
+    if population:
+        _check_groups(settings.milestones, population.cells)
+    curve = [(point.on, point.count) for point in settings.plan]
+    return Goal(trial.target, trial.start, trial.deadline, curve)
+
+
+def _check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
+    """A misspelled value would match nobody, and so read as a missed milestone."""
+    for milestone in milestones:
+        for name in milestone.group.keys() & set(cells.columns):
+            levels = cells[name].unique()
+            for value in milestone.group[name]:
+                if canonical(value) not in map(canonical, levels):
+                    raise InputError(
+                        f"forecast.milestones: the population has no {name} called {value}.",
+                        f"Use one of: {', '.join(levels)}.",
+                    )

@@ -1,0 +1,114 @@
+"""Stage: read every source, and store what changed in one transaction."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from monitor.config.file import Config
+from monitor.config.sources import SourceSettings
+from monitor.equity.nih import NIH_COLUMNS
+from monitor.errors import BlockedSourceError, InputError
+from monitor.records import KINDS, Reading
+from monitor.rounds.inputs import Intake
+from monitor.sources.damage import reason_to_block
+from monitor.sources.inputs.population import read_population
+from monitor.sources.records import Records, read_records
+from monitor.sources.tables.table import read_document
+from monitor.store.columns import columns_of, digest_of
+from monitor.store.records import find_change, last_reading, latest_ingest, save_change
+from monitor.tally import Fault, Rejection
+from monitor.trial.folder import Trial
+from monitor.values import Document
+
+_LISTED_REJECTIONS = 100
+
+
+def ingest(trial: Trial) -> Intake:
+    """Store every source's changes or none. The caller holds the trial's lock."""
+    documents = read_documents(trial.folder, trial.config)
+    changes, rejections, objections = [], [], {}
+    for source, records in each_source(trial.folder, trial.config, documents):
+        settings = trial.config.sources.configured[source]
+        reading = reading_of(records, settings)
+        rejections += records.rejections[:_LISTED_REJECTIONS]
+        with trial.store.transaction() as session:
+            before = last_reading(session, source, latest_ingest(session))
+            if why := reason_to_block(source, reading, before):
+                objections[source] = blocked_sentence(source, settings, why)
+            elif reading != before:
+                changes.append(find_change(session, source, records.frame, reading))
+        del records  # only one source is in memory at a time
+    if objections:
+        raise BlockedSourceError(
+            f"{' '.join(objections.values())} No round was run, and nothing was stored.",
+            "Fix the source and run again. If it is right as it is, run: "
+            f'enrollwatch accept "{trial.folder}" {next(iter(objections))} --reason "..."',
+        )
+    with trial.store.transaction() as session:
+        for change, words in changes:
+            save_change(session, change, words)
+        return Intake(latest_ingest(session), rejections, documents)
+
+
+def read_documents(folder: Path, config: Config) -> dict[str, Document]:
+    return {path.as_posix(): read_document(folder / path) for path in config.documents}
+
+
+def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict[str, Document]]:
+    documents = read_documents(folder, config)
+    return dict(each_source(folder, config, documents)), documents
+
+
+def each_source(
+    folder: Path, config: Config, documents: dict[str, Document]
+) -> Iterator[tuple[str, Records]]:
+    """One at a time, with the sites first so that the others spell them the same way."""
+    attributes, wanted = [], {}
+    if config.equity:
+        attributes = read_population(documents[config.equity.population.as_posix()]).attributes
+        for_nih = [name for name in NIH_COLUMNS if name not in attributes]
+        wanted = {"enrollments": [*attributes, *for_nih], "candidates": attributes}
+    if config.allocation:
+        wanted["letters"] = list(config.allocation.features)
+        wanted["candidates"] = [*attributes, *config.allocation.columns]
+    configured, sites = config.sources.configured, set[str]()
+    for source in sorted(configured, key=lambda name: name != "sites"):
+        columns = wanted.get(source, [])
+        records = read_records(source, configured[source], folder, columns, sorted(sites))
+        if "site" in records.frame:
+            sites |= set(records.frame["site"].unique()) - {""}
+        for name in attributes if source == "enrollments" else ():
+            if name not in records.frame:
+                raise InputError(
+                    f"The population has the attribute {name}, but sources.enrollments does not.",
+                    f'Map it: columns = {{ {name} = "..." }}.',
+                )
+        yield source, records
+        del records
+
+
+def reading_of(records: Records, settings: SourceSettings) -> Reading:
+    frame = records.frame
+    labels = {
+        name: [*records.labels.get(name, []), *settings.values.get(name, {}).values()]
+        for name in frame
+        if name == "loss_reason" or name not in KINDS["enrollments"].columns
+    }
+    return Reading(
+        records=len(frame),
+        enrolled=frame["enrolled_on"].count() if "enrolled_on" in frame else 0,
+        columns=list(frame.columns),
+        labels={name: list(dict.fromkeys(filter(None, v))) for name, v in labels.items() if v},
+        faults=_grouped(records.rejections),
+        doubts=_grouped(records.warnings),
+        digest=digest_of(columns_of(frame)),
+    )
+
+
+def _grouped(rows: list[Rejection]) -> list[Fault]:
+    counts = sorted(Counter((row.column, row.reason) for row in rows).items())
+    return [Fault(column=column, reason=reason, rows=count) for (column, reason), count in counts]
+
+
+def blocked_sentence(source: str, settings: SourceSettings, why: str) -> str:
+    return f"The source {source}{f' ({settings.file})' if settings.file else ''} {why}."

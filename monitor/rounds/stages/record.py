@@ -1,0 +1,58 @@
+"""Stages: apply the rules, and record the round in one transaction."""
+
+from sqlmodel import Session
+
+from monitor.findings import Review
+from monitor.outreach.letters import Letters
+from monitor.outreach.next_cohort import CohortProposal
+from monitor.reports.pages import report_paths
+from monitor.results import Assessment, RoundResult
+from monitor.rounds.inputs import Inputs
+from monitor.store import mailings, rounds
+from monitor.store.audit import audit
+from monitor.store.tables.base import now
+from monitor.trial.alerts import record_alerts
+from monitor.trial.folder import Trial
+
+
+def record(
+    trial: Trial,
+    inputs: Inputs,
+    assessment: Assessment,
+    reviews: list[Review],
+    proposal: CohortProposal,
+) -> RoundResult:
+    with trial.store.transaction() as session:
+        number = rounds.next_number(session)
+        alerts = record_alerts(session, trial, assessment, reviews, number)
+        if not assessment.look_back:
+            record_proposal(session, inputs, proposal, number)
+        result = RoundResult(**dict(assessment), round=number, recorded_at=now(), alerts=alerts)
+        result = result.replace(reports=report_paths(result, trial.config))
+        intake = inputs.intake
+        basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
+        for amendment in result.amendments:
+            if amendment.round == number:
+                audit(
+                    session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip()
+                )
+        rounds.add_round(session, result, basis)
+    return result
+
+
+def record_proposal(session: Session, inputs: Inputs, proposal: CohortProposal, round: int) -> None:
+    """Within the round's transaction, and before the round itself is added."""
+    if not inputs.letters:
+        return
+    _note_postings(session, inputs.letters)
+    for id, reason in proposal.outdated.items():
+        mailings.add_step(session, id, "discarded", None, reason=reason)
+    if proposal.draft and proposal.draft.summary.id == inputs.letters.next_list:
+        mailings.add_list(session, proposal.draft, inputs.letters.plans, None)
+
+
+def _note_postings(session: Session, letters: Letters) -> None:
+    for stored in letters.lists:
+        if stored.summary.id in letters.postings.read_back and stored.summary.state != "posted":
+            reason = "" if stored.released_on else "It was posted without a release."
+            mailings.add_step(session, stored.summary.id, "posted", None, reason=reason)

@@ -1,0 +1,172 @@
+"""Stage: gather all that a round depends on, as it stood at the cut-off."""
+
+import hashlib
+import json
+from datetime import date, timedelta
+
+import pandas as pd
+from sqlmodel import Session
+
+from monitor.allocation.plans import Plans
+from monitor.config.file import Config
+from monitor.counts.amendments import review_protocol
+from monitor.counts.count import count
+from monitor.counts.restatements import Earlier
+from monitor.counts.staleness import source_states
+from monitor.outreach.ledger import build_postings
+from monitor.outreach.letters import Letters
+from monitor.records import KINDS, Reading, Snapshot
+from monitor.rounds.inputs import Inputs, Intake
+from monitor.sources.inputs.population import read_population
+from monitor.store import mailings, rounds
+from monitor.store.columns import columns_of, digest_of
+from monitor.store.records import last_reading, read_records, read_removed
+from monitor.trial.folder import Trial
+
+
+def take_snapshot(trial: Trial, intake: Intake, as_of: date) -> Inputs:
+    with trial.store.transaction() as session:
+        return gather(session, trial.config, intake, as_of, rounds.next_number(session))
+
+
+def gather(session: Session, config: Config, intake: Intake, as_of: date, number: int) -> Inputs:
+    """The inputs of round `number`, from what the store held when that round began."""
+    records = {name: read_records(session, name, intake.ingest_id) for name in KINDS}
+    snapshot = _cut(session, config, intake.ingest_id, as_of, records)
+    letters = load_letters(session, config, snapshot, number)
+    readings = {
+        name: reading
+        for name in config.sources.configured
+        if (reading := last_reading(session, name, intake.ingest_id))
+    }
+    population = None
+    if config.equity:
+        population = read_population(intake.documents[config.equity.population.as_posix()])
+    latest = rounds.latest_round(session, before=number)
+    look_back = latest is not None and as_of < latest.as_of
+    last = rounds.latest_round(session, as_of, number) if look_back else latest
+    cutoffs = rounds.cutoffs(session, as_of, number)
+    previous = last
+    if last and last.as_of == as_of:
+        previous = rounds.latest_round(session, cutoffs[-1], number) if cutoffs else None
+    earlier = None
+    if last:
+        read_in = rounds.ingest_of(session, last.round)
+        earlier = Earlier(last, read_records(session, "enrollments", read_in))
+    tally = count(
+        config.trial,
+        snapshot,
+        records["enrollments"],
+        readings["enrollments"].labels,
+        population,
+        earlier,
+        review_protocol(config.trial, population, latest, number, as_of),
+        source_states(config.trial, snapshot, records, readings, last),
+        intake.rejections,
+    )
+    input_hash = _hash(config, intake, readings, snapshot, letters)
+    return Inputs(
+        config=config,
+        intake=intake,
+        snapshot=snapshot,
+        tally=tally,
+        population=population,
+        letters=letters,
+        previous=previous,
+        cutoffs=cutoffs,
+        look_back=look_back,
+        input_hash=input_hash,
+        seed=config.trial.seed,
+        stored=rounds.round_from(session, as_of, input_hash),
+    )
+
+
+def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date) -> Snapshot:
+    records = {name: read_records(session, name, ingest_id) for name in KINDS}
+    return _cut(session, config, ingest_id, as_of, records)
+
+
+def _cut(
+    session: Session, config: Config, ingest_id: int, as_of: date, records: dict[str, pd.DataFrame]
+) -> Snapshot:
+    def ever(source: str, names: list[str]) -> pd.DataFrame:
+        removed = read_removed(session, source, ingest_id, names)
+        return pd.concat([records[source][names], removed], ignore_index=True)
+
+    frames = {
+        name: records[name] if name in config.sources.configured else kind.empty()
+        for name, kind in KINDS.items()
+    }
+    opted_out = ever("do_not_contact", list(KINDS["do_not_contact"].columns))
+    frames["do_not_contact"] = opted_out.drop_duplicates(ignore_index=True)
+    people, cutoff = frames["enrollments"].copy(), pd.Timestamp(as_of)
+    for column in KINDS["enrollments"].dates:
+        people[column] = people[column].where(people[column] <= cutoff)
+    frames["enrollments"] = people
+    for name, column in (
+        ("enrollments", "enrolled_on"),
+        ("letters", "mailed_on"),
+        ("responses", "responded_on"),
+    ):
+        if not (happened := frames[name][column] <= cutoff).all():
+            frames[name] = frames[name][happened].reset_index(drop=True)
+    listed = ever("candidates", ["candidate_id", "deceased"])
+    deceased = listed.loc[listed["deceased"], "candidate_id"]
+    mailed = ever("letters", ["candidate_id", "mailed_on"])
+    return Snapshot(
+        as_of=as_of,
+        people=people,
+        ever_mailed=mailed.drop_duplicates(ignore_index=True),
+        ever_deceased=deceased.drop_duplicates(ignore_index=True),
+        **frames,
+    )
+
+
+def _hash(
+    config: Config,
+    intake: Intake,
+    readings: dict[str, Reading],
+    snapshot: Snapshot,
+    letters: Letters | None,
+) -> str:
+    """Settings left at their default are left out, so that a release can add one."""
+    ever = (snapshot.do_not_contact, snapshot.ever_mailed, snapshot.ever_deceased.to_frame())
+    inputs = {
+        "as_of": snapshot.as_of.isoformat(),
+        "config": config.model_dump(mode="json", exclude_defaults=True),
+        "documents": {
+            path: hashlib.sha256(document.content).hexdigest()
+            for path, document in intake.documents.items()
+        },
+        "sources": {name: reading.model_dump() for name, reading in readings.items()},
+        "ever": [digest_of(columns_of(frame)) for frame in ever],
+        "mailings": letters.fingerprint if letters else "",
+    }
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def load_letters(
+    session: Session, config: Config, snapshot: Snapshot, round: int
+) -> Letters | None:
+    """The letters as they were known when round number `round` began."""
+    if not config.allocation:
+        return None
+    plans, as_of = Plans.of(config.allocation), snapshot.as_of
+    summaries = mailings.summaries(session, round, until=as_of)
+    lists = [mailings.load_list(session, s) for s in summaries if s.state != "discarded"]
+    postings = build_postings(snapshot, plans, lists)
+    days = [
+        s.released_on for s in lists if s.released_on and s.summary.id not in postings.read_back
+    ]
+    if len(postings.ledger):
+        days.append(postings.ledger["mailed_on"].max().date())
+    closes = max(days) + timedelta(config.allocation.response_window_days) if days else None
+    return Letters(
+        plans=plans,
+        lists=lists,
+        postings=postings,
+        window_closes=closes,
+        cohort_due=closes is None or as_of >= closes,
+        next_list=mailings.next_id(session, round),
+        fingerprint=str(mailings.decisions(session, round, until=as_of)),
+    )

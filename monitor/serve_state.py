@@ -1,0 +1,58 @@
+"""What `serve` remembers of a trial, in its .serve folder. Losing it costs one extra round."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import ClassVar, Self
+
+from monitor.errors import InputError
+from monitor.files import write_whole
+from monitor.values import Frozen
+
+STATE = ".serve"
+
+
+class Note(Frozen):
+    file: ClassVar[str]
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        try:
+            return cls.model_validate_json((folder / STATE / cls.file).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def write(self, folder: Path) -> None:
+        write_whole(folder / STATE / self.file, self.model_dump_json().encode())
+
+
+class InputChange(Note):
+    """The latest state of the inputs, and when the agent first saw it."""
+
+    file: ClassVar[str] = "change.json"
+    fingerprint: str
+    seen_at: datetime
+
+
+class RoundAttempt(Note):
+    """The latest unattended round that ran to an end. The flow writes it, on whatever machine."""
+
+    file: ClassVar[str] = "attempt.json"
+    started_at: datetime
+    failed: bool
+
+
+@contextmanager
+def sole_agent(folder: Path) -> Iterator[None]:
+    """A lock that dies with its process."""
+    (folder / STATE).mkdir(exist_ok=True)
+    with closing(sqlite3.connect(folder / STATE / "lock", timeout=0)) as lock:
+        try:
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            raise InputError(
+                f"{folder} is already being served.", "Stop the other `enrollwatch serve` first."
+            ) from None
+        yield

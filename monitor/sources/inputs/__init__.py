@@ -1,0 +1,1 @@
+"""Readers of the tables that are not a trial's records."""

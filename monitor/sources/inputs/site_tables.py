@@ -1,0 +1,70 @@
+"""Candidate sites with their limits, and the mix of people that each can enroll."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from monitor.equity.population import Population
+from monitor.errors import InputError
+from monitor.sources.inputs.people import attributes_of
+from monitor.sources.inputs.population import amounts_of, measure_of, require_whole
+from monitor.sources.tables.table import read_table
+from monitor.values import Document
+
+_NUMBERS = ("target", "min", "max", "cost")
+_MISNAMED = {"max": r"max\w+|\w*capacity|cap", "min": r"min(imum|_)\w*", "cost": r"\w*cost\w*"}
+
+
+def read_sites(path: Path) -> pd.DataFrame:
+    """A blank or absent number is NaN."""
+    table = read_table(path, ["site", *_NUMBERS])
+    sites = pd.DataFrame({"site": table.labels("site")})
+    if sites.empty or (len(table.columns) > 1 and not any(map(table.has, _NUMBERS))):
+        raise InputError(
+            f"{table.name} gives no site's target, min, max or cost.",
+            "Give a row for each site, with site and any of those columns.",
+        )
+    for name, pattern in _MISNAMED.items():  # or the plan would ignore a limit, and look sound
+        for column in table.columns:
+            if re.fullmatch(pattern, column) and not table.has(name):
+                raise InputError(
+                    f"{table.name} has a column {column}, but no {name}.",
+                    f"Rename it to {name}, or remove it.",
+                )
+    table.refuse(sites["site"].eq(""), "site", "is blank")
+    table.refuse(sites["site"].duplicated(), "site", "repeats an earlier site")
+    for name in filter(table.has, _NUMBERS):
+        sites[name], unreadable = table.try_numbers(name, whole=name != "cost")
+        table.refuse(unreadable, name, "is not a number")
+        table.refuse((sites[name] < 0) | (sites[name] > 1e12), name, "is negative or too large")
+    sites = sites.reindex(columns=["site", *_NUMBERS])
+    table.refuse(sites["min"] > sites["max"], "min", "is above the site's max")
+    return sites
+
+
+def read_site_mixes(
+    source: Path | Document, population: Population, known: Iterable[str] = ()
+) -> dict[str, np.ndarray]:
+    """Each site's share of each of the population's cells. A cell that is left out has none.
+
+    Sites take the spelling of those that are `known`.
+    """
+    table = read_table(source, ["site", *population.attributes, "share", "count"])
+    measure, labels = measure_of(table), attributes_of(table, population)
+    sites, amounts = table.labels("site", known), amounts_of(table, measure)
+    table.refuse(sites.eq(""), "site", "is blank")
+    for name, levels in population.cells.items():
+        table.refuse(~labels[name].isin(levels), name, "is not one of the population's")
+    cells = pd.MultiIndex.from_frame(population.cells).get_indexer(pd.MultiIndex.from_frame(labels))
+    rows = pd.DataFrame({"site": sites, "cell": cells})
+    table.refuse(rows["cell"] < 0, population.attributes[-1], "gives a cell the population lacks")
+    table.refuse(rows.duplicated(), "site", "repeats an earlier row's site and cell")
+    mixes = {}
+    for site, own in rows.assign(amount=amounts).groupby("site", sort=False):
+        require_whole(f"{table.name}, site {site}", measure, own["amount"].sum())
+        mix = np.bincount(own["cell"], own["amount"], len(population.shares))
+        mixes[site] = mix / mix.sum()
+    return mixes

@@ -1,0 +1,55 @@
+"""Getting a source's table from where it is kept: a file, a database or REDCap."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from monitor.config.sources import SourceSettings
+from monitor.errors import BlockedSourceError
+from monitor.sources.origins.redcap import (
+    DICTIONARY_HEADERS,
+    Dictionary,
+    read_dictionary,
+    use_field_names,
+)
+from monitor.sources.tables.table import Table, open_table, read_document, read_table
+
+
+@dataclass(frozen=True, repr=False)
+class Origin:
+    """`labeled` is true of a REDCap export that holds labels where a raw one holds codes."""
+
+    table: Table
+    dictionary: Dictionary
+    labeled: bool
+
+
+def open_origin(
+    name: str, settings: SourceSettings, folder: Path, columns: Collection[str]
+) -> Origin:
+    """`columns` are those that may be wanted, under the source's own names."""
+    for file in settings.files:
+        if not (folder / file).exists():
+            raise BlockedSourceError(
+                f"There is no {folder / file}.",
+                f"Export it again, or correct {name} in trial.toml.",
+            )
+    dictionary = {}
+    if settings.dictionary:
+        dictionary = read_dictionary(read_table(folder / settings.dictionary, DICTIONARY_HEADERS))
+    if settings.file:
+        expected = [*columns, *dictionary, *(variable.label for variable in dictionary.values())]
+        document = read_document(folder / settings.file)
+        table = open_table(document, expected, settings.sheets or (), settings.encoding)
+    elif settings.query:
+        from monitor.sources.origins.sql import query_table
+
+        table = query_table(name, settings, folder)
+    else:
+        from monitor.sources.origins.redcap_api import export_records
+
+        table, dictionary = export_records(name, settings, columns)
+    table, labeled = use_field_names(table, dictionary)
+    decimal = settings.decimal or table.decimal
+    table = replace(table, decimal=decimal, date_format=settings.date_format)
+    return Origin(table, dictionary, labeled)

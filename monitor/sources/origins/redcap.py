@@ -1,0 +1,161 @@
+"""REDCap's conventions: its data dictionary, labeled headers and checkbox columns."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from monitor.errors import InputError
+from monitor.sources.tables.cells import MISSING_CODES, label_key
+from monitor.sources.tables.layout import header_key
+from monitor.sources.tables.table import Table
+from monitor.text_columns import each_distinct
+from monitor.values import canonical, is_unknown
+
+SITE = "redcap_data_access_group"
+_OWN_COLUMNS = {
+    "redcap_event_name": "Event Name",
+    "redcap_repeat_instrument": "Repeat Instrument",
+    "redcap_repeat_instance": "Repeat Instance",
+    SITE: "Data Access Group",
+}
+# As downloaded, and as the API gives them.
+_DICTIONARY_COLUMNS = {
+    "Variable / Field Name": "field_name",
+    "Field Type": "field_type",
+    "Field Label": "field_label",
+    "Choices, Calculations, OR Slider Labels": "select_choices_or_calculations",
+}
+DICTIONARY_HEADERS = [*_DICTIONARY_COLUMNS, *_DICTIONARY_COLUMNS.values()]
+_FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    label: str
+    choices: dict[str, str]
+    checkbox: bool
+
+
+Dictionary = dict[str, Variable]
+
+
+def is_dictionary(table: Table) -> bool:
+    return all(table.has(ours) or table.has(api) for ours, api in _DICTIONARY_COLUMNS.items())
+
+
+def read_dictionary(table: Table) -> Dictionary:
+    if not is_dictionary(table) or table.frame.empty:
+        raise InputError(
+            f"{table.name} is not a REDCap data dictionary.",
+            "Download it from the project's Data Dictionary page.",
+        )
+    columns = [table.text(a if table.has(a) else b) for a, b in _DICTIONARY_COLUMNS.items()]
+    dictionary = {}
+    for name, kind, label, choices in zip(*columns, strict=True):
+        coded = choices if kind in ("radio", "dropdown", "checkbox") else _FIXED_CHOICES.get(kind)
+        pairs = [choice.partition(",") for choice in re.split(r"\||\\n", coded or "")]
+        labels = {code.strip(): _plain(text) for code, comma, text in pairs if comma}
+        if kind != "descriptive":
+            dictionary[name] = Variable(_plain(label), labels, kind == "checkbox")
+    return dictionary
+
+
+def record_column(table: Table, dictionary: Dictionary) -> str | None:
+    """The column of record IDs, if this is a REDCap export, where a person may have many rows."""
+    if dictionary:
+        first = next(iter(dictionary))
+        return first if table.has(first) else None
+    if not any(table.has(name) for name in _OWN_COLUMNS):
+        return None
+    if table.has("record_id"):
+        return "record_id"
+    # REDCap puts the ID first, but a log of recruitment events may have an Event Name too.
+    first = table.columns[0]
+    return first if re.search(r"(id|no|num|number|record|subject)$", header_key(first)) else None
+
+
+def use_field_names(table: Table, dictionary: Dictionary) -> tuple[Table, bool]:
+    """Make a labeled export's columns answer to their field names too, and say if it was one."""
+    names = defaultdict(list)
+    for name, label in _OWN_COLUMNS.items():
+        names[header_key(label)].append(name)
+    for name, variable in dictionary.items():
+        for code, choice in variable.choices.items() if variable.checkbox else ():
+            names[header_key(f"{variable.label} choice {choice}")].append(_box(name, code))
+        if not variable.checkbox:
+            names[header_key(variable.label)].append(name)
+    headers = table.headers
+    raw = sum(header.partition("___")[0] in dictionary for header in headers.values())
+    keys = {column: header_key(header) for column, header in headers.items()}
+    if dictionary and raw >= sum(key in names for key in keys.values()):
+        return table, False
+    # Fields with one label are told apart by their order, provided that all were exported.
+    repeats = Counter(keys.values())
+    whole = {key: iter(found) for key, found in names.items() if len(found) == repeats[key]}
+    aliases = {next(whole[key]): table.frame[c] for c, key in keys.items() if key in whole}
+    if not aliases:
+        return table, False
+    rest = table.frame.drop(columns=list(aliases), errors="ignore")
+    frame = pd.concat([rest, pd.DataFrame(aliases)], axis=1)
+    return replace(table, frame=frame), bool(dictionary)
+
+
+def checkbox_columns(table: Table, field: str) -> dict[str, str]:
+    """Each box's column, with its code or, in a labeled export, its label."""
+    raw, labeled = {}, {}
+    for column in table.columns:
+        header = table.headers.get(column, column)
+        name, boxed, code = header.partition("___")
+        if boxed and header_key(name) == header_key(field):
+            raw[column] = code
+        match = re.fullmatch(r"(.*)\(choice=(.*)\)", header)
+        if match and header_key(match[1]) == header_key(field):
+            labeled[column] = match[2].strip("'")
+    return raw or labeled
+
+
+def ticked(
+    table: Table, field: str, choices: dict[str, str], values: dict[str, str], several: str
+) -> pd.Series:
+    """One label a row. A tick for "unknown" counts only if nothing else is ticked."""
+    decoded = {_box("", code): label for code, label in (choices | values).items()}
+    renamed = {label_key(old): new for old, new in values.items()}
+    labels, ticks = [], pd.Series("", table.frame.index, dtype="str")
+    for column, code in checkbox_columns(table, field).items():
+        label = decoded.get(_box("", code), "Unknown" if code.lower() in MISSING_CODES else code)
+        if label == code and code.strip("_").isdigit():
+            raise InputError(
+                f"{table.name}: nothing says what the checkbox {field}___{code} means.",
+                "Give this source its dictionary, or list each code under values.",
+            )
+        labels.append(renamed.get(label_key(label), label))
+        unticked = (
+            table.frame[column].str.lower().isin(["", "0", "0.0", "na", "unchecked", "false"])
+        )
+        ticks += unticked.map({True: "0", False: "1"}).astype("str")
+
+    def combine(pattern: str) -> str:
+        chosen = {label for label, tick in zip(labels, pattern, strict=True) if tick == "1"}
+        answers = {label for label in chosen if label and not is_unknown(label, declared=True)}
+        return several if len(answers) > 1 else max(answers or chosen, default="")
+
+    return each_distinct(ticks, combine)
+
+
+def _box(field: str, code: str) -> str:
+    return f"{field}___{re.sub(r'[^a-z0-9]', '_', code.lower())}"
+
+
+def _plain(label: str) -> str:
+    return " ".join(re.sub(r"</?[a-zA-Z][^>]*>", " ", label).split())
+
+
+def variable_of(dictionary: Dictionary, column: str) -> Variable | None:
+    """By field name, or else by a label that only one field has."""
+    for name, variable in dictionary.items():
+        if canonical(name) == canonical(column):
+            return variable
+    labeled = [v for v in dictionary.values() if header_key(v.label) == header_key(column)]
+    return labeled[0] if len(labeled) == 1 else None

@@ -1,0 +1,95 @@
+"""A SQL query as a source: read-only, and a chunk at a time."""
+
+import os
+import re
+import time
+from pathlib import Path
+
+import pandas as pd
+import sqlalchemy as sa
+
+from monitor.config.sources import SourceSettings
+from monitor.errors import BlockedSourceError, InputError
+from monitor.sources.tables.cells import cell_text, grid_of
+from monitor.sources.tables.limits import check_limit
+from monitor.sources.tables.table import Table, table_of
+
+_CHUNK = 20_000
+_SELECT = re.compile(r"(?:\s|\(|--[^\n]*+|/\*.*?\*/)*+(?:select|with)\b", re.IGNORECASE | re.DOTALL)
+# A driver's own message can quote a record, so a failure is told by its code.
+_CAUSES = {
+    "25006": "it tried to write",
+    "42501": "permission was denied",
+    "42601": "its syntax is wrong",
+    "42703": "a column does not exist",
+    "42P01": "a table does not exist",
+    "57014": "it ran past timeout_seconds",
+    "no such column": "a column does not exist",
+    "no such table": "a table does not exist",
+    "syntax error": "its syntax is wrong",
+    "readonly": "it tried to write",
+    "interrupted": "it ran past timeout_seconds",
+}
+
+
+def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
+    query = str(settings.query).strip().removesuffix(";")
+    if not _SELECT.match(query):
+        raise InputError(f"{name}: the query is not a SELECT.", "A source is only ever read.")
+    cause = "the database could not be reached"
+    try:
+        with _engine(name, settings, folder).connect() as connection:
+            cause = "the database refused it"
+            _make_read_only(connection, settings.timeout_seconds)
+            options = {"stream_results": True, "no_parameters": True}
+            result = connection.exec_driver_sql(query, execution_options=options)
+            headers, chunks, rows = list(result.keys()), [], 0
+            check_limit(name, len(headers), "columns")
+            for chunk in result.partitions(_CHUNK):
+                check_limit(name, rows := rows + len(chunk), "rows")
+                chunks.append(grid_of([cell_text(value) for value in row] for row in chunk))
+    except sa.exc.SQLAlchemyError as error:
+        original = getattr(error, "orig", None)
+        code = getattr(original, "sqlstate", None) or str(original)
+        cause = next((text for sign, text in _CAUSES.items() if sign in code), cause)
+        raise BlockedSourceError(
+            f"{name}: the query failed, because {cause} ({type(original or error).__name__}).",
+            f"Check the query, the URL in {settings.url_env}, and that the database is up.",
+        ) from None
+    frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=range(len(headers)), dtype="str")
+    return table_of(name, frame.set_axis(headers, axis=1))
+
+
+def _engine(name: str, settings: SourceSettings, folder: Path) -> sa.Engine:
+    text = os.environ.get(str(settings.url_env))
+    if not text:
+        raise InputError(f"{name}: {settings.url_env} is not set.", "Set it to the database's URL.")
+    try:
+        url = sa.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", text))
+        arguments = {"connect_timeout": 20} if url.drivername == "postgresql+psycopg" else {}
+        if url.get_backend_name() == "sqlite" and "uri" not in url.query:
+            # In this mode a mistyped path is an error, not a new and empty database.
+            path = (folder / (url.database or "")).resolve()
+            url = url.set(database=path.as_uri()).update_query_dict({"mode": "ro", "uri": "true"})
+        return sa.create_engine(url, poolclass=sa.NullPool, connect_args=arguments)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError(
+            f"{name}: {settings.url_env} is not the URL of a known kind of database.",
+            "Write postgresql://user:password@host/name, or another SQLAlchemy URL.",
+        ) from None
+    except ImportError as error:
+        raise InputError(
+            f"{name}: the database's driver, {error.name}, is not installed.",
+            "Install it in the same environment as enrollwatch.",
+        ) from None
+
+
+def _make_read_only(connection: sa.Connection, seconds: float) -> None:
+    """Other databases have no common way to do so. On all, nothing is ever committed."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+        connection.exec_driver_sql(f"SET LOCAL statement_timeout = {int(seconds * 1000) + 1}")
+    elif connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("PRAGMA query_only = ON")
+        deadline = time.monotonic() + seconds
+        connection.connection.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)

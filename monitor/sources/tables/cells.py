@@ -1,0 +1,73 @@
+"""The text of cells: cleaning it, and telling which spellings mean the same."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import zip_longest
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from monitor.text_columns import each_distinct
+from monitor.values import canonical
+
+BLANKS = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", ".", "-", "\\n"})
+# REDCap's and HL7's ways to say that a value is missing, less those that could be a real label.
+MISSING_CODES = frozenset({"unk", "nask", "asku", "nav", "navu", "msk", "ni", "inv"})
+
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u2060\ufeff]")
+# How exports keep a spreadsheet from running or reformatting a cell: '-5 and ="007".
+_GUARDED = re.compile(r"'([=+@-].*)|=\"([^\"]*)\"", re.DOTALL)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as a clean file would write it."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, float | Decimal):
+        return f"{value:.0f}" if float(value).is_integer() else repr(float(value))
+    return value.isoformat()[:10] if isinstance(value, date) else str(value)
+
+
+def grid_of(rows: Iterable[Sequence[str]]) -> pd.DataFrame:
+    """Rows of any lengths, under numbered columns."""
+    rows = [row or [""] for row in rows]
+    return pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype="str")
+
+
+def clean(text: pd.Series) -> pd.Series:
+    odd = ~pc.ascii_is_printable(pa.array(text, pa.large_string())).to_numpy(zero_copy_only=False)
+    odd |= text.str.startswith((" ", "'", "=")).to_numpy() | text.str.endswith(" ").to_numpy()
+    return text.mask(odd, each_distinct(text[odd], _clean)) if odd.any() else text
+
+
+def _clean(value: str) -> str:
+    value = unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).replace("\xa0", " ").strip()
+    guarded = _GUARDED.fullmatch(value)
+    return guarded[guarded.lastindex or 0] if guarded else value
+
+
+def label_key(label: str) -> str:
+    """Equal for labels that differ only in case, spacing, a final period or a number's ".0"."""
+    key = canonical(unicodedata.normalize("NFKC", label).replace("–", "-").replace("’", "'"))
+    return re.sub(r"_?([^\w.])_?", r"\1", re.sub(r"^(\d+)\.0+$|(?<=\w)\.$", r"\1", key))
+
+
+def respell(text: pd.Series, known: Iterable[str] = ()) -> pd.Series:
+    """One spelling for each label: the known one, or else the most frequent."""
+    counts = text.value_counts()
+    spellings: dict[str, str] = {}
+    for label in known:
+        spellings.setdefault(label_key(label), label)
+    respelled = {}
+    for label, _ in sorted(counts.items(), key=lambda n: (-n[1], not n[0].istitle(), n[0])):
+        tidy = re.sub(r"^(\d+)\.0+$", r"\1", " ".join(label.split()))
+        respelled[label] = spellings.setdefault(label_key(label), tidy)
+    return each_distinct(text, respelled.get)

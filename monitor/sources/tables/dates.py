@@ -1,0 +1,94 @@
+"""Dates in their usual spellings. The order of day and month is never guessed."""
+
+import re
+import unicodedata
+from datetime import date, datetime, timedelta
+
+import pandas as pd
+
+from monitor.errors import InputError
+from monitor.text_columns import each_distinct
+
+_MONTHS = "january february march april may june july august september october november december"
+_TIME = r"(?i)(\d)(?:T|,?\s+|:)\d{1,2}:\d\d.*$"
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\W*")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
+_EITHER_ORDER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th)?\W*([a-z]{3,})\W*(\d{4}|\d\d)")
+_NAME_THEN_DAY = re.compile(r"([a-z]{3,})\W*(\d\d?)(?:st|nd|rd|th)?\W+(\d{4})")
+_YEAR_THEN_NAME = re.compile(r"(\d{4})\W+([a-z]{3,})\W+(\d\d?)")
+# From 1980 on, so that a SAS day number is not taken for a spreadsheet's.
+_SERIALS = range(29_221, 73_051)
+
+
+def parse_dates(text: pd.Series, place: str, date_format: str | None = None) -> pd.Series:
+    """The dates as written, whatever the time and zone, and NaT for all else."""
+    codes, distinct = pd.factorize(text)
+    days = pd.Series(distinct).str.replace(_TIME, r"\1", regex=True)
+    if date_format:
+        day_format = re.sub(r"[T\s,:]*%[HIXT].*$", "", date_format)
+        read = {day: _formatted(day, day_format) or _unambiguous(day) for day in days.unique()}
+    else:
+        read = {day: _unambiguous(day) for day in days.unique()}
+        read |= _in_one_order([day for day in read if _EITHER_ORDER.fullmatch(day)], place)
+    return each_distinct(days, read.get, "datetime64[s]").take(codes).set_axis(text.index)
+
+
+def looks_like_date(text: str) -> bool:
+    day = re.sub(_TIME, r"\1", text)
+    return not day.isdigit() and bool(_EITHER_ORDER.fullmatch(day) or _unambiguous(day))
+
+
+def _in_one_order(days: list[str], place: str) -> dict[str, date | None]:
+    """Read them all in the one order that explains every date that any order explains."""
+    parts = {day: re.findall(r"\d+", day) for day in days}
+    readings = [
+        {day: _date(c, b, a) for day, (a, b, c) in parts.items()},
+        {day: _date(c, a, b) for day, (a, b, c) in parts.items()},
+    ]
+    if all(re.fullmatch(r"\d\d-\d\d-\d\d", day) for day in days):
+        readings.append({day: _date(*numbers) for day, numbers in parts.items()})
+    readable = [day for day in days if any(reading[day] for reading in readings)]
+    fitting = [reading for reading in readings if all(reading[day] for day in readable)]
+    if fitting and all(reading == fitting[0] for reading in fitting):
+        return fitting[0]
+    cause = "could be day first or month first" if fitting else "mix day first and month first"
+    raise InputError(
+        f"{place}: the dates {cause}.",
+        'Set date_format = "%d/%m/%Y" or "%m/%d/%Y" for this source in trial.toml, '
+        "or write the dates as YYYY-MM-DD.",
+    )
+
+
+def _formatted(day: str, day_format: str) -> date | None:
+    try:
+        read = datetime.strptime(day, day_format)  # noqa: DTZ007
+    except (ValueError, re.error):
+        return None
+    return _date(str(read.year), str(read.month), str(read.day))
+
+
+def _unambiguous(day: str) -> date | None:
+    day = _WEEKDAY.sub("", unicodedata.normalize("NFKC", day).lower())
+    if match := _YEAR_FIRST.fullmatch(day):
+        return _date(*filter(None, match.groups()))
+    if match := _DAY_THEN_NAME.fullmatch(day):
+        return _date(match[3], match[2], match[1])
+    if match := _NAME_THEN_DAY.fullmatch(day):
+        return _date(match[3], match[1], match[2])
+    if match := _YEAR_THEN_NAME.fullmatch(day):
+        return _date(*match.groups())
+    if re.fullmatch(r"\d{5}([.,]\d+)?", day) and int(day[:5]) in _SERIALS:
+        return date(1899, 12, 30) + timedelta(int(day[:5]))
+    return None
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    numbers = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
+    century = 0 if len(year) != 2 else 2000 if int(year) < 69 else 1900
+    try:
+        read = date(century + int(year), numbers[0] if numbers else int(month), int(day))
+    except ValueError:
+        return None
+    # 1900-01-01 and 9999-12-31 are what databases write for "no date".
+    return read if 1900 < read.year < 2100 else None

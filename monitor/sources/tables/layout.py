@@ -1,0 +1,137 @@
+"""Finding the table in a grid: its header, and the rows around it that are not data."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+from monitor.errors import InputError
+from monitor.records import KINDS
+from monitor.sources.tables.cells import clean
+from monitor.sources.tables.dates import looks_like_date
+from monitor.sources.tables.numbers import looks_like_number
+
+_HEAD = 30
+_OUR_NAMES = {
+    *(column for kind in KINDS.values() for column in kind.columns),
+    *("share", "count", "sent", "responded", "outcome", "usubjid", "record_id"),
+}
+_TOTAL = (
+    r"(?i)(.+ |sub-?)?totals?"
+    r"( (enrolled|participants|patients|subjects|records|rows|count|all sites))?[ :=(]*[\d,.)]*"
+)
+_UNIT = re.compile(r"(?i)|[-–%$€£]|[(\[].*[)\]]|years?|[ymd]{2,4}([-/.][ymd]{2,4}){2}")
+_REMARK = re.compile(r"# .*|```|\(\d+ rows?( affected)?\)|\w[\w ]*: .+|\S+( \S+){3,}")
+
+
+@dataclass(frozen=True, repr=False)
+class Layout:
+    """`body` keeps the grid's numbered columns, and `headers` names those that have a name.
+
+    The header is `sure` if it holds a name that is expected or is one of ours.
+    """
+
+    headers: dict[int, str]
+    body: pd.DataFrame
+    skipped: list[int]
+    sure: bool
+
+
+def header_key(header: str) -> str:
+    """Letters and digits alone, so that EnrolledOn and enrolled-on are both enrolled_on."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def familiar(headers: Collection[str], expected: Collection[str]) -> tuple[int, int]:
+    """How many of the expected names these are, and how many of the product's own."""
+    keys = {header_key(header) for header in headers}
+    return (
+        len(keys & {header_key(name) for name in expected}),
+        len(keys & {header_key(name) for name in _OUR_NAMES}),
+    )
+
+
+def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
+    """None for a grid that holds nothing."""
+    grid = pd.DataFrame({column: clean(grid[column]) for column in grid})
+    filled = sum((grid[column].ne("") for column in grid), pd.Series(0, grid.index))
+    rows = grid if filled.all() else grid[filled > 0]
+    if rows.empty:
+        return None
+    head = dict(zip(rows.index[:_HEAD], rows.head(_HEAD).to_numpy().tolist(), strict=True))
+    header_row = _header_row(head, expected)
+    headers = {column: text for column, text in enumerate(head[header_row]) if text}
+    body = rows.loc[header_row + 1 :]
+    extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
+    if len(body) and all(_UNIT.fullmatch(cell) for cell in body.iloc[0]):
+        extra = sorted({body.index[0], *extra})
+    above = [row for row in head if row < header_row]
+    body = body.drop(index=extra) if extra else body
+    sure = any(familiar(headers.values(), expected))
+    return Layout(headers, body, above + extra, sure)
+
+
+def require_header(name: str, layout: Layout) -> None:
+    """Refuse a first record in place of a header."""
+    headers = list(layout.headers.values())
+    values = sum(not _is_name(header) for header in headers)
+    if values > len(headers) / 20 and not layout.sure:
+        raise InputError(f"{name} has no header row.", "Add a row of column names at the top.")
+
+
+def _is_name(text: str) -> bool:
+    return not (looks_like_date(text) or looks_like_number(text) or "@" in text)
+
+
+def _header_row(head: dict[int, list[str]], expected: Collection[str]) -> int:
+    """The row with the expected names, or else the first and fullest that holds only words."""
+    scores, widest = {}, 0
+    for row, texts in head.items():
+        cells = {text for text in texts if text}
+        asked, ours = familiar(cells, expected)
+        wordy = all(map(_is_name, cells))
+        scores[row] = (asked, ours if len(cells) >= widest else 0, wordy, len(cells))
+        widest = max(widest, len(cells) * wordy)
+    return max(scores, key=lambda row: scores[row])
+
+
+def _totals(body: pd.DataFrame) -> list[int]:
+    """Rows that say Total, and otherwise hold numbers alone."""
+    labeled = pd.Series(False, body.index)
+    for column in body.columns[:5]:
+        if _may_hold(body[column], b"total"):
+            labeled |= body[column].str.lower().str.contains("total", regex=False)
+    return [
+        row
+        for row, *cells in body[labeled].itertuples()
+        if all(not cell or re.fullmatch(_TOTAL, cell) or looks_like_number(cell) for cell in cells)
+    ]
+
+
+def _may_hold(cells: pd.Series, word: bytes) -> bool:
+    """One search through a column's bytes is ten times quicker than one in each cell."""
+    chunks = pa.chunked_array(pa.array(cells, pa.large_string())).chunks
+    return any(word in bytes(chunk.buffers()[2] or b"").lower() for chunk in chunks)
+
+
+def _repeats(body: pd.DataFrame, headers: dict[int, str]) -> list[int]:
+    """The header again, as in exports joined end to end."""
+    for column, header in headers.items():
+        body = body[body[column] == header]
+        if body.empty:
+            break
+    return list(body.index)
+
+
+def _remarks(body: pd.DataFrame, filled: pd.Series) -> list[int]:
+    """Closing lines of prose, alone in the first of several columns."""
+    remarks = []
+    for row in body.index[::-1][:_HEAD] if body.shape[1] > 1 else []:
+        if filled[row] > 1 or not _REMARK.fullmatch(body.iat[body.index.get_loc(row), 0]):
+            break
+        set_apart = filled[row - 1] == 0 or _REMARK.fullmatch(body[0].get(row - 1, ""))
+        if set_apart or not body.at[row, 0][0].isalpha() or ": " in body.at[row, 0]:
+            remarks.append(row)
+    return remarks

@@ -1,0 +1,251 @@
+"""The one way to read a user's table: as text first, then column by column."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import pandas as pd
+
+from monitor.errors import BlockedSourceError, InputError
+from monitor.sources.tables.cells import BLANKS, cell_text, clean, respell
+from monitor.sources.tables.dates import parse_dates
+from monitor.sources.tables.delimited import read_delimited
+from monitor.sources.tables.layout import Layout, find_layout, header_key, require_header
+from monitor.sources.tables.limits import check_limit
+from monitor.sources.tables.numbers import parse_numbers
+from monitor.sources.tables.sas_xport import read_transport
+from monitor.sources.tables.workbook import choose_sheets, read_sheets
+from monitor.text_columns import each_distinct
+from monitor.values import Document, canonical
+
+_FLAGS = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "checked"), 1.0),
+    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "unchecked"), 0.0),
+}
+_ROWS_A_SHEET = 10_000_000
+_COLUMNS_LISTED = 40
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Stripped text under canonical headers, indexed by the row number that the user sees.
+
+    `headers` gives each column's header as written. A header that repeats is numbered: a#1, a#2.
+    Where several `sheets` are stacked, `locate` turns the index back into a sheet and its row.
+    `broken` says why a row's cells cannot be trusted to be under the right headers.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    headers: dict[str, str] = field(default_factory=dict)
+    sheets: tuple[str, ...] = ()
+    broken: dict[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    separator: str = ""
+    decimal: str | None = None
+    date_format: str | None = None
+    sure_header: bool = True
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def has(self, column: str) -> bool:
+        return bool(self._matches(column))
+
+    def text(self, column: str) -> pd.Series:
+        matches = self._matches(column)
+        if not matches and canonical(column) == "sheet" and self.sheets:
+            return each_distinct(self.frame.index.to_series() // _ROWS_A_SHEET, self._sheet)
+        if not matches:
+            raise InputError(f"{self.name} has no column {column}.", self._alternatives(column))
+        if not all(self.frame[other].equals(self.frame[matches[0]]) for other in matches[1:]):
+            raise InputError(
+                f"{self.name} has {len(matches)} columns named {column}.",
+                f"Rename all but one, or map one of these: {', '.join(matches)}.",
+            )
+        return self.frame[matches[0]]
+
+    def labels(self, column: str, known: Iterable[str] = ()) -> pd.Series:
+        """Categories: spellings that differ in case or spacing become one, `known` if it fits."""
+        return respell(self.text(column), known)
+
+    def identifiers(self, column: str) -> pd.Series:
+        """Exact text, unless a program has written the whole column as 12.0, 13.0."""
+        text = self.text(column)
+        floats = text.str.endswith(".0").any() and text.str.fullmatch(r"(\d+\.0)?").all()
+        return text.str.removesuffix(".0") if floats else text
+
+    def try_dates(self, column: str) -> tuple[pd.Series, pd.Series]:
+        """The values, and which rows hold something that is neither blank nor readable."""
+        values = parse_dates(self.text(column), f"{self.name}, column {column}", self.date_format)
+        return self._with_faults(column, values)
+
+    def try_numbers(self, column: str, whole: bool = False) -> tuple[pd.Series, pd.Series]:
+        place, whole = f"{self.name}, column {column}", whole or canonical(column) == "count"
+        values = parse_numbers(self.text(column), place, self.decimal, self.separator, whole)
+        return self._with_faults(column, values)
+
+    def try_flags(self, column: str) -> tuple[pd.Series, pd.Series]:
+        values = each_distinct(self.text(column), lambda v: _FLAGS.get(v.lower()), "float64")
+        return self._with_faults(column, values)
+
+    def dates(self, column: str, blank_ok: bool = False) -> pd.Series:
+        values, faults = self.try_dates(column)
+        self.refuse(faults if blank_ok else values.isna(), column, "is not a full date")
+        return values
+
+    def numbers(self, column: str, blank_ok: bool = False) -> pd.Series:
+        values, faults = self.try_numbers(column)
+        self.refuse(faults if blank_ok else values.isna(), column, "is not a number")
+        return values
+
+    def counts(self, column: str) -> pd.Series:
+        values, _ = self.try_numbers(column, whole=True)
+        self.refuse(values.isna(), column, "is not a number")
+        self.refuse((values < 0) | (values % 1 != 0), column, "must be a whole number, 0 or more")
+        self.refuse(values > 1e15, column, "is too large")
+        return values.astype("int64")
+
+    def refuse(self, rows: pd.Series, column: str, reason: str) -> None:
+        """Stop at the first of the marked rows, if there is one."""
+        if rows.any():
+            row, column = self.locate(rows.idxmax(), column)
+            raise InputError(
+                f"{self.name}, row {row}, column {column}: the value {reason}.",
+                "Correct it and run again.",
+            )
+
+    def locate(self, index: int, column: str) -> tuple[int, str]:
+        """The row and column as the user will find them."""
+        sheet, row = divmod(int(index), _ROWS_A_SHEET)
+        return row, f"{column} of sheet {self._sheet(sheet)}" if len(self.sheets) > 1 else column
+
+    def _alternatives(self, column: str) -> str:
+        """A file with no header has a record in its place, which must not be quoted."""
+        if self.sure_header:
+            listed = [self.headers.get(name, name) for name in self.columns[:_COLUMNS_LISTED]]
+            return f"Add it, or rename or map one of these: {', '.join(listed)}."
+        close = get_close_matches(canonical(column), self.columns, n=1, cutoff=0.8)
+        guess = f" Is it {close[0]}?" if close else ""
+        return f"Check that the file has a header row, then add, rename or map the column.{guess}"
+
+    def _sheet(self, position: int) -> str:
+        return self.sheets[position]
+
+    def _matches(self, column: str) -> list[str]:
+        if exact := [name for name in (column, canonical(column)) if name in self.frame]:
+            return exact[:1]
+        key = header_key(column)
+        return [name for name in self.frame if header_key(re.sub(r"#\d+$", "", name)) == key]
+
+    def _with_faults(self, column: str, values: pd.Series) -> tuple[pd.Series, pd.Series]:
+        return values, values.isna() & ~self.text(column).str.lower().isin(BLANKS)
+
+
+def read_document(path: Path) -> Document:
+    try:
+        check_limit(path.name, path.stat().st_size / 1e6, "megabytes")
+        return Document(path.name, path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
+
+
+def read_table(source: Path | Document, expected: Collection[str] = ()) -> Table:
+    """A table in which every row is whole. `expected` columns help to find its header."""
+    table = open_table(read_document(source) if isinstance(source, Path) else source, expected)
+    for row, reason in table.broken.items():
+        raise InputError(f"{table.name}, row {row}: {reason}.", "Correct it and run again.")
+    return table
+
+
+def open_table(
+    document: Document,
+    expected: Collection[str] = (),
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
+) -> Table:
+    """The format is told by the content, since file names often mislead."""
+    name, content = document.name, document.content
+    if content.startswith(b"HEADER RECORD*******LIB"):
+        return table_of(name, read_transport(name, content, encoding))
+    if content.startswith(b"PK\x03\x04"):
+        return _from_workbook(name, read_sheets(name, content), expected, sheets)
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"**COMPRESSED", bytes(8))):
+        raise InputError(
+            f"{name} is an old or password-protected workbook, or another format that is not read.",
+            "Save it as CSV, as .xlsx without a password, or as SAS transport (XPORT).",
+        )
+    text = read_delimited(name, content, encoding)
+    layout = find_layout(text.grid, expected)
+    if not layout:
+        raise _empty(name)
+    require_header(name, layout)
+    body, width = layout.body, max(layout.headers) + 1
+    overflows = body.index[body.iloc[:, width:].ne("").any(axis=1)]
+    broken = dict.fromkeys(overflows, "more cells than the header (is a separator unquoted?)")
+    if text.ends_mid_line and len(body) and text.lengths[body.index[-1]] < width:
+        broken[body.index[-1]] = "fewer cells than the header (was the file cut short?)"
+    return replace(_from_layout(name, layout), broken=broken, separator=text.separator)
+
+
+def table_of(name: str, frame: pd.DataFrame, first_row: int = 1) -> Table:
+    """A table from typed columns, which have a header and nothing else around them."""
+    check_limit(name, frame.shape[1], "columns")
+    frame = frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
+    columns = [
+        clean(values.fillna("") if values.dtype == "str" else each_distinct(values, cell_text))
+        for _, values in frame.items()
+    ]
+    headers = dict(enumerate(map(str, frame.columns)))
+    body = pd.DataFrame(dict(enumerate(columns)), index=frame.index)
+    layout = Layout(headers, body[body.ne("").any(axis=1)], [], sure=True)
+    return replace(_from_layout(name, layout), decimal=".")
+
+
+def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
+    names = [canonical(header) for header in layout.headers.values()]
+    totals, seen = Counter(names), Counter[str]()
+    for position, column in enumerate(names):
+        seen[column] += 1
+        names[position] = f"{column}#{seen[column]}" if totals[column] > 1 else column
+    skipped = ", ".join(map(str, layout.skipped[:20])) + (" and more" * (len(layout.skipped) > 20))
+    note = f"Rows{sheet and f' of sheet {sheet}'} taken for titles, totals or remarks: {skipped}."
+    return Table(
+        name,
+        layout.body[list(layout.headers)].set_axis(names, axis=1),
+        dict(zip(names, layout.headers.values(), strict=True)),
+        notes=(note,) if skipped else (),
+        sure_header=layout.sure,
+    )
+
+
+def _from_workbook(
+    name: str, grids: dict[str, pd.DataFrame], expected: Collection[str], chosen: Sequence[str]
+) -> Table:
+    layouts = {
+        sheet: found for sheet, grid in grids.items() if (found := find_layout(grid, expected))
+    }
+    tables = {sheet: _from_layout(name, layout, sheet) for sheet, layout in layouts.items()}
+    if not tables:
+        raise _empty(name)
+    sheets = choose_sheets(name, {s: t.frame for s, t in tables.items()}, expected, chosen)
+    require_header(name, layouts[sheets[0]])
+    parts = [tables[sheet] for sheet in sheets]
+    frame = pd.concat(
+        part.frame.set_axis(part.frame.index + n * _ROWS_A_SHEET) for n, part in enumerate(parts)
+    )
+    check_limit(name, len(frame), "rows")
+    notes = [note for part in parts for note in part.notes]
+    if others := [sheet for sheet in tables if sheet not in sheets]:
+        notes.append(f"Sheets not read: {', '.join(others)}.")
+    headers = {column: header for part in parts for column, header in part.headers.items()}
+    table = replace(parts[0], frame=frame.fillna(""), headers=headers, decimal=".")
+    return replace(table, sheets=tuple(sheets), notes=tuple(notes))
+
+
+def _empty(name: str) -> BlockedSourceError:
+    return BlockedSourceError(f"{name} is empty.", "The export may have failed: export it again.")

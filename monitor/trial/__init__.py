@@ -1,0 +1,1 @@
+"""An opened trial's services: status, alerts, the outbox, problems and upkeep."""

@@ -1,0 +1,53 @@
+"""Changing the alerts, in one transaction with the messages that the change causes."""
+
+from datetime import datetime
+
+from sqlmodel import Session
+
+from monitor.alerts.lifecycle import Occasion, advance
+from monitor.audience.routing import route
+from monitor.config.file import Config
+from monitor.findings import Alert, Review, TrackedAlert
+from monitor.results import Assessment
+from monitor.store.alerts import load_alerts, save_alerts
+from monitor.store.audit import audit
+from monitor.store.tables.base import now
+from monitor.trial import outbox
+from monitor.trial.folder import Trial
+
+
+def record_alerts(
+    session: Session, trial: Trial, assessment: Assessment, reviews: list[Review], round: int
+) -> list[Alert]:
+    """Within the round's transaction. Its result leaves out the monitor's own problems."""
+    if assessment.look_back:
+        alerts = load_alerts(session)
+    else:
+        when = Occasion(now(), assessment.as_of, round=round)
+        alerts = apply_reviews(session, trial.config, reviews, when)
+    return [alert.public() for alert in alerts if not alert.is_problem]
+
+
+def apply_reviews(
+    session: Session, config: Config, reviews: list[Review], when: Occasion
+) -> list[TrackedAlert]:
+    alerts = advance(load_alerts(session), reviews, when, config.alerts)
+    return publish(session, config, alerts, when.at, when.round)
+
+
+def publish(
+    session: Session,
+    config: Config,
+    alerts: list[TrackedAlert],
+    at: datetime,
+    round: int | None = None,
+) -> list[TrackedAlert]:
+    """Store the alerts, audit their changes and queue their news."""
+    alerts, posts = route(alerts, config)
+    save_alerts(session, alerts)
+    outbox.queue(session, config, alerts, posts, at, round)
+    for alert in alerts:
+        if alert.changed:
+            event = alert.history[-1]
+            audit(session, "alert", f"Alert {alert.id} ({alert.kind}) {event.change}", event.actor)
+    return alerts

@@ -1,0 +1,128 @@
+"""Putting news in the outbox, and what the outbox itself has to report."""
+
+from datetime import datetime, timedelta
+
+from sqlmodel import Session
+
+from monitor.audience.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
+from monitor.config.file import Config
+from monitor.delivery.send import new_message_id
+from monitor.findings import Alert, Finding, Review, TrackedAlert
+from monitor.store.alerts import messages, notices_of, set_notices
+from monitor.store.tables.alerts import Message
+
+# A mail server may be restarting, or greylisting, for this long before anyone is told.
+_PATIENCE = timedelta(hours=1)
+
+
+def queue(
+    session: Session,
+    config: Config,
+    alerts: list[TrackedAlert],
+    posts: dict[str, Post],
+    at: datetime,
+    round: int | None,
+) -> None:
+    """News joins a message that has not been composed yet, so that a recipient gets just one."""
+    unsent = [message for message in messages(session, "waiting", "held") if not message.content]
+    present = {alert.id: alert for alert in alerts}
+    for address, post in posts.items():
+        held = is_held(post.widest, config)
+        state = "held" if held else "waiting"
+        joinable = (
+            m
+            for m in reversed(unsent)
+            if (m.recipient, m.state) == (address, state)
+            and (held or round is None or m.round is None)
+        )
+        message = next(joinable, None) or Message(
+            message_id=new_message_id(config.email, at),
+            recipient=address,
+            role=post.widest.role,
+            site=post.widest.site,
+            state=state,
+            queued_at=at,
+        )
+        if round:
+            message.round, message.role, message.site = round, post.widest.role, post.widest.site
+        # Earlier news takes today's figures, since the message now carries today's report.
+        notices = {
+            notice.alert.id: notice.replace(alert=present[notice.alert.id].public())
+            for notice in notices_of(message)
+        }
+        for notice in post.notices:
+            earlier = notices.pop(notice.alert.id, None)
+            over_unheard = earlier and earlier.first and notice.reason == "resolved"
+            if over_unheard and (held or notice.alert.kind == "undeliverable_mail"):
+                continue
+            if earlier and notice.reason in ROUTINE:
+                notice = notice.replace(reason=earlier.reason)
+            notices[notice.alert.id] = notice.replace(first=(earlier or notice).first)
+        set_notices(message, list(notices.values()))
+        message.state = state if notices else "dropped"
+        session.add(message)
+
+
+def drop_unlisted(session: Session, config: Config) -> None:
+    """Someone who is taken off the list gets nothing more."""
+    listed = {entry.address for entry in audiences(config)}
+    for message in messages(session, "held", "waiting", "refused"):
+        if message.recipient not in listed:
+            _drop(message)
+
+
+def give_up(session: Session, alert: Alert) -> None:
+    """Resolving an alert about messages by hand means that they are not to be sent."""
+    if alert.kind == "held_mail":
+        for message in messages(session, "held"):
+            _drop(message)
+    elif alert.kind == "undeliverable_mail":
+        for message in messages(session, "waiting", "refused"):
+            if message.recipient == alert.subject:
+                _drop(message)
+
+
+def _drop(message: Message) -> None:
+    message.state, message.content = "dropped", None
+
+
+def _obstacle(message: Message) -> str:
+    return MAIL_SERVER if message.server_down else message.recipient
+
+
+def review(session: Session, at: datetime) -> list[Review]:
+    unsent = messages(session, "held", "waiting", "refused")
+    failing = [message for message in unsent if message.error]
+    undeliverable = [
+        Finding(
+            kind="undeliverable_mail",
+            subject=_obstacle(message),
+            severity="alert",
+            headline=f"Messages are not reaching {_obstacle(message)}",
+            detail=str(message.error),
+            action="They are kept. Once the cause is mended, run `enrollwatch alerts DIR send`.",
+        )
+        for message in failing
+        if message.state == "refused" or at >= message.queued_at + _PATIENCE
+    ]
+    held = [
+        Finding(
+            kind="held_mail",
+            subject="board",
+            severity="watch",
+            headline="The board's mail awaits release",
+            detail="The board hears nothing until the statistician releases its mail.",
+            action="Read the board's report, then run `enrollwatch alerts DIR release`.",
+            prompt=True,
+        )
+        for message in unsent
+        if message.state == "held"
+    ]
+    return [
+        Review(
+            kind="undeliverable_mail",
+            findings=undeliverable,
+            undecided=[m.recipient for m in failing] + [_obstacle(m) for m in failing],
+        ),
+        Review(kind="held_mail", findings=held),
+    ]

@@ -1,0 +1,160 @@
+"""The monitor's own problems as alerts, even when trial.toml or the database is the problem."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import Path
+
+from monitor.alerts.lifecycle import Occasion, advance
+from monitor.audience.routing import is_held, route
+from monitor.config.file import Config, load_config
+from monitor.delivery.errors import DeliveryError
+from monitor.delivery.send import new_message_id, seal, transmit
+from monitor.errors import BlockedSourceError, InputError, safe_error
+from monitor.files import write_whole
+from monitor.findings import Finding, Review, RoundProblem
+from monitor.reports.email import compose
+from monitor.store.alerts import load_alerts
+from monitor.store.rounds import latest_round
+from monitor.store.tables.base import now
+from monitor.trial.alerts import apply_reviews, publish
+from monitor.trial.deliver import send_due
+from monitor.trial.folder import (
+    Trial,
+    last_good_config,
+    open_despite_config,
+)
+from monitor.values import Frozen
+
+log = logging.getLogger("enrollwatch")
+
+_UNRECORDED = ".unrecorded-{}.json"
+_HEADLINES = {
+    "failed_round": "A round failed",
+    "missed_round": "A round was missed",
+    "blocked_source": "A source cannot be used",
+    "broken_config": "trial.toml cannot be used",
+}
+
+
+class Problem(Frozen):
+    finding: Finding
+    at: datetime
+    # Who was told directly, while the database was away.
+    told: list[str] = []
+
+    @classmethod
+    def of(cls, kind: RoundProblem, error: Exception, at: datetime) -> "Problem":
+        failure = safe_error(error)
+        hint = failure.hint
+        if kind == "failed_round" and isinstance(failure, InputError):
+            # Its own hint may list a file's first row, which is a record if the header is missing.
+            hint = "Run `enrollwatch check` for the fix."
+        finding = Finding(
+            kind=kind,
+            subject="monitor",
+            severity="alert",
+            headline=_HEADLINES[kind],
+            detail=failure.message,
+            action=f"{hint} The figures are not up to date until a round succeeds.".strip(),
+        )
+        return cls(finding=finding, at=at)
+
+    @property
+    def reviews(self) -> list[Review]:
+        return [Review(kind=self.finding.kind, findings=[self.finding])]
+
+
+def record_problem(trial: Trial, problem: Problem) -> None:
+    """The caller holds the lock."""
+    with trial.store.transaction() as session:
+        when = Occasion.outside_a_round(problem.at)
+        alerts = [
+            alert.replace(told=problem.told, news=None) if alert.changed and problem.told else alert
+            for alert in advance(load_alerts(session), problem.reviews, when, trial.config.alerts)
+        ]
+        publish(session, trial.config, alerts, problem.at)
+
+
+def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
+    """Without the database: tell each person once, and leave a file to be recorded later."""
+    path = folder / _UNRECORDED.format(problem.finding.kind)
+    with suppress(OSError, ValueError):
+        problem = Problem.model_validate_json(path.read_bytes())
+    alerts = advance([], problem.reviews, Occasion.outside_a_round(problem.at), config.alerts)
+    for address, post in route(alerts, config)[1].items():
+        if address in problem.told or is_held(post.widest, config):
+            continue
+        unnumbered = [n.replace(alert=n.alert.replace(id=0)) for n in post.notices]
+        mail = compose(folder, config, unnumbered, post.widest.role, post.widest.site, None, None)
+        message_id = new_message_id(config.email, problem.at)
+        with suppress(DeliveryError):
+            content = seal(mail, address, config.email, message_id, problem.at)
+            transmit(content, address, config.email, folder)
+            problem = problem.replace(told=[*problem.told, address])
+    write_whole(path, problem.model_dump_json().encode())
+
+
+def unrecorded(folder: Path) -> list[Path]:
+    return sorted(folder.glob(_UNRECORDED.format("*")))
+
+
+def record_unrecorded(trial: Trial) -> None:
+    """The caller holds the lock."""
+    for path in unrecorded(trial.folder):
+        record_problem(trial, Problem.model_validate_json(path.read_bytes()))
+        path.unlink()
+
+
+def report_problem(folder: Path, kind: RoundProblem, error: Exception) -> None:
+    """Open an alert and mail it, once however often it is reported. Never raises."""
+    problem = Problem.of(kind, error, now())
+    try:
+        config = last_good_config(folder)
+    except Exception:
+        return  # it has never been readable, so there is nobody to tell
+    try:
+        try:
+            trial = open_despite_config(folder)
+            with trial.store.lock():
+                record_unrecorded(trial)
+                record_problem(trial, problem)
+                send_due(trial, problem.at)
+        except Exception:
+            tell_directly(folder, config, problem)
+    except Exception as failure:
+        log.warning("The problem could not be reported. %s", safe_error(failure))
+
+
+def report_failure(folder: Path, as_of: date | None, error: Exception) -> None:
+    """Report why a round did not finish, unless it was only a look back."""
+    with suppress(Exception), open_despite_config(folder).store.transaction() as session:
+        if as_of and (latest := latest_round(session)) and as_of < latest.as_of:
+            return
+    try:
+        load_config(folder)
+    except (InputError, OSError):
+        report_problem(folder, "broken_config", error)
+    else:
+        blocked = isinstance(error, BlockedSourceError)
+        report_problem(folder, "blocked_source" if blocked else "failed_round", error)
+
+
+def clear_problem(folder: Path, kind: RoundProblem) -> None:
+    """Resolve that alert, if it is open. Never raises."""
+    try:
+        trial = open_despite_config(folder)
+        with trial.store.lock():
+            resolve_problems(trial, [kind])
+            send_due(trial, now())
+    except Exception as failure:
+        log.warning("The alert could not be resolved. %s", safe_error(failure))
+
+
+def resolve_problems(trial: Trial, kinds: Iterable[RoundProblem]) -> None:
+    """The caller holds the lock."""
+    record_unrecorded(trial)
+    with trial.store.transaction() as session:
+        reviews = [Review(kind=kind, findings=[]) for kind in kinds]
+        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(now()))

@@ -1,0 +1,57 @@
+"""Writing a round's reports. They are rendered once; every later copy is the store's."""
+
+from pathlib import Path
+
+from monitor.errors import InputError
+from monitor.files import write_whole
+from monitor.reports.pages import render_reports, report_path
+from monitor.results import RoundResult
+from monitor.store import rounds
+from monitor.store.audit import audit
+from monitor.store.reports import keep_reports, kept_reports, pack
+from monitor.trial.folder import Trial
+from monitor.values import canonical
+
+
+def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
+    """Returns the files that had to be written."""
+    written, altered = [], 0
+    for name, page in stored_reports(trial, result.round).items():
+        path = trial.folder / name
+        if not path.is_file() or path.read_bytes() != page:
+            altered += path.is_file()
+            write_whole(path, page)
+            written.append(path)
+    if altered:
+        with trial.store.transaction() as session:
+            audit(session, "report", f"Altered reports of round {result.round} restored: {altered}")
+    return written
+
+
+def report_for(trial: Trial, result: RoundResult, role: str, site: str | None) -> bytes:
+    """The report that goes to one audience, exactly as it was first written."""
+    pages = stored_reports(trial, result.round)
+    return pages[page_path(pages, result, role, site)]
+
+
+def page_path(pages: dict[str, bytes], result: RoundResult, role: str, site: str | None) -> str:
+    alike = [name for name in result.by_site if site and canonical(name) == canonical(site)]
+    for name in (site, *alike):
+        if (path := report_path(result.round, role, name)) in pages:
+            return path
+    raise InputError(
+        f"Round {result.round} has no report for the site {site}.",
+        "Write the site as the statistician's report does.",
+    )
+
+
+def stored_reports(trial: Trial, number: int) -> dict[str, bytes]:
+    with trial.store.transaction() as session:
+        if pages := kept_reports(session, number):
+            return pages
+        result, basis = rounds.load_round(session, number), rounds.load_basis(session, number)
+    assert result is not None
+    packed = pack(render_reports(result, basis.config, basis.documents))
+    with trial.store.transaction() as session:
+        keep_reports(session, number, packed)
+    return stored_reports(trial, number)

@@ -1,0 +1,169 @@
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import gamma
+
+from monitor.outreach.lists import reply_codes
+from monitor.outreach.sampling import assign_plans, choose
+from monitor.outreach.steering.steer import places_to_fill, steer
+from monitor.outreach.steering.yields import Yields, arrived_share
+from tests.support.folder import START
+from tests.support.mailing import MailTrial
+
+
+def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, part=1):
+    """Women and men, 1,000 of each planned."""
+    strata = pd.DataFrame({"sex": ["F", "M"], "fresh": fresh, "site": "", "room": np.inf})
+    goals = pd.DataFrame({"sex": ["F", "M"], "planned": 1000, "enrolled": enrolled})
+    yields = Yields(np.array(rates), 0.5, np.array(on_the_way, float), 0.01, True)
+    return steer(
+        strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, part, 2
+    )
+
+
+def test_letters_are_the_need_divided_by_the_yield():
+    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), on_the_way=(50, 20))
+    assert list(aim.first) == [15_000, 2000]
+    assert aim.steering.letters_unsteered == 230 / 0.025
+    assert aim.steering.extra_cost == 2 * (17_000 - 9200)
+
+
+def test_a_short_list_names_the_addresses_needed_and_others_fill_in():
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 900))
+    assert list(aim.first) == [5000, 3750]
+    assert [group.addresses_needed for group in aim.steering.groups] == [5000, 0]
+
+
+def test_others_do_not_fill_in_before_they_must():
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 1000), part=0.5)
+    assert list(aim.first) == [2500, 0]
+
+
+def test_a_short_budget_goes_to_the_group_furthest_behind():
+    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
+    assert list(aim.first) == [5000, 0]
+    assert aim.steering.letters_over_budget == 22_500 - 5000
+
+
+@pytest.mark.parametrize(
+    ("enrolled", "on_the_way", "part", "places"),
+    [(964, 0, 1, 36 + 6), (600, 0, 1, 400 + 10), (964, 0, 0.8, 36), (964, 36, 1, 36)],
+)
+def test_only_a_last_cohort_that_is_needed_aims_past_the_target(enrolled, on_the_way, part, places):
+    yields = Yields(np.array([0.01]), 0.5, np.array([on_the_way]), 0.01, True)
+    assert places_to_fill(1000, enrolled, yields, part) == places
+
+
+def test_late_replies_are_foreseen_from_a_truncated_sample():
+    random = np.random.default_rng(1)
+    seen = pd.DataFrame({"delay": random.gamma(2, 30, 4000).astype(int), "age": [30, 150] * 2000})
+    shares = arrived_share(np.array([30, 150]), seen[seen["delay"] <= seen["age"]], 42)
+    assert shares == pytest.approx(gamma.cdf([31, 151], 2, scale=30), abs=0.03)
+
+
+def test_draws_match_their_stored_probabilities():
+    people = pd.DataFrame({"household": range(7), "contact": 1, "had": ""})
+    strata, shares = np.array([0, 1, 0, 0, 1, 1, 1]), pd.Series({"a": 0.7, "b": 0.3})
+    random = np.random.default_rng(0)
+    draws = pd.concat(
+        assign_plans(choose(people, strata, np.array([2, 1]), random), [], lambda _: shares, random)
+        for _ in range(400)
+    )
+    each = draws.assign(chance=draws["selection_probability"] * draws["plan_probability"])
+    each = each.groupby(["household", "plan"])["chance"]
+    assert (each.size() / 400).to_numpy() == pytest.approx(each.mean().to_numpy(), abs=0.07)
+
+
+def test_reply_codes_differ_across_lists():
+    assert len({code for id in (1, 2, 900) for code in reply_codes(id, 30_000)}) == 90_000
+
+
+@pytest.fixture
+def trial(tmp_path, cli, no_charts):
+    """After one cohort of 600, to which only men have replied much."""
+    trial = MailTrial(tmp_path / "trial", cli)
+    ids = [row["candidate_id"] for row in trial.rows["candidates"][:600]]
+    trial.post(pd.DataFrame({"candidate_id": ids, "plan": "plain+doctor"}), 0)
+    trial.join(ids[1:60:2] + ids[0:16:2], 10)
+    return trial
+
+
+def next_cohort(trial):
+    result = trial.round(START + timedelta(60))
+    return trial.people(trial.read(result["mailing"]["draft"])["candidate_id"]), result
+
+
+@pytest.mark.parametrize("linked", [True, False])
+def test_the_next_cohort_goes_to_whoever_is_missing(trial, linked):
+    if not linked:
+        trial.columns["enrollments"].remove("candidate_id")
+    people, result = next_cohort(trial)
+    assert people["sex"].eq("Female").mean() > 0.8
+    women, men = result["mailing"]["steering"]["groups"]
+    assert 8 / 300 < women["enrollments_per_letter"] < 38 / 600 < men["enrollments_per_letter"]
+    assert women["letters"] + men["letters"] == len(people)
+    assert result["mailing"]["steering"]["extra_letters"] > 0
+
+
+def test_without_steering_the_policy_sizes_a_random_cohort(trial):
+    trial.config["mailing"]["steering"] = False
+    people, result = next_cohort(trial)
+    assert result["mailing"]["steering"] is None
+    assert people["sex"].eq("Female").mean() == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_list_steers_on_the_attributes_that_it_has(trial):
+    cells = "".join(f"{sex},{race},0.25\n" for sex in ("Female", "Male") for race in "AB")
+    trial.write("population.csv", "sex,race,share\n" + cells)
+    trial.columns["enrollments"].append("race")
+    for n, row in enumerate(trial.rows["enrollments"]):
+        row["race"] = "AB"[n % 2]
+    for row in trial.rows["candidates"][3600:]:
+        row["sex"] = ""
+    people, result = next_cohort(trial)
+    assert result["mailing"]["steering"]["attributes"] == ["sex"]
+    assert people["sex"].eq("Female").mean() > 0.7 and people["sex"].eq("").any()
+
+
+@pytest.mark.parametrize("limit", [{"paused_on": START + timedelta(30)}, {"max": 19}])
+def test_a_paused_or_full_site_gets_no_letters(trial, limit):
+    trial.rows["sites"][0] |= limit
+    people, result = next_cohort(trial)
+    assert result["by_site"]["North"] == 19
+    assert set(people["site"]) == {"South"}
+
+
+def test_a_list_that_will_run_out_is_announced_while_it_still_has_people(trial):
+    trial.rows["candidates"] = [
+        row for n, row in enumerate(trial.rows["candidates"]) if n % 2 or n < 1400
+    ]
+    _, result = next_cohort(trial)
+    women = result["mailing"]["steering"]["groups"][0]
+    (alert,) = (a for a in result["alerts"] if a["subject"] == "addresses")
+    assert women["candidates"] == 400
+    assert f"Female: about {women['addresses_needed']:,}" in alert["detail"]
+
+
+def test_mailing_stops_when_enough_replies_are_on_their_way(trial):
+    ids = [row["candidate_id"] for row in trial.rows["candidates"][600:2900]]
+    trial.post(pd.DataFrame({"candidate_id": ids, "plan": "plain+doctor"}), 58)
+    result = trial.round(START + timedelta(60))
+    assert (result["mailing"]["stop"], result["enrolled"]) == ("target_expected", 38)
+    assert "Stop mailing" not in [alert["headline"] for alert in result["alerts"]]
+    trial.config["allocation"]["response_window_days"] = 2  # so the next cohort would be due
+    result = trial.round(START + timedelta(60))
+    assert "Stop mailing" in [alert["headline"] for alert in result["alerts"]]
+
+
+def test_steering_brings_simulated_trials_into_range(cli, tmp_path):
+    groups = tmp_path / "groups.csv"
+    groups.write_text("sex,share,candidates,enrollments_per_letter\nF,.5,50000,.01\nM,.5,50000,.03")
+    run = ("simulate", "--groups", groups, "--target", 400, "--letters", 50_000, "--json")
+    steered = cli(*run, "--replicates", 8).json
+    unsteered = cli(*run, "--replicates", 8, "--no-steering").json
+    assert (steered["all_in_range"], unsteered["all_in_range"]) == (1, 0)
+    assert steered["enrolled"]["mean"] == pytest.approx(400, rel=0.02)
+    assert steered["letters"]["mean"] == pytest.approx(200 / 0.01 + 200 / 0.03, rel=0.1)
+    assert unsteered["letters"]["mean"] == pytest.approx(400 / 0.02, rel=0.1)
