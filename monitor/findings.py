@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
-from monitor.values import Frozen
+from monitor.values import Frozen, Guarded, Plain
 
 Severity = Literal["watch", "alert"]
 AlertState = Literal["open", "acknowledged", "snoozed", "resolved"]
@@ -30,15 +30,15 @@ KINDS = (
 class Finding(Frozen):
     """What a rule sees in one round. `kind` and `subject` identify it across rounds."""
 
-    kind: str
-    subject: str
-    severity: Severity
-    headline: str
-    detail: str
-    action: str
-    site: str | None = None
+    kind: Plain[str]
+    subject: Plain[str]
+    severity: Plain[Severity]
+    headline: Plain[str]
+    detail: Guarded[str]
+    action: Plain[str]
+    site: Plain[str | None] = None
     # It prompts a step. Its end is no news, since whoever took the step knows.
-    prompt: bool = False
+    prompt: Plain[bool] = False
 
 
 class Review(Frozen):
@@ -55,26 +55,26 @@ class Review(Frozen):
 class AlertEvent(Frozen):
     """One change. A round's has its number and cut-off; any other has the time, in `at`."""
 
-    change: Change
-    actor: str
-    on: date
-    at: datetime | None = None
-    round: int | None = None
-    note: str = ""
+    change: Plain[Change]
+    actor: Plain[str]
+    on: Plain[date]
+    at: Plain[datetime | None] = None
+    round: Plain[int | None] = None
+    note: Plain[str] = ""
 
 
 class Alert(Finding):
     """A finding's life across rounds. `changed` says that this round changed its state."""
 
-    id: int
-    state: AlertState
-    opened_on: date
-    resolved_on: date | None = None
-    snoozed_until: date | None = None
+    id: Plain[int]
+    state: Plain[AlertState]
+    opened_on: Plain[date]
+    resolved_on: Plain[date | None] = None
+    snoozed_until: Plain[date | None] = None
     # By a person, or for want of an answer. Every role then hears of it.
-    escalated: bool = False
-    history: list[AlertEvent] = []
-    changed: bool = False
+    escalated: Plain[bool] = False
+    history: Plain[list[AlertEvent]] = []
+    changed: Plain[bool] = False
 
     @property
     def is_problem(self) -> bool:

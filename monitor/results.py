@@ -9,32 +9,32 @@ from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
 from monitor.tally import RecordedTally, Tally
-from monitor.values import Frozen, Unavailable
+from monitor.values import AtSite, Frozen, Plain, Unavailable
 
 
 class Provenance(Frozen):
-    seed: int
-    input_hash: str
-    versions: dict[str, str]
+    seed: Plain[int]
+    input_hash: Plain[str]
+    versions: Plain[dict[str, str]]
 
 
 class Assessment(Tally):
     """What the stages found. A stage that is not configured is None."""
 
-    as_of: date
-    look_back: bool
-    trial: TrialSettings
-    forecast: Forecast | Unavailable
-    equity: Equity | Unavailable | None
-    replan: EnrollmentPlan | Unavailable | None
-    allocation: Allocation | Unavailable | None
-    mailing: MailingOutlook | Unavailable | None
-    provenance: Provenance
+    as_of: AtSite[Plain[date]]
+    look_back: AtSite[Plain[bool]]
+    trial: AtSite[Plain[TrialSettings]]
+    forecast: Plain[Forecast | Unavailable]
+    equity: Plain[Equity | Unavailable | None]
+    replan: Plain[EnrollmentPlan | Unavailable | None]
+    allocation: Plain[Allocation | Unavailable | None]
+    mailing: Plain[MailingOutlook | Unavailable | None]
+    provenance: Plain[Provenance]
 
 
 class RoundResult(Assessment, RecordedTally):
     """An assessment as recorded, with what it did to the alerts."""
 
-    recorded_at: datetime
-    alerts: list[Alert]
-    reports: list[str] = []
+    recorded_at: AtSite[Plain[datetime]]
+    alerts: Plain[list[Alert]]
+    reports: Plain[list[str]] = []

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Literal
 
 from monitor.config.trial import TrialSettings
-from monitor.values import Frozen
+from monitor.values import AtSite, Frozen, Guarded, Plain
 
 SiteStatus = Literal["not yet open", "open", "paused", "closed"]
 
@@ -12,27 +12,27 @@ SiteStatus = Literal["not yet open", "open", "paused", "closed"]
 class Rejection(Frozen):
     """A row that could not be read. It is named by its place, never by its content."""
 
-    source: str
-    row: int
-    column: str
-    reason: str
+    source: Plain[str]
+    row: Plain[int]
+    column: Plain[str]
+    reason: Plain[str]
 
 
 class Count(Frozen):
     """`share` is of the total that the list belongs to, and None when that total is zero."""
 
-    label: str
-    count: int
-    share: float | None = None
+    label: AtSite[Plain[str]]
+    count: AtSite[Guarded[int]]
+    share: AtSite[Guarded[float | None]] = None
 
 
 class Month(Frozen):
     """`month` is its first day. The cut-off's own month is usually not `complete`."""
 
-    month: date
-    enrolled: int
-    cumulative: int
-    complete: bool
+    month: AtSite[Plain[date]]
+    enrolled: Guarded[int]
+    cumulative: Guarded[int]
+    complete: AtSite[Plain[bool]]
 
 
 class SiteTally(Frozen):
@@ -41,49 +41,49 @@ class SiteTally(Frozen):
     `pace` is enrollments per 30 days over those recent days on which the site was open.
     """
 
-    site: str
-    status: SiteStatus
-    opened_on: date | None
-    on_record: int
-    enrolled: int
-    withdrawn: int
-    target: int | None
-    share_of_target: float | None
-    last_enrolled_on: date | None
-    recent: int
-    pace: float | None
-    by_month: list[int]
-    queries: list[Count]
-    query_total: int
+    site: AtSite[Plain[str]]
+    status: AtSite[Plain[SiteStatus]]
+    opened_on: AtSite[Plain[date | None]]
+    on_record: AtSite[Guarded[int]]
+    enrolled: AtSite[Guarded[int]]
+    withdrawn: AtSite[Guarded[int]]
+    target: AtSite[Plain[int | None]]
+    share_of_target: AtSite[Guarded[float | None]]
+    last_enrolled_on: AtSite[Guarded[date | None]]
+    recent: AtSite[Guarded[int]]
+    pace: AtSite[Guarded[float | None]]
+    by_month: AtSite[Guarded[list[int]]]
+    queries: AtSite[Plain[list[Count]]]
+    query_total: AtSite[Guarded[int]]
 
 
 class FunnelStep(Frozen):
     """`lost` of those who `reached` this step have gone no further, for the `reasons` given."""
 
-    step: str
-    label: str
-    reached: int
-    share_of_previous: float | None
-    lost: int
-    reasons: list[Count]
+    step: Plain[str]
+    label: Plain[str]
+    reached: Guarded[int]
+    share_of_previous: Guarded[float | None]
+    lost: Guarded[int]
+    reasons: Plain[list[Count]]
 
 
 class Withdrawals(Frozen):
     """Those who withdrew stay among the enrolled. `remaining` is the rest."""
 
-    withdrawn: int
-    share: float | None
-    remaining: int
-    reasons: list[Count]
+    withdrawn: Guarded[int]
+    share: Guarded[float | None]
+    remaining: Guarded[int]
+    reasons: Plain[list[Count]]
 
 
 class Demographic(Frozen):
     """Shares are of the `known`, who with the `unknown` make up everyone enrolled."""
 
-    attribute: str
-    groups: list[Count]
-    known: int
-    unknown: int
+    attribute: Plain[str]
+    groups: Plain[list[Count]]
+    known: Guarded[int]
+    unknown: Guarded[int]
 
 
 class Restatement(Frozen):
@@ -92,63 +92,63 @@ class Restatement(Frozen):
     `by` is "total", "month", "site" or an attribute.
     """
 
-    by: str
-    label: str
-    now: int
-    was: int
-    reasons: list[Count]
-    sentence: str
+    by: Plain[str]
+    label: Plain[str]
+    now: Guarded[int]
+    was: Guarded[int]
+    reasons: Plain[list[Count]]
+    sentence: Guarded[str]
 
 
 class Since(Frozen):
     """What changed since an earlier round: `enrolled + restated + new` is today's count."""
 
-    round: int
-    as_of: date
-    enrolled: int
-    restated: int
-    new: int
-    new_by_site: dict[str, int]
-    new_withdrawals: int
-    site_changes: list[str]
+    round: Plain[int]
+    as_of: Plain[date]
+    enrolled: Guarded[int]
+    restated: Guarded[int]
+    new: Guarded[int]
+    new_by_site: Guarded[dict[str, int]]
+    new_withdrawals: Guarded[int]
+    site_changes: Plain[list[str]]
 
 
 class PopulationGoal(Frozen):
     """A group's share of the target population. None if that plan did not list the group."""
 
-    attribute: str
-    value: str
-    original: float | None
-    current: float | None
+    attribute: Plain[str]
+    value: Plain[str]
+    original: Plain[float | None]
+    current: Plain[float | None]
 
 
 class Protocol(Frozen):
     """The original plan beside the current one."""
 
-    original_target: int
-    target: int
-    original_deadline: date
-    deadline: date
-    goals: list[PopulationGoal]
-    population_digest: str | None
-    amended: bool
-    population_amended: bool
+    original_target: Plain[int]
+    target: Plain[int]
+    original_deadline: Plain[date]
+    deadline: Plain[date]
+    goals: Plain[list[PopulationGoal]]
+    population_digest: Plain[str | None]
+    amended: Plain[bool]
+    population_amended: Plain[bool]
 
 
 class Amendment(Frozen):
     """A change of plan, dated by the cut-off of the first round that used it."""
 
-    round: int
-    as_of: date
-    subject: Literal["target", "deadline", "start", "population"]
-    sentence: str
-    reason: str | None
+    round: Plain[int]
+    as_of: Plain[date]
+    subject: Plain[Literal["target", "deadline", "start", "population"]]
+    sentence: Plain[str]
+    reason: Plain[str | None]
 
 
 class Fault(Frozen):
-    column: str
-    reason: str
-    rows: int
+    column: Plain[str]
+    reason: Plain[str]
+    rows: Plain[int]
 
 
 class SourceState(Frozen):
@@ -156,18 +156,18 @@ class SourceState(Frozen):
     of the last round that found it changed. `warning` says why it is stale. `faults` are of
     rows left out, and `doubts` of rows kept although one value could not be used."""
 
-    source: str
-    records: int
+    source: Plain[str]
+    records: Guarded[int]
     # Whether a record counts as enrolled, even after the cut-off.
-    any_enrolled: bool = True
-    rejected: int
-    faults: list[Fault]
-    doubts: list[Fault]
-    newest: date | None
-    changed_on: date | None
-    state: Literal["current", "empty", "stale"]
-    warning: str | None
-    digest: str
+    any_enrolled: Plain[bool] = True
+    rejected: Plain[int]
+    faults: Plain[list[Fault]]
+    doubts: Plain[list[Fault]]
+    newest: Plain[date | None]
+    changed_on: Plain[date | None]
+    state: Plain[Literal["current", "empty", "stale"]]
+    warning: Plain[str | None]
+    digest: Plain[str]
 
 
 class Tally(Frozen):
@@ -175,31 +175,31 @@ class Tally(Frozen):
     enrollments that the source dates after the cut-off, which are in no other count. `undated`
     counts people with no date at all, who are on record at any cut-off."""
 
-    enrolled: int
-    by_site: dict[str, int]
-    without_site: int
-    after_cutoff: int
-    undated: int
-    cumulative: list[tuple[date, int]]
-    months: list[Month]
-    recent_days: int
-    sites: list[SiteTally]
-    funnel: list[FunnelStep]
-    withdrawals: Withdrawals | None
-    demographics: list[Demographic]
-    queries: list[Count]
-    since: Since | None
-    restatements: list[Restatement]
-    protocol: Protocol
-    amendments: list[Amendment]
-    sources: list[SourceState]
-    rejected_rows: int
-    rejections: list[Rejection]
+    enrolled: Guarded[int]
+    by_site: Guarded[dict[str, int]]
+    without_site: Guarded[int]
+    after_cutoff: Guarded[int]
+    undated: Guarded[int]
+    cumulative: Guarded[list[tuple[date, int]]]
+    months: Guarded[list[Month]]
+    recent_days: AtSite[Plain[int]]
+    sites: AtSite[Plain[list[SiteTally]]]
+    funnel: Plain[list[FunnelStep]]
+    withdrawals: Plain[Withdrawals | None]
+    demographics: Plain[list[Demographic]]
+    queries: Plain[list[Count]]
+    since: Plain[Since | None]
+    restatements: Guarded[list[Restatement]]
+    protocol: Plain[Protocol]
+    amendments: Plain[list[Amendment]]
+    sources: Plain[list[SourceState]]
+    rejected_rows: Plain[int]
+    rejections: Plain[list[Rejection]]
 
 
 class RecordedTally(Tally):
     """The part of a stored round that later counts are compared with."""
 
-    round: int
-    as_of: date
-    trial: TrialSettings
+    round: AtSite[Plain[int]]
+    as_of: AtSite[Plain[date]]
+    trial: AtSite[Plain[TrialSettings]]

@@ -3,7 +3,8 @@
 import re
 import sys
 from dataclasses import dataclass
-from typing import Any, Self
+from enum import Enum, auto
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -16,6 +17,27 @@ _NO_ANSWER = re.compile(
     r"(_(race|ethnicity|sex|gender))?"
 )
 _SHORT_UNKNOWNS = ("", ".", "na", "n/a", "nan", "null", "u")
+
+
+class Mark(Enum):
+    """How a field of a round's result may be shown. monitor/audience/fields.py enforces it."""
+
+    PLAIN = auto()
+    GUARDED = auto()
+    EXACT = auto()
+    AT_SITE = auto()
+
+
+_T = TypeVar("_T")
+# Every field of a round's result takes one of these three, for `small_cell_threshold`.
+# It gives away no count of people, or it holds results whose own fields are marked.
+Plain = Annotated[_T, Mark.PLAIN]
+# It may give one away, and a rule in monitor/audience/small_counts.py hides it when it would.
+Guarded = Annotated[_T, Mark.GUARDED]
+# It may give one away, so it is withheld whenever there is a threshold.
+Exact = Annotated[_T, Mark.EXACT]
+# Around one of those: a site's staff may see it, as it tells nothing of another site or a total.
+AtSite = Annotated[_T, Mark.AT_SITE]
 
 
 class Frozen(BaseModel):
@@ -56,7 +78,7 @@ def _explain(problem: Any) -> str:
 class Unavailable(Frozen):
     """Stands for the result of a stage that lacks the data to give one."""
 
-    unavailable: str
+    unavailable: Plain[str]
 
 
 @dataclass(frozen=True)

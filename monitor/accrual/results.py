@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Literal
 
-from monitor.values import Frozen
+from monitor.values import AtSite, Frozen, Guarded, Plain
 from monitor.wording import chance_text
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
@@ -15,19 +15,19 @@ FOLLOW_UP = "This assumes that small follow-up cohorts go out if the planned one
 class DateInterval(Frozen):
     """A date is None when it lies too far off to state, or will never come."""
 
-    lower: date | None
-    median: date | None
-    upper: date | None
+    lower: Plain[date | None]
+    median: Plain[date | None]
+    upper: Plain[date | None]
 
 
 class CountInterval(Frozen):
-    lower: int
-    median: int
-    upper: int
+    lower: AtSite[Plain[int]]
+    median: AtSite[Plain[int]]
+    upper: AtSite[Plain[int]]
 
 
 class AtDeadline(CountInterval):
-    probability: float
+    probability: Plain[float]
 
     @property
     def chance(self) -> str:
@@ -35,36 +35,36 @@ class AtDeadline(CountInterval):
 
 
 class FanPoint(CountInterval):
-    on: date
+    on: Plain[date]
 
 
 class Pace(Frozen):
     """The count against the plan. `share` is None while the plan calls for nobody."""
 
-    planned: int
-    share: float | None
-    signal: Signal
+    planned: Plain[int]
+    share: Plain[float | None]
+    signal: Plain[Signal]
 
 
 class SiteForecast(Frozen):
     """`total` and `probability` (of its own target) are for the forecast's `breakdown_on`."""
 
-    site: str
-    status: Literal["not open", "open", "paused", "closed"]
-    enrolled: int
-    target: int | None
-    total: CountInterval | None
-    probability: float | None
+    site: AtSite[Plain[str]]
+    status: AtSite[Plain[Literal["not open", "open", "paused", "closed"]]]
+    enrolled: AtSite[Guarded[int]]
+    target: AtSite[Plain[int | None]]
+    total: AtSite[Guarded[CountInterval | None]]
+    probability: AtSite[Guarded[float | None]]
     # The days that it has been open since it last enrolled, and how many would be usual in them.
-    silent_days: int
-    usual_in_silence: float
-    signal: Signal
+    silent_days: AtSite[Plain[int]]
+    usual_in_silence: Guarded[float]
+    signal: AtSite[Plain[Signal]]
 
 
 class SubgroupForecast(Frozen):
-    group: dict[str, str]
-    enrolled: int
-    total: CountInterval
+    group: Plain[dict[str, str]]
+    enrolled: Guarded[int]
+    total: Guarded[CountInterval]
 
     @property
     def label(self) -> str:
@@ -77,14 +77,14 @@ class Remedy(Frozen):
     One that cannot, or does not apply to this trial, is None.
     """
 
-    chance: float
-    rate_increase: float | None = None
-    extra_per_month: float | None = None
-    extra_sites: int | None = None
-    extra_letters: int | None = None
-    letters_on: date | None = None
-    extra_months: float | None = None
-    deadline: date | None = None
+    chance: Plain[float]
+    rate_increase: Plain[float | None] = None
+    extra_per_month: Plain[float | None] = None
+    extra_sites: Plain[int | None] = None
+    extra_letters: Plain[int | None] = None
+    letters_on: Plain[date | None] = None
+    extra_months: Plain[float | None] = None
+    deadline: Plain[date | None] = None
 
     @property
     def advice(self) -> str:
@@ -107,80 +107,80 @@ class Remedy(Frozen):
 class MilestoneStatus(Frozen):
     """`enrolled` is the count on its date, or so far. `probability` is that of meeting it."""
 
-    name: str
-    on: date
-    goal: int
-    red_below: int
-    stop: bool
-    group: dict[str, list[str]]
-    status: Literal["upcoming", "green", "amber", "red", "unknown"]
-    enrolled: int | None
-    probability: float | None = None
-    reason: str | None = None
+    name: Plain[str]
+    on: Plain[date]
+    goal: Plain[int]
+    red_below: Plain[int]
+    stop: Plain[bool]
+    group: Plain[dict[str, list[str]]]
+    status: Plain[Literal["upcoming", "green", "amber", "red", "unknown"]]
+    enrolled: Guarded[int | None]
+    probability: Guarded[float | None] = None
+    reason: Plain[str | None] = None
 
 
 class MailBasis(Frozen):
     """What a forecast from letters rests on. A rate is None until there is data for it."""
 
-    letters_out: int
-    letters_to_send: int
-    letters_in_reserve: int
+    letters_out: Plain[int]
+    letters_to_send: Plain[int]
+    letters_in_reserve: Plain[int]
     # Whether it counts on follow-ups from the reserve.
-    follow_ups: bool = False
-    reply_rate: float | None
-    reply_days: int | None
-    conversion: float | None
-    enrolled_per_letter: float | None
-    expected_from_letters_out: int
-    expected_from_letters_to_send: int
+    follow_ups: Plain[bool] = False
+    reply_rate: Guarded[float | None]
+    reply_days: Plain[int | None]
+    conversion: Guarded[float | None]
+    enrolled_per_letter: Guarded[float | None]
+    expected_from_letters_out: Plain[int]
+    expected_from_letters_to_send: Plain[int]
 
 
 class EarlierForecast(Frozen):
     """`check` is the total that it gave for a date soon after, and `actual` what came."""
 
-    as_of: date
-    target: int
-    level: float
-    completion: DateInterval
-    check: FanPoint
-    actual: int | None = None
-    held: bool | None = None
+    as_of: Plain[date]
+    target: Plain[int]
+    level: Plain[float]
+    completion: Plain[DateInterval]
+    check: Plain[FanPoint]
+    actual: Guarded[int | None] = None
+    held: Plain[bool | None] = None
 
 
 class TrackRecord(Frozen):
     """A sample of the earlier rounds, spread evenly over time."""
 
-    forecasts: list[EarlierForecast]
-    checked: int
-    held: int
+    forecasts: Guarded[list[EarlierForecast]]
+    checked: Plain[int]
+    held: Plain[int]
 
 
 class Forecast(Frozen):
-    model: str
-    level: float
-    as_of: date
-    enrolled: int
-    target: int
-    deadline: date | None
-    basis: str
-    rests_on_plan: bool
-    notes: list[str]
-    completion: DateInterval
-    at_deadline: AtDeadline | None
+    model: Plain[str]
+    level: Plain[float]
+    as_of: Plain[date]
+    enrolled: Guarded[int]
+    target: Plain[int]
+    deadline: Plain[date | None]
+    basis: Plain[str]
+    rests_on_plan: Plain[bool]
+    notes: Plain[list[str]]
+    completion: Plain[DateInterval]
+    at_deadline: Guarded[AtDeadline | None]
     # The enrollments expected in the next month.
-    per_month: float
-    fan: list[FanPoint]
+    per_month: Plain[float]
+    fan: Plain[list[FanPoint]]
     # The total that later rounds will check this forecast by.
-    check: FanPoint
-    plan: list[tuple[date, int]]
-    pace: Pace | None
-    remedy: Remedy | None
-    breakdown_on: date | None
-    sites: list[SiteForecast]
-    subgroups: list[SubgroupForecast]
-    milestones: list[MilestoneStatus]
-    mail: MailBasis | None
-    track_record: TrackRecord | None = None
+    check: Plain[FanPoint]
+    plan: Plain[list[tuple[date, int]]]
+    pace: Plain[Pace | None]
+    remedy: Plain[Remedy | None]
+    breakdown_on: Plain[date | None]
+    sites: Plain[list[SiteForecast]]
+    subgroups: Guarded[list[SubgroupForecast]]
+    milestones: Plain[list[MilestoneStatus]]
+    mail: Plain[MailBasis | None]
+    track_record: Plain[TrackRecord | None] = None
 
     @property
     def deadline_passed(self) -> bool:

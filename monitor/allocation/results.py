@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from monitor.values import Frozen
+from monitor.values import Frozen, Guarded, Plain
 
 Stop = Literal["single_plan", "small_gain", "last_cohort", "n_min"]
 STOP_REASONS: dict[Stop, str] = {
@@ -22,39 +22,39 @@ class PlanShare(Frozen):
     policy. `sent` and `responded` count first letters that were delivered.
     """
 
-    plan: str
-    features: dict[str, str]
-    sent: int
-    responded: int
-    predicted_rate: float | None
-    share: float
-    letters: int
-    pruned: bool
-    withdrawn: bool = False
-    shrunken_rate: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    chance_best: float | None = None
+    plan: Plain[str]
+    features: Plain[dict[str, str]]
+    sent: Guarded[int]
+    responded: Guarded[int]
+    predicted_rate: Guarded[float | None]
+    share: Plain[float]
+    letters: Plain[int]
+    pruned: Plain[bool]
+    withdrawn: Plain[bool] = False
+    shrunken_rate: Plain[float | None] = None
+    lower: Plain[float | None] = None
+    upper: Plain[float | None] = None
+    chance_best: Plain[float | None] = None
 
 
 class LearnerScore(Frozen):
     """`validation_loss` is the log loss of a held-out letter, over ten folds."""
 
-    learner: str
-    parameters: dict[str, float]
-    validation_loss: float
-    weight: float
+    learner: Plain[str]
+    parameters: Plain[dict[str, float]]
+    validation_loss: Plain[float]
+    weight: Plain[float]
 
 
 class GroupShares(Frozen):
     """`differs` says whether the plans rank detectably otherwise here than overall."""
 
-    group: dict[str, str]
-    sent: int
-    responded: int
-    differs: bool
-    leading_plan: str
-    shares: list[float]
+    group: Plain[dict[str, str]]
+    sent: Guarded[int]
+    responded: Guarded[int]
+    differs: Plain[bool]
+    leading_plan: Plain[str]
+    shares: Plain[list[float]]
 
     @property
     def label(self) -> str:
@@ -68,21 +68,21 @@ class Allocation(Frozen):
     and `uniform_rate` that to even ones, both by the shrunken rates.
     """
 
-    policy: str
-    cohort: int
-    letters: int
-    stop: Stop | None
-    plans: list[PlanShare]
-    repeat_shares: list[float] = []
-    groups: list[GroupShares] = []
-    learners: list[LearnerScore] = []
-    level: float = 0.9
-    plans_differ: bool | None = None
-    expected_rate: float | None = None
-    uniform_rate: float | None = None
-    provisional: bool = False
-    unknown_plan: int = 0
-    summary: list[str] = []
+    policy: Plain[str]
+    cohort: Plain[int]
+    letters: Plain[int]
+    stop: Plain[Stop | None]
+    plans: Plain[list[PlanShare]]
+    repeat_shares: Plain[list[float]] = []
+    groups: Plain[list[GroupShares]] = []
+    learners: Plain[list[LearnerScore]] = []
+    level: Plain[float] = 0.9
+    plans_differ: Plain[bool | None] = None
+    expected_rate: Plain[float | None] = None
+    uniform_rate: Plain[float | None] = None
+    provisional: Plain[bool] = False
+    unknown_plan: Plain[int] = 0
+    summary: Plain[list[str]] = []
 
     def shares_for(self, group: dict[str, str]) -> list[float]:
         """The share of each plan for candidates with these attribute values."""

@@ -11,6 +11,7 @@ from typing import Any
 from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
+from monitor.audience.fields import under_threshold
 from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan, Equity, NextStep
@@ -40,6 +41,7 @@ def public_alert(alert: Alert, threshold: int | None) -> Alert:
 
 
 def public_result(result: RoundResult, config: Config) -> RoundResult:
+    """Hide small counts by the rules below, and withhold any field that is not marked."""
     if not (threshold := config.reports.small_cell_threshold):
         return result
     result = _hide_sites(result, threshold)
@@ -47,7 +49,8 @@ def public_result(result: RoundResult, config: Config) -> RoundResult:
         result = _hide_everyone(result)
     else:
         result = _hide_dates(_hide_people(result, threshold), config, threshold)
-    return _hide_replies(result, threshold).replace(
+    result = under_threshold(_hide_replies(result, threshold))
+    return result.replace(
         alerts=[public_alert(alert, threshold) for alert in result.alerts],
         queries=_some_or_none(result.queries),
         restatements=[],

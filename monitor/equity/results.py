@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from monitor.config.equity import MetricName
-from monitor.values import Frozen, Unavailable
+from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
 
 Category = Literal["absent", "highly_under", "under", "adequate", "over", "highly_over"]
 Signal = Literal["none", "watch", "alert"]
@@ -20,7 +20,7 @@ METRIC_TITLES = {
 
 
 class Grouped(Frozen):
-    group: dict[str, str]
+    group: AtSite[Plain[dict[str, str]]]
 
     @property
     def label(self) -> str:
@@ -37,8 +37,8 @@ class Grouped(Frozen):
 class Ranged(Grouped):
     """The equitable counts. For a very small subgroup there may be none: `lower` > `upper`."""
 
-    lower: int
-    upper: int
+    lower: Guarded[int]
+    upper: Guarded[int]
 
     @property
     def range_text(self) -> str:
@@ -48,67 +48,67 @@ class Ranged(Grouped):
 class NihRow(Frozen):
     """`counts` runs through the table's sexes within each of its ethnicities."""
 
-    race: str
-    counts: list[int]
-    total: int
+    race: Plain[str]
+    counts: Guarded[list[int]]
+    total: Guarded[int]
 
 
 class NihTable(Frozen):
     """An inclusion enrollment table. Its last row is the total."""
 
-    ethnicities: list[str]
-    sexes: list[str]
-    rows: list[NihRow]
-    notes: list[str] = []
+    ethnicities: Plain[list[str]]
+    sexes: Plain[list[str]]
+    rows: Plain[list[NihRow]]
+    notes: Plain[list[str]] = []
 
 
 class SubgroupEquity(Ranged):
     """`known` is the denominator: the people of whom these attributes are known."""
 
-    enrolled: int
-    known: int
-    share: float | None
-    target_share: float
-    score: float | None
-    category: Category
-    log_evidence: float
-    signal: Signal
+    enrolled: Guarded[int]
+    known: Guarded[int]
+    share: Guarded[float | None]
+    target_share: Plain[float]
+    score: Guarded[float | None]
+    category: Guarded[Category]
+    log_evidence: Guarded[float]
+    signal: Plain[Signal]
     # What the sites that have enrolled so far were planned to give, if their mixes are known.
-    expected_share: float | None = None
+    expected_share: Guarded[float | None] = None
     # No signal today, but too near one to call an earlier signal over.
-    undecided: bool = False
+    undecided: Plain[bool] = False
     # The equitable scores, and the score at each of `Equity.trend_dates`.
-    band: tuple[float, float]
-    trend: list[float | None] = []
+    band: Plain[tuple[float, float]]
+    trend: Guarded[list[float | None]] = []
 
 
 class Concern(Grouped):
     """One shortfall: the subgroup that names it, and the overlapping ones that show it."""
 
-    signal: Signal
-    members: list[dict[str, str]]
+    signal: Plain[Signal]
+    members: Plain[list[dict[str, str]]]
 
 
 class SiteDeparture(Grouped):
     """A subgroup that a site enrolls clearly less of than its plan."""
 
-    site: str
-    enrolled: int
-    known: int
-    expected: int
+    site: AtSite[Plain[str]]
+    enrolled: AtSite[Guarded[int]]
+    known: AtSite[Guarded[int]]
+    expected: AtSite[Guarded[int]]
 
 
 class Equity(Frozen):
-    enrolled: int
-    metric: MetricName
-    rule: Literal["sequential", "paper"]
-    unknown: dict[str, int]
-    subgroups: list[SubgroupEquity]
-    concerns: list[Concern]
-    departures: list[SiteDeparture] = []
-    trend_dates: list[date] = []
-    nih_cumulative: NihTable | None = None
-    notes: list[str] = []
+    enrolled: Guarded[int]
+    metric: Plain[MetricName]
+    rule: Plain[Literal["sequential", "paper"]]
+    unknown: Guarded[dict[str, int]]
+    subgroups: Plain[list[SubgroupEquity]]
+    concerns: Plain[list[Concern]]
+    departures: Plain[list[SiteDeparture]] = []
+    trend_dates: Guarded[list[date]] = []
+    nih_cumulative: Guarded[NihTable | None] = None
+    notes: Plain[list[str]] = []
 
     @property
     def metric_title(self) -> str:
@@ -116,30 +116,30 @@ class Equity(Frozen):
 
 
 class PlannedCell(Grouped):
-    enrolled: int
-    new: int
-    total: int
+    enrolled: AtSite[Guarded[int]]
+    new: AtSite[Guarded[int]]
+    total: AtSite[Guarded[int]]
 
 
 class PlannedSubgroup(Ranged, PlannedCell):
     """`reachable` is false where no plan of this size could put the subgroup in its range."""
 
-    in_range: bool
-    reachable: bool
-    share: float | None
-    target_share: float
-    score: float | None
+    in_range: Plain[bool]
+    reachable: Plain[bool]
+    share: Guarded[float | None]
+    target_share: Plain[float]
+    score: Guarded[float | None]
 
 
 class Ask(Grouped):
-    people: int
+    people: AtSite[Guarded[int]]
 
 
 class NextStep(Frozen):
     """Whom the next `people` to enroll would be, if they followed the plan."""
 
-    people: int
-    asks: list[Ask]
+    people: AtSite[Guarded[int]]
+    asks: AtSite[Plain[list[Ask]]]
 
     @property
     def sentence(self) -> str:
@@ -150,56 +150,56 @@ class NextStep(Frozen):
 class SitePlan(Frozen):
     """`enrolled` and `total` include the `unplaced`, whose cell is unknown."""
 
-    site: str
-    enrolled: int
-    unplaced: int
-    new: int
-    total: int
-    over_capacity: bool
-    cells: list[PlannedCell]
-    next_step: NextStep
+    site: AtSite[Plain[str]]
+    enrolled: AtSite[Guarded[int]]
+    unplaced: AtSite[Guarded[int]]
+    new: AtSite[Guarded[int]]
+    total: AtSite[Guarded[int]]
+    over_capacity: AtSite[Plain[bool]]
+    cells: AtSite[Guarded[list[PlannedCell]]]
+    next_step: AtSite[Plain[NextStep]]
 
 
 class Attainment(Frozen):
     """How far a plan is from each goal, before weighting: in people, sites and cost."""
 
-    shortfall: int
-    excess: int
-    off_target: float
-    off_mix: float = 0
-    sites: int = 0
-    cost: float = 0
+    shortfall: Plain[int]
+    excess: Plain[int]
+    off_target: Plain[float]
+    off_mix: Plain[float] = 0
+    sites: Plain[int] = 0
+    cost: Plain[float] = 0
 
 
 class Weighting(Attainment):
     """One row of a comparison: the settings that were changed, and the plan that they give."""
 
-    changes: dict[str, float]
-    objective: float
-    status: Status
-    gap: float
+    changes: Plain[dict[str, float]]
+    objective: Guarded[float]
+    status: Plain[Status]
+    gap: Plain[float]
 
 
 class EnrollmentPlan(Frozen):
     """No plan has an objective below `bound`, and `gap` is (objective - bound) / objective."""
 
-    size: int
-    unplaced: int
-    objective: float
-    bound: float
-    status: Status
-    gap: float
-    attainment: Attainment
-    cells: list[PlannedCell]
-    subgroups: list[PlannedSubgroup]
-    next_step: NextStep
-    sites: list[SitePlan] = []
+    size: Plain[int]
+    unplaced: Guarded[int]
+    objective: Guarded[float]
+    bound: Guarded[float]
+    status: Plain[Status]
+    gap: Plain[float]
+    attainment: Guarded[Attainment]
+    cells: Guarded[list[PlannedCell]]
+    subgroups: Plain[list[PlannedSubgroup]]
+    next_step: Plain[NextStep]
+    sites: Plain[list[SitePlan]] = []
     # The fewest further participants, whatever the size, that would put every subgroup in range.
-    fewest_further: int | None = None
-    comparison: list[Weighting] = []
-    nih_planned: NihTable | Unavailable | None = None
-    notes: list[str] = []
-    reminder: str = REMINDER
+    fewest_further: Guarded[int | None] = None
+    comparison: Guarded[list[Weighting]] = []
+    nih_planned: Guarded[NihTable | Unavailable | None] = None
+    notes: Plain[list[str]] = []
+    reminder: Plain[str] = REMINDER
 
     @property
     def verdict(self) -> str:

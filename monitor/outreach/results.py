@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Literal
 
-from monitor.values import Frozen
+from monitor.values import Frozen, Guarded, Plain
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
 MailingStop = Literal[
@@ -21,23 +21,23 @@ STOP_REASONS: dict[MailingStop, str] = {
 class MailingStep(Frozen):
     """`withheld` counts, by reason, the letters that a release took off the list."""
 
-    state: MailingState
-    by: str
-    at: datetime
-    reason: str = ""
-    withheld: dict[str, int] = {}
+    state: Plain[MailingState]
+    by: Plain[str]
+    at: Plain[datetime]
+    reason: Plain[str] = ""
+    withheld: Plain[dict[str, int]] = {}
 
 
 class MailingList(Frozen):
     """One exact list. `file` is relative to the trial's folder."""
 
-    id: int
-    cohort: int
-    state: MailingState
-    letters: int
-    drafted_on: date
-    file: str | None
-    steps: list[MailingStep] = []
+    id: Plain[int]
+    cohort: Plain[int]
+    state: Plain[MailingState]
+    letters: Plain[int]
+    drafted_on: Plain[date]
+    file: Plain[str | None]
+    steps: Plain[list[MailingStep]] = []
 
     @property
     def waiting(self) -> bool:
@@ -51,15 +51,15 @@ class Mailings(Frozen):
 class SteeredGroup(Frozen):
     """`letters` is for the next cohort, and `letters_needed` for all that are left."""
 
-    group: dict[str, str]
-    planned: int
-    enrolled: int
-    on_the_way: float
-    enrollments_per_letter: float
-    candidates: int
-    letters: int
-    letters_needed: int
-    addresses_needed: int
+    group: Plain[dict[str, str]]
+    planned: Plain[int]
+    enrolled: Guarded[int]
+    on_the_way: Guarded[float]
+    enrollments_per_letter: Guarded[float]
+    candidates: Plain[int]
+    letters: Plain[int]
+    letters_needed: Plain[int]
+    addresses_needed: Plain[int]
 
     @property
     def label(self) -> str:
@@ -69,16 +69,16 @@ class SteeredGroup(Frozen):
 class Steering(Frozen):
     """`measured` is false while the yields are only the configured guess."""
 
-    attributes: list[str]
-    measured: bool
-    groups: list[SteeredGroup]
-    on_the_way: float
-    expected_enrolled: float
-    letters_needed: int
-    letters_unsteered: int
-    extra_letters: int
-    extra_cost: float | None
-    letters_over_budget: int
+    attributes: Plain[list[str]]
+    measured: Plain[bool]
+    groups: Plain[list[SteeredGroup]]
+    on_the_way: Guarded[float]
+    expected_enrolled: Guarded[float]
+    letters_needed: Plain[int]
+    letters_unsteered: Plain[int]
+    extra_letters: Plain[int]
+    extra_cost: Plain[float | None]
+    letters_over_budget: Plain[int]
 
     @property
     def letters_by_group(self) -> dict[str, int]:
@@ -88,41 +88,41 @@ class Steering(Frozen):
 class UpcomingCohort(Frozen):
     """`relative_yield` compares its enrollments per letter with those of the letters so far."""
 
-    on: date
-    letters: int
-    relative_yield: float = 1.0
+    on: Plain[date]
+    letters: Plain[int]
+    relative_yield: Plain[float] = 1.0
 
 
 class PostedCohort(Frozen):
     """`shares` splits its letters among the steering's groups, in their order."""
 
-    cohort: int
-    posted_on: date
-    letters: int
-    repeats: int
-    undelivered: int
-    responses: int
-    enrolled: int
-    shares: list[float] = []
+    cohort: Plain[int]
+    posted_on: Plain[date]
+    letters: Plain[int]
+    repeats: Plain[int]
+    undelivered: Plain[int]
+    responses: Guarded[int]
+    enrolled: Guarded[int]
+    shares: Plain[list[float]] = []
 
 
 class MailingOutlook(Frozen):
     """`letters_held` were released but are not known to be posted. They still use up budget."""
 
-    letters_sent: int
-    letters_held: int
-    letters_left: int
-    candidates_left: int
-    responses: int
-    uncredited_responses: int
-    cohorts: list[PostedCohort]
-    next_cohort_on: date
-    next_cohort_due: bool
-    stop: MailingStop | None
-    draft: MailingList | None
-    draft_by_site: dict[str, int]
-    steering: Steering | None
-    upcoming: list[UpcomingCohort]
+    letters_sent: Plain[int]
+    letters_held: Plain[int]
+    letters_left: Plain[int]
+    candidates_left: Plain[int]
+    responses: Guarded[int]
+    uncredited_responses: Guarded[int]
+    cohorts: Plain[list[PostedCohort]]
+    next_cohort_on: Plain[date]
+    next_cohort_due: Plain[bool]
+    stop: Plain[MailingStop | None]
+    draft: Plain[MailingList | None]
+    draft_by_site: Plain[dict[str, int]]
+    steering: Guarded[Steering | None]
+    upcoming: Plain[list[UpcomingCohort]]
 
     @property
     def stop_reason(self) -> str | None:
