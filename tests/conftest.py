@@ -8,7 +8,12 @@ import pytest
 from enrollwatch.cli import main
 from tests.support.folder import TrialFolder
 
-pytest_plugins = ["tests.support.mail", "tests.support.postgres", "tests.support.browser"]
+pytest_plugins = [
+    "tests.support.mail",
+    "tests.support.postgres",
+    "tests.support.browser",
+    "tests.support.plain_files",
+]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import get_args
 
 import pandas as pd
 from pydantic import Field
@@ -13,9 +12,9 @@ from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
-from monitor.accrual.models import NEED_A_PLAN
+from monitor.accrual.models import MODELS
 from monitor.accrual.results import Forecast
-from monitor.config.forecast import ForecastSettings, ModelName
+from monitor.config.forecast import ForecastSettings
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import KINDS
@@ -86,7 +85,7 @@ def backtest(
     options = _Options.parse(
         {"target": target, "start": start, "deadline": deadline, "cuts": cuts, "chart": chart}
     )
-    names = models or [m for m in get_args(ModelName) if deadline or m not in NEED_A_PLAN]
+    names = models or [name for name, model in MODELS.items() if deadline or not model.needs_plan]
     candidates = [_settings(name, level, confidence, options) for name in dict.fromkeys(names)]
     enrollments, listed = _read(file, sites)
     if enrollments.empty:
@@ -135,7 +134,7 @@ def _settings(
 ) -> ForecastSettings:
     name = model and canonical(model).replace("_", "-")
     settings = ForecastSettings.parse({"model": name, "level": level, "confidence": confidence})
-    if settings.model in NEED_A_PLAN and not options.deadline:
+    if MODELS[settings.model].needs_plan and not options.deadline:
         raise InputError(f"The {settings.model} model starts from the plan.", "Give a deadline.")
     return settings
 

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import enrollwatch
 from enrollwatch.commands.shared import (
@@ -15,15 +15,14 @@ from enrollwatch.commands.shared import (
     show,
     table,
 )
+from monitor.config.model_names import ModelName
 
 if TYPE_CHECKING:
     from monitor.accrual.backtest import Backtest
     from monitor.accrual.design import AccrualDesign
     from monitor.accrual.results import CountInterval, Forecast
 
-_MODELS = (
-    "adaptive, expectation, poisson, poisson-gamma, multicenter, informative, accelerated, hedging"
-)
+_MODELS = ", ".join(get_args(ModelName))
 _SITES_SHOWN = 20
 _FUNNEL = {
     "eligible": "approached who are eligible",

@@ -29,8 +29,9 @@ def forecast(
     settings: ForecastSettings,
     attributes: Sequence[str] = (),
     mail: Mail | None = None,
+    seed: int = 0,
 ) -> Forecast | Unavailable:
-    fit = fit_model(history, goal, settings, mail)
+    fit = fit_model(history, goal, settings, mail, seed)
     if isinstance(fit, Unavailable):
         return fit
     accrual, level, deadline = fit.accrual, settings.level, goal.deadline

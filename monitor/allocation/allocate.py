@@ -31,6 +31,7 @@ class _Choice:
     decision: Decision
     repeat_shares: np.ndarray
     groups: list[GroupShares] = field(default_factory=list)
+    parts_converged: bool = True
 
 
 def allocate(
@@ -78,7 +79,10 @@ def allocate(
         provisional=provisional,
         unknown_plan=counts.loc[unknown, "sent"].sum(),
     )
-    return allocation.replace(summary=summarize(allocation, early=waiting and stage.cohort == 2))
+    fits = (decision.belief, estimates)
+    converged = choice.parts_converged and all(fit.converged for fit in fits if fit)
+    early = waiting and stage.cohort == 2
+    return allocation.replace(summary=summarize(allocation, early, converged))
 
 
 def _choose(
@@ -119,7 +123,8 @@ def _choose(
         )
         for group, part in parts
     ]
-    return _Choice(decision, shares_of(repeat) if repeat else decision.shares, own)
+    converged = all(part.belief.converged for part in [repeat, *(p for _, p in parts)] if part)
+    return _Choice(decision, shares_of(repeat) if repeat else decision.shares, own, converged)
 
 
 def _frozen(

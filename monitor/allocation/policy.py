@@ -3,7 +3,7 @@
 Rounds, `allocate` and `simulate` all decide through `decide`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logit
@@ -117,7 +117,10 @@ def _believe(
     logits = posterior.effects + (posterior.level(history) if history.informative else 0)
     if settings.policy == "ensemble" and history.informative:
         names = learners_of(settings)
-        rates, learners = tuned_ensemble(names, plans.design, terms, history, posterior, seed)
+        rates, learners, converged = tuned_ensemble(
+            names, plans.design, terms, history, posterior, seed
+        )
+        posterior = replace(posterior, converged=posterior.converged and converged)
         reach = _LEARNERS_REACH * posterior.effect_draws.std(axis=0)
         logits = np.clip(logit(rates), logits - reach, logits + reach)
     return Belief.of(posterior, logits, history, plans.open), learners

@@ -35,6 +35,7 @@ class Belief:
     ties: np.ndarray
     temper: float
     differ: bool
+    converged: bool
 
     @classmethod
     def of(
@@ -45,7 +46,9 @@ class Belief:
         ties = np.unique(evidence, axis=0, return_inverse=True)[1].ravel()
         errors = posterior.effect_draws - posterior.effects
         temper = max(_TEMPER, _FEW_RESPONSES / (_FEW_RESPONSES + history.responded.sum()))
-        return cls(_alike(logits, ties), errors, open, ties, temper, posterior.differ)
+        return cls(
+            _alike(logits, ties), errors, open, ties, temper, posterior.differ, posterior.converged
+        )
 
     @property
     def rates(self) -> np.ndarray:

@@ -3,12 +3,19 @@
 from collections.abc import Iterator
 
 from monitor.allocation.results import STOP_REASONS, Allocation, PlanShare
+from monitor.wording import chance_text
 
 
-def summarize(allocation: Allocation, early: bool) -> list[str]:
+def summarize(allocation: Allocation, early: bool, converged: bool) -> list[str]:
     """`early` says that even the first cohort's replies are not all in."""
     choices = [plan for plan in allocation.plans if not plan.withdrawn]
     sentences = list(_evidence(allocation, choices))
+    if not converged:
+        sentences.insert(
+            0,
+            "The model's fit did not converge, so the rates, intervals and shares may be wrong. "
+            "Check the counts of letters and responses before relying on them.",
+        )
     if early and any(plan.responded for plan in allocation.plans):
         sentences.append("The first cohort's replies are still coming in, so the rates will rise.")
     if allocation.stop:
@@ -47,11 +54,10 @@ def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]
     if len(choices) == 1:
         yield f"The only plan is {best.plan}, to which {rate}."
         return
-    chance = best.chance_best or 0
     yield "The plans differ in how many people respond."
     yield (
         f"The leading plan is {best.plan}, to which {rate}. Its chance of being the best is "
-        f"{'over 99%' if chance > 0.99 else f'{chance:.0%}'}."
+        f"{chance_text(best.chance_best or 0)}."
     )
     if allocation.policy != "uniform":
         yield (

@@ -2,22 +2,12 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from monitor.config.model_names import ModelName
 from monitor.values import Settings, canonical
-
-ModelName = Literal[
-    "adaptive",
-    "expectation",
-    "poisson",
-    "poisson-gamma",
-    "multicenter",
-    "informative",
-    "accelerated",
-    "hedging",
-]
 
 
 class PlannedTotal(Settings):

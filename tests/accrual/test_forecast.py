@@ -1,18 +1,14 @@
 """`forecast` and `backtest` on plain files."""
 
 from datetime import date, timedelta
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import enrollwatch
-from monitor.accrual.models import NEED_A_PLAN
-from monitor.config.forecast import ModelName
+from monitor.accrual.models import MODELS
 from tests.support.accrual import START, enrollments, on, steady_trial
-
-MODELS = get_args(ModelName)
 
 
 @pytest.fixture
@@ -36,7 +32,7 @@ def two_sites(south_days=range(200)):
     return pd.concat([north, enrollments(south_days, "South")])
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if model not in NEED_A_PLAN])
+@pytest.mark.parametrize("model", [model for model in MODELS if not MODELS[model].needs_plan])
 def test_the_date_and_the_count_come_from_one_distribution(half_done, model):
     options = {"target": 400, "as_of": on(199), "model": model}
     finish = enrollwatch.forecast(half_done, **options).completion

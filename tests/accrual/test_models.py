@@ -1,11 +1,16 @@
 """Published values, and agreement with simulation."""
 
+import runpy
+from typing import Literal, get_args
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from monitor.accrual import models
 from monitor.accrual.distribution import Accrual
 from monitor.accrual.models import constant_rate
+from monitor.config.model_names import ModelName
 
 R_QUANTILES = [0.025, 0.5, 0.975]
 # n, T, P, m, t_m; then R accrual 1.4's count at T, time to n and accelerated count, and the count
@@ -74,3 +79,14 @@ def test_multicenter_intervals_hold_for_unequal_sites_some_yet_to_open():
         lower, upper = model.count(1, [0.05, 0.95])
         held.append(lower <= random.poisson(rates @ future) <= upper)
     assert 0.86 <= np.mean(held) <= 0.95
+
+
+@pytest.mark.parametrize(
+    ("names", "unmatched"),
+    [((*get_args(ModelName), "seasonal"), "seasonal"), (get_args(ModelName)[1:], "adaptive")],
+    ids=["a name with no model", "a model with no name"],
+)
+def test_a_model_that_is_half_added_stops_the_program_from_loading(monkeypatch, names, unmatched):
+    monkeypatch.setattr("monitor.config.model_names.ModelName", Literal[names])
+    with pytest.raises(ImportError, match=unmatched):
+        runpy.run_path(models.__file__)

@@ -218,3 +218,11 @@ def test_any_counts_give_an_allocation_that_adds_up(tmp_path_factory, plans, let
     for plan in result.plans:
         assert plan.share >= 0 and not (plan.pruned and plan.letters)
         assert plan.lower is None or 0 <= plan.lower <= plan.shrunken_rate <= plan.upper <= 1
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_fit_that_does_not_converge_says_so_first(allocate, monkeypatch, policy):
+    counts = f"{HEADER}plain,2000,40\nblue,2000,120\n"
+    assert "converge" not in " ".join(allocate(counts, "--policy", policy).json["summary"])
+    monkeypatch.setattr("monitor.allocation.model.laplace._MOST_STEPS", 1)
+    assert "did not converge" in allocate(counts, "--policy", policy).json["summary"][0]

@@ -138,3 +138,13 @@ PRIOR = {"feature": "signer", "level": "nurse", "versus": "doctor"}
 def test_bad_settings_are_named(values, named):
     with pytest.raises(InputError, match=named):
         settings(**values)
+
+
+def test_the_forecast_from_letters_is_drawn_with_the_trials_seed(mailing):
+    def basis(seed):
+        mailing.trial.config["trial"]["seed"] = seed
+        mailing.round("2024-02-15")
+        return mailing.result["forecast"]["mail"]
+
+    mailing.post(1, CLEAR)
+    assert basis(0) != basis(1) and basis(1) == basis(1)

@@ -1,20 +1,50 @@
-"""From a model's name to its fit, and a sentence on what the fit rests on."""
+"""The table of forecast models, and the fit of the one that the settings name."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import get_args
 
 from monitor.accrual.distribution import Accrual
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models import constant_rate
-from monitor.accrual.models.adaptive import ENOUGH, adaptive, from_plan, multicenter
+from monitor.accrual.models.adaptive import ENOUGH, adaptive, from_plan
 from monitor.accrual.models.from_letters import Mail, MailModel
 from monitor.accrual.results import FOLLOW_UP
 from monitor.config.forecast import ForecastSettings
+from monitor.config.model_names import ModelName
 from monitor.values import Unavailable
 
-NEED_A_PLAN = ("informative", "accelerated", "hedging")
 _NOBODY = "Nobody has enrolled yet, so the forecast rests on the plan."
 _FEW = "Few have enrolled yet, so the forecast still rests partly on the plan."
 _AVERAGE = "The forecast assumes that the average rate so far continues."
+_WITH_PLAN = "The forecast assumes a constant rate, and weighs in the plan."
+
+
+@dataclass(frozen=True, repr=False)
+class FitInputs:
+    """All that a model may be fitted to. Either someone has enrolled or there is a deadline."""
+
+    history: History
+    goal: Goal
+    settings: ForecastSettings
+    mail: Mail | None
+    seed: int
+
+    @property
+    def plan(self) -> tuple[int, int]:
+        """The target, and the days planned for it."""
+        return self.goal.target, self.goal.duration
+
+    @property
+    def observed(self) -> tuple[int, int]:
+        """The number enrolled, and the days that they took."""
+        return self.history.enrolled, self.history.elapsed
+
+    @property
+    def mean_rate(self) -> float:
+        """Enrollments a day so far, or as planned if there are none."""
+        count, days = self.observed if self.history.enrolled else self.plan
+        return count / days
 
 
 @dataclass(frozen=True)
@@ -25,30 +55,24 @@ class AccrualFit:
     mail: MailModel | None = None
 
 
-def fit_model(
-    history: History, goal: Goal, settings: ForecastSettings, mail: Mail | None = None
-) -> AccrualFit | Unavailable:
-    if not goal.deadline and not history.enrolled:
-        return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
-    if not goal.deadline and settings.model in NEED_A_PLAN:
-        return Unavailable(unavailable=f"the {settings.model} model needs a deadline for its plan")
-    if settings.model == "adaptive":
-        return _default(history, goal, mail)
-    accrual = _named(history, goal, settings)
-    if not history.enrolled:
-        return AccrualFit(accrual, _NOBODY, rests_on_plan=True)
-    if settings.model in NEED_A_PLAN:
-        return AccrualFit(accrual, "The forecast assumes a constant rate, and weighs in the plan.")
-    if settings.model == "multicenter":
-        return AccrualFit(accrual, "The forecast assumes that each site keeps its average rate.")
-    return AccrualFit(accrual, _AVERAGE)
+@dataclass(frozen=True)
+class Model:
+    """`basis` tells users what the model assumes. A fit that returns an AccrualFit words its own.
+
+    A model that `needs_plan` is refused without a deadline.
+    """
+
+    fit: Callable[[FitInputs], Accrual | AccrualFit]
+    basis: str
+    needs_plan: bool = False
 
 
-def _default(history: History, goal: Goal, mail: Mail | None) -> AccrualFit:
+def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
+    history, goal = given.history, given.goal
     early = goal.deadline is not None and history.enrolled < ENOUGH
     on_plan = _FEW if history.enrolled else _NOBODY
-    if mail:
-        model = MailModel(history, mail, goal.target)
+    if given.mail:
+        model = MailModel(history, given.mail, goal.target, given.seed)
         basis = "The forecast follows the letters that are out and those still to send."
         if model.basis.follow_ups:
             basis += f" {FOLLOW_UP}"
@@ -64,27 +88,65 @@ def _default(history: History, goal: Goal, mail: Mail | None) -> AccrualFit:
         return AccrualFit(
             accrual, "The rate looks steady; the forecast allows that it may yet change."
         )
-    return AccrualFit(
-        accrual, "The forecast follows the recent rate, and allows that it may change."
-    )
+    return accrual
 
 
-def _named(history: History, goal: Goal, settings: ForecastSettings) -> Accrual:
-    plan, seen = (goal.target, goal.duration), (history.enrolled, history.elapsed)
-    rate = history.enrolled / history.elapsed if history.enrolled else goal.target / goal.duration
-    match settings.model:
-        case "expectation":
-            return constant_rate.expectation(rate)
-        case "poisson":
-            return constant_rate.constant(rate)
-        case "accelerated":
-            return constant_rate.accelerated(*plan, *seen)
-        case "hedging":
-            return constant_rate.hedging(*plan, *seen)
-        case "poisson-gamma" if history.enrolled:
-            return constant_rate.poisson_gamma(*seen)
-        case "multicenter" if history.enrolled:
-            return multicenter(history)
+def _informative(given: FitInputs) -> Accrual:
     # With no weight on the plan and nobody enrolled, there would be no rate at all.
-    confidence = settings.confidence if history.enrolled else max(settings.confidence, 0.01)
-    return constant_rate.informative(*plan, confidence, *seen)
+    confidence = max(given.settings.confidence, 0 if given.history.enrolled else 0.01)
+    return constant_rate.informative(*given.plan, confidence, *given.observed)
+
+
+def _once_enrolled(fit: Callable[[FitInputs], Accrual]) -> Callable[[FitInputs], Accrual]:
+    """Let the informative model stand in for one with no prior, until someone has enrolled."""
+    return lambda given: fit(given) if given.history.enrolled else _informative(given)
+
+
+MODELS: dict[ModelName, Model] = {
+    "adaptive": Model(
+        _adaptive, "The forecast follows the recent rate, and allows that it may change."
+    ),
+    "expectation": Model(lambda given: constant_rate.expectation(given.mean_rate), _AVERAGE),
+    "poisson": Model(lambda given: constant_rate.constant(given.mean_rate), _AVERAGE),
+    "poisson-gamma": Model(
+        _once_enrolled(lambda given: constant_rate.poisson_gamma(*given.observed)), _AVERAGE
+    ),
+    "multicenter": Model(
+        _once_enrolled(lambda given: constant_rate.multicenter(given.history)),
+        "The forecast assumes that each site keeps its average rate.",
+    ),
+    "informative": Model(_informative, _WITH_PLAN, needs_plan=True),
+    "accelerated": Model(
+        lambda given: constant_rate.accelerated(*given.plan, *given.observed),
+        _WITH_PLAN,
+        needs_plan=True,
+    ),
+    "hedging": Model(
+        lambda given: constant_rate.hedging(*given.plan, *given.observed),
+        _WITH_PLAN,
+        needs_plan=True,
+    ),
+}
+if _unmatched := MODELS.keys() ^ get_args(ModelName):
+    raise ImportError(f"Forecast models in only one of MODELS and ModelName: {sorted(_unmatched)}")
+
+
+def fit_model(
+    history: History,
+    goal: Goal,
+    settings: ForecastSettings,
+    mail: Mail | None = None,
+    seed: int = 0,
+) -> AccrualFit | Unavailable:
+    """Fit the model that the settings name, and say what the fit rests on."""
+    model = MODELS[settings.model]
+    if not goal.deadline and not history.enrolled:
+        return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
+    if not goal.deadline and model.needs_plan:
+        return Unavailable(unavailable=f"the {settings.model} model needs a deadline for its plan")
+    fit = model.fit(FitInputs(history, goal, settings, mail, seed))
+    if isinstance(fit, AccrualFit):
+        return fit
+    if not history.enrolled:
+        return AccrualFit(fit, _NOBODY, rests_on_plan=True)
+    return AccrualFit(fit, model.basis)

@@ -95,12 +95,6 @@ def from_plan(history: History, goal: Goal) -> Accrual:
     return single(moments)
 
 
-def multicenter(history: History) -> Accrual:
-    counts = history.by_site(~history.openers)
-    sites = SiteRates(counts, history.calendar.open_days(0, history.elapsed)[:, 0])
-    return Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
-
-
 def _changing(history: History, tuning: Tuning) -> Accrual:
     recent = recent_rates(history, tuning)
     # The rate of a site that has yet to open is a guess, as uncertain as it is large.

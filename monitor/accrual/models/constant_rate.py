@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, softmax
 
 from monitor.accrual.distribution import TINY, Accrual, Array
+from monitor.accrual.history import History
 
 # How much sites' rates may differ, as coefficients of variation that are equally likely at first.
 _SITE_VARIATION = np.linspace(0.05, 2, 14)
@@ -53,6 +54,12 @@ def hedging(target: int, duration: float, enrolled: int, elapsed: float) -> Accr
     )
     kept = weights > _NEGLIGIBLE
     return constant((shape / exposure)[kept], 1 / shape[kept], weights[kept] / weights[kept].sum())
+
+
+def multicenter(history: History) -> Accrual:
+    counts = history.by_site(~history.openers)
+    sites = SiteRates(counts, history.calendar.open_days(0, history.elapsed)[:, 0])
+    return Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
 
 
 class SiteRates:

@@ -69,8 +69,8 @@ class _ToppedUp(Accrual):
 class MailModel:
     """Posterior draws of the enrollments expected on each day after the cut-off."""
 
-    def __init__(self, history: History, mail: Mail, target: int) -> None:
-        self._history, self._random = history, np.random.default_rng(0)
+    def __init__(self, history: History, mail: Mail, target: int, seed: int = 0) -> None:
+        self._history, self._random = history, np.random.default_rng(seed)
         ledger = mail.ledger
         self._first = min(
             [history.first, *map(pd.Timestamp.date, ledger["mailed_on"].nsmallest(1))]

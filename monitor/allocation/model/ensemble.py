@@ -104,8 +104,8 @@ def tuned_ensemble(
     history: ResponseCounts,
     posterior: Posterior,
     seed: int,
-) -> tuple[np.ndarray, list[LearnerScore]]:
-    """Rates from the learners and the hierarchical model together, and how each of them did."""
+) -> tuple[np.ndarray, list[LearnerScore], bool]:
+    """Return the weighted rates, each member's score, and whether the folds' fits converged."""
     rates = expit(posterior.level(history) + posterior.effects)
     # The learners know no cohorts, so a letter counts for less where fewer were answered.
     worth = expit(posterior.levels[:, None] + posterior.effects) / rates
@@ -124,7 +124,7 @@ def tuned_ensemble(
     ]
     weights = weigh(fits, counts) * (1 - _ANCHOR)
     weights[0] += _ANCHOR
-    return weights @ [fit.rates for fit in fits], score(fits, weights)
+    return weights @ [fit.rates for fit in fits], score(fits, weights), modes.converged
 
 
 def score(fits: Sequence[EnsembleFit], weights: Sequence[float] | np.ndarray) -> list[LearnerScore]:

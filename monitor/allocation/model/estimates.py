@@ -25,6 +25,7 @@ class Estimates:
     chance_best: np.ndarray
     differ: bool
     lag: float
+    converged: bool
 
 
 def estimate(
@@ -45,4 +46,5 @@ def estimate(
     if priors:  # whether the plans differ is a question for this trial's letters alone
         posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng(seed))
     differ = history.informative and posterior.differ
-    return Estimates(belief.rates, lower, upper, belief.chance_best, differ, lag)
+    converged = belief.converged and posterior.converged
+    return Estimates(belief.rates, lower, upper, belief.chance_best, differ, lag, converged)

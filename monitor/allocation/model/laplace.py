@@ -6,7 +6,7 @@ Each plan's own effect has a diagonal Hessian and is eliminated first, so a Newt
 time in proportion to the number of plans.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -32,6 +32,7 @@ class Modes:
     precision: np.ndarray  # of `shared`, with `own` integrated out
     weights: np.ndarray  # the binomial information in each stratum and plan
     own_precision: np.ndarray  # given `shared`
+    converged: bool = False
 
     @property
     def levels(self) -> np.ndarray:
@@ -127,7 +128,7 @@ def find_modes(
             going &= modes.evidence[live] + twice_the_gain > modes.evidence.max() - _HOPELESS
         if not (live := live[going]).size:
             break
-    return modes
+    return replace(modes, converged=not live.size and bool(np.isfinite(modes.evidence).all()))
 
 
 def _prior_precision(terms: Terms, scales: np.ndarray, strata: int) -> np.ndarray:

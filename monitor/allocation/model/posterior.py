@@ -34,6 +34,7 @@ class Posterior:
     level_draws: np.ndarray
     scales: np.ndarray  # the most probable
     log_bayes_factor: float
+    converged: bool
 
     @property
     def differ(self) -> bool:
@@ -74,4 +75,5 @@ def fit_posterior(
         level_draws=level_draws,
         scales=scales[weights.argmax()],
         log_bayes_factor=float(logsumexp(evidence) - logsumexp(null, b=len(evidence) / len(null))),
+        converged=modes.converged,
     )

@@ -28,7 +28,7 @@ def forecast_accrual(
         people, attributes = people.assign(**known), list(known)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
     mail = expected_mail(campaign, mailing) if (campaign := inputs.campaign) else None
-    result = forecast(history, goal, settings, attributes, mail)
+    result = forecast(history, goal, settings, attributes, mail, trial.seed)
     previous = inputs.previous and inputs.previous.forecast
     if isinstance(result, Forecast) and isinstance(previous, Forecast):
         return result.replace(track_record=track_record(previous, history))
