@@ -23,8 +23,8 @@ def site_forecasts(
         recent = recent_rates(history)
         amounts = recent.rates * history.open_ahead(days)[:, 0]
         shares = amounts / max(amounts.sum(), TINY)
-        doubt = history.dispersion / (1 + recent.evidence) + TUNING.drift**2
-        parts = _parts(accrual, days, shares, doubt * (1 - shares))
+        share_cv_squared = history.dispersion / (1 + recent.counts) + TUNING.drift**2
+        parts = _parts(accrual, days, shares, share_cv_squared * (1 - shares))
         totals = _totals(parts, counts, level)
         chances = parts.chance(np.nan_to_num(calendar.targets) - counts, np.arange(len(counts)))
     forecasts = []
@@ -80,9 +80,10 @@ def subgroup_parts(
     return _parts(accrual, days, shares, (1 - shares) / (shares * (everyone + 1)))
 
 
-def _parts(accrual: Accrual, days: int, shares: Array, doubt: Array) -> Accrual:
-    mean, spread = accrual.summary(days)
-    return fixed(mean * shares, (1 + spread) * (1 + doubt) - 1)
+def _parts(accrual: Accrual, days: int, shares: Array, share_cv_squared: Array) -> Accrual:
+    """Return the count of each share of the total: 1 + cv² is the product of the two 1 + cv²."""
+    mean, cv_squared = accrual.summary(days)
+    return fixed(mean * shares, (1 + cv_squared) * (1 + share_cv_squared) - 1)
 
 
 def _totals(parts: Accrual, counts: Array, level: float) -> list[CountInterval]:

@@ -17,9 +17,11 @@ TINY = 1e-12
 
 @dataclass(frozen=True)
 class Accrual:
-    """A mixture of negative binomial counts. A component with no spread is Poisson.
+    """A mixture of negative binomial counts, each with variance mean + cv_squared × mean².
 
-    Arguments broadcast against each other, and every method returns a flat array.
+    `weights` is (components,), and `moments(days)` gives two arrays (components, times). A
+    component with cv_squared = 0 is Poisson. Arguments broadcast against each other, and every
+    method returns a flat array. See docs/methods.md, "Accrual models".
     """
 
     weights: Array
@@ -27,16 +29,17 @@ class Accrual:
     deterministic: bool = False
 
     def chance(self, more: ArrayLike, days: ArrayLike) -> Array:
-        """That at least `more` enroll within `days`."""
+        """Return the probability that at least `more` enroll within `days`."""
         more, days = _flat(more, days)
         return self._reaches(more, *self.moments(days))
 
     def count(self, days: ArrayLike, quantile: ArrayLike) -> NDArray[np.int64]:
+        """Return the `quantile` of the number who enroll within `days`."""
         days, quantile = _flat(days, quantile)
-        mean, spread = self.moments(days)
+        mean, cv_squared = self.moments(days)
         most = np.ceil(self.weights @ mean / (1 - quantile)) + 1  # by Markov's inequality
         return least(
-            lambda count: self._reaches(count + 1, mean, spread) <= 1 - quantile, most
+            lambda count: self._reaches(count + 1, mean, cv_squared) <= 1 - quantile, most
         ).astype(np.int64)
 
     def days(
@@ -49,26 +52,29 @@ class Accrual:
         return np.where(found < steps, found * step, np.inf)
 
     def summary(self, days: float) -> tuple[float, float]:
-        """The mean and spread of the one negative binomial that has the same variance."""
-        mean, spread = (moment[:, 0] for moment in self.moments(np.array([float(days)])))
+        """The mean and cv_squared of the one negative binomial that has the same variance."""
+        mean, cv_squared = (moment[:, 0] for moment in self.moments(np.array([float(days)])))
         overall = float(self.weights @ mean)
-        square = float(self.weights @ (mean**2 * (1 + spread)))
+        square = float(self.weights @ (mean**2 * (1 + cv_squared)))
         return overall, max(0.0, square / overall**2 - 1) if overall > TINY else 0.0
 
     def faster(self, factor: float) -> "Accrual":
         def moments(days: Array) -> tuple[Array, Array]:
-            mean, spread = self.moments(days)
-            return mean * factor, spread
+            mean, cv_squared = self.moments(days)
+            return mean * factor, cv_squared
 
         return Accrual(self.weights, moments, self.deterministic)
 
-    def _reaches(self, more: Array, mean: Array, spread: Array) -> Array:
+    def _reaches(self, more: Array, mean: Array, cv_squared: Array) -> Array:
+        """Return P(N ≥ k) = Σ weight × I_x(k, 1/c), with c = cv², x = c·mean/(1 + c·mean)."""
         if self.deterministic:
             return self.weights @ (mean + 1e-9 >= more)
         needed = np.maximum(more, 1)
-        if spread.any():
-            spread = np.maximum(spread, TINY)
-            each = special.betainc(needed, 1 / spread, mean * spread / (1 + mean * spread))
+        if cv_squared.any():
+            cv_squared = np.maximum(cv_squared, TINY)
+            each = special.betainc(
+                needed, 1 / cv_squared, mean * cv_squared / (1 + mean * cv_squared)
+            )
         else:
             each = special.gammainc(needed, mean)
         return np.where(more > 0, np.minimum(self.weights @ each, 1), 1.0)
@@ -78,15 +84,15 @@ def single(moments: Moments) -> Accrual:
     return Accrual(np.ones(1), moments)
 
 
-def fixed(mean: Array, spread: Array) -> Accrual:
+def fixed(mean: Array, cv_squared: Array) -> Accrual:
     """Many separate counts at one time. Ask for them by position, in place of days."""
-    return single(lambda at: (mean[None, at.astype(int)], spread[None, at.astype(int)]))
+    return single(lambda at: (mean[None, at.astype(int)], cv_squared[None, at.astype(int)]))
 
 
 def mix(first: Accrual, share: float, second: Accrual) -> Accrual:
     def moments(days: Array) -> tuple[Array, Array]:
-        means, spreads = zip(first.moments(days), second.moments(days), strict=True)
-        return np.vstack(means), np.vstack(spreads)
+        means, cvs_squared = zip(first.moments(days), second.moments(days), strict=True)
+        return np.vstack(means), np.vstack(cvs_squared)
 
     return Accrual(np.concatenate([share * first.weights, (1 - share) * second.weights]), moments)
 

@@ -1,4 +1,7 @@
-"""Whether the trial is behind plan or a site has gone quiet, however often anyone looks."""
+"""Tests for a trial behind plan and a site gone quiet, which allow for repeated looks.
+
+See docs/methods.md, "Accrual alerts".
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +14,8 @@ from monitor.accrual.history import Goal, History
 from monitor.accrual.results import AtDeadline, Pace, Signal
 
 # The chance that an on-plan trial ever sees each of the two kinds of signal.
-_FALSE_ALARM = 0.02
-_SLOWER = np.array([0.9, 0.8, 0.6, 0.4, 0.2])
+_ALPHA = 0.02
+_RATE_RATIOS = np.array([0.9, 0.8, 0.6, 0.4, 0.2])
 # Shares of the plan. Above the first, a shortfall is too small to report; below the second, pilot
 # trials commonly leave the green zone.
 _NOTABLE, _SERIOUS = 0.9, 0.8
@@ -27,6 +30,7 @@ class Silence:
 
 
 def pace(history: History, goal: Goal, outlook: AtDeadline, mails: bool) -> Pace:
+    """Compare enrollment with the plan: by its count, or by its forecast if the trial mails."""
     planned = min(goal.target, float(goal.planned(history.as_of)))
     share = history.enrolled / planned if planned >= 0.5 else None
     signal: Signal = "none"
@@ -38,27 +42,41 @@ def pace(history: History, goal: Goal, outlook: AtDeadline, mails: bool) -> Pace
 
 
 def _count_signal(history: History, planned: float, chance: float) -> Signal:
-    def log_evidence(reference: float) -> float:
-        """An e-value against a Poisson count with this mean or more."""
-        ratios = history.enrolled * np.log(_SLOWER) + (1 - _SLOWER) * reference
-        return float(logsumexp(ratios / history.dispersion) - math.log(len(_SLOWER)))
+    def log_e_value(reference: float) -> float:
+        """Return the log e-value against "the count n is Poisson with mean at least `reference`".
 
-    share, enough = history.enrolled / planned, -math.log(_FALSE_ALARM)
-    if share < _NOTABLE and chance < 0.5 and log_evidence(planned) >= enough:
-        return "alert" if log_evidence(_SERIOUS * planned) >= enough else "watch"
-    cleared = share >= _RECOVERED or chance >= 0.8 or log_evidence(planned) < 0
+        E = mean over θ of (θⁿ exp((1 − θ) reference))^(1/φ), where φ is the dispersion. By Ville's
+        inequality, E ever reaches 1/α with probability at most α.
+        """
+        log_ratios = history.enrolled * np.log(_RATE_RATIOS) + (1 - _RATE_RATIOS) * reference
+        return float(logsumexp(log_ratios / history.dispersion) - math.log(len(_RATE_RATIOS)))
+
+    share, log_threshold = history.enrolled / planned, -math.log(_ALPHA)
+    if share < _NOTABLE and chance < 0.5 and log_e_value(planned) >= log_threshold:
+        return "alert" if log_e_value(_SERIOUS * planned) >= log_threshold else "watch"
+    cleared = share >= _RECOVERED or chance >= 0.8 or log_e_value(planned) < 0
     return "none" if cleared else "undecided"
 
 
 def _outlook_signal(share: float, chance: float) -> Signal:
     """Cohorts come in waves, so a trial that mails is judged by where it is heading."""
-    if share < _NOTABLE and chance < _FALSE_ALARM:
+    if share < _NOTABLE and chance < _ALPHA:
         return "alert" if share < _SERIOUS else "watch"
     return "none" if share >= _RECOVERED or chance >= 0.5 else "undecided"
 
 
 def silences(history: History, target: int) -> list[Silence]:
-    """For each site, how surprising the time since its last enrollment is."""
+    """Test each site's time since its last enrollment. Every array is (sites,).
+
+    A site enrolled k (`own`) in τ open days (`before`) and has been `silent` for g more. The other
+    sites enrolled b (`others_before`) and s (`others_since`) in those two spans.
+
+        p_time = (τ / (τ + g))^k                    gamma-Poisson
+        p_share = B(k, b + 1 + s) / B(k, b + 1)     beta-geometric
+
+    It is at `watch` when max(p_time, p_share)^(1/φ) ≤ α / max(target, enrolled). With k = 0,
+    p = (1 + usual/2)^−2 is held to α / sites.
+    """
     calendar, now = history.calendar, history.elapsed
     counts, own = history.by_site(), history.by_site(~history.openers)
     since = np.minimum(calendar.opened, now)
@@ -69,22 +87,22 @@ def silences(history: History, target: int) -> list[Silence]:
     others_since = _enrolled_while_open(history, since, now)
     # A site must be quiet both by the calendar and beside the other sites: the first alone would
     # blame it for a holiday or a gap between cohorts, the second for new sites opening.
-    by_time = own * np.log1p(silent / before)
-    by_share = betaln(own.clip(1), others_before + 1)
-    by_share -= betaln(own.clip(1), others_before + 1 + others_since)
-    surprise = np.minimum(by_time, by_share)
+    neg_log_p_time = own * np.log1p(silent / before)
+    neg_log_p_share = betaln(own.clip(1), others_before + 1)
+    neg_log_p_share -= betaln(own.clip(1), others_before + 1 + others_since)
+    neg_log_p = np.minimum(neg_log_p_time, neg_log_p_share)
     usual = own / before * silent
     # Every enrollment begins a silence, so each gets that share of the false alarms.
-    enough = np.full(len(counts), math.log(max(target, history.enrolled) / _FALSE_ALARM))
+    log_threshold = np.full(len(counts), math.log(max(target, history.enrolled) / _ALPHA))
 
     # A site with no record of its own is held to that of the others, loosely.
     untried = own == 0
-    typical = history.enrolled / max(1, calendar.open_days(0, now).sum())
-    usual[untried] = np.minimum(typical * silent, others_since)[untried]
-    surprise[untried] = 2 * np.log1p(usual[untried] / 2)
-    enough[untried] = math.log(len(counts) / _FALSE_ALARM)
+    mean_rate = history.enrolled / max(1, calendar.open_days(0, now).sum())
+    usual[untried] = np.minimum(mean_rate * silent, others_since)[untried]
+    neg_log_p[untried] = 2 * np.log1p(usual[untried] / 2)
+    log_threshold[untried] = math.log(len(counts) / _ALPHA)
 
-    strength = surprise / history.dispersion / enough
+    strength = neg_log_p / history.dispersion / log_threshold
     return [
         Silence(int(days), float(many), "watch" if s >= 1 else "undecided" if s >= 0.3 else "none")
         for days, many, s in zip(silent, usual, strength, strict=True)

@@ -104,12 +104,14 @@ def _choose(
     untried = ~np.isin(plans.names, first.loc[first["sent"] > 0, "plan"].unique())
     if decision.stop and decision.stop != "last_cohort":
         if not all(settled(part.belief) for _, part in parts):
-            decision = replace(decision, stop=None, shares=overall.exploring(settings, untried))
+            decision = replace(
+                decision, stop=None, shares=overall.thompson_shares(settings, untried)
+            )
         elif any((part.belief.best != overall.best).any() for _, part in parts):
             decision = replace(decision, stop="small_gain")
 
     def shares_of(part: Part) -> np.ndarray:
-        return part.belief.best if decision.stop else part.belief.exploring(settings, untried)
+        return part.belief.best if decision.stop else part.belief.thompson_shares(settings, untried)
 
     repeat = fit_part(plans, repeats, overall, seed)
     own = [

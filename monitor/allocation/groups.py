@@ -43,5 +43,5 @@ def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> 
     logits = posterior.level(history) + posterior.effects
     own = Belief.of(posterior, logits, history, plans.open)
     errors, differ = own.errors + overall.errors, own.differ or overall.differ
-    belief = replace(own, errors=errors, temper=overall.temper, differ=differ)
+    belief = replace(own, errors=errors, temperature=overall.temperature, differ=differ)
     return Part(history, belief, posterior.differ)

@@ -25,7 +25,7 @@ EPSILON = 0.001
 _RELATIVE_EPSILON = 0.01
 _SURE = 0.99
 # In standard errors. A learner that smooths over neighbors must not overrule a well-measured plan.
-_LEARNERS_REACH = 0.25
+_MAX_LEARNER_SHIFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def decide(
     stop = _forced_stop(plans, stage)
     if not stop and history.informative and not untried.any():
         stop = settled(belief)
-    shares = belief.best if stop else belief.exploring(settings, untried)
+    shares = belief.best if stop else belief.thompson_shares(settings, untried)
     rates = belief.rates if history.informative else None
     return Decision(shares, letters, stop, rates, learners, belief)
 
@@ -74,7 +74,7 @@ def settled(belief: Belief) -> Stop | None:
     limit = min(EPSILON, _RELATIVE_EPSILON * belief.best @ belief.rates)
     # Until the plans detectably differ, a lead ends nothing: only their being nearly equal does.
     shares = belief.best if belief.differ else belief.open / belief.open.sum()
-    return "small_gain" if belief.left_to_gain(shares) < limit else None
+    return "small_gain" if belief.expected_regret(shares) < limit else None
 
 
 def scheduled_size(plans: Plans, settings: PolicySettings, stage: CohortPosition) -> int:
@@ -121,7 +121,7 @@ def _believe(
             names, plans.design, terms, history, posterior, seed
         )
         posterior = replace(posterior, converged=posterior.converged and converged)
-        reach = _LEARNERS_REACH * posterior.effect_draws.std(axis=0)
+        reach = _MAX_LEARNER_SHIFT * posterior.effect_draws.std(axis=0)
         logits = np.clip(logit(rates), logits - reach, logits + reach)
     return Belief.of(posterior, logits, history, plans.open), learners
 

@@ -1,4 +1,7 @@
-"""From beliefs about the plans to shares of a cohort."""
+"""Tempered Thompson sampling: from the posterior of the plans' rates to shares of a cohort.
+
+See "Shares" in docs/methods.md, "Letter plans: the default policy".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,29 +14,31 @@ from monitor.allocation.model.posterior import Posterior
 from monitor.allocation.pruning import best_cluster
 from monitor.config.allocation import PolicySettings
 
-# With a handful of cohorts there is little time to use what exploring finds, so draws are
-# pulled toward their mean before the best is picked. On a mere few responses they hardly are.
-_TEMPER, _FEW_RESPONSES = 0.25, 15
-# Among many plans, some that are little tried look good by luck: each is marked down by this
-# many of its standard errors.
-_DOUBT = 0.7
-_EVENLY = 0.01
-_LEADER_AT_MOST = 0.9
-_REAL_CHANCE = 0.01
+# With a handful of cohorts there is little time to use what exploring finds, so draws are shrunk
+# toward their mean before the best is picked. On a mere few responses they hardly are.
+_MIN_TEMPERATURE, _HALF_TEMPERATURE_RESPONSES = 0.25, 15
+# In posterior standard deviations. Among many plans, some that are little tried lead by luck.
+_PESSIMISM = 0.7
+_UNIFORM_WEIGHT = 0.01
+_MAX_SHARE = 0.9
+_PRUNE_BELOW = 0.01
 # As parts of an even share.
-_CHANCE_TO_STAY, _UNTRIED_AT_LEAST = 0.25, 0.5
+_PRUNE_BELOW_EVEN, _MIN_UNTRIED_SHARE = 0.25, 0.5
 
 
 @dataclass(frozen=True)
 class Belief:
-    """Logits of the plans' rates, and draws of their errors. Only `open` plans can be sent."""
+    """The plans' posterior: `logits` m (plans,), and `errors` e (draws, plans) around them.
+
+    Only `open` plans can be sent. `temperature` is τ = max(0.25, 15 / (15 + responses)).
+    """
 
     logits: np.ndarray
     errors: np.ndarray
     open: np.ndarray
     # Equal for plans that the data cannot tell apart, which must then be treated alike.
     ties: np.ndarray
-    temper: float
+    temperature: float
     differ: bool
     converged: bool
 
@@ -45,9 +50,18 @@ class Belief:
         evidence = np.column_stack([posterior.effects.round(9) + 0.0, sent, open])
         ties = np.unique(evidence, axis=0, return_inverse=True)[1].ravel()
         errors = posterior.effect_draws - posterior.effects
-        temper = max(_TEMPER, _FEW_RESPONSES / (_FEW_RESPONSES + history.responded.sum()))
+        temperature = max(
+            _MIN_TEMPERATURE,
+            _HALF_TEMPERATURE_RESPONSES / (_HALF_TEMPERATURE_RESPONSES + history.responded.sum()),
+        )
         return cls(
-            _alike(logits, ties), errors, open, ties, temper, posterior.differ, posterior.converged
+            _mean_over_ties(logits, ties),
+            errors,
+            open,
+            ties,
+            temperature,
+            posterior.differ,
+            posterior.converged,
         )
 
     @property
@@ -56,7 +70,7 @@ class Belief:
 
     @cached_property
     def chance_best(self) -> np.ndarray:
-        return self._wins(1)
+        return self._probability_best(1)
 
     @cached_property
     def best(self) -> np.ndarray:
@@ -65,36 +79,46 @@ class Belief:
         leaders = self.ties == self.ties[logits.argmax()]
         return leaders / leaders.sum()
 
-    def left_to_gain(self, shares: np.ndarray) -> float:
-        """How far the truly best plan's rate is expected to lie above that of these shares."""
+    def expected_regret(self, shares: np.ndarray) -> float:
+        """Return E[max_k p_k] − Σ shares_k p_k: what knowing the best plan would add to the rate.
+
+        Each draw's errors are centered on their share-weighted mean: only differences count.
+        """
         draws = self.logits + self.errors - (self.errors @ shares)[:, None]
         return float(expit(draws[:, self.open].max(axis=1)).mean() - shares @ self.rates)
 
-    def exploring(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
-        """Shares while learning goes on. Every open plan is considered afresh each time."""
+    def thompson_shares(self, settings: PolicySettings, untried: np.ndarray) -> np.ndarray:
+        """Return each plan's share by tempered Thompson sampling: share ∝ √P(best).
+
+        P(best) is taken over draws m + τ e − 0.7 (1 − τ) sd(e). Then `ensemble` prunes and mixes
+        in 1% of even shares, `untried` plans get a floor, and the leader is capped at 90%.
+        """
+        even = 1 / self.open.sum()
         # The root spreads the letters: a cohort piled on its favorite would teach little.
-        even, shares = (
-            1 / self.open.sum(),
-            np.sqrt(self._wins(self.temper, _DOUBT * (1 - self.temper))),
+        shares = np.sqrt(
+            self._probability_best(self.temperature, _PESSIMISM * (1 - self.temperature))
         )
         shares /= shares.sum()
         if settings.policy == "ensemble":
-            kept = self.chance_best >= min(_REAL_CHANCE, _CHANCE_TO_STAY * even)
+            kept = self.chance_best >= min(_PRUNE_BELOW, _PRUNE_BELOW_EVEN * even)
             kept[self.open] |= best_cluster(self.rates[self.open], settings.pruning)
-            shares = kept * ((1 - _EVENLY) * shares + _EVENLY / kept.sum())
-        shares = np.maximum(shares, (untried & self.open) * _UNTRIED_AT_LEAST * even)
+            shares = kept * ((1 - _UNIFORM_WEIGHT) * shares + _UNIFORM_WEIGHT / kept.sum())
+        shares = np.maximum(shares, (untried & self.open) * _MIN_UNTRIED_SHARE * even)
         shares /= shares.sum()
         rivals = np.where(shares < shares.max(), self.chance_best, 0)
-        if shares.max() > _LEADER_AT_MOST and rivals.any():
-            keep = _LEADER_AT_MOST / shares.max()
+        if shares.max() > _MAX_SHARE and rivals.any():
+            keep = _MAX_SHARE / shares.max()
             shares = keep * shares + (1 - keep) * rivals / rivals.sum()
         return shares
 
-    def _wins(self, temper: float, doubt: float = 0) -> np.ndarray:
-        logits = self.logits - doubt * self.errors.std(axis=0)
-        winners = (np.where(self.open, logits, -np.inf) + temper * self.errors).argmax(axis=1)
-        return _alike(np.bincount(winners, minlength=len(self.open)) / len(winners), self.ties)
+    def _probability_best(self, temperature: float, pessimism: float = 0) -> np.ndarray:
+        """Return how often each plan leads in m + temperature·e − pessimism·sd(e)."""
+        logits = self.logits - pessimism * self.errors.std(axis=0)
+        winners = (np.where(self.open, logits, -np.inf) + temperature * self.errors).argmax(axis=1)
+        return _mean_over_ties(
+            np.bincount(winners, minlength=len(self.open)) / len(winners), self.ties
+        )
 
 
-def _alike(values: np.ndarray, ties: np.ndarray) -> np.ndarray:
+def _mean_over_ties(values: np.ndarray, ties: np.ndarray) -> np.ndarray:
     return (np.bincount(ties, values) / np.bincount(ties))[ties]

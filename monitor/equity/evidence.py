@@ -1,6 +1,7 @@
-"""Evidence of a shortfall that stays valid however often we look, and at however many subgroups.
+"""E-values for a shortfall, valid however often we look and at however many subgroups.
 
 Arrays have subgroups on their last axis, or next to last where sites follow.
+See docs/methods.md, "Equity: signals".
 """
 
 import math
@@ -18,17 +19,23 @@ _ODDS_RATIOS = np.array([0.8, 0.6, 0.4, 0.2, 0.1])
 
 
 def log_e_value(count: Any, size: Any, reference: Any) -> Any:
-    """Evidence that `count` of `size` people came from a share below `reference`."""
+    """Return the log e-value against "the true share is at least `reference`".
+
+        E = mean over θ of θ^count / (1 − reference + reference θ)^size
+
+    Each term is the likelihood ratio for odds θ < 1 times the reference's. Under the hypothesis,
+    E is a supermartingale, so by Ville's inequality it ever reaches 1/α with probability ≤ α.
+    """
     return _log_e_by_site(count, np.asarray(size)[..., None], np.asarray(reference)[..., None])
 
 
 def _log_e_by_site(count: Any, sizes: np.ndarray, references: np.ndarray) -> Any:
-    """The product of each site's likelihood ratio, averaged over the odds ratios."""
-    ratios = [
+    """Return ln of the mean over θ of θ^count / Π_sites (1 − reference + reference θ)^size."""
+    log_ratios = [
         count * math.log(odds) - (sizes * np.log1p(references * (odds - 1))).sum(axis=-1)
         for odds in _ODDS_RATIOS
     ]
-    return logsumexp(ratios, axis=0) - math.log(len(ratios))
+    return logsumexp(log_ratios, axis=0) - math.log(len(log_ratios))
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,8 +72,10 @@ def sequential_signals(
             return overall
         return np.minimum(overall, _log_e_by_site(count, known, outlook.shares_for(reference)))
 
-    enough = math.log(count.shape[-1] / ALPHA)
-    strong = evidence(standards.metric.share_at(standards.least_share, -standards.threshold))
+    log_threshold = math.log(count.shape[-1] / ALPHA)
+    alert_evidence = evidence(
+        standards.metric.share_at(standards.least_share, -standards.threshold)
+    )
     short = count < size * standards.metric.share_at(standards.share, -standards.threshold)
-    alert = strong >= enough
-    return alert | (short & (evidence(standards.share) >= enough)), alert, strong
+    alert = alert_evidence >= log_threshold
+    return alert | (short & (evidence(standards.share) >= log_threshold)), alert, alert_evidence

@@ -224,5 +224,5 @@ def test_any_counts_give_an_allocation_that_adds_up(tmp_path_factory, plans, let
 def test_a_fit_that_does_not_converge_says_so_first(allocate, monkeypatch, policy):
     counts = f"{HEADER}plain,2000,40\nblue,2000,120\n"
     assert "converge" not in " ".join(allocate(counts, "--policy", policy).json["summary"])
-    monkeypatch.setattr("monitor.allocation.model.laplace._MOST_STEPS", 1)
+    monkeypatch.setattr("monitor.allocation.model.laplace._MAX_ITERATIONS", 1)
     assert "did not converge" in allocate(counts, "--policy", policy).json["summary"][0]

@@ -43,7 +43,7 @@ def test_the_fast_fit_matches_a_dense_one_in_mode_evidence_and_spread():
 
     modes = find_modes(terms, np.array([[main, pair, own, level]]), sent, responded)
     assert (modes.levels.T + modes.effects).ravel() == pytest.approx(design @ mode, abs=1e-3)
-    assert modes.evidence[0] == pytest.approx(evidence, abs=0.01)
+    assert modes.log_evidence[0] == pytest.approx(evidence, abs=0.01)
     levels, effects = modes.draw(0, 40_000, random)
     drawn = np.cov((levels[:, :, None] + effects[:, None, :]).reshape(-1, 16).T)
     assert drawn == pytest.approx(design @ np.linalg.solve(hessian, design.T), abs=1.5e-3)

@@ -1,4 +1,7 @@
-"""The default model: a steady rate or a changing one, weighted by which fits the trial so far."""
+"""The default model: a mixture of a steady rate and a changing one, weighted by their evidence.
+
+See docs/methods.md, "The default accrual model".
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,13 +16,13 @@ from monitor.accrual.models.constant_rate import SiteRates
 ENOUGH = 10
 _PERIODS = 10
 # A rate may change tomorrow, however steady it has been. One minus this fills the interval's tails.
-_MOST_STEADY = 0.9
-_STEADY_ODDS = 2
+_MAX_STEADY_WEIGHT = 0.9
+_STEADY_PRIOR_ODDS = 2
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """`half_life` is a share of the time elapsed; `drift` is how far the rate to come may stray."""
+    """`half_life` is a share of the time elapsed; `drift` δ is the SD of the future log rate."""
 
     half_life: float = 0.15
     drift: float = 0.4
@@ -30,22 +33,32 @@ TUNING = Tuning()
 
 @dataclass(frozen=True)
 class Recent:
-    """Each site's present rate, the recent enrollments behind it, and the total's spread."""
+    """Present `rates` and weighted `counts` K, both (sites,), and the cv² of the total rate."""
 
     rates: Array
-    evidence: Array
-    spread: float
+    counts: Array
+    cv_squared: float
 
 
 def day_weights(history: History, tuning: Tuning = TUNING) -> Array:
+    """Return w = 2^(−age / (half_life × elapsed)) for each day so far, (elapsed,)."""
     return 0.5 ** (np.arange(history.elapsed)[::-1] / (tuning.half_life * max(1, history.elapsed)))
 
 
 def recent_rates(history: History, tuning: Tuning = TUNING) -> Recent:
+    """Estimate each site's present rate from exponentially weighted counts K and open days E.
+
+        μ = (ΣK + ½) / (ΣE + ½/λ)               the pooled rate; λ is the unweighted one
+        rate = (1 + K) / (1/μ + E)              the posterior mean under a Gamma(1, 1/μ) prior
+        cv² = φ Σw² / ((N + ½) Σw)              N weighs all enrollments; φ is the dispersion
+
+    K leaves out the enrollments that date a site's opening. Their own weighted rate is added to the
+    total, by scaling every site alike.
+    """
     calendar, now = history.calendar, history.elapsed
     weights = day_weights(history, tuning)
-    each = weights[history.days]
-    evidence = history.by_site(each * ~history.openers)
+    person_weights = weights[history.days]
+    counts = history.by_site(person_weights * ~history.openers)
     # On a clock that runs as fast as the weights, open days are weighted open days.
     clock = np.concatenate([[0], weights.cumsum()])
     warped = {
@@ -55,16 +68,20 @@ def recent_rates(history: History, tuning: Tuning = TUNING) -> Recent:
     exposure = replace(calendar, **warped).open_days(0, clock[-1])[:, 0]
     # Half an enrollment at the long-run rate keeps the estimate finite through any pause.
     long_run = history.enrolled / max(1, calendar.open_days(0, now).sum())
-    typical = (evidence.sum() + 0.5) / (exposure.sum() + 0.5 / long_run)
-    rates = (1 + evidence) / (1 / typical + exposure)
+    pooled_rate = (counts.sum() + 0.5) / (exposure.sum() + 0.5 / long_run)
+    rates = (1 + counts) / (1 / pooled_rate + exposure)
     # First enrollments are enrollments too, and sites not yet seen will bring more of them.
-    rates *= 1 + each[history.openers].sum() / clock[-1] / rates[calendar.opened < now].sum()
-    spread = history.dispersion * (weights @ weights) / ((each.sum() + 0.5) * clock[-1])
-    return Recent(rates, evidence, float(spread))
+    rates *= (
+        1 + person_weights[history.openers].sum() / clock[-1] / rates[calendar.opened < now].sum()
+    )
+    cv_squared = (
+        history.dispersion * (weights @ weights) / ((person_weights.sum() + 0.5) * clock[-1])
+    )
+    return Recent(rates, counts, float(cv_squared))
 
 
 def adaptive(history: History, tuning: Tuning = TUNING) -> tuple[Accrual, float]:
-    """The forecast, and the weight that it gives to a steady rate."""
+    """Return the mixture, and its steady part's weight: 0.9 × P(steady | counts by period)."""
     calendar = history.calendar
     # If the trial is steady, a site without an opening date was open before it first enrolled.
     from_start = ~calendar.dated & np.isfinite(calendar.opened)
@@ -75,52 +92,69 @@ def adaptive(history: History, tuning: Tuning = TUNING) -> tuple[Accrual, float]
     bounds = now % 7 + 7.0 * edges
     expected = sites.weights @ sites.rates @ calendar.open_days(bounds[:-1], bounds[1:])
     observed = np.diff(np.concatenate([[0], history.weekly.cumsum()])[edges])
-    share = _MOST_STEADY * _chance_of_steady(observed, expected, tuning.drift)
+    steady_weight = _MAX_STEADY_WEIGHT * _posterior_steady(observed, expected, tuning.drift)
     changing = _changing(history, tuning)
-    if share < 1e-6:
+    if steady_weight < 1e-6:
         return changing, 0.0
     steady = Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
-    return mix(steady, share, changing), share
+    return mix(steady, steady_weight, changing), steady_weight
 
 
 def from_plan(history: History, goal: Goal) -> Accrual:
-    """The planned curve, sped up or slowed by the first few enrollments and the time they took."""
+    """Return the planned curve times 10 / (10 − enrolled + planned so far), with cv² = 1/10.
+
+    The plan stands in for those of the first ten who have yet to enroll. Drift is then added.
+    """
     so_far = goal.planned(history.origin)
     pace = ENOUGH / (ENOUGH - history.enrolled + so_far)
 
     def moments(days: Array) -> tuple[Array, Array]:
         mean = pace * (goal.planned(history.origin, days) - so_far)
-        return _drifting(mean, np.full_like(days, 1 / ENOUGH), TUNING.drift)
+        return _with_drift(mean, np.full_like(days, 1 / ENOUGH), TUNING.drift)
 
     return single(moments)
 
 
 def _changing(history: History, tuning: Tuning) -> Accrual:
+    """Return the forecast at the recent rates r, over each site's open days D to come.
+
+    mean = Σ r D, and cv² = recent cv² + ((φ − 1) mean + Σ_unopened (r D)²) / mean², before drift.
+    """
     recent = recent_rates(history, tuning)
     # The rate of a site that has yet to open is a guess, as uncertain as it is large.
-    guessed = recent.rates * (history.calendar.opened >= history.elapsed)
+    unopened_rates = recent.rates * (history.calendar.opened >= history.elapsed)
 
     def moments(days: Array) -> tuple[Array, Array]:
         open_days = history.open_ahead(days)
         mean = recent.rates @ open_days
-        variance = (history.dispersion - 1) * mean + guessed**2 @ open_days**2
-        return _drifting(mean, recent.spread + variance / np.maximum(mean**2, TINY), tuning.drift)
+        variance = (history.dispersion - 1) * mean + unopened_rates**2 @ open_days**2
+        return _with_drift(
+            mean, recent.cv_squared + variance / np.maximum(mean**2, TINY), tuning.drift
+        )
 
     return single(moments)
 
 
-def _drifting(mean: Array, spread: Array, drift: float) -> tuple[Array, Array]:
+def _with_drift(mean: Array, cv_squared: Array, drift: float) -> tuple[Array, Array]:
+    """Allow for a lognormal change of rate with median 1: mean × exp(δ²/2), and cv² + δ²."""
     # A rate as likely to double as to halve has a mean above its present value.
-    return mean[None] * np.exp(drift**2 / 2), spread[None] + drift**2
+    return mean[None] * np.exp(drift**2 / 2), cv_squared[None] + drift**2
 
 
-def _chance_of_steady(observed: Array, expected: Array, drift: float) -> float:
-    """A multinomial split of the counts over the periods, against a Dirichlet-multinomial one."""
-    log_odds = np.log(_STEADY_ODDS)
+def _posterior_steady(observed: Array, expected: Array, drift: float) -> float:
+    """Return P(steady) from the `observed` counts x in J periods, both arguments being (J,).
+
+    With p ∝ `expected`, the Bayes factor for a steady rate is
+    Multinomial(x | p) / DirichletMultinomial(x | J p / δ²).
+    """
+    log_odds = np.log(_STEADY_PRIOR_ODDS)
     observed, expected = observed[expected > 0], expected[expected > 0]
     if len(observed) > 1:
         shares = expected / expected.sum()
-        prior = len(shares) * shares / drift**2
-        log_odds += observed @ np.log(shares) - (gammaln(prior + observed) - gammaln(prior)).sum()
-        log_odds += gammaln(prior.sum() + observed.sum()) - gammaln(prior.sum())
+        concentration = len(shares) * shares / drift**2
+        log_odds += (
+            observed @ np.log(shares)
+            - (gammaln(concentration + observed) - gammaln(concentration)).sum()
+        )
+        log_odds += gammaln(concentration.sum() + observed.sum()) - gammaln(concentration.sum())
     return float(expit(log_odds))

@@ -10,15 +10,15 @@ from monitor.accrual.distribution import TINY, Accrual, Array
 from monitor.accrual.history import History
 
 # How much sites' rates may differ, as coefficients of variation that are equally likely at first.
-_SITE_VARIATION = np.linspace(0.05, 2, 14)
+_SITE_CVS = np.linspace(0.05, 2, 14)
 _NEGLIGIBLE = 1e-7
 
 
-def constant(rate: ArrayLike, spread: ArrayLike = 0.0, weights: ArrayLike = 1.0) -> Accrual:
-    rates, spreads = (np.reshape(value, (-1, 1)).astype(float) for value in (rate, spread))
+def constant(rate: ArrayLike, cv_squared: ArrayLike = 0.0, weights: ArrayLike = 1.0) -> Accrual:
+    rates, cvs_squared = (np.reshape(value, (-1, 1)).astype(float) for value in (rate, cv_squared))
     return Accrual(
         np.atleast_1d(np.asarray(weights, float)),
-        lambda days: (rates * days, spreads * np.ones_like(days)),
+        lambda days: (rates * days, cvs_squared * np.ones_like(days)),
     )
 
 
@@ -33,7 +33,7 @@ def poisson_gamma(shape: float, exposure: float) -> Accrual:
 def informative(
     target: int, duration: float, confidence: float, enrolled: int, elapsed: float
 ) -> Accrual:
-    """R accrual's prior: the plan counts as a share `confidence` of a finished trial."""
+    """Return R accrual's posterior: rate ~ Gamma(nP + m, TP + t), where P is `confidence`."""
     return poisson_gamma(target * confidence + enrolled, duration * confidence + elapsed)
 
 
@@ -57,33 +57,43 @@ def hedging(target: int, duration: float, enrolled: int, elapsed: float) -> Accr
 
 
 def multicenter(history: History) -> Accrual:
+    """Return Anisimov and Fedorov's forecast, without enrollments that date a site's opening."""
     counts = history.by_site(~history.openers)
     sites = SiteRates(counts, history.calendar.open_days(0, history.elapsed)[:, 0])
     return Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
 
 
 class SiteRates:
-    """Anisimov and Fedorov's model: each site has its own rate, drawn from one gamma law."""
+    """Anisimov and Fedorov's Poisson-gamma model: site i's rate is Gamma(α, α/μ).
+
+    Given `counts` k and `open_days` τ (sites,), the rate is Gamma(α + k, α/μ + τ). For each
+    α = 1/cv² on a grid, μ is the maximum-likelihood estimate, found by fixed-point iteration, and
+    `weights` (grid,) follows the negative binomial likelihood. `rates` (grid, sites) holds
+    posterior means. See docs/methods.md, "Accrual models".
+    """
 
     def __init__(self, counts: Array, open_days: Array) -> None:
-        shape = _SITE_VARIATION[:, None] ** -2
+        shape = _SITE_CVS[:, None] ** -2
         open_days = np.maximum(open_days, counts > 0)
         total = max(counts.sum(), 0.5)
-        typical = np.full_like(shape, total / max(open_days.sum(), 1))
+        mean_rate = np.full_like(shape, total / max(open_days.sum(), 1))
         for _ in range(20 if counts.any() else 0):
-            pull = 1 / (shape + typical * open_days)
-            typical = (pull @ counts / (pull @ open_days))[:, None]
-        expected = typical * open_days
-        pooling = shape / (shape + expected)
-        fit = gammaln(shape + counts) - gammaln(shape) + shape * np.log(pooling)
-        self.weights = softmax((fit + counts * np.log(typical / (shape + expected))).sum(axis=1))
-        self.rates = typical * (shape + counts) / (shape + expected)
+            site_weights = 1 / (shape + mean_rate * open_days)
+            mean_rate = (site_weights @ counts / (site_weights @ open_days))[:, None]
+        expected = mean_rate * open_days
+        shrinkage = shape / (shape + expected)
+        log_likelihood = gammaln(shape + counts) - gammaln(shape) + shape * np.log(shrinkage)
+        self.weights = softmax(
+            (log_likelihood + counts * np.log(mean_rate / (shape + expected))).sum(axis=1)
+        )
+        self.rates = mean_rate * (shape + counts) / (shape + expected)
         self._variances = self.rates**2 / (shape + counts)
-        # The typical rate is an estimate too, and its error is shared by all the sites.
-        information = np.maximum((pooling * expected).sum(axis=1, keepdims=True), 0.5)
-        self._shared_error = pooling * typical / np.sqrt(information)
+        # The mean rate is an estimate too, and its error is shared by all the sites.
+        information = np.maximum((shrinkage * expected).sum(axis=1, keepdims=True), 0.5)
+        self._shared_error = shrinkage * mean_rate / np.sqrt(information)
 
     def moments(self, open_days: Array) -> tuple[Array, Array]:
+        """Return the total's mean and cv² (grid, times), for `open_days` (sites, times) to come."""
         mean = self.rates @ open_days
         variance = self._variances @ open_days**2 + (self._shared_error @ open_days) ** 2
         return mean, variance / np.maximum(mean**2, TINY)

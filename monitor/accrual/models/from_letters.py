@@ -19,7 +19,7 @@ _GROUPS = 5
 # Until the trial shows otherwise, cohorts' yields differ by this share.
 _COHORT_VARIATION = 0.2
 _TYPICAL_REPLY_RATE = 0.05
-_TRUST_IN_PLAN = 3
+_PLAN_PRIOR_EVENTS = 3
 # A budget of letters is planned to meet the target with something to spare.
 _PLANNED_MARGIN = 1.25
 # How far past the target the expected total stands after each follow-up, in standard deviations.
@@ -85,15 +85,15 @@ class MailModel:
         daily = self._fit(mail, planned_yield)
         self._variation = self._cohort_variation()
         # The yield so far is that of a few cohorts, and its error is shared by all that follow.
-        shared = self._variation * float(np.linalg.norm(self._letters.evidence))
-        self._yield = self._letters.overall * self._shock(shared)
+        shared = self._variation * float(np.linalg.norm(self._letters.exposure_share))
+        self._yield = self._letters.overall * self._lognormal(shared)
         out = self._enrollments(daily, self._replies_so_far)
-        self._unprompted = self._steady_inflow() * self._shock(TUNING.drift)
+        self._unprompted = self._steady_inflow() * self._lognormal(TUNING.drift)
         self._totals = out.copy()
         self._needed = max(0, target - history.enrolled)
         self._follow_up = self._send(mail, self._needed)
         self.next_posting = min(posting.on for posting in postings)
-        self._each_letter = self._with_luck(self._from(Posting(self.next_posting, 1)))
+        self._each_letter = self._with_cohort_noise(self._from(Posting(self.next_posting, 1)))
         self.basis = self._describe(mail, to_send, out, self._totals - out)
 
     def accrual(self, extra_letters: float = 0) -> Accrual:
@@ -135,13 +135,13 @@ class MailModel:
         self._replies_so_far = np.pad(replies, (0, self._span - self._now))
         if replies.sum() < ENOUGH:
             seen = self._observed(letters, groups, mailed, enrolled, enrollments)
-            self._letters = fit_step(seen, planned_yield, _TRUST_IN_PLAN, self._random)
+            self._letters = fit_step(seen, planned_yield, _PLAN_PRIOR_EVENTS, self._random)
         else:
             seen = self._observed(letters, groups, mailed, replied, replies)
             self._letters = fit_step(seen, _TYPICAL_REPLY_RATE, 1, self._random)
             seen = self._observed(replies[None], 0 * groups, replied, enrolled, enrollments)
-            guess = min(1, planned_yield / float(np.median(self._letters.overall)))
-            self._conversion = fit_step(seen, guess, _TRUST_IN_PLAN, self._random)
+            prior_rate = min(1, planned_yield / float(np.median(self._letters.overall)))
+            self._conversion = fit_step(seen, prior_rate, _PLAN_PRIOR_EVENTS, self._random)
         sent = np.pad(letters, ((0, 0), (0, self._span - self._now)))
         return delayed(self._letters.by_group @ sent, self._letters.delays)
 
@@ -176,16 +176,16 @@ class MailModel:
         steered = [p for p in mail.upcoming if mail.steered and p.on > self._history.as_of]
         for posting in mail.upcoming:
             if posting not in steered:
-                self._totals += self._with_luck(self._from(posting))
+                self._totals += self._with_cohort_noise(self._from(posting))
         spare = np.full(DRAWS, float(mail.reserve.letters))
         if letters := sum(posting.letters for posting in steered):
-            earlier = sum(self._with_luck(self._from(posting)) for posting in steered[:-1])
+            earlier = sum(self._with_cohort_noise(self._from(posting)) for posting in steered[:-1])
             last = self._from(steered[-1])
             # Steering corrects for the luck of every cohort but the last.
             foreseen, shortfall = (earlier + last)[:, -1], self._shortfall(needed, mail.reserve)
-            shortfall += max(0, _middle(foreseen - shortfall))
+            shortfall += max(0, _median(foreseen - shortfall))
             scale = np.clip(shortfall / np.maximum(foreseen, TINY), 0, 1 + spare / letters)
-            self._totals += scale[:, None] * (earlier + self._with_luck(last))
+            self._totals += scale[:, None] * (earlier + self._with_cohort_noise(last))
             spare -= (scale - 1) * letters
         if not mail.steered:
             return None
@@ -197,15 +197,15 @@ class MailModel:
             shortfall = self._shortfall(needed + margin * np.sqrt(needed), mail.reserve)
             more = (shortfall - added[:, -1]) / np.maximum(each[:, -1], TINY)
             more = np.clip(more, 0, spare.clip(0))
-            added += more[:, None] * self._with_luck(each)
+            added += more[:, None] * self._with_cohort_noise(each)
             spare -= more
         return added
 
     def _shortfall(self, needed: float, by: Posting) -> Array:
         return needed - self._totals[:, -1] - self._unprompted * (self._day(by.on) - self._now)
 
-    def _with_luck(self, totals: Array) -> Array:
-        return totals * self._shock(self._variation)[:, None]
+    def _with_cohort_noise(self, totals: Array) -> Array:
+        return totals * self._lognormal(self._variation)[:, None]
 
     def _steady_inflow(self) -> Array:
         if step := self._conversion:
@@ -213,8 +213,11 @@ class MailModel:
         return self._letters.unprompted
 
     def _cohort_variation(self) -> float:
+        """Return the SD of cohorts' log rates: √((2 × 0.2² + Σ gap²) / max(2, cohorts + 1))."""
         step = self._letters
-        gaps = np.log(step.by_group / step.overall[:, None]).mean(axis=0)[step.evidence > 0.01]
+        gaps = np.log(step.by_group / step.overall[:, None]).mean(axis=0)[
+            step.exposure_share > 0.01
+        ]
         return float(np.sqrt((2 * _COHORT_VARIATION**2 + gaps @ gaps) / max(2, len(gaps) + 1)))
 
     def _describe(self, mail: Mail, to_send: int, out: Array, coming: Array) -> MailBasis:
@@ -226,17 +229,17 @@ class MailModel:
             letters_to_send=to_send,
             letters_in_reserve=mail.reserve.letters,
             follow_ups=mail.steered and mail.reserve.letters > 0,
-            reply_rate=_middle(first.overall) if second else None,
-            reply_days=round(_middle(first.delays @ np.arange(LONGEST_DELAY + 1)))
+            reply_rate=_median(first.overall) if second else None,
+            reply_days=round(_median(first.delays @ np.arange(LONGEST_DELAY + 1)))
             if second
             else None,
-            conversion=_middle(second.overall) if second and known else None,
-            enrolled_per_letter=_middle(each) if known else None,
-            expected_from_letters_out=round(_middle(out[:, -1])),
-            expected_from_letters_to_send=round(_middle(coming[:, -1])),
+            conversion=_median(second.overall) if second and known else None,
+            enrolled_per_letter=_median(each) if known else None,
+            expected_from_letters_out=round(_median(out[:, -1])),
+            expected_from_letters_to_send=round(_median(coming[:, -1])),
         )
 
-    def _shock(self, variation: float) -> Array:
+    def _lognormal(self, variation: float) -> Array:
         return self._random.lognormal(0, variation, DRAWS)
 
     def _day(self, on: date) -> int:
@@ -248,5 +251,5 @@ class MailModel:
         return np.bincount(days.astype(int), minlength=self._now).astype(float)
 
 
-def _middle(draws: Array) -> float:
+def _median(draws: Array) -> float:
     return float(np.median(draws))

@@ -93,7 +93,7 @@ def cross_validate(
 
 
 def weigh(fits: Sequence[EnsembleFit], counts: Counts) -> np.ndarray:
-    """In proportion to the probability that each learner gave the held-out letters."""
+    """Return pseudo-Bayesian model weights: w ∝ exp(−letters × held-out log loss)."""
     return softmax([-fit.loss * counts.sent.sum() for fit in fits])
 
 

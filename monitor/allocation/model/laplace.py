@@ -1,9 +1,9 @@
-"""Laplace's approximation to the hierarchical model, for many scales or data sets at once.
+"""Laplace's approximation to the hierarchical logistic model, for many fits at once.
 
-    logit p[stratum, plan] = offset[plan] + level[stratum] + (columns @ beta)[plan] + own[plan]
+    y[s, k] ~ Binomial(n[s, k], p[s, k]),   logit p[s, k] = o[k] + a[s] + (Xβ)[k] + u[k]
 
-Each plan's own effect has a diagonal Hessian and is eliminated first, so a Newton step costs
-time in proportion to the number of plans.
+for S strata and K plans. In the code o is `offset`, X `terms.columns` (K, C), θ = (a, β) `shared`,
+and u `own`. See docs/methods.md, "Letter plans: the default policy".
 """
 
 from dataclasses import dataclass, replace
@@ -15,24 +15,28 @@ from scipy.special import logit
 from monitor.allocation.model.terms import Terms
 
 _COMMON_LEVEL_SD = 2.0
-_LONGEST_STEP, _TOLERANCE, _MOST_STEPS = 1.5, 1e-3, 60
+_MAX_STEP, _TOLERANCE, _MAX_ITERATIONS = 1.5, 1e-3, 60
 # A fit this far behind the best in log evidence has no weight, and is not refined.
-_HOPELESS = 12
+_NEGLIGIBLE_LOG_RATIO = 12
 
 
 @dataclass(frozen=True)
 class Modes:
-    """The first axis runs over the fits. `shared` holds the levels, then beta."""
+    """The posterior mode and curvature of each of F fits.
+
+    Shapes: `offset` (K,), `shared` (F, S + C), `own` and `own_precision` (F, K),
+    `log_evidence` (F,), `precision` (F, S + C, S + C), `weights` (F, S, K).
+    """
 
     terms: Terms
     offset: np.ndarray
     shared: np.ndarray
     own: np.ndarray
-    evidence: np.ndarray
+    log_evidence: np.ndarray
     precision: np.ndarray  # of `shared`, with `own` integrated out
     weights: np.ndarray  # the binomial information in each stratum and plan
     own_precision: np.ndarray  # given `shared`
-    converged: bool = False
+    converged: bool = False  # whether every fit that carries weight reached its mode
 
     @property
     def levels(self) -> np.ndarray:
@@ -44,12 +48,18 @@ class Modes:
         return self.offset + beta @ self.terms.columns.T + self.own
 
     def draw(self, fit: int, size: int, random: np.random.Generator) -> tuple[np.ndarray, ...]:
-        """Joint draws of the strata's levels and the plans' effects."""
+        """Draw levels (size, S) and effects (size, K) from one fit's normal approximation.
+
+        θ ~ N(mode, `precision`⁻¹), then u | θ ~ N(mode − H_uu⁻¹ H_uθ (θ − mode), H_uu⁻¹).
+        """
         weights, own_precision = self.weights[fit], self.own_precision[fit]
-        root = np.linalg.cholesky(self.precision[fit])
-        noise = random.standard_normal((len(root), size))
-        moves = solve_triangular(root.T, noise, check_finite=False).T
-        levels, terms = moves[:, : len(weights)], moves[:, len(weights) :] @ self.terms.columns.T
+        cholesky = np.linalg.cholesky(self.precision[fit])
+        noise = random.standard_normal((len(cholesky), size))
+        deviations = solve_triangular(cholesky.T, noise, check_finite=False).T
+        levels, terms = (
+            deviations[:, : len(weights)],
+            deviations[:, len(weights) :] @ self.terms.columns.T,
+        )
         own = random.standard_normal(terms.shape) / np.sqrt(own_precision)
         own -= (levels @ weights + terms * weights.sum(axis=0)) / own_precision
         return self.levels[fit] + levels, self.effects[fit] + terms + own
@@ -62,19 +72,28 @@ def find_modes(
     responded: np.ndarray,
     offset: np.ndarray | None = None,
 ) -> Modes:
-    """Each row of `scales` is the prior spread of main effects, pairs, own effects and levels.
+    """Find each fit's posterior mode by damped Newton steps, and its Laplace log evidence.
 
-    The counts are strata by plans. With a first axis more, each fit has data of its own.
+    With W = n p (1 − p), H the negative Hessian of the log posterior and g its gradient:
+
+        H_uu = diag(Σ_s W[s, k] + 1/σ_u²)               `diagonal`
+        Q = H_θθ − H_θu H_uu⁻¹ H_uθ                     `precision`, the Schur complement
+        Δθ = Q⁻¹ (g_θ − H_θu H_uu⁻¹ g_u),   Δu = H_uu⁻¹ (g_u − H_uθ Δθ)
+        log evidence = log likelihood + log prior − (ln|Q| + ln|H_uu|) / 2 + a constant
+
+    so a step takes time in proportion to K. `scales` (F, 4) holds the prior standard deviations of
+    main effects, pairs, own effects and levels. The counts are (S, K), or (F, S, K) to give each
+    fit data of its own.
     """
-    rivals = sent.ndim == 2
+    same_data = sent.ndim == 2
     columns, fits, (strata, plans) = terms.columns, len(scales), sent.shape[-2:]
     offset = np.zeros(plans) if offset is None else offset
     sent, responded = (np.broadcast_to(x, (fits, strata, plans)) for x in (sent, responded))
-    start, center = np.zeros((2, fits, strata + columns.shape[1]))
+    start, prior_mean = np.zeros((2, fits, strata + columns.shape[1]))
     start[:, :strata] = logit((responded.sum(axis=2) + 0.5) / (sent.sum(axis=2) + 1))
-    center[:, :strata] = logit((responded.sum((1, 2)) + 0.5) / (sent.sum((1, 2)) + 1))[:, None]
+    prior_mean[:, :strata] = logit((responded.sum((1, 2)) + 0.5) / (sent.sum((1, 2)) + 1))[:, None]
     prior = _prior_precision(terms, scales, strata)
-    volume = np.linalg.slogdet(prior)[1]
+    log_det_prior = np.linalg.slogdet(prior)[1]
     studies = np.pad(terms.studies, ((0, 0), (strata, 0)))
     own_prior = scales[:, 2:3] ** -2.0
     modes = Modes(
@@ -82,75 +101,97 @@ def find_modes(
         offset=offset,
         shared=start,
         own=np.zeros((fits, plans)),
-        evidence=np.zeros(fits),
+        log_evidence=np.zeros(fits),
         precision=prior.copy(),
         weights=np.zeros((fits, strata, plans)),
         own_precision=np.zeros((fits, plans)),
     )
-    live = np.arange(fits)
-    for _ in range(_MOST_STEPS):
-        shared, own, n, y = modes.shared[live], modes.own[live], sent[live], responded[live]
+    active = np.arange(fits)
+    for _ in range(_MAX_ITERATIONS):
+        shared, own, n, y = modes.shared[active], modes.own[active], sent[active], responded[active]
         effects = offset + shared[:, strata:] @ columns.T + own
         odds = np.exp(shared[:, :strata, None]) * np.exp(effects)[:, None, :]
         expected = n * odds / (1 + odds)
-        weights, errors = expected / (1 + odds), y - expected
+        weights, residuals = expected / (1 + odds), y - expected
         by_plan = weights.sum(axis=1)
-        diagonal = by_plan + own_prior[live]
-        precision = _information(columns, weights, by_plan, diagonal)
-        precision += prior[live] + studies.T @ studies
+        diagonal = by_plan + own_prior[active]
+        # H_uu is diagonal, so the Newton system is solved for θ first and then for u.
+        precision = _schur_complement(columns, weights, by_plan, diagonal)
+        precision += prior[active] + studies.T @ studies
 
-        distance = shared - center[live]
-        pull = (prior[live] @ distance[..., None])[..., 0]
-        misfit = terms.findings - shared @ studies.T
-        own_slope = errors.sum(axis=1) - own * own_prior[live]
-        slope = _onto_shared(columns, errors) - pull + misfit @ studies
-        reduced = slope - _onto_shared(columns, weights * (own_slope / diagonal)[:, None, :])
-        step = np.linalg.solve(precision, reduced[..., None])[..., 0]
+        distance = shared - prior_mean[active]
+        prior_gradient = (prior[active] @ distance[..., None])[..., 0]
+        study_residuals = terms.findings - shared @ studies.T
+        own_gradient = residuals.sum(axis=1) - own * own_prior[active]
+        gradient = _onto_shared(columns, residuals) - prior_gradient + study_residuals @ studies
+        reduced_gradient = gradient - _onto_shared(
+            columns, weights * (own_gradient / diagonal)[:, None, :]
+        )
+        step = np.linalg.solve(precision, reduced_gradient[..., None])[..., 0]
         term_step = step[:, strata:] @ columns.T
-        knock_on = (step[:, None, :strata] @ weights)[:, 0] + term_step * by_plan
-        own_step = (own_slope - knock_on) / diagonal
+        cross_term = (step[:, None, :strata] @ weights)[:, 0] + term_step * by_plan
+        own_step = (own_gradient - cross_term) / diagonal
 
-        likelihood = (y.sum(axis=2) * shared[:, :strata]).sum(axis=1)
-        likelihood += (y.sum(axis=1) * effects).sum(axis=1) - (n * np.log1p(odds)).sum(axis=(1, 2))
-        penalty = (distance * pull).sum(axis=1) - volume[live] + (misfit**2).sum(axis=1)
-        penalty += (own**2 * own_prior[live] + np.log(diagonal / own_prior[live])).sum(axis=1)
-        modes.evidence[live] = likelihood - (penalty + np.linalg.slogdet(precision)[1]) / 2
-        modes.precision[live], modes.weights[live] = precision, weights
-        modes.own_precision[live] = diagonal
+        # Laplace's formula at the present point; `penalty` is ln|H_uu| - 2 ln(prior).
+        log_likelihood = (y.sum(axis=2) * shared[:, :strata]).sum(axis=1)
+        log_likelihood += (y.sum(axis=1) * effects).sum(axis=1) - (n * np.log1p(odds)).sum(
+            axis=(1, 2)
+        )
+        penalty = (
+            (distance * prior_gradient).sum(axis=1)
+            - log_det_prior[active]
+            + (study_residuals**2).sum(axis=1)
+        )
+        penalty += (own**2 * own_prior[active] + np.log(diagonal / own_prior[active])).sum(axis=1)
+        modes.log_evidence[active] = (
+            log_likelihood - (penalty + np.linalg.slogdet(precision)[1]) / 2
+        )
+        modes.precision[active], modes.weights[active] = precision, weights
+        modes.own_precision[active] = diagonal
 
+        # No logit moves by more than _MAX_STEP at once.
         length = np.abs(term_step + own_step).max(axis=1) + np.abs(step[:, :strata]).max(axis=1)
-        damping = _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)[:, None]
-        modes.shared[live] += damping * step
-        modes.own[live] += damping * own_step
-        going = length > _TOLERANCE
-        if rivals:
-            twice_the_gain = (slope * step).sum(axis=1) + (own_slope * own_step).sum(axis=1)
-            going &= modes.evidence[live] + twice_the_gain > modes.evidence.max() - _HOPELESS
-        if not (live := live[going]).size:
+        damping = _MAX_STEP / np.maximum(length, _MAX_STEP)[:, None]
+        modes.shared[active] += damping * step
+        modes.own[active] += damping * own_step
+        unfinished = length > _TOLERANCE
+        if same_data:
+            # g'H⁻¹g is twice what a quadratic log posterior has still to gain.
+            newton_decrement = (gradient * step).sum(axis=1) + (own_gradient * own_step).sum(axis=1)
+            unfinished &= (
+                modes.log_evidence[active] + newton_decrement
+                > modes.log_evidence.max() - _NEGLIGIBLE_LOG_RATIO
+            )
+        if not (active := active[unfinished]).size:
             break
-    return replace(modes, converged=not live.size and bool(np.isfinite(modes.evidence).all()))
+    return replace(modes, converged=not active.size and bool(np.isfinite(modes.log_evidence).all()))
 
 
 def _prior_precision(terms: Terms, scales: np.ndarray, strata: int) -> np.ndarray:
-    """The levels scatter around a common one, of which little is known beforehand."""
-    spread = scales[:, [3] * strata + list(terms.is_pair.astype(int))]
-    precision = np.eye(spread.shape[1]) / spread[:, None, :] ** 2
+    """Return the prior precision of θ, (F, S + C, S + C).
+
+    β is independent normal. The levels have covariance σ_a² I + 2² 11', since they scatter around a
+    common one that is little known; it is inverted by the Sherman-Morrison formula.
+    """
+    sd = scales[:, [3] * strata + list(terms.is_pair.astype(int))]
+    precision = np.eye(sd.shape[1]) / sd[:, None, :] ** 2
     variance = scales[:, 3, None, None] ** 2
     precision[:, :strata, :strata] -= 1 / (variance * (strata + variance / _COMMON_LEVEL_SD**2))
     return precision
 
 
 def _onto_shared(columns: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return Z'c (F, S + C) for values c (F, S, K), where Z is the design matrix of θ."""
     return np.hstack([cells.sum(axis=2), cells.sum(axis=1) @ columns])
 
 
-def _information(
+def _schur_complement(
     columns: np.ndarray, weights: np.ndarray, by_plan: np.ndarray, diagonal: np.ndarray
 ) -> np.ndarray:
-    """The data's information on the levels and beta, less what the own effects absorb."""
-    left = 1 - by_plan / diagonal
+    """Return Z'WZ − H_θu H_uu⁻¹ H_uθ: the data's information on θ with u integrated out."""
+    unabsorbed = 1 - by_plan / diagonal
     levels = weights.sum(axis=2)[:, :, None] * np.eye(weights.shape[1])
     levels -= (weights / diagonal[:, None, :]) @ weights.mT
-    cross = (weights * left[:, None, :]) @ columns
-    beta = (columns.T * (by_plan * left)[:, None, :]) @ columns
+    cross = (weights * unabsorbed[:, None, :]) @ columns
+    beta = (columns.T * (by_plan * unabsorbed)[:, None, :]) @ columns
     return np.block([[levels, cross], [cross.mT, beta]])

@@ -1,4 +1,4 @@
-"""What the responses say about each plan, with the spread among plans learned from the data."""
+"""The hierarchical model's posterior, averaged over a grid of prior scales."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -18,10 +18,10 @@ DRAWS = 2000
 _MAIN_AND_PAIR_SCALES = ((0.03, 0.01), (0.12, 0.01), (0.12, 0.05), (0.4, 0.02), (0.4, 0.15))
 _OWN_SCALES = (0.01, 0.05, 0.15, 0.35, 0.6, 1.0)
 _LEVEL_SCALES = (0.03, 0.25, 1.5)
-_NO_DIFFERENCE = (1e-4, 1e-4, 1e-4)
+_NULL_SCALES = (1e-4, 1e-4, 1e-4)
 # A group is expected to be much like the whole: a scale larger by this is e times less likely.
-_DEPARTURE = 0.1
-_DETECTABLE = np.log(10)
+_DEPARTURE_PRIOR_SCALE = 0.1
+_LOG_BAYES_FACTOR_TO_DIFFER = np.log(10)
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Posterior:
     @property
     def differ(self) -> bool:
         """Whether the data are ten times as likely if the plans differ as if they do not."""
-        return self.log_bayes_factor >= _DETECTABLE
+        return self.log_bayes_factor >= _LOG_BAYES_FACTOR_TO_DIFFER
 
     def level(self, history: ResponseCounts, strata: np.ndarray | slice = slice(None)) -> float:
         """The one level at which these strata's letters would bring the responses they did."""
@@ -54,16 +54,24 @@ def fit_posterior(
     random: np.random.Generator,
     around: np.ndarray | None = None,
 ) -> Posterior:
-    """`around` gives effects to shrink toward, for a part of the letters that may depart."""
+    """Average the Laplace fits over the grid of scales σ, with weight ∝ evidence(σ) × prior(σ).
+
+    The Bayes factor is the mean evidence on the grid over the mean evidence with no plan effects.
+    `around` (plans,) gives effects to shrink toward, for a part of the letters that may depart;
+    prior(σ) is then exp(−(σ_main + σ_pair + σ_own) / 0.1), and otherwise flat.
+    See docs/methods.md, "Letter plans: the default policy".
+    """
     features = _MAIN_AND_PAIR_SCALES if terms.is_pair.size else _MAIN_AND_PAIR_SCALES[:1]
     level = _LEVEL_SCALES if len(history.sent) > 1 else _LEVEL_SCALES[:1]
-    nulls = [(*_NO_DIFFERENCE, scale) for scale in level]
-    rivals = [(*both, *rest) for both, *rest in product(features, _OWN_SCALES, level)]
-    scales = np.array([*nulls, *rivals])
+    nulls = [(*_NULL_SCALES, scale) for scale in level]
+    alternatives = [(*both, *rest) for both, *rest in product(features, _OWN_SCALES, level)]
+    scales = np.array([*nulls, *alternatives])
     modes = find_modes(terms, scales, history.sent, history.responded, around)
-    null, evidence = np.split(modes.evidence, [len(nulls)])
-    plausibility = 0 if around is None else -scales[len(nulls) :, :3].sum(axis=1) / _DEPARTURE
-    weights = np.append(np.zeros(len(nulls)), softmax(evidence + plausibility))
+    null, evidence = np.split(modes.log_evidence, [len(nulls)])
+    log_prior = (
+        0 if around is None else -scales[len(nulls) :, :3].sum(axis=1) / _DEPARTURE_PRIOR_SCALE
+    )
+    weights = np.append(np.zeros(len(nulls)), softmax(evidence + log_prior))
     draws = [
         modes.draw(fit, size, random) for fit, size in enumerate(apportion(DRAWS, weights)) if size
     ]

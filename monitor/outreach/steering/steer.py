@@ -1,4 +1,7 @@
-"""How many letters each stratum of the list gets, so that enrollment ends on the replan."""
+"""How many letters each stratum of the list gets, so that enrollment ends on the replan.
+
+See docs/methods.md, "Steering".
+"""
 
 import math
 from collections.abc import Callable
@@ -12,10 +15,9 @@ from monitor.outreach.results import SteeredGroup, Steering
 from monitor.outreach.steering.yields import Yields
 from monitor.rounding import round_keeping_sum
 
-_BALANCING_PASSES = 60
-# A cohort keeps each group this many standard deviations clear of a fifth over its plan.
-_CLEARANCE, _OVER = 3.5, 1.2
-_ENOUGH_TO_LEARN = 6
+_IPF_PASSES = 60
+_CAP_Z, _CAP_RATIO = 3.5, 1.2
+_MIN_ASK = 6
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,15 @@ class Aim:
 
 
 def part_to_ask(cohorts_left: int, cohorts: int) -> float:
-    """The part of the remaining need that a cohort asks for: little at first, all at the last."""
+    """Return (k/n)^1.25, the part of the remaining need that cohort k of n asks for."""
     return float(((cohorts - cohorts_left + 1) / cohorts) ** 1.25)
 
 
 def places_to_fill(target: int, enrolled: int, yields: Yields, part: float) -> float:
-    """The last cohort aims a standard deviation high, up to 1%: ending short costs a mailing."""
+    """Return the places left R, plus min(√R, 1% of the target) in the last cohort.
+
+    Ending short costs another mailing. Nothing is added if those on their way fill the places.
+    """
     places = target - enrolled
     if part < 1 or places - yields.on_the_way.sum() < 0.5:
         return places
@@ -52,6 +57,11 @@ def steer(
 ) -> Aim:
     """Plan all remaining letters, and give the next cohort `part` of that plan.
 
+    The plan is water-filling: group g needs clip(λ planned_g − committed_g, 0, supply_g) more
+    enrollments, at the highest level λ that `places` and `budget` allow. Committed people are
+    enrolled or on their way, and supply is candidates × yield. A group's need is split over its
+    strata in proportion to their supply.
+
     `goals` has the list's attributes, then `planned` and `enrolled`, for each group. `strata` has
     the same attributes ("" if unknown), `site`, that site's `room` for participants, and the
     candidates who are `fresh`, due a `repeat` now, and due one now or `later`. `places` comes from
@@ -61,29 +71,29 @@ def steer(
     member = _membership(strata[attributes], goals)
     by_group = member.T.tocsr()
     fresh, repeat, later = (strata[name].to_numpy(float) for name in ("fresh", "repeat", "later"))
-    rate, again = yields.first, yields.first * yields.repeat
-    supply = fresh * rate + later * again
+    rate, repeat_rate = yields.first, yields.first * yields.repeat
+    supply = fresh * rate + later * repeat_rate
     group_supply = by_group @ supply
     planned = goals["planned"].to_numpy(float)
     on_the_way = by_group @ yields.on_the_way
-    have = goals["enrolled"].to_numpy(float) + on_the_way
+    committed = goals["enrolled"].to_numpy(float) + on_the_way
     wanted = max(0.0, places - yields.on_the_way.sum())
 
     def letters_for(enrollments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = np.minimum(enrollments / rate, fresh)
-        return first, np.maximum(enrollments - first * rate, 0) / again
+        return first, np.maximum(enrollments - first * rate, 0) / repeat_rate
 
     def cost(enrollments: np.ndarray) -> float:
         return float(np.sum(letters_for(enrollments)))
 
     def filled_to(level: float) -> np.ndarray:
         """Bring every group up to one fraction of its plan, so the furthest behind come first."""
-        need = np.clip(level * planned - have, 0, group_supply)
+        need = np.clip(level * planned - committed, 0, group_supply)
         return supply * (member @ _ratio(need, group_supply))
 
-    top = float(_ratio(have + group_supply, planned).max())
-    full = _highest(lambda level: filled_to(level).sum() <= wanted, top)
-    level = _highest(lambda level: cost(filled_to(level)) <= budget, full)
+    top = float(_ratio(committed + group_supply, planned).max())
+    full = _bisect(lambda level: filled_to(level).sum() <= wanted, top)
+    level = _bisect(lambda level: cost(filled_to(level)) <= budget, full)
     site = pd.factorize(strata["site"])[0]
     room = np.maximum(
         strata["room"].to_numpy(float) - np.bincount(site, yields.on_the_way)[site], 0
@@ -91,9 +101,11 @@ def steer(
     plan = _fit_sites(filled_to(level), supply, member, site, room)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
     need = by_group @ plan
-    own = np.clip(planned - have, 0, need)
+    own = np.clip(planned - committed, 0, need)
     # Filling in for another group waits as long as it can, since addresses may yet be found.
-    asked = _ask(own if part < 1 <= own.sum() else need, have - on_the_way, on_the_way, part)
+    asked = _capped_ask(
+        own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
+    )
     first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
     first, repeats = np.split(
         round_keeping_sum(np.concatenate([first, np.minimum(repeats, repeat)])), 2
@@ -102,7 +114,7 @@ def steer(
     reachable = fresh + later
     average = _ratio(supply.sum(), reachable.sum())
     group_rate = _ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
-    short = np.maximum(planned - have - group_supply, 0) * (wanted >= 0.5)
+    short = np.maximum(planned - committed - group_supply, 0) * (wanted >= 0.5)
     group_rate = np.where(group_rate > 0, group_rate, yields.so_far)
     addresses = np.ceil(short / group_rate)
     needed = round(cost(plan))
@@ -142,21 +154,29 @@ def steer(
     return Aim(first, repeats, steering, float(plan.sum() / needed if needed else average))
 
 
-def _ask(need: np.ndarray, enrolled: np.ndarray, on_the_way: np.ndarray, part: float) -> np.ndarray:
-    """Small groups start sooner and finish more gently, since chance moves them the most.
+def _capped_ask(
+    need: np.ndarray, enrolled: np.ndarray, on_the_way: np.ndarray, part: float
+) -> np.ndarray:
+    """Return the enrollments that the next cohort asks of each group. Arrays are (groups,).
 
-    A shortfall can be made up by a later cohort, but an excess cannot be taken back.
+    It asks max(part × need, 6), up to the need, capped so that expected enrollment plus 3.5 SD
+    stays under 120% of the group's planned total:
+
+        u + 3.5 √(u + u² / (3 + enrolled)) ≤ 1.2 (enrolled + on_the_way + need) − enrolled + ½
+
+    where u = ask + on_the_way has a negative binomial's variance. The cap is never below
+    0.8 × part × need. A later cohort can make up a shortfall, but cannot take back an excess.
     """
-    room = _OVER * (enrolled + on_the_way + need) - enrolled + 0.5
-    # Solves u + z·sd = room, where u more enrollments have a negative binomial's variance.
-    square, linear = 1 - _CLEARANCE**2 / (3 + enrolled), 2 * room + _CLEARANCE**2
-    safe = 2 * room**2 / (linear + np.sqrt(linear**2 - 4 * square * room**2)) - on_the_way
-    hoped = np.minimum(need, np.maximum(part * need, _ENOUGH_TO_LEARN))
-    return np.minimum(hoped, np.maximum(safe, 0.8 * part * need))
+    room = _CAP_RATIO * (enrolled + on_the_way + need) - enrolled + 0.5
+    # The smaller root of (room - u)² = z² (u + u² / (3 + enrolled)).
+    quadratic, linear = 1 - _CAP_Z**2 / (3 + enrolled), 2 * room + _CAP_Z**2
+    cap = 2 * room**2 / (linear + np.sqrt(linear**2 - 4 * quadratic * room**2)) - on_the_way
+    uncapped = np.minimum(need, np.maximum(part * need, _MIN_ASK))
+    return np.minimum(uncapped, np.maximum(cap, 0.8 * part * need))
 
 
 def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
-    """The chance that a stratum's candidate is in each group: by the plan, where it is unknown."""
+    """Return P(group | stratum), (strata, groups): by the plan where an attribute is unknown."""
     fits = np.ones((len(strata), len(goals)), dtype=bool)
     for name, column in strata.items():
         values = column.to_numpy(object)[:, None]
@@ -172,9 +192,12 @@ def _fit_sites(
     site: np.ndarray,
     room: np.ndarray,
 ) -> np.ndarray:
-    """Move what a full site cannot take to the same groups at other sites."""
+    """Move what a full site cannot take to the same groups at other sites.
+
+    This is iterative proportional fitting of `plan` (strata,) to sites' room and groups' totals.
+    """
     wanted = member.T @ plan
-    for _ in range(_BALANCING_PASSES):
+    for _ in range(_IPF_PASSES):
         load = np.bincount(site, plan)[site]
         if (load <= room + 1e-6).all():
             break
@@ -185,7 +208,7 @@ def _fit_sites(
     return plan * min(1.0, wanted.sum() / max(plan.sum(), 1e-9))
 
 
-def _highest(allowed: Callable[[float], bool], top: float) -> float:
+def _bisect(allowed: Callable[[float], bool], top: float) -> float:
     """The largest level up to `top` that is allowed, given that all lower ones are."""
     low, high = (top, top) if allowed(top) else (0.0, top)
     while high - low > 1e-7 * top:
