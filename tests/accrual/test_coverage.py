@@ -10,7 +10,8 @@ from tests.support.accrual import START, on, steady_trial
 
 def test_on_six_real_trials_the_default_holds_where_poisson_gamma_fails(reference):
     results, textbook = [], []
-    for file in sorted((reference / "enrollment").glob("*.csv")):
+    for name in ("cgd", "copcov", "grips", "ist", "platcov", "udca"):
+        file = reference / f"enrollment/{name}.csv"
         default, other = enrollwatch.backtest(file, models=["adaptive", "poisson-gamma"]).models
         results.append(([forecast.held for forecast in default.forecasts], default.relative))
         textbook += [forecast.held for forecast in other.forecasts]
