@@ -1,9 +1,10 @@
-"""Findings, and the alerts that they become."""
+"""The kinds of alert, findings, and the alerts that findings become."""
 
+from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import Literal, get_args
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
 from monitor.values import Frozen, Guarded, Plain
 
@@ -12,25 +13,82 @@ AlertState = Literal["open", "acknowledged", "snoozed", "resolved"]
 Change = Literal["opened", "acknowledged", "snoozed", "escalated", "resolved", "reopened"]
 Reason = Change | Literal["reminder"]
 
-# Alerts about the monitor itself. A round that succeeds resolves the first four.
+# The monitor's own problems that a round resolves by succeeding.
 RoundProblem = Literal["failed_round", "missed_round", "blocked_source", "broken_config"]
-PROBLEMS = (*get_args(RoundProblem), "undeliverable_mail", "held_mail")
-KINDS = (
-    "underrepresentation",
-    "stopping_rule",
-    "behind_plan",
-    "milestone",
-    "quiet_site",
-    "data_quality",
-    "mailing",
-    *PROBLEMS,
-)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertKind:
+    """What an alert of one kind is. The defaults disclose the least."""
+
+    # What it is about: the trial, the one site that each finding names, or the monitor itself.
+    scope: Literal["trial", "site", "monitor"] = "trial"
+    # "team" is whoever runs the trial centrally. Nobody else ever sees one for the "statistician".
+    audience: Literal["everyone", "team", "statistician"]
+    # How much of its wording a site's staff may read. Each adds to the one before: "notice" says
+    # only that there is an alert, and "lead" adds the first sentence of the detail.
+    sites_read: Literal["nothing", "notice", "headline", "action", "lead", "all"] = "nothing"
+    # Whether its figures count people, and so go under `small_cell_threshold`.
+    counts_people: bool = True
+    # What it asks of the board once it is grave. None asks nothing.
+    request: str | None = "{headline}. {action}"
+    # Everyday work, which the board's report lists only if it is escalated.
+    routine: bool = False
+    # It is about the monitor's own messages, so the board never gets it for want of a team.
+    about_mail: bool = False
+    # A standing task of the statistician's: time does not escalate it, and each return is news.
+    chore: bool = False
+
+
+_PROBLEM = AlertKind(scope="monitor", audience="team", sites_read="headline", counts_people=False)
+KINDS = {
+    "underrepresentation": AlertKind(
+        audience="everyone",
+        sites_read="action",
+        request="Decide whether directing outreach by the replan is enough to close the shortfall.",
+    ),
+    "stopping_rule": AlertKind(audience="everyone", sites_read="action"),
+    "behind_plan": AlertKind(
+        audience="everyone",
+        sites_read="headline",
+        request="Decide how to answer slow enrollment: more effort, more time or a smaller trial.",
+    ),
+    "milestone": AlertKind(audience="everyone", sites_read="action"),
+    "quiet_site": AlertKind(scope="site", audience="everyone", sites_read="lead"),
+    "data_quality": AlertKind(audience="team", sites_read="action", counts_people=False),
+    "mailing": AlertKind(audience="team", sites_read="action", counts_people=False),
+    "failed_round": _PROBLEM,
+    "missed_round": replace(_PROBLEM, sites_read="all"),
+    "blocked_source": _PROBLEM,
+    "broken_config": replace(_PROBLEM, sites_read="all"),
+    "undeliverable_mail": replace(_PROBLEM, sites_read="notice", about_mail=True),
+    "held_mail": replace(_PROBLEM, sites_read="all", about_mail=True, chore=True),
+}
+# The subjects, by how they begin, that differ from the rest of their kind.
+_SUBJECTS = {
+    ("stopping_rule", "learning"): replace(KINDS["stopping_rule"], request=None),
+    ("mailing", "list "): replace(KINDS["mailing"], routine=True),
+    ("mailing", "ended"): replace(KINDS["mailing"], counts_people=True),
+}
+# How the subject of an alert about a milestone begins. The milestone's label follows.
+MILESTONE = "milestone:"
+# The actor of a change that no person made.
+MONITOR = "enrollwatch"
+
+
+def _check_kind(kind: str) -> str:
+    if kind not in KINDS:
+        raise ValueError(f"write one of {', '.join(KINDS)}")
+    return kind
+
+
+Kind = Annotated[str, AfterValidator(_check_kind)]
 
 
 class Finding(Frozen):
     """What a rule sees in one round. `kind` and `subject` identify it across rounds."""
 
-    kind: Plain[str]
+    kind: Plain[Kind]
     subject: Plain[str]
     severity: Plain[Severity]
     headline: Plain[str]
@@ -39,17 +97,47 @@ class Finding(Frozen):
     site: Plain[str | None] = None
     # It prompts a step. Its end is no news, since whoever took the step knows.
     prompt: Plain[bool] = False
+    # Today's figures would not raise it, but do not resolve it.
+    eased: Plain[bool] = False
+
+    @property
+    def traits(self) -> AlertKind:
+        """Return its row of the table of kinds."""
+        for (kind, prefix), row in _SUBJECTS.items():
+            if kind == self.kind and self.subject.startswith(prefix):
+                return row
+        return KINDS[self.kind]
+
+    @model_validator(mode="after")
+    def _names_its_site(self) -> Self:
+        if self.traits.scope == "site" and self.site is None:
+            raise ValueError(f"a finding of the kind {self.kind} must name its site")
+        return self
+
+
+class Eased(Frozen):
+    """Today's wording for an alert that is undecided. With no `action`, the alert keeps its own."""
+
+    figures: str
+    action: str = ""
+
+    @property
+    def detail(self) -> str:
+        verdict = "Today's figures would not raise it, but have not improved enough to close it."
+        return f"{self.figures} {verdict}".strip()
 
 
 class Review(Frozen):
     """A rule's verdict. A rule without the data to judge gives none, and so resolves nothing."""
 
-    kind: str
+    kind: Kind
     findings: list[Finding]
     # How the subjects that were judged begin, where other rules raise the same kind.
     prefix: str = ""
     # Subjects that would not open an alert today, but are not clear enough to resolve one.
     undecided: list[str] = []
+    # For those of them that have figures today, the wording that replaces an earlier round's.
+    eased: dict[str, Eased] = {}
 
 
 class AlertEvent(Frozen):
@@ -78,7 +166,7 @@ class Alert(Finding):
 
     @property
     def is_problem(self) -> bool:
-        return self.kind in PROBLEMS
+        return self.traits.scope == "monitor"
 
 
 class TrackedAlert(Alert):

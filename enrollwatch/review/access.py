@@ -66,12 +66,12 @@ def find_visit(request: Request, trial: str) -> Visit | None:
     if not (folder and secret):
         return None
     opened = open_despite_config(folder)
-    viewer = Viewer(opened, signed_in(opened, secret) or "")
+    viewer = Viewer(opened.config, signed_in(opened, secret) or "", opened)
     return Visit(trial, secret, viewer) if viewer.entries else None
 
 
 def _visit(request: Request, trial: str) -> Visit:
-    """A trial that does not exist looks the same as one that the visitor is not signed in to."""
+    """Return the visit, or redirect to sign-in, whether or not the trial exists."""
     if visit := find_visit(request, trial):
         return visit
     raise HTTPException(303, headers={"Location": "/sign-in"})

@@ -30,7 +30,7 @@ def compare(viewer: Viewer, before: RoundResult, after: RoundResult) -> list[Cha
 
 
 def _facts(viewer: Viewer, result: RoundResult) -> Facts:
-    """With a small-cell threshold no count of people is listed, since its change could be small."""
+    """List a round's facts. Under a threshold none counts people, as a change could be small."""
     counts, forecast = not viewer.threshold, result.forecast
     facts = {
         ("Accrual", "Target"): f"{result.trial.target:,}",
@@ -42,12 +42,11 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         facts["Accrual", "Expected completion"] = day(forecast.completion.median)
         if forecast.at_deadline:
             facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
-    for alert in viewer.among(result.alerts):
+    for alert in result.alerts:
         facts["Alerts", f"{alert.id}. {alert.headline}"] = alert.state
     for site in result.sites:
-        if viewer.sees_site(site.site):
-            enrolled = f"{site.enrolled:,} enrolled, " if counts else ""
-            facts["Sites", site.site] = enrolled + site.status
+        enrolled = f"{site.enrolled:,} enrolled, " if counts else ""
+        facts["Sites", site.site] = enrolled + site.status
     if viewer.sees_trial and counts and isinstance(result.equity, Equity):
         for subgroup in result.equity.subgroups:
             facts["Representation", subgroup.label] = subgroup.category.replace("_", " ")

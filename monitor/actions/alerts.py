@@ -58,7 +58,7 @@ def acknowledge(folder: Path, ids: Sequence[int], actor: str, note: str = "") ->
 
 
 def snooze(folder: Path, ids: Sequence[int], actor: str, until: date, note: str = "") -> None:
-    if until <= date.today():
+    if until <= open_despite_config(folder).config.schedule.today():
         raise InputError(f"A snooze cannot end on {until}.", "Give a date after today.")
     _answer(folder, ids, actor, note, partial(lifecycle.snooze, until=until))
 
@@ -94,7 +94,7 @@ def _answer(
     if not actor.strip():
         raise InputError("An alert cannot be changed by nobody.", "Give your name or address.")
     with acting(folder) as (trial, session):
-        when = Occasion.outside_a_round(now(), actor.strip(), note.strip())
+        when = Occasion.outside_a_round(now(), trial.config, actor.strip(), note.strip())
         alerts = {alert.id: alert for alert in load_alerts(session)}
         for id in dict.fromkeys(ids):
             if id not in alerts:

@@ -75,7 +75,7 @@ def check_trial(folder: Path) -> Check:
     dates, notes = records["enrollments"].frame["enrolled_on"].dropna().dt.date, []
     if early := sum(dates < config.trial.start):
         notes.append(f"Enrollments dated before the trial's start: {early:,}.")
-    if late := sum(dates > date.today()):
+    if late := sum(dates > config.schedule.today()):
         notes.append(f"Enrollments dated in the future, which no round counts yet: {late:,}.")
     return Check(
         enrolled=len(dates),

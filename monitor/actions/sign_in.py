@@ -1,17 +1,15 @@
 """Signing in to the review site: a link that works once, for a session in one trial."""
 
-import hashlib
-import secrets
 from datetime import timedelta
 from pathlib import Path
 
-from sqlmodel import Session, col, delete, select
+from sqlmodel import Session
 
 from monitor.actions.send_now import send_plain
 from monitor.errors import InputError
+from monitor.store import passes
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
-from monitor.store.tables.review import Pass
 from monitor.trial.folder import Trial, open_trial
 
 LINK_MINUTES = 15
@@ -32,13 +30,12 @@ def issue_link(folder: Path, address: str, url: str, actor: str | None = None) -
 
 
 def mail_link(folder: Path, address: str, url: str) -> None:
-    """Does nothing for a stranger, and the caller cannot tell."""
+    """Mail a recipient a link. For a stranger it does nothing, and the caller cannot tell."""
     trial, address = open_trial(folder), address.strip().lower()
     if not _is_recipient(trial, address):
         return
     with trial.store.transaction() as session:
-        live = select(Pass).where(Pass.kind == "link", Pass.expires_at > now())
-        if len(session.exec(live.where(Pass.address == address)).all()) >= _MOST_LINKS:
+        if passes.count_live(session, "link", address, now()) >= _MOST_LINKS:
             return
     text = (
         f"Sign in to the review site:\n\n{issue_link(folder, address, url, 'review site')}\n\n"
@@ -50,26 +47,25 @@ def mail_link(folder: Path, address: str, url: str) -> None:
 def redeem(trial: Trial, link: str) -> str | None:
     """The secret of a new session, if the link is this trial's and is still good."""
     with trial.store.transaction() as session:
-        found = _find(session, "link", link)
-        if not (found and _is_recipient(trial, found.address)):
+        address = passes.holder(session, "link", link, now())
+        if not (address and _is_recipient(trial, address)):
             return None
-        session.delete(found)
-        audit(session, "sign-in", "Signed in to the review site", found.address)
-        return _grant(session, "session", found.address)
+        passes.revoke(session, link)
+        audit(session, "sign-in", "Signed in to the review site", address)
+        return _grant(session, "session", address)
 
 
 def signed_in(trial: Trial, secret: str) -> str | None:
-    """The address that a session belongs to."""
+    """Return the address that a session belongs to."""
     with trial.store.transaction() as session:
-        found = _find(session, "session", secret)
-        return found.address if found else None
+        return passes.holder(session, "session", secret, now())
 
 
 def sign_out(trial: Trial, secret: str) -> None:
     with trial.store.transaction() as session:
-        if found := _find(session, "session", secret):
-            session.delete(found)
-            audit(session, "sign-in", "Signed out of the review site", found.address)
+        if address := passes.holder(session, "session", secret, now()):
+            passes.revoke(session, secret)
+            audit(session, "sign-in", "Signed out of the review site", address)
 
 
 def _is_recipient(trial: Trial, address: str) -> bool:
@@ -77,16 +73,4 @@ def _is_recipient(trial: Trial, address: str) -> bool:
 
 
 def _grant(session: Session, kind: str, address: str) -> str:
-    session.exec(delete(Pass).where(col(Pass.expires_at) < now()))
-    secret, expires_at = secrets.token_urlsafe(32), now() + _LIFETIMES[kind]
-    session.add(Pass(digest=_digest(secret), kind=kind, address=address, expires_at=expires_at))
-    return secret
-
-
-def _find(session: Session, kind: str, secret: str) -> Pass | None:
-    found = session.get(Pass, _digest(secret))
-    return found if found and found.kind == kind and found.expires_at > now() else None
-
-
-def _digest(secret: str) -> str:
-    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+    return passes.grant(session, kind, address, now(), now() + _LIFETIMES[kind])

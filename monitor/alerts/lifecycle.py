@@ -5,9 +5,8 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from monitor.config.alerts import AlertSettings
-from monitor.findings import AlertEvent, Change, Finding, Review, TrackedAlert
-
-MONITOR = "enrollwatch"
+from monitor.config.file import Config
+from monitor.findings import MONITOR, AlertEvent, Change, Finding, Review, TrackedAlert
 
 
 @dataclass(frozen=True)
@@ -21,14 +20,16 @@ class Occasion:
     note: str = ""
 
     @classmethod
-    def outside_a_round(cls, at: datetime, actor: str = MONITOR, note: str = "") -> "Occasion":
-        return cls(at, at.astimezone().date(), actor, note=note)
+    def outside_a_round(
+        cls, at: datetime, config: Config, actor: str = MONITOR, note: str = ""
+    ) -> "Occasion":
+        return cls(at, config.schedule.date_of(at), actor, note=note)
 
 
 def advance(
     alerts: list[TrackedAlert], reviews: list[Review], when: Occasion, settings: AlertSettings
 ) -> list[TrackedAlert]:
-    """Every alert after the reviews."""
+    """Return every alert after the reviews, each in today's wording."""
     findings = sorted((f for r in reviews for f in r.findings), key=lambda f: f.severity == "alert")
     found = {(f.kind, f.subject): f for f in findings}
     newest = {(alert.kind, alert.subject): alert.id for alert in alerts}
@@ -43,7 +44,9 @@ def advance(
             continue
         ended = alert.resolved_on
         if key not in found:
-            alert = _clear(alert, when, settle) if _is_clear(alert, reviews) else alert
+            alert = (
+                _clear(alert, when, settle) if _is_clear(alert, reviews) else _ease(alert, reviews)
+            )
         elif ended is None:
             alert = _update(alert, found.pop(key), when)
         elif alert.dismissed and not _is_worse(found[key], alert):
@@ -90,9 +93,10 @@ def dismiss(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     )
 
 
-def age(alerts: list[TrackedAlert], at: datetime, settings: AlertSettings) -> list[TrackedAlert]:
+def age(alerts: list[TrackedAlert], at: datetime, config: Config) -> list[TrackedAlert]:
     """End snoozes, escalate and remind. Reminders go out together, to make one message."""
-    alerts = [_age(alert, Occasion.outside_a_round(at), settings) for alert in alerts]
+    settings, when = config.alerts, Occasion.outside_a_round(at, config)
+    alerts = [_age(alert, when, settings) for alert in alerts]
     quiet = {alert.id: alert for alert in alerts if alert.state == "open" and not alert.news}
     if not any(_passed(settings.remind_days, alert.reminded_at, at) for alert in quiet.values()):
         return alerts
@@ -104,7 +108,7 @@ def _age(alert: TrackedAlert, when: Occasion, settings: AlertSettings) -> Tracke
         return _change(alert, "reopened", replace(when, note="The snooze ended."), **_open(when))
     if alert.is_problem and alert.announce_on and alert.announce_on <= when.on:
         return alert.replace(announce_on=None, news="resolved")
-    unanswered = alert.state == "open" and not alert.escalated and alert.kind != "held_mail"
+    unanswered = alert.state == "open" and not alert.escalated and not alert.traits.chore
     if unanswered and _passed(settings.escalate_days, alert.open_since, when.at):
         note = f"Nobody acknowledged it within {settings.escalate_days} days."
         return escalate(alert, replace(when, note=note))
@@ -122,7 +126,19 @@ def _update(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAle
     return alert.replace(**_wording(finding))
 
 
+def _ease(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
+    """Give an undecided alert today's figures, in place of those that raised it."""
+    for review in reviews:
+        today = review.eased.get(alert.subject)
+        if today and review.kind == alert.kind and alert.state != "resolved":
+            action = today.action or alert.action
+            return alert.replace(detail=today.detail, action=action, eased=True)
+    return alert
+
+
 def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAlert:
+    if alert.eased:
+        alert = alert.replace(detail="The figures have improved enough to close it.", eased=False)
     if alert.state != "resolved":
         alert = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
         return alert.replace(news=None, announce_on=when.on + settle) if alert.wavering else alert
@@ -135,8 +151,8 @@ def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAle
     back = alert.replace(resolved_on=None, announce_on=None, dismissed=False)
     if not alert.announce_on:
         fresh = dict(finding) | _open(when) | {"escalated": False}
-        # Each batch of held mail is new work for the statistician, not a wavering finding.
-        return _change(back, "reopened", when, **fresh, wavering=alert.kind != "held_mail")
+        # A chore that comes back is new work, not a wavering finding.
+        return _change(back, "reopened", when, **fresh, wavering=not alert.traits.chore)
     # Nobody was told that it had ended, so its return is no news, and an answer to it stands.
     answers = [e.change for e in alert.history if e.change not in ("resolved", "reopened")]
     state = "acknowledged" if answers[-1] == "acknowledged" else "open"

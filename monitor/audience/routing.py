@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from monitor.audience.policy import is_site_staff, may_know
 from monitor.config.file import Config
 from monitor.config.recipients import Audience, Recipient
 from monitor.findings import Alert, Notice, Reason, TrackedAlert
@@ -11,8 +12,6 @@ from monitor.values import canonical
 ROUTINE = ("acknowledged", "snoozed", "reminder")
 # The subject of the one alert that stands for all the e-mail that an outage keeps back.
 MAIL_SERVER = "the mail server"
-# Like the monitor's own problems, these are for whoever runs it: a site can do nothing about them.
-_CENTRAL = ("mailing", "data_quality")
 
 
 @dataclass
@@ -24,9 +23,16 @@ class Post:
 
     @property
     def widest(self) -> Audience:
-        """The entry whose report shows the most."""
+        """Return the entry whose report shows the most."""
         order = ("statistician", "dsmb", "coordinator")
-        return min(self.entries, key=lambda entry: (order.index(entry.role), bool(entry.site)))
+        return min(
+            self.entries, key=lambda e: (is_site_staff(e), order.index(e.role), bool(e.site))
+        )
+
+    @property
+    def role(self) -> str:
+        """Return the role that the message is written for."""
+        return "coordinator" if is_site_staff(self.widest) else self.widest.role
 
 
 def audiences(config: Config) -> list[Audience]:
@@ -38,12 +44,12 @@ def is_held(entry: Audience, config: Config) -> bool:
 
 
 def route(alerts: list[TrackedAlert], config: Config) -> tuple[list[TrackedAlert], dict[str, Post]]:
-    """The news by address, and the alerts with a note of who has now been told."""
+    """Return the news by address, and the alerts with a note of who has now been told."""
     posts: dict[str, Post] = {}
     after = []
     for alert in alerts:
         reached: set[str] = set()
-        for entry in concerned(alert, audiences(config)):
+        for entry in concerned(alert, config):
             if reason := _reason(alert, entry):
                 post = posts.setdefault(entry.address, Post())
                 post.entries.append(entry)
@@ -56,7 +62,10 @@ def route(alerts: list[TrackedAlert], config: Config) -> tuple[list[TrackedAlert
     return after, posts
 
 
-def concerned(alert: Alert, everyone: list[Audience]) -> list[Audience]:
+def concerned(alert: Alert, config: Config) -> list[Audience]:
+    """Return those who are sent this alert."""
+    traits = alert.traits
+    everyone = [entry for entry in audiences(config) if may_know(entry, alert, config)]
     if alert.kind == "undeliverable_mail":
         everyone = [
             entry
@@ -65,17 +74,17 @@ def concerned(alert: Alert, everyone: list[Audience]) -> list[Audience]:
             and not (alert.subject == MAIL_SERVER and isinstance(entry, Recipient))
         ]
     willing = [entry for entry in everyone if _accepts(entry, alert)]
-    if not (alert.is_problem or alert.kind in _CENTRAL) or alert.escalated:
+    if traits.audience != "team" or alert.escalated:
         return willing
     # With no central team, they go to the nearest who is listed.
     by_role = [entry for entry in willing if entry.kinds is None]
     team = [entry for entry in by_role if entry.role != "dsmb"]
-    if alert.kind == "held_mail":
+    if traits.chore:
         chosen = [entry for entry in team if entry.role == "statistician"] or team
     else:
         chosen = [entry for entry in team if not entry.site] or team
     asked = [entry for entry in willing if entry.kinds is not None]
-    board = alert.kind not in ("held_mail", "undeliverable_mail") and not asked
+    board = not traits.about_mail and not asked
     return asked + (chosen or (by_role if board else []))
 
 

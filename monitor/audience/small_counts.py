@@ -15,7 +15,7 @@ from monitor.audience.fields import under_threshold
 from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan, Equity, NextStep
-from monitor.findings import PROBLEMS, Alert
+from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
 from monitor.results import RoundResult
 from monitor.tally import Count, Month, SiteTally
@@ -26,12 +26,11 @@ _EXACT = Unavailable(
     unavailable="NIH's form takes exact counts, and this report hides small ones. "
     "The command “enrollwatch export” writes the form"
 )
-_COUNT_ROWS_OR_LETTERS = ("mailing", "data_quality", *PROBLEMS)
 
 
 def public_alert(alert: Alert, threshold: int | None) -> Alert:
-    """An alert's figures may date from any round, so none that counts people is told."""
-    if not threshold or (alert.kind in _COUNT_ROWS_OR_LETTERS and alert.subject != "ended"):
+    """Drop the sentences with figures from an alert that counts people, of whatever round."""
+    if not threshold or not alert.traits.counts_people:
         return alert
     sentences = re.split(r"(?<=\.)\s+", alert.detail)
     kept = [sentence for sentence in sentences if not re.search(r"\d", sentence)]
@@ -128,7 +127,7 @@ def _hide_people(result: RoundResult, threshold: int) -> RoundResult:
 
 
 def _hide_plan(plan: EnrollmentPlan) -> EnrollmentPlan:
-    """What is still to enroll tells what has enrolled, so only the order of need is left."""
+    """Leave only the order of need, since what is still to enroll tells what has enrolled."""
 
     def order(step: NextStep) -> NextStep:
         return without(step, "people").replace(asks=[without(a, "people") for a in step.asks])
@@ -220,7 +219,7 @@ def _hide_replies(result: RoundResult, threshold: int) -> RoundResult:
 
 
 def _hide_responses(rows: list[Any], fields: list[str], threshold: int, every: bool) -> list[Any]:
-    """The first of the `fields` is the count that decides."""
+    """Hide the `fields` of each row in which the first of them is small, or gives one away."""
     hidden = hide_in_list([getattr(row, fields[0]) for row in rows], threshold)
     return [
         without(row, *fields) if hide or every else row
@@ -229,5 +228,5 @@ def _hide_responses(rows: list[Any], fields: list[str], threshold: int, every: b
 
 
 def _some_or_none(counts: list[Count]) -> list[Count]:
-    """Data queries repeat counts of other tables, such as those of unknown sex or with no site."""
+    """Hide every count but zero, since data queries repeat the counts of other tables."""
     return [without(each, "count") if each.count else each for each in counts]

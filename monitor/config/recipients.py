@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from monitor.findings import KINDS, Severity
+from monitor.findings import Kind, Severity
 from monitor.values import Settings
 
 Role = Literal["dsmb", "statistician", "coordinator"]
@@ -25,13 +25,6 @@ def _check_variable(name: str) -> str:
     return name
 
 
-def _check_kind(kind: str) -> str:
-    if kind not in KINDS:
-        raise ValueError(f"write one of {', '.join(KINDS)}")
-    return kind
-
-
-Kind = Annotated[str, AfterValidator(_check_kind)]
 Address = Annotated[str, AfterValidator(_check_address)]
 Variable = Annotated[str, AfterValidator(_check_variable)]
 

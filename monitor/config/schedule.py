@@ -60,5 +60,9 @@ class ScheduleSettings(Settings):
             raise ValueError("write an IANA time zone, such as America/Chicago or UTC") from None
 
     def today(self) -> date:
-        """The default cut-off."""
-        return datetime.now(ZoneInfo(self.timezone) if self.timezone else None).date()
+        """Return the trial's date now, which is the default cut-off."""
+        return self.date_of(datetime.now(UTC))
+
+    def date_of(self, moment: datetime) -> date:
+        """Return the trial's date at that moment."""
+        return moment.astimezone(ZoneInfo(self.timezone) if self.timezone else None).date()

@@ -6,8 +6,7 @@ from typing import Literal
 from monitor.accrual.results import FOLLOW_UP, Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, SubgroupEquity
-from monitor.findings import Alert
-from monitor.reports.alerts import alerts_for_board, has_eased, standing
+from monitor.reports.alerts import alerts_for_board, standing
 from monitor.results import RoundResult
 from monitor.values import Unavailable
 from monitor.wording import day, heading, plural
@@ -218,10 +217,11 @@ def _asked(result: RoundResult) -> Answer:
         alert
         for alert in unresolved
         if (alert.severity == "alert" or alert.escalated)
-        and alert.subject != "learning"
-        and not has_eased(alert, result)
+        and alert.traits.request
+        and not alert.eased
     ]
-    requests = list(dict.fromkeys(map(_request, grave)))
+    asked = [str(a.traits.request).format(headline=a.headline, action=a.action) for a in grave]
+    requests = list(dict.fromkeys(asked))
     if _on_time(result).verdict == "No" and all(alert.kind != "behind_plan" for alert in grave):
         requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
     others = len(unresolved) - len(grave)
@@ -237,11 +237,3 @@ def _asked(result: RoundResult) -> Answer:
     if len(requests) > _MOST_NAMED:
         rest.insert(0, "The other requests are under Alerts.")
     return Answer("alert", verdict, requests[:_MOST_NAMED], " ".join(rest))
-
-
-def _request(alert: Alert) -> str:
-    if alert.kind == "underrepresentation":
-        return "Decide whether directing outreach by the replan is enough to close the shortfall."
-    if alert.kind == "behind_plan":
-        return "Decide how to answer slow enrollment: more effort, more time or a smaller trial."
-    return f"{alert.headline}. {alert.action}"

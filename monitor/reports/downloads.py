@@ -7,8 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from monitor.accrual.results import Forecast
+from monitor.allocation.results import Allocation
 from monitor.audience.suppression import WITHHELD
+from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.files import spreadsheet_csv
+from monitor.outreach.results import MailingOutlook
 from monitor.reports.alerts import every_alert
 from monitor.results import RoundResult
 from monitor.values import Frozen
@@ -16,7 +20,10 @@ from monitor.values import Frozen
 
 def downloads(result: RoundResult) -> dict[str, str]:
     """Data URLs, by file name. A table with no rows is left out."""
-    steering = getattr(result.mailing, "steering", None)
+    forecast = result.forecast if isinstance(result.forecast, Forecast) else None
+    replan = result.replan if isinstance(result.replan, EnrollmentPlan) else None
+    mailing = result.mailing if isinstance(result.mailing, MailingOutlook) else None
+    steering = mailing.steering if mailing else None
     months = [month.month for month in result.months]
     tables: dict[str, Sequence[Any]] = {
         "periods": result.months,
@@ -26,24 +33,26 @@ def downloads(result: RoundResult) -> dict[str, str]:
             for site in result.sites
             if site.by_month
         ],
-        "forecast": getattr(result.forecast, "fan", []),
-        "site-forecasts": getattr(result.forecast, "sites", []),
-        "milestones": getattr(result.forecast, "milestones", []),
+        "forecast": forecast.fan if forecast else [],
+        "site-forecasts": forecast.sites if forecast else [],
+        "milestones": forecast.milestones if forecast else [],
         "flow": result.funnel,
         "demographics": [
             {"attribute": table.attribute, **row}
             for table in result.demographics
             for row in (*map(dict, table.groups), {"label": "Unknown", "count": table.unknown})
         ],
-        "equity": getattr(result.equity, "subgroups", []),
-        "replan": getattr(result.replan, "subgroups", []),
+        "equity": result.equity.subgroups if isinstance(result.equity, Equity) else [],
+        "replan": replan.subgroups if replan else [],
         "replan-by-site": [
             {"site": site.site, **dict(cell)}
-            for site in getattr(result.replan, "sites", [])
+            for site in (replan.sites if replan else [])
             for cell in site.cells
         ],
-        "letter-plans": getattr(result.allocation, "plans", []),
-        "cohorts": getattr(result.mailing, "cohorts", []),
+        "letter-plans": result.allocation.plans
+        if isinstance(result.allocation, Allocation)
+        else [],
+        "cohorts": mailing.cohorts if mailing else [],
         "steering": steering.groups if steering else [],
         "alerts": every_alert(result),
         "restatements": result.restatements,
@@ -58,7 +67,7 @@ def _data_url(rows: Sequence[Any]) -> str:
 
 
 def _flat(row: Any, prefix: str = "") -> dict[str, object]:
-    """A nested value gets columns of its own, and a list gets none."""
+    """Flatten a row: a nested value gets columns of its own, and a list gets none."""
     flat: dict[str, object] = {}
     for name, value in dict(row).items():
         if isinstance(value, dict | Frozen):

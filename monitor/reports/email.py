@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from monitor.accrual.results import Forecast
+from monitor.audience.policy import for_sites, site_wording
 from monitor.audience.small_counts import public_alert, public_result
 from monitor.audience.suppression import is_small
 from monitor.config.file import Config
@@ -14,7 +15,6 @@ from monitor.findings import Notice
 from monitor.reports.board_summary import Answer, outlook
 from monitor.reports.branding import Branding
 from monitor.results import RoundResult
-from monitor.values import canonical
 
 _POLICY = default.clone(cte_type="7bit")
 # In the order in which a message lists them.
@@ -47,12 +47,15 @@ def compose(
     result: RoundResult | None,
     report: bytes | None,
 ) -> EmailMessage:
-    """The subject and body. `result` and `report` are None for news from outside a round."""
+    """Write a message. `result` and `report` are None for news from outside a round."""
     threshold = config.reports.small_cell_threshold
     notices = [n.replace(alert=public_alert(n.alert, threshold)) for n in notices]
     notices.sort(key=_urgency)
-    overview = None
-    if result and report and not (role == "coordinator" and site):
+    overview, progress = None, result and _progress(result, threshold)
+    if role == "coordinator" and site:
+        notices = [n.replace(alert=site_wording(n.alert, [site], config)) for n in notices]
+        progress = result and _site_progress(for_sites(result, [site], config), threshold)
+    elif result and report:
         overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
     point = _LABELS[notices[0].reason] + notices[0].alert.headline
     if len(notices) > 1:
@@ -66,7 +69,7 @@ def compose(
         "site": site,
         "round": result and result.round,
         "as_of": result and result.as_of,
-        "progress": result and _progress(result, role, site, threshold),
+        "progress": progress,
         "overview": overview,
         "chart_id": f"enrollment-{result.round}@enrollwatch" if result else None,
         "attached": report is not None,
@@ -95,11 +98,13 @@ def plain(config: Config, subject: str, text: str) -> EmailMessage:
     return mail
 
 
-def _progress(result: RoundResult, role: str, site: str | None, threshold: int | None) -> str:
-    """Empty where the count may be a hidden one."""
-    if role == "coordinator" and site:
-        own = [n for name, n in result.by_site.items() if canonical(name) == canonical(site)]
-        return f"{own[0]:,} enrolled at your site" if own and not threshold else ""
+def _site_progress(own: RoundResult, threshold: int | None) -> str:
+    """Word a site's count, or nothing where it may be a hidden one."""
+    return f"{own.sites[0].enrolled:,} enrolled at your site" if own.sites and not threshold else ""
+
+
+def _progress(result: RoundResult, threshold: int | None) -> str:
+    """Word the trial's count, or nothing where it is a hidden one."""
     if threshold and is_small(result.enrolled, threshold):
         return ""
     return f"{result.enrolled:,} of {result.trial.target:,} enrolled"

@@ -7,7 +7,7 @@ from monitor.wording import day
 
 
 def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
-    """Each is a label, a value and a remark."""
+    """Return the figures, each as a label, a value and a remark."""
     trial, forecast, enrolled = result.trial, result.forecast, result.enrolled
     share = ""
     if enrolled is not WITHHELD:

@@ -1,10 +1,13 @@
 """The HTML reports of one round, one for each audience."""
 
 from typing import Any
-from zoneinfo import ZoneInfo
 
+from monitor.accrual.results import Forecast
+from monitor.audience.fields import for_site_staff
+from monitor.audience.policy import for_role, site_alerts
 from monitor.audience.small_counts import public_result
 from monitor.config.file import Config
+from monitor.equity.results import EnrollmentPlan
 from monitor.files import safe_name
 from monitor.reports import alerts, sites
 from monitor.reports import board_summary as answers
@@ -22,7 +25,7 @@ def report_path(round: int, role: str, site: str | None) -> str:
 
 
 def report_paths(result: RoundResult, config: Config) -> list[str]:
-    """The board's comes first."""
+    """Return the paths of a round's reports, the board's first."""
     whole = [report_path(result.round, role, None) for role in _WHOLE_TRIAL]
     return whole + [report_path(result.round, "coordinator", s) for s in _sites(result, config)]
 
@@ -30,79 +33,78 @@ def report_paths(result: RoundResult, config: Config) -> list[str]:
 def render_reports(
     stored: RoundResult, config: Config, documents: dict[str, Document]
 ) -> dict[str, str]:
-    """By path. `config` and `documents` are those that the round had."""
+    """Render each report, by path. `config` and `documents` are those that the round had."""
     result = public_result(stored, config)
     branding = Branding(config.reports, lambda path: documents[path.as_posix()].content)
-    zone = config.schedule.timezone
     shared = {
         "trial": result.trial,
         "round": result.round,
         "as_of": result.as_of,
-        "written_on": result.recorded_at.astimezone(ZoneInfo(zone) if zone else None).date(),
+        "written_on": config.schedule.date_of(result.recorded_at),
         "look_back": result.look_back,
         "threshold": config.reports.small_cell_threshold,
         "logo": branding.logo_url(),
     }
-    every_site = sites.every_site(result)
     pages = {
         report_path(result.round, role, None): branding.render(
             f"report/{role}.html", **shared, **values
         )
-        for role, values in _whole_trial(result, every_site).items()
+        for role, values in _whole_trial(result).items()
     }
     # A site's template is given nothing of another site, so no override can show it.
+    every_site = sites.every_site(result)
     named = {canonical(site.tally.site): site for site in every_site}
     exact = {site.tally.site: site for site in every_site}
-    trial_wide = alerts.for_every_site(alerts.standing(result))
+    forecast, replan, standing = result.forecast, result.replan, alerts.standing(result)
+    months = [for_site_staff(month) for month in result.months]
     for name in _sites(result, config):
         site = exact.get(name) or named.get(canonical(name))
+        own = site_alerts(standing, [name], config)
         pages[report_path(result.round, "coordinator", name)] = branding.render(
             "report/site.html",
             **shared,
             name=name,
-            site=site,
-            months=sites.own_months(result, site.tally) if site else [],
-            alerts=[*(site.alerts if site else []), *trial_wide],
+            site=site and sites.for_its_staff(site, every_site, own),
+            months=sites.own_months(months, site.tally) if site else [],
+            alerts=sorted(own, key=lambda alert: not alert.site),
             since_on=result.since and result.since.as_of,
             recent_days=result.recent_days,
-            forecast_on=getattr(result.forecast, "breakdown_on", None),
+            forecast_on=forecast.breakdown_on if isinstance(forecast, Forecast) else None,
             level=config.forecast.level,
-            reminder=getattr(result.replan, "reminder", ""),
+            reminder=replan.reminder if isinstance(replan, EnrollmentPlan) else "",
         )
     return pages
 
 
-def _whole_trial(result: RoundResult, every_site: list[sites.Site]) -> dict[str, dict[str, Any]]:
+def _whole_trial(whole: RoundResult) -> dict[str, dict[str, Any]]:
+    """Return the variables of each role's template."""
     # These import matplotlib and pandas, which finding a report's path does not need.
     from monitor.reports.charts.round import round_charts
     from monitor.reports.downloads import downloads
 
-    team = {
-        "result": result,
-        "charts": round_charts(result),
-        "answers": answers.answers(result),
-        "headline": headline_figures(result),
-        "periods": sites.periods(result),
-        "every_site": every_site,
-        "sites": every_site,
-        "grid": sites.by_period(result, every_site),
-        "alerts": alerts.every_alert(result),
-        "full": False,
-        "for_the_team": True,
+    shared: dict[str, Any] = {
+        "charts": round_charts(whole),
+        "headline": headline_figures(whole),
+        "periods": sites.periods(whole),
     }
-    few = sites.largest(every_site)
-    board = {
-        "for_the_team": False,
-        "at_other_sites": sites.elsewhere(result, few),
-        "sites": few,
-        "grid": sites.by_period(result, few),
-        "alerts": alerts.alerts_for_board(result),
-    }
-    return {
-        "dsmb": team | board,
-        "statistician": team | {"full": True, "downloads": downloads(result)},
-        "coordinator": team,
-    }
+    variables = {}
+    for role in _WHOLE_TRIAL:
+        result, board = for_role(whole, role), role == "dsmb"
+        every_site = sites.every_site(result)
+        listed = sites.largest(every_site) if board else every_site
+        variables[role] = shared | {
+            "result": result,
+            "answers": answers.answers(for_role(whole, "dsmb")),
+            "every_site": every_site,
+            "sites": listed,
+            "at_other_sites": sites.elsewhere(result, listed),
+            "grid": sites.by_period(result, listed),
+            "alerts": alerts.alerts_for_board(result) if board else alerts.every_alert(result),
+            "full": role == "statistician",
+            "for_the_team": not board,
+        }
+    variables["statistician"]["downloads"] = downloads(whole)
+    return variables
 
 
 def _sites(result: RoundResult, config: Config) -> list[str]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
 
-from monitor.accrual.results import SiteForecast
-from monitor.audience.suppression import WITHHELD
-from monitor.equity.results import SiteDeparture, SitePlan
+from monitor.accrual.results import Forecast, SiteForecast
+from monitor.audience.fields import for_site_staff
+from monitor.audience.suppression import WITHHELD, without
+from monitor.equity.results import EnrollmentPlan, Equity, SiteDeparture, SitePlan
 from monitor.findings import Alert
 from monitor.reports.alerts import standing
 from monitor.results import RoundResult
@@ -51,11 +52,12 @@ class Grid:
 
 
 def every_site(result: RoundResult) -> list[Site]:
-    """By name, with 9 before 10."""
-    forecasts = {site.site: site for site in getattr(result.forecast, "sites", [])}
-    plans = {site.site: site for site in getattr(result.replan, "sites", [])}
+    """Return the sites by name, with 9 before 10."""
+    forecast, replan, equity = result.forecast, result.replan, result.equity
+    forecasts = {s.site: s for s in forecast.sites} if isinstance(forecast, Forecast) else {}
+    plans = {s.site: s for s in replan.sites} if isinstance(replan, EnrollmentPlan) else {}
     departures, alerts = defaultdict(list), defaultdict(list)
-    for departure in getattr(result.equity, "departures", []):
+    for departure in equity.departures if isinstance(equity, Equity) else []:
         departures[departure.site].append(departure)
     for alert in standing(result):
         alerts[alert.site].append(alert)
@@ -74,15 +76,34 @@ def every_site(result: RoundResult) -> list[Site]:
     ]
 
 
+def for_its_staff(site: Site, every: list[Site], alerts: list[Alert]) -> Site:
+    """Return a site with only what its own staff may see. `alerts` are in their wording."""
+    plan = site.plan
+    if plan and every[1:] and not any(s.plan and s.plan.new for s in every if s is not site):
+        # It is asked for every place that is left, and the target less those is the total.
+        step = without(plan.next_step, "people")
+        step = step.replace(asks=[without(ask, "people") for ask in step.asks])
+        plan = without(plan, "new", "total").replace(cells=[], next_step=step)
+    return Site(
+        tally=for_site_staff(site.tally),
+        forecast=site.forecast and for_site_staff(site.forecast),
+        plan=plan and for_site_staff(plan),
+        departures=[for_site_staff(departure) for departure in site.departures],
+        alerts=[alert for alert in alerts if alert.site],
+        new=site.new,
+        bar=1,
+    )
+
+
 def largest(sites: list[Site]) -> list[Site]:
-    """As many as a board can take in. The order tells nothing of a hidden count."""
+    """Return as many as a board can take in. The order tells nothing of a hidden count."""
     if len(sites) <= 1.5 * _BOARD_SITES:
         return sites
     return sorted(sites, key=lambda site: -site.bar)[:_BOARD_SITES]
 
 
 def elsewhere(result: RoundResult, sites: list[Site]) -> int:
-    """How many enrolled at none of these sites."""
+    """Count those who enrolled at none of these sites."""
     counts = [site.tally.enrolled for site in sites]
     return WITHHELD if WITHHELD in (result.enrolled, *counts) else result.enrolled - sum(counts)
 
@@ -100,15 +121,15 @@ def periods(result: RoundResult) -> list[Period]:
     ]
 
 
-def own_months(result: RoundResult, site: SiteTally) -> list[tuple[Month, int, float]]:
+def own_months(every: list[Month], site: SiteTally) -> list[tuple[Month, int, float]]:
     """The latest months, each with the site's count, and that as a share of its largest."""
-    months = list(zip(result.months, site.by_month, strict=False))[-_MOST_COLUMNS:]
+    months = list(zip(every, site.by_month, strict=False))[-_MOST_COLUMNS:]
     most = max([1, *(count for _, count in months)])
     return [(month, count, count / most) for month, count in months]
 
 
 def by_period(result: RoundResult, sites: list[Site]) -> Grid | None:
-    """In months, quarters or years, whichever fit a page. None if the sites' months are hidden."""
+    """Tabulate by month, quarter or year, whichever fits. None if the months are hidden."""
     if not (result.months and all(site.tally.by_month for site in sites)):
         return None
     for form in ("{0:%b %Y}", "Q{1} {0:%Y}", "{0:%Y}"):

@@ -11,10 +11,21 @@ from sqlmodel import Session, col, func, select
 from monitor.config.file import Config
 from monitor.results import RoundResult
 from monitor.store.audit import audit, round_seal
+from monitor.store.tables.review import SignOff
 from monitor.store.tables.rounds import Round, StoredDocument
-from monitor.values import Document
+from monitor.values import Document, Frozen
 
 _EVERY = 2**31 - 1
+# Whether a round counts toward the trial's present state. Every query of that uses this.
+_COUNTS = ~col(Round.look_back)
+
+
+class RoundEntry(Frozen):
+    number: int
+    as_of: date
+    look_back: bool
+    counts: bool
+    signed_off_by: str | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,9 +48,20 @@ def load_round(session: Session, number: int) -> RoundResult | None:
 def latest_round(
     session: Session, until: date = date.max, before: int = _EVERY
 ) -> RoundResult | None:
-    """The newest round with a cut-off up to `until`. Look backs do not count."""
-    query = select(Round).where(~col(Round.look_back), Round.as_of <= until, Round.number < before)
+    """Return the newest round that counts, with a cut-off up to `until`."""
+    query = select(Round).where(_COUNTS, Round.as_of <= until, Round.number < before)
     return _result(session.exec(query.order_by(col(Round.number).desc()).limit(1)).first())
+
+
+def round_entries(session: Session) -> list[RoundEntry]:
+    """Return every round, newest first."""
+    counting = set(session.exec(select(col(Round.number)).where(_COUNTS)))
+    query = select(col(Round.number), col(Round.as_of), col(Round.look_back), SignOff.actor)
+    query = query.outerjoin(SignOff, col(SignOff.round) == Round.number)
+    return [
+        RoundEntry(number=n, as_of=as_of, look_back=back, counts=n in counting, signed_off_by=actor)
+        for n, as_of, back, actor in session.exec(query.order_by(col(Round.number).desc()))
+    ]
 
 
 def round_from(session: Session, as_of: date, input_hash: str) -> RoundResult | None:
@@ -50,8 +72,8 @@ def round_from(session: Session, as_of: date, input_hash: str) -> RoundResult | 
 
 
 def cutoffs(session: Session, until: date, before: int) -> list[date]:
-    """The cut-offs earlier than `until`."""
-    query = select(col(Round.as_of)).where(~col(Round.look_back), Round.number < before)
+    """Return the cut-offs earlier than `until`, of the rounds that count."""
+    query = select(col(Round.as_of)).where(_COUNTS, Round.number < before)
     return sorted(set(session.exec(query.where(Round.as_of < until))))
 
 

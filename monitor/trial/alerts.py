@@ -19,7 +19,7 @@ from monitor.trial.folder import Trial
 def record_alerts(
     session: Session, trial: Trial, assessment: Assessment, reviews: list[Review], round: int
 ) -> list[Alert]:
-    """Within the round's transaction. Its result leaves out the monitor's own problems."""
+    """Apply a round's reviews in its transaction. Return the alerts, less the monitor's own."""
     if assessment.look_back:
         alerts = load_alerts(session)
     else:

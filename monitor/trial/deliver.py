@@ -36,7 +36,7 @@ def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerErr
     """Try each waiting message once. Returns the mail server's failure, if it is down."""
     with trial.store.transaction() as session:
         outbox.drop_unlisted(session, trial.config)
-        publish(session, trial.config, age(load_alerts(session), at, trial.config.alerts), at)
+        publish(session, trial.config, age(load_alerts(session), at, trial.config), at)
     outage: ServerError | None = None
     waiting, served = _waiting(trial, at), set()
     while others := [message for message in waiting if message.recipient not in served]:
@@ -70,7 +70,7 @@ def _waiting(trial: Trial, at: datetime) -> list[Message]:
     """The outbox, with the news of its own troubles."""
     with trial.store.transaction() as session:
         reviews = outbox.review(session, at)
-        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at))
+        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at, trial.config))
         return messages(session, "waiting")
 
 

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from sqlmodel import Session
 
+from monitor.audience.policy import may_know
 from monitor.audience.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
 from monitor.config.file import Config
 from monitor.delivery.send import new_message_id
@@ -23,7 +24,7 @@ def queue(
     at: datetime,
     round: int | None,
 ) -> None:
-    """News joins a message that has not been composed yet, so that a recipient gets just one."""
+    """Add the news to each recipient's uncomposed message, or else to a new one."""
     unsent = [message for message in messages(session, "waiting", "held") if not message.content]
     present = {alert.id: alert for alert in alerts}
     for address, post in posts.items():
@@ -38,13 +39,13 @@ def queue(
         message = next(joinable, None) or Message(
             message_id=new_message_id(config.email, at),
             recipient=address,
-            role=post.widest.role,
+            role=post.role,
             site=post.widest.site,
             state=state,
             queued_at=at,
         )
         if round:
-            message.round, message.role, message.site = round, post.widest.role, post.widest.site
+            message.round, message.role, message.site = round, post.role, post.widest.site
         # Earlier news takes today's figures, since the message now carries today's report.
         notices = {
             notice.alert.id: notice.replace(alert=present[notice.alert.id].public())
@@ -64,15 +65,20 @@ def queue(
 
 
 def drop_unlisted(session: Session, config: Config) -> None:
-    """Someone who is taken off the list gets nothing more."""
-    listed = {entry.address for entry in audiences(config)}
+    """Drop the mail of those taken off the list, and news that its reader may no longer know."""
     for message in messages(session, "held", "waiting", "refused"):
-        if message.recipient not in listed:
+        entries = [entry for entry in audiences(config) if entry.address == message.recipient]
+        notices = notices_of(message)
+        allowed = [n for n in notices if any(may_know(e, n.alert, config) for e in entries)]
+        if not allowed:
             _drop(message)
+        elif allowed != notices:
+            set_notices(message, allowed)
+            message.content = None
 
 
 def give_up(session: Session, alert: Alert) -> None:
-    """Resolving an alert about messages by hand means that they are not to be sent."""
+    """Drop the messages that an alert was about, once a person has resolved it."""
     if alert.kind == "held_mail":
         for message in messages(session, "held"):
             _drop(message)

@@ -69,7 +69,7 @@ class Problem(Frozen):
 def record_problem(trial: Trial, problem: Problem) -> None:
     """The caller holds the lock."""
     with trial.store.transaction() as session:
-        when = Occasion.outside_a_round(problem.at)
+        when = Occasion.outside_a_round(problem.at, trial.config)
         alerts = [
             alert.replace(told=problem.told, news=None) if alert.changed and problem.told else alert
             for alert in advance(load_alerts(session), problem.reviews, when, trial.config.alerts)
@@ -82,12 +82,14 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
     path = folder / _UNRECORDED.format(problem.finding.kind)
     with suppress(OSError, ValueError):
         problem = Problem.model_validate_json(path.read_bytes())
-    alerts = advance([], problem.reviews, Occasion.outside_a_round(problem.at), config.alerts)
+    alerts = advance(
+        [], problem.reviews, Occasion.outside_a_round(problem.at, config), config.alerts
+    )
     for address, post in route(alerts, config)[1].items():
         if address in problem.told or is_held(post.widest, config):
             continue
         unnumbered = [n.replace(alert=n.alert.replace(id=0)) for n in post.notices]
-        mail = compose(folder, config, unnumbered, post.widest.role, post.widest.site, None, None)
+        mail = compose(folder, config, unnumbered, post.role, post.widest.site, None, None)
         message_id = new_message_id(config.email, problem.at)
         with suppress(DeliveryError):
             content = seal(mail, address, config.email, message_id, problem.at)
@@ -157,4 +159,4 @@ def resolve_problems(trial: Trial, kinds: Iterable[RoundProblem]) -> None:
     record_unrecorded(trial)
     with trial.store.transaction() as session:
         reviews = [Review(kind=kind, findings=[]) for kind in kinds]
-        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(now()))
+        apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(now(), trial.config))

@@ -19,7 +19,7 @@ def status(folder: Path) -> RoundResult:
 
 
 def as_it_stands(trial: Trial, result: RoundResult) -> RoundResult:
-    """With full paths, the alerts' present states, and any unresolved problem of the monitor."""
+    """Give a result full paths, its alerts' present states, and the monitor's open problems."""
     result = result.replace(reports=[str(trial.folder / path) for path in result.reports])
     if result.look_back:
         return result

@@ -69,7 +69,7 @@ def test_whatever_the_findings_everyone_ends_up_knowing_the_truth(signals):
     "reviews",
     [
         [],
-        [Review(kind="other", findings=[])],
+        [Review(kind="milestone", findings=[])],
         [Review(kind=KIND, findings=[], prefix="men")],
         [Review(kind=KIND, findings=[]), Review(kind=KIND, findings=[], undecided=["women"])],
     ],

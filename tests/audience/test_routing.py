@@ -21,7 +21,7 @@ def test_alerts_go_by_role_site_kind_and_severity(watched):
     assert reached(finding("watch", "a", site="South")) == {"stats"}
     assert reached(finding("watch", "b", site="North")) == {"stats", "north"}
     assert reached(finding("watch", "c", "data_quality")) == {"stats", "data"}
-    assert reached(finding("alert", "d", "new_kind", site="South")) == {"stats", "lead", "chair"}
+    assert reached(finding("alert", "d", "quiet_site", site="South")) == {"stats", "lead", "chair"}
 
 
 def test_someone_listed_twice_gets_one_message_with_all_their_news(watched):

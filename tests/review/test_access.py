@@ -7,6 +7,7 @@ from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
 from monitor.actions import sign_in
 from monitor.store.tables.base import now
+from tests.reports.trials import Page
 
 TEAM = {"statistician", "mailer"}
 EVERYONE = TEAM | {"chair", "north", "south"}
@@ -88,7 +89,10 @@ def test_a_sites_coordinator_is_shown_that_sites_count_and_not_the_trials(site):
         client.get(path).text
         for path in ("/", "/trials/main", "/trials/main/changes?before=1&after=2")
     ]
-    assert "<dd>100</dd>" in pages[1] and ">140<" not in "".join(pages)
+    total = re.compile(r"\b140\b")
+    assert "<dd>100</dd>" in pages[1] and "Under-represented" in pages[1]
+    assert not total.search(" ".join(Page(page).text for page in pages))
+    assert total.search(Page(site.client("mailer").get("/trials/main").text).text)
 
 
 def test_pages_hide_small_counts_as_reports_do(site):

@@ -7,6 +7,7 @@ from monitor.results import Assessment
 
 
 def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
+    """Return the verdict of every rule module in this package."""
     # The board gets no watches, so a doubt about the settings goes into the alerts that it taints.
     doubts = [doubt.detail for doubt in data.doubts(assessment, config)]
     return [

@@ -1,10 +1,10 @@
 """Rules about the count enrolled: the target, the pace, quiet sites and milestones."""
 
 from monitor.accrual.results import Forecast, MilestoneStatus, Pace, SiteForecast
-from monitor.findings import Finding, Review
+from monitor.findings import MILESTONE, Eased, Finding, Review
 from monitor.results import Assessment
 
-_MILESTONE = "milestone:"
+_REVIEW_THE_PLAN = "Review the recruitment plan."
 
 
 def review(assessment: Assessment) -> list[Review]:
@@ -34,8 +34,19 @@ def _pace(forecast: Forecast) -> list[Review]:
     findings = [_behind(forecast, pace)] if pace.signal in ("watch", "alert") else []
     if forecast.deadline and forecast.deadline < forecast.as_of:
         findings = [_overdue(forecast)] if forecast.enrolled < forecast.target else []
-    undecided = ["trial"] if pace.signal == "undecided" else []
-    return [Review(kind="behind_plan", findings=findings, undecided=undecided)]
+    eased = {}
+    if pace.signal == "undecided":
+        figures = f"{forecast.enrolled:,} of {forecast.target:,} have enrolled."
+        if not forecast.mail:
+            figures = (
+                f"{forecast.enrolled:,} have enrolled where the plan called for {pace.planned:,}."
+            )
+        eased["trial"] = Eased(figures=figures, action=_advice(forecast) or _REVIEW_THE_PLAN)
+    return [Review(kind="behind_plan", findings=findings, undecided=list(eased), eased=eased)]
+
+
+def _advice(forecast: Forecast) -> str:
+    return forecast.remedy.advice if forecast.remedy else ""
 
 
 def _overdue(forecast: Forecast) -> Finding:
@@ -46,8 +57,7 @@ def _overdue(forecast: Forecast) -> Finding:
         headline="The deadline has passed short of the target",
         detail=f"{forecast.enrolled:,} of {forecast.target:,} have enrolled, and the deadline was "
         f"{forecast.deadline}.",
-        action="Decide whether to extend recruitment or to close it. "
-        f"{forecast.remedy.advice if forecast.remedy else ''}".strip(),
+        action=f"Decide whether to extend recruitment or to close it. {_advice(forecast)}".strip(),
     )
 
 
@@ -74,16 +84,23 @@ def _behind(forecast: Forecast, pace: Pace) -> Finding:
         severity="alert" if pace.signal == "alert" else "watch",
         headline=headline,
         detail=detail,
-        action=(forecast.remedy.advice if forecast.remedy else "")
-        or "Review the recruitment plan.",
+        action=_advice(forecast) or _REVIEW_THE_PLAN,
     )
 
 
 def _sites(forecast: Forecast) -> Review:
+    eased = {
+        site.site: Eased(
+            figures=f"It has enrolled nobody in its last {site.silent_days:,} open days."
+        )
+        for site in forecast.sites
+        if site.signal == "undecided"
+    }
     return Review(
         kind="quiet_site",
         findings=[_quiet(site) for site in forecast.sites if site.signal == "watch"],
-        undecided=[site.site for site in forecast.sites if site.signal == "undecided"],
+        undecided=list(eased),
+        eased=eased,
     )
 
 
@@ -105,12 +122,12 @@ def _quiet(site: SiteForecast) -> Finding:
 def _milestones(forecast: Forecast) -> list[Review]:
     milestones = forecast.milestones
     missed = [_missed(m) for m in milestones if m.status in ("amber", "red")]
-    unknown = [_MILESTONE + m.name for m in milestones if m.status == "unknown"]
+    unknown = [MILESTONE + m.name for m in milestones if m.status == "unknown"]
     return [
         Review(
             kind=kind,
             findings=[finding for finding in missed if finding.kind == kind],
-            prefix=_MILESTONE,
+            prefix=MILESTONE,
             undecided=unknown,
         )
         for kind in ("milestone", "stopping_rule")
@@ -127,7 +144,7 @@ def _missed(milestone: MilestoneStatus) -> Finding:
         detail += f" Fewer than {milestone.red_below:,} is red."
     return Finding(
         kind="stopping_rule" if stops else "milestone",
-        subject=_MILESTONE + milestone.name,
+        subject=MILESTONE + milestone.name,
         severity="alert" if red else "watch",
         headline=f"Milestone missed ({milestone.status}): {milestone.name}",
         detail=detail,

@@ -1,7 +1,7 @@
 """Under-representation: one finding for each shortfall, however many subgroups show it."""
 
 from monitor.equity.results import REMINDER, Concern, Equity, SubgroupEquity
-from monitor.findings import Finding, Review, Severity
+from monitor.findings import Eased, Finding, Review, Severity
 from monitor.results import Assessment
 
 _KIND, _NAMED = "underrepresentation", 4
@@ -25,7 +25,12 @@ def review(assessment: Assessment) -> list[Review]:
     ]
     unsettled = {s.key for s in equity.subgroups if s.undecided or s.signal != "none"}
     undecided = sorted(unsettled - {finding.subject for finding in findings})
-    return [Review(kind=_KIND, findings=findings, undecided=undecided)]
+    eased = {
+        s.key: Eased(figures=_figures(s) if s.known else "")
+        for s in equity.subgroups
+        if s.key in undecided
+    }
+    return [Review(kind=_KIND, findings=findings, undecided=undecided, eased=eased)]
 
 
 def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
@@ -39,11 +44,13 @@ def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
     sentences = [_figures(subgroup) for subgroup in told]
     if others:
         sentences.append(f"The same shortfall shows in: {_names(others)}.")
+    # Sites read the headline, so it names no site but the one that the alert is about.
+    named = [s for s in widest if s.group.get("site") in (None, concern.group.get("site"))]
     return Finding(
         kind=_KIND,
         subject=concern.key,
         severity=severity,
-        headline=f"Under-represented: {_names(widest)}",
+        headline=f"Under-represented: {_names(named)}",
         detail=" ".join([*sentences, _WHY.get((equity.rule, severity), _PAPER)]),
         action=f"Direct outreach to these people, following the replan. {REMINDER}",
     )

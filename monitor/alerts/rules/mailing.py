@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from monitor.findings import Finding, Review
-from monitor.outreach.results import MailingOutlook, Steering
+from monitor.findings import Eased, Finding, Review
+from monitor.outreach.results import MailingOutlook, SteeredGroup, Steering
 from monitor.results import Assessment
 
 # A shortfall is worth telling once it is this share of a group's plan, or of the letters left.
@@ -24,6 +24,7 @@ def review(assessment: Assessment) -> list[Review]:
         return []
     findings = list(_findings(outlook, assessment.trial.target - assessment.enrolled))
     undecided = []
+    eased = {}
     if (steering := outlook.steering) and outlook.stop in (None, "list_exhausted"):
         answered = any(cohort.responses or cohort.enrolled for cohort in outlook.cohorts[-1:])
         settled = answered and steering.on_the_way <= _SETTLED * assessment.enrolled
@@ -31,9 +32,11 @@ def review(assessment: Assessment) -> list[Review]:
             findings += _shortfalls(steering, outlook.letters_left)
             undecided += ["addresses"] * any(group.addresses_needed for group in steering.groups)
             undecided += ["budget"] * bool(steering.letters_over_budget)
+            today = {"addresses": _addresses(steering.groups), "budget": _budget(steering)}
+            eased = {subject: Eased(figures=today[subject]) for subject in undecided}
         else:
             undecided = ["addresses", "budget"]
-    return [Review(kind="mailing", findings=findings, undecided=undecided)]
+    return [Review(kind="mailing", findings=findings, undecided=undecided, eased=eased)]
 
 
 def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
@@ -76,21 +79,31 @@ def _shortfalls(steering: Steering, letters_left: int) -> Iterator[Finding]:
         if group.addresses_needed * group.enrollments_per_letter >= _MATERIAL * group.planned > 0
     ]
     if short:
-        needs = "; ".join(f"{g.label}: about {g.addresses_needed:,}" for g in short)
         basis = "" if steering.measured else " This rests on expected_yield, as no replies are in."
         yield _watch(
             "addresses",
             "The mailing list will run out before the plan is met",
-            f"More addresses are needed. {needs}.{basis}",
+            _addresses(short) + basis,
             "Add those addresses to the candidates source, or recruit these groups by other means.",
         )
     if steering.measured and steering.letters_over_budget > _MATERIAL * letters_left:
         yield _watch(
             "budget",
             "The budget of letters will not reach the target",
-            f"Reaching it in balance takes about {steering.letters_over_budget:,} more letters.",
+            _budget(steering),
             "Raise letters under [allocation], or plan for a smaller trial.",
         )
+
+
+def _addresses(groups: list[SteeredGroup]) -> str:
+    needs = "; ".join(
+        f"{g.label}: about {g.addresses_needed:,}" for g in groups if g.addresses_needed
+    )
+    return f"More addresses are needed. {needs}."
+
+
+def _budget(steering: Steering) -> str:
+    return f"Reaching it in balance takes about {steering.letters_over_budget:,} more letters."
 
 
 def _watch(subject: str, headline: str, detail: str, action: str, prompt: bool = False) -> Finding:

@@ -1,0 +1,172 @@
+"""Who may see which alert and which figure: one policy for mail, chat, reports and the site.
+
+A site's staff get nothing of another site, and no total, since a total less their own count
+tells of the others.
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from monitor.audience.fields import for_site_staff
+from monitor.config.file import Config
+from monitor.config.recipients import Audience, Channel, Recipient
+from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent
+from monitor.results import RoundResult
+from monitor.values import canonical
+
+_SITE_IN_SUBGROUP = re.compile(r"(?:^|, )site=(.*?)(?:, \w+=|$)", re.DOTALL)
+_NOTICE = "The monitor needs attention"
+_ASK = "Ask whoever runs the monitor what it means for your site."
+
+
+def is_site_staff(entry: Audience) -> bool:
+    return bool(entry.site) and (entry.role == "coordinator" or isinstance(entry, Channel))
+
+
+def may_know(entry: Audience, alert: Alert, config: Config) -> bool:
+    """Say whether an alert may reach this recipient or channel, whatever it has asked for."""
+    if entry.site and is_site_staff(entry):
+        return _fits_sites(alert, [entry.site], config)
+    return role_may_know(entry.role, alert)
+
+
+def role_may_know(role: str, alert: Alert) -> bool:
+    return role == "statistician" or alert.traits.audience != "statistician"
+
+
+def for_role(result: RoundResult, role: str) -> RoundResult:
+    """Return the result for a role that sees the whole trial."""
+    return result.replace(alerts=[alert for alert in result.alerts if role_may_know(role, alert)])
+
+
+def for_sites(result: RoundResult, sites: Collection[str], config: Config) -> RoundResult:
+    """Return the result for the staff of these sites."""
+    own = [site for site in result.sites if _is_among(site.site, sites)]
+    return for_site_staff(result.replace(sites=own)).replace(
+        by_site={site.site: site.enrolled for site in own},
+        alerts=site_alerts(result.alerts, sites, config),
+    )
+
+
+def site_alerts(alerts: Iterable[Alert], sites: Collection[str], config: Config) -> list[Alert]:
+    """Return the alerts that the pages and reports of these sites list, in their wording."""
+    return [
+        site_wording(alert, sites, config)
+        for alert in alerts
+        if (alert.traits.audience == "everyone" or alert.site) and _fits_sites(alert, sites, config)
+    ]
+
+
+def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
+    """Cut an alert down to the words that its kind lets the staff of these sites read."""
+    reads = alert.traits.sites_read
+    whose = "your site" if _sites_named(alert, config) else "the whole trial"
+    lead = re.split(r"(?<=\.)\s", alert.detail)[0]
+    return alert.replace(
+        subject="" if reads == "notice" else alert.subject,
+        headline=_NOTICE if reads == "notice" else alert.headline,
+        detail={"all": alert.detail, "lead": lead}.get(reads, f"This concerns {whose}."),
+        action=_ASK if reads in ("notice", "headline") else alert.action,
+        history=[_site_event(event, sites, config) for event in alert.history],
+    )
+
+
+def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> AlertEvent:
+    """Drop the name and the note of anyone from outside these sites: a note can say anything."""
+    staff = [entry.address for entry in config.recipients if _is_among(entry.site, sites)]
+    if event.actor == MONITOR or event.actor.lower() in staff:
+        return event
+    return event.replace(actor="the trial’s team", note="")
+
+
+def _fits_sites(alert: Alert, sites: Collection[str], config: Config) -> bool:
+    if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert):
+        return False
+    return all(_is_among(site, sites) for site in _sites_named(alert, config))
+
+
+def _sites_named(alert: Alert, config: Config) -> list[str | None]:
+    """Return the sites that an alert is about. None stands for sites that are no longer known."""
+    if alert.site:
+        return [alert.site]
+    if not alert.subject.startswith(MILESTONE):
+        return _SITE_IN_SUBGROUP.findall(alert.subject)
+    groups = [m.group for m in config.forecast.milestones if MILESTONE + m.label == alert.subject]
+    return [site for group in groups for site in group.get("site", [])] if groups else [None]
+
+
+def _is_among(site: str | None, sites: Collection[str]) -> bool:
+    return site is not None and canonical(site) in map(canonical, sites)
+
+
+@dataclass(frozen=True, repr=False)
+class Reader:
+    """What one address may see and do, in all the roles that trial.toml now lists it in."""
+
+    config: Config
+    address: str
+
+    @property
+    def entries(self) -> list[Recipient]:
+        return [entry for entry in self.config.recipients if entry.address == self.address]
+
+    @property
+    def sites(self) -> list[str]:
+        """Return the sites that the reader coordinates."""
+        return [entry.site for entry in self.entries if entry.site and is_site_staff(entry)]
+
+    @property
+    def is_statistician(self) -> bool:
+        return self._has("statistician")
+
+    @property
+    def runs_trial(self) -> bool:
+        """Say whether this is the statistician, or a coordinator of every site."""
+        coordinates = any(entry.role == "coordinator" and not entry.site for entry in self.entries)
+        return coordinates or self.is_statistician
+
+    @property
+    def sees_trial(self) -> bool:
+        return self.runs_trial or self._has("dsmb")
+
+    @property
+    def waits_for_sign_off(self) -> bool:
+        return self.config.alerts.hold_board_mail and self._has("dsmb") and not self.runs_trial
+
+    @property
+    def threshold(self) -> int | None:
+        return self.config.reports.small_cell_threshold
+
+    def reports(self) -> list[tuple[str, str | None]]:
+        """Return the audiences whose report the reader is offered, as role and site."""
+        if self.is_statistician:
+            return [("statistician", None), ("dsmb", None), ("coordinator", None)]
+        own = [(e.role, e.site if e.role == "coordinator" else None) for e in self.entries]
+        return list(dict.fromkeys(own))
+
+    def may_read(self, role: str, site: str | None) -> bool:
+        if role == "coordinator":
+            return self.runs_trial or _is_among(site, self.sites)
+        return self.is_statistician or self._has(role)
+
+    def may_acknowledge(self, alert: Alert) -> bool:
+        return self.runs_trial or _is_among(alert.site, self.sites)
+
+    def visible_result(self, result: RoundResult) -> RoundResult:
+        if not self.sees_trial:
+            return for_sites(result, self.sites, self.config)
+        return result.replace(alerts=self.visible_alerts(result.alerts))
+
+    def visible_alerts(self, alerts: list[Alert]) -> list[Alert]:
+        local = site_alerts(alerts, self.sites, self.config) if self.sites else []
+        shown = {alert.id: alert for alert in [*local, *filter(self._sees_whole, alerts)]}
+        return [shown[alert.id] for alert in alerts if alert.id in shown]
+
+    def _sees_whole(self, alert: Alert) -> bool:
+        grave = alert.escalated or (alert.severity == "alert" and not alert.is_problem)
+        allowed = any(role_may_know(entry.role, alert) for entry in self.entries)
+        return allowed and (self.runs_trial or (grave and self._has("dsmb")))
+
+    def _has(self, role: str) -> bool:
+        return any(entry.role == role for entry in self.entries)

@@ -1,0 +1,116 @@
+"""A distinctive count is planted at South. North's staff must find it nowhere, nor any total."""
+
+import json
+import re
+from datetime import timedelta
+
+import httpx
+import pandas as pd
+import pytest
+
+from enrollwatch.review.app import serving
+from monitor.actions.sign_in import issue_link
+from monitor.findings import KINDS, AlertKind
+from tests.reports.trials import Page
+from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
+from tests.support.folder import START
+
+AT_NORTH, AT_SOUTH, TARGET = 104, 377, 5000
+TOTAL, WOMEN = AT_NORTH + AT_SOUTH, AT_NORTH + 39
+SECRETS = rf"(?i)south|(?<![\w.])({AT_SOUTH}|{TOTAL}|{WOMEN}|4,?{TARGET - TOTAL - 4000})(?!\w)"
+
+
+def plant(trial):
+    people = pd.DataFrame({"site": ["North"] * AT_NORTH + ["South"] * AT_SOUTH})
+    people["sex"] = ["Female"] * WOMEN + ["Male"] * (TOTAL - WOMEN)
+    people["enrolled_on"] = [START + timedelta(n % 90) for n in people.index]
+    trial.write("enrollments.csv", people)
+    trial.config["trial"]["target"] = TARGET
+    on = START + timedelta(95)
+    trial.config["forecast"] = {
+        "milestones": [
+            {"on": on, "count": 900, "name": "All"},
+            {"on": on, "count": 800, "group": {"site": "South"}, "stop": True},
+            {"on": on, "count": 700, "group": {"site": ["North", "South"]}},
+            {"on": on, "count": 600, "group": {"site": "North"}},
+        ]
+    }
+    return people
+
+
+def mail_to(watched, address):
+    parts = [part for message in watched.server.to(address) for part in message.walk()]
+    return " ".join(
+        [message["Subject"] for message in watched.server.to(address)]
+        + [Page(p.get_content()).text for p in parts if p.get_content_maintype() == "text"]
+    ).replace(str(watched.path), "")
+
+
+def pages_for(watched, address):
+    with (
+        serving([watched.path], "127.0.0.1", 0, None, print) as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=120) as client,
+    ):
+        home = client.post(issue_link(watched.path, address, url)).headers["location"]
+        report = "/rounds/2/report?role=coordinator&site=North"
+        paths = ["/", home, f"{home}/changes?before=1&after=2", home + report]
+        return " ".join(Page(client.get(path).raise_for_status().text).text for path in paths)
+
+
+@pytest.mark.parametrize("by_site", [False, True], ids=["by sex", "by site and sex"])
+def test_a_site_learns_nothing_of_another_by_any_path(
+    watched, webhook, monkeypatch, no_charts, by_site
+):
+    people = plant(watched.trial)
+    if by_site:
+        shares = "North,Female,0.1\nNorth,Male,0.1\nSouth,Female,0.4\nSouth,Male,0.4\n"
+        watched.trial.write("population.csv", "site,sex,share\n" + shares)
+    monkeypatch.setenv("CHAT", f"json://{webhook.host}/north")
+    channel = {"url_env": "CHAT", "site": "North", "role": "statistician", "kinds": list(KINDS)}
+    watched.config["alerts"]["channels"] = [channel]
+    watched.config["recipients"].append(
+        {"email": "south@example.org", "role": "coordinator", "site": "South"}
+    )
+    watched.server.refusals["south@example.org"] = "550 No such user"
+    watched.trial.round("2024-02-15")
+    watched.trial.round("2024-04-09")
+    watched.trial.write("enrollments.csv", people.head(5))
+    assert watched.trial.try_round("2024-04-10").status
+    unresolved = [alert["id"] for alert in watched.do()["alerts"] if alert["state"] != "resolved"]
+    watched.do("escalate", *unresolved, "--note", f"South has {AT_SOUTH}", "--by", STATS)
+    watched.after(days=15)
+
+    central = mail_to(watched, STATS) + pages_for(watched, STATS)
+    assert {"South", str(AT_SOUTH), str(TOTAL)} <= {m[0] for m in re.finditer(SECRETS, central)}
+    chat = " ".join(json.loads(body)["message"] for _, body in webhook.calls)
+    chat = re.sub(r"<\S+@\S+>", "", chat.replace(str(watched.path), ""))
+    for seen in (mail_to(watched, NORTH), chat, pages_for(watched, NORTH)):
+        assert re.findall(f".{{0,60}}(?:{SECRETS[4:]})", seen, re.I) == []
+        assert str(AT_NORTH) in seen and "behind plan" in seen and "(North)" in seen
+
+
+def test_a_quiet_site_is_not_told_the_pace_of_the_others(watched):
+    detail = "Nobody in 40 days. At the pace of the other sites it would have enrolled about 377."
+    watched.see(finding("watch", "North", "quiet_site", site="North", detail=detail))
+    [mail] = watched.server.to(NORTH)
+    assert "Nobody in 40 days." in text(mail) and "377" not in text(mail)
+
+
+def test_a_new_kind_is_kept_from_sites_until_its_row_says_otherwise(watched, monkeypatch):
+    monkeypatch.setitem(KINDS, "retention", AlertKind(audience="everyone"))
+    assert watched.see(finding(kind="retention")).keys() == {CHAIR, STATS}
+
+
+def test_a_kind_for_the_statistician_reaches_nobody_else(watched, monkeypatch, no_charts):
+    monkeypatch.setitem(KINDS, "events", AlertKind(audience="statistician", sites_read="all"))
+    watched.config["recipients"].append(
+        {"email": "lead@example.org", "role": "coordinator", "kinds": ["events"]}
+    )
+    assert watched.see(finding(kind="events", subject="relapses")).keys() == {STATS}
+    watched.do("escalate", 1)
+    assert watched.mail().keys() == {STATS}
+    watched.trial.enroll(20)
+    watched.trial.round("2024-01-19")
+    reports = watched.trial.round("2024-01-20")["reports"]
+    assert [path for path in reports if "relapses" in Page.at(path).text] == [reports[1]]
+    assert "relapses" not in pages_for(watched, "lead@example.org")
