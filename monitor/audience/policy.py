@@ -7,14 +7,17 @@ tells of the others.
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from monitor.audience.fields import for_site_staff
 from monitor.config.file import Config
 from monitor.config.recipients import Audience, Channel, Recipient
+from monitor.equity.results import Grouped
 from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent
 from monitor.results import RoundResult
 from monitor.values import canonical
 
+_Row = TypeVar("_Row", bound=Grouped)
 _SITE_IN_SUBGROUP = re.compile(r"(?:^|, )site=(.*?)(?:, \w+=|$)", re.DOTALL)
 _NOTICE = "The monitor needs attention"
 _ASK = "Ask whoever runs the monitor what it means for your site."
@@ -47,6 +50,11 @@ def for_sites(result: RoundResult, sites: Collection[str], config: Config) -> Ro
         by_site={site.site: site.enrolled for site in own},
         alerts=site_alerts(result.alerts, sites, config),
     )
+
+
+def site_groups(rows: list[_Row], site: str) -> list[_Row]:
+    """Leave out the subgroups of other sites, which a population divided by site has."""
+    return [row for row in rows if _is_among(row.group.get("site", site), [site])]
 
 
 def site_alerts(alerts: Iterable[Alert], sites: Collection[str], config: Config) -> list[Alert]:

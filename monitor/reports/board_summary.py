@@ -220,9 +220,12 @@ def _asked(result: RoundResult) -> Answer:
         and alert.traits.request
         and not alert.eased
     ]
-    asked = [str(a.traits.request).format(headline=a.headline, action=a.action) for a in grave]
+    overdue = _on_time(result).verdict == "No"
+    # Once the deadline has passed, the request about it takes the place of one about pace.
+    asking = [alert for alert in grave if not (overdue and alert.kind == "behind_plan")]
+    asked = [str(a.traits.request).format(headline=a.headline, action=a.action) for a in asking]
     requests = list(dict.fromkeys(asked))
-    if _on_time(result).verdict == "No" and all(alert.kind != "behind_plan" for alert in grave):
+    if overdue:
         requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
     others = len(unresolved) - len(grave)
     rest = [f"The team is following {plural(others, 'open item')}, listed under Alerts."] * bool(

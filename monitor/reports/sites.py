@@ -8,6 +8,7 @@ from itertools import groupby
 
 from monitor.accrual.results import Forecast, SiteForecast
 from monitor.audience.fields import for_site_staff
+from monitor.audience.policy import site_groups
 from monitor.audience.suppression import WITHHELD, without
 from monitor.equity.results import EnrollmentPlan, Equity, SiteDeparture, SitePlan
 from monitor.findings import Alert
@@ -78,7 +79,12 @@ def every_site(result: RoundResult) -> list[Site]:
 
 def for_its_staff(site: Site, every: list[Site], alerts: list[Alert]) -> Site:
     """Return a site with only what its own staff may see. `alerts` are in their wording."""
-    plan = site.plan
+    name, plan = site.tally.site, site.plan
+    if plan:
+        step = plan.next_step.replace(asks=site_groups(plan.next_step.asks, name))
+        if step.people is not WITHHELD:
+            step = step.replace(people=sum(ask.people for ask in step.asks))
+        plan = plan.replace(cells=site_groups(plan.cells, name), next_step=step)
     if plan and every[1:] and not any(s.plan and s.plan.new for s in every if s is not site):
         # It is asked for every place that is left, and the target less those is the total.
         step = without(plan.next_step, "people")
@@ -88,7 +94,7 @@ def for_its_staff(site: Site, every: list[Site], alerts: list[Alert]) -> Site:
         tally=for_site_staff(site.tally),
         forecast=site.forecast and for_site_staff(site.forecast),
         plan=plan and for_site_staff(plan),
-        departures=[for_site_staff(departure) for departure in site.departures],
+        departures=[for_site_staff(departure) for departure in site_groups(site.departures, name)],
         alerts=[alert for alert in alerts if alert.site],
         new=site.new,
         bar=1,

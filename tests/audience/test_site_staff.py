@@ -11,6 +11,8 @@ import pytest
 from enrollwatch.review.app import serving
 from monitor.actions.sign_in import issue_link
 from monitor.findings import KINDS, AlertKind
+from monitor.store.tables.base import now
+from monitor.trial.upkeep import upkeep
 from tests.reports.trials import Page
 from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
 from tests.support.folder import START
@@ -78,14 +80,14 @@ def test_a_site_learns_nothing_of_another_by_any_path(
     assert watched.trial.try_round("2024-04-10").status
     unresolved = [alert["id"] for alert in watched.do()["alerts"] if alert["state"] != "resolved"]
     watched.do("escalate", *unresolved, "--note", f"South has {AT_SOUTH}", "--by", STATS)
-    watched.after(days=15)
+    upkeep(watched.path, now() + timedelta(15))
 
     central = mail_to(watched, STATS) + pages_for(watched, STATS)
     assert {"South", str(AT_SOUTH), str(TOTAL)} <= {m[0] for m in re.finditer(SECRETS, central)}
     chat = " ".join(json.loads(body)["message"] for _, body in webhook.calls)
     chat = re.sub(r"<\S+@\S+>", "", chat.replace(str(watched.path), ""))
     for seen in (mail_to(watched, NORTH), chat, pages_for(watched, NORTH)):
-        assert re.findall(f".{{0,60}}(?:{SECRETS[4:]})", seen, re.I) == []
+        assert [seen[m.start() - 60 : m.end()] for m in re.finditer(SECRETS, seen)] == []
         assert str(AT_NORTH) in seen and "behind plan" in seen and "(North)" in seen
 
 
