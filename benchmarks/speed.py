@@ -2,8 +2,10 @@
 
 import shutil
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from statistics import median, median_low
+from unittest.mock import patch
 
 import pandas as pd
 import sqlalchemy as sa
@@ -75,17 +77,15 @@ def year(folder):
 
     Imports are left out, since they would flatter the ratio. Only timed rounds write reports.
     """
-    from monitor.rounds.run import directly, run_round
-
-    def without_reports(stage, *args):
-        return None if stage.__name__ == "write_reports" else stage(*args)
+    from monitor.rounds.run import run_round
 
     write_trial(folder, 0.1)
     seconds, sizes = [], []
     for week in range(100):
         correct(folder, week)
         began = time.process_time()
-        run_round(folder, cut_off(week), without_reports if 6 <= week < 97 else directly)
+        with patch("monitor.rounds.run.write_reports") if 6 <= week < 97 else nullcontext():
+            run_round(folder, cut_off(week))
         seconds.append(time.process_time() - began)
         sizes.append((folder / "trial.db").stat().st_size / 1000)
     early, late = median(seconds[3:6]), median(seconds[-3:])
@@ -145,7 +145,7 @@ def fit_on_rows(folder, seed):
 
 
 def ingest_letters(folder):
-    from monitor.rounds.stages.ingest import ingest
+    from monitor.rounds.stages.ingest import ingest_sources
     from monitor.trial.folder import open_trial
 
     folder = Path(folder)
@@ -154,5 +154,5 @@ def ingest_letters(folder):
     others = ("candidates =", "responses =")
     (folder / "trial.toml").write_text("\n".join(n for n in lines if not n.startswith(others)))
     trial, began = open_trial(folder), time.process_time()
-    ingest(trial)
+    ingest_sources(trial)
     (folder / "seconds").write_text(str(time.process_time() - began))

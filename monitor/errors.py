@@ -28,6 +28,14 @@ class BlockedSourceError(InputError):
     """A source that cannot be trusted this round, which is not the same as an empty one."""
 
 
+class PassingFault(EnrollwatchError):
+    """A failure that may be gone on another try, as when a server is restarting."""
+
+
+class UnreachableSourceError(BlockedSourceError, PassingFault):
+    """A source that does not answer just now."""
+
+
 def safe_error(error: Exception) -> EnrollwatchError:
     """Describe any failure by its type and place, since its own text may quote a record."""
     if isinstance(error, EnrollwatchError):

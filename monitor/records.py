@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -170,3 +171,10 @@ class Snapshot:
     sites: pd.DataFrame
     ever_mailed: pd.DataFrame
     ever_deceased: pd.Series
+
+    @cached_property
+    def by_site(self) -> dict[str, int]:
+        """The number enrolled at every site that the enrollments or the list of sites name."""
+        counts = self.enrollments["site"].value_counts()
+        names = sorted({*self.people["site"], *self.sites["site"]} - {""})
+        return {name: int(counts.get(name, 0)) for name in names}

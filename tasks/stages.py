@@ -1,53 +1,130 @@
-"""Each stage as a Prefect task, with its own retries and timeout."""
+"""A round's stages as Prefect tasks. Only those that reach outside gain from another try."""
 
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from datetime import date
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
+from monitor.accrual.results import Forecast
+from monitor.alerts import rules
+from monitor.allocation.results import Allocation
+from monitor.config.file import Config
+from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.findings import Review
+from monitor.outreach.next_cohort import CohortProposal
+from monitor.results import Assessment, RoundResult
+from monitor.rounds.inputs import Inputs, Intake
+from monitor.rounds.stages import (
+    announce,
+    cohort,
+    count,
+    equity,
+    forecast,
+    ingest,
+    lists,
+    record,
+    refit,
+    snapshot,
+)
+from monitor.sources import settled_files
+from monitor.tally import Tally
+from monitor.trial import reports
+from monitor.trial.folder import Trial
+from monitor.values import Unavailable
+from tasks.stage_task import stage_task
 
-from monitor.errors import InputError, safe_error
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-# Retries and seconds. Only stages that touch the outside world can gain from a second try.
-_POLICIES = {
-    "ingest": (2, 3600),
-    "take_snapshot": (2, 1800),
-    "record": (0, 1800),
-    "deliver": (0, 3600),
-}
-_COMPUTING = (0, 1800)
+_HALF_AN_HOUR, _AN_HOUR = 1800, 3600
+_WHILE_A_SERVER_RESTARTS = (2, 5, 15)
 
 
-def _worth_retrying(task: Any, run: Any, state: Any) -> bool:
-    return not isinstance(state.data, InputError)
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def wait_for_files(trial: Trial) -> settled_files.Stamps:
+    """Wait until no input file is being written."""
+    return settled_files.wait_for_files(trial.folder, trial.config)
 
 
-def as_task(stage: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-    """Run a stage as a task. Prefect sees neither its arguments nor its result."""
-    retries, seconds = _POLICIES.get(stage.__name__, _COMPUTING)
-    results: list[T] = []
+@stage_task(timeout_seconds=_AN_HOUR, retry_after_seconds=_WHILE_A_SERVER_RESTARTS)
+def ingest_sources(trial: Trial) -> Intake:
+    """Read every source, and store what changed."""
+    return ingest.ingest_sources(trial)
 
-    @task(
-        name=stage.__name__,
-        retries=retries,
-        retry_delay_seconds=2,
-        retry_condition_fn=_worth_retrying,
-        timeout_seconds=seconds,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-    )
-    def run() -> None:
-        try:
-            results.append(stage(*args, **kwargs))
-            return
-        except Exception as error:
-            failure = safe_error(error)
-        # Raised out here, so that the original error is not attached as its context.
-        failure.__context__ = failure.__cause__ = None
-        raise failure
 
-    run()
-    return results[0]
+@stage_task(timeout_seconds=_HALF_AN_HOUR, retry_after_seconds=_WHILE_A_SERVER_RESTARTS)
+def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
+    """Gather the records as they stood at the cut-off."""
+    return snapshot.take_snapshot(trial, intake, as_of)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def count_records(inputs: Inputs) -> Tally:
+    """Count who has enrolled, where and when."""
+    return count.count_records(inputs)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
+    """Refit the ensemble and prune the letter plans."""
+    return refit.refit_plans(inputs)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
+    """Compare enrollment with the target population."""
+    return equity.assess_equity(inputs)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def replan(inputs: Inputs) -> EnrollmentPlan | Unavailable | None:
+    """Plan the remaining places by goal programming."""
+    return equity.replan(inputs)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def propose_cohort(
+    inputs: Inputs,
+    allocation: Allocation | Unavailable | None,
+    plan: EnrollmentPlan | Unavailable | None,
+) -> CohortProposal:
+    """Draft the next cohort's list."""
+    return cohort.propose_cohort(inputs, allocation, plan)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Unavailable:
+    """Forecast the finish."""
+    return forecast.forecast_accrual(inputs, proposal)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
+    """Find what calls for an alert."""
+    return rules.apply_rules(assessment, config)
+
+
+# Never retried: a commit whose answer was lost would be recorded twice.
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def record_round(
+    trial: Trial,
+    inputs: Inputs,
+    assessment: Assessment,
+    reviews: list[Review],
+    proposal: CohortProposal,
+) -> RoundResult:
+    """Store the result, the alerts, the draft and the messages in one transaction."""
+    return record.record_round(trial, inputs, assessment, reviews, proposal)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR, retry_after_seconds=_WHILE_A_SERVER_RESTARTS)
+def write_lists(trial: Trial) -> None:
+    """Write the waiting draft's file."""
+    lists.write_lists(trial)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR, retry_after_seconds=_WHILE_A_SERVER_RESTARTS)
+def write_reports(trial: Trial, result: RoundResult) -> None:
+    """Write a report for each audience."""
+    reports.write_reports(trial, result)
+
+
+# The outbox keeps its own retries, between rounds too.
+@stage_task(timeout_seconds=_AN_HOUR)
+def announce_round(trial: Trial) -> None:
+    """Send the round's messages, and then the heartbeat."""
+    announce.announce_round(trial)

@@ -16,7 +16,7 @@ from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
 from monitor.outreach.lists import StoredList, list_file, reply_codes
 from monitor.outreach.results import MailingList, Mailings
-from monitor.rounds.stages.ingest import ingest
+from monitor.rounds.stages.ingest import ingest_sources
 from monitor.rounds.stages.lists import draft_was_edited, list_csv, write_lists
 from monitor.rounds.stages.snapshot import load_letters, load_snapshot
 from monitor.sources.tables.table import read_table
@@ -144,21 +144,20 @@ def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
 class _Present:
     letters: Letters
     pool: Pool
-    budget: int
     enrolled: int
 
     def check_size(self, letters: int) -> None:
         if not letters:
             raise InputError("The list has nobody who may be mailed.", f"Discard it. {_NEW_DRAFT}")
-        if letters > self.budget:
+        if letters > (left := self.letters.budget.left):
             raise InputError(
-                f"The list has {letters:,} letters, and the budget has {self.budget:,} left.",
+                f"The list has {letters:,} letters, and the budget has {left:,} left.",
                 "Shorten the list, or raise letters under [allocation].",
             )
 
 
 def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
-    config, intake = trial.config, ingest(trial)
+    config, intake = trial.config, ingest_sources(trial)
     if not (config.allocation and config.sources.candidates):
         raise InputError("trial.toml lacks [allocation] or [sources.candidates].", "Restore it.")
     if unread := [bad for bad in intake.rejections if bad.source in ("do_not_contact", "letters")]:
@@ -174,8 +173,7 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     if id in letters.postings.read_back:
         raise InputError(f"The letters source shows list {id} as posted.", "Do not send it again.")
     pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, on)
-    budget = max(0, config.allocation.letters - pool.spent)
-    return _Present(letters, pool, budget, len(snapshot.enrollments))
+    return _Present(letters, pool, len(snapshot.enrollments))
 
 
 @contextmanager

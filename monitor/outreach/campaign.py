@@ -21,7 +21,6 @@ class Campaign:
     snapshot: Snapshot
     letters: Letters
     population: Population | None
-    by_site: dict[str, int]
     look_back: bool
 
     @property

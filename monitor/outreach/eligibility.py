@@ -25,11 +25,10 @@ class Pool:
 
     `barred` is the reason against a letter, or "". `contact` numbers the person's next letter.
     `household` is a number. `had` holds the household's plans so far, for `plans_had` to
-    read. `spent` counts every letter that was posted or released, and `offered` the open plans.
+    read. `offered` names the open plans.
     """
 
     people: pd.DataFrame
-    spent: int
     offered: list[str]
 
     def objections(self, rows: pd.DataFrame) -> pd.Series:
@@ -83,9 +82,6 @@ def build_pool(
     letters["person"] = places_in(letters["candidate_id"], ids)
     ever = snapshot.ever_mailed
     mailed = without_guard(ever["candidate_id"])
-    # A letter that has since left its source, or is dated after the cut-off, still went out.
-    vanished = mailed[~among(mailed, letters["candidate_id"])]
-    spent = len(letters) + vanished.nunique()
     recent = pd.Timestamp(on) - pd.Timedelta(days=settings.repeat_after_days)
     letters = letters.drop(columns="candidate_id")[letters["person"] >= 0]
     letters = letters.sort_values("mailed_on", kind="stable")
@@ -108,7 +104,7 @@ def build_pool(
             held.loc[quoted, "candidate_id"],
         ),
         "written to already": (contacts >= settings.max_contacts)
-        | named(vanished, held["candidate_id"]),
+        | named(postings.vanished, held["candidate_id"]),
         "undeliverable address": np.isin(household, letters.loc[letters.undelivered, "household"]),
         "site not open": people["site"].isin(_sites_not_open(snapshot.sites, on)).to_numpy(),
         WAITING: lately | named(mailed[ever["mailed_on"] > recent]),
@@ -124,7 +120,7 @@ def build_pool(
         pd.Series(list(reasons)), np.select(list(reasons.values()), range(len(reasons)), -1)
     )
     people = people.assign(barred=barred, contact=contacts + 1, household=household, had=had)
-    return Pool(people, spent, offered)
+    return Pool(people, offered)
 
 
 def _opted_out(ids: pd.Series, opt_outs: pd.Series) -> np.ndarray:

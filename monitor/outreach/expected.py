@@ -31,7 +31,7 @@ def expected_mail(campaign: Campaign, mailing: MailingOutlook | Unavailable | No
             may_follow or mailing.stop in (None, "target_expected")
         )
     else:
-        available = max(0, settings.letters - len(ledger))
+        available = letters.budget.left
         cohorts = settings.cohorts - ledger["cohort"].nunique()
         planned = [(available // cohorts, 1.0) for _ in range(cohorts)]
     days = [due + n * gap for n in range(len(planned))]

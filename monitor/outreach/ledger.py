@@ -26,12 +26,14 @@ class Postings:
     (from 1), contact (1 for a person's first letter), undelivered, reply_code, responded_on and
     enrolled_on (NaT if none), and the candidate's site and attributes. Those and the plan are
     categorical. `held` has the released letters that are not in it. `read_back` has the IDs of the
-    lists that the letters source shows.
+    lists that the letters source shows. `vanished` has the candidate of each letter that is in
+    neither, because it has left its source or is dated after the cut-off: it still went out.
     """
 
     ledger: pd.DataFrame
     held: pd.DataFrame
     read_back: set[int]
+    vanished: pd.Series
 
 
 def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) -> Postings:
@@ -68,7 +70,10 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     if assumed:
         letters = pd.concat([letters, *assumed]).sort_values("mailed_on", kind="stable")
     ledger = _with_outcomes(letters.reset_index(drop=True), snapshot)
-    return Postings(ledger, pd.concat(held, ignore_index=True), read_back)
+    unseen = pd.concat(held, ignore_index=True)
+    mailed = without_guard(snapshot.ever_mailed["candidate_id"])
+    known = pd.concat([ledger["candidate_id"], unseen["candidate_id"]])
+    return Postings(ledger, unseen, read_back, mailed[~among(mailed, known)])
 
 
 def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:

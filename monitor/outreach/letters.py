@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.allocation.plans import Plans
+from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import Postings
 from monitor.outreach.lists import StoredList
 
@@ -17,6 +18,7 @@ class Letters:
     plans: Plans
     lists: list[StoredList]
     postings: Postings
+    budget: Budget
     window_closes: date | None
     cohort_due: bool
     next_list: int

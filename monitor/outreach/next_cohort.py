@@ -50,7 +50,7 @@ def next_cohort(
         return CohortProposal(Unavailable(unavailable="no candidates source is configured"))
     next_on = max(snapshot.as_of, letters.window_closes or snapshot.as_of)
     pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, next_on)
-    budget = max(0, campaign.allocation.letters - pool.spent)
+    budget = letters.budget.left
     done = letters.ledger["cohort"].nunique()
     window = timedelta(campaign.allocation.response_window_days)
     in_time = max(1, (campaign.trial.deadline - next_on) // window)
@@ -85,7 +85,7 @@ def next_cohort(
         ]
     outlook = MailingOutlook(
         letters_sent=len(letters.ledger),
-        letters_held=pool.spent - len(letters.ledger),
+        letters_held=letters.budget.spent - len(letters.ledger),
         letters_left=budget,
         candidates_left=free.sum(),
         responses=len(snapshot.responses),

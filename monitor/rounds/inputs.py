@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
 from monitor.config.file import Config
+from monitor.counts.restatements import Earlier
 from monitor.equity.population import Population
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
-from monitor.records import Snapshot
+from monitor.records import Reading, Snapshot
 from monitor.results import RoundResult
-from monitor.tally import Rejection, Tally
+from monitor.tally import Rejection
 from monitor.values import Document
 
 
@@ -27,6 +30,8 @@ class Intake:
 class Inputs:
     """The later stages compute from this alone.
 
+    `records` holds each source whole, past the cut-off too. `latest` is the newest round that
+    counts, and `earlier` the newest of those up to this cut-off.
     `previous` is the newest round with an earlier cut-off, and `cutoffs` all earlier cut-offs.
     `stored` is the round that these very inputs have already given, if there is one.
     """
@@ -34,7 +39,11 @@ class Inputs:
     config: Config
     intake: Intake
     snapshot: Snapshot
-    tally: Tally
+    records: dict[str, pd.DataFrame]
+    readings: dict[str, Reading]
+    number: int
+    latest: RoundResult | None
+    earlier: Earlier | None
     population: Population | None
     letters: Letters | None
     previous: RoundResult | None
@@ -58,7 +67,6 @@ class Inputs:
             snapshot=self.snapshot,
             letters=self.letters,
             population=self.population,
-            by_site=self.tally.by_site,
             look_back=self.look_back,
         )
 

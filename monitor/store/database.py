@@ -12,7 +12,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlmodel import Session
 
-from monitor.errors import EnrollwatchError, InputError
+from monitor.errors import EnrollwatchError, InputError, PassingFault
 from monitor.store.identity import claim
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
@@ -126,7 +126,8 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except (sa.exc.DBAPIError, sqlite3.Error) as error:
-        raise EnrollwatchError(
+        passing = isinstance(error, sa.exc.OperationalError)
+        raise (PassingFault if passing else EnrollwatchError)(
             f"The trial's database failed ({type(getattr(error, 'orig', error)).__name__}).",
             "Check that it is reachable, writable and has space, then run again.",
         ) from None

@@ -18,7 +18,9 @@ def failing(error):
 def test_a_blocked_source_is_mailed_once_and_a_good_round_resolves_it(watched, monkeypatch):
     watched.trial.enroll(100, female_every=10)
     with monkeypatch.context() as patch:
-        patch.setattr("monitor.rounds.run.ingest", failing(BlockedSourceError("It is empty.")))
+        patch.setattr(
+            "monitor.rounds.run.ingest_sources", failing(BlockedSourceError("It is empty."))
+        )
         assert watched.trial.try_round("2024-04-08").status == 2
         assert watched.trial.try_round("2024-04-09").status == 2
     assert watched.mail() == {STATS: "A source cannot be used"}

@@ -37,7 +37,7 @@ def tally(trial, inputs_of):
     trial.config["sources"]["sites"] = {"file": "sites.csv"}
     reasons = {"1": "Ineligible", "2": "Moved away", "3": "Declined"}
     trial.config["sources"]["enrollments"]["values"] = {"loss_reason": reasons}
-    return inputs_of(trial, "2024-03-10").tally
+    return count_records(inputs_of(trial, "2024-03-10"))
 
 
 def test_sites_show_their_status_pace_and_zeros(tally):
@@ -90,7 +90,7 @@ def test_the_cdisc_pilot_counts_are_matched(trial, inputs_of, reference):
             "race": "RACE",
         },
     }
-    tally = inputs_of(trial, "2015-12-31").tally
+    tally = count_records(inputs_of(trial, "2015-12-31"))
     assert {f"{m.month:%Y-%m}": m.enrolled for m in tally.months if m.enrolled} == dm["by_month"]
     assert tally.by_site == dm["enrolled_by"]["SITEID"]
     assert {site.site: site.on_record for site in tally.sites} == dm["screened_by"]["SITEID"]

@@ -69,7 +69,7 @@ def test_a_failed_query_blocks_and_names_its_cause(execute, tmp_path):
     with pytest.raises(BlockedSourceError, match="a table does not exist"):
         read_records("enrollments", source("SELECT * FROM nobody"), tmp_path)
     endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n"
-    with pytest.raises(BlockedSourceError, match="ran past timeout_seconds"):
+    with pytest.raises(BlockedSourceError, match="timed out"):
         read_records("enrollments", source(endless, timeout_seconds=0.05), tmp_path)
 
 

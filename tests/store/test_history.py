@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor.rounds.stages import ingest
+from monitor.rounds.stages.count import count_records
 from monitor.store.records import latest_ingest
 from monitor.trial.folder import open_trial
 
@@ -34,8 +35,10 @@ def test_reingesting_or_reordering_changes_nothing(trial, inputs_of, with_ids, o
     trial.write("enrollments.csv", people.iloc[order, columns])
     again = inputs_of(trial, "2024-01-20")
     assert (again.intake.ingest_id, again.input_hash) == (1, first.input_hash)
-    assert again.tally.replace(rejections=[]) == first.tally.replace(rejections=[])
-    assert (again.tally.enrolled, again.tally.rejected_rows) == (11, 1)
+    assert count_records(again).replace(rejections=[]) == count_records(first).replace(
+        rejections=[]
+    )
+    assert (count_records(again).enrolled, count_records(again).rejected_rows) == (11, 1)
 
 
 def test_a_failure_while_storing_keeps_no_source(stored_trial, monkeypatch):
@@ -98,7 +101,7 @@ def test_a_row_that_became_unreadable_is_not_called_removed(trial, inputs_of):
     trial.round("2024-01-10")
     people.loc[0, "enrolled_on"] = "2024-01"
     trial.write("enrollments.csv", people)
-    restated = inputs_of(trial, "2024-01-11").tally.restatements[0]
+    restated = count_records(inputs_of(trial, "2024-01-11")).restatements[0]
     assert restated.sentence == "Total: 9, was 10: one record removed or now unreadable."
 
 

@@ -55,7 +55,7 @@ def steer_cohort(
     if campaign.mailing.max_contacts > 1 and cohorts_left > 1:
         strata["later"] += strata["fresh"] + count(people["barred"].eq(WAITING))
     capacity = campaign.snapshot.sites.set_index("site")["max"]
-    room = capacity - [campaign.by_site.get(site, 0) for site in capacity.index]
+    room = capacity - [campaign.snapshot.by_site.get(site, 0) for site in capacity.index]
     strata["room"] = strata["site"].map(room).astype("float64").fillna(np.inf)
 
     goals = pd.DataFrame(

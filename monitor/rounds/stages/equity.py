@@ -51,9 +51,9 @@ def _trial(
 ) -> tuple[pd.DataFrame, Sites | None, int]:
     snapshot, path = inputs.snapshot, settings.site_mix
     people = snapshot.enrollments.assign(count=1)
-    mixes = read_site_mixes(inputs.document(path), population, inputs.tally.by_site) if path else {}
+    mixes = read_site_mixes(inputs.document(path), population, snapshot.by_site) if path else {}
     sites = gather_sites(population, snapshot.sites, mixes, people, snapshot.as_of)
-    return people, sites, max(inputs.config.trial.target, inputs.tally.enrolled)
+    return people, sites, max(inputs.config.trial.target, len(people))
 
 
 def _best_possible(

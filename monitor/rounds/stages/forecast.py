@@ -11,14 +11,12 @@ from monitor.config.forecast import Milestone
 from monitor.equity.population import Population
 from monitor.errors import InputError
 from monitor.outreach.expected import expected_mail
-from monitor.outreach.results import MailingOutlook
+from monitor.outreach.next_cohort import CohortProposal
 from monitor.rounds.inputs import Inputs
 from monitor.values import Unavailable, canonical
 
 
-def forecast_accrual(
-    inputs: Inputs, mailing: MailingOutlook | Unavailable | None
-) -> Forecast | Unavailable:
+def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Unavailable:
     trial, settings, snapshot = inputs.config.trial, inputs.config.forecast, inputs.snapshot
     goal = checked_goal(inputs.config, inputs.population)
     people, attributes = snapshot.enrollments, []
@@ -27,7 +25,7 @@ def forecast_accrual(
         known = inputs.population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
-    mail = expected_mail(campaign, mailing) if (campaign := inputs.campaign) else None
+    mail = expected_mail(campaign, proposal.outlook) if (campaign := inputs.campaign) else None
     result = forecast(history, goal, settings, attributes, mail, trial.seed)
     previous = inputs.previous and inputs.previous.forecast
     if isinstance(result, Forecast) and isinstance(previous, Forecast):

@@ -23,7 +23,7 @@ from monitor.values import Document
 _LISTED_REJECTIONS = 100
 
 
-def ingest(trial: Trial) -> Intake:
+def ingest_sources(trial: Trial) -> Intake:
     """Store every source's changes or none. The caller holds the trial's lock."""
     documents = read_documents(trial.folder, trial.config)
     changes, rejections, objections = [], [], {}

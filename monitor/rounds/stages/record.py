@@ -1,4 +1,4 @@
-"""Stages: apply the rules, and record the round in one transaction."""
+"""Stage: record the round in one transaction."""
 
 from sqlmodel import Session
 
@@ -15,7 +15,7 @@ from monitor.trial.alerts import record_alerts
 from monitor.trial.folder import Trial
 
 
-def record(
+def record_round(
     trial: Trial,
     inputs: Inputs,
     assessment: Assessment,

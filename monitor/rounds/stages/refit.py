@@ -8,7 +8,7 @@ from monitor.rounds.inputs import Inputs
 from monitor.values import Unavailable
 
 
-def refit(inputs: Inputs) -> Allocation | Unavailable | None:
+def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
     settings, letters = inputs.config.allocation, inputs.letters
     if not settings or not letters:
         return None
@@ -26,7 +26,7 @@ def refit(inputs: Inputs) -> Allocation | Unavailable | None:
         cohort=ledger["cohort"].nunique() + 1,
         cohorts=settings.cohorts,
         budget=settings.letters,
-        left=max(0, settings.letters - len(ledger)),
+        left=letters.budget.left,
     )
     previous = inputs.previous and inputs.previous.allocation
     return allocate(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from datetime import date, timedelta
 
 import pandas as pd
@@ -9,10 +10,8 @@ from sqlmodel import Session
 
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config
-from monitor.counts.amendments import review_protocol
-from monitor.counts.count import count
 from monitor.counts.restatements import Earlier
-from monitor.counts.staleness import source_states
+from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import build_postings
 from monitor.outreach.letters import Letters
 from monitor.records import KINDS, Reading, Snapshot
@@ -23,10 +22,16 @@ from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import last_reading, read_records, read_removed
 from monitor.trial.folder import Trial
 
+log = logging.getLogger("enrollwatch")
 
-def take_snapshot(trial: Trial, intake: Intake, as_of: date) -> Inputs:
+
+def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
+    today = trial.config.schedule.today()
     with trial.store.transaction() as session:
-        return gather(session, trial.config, intake, as_of, rounds.next_number(session))
+        inputs = gather(session, trial.config, intake, as_of or today, rounds.next_number(session))
+    if as_of and as_of > today and not inputs.look_back:
+        log.warning("The cut-off is in the future. Until %s, a round is a look back.", as_of)
+    return inputs
 
 
 def gather(session: Session, config: Config, intake: Intake, as_of: date, number: int) -> Inputs:
@@ -53,23 +58,16 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
     if last:
         read_in = rounds.ingest_of(session, last.round)
         earlier = Earlier(last, read_records(session, "enrollments", read_in))
-    tally = count(
-        config.trial,
-        snapshot,
-        records["enrollments"],
-        readings["enrollments"].labels,
-        population,
-        earlier,
-        review_protocol(config.trial, population, latest, number, as_of),
-        source_states(config.trial, snapshot, records, readings, last),
-        intake.rejections,
-    )
     input_hash = _hash(config, intake, readings, snapshot, letters)
     return Inputs(
         config=config,
         intake=intake,
         snapshot=snapshot,
-        tally=tally,
+        records=records,
+        readings=readings,
+        number=number,
+        latest=latest,
+        earlier=earlier,
         population=population,
         letters=letters,
         previous=previous,
@@ -165,6 +163,7 @@ def load_letters(
         plans=plans,
         lists=lists,
         postings=postings,
+        budget=Budget.of(config.allocation, postings),
         window_closes=closes,
         cohort_due=closes is None or as_of >= closes,
         next_list=mailings.next_id(session, round),

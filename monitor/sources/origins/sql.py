@@ -9,13 +9,15 @@ import pandas as pd
 import sqlalchemy as sa
 
 from monitor.config.sources import SourceSettings
-from monitor.errors import BlockedSourceError, InputError
+from monitor.errors import BlockedSourceError, InputError, UnreachableSourceError
 from monitor.sources.tables.cells import cell_text, grid_of
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
 
 _CHUNK = 20_000
 _SELECT = re.compile(r"(?:\s|\(|--[^\n]*+|/\*.*?\*/)*+(?:select|with)\b", re.IGNORECASE | re.DOTALL)
+_UNREACHED, _BUSY = "the database could not be reached", "the database was busy or restarting"
+_TIMED_OUT = "it timed out, after timeout_seconds"
 # A driver's own message can quote a record, so a failure is told by its code.
 _CAUSES = {
     "25006": "it tried to write",
@@ -23,12 +25,18 @@ _CAUSES = {
     "42601": "its syntax is wrong",
     "42703": "a column does not exist",
     "42P01": "a table does not exist",
-    "57014": "it ran past timeout_seconds",
+    "57014": _TIMED_OUT,
+    "40001": _BUSY,
+    "40P01": _BUSY,
+    "55P03": _BUSY,
+    "57P0": _BUSY,
+    "is locked": _BUSY,
+    "authentication failed": "the login was refused",
     "no such column": "a column does not exist",
     "no such table": "a table does not exist",
     "syntax error": "its syntax is wrong",
     "readonly": "it tried to write",
-    "interrupted": "it ran past timeout_seconds",
+    "interrupted": _TIMED_OUT,
 }
 
 
@@ -36,7 +44,7 @@ def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
     query = str(settings.query).strip().removesuffix(";")
     if not _SELECT.match(query):
         raise InputError(f"{name}: the query is not a SELECT.", "A source is only ever read.")
-    cause = "the database could not be reached"
+    cause = _UNREACHED
     try:
         with _engine(name, settings, folder).connect() as connection:
             cause = "the database refused it"
@@ -52,7 +60,9 @@ def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
         original = getattr(error, "orig", None)
         code = getattr(original, "sqlstate", None) or str(original)
         cause = next((text for sign, text in _CAUSES.items() if sign in code), cause)
-        raise BlockedSourceError(
+        if getattr(error, "connection_invalidated", False) and cause != _TIMED_OUT:
+            cause = _BUSY
+        raise (UnreachableSourceError if cause in (_UNREACHED, _BUSY) else BlockedSourceError)(
             f"{name}: the query failed, because {cause} ({type(original or error).__name__}).",
             f"Check the query, the URL in {settings.url_env}, and that the database is up.",
         ) from None

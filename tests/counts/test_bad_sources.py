@@ -3,6 +3,7 @@
 import pytest
 
 from monitor.errors import BlockedSourceError
+from monitor.rounds.stages.count import count_records
 
 DAMAGE = {
     "is empty, but had 40 records": lambda people: people[:0],
@@ -23,7 +24,7 @@ def test_a_damaged_source_is_blocked_until_it_is_accepted(trial, inputs_of, word
         with pytest.raises(BlockedSourceError, match=words):
             inputs_of(trial, "2024-02-10")
     assert trial.run("accept", "enrollments", "--reason", "Checked with the sites").status == 0
-    assert inputs_of(trial, "2024-02-10").tally.enrolled < 40
+    assert count_records(inputs_of(trial, "2024-02-10")).enrolled < 40
     assert "Accepted: Checked with the sites" in trial.run("audit").out
 
 
@@ -74,15 +75,15 @@ def test_only_a_blocked_source_can_be_accepted(trial, source, reason):
 )
 def test_a_source_with_no_news_goes_stale(trial, inputs_of, enrolled, as_of, state):
     trial.enroll(enrolled)
-    assert inputs_of(trial, as_of).tally.sources[0].state == state
+    assert count_records(inputs_of(trial, as_of)).sources[0].state == state
 
 
 def test_a_slow_trial_is_allowed_longer_gaps_unless_told_otherwise(trial, inputs_of):
     trial.config["trial"]["target"] = 10
     trial.enroll(1)
-    assert inputs_of(trial, "2024-03-01").tally.sources[0].state == "current"
+    assert count_records(inputs_of(trial, "2024-03-01")).sources[0].state == "current"
     trial.config["trial"]["stale_after_days"] = {"enrollments": 14}
-    assert inputs_of(trial, "2024-03-01").tally.sources[0].state == "stale"
+    assert count_records(inputs_of(trial, "2024-03-01")).sources[0].state == "stale"
 
 
 def test_replies_are_stale_only_when_a_posted_cohort_draws_none(trial, inputs_of):
@@ -90,7 +91,7 @@ def test_replies_are_stale_only_when_a_posted_cohort_draws_none(trial, inputs_of
     trial.write("letters.csv", "candidate_id,mailed_on,plan\n1,2024-01-02,a\n2,2024-05-01,a\n")
     trial.write("responses.csv", "candidate_id,responded_on\n1,2024-01-09\n")
     for as_of, state in (("2024-04-30", "current"), ("2024-06-05", "stale")):
-        states = {s.source: s.state for s in inputs_of(trial, as_of).tally.sources}
+        states = {s.source: s.state for s in count_records(inputs_of(trial, as_of)).sources}
         assert states["responses"] == state
 
 

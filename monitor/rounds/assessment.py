@@ -1,0 +1,59 @@
+"""Putting the stages' findings together, with what it takes to reproduce them."""
+
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+
+from monitor.accrual.results import Forecast
+from monitor.allocation.results import Allocation
+from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.outreach.next_cohort import CohortProposal, as_drafted
+from monitor.results import Assessment, Provenance
+from monitor.rounds.inputs import Inputs
+from monitor.tally import Tally
+from monitor.values import Unavailable
+
+_PACKAGES = (
+    "enrollwatch",
+    "numpy",
+    "scipy",
+    "pandas",
+    "scikit-learn",
+    "xgboost",
+    "xgboost-cpu",
+    "pulp",
+    "highspy",
+)
+
+
+def assemble(
+    inputs: Inputs,
+    tally: Tally,
+    allocation: Allocation | Unavailable | None,
+    equity: Equity | Unavailable | None,
+    plan: EnrollmentPlan | Unavailable | None,
+    proposal: CohortProposal,
+    forecast: Forecast | Unavailable,
+) -> Assessment:
+    if isinstance(allocation, Allocation):
+        allocation = as_drafted(allocation, proposal)
+    return Assessment(
+        **dict(tally),
+        as_of=inputs.snapshot.as_of,
+        look_back=inputs.look_back,
+        trial=inputs.config.trial,
+        forecast=forecast,
+        equity=equity,
+        replan=plan,
+        allocation=allocation,
+        mailing=proposal.outlook,
+        provenance=Provenance(seed=inputs.seed, input_hash=inputs.input_hash, versions=_versions()),
+    )
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(PackageNotFoundError):  # XGBoost comes under one name or the other
+            versions[name.removesuffix("-cpu")] = version(name)
+    return versions

@@ -1,0 +1,15 @@
+"""Stage: tell people what a round found, and the heartbeat's service that it ran."""
+
+from typing import get_args
+
+from monitor.findings import RoundProblem
+from monitor.trial.deliver import deliver
+from monitor.trial.folder import Trial
+from monitor.trial.problems import resolve_problems
+from monitor.trial.upkeep import heartbeat
+
+
+def announce_round(trial: Trial) -> None:
+    resolve_problems(trial, get_args(RoundProblem))
+    deliver(trial)
+    heartbeat(trial)

@@ -1,0 +1,24 @@
+"""Stage: count the records, and compare them with the last round's."""
+
+from monitor.counts.amendments import review_protocol
+from monitor.counts.count import count
+from monitor.counts.staleness import source_states
+from monitor.rounds.inputs import Inputs
+from monitor.tally import Tally
+
+
+def count_records(inputs: Inputs) -> Tally:
+    trial, snapshot, earlier = inputs.config.trial, inputs.snapshot, inputs.earlier
+    return count(
+        trial,
+        snapshot,
+        inputs.records["enrollments"],
+        inputs.readings["enrollments"].labels,
+        inputs.population,
+        earlier,
+        review_protocol(trial, inputs.population, inputs.latest, inputs.number, snapshot.as_of),
+        source_states(
+            trial, snapshot, inputs.records, inputs.readings, earlier.result if earlier else None
+        ),
+        inputs.intake.rejections,
+    )
