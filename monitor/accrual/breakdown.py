@@ -1,7 +1,6 @@
 """The forecast shared out among sites and subgroups, in the proportions seen lately."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,16 +25,17 @@ def site_forecasts(
         share_cv_squared = history.dispersion / (1 + recent.counts) + TUNING.drift**2
         parts = _parts(accrual, days, shares, share_cv_squared * (1 - shares))
         totals = _totals(parts, counts, level)
-        chances = parts.chance(np.nan_to_num(calendar.targets) - counts, np.arange(len(counts)))
+        chances = parts.chance(np.nan_to_num(history.targets) - counts, np.arange(len(counts)))
     forecasts = []
     for n, silence in enumerate(silences(history, target)):
-        status, goal = _status(history, n), calendar.targets[n]
+        status, goal = history.statuses[n], history.targets[n]
         has_goal = bool(np.isfinite(goal))
-        recruiting = status == "open" and history.enrolled < target and not counts[n] >= goal
+        has_room = calendar.closed[n] > history.elapsed and not counts[n] >= goal
+        recruiting = status == "open" and history.enrolled < target and has_room
         forecasts.append(
             SiteForecast(
                 site=calendar.names[n],
-                status=status,
+                status="not open" if status == "not yet open" else status,
                 enrolled=int(counts[n]),
                 target=int(goal) if has_goal else None,
                 total=totals[n],
@@ -92,12 +92,3 @@ def _totals(parts: Accrual, counts: Array, level: float) -> list[CountInterval]:
         CountInterval(lower=lower, median=median, upper=upper)
         for lower, median, upper in (counts[:, None].astype(int) + more).tolist()
     ]
-
-
-def _status(history: History, site: int) -> Literal["not open", "open", "paused", "closed"]:
-    calendar, today = history.calendar, history.elapsed - 1
-    if calendar.closed[site] <= today + 1:
-        return "closed"
-    if calendar.opened[site] > today:
-        return "not open"
-    return "paused" if calendar.paused[site] <= today < calendar.resumed[site] else "open"

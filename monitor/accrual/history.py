@@ -1,7 +1,7 @@
 """Enrollments, sites and the plan on one axis of days, where day d runs from d to d + 1."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from monitor.accrual.distribution import Array
 from monitor.errors import InputError
+from monitor.site_calendar import SiteCalendar, day_numbers
+from monitor.tally import SiteStatus
 
 Indices = NDArray[np.int64]
 
@@ -51,39 +53,22 @@ class Goal:
         return np.interp(later, days, totals) + overrun
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """When each site recruits. Infinity is never; the name "" holds those who have no site.
-
-    A site that is not `dated` is taken to open with its first enrollment.
-    """
-
-    names: list[str]
-    dated: NDArray[np.bool_]
-    opened: Array
-    paused: Array
-    resumed: Array
-    closed: Array
-    targets: Array
-
-    def open_days(self, since: Array | float, until: Array | float) -> Array:
-        """Sites by times. Either end may be a row of times or a column with one for each site."""
-        begin = np.maximum(self.opened[:, None], since)
-        end = np.minimum(self.closed[:, None], until)
-        pause = np.minimum(self.resumed[:, None], end) - np.maximum(self.paused[:, None], begin)
-        return np.maximum(0, end - begin) - np.maximum(0, pause)
-
-
 @dataclass(frozen=True, repr=False)
 class History:
-    """Everyone enrolled by the cut-off, in order. Forecasts count days from `origin`."""
+    """Everyone enrolled by the cut-off, in order. Forecasts count days from `origin`.
+
+    `calendar` holds the days that tell of each site's rate, and `statuses` how each stands at the
+    cut-off. The site named "" holds those who have none.
+    """
 
     first: date
     as_of: date
     people: pd.DataFrame
     days: Indices
     sites: Indices
-    calendar: Calendar
+    calendar: SiteCalendar
+    statuses: list[SiteStatus]
+    targets: Array
 
     @property
     def enrolled(self) -> int:
@@ -145,23 +130,26 @@ def build_history(
     names = [""] if seen == {""} else sorted({*seen, *sites["site"]}) or [""]
     codes = pd.Index(names).get_indexer(people["site"]).astype(np.int64)
     listed = sites.drop_duplicates("site").set_index("site").reindex(names)
-    opened, paused, resumed, closed = (
-        day_numbers(listed[f"{event}_on"], first)
-        for event in ("opened", "paused", "resumed", "closed")
+    calendar = SiteCalendar.of(names, sites, people, first)
+    recruiting = _recruiting(calendar, codes, days, listed["max"].to_numpy())
+    statuses = SiteCalendar.of(names, sites, people, start).statuses(as_of)
+    return History(
+        first, as_of, people, days, codes, recruiting, statuses, listed["target"].to_numpy()
     )
-    dated = np.isfinite(opened)
-    np.minimum.at(opened, codes, days)
-    last = np.zeros(len(names))
-    np.maximum.at(last, codes, days)
-    full = np.bincount(codes, minlength=len(names)) >= listed["max"].to_numpy()
-    closed = np.where(full, np.minimum(closed, last), closed) + 1
-    calendar = Calendar(
-        names, dated, np.maximum(opened, 0), paused, resumed, closed, listed["target"].to_numpy()
-    )
-    return History(first, as_of, people, days, codes, calendar)
 
 
-def day_numbers(dates: pd.Series, first: date) -> Array:
-    """A missing date is infinitely late."""
-    days = (dates.to_numpy("datetime64[D]") - np.datetime64(first)) / np.timedelta64(1, "D")
-    return np.where(np.isnan(days), np.inf, days)
+def _recruiting(calendar: SiteCalendar, sites: Indices, days: Indices, caps: Array) -> SiteCalendar:
+    """Narrow the calendar to the days that tell of each site's rate.
+
+    A site with no opening date counts from its first enrollment. Each counts through its closing
+    day, or through the day on which it reached its cap.
+    """
+    first, last = np.full(len(caps), np.inf), np.zeros(len(caps))
+    np.minimum.at(first, sites, days)
+    np.maximum.at(last, sites, days)
+    full = np.bincount(sites, minlength=len(caps)) >= caps
+    return replace(
+        calendar,
+        opened=np.where(calendar.dated, np.maximum(calendar.opened, 0), first),
+        closed=np.where(full, np.minimum(calendar.closed, last), calendar.closed) + 1,
+    )

@@ -6,7 +6,8 @@ import pandas as pd
 
 from monitor.counts.labels import share
 from monitor.records import Snapshot
-from monitor.tally import Count, Month, SiteStatus, SiteTally
+from monitor.site_calendar import SiteCalendar
+from monitor.tally import Count, Month, SiteTally
 
 RECENT_DAYS = 90
 _DAY = pd.Timedelta(days=1)
@@ -42,12 +43,10 @@ def queries(snapshot: Snapshot, groups: pd.DataFrame, start: date) -> pd.DataFra
     if site.ne("").any():
         checks["No site"] = site.eq("")
     if len(snapshot.sites):
-        own = snapshot.sites.set_index("site").reindex(site).set_index(people.index)
-        paused = (on > own["paused_on"]) & ~own["resumed_on"].between(own["paused_on"], on)
         checks["Site not in the list of sites"] = site.ne("") & ~site.isin(snapshot.sites["site"])
-        checks["Enrolled while the site was not open"] = (
-            (on < own["opened_on"]) | (on > own["closed_on"]) | paused
-        )
+        # By the given dates alone. Before the start is the check above.
+        dates = SiteCalendar.of(snapshot.sites["site"], snapshot.sites, None, date.min)
+        checks["Enrolled while the site was not open"] = ~dates.could_enroll(site, on)
     if people["consented_on"].notna().any():
         checks["No consent on or before enrollment"] = ~(people["consented_on"] <= on)
     if people["withdrawn_on"].notna().any():
@@ -67,7 +66,7 @@ def site_tallies(
 ) -> list[SiteTally]:
     """Every site that any source names, with or without an enrollment."""
     enrolled, cutoff = snapshot.enrollments, pd.Timestamp(snapshot.as_of)
-    names = sorted({*snapshot.people["site"], *snapshot.sites["site"]} - {""})
+    names = list(snapshot.by_site)
     site, first_recent = enrolled["site"], cutoff - (RECENT_DAYS - 1) * _DAY
     counts = pd.DataFrame(
         {
@@ -78,30 +77,25 @@ def site_tallies(
         }
     )
     counts = counts.reindex(names).fillna(0).astype("int64").to_dict("index")
-    dates = enrolled.groupby("site")["enrolled_on"].agg(["min", "max"]).reindex(names)
-    rows = (
-        snapshot.sites.set_index("site")
-        .reindex(names)
-        .assign(first=dates["min"], last=dates["max"])
-    )
+    rows = snapshot.sites.set_index("site").reindex(names)
+    rows["last"] = enrolled.groupby("site")["enrolled_on"].max().reindex(names)
+    dates = SiteCalendar.of(names, snapshot.sites, enrolled, start)
+    statuses, end = dates.statuses(snapshot.as_of), dates.day(snapshot.as_of) + 1
+    open_days = dates.open_days(end - RECENT_DAYS, end)[:, 0]
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     failures = failed.groupby(site).sum().reindex(names, fill_value=0).to_dict("index")
     tallies = []
-    for name, row in rows.to_dict("index").items():
+    for n, (name, row) in enumerate(rows.to_dict("index").items()):
         target = None if pd.isna(row["target"]) else round(row["target"])
-        opened = pd.Timestamp(start) if pd.isna(row["opened_on"]) else row["opened_on"]
-        # A site that enrolled someone was open, whatever its date says.
-        opened = row["first"] if row["first"] < opened else opened
-        open_days = _open_days(row, max(opened, first_recent), cutoff)
         tallies.append(
             SiteTally(
                 site=name,
-                status=_status(row, opened, cutoff),
+                status=statuses[n],
                 opened_on=_day(row["opened_on"]),
                 target=target,
                 share_of_target=share(counts[name]["enrolled"], target),
                 last_enrolled_on=_day(row["last"]),
-                pace=share(30 * counts[name]["recent"], open_days),
+                pace=share(30 * counts[name]["recent"], open_days[n]),
                 by_month=[monthly.get((name, month.month), 0) for month in calendar],
                 queries=[Count(label=check, count=n) for check, n in failures[name].items()],
                 query_total=sum(failures[name].values()),
@@ -109,24 +103,6 @@ def site_tallies(
             )
         )
     return tallies
-
-
-def _status(row: dict, opened: pd.Timestamp, cutoff: pd.Timestamp) -> SiteStatus:
-    if row["closed_on"] <= cutoff:
-        return "closed"
-    if opened > cutoff:
-        return "not yet open"
-    resumed = row["paused_on"] <= row["resumed_on"] <= cutoff
-    return "paused" if row["paused_on"] <= cutoff and not resumed else "open"
-
-
-def _open_days(row: dict, first: pd.Timestamp, cutoff: pd.Timestamp) -> int:
-    end = row["closed_on"] if row["closed_on"] <= cutoff else cutoff + _DAY
-    days = max(0, (end - first).days)
-    if row["paused_on"] < end:
-        resumed = row["resumed_on"] if row["paused_on"] <= row["resumed_on"] < end else end
-        days -= max(0, (resumed - max(first, row["paused_on"])).days)
-    return days
 
 
 def _day(moment: pd.Timestamp) -> date | None:

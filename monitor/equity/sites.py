@@ -10,6 +10,7 @@ import pandas as pd
 from monitor.config.equity import Goals
 from monitor.equity.population import Population
 from monitor.errors import InputError
+from monitor.site_calendar import SiteCalendar
 from monitor.values import canonical
 
 MAX_SITE_CELLS = 50_000
@@ -91,10 +92,9 @@ def gather_sites(
     overall = _smooth(enrolled.sum(axis=0), population.shares)
     rows = table.set_index("site").reindex(names)
     numbers = rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
-    dates = rows.reindex(columns=["opened_on", "closed_on", "paused_on", "resumed_on"])
-    dates = dates.apply(pd.to_datetime)
-    opened, closed, paused, _ = (dates <= pd.Timestamp(as_of or date.min)).to_numpy().T
-    paused = paused & ~closed & ~(dates["resumed_on"] >= dates["paused_on"]).to_numpy()
+    day = as_of or date.min
+    calendar = SiteCalendar.of(names, table, people, day)
+    halted = calendar.halted(day)
     return Sites(
         names=names,
         enrolled=enrolled,
@@ -105,9 +105,9 @@ def gather_sites(
         least=numbers[1],
         most=numbers[2],
         cost=numbers[3],
-        opened=opened | (headcount > 0),
-        closed=closed | paused,
-        paused=paused,
+        opened=(calendar.dated & (calendar.opened <= 0)) | (headcount > 0),
+        closed=halted,
+        paused=halted & np.not_equal(calendar.statuses(day), "closed"),
         running=as_of is not None,
     )
 

@@ -13,6 +13,7 @@ from monitor.config.mailing import MailingSettings
 from monitor.files import without_guard
 from monitor.outreach.ledger import Postings
 from monitor.records import KINDS, Snapshot
+from monitor.site_calendar import SiteCalendar
 from monitor.text_columns import among, labels_at, places_in
 
 WAITING = "written to recently"
@@ -106,7 +107,7 @@ def build_pool(
         "written to already": (contacts >= settings.max_contacts)
         | named(postings.vanished, held["candidate_id"]),
         "undeliverable address": np.isin(household, letters.loc[letters.undelivered, "household"]),
-        "site not open": people["site"].isin(_sites_not_open(snapshot.sites, on)).to_numpy(),
+        "site not open": people["site"].isin(_sites_not_open(snapshot, on)).to_numpy(),
         WAITING: lately | named(mailed[ever["mailed_on"] > recent]),
     }
     had, offered = _had(letters, household), list(compress(plans.names, plans.open))
@@ -145,8 +146,7 @@ def _had(letters: pd.DataFrame, household: np.ndarray) -> pd.Categorical:
     return labels_at(pd.Series(histories), places[household])
 
 
-def _sites_not_open(sites: pd.DataFrame, on: date) -> pd.Series:
-    day = pd.Timestamp(on)
-    resumed = (sites["resumed_on"] <= day) & (sites["resumed_on"] >= sites["paused_on"])
-    paused = (sites["paused_on"] <= day) & ~resumed
-    return sites.loc[(sites["opened_on"] > day) | (sites["closed_on"] <= day) | paused, "site"]
+def _sites_not_open(snapshot: Snapshot, on: date) -> list[str]:
+    """Letters may go out before the trial's start, so a site with no opening date is open."""
+    calendar = SiteCalendar.of(snapshot.sites["site"], snapshot.sites, snapshot.enrollments, on)
+    return list(compress(calendar.names, (status != "open" for status in calendar.statuses(on))))

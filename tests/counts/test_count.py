@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from monitor.rounds.stages.count import count_records
+
 SITES = """site,opened_on,paused_on,resumed_on,closed_on,target
 Open,2024-01-01,,,,4
 Paused,2024-01-01,2024-01-31,,,

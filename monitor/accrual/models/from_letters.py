@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.accrual.distribution import TINY, Accrual, Array
-from monitor.accrual.history import History, day_numbers
+from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH, TUNING
 from monitor.accrual.models.delays import DRAWS, LONGEST_DELAY, Observed, Step, delayed, fit_step
 from monitor.accrual.results import MailBasis
+from monitor.site_calendar import day_numbers
 
 # The latest cohorts each have a rate of their own, and all earlier ones share one.
 _GROUPS = 5

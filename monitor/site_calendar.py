@@ -1,0 +1,99 @@
+"""Whether a site is open on a day. Counts, forecasts, plans and lists all ask here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from monitor.tally import SiteStatus
+
+Days = NDArray[np.float64]
+_EVENTS = ("opened_on", "paused_on", "resumed_on", "closed_on")
+
+
+@dataclass(frozen=True)
+class SiteCalendar:
+    """Each site's dates as days from `origin`, where infinity is never.
+
+    A site is open from the day on which it opens or resumes, and no longer on the day on which it
+    pauses or closes. `dated` marks the sites whose opening date was given.
+    """
+
+    origin: date
+    names: list[str]
+    dated: NDArray[np.bool_]
+    opened: Days
+    paused: Days
+    resumed: Days
+    closed: Days
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        sites: pd.DataFrame,
+        enrollments: pd.DataFrame | None,
+        start: date,
+    ) -> Self:
+        """Read the dates in `sites`, counting days from the trial's `start`.
+
+        A site with no opening date opens at the start, and one that enrolls sooner than it opens
+        does so then. A `resumed_on` before `paused_on` ended an earlier pause, not this one.
+        """
+        listed = sites.drop_duplicates("site").set_index("site").reindex(names, columns=_EVENTS)
+        opened, paused, resumed, closed = (day_numbers(listed[name], start) for name in _EVENTS)
+        dated = np.isfinite(opened)
+        opened = np.where(dated, opened, 0)
+        if enrollments is not None and {"site", "enrolled_on"} <= set(enrollments):
+            first = enrollments.groupby("site")["enrolled_on"].min().reindex(names)
+            opened = np.minimum(opened, day_numbers(first, start))
+        resumed = np.where(resumed >= paused, resumed, np.inf)
+        return cls(start, list(names), dated, opened, paused, resumed, closed)
+
+    def day(self, on: date) -> int:
+        return (on - self.origin).days
+
+    def statuses(self, on: date) -> list[SiteStatus]:
+        return self._status(np.arange(len(self.names)), self.day(on)).tolist()
+
+    def halted(self, on: date) -> NDArray[np.bool_]:
+        """Mark the sites that have closed, or have paused with no date to resume."""
+        day = self.day(on)
+        return (self.closed <= day) | ((self.paused <= day) & np.isinf(self.resumed))
+
+    def could_enroll(self, sites: pd.Series, dates: pd.Series) -> NDArray[np.bool_]:
+        """Mark each enrollment whose site was open that day, or paused or closed only on it."""
+        places, days = pd.Index(self.names).get_indexer(sites), day_numbers(dates, self.origin)
+        was_open = (self._status(places, days) == "open") | (
+            self._status(places, days - 1) == "open"
+        )
+        return np.asarray(was_open | (places < 0))
+
+    def open_days(self, since: Days | float, until: Days | float) -> Days:
+        """Count the open days from `since` up to `until`, as an array of sites by times.
+
+        Either end may be a row of times, or a column with one for each site.
+        """
+        begin = np.maximum(self.opened[:, None], since)
+        end = np.minimum(self.closed[:, None], until)
+        pause = np.minimum(self.resumed[:, None], end) - np.maximum(self.paused[:, None], begin)
+        return np.maximum(0, end - begin) - np.maximum(0, pause)
+
+    def _status(self, sites: np.ndarray, day: Days | int) -> np.ndarray:
+        paused = (self.paused[sites] <= day) & (day < self.resumed[sites])
+        return np.select(
+            [self.closed[sites] <= day, self.opened[sites] > day, paused],
+            ["closed", "not yet open", "paused"],
+            "open",
+        )
+
+
+def day_numbers(dates: pd.Series, origin: date) -> Days:
+    """Count the days from `origin` to each date. A missing date is infinitely late."""
+    known = dates if dates.dtype.kind == "M" else pd.to_datetime(dates)
+    days = (known.to_numpy("datetime64[D]") - np.datetime64(origin)) / np.timedelta64(1, "D")
+    return np.where(np.isnan(days), np.inf, days)
