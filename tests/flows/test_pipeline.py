@@ -6,6 +6,7 @@ import sqlite3
 import time
 from contextlib import closing
 from datetime import date, timedelta
+from functools import partial
 
 import pytest
 
@@ -39,13 +40,13 @@ def stages(round_flow):
 
 def stages_called(monkeypatch, module, names):
     called = []
+
+    def spy(name, stage, *args):
+        called.append(name)
+        return stage(*args)
+
     for name in names:
-
-        def spy(*args, name=name, stage=getattr(module, name)):
-            called.append(name)
-            return stage(*args)
-
-        monkeypatch.setattr(module, name, spy)
+        monkeypatch.setattr(module, name, partial(spy, name, getattr(module, name)))
     return called
 
 
