@@ -172,6 +172,11 @@ class Snapshot:
     ever_mailed: pd.DataFrame
     ever_deceased: pd.Series
 
+    @property
+    def candidate_attributes(self) -> pd.DataFrame:
+        """Each candidate's site and attributes. Users name these, so never add a column to them."""
+        return self.candidates.drop(columns=["candidate_id", "household_id", "deceased"])
+
     @cached_property
     def by_site(self) -> dict[str, int]:
         """The number enrolled at every site that the enrollments or the list of sites name."""

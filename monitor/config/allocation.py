@@ -58,8 +58,8 @@ class PolicySettings(Settings):
     @classmethod
     def _attributes_are_canonical(cls, by: list[str]) -> list[str]:
         names = list(dict.fromkeys(map(canonical, by)))
-        if clash := _RESERVED.intersection(names):
-            raise ValueError(f"{min(clash)} is not an attribute of a candidate")
+        if clash := (_RESERVED - {"contact"} | {"repeat", "responded_on"}).intersection(names):
+            raise ValueError(f"{min(clash)} is one of our own columns: rename that attribute")
         return names
 
     @model_validator(mode="after")

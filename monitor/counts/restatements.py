@@ -25,6 +25,7 @@ _CAUSES = {
     "value_in": ("corrected to this group", "corrected to this group"),
     "value_out": ("corrected to another group", "corrected to another group"),
 }
+_IS_NEW = "Is new"  # no attribute's name has a capital or a space
 _SMALL = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -82,18 +83,18 @@ def _rejected(sources: list[SourceState]) -> int:
 
 def _keyed(old: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> list[pd.DataFrame]:
     """Index both by person. Without an ID, equal rows pair off first, and then equal dates."""
-    both = pd.concat([old, new], keys=[False, True], names=["is_new", None]).reset_index(level=0)
+    both = pd.concat([old, new], keys=[False, True], names=[_IS_NEW, None]).reset_index(level=0)
     both = both.reset_index(drop=True)
     key = "id " + both["participant_id"]
     loose = both[both["participant_id"] == ""]
     for columns in (facts, ["enrolled_on"]):
         alike = loose.groupby(columns, dropna=False).ngroup()
-        repeat = alike.groupby([alike, loose["is_new"]]).cumcount()
+        repeat = alike.groupby([alike, loose[_IS_NEW]]).cumcount()
         pair = f"{len(columns)} " + alike.astype("str") + " " + repeat.astype("str")
         key[loose.index] = pair
         loose = loose[~pair.duplicated(keep=False)]
     both.index = pd.Index(key, name=None)
-    return [both[~both["is_new"]], both[both["is_new"]]]
+    return [both[~both[_IS_NEW]], both[both[_IS_NEW]]]
 
 
 def _left(was: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> pd.Series:

@@ -34,18 +34,17 @@ def draw_list(
     rates = np.array([plan.shrunken_rate or 1 for plan in allocation.plans])
     fallback = 1e-9 * letters.plans.open * (rates / rates.max()) ** 20
 
-    def shares(person: pd.Series) -> pd.Series:
-        own = allocation.shares_for(person[settings.columns].to_dict())
-        if person["contact"] > 1:
+    def shares(group: dict[str, str], repeat: bool) -> pd.Series:
+        own = allocation.shares_for(group)
+        if repeat:
             own = list((allocation.repeat_shares or own) + fallback)
         return pd.Series(own, letters.plans.names)[lambda shares: shares > 0]
 
     id = letters.next_list
     random = np.random.default_rng([campaign.trial.seed, id])
     rows = choose(people[free], strata[free], counts, random)
-    rows = assign_plans(rows, settings.columns, shares, random).sort_values(
-        ["plan", "candidate_id"]
-    )
+    by = campaign.snapshot.candidate_attributes[settings.by]
+    rows = assign_plans(rows, by, shares, random).sort_values(["plan", "candidate_id"])
     summary = MailingList(
         id=id,
         cohort=cohort,

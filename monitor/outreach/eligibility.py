@@ -22,7 +22,7 @@ _END = "\x1f"
 
 @dataclass(frozen=True, repr=False)
 class Pool:
-    """`people` is the candidates source with four more columns.
+    """`people` has, row for row, each candidate's candidate_id, site and four more columns.
 
     `barred` is the reason against a letter, or "". `contact` numbers the person's next letter.
     `household` is a number. `had` holds the household's plans so far, for `plans_had` to
@@ -120,7 +120,9 @@ def build_pool(
     barred = labels_at(
         pd.Series(list(reasons)), np.select(list(reasons.values()), range(len(reasons)), -1)
     )
-    people = people.assign(barred=barred, contact=contacts + 1, household=household, had=had)
+    people = people[["candidate_id", "site"]].assign(
+        barred=barred, contact=contacts + 1, household=household, had=had
+    )
     return Pool(people, offered)
 
 

@@ -22,15 +22,16 @@ _LETTER = ["candidate_id", "mailed_on", "plan", "cohort", "undelivered", "reply_
 class Postings:
     """What is known to have gone out, and what may have.
 
-    `ledger` has a row for each letter, in order of posting: candidate_id, mailed_on, plan, cohort
-    (from 1), contact (1 for a person's first letter), undelivered, reply_code, responded_on and
-    enrolled_on (NaT if none), and the candidate's site and attributes. Those and the plan are
-    categorical. `held` has the released letters that are not in it. `read_back` has the IDs of the
-    lists that the letters source shows. `vanished` has the candidate of each letter that is in
-    neither, because it has left its source or is dated after the cut-off: it still went out.
+    `ledger` has a row for each letter, in order of posting: candidate_id, mailed_on, plan (as a
+    category), cohort (from 1), contact (1 for a person's first letter), undelivered, reply_code,
+    responded_on and enrolled_on (NaT if none). `attributes` has, row for row, the candidate's site
+    and attributes. `held` has the released letters that are not in the ledger, and `read_back` the
+    IDs of the lists that the letters source shows. `vanished` has the candidate of each letter that
+    has left its source or is dated after the cut-off, and went out all the same.
     """
 
     ledger: pd.DataFrame
+    attributes: pd.DataFrame
     held: pd.DataFrame
     read_back: set[int]
     vanished: pd.Series
@@ -73,7 +74,11 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     unseen = pd.concat(held, ignore_index=True)
     mailed = without_guard(snapshot.ever_mailed["candidate_id"])
     known = pd.concat([ledger["candidate_id"], unseen["candidate_id"]])
-    return Postings(ledger, unseen, read_back, mailed[~among(mailed, known)])
+    places = places_in(ledger["candidate_id"], snapshot.candidates["candidate_id"])
+    attributes = pd.DataFrame(
+        {name: labels_at(column, places) for name, column in snapshot.candidate_attributes.items()}
+    )
+    return Postings(ledger, attributes, unseen, read_back, mailed[~among(mailed, known)])
 
 
 def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:
@@ -101,10 +106,6 @@ def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
         ("enrolled_on", snapshot.enrollments.assign(reply_code="")),
     ):
         letters[column] = _credit(letters, person, events, column)
-    places = places_in(letters["candidate_id"], snapshot.candidates["candidate_id"])
-    for name in snapshot.candidates.columns.drop(["candidate_id", "household_id", "deceased"]):
-        own = f"{name}_listed" if name in letters else name
-        letters[own] = labels_at(snapshot.candidates[name], places)
     return letters
 
 

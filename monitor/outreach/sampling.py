@@ -7,8 +7,8 @@ import pandas as pd
 
 from monitor.outreach.eligibility import plans_had
 
-# From a candidate's row to the share of each plan, by name.
-Shares = Callable[[pd.Series], pd.Series]
+# From a candidate's attributes, and whether the letter is a repeat, to each plan's share by name.
+Shares = Callable[[dict[str, str], bool], pd.Series]
 
 
 def choose(
@@ -24,21 +24,24 @@ def choose(
 
 
 def assign_plans(
-    chosen: pd.DataFrame, by: list[str], shares: Shares, random: np.random.Generator
+    chosen: pd.DataFrame, by: pd.DataFrame, shares: Shares, random: np.random.Generator
 ) -> pd.DataFrame:
     """One plan for each household, by systematic sampling in random order.
 
     That gives every household exactly the shares as its chances, and each plan its share of
-    households to within one. `by` names the columns that `shares` reads.
+    households to within one. `by` has the attributes that `shares` reads, on the same index.
     """
-    heads = chosen.drop_duplicates("household").assign(repeat=lambda rows: rows["contact"] > 1)
+    heads = chosen.drop_duplicates("household")
     drawn = []
-    for (repeat, had, *_), alike in heads.groupby(["repeat", "had", *by]):
+    keys = [heads["contact"] > 1, heads["had"], *(by.loc[heads.index, name] for name in by)]
+    for (repeat, had, *labels), alike in heads.groupby(keys):
         earlier = plans_had(had)
         if earlier and not repeat:
             chances = pd.Series({earlier[-1]: 1.0})
         else:
-            chances = shares(alike.iloc[0]).drop(earlier, errors="ignore")
+            chances = shares(dict(zip(by, labels, strict=True)), repeat).drop(
+                earlier, errors="ignore"
+            )
             chances = chances / chances.sum()
         points = (random.permutation(len(alike)) + random.random()) / len(alike)
         places = np.searchsorted(chances.cumsum().iloc[:-1], points, side="right")

@@ -131,8 +131,11 @@ def _next_cohort(
     if study.steering:
         counts = np.bincount(seen["cell"], minlength=size)
         replan = plan_enrollment(population, study.target, population.cells.assign(count=counts))
-        goals = population.cells.assign(planned=[c.total for c in replan.cells], enrolled=counts)
-        strata = population.cells.assign(fresh=left)
+        cells = pd.MultiIndex.from_frame(population.cells)
+        goals = pd.DataFrame(
+            {"planned": [c.total for c in replan.cells], "enrolled": counts}, cells
+        )
+        strata = pd.DataFrame({"fresh": left}, cells)
     else:  # the same pacing, blind to who is on the list
         goals = pd.DataFrame({"planned": [study.target], "enrolled": [len(seen)]})
         strata = pd.DataFrame({"fresh": [left.sum()]})

@@ -249,3 +249,14 @@ def test_an_unreadable_letter_stops_a_release(trial):
     trial.mailing("approve", 1, "--by", "Ada")
     trial.rows["letters"].append(trial.read(draft).iloc[0].to_dict() | {"mailed_on": "soon"})
     assert "Row 5 of letters" in trial.mailing("release", 1, "--by", "Ada").err
+
+
+def test_every_stage_counts_released_letters_that_were_never_posted_as_spent(trial):
+    trial.config["allocation"] |= {"letters": 900, "cohorts": 2}
+    trial.config["mailing"]["steering"] = False
+    letters = trial.read(trial.release(trial.draft(0), 0))
+    trial.post(letters[:100], 1)
+    result = trial.round(START + timedelta(10))
+    left = 900 - len(letters)
+    assert len(letters) > 100 and result["mailing"]["letters_left"] == left
+    assert result["allocation"]["letters"] == result["forecast"]["mail"]["letters_to_send"] == left

@@ -15,8 +15,9 @@ from tests.support.mailing import MailTrial
 
 def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, part=1):
     """Women and men, 1,000 of each planned."""
-    strata = pd.DataFrame({"sex": ["F", "M"], "fresh": fresh, "site": "", "room": np.inf})
-    goals = pd.DataFrame({"sex": ["F", "M"], "planned": 1000, "enrolled": enrolled})
+    sex = pd.Index(["F", "M"], name="sex")
+    strata = pd.DataFrame({"fresh": fresh, "site": "", "room": np.inf}, sex)
+    goals = pd.DataFrame({"planned": 1000, "enrolled": enrolled}, sex)
     yields = Yields(np.array(rates), 0.5, np.array(on_the_way, float), 0.01, True)
     return steer(
         strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, part, 2
@@ -68,7 +69,9 @@ def test_draws_match_their_stored_probabilities():
     strata, shares = np.array([0, 1, 0, 0, 1, 1, 1]), pd.Series({"a": 0.7, "b": 0.3})
     random = np.random.default_rng(0)
     draws = pd.concat(
-        assign_plans(choose(people, strata, np.array([2, 1]), random), [], lambda _: shares, random)
+        assign_plans(
+            choose(people, strata, np.array([2, 1]), random), people[[]], lambda *_: shares, random
+        )
         for _ in range(400)
     )
     each = draws.assign(chance=draws["selection_probability"] * draws["plan_probability"])

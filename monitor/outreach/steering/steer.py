@@ -62,13 +62,13 @@ def steer(
     enrolled or on their way, and supply is candidates × yield. A group's need is split over its
     strata in proportion to their supply.
 
-    `goals` has the list's attributes, then `planned` and `enrolled`, for each group. `strata` has
-    the same attributes ("" if unknown), `site`, that site's `room` for participants, and the
-    candidates who are `fresh`, due a `repeat` now, and due one now or `later`. `places` comes from
-    `places_to_fill`.
+    `goals` has `planned` and `enrolled` for each group, and the list's attributes as its index.
+    `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
+    site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
+    one now or `later`. `places` comes from `places_to_fill`.
     """
-    attributes = [name for name in goals if name not in ("planned", "enrolled")]
-    member = _membership(strata[attributes], goals)
+    attributes = [name for name in goals.index.names if name]
+    member = _membership(strata.index.to_frame(index=False)[attributes], goals)
     by_group = member.T.tocsr()
     fresh, repeat, later = (strata[name].to_numpy(float) for name in ("fresh", "repeat", "later"))
     rate, repeat_rate = yields.first, yields.first * yields.repeat
@@ -124,7 +124,7 @@ def steer(
         measured=yields.measured,
         groups=[
             SteeredGroup(
-                group={name: goals[name].iloc[i] for name in attributes},
+                group={name: goals.index.get_level_values(name)[i] for name in attributes},
                 planned=round(planned[i]),
                 enrolled=goals["enrolled"].iloc[i],
                 on_the_way=on_the_way[i],
@@ -180,7 +180,7 @@ def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
     fits = np.ones((len(strata), len(goals)), dtype=bool)
     for name, column in strata.items():
         values = column.to_numpy(object)[:, None]
-        fits &= (values == goals[name].to_numpy(object)) | (values == "")
+        fits &= (values == goals.index.get_level_values(name).to_numpy(object)) | (values == "")
     weights = fits * (goals["planned"].to_numpy(float) + 1e-6)
     return sparse.csr_array(_ratio(weights, weights.sum(axis=1, keepdims=True)))
 

@@ -36,13 +36,14 @@ def steer_cohort(
     """`people` is the pool's."""
     population, letters = campaign.population, campaign.letters
     assert population
-    keys, kinds = _keys(population, people)
+    keys, kinds = _keys(population, campaign.snapshot.candidate_attributes)
     listed_attributes = keys.columns.drop("site")
     attributes = [name for name in listed_attributes if keys[name].ne("").any()]
     columns = [*attributes, "site"]
-    posted, posted_kinds = _keys(population, letters.ledger)
+    posted, posted_kinds = _keys(population, letters.postings.attributes)
     grouped = pd.concat([keys[columns], posted[columns]], ignore_index=True).groupby(columns)
-    strata = grouped.size().reset_index()[columns]
+    strata = pd.DataFrame(index=grouped.size().index)
+    labels = strata.index.to_frame(index=False)
     numbers = grouped.ngroup().to_numpy()
     listed, mailed = numbers[kinds], numbers[len(keys) :][posted_kinds]
 
@@ -56,14 +57,13 @@ def steer_cohort(
         strata["later"] += strata["fresh"] + count(people["barred"].eq(WAITING))
     capacity = campaign.snapshot.sites.set_index("site")["max"]
     room = capacity - [campaign.snapshot.by_site.get(site, 0) for site in capacity.index]
-    strata["room"] = strata["site"].map(room).astype("float64").fillna(np.inf)
+    strata["room"] = labels["site"].map(room).astype("float64").fillna(np.inf).to_numpy()
+    strata["site"] = labels["site"].to_numpy()
 
-    goals = pd.DataFrame(
-        [c.group | {"planned": c.total, "enrolled": c.enrolled} for c in replan.cells]
-    )
-    goals = goals.groupby(attributes or (lambda _: 0), sort=False)[["planned", "enrolled"]].sum()
-    goals = goals.reset_index(drop=not attributes)
-    yields = _yields(campaign, allocation, strata, attributes, mailed)
+    cells = pd.DataFrame([cell.group for cell in replan.cells])
+    goals = pd.DataFrame([{"planned": c.total, "enrolled": c.enrolled} for c in replan.cells])
+    goals = goals.groupby([cells[name] for name in attributes] or (lambda _: 0), sort=False).sum()
+    yields = _yields(campaign, allocation, labels, attributes, mailed)
     part = part_to_ask(max(cohorts_left, 1), campaign.allocation.cohorts)
     aim = steer(
         strata,
@@ -76,8 +76,8 @@ def steer_cohort(
     )
     shares = {}
     if attributes:
-        places = pd.MultiIndex.from_frame(goals[attributes]).get_indexer(
-            pd.MultiIndex.from_frame(strata[attributes])
+        places = pd.MultiIndex.from_frame(goals.index.to_frame()).get_indexer(
+            pd.MultiIndex.from_frame(labels[attributes])
         )[mailed]
         for cohort, own in pd.Series(places).groupby(letters.ledger["cohort"]):
             shares[cohort] = list(np.bincount(own[own >= 0], minlength=len(goals)) / len(own))
@@ -137,8 +137,8 @@ def _unlinked(
     enrolled = campaign.snapshot.enrollments
     enrolled = enrolled[enrolled["enrolled_on"] >= campaign.letters.ledger["mailed_on"].min()]
     known, kinds = _keys(campaign.population, enrolled)
-    keys = [strata.assign(all=0), known.iloc[kinds].assign(all=0)]
-    numbers = pd.concat(keys, ignore_index=True).groupby(["all", *attributes]).ngroup().to_numpy()
+    both = pd.concat([strata, known.iloc[kinds]], ignore_index=True)
+    numbers = both.groupby(attributes or (lambda _: 0)).ngroup().to_numpy()
     of_letters, of_people = numbers[sent["stratum"]], numbers[len(strata) :]
     exposure = (sent["letters"] * sent["arrived"]).to_numpy()
     counts = np.bincount(of_people, minlength=len(numbers))[of_letters]

@@ -12,14 +12,15 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
     settings, letters = inputs.config.allocation, inputs.letters
     if not settings or not letters:
         return None
-    ledger = letters.ledger
-    if missing := [name for name in settings.by if name not in ledger]:
+    ledger, attributes = letters.ledger, letters.postings.attributes
+    if missing := [name for name in settings.by if name not in attributes]:
         raise InputError(
             f"[allocation] by names {missing[0]}, which the candidates source does not have.",
             "Add or map that column, or take it out of by.",
         )
     keys = ["cohort", "plan", "repeat", *settings.by]
-    sent = ledger.assign(repeat=ledger["contact"] > 1)[[*keys, "responded_on"]]
+    sent = ledger[["cohort", "plan", "responded_on"]].assign(repeat=ledger["contact"] > 1)
+    sent = sent.join(attributes[settings.by])
     cells = sent[~ledger["undelivered"]].groupby(keys, as_index=False)
     counts = cells["responded_on"].agg(sent="size", responded="count")
     stage = CohortPosition(
