@@ -10,6 +10,7 @@ from tests.support.folder import TrialFolder
 
 pytest_plugins = [
     "tests.support.mail",
+    "tests.support.alerts",
     "tests.support.postgres",
     "tests.support.browser",
     "tests.support.plain_files",

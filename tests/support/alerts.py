@@ -2,6 +2,8 @@
 
 from datetime import date, timedelta
 
+import pytest
+
 from monitor.alerts.lifecycle import Occasion
 from monitor.findings import Finding, Review
 from monitor.store.tables.base import now
@@ -60,3 +62,8 @@ class Watched:
 
     def states(self):
         return [(alert["kind"], alert["state"]) for alert in self.do()["alerts"]]
+
+
+@pytest.fixture
+def watched(trial, mail_server):
+    return Watched(trial, mail_server)
