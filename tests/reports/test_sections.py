@@ -3,7 +3,7 @@ from pathlib import Path
 
 REPORT = Path("templates/report")
 # These appear only now and then.
-UNLISTED = {"amendments", "restatements", "every-site"}
+UNLISTED = {"amendments", "restatements"}
 
 
 def test_every_part_is_in_some_report():
@@ -15,7 +15,7 @@ def test_every_part_is_in_some_report():
 
 
 def test_every_section_of_the_boards_report_is_in_its_contents():
-    names = re.search(r"for part in \((.*?)\)", (REPORT / "dsmb.html").read_text("utf-8"))[1]
+    names = re.search(r"for part in \((.*?)\)", (REPORT / "sections.html").read_text("utf-8"))[1]
     parts = [
         (REPORT / f"parts/{name}.html").read_text("utf-8") for name in re.findall(r"\w+", names)
     ]
