@@ -61,9 +61,9 @@ class SiteCalendar:
         return self._status(np.arange(len(self.names)), self.day(on)).tolist()
 
     def halted(self, on: date) -> NDArray[np.bool_]:
-        """Mark the sites that have closed, or have paused with no date to resume."""
+        """Mark the sites that have closed, or have paused and will not resume before closing."""
         day = self.day(on)
-        return (self.closed <= day) | ((self.paused <= day) & np.isinf(self.resumed))
+        return (self.closed <= day) | ((self.paused <= day) & (self.resumed >= self.closed))
 
     def could_enroll(self, sites: pd.Series, dates: pd.Series) -> NDArray[np.bool_]:
         """Mark each enrollment whose site was open that day, or paused or closed only on it."""

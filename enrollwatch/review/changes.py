@@ -43,7 +43,7 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         if forecast.at_deadline:
             facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
     for alert in result.alerts:
-        facts["Alerts", f"{alert.id}. {alert.headline}"] = alert.state
+        facts["Alerts", f"{alert.id}. {alert.headline}"] = f"{alert.severity}, {alert.state}"
     for site in result.sites:
         enrolled = f"{site.enrolled:,} enrolled, " if counts else ""
         facts["Sites", site.site] = enrolled + site.status

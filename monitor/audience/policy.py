@@ -159,7 +159,8 @@ class Reader:
         return self.is_statistician or self._has(role)
 
     def may_acknowledge(self, alert: Alert) -> bool:
-        return self.runs_trial or _is_among(alert.site, self.sites)
+        named = _sites_named(alert, self.config)
+        return self.runs_trial or (bool(named) and all(_is_among(s, self.sites) for s in named))
 
     def visible_result(self, result: RoundResult) -> RoundResult:
         if not self.sees_trial:

@@ -153,10 +153,11 @@ class SitePlan(Frozen):
     site: AtSite[Plain[str]]
     enrolled: AtSite[Guarded[int]]
     unplaced: AtSite[Guarded[int]]
-    new: AtSite[Guarded[int]]
-    total: AtSite[Guarded[int]]
+    # Places are shared in proportion to enrollment, so a site's part would tell the trial's total.
+    new: Guarded[int]
+    total: Guarded[int]
     over_capacity: AtSite[Plain[bool]]
-    cells: AtSite[Guarded[list[PlannedCell]]]
+    cells: Guarded[list[PlannedCell]]
     next_step: AtSite[Plain[NextStep]]
 
 

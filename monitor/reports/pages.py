@@ -64,7 +64,7 @@ def render_reports(
             "report/site.html",
             **shared,
             name=name,
-            site=site and sites.for_its_staff(site, every_site, own),
+            site=site and sites.for_its_staff(site, own),
             months=sites.own_months(months, site.tally) if site else [],
             alerts=sorted(own, key=lambda alert: not alert.site),
             since_on=result.since and result.since.as_of,

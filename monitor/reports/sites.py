@@ -77,19 +77,17 @@ def every_site(result: RoundResult) -> list[Site]:
     ]
 
 
-def for_its_staff(site: Site, every: list[Site], alerts: list[Alert]) -> Site:
+def for_its_staff(site: Site, alerts: list[Alert]) -> Site:
     """Return a site with only what its own staff may see. `alerts` are in their wording."""
     name, plan = site.tally.site, site.plan
     if plan:
         step = plan.next_step.replace(asks=site_groups(plan.next_step.asks, name))
-        if step.people is not WITHHELD:
+        if step.people is WITHHELD or step.people == plan.new:
+            # A step that holds all of the site's places would tell how many those are.
+            step = without(step, "people").replace(asks=[without(a, "people") for a in step.asks])
+        else:
             step = step.replace(people=sum(ask.people for ask in step.asks))
-        plan = plan.replace(cells=site_groups(plan.cells, name), next_step=step)
-    if plan and every[1:] and not any(s.plan and s.plan.new for s in every if s is not site):
-        # It is asked for every place that is left, and the target less those is the total.
-        step = without(plan.next_step, "people")
-        step = step.replace(asks=[without(ask, "people") for ask in step.asks])
-        plan = without(plan, "new", "total").replace(cells=[], next_step=step)
+        plan = plan.replace(next_step=step)
     return Site(
         tally=for_site_staff(site.tally),
         forecast=site.forecast and for_site_staff(site.forecast),

@@ -120,7 +120,7 @@ def test_it_follows_the_sites_calendar(save, model, south, west, more):
     options = {"target": 900, "as_of": on(199), "deadline": on(299), "model": model}
     result = enrollwatch.forecast(save(two_sites()), sites=sites, **options)
     assert result.at_deadline.median - 400 == pytest.approx(more, rel=0.06)
-    assert result.sites[2].status == "not open"
+    assert result.sites[2].status == ("not open" if west else "open")
 
 
 def test_a_pause_with_a_known_end_does_not_lower_the_rate(save):

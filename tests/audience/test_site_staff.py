@@ -3,6 +3,7 @@
 import json
 import re
 from datetime import timedelta
+from pathlib import Path
 
 import httpx
 import pandas as pd
@@ -116,3 +117,16 @@ def test_a_kind_for_the_statistician_reaches_nobody_else(watched, monkeypatch, n
     reports = watched.trial.round("2024-01-20")["reports"]
     assert [path for path in reports if "relapses" in Page.at(path).text] == [reports[1]]
     assert "relapses" not in pages_for(watched, "lead@example.org")
+
+
+def test_a_site_is_not_told_its_share_of_the_places_left(trial, no_charts):
+    """Places go by enrollment, so target × own / (own + share) would be the trial's total."""
+    trial.config["trial"]["target"] = 900
+    trial.enroll(106)
+    result = trial.round("2024-04-20")
+    north = next(site for site in result["replan"]["sites"] if site["site"] == "North")
+    assert round(900 * north["enrolled"] / north["total"]) == 106
+    page = next(Path(path) for path in result["reports"] if "north" in path).read_text("utf-8")
+    words = re.findall(r"\d+", re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL))
+    assert str(north["enrolled"]) in words
+    assert not {str(north["new"]), str(north["total"])} & set(words)

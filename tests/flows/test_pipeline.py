@@ -121,6 +121,8 @@ def test_a_faulty_query_is_not_tried_again(round_flow, trial, queries, monkeypat
 
 
 def test_a_stage_that_runs_too_long_is_named_as_timed_out(round_flow, stages, trial, monkeypatch):
+    trial.config["recipients"] = [{"email": "stats@example.org", "role": "statistician"}]
+    trial.save()
     monkeypatch.setattr(stages.replan, "timeout_seconds", 1)
     monkeypatch.setattr("monitor.rounds.stages.equity.replan", lambda inputs: time.sleep(30))
     with pytest.raises(EnrollwatchError, match="The stage replan timed out"):

@@ -4,10 +4,10 @@ import os
 import signal
 import subprocess
 import sys
-import sysconfig
 import time
 import uuid
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import httpx
 import psycopg
@@ -136,7 +136,7 @@ def test_a_lost_request_is_repeated_and_a_failed_round_retried(
 
         def asks(minutes):
             tended.tend(start + timedelta(minutes=minutes))
-            return waiting(), bool(tended.care.problems["missed_round"])
+            return waiting(), bool(tended.reporter.problems["missed_round"])
 
         assert [asks(m) for m in (0, 5, 11, 61)] == [(1, False), (0, False), (1, False), (1, True)]
         RoundAttempt(started_at=start + timedelta(minutes=62), failed=True).write(trial.path)
@@ -188,7 +188,7 @@ def test_a_worker_runs_a_round_from_the_installed_wheel(served, trial, tmp_path)
     subprocess.run([*uv, "pip", "install", "--python", python, "--no-deps", wheel], check=True)
     # This lends the libraries, but not the checkout, which only a .pth file among them names.
     (packages,) = venv.glob("lib/*/site-packages")
-    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "libraries.pth").write_text(str(Path(httpx.__file__).parents[1]))
     declared = (ROOT / "deploy/prefect.yaml").read_text()
     declared = declared.replace("/srv/trials/example", str(trial.path))
     (tmp_path / "prefect.yaml").write_text(declared.replace("*/10 * * * *", "0 0 29 2 *"))
@@ -274,7 +274,8 @@ def test_a_killed_round_alerts_a_killed_server_returns_and_a_killed_agent_leaves
         run = api.start(trial.path)
         eventually(lambda: agent.family("flows.agent.runner"))[0].kill()
         assert eventually(lambda: api.ended(run))["name"] == "Crashed"
-        eventually(lambda: mail_about(served.mail, "ended abruptly"))
+        eventually(lambda: mail_about(served.mail, "A round failed"))
+        assert agent.says("ended abruptly")
 
         agent.family("flows.server.private")[0].kill()
         eventually(lambda: agent.says("Starting it again") and api.is_up())

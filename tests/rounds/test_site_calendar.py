@@ -48,6 +48,7 @@ def mailing(tmp_path):
 )
 @given(dates=st.tuples(day, day, day, day), first=st.sampled_from([None, 2]))
 @example(dates=(None, 30, 5, None), first=2)
+@example(dates=(None, 30, 90, 80), first=2)
 @example(dates=(90, None, None, None), first=2)
 @example(dates=(None, None, None, None), first=None)
 def test_every_stage_agrees_on_a_sites_status(mailing, dates, first):
@@ -73,8 +74,9 @@ def test_every_stage_agrees_on_a_sites_status(mailing, dates, first):
     )
     letter = proposal.draft.rows[:1].assign(candidate_id="C00399")
     assert list(pool.objections(letter)) == ["" if status == "open" else "site not open"]
-    _, paused, resumed, _ = dates
-    for_good = paused is not None and paused <= TODAY and (resumed or 0) < paused
+    _, paused, resumed, closed = dates
+    resumes = paused and resumed and paused <= resumed < (closed or 999)
+    for_good = paused is not None and paused <= TODAY and not resumes
     planned = sum(site.new for site in result.replan.sites if site.site == "South")
     assert (planned == 0) == (status == "closed" or for_good)
 

@@ -56,7 +56,7 @@ def test_a_failure_while_storing_keeps_no_source(stored_trial, monkeypatch):
     monkeypatch.setattr(ingest, "save_change", save_only_one)
     opened = open_trial(stored_trial.path)
     with pytest.raises(OSError, match="disk full"):
-        ingest.ingest(opened)
+        ingest.ingest_sources(opened)
     with opened.store.transaction() as session:
         assert (len(saved), latest_ingest(session)) == (1, 0)
 
