@@ -70,7 +70,7 @@ def sections(model: type[BaseModel] = Config, path: str = "") -> Iterator[tuple[
     if keys := {name: field for name, field in fields.items() if name not in nested}:
         yield path, keys
     for name, inner in nested.items():
-        many = "[]" * (typing.get_origin(fields[name].annotation) is list)
+        many = {list: "[]", dict: ".NAME"}.get(typing.get_origin(fields[name].annotation), "")
         yield from sections(inner, f"{path}.{name}".lstrip(".") + many)
 
 

@@ -25,6 +25,7 @@ class RecordKind:
     """The columns of one source. Any other column that is read is an attribute or a feature.
 
     In a `long` source, which may have millions of rows, all text but the IDs is categorical.
+    `added` names the columns that release 0.1 did not have. See `identifying`.
     """
 
     name: str
@@ -35,6 +36,7 @@ class RecordKind:
     flags: tuple[str, ...] = ()
     key: str | None = None
     long: bool = False
+    added: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -42,6 +44,13 @@ class RecordKind:
 
     def is_coded(self, text_column: str) -> bool:
         return self.long and text_column not in ("candidate_id", "household_id")
+
+    def identifying(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A typed frame less the added columns that are blank throughout.
+
+        Records are identified by this, so that a release with a new column finds them unchanged.
+        """
+        return frame.drop(columns=[name for name in self.added if _is_blank(frame[name])])
 
     def empty(self) -> pd.DataFrame:
         return self.typed(pd.DataFrame())
@@ -64,6 +73,10 @@ class RecordKind:
         for column in self.flags:
             frame[column] = frame[column].eq(True)
         return frame
+
+
+def _is_blank(values: pd.Series) -> bool:
+    return not (values if values.dtype == bool else values.notna() & values.ne("")).any()
 
 
 def _text(values: pd.Series) -> pd.Series:
@@ -103,8 +116,9 @@ KINDS = {
             texts=("candidate_id", "plan"),
             dates=("mailed_on",),
             numbers=("cohort",),
-            flags=("undelivered",),
+            flags=("undelivered", "reminder"),
             long=True,
+            added=("reminder",),
         ),
         RecordKind(
             "responses",
@@ -123,8 +137,9 @@ KINDS = {
             required=("site",),
             texts=("site",),
             dates=("opened_on", "paused_on", "resumed_on", "closed_on"),
-            numbers=("target", "min", "max", "cost"),
+            numbers=("target", "min", "max", "cost", "screenings_per_week"),
             key="site",
+            added=("screenings_per_week",),
         ),
     )
 }

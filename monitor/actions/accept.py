@@ -27,7 +27,7 @@ def accept(folder: Path, source: str, reason: str) -> str:
         documents = read_documents(trial.folder, trial.config)
         sources = each_source(trial.folder, trial.config, documents)
         records = next(records for name, records in sources if name == source)
-        reading = reading_of(records, configured[source])
+        reading = reading_of(source, records, configured[source])
         with trial.store.transaction() as session:
             why = reason_to_block(
                 source, reading, last_reading(session, source, latest_ingest(session))

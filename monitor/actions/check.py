@@ -59,7 +59,7 @@ def check_trial(folder: Path) -> Check:
     stored = _stored_readings(folder, config)
     sources = []
     for source, read in records.items():
-        reading = reading_of(read, config.sources.configured[source])
+        reading = reading_of(source, read, config.sources.configured[source])
         names = [n for n in read.frame if n in read.columns or n in read.labels or _filled(read, n)]
         sources.append(
             SourceCheck(

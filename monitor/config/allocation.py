@@ -11,6 +11,8 @@ from pydantic import Field, field_validator, model_validator
 from monitor.values import Settings, canonical
 
 Policy = Literal["ensemble", "paper", "thompson", "uniform"]
+Goal = Literal["enrollments", "responses"]
+CHANNEL = "channel"
 LearnerName = Literal["logistic", "lasso", "ridge", "gbm", "forest", "xgboost", "network"]
 MOST_PLANS, MOST_COHORTS = 2048, 100
 # Features and attributes become columns beside these.
@@ -89,6 +91,11 @@ class AllocationSettings(PolicySettings):
     response_window_days: int = Field(
         default=42, ge=1, description="How long to wait for replies before the next cohort."
     )
+    goal: Goal | None = Field(
+        default=None,
+        description="What plans are chosen for. By default enrollments, where they can be traced "
+        "to letters, and otherwise responses.",
+    )
 
     @field_validator("features")
     @classmethod
@@ -118,6 +125,12 @@ class AllocationSettings(PolicySettings):
         levels = dict(zip(self.features, zip(*plans, strict=True), strict=True))
         if problem := unknown_prior(self.priors, levels):
             raise ValueError(problem)
+        return self
+
+    @model_validator(mode="after")
+    def _policy_can_serve_the_goal(self) -> Self:
+        if self.policy == "paper" and self.goal == "enrollments":
+            raise ValueError("the paper policy chooses by responses: remove goal, or that policy")
         return self
 
     @property

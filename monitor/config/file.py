@@ -3,12 +3,12 @@
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from monitor.config.alerts import AlertSettings
-from monitor.config.allocation import AllocationSettings
+from monitor.config.allocation import CHANNEL, AllocationSettings
 from monitor.config.equity import EquitySettings
 from monitor.config.forecast import ForecastSettings
 from monitor.config.mailing import MailingSettings
@@ -49,6 +49,13 @@ class Config(Settings):
         default=EmailSettings(), description="The mail server that sends messages."
     )
     recipients: list[Recipient] = Field(default=[], description="Who receives alerts and reports.")
+
+    @model_validator(mode="after")
+    def _channels_fit_the_plans(self) -> Self:
+        levels = self.allocation.features.get(CHANNEL, []) if self.allocation else []
+        if problem := self.mailing.problem_with(levels):
+            raise ValueError(problem)
+        return self
 
     @property
     def documents(self) -> list[Path]:

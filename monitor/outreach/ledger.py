@@ -8,7 +8,7 @@ import pandas as pd
 from monitor.allocation.plans import Plans
 from monitor.files import without_guard
 from monitor.outreach.lists import StoredList, tidy_codes
-from monitor.records import Snapshot
+from monitor.records import FUNNEL_DATES, Snapshot
 from monitor.text_columns import among, each_text, labels_at, places_in
 
 # Letters with no cohort number belong to one cohort when posted within this many days.
@@ -24,8 +24,11 @@ class Postings:
 
     `ledger` has a row for each letter, in order of posting: candidate_id, mailed_on, plan (as a
     category), cohort (from 1), contact (1 for a person's first letter), undelivered, reply_code,
-    responded_on and enrolled_on (NaT if none). `attributes` has, row for row, the candidate's site
-    and attributes. `held` has the released letters that are not in the ledger, and `read_back` the
+    responded_on, screened_on, eligible_on, enrolled_on and reminded_on (NaT if none), and lost (the
+    enrollments source gives a reason why the person will not enroll).
+    `attributes` has, row for row, the candidate's site and attributes. `reminders` has a row for
+    each reminder, posted or released: candidate_id, mailed_on, plan and undelivered.
+    `held` has the released letters that are not in the ledger, and `read_back` the
     IDs of the lists that the letters source shows. `vanished` has the candidate of each letter that
     has left its source or is dated after the cut-off, and went out all the same.
     """
@@ -35,11 +38,12 @@ class Postings:
     held: pd.DataFrame
     read_back: set[int]
     vanished: pd.Series
+    reminders: pd.DataFrame
 
 
 def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) -> Postings:
     """A released list counts as posted on its release date, until the letters source shows it."""
-    posted = _posted(snapshot.letters, plans)
+    posted, reminders = _posted(snapshot.letters, plans)
     plan, cohort = posted["plan"].array.copy(), posted["cohort"].to_numpy(copy=True)
     # Where each letter's code is, among those of the lists. The first, "", is for all the others.
     listed, codes = np.zeros(len(posted), "int64"), [pd.Series([""], dtype="str")]
@@ -71,6 +75,7 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     if assumed:
         letters = pd.concat([letters, *assumed]).sort_values("mailed_on", kind="stable")
     ledger = _with_outcomes(letters.reset_index(drop=True), snapshot)
+    ledger["reminded_on"], reminders = _credit_reminders(ledger, reminders)
     unseen = pd.concat(held, ignore_index=True)
     mailed = without_guard(snapshot.ever_mailed["candidate_id"])
     known = pd.concat([ledger["candidate_id"], unseen["candidate_id"]])
@@ -78,16 +83,35 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     attributes = pd.DataFrame(
         {name: labels_at(column, places) for name, column in snapshot.candidate_attributes.items()}
     )
-    return Postings(ledger, attributes, unseen, read_back, mailed[~among(mailed, known)])
+    return Postings(ledger, attributes, unseen, read_back, mailed[~among(mailed, known)], reminders)
 
 
-def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:
-    """The letters source in order of posting, with one letter for a person on a day."""
+def _posted(letters: pd.DataFrame, plans: Plans) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The source's letters and its reminders, in order of posting, one for a person on a day.
+
+    A reminder that follows no letter was the person's first, and counts as a letter.
+    """
     letters = pd.DataFrame({name: each_text(letters[name], without_guard) for name in letters})
-    order = {"mailed_on": True, "cohort": True, "undelivered": False}
+    order = {"mailed_on": True, "reminder": True, "cohort": True, "undelivered": False}
     letters = letters.sort_values(list(order), ascending=list(order.values()))
     letters = letters.drop_duplicates(["candidate_id", "mailed_on"], ignore_index=True)
-    return letters.assign(plan=plans.label(letters), reply_code="")[_LETTER]
+    reminder = letters["reminder"]
+    if reminder.any():
+        reminder = reminder & letters["candidate_id"].duplicated()
+    letters = letters.assign(plan=plans.label(letters), reply_code="")[_LETTER]
+    return letters[~reminder].reset_index(drop=True), letters[reminder]
+
+
+def _credit_reminders(
+    ledger: pd.DataFrame, reminders: pd.DataFrame
+) -> tuple[pd.Series, pd.DataFrame]:
+    """The day of each letter's first reminder, and the reminders with their letters' plans."""
+    letters = ledger.loc[among(ledger["candidate_id"], reminders["candidate_id"])]
+    letters = letters[["candidate_id", "mailed_on", "plan"]].reset_index(names="letter")
+    reminders = reminders[["candidate_id", "mailed_on", "undelivered"]].sort_values("mailed_on")
+    reminders = pd.merge_asof(reminders, letters, on="mailed_on", by="candidate_id")
+    first = reminders.groupby("letter")["mailed_on"].min()
+    return first.reindex(ledger.index), reminders.drop(columns="letter")
 
 
 def _as_letters(stored: StoredList) -> pd.DataFrame:
@@ -101,11 +125,16 @@ def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
     letters["cohort"] = _cohorts(letters)
     person = pd.factorize(letters["candidate_id"])[0]
     letters["contact"] = letters.groupby(person).cumcount() + 1
-    for column, events in (
-        ("responded_on", snapshot.responses),
-        ("enrolled_on", snapshot.enrollments.assign(reply_code="")),
-    ):
-        letters[column] = _credit(letters, person, events, column)
+    letters["responded_on"] = _credit(letters, person, snapshot.responses, "responded_on")
+    people = snapshot.people.assign(reply_code="")
+    for column in ("screened_on", "eligible_on", "enrolled_on"):
+        letters[column] = _credit(letters, person, people[people[column].notna()], column)
+    lost = people[people["loss_reason"].ne("") & people["enrolled_on"].isna()]
+    # A loss has no date of its own, so it goes to the last letter before the person's last step.
+    last = lost[list(FUNNEL_DATES)].max(axis=1).fillna(pd.Timestamp(snapshot.as_of))
+    lost = lost.assign(lost_on=last.astype("datetime64[s]"))
+    letters["lost"] = _credit(letters, person, lost, "lost_on").notna()
+    letters["lost"] &= letters["enrolled_on"].isna()
     return letters
 
 

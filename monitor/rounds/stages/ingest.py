@@ -29,7 +29,7 @@ def ingest_sources(trial: Trial) -> Intake:
     changes, rejections, objections = [], [], {}
     for source, records in each_source(trial.folder, trial.config, documents):
         settings = trial.config.sources.configured[source]
-        reading = reading_of(records, settings)
+        reading = reading_of(source, records, settings)
         rejections += records.rejections[:_LISTED_REJECTIONS]
         with trial.store.transaction() as session:
             before = last_reading(session, source, latest_ingest(session))
@@ -70,7 +70,7 @@ def each_source(
         wanted = {"enrollments": [*attributes, *for_nih], "candidates": attributes}
     if config.allocation:
         wanted["letters"] = list(config.allocation.features)
-        wanted["candidates"] = [*attributes, *config.allocation.columns]
+        wanted["candidates"] = [*attributes, *config.allocation.columns, *config.mailing.columns]
     configured, sites = config.sources.configured, set[str]()
     for source in sorted(configured, key=lambda name: name != "sites"):
         columns = wanted.get(source, [])
@@ -87,8 +87,8 @@ def each_source(
         del records
 
 
-def reading_of(records: Records, settings: SourceSettings) -> Reading:
-    frame = records.frame
+def reading_of(source: str, records: Records, settings: SourceSettings) -> Reading:
+    frame = KINDS[source].identifying(records.frame)
     labels = {
         name: [*records.labels.get(name, []), *settings.values.get(name, {}).values()]
         for name in frame

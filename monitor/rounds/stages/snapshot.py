@@ -98,6 +98,8 @@ def _cut(
     opted_out = ever("do_not_contact", list(KINDS["do_not_contact"].columns))
     frames["do_not_contact"] = opted_out.drop_duplicates(ignore_index=True)
     people, cutoff = frames["enrollments"].copy(), pd.Timestamp(as_of)
+    # Why someone was lost is not yet known while a step of theirs lies ahead.
+    people.loc[people[list(KINDS["enrollments"].dates)].gt(cutoff).any(axis=1), "loss_reason"] = ""
     for column in KINDS["enrollments"].dates:
         people[column] = people[column].where(people[column] <= cutoff)
     frames["enrollments"] = people
@@ -163,7 +165,7 @@ def load_letters(
         plans=plans,
         lists=lists,
         postings=postings,
-        budget=Budget.of(config.allocation, postings),
+        budget=Budget.of(config.allocation, config.mailing, plans, postings),
         window_closes=closes,
         cohort_due=closes is None or as_of >= closes,
         next_list=mailings.next_id(session, round),
