@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from monitor.files import without_guard, write_whole
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
-from monitor.outreach.lists import StoredList, list_file, reply_codes
+from monitor.outreach.lists import StoredList, list_file, with_reply_codes
 from monitor.outreach.results import MailingList, Mailings
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.rounds.stages.lists import draft_was_edited, list_csv, write_lists
@@ -91,7 +91,7 @@ def override(folder: Path, id: int, file: Path, by: str, reason: str) -> Mailing
         now.check_size(len(rows))
         # Nothing about a list that a person chose is random, so it has no probabilities.
         rows = rows.assign(selection_probability=None, plan_probability=None)
-        rows["reply_code"] = reply_codes(now.letters.next_list, len(rows))
+        rows = with_reply_codes(rows, now.letters.next_list, trial.config.trial)
         new = old.replace(id=now.letters.next_list, letters=len(rows))
         with trial.store.transaction() as session:
             mailings.add_step(session, id, "discarded", by, reason=f"Replaced by list {new.id}.")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from monitor.allocation.results import Allocation
 from monitor.outreach.campaign import Campaign
-from monitor.outreach.lists import StoredList, list_file, reply_codes
+from monitor.outreach.lists import StoredList, list_file, with_reply_codes
 from monitor.outreach.results import MailingList
 from monitor.outreach.sampling import assign_plans, choose
 from monitor.outreach.steering.strata import Steered
@@ -53,4 +53,4 @@ def draw_list(
         drafted_on=campaign.snapshot.as_of,
         file=list_file(id, cohort, "draft"),
     )
-    return StoredList(summary, rows.assign(reply_code=reply_codes(id, len(rows))), None)
+    return StoredList(summary, with_reply_codes(rows, id, campaign.trial), None)

@@ -12,6 +12,7 @@ from monitor.allocation.plans import Plans
 from monitor.config.mailing import MailingSettings
 from monitor.files import without_guard
 from monitor.outreach.ledger import Postings
+from monitor.outreach.mentions import Mentions
 from monitor.records import KINDS, Snapshot
 from monitor.site_calendar import SiteCalendar
 from monitor.text_columns import among, labels_at, places_in
@@ -127,11 +128,11 @@ def build_pool(
 
 
 def _opted_out(ids: pd.Series, opt_outs: pd.Series) -> np.ndarray:
-    """An opt-out that matches nobody may have lost its case or leading zeros in a spreadsheet."""
-    opt_outs = without_guard(opt_outs)
-    found = among(ids, opt_outs)
-    if len(strays := opt_outs[~among(opt_outs, ids[found])]):
-        found |= among(ids.str.lower().str.lstrip("0"), strays.str.lower().str.lstrip("0"))
+    """An opt-out that matches nobody exactly holds for everyone whom it could mean."""
+    found = among(ids, without_guard(opt_outs))
+    if len(strays := Mentions(ids[found]).strays(opt_outs)):
+        meant = set().union(*Mentions(ids).could_mean(strays).values())
+        found |= among(ids, pd.Series(sorted(meant), dtype="str"))
     return found
 
 

@@ -1,16 +1,17 @@
 """A stored mailing list, and the codes that tie a reply to its letter."""
 
+import hashlib
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from monitor.config.trial import TrialSettings
 from monitor.outreach.results import MailingList, MailingState
 
 # Consonants only: no code spells a word, or turns into a number or a date in a spreadsheet.
 _ALPHABET, _CODE_LENGTH = "BCDFGHJKLMNPQRSTVWXZ", 9
-_ROWS_A_LIST = 2**23
 # Coprime with the number of codes, so each letter's is unique and a typo rarely makes another's.
 _SCRAMBLE = 316_433_402_239
 
@@ -33,9 +34,17 @@ class StoredList:
     released_on: date | None
 
 
-def reply_codes(list_id: int, count: int) -> list[str]:
+def with_reply_codes(rows: pd.DataFrame, list_id: int, trial: TrialSettings) -> pd.DataFrame:
+    """Add codes that differ from those of any other list, of this trial or another."""
+    origin = "\n".join([trial.name, str(trial.start), *rows["candidate_id"].tolist()])
+    return rows.assign(reply_code=reply_codes(list_id, len(rows), origin))
+
+
+def reply_codes(list_id: int, count: int, origin: str = "") -> list[str]:
+    """A run of the 20^9 codes, starting at a hash of the list's number and `origin`."""
     base = len(_ALPHABET)
-    serials = range(list_id * _ROWS_A_LIST, list_id * _ROWS_A_LIST + count)
+    first = int.from_bytes(hashlib.sha256(f"{list_id} {origin}".encode()).digest()[:8])
+    serials = range(first, first + count)
     numbers = np.array([serial * _SCRAMBLE % base**_CODE_LENGTH for serial in serials], "int64")
     digits = numbers[:, None] // base ** np.arange(_CODE_LENGTH, dtype="int64") % base
     codes: list[str] = np.array(list(_ALPHABET))[digits].view(f"U{_CODE_LENGTH}").ravel().tolist()

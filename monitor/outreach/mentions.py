@@ -1,0 +1,164 @@
+"""Whom a mistyped or annotated ID could mean. A guess here only ever withholds a letter."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+import pandas as pd
+
+from monitor.files import without_guard
+from monitor.text_columns import among
+
+_WORD = re.compile(r"[^\W_]+")
+_DATE = re.compile(r"\b(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})\b")
+_RANGE = re.compile(r"([a-z]*[-_]?)(\d+) *(?:[-\u2013\u2014]|to|thru|through|\.\.+) *(?:\1)?(\d+)")
+_ROUNDED = re.compile(r"(\d)(?:[.,](\d+))?e\+(\d\d?)")
+_ONE_ID = re.compile(r"[a-z]*[-_]?\d+|[a-z]+[-_][a-z]*[-_]?\d+")
+# "12 / 3" names two people, and not the person 123.
+_AND = re.compile(r"[,;&\n]| [/+] ")
+_LOOK_ALIKES = str.maketrans("oil", "011")
+_MOST_WORDS, _LONGEST_RANGE = 6, 200
+
+
+class Mentions:
+    """Finds candidates' IDs in text that people typed. Its indexes are built on first use."""
+
+    def __init__(self, ids: pd.Series) -> None:
+        self._ids = ids.reset_index(drop=True).astype("str")
+
+    def strays(self, texts: pd.Series) -> pd.Series:
+        """The texts that are neither blank nor exactly an ID."""
+        texts = without_guard(texts.astype("str"))
+        return texts[~among(texts, self._ids) & texts.ne("").to_numpy()]
+
+    def respelled(self, texts: Iterable[str]) -> dict[str, set[str]]:
+        """The IDs that each text is, but for case, spacing, punctuation and leading zeros."""
+        asked = {text: set() if _AND.search(text) else _keys(_plain(text)) for text in texts}
+        return self._look_up(asked, self._by_key)
+
+    def within(self, texts: Iterable[str]) -> dict[str, set[str]]:
+        """The IDs that stand anywhere in each text, however they are spelled."""
+        asked = {
+            text: {key for piece in _pieces(_plain(text)) for key in _keys(piece)} for text in texts
+        }
+        return self._look_up(asked, self._by_key)
+
+    def could_mean(self, texts: Iterable[str]) -> dict[str, set[str]]:
+        """Everyone whom each cell of an ID column could mean: also by number, range or rounding."""
+        found = self.respelled(texts)
+        # Punctuation between two numbers may part two IDs, though together they spell a third.
+        rest = [text for text, ids in found.items() if not ids or re.search(r"\d[^\w.]+\d", text)]
+        numbers = self._look_up({text: self._numbers(text) for text in rest}, self._by_number)
+        for text, ids in self.within(rest).items():
+            found[text] |= self._rounded_to(text) or ids | numbers[text]
+        return found
+
+    def looks_like_one_id(self, text: str) -> bool:
+        plain = _plain(text)
+        if plain.isdigit():
+            return "9" in self._shapes
+        return bool(_ONE_ID.fullmatch(plain)) or self._shape_fits(plain)
+
+    def _shape_fits(self, plain: str) -> bool:
+        return _shape(plain) in self._shapes
+
+    def _numbers(self, text: str) -> set[str]:
+        """Numbers that have lost their prefix, or have one that no ID has."""
+        plain = _DATE.sub(" ", _plain(text))
+        if self._shape_fits(plain) and not plain.isalnum():
+            return set()
+        pairs = re.findall(r"([^\W\d_]*)(\d+)", plain)
+        return {n.lstrip("0") or "0" for prefix, n in pairs if prefix not in self._prefixes}
+
+    def _rounded_to(self, text: str) -> set[str]:
+        """A spreadsheet writes 123456789012 as 1.23457E+11."""
+        if not (match := _ROUNDED.fullmatch(_plain(text))):
+            return set()
+        unit = 10.0 ** (int(match[3]) - len(match[2] or ""))
+        distance = pd.to_numeric(self._ids, errors="coerce") - float(match[0].replace(",", "."))
+        return set(self._ids[distance.abs() <= unit / 2])
+
+    def _look_up(
+        self, asked: dict[str, set[str]], index: Callable[[], list[pd.Series]]
+    ) -> dict[str, set[str]]:
+        wanted = pd.Series(sorted(set().union(*asked.values()) - {""}), dtype="str")
+        owners: dict[str, set[str]] = {}
+        for keys in index() if len(wanted) else ():
+            hit = among(keys, wanted)
+            for key, id in zip(keys[hit], self._ids[hit], strict=True):
+                owners.setdefault(key, set()).add(id)
+        return {
+            text: {id for key in keys for id in owners.get(key, ())} for text, keys in asked.items()
+        }
+
+    def _by_key(self) -> list[pd.Series]:
+        return self._spellings
+
+    def _by_number(self) -> list[pd.Series]:
+        return [self._last_numbers]
+
+    @cached_property
+    def _spellings(self) -> list[pd.Series]:
+        """The same two forms as `_keys`, for a whole column."""
+        lower = self._ids.str.lower()
+        unpadded = lower.str.replace(r"(^|\D)0+(\d)", r"\1\2", regex=True)
+        if lower.str.isalnum().all():
+            return [unpadded]
+        bare = [
+            form.str.replace(r"[\s!-/:-@\[-`{-~]", "", regex=True) for form in (unpadded, lower)
+        ]
+        return [bare[0], bare[1].str.replace(r"(^|\D)0+(\d)", r"\1\2", regex=True)]
+
+    @cached_property
+    def _last_numbers(self) -> pd.Series:
+        return self._ids.str.replace(r"^(?:.*\D)?0*(\d+)\D*$", r"\1", regex=True)
+
+    @cached_property
+    def _sample(self) -> pd.Series:
+        return self._ids.iloc[:: 1 + len(self._ids) // 20_000].str.lower()
+
+    @cached_property
+    def _shapes(self) -> set[str]:
+        return set(map(_shape, self._sample.tolist()))
+
+    @cached_property
+    def _prefixes(self) -> set[str]:
+        return set(self._sample.str.extract(r"^([a-z]+)\d")[0].dropna())
+
+
+def _plain(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text).lower().strip()
+    return re.sub(r"(?<=\d)\.0+$", "", plain)
+
+
+def _shape(plain: str) -> str:
+    """C0012 and AB7 are both a9."""
+    return re.sub(r"\d+", "9", re.sub("[a-z]+", "a", plain))
+
+
+def _keys(plain: str) -> set[str]:
+    """Without punctuation and leading zeros, which are taken out in either order."""
+
+    def unpadded(text: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)", "", text)
+
+    return {"".join(_WORD.findall(unpadded(plain))), unpadded("".join(_WORD.findall(plain)))}
+
+
+def _pieces(plain: str) -> Iterator[str]:
+    """Each run of words, each ID run together with another, and the members of each range."""
+    yield from plain.split()
+    plain = _DATE.sub(" ", plain)
+    spellings = {plain}
+    for beside_digit in (r"(?<=\d)[oil]+", r"o+(?=\d)|(?<=\d)[oil]+", r"(?<=[a-z])[oil\d]+\b"):
+        spellings.add(re.sub(beside_digit, lambda m: m[0].translate(_LOOK_ALIKES), plain))
+    for spelling in {part for whole in spellings for part in _AND.split(whole)}:
+        words = _WORD.findall(spelling)
+        yield from re.findall(r"[^\W\d_]+[-_]?\d+|^\d+", spelling)
+        for start in range(len(words)):
+            for end in range(start + 1, min(start + _MOST_WORDS, len(words)) + 1):
+                yield " ".join(words[start:end])
+    for prefix, first, last in _RANGE.findall(plain):
+        if len(first + last) < 40 and 0 < int(last) - int(first) <= _LONGEST_RANGE:
+            yield from (f"{prefix}{n}" for n in range(int(first), int(last) + 1))
