@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from monitor.config.sources import LOOPBACK, SourceSettings
 from monitor.errors import BlockedSourceError, InputError
+from monitor.sources.origins.deadline import Deadline, Overdue
 from monitor.sources.origins.redcap import Dictionary, read_dictionary
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.limits import check_limit
@@ -37,7 +39,7 @@ def export_records(
     url = str(settings.redcap_url)
     remote = urlsplit(url).hostname not in LOOPBACK
     with httpx.Client(timeout=settings.timeout_seconds, trust_env=remote) as client:
-        project = _Project(name, url, token, client)
+        project = _Project(name, url, token, client, settings.timeout_seconds)
         metadata = pd.DataFrame(project.ask({"content": "metadata"}))
         dictionary = read_dictionary(table_of(f"{name}: REDCap's answer", metadata))
         record, *others = dictionary
@@ -54,8 +56,11 @@ def export_records(
 
 
 class _Project:
-    def __init__(self, name: str, url: str, token: str, client: httpx.Client) -> None:
+    def __init__(
+        self, name: str, url: str, token: str, client: httpx.Client, seconds: float
+    ) -> None:
         self._name, self._url, self._token, self._client = name, url, token, client
+        self._seconds = seconds
 
     def export(self, fields: list[str], ids: list[str]) -> pd.DataFrame:
         """The rows of these records, or of all. The first field is the record's ID."""
@@ -103,11 +108,12 @@ class _Project:
         )
 
     def _post(self, form: dict[str, str]) -> httpx.Response:
+        post = partial(self._client.post, self._url, data=form | {"returnFormat": "json"})
         for wait in (0, *RETRY_WAITS):
             time.sleep(wait)
             try:
-                response = self._client.post(self._url, data=form | {"returnFormat": "json"})
-            except (httpx.HTTPError, httpx.InvalidURL) as error:
+                response = Deadline(self._seconds).run(post)
+            except (httpx.HTTPError, httpx.InvalidURL, Overdue) as error:
                 trouble = f"could not be reached ({type(error).__name__})"
                 continue
             if response.status_code not in _TEMPORARY:

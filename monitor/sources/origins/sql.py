@@ -10,11 +10,13 @@ import sqlalchemy as sa
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError, UnreachableSourceError
+from monitor.sources.origins.deadline import Deadline, Overdue
 from monitor.sources.tables.cells import cell_text, grid_of
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
 
 _CHUNK = 20_000
+_GRACE_SECONDS = 2  # for the database to report its own timeout first
 _SELECT = re.compile(r"(?:\s|\(|--[^\n]*+|/\*.*?\*/)*+(?:select|with)\b", re.IGNORECASE | re.DOTALL)
 _UNREACHED, _BUSY = "the database could not be reached", "the database was busy or restarting"
 _TIMED_OUT = "it timed out, after timeout_seconds"
@@ -44,19 +46,25 @@ def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
     query = str(settings.query).strip().removesuffix(";")
     if not _SELECT.match(query):
         raise InputError(f"{name}: the query is not a SELECT.", "A source is only ever read.")
+    engine = _engine(name, settings, folder)
+    deadline = Deadline(settings.timeout_seconds + _GRACE_SECONDS)
     cause = _UNREACHED
-    try:
-        with _engine(name, settings, folder).connect() as connection:
+
+    def read() -> pd.DataFrame:
+        nonlocal cause
+        with engine.connect() as connection:
             cause = "the database refused it"
+            if fileno := getattr(connection.connection, "fileno", None):
+                deadline.guard(fileno())
+            deadline.renew()
             _make_read_only(connection, settings.timeout_seconds)
-            options = {"stream_results": True, "no_parameters": True}
-            result = connection.exec_driver_sql(query, execution_options=options)
-            headers, chunks, rows = list(result.keys()), [], 0
-            check_limit(name, len(headers), "columns")
-            for chunk in result.partitions(_CHUNK):
-                check_limit(name, rows := rows + len(chunk), "rows")
-                chunks.append(grid_of([cell_text(value) for value in row] for row in chunk))
-    except sa.exc.SQLAlchemyError as error:
+            return _fetch(name, connection, query, deadline)
+
+    try:
+        return table_of(name, deadline.run(read))
+    except (sa.exc.SQLAlchemyError, Overdue) as error:
+        if isinstance(error, Overdue) and cause != _UNREACHED:
+            cause = _TIMED_OUT
         original = getattr(error, "orig", None)
         code = getattr(original, "sqlstate", None) or str(original)
         cause = next((text for sign, text in _CAUSES.items() if sign in code), cause)
@@ -66,8 +74,21 @@ def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
             f"{name}: the query failed, because {cause} ({type(original or error).__name__}).",
             f"Check the query, the URL in {settings.url_env}, and that the database is up.",
         ) from None
+
+
+def _fetch(name: str, connection: sa.Connection, query: str, deadline: Deadline) -> pd.DataFrame:
+    """Return the query's rows as text. Each chunk has the whole of `timeout_seconds` to arrive."""
+    options = {"stream_results": True, "no_parameters": True}
+    result = connection.exec_driver_sql(query, execution_options=options)
+    headers, chunks, rows = list(result.keys()), [], 0
+    check_limit(name, len(headers), "columns")
+    for chunk in result.partitions(_CHUNK):
+        deadline.renew()
+        check_limit(name, rows := rows + len(chunk), "rows")
+        chunks.append(grid_of([cell_text(value) for value in row] for row in chunk))
+        deadline.renew()
     frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=range(len(headers)), dtype="str")
-    return table_of(name, frame.set_axis(headers, axis=1))
+    return frame.set_axis(headers, axis=1)
 
 
 def _engine(name: str, settings: SourceSettings, folder: Path) -> sa.Engine:
