@@ -39,6 +39,8 @@ def _init(args: Args) -> None:
     if found := trial.proposal:
         for name, column in found.columns.items():
             print(f"  {name:<15} from {column}")
+        for column, kept in found.where.items():
+            print(f"  enrolled only where {column} is {', '.join(v or 'blank' for v in kept)}")
         for file in filter(None, (found.dictionary, found.dispositions)):
             print(f"  with {file}")
         if found.span:

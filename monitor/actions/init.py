@@ -45,6 +45,7 @@ def init_trial(
     given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
     values["guessed"] = [value for key, value in guesses.items() if key not in given]
+    values["questions"] = found.questions if found else {}
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}
     if found:
@@ -56,6 +57,8 @@ def init_trial(
         found=found,
         files={key: _quoted(_seen_from(folder, file)) for key, file in files.items()},
         columns={name: _quoted(column) for name, column in found.columns.items()} if found else {},
+        where={_quoted(c): _quoted(kept) for c, kept in found.where.items()} if found else {},
+        asked={setting: _quoted(question) for setting, question in trial.questions.items()},
         eligibility=_quoted(found.eligibility or "") if found else "",
     )
     write_whole(path, text.encode())
@@ -65,9 +68,12 @@ def init_trial(
 
 
 def unsettled_guesses(trial: TrialSettings) -> list[str]:
-    return [
+    """What `init` guessed or asked, and the user has not yet settled."""
+    guesses = [
         f"Set {key} from the protocol: {getattr(trial, key)} is a guess." for key in trial.guesses
     ]
+    answer = "Answer in trial.toml, and delete the question under [trial.questions]."
+    return [*(f"Open question: {text} {answer}" for text in trial.questions.values()), *guesses]
 
 
 def _open_questions(found: GuessedMapping | None) -> list[str]:
@@ -87,5 +93,5 @@ def _seen_from(folder: Path, file: Path) -> str:
     return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: str | list[str]) -> str:
     return json.dumps(text, ensure_ascii=False)

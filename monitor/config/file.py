@@ -50,6 +50,17 @@ class Config(Settings):
     )
     recipients: list[Recipient] = Field(default=[], description="Who receives alerts and reports.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _setting_where_answers_its_question(cls, values: Any) -> Any:
+        match values:
+            case {
+                "trial": {"questions": {"where": _, **others}} as trial,
+                "sources": {"enrollments": {"where": where}},
+            } if where:
+                return {**values, "trial": {**trial, "questions": others}}
+        return values
+
     @model_validator(mode="after")
     def _channels_fit_the_plans(self) -> Self:
         levels = self.allocation.features.get(CHANNEL, []) if self.allocation else []

@@ -21,15 +21,19 @@ OneOrMore = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 
 
 class SourceSettings(Settings):
-    file: str | None = Field(default=None, description="A CSV, TSV, Excel or SAS transport file.")
+    file: str | None = Field(
+        default=None, description="A text, spreadsheet, SAS, Stata, SPSS, Parquet or ZIP file."
+    )
     sheets: OneOrMore | None = Field(
-        default=None, description="The sheets to read, if not all that have the same columns."
+        default=None,
+        description="The sheets to read, if not all with the same columns, or the table in a ZIP.",
     )
     encoding: str | None = Field(
         default=None, description="The file's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
     )
     dictionary: str | None = Field(
-        default=None, description="The data dictionary of a REDCap export."
+        default=None,
+        description="A REDCap export's data dictionary, or a SAS file's .sas7bcat catalog.",
     )
     dispositions: str | None = Field(
         default=None, description="The SDTM DS file that goes with a DM file of enrollments."

@@ -33,6 +33,10 @@ class TrialSettings(Settings):
         default=[],
         description="The target and deadline that `init` guessed; reports say so until set.",
     )
+    questions: dict[str, str] = Field(
+        default={},
+        description="What `init` could not settle. `check` and reports ask until each is deleted.",
+    )
     stale_after_days: dict[
         Literal["enrollments", "candidates", "letters", "responses", "do_not_contact", "sites"],
         PositiveInt,
@@ -50,7 +54,16 @@ class TrialSettings(Settings):
 
     @property
     def caveat(self) -> str:
-        """Empty unless the plan is a guess."""
+        """Empty unless the plan is a guess, or who counts as enrolled is an open question."""
+        return f"{self.guess_caveat} {self.question_caveat}".strip()
+
+    @property
+    def question_caveat(self) -> str:
+        asked = " ".join(self.questions.values())
+        return asked and f"The number enrolled rests on an open question from set-up: {asked}"
+
+    @property
+    def guess_caveat(self) -> str:
         if not (keys := self.guesses):
             return ""
         are = "is a guess" if len(keys) == 1 else "are guesses"

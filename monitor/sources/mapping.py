@@ -7,7 +7,7 @@ from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import KINDS
 from monitor.sources.origins.open import Origin
-from monitor.sources.origins.redcap import SITE, checkbox_columns, record_column
+from monitor.sources.origins.redcap import SITE, checkbox_columns, lacks_record_id, record_column
 from monitor.sources.tables.layout import header_key
 
 _ARM = re.compile(
@@ -20,6 +20,11 @@ _CONTACT = re.compile(
     r"(first|last|full|sur|given|family|patient|participant)?name|name(first|last)"
     r"|(street|home|postal|email)?address\d?|street|email|(tele)?phone(number)?\d?|ssn"
 )
+
+
+def is_never_read(column: str) -> bool:
+    """Whether a header is that of a treatment arm, a name or a contact detail."""
+    return any(pattern.fullmatch(header_key(column)) for pattern in (_ARM, _CONTACT))
 
 
 def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str]) -> list[str]:
@@ -68,6 +73,15 @@ def map_columns(
     named = (*kind.columns, *wanted, *settings.values)
     columns |= {name: name for name in named if table.has(name) or checkbox_columns(table, name)}
     columns |= {name: name for name in kind.required} | settings.columns
+    one_event = len(settings.where.get("redcap_event_name", ())) == 1
+    unnamed = source == "enrollments" and "participant_id" not in columns and not one_event
+    if unnamed and lacks_record_id(table, origin.dictionary):
+        raise InputError(
+            f"{table.name} has REDCap's events or repeats, but not the record ID "
+            f"({next(iter(origin.dictionary), 'the first field')}), so its rows cannot be merged "
+            "into people.",
+            "Export it again with that field, or map participant_id to a column that has the ID.",
+        )
     for band in settings.bands:
         measure = measure_of(band)
         column = settings.columns.get(band) or columns.get(measure)

@@ -33,12 +33,13 @@ def test_init_proposes_the_mapping_of_a_hand_kept_log(cli, tmp_path):
 
 
 @pytest.mark.parametrize("content", [RAW, LABELED], ids=["raw", "labeled"])
-def test_init_finds_a_redcap_dictionary_and_asks_about_eligibility(cli, tmp_path, content):
+def test_init_finds_a_redcap_dictionary_and_leaves_out_the_ineligible(cli, tmp_path, content):
     (tmp_path / "Study_DataDictionary_2024.csv").write_text(DICTIONARY)
     outcome, config = init(cli, tmp_path, content)
     columns = config["sources"]["enrollments"]["columns"]
     assert (columns["enrolled_on"], columns["race"]) == ("consented", "race")
-    assert "Set where" in outcome.out
+    assert config["sources"]["enrollments"]["where"] == {"eligible": ["Yes"]}
+    assert "enrolled only where eligible is Yes" in outcome.out
     assert "More than one race (1)" in cli("check", tmp_path / "new").out
 
 

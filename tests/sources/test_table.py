@@ -93,7 +93,7 @@ def test_another_script_is_not_read_as_western_text():
         (CLEAN + "8,2024-02-0", "row 4: fewer cells"),
         (CLEAN.replace("Zü", '"Zü'), "quotation mark"),
         ("Ann Lee,2024-01-31\nBo Wu,2024-02-01\n", "no header row"),
-        (b"\xd0\xcf\x11\xe0\xa1", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0\xa1", "damaged or password-protected"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
 )

@@ -39,7 +39,7 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
 
 def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
     """Settings that may be mistaken, and with them every comparison with the plan."""
-    if caveat := assessment.trial.caveat:
+    if caveat := assessment.trial.guess_caveat:
         yield Finding(
             kind=_KIND,
             subject="guessed",
@@ -47,6 +47,16 @@ def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
             headline=f"The {' and the '.join(assessment.trial.guesses)} must still be set",
             detail=caveat,
             action="Correct trial.toml. If a guess was right, delete the line `guessed`.",
+            prompt=True,
+        )
+    if caveat := assessment.trial.question_caveat:
+        yield Finding(
+            kind=_KIND,
+            subject="questions",
+            severity="watch",
+            headline="Who counts as enrolled is still an open question",
+            detail=caveat,
+            action="Answer it in trial.toml, and delete its line under [trial.questions].",
             prompt=True,
         )
     source = next(state for state in assessment.sources if state.source == "enrollments")

@@ -9,6 +9,7 @@ from monitor.errors import BlockedSourceError
 from monitor.sources.origins.redcap import (
     DICTIONARY_HEADERS,
     Dictionary,
+    header_test,
     read_dictionary,
     use_field_names,
 )
@@ -25,22 +26,29 @@ class Origin:
 
 
 def open_origin(
-    name: str, settings: SourceSettings, folder: Path, columns: Collection[str]
+    name: str, settings: SourceSettings, folder: Path, columns: Collection[str], whole: bool = False
 ) -> Origin:
-    """`columns` are those that may be wanted, under the source's own names."""
+    """`columns` are those that may be wanted, under the source's own names.
+
+    A very large file may lack the others, unless it is asked for `whole`.
+    """
     for file in settings.files:
         if not (folder / file).exists():
             raise BlockedSourceError(
                 f"There is no {folder / file}.",
                 f"Export it again, or correct {name} in trial.toml.",
             )
-    dictionary = {}
-    if settings.dictionary:
+    dictionary, catalog = {}, None
+    if settings.dictionary and settings.dictionary.lower().endswith(".sas7bcat"):
+        catalog = read_document(folder / settings.dictionary).content
+    elif settings.dictionary:
         dictionary = read_dictionary(read_table(folder / settings.dictionary, DICTIONARY_HEADERS))
     if settings.file:
         expected = [*columns, *dictionary, *(variable.label for variable in dictionary.values())]
         document = read_document(folder / settings.file)
-        table = open_table(document, expected, settings.sheets or (), settings.encoding)
+        wanted = None if whole else header_test([*columns, "USUBJID", "AGEU"], dictionary)
+        sheets = settings.sheets or ()
+        table = open_table(document, expected, sheets, settings.encoding, catalog, wanted)
     elif settings.query:
         from monitor.sources.origins.sql import query_table
 

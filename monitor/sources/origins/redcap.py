@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -28,6 +29,12 @@ _DICTIONARY_COLUMNS = {
     "Choices, Calculations, OR Slider Labels": "select_choices_or_calculations",
 }
 DICTIONARY_HEADERS = [*_DICTIONARY_COLUMNS, *_DICTIONARY_COLUMNS.values()]
+_ROW_KINDS = ("redcap_event_name", "redcap_repeat_instrument", "redcap_repeat_instance")
+# A box's field, then its code or label: in REDCap, raw and labeled, and in Castor.
+_BOX = re.compile(r"(.*?)___(.*)|(.*?)\s*\(choice=(.*)\)|(\w+)#(.+)")
+_UNTICKED = r"(?i)|0(\.0)?|na|no?|unchecked|false|-9\d|##user_missing.*|missing \(.*"
+# -999 is written _999 in the name of a box.
+_MISSING_NUMBER = re.compile(r"_\d+|([6-9])\1+[6-9]?|9[6-8]")
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
 
 
@@ -57,7 +64,8 @@ def read_dictionary(table: Table) -> Dictionary:
         coded = choices if kind in ("radio", "dropdown", "checkbox") else _FIXED_CHOICES.get(kind)
         pairs = [choice.partition(",") for choice in re.split(r"\||\\n", coded or "")]
         labels = {code.strip(): _plain(text) for code, comma, text in pairs if comma}
-        if kind != "descriptive":
+        # A row of units or remarks is no field, and the first field would be taken for the ID.
+        if kind != "descriptive" and re.fullmatch(r"[^\W\d]\w*", name) and kind.isalpha():
             dictionary[name] = Variable(_plain(label), labels, kind == "checkbox")
     return dictionary
 
@@ -74,6 +82,27 @@ def record_column(table: Table, dictionary: Dictionary) -> str | None:
     # REDCap puts the ID first, but a log of recruitment events may have an Event Name too.
     first = table.columns[0]
     return first if re.search(r"(id|no|num|number|record|subject)$", header_key(first)) else None
+
+
+def lacks_record_id(table: Table, dictionary: Dictionary) -> bool:
+    """Whether people may have several rows each, and nothing says which rows are whose."""
+    is_redcap = dictionary or set(table.headers.values()) & set(_ROW_KINDS)
+    several = any(table.peek(column).nunique() > 1 for column in _ROW_KINDS)
+    return bool(is_redcap and several and not record_column(table, dictionary))
+
+
+def header_test(columns: Collection[str], dictionary: Dictionary) -> Callable[[str], bool]:
+    """A test of whether a header, raw or labeled, is of one of `columns` or of REDCap's own."""
+    fields = [re.sub(r"#\d+$", "", box_field(column)) for column in (*columns, "record_id")]
+    keys = {header_key(name) for name in (*fields, *_OWN_COLUMNS, *_OWN_COLUMNS.values())}
+    keys |= {header_key(v.label) for name, v in dictionary.items() if header_key(name) in keys}
+    return lambda header: bool(keys & {header_key(header), header_key(box_field(header))})
+
+
+def box_field(header: str) -> str:
+    """The field of which this is a checkbox, or else the header itself."""
+    box = _BOX.fullmatch(header)
+    return (box[1] or box[3] or box[5] or header) if box else header
 
 
 def use_field_names(table: Table, dictionary: Dictionary) -> tuple[Table, bool]:
@@ -106,13 +135,12 @@ def checkbox_columns(table: Table, field: str) -> dict[str, str]:
     """Each box's column, with its code or, in a labeled export, its label."""
     raw, labeled = {}, {}
     for column in table.columns:
-        header = table.headers.get(column, column)
-        name, boxed, code = header.partition("___")
-        if boxed and header_key(name) == header_key(field):
-            raw[column] = code
-        match = re.fullmatch(r"(.*)\(choice=(.*)\)", header)
-        if match and header_key(match[1]) == header_key(field):
-            labeled[column] = match[2].strip("'")
+        box = _BOX.fullmatch(header := table.headers.get(column, column))
+        if box and header_key(box_field(header)) == header_key(field):
+            if box[2] is None:
+                labeled[column] = (box[4] or box[6] or "").strip("'")
+            else:
+                raw[column] = box[2]
     return raw or labeled
 
 
@@ -125,15 +153,20 @@ def ticked(
     labels, ticks = [], pd.Series("", table.frame.index, dtype="str")
     for column, code in checkbox_columns(table, field).items():
         label = decoded.get(_box("", code), "Unknown" if code.lower() in MISSING_CODES else code)
+        if choices and _box("", code) not in decoded and code not in choices.values():
+            # Only the project's missing-data codes have a box that the dictionary does not list.
+            is_code = "___" in table.headers.get(column, column)
+            label = "Unknown" if is_code and _MISSING_NUMBER.fullmatch(code) else label
         if label == code and code.strip("_").isdigit():
+            remedy = (
+                "Download the dictionary again" if choices else "Give this source its dictionary"
+            )
             raise InputError(
                 f"{table.name}: nothing says what the checkbox {field}___{code} means.",
-                "Give this source its dictionary, or list each code under values.",
+                f"{remedy}, or list each code under values.",
             )
         labels.append(renamed.get(label_key(label), label))
-        unticked = (
-            table.frame[column].str.lower().isin(["", "0", "0.0", "na", "unchecked", "false"])
-        )
+        unticked = table.text(column).str.fullmatch(_UNTICKED)
         ticks += unticked.map({True: "0", False: "1"}).astype("str")
 
     def combine(pattern: str) -> str:

@@ -17,7 +17,10 @@ from monitor.values import canonical
 BLANKS = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", ".", "-", "\\n"})
 # REDCap's and HL7's ways to say that a value is missing, less those that could be a real label.
 MISSING_CODES = frozenset({"unk", "nask", "asku", "nav", "navu", "msk", "ni", "inv"})
+# What stands in a cell whose formula was never calculated.
+UNSAVED = "#UNSAVED!"
 
+_SCIENTIFIC = re.compile(r"(?i)([1-9])(?:[.,](\d+))?e\+(\d\d)")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u00ad\u200b\u2060\ufeff]")
 # How exports keep a spreadsheet from running or reformatting a cell: '-5 and ="007".
 _GUARDED = re.compile(r"'([=+@-].*)|=\"([^\"]*)\"", re.DOTALL)
@@ -29,6 +32,9 @@ def cell_text(value: object) -> str:
         return value
     if value is None or value is pd.NA or value != value:
         return ""
+    if isinstance(value, bytes):  # MySQL's BIT, or text that a driver has not decoded
+        is_bit = len(value) == 1 and value[0] < 32
+        return str(value[0]) if is_bit else value.decode(errors="replace")
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, float | Decimal):
@@ -54,10 +60,25 @@ def _clean(value: str) -> str:
     return guarded[guarded.lastindex or 0] if guarded else value
 
 
+def is_rounded(label: str) -> bool:
+    """Whether a spreadsheet has written a code as 1.23E+05, and so lost its last digits."""
+    return bool(_SCIENTIFIC.fullmatch(label)) and _whole_number(label) == label
+
+
+def _whole_number(label: str) -> str:
+    """204 for 204.0 and for 2.04E+02, which has every digit. Other text is left as it is."""
+    if match := _SCIENTIFIC.fullmatch(label):
+        first, rest, power = match[1], match[2] or "", int(match[3])
+        if len(rest) >= power and not rest[power:].strip("0"):
+            return first + rest[:power]
+    return re.sub(r"^(\d+)\.0+$", r"\1", label)
+
+
 def label_key(label: str) -> str:
-    """Equal for labels that differ only in case, spacing, a final period or a number's ".0"."""
+    """Equal for labels that differ only in case, spacing, a final period or a number's form."""
+    label = _whole_number(label.strip())
     key = canonical(unicodedata.normalize("NFKC", label).replace("–", "-").replace("’", "'"))
-    return re.sub(r"_?([^\w.])_?", r"\1", re.sub(r"^(\d+)\.0+$|(?<=\w)\.$", r"\1", key))
+    return re.sub(r"_?([^\w.])_?", r"\1", re.sub(r"(?<=\w)\.$", "", key))
 
 
 def respell(text: pd.Series, known: Iterable[str] = ()) -> pd.Series:
@@ -68,6 +89,6 @@ def respell(text: pd.Series, known: Iterable[str] = ()) -> pd.Series:
         spellings.setdefault(label_key(label), label)
     respelled = {}
     for label, _ in sorted(counts.items(), key=lambda n: (-n[1], not n[0].istitle(), n[0])):
-        tidy = re.sub(r"^(\d+)\.0+$", r"\1", " ".join(label.split()))
+        tidy = _whole_number(" ".join(label.split()))
         respelled[label] = spellings.setdefault(label_key(label), tidy)
     return each_distinct(text, respelled.get)

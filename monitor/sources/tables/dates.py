@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 import pandas as pd
@@ -19,12 +20,19 @@ _NAME_THEN_DAY = re.compile(r"([a-z]{3,})\W*(\d\d?)(?:st|nd|rd|th)?\W+(\d{4})")
 _YEAR_THEN_NAME = re.compile(r"(\d{4})\W+([a-z]{3,})\W+(\d\d?)")
 # From 1980 on, so that a SAS day number is not taken for a spreadsheet's.
 _SERIALS = range(29_221, 73_051)
+_DAYS_1900_TO_1904 = 1462
 
 
-def parse_dates(text: pd.Series, place: str, date_format: str | None = None) -> pd.Series:
+def parse_dates(
+    text: pd.Series, place: str, date_format: str | None = None, from_1904: bool = False
+) -> pd.Series:
     """The dates as written, whatever the time and zone, and NaT for all else."""
     codes, distinct = pd.factorize(text)
     days = pd.Series(distinct).str.replace(_TIME, r"\1", regex=True)
+    if from_1904:
+        days = days.str.replace(
+            r"^(\d{5})([.,]\d+)?$", lambda day: str(int(day[1]) + _DAYS_1900_TO_1904), regex=True
+        )
     if date_format:
         day_format = re.sub(r"[T\s,:]*%[HIXT].*$", "", date_format)
         read = {day: _formatted(day, day_format) or _unambiguous(day) for day in days.unique()}
@@ -37,6 +45,17 @@ def parse_dates(text: pd.Series, place: str, date_format: str | None = None) -> 
 def looks_like_date(text: str) -> bool:
     day = re.sub(_TIME, r"\1", text)
     return not day.isdigit() and bool(_EITHER_ORDER.fullmatch(day) or _unambiguous(day))
+
+
+def date_formats(texts: Iterable[str]) -> list[str]:
+    """The settings that could read these dates, spelled as they are: day first, then month."""
+    days = [re.sub(_TIME, r"\1", text) for text in texts]
+    day = next((day for day in days if _EITHER_ORDER.fullmatch(day)), "01/01/2000")
+    gap, year = re.findall(r"\D+", day)[0], "%Y" if day[-4:].isdigit() else "%y"
+    orders = [("%d", "%m", year), ("%m", "%d", year)]
+    if (gap, year) == ("-", "%y"):
+        orders.append((year, "%m", "%d"))
+    return [gap.join(order) for order in orders]
 
 
 def _in_one_order(days: list[str], place: str) -> dict[str, date | None]:
@@ -53,14 +72,21 @@ def _in_one_order(days: list[str], place: str) -> dict[str, date | None]:
     if fitting and all(reading == fitting[0] for reading in fitting):
         return fitting[0]
     cause = "could be day first or month first" if fitting else "mix day first and month first"
+    choices = " or ".join(f'"{choice}"' for choice in date_formats(days))
     raise InputError(
         f"{place}: the dates {cause}.",
-        'Set date_format = "%d/%m/%Y" or "%m/%d/%Y" for this source in trial.toml, '
+        f"Set date_format = {choices} for this source in trial.toml, "
         "or write the dates as YYYY-MM-DD.",
     )
 
 
 def _formatted(day: str, day_format: str) -> date | None:
+    """For a date in figures, the format gives the order, whatever stands between them."""
+    order = re.findall(r"%([dmy])", day_format.replace("%Y", "%y"))
+    figures = _EITHER_ORDER.fullmatch(day)
+    if figures and sorted(order) == ["d", "m", "y"]:
+        part = dict(zip(order, figures.groups(), strict=True))
+        return _date(part["y"], part["m"], part["d"]) if len(part["y"]) > 1 else None
     try:
         read = datetime.strptime(day, day_format)  # noqa: DTZ007
     except (ValueError, re.error):

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,10 +16,14 @@ import pyarrow.csv
 
 from monitor.errors import BlockedSourceError, InputError
 from monitor.sources.tables.cells import grid_of
+from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.limits import check_limit
 
 _SEPARATORS = ",;\t|"
-_CHUNK = 20_000
+_CHUNK_CELLS = 400_000
+# Of a table with more columns and more cells than these, only what is wanted is held in memory.
+_WIDE, _LARGE = 300, 3_000_000
+_ALWAYS_KEPT = 20
 _SAMPLE = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,20 +44,31 @@ class Delimited:
     ends_mid_line: bool
 
 
-def read_delimited(name: str, content: bytes, encoding: str | None) -> Delimited:
-    content = _as_utf8(name, content, encoding).removeprefix(codecs.BOM_UTF8)
-    if re.match(rb"(?i)\s*(<(!doctype|html|head|body|\?xml)|\{\s*\"|\[\s*[{\]])", content):
+def read_delimited(
+    name: str, content: bytes, encoding: str | None, wanted: Callable[[str], bool] | None = None
+) -> Delimited:
+    """A very large table may lack the columns whose header is not `wanted`."""
+    content = _as_utf8(name, content, encoding)
+    if content.find(codecs.BOM_UTF8, 1) > 0:  # some programs write one before every cell
+        content = content.replace(codecs.BOM_UTF8, b"")
+    if re.match(
+        rb"(?i)(\xef\xbb\xbf)?\s*(<(!doctype|html|head|body|\?xml)|\{\s*\"|\[\s*[{\]])", content
+    ):
         raise BlockedSourceError(
             f"{name} holds a web page, XML or JSON, not a table.",
             "The export may have failed. Export it again, as CSV or .xlsx.",
         )
-    check_limit(name, max(content.count(b"\n"), content.count(b"\r")) - 1, "rows")
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    check_limit(name, lines - 1, "rows")
     csv.field_size_limit(max(csv.field_size_limit(), _SAMPLE))
-    separator, width = _separator(content[:_SAMPLE].decode(errors="ignore"))
+    separator, width = _separator(content[:_SAMPLE].decode("utf-8-sig", "ignore"))
     check_limit(name, width, "columns")
-    grid = _read_plain(content, separator, width)
+    kept = None
+    if wanted and width > _WIDE and width * lines > _LARGE:
+        kept = _wanted_columns(_rows(name, content, separator, width), width, wanted)
+    grid = None if kept else _read_plain(content, separator, width)
     if grid is None:
-        grid, lengths = _read_any(name, content, separator)
+        grid, lengths = _read_any(name, _rows(name, content, separator, width), width, kept)
     else:
         lengths = np.full(len(grid), width)
     grid.index = pd.RangeIndex(1, len(grid) + 1)
@@ -74,7 +90,7 @@ def _as_utf8(name: str, content: bytes, encoding: str | None) -> bytes:
             return content.decode(encoding).encode()
         except UnicodeError:
             raise unknown from None
-    if content.isascii():
+    if _is_utf8(content):
         return content
     text = content.decode(errors="surrogateescape")
     # Western text has an accent here and there. A run of such bytes is another script.
@@ -84,12 +100,23 @@ def _as_utf8(name: str, content: bytes, encoding: str | None) -> bytes:
     return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[ord(byte[0])], text).encode()
 
 
+def _is_utf8(content: bytes) -> bool:
+    """A piece at a time, since a large file's text can take four times its size."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(content), _SAMPLE):
+            decoder.decode(content[start : start + _SAMPLE], start + _SAMPLE >= len(content))
+    except UnicodeError:
+        return False
+    return True
+
+
 def _separator(sample: str) -> tuple[str, int]:
     """The one that splits the most rows into the same number of cells, and that number."""
 
     def fit(separator: str) -> tuple[int, int]:
         reader = csv.reader(io.StringIO(sample, ""), delimiter=separator, skipinitialspace=True)
-        widths = Counter(len(row) for row in islice(reader, 60) if len(row) > 1)
+        widths = Counter(len(row) for row in islice(reader, 2_000) if len(row) > 1)
         return max(((rows, width) for width, rows in widths.items()), default=(0, 1))
 
     fits = {separator: fit(separator) for separator in _SEPARATORS}
@@ -115,24 +142,69 @@ def _read_plain(content: bytes, separator: str, width: int) -> pd.DataFrame | No
     return table.to_pandas().set_axis(range(width), axis=1)
 
 
-def _read_any(name: str, content: bytes, separator: str) -> tuple[pd.DataFrame, np.ndarray]:
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    # Strict, because a quote that is never closed would swallow the rows after it.
-    reader = csv.reader(
-        (line.rstrip(" \r\n") + "\n" for line in lines),
-        delimiter=separator,
-        skipinitialspace=True,
-        strict=True,
-    )
+def _wanted_columns(
+    rows: Iterator[list[str]], width: int, wanted: Callable[[str], bool]
+) -> list[int]:
+    """The first columns, the last, and those that a row near the top names as wanted."""
+    top = list(islice((row for row in rows if sum(map(bool, row)) > width / 2), 3))
+    named = {n for row in top for n, cell in enumerate(row) if wanted(cell)}
+    ends = {max(n for n, cell in enumerate(row) if cell) for row in top}
+    return sorted({*range(_ALWAYS_KEPT), *named, *ends}) if top else []
+
+
+def _read_any(
+    name: str, rows: Iterator[list[str]], width: int, kept: list[int] | None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """After the `kept` columns comes one with whatever stands to the right of them."""
     chunks, lengths = [pd.DataFrame()], list[int]()
+    while chunk := list(islice(rows, _CHUNK_CELLS // max(width, 20))):
+        lengths += map(len, chunk)
+        check_limit(name, max(lengths[-len(chunk) :]), "columns")
+        if kept:
+            chunk = [
+                [*(row[n] if n < len(row) else "" for n in kept), "".join(row[kept[-1] + 1 :])]
+                for row in chunk
+            ]
+        chunks.append(grid_of(chunk))
+    grid = pd.concat(chunks, ignore_index=True).astype("str").fillna("")
+    return grid.set_axis([*kept, kept[-1] + 1], axis=1) if kept else grid, np.array(lengths)
+
+
+def _rows(name: str, content: bytes, separator: str, width: int) -> Iterator[list[str]]:
+    record: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(content), encoding="utf-8-sig", newline=""):
+            record.append(line.rstrip(" \r\n"))
+            yield record[-1] + "\n"
+
+    # Strict, because a quote that is never closed would swallow the rows after it.
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True)
     try:
-        while rows := list(islice(reader, _CHUNK)):
-            lengths += map(len, rows)
-            check_limit(name, max(lengths[-len(rows) :]), "columns")
-            chunks.append(grid_of(rows))
+        for row in reader:
+            if (len(record) > 1 or len(row) < width) and _joins_cells(
+                record, row, separator, width
+            ):
+                raise csv.Error
+            record.clear()
+            yield row
     except csv.Error:
         raise InputError(
-            f"{name}, line {reader.line_num} or above: a quotation mark is stray or not closed.",
-            "Correct it, or export the file again if it was cut short.",
+            f"{name}, line {reader.line_num - len(record) + 1}: a quotation mark is stray or not "
+            "closed.",
+            "If it is a ditto mark, write the value out. If cut short, export it again.",
         ) from None
-    return pd.concat(chunks, ignore_index=True).astype("str").fillna(""), np.array(lengths)
+
+
+def _joins_cells(lines: list[str], row: list[str], separator: str, width: int) -> bool:
+    """Whether two stray quotation marks have made one cell of several cells or rows."""
+    split = [[cell.strip() for cell in line.split(separator)] for line in lines if line]
+    if len(lines) == 1:
+        return separator in row and split[0].count('"') > 1
+    if len(split) < 2 or width < 2:
+        return False
+    if '"' in split[0] and '"' in split[-1] and len(split[-1]) >= len(split[0]) > 1:
+        return True
+    # Lines that are whole rows, each with a date in the same place, are no remark.
+    whole = all(len(cells) >= width for cells in split)
+    return whole and any(all(map(looks_like_date, cells)) for cells in zip(*split, strict=False))

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from monitor.errors import InputError
 from monitor.records import KINDS
-from monitor.sources.tables.cells import clean
+from monitor.sources.tables.cells import UNSAVED, clean
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.numbers import looks_like_number
 
 _HEAD = 30
+_LONGEST_PREAMBLE = 2_000
 _OUR_NAMES = {
     *(column for kind in KINDS.values() for column in kind.columns),
     *("share", "count", "sent", "responded", "outcome", "usubjid", "record_id"),
@@ -60,14 +61,15 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     rows = grid if filled.all() else grid[filled > 0]
     if rows.empty:
         return None
-    head = dict(zip(rows.index[:_HEAD], rows.head(_HEAD).to_numpy().tolist(), strict=True))
-    header_row = _header_row(head, expected)
-    headers = {column: text for column, text in enumerate(head[header_row]) if text}
+    header_row = _below_preamble(rows, filled, _header_row(rows.head(_HEAD), expected), expected)
+    headers = {column: text for column, text in rows.loc[header_row].items() if text}
     body = rows.loc[header_row + 1 :]
+    if len(body) and filled[body.index[-1]] == 1 and body.iat[-1, 0] == "EOF":
+        body = body.iloc[:-1]  # Rave's sign that the file is complete
     extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
     if len(body) and all(_UNIT.fullmatch(cell) for cell in body.iloc[0]):
         extra = sorted({body.index[0], *extra})
-    above = [row for row in head if row < header_row]
+    above = list(rows.index[rows.index < header_row])
     body = body.drop(index=extra) if extra else body
     sure = any(familiar(headers.values(), expected))
     return Layout(headers, body, above + extra, sure)
@@ -85,16 +87,38 @@ def _is_name(text: str) -> bool:
     return not (looks_like_date(text) or looks_like_number(text) or "@" in text)
 
 
-def _header_row(head: dict[int, list[str]], expected: Collection[str]) -> int:
+def _header_row(head: pd.DataFrame, expected: Collection[str]) -> int:
     """The row with the expected names, or else the first and fullest that holds only words."""
     scores, widest = {}, 0
-    for row, texts in head.items():
+    for row, texts in zip(head.index, head.to_numpy().tolist(), strict=True):
         cells = {text for text in texts if text}
+        if len(cells) == 2 and texts[0].endswith(":"):  # a fact about the export, as in Date: ...
+            cells = {texts[0]} if _is_name(texts[1]) else {texts[1]}
         asked, ours = familiar(cells, expected)
         wordy = all(map(_is_name, cells))
         scores[row] = (asked, ours if len(cells) >= widest else 0, wordy, len(cells))
         widest = max(widest, len(cells) * wordy)
     return max(scores, key=lambda row: scores[row])
+
+
+def _below_preamble(
+    rows: pd.DataFrame, filled: pd.Series, header: int, expected: Collection[str]
+) -> int:
+    """A header further down, with more of the expected names or above a wider table, if any."""
+    widths = filled[rows.index[:_LONGEST_PREAMBLE]]
+    widest = widths.cummax().shift(fill_value=0)
+    after_gap = widths.index.to_series().diff() > 1
+    starts = widths.index[((widths > widest) | after_gap) & (widths.index > header)]
+    for row in starts[:_HEAD]:
+        cells, known = set(rows.loc[row]) - {""}, familiar(set(rows.loc[header]), expected)
+        names = familiar(cells, expected)
+        wider = min(widths[row], widths.get(row + 1, 0)) > max(widths[header], widest[row] - 1)
+        fits_better = names[0] > known[0] or (
+            wider and names >= known and widths[row] > widest[row]
+        )
+        if fits_better and all(map(_is_name, cells)):
+            header = row
+    return header
 
 
 def _totals(body: pd.DataFrame) -> list[int]:
@@ -106,7 +130,7 @@ def _totals(body: pd.DataFrame) -> list[int]:
     return [
         row
         for row, *cells in body[labeled].itertuples()
-        if all(not cell or re.fullmatch(_TOTAL, cell) or looks_like_number(cell) for cell in cells)
+        if all(c in ("", UNSAVED) or re.fullmatch(_TOTAL, c) or looks_like_number(c) for c in cells)
     ]
 
 

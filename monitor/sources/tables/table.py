@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,14 +10,15 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources.tables.cells import BLANKS, cell_text, clean, respell
+from monitor.sources.tables import spreadsheets, typed_files
+from monitor.sources.tables.cells import BLANKS, UNSAVED, cell_text, clean, respell
 from monitor.sources.tables.dates import parse_dates
 from monitor.sources.tables.delimited import read_delimited
+from monitor.sources.tables.formats import format_of, table_in_zip
 from monitor.sources.tables.layout import Layout, find_layout, header_key, require_header
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.numbers import parse_numbers
-from monitor.sources.tables.sas_xport import read_transport
-from monitor.sources.tables.workbook import choose_sheets, read_sheets
+from monitor.sources.tables.workbook import choose_sheets
 from monitor.text_columns import each_distinct
 from monitor.values import Document, canonical
 
@@ -26,7 +27,7 @@ _FLAGS = {
     **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "unchecked"), 0.0),
 }
 _ROWS_A_SHEET = 10_000_000
-_COLUMNS_LISTED = 40
+_COLUMNS_LISTED, _ROWS_LISTED = 40, 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +37,7 @@ class Table:
     `headers` gives each column's header as written. A header that repeats is numbered: a#1, a#2.
     Where several `sheets` are stacked, `locate` turns the index back into a sheet and its row.
     `broken` says why a row's cells cannot be trusted to be under the right headers.
+    `descriptions` are the variable labels of a statistics package.
     """
 
     name: str
@@ -48,6 +50,8 @@ class Table:
     decimal: str | None = None
     date_format: str | None = None
     sure_header: bool = True
+    from_1904: bool = False
+    descriptions: dict[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
@@ -67,7 +71,20 @@ class Table:
                 f"{self.name} has {len(matches)} columns named {column}.",
                 f"Rename all but one, or map one of these: {', '.join(matches)}.",
             )
-        return self.frame[matches[0]]
+        text = self.frame[matches[0]]
+        if self.sheets and len(unsaved := text.index[text.eq(UNSAVED)]):
+            rows = [str(index % _ROWS_A_SHEET) for index in unsaved[:_ROWS_LISTED]]
+            raise InputError(
+                f"{self.name}, column {self.locate(unsaved[0], column)[1]}, row {', '.join(rows)}: "
+                f"a formula with no saved value ({len(unsaved):,} in all).",
+                "Open the workbook in Excel or LibreOffice and save it, which calculates them.",
+            )
+        return text
+
+    def peek(self, column: str) -> pd.Series:
+        """A column's text for judging what it holds. Never an error: blank if there is none."""
+        matches = self._matches(column)
+        return self.frame[matches[0]] if matches else pd.Series("", self.frame.index, dtype="str")
 
     def labels(self, column: str, known: Iterable[str] = ()) -> pd.Series:
         """Categories: spellings that differ in case or spacing become one, `known` if it fits."""
@@ -81,7 +98,8 @@ class Table:
 
     def try_dates(self, column: str) -> tuple[pd.Series, pd.Series]:
         """The values, and which rows hold something that is neither blank nor readable."""
-        values = parse_dates(self.text(column), f"{self.name}, column {column}", self.date_format)
+        place = f"{self.name}, column {column}"
+        values = parse_dates(self.text(column), place, self.date_format, self.from_1904)
         return self._with_faults(column, values)
 
     def try_numbers(self, column: str, whole: bool = False) -> tuple[pd.Series, pd.Series]:
@@ -167,28 +185,37 @@ def open_table(
     expected: Collection[str] = (),
     sheets: Sequence[str] = (),
     encoding: str | None = None,
+    catalog: bytes | None = None,
+    wanted: Callable[[str], bool] | None = None,
 ) -> Table:
-    """The format is told by the content, since file names often mislead."""
+    """`sheets` also chooses among the tables of a ZIP, and `catalog` has SAS's value labels.
+
+    A very large text file may lack the columns whose header is not `wanted`.
+    """
+    if (kind := format_of(document)) == "ZIP":
+        document = table_in_zip(document, sheets)
+        sheets = [sheet for sheet in sheets if f"{sheet} in " not in document.name]
+        if (kind := format_of(document)) == "ZIP":
+            raise InputError(f"{document.name} is itself a ZIP archive.", "Unpack it.")
     name, content = document.name, document.content
-    if content.startswith(b"HEADER RECORD*******LIB"):
-        return table_of(name, read_transport(name, content, encoding))
-    if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(name, read_sheets(name, content), expected, sheets)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b", b"**COMPRESSED", bytes(8))):
-        raise InputError(
-            f"{name} is an old or password-protected workbook, or another format that is not read.",
-            "Save it as CSV, as .xlsx without a password, or as SAS transport (XPORT).",
-        )
-    text = read_delimited(name, content, encoding)
+    if kind in typed_files.FORMATS:
+        typed = typed_files.read_typed(name, kind, content, encoding, catalog)
+        described = {canonical(column): text for column, text in typed.descriptions.items()}
+        return replace(table_of(name, typed.frame), descriptions=described)
+    if kind in spreadsheets.FORMATS:
+        book = spreadsheets.read_workbook(name, kind, content)
+        return replace(_from_workbook(name, book.grids, expected, sheets), from_1904=book.from_1904)
+    text = read_delimited(name, content, encoding, wanted)
     layout = find_layout(text.grid, expected)
     if not layout:
         raise _empty(name)
     require_header(name, layout)
     body, width = layout.body, max(layout.headers) + 1
-    overflows = body.index[body.iloc[:, width:].ne("").any(axis=1)]
+    overflows = body.index[body.loc[:, width:].ne("").any(axis=1)]
     broken = dict.fromkeys(overflows, "more cells than the header (is a separator unquoted?)")
-    if text.ends_mid_line and len(body) and text.lengths[body.index[-1]] < width:
-        broken[body.index[-1]] = "fewer cells than the header (was the file cut short?)"
+    last = text.grid.index[-1]
+    if text.ends_mid_line and last in body.index and text.lengths[last] < width:
+        broken[last] = "fewer cells than the header (was the file cut short?)"
     return replace(_from_layout(name, layout), broken=broken, separator=text.separator)
 
 

@@ -1,0 +1,129 @@
+"""The cells of .xlsx, .xls, .xlsb and .ods files, as a grid of text for each visible sheet."""
+
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from monitor.errors import InputError
+from monitor.sources.tables.cells import UNSAVED, cell_text, grid_of
+from monitor.sources.tables.limits import check_limit
+
+FORMATS = ("xlsx", "xls", "xlsb", "ods")
+_CHUNK = 2_000
+_EMPTY_CELLS = re.compile(rb'(?:<c r="[^>]*+(?:(?<=/)>|></c>))++')
+_FORMULA = rb"<f\b[^>]*+(?:(?<=/)>|>[^<]*+</f>)"
+# A formula whose result is empty text is saved with t="str" and an empty value.
+_UNSAVED_CELL = re.compile(
+    rb'<c( r="\w+")?(?:(?![^>]*t="str")[^>]*+>%b(?:<v ?/>|<v></v>)|[^>]*+>%b)</c>'
+    % (_FORMULA, _FORMULA)
+)
+_UNSAVED_TEXT = rb'<c\1 t="inlineStr"><is><t>%b</t></is></c>' % UNSAVED.encode()
+# The record that sets the 1904 date system: Date1904 in .xls, and BrtWbProp's first bit in .xlsb.
+_XLS_1904 = re.compile(rb"\x22\0\x02\0\x01\0[\x0e\xda\xb7]\0")
+_XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
+
+Merge = tuple[int, int, int]
+
+
+@dataclass(frozen=True, repr=False)
+class Workbook:
+    """`from_1904` says where its day numbers start: in 1904, as on old Macs, or in 1900."""
+
+    grids: dict[str, pd.DataFrame]
+    from_1904: bool
+
+
+def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
+    """A formula gives its saved value."""
+    from python_calamine import CalamineError
+
+    damage = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, TypeError, ValueError)
+    try:
+        return _read_xlsx(name, content) if kind == "xlsx" else _read_other(name, kind, content)
+    except (CalamineError, *damage):
+        raise InputError(
+            f"{name} is damaged or password-protected, or is not a workbook.",
+            "Save it again as .xlsx without a password, or as CSV.",
+        ) from None
+
+
+def _read_xlsx(name: str, content: bytes) -> Workbook:
+    """By openpyxl, which alone tells how a number is shown."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles, and some quote a cell
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        grids = {sheet.title.strip(): _xlsx_grid(name, sheet) for sheet in visible}
+    return Workbook(grids, book.epoch.year == 1904)
+
+
+def _xlsx_grid(name: str, sheet: Any) -> pd.DataFrame:
+    from openpyxl.utils import column_index_from_string
+
+    # Read a row at a time, openpyxl hides merged cells and formulas, and builds every cell that
+    # is merely formatted, of which there may be 16,384 in a row.
+    with sheet._get_source() as source:
+        xml = _EMPTY_CELLS.sub(b"", source.read())
+    xml = _UNSAVED_CELL.sub(_UNSAVED_TEXT, xml) if b"<f" in xml else xml
+    sheet._get_source = lambda: io.BytesIO(xml)
+    sheet.reset_dimensions()  # the size that a file states is often wrong
+    merges = [
+        (column_index_from_string(letters.decode()) - 1, int(first), int(last))
+        for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', xml)
+    ]
+    return _grid(name, ([_shown(cell) for cell in row] for row in sheet.iter_rows()), merges)
+
+
+def _shown(cell: Any) -> str:
+    """An ID that is stored as 7 and shown as 007 is 007."""
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
+        return str(cell.value).zfill(len(cell.number_format))
+    return cell_text(cell.value)
+
+
+def _read_other(name: str, kind: str, content: bytes) -> Workbook:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book, grids = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
+    for about in book.sheets_metadata:
+        if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet:
+            sheet = book.get_sheet_by_name(about.name)
+            rows = ([cell_text(v) for v in row] for row in sheet.to_python(skip_empty_area=False))
+            merges = [
+                (left, top + 1, bottom + 1)
+                for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+                if left == right
+            ]
+            grids[about.name.strip()] = _grid(name, rows, merges)
+    if kind == "xlsb":
+        flags = _XLSB_PROPERTIES.search(
+            zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.bin")
+        )
+        return Workbook(grids, bool(flags and flags[1][0] & 1))
+    return Workbook(grids, kind == "xls" and bool(_XLS_1904.search(content)))
+
+
+def _grid(name: str, rows: Iterator[list[str]], merges: Iterable[Merge]) -> pd.DataFrame:
+    """A cell that is merged down several rows holds for each, though only the first stores it."""
+    chunks = [pd.DataFrame()]
+    while chunk := list(islice(rows, _CHUNK)):
+        for values in chunk:
+            while values and not values[-1]:
+                values.pop()
+            check_limit(name, len(values), "columns")
+        chunks.append(grid_of(chunk))
+    grid = pd.concat(chunks, ignore_index=True).astype("str").fillna("")
+    grid.index = pd.RangeIndex(1, len(grid) + 1)
+    for column, first, last in merges:
+        if column in grid and first in grid.index:
+            grid.loc[first:last, column] = grid.at[first, column]
+    return grid

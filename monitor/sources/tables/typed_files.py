@@ -1,0 +1,94 @@
+"""Files whose columns have types: SAS, Stata, SPSS and Parquet."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from monitor.errors import BlockedSourceError
+from monitor.sources.tables.cells import cell_text
+from monitor.sources.tables.limits import check_limit
+from monitor.text_columns import each_distinct
+
+_TRANSPORT_RECORD = 80
+_READERS = {
+    "SAS transport": "read_xport",
+    "SAS": "read_sas7bdat",
+    "Stata": "read_dta",
+    "SPSS": "read_sav",
+}
+FORMATS = (*_READERS, "Parquet")
+
+
+@dataclass(frozen=True, repr=False)
+class TypedFile:
+    """A labeled code has become its label. `descriptions` are the variables' own labels."""
+
+    frame: pd.DataFrame
+    descriptions: dict[str, str] = field(default_factory=dict)
+
+
+def read_typed(
+    name: str, kind: str, content: bytes, encoding: str | None, catalog: bytes | None
+) -> TypedFile:
+    """`catalog` is the file in which SAS keeps value labels."""
+    if kind == "Parquet":
+        return TypedFile(_read_parquet(name, content))
+    if kind == "SAS transport" and len(content) % _TRANSPORT_RECORD:
+        raise _damaged(name, kind)
+    # Transport files and older Stata files do not say how their text is encoded.
+    encodings = [encoding] if encoding else [None, "utf-8", "windows-1252"]
+    _, about = _read(name, kind, _READERS[kind], content, encodings, metadataonly=True)
+    check_limit(name, about.number_rows or 0, "rows")
+    check_limit(name, about.number_columns, "columns")
+    frame, about = _read(name, kind, _READERS[kind], content, encodings)
+    check_limit(name, len(frame), "rows")
+    sets = about.value_labels
+    if catalog:
+        sets = _read(name, "SAS catalog", "read_sas7bcat", catalog, encodings)[1].value_labels
+    for column, label_set in about.variable_to_label.items():
+        if labels := sets.get(label_set):
+            frame[column] = _labeled(frame[column], labels)
+    described = {column: text for column, text in about.column_names_to_labels.items() if text}
+    return TypedFile(frame, described)
+
+
+def _labeled(codes: pd.Series, labels: dict[Any, str]) -> pd.Series:
+    return each_distinct(codes, lambda code: labels.get(code) or cell_text(code))
+
+
+def _read(
+    name: str, kind: str, reader: str, content: bytes, encodings: list[Any], **options: bool
+) -> tuple[pd.DataFrame, Any]:
+    import pyreadstat
+
+    for encoding in encodings:
+        try:
+            return getattr(pyreadstat, reader)(io.BytesIO(content), encoding=encoding, **options)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
+            continue
+    raise _damaged(name, kind)
+
+
+def _read_parquet(name: str, content: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        check_limit(name, sum(g.total_byte_size for g in groups) / 1e6, "megabytes when unpacked")
+        check_limit(name, file.metadata.num_rows, "rows")
+        flat = [column.name for column in file.schema_arrow if not pa.types.is_nested(column.type)]
+        read = file.read([column for column in flat if not column.startswith("__index_level_")])
+        # As floats, long IDs with a blank among them would lose their last digits.
+        return read.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    except (pa.ArrowException, OSError):
+        raise _damaged(name, "Parquet") from None
+
+
+def _damaged(name: str, kind: str) -> BlockedSourceError:
+    return BlockedSourceError(
+        f"{name} is a {kind} file that is damaged or cut short.", "Export it again."
+    )
