@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from monitor.allocation.cohort_size import CohortPosition
+from monitor.allocation.conversion import Conversion, for_goal
 from monitor.allocation.groups import OTHERS, Part, fit_part, number_groups
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.ensemble import Counts, cross_validate, score
@@ -22,7 +23,7 @@ from monitor.allocation.policy import (
 )
 from monitor.allocation.results import Allocation, GroupShares, LearnerScore, PlanShare
 from monitor.allocation.summary import summarize
-from monitor.config.allocation import PolicySettings
+from monitor.config.allocation import Goal, PolicySettings
 from monitor.rounding import apportion
 
 
@@ -44,20 +45,29 @@ def allocate(
     letters: int | None = None,
     waiting: bool = False,
     previous: Allocation | None = None,
+    later: pd.DataFrame | None = None,
+    goal: Goal = "enrollments",
 ) -> Allocation:
     """`counts` has cohort, plan, repeat, sent, responded and the attributes in `settings.by`.
 
     `letters` overrides the cohort's size. While `waiting` for the last cohort's replies, the
     shares are provisional and end nothing. If `previous` ended learning, its shares stand.
+    `later` counts eligible, enrolled, judged and passed by cohort, plan and repeat. Without it the
+    goal can only be responses.
     """
     unknown = counts["plan"].eq("")
     first, repeats = counts[~unknown & ~counts["repeat"]], counts[~unknown & counts["repeat"]]
     groups = number_groups(first, settings.by)
     history = ResponseCounts.of(plans, first, groups)
-    decision = decide(plans, history, settings, stage, seed)
-    choice = previous and _frozen(previous, plans, settings, stage, decision)
+    conversion = None if later is None else Conversion.fit(plans, later[later["plan"].ne("")], seed)
+    goal = goal if conversion else "responses"
+    aim = conversion if goal == "enrollments" else None
+    decision = decide(plans, history, settings, stage, seed, aim)
+    choice = None
+    if previous and previous.goal == goal:
+        choice = _frozen(previous, plans, settings, stage, decision)
     provisional = waiting and not choice and stage.cohort <= stage.cohorts
-    choice = choice or _choose(plans, first, groups, repeats, settings, decision, seed)
+    choice = choice or _choose(plans, first, groups, repeats, settings, decision, seed, aim)
     shares = choice.decision.shares
     estimates = None
     if history.sent.any():
@@ -65,6 +75,7 @@ def allocate(
     letters = choice.decision.letters if letters is None else letters
     allocation = Allocation(
         policy=settings.policy,
+        goal=goal,
         cohort=stage.cohort,
         letters=letters,
         stop=None if provisional else choice.decision.stop,
@@ -79,7 +90,9 @@ def allocate(
         provisional=provisional,
         unknown_plan=counts.loc[unknown, "sent"].sum(),
     )
-    fits = (decision.belief, estimates)
+    if later is not None and conversion:
+        allocation = _with_enrollments(allocation, later, estimates, conversion)
+    fits = (decision.belief, estimates, conversion and conversion.belief)
     converged = choice.parts_converged and all(fit.converged for fit in fits if fit)
     early = waiting and stage.cohort == 2
     return allocation.replace(summary=summarize(allocation, early, converged))
@@ -93,13 +106,20 @@ def _choose(
     settings: PolicySettings,
     decision: Decision,
     seed: int,
+    conversion: Conversion | None,
 ) -> _Choice:
-    if not (overall := decision.belief):
+    if not (replies := decision.belief):
         return _Choice(decision, decision.shares)
+    overall = for_goal(replies, conversion)
+
+    def part_of(rows: pd.DataFrame) -> Part | None:
+        part = fit_part(plans, rows, replies, seed)
+        return part and replace(part, belief=for_goal(part.belief, conversion))
+
     parts = [
         (rows[settings.by].iloc[0].to_dict(), part)
         for number, rows in first.groupby(groups)
-        if number != OTHERS and (part := fit_part(plans, rows, overall, seed))
+        if number != OTHERS and (part := part_of(rows))
     ]
     untried = ~np.isin(plans.names, first.loc[first["sent"] > 0, "plan"].unique())
     if decision.stop and decision.stop != "last_cohort":
@@ -113,7 +133,7 @@ def _choose(
     def shares_of(part: Part) -> np.ndarray:
         return part.belief.best if decision.stop else part.belief.thompson_shares(settings, untried)
 
-    repeat = fit_part(plans, repeats, overall, seed)
+    repeat = part_of(repeats)
     own = [
         GroupShares(
             group=group,
@@ -192,6 +212,24 @@ def _plan_shares(
             chance_best=estimates.chance_best,
         )
     return [PlanShare(**row) for row in table.to_dict("records")]
+
+
+def _with_enrollments(
+    allocation: Allocation, later: pd.DataFrame, estimates: Estimates | None, conversion: Conversion
+) -> Allocation:
+    """Add what came of each plan's replies, and its worth in enrollments."""
+    names = [plan.plan for plan in allocation.plans]
+    first = later[~later["repeat"]].groupby("plan")[["eligible", "enrolled"]].sum()
+    table = first.reindex(names, fill_value=0)
+    if estimates and later["passed"].any():
+        worth = conversion.worth(estimates.belief)
+        table["relative_yield"] = worth.rates / worth.rates[worth.open].mean()
+        table["chance_most_enrolled"] = worth.chance_best
+    rows = zip(allocation.plans, table.to_dict("records"), strict=True)
+    return allocation.replace(
+        plans=[plan.replace(**row) for plan, row in rows],
+        conversions_differ=bool(conversion.belief.differ),
+    )
 
 
 def _published_scores(

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from monitor.allocation.cohort_size import CohortPosition, n_min
+from monitor.allocation.conversion import Conversion, for_goal
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.ensemble import Counts, published_mean, tuned_ensemble
 from monitor.allocation.model.learners import LEARNERS
@@ -30,7 +31,7 @@ _MAX_LEARNER_SHIFT = 0.25
 
 @dataclass(frozen=True)
 class Decision:
-    """`rates` are those that the policy acted on, with NaN for a plan that it did not judge."""
+    """`rates` are the policy's response rates, with NaN for a plan that it did not judge."""
 
     shares: np.ndarray
     letters: int
@@ -46,7 +47,9 @@ def decide(
     settings: PolicySettings,
     stage: CohortPosition,
     seed: int,
+    conversion: Conversion | None = None,
 ) -> Decision:
+    """Choose by enrollments given a `conversion`, and otherwise by responses."""
     even = plans.open / plans.open.sum()
     if settings.policy == "paper" and history.sent.any():
         return _as_published(plans, history, settings, stage, seed)
@@ -59,10 +62,10 @@ def decide(
         return Decision(even, letters, _forced_stop(plans, stage))
     belief, learners = _believe(plans, history, settings, seed)
     untried = plans.open & (history.sent.sum(axis=0) == 0)
-    stop = _forced_stop(plans, stage)
+    stop, worth = _forced_stop(plans, stage), for_goal(belief, conversion)
     if not stop and history.informative and not untried.any():
-        stop = settled(belief)
-    shares = belief.best if stop else belief.thompson_shares(settings, untried)
+        stop = settled(worth)
+    shares = worth.best if stop else worth.thompson_shares(settings, untried)
     rates = belief.rates if history.informative else None
     return Decision(shares, letters, stop, rates, learners, belief)
 
@@ -110,8 +113,7 @@ def _believe(
 ) -> tuple[Belief, list[LearnerScore]]:
     terms = Terms.of(plans, settings.priors)
     if not history.informative:  # the earlier studies speak alone
-        nothing = np.zeros((1, len(plans)))
-        history = ResponseCounts(nothing, nothing, cohort=np.ones(1))
+        history = ResponseCounts.empty(plans)
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))
     learners: list[LearnerScore] = []
     logits = posterior.effects + (posterior.level(history) if history.informative else 0)

@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from monitor.values import Frozen, Guarded, Plain
+from monitor.config.allocation import Goal
+from monitor.values import Exact, Frozen, Guarded, Plain
 
 Stop = Literal["single_plan", "small_gain", "last_cohort", "n_min"]
 STOP_REASONS: dict[Stop, str] = {
@@ -19,7 +20,9 @@ class PlanShare(Frozen):
     """`predicted_rate` is the one that the policy acted on.
 
     `shrunken_rate`, its interval and `chance_best` come from the hierarchical model under every
-    policy. `sent` and `responded` count first letters that were delivered.
+    policy. `sent` and `responded` count first letters that were delivered. So do `eligible` and
+    `enrolled`, where enrollments can be traced. `relative_yield` then compares the plan's
+    enrollments a letter with the open plans' mean.
     """
 
     plan: Plain[str]
@@ -35,6 +38,10 @@ class PlanShare(Frozen):
     lower: Plain[float | None] = None
     upper: Plain[float | None] = None
     chance_best: Plain[float | None] = None
+    eligible: Exact[int | None] = None
+    enrolled: Exact[int | None] = None
+    relative_yield: Plain[float | None] = None
+    chance_most_enrolled: Plain[float | None] = None
 
 
 class LearnerScore(Frozen):
@@ -65,7 +72,8 @@ class Allocation(Frozen):
     """The shares for cohort number `cohort`, and the size that the policy's schedule gives it.
 
     Lists of shares are in the order of `plans`. `expected_rate` is the response to these shares
-    and `uniform_rate` that to even ones, both by the shrunken rates.
+    and `uniform_rate` that to even ones, both by the shrunken rates. `conversions_differ` says
+    whether the plans detectably differ in how many of their replies enroll.
     """
 
     policy: Plain[str]
@@ -83,6 +91,13 @@ class Allocation(Frozen):
     provisional: Plain[bool] = False
     unknown_plan: Plain[int] = 0
     summary: Plain[list[str]] = []
+    goal: Plain[Goal] = "responses"
+    conversions_differ: Plain[bool | None] = None
+
+    @property
+    def yields(self) -> list[float]:
+        """Each plan's enrollments a letter, up to a common factor: by replies, if no better."""
+        return [plan.relative_yield or plan.shrunken_rate or 1.0 for plan in self.plans]
 
     def shares_for(self, group: dict[str, str]) -> list[float]:
         """The share of each plan for candidates with these attribute values."""

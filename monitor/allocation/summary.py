@@ -10,6 +10,7 @@ def summarize(allocation: Allocation, early: bool, converged: bool) -> list[str]
     """`early` says that even the first cohort's replies are not all in."""
     choices = [plan for plan in allocation.plans if not plan.withdrawn]
     sentences = list(_evidence(allocation, choices))
+    sentences += _enrollments(allocation, choices)
     if not converged:
         sentences.insert(
             0,
@@ -42,8 +43,10 @@ def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]
         return
     if len(choices) > 1 and not allocation.plans_differ:
         yield (
-            "The plans do not detectably differ: the gaps between their response rates could be "
-            "chance, so no plan should be called the best."
+            "The gaps between the plans' response rates could be chance."
+            if allocation.conversions_differ
+            else "The plans do not detectably differ: the gaps between their response rates could "
+            "be chance, so no plan should be called the best."
         )
         return
     best = max(choices, key=lambda plan: plan.shrunken_rate or 0)
@@ -55,6 +58,9 @@ def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]
         yield f"The only plan is {best.plan}, to which {rate}."
         return
     yield "The plans differ in how many people respond."
+    if allocation.goal == "enrollments":
+        yield f"The most replies come from {best.plan}, to which {rate}."
+        return
     yield (
         f"The leading plan is {best.plan}, to which {rate}. Its chance of being the best is "
         f"{chance_text(best.chance_best or 0)}."
@@ -64,3 +70,28 @@ def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]
             f"At the present shares {allocation.expected_rate:.1%} are expected to respond, "
             f"against {allocation.uniform_rate:.1%} at even shares."
         )
+
+
+def _enrollments(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]:
+    if len(choices) < 2 or not any(plan.responded for plan in allocation.plans):
+        return
+    if choices[0].relative_yield is None:
+        if allocation.goal == "enrollments":
+            yield "Plans are chosen by enrollments, of which replies are the only sign so far."
+        return
+    if not (allocation.plans_differ or allocation.conversions_differ):
+        return
+    best = max(choices, key=lambda plan: plan.relative_yield or 0)
+    loudest = max(choices, key=lambda plan: plan.shrunken_rate or 0)
+    if allocation.conversions_differ:
+        yield "The plans differ in how many of those who reply go on to enroll."
+    yield (
+        f"The leading plan by enrollments is {best.plan}. Its chance of being the best is "
+        f"{chance_text(best.chance_most_enrolled or 0)}."
+    )
+    if best is not loudest and allocation.plans_differ:
+        followed = f"The shares follow {allocation.goal}." * (allocation.policy != "uniform")
+        yield (
+            f"The rankings differ: {loudest.plan} draws more replies, but {best.plan} is "
+            f"estimated to bring more participants. {followed}"
+        ).strip()

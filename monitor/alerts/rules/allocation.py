@@ -12,7 +12,8 @@ def review(assessment: Assessment) -> list[Review]:
     findings = []
     if allocation.stop:
         detail = STOP_REASONS[allocation.stop]
-        if allocation.plans_differ is False and len(allocation.plans) > 1:
+        alike = allocation.plans_differ is False and not allocation.conversions_differ
+        if alike and len(allocation.plans) > 1:
             detail += " The plans do not detectably differ."
         together = " all at once," if allocation.policy == "paper" else ""
         again = " Adding a plan starts learning again." * (allocation.stop != "last_cohort")

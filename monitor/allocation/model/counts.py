@@ -33,6 +33,12 @@ class ResponseCounts:
         np.add.at(responded, cells, counts["responded"].to_numpy("int64"))
         return cls(sent, responded, strata["cohort"].first().to_numpy("int64"))
 
+    @classmethod
+    def empty(cls, plans: Plans) -> "ResponseCounts":
+        """One stratum with no letters, to which a model's fit is its prior."""
+        nothing = np.zeros((1, len(plans)))
+        return cls(nothing, nothing, cohort=np.ones(1))
+
     @property
     def informative(self) -> bool:
         """Plans can be compared only once some letters are answered and some are not."""

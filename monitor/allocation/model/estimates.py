@@ -26,6 +26,7 @@ class Estimates:
     differ: bool
     lag: float
     converged: bool
+    belief: Belief
 
 
 def estimate(
@@ -47,4 +48,4 @@ def estimate(
         posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng(seed))
     differ = history.informative and posterior.differ
     converged = belief.converged and posterior.converged
-    return Estimates(belief.rates, lower, upper, belief.chance_best, differ, lag, converged)
+    return Estimates(belief.rates, lower, upper, belief.chance_best, differ, lag, converged, belief)

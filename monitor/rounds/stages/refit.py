@@ -1,11 +1,18 @@
-"""CohortPosition: refit the ensemble and prune the letter plans."""
+"""Stage: refit the ensemble and prune the letter plans."""
+
+import logging
 
 from monitor.allocation.allocate import allocate
 from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.results import Allocation
 from monitor.errors import InputError
+from monitor.outreach.outcomes import count_outcomes
 from monitor.rounds.inputs import Inputs
 from monitor.values import Unavailable
+
+log = logging.getLogger("enrollwatch")
+# So many people without a candidate_id are no longer just a few who came without a letter.
+_UNTRACED = 30
 
 
 def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
@@ -18,11 +25,11 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
             f"[allocation] by names {missing[0]}, which the candidates source does not have.",
             "Add or map that column, or take it out of by.",
         )
-    keys = ["cohort", "plan", "repeat", *settings.by]
-    sent = ledger[["cohort", "plan", "responded_on"]].assign(repeat=ledger["contact"] > 1)
-    sent = sent.join(attributes[settings.by])
-    cells = sent[~ledger["undelivered"]].groupby(keys, as_index=False)
-    counts = cells["responded_on"].agg(sent="size", responded="count")
+    traced = _enrollments_are_traced(inputs)
+    if settings.goal == "enrollments" and not traced and len(inputs.snapshot.enrollments):
+        log.warning("No participant has a candidate_id, so plans are chosen by responses for now.")
+    traced &= settings.policy != "paper"
+    counts, later = count_outcomes(ledger, attributes[settings.by], inputs.snapshot.as_of, traced)
     stage = CohortPosition(
         cohort=ledger["cohort"].nunique() + 1,
         cohorts=settings.cohorts,
@@ -32,10 +39,21 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
     previous = inputs.previous and inputs.previous.allocation
     return allocate(
         letters.plans,
-        counts.astype(dict.fromkeys(counts.select_dtypes("category"), "str")),
+        counts,
         settings,
         stage,
         inputs.seed,
         waiting=bool(letters.window_closes and inputs.snapshot.as_of < letters.window_closes),
         previous=previous if isinstance(previous, Allocation) else None,
+        later=later,
+        goal=settings.goal or "enrollments",
     )
+
+
+def _enrollments_are_traced(inputs: Inputs) -> bool:
+    """Whether participants can be tied to letters, or before there are any, are set up to be."""
+    people, source = inputs.snapshot.people, inputs.config.sources.enrollments
+    if people["candidate_id"].ne("").any():
+        return True
+    named = "candidate_id" in source.columns or "candidate_id" in (source.query or "")
+    return named and len(people) < _UNTRACED
