@@ -18,7 +18,7 @@ _ONE_ID = re.compile(r"[a-z]*[-_]?\d+|[a-z]+[-_][a-z]*[-_]?\d+")
 # "12 / 3" names two people, and not the person 123.
 _AND = re.compile(r"[,;&\n]| [/+] ")
 _LOOK_ALIKES = str.maketrans("oil", "011")
-_MOST_WORDS, _LONGEST_RANGE = 6, 200
+_MOST_WORDS, _LONGEST_RANGE, _SAMPLE = 6, 200, 20_000
 
 
 class Mentions:
@@ -31,6 +31,16 @@ class Mentions:
         """The texts that are neither blank nor exactly an ID."""
         texts = without_guard(texts.astype("str"))
         return texts[~among(texts, self._ids) & texts.ne("").to_numpy()]
+
+    def misspelled(self, strays: pd.Series) -> pd.Series:
+        """The strays less those written just as IDs are, which are simply other people's."""
+        if strays.empty:
+            return strays
+        layouts = _layout(self._ids.iloc[:: 1 + len(self._ids) // _SAMPLE]).drop_duplicates()
+        usual = among(_layout(strays), layouts)
+        if layouts.str.len().nunique() > 1 or layouts.str.lower().duplicated().any():
+            usual &= ~strays.str.contains(r"(?:^|\D)0\d").to_numpy()
+        return strays[~usual]
 
     def respelled(self, texts: Iterable[str]) -> dict[str, set[str]]:
         """The IDs that each text is, but for case, spacing, punctuation and leading zeros."""
@@ -55,6 +65,7 @@ class Mentions:
         return found
 
     def looks_like_one_id(self, text: str) -> bool:
+        """Whether the text is a single well-formed ID, of this list or of another."""
         plain = _plain(text)
         if plain.isdigit():
             return "9" in self._shapes
@@ -116,7 +127,7 @@ class Mentions:
 
     @cached_property
     def _sample(self) -> pd.Series:
-        return self._ids.iloc[:: 1 + len(self._ids) // 20_000].str.lower()
+        return self._ids.iloc[:: 1 + len(self._ids) // _SAMPLE].str.lower()
 
     @cached_property
     def _shapes(self) -> set[str]:
@@ -130,6 +141,11 @@ class Mentions:
 def _plain(text: str) -> str:
     plain = unicodedata.normalize("NFKC", text).lower().strip()
     return re.sub(r"(?<=\d)\.0+$", "", plain)
+
+
+def _layout(texts: pd.Series) -> pd.Series:
+    """C0012 is C9999."""
+    return texts.str.replace(r"\d", "9", regex=True)
 
 
 def _shape(plain: str) -> str:

@@ -1,6 +1,6 @@
 """From a source's table to validated records. Only mapped columns get past this point."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from monitor.sources.origins.sdtm import add_dispositions
 from monitor.sources.repeats import merge_rows, repeated_rows
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table
+from monitor.sources.unread import Unread, unread_parts
 from monitor.tally import Rejection
 
 
@@ -25,6 +26,7 @@ class Records:
 
     `labels` are those that a dictionary, a standard or the bands declare, and so are no free text.
     `columns` gives the source's column for each of our names, and `notes` how it was read.
+    `unread` has what was left out, of the `sheets` read or others. `locate` is the table's.
     """
 
     frame: pd.DataFrame
@@ -33,6 +35,9 @@ class Records:
     labels: dict[str, list[str]] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
+    sheets: tuple[str, ...] = ()
+    locate: Callable[[int, str], tuple[int, str]] = field(default=lambda row, name: (row, name))
 
 
 def read_records(
@@ -65,7 +70,12 @@ def read_records(
         if "loss_reason" not in columns:
             labels["loss_reason"] = sorted(set(frame["loss_reason"]) - {""})
     rejections = faults.listed(faults.rejected.values())
-    return Records(frame, rejections, warnings, labels, columns, [*table.notes, *faults.notes])
+    notes = [*table.notes, *faults.notes]
+    unread = unread_parts(source, table, columns, faults.rejected.values(), faults.doubts)
+    locate = Table(table.name, pd.DataFrame(), sheets=table.sheets).locate
+    return Records(
+        frame, rejections, warnings, labels, columns, notes, unread, table.sheets, locate
+    )
 
 
 Fault = tuple[int, str, str]

@@ -5,6 +5,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterator
+from functools import reduce
 
 from sqlmodel import Session, col, select
 
@@ -12,6 +13,10 @@ from monitor.store.tables.base import now
 from monitor.store.tables.records import SourceChange
 from monitor.store.tables.reports import KeptReports
 from monitor.store.tables.rounds import AuditEntry, AuditHead, Round, StoredDocument
+from monitor.store.tables.safeguards import Erasure
+
+# Marks a session that has added to the trail.
+AUDITED = "audited"
 
 
 def audit(
@@ -28,10 +33,11 @@ def audit(
         seal=seal,
         digest="",
     )
-    entry.digest = _link(head.digest, entry)
+    entry.digest = link_of(head.digest, entry)
     head.entries, head.digest = entry.id, entry.digest
     session.add_all([entry, head])
     session.flush()
+    session.info[AUDITED] = True
 
 
 def load_entries(session: Session) -> list[AuditEntry]:
@@ -53,19 +59,30 @@ def reports_seal(row: KeptReports) -> str:
     return _sha256([row.round, hashlib.sha256(row.pages).hexdigest()])
 
 
+def erasure_seal(row: Erasure) -> str:
+    return _sha256([row.id, row.first_round, row.secret, row.digests, row.letters, row.resealed])
+
+
 def alterations(session: Session, entries: list[AuditEntry]) -> Iterator[str]:
     """Each way in which the trail, or what it seals, differs from what was written."""
+    erasures = session.exec(select(Erasure).order_by(col(Erasure.id))).all()
+    # An erasure, itself sealed, vouches for what it rewrote.
+    rewritten = [json.loads(erasure.resealed) for erasure in erasures]
+
+    def as_it_is_now(seal: str) -> str:
+        return reduce(lambda seal, resealed: resealed.get(seal, seal), rewritten, seal)
+
     number, digest = 0, ""
     for entry in entries:
         if entry.id != number + 1:
             yield f"Entries before {entry.id} are missing."
-        elif entry.digest != _link(digest, entry):
+        elif as_it_is_now(entry.digest) != link_of(digest, entry):
             yield f"Entry {entry.id} was altered."
         number, digest = entry.id, entry.digest
     head = session.get(AuditHead, 1) or AuditHead()
     if (head.entries, head.digest) != (number, digest):
         yield f"The trail should end with entry {head.entries}, but does not."
-    sealed = {entry.seal: entry.id for entry in entries if entry.seal}
+    sealed = {as_it_is_now(entry.seal): entry.id for entry in entries if entry.seal}
     for name, seal in _seals(session):
         if not sealed.pop(seal, None):
             yield f"{name} is not as it was stored."
@@ -85,6 +102,8 @@ def _seals(session: Session) -> Iterator[tuple[str, str]]:
             f"The copy of round {number}'s reports",
             reports_seal(session.get_one(KeptReports, number)),
         )
+    for erasure in session.exec(select(Erasure)).all():
+        yield f"Erasure {erasure.id}", erasure_seal(erasure)
     for source, number in session.exec(select(SourceChange.source, SourceChange.ingest_id)).all():
         yield (
             f"Ingest {number} of {source}",
@@ -104,7 +123,7 @@ def _document_alterations(session: Session) -> Iterator[str]:
                 yield f"Round {number}'s copy of {path} is missing or altered."
 
 
-def _link(previous: str, entry: AuditEntry) -> str:
+def link_of(previous: str, entry: AuditEntry) -> str:
     at = entry.at.isoformat(timespec="microseconds")
     return _sha256([previous, entry.id, at, entry.actor, entry.action, entry.detail, entry.seal])
 

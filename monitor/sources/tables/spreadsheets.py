@@ -1,4 +1,4 @@
-"""The cells of .xlsx, .xls, .xlsb and .ods files, as a grid of text for each visible sheet."""
+"""The cells of .xlsx, .xls, .xlsb and .ods files, as a grid of text for each sheet."""
 
 import io
 import re
@@ -39,6 +39,7 @@ class Workbook:
 
     grids: dict[str, pd.DataFrame]
     from_1904: bool
+    hidden: set[str]
 
 
 def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
@@ -61,9 +62,9 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
 
     with warnings.catch_warnings(action="ignore"):  # about styles, and some quote a cell
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        grids = {sheet.title.strip(): _xlsx_grid(name, sheet) for sheet in visible}
-    return Workbook(grids, book.epoch.year == 1904)
+        hidden = {s.title.strip() for s in book.worksheets if s.sheet_state != "visible"}
+        grids = {sheet.title.strip(): _xlsx_grid(name, sheet) for sheet in book.worksheets}
+    return Workbook(grids, book.epoch.year == 1904, hidden)
 
 
 def _xlsx_grid(name: str, sheet: Any) -> pd.DataFrame:
@@ -95,7 +96,7 @@ def _read_other(name: str, kind: str, content: bytes) -> Workbook:
 
     book, grids = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
     for about in book.sheets_metadata:
-        if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet:
+        if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
             rows = ([cell_text(v) for v in row] for row in sheet.to_python(skip_empty_area=False))
             merges = [
@@ -104,12 +105,13 @@ def _read_other(name: str, kind: str, content: bytes) -> Workbook:
                 if left == right
             ]
             grids[about.name.strip()] = _grid(name, rows, merges)
+    hidden = {s.name.strip() for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible}
     if kind == "xlsb":
         flags = _XLSB_PROPERTIES.search(
             zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.bin")
         )
-        return Workbook(grids, bool(flags and flags[1][0] & 1))
-    return Workbook(grids, kind == "xls" and bool(_XLS_1904.search(content)))
+        return Workbook(grids, bool(flags and flags[1][0] & 1), hidden)
+    return Workbook(grids, kind == "xls" and bool(_XLS_1904.search(content)), hidden)
 
 
 def _grid(name: str, rows: Iterator[list[str]], merges: Iterable[Merge]) -> pd.DataFrame:

@@ -36,7 +36,9 @@ class Table:
 
     `headers` gives each column's header as written. A header that repeats is numbered: a#1, a#2.
     Where several `sheets` are stacked, `locate` turns the index back into a sheet and its row.
-    `broken` says why a row's cells cannot be trusted to be under the right headers.
+    `broken` says why a row's cells cannot be trusted to be under the right headers. What is not in
+    `frame` is kept for those who must know: `overflow` has the cells of rows that run past the
+    header, `asides` the rows taken for titles or remarks, and `other_sheets` the unread sheets.
     `descriptions` are the variable labels of a statistics package.
     """
 
@@ -52,6 +54,9 @@ class Table:
     sure_header: bool = True
     from_1904: bool = False
     descriptions: dict[str, str] = field(default_factory=dict)
+    overflow: dict[int, list[str]] = field(default_factory=dict)
+    asides: dict[int, list[str]] = field(default_factory=dict)
+    other_sheets: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
@@ -204,7 +209,10 @@ def open_table(
         return replace(table_of(name, typed.frame), descriptions=described)
     if kind in spreadsheets.FORMATS:
         book = spreadsheets.read_workbook(name, kind, content)
-        return replace(_from_workbook(name, book.grids, expected, sheets), from_1904=book.from_1904)
+        return replace(
+            _from_workbook(name, book.grids, book.hidden, expected, sheets),
+            from_1904=book.from_1904,
+        )
     text = read_delimited(name, content, encoding, wanted)
     layout = find_layout(text.grid, expected)
     if not layout:
@@ -216,7 +224,17 @@ def open_table(
     last = text.grid.index[-1]
     if text.ends_mid_line and last in body.index and text.lengths[last] < width:
         broken[last] = "fewer cells than the header (was the file cut short?)"
-    return replace(_from_layout(name, layout), broken=broken, separator=text.separator)
+    return replace(
+        _from_layout(name, layout),
+        broken=broken,
+        separator=text.separator,
+        overflow=_cells(body.loc[:, width:], overflows),
+        asides=_cells(text.grid, layout.skipped),
+    )
+
+
+def _cells(grid: pd.DataFrame, rows: Sequence[int], offset: int = 0) -> dict[int, list[str]]:
+    return {row + offset: cells for row, *cells in grid.loc[rows].itertuples()}
 
 
 def table_of(name: str, frame: pd.DataFrame, first_row: int = 1) -> Table:
@@ -251,10 +269,16 @@ def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
 
 
 def _from_workbook(
-    name: str, grids: dict[str, pd.DataFrame], expected: Collection[str], chosen: Sequence[str]
+    name: str,
+    grids: dict[str, pd.DataFrame],
+    hidden: set[str],
+    expected: Collection[str],
+    chosen: Sequence[str],
 ) -> Table:
     layouts = {
-        sheet: found for sheet, grid in grids.items() if (found := find_layout(grid, expected))
+        sheet: found
+        for sheet, grid in grids.items()
+        if sheet not in hidden and (found := find_layout(grid, expected))
     }
     tables = {sheet: _from_layout(name, layout, sheet) for sheet, layout in layouts.items()}
     if not tables:
@@ -271,7 +295,13 @@ def _from_workbook(
         notes.append(f"Sheets not read: {', '.join(others)}.")
     headers = {column: header for part in parts for column, header in part.headers.items()}
     table = replace(parts[0], frame=frame.fillna(""), headers=headers, decimal=".")
-    return replace(table, sheets=tuple(sheets), notes=tuple(notes))
+    asides: dict[int, list[str]] = {}
+    for n, sheet in enumerate(sheets):
+        asides |= _cells(grids[sheet], layouts[sheet].skipped, n * _ROWS_A_SHEET)
+    unread = {sheet: grid for sheet, grid in grids.items() if sheet not in sheets}
+    return replace(
+        table, sheets=tuple(sheets), notes=tuple(notes), asides=asides, other_sheets=unread
+    )
 
 
 def _empty(name: str) -> BlockedSourceError:

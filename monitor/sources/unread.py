@@ -1,0 +1,63 @@
+"""What a source holds that did not become records, or became them only in part."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from monitor.sources.tables.table import Table
+
+_ID_COLUMNS = ("candidate_id", "participant_id")
+
+
+@dataclass(frozen=True, repr=False)
+class Unread:
+    """A row or a sheet. Its cells may hold anything, so they are never stored or shown.
+
+    `extent` is "row" for a rejected row, "value" for a row kept without one of its values,
+    "aside" for a title or remark, "notes" for the rest of an opt-out's row, or "sheet".
+    `name` is our name for the faulty column, or the sheet's title. `values` has the cells under
+    those of our ID columns and `deceased` that the source has.
+    """
+
+    extent: Literal["row", "value", "aside", "notes", "sheet"]
+    index: int
+    name: str
+    reason: str
+    cells: list[str]
+    values: dict[str, str]
+
+
+def unread_parts(
+    source: str,
+    table: Table,
+    columns: dict[str, str],
+    rejected: Iterable[tuple[int, str, str]],
+    doubts: Iterable[tuple[int, str, str]],
+) -> list[Unread]:
+    """`rejected` and `doubts` give each fault's row, our column's name and the reason."""
+    faults = [("row", *fault) for fault in rejected] + [("value", *fault) for fault in doubts]
+    if source == "do_not_contact":
+        faults += [("notes", row, "(all)", "names someone else") for row in table.frame.index]
+    rows = pd.Index([fault[1] for fault in faults], dtype="int64")
+    ours = [name for name in (*_ID_COLUMNS, "deceased") if name in columns]
+    values = {name: table.text(columns[name]).loc[rows].tolist() for name in ours}
+    cells = table.frame.loc[rows].to_numpy().tolist()
+    parts = [
+        Unread(
+            extent,  # type: ignore[arg-type]
+            row,
+            name,
+            reason,
+            [*cells[n], *table.overflow.get(row, ())],
+            {name: column[n] for name, column in values.items()},
+        )
+        for n, (extent, row, name, reason) in enumerate(faults)
+    ]
+    for row, texts in table.asides.items():
+        parts.append(Unread("aside", row, "(all)", "was taken for a title or remark", texts, {}))
+    for title, grid in table.other_sheets.items():
+        texts = pd.unique(grid.to_numpy().ravel()).tolist()
+        parts.append(Unread("sheet", 0, title, "is not read", texts, {}))
+    return parts
