@@ -54,6 +54,9 @@ class SourceSettings(Settings):
     batch_size: int = Field(
         default=200, ge=1, le=5000, description="How many records to ask REDCap for at a time."
     )
+    one_group: bool = Field(
+        default=False, description="Whether REDCap's token is meant to see one data access group."
+    )
     timeout_seconds: float = Field(
         default=120, gt=0, le=3600, description="How long to wait for REDCap, PostgreSQL or SQLite."
     )

@@ -12,8 +12,8 @@ from monitor.errors import InputError
 from monitor.records import RecordKind
 from monitor.sources.mapping import measure_of
 from monitor.sources.origins.open import Origin
-from monitor.sources.origins.redcap import checkbox_columns, ticked, variable_of
-from monitor.sources.tables.cells import BLANKS, MISSING_CODES, label_key, respell
+from monitor.sources.origins.redcap import checkbox_columns, record_column, ticked, variable_of
+from monitor.sources.tables.cells import BLANKS, MISSING_CODES, is_rounded, label_key, respell
 from monitor.sources.tables.numbers import looks_like_number
 from monitor.sources.tables.table import Table
 from monitor.text_columns import each_distinct
@@ -26,6 +26,9 @@ _ONLY_EVER_MISSING = {"unk", "nask", "asku", "navu"}
 _PARTIAL = re.compile(
     r"(?i)\d{4}(-\d\d|---\d\d)?|\d\d?/\d{4}|[a-z]{3,}\W*\d{4}|.*\b(un|uk|unk)\b.+"
 )
+# How Castor says why a value is missing: in a number, in a date and in text.
+_CASTOR_MISSING = re.compile(r"-9[5-9]|01-01-299[5-9].*|##USER_MISSING_9\d##|Missing \(.+\)")
+_DITTO = ('"', "''", "〃", "”", "„")
 _PER_YEAR = {"months": 12, "weeks": 365.25 / 7, "days": 365.25, "hours": 365.25 * 24}
 
 
@@ -59,7 +62,11 @@ def read_column(
         if name in kind.dates and kind.name == "do_not_contact":
             return _opt_out_dates(table, column)
         if name in kind.dates:
-            return _typed(table, column, table.try_dates(column), "not a date")
+            dates, unreadable = table.try_dates(column)
+            if name == "enrolled_on":
+                own = ~_of_other_events(origin, settings, dates.notna() | unreadable)
+                dates, unreadable = dates.where(own), unreadable & own
+            return _typed(table, column, (dates, unreadable), "not a date")
         if name in kind.flags:
             return _typed(table, column, table.try_flags(column), "neither yes nor no")
         numbers = _typed(table, column, table.try_numbers(column), "not a number")
@@ -90,9 +97,24 @@ def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
     return each_distinct(origin.table.text(column), lambda text: label_key(text) in keys, "bool")
 
 
+def _of_other_events(origin: Origin, settings: SourceSettings, dated: pd.Series) -> pd.Series:
+    """The rows of a REDCap export whose date belongs to an event or visit that `where` rules out.
+
+    If no row that passes has a date, the date is kept on another event's form, and it counts.
+    """
+    others = pd.Series(False, dated.index)
+    for column in settings.where if record_column(origin.table, origin.dictionary) else ():
+        passing = passes(origin, column, settings.where[column])
+        if (passing & dated).any():
+            person = origin.table.text(str(record_column(origin.table, origin.dictionary)))
+            fails = ~passing & origin.table.text(column).ne("")
+            others |= fails & person.isin(person[passing])
+    return others
+
+
 def _typed(table: Table, column: str, read: tuple[pd.Series, pd.Series], reason: str) -> Column:
     def explain(text: str) -> str:
-        if text.lower() in MISSING_CODES or text.lower() == "unknown":
+        if text.lower() in (*MISSING_CODES, "unknown") or _CASTOR_MISSING.fullmatch(text):
             return "a code for a missing value"
         return "a partial date" if reason == "not a date" and _PARTIAL.fullmatch(text) else reason
 
@@ -149,6 +171,9 @@ def _category(name: str, column: str, origin: Origin, values: dict[str, str]) ->
     if choices or name in _NEVER_ABBREVIATED:
         missing = {*MISSING_CODES, *BLANKS} - {"none"}
     text = table.text(column)
+    dittos = text.index[text.isin(_DITTO)]
+    unsaid = [raw for raw in text.unique() if raw in _DITTO or _CASTOR_MISSING.fullmatch(raw)]
+    text = text.mask(text.isin([raw for raw in unsaid if label_key(raw) not in meanings]), "")
     labels = each_distinct(
         text, lambda raw: meanings.get(label_key(raw), "" if raw.lower() in missing else raw)
     )
@@ -162,4 +187,13 @@ def _category(name: str, column: str, origin: Origin, values: dict[str, str]) ->
     ]
     reason = "a code that neither a dictionary nor values explains"
     faults = pd.Series(reason, text.index[text.isin(unexplained)])
+    rounded = text.isin([raw for raw in text.unique() if is_rounded(raw)])
+    faults = pd.concat(
+        [
+            faults,
+            pd.Series("a ditto mark, which is taken as blank", dittos),
+            pd.Series("a code that a spreadsheet has rounded", text.index[rounded]),
+        ]
+    )
+    faults = faults[~faults.index.duplicated()]
     return Column(labels, faults, [label for label in dict.fromkeys(declared) if label])

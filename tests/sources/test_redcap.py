@@ -1,5 +1,6 @@
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl
 
@@ -9,7 +10,10 @@ from monitor.config.sources import SourceSettings
 from monitor.errors import BlockedSourceError, InputError
 from monitor.sources.fingerprint import source_fingerprint
 from monitor.sources.origins import redcap_api
+from monitor.sources.origins.redcap import read_dictionary
 from monitor.sources.records import read_records
+from monitor.sources.tables.table import read_table
+from monitor.values import Document
 
 TOKEN = "0123456789ABCDEF0123456789ABCDEF"
 FIELDS = [
@@ -137,6 +141,8 @@ class Redcap(BaseHTTPRequestHandler):
         if form["content"] == "metadata":
             keys = ("field_name", "field_type", "field_label", "select_choices_or_calculations")
             return [dict(zip(keys, field, strict=True), form_name="intake") for field in FIELDS]
+        if form["content"] == "dag":
+            return [{"data_access_group_name": "North", "unique_group_name": "north"}]
         fields = {value for key, value in form.items() if key.startswith("fields[")}
         ids = {value for key, value in form.items() if key.startswith("records[")}
         if not fields <= {field[0] for field in FIELDS}:
@@ -159,6 +165,7 @@ class Redcap(BaseHTTPRequestHandler):
 def server(monkeypatch):
     monkeypatch.setenv("REDCAP_TOKEN", TOKEN)
     monkeypatch.setattr(redcap_api, "RETRY_WAITS", (0, 0))
+    monkeypatch.setattr(redcap_api, "SECONDS_A_REQUEST", 0)
     with ThreadingHTTPServer(("127.0.0.1", 0), Redcap) as server:
         server.requests, server.spoil = [], lambda form, answer: answer
         url = f"http://127.0.0.1:{server.server_port}/api/"
@@ -242,3 +249,56 @@ def test_the_fingerprint_follows_the_records(server, tmp_path):
     assert source_fingerprint(settings, tmp_path) == before
     server.spoil = in_last_batch(lambda rows: [rows[0] | {"eligible": "1"}])
     assert source_fingerprint(settings, tmp_path) != before
+
+
+@pytest.mark.parametrize(
+    "failure", [(500, ""), (413, ""), (200, ""), (200, "REDCap ran out of server memory.")]
+)
+def test_an_oversized_batch_is_halved(server, tmp_path, failure):
+    server.spoil = lambda form, answer: failure if "records[1]" in form else answer
+    assert people(read(tmp_path, **server.keys | {"batch_size": 200})) == PEOPLE
+    assert [sum("records[" in key for key in form) for form in server.requests[2:]] == [3, 1, 1, 1]
+
+
+def test_requests_are_paced(server, tmp_path, monkeypatch):
+    waits = []
+    monkeypatch.setattr(redcap_api, "SECONDS_A_REQUEST", 1000)
+    monkeypatch.setattr(time, "sleep", waits.append)
+    read(tmp_path, **server.keys)
+    assert [wait > 900 for wait in waits] == [False, True, True, True]
+
+
+def without_groups(groups):
+    def spoil(form, rows):
+        if form["content"] == "dag":
+            return rows if groups is None else groups
+        return without("redcap_data_access_group")(rows)
+
+    return spoil
+
+
+def test_a_token_in_a_data_access_group_is_not_taken_for_the_whole_trial(server, tmp_path):
+    server.spoil = without_groups(None)
+    with pytest.raises(BlockedSourceError, match="set one_group = true"):
+        read(tmp_path, **server.keys)
+    assert len(read(tmp_path, **server.keys, one_group=True).frame) == 3
+
+
+@pytest.mark.parametrize(("groups", "notes"), [([], 0), ((403, "{}"), 1)])
+def test_a_project_without_groups_is_read_with_a_note_if_unsure(server, tmp_path, groups, notes):
+    server.spoil = without_groups(groups)
+    records = read(tmp_path, **server.keys)
+    assert (len(records.frame), len(records.notes)) == (3, notes)
+
+
+def test_a_row_of_units_in_the_dictionary_is_no_field():
+    header, fields = DICTIONARY.split("\n", 1)
+    content = f"{header}\n(text),(text),,codes\n{fields}".encode()
+    dictionary = read_dictionary(read_table(Document("dictionary.csv", content)))
+    assert list(dictionary) == [field[0] for field in FIELDS]
+
+
+def test_a_date_kept_on_another_event_than_the_chosen_one_still_counts(tmp_path):
+    content = RAW.replace("2024-01-06", "").replace("2024-01-07", "")
+    records = read(tmp_path, content, where={"redcap_event_name": "screen"})
+    assert list(records.frame["enrolled_on"].dropna().astype(str)) == ["2024-01-05"]

@@ -48,3 +48,20 @@ def test_dispositions_give_milestones_and_losses_and_a_withdrawal_stays_enrolled
 def test_dispositions_that_are_empty_or_of_another_study_block(tmp_path, rows):
     with pytest.raises(BlockedSourceError, match="no USUBJID in common"):
         read(tmp_path, "USUBJID,DSDECOD,DSSTDTC\n" + rows)
+
+
+@pytest.mark.parametrize(
+    ("rows", "withdrawn"),
+    [
+        (["TREATMENT,ADVERSE EVENT,2014-08-01"], "2014-08-01"),
+        (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,COMPLETED,2014-08-01"], ""),
+        (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,DEATH,2014-09-01"], "2014-09-01"),
+        (["TREATMENT,COMPLETED,2014-08-01", "FOLLOW-UP,OTHER,2014-09-01"], "2014-09-01"),
+        (["SCREENING,SCREEN FAILURE,"], ""),
+        (["SCREENING,WITHDRAWAL BY SUBJECT,2014-05-01"], ""),
+    ],
+)
+def test_only_the_end_of_the_last_epoch_after_enrollment_is_a_withdrawal(tmp_path, rows, withdrawn):
+    frame = read(tmp_path, "\nA,".join(["USUBJID,EPOCH,DSDECOD,DSSTDTC", *rows]) + "\n").frame
+    assert frame["withdrawn_on"].astype(str).fillna("").iloc[0] == withdrawn
+    assert bool(frame["loss_reason"].iloc[0]) == bool(withdrawn)

@@ -1,3 +1,5 @@
+import os
+
 import pandas as pd
 import pytest
 import sqlalchemy as sa
@@ -93,3 +95,12 @@ def test_the_fingerprint_follows_the_rows_but_not_their_order(execute, tmp_path)
     assert source_fingerprint(source(f"{QUERY} ORDER BY day DESC"), tmp_path) == before
     execute("UPDATE people SET site = 703 WHERE id = '7'")
     assert source_fingerprint(source(QUERY), tmp_path) != before
+
+
+def test_a_query_may_open_with_a_semicolon_and_a_bit_is_a_number(execute, tmp_path):
+    bit = "x'01'" if "sqlite" in os.environ["SOURCE_DB"] else "decode('01', 'hex')"
+    query = (
+        f"-- all\n;WITH a AS (SELECT day AS enrolled_on, {bit} AS ok FROM people) SELECT * FROM a"
+    )
+    frame = read_records("enrollments", source(query, where={"ok": True}), tmp_path).frame
+    assert frame["enrolled_on"].count() == 3

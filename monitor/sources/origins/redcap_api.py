@@ -1,8 +1,11 @@
 """A strict REDCap client: every record that the server lists must arrive, or nothing is used."""
 
 import os
+import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -13,12 +16,16 @@ import pandas as pd
 from monitor.config.sources import LOOPBACK, SourceSettings
 from monitor.errors import BlockedSourceError, InputError
 from monitor.sources.origins.deadline import Deadline, Overdue
-from monitor.sources.origins.redcap import Dictionary, read_dictionary
+from monitor.sources.origins.redcap import SITE, Dictionary, read_dictionary
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
 
 RETRY_WAITS = (1.0, 4.0, 10.0)
+# Half of REDCap's usual limit of 600 requests a minute, past which it bans the address.
+SECONDS_A_REQUEST = 0.2
+_TOO_LARGE = (413, 414, 500, 504)
+_OUT_OF_MEMORY = re.compile(rb"(?i)out of (server )?memory|allowed memory size|too much data")
 _TEMPORARY = (408, 429, 500, 502, 503, 504)
 _EXPORT = {
     "content": "record",
@@ -46,21 +53,69 @@ def export_records(
         wanted = {header_key(column.partition("___")[0]) for column in columns}
         forms = [f"{form}_complete" for form in metadata.get("form_name", pd.Series()).unique()]
         fields = [record, *(field for field in others + forms if header_key(field) in wanted)]
-        ids = list(dict.fromkeys(project.export([record], [])[record]))
+        listed = project.export([record], [])
+        ids = list(dict.fromkeys(listed[record]))
         check_limit(name, len(ids), "rows")
-        size = settings.batch_size
-        batches = [project.export(fields, ids[at : at + size]) for at in range(0, len(ids), size)]
+        notes = () if SITE in listed or settings.one_group else _check_whole_project(project, ids)
+        batches = list(_batches(project, fields, ids, settings.batch_size))
     if any(set(batch.columns) != set(batches[0].columns) for batch in batches):
         raise project.failure("sent batches with different columns")
-    return table_of(name, pd.concat(batches)), dictionary
+    return replace(table_of(name, pd.concat(batches)), notes=notes), dictionary
+
+
+def _check_whole_project(project: "_Project", ids: list[str]) -> tuple[str, ...]:
+    """Refuse a token that sees one data access group, or return a note if that cannot be told.
+
+    Such a token gets no column of groups, just as in a project that has none.
+    """
+    groups = project.has_groups()
+    # REDCap numbers a group's records with the group's own number first, as in 331-1.
+    one_prefix = len({record.partition("-")[0] for record in ids}) == 1
+    numbered = one_prefix and all(re.fullmatch(r"[1-9]\d*-[1-9]\d*", record) for record in ids)
+    if groups or (groups is None and numbered):
+        raise project.failure(
+            "seems to show this token one data access group, and not the whole trial",
+            "Use the token of a user who is in no group. To monitor these records alone, "
+            "set one_group = true for this source.",
+        )
+    unknown = "REDCap did not say if it has data access groups. A user in one sees only that site."
+    return (unknown,) if groups is None else ()
+
+
+def _batches(
+    project: "_Project", fields: list[str], ids: list[str], size: int
+) -> Iterator[pd.DataFrame]:
+    """A batch that is too much for the server is halved, and so are those after it."""
+    done = 0
+    while batch := ids[done : done + size]:
+        try:
+            yield project.export(fields, batch)
+            done += len(batch)
+        except _Oversized:
+            size = len(batch) // 2
+
+
+class _Oversized(Exception):
+    """A request for several records failed as one that asks too much does."""
 
 
 class _Project:
+    _asked_at = float("-inf")
+
     def __init__(
         self, name: str, url: str, token: str, client: httpx.Client, seconds: float
     ) -> None:
         self._name, self._url, self._token, self._client = name, url, token, client
         self._seconds = seconds
+
+    def has_groups(self) -> bool | None:
+        """None if the server will not say, as to a user without the right to manage groups."""
+        with suppress(BlockedSourceError, ValueError):
+            response = self._post({"content": "dag", "token": self._token, "format": "json"})
+            rows = response.json() if response.status_code == 200 else None
+            if isinstance(rows, list) and all("unique_group_name" in str(row) for row in rows):
+                return bool(rows)
+        return None
 
     def export(self, fields: list[str], ids: list[str]) -> pd.DataFrame:
         """The rows of these records, or of all. The first field is the record's ID."""
@@ -109,14 +164,31 @@ class _Project:
 
     def _post(self, form: dict[str, str]) -> httpx.Response:
         post = partial(self._client.post, self._url, data=form | {"returnFormat": "json"})
+        several = "records[1]" in form
         for wait in (0, *RETRY_WAITS):
-            time.sleep(wait)
+            time.sleep(max(wait, self._asked_at + SECONDS_A_REQUEST - time.monotonic()))
+            self._asked_at = time.monotonic()
             try:
                 response = Deadline(self._seconds).run(post)
-            except (httpx.HTTPError, httpx.InvalidURL, Overdue) as error:
+            except (httpx.ReadTimeout, Overdue):
+                if several:
+                    raise _Oversized from None
+                trouble = "could not be reached (Timeout)"
+                continue
+            except (httpx.HTTPError, httpx.InvalidURL) as error:
                 trouble = f"could not be reached ({type(error).__name__})"
                 continue
+            if several and _asked_too_much(response):
+                raise _Oversized
             if response.status_code not in _TEMPORARY:
                 return response
             trouble = f"answered HTTP {response.status_code}"
         raise self.failure(f"{trouble} in {len(RETRY_WAITS) + 1} tries")
+
+
+def _asked_too_much(response: httpx.Response) -> bool:
+    """Out of memory, REDCap may also answer HTTP 200, with its apology or with nothing."""
+    body = response.content.strip()
+    apology = not body.startswith(b"[") and _OUT_OF_MEMORY.search(body)
+    silent = response.status_code == 200 and not body
+    return bool(response.status_code in _TOO_LARGE or apology or silent)

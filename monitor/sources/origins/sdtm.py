@@ -14,6 +14,7 @@ _MILESTONES = {
     "ELIGIBILITY CRITERIA MET": "eligible_on",
     "RANDOMIZED": "randomized_on",
 }
+_LEAVES_THE_TRIAL = "DEATH|LOST TO FOLLOW|WITHDRAWAL BY|CONSENT"
 
 
 def add_dispositions(
@@ -31,7 +32,8 @@ def add_dispositions(
             "Export DM and DS from the same study.",
         )
     subjects, enrolled = subjects[people.index], people["enrolled_on"].notna()
-    ends = _ends_participation(table, term)
+    entered = people["enrolled_on"].groupby(subjects).min()
+    ends = _ends_participation(table, events, entered)
     first = events[ends].sort_values(["on", "term"]).drop_duplicates("subject").set_index("subject")
     found = {
         "loss_reason": first["term"].reindex(subjects).set_axis(people.index).fillna(""),
@@ -47,7 +49,12 @@ def add_dispositions(
         }
     )
     undated = (unreadable & term.isin(_MILESTONES)) | (ends & dates.isna())
-    problems = [(undated, "DSSTDTC", "not a full date"), (~known, "USUBJID", "not in DM")]
+    uncounted = term.eq("RANDOMIZED") & events["subject"].isin(entered.index[entered.isna()])
+    problems = [
+        (undated, "DSSTDTC", "not a full date"),
+        (~known, "USUBJID", "not in DM"),
+        (uncounted, "DSDECOD", "randomized, but not counted as enrolled in DM"),
+    ]
     return people, [
         Rejection(source="enrollments", row=row, column=f"{column} of {table.name}", reason=reason)
         for rows, column, reason in problems
@@ -55,11 +62,25 @@ def add_dispositions(
     ]
 
 
-def _ends_participation(table: Table, term: pd.Series) -> pd.Series:
-    """Stopping the treatment alone is no withdrawal from the trial."""
-    ends = ~term.isin(["", "COMPLETED", *_MILESTONES])
+def _ends_participation(table: Table, events: pd.DataFrame, entered: pd.Series) -> pd.Series:
+    """The rows that end a subject's part in the trial. `entered` is each one's enrollment date.
+
+    Stopping the treatment alone does not, nor does an end after which the subject went on.
+    """
+    subject, term, on = events["subject"], events["term"], events["on"]
+    category, scope, epoch = (table.peek(c).str.upper() for c in ("DSCAT", "DSSCAT", "EPOCH"))
+    outcome = ~term.isin(["", *_MILESTONES])
     if table.has("DSCAT"):
-        ends &= table.labels("DSCAT").str.upper() == "DISPOSITION EVENT"
-    if table.has("DSSCAT"):
-        ends &= ~table.text("DSSCAT").str.contains("TREATMENT|DRUG", case=False)
-    return ends
+        outcome &= category.str.split().str.join(" ") == "DISPOSITION EVENT"
+    outcome &= ~scope.str.contains("TREATMENT|DRUG")
+    # Where follow-up has its own dispositions, one of a treatment epoch is about the treatment.
+    followed = outcome & epoch.str.contains("FOLLOW")
+    treating = epoch.str.contains("TREATMENT") & scope.eq("") & ~followed
+    stays = subject.isin(subject[followed]) | ~term.str.contains(_LEAVES_THE_TRIAL)
+    outcome &= ~(treating & stays & followed.any())
+    going_on = term.isin(_MILESTONES) | (outcome & term.eq("COMPLETED"))
+    last_seen = on.where(going_on).groupby(subject).transform("max")
+    enrolled_on = entered.reindex(subject).set_axis(events.index)
+    rescreened = term.eq("SCREEN FAILURE") & enrolled_on.notna() & ~(on > enrolled_on)
+    superseded = (on < last_seen) | (on < enrolled_on) | rescreened
+    return outcome & term.ne("COMPLETED") & (~superseded | term.eq("DEATH"))

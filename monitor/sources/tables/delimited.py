@@ -83,7 +83,8 @@ def _as_utf8(name: str, content: bytes, encoding: str | None) -> bytes:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     unknown = InputError(
         f"{name} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}.",
-        'Save it as CSV UTF-8, or set encoding (such as "cp1251") for this source in trial.toml.',
+        "Save it as CSV UTF-8, or set encoding for this source in trial.toml, as in "
+        'encoding = "cp1251" for Cyrillic.',
     )
     if encoding:
         try:

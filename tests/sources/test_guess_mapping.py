@@ -1,0 +1,131 @@
+"""What `init` makes of the usual headers, and what it asks when they do not settle the count."""
+
+import tomllib
+
+import pytest
+
+from monitor.sources.guess_mapping import USUAL_HEADERS, guess_mapping, propose_mapping
+from monitor.sources.tables.table import open_table
+from monitor.values import Document
+
+DAYS = [f"2024-01-{day}" for day in range(13, 19)]
+SOME = [*DAYS[:4], "", ""]
+IDS, SITES = list("123456"), list("ABABAB")
+
+
+def csv(columns):
+    return "".join(",".join(row) + "\n" for row in [columns, *zip(*columns.values(), strict=True)])
+
+
+def guess(columns):
+    return guess_mapping(open_table(Document("in.csv", csv(columns).encode()), USUAL_HEADERS))
+
+
+@pytest.mark.parametrize(
+    ("person", "site", "day", "decoys"),
+    [
+        ("Sequence No.", "Study Site", "On Study Date", {"Consent Signed Date": DAYS}),
+        ("Subject", "Site", "RANDDAT_RAW", {"studyid": ["7"] * 6, "siteid": list("898989")}),
+        ("mnpaid", "mnpctrname", "rando_date", {"mnppid": IDS}),
+        ("Study Subject ID", "Site", "RANDDAT_E2_C1", {"ICDAT_E1_C1": DAYS}),
+        ("USUBJID", "SITEID", "RANDDT", {"STUDYID": ["X"] * 6, "RFICDT": DAYS}),
+        ("Patienten-Nr.", "Prüfzentrum", "Einschlussdatum", {"Geburtsdatum": DAYS}),
+        ("N° patient", "Centre", "Date d'inclusion", {"Date du consentement": DAYS}),
+        ("ID del paciente", "Centro", "Fecha de aleatorización", {}),
+        ("Study ID", "Hospital", "Enrolled", {"Planned enrolment date": DAYS}),
+    ],
+)
+def test_the_usual_headers_are_known(person, site, day, decoys):
+    found = guess({**decoys, person: IDS, site: SITES, day: SOME})
+    mapped = [found.columns[name] for name in ("participant_id", "site", "enrolled_on")]
+    assert (mapped, found.enrolled, found.questions) == ([person, site, day], 4, {})
+
+
+def test_a_protocol_is_no_id_even_if_there_is_no_other():
+    assert "participant_id" not in guess({"Study ID": SITES, "Date": DAYS}).columns
+
+
+@pytest.mark.parametrize(
+    ("header", "entered", "failed"),
+    [
+        ("Status", "Withdrawn", "Screen Failure"),
+        ("Subject Status", "On Study", "Consented"),
+        ("Screening outcome", "Eligible", "Not eligible"),
+        ("Statut", "Inclus", "Non inclus"),
+        ("Q7", "Randomised", "Declined"),
+        ("ENRLFL", "Y", "N"),
+        ("RANDFL", "Y", ""),
+        ("Eligible?", "1", "0"),
+        ("screen_fail", "", "x"),
+    ],
+)
+def test_a_status_or_flag_leaves_out_those_who_did_not_enter(header, entered, failed):
+    found = guess({"id": IDS, "Consent date": DAYS, header: [entered] * 4 + [failed] * 2})
+    assert (found.enrolled, found.questions) == (4, {})
+    assert entered in found.where[header]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"Status": list("111122")},
+        {"Status": ["Enrolled", "Screen failure", "Hold"] * 2},
+        {"Eligible": list("111122")},
+        {"Screen failure reason": ["", "", "", "", "", "BMI"]},
+        {"ARM": ["Drug", "Placebo", "Screen Failure"] * 2},
+        {"Baseline visit": SOME},
+    ],
+)
+def test_what_could_change_the_count_and_is_unclear_is_asked(other):
+    found = guess({"id": IDS, "Consent date": DAYS, **other})
+    assert next(iter(other)) in "".join(found.questions.values())
+    assert "ARM" not in found.where
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"Status": ["Active", "Completed", "Withdrew consent"] * 2},
+        {"Marital status": ["Single", "Married", "Declined"] * 2},
+        {"Smoker": ["Yes", "No"] * 3},
+    ],
+)
+def test_other_columns_raise_no_question(other):
+    found = guess({"id": IDS, "Consent date": DAYS, **other})
+    assert (found.enrolled, found.where, found.questions) == (6, {}, {})
+
+
+def test_the_randomized_are_not_left_out_without_asking():
+    found = guess({"id": IDS, "Randomized on": DAYS, "Eligible": list("111110")})
+    assert (found.enrolled, list(found.questions)) == (6, ["where"])
+
+
+def test_the_only_column_of_recent_dates_is_proposed_with_a_question():
+    found = guess({"id": IDS, "Päivä": DAYS, "Syntynyt": ["1950-01-31"] * 6})
+    assert (found.columns["enrolled_on"], list(found.questions)) == ("Päivä", ["enrolled_on"])
+
+
+def test_m_is_a_woman_beside_the_spanish_h():
+    assert guess({"Fecha": DAYS, "Sexo": list("HMHMHM")}).sexes == {"M": "Female", "H": "Male"}
+
+
+def test_no_clean_export_gains_a_question(reference):
+    exports = [*reference.glob("exports/redcap/*/data.csv"), *reference.glob("exports/sdtm/dm.*")]
+    found = [propose_mapping(path) for path in exports]
+    assert [(mapping.questions, mapping.where) for mapping in found] == [({}, {})] * 7
+
+
+def test_a_question_stays_in_check_and_the_report_until_it_is_answered(cli, tmp_path, no_charts):
+    (tmp_path / "log.csv").write_text(csv({"id": IDS, "Date": DAYS, "Status": list("111122")}))
+    plan = ("--target", 50, "--deadline", "2025-01-01")
+    question = "Which values of Status mean that a person is enrolled?"
+    assert question in cli("init", tmp_path, "--from", tmp_path / "log.csv", *plan).out
+    assert question in cli("check", tmp_path).out
+    assert question in cli("round", tmp_path, "--direct", "--json", "--as-of", "2024-02-01").out
+    assert question in (tmp_path / "reports/round-001/dsmb.html").read_text()
+    path = tmp_path / "trial.toml"
+    offered = '# where = { "column" = ["value", "another"] }'
+    path.write_text(path.read_text().replace(offered, 'where = { Status = ["1"] }'))
+    assert "where" in tomllib.loads(path.read_text())["trial"]["questions"]
+    check = cli("check", tmp_path, "--json").json
+    assert (check["enrolled"], check["notes"]) == (4, [])
