@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import speed
+from benchmarks.wide_files import wide
 
 
 def center(_):
@@ -18,7 +19,16 @@ def center(_):
     main()
 
 
-_PARTS = (speed.start, speed.rounds, speed.tenfold, speed.ingest, speed.year, speed.demo, center)
+_PARTS = (
+    speed.start,
+    speed.rounds,
+    speed.tenfold,
+    speed.ingest,
+    speed.year,
+    speed.demo,
+    wide,
+    center,
+)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

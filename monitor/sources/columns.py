@@ -13,6 +13,7 @@ from monitor.records import RecordKind
 from monitor.sources.mapping import measure_of
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import checkbox_columns, record_column, ticked, variable_of
+from monitor.sources.statuses import meaning_of
 from monitor.sources.tables.cells import BLANKS, MISSING_CODES, is_rounded, label_key, respell
 from monitor.sources.tables.numbers import looks_like_number
 from monitor.sources.tables.table import Table
@@ -97,16 +98,29 @@ def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
     return each_distinct(origin.table.text(column), lambda text: label_key(text) in keys, "bool")
 
 
+def moved_on(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
+    """The rows with a status such as Completed, if `where` lists only others such as Enrolled."""
+    text = origin.table.text(column)
+    variable = variable_of(origin.dictionary, column)
+    choices = variable.choices if variable else {}
+    if not any(meaning_of(choices.get(status, status)) == "entered" for status in allowed):
+        return pd.Series(False, text.index)
+    later = each_distinct(text, lambda raw: meaning_of(choices.get(raw, raw)) == "left", "bool")
+    return later & ~passes(origin, column, allowed)
+
+
 def _of_other_events(origin: Origin, settings: SourceSettings, dated: pd.Series) -> pd.Series:
     """The rows of a REDCap export whose date belongs to an event or visit that `where` rules out.
 
     If no row that passes has a date, the date is kept on another event's form, and it counts.
     """
     others = pd.Series(False, dated.index)
-    for column in settings.where if record_column(origin.table, origin.dictionary) else ():
-        passing = passes(origin, column, settings.where[column])
+    if not (record := record_column(origin.table, origin.dictionary)):
+        return others
+    person = origin.table.text(record)
+    for column, allowed in settings.where.items():
+        passing = passes(origin, column, allowed)
         if (passing & dated).any():
-            person = origin.table.text(str(record_column(origin.table, origin.dictionary)))
             fails = ~passing & origin.table.text(column).ne("")
             others |= fails & person.isin(person[passing])
     return others
@@ -160,6 +174,7 @@ def _category(name: str, column: str, origin: Origin, values: dict[str, str]) ->
         several = "More than one race" if "race" in name else "More than one"
         several = renamed.get(label_key(several), several)
         labels = ticked(table, column, choices, values, several)
+        declared = declared or sorted(set(labels) - {"", several})  # the headers declare them
         return Column(labels, labels=[*declared, several], unanswered="Unknown")
     meanings = {
         label_key(label): new for label, new in zip(choices.values(), declared, strict=True)

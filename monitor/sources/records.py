@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.config.sources import SourceSettings
 from monitor.records import KINDS, RecordKind
-from monitor.sources.columns import Column, passes, read_column
+from monitor.sources.columns import Column, moved_on, passes, read_column
 from monitor.sources.mapping import map_columns, possible_columns
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.origins.redcap import record_column
@@ -142,6 +142,11 @@ def _valid_records(
     if kind.key and kind.key in frame:
         frame = _one_for_each_id(kind, frame, person, faults)
     if is_people and settings.where:
+        left_out = read["enrolled_on"].values.notna() & ~counted
+        for theirs, allowed in settings.where.items():
+            rows = left_out.index[left_out & moved_on(origin, theirs, allowed)]
+            reason = "a later status that `where` does not list, so not enrolled"
+            faults.add(theirs, pd.Series(reason, rows), reject=False)
         undated = frame.index[frame["enrolled_on"].isna() & counted[frame.index]]
         faults.add("enrolled_on", pd.Series("blank, so not enrolled", undated), reject=False)
     return frame

@@ -47,13 +47,14 @@ def xls(rows, from_1904=False):
 def ods(rows):
     def cell(value):
         typed = f'"date" office:date-value="{value}"' if isinstance(value, date) else '"string"'
-        return f"<table:table-cell office:value-type={typed}><text:p>{value}</text:p></table:table-cell>"
+        shown = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={typed}>{shown}</table:table-cell>"
 
     empty = '<table:table-cell table:number-columns-repeated="16000"/>'
     body = "".join(
         f"<table:table-row>{''.join(map(cell, r))}{empty}</table:table-row>" for r in rows
     )
-    content = f'<office:spreadsheet><table:table table:name="Log">{body}</table:table></office:spreadsheet>'
+    content = f'<table:table table:name="Log">{body}</table:table>'
     kind = "application/vnd.oasis.opendocument.spreadsheet"
     return zipped({"mimetype": kind, "META-INF/manifest.xml": "<m/>", "content.xml": content})
 
@@ -157,7 +158,7 @@ def test_stata_and_spss_give_their_labels(tmp_path, write, options):
     ]
     assert guess_mapping(read).columns["enrolled_on"] == "v2"
     with pytest.raises(InputError, match="cut short"):
-        table(content[: -60 if options.get("version") == 15 else -12])
+        table(content[: -150 if options.get("version") == 10 else -12])
 
 
 def test_long_ids_in_parquet_keep_their_digits():

@@ -4,7 +4,9 @@ import tomllib
 
 import pytest
 
+from monitor.config.sources import SourceSettings
 from monitor.sources.guess_mapping import USUAL_HEADERS, guess_mapping, propose_mapping
+from monitor.sources.records import read_records
 from monitor.sources.tables.table import open_table
 from monitor.values import Document
 
@@ -25,9 +27,9 @@ def guess(columns):
     ("person", "site", "day", "decoys"),
     [
         ("Sequence No.", "Study Site", "On Study Date", {"Consent Signed Date": DAYS}),
-        ("Subject", "Site", "RANDDAT_RAW", {"studyid": ["7"] * 6, "siteid": list("898989")}),
+        ("Subject", "site", "RANDDAT_RAW", {"studyid": ["7"] * 6, "siteid": list("898989")}),
         ("mnpaid", "mnpctrname", "rando_date", {"mnppid": IDS}),
-        ("Study Subject ID", "Site", "RANDDAT_E2_C1", {"ICDAT_E1_C1": DAYS}),
+        ("Study Subject ID", "Site Name", "RANDDAT_E2_C1", {"ICDAT_E1_C1": DAYS}),
         ("USUBJID", "SITEID", "RANDDT", {"STUDYID": ["X"] * 6, "RFICDT": DAYS}),
         ("Patienten-Nr.", "Prüfzentrum", "Einschlussdatum", {"Geburtsdatum": DAYS}),
         ("N° patient", "Centre", "Date d'inclusion", {"Date du consentement": DAYS}),
@@ -129,3 +131,11 @@ def test_a_question_stays_in_check_and_the_report_until_it_is_answered(cli, tmp_
     assert "where" in tomllib.loads(path.read_text())["trial"]["questions"]
     check = cli("check", tmp_path, "--json").json
     assert (check["enrolled"], check["notes"]) == (4, [])
+
+
+def test_a_participant_who_moves_on_to_an_unlisted_status_is_a_query(tmp_path):
+    statuses = ["Randomized"] * 4 + ["Screen failure", "Off study"]
+    (tmp_path / "log.csv").write_text(csv({"enrolled_on": DAYS, "Status": statuses}))
+    settings = SourceSettings(file="log.csv", where={"Status": ["Randomized"]})
+    warnings = read_records("enrollments", settings, tmp_path).warnings
+    assert [(query.row, query.column) for query in warnings] == [(7, "Status")]

@@ -36,7 +36,9 @@ def read_typed(
     """`catalog` is the file in which SAS keeps value labels."""
     if kind == "Parquet":
         return TypedFile(_read_parquet(name, content))
-    if kind == "SAS transport" and len(content) % _TRANSPORT_RECORD:
+    # Cut short, these would be read without their last rows or their labels.
+    unclosed = content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-100:]
+    if unclosed or (kind == "SAS transport" and len(content) % _TRANSPORT_RECORD):
         raise _damaged(name, kind)
     # Transport files and older Stata files do not say how their text is encoded.
     encodings = [encoding] if encoding else [None, "utf-8", "windows-1252"]
