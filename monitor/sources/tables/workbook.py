@@ -31,7 +31,7 @@ def choose_sheets(
             raise InputError(
                 f"{name}: sheets {best} and {sheet} could both hold the data, but their columns "
                 "differ.",
-                f"Make them alike, or set sheets = {json.dumps(alike, ensure_ascii=False)} for this "
-                f"source in trial.toml, with every sheet that is to be read. {listed}",
+                f"Make them alike, or set sheets = {json.dumps(alike, ensure_ascii=False)} "
+                f"for this source in trial.toml, with every sheet to read. {listed}",
             )
     return alike
