@@ -101,9 +101,10 @@ def api_page() -> str:
     for name, function in functions().items():
         signature = inspect.signature(function, eval_str=True)
         bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-        fields = next(models_in(signature.return_annotation)).model_fields
+        result = next(models_in(signature.return_annotation), None)
         lines += [f"## `{name}`\n", f"`{name}{inspect.Signature(bare)}`\n"]
-        lines += [f"{inspect.getdoc(function)}\n", f"Result: `{'`, `'.join(fields)}`.\n"]
+        lines.append(f"{inspect.getdoc(function)}\n")
+        lines += [f"Result: `{'`, `'.join(result.model_fields)}`.\n"] if result else []
     return "\n".join(lines)
 
 

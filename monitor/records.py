@@ -135,11 +135,14 @@ KINDS = {
         RecordKind(
             "sites",
             required=("site",),
-            texts=("site",),
+            texts=("site", "former_names"),
             dates=("opened_on", "paused_on", "resumed_on", "closed_on"),
             numbers=("target", "min", "max", "cost", "screenings_per_week"),
             key="site",
-            added=("screenings_per_week",),
+            added=(
+                "former_names",
+                "screenings_per_week",
+            ),
         ),
     )
 }

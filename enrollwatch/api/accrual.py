@@ -1,25 +1,28 @@
 """Forecasts, backtests and design calculations from plain files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from pydantic import Field
 
 from enrollwatch.api.charts import ChartFile, save_chart
+from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
 from monitor.accrual.models import MODELS
+from monitor.accrual.periods import first_day
 from monitor.accrual.results import Forecast
 from monitor.config.forecast import ForecastSettings
-from monitor.config.sources import SourceSettings
+from monitor.counts.doubts import reason_not_to_forecast
 from monitor.errors import InputError
 from monitor.records import KINDS
-from monitor.sources.records import read_records
-from monitor.values import Settings, Unavailable, canonical
+from monitor.sources.inputs.enrollments import Enrollments, read_enrollments, trial_of
+from monitor.values import Document, Settings, Unavailable, canonical
 
 
 class _Options(Settings):
@@ -32,34 +35,51 @@ class _Options(Settings):
 
 
 def forecast(
-    file: str | Path,
+    file: Data,
     *,
-    target: int,
+    target: int | None = None,
     as_of: date | str | None = None,
     start: date | str | None = None,
     deadline: date | str | None = None,
     level: float = 0.9,
     model: str | None = None,
     confidence: float | None = None,
-    sites: str | Path | None = None,
+    sites: Data | None = None,
     by: Sequence[str] = (),
     chart: str | Path | None = None,
+    mapping: Mapping[str, Any] | None = None,
 ) -> Forecast | Unavailable:
-    """When `target` will be reached, and how many will have enrolled by `deadline`."""
-    options = _Options.parse(
-        {"target": target, "as_of": as_of, "start": start, "deadline": deadline, "chart": chart}
+    """When `target` will be reached, and how many will have enrolled by `deadline`.
+
+    `file` may be a trial's folder. `mapping` has keys of [sources.enrollments], such as `columns`.
+    """
+    source = as_file(file)
+    given = _with_trial(
+        source,
+        target=target,
+        as_of=as_of,
+        start=start,
+        deadline=deadline,
+        model=model,
+        confidence=confidence,
     )
+    model, confidence = given.pop("model"), given.pop("confidence")
+    options = _Options.parse(given | {"chart": chart})
+    if not options.target:
+        raise InputError("A forecast needs a target.", "Give --target, or a trial's folder.")
     settings = _settings(model, level, confidence, options)
     attributes = list(dict.fromkeys(map(canonical, [by] if isinstance(by, str) else by)))
-    enrollments, listed = _read(file, sites, attributes)
-    goal = _goal(enrollments, options)
-    history = build_history(enrollments, listed, goal.start, options.as_of)
+    if isinstance(read := _read(source, mapping, sites, options, attributes), Unavailable):
+        return read
+    goal = _goal(read.people, options)
+    history = build_history(read.people, read.sites, goal.start, options.as_of)
     result = method.forecast(history, goal, settings, attributes)
     if isinstance(result, Unavailable):
         return result
     if (first := history.people["enrolled_on"].min()) < pd.Timestamp(goal.start):
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
+    result = result.replace(notes=[*result.notes, *read.notes])
     if options.chart:
         from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
 
@@ -69,7 +89,7 @@ def forecast(
 
 
 def backtest(
-    file: str | Path,
+    file: Data,
     *,
     target: int | None = None,
     start: date | str | None = None,
@@ -77,28 +97,33 @@ def backtest(
     level: float = 0.9,
     models: Sequence[str] = (),
     confidence: float | None = None,
-    sites: str | Path | None = None,
+    sites: Data | None = None,
     cuts: int = 9,
     chart: str | Path | None = None,
+    mapping: Mapping[str, Any] | None = None,
 ) -> replays.Backtest | Unavailable:
     """How well each model would have forecast the day that the file reaches `target`."""
-    options = _Options.parse(
-        {"target": target, "start": start, "deadline": deadline, "cuts": cuts, "chart": chart}
-    )
-    names = models or [name for name, model in MODELS.items() if deadline or not model.needs_plan]
+    source = as_file(file)
+    given = _with_trial(source, start=start, deadline=deadline)
+    options = _Options.parse(given | {"target": target, "cuts": cuts, "chart": chart})
+    names = models or [n for n, model in MODELS.items() if options.deadline or not model.needs_plan]
     candidates = [_settings(name, level, confidence, options) for name in dict.fromkeys(names)]
-    enrollments, listed = _read(file, sites)
-    if enrollments.empty:
+    if isinstance(read := _read(source, mapping, sites, options), Unavailable):
+        return read
+    if (enrollments := read.people).empty:
         return Unavailable(unavailable="nobody has enrolled, so there is nothing to replay")
     goal = _goal(enrollments, options)
     if goal.target > len(enrollments):
         raise InputError(
-            f"{Path(file).name} has {len(enrollments):,} enrollments, so the day that it reaches "
+            f"{source.name} has {len(enrollments):,} enrollments, so the day that it reaches "
             f"{goal.target:,} is not known.",
             "Lower the target, or leave it out to use them all.",
         )
-    result = replays.backtest(enrollments, listed, goal, candidates, options.cuts)
-    if options.chart and isinstance(result, replays.Backtest):
+    result = replays.backtest(enrollments, read.sites, goal, candidates, options.cuts)
+    if isinstance(result, Unavailable):
+        return result
+    result = result.replace(notes=read.notes)
+    if options.chart:
         from monitor.reports.charts.accrual import backtest_chart
 
         save_chart(options.chart, backtest_chart(result))
@@ -139,42 +164,34 @@ def _settings(
     return settings
 
 
+def _with_trial(file: Path | Document, **given: Any) -> dict[str, Any]:
+    """Fill what is not given from trial.toml, if the file is a trial's folder."""
+    if config := trial_of(file):
+        known = dict(config.trial) | dict(config.forecast) | {"as_of": config.schedule.today()}
+        return {key: known.get(key) if value is None else value for key, value in given.items()}
+    return given
+
+
 def _read(
-    file: str | Path, sites: str | Path | None, attributes: Sequence[str] = ()
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    listed = _read_plain("sites", Path(sites)) if sites else KINDS["sites"].empty()
-    people = _read_plain("enrollments", Path(file), [*attributes, "count"], list(listed["site"]))
-    if "count" in people and people["count"].ne("1").any():
-        raise InputError(
-            f"{Path(file).name} has a column count, but each row is taken as one person.",
-            "Give a row for each participant, without that column.",
-        )
+    file: Path | Document,
+    mapping: Mapping[str, Any] | None,
+    sites: Data | None,
+    options: _Options,
+    attributes: Sequence[str] = (),
+) -> Enrollments | Unavailable:
+    read = read_enrollments(file, mapping, attributes, optional_file(sites, "sites"), options.start)
     for name in attributes:
-        if name not in people or name in KINDS["enrollments"].dates:
+        if name not in read.people or name in KINDS["enrollments"].dates:
             raise InputError(
-                f"{Path(file).name} has no column {name} to make subgroups from.",
+                f"{file.name} has no column {name} to make subgroups from.",
                 "Name a column of categories, such as sex.",
             )
-    return people[people["enrolled_on"].notna()], listed
-
-
-def _read_plain(
-    source: str, path: Path, attributes: Sequence[str] = (), sites: Sequence[str] = ()
-) -> pd.DataFrame:
-    """A file under our own column names. With no report to list a bad row in, it is an error."""
-    settings = SourceSettings.parse({"file": path.name})
-    records = read_records(source, settings, path.parent, attributes, sites)
-    for bad in records.rejections:
-        raise InputError(
-            f"{path.name}, row {bad.row}, column {bad.column}: {bad.reason}.",
-            "Correct it and run again.",
-        )
-    return records.frame
+    reason = reason_not_to_forecast(query.doubt.reason for query in read.queries)
+    return Unavailable(unavailable=reason) if reason else read
 
 
 def _goal(enrollments: pd.DataFrame, options: _Options) -> Goal:
-    firsts = [day.date() for day in enrollments["enrolled_on"].nsmallest(1)]
-    start = options.start or min([options.as_of, *firsts])
+    start = options.start or min(options.as_of, first_day(enrollments) or options.as_of)
     if options.deadline and options.deadline <= start:
         raise InputError(
             f"The deadline, {options.deadline}, is not after the start, {start}.",

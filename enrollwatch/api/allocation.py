@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from enrollwatch.api.charts import ChartFile, save_chart
+from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.allocation import design
 from monitor.allocation.allocate import allocate as allocate_counts
 from monitor.allocation.cohort_size import CohortPosition
@@ -20,7 +21,7 @@ from monitor.simulation.mailing_trial import Conditions
 from monitor.simulation.results import Simulation
 from monitor.simulation.scenarios import PAPERS_LETTERS, Scenario, binary_plans, papers_cohorts
 from monitor.sources.inputs.plan_counts import read_plan_counts, read_plan_rates, read_priors
-from monitor.values import Settings
+from monitor.values import Document, Settings
 
 _USUAL_FEATURES = 5
 
@@ -35,7 +36,9 @@ class _Study(Settings):
     features: int | None = Field(
         default=None, ge=2, le=MOST_PLANS.bit_length() - 1, description="The scenario's features."
     )
-    rates: Path | None = Field(default=None, description="A file with each plan's true rate.")
+    rates: Path | Document | None = Field(
+        default=None, description="A file with each plan's true rate."
+    )
     target: int | None = Field(default=None, gt=0, description="A number of responses.")
     chart: ChartFile | None = Field(default=None, description="Where to draw the result.")
 
@@ -49,14 +52,14 @@ class _Study(Settings):
 
 
 def allocate(
-    file: str | Path,
+    file: Data,
     *,
     letters: int,
     features: Sequence[str] | None = None,
     policy: str | None = None,
     learners: Sequence[str] | None = None,
     pruning: str | None = None,
-    priors: str | Path | None = None,
+    priors: Data | None = None,
     by: Sequence[str] | None = None,
     last: bool = False,
     seed: int = 0,
@@ -64,7 +67,7 @@ def allocate(
     """Split the next `letters` among the plans in `file`, by their responses so far."""
     cohort = _Cohort.parse({"letters": letters, "seed": seed})
     options = {"policy": policy, "learners": learners, "pruning": pruning, "by": by}
-    plans, counts = read_plan_counts(Path(file), features, PolicySettings.parse(options).by)
+    plans, counts = read_plan_counts(as_file(file), features, PolicySettings.parse(options).by)
     number = counts.loc[counts["sent"] > 0, "cohort"].nunique() + 1
     stage = CohortPosition(number, number if last else number + 1, cohort.letters, cohort.letters)
     settings = _policy(options, priors, plans)
@@ -75,11 +78,11 @@ def simulate(
     *,
     scenario: str | int | None = None,
     features: int | None = None,
-    rates: str | Path | None = None,
+    rates: Data | None = None,
     policy: str | None = None,
     learners: Sequence[str] | None = None,
     pruning: str | None = None,
-    priors: str | Path | None = None,
+    priors: Data | None = None,
     letters: int | None = None,
     cohorts: int | None = None,
     drift: float | None = None,
@@ -93,7 +96,13 @@ def simulate(
     """Run a policy in simulated trials: one of the paper's scenarios, or a file of `rates`."""
     name = None if scenario is None else str(scenario).lower()
     study = _Study.parse(
-        {"scenario": name, "features": features, "rates": rates, "target": target, "chart": chart}
+        {
+            "scenario": name,
+            "features": features,
+            "rates": optional_file(rates, "rates"),
+            "target": target,
+            "chart": chart,
+        }
     )
     truth: Scenario | np.ndarray
     if study.rates:
@@ -128,5 +137,6 @@ def design_mailing(*, letters: int, rate: float, **options: float | None) -> des
     return design.design_mailing(question)
 
 
-def _policy(options: dict[str, Any], priors: str | Path | None, plans: Plans) -> PolicySettings:
-    return PolicySettings.parse(options | {"priors": priors and read_priors(Path(priors), plans)})
+def _policy(options: dict[str, Any], priors: Data | None, plans: Plans) -> PolicySettings:
+    file = optional_file(priors, "priors")
+    return PolicySettings.parse(options | {"priors": file and read_priors(file, plans)})

@@ -7,7 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.config.equity import EquitySettings
+from monitor.config.file import FILE_NAME
+from monitor.counts.site_names import under_current_names
 from monitor.equity.nih import planned_table, tells_race
 from monitor.equity.plan.plan import plan_enrollment, weighting_of, with_fewest_further
 from monitor.equity.population import Population
@@ -16,63 +19,72 @@ from monitor.equity.sites import Sites, gather_sites
 from monitor.equity.survey import estimate_population
 from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
+from monitor.sources.inputs.enrollments import trial_of
 from monitor.sources.inputs.people import read_people
 from monitor.sources.inputs.population import read_population
 from monitor.sources.inputs.site_tables import read_site_mixes, read_sites
 from monitor.sources.inputs.survey import read_sample
 from monitor.sources.tables.cells import respell
 from monitor.sources.tables.table import read_document
-from monitor.values import Unavailable
+from monitor.values import Document, Unavailable
 
 File = str | Path
 
 
 def equity(
-    file: File,
+    file: Data,
     *,
-    population: File,
-    sites: File | None = None,
-    site_mix: File | None = None,
+    population: Data | None = None,
+    sites: Data | None = None,
+    site_mix: Data | None = None,
     size: int | None = None,
     settings: File | None = None,
+    mapping: Mapping[str, Any] | None = None,
     **goals: Any,
 ) -> Equity | Unavailable:
-    """Compare the people in `file` (a row each, or cells with `count`) with the population.
+    """Compare the people in `file` (a row each, counts, or a trial's folder) with the population.
 
     `goals` are keys of [equity], and override those in the TOML file `settings`.
     """
     from monitor.equity.review import review_equity  # its tests are slow to import
 
-    chosen, target = _settings(population, settings, goals), read_population(Path(population))
-    people = read_people(Path(file), target)
-    if site_mix and not (size and "site" in people):
+    source, mixes = as_file(file), optional_file(site_mix, "site_mix")
+    shares, settings = _with_trial(source, population, settings)
+    chosen, target = _settings(shares, settings, goals), read_population(shares)
+    people, notes = read_people(source, target, mapping)
+    if mixes and not (size and "site" in people):
         raise InputError(
             "A site mix needs the trial's size, and a site column for the people.",
             "Give --size and that column, or leave the site mix out.",
         )
-    places = _sites(target, sites, site_mix, people)
-    return review_equity(target, people, chosen, places, size or 0)
+    places = _sites(target, optional_file(sites, "sites"), mixes, people)
+    result = review_equity(target, people, chosen, places, size or 0)
+    return result.replace(notes=[*result.notes, *notes]) if isinstance(result, Equity) else result
 
 
 def plan(
     *,
-    population: File,
+    population: Data | None = None,
     size: int,
-    enrolled: File | None = None,
-    sites: File | None = None,
-    site_mix: File | None = None,
+    enrolled: Data | None = None,
+    sites: Data | None = None,
+    site_mix: Data | None = None,
     compare: Sequence[Mapping[str, float]] = (),
     settings: File | None = None,
+    mapping: Mapping[str, Any] | None = None,
     **goals: Any,
 ) -> EnrollmentPlan:
     """How many of each cell to enroll, and where, in a trial of `size` that keeps the `enrolled`.
 
     Each item of `compare` changes some goals, and adds a row to the plan's `comparison`.
     """
-    chosen, target = _settings(population, settings, goals), read_population(Path(population))
-    others = [_settings(population, settings, {**goals, **changes}) for changes in compare]
-    people = read_people(Path(enrolled), target) if enrolled else None
-    places = _sites(target, sites, site_mix, people) if sites or site_mix else None
+    source = optional_file(enrolled, "enrolled")
+    listed, mixes = optional_file(sites, "sites"), optional_file(site_mix, "site_mix")
+    shares, settings = _with_trial(source, population, settings)
+    chosen, target = _settings(shares, settings, goals), read_population(shares)
+    others = [_settings(shares, settings, {**goals, **changes}) for changes in compare]
+    people, notes = read_people(source, target, mapping) if source else (None, [])
+    places = _sites(target, listed, mixes, people) if listed or mixes else None
     rules = chosen.max_sites or chosen.required_sites or chosen.excluded_sites or chosen.one_of
     if rules and not places:
         raise InputError("There are rules about sites, but no sites.", "Give --sites.")
@@ -83,11 +95,12 @@ def plan(
         best = best.replace(comparison=rows)
     if tells_race(target.attributes):
         best = best.replace(nih_planned=planned_table(best.cells, chosen.nih))
-    return with_fewest_further(best, target, chosen) if enrolled else best
+    best = best.replace(notes=[*best.notes, *notes])
+    return with_fewest_further(best, target, chosen) if source else best
 
 
 def population(
-    file: File,
+    file: Data,
     *,
     attributes: Sequence[str],
     where: Sequence[str] = (),
@@ -97,10 +110,11 @@ def population(
     out: File | None = None,
 ) -> PopulationEstimate:
     """Estimate target shares from a survey or extract. `out` gets them as a population file."""
-    if out and Path(out).resolve() == Path(file).resolve():
+    source = as_file(file)
+    if out and isinstance(source, Path) and Path(out).resolve() == source.resolve():
         raise InputError(f"The output would overwrite {file}.", "Give --out another name.")
     rules = [where] if isinstance(where, str) else where
-    sample = read_sample(Path(file), attributes, rules, weight, strata, cluster)
+    sample = read_sample(source, attributes, rules, weight, strata, cluster)
     estimate = estimate_population(sample)
     if out:
         summed = dict.fromkeys(estimate.attributes, "All")
@@ -109,7 +123,21 @@ def population(
     return estimate
 
 
-def _settings(population: File, file: File | None, goals: Mapping[str, Any]) -> EquitySettings:
+def _with_trial(
+    people: Path | Document | None, population: Data | None, settings: File | None
+) -> tuple[Path | Document, File | None]:
+    """Return the population and the file of settings, which a trial's folder has of its own."""
+    shares = optional_file(population, "population")
+    if isinstance(people, Path) and (config := trial_of(people)) and config.equity:
+        return shares or people / config.equity.population, settings or people / FILE_NAME
+    if not shares:
+        raise InputError("There is no population to compare with.", "Give --population.")
+    return shares, settings
+
+
+def _settings(
+    population: Path | Document, file: File | None, goals: Mapping[str, Any]
+) -> EquitySettings:
     values: dict[str, Any] = {}
     if file:
         try:
@@ -118,16 +146,19 @@ def _settings(population: File, file: File | None, goals: Mapping[str, Any]) -> 
             raise InputError(f"{file} is not UTF-8 TOML: {error}.", "Correct it.") from None
         values = values["equity"] if isinstance(values.get("equity"), dict) else values
     given = {name: value for name, value in goals.items() if value is not None}
-    return EquitySettings.parse(values | given | {"population": population}, str(file or ""))
+    return EquitySettings.parse(values | given | {"population": population.name}, str(file or ""))
 
 
 def _sites(
-    target: Population, sites: File | None, site_mix: File | None, people: pd.DataFrame | None
+    target: Population,
+    sites: Path | Document | None,
+    site_mix: Path | Document | None,
+    people: pd.DataFrame | None,
 ) -> Sites | None:
-    table = read_sites(Path(sites)) if sites else pd.DataFrame({"site": []})
+    table = read_sites(sites) if sites else pd.DataFrame({"site": []})
     known = list(table["site"])
     if people is not None and "site" in people:
-        people["site"] = respell(people["site"], known)
+        people["site"] = under_current_names(respell(people["site"], known), table)
         known += list(people["site"].unique())
-    mixes = read_site_mixes(Path(site_mix), target, known) if site_mix else {}
+    mixes = read_site_mixes(site_mix, target, known) if site_mix else {}
     return gather_sites(target, table, mixes, people)

@@ -1,13 +1,12 @@
 """Steering, simulated."""
 
-from pathlib import Path
-
+from enrollwatch.api.frames import Data, as_file
 from monitor.simulation import steering as simulation
 from monitor.sources.inputs.simulated_groups import read_groups
 
 
 def simulate_steering(
-    groups: str | Path,
+    groups: Data,
     *,
     target: int,
     letters: int,
@@ -31,5 +30,5 @@ def simulate_steering(
         }
     )
     return simulation.simulate_steering(
-        simulation.Groups(*read_groups(Path(groups))), study, scheduler
+        simulation.Groups(*read_groups(as_file(groups, "groups"))), study, scheduler
     )

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.config.reduction import ReductionSettings
 from monitor.reduction.proposal import propose
 from monitor.reduction.results import Reduction
@@ -12,7 +13,7 @@ from monitor.sources.tables.table import read_document, read_table
 
 
 def reduce(
-    file: str | Path,
+    file: Data,
     *,
     remove: int,
     treatment: str,
@@ -23,10 +24,10 @@ def reduce(
     lower_is_better: bool = False,
     free_arms: bool = False,
     keep: Sequence[str] = (),
-    keep_file: str | Path | None = None,
+    keep_file: Data | None = None,
     balance: Sequence[str] = (),
     attributes: Sequence[str] = (),
-    released: str | Path | Sequence[str | Path] = (),
+    released: Data | Sequence[Data] = (),
     out: str | Path | None = None,
 ) -> Reduction:
     """Propose whom to release from follow-up. `out` is a folder for the list and closed report."""
@@ -45,14 +46,15 @@ def reduce(
             "attributes": attributes,
         }
     )
-    document = read_document(Path(file))
-    earlier = [released] if isinstance(released, str | Path) else released
+    source, kept = as_file(file), optional_file(keep_file, "keep_file")
+    document = read_document(source) if isinstance(source, Path) else source
+    earlier = [released] if isinstance(released, Data) else released
     table = read_table(document, ("participant_id", "arm", "outcome"))
     people = read_participants(
         table,
         settings,
-        read_table(Path(keep_file), ["participant_id"]) if keep_file else None,
-        [read_table(Path(path), ["participant_id"]) for path in earlier],
+        read_table(kept, ["participant_id"]) if kept else None,
+        [read_table(as_file(listed, "released"), ["participant_id"]) for listed in earlier],
     )
     reduction = propose(people, settings)
     reduction = reduction.replace(

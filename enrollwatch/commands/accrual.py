@@ -2,13 +2,15 @@
 
 import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
 from enrollwatch.commands.shared import (
     Args,
     Commands,
     add_command,
+    add_mapping,
+    arguments_of,
     day,
     designs,
     names,
@@ -35,7 +37,7 @@ _FUNNEL = {
 def register(commands: Commands) -> None:
     parser = add_command(commands, "forecast", _forecast)
     add = parser.add_argument
-    add("--target", type=int, required=True, metavar="N", help="the number to enroll")
+    add("--target", type=int, metavar="N", help="the number to enroll (required for a file)")
     add("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
     add("--model", help=f"one of {_MODELS} (default: adaptive)")
     add("--by", type=names, metavar="A,B", help="columns whose subgroups to forecast")
@@ -62,12 +64,13 @@ def register(commands: Commands) -> None:
 
 def _add_trial(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="enrollments, with enrolled_on and, if known, site")
+    add("file", metavar="FILE", help="enrollments, as people or counts, or a trial's folder")
     add("--start", type=day, metavar="DATE", help="of recruitment (default: the first enrollment)")
     add("--deadline", type=day, metavar="DATE", help="the planned end of recruitment")
     add("--level", type=float, metavar="P", help="of the intervals (default: 0.9)")
     add("--confidence", type=float, metavar="P", help="in the plan, if informative (default: 0.5)")
     add("--sites", metavar="FILE", help="sites, with their opening, pause and closing dates")
+    add_mapping(parser)
     _add_chart(parser)
 
 
@@ -75,23 +78,19 @@ def _add_chart(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
 
 
-def _given(args: Args) -> dict[str, Any]:
-    return {k: v for k, v in vars(args).items() if v is not None and k not in ("run", "json")}
-
-
 def _forecast(args: Args) -> None:
     """Forecast the completion date and the count at a deadline."""
-    show(args, enrollwatch.forecast(**_given(args)), _describe_in_full)
+    show(args, enrollwatch.forecast(**arguments_of(args)), _describe_in_full)
 
 
 def _backtest(args: Args) -> None:
     """Replay an enrollment file, and score each model's forecasts against what happened."""
-    show(args, enrollwatch.backtest(**_given(args)), _describe_backtest)
+    show(args, enrollwatch.backtest(**arguments_of(args)), _describe_backtest)
 
 
 def _design(args: Args) -> None:
     """Find the rate or the time needed to reach a target with a given certainty."""
-    show(args, enrollwatch.design_accrual(**_given(args)), _describe_design)
+    show(args, enrollwatch.design_accrual(**arguments_of(args)), _describe_design)
 
 
 def describe_forecast(forecast: "Forecast") -> Iterator[str]:
@@ -99,6 +98,7 @@ def describe_forecast(forecast: "Forecast") -> Iterator[str]:
     lower, median, upper = (value for _, value in forecast.completion)
     if forecast.enrolled >= forecast.target:
         yield f"Target reached: {median}"
+        yield from forecast.notes
         return
     span = f"{lower} to {upper}" if upper else f"{lower} or any time later"
     interval = f" ({forecast.level * 100:g}% interval {span})" if lower else ""
@@ -155,6 +155,7 @@ def _describe_backtest(result: "Backtest") -> Iterator[str]:
             for record in result.models
         ),
     )
+    yield from result.notes
 
 
 def _describe_design(design: "AccrualDesign") -> Iterator[str]:

@@ -6,7 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import enrollwatch
-from enrollwatch.commands.shared import Args, Commands, add_command, names, show, table
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    add_mapping,
+    arguments_of,
+    names,
+    show,
+    table,
+)
 
 if TYPE_CHECKING:
     from monitor.equity.results import EnrollmentPlan, Equity, PopulationEstimate
@@ -39,13 +48,13 @@ def register(commands: Commands) -> None:
     add("--out", metavar="FILE", help="write the shares as a population file")
 
     add = _add_shared(add_command(commands, "equity", _equity))
-    add("file", metavar="FILE", help="a row a person, or cells with count")
+    add("file", metavar="FILE", help="a row a person, counts, or a trial's folder")
     add("--size", type=int, metavar="N", help="the trial's planned total, for --site-mix")
     add("--rule", choices=["sequential", "paper"], help="how signals arise (default: sequential)")
 
     add = _add_shared(add_command(commands, "plan", _plan))
     add("--size", type=int, required=True, metavar="N", help="the trial's total")
-    add("--enrolled", metavar="FILE", help="who has enrolled so far, with a site column if known")
+    add("--enrolled", metavar="FILE", help="who has enrolled so far, or a trial's folder")
     add("--minimum", type=int, metavar="N", help="the fewest people in any subgroup")
     for name, what in _WEIGHTS.items():
         add(f"--{name}-weight", type=float, metavar="W", help=f"the penalty for {what}")
@@ -71,13 +80,18 @@ def register(commands: Commands) -> None:
 
 def _add_shared(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument
-    add("--population", required=True, metavar="FILE", help="the attributes, then share or count")
+    add(
+        "--population",
+        metavar="FILE",
+        help="the attributes, then share or count (required for a file)",
+    )
     add("--sites", metavar="FILE", help="site, and any of target, min, max and cost")
     add("--site-mix", metavar="FILE", help="site, the attributes, then share or count")
     add("--settings", metavar="FILE", help="a TOML file with any keys of [equity]")
     metrics = ["log_disparity", "normalized_parity", "ppr"]
     add("--metric", choices=metrics, help="how a share is scored (default: log_disparity)")
     add("--threshold", type=float, metavar="T", help="how far from parity is still equitable")
+    add_mapping(parser)
     return add
 
 
@@ -89,23 +103,19 @@ def _changes(text: str) -> dict[str, float]:
         raise argparse.ArgumentTypeError("write it as under_weight=3,cost_weight=0.01") from None
 
 
-def _options(args: Args) -> dict[str, Any]:
-    return {k: v for k, v in vars(args).items() if k not in ("run", "json", "nih")}
-
-
 def _population(args: Args) -> None:
     """Estimate a target population from a survey or a health-record extract."""
-    show(args, enrollwatch.population(**_options(args)), _describe_population)
+    show(args, enrollwatch.population(**arguments_of(args)), _describe_population)
 
 
 def _equity(args: Args) -> None:
     """Compare enrollment with a target population."""
-    show(args, enrollwatch.equity(**_options(args)), _describe_equity)
+    show(args, enrollwatch.equity(**arguments_of(args)), _describe_equity)
 
 
 def _plan(args: Args) -> None:
     """Plan how many of each group to enroll, and at which sites."""
-    plan = enrollwatch.plan(**_options(args))
+    plan = enrollwatch.plan(**arguments_of(args, "nih"))
     if args.nih:
         from monitor.reports.nih import write_planned_form
 

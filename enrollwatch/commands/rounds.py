@@ -31,6 +31,7 @@ def _status(args: Args) -> None:
 
 
 def _describe(result: "RoundResult") -> Iterator[str]:
+    from monitor.counts.doubts import queries_of_round
     from monitor.values import Unavailable
 
     look_back = " (a look back)" if result.look_back else ""
@@ -39,6 +40,8 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield f"Enrolled: {result.enrolled:,}. No forecast, because {result.forecast.unavailable}."
     else:
         yield from describe_forecast(result.forecast)
+    for query in queries_of_round(result.sources):
+        yield f"Data query: {query.sentence} `enrollwatch check` lists the rows."
     if result.rejected_rows:
         yield f"Rejected rows: {result.rejected_rows:,}. `enrollwatch check` lists them."
     yield from (change.sentence for change in result.amendments if change.round == result.round)

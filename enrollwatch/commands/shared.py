@@ -10,6 +10,23 @@ from typing import Any
 Commands = Any  # argparse's sub-parsers have no public type
 Args = argparse.Namespace
 _JSON = "print one JSON document"
+_TABLES = {
+    "columns": (
+        "--column",
+        "NAME=COLUMN",
+        "the file's column for one of our names; repeat for more",
+    ),
+    "values": ("--values", "NAME=CODE:LABEL,...", "the label for each of a column's codes"),
+    "where": ("--where", "COLUMN=A,B", "count only the rows with one of these values"),
+    "bands": ("--bands", "NAME=A,B", "the bands of a number, as in age_group=18-64,65+"),
+}
+_KEYS = {
+    "date_format": ("FORMAT", "how dates are written, such as %%d/%%m/%%Y"),
+    "sheets": ("A,B", "the sheets to read"),
+    "encoding": ("NAME", "the file's encoding"),
+    "decimal": ("MARK", "the decimal mark"),
+    "dictionary": ("FILE", "the data dictionary of a REDCap export"),
+}
 
 
 def add_command(
@@ -38,6 +55,50 @@ def add_action(
 def add_folder(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the trial's folder")
     return parser
+
+
+def add_mapping(parser: argparse.ArgumentParser) -> None:
+    """The keys of [sources.enrollments] as flags, which `arguments_of` gathers."""
+    add = parser.add_argument
+    for key, (flag, metavar, purpose) in _TABLES.items():
+        add(flag, dest=f"map_{key}", type=_pair, action="append", metavar=metavar, help=purpose)
+    for key, (metavar, purpose) in _KEYS.items():
+        kind = names if key == "sheets" else str
+        add(
+            f"--{key.replace('_', '-')}",
+            dest=f"map_{key}",
+            type=kind,
+            metavar=metavar,
+            help=purpose,
+        )
+
+
+def arguments_of(args: Args, *left_out: str) -> dict[str, Any]:
+    """The flags that were given as a function's arguments, with those of a mapping under one."""
+    given = {
+        k: v for k, v in vars(args).items() if v is not None and k not in ("run", "json", *left_out)
+    }
+    mapping = {
+        key.removeprefix("map_"): given.pop(key) for key in list(given) if key.startswith("map_")
+    }
+    for key in mapping.keys() & _TABLES:
+        pairs = mapping[key]
+        mapping[key] = {name: text if key == "columns" else names(text) for name, text in pairs}
+    if "values" in mapping:
+        mapping["values"] = {
+            name: dict(pair.partition(":")[::2] for pair in pairs)
+            for name, pairs in mapping["values"].items()
+        }
+    if "dictionary" in mapping:
+        mapping["dictionary"] = str(Path(mapping["dictionary"]).resolve())
+    return given | ({"mapping": mapping} if mapping else {})
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError("write it as NAME=VALUE")
+    return name.strip(), value.strip()
 
 
 def designs(commands: Commands) -> Commands:

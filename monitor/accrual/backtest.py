@@ -10,6 +10,7 @@ from monitor.accrual.distribution import HORIZON_DAYS
 from monitor.accrual.forecast import completion
 from monitor.accrual.history import Goal, History, build_history
 from monitor.accrual.models import fit_model
+from monitor.accrual.periods import periods_of
 from monitor.accrual.results import DateInterval
 from monitor.config.forecast import ForecastSettings
 from monitor.values import Frozen, Unavailable
@@ -38,6 +39,7 @@ class Backtest(Frozen):
     reached_on: date
     level: float
     models: list[ModelRecord]
+    notes: list[str] = []
 
 
 def backtest(
@@ -81,7 +83,9 @@ def replay(
     dates = enrollments["enrolled_on"].sort_values()
     reached_on = dates.iloc[goal.target - 1].date()
     totals = {-(-goal.target * cut // (cuts + 1)) for cut in range(1, cuts + 1)}
-    days = sorted({dates.iloc[total - 1].date() for total in totals} - {reached_on})
+    if (periods := periods_of(enrollments)) is not None:
+        dates = periods["last"].sort_values()  # a period's count is known only at its end
+    days = sorted({day for total in totals if (day := dates.iloc[total - 1].date()) < reached_on})
     return reached_on, [build_history(enrollments, sites, goal.start, day) for day in days]
 
 

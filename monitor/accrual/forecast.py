@@ -56,7 +56,7 @@ def forecast(
         deadline=deadline,
         basis=fit.basis,
         rests_on_plan=fit.rests_on_plan,
-        notes=list(_notes(history, goal, fit, finish)) if needed > 0 else [],
+        notes=[*(_notes(history, goal, fit, finish) if needed > 0 else ()), *history.notes],
         completion=finish,
         at_deadline=at_deadline,
         per_month=round(accrual.summary(MONTH)[0], 1),

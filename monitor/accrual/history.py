@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.accrual.distribution import Array
+from monitor.accrual.periods import as_known_on, counted_until, period_days
 from monitor.errors import InputError
 from monitor.site_calendar import SiteCalendar, day_numbers
 from monitor.tally import SiteStatus
@@ -58,7 +59,8 @@ class History:
     """Everyone enrolled by the cut-off, in order. Forecasts count days from `origin`.
 
     `calendar` holds the days that tell of each site's rate, and `statuses` how each stands at the
-    cut-off. The site named "" holds those who have none.
+    cut-off. The site named "" holds those who have none. Where the records are counts by period,
+    `as_of` is the last day that they cover, and `notes` say so.
     """
 
     first: date
@@ -69,6 +71,8 @@ class History:
     calendar: SiteCalendar
     statuses: list[SiteStatus]
     targets: Array
+    period_days: int = 1
+    notes: Sequence[str] = ()
 
     @property
     def enrolled(self) -> int:
@@ -108,21 +112,35 @@ class History:
     @cached_property
     def weekly(self) -> Array:
         """Counts in whole weeks that end at the cut-off, so that weekends are not noise."""
-        daily = np.bincount(self.days, minlength=self.elapsed)
-        return daily[self.elapsed % 7 :].reshape(-1, 7).sum(axis=1).astype(float)
+        return self._totals(7)
 
     @cached_property
     def dispersion(self) -> float:
-        """How many times more the weeks vary than a Poisson count would, trend apart."""
-        pairs = self.weekly[1:] + self.weekly[:-1]
-        return max(1.0, float((np.diff(self.weekly) ** 2).sum() / max(1, pairs.sum())))
+        """How many times more the weeks vary than a Poisson count would, trend apart.
+
+        Counts by longer periods hide how the weeks varied, so those periods stand in for them.
+        """
+        counts = self._totals(max(7, self.period_days))
+        pairs = counts[1:] + counts[:-1]
+        return max(1.0, float((np.diff(counts) ** 2).sum() / max(1, pairs.sum())))
+
+    def _totals(self, length: int) -> Array:
+        daily = np.bincount(self.days, minlength=self.elapsed)
+        return daily[self.elapsed % length :].reshape(-1, length).sum(axis=1).astype(float)
 
 
 def build_history(
     enrollments: pd.DataFrame, sites: pd.DataFrame, start: date, as_of: date
 ) -> History:
-    people = enrollments[enrollments["enrolled_on"] <= np.datetime64(as_of)]
+    people = as_known_on(enrollments, as_of)
+    people = people[people["enrolled_on"] <= np.datetime64(as_of)]
     people = people.sort_values("enrolled_on", kind="stable")
+    until, length = counted_until(people, as_of), period_days(people)
+    notes = ["The records are counts by period, so a day within a period is nominal."] * (
+        length > 1
+    )
+    if until < as_of:
+        notes.append(f"The counts run to {until}, so the days since are forecast, not counted.")
     first = min(start, people["enrolled_on"].iloc[0].date()) if len(people) else start
     days = day_numbers(people["enrolled_on"], first).astype(np.int64)
     seen = set(people["site"].unique())
@@ -133,9 +151,8 @@ def build_history(
     calendar = SiteCalendar.of(names, sites, people, first)
     recruiting = _recruiting(calendar, codes, days, listed["max"].to_numpy())
     statuses = SiteCalendar.of(names, sites, people, start).statuses(as_of)
-    return History(
-        first, as_of, people, days, codes, recruiting, statuses, listed["target"].to_numpy()
-    )
+    targets = listed["target"].to_numpy()
+    return History(first, until, people, days, codes, recruiting, statuses, targets, length, notes)
 
 
 def _recruiting(calendar: SiteCalendar, sites: Indices, days: Indices, caps: Array) -> SiteCalendar:

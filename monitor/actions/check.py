@@ -3,8 +3,10 @@
 from datetime import date
 from pathlib import Path
 
+from monitor.accrual.periods import PERIOD
 from monitor.actions.init import unsettled_guesses
 from monitor.config.file import Config, load_config
+from monitor.counts.doubts import queries_of_rows
 from monitor.records import KINDS, Reading
 from monitor.rounds.stages.forecast import checked_goal
 from monitor.rounds.stages.ingest import read_sources, reading_of
@@ -61,6 +63,7 @@ def check_trial(folder: Path) -> Check:
     for source, read in records.items():
         reading = reading_of(source, read, config.sources.configured[source])
         names = [n for n in read.frame if n in read.columns or n in read.labels or _filled(read, n)]
+        names = [name for name in names if name != PERIOD]
         sources.append(
             SourceCheck(
                 source=source,
@@ -77,6 +80,7 @@ def check_trial(folder: Path) -> Check:
         notes.append(f"Enrollments dated before the trial's start: {early:,}.")
     if late := sum(dates > config.schedule.today()):
         notes.append(f"Enrollments dated in the future, which no round counts yet: {late:,}.")
+    notes += [q.sentence for read in records.values() for q in queries_of_rows(read.warnings)]
     return Check(
         enrolled=len(dates),
         rejected_rows=sum(len(source.rejections) for source in sources),

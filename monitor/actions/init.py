@@ -11,6 +11,7 @@ from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.reports.jinja import render
 from monitor.sources.guess_mapping import GuessedMapping, propose_mapping
+from monitor.sources.inputs.enrollments import as_first_read
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def init_trial(
         raise InputError(f"{path} exists already.", "Edit it, or choose another folder.")
     if export and not export.is_file():
         raise InputError(f"There is no file {export}.", "Check the path after --from.")
-    found = propose_mapping(export) if export else None
+    found, queries = as_first_read(export, propose_mapping(export)) if export else (None, [])
     first, last = found.span if found and found.span else (date.today(), date.today())
     if deadline and deadline <= first and not (found and found.span):
         first = deadline - timedelta(365)
@@ -64,7 +65,7 @@ def init_trial(
     write_whole(path, text.encode())
     if not files["file"].exists():
         write_whole(files["file"], b"participant_id,enrolled_on,site\n")
-    return NewTrial(path, found, [*_open_questions(found), *unsettled_guesses(trial)])
+    return NewTrial(path, found, [*_open_questions(found), *queries, *unsettled_guesses(trial)])
 
 
 def unsettled_guesses(trial: TrialSettings) -> list[str]:
@@ -79,7 +80,7 @@ def unsettled_guesses(trial: TrialSettings) -> list[str]:
 def _open_questions(found: GuessedMapping | None) -> list[str]:
     if not found:
         return []
-    undated = "enrolled_on" not in found.columns
+    undated = "enrolled_on" not in found.columns and not found.span
     questions = {
         "Map enrolled_on and set start: no column of enrollment dates was found.": undated,
         "Set date_format and start: the day or month may come first.": found.needs_date_format,

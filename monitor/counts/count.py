@@ -5,7 +5,7 @@ import pandas as pd
 from monitor.config.trial import TrialSettings
 from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
-from monitor.counts.restatements import Earlier, restatements, since
+from monitor.counts.restatements import Earlier, comparable, restatements, since
 from monitor.counts.sites import RECENT_DAYS, months, queries, site_tallies
 from monitor.equity.population import Population
 from monitor.records import KINDS, Snapshot
@@ -29,6 +29,9 @@ def count(
     calendar, failed = months(snapshot, trial.start), queries(snapshot, groups, trial.start)
     sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, trial.start)
     reasons = labels.get("loss_reason", [])
+    now = people
+    if earlier:
+        earlier, now = comparable(earlier, people, snapshot.sites)
     return Tally(
         enrolled=len(enrolled),
         by_site={site.site: site.enrolled for site in sites},
@@ -43,8 +46,8 @@ def count(
         withdrawals=withdrawals(people, as_of, reasons),
         demographics=demographics(groups, labels, population),
         queries=[Count(label=check, count=count) for check, count in failed.sum().items()],
-        since=since(earlier.result, snapshot, sites) if earlier else None,
-        restatements=restatements(earlier, people, sources) if earlier else [],
+        since=since(earlier.result, now, as_of, sites) if earlier else None,
+        restatements=restatements(earlier, now, sources) if earlier else [],
         protocol=plan[0],
         amendments=plan[1],
         sources=sources,

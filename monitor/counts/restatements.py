@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
+from monitor.accrual.periods import periods_of
 from monitor.counts.labels import OTHER
-from monitor.records import Snapshot
+from monitor.counts.site_names import under_current_names
 from monitor.tally import Count, RecordedTally, Restatement, Since, SiteTally, SourceState
 from monitor.values import canonical
 
@@ -37,8 +39,39 @@ class Earlier:
     people: pd.DataFrame
 
 
-def since(earlier: RecordedTally, snapshot: Snapshot, sites: list[SiteTally]) -> Since:
-    enrolled, cutoff = snapshot.enrollments, pd.Timestamp(earlier.as_of)
+def comparable(
+    earlier: Earlier, people: pd.DataFrame, sites: pd.DataFrame
+) -> tuple[Earlier, pd.DataFrame]:
+    """Return both readings without the differences that correct nothing.
+
+    A renamed site is the same site. In a period that the earlier cut-off split, as many as were
+    counted then came before it, and the rest are new.
+    """
+    result, cutoff = earlier.result, pd.Timestamp(earlier.result.as_of)
+    old = earlier.people.assign(site=under_current_names(earlier.people["site"], sites))
+    names = under_current_names(pd.Series([s.site for s in result.sites], dtype="str"), sites)
+    renamed = [site.replace(site=name) for site, name in zip(result.sites, names, strict=True)]
+    if (periods := periods_of(people)) is not None:
+        split = people[(periods["first"] <= cutoff) & (cutoff < periods["last"])]
+        first = periods.loc[split.index, "first"].min()
+        counted = old[old["enrolled_on"].between(first, cutoff)]
+        keys = ["site", *(d.attribute for d in result.demographics if d.attribute in people)]
+        both = pd.concat([counted[keys], split[keys]], keys=["then", "now"])
+        group = both.groupby(keys).ngroup().to_numpy()
+        then, now = pd.Series(group[: len(counted)]), pd.Series(group[len(counted) :], split.index)
+        before = now.groupby(now).cumcount() < now.map(then.value_counts()).fillna(0)
+        on = split["enrolled_on"]
+        on = on.clip(upper=cutoff).where(before, on.clip(lower=cutoff + pd.Timedelta(days=1)))
+        if len(split):
+            people = people.assign(enrolled_on=on.combine_first(people["enrolled_on"]))
+    return Earlier(result.replace(sites=renamed), old), people
+
+
+def since(
+    earlier: RecordedTally, people: pd.DataFrame, as_of: date, sites: list[SiteTally]
+) -> Since:
+    cutoff, now = pd.Timestamp(earlier.as_of), pd.Timestamp(as_of)
+    enrolled = people[people["enrolled_on"] <= now]
     new = enrolled.loc[enrolled["enrolled_on"] > cutoff, "site"]
     counts, statuses = new.value_counts(), {site.site: site.status for site in earlier.sites}
     return Since(
@@ -48,7 +81,7 @@ def since(earlier: RecordedTally, snapshot: Snapshot, sites: list[SiteTally]) ->
         restated=len(enrolled) - len(new) - earlier.enrolled,
         new=len(new),
         new_by_site={site.site: counts.get(site.site, 0) for site in sites},
-        new_withdrawals=(enrolled["withdrawn_on"] > cutoff).sum(),
+        new_withdrawals=enrolled["withdrawn_on"].between(cutoff, now, "right").sum(),
         site_changes=[
             f"Site {site.site} is now {site.status}."
             for site in sites

@@ -1,11 +1,12 @@
 """The first page: the board's four questions, answered in plain sentences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from monitor.accrual.results import FOLLOW_UP, Forecast
 from monitor.audience.suppression import WITHHELD
-from monitor.equity.results import EnrollmentPlan, SubgroupEquity
+from monitor.counts.doubts import queries_of_round
+from monitor.equity.results import EnrollmentPlan, Equity, SubgroupEquity
 from monitor.reports.alerts import alerts_for_board, standing
 from monitor.results import RoundResult
 from monitor.values import Unavailable
@@ -32,9 +33,10 @@ class Answer:
 
 
 def outlook(result: RoundResult) -> dict[str, Answer]:
+    on_time = _unless_guessed(_on_time(result), result.trial.caveat)
     return {
-        "Will the trial finish on time?": _unless_guessed(_on_time(result), result.trial.caveat),
-        "Is it representative?": _representative(result),
+        "Will the trial finish on time?": _queried(on_time, result, "forecast"),
+        "Is it representative?": _queried(_representative(result), result, "equity"),
     }
 
 
@@ -43,6 +45,17 @@ def answers(result: RoundResult) -> dict[str, Answer]:
         "What has changed?": _changed(result),
         "What is asked of the board?": _asked(result),
     }
+
+
+def _queried(answer: Answer, result: RoundResult, subject: str) -> Answer:
+    """Add the data queries that could change an answer, if there is one to change."""
+    if not isinstance(getattr(result, subject), Forecast | Equity):
+        return answer
+    queries = [q for q in queries_of_round(result.sources) if q.doubt.changes == subject]
+    if not queries:
+        return answer
+    found = _briefly([query.finding for query in queries], "are listed under Data quality")
+    return replace(answer, sentences=[*answer.sentences, "Data queries could change this.", *found])
 
 
 def _unless_guessed(answer: Answer, caveat: str) -> Answer:

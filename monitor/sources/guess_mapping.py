@@ -10,6 +10,8 @@ import pandas as pd
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
+from monitor.records import FUNNEL_DATES
+from monitor.sources.count_tables.recognize import SITE_HEADERS, holds_counts
 from monitor.sources.mapping import is_never_read, map_columns
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.origins.redcap import (
@@ -38,7 +40,7 @@ from monitor.text_columns import each_distinct
 
 USUAL_HEADERS = [
     *("USUBJID", "Subject", "Subject ID", "Study Subject ID", "Patient ID", "Sequence No."),
-    *("Sex", "Gender", "Age", "Date"),
+    *("Sex", "Gender", "Age", "Date", *SITE_HEADERS),
 ]
 # The female's letter and the male's. M is a woman only beside the Spanish H.
 _SEX_LETTERS = [("F", "M"), ("W", "M"), ("V", "M"), ("F", "H"), ("M", "H")]
@@ -95,6 +97,9 @@ def guess_mapping(source: Table | Origin) -> GuessedMapping:
         columns["enrolled_on"] = only
         questions["enrolled_on"] = f"Is {only} the date of enrollment? Its name does not say so."
     found = GuessedMapping(columns, {}, _sexes(table, columns), questions, None, 0, None, [])
+    if holds_counts(table, columns):  # whose numbers are no statuses
+        columns = {name: c for name, c in columns.items() if name not in FUNNEL_DATES}
+        return replace(found, columns=columns, questions={})
     if not (dated := columns.get("enrolled_on")):
         return found
     if rival := _rival_date(table, names, columns):

@@ -1,18 +1,28 @@
 """From a source's table to validated records. Only mapped columns get past this point."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from monitor.config.sources import SourceSettings
+from monitor.counts.doubts import Doubt
+from monitor.errors import InputError
 from monitor.records import KINDS, RecordKind
 from monitor.sources.columns import Column, moved_on, passes, read_column
+from monitor.sources.count_tables.recognize import (
+    SITE_HEADERS,
+    CountTable,
+    Unclear,
+    find_counts,
+)
+from monitor.sources.count_tables.spread import as_people, read_counts
 from monitor.sources.mapping import map_columns, possible_columns
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.origins.redcap import record_column
 from monitor.sources.origins.sdtm import add_dispositions
+from monitor.sources.plausibility.step import Plausibility, Setting
 from monitor.sources.repeats import merge_rows, repeated_rows
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table
@@ -46,23 +56,59 @@ def read_records(
     folder: Path,
     wanted: Sequence[str] = (),
     sites: Sequence[str] = (),
+    setting: Setting | None = None,
 ) -> Records:
     """Read one source, with those `wanted` columns that it has, spelling `sites` as given."""
-    kind, possible = KINDS[source], possible_columns(source, settings, wanted)
-    origin = open_origin(f"sources.{source}", settings, folder, possible)
-    table, columns = origin.table, map_columns(source, settings, origin, wanted)
+    possible = possible_columns(source, settings, wanted)
+    try:
+        origin = open_origin(f"sources.{source}", settings, folder, possible)
+    except InputError:
+        if not (source == "enrollments" and settings.file):
+            raise
+        # A header of dates passes for a record, unless a name in it is expected.
+        origin = open_origin(f"sources.{source}", settings, folder, [*possible, *SITE_HEADERS])
+    return records_of(source, settings, origin, folder, wanted, sites, setting or Setting())
+
+
+def records_of(
+    source: str,
+    settings: SourceSettings,
+    origin: Origin,
+    folder: Path,
+    wanted: Sequence[str],
+    sites: Sequence[str],
+    setting: Setting,
+) -> Records:
+    """Read an opened source. A table of counts gives a record for each person that it counts."""
+    kind, columns = KINDS[source], map_columns(source, settings, origin, wanted)
+    counts = find_counts(origin.table, columns, sites) if source == "enrollments" else None
+    if isinstance(counts, CountTable):
+        origin, columns = replace(origin, table=counts.table), counts.columns
+    elif columns.get("count") == "":
+        del columns["count"]
+    table = origin.table
     read = {
         name: read_column(kind, name, column, origin, settings, sites if name == "site" else ())
         for name, column in columns.items()
     }
     _check_variety(kind, table, columns, read)
+    if isinstance(counts, CountTable):
+        read["count"], columns = read_counts(counts), columns | {"count": counts.column}
     faults = _Faults(source, table, columns)
-    frame = _valid_records(kind, origin, settings, read, faults)
+    checks = Plausibility(kind, table, columns, setting, faults.doubt)
+    frame = _valid_records(kind, origin, settings, read, faults, checks)
+    if isinstance(counts, CountTable):
+        frame, note = as_people(frame, counts, setting, faults.doubt)
+        faults.notes.append(note)
+    elif isinstance(counts, Unclear):
+        faults.doubt(counts.column, Doubt.MAYBE_COUNTS, table.frame.index[:1])
     for name, column in read.items():
         if column.unanswered:
             frame[name] = frame[name].replace("", column.unanswered)
     frame, labels = kind.typed(frame), {n: c.labels for n, c in read.items() if c.labels}
     warnings = faults.listed(faults.doubts)
+    for doubt, row, header in counts.doubts if isinstance(counts, CountTable) else ():
+        warnings.append(Rejection(source=source, row=row, column=header, reason=doubt.reason))
     if settings.dispositions:
         subjects = table.identifiers("USUBJID")
         frame, unused = add_dispositions(frame, subjects, folder / settings.dispositions)
@@ -71,7 +117,7 @@ def read_records(
             labels["loss_reason"] = sorted(set(frame["loss_reason"]) - {""})
     rejections = faults.listed(faults.rejected.values())
     notes = [*table.notes, *faults.notes]
-    unread = unread_parts(source, table, columns, faults.rejected.values(), faults.doubts)
+    unread = unread_parts(source, table, columns, faults.rejected.values(), faults.unused)
     locate = Table(table.name, pd.DataFrame(), sheets=table.sheets).locate
     return Records(
         frame, rejections, warnings, labels, columns, notes, unread, table.sheets, locate
@@ -97,6 +143,15 @@ class _Faults:
             else:
                 self.doubts.append((row, name, reason))
 
+    @property
+    def unused(self) -> list[Fault]:
+        """The doubts about values that could not be read, as against implausible ones."""
+        implausible = {doubt.reason for doubt in Doubt}
+        return [fault for fault in self.doubts if fault[2] not in implausible]
+
+    def doubt(self, name: str, doubt: Doubt, rows: pd.Index) -> None:
+        self.doubts += [(row, name, doubt.reason) for row in rows]
+
     def listed(self, faults: Iterable[Fault]) -> list[Rejection]:
         listed = []
         for index, name, reason in sorted(faults):
@@ -111,8 +166,10 @@ def _valid_records(
     settings: SourceSettings,
     read: dict[str, Column],
     faults: _Faults,
+    checks: Plausibility,
 ) -> pd.DataFrame:
-    frame = pd.DataFrame({name: column.values for name, column in read.items()})
+    frame = checks.of_rows(pd.DataFrame({name: column.values for name, column in read.items()}))
+    explained = {(row, checks.columns[name]) for row, name, _ in faults.doubts}
     record = record_column(origin.table, origin.dictionary)
     person = origin.table.text(record) if record and kind.key in frame else None
     counted = _counted(origin, settings, person, faults)
@@ -126,10 +183,12 @@ def _valid_records(
     broken = pd.Series(origin.table.broken, dtype="str")
     faults.add("(all)", broken, reject=kind.name != "do_not_contact")
     for name, column in read.items():
-        needed = name in (*kind.required, kind.key, "deceased") or (
+        needed = name in (*kind.required, kind.key, "deceased", "count") or (
             kind.name == "sites" and name in kind.columns
         )
         relevant = counted[column.faults.index] | (is_people and name != "enrolled_on")
+        if explained and not needed:
+            relevant &= ~relevant.index.isin([r for r, c in explained if c == checks.columns[name]])
         faults.add(name, column.faults[relevant], reject=needed)
         if name in kind.required and not is_people:
             faults.add(name, pd.Series("blank", frame.index[blank[name] & counted]), reject=True)
@@ -139,8 +198,12 @@ def _valid_records(
         frame = frame[counted]
     frame = frame.drop(index=list(faults.rejected)) if faults.rejected else frame
     faults.doubts = [doubt for doubt in faults.doubts if doubt[0] not in faults.rejected]
+    if is_people and person is None:
+        frame = checks.of_ids(frame)
     if kind.key and kind.key in frame:
         frame = _one_for_each_id(kind, frame, person, faults)
+    if is_people and "count" not in frame:
+        frame = checks.of_people(frame)
     if is_people and settings.where:
         left_out = read["enrolled_on"].values.notna() & ~counted
         for theirs, allowed in settings.where.items():

@@ -8,8 +8,7 @@ from enrollwatch import InputError
 
 def test_counts_are_never_taken_for_one_person_a_row(file):
     counts = file("enrolled_on,sex,count; 2024-01-01,F,10; 2024-02-01,M,12")
-    with pytest.raises(InputError, match="column count"):
-        enrollwatch.forecast(counts, target=100)
+    assert enrollwatch.forecast(counts, target=100).enrolled == 22
     with pytest.raises(InputError, match="column count"):
         enrollwatch.population(counts, attributes=["sex"])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.config.file import Config
+from monitor.counts.doubts import queries_of_round
 from monitor.findings import Finding, Review
 from monitor.results import Assessment
 
@@ -21,6 +22,17 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
         )
         for source in assessment.sources
         if source.warning
+    ]
+    findings += [
+        Finding(
+            kind=_KIND,
+            subject=f"query:{query.source}:{query.doubt.name.lower()}:{query.column}",
+            severity="watch",
+            headline=f"Column {query.column} of the {query.source} source is in doubt",
+            detail=query.finding,
+            action=f"{query.doubt.action} `enrollwatch check` lists the rows.",
+        )
+        for query in queries_of_round(assessment.sources)
     ]
     if assessment.rejected_rows:
         where = ", ".join(f"{s.rejected:,} in {s.source}" for s in assessment.sources if s.rejected)

@@ -8,6 +8,7 @@ from monitor.accrual.results import Forecast
 from monitor.accrual.track_record import track_record
 from monitor.config.file import Config
 from monitor.config.forecast import Milestone
+from monitor.counts.doubts import reason_not_to_forecast
 from monitor.equity.population import Population
 from monitor.errors import InputError
 from monitor.outreach.expected import expected_mail
@@ -19,6 +20,8 @@ from monitor.values import Unavailable, canonical
 def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Unavailable:
     trial, settings, snapshot = inputs.config.trial, inputs.config.forecast, inputs.snapshot
     goal = checked_goal(inputs.config, inputs.population)
+    if reason := reason_not_to_forecast(d.reason for d in inputs.readings["enrollments"].doubts):
+        return Unavailable(unavailable=reason)
     people, attributes = snapshot.enrollments, []
     if inputs.population:
         # In the population's spelling, so that subgroups match those of the equity section.

@@ -12,6 +12,7 @@ from monitor.records import KINDS, Reading
 from monitor.rounds.inputs import Intake
 from monitor.sources.damage import reason_to_block
 from monitor.sources.inputs.population import read_population
+from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
 from monitor.store.columns import columns_of, digest_of
@@ -72,9 +73,12 @@ def each_source(
         wanted["letters"] = list(config.allocation.features)
         wanted["candidates"] = [*attributes, *config.allocation.columns, *config.mailing.columns]
     configured, sites = config.sources.configured, set[str]()
+    setting = Setting(config.trial.start)
     for source in sorted(configured, key=lambda name: name != "sites"):
         columns = wanted.get(source, [])
-        records = read_records(source, configured[source], folder, columns, sorted(sites))
+        records = read_records(source, configured[source], folder, columns, sorted(sites), setting)
+        if source == "sites":
+            setting = Setting(setting.start, records.frame)
         if "site" in records.frame:
             sites |= set(records.frame["site"].unique()) - {""}
         for name in attributes if source == "enrollments" else ():

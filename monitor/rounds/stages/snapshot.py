@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 from sqlmodel import Session
 
+from monitor.accrual.periods import as_known_on
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config
 from monitor.counts.restatements import Earlier
@@ -36,7 +37,7 @@ def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
 
 def gather(session: Session, config: Config, intake: Intake, as_of: date, number: int) -> Inputs:
     """The inputs of round `number`, from what the store held when that round began."""
-    records = {name: read_records(session, name, intake.ingest_id) for name in KINDS}
+    records = _records(session, intake.ingest_id, as_of)
     snapshot = _cut(session, config, intake.ingest_id, as_of, records)
     letters = load_letters(session, config, snapshot, number)
     readings = {
@@ -57,7 +58,9 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
     earlier = None
     if last:
         read_in = rounds.ingest_of(session, last.round)
-        earlier = Earlier(last, read_records(session, "enrollments", read_in))
+        earlier = Earlier(
+            last, as_known_on(read_records(session, "enrollments", read_in), last.as_of)
+        )
     input_hash = _hash(config, intake, readings, snapshot, letters)
     return Inputs(
         config=config,
@@ -80,8 +83,12 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
 
 
 def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date) -> Snapshot:
+    return _cut(session, config, ingest_id, as_of, _records(session, ingest_id, as_of))
+
+
+def _records(session: Session, ingest_id: int, as_of: date) -> dict[str, pd.DataFrame]:
     records = {name: read_records(session, name, ingest_id) for name in KINDS}
-    return _cut(session, config, ingest_id, as_of, records)
+    return records | {"enrollments": as_known_on(records["enrollments"], as_of)}
 
 
 def _cut(

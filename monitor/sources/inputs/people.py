@@ -1,15 +1,24 @@
 """People by cell: a row for each person, or a count for each cell."""
 
 import re
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from monitor.config.sources import SourceSettings
 from monitor.equity.population import Population, resembles
 from monitor.errors import InputError
+from monitor.records import KINDS
+from monitor.sources.columns import passes, read_column
+from monitor.sources.count_tables.recognize import could_count, holds_counts
+from monitor.sources.inputs.enrollments import File, opened, read_enrollments, recognized, trial_of
 from monitor.sources.inputs.population import SUMMED_OVER
+from monitor.sources.mapping import map_columns, possible_columns
+from monitor.sources.origins.open import Origin
 from monitor.sources.tables.cells import BLANKS
-from monitor.sources.tables.table import Table, read_table
+from monitor.sources.tables.table import Table
 from monitor.text_columns import each_distinct
 from monitor.values import canonical, is_unknown
 
@@ -20,30 +29,73 @@ _COUNT_NAMES = re.compile(
 _SEXES = {"f": "female", "female": "f", "m": "male", "male": "m"}
 
 
-def read_people(path: Path, population: Population) -> pd.DataFrame:
-    """The population's attributes, any site, and a count."""
-    table = read_table(path, [*population.attributes, "count", "site"])
+def read_people(
+    file: File, population: Population, mapping: Mapping[str, Any] | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the population's attributes, any site and a count, with notes on their reading."""
+    table, notes = _under_our_names(file, population.attributes, mapping or {})
     people = attributes_of(table, population)
     for name, levels in population.cells.items():
         _refuse_near_misses(table, people[name], set(levels))
     if table.has("site") and "site" not in people:
         people["site"] = table.labels("site")
-    if table.has("count"):
+    counted = "count" if table.has("count") else None
+    people_by_row = (
+        table.has("participant_id") or (mapping or {}).get("columns", {}).get("count") == ""
+    )
+    if not (counted or people_by_row) and (counted := _counts_by_values(table, people)):
+        notes.append(f"Read count from {table.headers[counted]}.")
+    if counted:
         summed = people.map(canonical).isin(SUMMED_OVER).any(axis=1)
         if len(summed) and summed.all():
             raise InputError(
                 f"{table.name} has totals alone: every row says All or Total.",
                 f"Give a count for each combination of {', '.join(people.columns)}.",
             )
-        return people.assign(count=table.counts("count"))[~summed]
+        return people.assign(count=table.counts(counted))[~summed], notes
     if table.has("participant_id"):
         ids = table.identifiers("participant_id")
         table.refuse(ids.duplicated() & ids.ne(""), "participant_id", "repeats an earlier ID")
-    else:
-        _refuse_misnamed_counts(table, people)
     if table.has("enrolled_on"):
         people = people[~table.text("enrolled_on").str.lower().isin(BLANKS)]
-    return people.assign(count=1)
+    return people.assign(count=1), notes
+
+
+def _under_our_names(
+    file: File, attributes: Sequence[str], mapping: Mapping[str, Any]
+) -> tuple[Table, list[str]]:
+    """Dated records are read as a round reads them. Without dates, only columns are mapped."""
+    if not trial_of(file):
+        settings, notes = recognized(file, mapping, attributes)
+        origin = opened(file, settings, [*attributes, "count", "site"])
+        table, columns = origin.table, {n: c for n, c in settings.columns.items() if c}
+        dated = "enrolled_on" in columns or holds_counts(table, columns)
+        # A plain list under our own names needs no readable dates.
+        ours = all(map(table.has, [*attributes, "participant_id", "enrolled_on"]))
+        if not dated or (ours and not (mapping or settings.where or table.has("count"))):
+            return _renamed(origin, settings, attributes), notes
+    read = read_enrollments(file, mapping, attributes)
+    names = [n for n in dict.fromkeys([*attributes, "site"]) if n in read.people]
+    frame = read.people[[n for n in names if n != "site" or read.people[n].ne("").any()]]
+    return Table(file.name, frame.assign(count="1")), read.notes
+
+
+def _renamed(origin: Origin, settings: SourceSettings, attributes: Sequence[str]) -> Table:
+    table, kind = origin.table, KINDS["enrollments"]
+    for row, reason in table.broken.items():
+        raise InputError(f"{table.name}, row {row}: {reason}.", "Correct it and run again.")
+    possible_columns(kind.name, settings, attributes)  # refuses an arm or a name
+    frame = table.frame.copy()
+    for name, column in map_columns(kind.name, settings, origin, attributes).items():
+        if name in attributes and (
+            origin.dictionary or name in (*settings.values, *settings.bands)
+        ):
+            frame[name] = read_column(kind, name, column, origin, settings).values
+        elif column and (table.has(column) or name in settings.columns):
+            frame[name] = table.text(column)
+    for column, allowed in settings.where.items():
+        frame = frame[passes(origin, column, allowed)[frame.index]]
+    return replace(table, frame=frame)
 
 
 def attributes_of(table: Table, population: Population) -> pd.DataFrame:
@@ -73,13 +125,22 @@ def _refuse_near_misses(table: Table, labels: pd.Series, levels: set[str]) -> No
         table.refuse(alike, str(labels.name), reason)
 
 
-def _refuse_misnamed_counts(table: Table, people: pd.DataFrame) -> None:
-    """A table of counts would otherwise read as one person a row."""
-    for name in filter(_COUNT_NAMES.fullmatch, table.frame.columns.difference(people.columns)):
+def _counts_by_values(table: Table, people: pd.DataFrame) -> str | None:
+    """Find the one column of whole numbers beside cells that never repeat, or else ask."""
+    others = table.frame.columns.difference(people.columns)
+    whole = [name for name in others if could_count(table, name)]
+    if (
+        len(whole) == 1
+        and not table.frame.drop(columns=whole).duplicated().any()
+        and len(others) == 1
+    ):
+        return whole[0]
+    for name in filter(_COUNT_NAMES.fullmatch, others):
         numbers = pd.to_numeric(table.text(name).str.replace(r"[,%\s]", "", regex=True), "coerce")
         serial = len(numbers) > 2 and numbers.diff().iloc[1:].eq(1).all()
         if numbers.notna().any() and not serial and not numbers.dropna().isin([0, 1]).all():
             raise InputError(
                 f"{table.name} has a column {name}, but no count.",
-                f"Rename {name} to count, or if each row is one person, add participant_id.",
+                f"Give --column count={name}, or --column count= if each row is one person.",
             )
+    return None

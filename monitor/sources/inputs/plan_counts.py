@@ -13,7 +13,7 @@ from monitor.config.allocation import MOST_COHORTS, MOST_PLANS, Prior, plan_key,
 from monitor.errors import InputError
 from monitor.sources.inputs.population import REMARKS, SUMMED_OVER
 from monitor.sources.tables.table import Table, read_table
-from monitor.values import canonical
+from monitor.values import Document, canonical
 
 _NOT_FEATURES = ("sent", "responded", "cohort", "contact", "rate")
 # What came of a plan does not describe its letter. --features can still name such a column.
@@ -23,7 +23,7 @@ _OUTCOMES = re.compile(
 
 
 def read_plan_counts(
-    path: Path, features: Sequence[str] | None, by: Sequence[str] = ()
+    path: Path | Document, features: Sequence[str] | None, by: Sequence[str] = ()
 ) -> tuple[Plans, pd.DataFrame]:
     """The plans, and rows of cohort, plan, repeat, sent, responded and the attributes `by`."""
     table = read_table(path, expected=["sent", "responded", *(features or ()), *by])
@@ -45,7 +45,7 @@ def read_plan_counts(
     return plans, counts
 
 
-def read_plan_rates(path: Path) -> tuple[Plans, np.ndarray]:
+def read_plan_rates(path: Path | Document) -> tuple[Plans, np.ndarray]:
     table = read_table(path, expected=["rate"])
     rates = table.numbers("rate")
     table.refuse((rates < 0) | (rates > 1), "rate", "must be from 0 to 1, such as 0.03 or 3%")
@@ -54,7 +54,7 @@ def read_plan_rates(path: Path) -> tuple[Plans, np.ndarray]:
     return plans, rates.set_axis(names)[plans.names].to_numpy()
 
 
-def read_priors(path: Path, plans: Plans) -> list[Prior]:
+def read_priors(path: Path | Document, plans: Plans) -> list[Prior]:
     texts, numbers = ("feature", "level", "versus"), ("odds_ratio", "lower", "upper")
     table = read_table(path, expected=[*texts, *numbers])
     rows = pd.DataFrame(

@@ -9,11 +9,12 @@ from monitor.equity.population import Population
 from monitor.errors import InputError
 from monitor.sources.inputs.population import population_of
 from monitor.sources.tables.table import read_table
+from monitor.values import Document
 
 _MOST_CANDIDATES = 500_000_000
 
 
-def read_groups(path: Path) -> tuple[Population, np.ndarray, np.ndarray]:
+def read_groups(path: Path | Document) -> tuple[Population, np.ndarray, np.ndarray]:
     table = read_table(path, ["share", "candidates", "enrollments_per_letter"])
     candidates, yields = table.counts("candidates"), table.numbers("enrollments_per_letter")
     too_many = candidates.cumsum() > _MOST_CANDIDATES

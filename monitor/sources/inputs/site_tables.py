@@ -18,7 +18,7 @@ _NUMBERS = ("target", "min", "max", "cost")
 _MISNAMED = {"max": r"max\w+|\w*capacity|cap", "min": r"min(imum|_)\w*", "cost": r"\w*cost\w*"}
 
 
-def read_sites(path: Path) -> pd.DataFrame:
+def read_sites(path: Path | Document) -> pd.DataFrame:
     """A blank or absent number is NaN."""
     table = read_table(path, ["site", *_NUMBERS])
     sites = pd.DataFrame({"site": table.labels("site")})
@@ -42,7 +42,7 @@ def read_sites(path: Path) -> pd.DataFrame:
         table.refuse((sites[name] < 0) | (sites[name] > 1e12), name, "is negative or too large")
     sites = sites.reindex(columns=["site", *_NUMBERS])
     table.refuse(sites["min"] > sites["max"], "min", "is above the site's max")
-    return sites
+    return sites.assign(former_names=table.peek("former_names"))
 
 
 def read_site_mixes(

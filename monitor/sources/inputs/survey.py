@@ -13,7 +13,7 @@ from monitor.sources.row_filter import Columns, eligible
 from monitor.sources.tables.cells import label_key
 from monitor.sources.tables.table import Table, read_table
 from monitor.text_columns import each_distinct
-from monitor.values import canonical, is_unknown
+from monitor.values import Document, canonical, is_unknown
 
 _ATTRIBUTE = re.compile(r"(?P<name>[^=:]+)(=(?P<column>[^:]+))?(:(?P<codes>.+))?")
 _BAND = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?")
@@ -22,7 +22,7 @@ _RESERVED = ("share", "count", "percent", "n", "se", "lower", "upper")
 
 
 def read_sample(
-    path: Path,
+    path: Path | Document,
     attributes: Sequence[str],
     rules: Sequence[str],
     weight: str | None,

@@ -1,0 +1,69 @@
+"""People who are known only by a period's count, and what is known of them at a cut-off.
+
+Their days within the period are nominal. See docs/counts.md.
+"""
+
+from datetime import date
+
+import pandas as pd
+
+# Only records from a table of counts have this column. It holds three dates, joined by slashes:
+# the period's first day, its last day, and the day from which its count is known.
+PERIOD = "counted_in"
+_PARTS = ["first", "last", "known_on"]
+_DAY = pd.Timedelta(days=1)
+
+
+def period_labels(periods: pd.DataFrame) -> pd.Series:
+    first, last, known_on = (periods[part].dt.strftime("%Y-%m-%d") for part in _PARTS)
+    return first + "/" + last + "/" + known_on
+
+
+def periods_of(people: pd.DataFrame) -> pd.DataFrame | None:
+    """Return each person's `first`, `last` and `known_on`, or None if their days are real."""
+    if PERIOD not in people or people.empty:
+        return None
+    parts = people[PERIOD].str.split("/", expand=True).reindex(columns=range(len(_PARTS)))
+    return parts.set_axis(_PARTS, axis=1).apply(pd.to_datetime).astype("datetime64[s]")
+
+
+def as_known_on(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """Keep a cut-off from splitting a period, since nobody knows how its count divides.
+
+    A count so far falls wholly before the cut-off, and one that is not yet known wholly after it.
+    """
+    if (periods := periods_of(people)) is None:
+        return people
+    first, last, cutoff = periods["first"], periods["last"], pd.Timestamp(as_of)
+    on, split = people["enrolled_on"], (first <= cutoff) & (cutoff < last)
+    share = (cutoff - first + _DAY) / (last - first + _DAY)
+    so_far = (first + (on - first) * share).dt.floor("D").where(on > cutoff, on)
+    moved = so_far.where(periods["known_on"] <= cutoff, last)
+    return people.assign(enrolled_on=on.mask(split, moved).astype("datetime64[s]"))
+
+
+def counted_until(enrolled: pd.DataFrame, as_of: date) -> date:
+    """Return the last day that the counts cover. A period still to be reported is no silence."""
+    periods, cutoff = periods_of(enrolled), pd.Timestamp(as_of)
+    if periods is None or periods["last"].max() >= cutoff:
+        return as_of
+    first, last = periods.loc[periods["last"].idxmax(), ["first", "last"]]
+    length = last - first + _DAY
+    if first.is_month_start and last.is_month_end:
+        length = pd.DateOffset(months=round(length.days / 30.4))
+    return (pd.date_range(last + _DAY, cutoff + _DAY, freq=length)[-1] - _DAY).date()
+
+
+def period_days(enrolled: pd.DataFrame) -> int:
+    """Return the usual length of the periods, which is 1 where days are real."""
+    if (periods := periods_of(enrolled)) is None:
+        return 1
+    periods = periods.drop_duplicates()
+    return int((periods["last"] - periods["first"]).dt.days.median()) + 1
+
+
+def first_day(people: pd.DataFrame) -> date | None:
+    """Return the first day of enrollment, or of the first period that counts anyone."""
+    periods = periods_of(people)
+    first = (people["enrolled_on"] if periods is None else periods["first"]).min()
+    return None if pd.isna(first) else first.date()

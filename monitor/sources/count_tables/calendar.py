@@ -1,0 +1,83 @@
+"""The day, week, month or quarter that each count is for."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+from monitor.sources.tables.table import Table
+from monitor.text_columns import each_distinct
+
+_DAY = pd.Timedelta(days=1)
+_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%B %y", "%Y %b", "%Y %B", "%Y m %m")
+_BEGINS = re.compile(r"(?i)start|begin|commenc|from|w/?c\b|week.?of")
+_ENDS = re.compile(r"(?i)end|w/?e\b|as.?(of|at)|until")
+
+
+def named_period(text: str) -> tuple[date, int] | None:
+    """Return the first day and the months of Jan-24 or 2024-Q1. A week, 2024-W05, has 0 months."""
+    words = " ".join(re.findall(r"[a-z]+|\d+", text.lower().replace("sept ", "sep ")))
+    if match := re.fullmatch(r"(?:((?:19|20)\d\d) )?q ([1-4])(?(1)| ((?:19|20)\d\d))", words):
+        return date(int(match[1] or match[3]), 3 * int(match[2]) - 2, 1), 3
+    with suppress(ValueError):
+        if match := re.fullmatch(r"(\d{4}) (?:w|wk|week) (\d\d?)", words):
+            return date.fromisocalendar(int(match[1]), int(match[2]), 1), 0
+    for pattern in _MONTHS if words.count(" ") in (1, 2) else ():
+        with suppress(ValueError):
+            first = datetime.strptime(words, pattern).date()  # noqa: DTZ007
+            if 1900 < first.year < 2100:
+                return first, 1
+    return None
+
+
+def period_text(table: Table, column: str) -> pd.Series:
+    """Return a column's text, joined to the year where that has a column of its own."""
+    text = table.peek(column)
+    if column.lower() in ("month", "quarter") and table.has("year"):
+        joined = table.text("year").replace("", None).ffill().fillna("") + " " + text
+        return joined.where(each_distinct(joined, lambda t: bool(named_period(t)), "bool"), text)
+    return text
+
+
+def named_periods(text: pd.Series) -> pd.DataFrame | None:
+    """Return each row's `first` and `last` day, if most of the column names periods."""
+    filled = text[text.ne("")]
+    if filled.empty or not any(map(named_period, filled.iloc[:: max(1, len(filled) // 5)])):
+        return None
+    named = {label: found for label in filled.unique() if (found := named_period(label))}
+    if filled.isin(named).mean() <= 0.5:
+        return None
+    first = {label: pd.Timestamp(day) for label, (day, _) in named.items()}
+    last = {
+        label: first[label] + (pd.DateOffset(months=months) if months else 7 * _DAY) - _DAY
+        for label, (_, months) in named.items()
+    }
+    return pd.DataFrame({"first": text.map(first), "last": text.map(last)}).astype("datetime64[s]")
+
+
+def dated_periods(dates: pd.Series, header: str) -> pd.DataFrame:
+    """Return each row's `first` and `last` day, as the spacing of the dates shows them."""
+    days = pd.DatetimeIndex(dates.dropna().unique()).sort_values()
+    gaps = np.diff(days).astype("timedelta64[D]").astype(int)
+    months = np.diff(days.year * 12 + days.month)
+    first = last = days
+    if len(days) > 1 and days.is_month_start.all() and not _ENDS.search(header):
+        last = days + pd.DateOffset(months=int(np.gcd.reduce(months))) - _DAY
+    elif len(days) > 1 and days.is_month_end.all():
+        first = days + _DAY - pd.DateOffset(months=int(np.gcd.reduce(months)))
+    elif len(days) > 2 and not (gaps % 7).any():
+        length = (int(np.gcd.reduce(gaps)) - 1) * _DAY
+        begins = not _ENDS.search(header) and (
+            _BEGINS.search(header) or days[0].weekday() == 0 or header.lower() == "week"
+        )
+        first, last = (days, days + length) if begins else (days - length, days)
+    elif len(days) > 2 and gaps[:-1].min() >= max(5, np.median(gaps) / 2):
+        # Reports at roughly even times, of which the last may come early.
+        opening = days[0] - int(np.median(gaps)) * _DAY
+        if days[:-1].is_month_end.all():
+            opening = days[0].replace(day=1) - _DAY
+        first = days[:-1].insert(0, opening) + _DAY
+    periods = pd.DataFrame({"first": first, "last": last}, index=days).reindex(dates)
+    return periods.set_axis(dates.index).astype("datetime64[s]")

@@ -1,0 +1,1 @@
+"""The one step that doubts values which parse but cannot be true."""

@@ -1,0 +1,106 @@
+"""Dates that were mistyped, swapped or shifted. docs/queries.md gives each rule."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from monitor.counts.doubts import Doubt
+from monitor.text_columns import each_distinct
+
+Marks = dict[Doubt, pd.Index]
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)\b")
+# A stray date lies this many usual gaps from the rest, and at least so many days: fewer where it
+# is also before the start. Nothing but an error lies as far off as the last.
+_USUAL_GAPS, _APART, _APART_BEFORE_START, _FAR = 8, 150, 60, 1000
+_FEW, _ENOUGH = 0.05, 5
+_LONGEST_SHIFT = 364
+
+
+def unswap(dates: pd.Series, text: pd.Series) -> tuple[pd.Series, Marks]:
+    """Undo what a spreadsheet does on opening dates in the other order of day and month.
+
+    It turns those that it can read into date cells, swapped, and leaves the rest as text.
+    """
+    known = dates.dropna()
+    is_text = each_distinct(text[known.index], lambda t: bool(_DAY_AND_MONTH.match(t)), "bool")
+    cells, texts = known[~is_text], known[is_text]
+    if cells.empty or cells.dt.day.max() > 12 or (texts.dt.day <= 12).any():
+        return dates, {}
+    cells = cells[cells.dt.day != cells.dt.month]
+    if texts.empty or cells.nunique() < 2:
+        # By chance, twelve dates all fall on the first twelve days once in 70,000 times.
+        unlikely = cells.nunique() >= 12 and cells.dt.day.nunique() > 2
+        return dates, {Doubt.MAYBE_SWAPPED: cells.index} if unlikely else {}
+    parts = {"year": cells.dt.year, "month": cells.dt.day, "day": cells.dt.month}
+    swapped = pd.to_datetime(pd.DataFrame(parts)).astype(dates.dtype)
+    mended = swapped.combine_first(dates).astype(dates.dtype)
+    if mended.dropna().diff().abs().sum() < known.diff().abs().sum() or (
+        mended.max() - mended.min() < known.max() - known.min()
+    ):
+        return mended, {Doubt.HALF_SWAPPED: cells.index}
+    return dates, {Doubt.MAYBE_SWAPPED: cells.index} if cells.nunique() >= _ENOUGH else {}
+
+
+def place_strays(dates: pd.Series, start: date | None) -> tuple[pd.Series, pd.Index]:
+    """Move each stray date among its neighbors. `dates` are in the order of entry, none blank."""
+    ordered = dates.sort_values(kind="stable")
+    days = ordered.to_numpy("datetime64[D]").astype("int64")
+    begins = None if start is None else int(np.datetime64(start, "D").astype("int64"))
+    early = ordered.index[: _set_apart(days, begins)]
+    late = ordered.index[len(days) - _set_apart(-days[::-1], None) :]
+    sound = dates.drop(early.union(late))
+    if len(sound) == len(dates) or (sound.empty and not start):
+        return dates, dates.index[:0]
+    if sound.empty:
+        return pd.Series(pd.Timestamp(start), dates.index, dates.dtype), early
+    spaced = sound.reindex(dates.index)
+    before, after = spaced.ffill().bfill(), spaced.bfill().ffill()
+    placed, slack = dates.copy(), pd.Timedelta(days=31)
+    for row in early.union(late):
+        low, high = sorted((before[row], after[row]))
+        years = round((low + (high - low) / 2 - dates[row]).days / 365.25)
+        mended = dates[row] + pd.DateOffset(years=years)
+        if years and low - slack <= mended <= high + slack:
+            placed[row] = max(mended, min(sound.min(), pd.Timestamp(start or mended)))
+        # A late date that no other year explains may be the first after a real pause.
+        elif row in early or (dates[row] - sound.max()).days > _FAR:
+            placed[row] = low
+    return placed, dates.index[placed != dates]
+
+
+def _set_apart(days: np.ndarray, start: int | None) -> int:
+    """Count the first of the ascending `days` that a long gap parts from the rest."""
+    if start is None and len(days) < _ENOUGH:
+        return 0
+    few = max(1 if len(days) < 20 else 2, int(_FEW * len(days)))
+    most = max(1, len(days) // 3)
+    if start is not None:
+        most = min(most, int((days < start).sum()))
+        days = np.insert(days, np.searchsorted(days, start), start)
+    gaps, least = np.diff(days[: most + 1]), _APART if start is None else _APART_BEFORE_START
+    for count in np.flatnonzero(gaps > least)[::-1] + 1:
+        following, gap = np.diff(days[count : count + 11]), gaps[count - 1]
+        usual = np.median(following) if len(following) else 0
+        if gap > _FAR or (count <= few and gap > _USUAL_GAPS * usual):
+            return int(count)
+    return 0
+
+
+def displaced(dates: pd.Series, start: date | None, numbered: bool) -> Marks:
+    """Mark dates that are wrong as a body. `numbered` says that they are in the order of IDs.
+
+    De-identification moves each record back by up to 364 days, which shuffles neighbors, but
+    leaves none more than that behind an earlier record.
+    """
+    early = dates.index[dates < pd.Timestamp(start or dates.min())]
+    many = len(early) >= max(_ENOUGH, _FEW * len(dates))
+    if numbered and len(dates) >= 20 and (dates.diff().dt.days < -30).mean() > 0.25:
+        behind, span = (dates.cummax() - dates).max().days, (dates.max() - dates.min()).days
+        if many and start and 60 < (start - dates.min().date()).days <= _LONGEST_SHIFT:
+            return {Doubt.SHIFTED_DATES: early}
+        if len(dates) >= 50 and 250 < behind <= _LONGEST_SHIFT and span > 2 * _LONGEST_SHIFT:
+            return {Doubt.SHIFTED_DATES: dates.index[dates < dates.cummax()]}
+    return {Doubt.BEFORE_START: early} if many else {}

@@ -1,0 +1,95 @@
+"""What cannot be true is queried, and what is merely unusual is not."""
+
+from datetime import date
+
+import pandas as pd
+import pytest
+
+import enrollwatch
+from monitor.counts.doubts import Doubt
+from monitor.sources.inputs.enrollments import read_enrollments
+
+DAYS = [str(day) for day in pd.date_range("2024-01-08", periods=40, freq="4D").date]
+
+
+@pytest.fixture
+def read(file):
+    def read(days=DAYS, start=None, sites=None, attributes=(), **columns):
+        frame = pd.DataFrame({"participant_id": range(len(days)), "enrolled_on": days} | columns)
+        rows = frame.to_csv(index=False).strip().replace("\n", "; ")
+        return read_enrollments(file(rows), None, attributes, sites and file(sites), start)
+
+    return read
+
+
+def doubts(read):
+    return [query.doubt for query in read.queries]
+
+
+@pytest.mark.parametrize("start", [None, date(2024, 1, 1)])
+@pytest.mark.parametrize("year", ["2023", "2004", "2025", "2042"])
+@pytest.mark.parametrize("row", [0, 20, 39])
+def test_a_mistyped_year_is_counted_where_it_belongs(read, row, year, start):
+    found = read([*DAYS[:row], year + DAYS[row][4:], *DAYS[row + 1 :]], start)
+    assert sorted(found.people["enrolled_on"].astype("str")) == DAYS
+    assert [(query.doubt, query.rows) for query in found.queries] == [(Doubt.STRAY_DATE, [row + 2])]
+
+
+def test_placeholder_dates_are_strays_too(read):
+    found = read([*DAYS[:30], *["1970-01-01"] * 6, *DAYS[30:]])
+    assert (len(found.people), found.people["enrolled_on"].min().year) == (46, 2024)
+
+
+def test_a_real_pause_or_an_early_first_patient_is_left_alone(read):
+    assert not doubts(read([*DAYS, "2025-02-20"]))
+    assert not doubts(read(["2023-06-01", *DAYS], start=date(2023, 6, 1)))
+    assert not doubts(read(DAYS, start=date(2024, 1, 15)))
+
+
+def test_a_late_start_is_queried_but_not_taken_for_shifting(read):
+    assert doubts(read(DAYS, start=date(2024, 4, 1))) == [Doubt.BEFORE_START]
+
+
+def test_dates_that_all_fall_early_in_the_month_may_be_swapped(read):
+    days = [f"2024-{month:02}-{day:02}" for day in (1, 2, 3) for month in (4, 5, 7, 9, 11)]
+    assert doubts(read(days)) == [Doubt.MAYBE_SWAPPED]
+
+
+def test_99_is_an_age_unless_it_stands_alone(read):
+    assert not doubts(read(attributes=["age"], age=[99, 99, 91, 70] * 10))
+    assert doubts(read(attributes=["age"], age=[99, 45, 31, 60] * 10)) == [Doubt.IMPOSSIBLE_AGE]
+
+
+def test_sites_that_do_not_match_are_queried(read):
+    assert doubts(read(site=["S01", "S1"] * 20)) == [Doubt.TWIN_SITES]
+    assert not doubts(read(site=["01", "1"] * 20, sites="site; 01; 1"))
+    assert doubts(read(site=["A", "B"] * 20, sites="site; Leeds; York")) == [Doubt.NO_LISTED_SITE]
+
+
+def test_a_transfer_is_not_two_people(read):
+    with pytest.raises(enrollwatch.InputError, match="repeats the ID"):
+        read([*DAYS, DAYS[1]], participant_id=[*range(40), 1], site=[*"A" * 40, "B"])
+
+
+@pytest.mark.usefixtures("no_charts")
+def test_a_renamed_site_is_the_same_site(trial):
+    people = trial.enroll(40)
+    trial.round("2024-02-20")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.write("sites.csv", "site,former_names\nNorth,\nHarbor,Docks; south\n")
+    people.loc[30:, "site"] = people["site"].replace("South", "Harbor")
+    trial.write("enrollments.csv", people)
+    result = trial.round("2024-02-21")
+    assert result["by_site"] == {"Harbor": 20, "North": 20}
+    assert (result["restatements"], result["since"]["site_changes"]) == ([], [])
+
+
+def test_no_real_series_or_export_is_doubted(reference):
+    exports = [
+        *reference.glob("exports/sdtm/dm.*"),
+        reference / "exports/redcap/longitudinal/data.csv",
+    ]
+    for path in [*reference.glob("enrollment/*.csv"), *exports]:
+        found = read_enrollments(path, attributes=["age"])
+        assert (path.name, found.queries) == (path.name, [])
+        assert not any("counts" in note for note in found.notes)
