@@ -13,7 +13,7 @@ from monitor.records import RecordKind
 from monitor.sources.mapping import measure_of
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import checkbox_columns, record_column, ticked, variable_of
-from monitor.sources.statuses import meaning_of
+from monitor.sources.statuses import FILLED, meaning_of
 from monitor.sources.tables.cells import BLANKS, MISSING_CODES, is_rounded, label_key, respell
 from monitor.sources.tables.numbers import looks_like_number
 from monitor.sources.tables.table import Table
@@ -82,6 +82,8 @@ def read_column(
 
 def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
     """A `where` value may be a code or its label, and yes may be written 1, true or Y."""
+    if FILLED in allowed:
+        return ~origin.table.text(column).str.lower().isin(BLANKS)
     keys = {label_key(value) for value in allowed}
     variable = variable_of(origin.dictionary, column)
     pairs = variable.choices.items() if variable else ()

@@ -19,7 +19,7 @@ _ENTERED = (
 # only in a column of statuses.
 _MEANINGS: dict[Meaning, str] = {
     "failed": ".*(scre?e?n(ing)?fail|fail(ed|ure)?(at|of)?screen|screen(ed)?out|echec.*(selec|scre)"
-    "|(fall[oa]|falha|fracaso).*(selec|crib|scre|triag)).*"
+    "|screening(fehl|versag)|(fall[oa]|falha|fracaso).*(selec|crib|scre|triag)).*"
     f"|(not|non|no|nao|nicht|niet|never){_ENTERED}.*",
     "outside": ".*(ineligib|ineleg|(not|non|no|nao)el[ei]gib|nichtgeeignet|ungeeignet|declin|refus"
     "|abgelehnt|rechaz|exclu|esclus|ausgeschlossen|notinterested|notconsent|noconsent|didnot(meet"
@@ -36,7 +36,7 @@ _MEANINGS: dict[Meaning, str] = {
 _LATER_STATUSES = ["Completed", "Withdrawn", "Lost to follow-up"]
 _STATUS = (
     "(participant|subject|subj|patient|pt|record|study|trial|current|enrol+(ment)?|recruitment"
-    "|screen(ing)?|consent|eligibility|randomi[sz]ation|rand)?"
+    "|screen(ing)?|scrn?|consent|elig(ibility)?|randomi[sz]ation|rand|enrl|pat(ienten)?|studien)?"
     "(status|statut|estado|stato|situacao|disposition)(d[aeiou]l?(patient|paciente|sujet))?"
     "|(screen(ing)?|eligibility|recruitment)(outcome|result|decision)|eligibility|eosstt|dsdecod"
 )
@@ -50,6 +50,14 @@ _SAYS_ELIGIBLE = (
 _SAYS_OUT = (
     f"{_ASKED}(scre?e?n?(ing)?fail(ed|ure)?|failedscreen(ing)?|ineligible|excluded|sf){_FLAG}"
 )
+# A yes or no that is about entry, in words that do not say which answer means what.
+_ABOUT_ENTRY = (
+    "(?!.*(other|previous|prior|substudy|willing|again|reenrol|complete$|sent$|letter))"
+    ".*(randomi[sz]|enrol|eligib|screen(ing)?fail).*"
+)
+_GIVEN_ON_ENTRY = "(rand|rando|random|randomi[sz]ation|enrol+ment)(id|no|nr|num|number|code)"
+# In `where`, any value but a blank.
+FILLED = "*"
 _WHY_OUT = "(?=.*reason).*(screen(ing)?fail|ineligib|exclusion|notenrol|notrandomi).*"
 _YES = {"1", "10", "y", "yes", "true", "t", "x", "checked", "ja", "j", "oui", "si", "sim"}
 _NO = {"0", "00", "n", "no", "false", "f", "unchecked", "nein", "non", "nao", "nee"}
@@ -85,6 +93,10 @@ def guess_filter(
     for column, keys in names.items():
         labels = values_of(column).unique().tolist()
         kept, sure = _read_flag(keys, labels) or _read_status(keys, labels)
+        if is_called(_GIVEN_ON_ENTRY, keys):
+            if "" in labels and len(labels) > 1 and not randomized:
+                found.unclear.append(column)
+            continue
         leaves_out = not set(labels) <= set(kept)
         if leaves_out and kept and not randomized:
             found.where[column] = kept
@@ -105,7 +117,7 @@ def _read_flag(keys: set[str], labels: list[str]) -> tuple[list[str], bool] | No
     if is_called(_SAYS_OUT, keys):
         return (list(dict.fromkeys([*(no or ["0", "No"]), ""])), True) if plain else (labels, False)
     if not is_called(f"{_SAYS_IN}|{_SAYS_ELIGIBLE}", keys):
-        return None
+        return (labels, len(labels) == 1) if plain and is_called(_ABOUT_ENTRY, keys) else None
     if not plain and any(label.isdigit() for label in set(labels) - {*yes, *no}):
         return labels, False
     # Beside a no, a blank is a question not yet answered. Without one, it is how no is written.

@@ -76,6 +76,9 @@ def test_a_status_or_flag_leaves_out_those_who_did_not_enter(header, entered, fa
         {"Screen failure reason": ["", "", "", "", "", "BMI"]},
         {"ARM": ["Drug", "Placebo", "Screen Failure"] * 2},
         {"Baseline visit": SOME},
+        {"scr_status": list("111122")},
+        {"rand_id": [*"1234", "", ""]},
+        {"Was the participant randomized to a group?": ["Yes", "Yes", "No"] * 2},
     ],
 )
 def test_what_could_change_the_count_and_is_unclear_is_asked(other):
@@ -89,6 +92,7 @@ def test_what_could_change_the_count_and_is_unclear_is_asked(other):
     [
         {"Status": ["Active", "Completed", "Withdrew consent"] * 2},
         {"Marital status": ["Single", "Married", "Declined"] * 2},
+        {"Enrolled in another trial": ["Yes", "No"] * 3},
         {"Smoker": ["Yes", "No"] * 3},
     ],
 )
@@ -139,3 +143,9 @@ def test_a_participant_who_moves_on_to_an_unlisted_status_is_a_query(tmp_path):
     settings = SourceSettings(file="log.csv", where={"Status": ["Randomized"]})
     warnings = read_records("enrollments", settings, tmp_path).warnings
     assert [(query.row, query.column) for query in warnings] == [(7, "Status")]
+
+
+def test_where_can_ask_for_any_value(tmp_path):
+    (tmp_path / "log.csv").write_text(csv({"enrolled_on": DAYS, "rand_id": [*"1234", "", "NA"]}))
+    settings = SourceSettings(file="log.csv", where={"rand_id": ["*"]})
+    assert read_records("enrollments", settings, tmp_path).frame["enrolled_on"].count() == 4
