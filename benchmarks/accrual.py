@@ -27,7 +27,6 @@ from monitor.accrual.forecast import completion
 from monitor.accrual.history import Goal
 from monitor.accrual.models.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.models.constant_rate import poisson_gamma
-from monitor.accrual.models.from_letters import MailModel
 from monitor.accrual.results import AtDeadline
 from monitor.accrual.signals import pace, silences
 from tests.support.accrual import NO_SITES, START, MailTrial, history_at, on, steady_trial
@@ -175,7 +174,7 @@ def mail(trials=30):
             reached_on = whole.date_of(whole.days[target - 1])
             for day in (20, 55, 75, 130, 190):
                 past = history_at(trial.people, day)
-                accrual = MailModel(past, trial.mail_at(day), 450).accrual()
+                accrual = trial.mail_at(day).accrual(on(day))
                 lower, _, upper = past.enrolled + accrual.count(270 - day, interval(LEVEL))
                 counts.append(lower <= whole.total_by(on(270)) <= upper)
                 if 0 < past.enrolled < target:

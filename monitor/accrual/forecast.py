@@ -29,9 +29,8 @@ def forecast(
     settings: ForecastSettings,
     attributes: Sequence[str] = (),
     mail: Mail | None = None,
-    seed: int = 0,
 ) -> Forecast | Unavailable:
-    fit = fit_model(history, goal, settings, mail, seed)
+    fit = fit_model(history, goal, settings, mail)
     if isinstance(fit, Unavailable):
         return fit
     accrual, level, deadline = fit.accrual, settings.level, goal.deadline

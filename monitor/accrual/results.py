@@ -9,7 +9,7 @@ from monitor.wording import chance_text
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]
-FOLLOW_UP = "This assumes that small follow-up cohorts go out if the planned ones fall short."
+FOLLOW_UP = "This assumes that each cohort goes out as drafted, to make up for any shortfall."
 
 
 class DateInterval(Frozen):

@@ -20,6 +20,8 @@ _RATE_RATIOS = np.array([0.9, 0.8, 0.6, 0.4, 0.2])
 # trials commonly leave the green zone.
 _NOTABLE, _SERIOUS = 0.9, 0.8
 _RECOVERED = 0.95
+# A trial that mails is behind when its chance of finishing on time is below this.
+_ALMOST_NONE = 0.05
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,9 @@ def _count_signal(history: History, planned: float, chance: float) -> Signal:
 
 def _outlook_signal(share: float, chance: float) -> Signal:
     """Cohorts come in waves, so a trial that mails is judged by where it is heading."""
-    if share < _NOTABLE and chance < _ALPHA:
+    if chance < _ALMOST_NONE:
         return "alert" if share < _SERIOUS else "watch"
-    return "none" if share >= _RECOVERED or chance >= 0.5 else "undecided"
+    return "none" if chance >= 0.5 else "undecided"
 
 
 def silences(history: History, target: int) -> list[Silence]:

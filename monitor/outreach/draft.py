@@ -8,7 +8,7 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.lists import StoredList, list_file, with_reply_codes
 from monitor.outreach.results import MailingList
 from monitor.outreach.sampling import assign_plans, choose
-from monitor.outreach.steering.strata import Steered
+from monitor.outreach.steering.cohort import Steered
 
 
 def draw_list(

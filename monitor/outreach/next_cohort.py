@@ -1,8 +1,10 @@
 """The next cohort's list, and where the mailings stand."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
 from monitor.allocation.results import Allocation
@@ -11,16 +13,21 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.draft import draw_list
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
 from monitor.outreach.lists import StoredList
+from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.model import fit_pipeline
+from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.pipeline.records import flow_of
+from monitor.outreach.pipeline.strata import Strata, strata_of
 from monitor.outreach.results import (
     STOP_REASONS,
     MailingOutlook,
     MailingStop,
     PostedCohort,
-    Steering,
     UpcomingCohort,
 )
-from monitor.outreach.steering.steer import part_to_ask
-from monitor.outreach.steering.strata import steer_cohort
+from monitor.outreach.schedule import Schedule, schedule_of
+from monitor.outreach.steering.cohort import Steered, cohort_shares, goals_of, supply_of
+from monitor.outreach.steering.plan import MailPlan, plan_letters
 from monitor.rounding import apportion
 from monitor.text_columns import among
 from monitor.values import Unavailable
@@ -31,11 +38,16 @@ _MOST_WITHHELD = 0.1
 
 @dataclass(frozen=True, repr=False)
 class CohortProposal:
-    """`draft` is the list that waits to go out; `outdated` gives the reason to drop an older."""
+    """`draft` is the list that waits to go out; `outdated` gives the reason to drop an older.
+
+    `future` is where the mailings will lead, by the `strata`.
+    """
 
     outlook: MailingOutlook | Unavailable | None
     draft: StoredList | None = None
     outdated: dict[int, str] = field(default_factory=dict)
+    future: Future | None = None
+    strata: Strata | None = None
 
 
 def next_cohort(
@@ -43,63 +55,91 @@ def next_cohort(
     allocation: Allocation | Unavailable | None,
     replan: EnrollmentPlan | Unavailable | None,
 ) -> CohortProposal:
-    letters, snapshot = campaign.letters, campaign.snapshot
-    if not isinstance(allocation, Allocation):
-        return CohortProposal(None)
-    if "candidates" not in campaign.sources:
-        return CohortProposal(Unavailable(unavailable="no candidates source is configured"))
-    next_on = max(snapshot.as_of, letters.window_closes or snapshot.as_of)
-    pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, next_on)
-    budget = letters.budget.left
-    done = letters.ledger["cohort"].nunique()
-    window = timedelta(campaign.allocation.response_window_days)
-    in_time = max(1, (campaign.trial.deadline - next_on) // window)
-    left = min(campaign.allocation.cohorts - done, in_time)
-    steered = None
+    letters, snapshot, seed = campaign.letters, campaign.snapshot, campaign.trial.seed
+    allocation = allocation if isinstance(allocation, Allocation) else None
+    schedule, strata = schedule_of(campaign), strata_of(campaign)
+    flow = flow_of(campaign, strata, allocation, schedule.unposted)
+    pipeline = fit_pipeline(flow, campaign.mailing.expected_yield, np.random.default_rng(seed))
+    terms = _terms(campaign, allocation, schedule)
+    if not allocation or "candidates" not in campaign.sources:
+        mailed = np.bincount(strata.mailed, minlength=len(strata.index)) + 1e-9
+        future = Future(pipeline, campaign.enrolled, mailed / mailed.sum(), terms, seed)
+        missing = Unavailable(unavailable="no candidates source is configured")
+        return CohortProposal(missing if allocation else None, future=future, strata=strata)
+
+    pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, schedule.due_on)
+    supply, goals = supply_of(campaign, strata, pool.people, terms.cohorts), None
+    terms = replace(terms, candidates=(supply["fresh"] + supply["later"]).sum())
     all_at_once = allocation.policy == "paper" and allocation.stop
     if campaign.mailing.steering and isinstance(replan, EnrollmentPlan) and not all_at_once:
-        steered = steer_cohort(campaign, pool.people, allocation, replan, budget, left)
-    steering = steered.aim.steering if steered else None
-    stop = _stop(campaign, pool, budget, left, steering)
+        goals, terms = goals_of(replan, strata.attributes), replace(terms, scheduled=(), sized=True)
+    plan = plan_letters(
+        pipeline, campaign.enrolled, terms, supply, goals, seed, campaign.mailing.cost_per_letter
+    )
+    steered = None
+    if plan.aim and goals is not None:
+        shares = cohort_shares(strata, goals, letters.ledger["cohort"])
+        steered = Steered(plan.aim, strata.listed, shares)
+    stop, due = _stop(campaign, pool, plan), schedule.due_on <= snapshot.as_of
 
     draft, outdated = letters.draft, dict[int, str]()
-    if draft and (reason := _outdated(campaign, draft, pool, budget, stop)):
+    if draft and (reason := _outdated(campaign, draft, pool, due, stop)):
         outdated[draft.summary.id] = reason
         draft = None
-    if not draft and not stop and letters.cohort_due and not campaign.look_back:
-        size = min(allocation.letters, budget)
-        draft = draw_list(campaign, pool.people, allocation, steered, size, done + 1)
-    free = pool.people["barred"].eq("")
+    if not draft and not stop and due and plan.size and not campaign.look_back:
+        draft = draw_list(campaign, pool.people, allocation, steered, plan.size, terms.done + 1)
+    future = plan.future.under(drafted=len(draft.rows)) if draft else plan.future
+    relative = float(future.per_letter.mean() / pipeline.so_far)
+    upcoming = [
+        UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size, relative_yield=relative)
+        for day, size in ([] if stop else future.course.usual_cohorts())
+    ]
+    held = due and not draft and not plan.size and bool(upcoming)
     drafted = draft.rows["candidate_id"] if draft else pd.Series()
     sites = pool.people["site"][among(pool.people["candidate_id"], drafted)].astype("str")
-    upcoming = []
-    if not stop:
-        total = steering.letters_needed if steering else min(budget, int(free.sum()))
-        left = left if steering else campaign.allocation.cohorts - done
-        sizes = _sizes(total, len(draft.rows) if draft else None, left, campaign.allocation.cohorts)
-        relative = steered.relative_yield if steered else 1.0
-        upcoming = [
-            UpcomingCohort(on=next_on + n * window, letters=size, relative_yield=relative)
-            for n, size in enumerate(sizes)
-            if size
-        ]
     outlook = MailingOutlook(
         letters_sent=len(letters.ledger),
-        letters_held=letters.budget.spent - len(letters.ledger),
-        letters_left=budget,
-        candidates_left=free.sum(),
+        letters_held=letters.budget.spent - len(letters.ledger) - len(letters.postings.reminders),
+        letters_left=letters.budget.left,
+        candidates_left=pool.people["barred"].eq("").sum(),
         responses=len(snapshot.responses),
         uncredited_responses=len(snapshot.responses) - letters.ledger["responded_on"].count(),
         cohorts=_posted(letters.ledger, steered.shares if steered else {}),
-        next_cohort_on=next_on,
-        next_cohort_due=letters.cohort_due,
+        next_cohort_on=upcoming[0].on if held else schedule.due_on,
+        next_cohort_due=due and not held,
         stop=stop,
         draft=draft.summary.replace(steps=[]) if draft else None,
         draft_by_site=sites.value_counts().sort_index().to_dict(),
-        steering=steering,
+        steering=plan.aim.steering if plan.aim else None,
         upcoming=upcoming,
     )
-    return CohortProposal(outlook, draft, outdated)
+    return CohortProposal(outlook, draft, outdated, future, strata)
+
+
+def _terms(campaign: Campaign, allocation: Allocation | None, schedule: Schedule) -> Terms:
+    """The terms of a trial that is not steered, whose cohorts the allocation's policy sizes."""
+    budget, done = campaign.letters.budget, campaign.letters.ledger["cohort"].nunique()
+    plans = allocation.plans if allocation else []
+    letters = budget.affordable(sum(p.share * budget.costs.get(p.plan, 0) for p in plans))
+    cohorts = max(0, campaign.allocation.cohorts - done)
+    first = min(allocation.letters, letters) if allocation else letters // max(cohorts, 1)
+    return Terms(
+        target=campaign.trial.target,
+        deadline=(campaign.trial.deadline - campaign.snapshot.as_of).days,
+        assurance=campaign.mailing.assurance,
+        budget=letters,
+        candidates=math.inf,
+        cohorts=cohorts,
+        done=done,
+        first=schedule.first,
+        gap=schedule.gap,
+        lag=schedule.lag,
+        batch=campaign.mailing.batch_limit or math.inf,
+        scheduled=(first, math.ceil((letters - first) / max(cohorts - 1, 1))),
+        sized=campaign.mailing.steering
+        and "candidates" in campaign.sources
+        and campaign.allocation.policy != "paper",
+    )
 
 
 def as_drafted(allocation: Allocation, proposal: CohortProposal) -> Allocation:
@@ -109,7 +149,7 @@ def as_drafted(allocation: Allocation, proposal: CohortProposal) -> Allocation:
         return allocation
     if proposal.draft:
         counts = proposal.draft.rows["plan"].value_counts().reindex(names, fill_value=0).to_numpy()
-    elif outlook.stop or outlook.steering:
+    elif outlook.stop or outlook.steering or outlook.upcoming:
         size = outlook.upcoming[0].letters if outlook.upcoming else 0
         counts = apportion(size, [plan.share for plan in allocation.plans])
     else:
@@ -118,32 +158,33 @@ def as_drafted(allocation: Allocation, proposal: CohortProposal) -> Allocation:
     return allocation.replace(letters=int(counts.sum()), plans=plans)
 
 
-def _stop(
-    campaign: Campaign, pool: Pool, budget: int, cohorts_left: int, steering: Steering | None
-) -> MailingStop | None:
-    places = campaign.trial.target - campaign.enrolled
+def _stop(campaign: Campaign, pool: Pool, plan: MailPlan) -> MailingStop | None:
+    terms, course = plan.future.terms, plan.future.course
+    late = terms.first > plan.future.last_days[1]
+    anyone = pool.people["barred"].isin(["", WAITING]).any()
+    if plan.aim and course.need:
+        anyone = plan.aim.steering.letters_needed > 0
     reasons: dict[MailingStop, bool] = {
-        "target_met": places <= 0,
-        "target_expected": steering is not None and places - steering.on_the_way < 0.5,
-        "budget_spent": not budget,
-        "cohorts_done": cohorts_left <= 0,
-        "list_exhausted": not (
-            steering.letters_needed if steering else pool.people["barred"].isin(["", WAITING]).any()
-        ),
+        "target_met": campaign.enrolled >= terms.target,
+        "target_expected": course.enough,
+        "budget_spent": not terms.budget,
+        "too_late": late,
+        "cohorts_done": not terms.cohorts,
+        "list_exhausted": not anyone,
     }
     return next((stop for stop, applies in reasons.items() if applies), None)
 
 
 def _outdated(
-    campaign: Campaign, draft: StoredList, pool: Pool, budget: int, stop: MailingStop | None
+    campaign: Campaign, draft: StoredList, pool: Pool, due: bool, stop: MailingStop | None
 ) -> str | None:
     """A draft stays as it is from round to round, so that it can be approved, unless..."""
     age = campaign.snapshot.as_of - draft.summary.drafted_on
     if stop:
         return STOP_REASONS[stop]
-    if not campaign.letters.cohort_due:
+    if not due:
         return "Other letters have gone out since it was drafted."
-    if len(draft.rows) > budget:
+    if not campaign.letters.budget.covers(draft.rows["plan"]):
         return "It no longer fits the budget."
     if age.days > campaign.allocation.response_window_days:
         return "It waited for longer than a response window."
@@ -152,13 +193,6 @@ def _outdated(
     if pool.objections(draft.rows).ne("").mean() > _MOST_WITHHELD:
         return "Too many of its letters may no longer be sent."
     return None
-
-
-def _sizes(total: int, drafted: int | None, left: int, cohorts: int) -> list[int]:
-    sizes = [] if drafted is None else [drafted]
-    for remaining in range(left - len(sizes), 0, -1):
-        sizes.append(round(part_to_ask(remaining, cohorts) * max(0, total - sum(sizes))))
-    return sizes
 
 
 def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[PostedCohort]:

@@ -7,7 +7,7 @@ from monitor.values import Frozen, Guarded, Plain
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
 MailingStop = Literal[
-    "target_met", "target_expected", "budget_spent", "list_exhausted", "cohorts_done"
+    "target_met", "target_expected", "budget_spent", "list_exhausted", "cohorts_done", "too_late"
 ]
 STOP_REASONS: dict[MailingStop, str] = {
     "target_met": "The target has been met.",
@@ -15,6 +15,7 @@ STOP_REASONS: dict[MailingStop, str] = {
     "budget_spent": "The budget of letters is spent.",
     "list_exhausted": "Nobody whom the trial needs is left to write to at an open site.",
     "cohorts_done": "Every planned cohort has gone out.",
+    "too_late": "Most of those whom a letter would now bring would enroll after the deadline.",
 }
 
 

@@ -1,13 +1,10 @@
 """Forecasts from letters. A simulated letter enrolls someone once in 80 times."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
-from monitor.accrual.models.from_letters import MailModel, Posting
 from monitor.config.forecast import ForecastSettings
 from tests.support.accrual import START, MailTrial, history_at, on
 
@@ -17,8 +14,8 @@ def mailed():
     return MailTrial(np.random.default_rng(0), sizes=(12_000,) * 3, gap=120)
 
 
-def forecast_at(trial, day, target, mail=None):
-    goal, mail = Goal(target, START, on(400)), mail or trial.mail_at(day)
+def forecast_at(trial, day, target, deadline=400, **terms):
+    goal, mail = Goal(target, START, on(deadline)), trial.mail_at(day, target, deadline, **terms)
     return forecast(history_at(trial.people, day), goal, ForecastSettings(), mail=mail)
 
 
@@ -27,40 +24,47 @@ def test_a_gap_between_cohorts_is_not_a_collapse(mailed):
     assert result.at_deadline.lower <= len(mailed.people) <= result.at_deadline.upper
     assert result.pace.signal == "none"
     assert result.mail.expected_from_letters_out < 5
-    replied = mailed.ledger["responded_on"][:12_000].notna().mean()
+    replied = mailed.ledger["responded"][:12_000].notna().mean()
     assert result.mail.reply_rate == pytest.approx(replied, rel=0.05)
     assert result.mail.conversion == pytest.approx(0.25, abs=0.05)
 
 
 def test_an_exhausted_list_is_seen_coming_while_enrollment_is_ahead_of_plan(mailed):
-    last_cohort = replace(mailed.mail_at(160), upcoming=[])
-    result = forecast_at(mailed, 160, 500, last_cohort)
+    result = forecast_at(mailed, 160, 500, candidates=0)
     assert result.pace.share > 1
     assert (result.completion.median, result.pace.signal) == (None, "alert")
     assert "will almost surely not bring in the target" in result.notes[0]
 
 
+SIZED = {"scheduled": (), "sized": True}
+
+
 def test_the_extra_letters_bring_the_chance_to_80_percent(mailed):
-    mail = mailed.mail_at(115)
-    remedy = forecast_at(mailed, 115, 700).remedy
-    more = [*mail.upcoming, Posting(remedy.letters_on, remedy.extra_letters)]
-    after = forecast_at(mailed, 115, 700, replace(mail, upcoming=more))
-    assert after.at_deadline.probability == pytest.approx(0.8, abs=0.07)
+    extra = forecast_at(mailed, 115, 700, **SIZED).remedy.extra_letters
+    after = forecast_at(mailed, 115, 700, budget=24_000 + extra, **SIZED)
+    assert after.at_deadline.probability == pytest.approx(0.82, abs=0.03)
 
 
-def test_steering_draws_on_the_reserve_only_as_far_as_needed(mailed):
-    mail = replace(mailed.mail_at(115), reserve=Posting(on(300), 200_000))
-    assert forecast_at(mailed, 115, 900, mail).completion.median is None
-    steered = forecast_at(mailed, 115, 900, replace(mail, steered=True))
-    assert 900 <= steered.at_deadline.median < 1050
-    assert "follow-up" in steered.basis
+def test_a_later_deadline_counts_on_the_letters_that_it_makes_time_for(mailed):
+    terms = {"budget": 200_000, **SIZED}
+    late = forecast_at(mailed, 115, 400, deadline=125, **terms)
+    assert (late.at_deadline.probability, late.mail.letters_to_send) == (0, 0)
+    moved = (late.remedy.deadline - START).days
+    assert forecast_at(mailed, 115, 400, deadline=moved, **terms).at_deadline.probability >= 0.8
 
 
-def test_follow_ups_bring_the_total_to_the_target_and_no_further(mailed):
-    mail = replace(mailed.mail_at(115), upcoming=[], reserve=Posting(on(120), 200_000))
-    total = forecast_at(mailed, 115, 400, replace(mail, steered=True)).at_deadline
-    assert (total.lower, total.upper) == (400, 400)
-    assert total.probability > 0.95
+def test_cohorts_draw_on_the_budget_only_as_far_as_needed(mailed):
+    assert forecast_at(mailed, 115, 900).completion.median is None
+    sized = forecast_at(mailed, 115, 900, budget=200_000, cohorts=2, **SIZED)
+    assert 900 <= sized.at_deadline.median < 1000
+    assert sized.at_deadline.probability == pytest.approx(0.95, abs=0.03)
+    assert sized.mail.letters_in_reserve > 100_000
+
+
+def test_a_sure_miss_is_behind_plan_however_small_the_gap(mailed):
+    result = forecast_at(mailed, 380, len(mailed.people) + 4)
+    assert result.at_deadline.median > 0.98 * result.target
+    assert result.pace.signal == "watch"
 
 
 def test_before_the_first_letter_it_rests_on_the_plan(mailed):
@@ -80,9 +84,8 @@ def test_intervals_hold_in_simulation(options, replies):
     random, held = np.random.default_rng(2), []
     for day in (20, 55, 75, 130, 190) * 4:
         trial = MailTrial(random, **options)
-        past, mail = history_at(trial.people, day), trial.mail_at(day)
-        mail = mail if replies else replace(mail, replies=mail.replies[:0])
-        lower, upper = MailModel(past, mail, 450).accrual().count(270 - day, [0.05, 0.95])
+        past, mail = history_at(trial.people, day), trial.mail_at(day, replies=replies)
+        lower, upper = mail.accrual(on(day)).count(270 - day, [0.05, 0.95])
         held.append(lower <= history_at(trial.people, 270).enrolled - past.enrolled <= upper)
     # Fewer than 15 of 20 happens once in 90 times to intervals that hold 90% of the time.
     assert sum(held) >= 15

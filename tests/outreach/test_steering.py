@@ -3,12 +3,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import gamma
 
 from monitor.outreach.lists import reply_codes
 from monitor.outreach.sampling import assign_plans, choose
-from monitor.outreach.steering.steer import places_to_fill, steer
-from monitor.outreach.steering.yields import Yields, arrived_share
+from monitor.outreach.steering.steer import Yields, steer
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
@@ -46,22 +44,6 @@ def test_a_short_budget_goes_to_the_group_furthest_behind():
     aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
     assert list(aim.first) == [5000, 0]
     assert aim.steering.letters_over_budget == 22_500 - 5000
-
-
-@pytest.mark.parametrize(
-    ("enrolled", "on_the_way", "part", "places"),
-    [(964, 0, 1, 36 + 6), (600, 0, 1, 400 + 10), (964, 0, 0.8, 36), (964, 36, 1, 36)],
-)
-def test_only_a_last_cohort_that_is_needed_aims_past_the_target(enrolled, on_the_way, part, places):
-    yields = Yields(np.array([0.01]), 0.5, np.array([on_the_way]), 0.01, True)
-    assert places_to_fill(1000, enrolled, yields, part) == places
-
-
-def test_late_replies_are_foreseen_from_a_truncated_sample():
-    random = np.random.default_rng(1)
-    seen = pd.DataFrame({"delay": random.gamma(2, 30, 4000).astype(int), "age": [30, 150] * 2000})
-    shares = arrived_share(np.array([30, 150]), seen[seen["delay"] <= seen["age"]], 42)
-    assert shares == pytest.approx(gamma.cdf([31, 151], 2, scale=30), abs=0.03)
 
 
 def test_draws_match_their_stored_probabilities():

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 from monitor.accrual.history import build_history
-from monitor.accrual.models.from_letters import Mail, Posting
+from monitor.outreach.expected import ExpectedMail
+from monitor.outreach.pipeline.flow import Flow
+from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.model import fit_pipeline
+from monitor.outreach.pipeline.policy import Terms
 from monitor.records import KINDS
 
 START = date(2024, 1, 1)
@@ -49,18 +53,38 @@ class MailTrial:
         enrolled = replied + np.ceil(random.lognormal(np.log(random.uniform(5, 20)), 0.5, count))
         enrolled[random.random(count) > 0.25] = np.nan
         others = random.uniform(0, 730, random.poisson(730 * walk_ins))
-        self.people = enrollments(np.concatenate([enrolled[~np.isnan(enrolled)], others]))
+        self.days = np.floor(np.concatenate([enrolled[~np.isnan(enrolled)], others]))
+        self.people = enrollments(self.days)
         enrolled[random.random(count) > traced] = np.nan
-        events = {"mailed_on": mailed, "responded_on": replied, "enrolled_on": enrolled}
-        self.ledger = pd.DataFrame({name: dates(days) for name, days in events.items()})
+        self.ledger = pd.DataFrame({"mailed": mailed, "responded": replied, "enrolled": enrolled})
         self.ledger["cohort"] = cohort + 1
 
-    def mail_at(self, day):
-        cutoff = np.datetime64(on(day))
-        ledger = self.ledger[self.ledger["mailed_on"] <= cutoff].copy()
-        for column in ("responded_on", "enrolled_on"):
-            ledger[column] = ledger[column].where(ledger[column] <= cutoff)
-        postings = [Posting(on(n * self.gap), size) for n, size in enumerate(self.sizes)]
-        upcoming = [posting for posting in postings if posting.on > on(day)]
-        reserve = Posting(on(len(self.sizes) * self.gap), 0)
-        return Mail(ledger, ledger["responded_on"].dropna(), upcoming, reserve)
+    def mail_at(self, day, target=10**6, deadline=730, replies=True, **changes):
+        """The cohorts that are left go out as scheduled, unless `changes` say otherwise."""
+        days = self.ledger.drop(columns="cohort") - day
+        sent = days.where(days <= 0).assign(cohort=self.ledger["cohort"], stratum=0, repeat=False)
+        sent = sent.dropna(subset="mailed").assign(screened=np.nan, eligible=np.nan, plan=0)
+        sent["responded"] *= 1 if replies else np.nan
+        seen, one = self.days[self.days <= day] - day, np.zeros(1, int)
+        flow = Flow(
+            letters=sent.groupby(["stratum", "cohort", "repeat", "mailed"])
+            .size()
+            .reset_index(name="letters"),
+            people=sent.dropna(subset=["responded", "enrolled"], how="all").assign(lost=False),
+            replies=sent["responded"].dropna().to_numpy(),
+            enrollments=seen,
+            enrolled_strata=np.zeros(len(seen), int),
+            groups=one,
+            sites=one,
+            first_day=-day,
+        )
+        done = sent["cohort"].nunique()
+        left = self.sizes[done:]
+        terms = {"budget": sum(left), "candidates": np.inf, "cohorts": len(left), "done": done}
+        terms |= {"first": max(0, done * self.gap - day - 1), "gap": self.gap, "lag": 1}
+        terms |= {"scheduled": left, "sized": False} | changes
+        pipeline = fit_pipeline(flow, 0.015, np.random.default_rng(0))
+        future = Future(
+            pipeline, len(seen), np.ones(1), Terms(target, deadline - day, 0.95, **terms), 0
+        )
+        return ExpectedMail(future, on(day), len(sent))

@@ -8,7 +8,7 @@ from monitor.accrual.distribution import Accrual
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models import constant_rate
 from monitor.accrual.models.adaptive import ENOUGH, adaptive, from_plan
-from monitor.accrual.models.from_letters import Mail, MailModel
+from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.results import FOLLOW_UP
 from monitor.config.forecast import ForecastSettings
 from monitor.config.model_names import ModelName
@@ -28,7 +28,6 @@ class FitInputs:
     goal: Goal
     settings: ForecastSettings
     mail: Mail | None
-    seed: int
 
     @property
     def plan(self) -> tuple[int, int]:
@@ -52,7 +51,7 @@ class AccrualFit:
     accrual: Accrual
     basis: str
     rests_on_plan: bool = False
-    mail: MailModel | None = None
+    mail: Mail | None = None
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,12 @@ def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
     history, goal = given.history, given.goal
     early = goal.deadline is not None and history.enrolled < ENOUGH
     on_plan = _FEW if history.enrolled else _NOBODY
-    if given.mail:
-        model = MailModel(history, given.mail, goal.target, given.seed)
+    if mail := given.mail:
         basis = "The forecast follows the letters that are out and those still to send."
-        if model.basis.follow_ups:
+        if mail.basis.follow_ups:
             basis += f" {FOLLOW_UP}"
-        return AccrualFit(model.accrual(), f"{basis} {on_plan}" if early else basis, early, model)
+        basis = f"{basis} {on_plan}" if early else basis
+        return AccrualFit(mail.accrual(history.origin), basis, early, mail)
     if early:
         return AccrualFit(from_plan(history, goal), on_plan, rests_on_plan=True)
     accrual, steady = adaptive(history)
@@ -136,7 +135,6 @@ def fit_model(
     goal: Goal,
     settings: ForecastSettings,
     mail: Mail | None = None,
-    seed: int = 0,
 ) -> AccrualFit | Unavailable:
     """Fit the model that the settings name, and say what the fit rests on."""
     model = MODELS[settings.model]
@@ -144,7 +142,7 @@ def fit_model(
         return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
     if not goal.deadline and model.needs_plan:
         return Unavailable(unavailable=f"the {settings.model} model needs a deadline for its plan")
-    fit = model.fit(FitInputs(history, goal, settings, mail, seed))
+    fit = model.fit(FitInputs(history, goal, settings, mail))
     if isinstance(fit, AccrualFit):
         return fit
     if not history.enrolled:

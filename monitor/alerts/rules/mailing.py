@@ -15,6 +15,7 @@ _TO_GO_ON = {
     "cohorts_done": "raise cohorts under [allocation], and the next round drafts a follow-up",
     "budget_spent": "raise letters under [allocation]",
     "list_exhausted": "add addresses to the candidates source",
+    "too_late": "move the deadline under [trial]",
 }
 
 

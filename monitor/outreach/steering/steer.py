@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.results import SteeredGroup, Steering
-from monitor.outreach.steering.yields import Yields
 from monitor.rounding import round_keeping_sum
 
 _IPF_PASSES = 60
@@ -21,29 +21,34 @@ _MIN_ASK = 6
 
 
 @dataclass(frozen=True)
+class Yields:
+    """The pipeline's means. `first` and `on_the_way` are (strata,); `repeat` multiplies `first`."""
+
+    first: np.ndarray
+    repeat: float
+    on_the_way: np.ndarray
+    so_far: float
+    measured: bool
+
+    @classmethod
+    def of(cls, pipeline: Pipeline) -> "Yields":
+        first, on_the_way = pipeline.yields.mean(axis=0), pipeline.on_the_way.mean(axis=0)
+        return cls(first, pipeline.repeat, on_the_way, pipeline.so_far, pipeline.measured)
+
+
+@dataclass(frozen=True)
 class Aim:
-    """The next cohort's first and repeat letters for each stratum, and the plan behind them."""
+    """The next cohort's first and repeat letters for each stratum, and the plan behind them.
+
+    `mix` splits all the plan's letters among the strata, with a repeat counted as its part of a
+    first letter. `out_of_room` says that the sites cannot take all whom the plan wants.
+    """
 
     first: np.ndarray
     repeat: np.ndarray
     steering: Steering
-    enrollments_per_letter: float
-
-
-def part_to_ask(cohorts_left: int, cohorts: int) -> float:
-    """Return (k/n)^1.25, the part of the remaining need that cohort k of n asks for."""
-    return float(((cohorts - cohorts_left + 1) / cohorts) ** 1.25)
-
-
-def places_to_fill(target: int, enrolled: int, yields: Yields, part: float) -> float:
-    """Return the places left R, plus min(√R, 1% of the target) in the last cohort.
-
-    Ending short costs another mailing. Nothing is added if those on their way fill the places.
-    """
-    places = target - enrolled
-    if part < 1 or places - yields.on_the_way.sum() < 0.5:
-        return places
-    return places + min(math.sqrt(places), 0.01 * target)
+    mix: np.ndarray
+    out_of_room: bool
 
 
 def steer(
@@ -54,6 +59,7 @@ def steer(
     budget: int,
     part: float,
     cost_per_letter: float | None = None,
+    batch: float = math.inf,
 ) -> Aim:
     """Plan all remaining letters, and give the next cohort `part` of that plan.
 
@@ -65,7 +71,8 @@ def steer(
     `goals` has `planned` and `enrolled` for each group, and the list's attributes as its index.
     `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
     site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
-    one now or `later`. `places` comes from `places_to_fill`.
+    one now or `later`. `places` counts those on their way too.
+    The cohort has at most `batch` letters.
     """
     attributes = [name for name in goals.index.names if name]
     member = _membership(strata.index.to_frame(index=False)[attributes], goals)
@@ -107,12 +114,9 @@ def steer(
         own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
     )
     first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
-    first, repeats = np.split(
-        round_keeping_sum(np.concatenate([first, np.minimum(repeats, repeat)])), 2
-    )
+    letters = np.concatenate([first, np.minimum(repeats, repeat)])
+    first, repeats = np.split(round_keeping_sum(letters * min(1, batch / max(letters.sum(), 1))), 2)
 
-    reachable = fresh + later
-    average = _ratio(supply.sum(), reachable.sum())
     group_rate = _ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
     short = np.maximum(planned - committed - group_supply, 0) * (wanted >= 0.5)
     group_rate = np.where(group_rate > 0, group_rate, yields.so_far)
@@ -151,7 +155,8 @@ def steer(
         extra_cost=cost_per_letter and cost_per_letter * (needed - unsteered),
         letters_over_budget=max(0, round(cost(filled_to(full))) - budget),
     )
-    return Aim(first, repeats, steering, float(plan.sum() / needed if needed else average))
+    out_of_room = plan.sum() < min(0.99 * filled_to(level).sum(), supply.sum()) - 1
+    return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9), out_of_room)
 
 
 def _capped_ask(
@@ -159,8 +164,8 @@ def _capped_ask(
 ) -> np.ndarray:
     """Return the enrollments that the next cohort asks of each group. Arrays are (groups,).
 
-    It asks max(part × need, 6), up to the need, capped so that expected enrollment plus 3.5 SD
-    stays under 120% of the group's planned total:
+    It asks part × need, or what brings the group to 6, capped so that expected enrollment plus
+    3.5 SD stays under 120% of the group's planned total:
 
         u + 3.5 √(u + u² / (3 + enrolled)) ≤ 1.2 (enrolled + on_the_way + need) − enrolled + ½
 
@@ -171,7 +176,7 @@ def _capped_ask(
     # The smaller root of (room - u)² = z² (u + u² / (3 + enrolled)).
     quadratic, linear = 1 - _CAP_Z**2 / (3 + enrolled), 2 * room + _CAP_Z**2
     cap = 2 * room**2 / (linear + np.sqrt(linear**2 - 4 * quadratic * room**2)) - on_the_way
-    uncapped = np.minimum(need, np.maximum(part * need, _MIN_ASK))
+    uncapped = np.minimum(need, np.maximum(part * need, _MIN_ASK - enrolled - on_the_way))
     return np.minimum(uncapped, np.maximum(cap, 0.8 * part * need))
 
 

@@ -28,8 +28,8 @@ def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Una
         known = inputs.population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
-    mail = expected_mail(campaign, proposal.outlook) if (campaign := inputs.campaign) else None
-    result = forecast(history, goal, settings, attributes, mail, trial.seed)
+    mail = expected_mail(campaign, proposal.future) if (campaign := inputs.campaign) else None
+    result = forecast(history, goal, settings, attributes, mail)
     previous = inputs.previous and inputs.previous.forecast
     if isinstance(result, Forecast) and isinstance(previous, Forecast):
         return result.replace(track_record=track_record(previous, history))

@@ -1,0 +1,1 @@
+"""From letter to reply, screening, eligibility and enrollment, and where that will lead."""

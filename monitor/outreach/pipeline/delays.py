@@ -1,0 +1,56 @@
+"""The delay distributions that a step of the pipeline may have. See docs/methods.md, "Pipeline"."""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+from scipy.special import gammainc
+
+from monitor.accrual.distribution import Array
+
+LONGEST_DELAY = 365
+DRAWS = 300
+# Real delays are only roughly gamma, so no amount of data pins them down better than this many.
+_MAX_EFFECTIVE_EVENTS = 100
+# A share of people, the stragglers, may take three times as long as the rest.
+_MEANS, _SHAPES, _STRAGGLERS = (
+    grid.ravel()
+    for grid in np.meshgrid([0.1, 0.5, *np.geomspace(1, 200, 38)], [1, 2, 4, 9, 22], [0, 0.12])
+)
+
+
+@cache
+def delay_grid() -> Array:
+    """Return the distributions' probabilities of each whole day: (400, LONGEST_DELAY + 1)."""
+    edges = np.maximum(0, np.arange(LONGEST_DELAY + 2) - 0.5)
+
+    def gamma(means: Array, shapes: Array) -> Array:
+        return np.diff(gammainc(shapes[:, None], edges * (shapes / means)[:, None]))
+
+    late = _STRAGGLERS[:, None]
+    mass = (1 - late) * gamma(_MEANS, _SHAPES) + late * gamma(3 * _MEANS, np.minimum(_SHAPES, 4))
+    mass += 1e-6  # one stray date must not decide the distribution
+    return mass / mass.sum(axis=1, keepdims=True)
+
+
+def delay_prior(days: float, log_sd: float) -> Array:
+    """Return the grid's log prior: ln(mean) ~ N(ln days, log_sd²), and shapes near 3 preferred."""
+    return -0.5 * (np.log(_MEANS / days) / log_sd) ** 2 - 0.5 * (np.log(_SHAPES / 3) / 1.2) ** 2
+
+
+def tempering(events: float) -> float:
+    """Return the power to which the likelihood of so many delays is raised."""
+    return _MAX_EFFECTIVE_EVENTS / max(_MAX_EFFECTIVE_EVENTS, events)
+
+
+def delayed(daily: Array, delays: Array) -> Array:
+    """Convolve each row of `daily` (draws, days) with its row of `delays`, keeping the span."""
+    span = daily.shape[-1]
+    size = fft.next_fast_len(span + delays.shape[-1], real=True)
+    first, second = (fft.rfft(each.astype(np.float32), size) for each in (daily, delays))
+    return np.maximum(0, fft.irfft(first * second, size)[:, :span]).astype(float)
+
+
+def mean_days(delays: Array) -> float:
+    """Return the median over draws of the mean delay."""
+    return float(np.median(delays @ np.arange(delays.shape[1])))

@@ -1,0 +1,61 @@
+"""From a trial's ledger to the flow that the pipeline is fitted to."""
+
+import numpy as np
+import pandas as pd
+
+from monitor.allocation.results import Allocation
+from monitor.outreach.campaign import Campaign
+from monitor.outreach.pipeline.flow import STAGES, Flow
+from monitor.outreach.pipeline.strata import Strata
+from monitor.site_calendar import day_numbers
+
+
+def flow_of(
+    campaign: Campaign, strata: Strata, allocation: Allocation | None, unposted: dict[int, int]
+) -> Flow:
+    """`unposted` gives the day on which each cohort at the mail house should go out."""
+    snapshot, ledger = campaign.snapshot, campaign.letters.ledger
+
+    def days(dates: pd.Series) -> np.ndarray:
+        """What lies past the cut-off has not happened."""
+        numbers = day_numbers(dates, snapshot.as_of)
+        return np.where(numbers <= 0, numbers, np.nan)
+
+    plans = allocation.plans if allocation else []
+    rates = np.array([plan.shrunken_rate or np.nan for plan in plans], dtype=float)
+    replies = np.nan_to_num(rates, nan=1e-9) * [plan.share for plan in plans]
+    # The last place is for letters whose plan is not known.
+    places = pd.Index([plan.plan for plan in plans]).get_indexer(ledger["plan"].cat.categories)
+    plan = np.append(places, -1)[ledger["plan"].cat.codes] % (len(plans) + 1)
+    # A letter counts for less when its plan draws fewer replies than the next cohort's will.
+    weights = np.nan_to_num(np.append(rates / max(replies.sum(), 1e-9), 1), nan=1)
+    mailed = day_numbers(ledger["mailed_on"], snapshot.as_of)
+    for cohort, day in unposted.items():
+        mailed = np.where(ledger["cohort"].eq(cohort), day, mailed)
+    keys = {"stratum": strata.mailed, "cohort": ledger["cohort"], "repeat": ledger["contact"] > 1}
+    sent = pd.DataFrame(keys).assign(mailed=mailed.astype(int))
+    answered = ledger[[f"{stage}_on" for stage in STAGES]].notna().any(axis=1)
+    people = sent[answered].assign(
+        plan=plan[answered],
+        lost=ledger["lost"][answered],
+        **{stage: days(ledger[f"{stage}_on"][answered]) for stage in STAGES},
+    )
+    enrollments = days(snapshot.enrollments["enrolled_on"])
+    return Flow(
+        letters=sent.assign(letters=weights[plan]).groupby(list(sent), as_index=False).sum(),
+        people=people,
+        replies=days(_first_replies(snapshot.responses)),
+        enrollments=enrollments,
+        enrolled_strata=strata.enrolled,
+        groups=strata.groups,
+        sites=strata.sites,
+        first_day=int(min((campaign.trial.start - snapshot.as_of).days, mailed.min(initial=0))),
+        plan_shares=np.append(replies / max(replies.sum(), 1e-12), 0),
+    )
+
+
+def _first_replies(responses: pd.DataFrame) -> pd.Series:
+    """A person who replies twice can still enroll only once."""
+    responses = responses.sort_values("responded_on")
+    who = responses["candidate_id"].where(responses["candidate_id"].ne(""), responses["reply_code"])
+    return responses.loc[who.eq("") | ~who.duplicated(), "responded_on"]

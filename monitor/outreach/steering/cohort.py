@@ -1,0 +1,60 @@
+"""From the pool of candidates and the replan to the letters that each stratum gets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from monitor.equity.results import EnrollmentPlan
+from monitor.outreach.campaign import Campaign
+from monitor.outreach.eligibility import WAITING
+from monitor.outreach.pipeline.strata import Strata
+from monitor.outreach.steering.steer import Aim
+
+
+@dataclass(frozen=True, repr=False)
+class Steered:
+    """`strata` numbers each candidate's. `shares` splits each posted cohort among the groups."""
+
+    aim: Aim
+    strata: np.ndarray
+    shares: dict[int, list[float]]
+
+
+def supply_of(
+    campaign: Campaign, strata: Strata, people: pd.DataFrame, cohorts_left: int
+) -> pd.DataFrame:
+    """Who can be written to in each stratum, as `steer` takes it. `people` is the pool's."""
+    supply, site = pd.DataFrame(index=strata.index), strata.labels["site"]
+    free, first = people["barred"].eq(""), people["contact"].eq(1)
+    supply["fresh"], supply["repeat"] = strata.count(free & first), strata.count(free & ~first)
+    supply["later"] = supply["repeat"]
+    if campaign.mailing.max_contacts > 1 and cohorts_left > 1:
+        supply["later"] += supply["fresh"] + strata.count(people["barred"].eq(WAITING))
+    capacity = campaign.snapshot.sites.set_index("site")["max"]
+    room = capacity - [campaign.snapshot.by_site.get(site, 0) for site in capacity.index]
+    supply["room"] = site.map(room).astype("float64").fillna(np.inf).to_numpy()
+    supply["site"] = site.to_numpy()
+    return supply
+
+
+def goals_of(replan: EnrollmentPlan, attributes: list[str]) -> pd.DataFrame:
+    """The replan's `planned` and `enrolled` for each group that the list can tell apart."""
+    cells = pd.DataFrame([cell.group for cell in replan.cells])
+    goals = pd.DataFrame([{"planned": c.total, "enrolled": c.enrolled} for c in replan.cells])
+    return goals.groupby([cells[name] for name in attributes] or (lambda _: 0), sort=False).sum()
+
+
+def cohort_shares(
+    strata: Strata, goals: pd.DataFrame, cohorts: pd.Series
+) -> dict[int, list[float]]:
+    """Split each posted cohort among the groups. `cohorts` has each letter's."""
+    if not strata.attributes:
+        return {}
+    places = pd.MultiIndex.from_frame(goals.index.to_frame()).get_indexer(
+        pd.MultiIndex.from_frame(strata.labels[strata.attributes])
+    )
+    return {
+        cohort: list(np.bincount(own[own >= 0], minlength=len(goals)) / len(own))
+        for cohort, own in pd.Series(places[strata.mailed]).groupby(cohorts)
+    }
