@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow, get_run_logger, runtime
 
-from flows.unattended import ingest_whole_files, noting_attempt, report_if_overtaken
+from flows.unattended import ingest_whole_files, noting_attempt
 from monitor.results import RoundResult
 from monitor.rounds.assessment import assemble
 from monitor.rounds.run import running_round
@@ -41,9 +41,6 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
         if not inputs.look_back:
             stages.announce_round(trial)
         result = as_it_stands(trial, result)
-    if unattended and as_of is None:
-        with withholding_records():
-            report_if_overtaken(Path(folder), result)
     get_run_logger().info("Round %d, cut-off %s.", result.round, result.as_of)
     return result
 

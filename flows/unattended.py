@@ -6,14 +6,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.delivery.errors import DeliveryError
-from monitor.errors import EnrollwatchError, InputError
-from monitor.results import RoundResult
+from monitor.errors import InputError
 from monitor.rounds.inputs import Intake
 from monitor.serve_state import RoundAttempt
 from monitor.sources.settled_files import input_stamps
 from monitor.trial.folder import Trial
-from monitor.trial.problems import report_problem
-from monitor.trial.status import status
 from tasks import stages
 
 
@@ -45,15 +42,3 @@ def noting_attempt(folder: Path, owed: bool) -> Iterator[None]:
         note(failed=not isinstance(error, DeliveryError))  # upkeep retries the mail
         raise
     note(failed=False)
-
-
-def report_if_overtaken(folder: Path, result: RoundResult) -> None:
-    """Raise an alert if a future cut-off has turned a scheduled round into a look back."""
-    if result.look_back:
-        latest = status(folder)
-        problem = EnrollwatchError(
-            f"Round {latest.round} was given the cut-off {latest.as_of}. Until then, each round is "
-            "a look back, which raises no alert and drafts no list.",
-            "Restore a backup from before that round, or run rounds with that cut-off.",
-        )
-        report_problem(folder, "missed_round", problem)

@@ -74,6 +74,7 @@ _SUBJECTS = {
 MILESTONE = "milestone:"
 # The actor of a change that no person made.
 MONITOR = "enrollwatch"
+SNOOZE_ENDED = "The snooze ended."
 
 
 def _check_kind(kind: str) -> str:
@@ -99,6 +100,9 @@ class Finding(Frozen):
     prompt: Plain[bool] = False
     # Today's figures would not raise it, but do not resolve it.
     eased: Plain[bool] = False
+    # What it says, without figures: a cause, a source, a deadline. One that its alert has not
+    # had before is news, whatever answer the alert was given.
+    facts: Plain[list[str]] = Field(default=[], exclude=True)
 
     @property
     def traits(self) -> AlertKind:
@@ -181,6 +185,10 @@ class TrackedAlert(Alert):
     # It came back soon after it was resolved, so its end is announced only once that has lasted.
     wavering: bool = False
     announce_on: date | None = None
+    # Every fact that it has had since it opened. None in an alert that release 0.1 stored.
+    known_facts: list[str] | None = None
+    # Only a void round raised it.
+    withdrawn: bool = False
     # Why it must be mailed. Queued in the transaction that sets it, so never stored.
     news: Reason | None = Field(default=None, exclude=True)
 

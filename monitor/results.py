@@ -32,9 +32,18 @@ class Assessment(Tally):
     provenance: Plain[Provenance]
 
 
+class Withdrawal(Frozen):
+    """Who made a round void, when and why."""
+
+    by: Plain[str]
+    at: Plain[datetime]
+    reason: Plain[str]
+
+
 class RoundResult(Assessment, RecordedTally):
     """An assessment as recorded, with what it did to the alerts."""
 
     recorded_at: AtSite[Plain[datetime]]
     alerts: Plain[list[Alert]]
     reports: Plain[list[str]] = []
+    void: Plain[Withdrawal | None] = None

@@ -3,10 +3,11 @@
 import re
 import sys
 from dataclasses import dataclass
+from datetime import date
 from enum import Enum, auto
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from monitor.errors import InputError
 
@@ -17,6 +18,8 @@ _NO_ANSWER = re.compile(
     r"(_(race|ethnicity|sex|gender))?"
 )
 _SHORT_UNKNOWNS = ("", ".", "na", "n/a", "nan", "null", "u")
+# A date that was typed with any other year is a slip.
+YEARS = range(1900, 2200)
 
 
 class Mark(Enum):
@@ -54,6 +57,14 @@ class Settings(Frozen):
     """Values that a user typed, in trial.toml or as arguments."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @field_validator("*")
+    @classmethod
+    def _is_no_absurd_date(cls, value: Any, info: ValidationInfo) -> Any:
+        """Stored settings come as JSON, and open whatever they hold."""
+        if isinstance(value, date) and value.year not in YEARS and info.mode == "python":
+            raise ValueError(f"{value} cannot be meant: write a year from 1900 to 2199")
+        return value
 
     @classmethod
     def parse(cls, values: dict[str, Any], origin: str = "") -> Self:

@@ -34,6 +34,6 @@ def run_round(
         return round_flow(str(folder.resolve()), as_of)
 
 
-def status(folder: str | Path) -> RoundResult:
-    """The latest round, with the alerts as they stand now."""
-    return latest.status(Path(folder))
+def status(folder: str | Path, *, round: int | None = None) -> RoundResult:
+    """The latest round, with the alerts as they stand now; or the round with that number."""
+    return latest.status(Path(folder), round)

@@ -51,6 +51,6 @@ def _report(args: Args) -> None:
 def _describe(report: "Report") -> Iterator[str]:
     if report.restored:
         yield f"Missing or altered files restored from the store: {len(report.restored):,}"
-    yield f"Round {report.round}: {report.path}"
+    yield f"Round {report.round}{' (void)' if report.void else ''}: {report.path}"
     if report.pdf:
         yield f"Wrote {report.pdf}"

@@ -1,4 +1,4 @@
-"""round and status."""
+"""round, status and void."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -18,6 +18,11 @@ def register(commands: Commands) -> None:
     parser.add_argument("--direct", action="store_true", help="run without Prefect")
     parser = add_command(commands, "status", _status)
     add_folder(parser)
+    parser.add_argument("--round", type=int, metavar="N", help="which round (default: the latest)")
+    add = add_folder(add_command(commands, "void", _void)).add_argument
+    add("round", type=int, metavar="ROUND", help="the round's number")
+    add("--reason", required=True, metavar="TEXT", help="why; those who were mailed are told this")
+    add("--by", metavar="NAME", help="who does this (default: your login)")
 
 
 def _round(args: Args) -> None:
@@ -26,16 +31,30 @@ def _round(args: Args) -> None:
 
 
 def _status(args: Args) -> None:
-    """Show the latest round."""
-    show(args, enrollwatch.status(args.folder), _describe)
+    """Show the latest round, or another."""
+    show(args, enrollwatch.status(args.folder, round=args.round), _describe)
+
+
+def _void(args: Args) -> None:
+    """Withdraw a round that had a wrong cut-off or a bad export, and tell whoever was mailed."""
+    from monitor.actions.void import void_round
+    from monitor.store.audit import login
+
+    result = void_round(
+        args.folder, args.round, login() if args.by is None else args.by, args.reason
+    )
+    show(args, result, lambda _: [f"Round {result.round}, cut-off {result.as_of}, is void."])
 
 
 def _describe(result: "RoundResult") -> Iterator[str]:
     from monitor.counts.doubts import queries_of_round
     from monitor.values import Unavailable
 
-    look_back = " (a look back)" if result.look_back else ""
+    ahead = result.as_of > result.recorded_at.date()
+    look_back = (" (in the future)" if ahead else " (a look back)") if result.look_back else ""
     yield f"{result.trial.name}: round {result.round}, cut-off {result.as_of}{look_back}"
+    if void := result.void:
+        yield f"This round is void. {void.by} withdrew it on {void.at:%Y-%m-%d}: {void.reason}"
     if isinstance(result.forecast, Unavailable):
         yield f"Enrolled: {result.enrolled:,}. No forecast, because {result.forecast.unavailable}."
     else:
@@ -47,9 +66,11 @@ def _describe(result: "RoundResult") -> Iterator[str]:
     yield from (change.sentence for change in result.amendments if change.round == result.round)
     if (since := result.since) and since.restated:
         yield f"Corrections change round {since.round}'s count by {since.restated:+,}."
-    if result.look_back:
+    if result.look_back and ahead:
+        yield "This round does not count, so it changes no alert and sends nothing."
+    elif result.look_back:
         yield "A later cut-off has had its round, so this one changes no alert and sends nothing."
-    for alert in [] if result.look_back else result.alerts:
+    for alert in [] if result.look_back or result.void else result.alerts:
         if alert.state != "resolved" or (alert.changed and not alert.prompt):
             yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"
     yield f"Board report: {result.reports[0]}"

@@ -13,6 +13,7 @@ class Report(Frozen):
     """`restored` lists the round's files that were missing or altered, and are written again."""
 
     round: int
+    void: bool = False
     path: Path
     pdf: Path | None = None
     restored: list[Path]
@@ -33,5 +34,8 @@ def fetch_report(
         raise InputError(f"{folder} has no such round.", hint)
     path = page_path(stored_reports(trial, result.round), result, role, site)
     return Report(
-        round=result.round, path=trial.folder / path, restored=write_reports(trial, result)
+        round=result.round,
+        void=bool(result.void),
+        path=trial.folder / path,
+        restored=write_reports(trial, result),
     )

@@ -41,7 +41,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
             raise InputError(f"{folder} has no such round.", hint)
         basis = rounds.load_basis(session, stored.round)
         intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
-        inputs = gather(session, basis.config, intake, stored.as_of, stored.round)
+        inputs = gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
     # Through JSON, as the stored one went.
     again = Assessment.model_validate_json(assess(inputs)[0].model_dump_json())
     then, now = (

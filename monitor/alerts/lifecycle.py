@@ -1,12 +1,21 @@
 """How findings, people and time change the alerts, and which changes are news."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
 from monitor.config.alerts import AlertSettings
 from monitor.config.file import Config
-from monitor.findings import MONITOR, AlertEvent, Change, Finding, Review, TrackedAlert
+from monitor.findings import (
+    MONITOR,
+    SNOOZE_ENDED,
+    AlertEvent,
+    Change,
+    Finding,
+    Review,
+    TrackedAlert,
+)
 
 
 @dataclass(frozen=True)
@@ -32,14 +41,14 @@ def advance(
     """Return every alert after the reviews, each in today's wording."""
     findings = sorted((f for r in reviews for f in r.findings), key=lambda f: f.severity == "alert")
     found = {(f.kind, f.subject): f for f in findings}
-    newest = {(alert.kind, alert.subject): alert.id for alert in alerts}
+    newest = {(alert.kind, alert.subject): alert.id for alert in alerts if not alert.withdrawn}
     after = []
     for alert in alerts:
         key = alert.kind, alert.subject
         settle = timedelta(
             min(settings.settle_days, 1) if alert.is_problem else settings.settle_days
         )
-        if newest[key] != alert.id:
+        if newest.get(key) != alert.id:
             after.append(alert)
             continue
         ended = alert.resolved_on
@@ -49,8 +58,8 @@ def advance(
             )
         elif ended is None:
             alert = _update(alert, found.pop(key), when)
-        elif alert.dismissed and not _is_worse(found[key], alert):
-            alert = alert.replace(**_wording(found.pop(key)))
+        elif alert.dismissed and not (_is_worse(found[key], alert) or _is_new(found[key], alert)):
+            alert = _reworded(alert, found.pop(key))
         elif alert.dismissed or alert.announce_on or when.on < ended + settle:
             alert = _return(alert, found.pop(key), when)
         after.append(alert)
@@ -62,6 +71,7 @@ def advance(
             opened_on=when.on,
             open_since=when.at,
             reminded_at=when.at,
+            known_facts=finding.facts,
         )
         after.append(_change(new, "opened", when))
     return after
@@ -93,6 +103,12 @@ def dismiss(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     )
 
 
+def restate(alert: TrackedAlert, when: Occasion, **fields: Any) -> TrackedAlert:
+    """Put an alert in another state, with a line in its history but no news."""
+    change: Change = "reopened" if fields["state"] == "open" else fields["state"]
+    return _change(alert, change, when, **fields, announce_on=None).replace(news=None)
+
+
 def age(alerts: list[TrackedAlert], at: datetime, config: Config) -> list[TrackedAlert]:
     """End snoozes, escalate and remind. Reminders go out together, to make one message."""
     settings, when = config.alerts, Occasion.outside_a_round(at, config)
@@ -105,7 +121,7 @@ def age(alerts: list[TrackedAlert], at: datetime, config: Config) -> list[Tracke
 
 def _age(alert: TrackedAlert, when: Occasion, settings: AlertSettings) -> TrackedAlert:
     if alert.snoozed_until and alert.snoozed_until <= when.on:
-        return _change(alert, "reopened", replace(when, note="The snooze ended."), **_open(when))
+        return _change(alert, "reopened", replace(when, note=SNOOZE_ENDED), **_open(when))
     if alert.is_problem and alert.announce_on and alert.announce_on <= when.on:
         return alert.replace(announce_on=None, news="resolved")
     unanswered = alert.state == "open" and not alert.escalated and not alert.traits.chore
@@ -121,9 +137,13 @@ def _passed(days: int, since: datetime, at: datetime) -> bool:
 
 def _update(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
     # Severity never falls, so that whoever heard of an alert also hears of its end.
+    today = _reworded(alert, finding)
     if _is_worse(finding, alert):
-        return _change(alert, "escalated", when, **dict(finding), **_open(when))
-    return alert.replace(**_wording(finding))
+        return _change(today, "escalated", when, severity=finding.severity, **_open(when))
+    if _is_new(finding, alert) and not (alert.traits.chore and alert.state == "open"):
+        change: Change = "escalated" if alert.state == "open" else "reopened"
+        return _change(today, change, replace(when, note="There is something new."), **_open(when))
+    return today
 
 
 def _ease(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
@@ -150,7 +170,7 @@ def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAle
 def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
     back = alert.replace(resolved_on=None, announce_on=None, dismissed=False)
     if not alert.announce_on:
-        fresh = dict(finding) | _open(when) | {"escalated": False}
+        fresh = dict(finding) | _open(when) | {"escalated": False, "known_facts": finding.facts}
         # A chore that comes back is new work, not a wavering finding.
         return _change(back, "reopened", when, **fresh, wavering=not alert.traits.chore)
     # Nobody was told that it had ended, so its return is no news, and an answer to it stands.
@@ -176,8 +196,23 @@ def _open(when: Occasion) -> dict[str, Any]:
     return {"state": "open", "open_since": when.at, "reminded_at": when.at}
 
 
-def _wording(finding: Finding) -> dict[str, Any]:
-    return finding.model_dump(exclude={"severity"})
+def _reworded(alert: TrackedAlert, finding: Finding) -> TrackedAlert:
+    facts = sorted({*(alert.known_facts or []), *finding.facts})
+    return alert.replace(**finding.model_dump(exclude={"severity"}), known_facts=facts)
+
+
+def _is_new(finding: Finding, alert: TrackedAlert) -> bool:
+    known = alert.known_facts
+    if known is None and alert.is_problem:
+        known = facts_in(alert.detail)
+    if known is None:
+        return bool(finding.facts) and finding.headline != alert.headline
+    return not set(finding.facts) <= set(known)
+
+
+def facts_in(text: str) -> list[str]:
+    """Return the sentences of an error without their figures, dates and line numbers."""
+    return re.split(r"(?<=\.)\s+", re.sub(r"\b\d+([,.:-]\d+)*\b", "#", text))
 
 
 def _is_worse(finding: Finding, alert: TrackedAlert) -> bool:

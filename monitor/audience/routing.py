@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from monitor.audience.policy import is_site_staff, may_know
 from monitor.config.file import Config
 from monitor.config.recipients import Audience, Recipient
-from monitor.findings import Alert, Notice, Reason, TrackedAlert
+from monitor.findings import SNOOZE_ENDED, Alert, Notice, Reason, TrackedAlert
 from monitor.values import canonical
 
 # The board hears that an alert began, grew or ended. Handling it is the team's business.
@@ -101,7 +101,7 @@ def _reason(alert: TrackedAlert, entry: Audience) -> Reason | None:
             return None
         return alert.news if alert.news in ("escalated", "reopened") else "opened"
     last = alert.history[-1]
-    snooze_ended = alert.news == "reopened" and alert.history[-2].change == "snoozed"
+    snooze_ended = alert.news == "reopened" and last.note == SNOOZE_ENDED
     if entry.role == "dsmb" and (alert.news in ROUTINE or snooze_ended):
         return None
     own_doing = alert.news == last.change and last.actor.lower() == entry.address

@@ -70,6 +70,14 @@ def load_list(session: Session, summary: MailingList, features: bool = False) ->
     return StoredList(summary, rows.drop(withheld), release.released_on)
 
 
+def drafted_from(session: Session, rounds: set[int]) -> list[int]:
+    """Return the waiting lists that one of these rounds drafted, or a person straight after it."""
+    now = next_number(session)
+    steps = _steps(session, now)
+    waiting = [summary.id for summary in summaries(session, now) if summary.waiting]
+    return [id for id in waiting if steps[id][0].first_round - 1 in rounds]
+
+
 def next_id(session: Session, round: int) -> int:
     return max(_steps(session, round), default=0) + 1
 

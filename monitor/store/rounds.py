@@ -1,4 +1,4 @@
-"""Stored rounds. Where a function takes `before`, only rounds with a lower number count."""
+"""Stored rounds. Where a function takes `before`, it answers as when that round began."""
 
 import hashlib
 import json
@@ -6,24 +6,25 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePosixPath
 
+from sqlalchemy import ColumnElement
 from sqlmodel import Session, col, func, select
 
 from monitor.config.file import Config
-from monitor.results import RoundResult
+from monitor.results import RoundResult, Withdrawal
 from monitor.store.audit import audit, round_seal
+from monitor.store.tables.base import now
 from monitor.store.tables.review import SignOff
-from monitor.store.tables.rounds import Round, StoredDocument
+from monitor.store.tables.rounds import Round, StoredDocument, Void
 from monitor.values import Document, Frozen
 
 _EVERY = 2**31 - 1
-# Whether a round counts toward the trial's present state. Every query of that uses this.
-_COUNTS = ~col(Round.look_back)
 
 
 class RoundEntry(Frozen):
     number: int
     as_of: date
     look_back: bool
+    void: bool
     counts: bool
     signed_off_by: str | None
 
@@ -37,44 +38,81 @@ class Basis:
     documents: dict[str, Document]
 
 
+def _counts(before: int = _EVERY) -> ColumnElement[bool]:
+    """Whether a round counts toward the trial's state. Every query of that uses this."""
+    void = select(Void.round).where(Void.first_round <= before)
+    return ~col(Round.look_back) & (col(Round.number) < before) & col(Round.number).not_in(void)
+
+
 def next_number(session: Session) -> int:
     return (session.exec(select(func.max(Round.number))).one() or 0) + 1
 
 
 def load_round(session: Session, number: int) -> RoundResult | None:
-    return _result(session.get(Round, number)) if 0 < number < _EVERY else None
+    return _result(session, session.get(Round, number)) if 0 < number < _EVERY else None
 
 
 def latest_round(
-    session: Session, until: date = date.max, before: int = _EVERY
+    session: Session, until: date = date.max, before: int = _EVERY, below: int = _EVERY
 ) -> RoundResult | None:
-    """Return the newest round that counts, with a cut-off up to `until`."""
-    query = select(Round).where(_COUNTS, Round.as_of <= until, Round.number < before)
-    return _result(session.exec(query.order_by(col(Round.number).desc()).limit(1)).first())
+    """Return the newest round that counts, with a cut-off up to `until` and a number `below`."""
+    query = select(Round).where(_counts(before), Round.as_of <= until, Round.number < below)
+    return _result(session, session.exec(query.order_by(col(Round.number).desc()).limit(1)).first())
 
 
 def round_entries(session: Session) -> list[RoundEntry]:
     """Return every round, newest first."""
-    counting = set(session.exec(select(col(Round.number)).where(_COUNTS)))
+    counting = set(session.exec(select(col(Round.number)).where(_counts())))
+    void = set(session.exec(select(Void.round)))
     query = select(col(Round.number), col(Round.as_of), col(Round.look_back), SignOff.actor)
     query = query.outerjoin(SignOff, col(SignOff.round) == Round.number)
     return [
-        RoundEntry(number=n, as_of=as_of, look_back=back, counts=n in counting, signed_off_by=actor)
-        for n, as_of, back, actor in session.exec(query.order_by(col(Round.number).desc()))
+        RoundEntry(
+            number=number,
+            as_of=as_of,
+            look_back=look_back,
+            void=number in void,
+            counts=number in counting,
+            signed_off_by=actor,
+        )
+        for number, as_of, look_back, actor in session.exec(
+            query.order_by(col(Round.number).desc())
+        )
     ]
 
 
-def round_from(session: Session, as_of: date, input_hash: str) -> RoundResult | None:
-    """The newest round at this cut-off, if these are the inputs that it had."""
-    query = select(Round).where(Round.as_of == as_of).order_by(col(Round.number).desc())
-    row = session.exec(query.limit(1)).first()
-    return _result(row) if row and row.input_hash == input_hash else None
+def round_from(
+    session: Session, as_of: date, input_hash: str, look_back: bool
+) -> RoundResult | None:
+    """Return the stored round that a round with these inputs would only repeat."""
+    standing = (col(Round.as_of) == as_of) & col(Round.number).not_in(select(Void.round))
+    query = select(Round).where(standing if look_back else _counts())
+    row = session.exec(query.order_by(col(Round.number).desc()).limit(1)).first()
+    return _result(session, row) if row and row.input_hash == input_hash else None
 
 
 def cutoffs(session: Session, until: date, before: int) -> list[date]:
     """Return the cut-offs earlier than `until`, of the rounds that count."""
-    query = select(col(Round.as_of)).where(_COUNTS, Round.number < before)
-    return sorted(set(session.exec(query.where(Round.as_of < until))))
+    query = select(col(Round.as_of)).where(_counts(before), Round.as_of < until)
+    return sorted(set(session.exec(query)))
+
+
+def built_on_void(session: Session, before: int) -> list[int]:
+    """Return the rounds that count from the first that built on a round since made void.
+
+    There are none once a round has been recorded that knew of every void.
+    """
+    counting = list(session.exec(select(col(Round.number)).where(_counts(before))))
+    voids = session.exec(select(Void).where(Void.first_round <= before)).all()
+    if all(void.first_round <= max(counting, default=0) for void in voids):
+        return []
+    return sorted(number for number in counting if number > min(void.round for void in voids))
+
+
+def add_void(session: Session, entry: RoundEntry, actor: str, reason: str) -> None:
+    first = next_number(session)
+    session.add(Void(round=entry.number, first_round=first, actor=actor, at=now(), reason=reason))
+    audit(session, "void", f"Round {entry.number}, cut-off {entry.as_of}: {reason}", actor)
 
 
 def ingest_of(session: Session, number: int) -> int:
@@ -129,5 +167,10 @@ def _changed_keys(old: object, new: object, path: str = "") -> list[str]:
     ]
 
 
-def _result(row: Round | None) -> RoundResult | None:
-    return RoundResult.model_validate_json(row.result) if row else None
+def _result(session: Session, row: Round | None) -> RoundResult | None:
+    if row is None:
+        return None
+    result = RoundResult.model_validate_json(row.result)
+    if void := session.get(Void, row.number):
+        return result.replace(void=Withdrawal(by=void.actor, at=void.at, reason=void.reason))
+    return result

@@ -36,6 +36,7 @@ def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerErr
     """Try each waiting message once. Returns the mail server's failure, if it is down."""
     with trial.store.transaction() as session:
         outbox.drop_unlisted(session, trial.config)
+        outbox.hold_unsigned(session, trial.config)
         publish(session, trial.config, age(load_alerts(session), at, trial.config), at)
     outage: ServerError | None = None
     waiting, served = _waiting(trial, at), set()

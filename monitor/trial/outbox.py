@@ -7,10 +7,13 @@ from sqlmodel import Session
 from monitor.audience.policy import may_know
 from monitor.audience.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
 from monitor.config.file import Config
-from monitor.delivery.send import new_message_id
+from monitor.config.recipients import Audience
+from monitor.delivery.send import new_message_id, seal
 from monitor.findings import Alert, Finding, Review, TrackedAlert
+from monitor.reports.email import plain
 from monitor.store.alerts import messages, notices_of, set_notices
 from monitor.store.tables.alerts import Message
+from monitor.store.tables.base import now
 
 # A mail server may be restarting, or greylisting, for this long before anyone is told.
 _PATIENCE = timedelta(hours=1)
@@ -64,17 +67,43 @@ def queue(
         session.add(message)
 
 
+def queue_plain(session: Session, config: Config, to: Audience, subject: str, text: str) -> None:
+    """Queue a message that is about no alert and holds no figures, and so is never held."""
+    at = now()
+    id = new_message_id(config.email, at)
+    content = seal(plain(config, subject, text), to.address, config.email, id, at)
+    session.add(
+        Message(
+            message_id=id,
+            recipient=to.address,
+            role=to.role,
+            site=to.site,
+            state="waiting",
+            queued_at=at,
+            content=content,
+        )
+    )
+
+
 def drop_unlisted(session: Session, config: Config) -> None:
     """Drop the mail of those taken off the list, and news that its reader may no longer know."""
     for message in messages(session, "held", "waiting", "refused"):
         entries = [entry for entry in audiences(config) if entry.address == message.recipient]
         notices = notices_of(message)
         allowed = [n for n in notices if any(may_know(e, n.alert, config) for e in entries)]
-        if not allowed:
+        if not entries or (notices and not allowed):
             _drop(message)
         elif allowed != notices:
             set_notices(message, allowed)
             message.content = None
+
+
+def hold_unsigned(session: Session, config: Config) -> None:
+    """Hold the board's unsent news from before `hold_board_mail` was set."""
+    for message in messages(session, "waiting", "refused") if config.alerts.hold_board_mail else []:
+        if message.role == "dsmb" and not message.released_by and notices_of(message):
+            message.state, message.content, message.error = "held", None, None
+            message.server_down, message.retry_at = False, None
 
 
 def give_up(session: Session, alert: Alert) -> None:
@@ -120,6 +149,7 @@ def review(session: Session, at: datetime) -> list[Review]:
             detail="The board hears nothing until the statistician releases its mail.",
             action="Read the board's report, then run `enrollwatch alerts DIR release`.",
             prompt=True,
+            facts=[f"round {message.round}"],
         )
         for message in unsent
         if message.state == "held"

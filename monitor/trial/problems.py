@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 
-from monitor.alerts.lifecycle import Occasion, advance
+from monitor.alerts.lifecycle import Occasion, advance, facts_in
 from monitor.audience.routing import is_held, route
 from monitor.config.file import Config, load_config
 from monitor.delivery.errors import DeliveryError
@@ -63,7 +63,8 @@ class Problem(Frozen):
 
     @property
     def reviews(self) -> list[Review]:
-        return [Review(kind=self.finding.kind, findings=[self.finding])]
+        finding = self.finding.replace(facts=facts_in(self.finding.detail))
+        return [Review(kind=finding.kind, findings=[finding])]
 
 
 def record_problem(trial: Trial, problem: Problem) -> None:
@@ -81,7 +82,9 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
     """Without the database: tell each person once, and leave a file to be recorded later."""
     path = folder / _UNRECORDED.format(problem.finding.kind)
     with suppress(OSError, ValueError):
-        problem = Problem.model_validate_json(path.read_bytes())
+        earlier = Problem.model_validate_json(path.read_bytes())
+        if facts_in(earlier.finding.detail) == facts_in(problem.finding.detail):
+            problem = earlier
     alerts = advance(
         [], problem.reviews, Occasion.outside_a_round(problem.at, config), config.alerts
     )
@@ -131,9 +134,11 @@ def report_problem(folder: Path, kind: RoundProblem, error: Exception) -> None:
 
 def report_failure(folder: Path, as_of: date | None, error: Exception) -> None:
     """Report why a round did not finish, unless it was only a look back."""
-    with suppress(Exception), open_despite_config(folder).store.transaction() as session:
-        if as_of and (latest := latest_round(session)) and as_of < latest.as_of:
-            return
+    with suppress(Exception):
+        if as_of and as_of != (today := last_good_config(folder).schedule.today()):
+            with open_despite_config(folder).store.transaction() as session:
+                if (latest := latest_round(session, today)) and as_of < latest.as_of:
+                    return
     try:
         load_config(folder)
     except (InputError, OSError):

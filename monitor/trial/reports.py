@@ -1,5 +1,6 @@
 """Writing a round's reports. They are rendered once; every later copy is the store's."""
 
+import re
 from pathlib import Path
 
 from monitor.errors import InputError
@@ -12,14 +13,22 @@ from monitor.store.reports import keep_reports, kept_reports, pack
 from monitor.trial.folder import Trial
 from monitor.values import canonical
 
+_VOID = (
+    b'<p role="alert" style="margin: 12px 0; padding: 12px 16px; border: 3px solid #a8380d; '
+    b'color: #a8380d; font-size: 18px"><strong>This round is void.</strong> '
+    b"It was withdrawn after this report was written. Do not rely on its figures or alerts.</p>"
+)
+
 
 def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
     """Returns the files that had to be written."""
     written, altered = [], 0
-    for name, page in stored_reports(trial, result.round).items():
-        path = trial.folder / name
-        if not path.is_file() or path.read_bytes() != page:
-            altered += path.is_file()
+    void = _is_void(trial, result.round)
+    for name, kept in stored_reports(trial, result.round).items():
+        path, page = trial.folder / name, _marked_void(kept) if void else kept
+        found = path.read_bytes() if path.is_file() else None
+        if found != page:
+            altered += found not in (None, kept)
             write_whole(path, page)
             written.append(path)
     if altered:
@@ -29,9 +38,22 @@ def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
 
 
 def report_for(trial: Trial, result: RoundResult, role: str, site: str | None) -> bytes:
-    """The report that goes to one audience, exactly as it was first written."""
+    """The report that goes to one audience, exactly as it was first written unless it is void."""
     pages = stored_reports(trial, result.round)
-    return pages[page_path(pages, result, role, site)]
+    page = pages[page_path(pages, result, role, site)]
+    return _marked_void(page) if _is_void(trial, result.round) else page
+
+
+def _is_void(trial: Trial, number: int) -> bool:
+    with trial.store.transaction() as session:
+        return any(e.void for e in rounds.round_entries(session) if e.number == number)
+
+
+def _marked_void(page: bytes) -> bytes:
+    """Put a notice at the head of a page. The store's copy stays as it was sent."""
+    body = re.search(rb"<body\b[^>]*>", page, re.IGNORECASE)
+    at = body.end() if body else 0
+    return page[:at] + _VOID + page[at:]
 
 
 def page_path(pages: dict[str, bytes], result: RoundResult, role: str, site: str | None) -> str:

@@ -1,26 +1,38 @@
-"""The latest round."""
+"""The latest round, or any other."""
 
 from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
-from monitor.store.rounds import latest_round
+from monitor.store.rounds import latest_round, load_round, next_number
 from monitor.trial.folder import Trial, open_trial
 
 
-def status(folder: Path) -> RoundResult:
+def status(folder: Path, number: int | None = None) -> RoundResult:
+    """Return the latest round that counts. Any other has its alerts as it left them."""
     trial = open_trial(folder)
     with trial.store.transaction() as session:
-        result = latest_round(session)
-    if result is None:
+        latest, newest = latest_round(session), next_number(session) - 1
+        result = latest if number is None else load_round(session, number)
+    if result is None and not newest:
         raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
-    return as_it_stands(trial, result)
+    if result is None:
+        raise InputError(
+            f"{folder} has no round {'that counts' if number is None else number}.",
+            f"Name a round from 1 to {newest}, or run: enrollwatch round {folder}",
+        )
+    is_latest = latest is not None and latest.round == result.round
+    return as_it_stands(trial, result) if is_latest else _with_paths(trial, result)
+
+
+def _with_paths(trial: Trial, result: RoundResult) -> RoundResult:
+    return result.replace(reports=[str(trial.folder / path) for path in result.reports])
 
 
 def as_it_stands(trial: Trial, result: RoundResult) -> RoundResult:
     """Give a result full paths, its alerts' present states, and the monitor's open problems."""
-    result = result.replace(reports=[str(trial.folder / path) for path in result.reports])
+    result = _with_paths(trial, result)
     if result.look_back:
         return result
     changed = {alert.id: alert.changed for alert in result.alerts}

@@ -137,12 +137,11 @@ def test_a_stages_own_error_text_never_leaves_it(round_flow, trial, monkeypatch)
     assert failure.value.__context__ is None and "PID0001" not in str(failure.value)
 
 
-def test_an_unattended_round_that_a_future_cut_off_silences_says_so(round_flow, trial, monkeypatch):
+def test_a_future_cut_off_does_not_silence_an_unattended_round(round_flow, trial, monkeypatch):
     today = date.today()
     trial.config["trial"] |= {"start": today, "deadline": today + timedelta(365)}
     trial.config["schedule"] = {"settle_seconds": 0}
     trial.round(today + timedelta(3))
     monkeypatch.setenv("PREFECT__RUNTIME__DEPLOYMENT__ID", "served")
-    assert round_flow(str(trial.path)).look_back
-    (message,) = trial.outbox()
-    assert "Round 1 was given the cut-off" in text(message)
+    assert not round_flow(str(trial.path)).look_back
+    assert trial.run("status", "--json").json["as_of"] == str(today)

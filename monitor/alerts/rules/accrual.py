@@ -20,6 +20,7 @@ def _target(assessment: Assessment) -> Review:
         subject="target_met",
         severity="alert",
         headline="The enrollment target is met",
+        facts=[f"met {assessment.trial.target}"],
         detail=f"{assessment.enrolled:,} have enrolled, against a target of "
         f"{assessment.trial.target:,}.",
         action="Decide whether to close recruitment.",
@@ -55,6 +56,7 @@ def _overdue(forecast: Forecast) -> Finding:
         subject="trial",
         severity="alert",
         headline="The deadline has passed short of the target",
+        facts=[f"missed {forecast.deadline}"],
         detail=f"{forecast.enrolled:,} of {forecast.target:,} have enrolled, and the deadline was "
         f"{forecast.deadline}.",
         action=f"Decide whether to extend recruitment or to close it. {_advice(forecast)}".strip(),

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 from datetime import date, timedelta
 
 import pandas as pd
@@ -11,35 +10,41 @@ from sqlmodel import Session
 from monitor.accrual.periods import as_known_on
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config
+from monitor.counts.amendments import review_protocol
 from monitor.counts.restatements import Earlier
 from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import build_postings
 from monitor.outreach.letters import Letters
 from monitor.records import KINDS, Reading, Snapshot
+from monitor.results import RoundResult
+from monitor.rounds.cutoff import settle_cutoff
 from monitor.rounds.inputs import Inputs, Intake
 from monitor.sources.inputs.population import read_population
 from monitor.store import mailings, rounds
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import last_reading, read_records, read_removed
 from monitor.trial.folder import Trial
-
-log = logging.getLogger("enrollwatch")
+from monitor.trial.reports import write_reports
+from monitor.trial.status import status
 
 
 def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
-    today = trial.config.schedule.today()
+    config, as_of = trial.config, as_of or trial.config.schedule.today()
     with trial.store.transaction() as session:
-        inputs = gather(session, trial.config, intake, as_of or today, rounds.next_number(session))
-    if as_of and as_of > today and not inputs.look_back:
-        log.warning("The cut-off is in the future. Until %s, a round is a look back.", as_of)
+        counts, void = settle_cutoff(session, config, intake.ingest_id, as_of)
+        inputs = gather(session, config, intake, as_of, rounds.next_number(session), not counts)
+    for number in void:
+        write_reports(trial, status(trial.folder, number))
     return inputs
 
 
-def gather(session: Session, config: Config, intake: Intake, as_of: date, number: int) -> Inputs:
+def gather(
+    session: Session, config: Config, intake: Intake, as_of: date, number: int, look_back: bool
+) -> Inputs:
     """The inputs of round `number`, from what the store held when that round began."""
     records = _records(session, intake.ingest_id, as_of)
     snapshot = _cut(session, config, intake.ingest_id, as_of, records)
-    letters = load_letters(session, config, snapshot, number)
+    letters = load_letters(session, config, snapshot, number, look_back)
     readings = {
         name: reading
         for name in config.sources.configured
@@ -48,9 +53,7 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
     population = None
     if config.equity:
         population = read_population(intake.documents[config.equity.population.as_posix()])
-    latest = rounds.latest_round(session, before=number)
-    look_back = latest is not None and as_of < latest.as_of
-    last = rounds.latest_round(session, as_of, number) if look_back else latest
+    last = rounds.latest_round(session, as_of, number)
     cutoffs = rounds.cutoffs(session, as_of, number)
     previous = last
     if last and last.as_of == as_of:
@@ -69,7 +72,7 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
         records=records,
         readings=readings,
         number=number,
-        latest=latest,
+        latest=_latest_amended(session, number),
         earlier=earlier,
         population=population,
         letters=letters,
@@ -78,8 +81,22 @@ def gather(session: Session, config: Config, intake: Intake, as_of: date, number
         look_back=look_back,
         input_hash=input_hash,
         seed=config.trial.seed,
-        stored=rounds.round_from(session, as_of, input_hash),
+        stored=rounds.round_from(session, as_of, input_hash, look_back),
     )
+
+
+def _latest_amended(session: Session, number: int) -> RoundResult | None:
+    """Return the latest round, with the plan's history worked out again without void rounds."""
+    numbers = rounds.built_on_void(session, number)
+    latest = rounds.latest_round(session, before=number, below=min(numbers, default=number))
+    for each in numbers:
+        result, basis = rounds.load_round(session, each), rounds.load_basis(session, each)
+        assert result is not None
+        equity = basis.config.equity
+        people = read_population(basis.documents[equity.population.as_posix()]) if equity else None
+        protocol, amendments = review_protocol(result.trial, people, latest, each, result.as_of)
+        latest = result.replace(protocol=protocol, amendments=amendments)
+    return latest
 
 
 def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date) -> Snapshot:
@@ -153,13 +170,15 @@ def _hash(
 
 
 def load_letters(
-    session: Session, config: Config, snapshot: Snapshot, round: int
+    session: Session, config: Config, snapshot: Snapshot, round: int, look_back: bool = False
 ) -> Letters | None:
     """The letters as they were known when round number `round` began."""
     if not config.allocation:
         return None
     plans, as_of = Plans.of(config.allocation), snapshot.as_of
-    summaries = mailings.summaries(session, round, until=as_of)
+    # A list from a void round can be dated after the cut-off, and has gone out all the same.
+    until = as_of if look_back else date.max
+    summaries = mailings.summaries(session, round, until)
     lists = [mailings.load_list(session, s) for s in summaries if s.state != "discarded"]
     postings = build_postings(snapshot, plans, lists)
     days = [
@@ -176,5 +195,5 @@ def load_letters(
         window_closes=closes,
         cohort_due=closes is None or as_of >= closes,
         next_list=mailings.next_id(session, round),
-        fingerprint=str(mailings.decisions(session, round, until=as_of)),
+        fingerprint=str(mailings.decisions(session, round, until)),
     )

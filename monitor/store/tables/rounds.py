@@ -19,6 +19,17 @@ class Round(Base, table=True):
     result: str = Field(sa_type=Compressed)
 
 
+class Void(Base, table=True):
+    """A round that was withdrawn. `first_round` is the first round to know of that."""
+
+    __tablename__ = "voids"
+    round: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
+    first_round: int
+    actor: str
+    at: datetime = Field(sa_type=Moment)
+    reason: str
+
+
 class StoredDocument(Base, table=True):
     __tablename__ = "documents"
     digest: str = Field(primary_key=True)

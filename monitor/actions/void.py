@@ -1,0 +1,28 @@
+"""Withdrawing a round that had a wrong cut-off or a bad export."""
+
+from pathlib import Path
+
+from monitor.actions.alerts import acting
+from monitor.errors import InputError
+from monitor.results import RoundResult
+from monitor.rounds.stages.lists import write_lists
+from monitor.store.rounds import round_entries
+from monitor.trial.folder import open_trial
+from monitor.trial.reports import write_reports
+from monitor.trial.status import status
+from monitor.trial.void import withdraw
+
+
+def void_round(folder: Path, number: int, actor: str, reason: str) -> RoundResult:
+    """Make a round void, and return it. Doing so again only finishes its files and its mail."""
+    if not actor.strip() or not reason.strip():
+        raise InputError("A name or a reason is blank.", "Say who withdraws the round, and why.")
+    status(folder, number)
+    with acting(folder) as (trial, session):
+        if entries := [e for e in round_entries(session) if e.number == number and not e.void]:
+            withdraw(session, trial.config, entries, actor.strip(), reason.strip())
+    trial, result = open_trial(folder), status(folder, number)
+    with trial.store.lock():
+        write_lists(trial)
+        write_reports(trial, result)
+    return result

@@ -1,0 +1,103 @@
+"""Withdrawing rounds: their alerts, their mail and their drafts, in one transaction."""
+
+from sqlmodel import Session
+
+from monitor.alerts.lifecycle import Occasion
+from monitor.alerts.replay import PastRound, without_rounds
+from monitor.audience.policy import is_site_staff
+from monitor.audience.routing import audiences
+from monitor.config.file import Config
+from monitor.findings import TrackedAlert
+from monitor.reports.jinja import render
+from monitor.store import mailings, rounds
+from monitor.store.alerts import load_alerts, messages, notices_of, set_notices
+from monitor.store.rounds import RoundEntry
+from monitor.store.tables.base import now
+from monitor.trial import outbox
+from monitor.trial.alerts import publish
+
+
+def withdraw(
+    session: Session, config: Config, void: list[RoundEntry], actor: str, reason: str
+) -> None:
+    """Make these rounds void. The caller holds the lock, and then writes files and sends mail."""
+    for entry in void:
+        rounds.add_void(session, entry, actor, reason)
+    if not (numbers := {entry.number for entry in void if entry.counts}):
+        return
+    at, named = now(), " and ".join(f"round {number}" for number in sorted(numbers))
+    note = f"{named.capitalize()} {'are' if len(numbers) > 1 else 'is'} void."
+    when = Occasion(at, config.schedule.date_of(at), round=max(numbers), note=note)
+    base, later = _rounds_that_count(session)
+    before = load_alerts(session)
+    touched = {a.id for a in before if any(event.round in numbers for event in a.history)}
+    alerts = {a.id: without_rounds(a, numbers, base, later, when) for a in before}
+    _drop_unsent(session, alerts, numbers, touched)
+    withdrawn = {id for id in touched if alerts[id].withdrawn}
+    _tell(session, config, void, withdrawn, note, reason)
+    publish(session, config, list(alerts.values()), at)
+    for id in mailings.drafted_from(session, numbers):
+        mailings.add_step(session, id, "discarded", actor, reason=note)
+
+
+def _rounds_that_count(session: Session) -> tuple[PastRound | None, list[PastRound]]:
+    """Return the last round that counts before the first void one, and those that count after."""
+
+    def past(number: int) -> PastRound:
+        result = rounds.load_round(session, number)
+        assert result is not None
+        return PastRound(result, rounds.load_basis(session, number).config)
+
+    entries = rounds.round_entries(session)[::-1]
+    first = min(entry.number for entry in entries if entry.void and not entry.look_back)
+    earlier = [entry.number for entry in entries if entry.counts and entry.number < first]
+    later = [past(entry.number) for entry in entries if entry.counts and entry.number > first]
+    return past(earlier[-1]) if earlier else None, later
+
+
+def _drop_unsent(
+    session: Session, alerts: dict[int, TrackedAlert], void: set[int], touched: set[int]
+) -> None:
+    """Take the void rounds out of unsent mail. Other news in the same message still goes."""
+    for message in messages(session, "held", "waiting", "refused"):
+        notices, kept = notices_of(message), []
+        for notice in notices:
+            alert = alerts[notice.alert.id]
+            if alert.id not in touched:
+                kept.append(notice.replace(alert=alert.public().replace(changed=False)))
+            elif alert.state != "resolved" and (notice.first or message.round not in void):
+                # Whatever of it still stands is then queued anew.
+                told = [address for address in alert.told if address != message.recipient]
+                alerts[alert.id] = alert.replace(told=told)
+        if notices and (message.round in void or len(kept) < len(notices)):
+            set_notices(message, kept)
+            message.content = None
+            message.state = message.state if kept else "dropped"
+            message.round = None if kept and message.round in void else message.round
+
+
+def _tell(
+    session: Session,
+    config: Config,
+    void: list[RoundEntry],
+    withdrawn: set[int],
+    note: str,
+    reason: str,
+) -> None:
+    """Write to whoever was sent mail of a void round, or about an alert that only it raised."""
+    numbers, heard = {entry.number for entry in void}, dict[str, set[int]]()
+    for message in messages(session, "sent"):
+        ids = {notice.alert.id for notice in notices_of(message)} & withdrawn
+        if ids or message.round in numbers:
+            heard.setdefault(message.recipient, set()).update(ids)
+    for address, entry in {entry.address: entry for entry in audiences(config)}.items():
+        if address in heard:
+            text = render(
+                "email/void.txt",
+                name=config.trial.name,
+                rounds=void,
+                alerts=sorted(heard[address]),
+                # A reason can say anything, such as another site's count.
+                reason=None if is_site_staff(entry) else reason,
+            )
+            outbox.queue_plain(session, config, entry, note.removesuffix("."), text)
