@@ -14,6 +14,7 @@ from prefect.exceptions import ObjectNotFound
 
 from flows.agent.runner import RoundRunner
 from flows.agent.trial import ServedTrial
+from flows.agent.watchdog import WatchedStep
 from flows.server.connect import explained
 from flows.server.private import PrivateServer
 from monitor.errors import InputError
@@ -24,21 +25,28 @@ _TICK_SECONDS = 2
 
 
 def run_agent(folders: list[Path], server: PrivateServer | None, pool: str | None) -> None:
-    """RoundRunner until interrupted. With a pool, its workers run the rounds."""
+    """Serve until interrupted. With a pool, its workers run the rounds."""
     with get_client(sync_client=True) as client:
         if pool:
             _check_pool(client, pool)
         trials = [ServedTrial(folder, client, pool, datetime.now(UTC)) for folder in folders]
         runs = RoundRunner(client)
-        steps: list[Callable[[], None]] = [partial(_tend, trial) for trial in trials]
-        steps += [trial.reporter.flush for trial in trials]
+        advance = WatchedStep("starting rounds", partial(runs.advance, [] if pool else trials))
+        steps: list[Callable[[], None]] = []
+        for trial in trials:
+            own = [
+                WatchedStep("watching the trial's inputs", partial(_tend, trial)),
+                WatchedStep("sending its alerts", trial.reporter.flush),
+            ]
+            trial.reporter.watchdog.steps = [*own, advance]
+            steps += [*own, trial.reporter.watchdog.check]
         if server:
             steps.append(server.keep_alive)
         stopped = threading.Event()
         try:
             for step in steps:
                 threading.Thread(target=_repeat, args=(step, stopped), daemon=True).start()
-            _repeat(partial(runs.advance, [] if pool else trials), stopped)
+            _repeat(advance, stopped)
         finally:
             stopped.set()
             runs.stop()

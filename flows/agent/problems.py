@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from queue import SimpleQueue
 
+from flows.agent.watchdog import Watchdog
 from monitor.errors import EnrollwatchError, safe_error
 from monitor.findings import RoundProblem
 from monitor.trial.problems import clear_problem, report_problem
@@ -20,6 +21,7 @@ class ProblemReporter:
         # Other threads fill these in. A problem that has passed is None.
         self.problems: dict[RoundProblem, EnrollwatchError | None] = {}
         self.crashes: SimpleQueue[EnrollwatchError] = SimpleQueue()
+        self.watchdog = Watchdog(folder)
         self._folder = folder
         self._told: dict[str, str] = {}
         self._next_upkeep = time.monotonic() + _UPKEEP_SECONDS
@@ -42,7 +44,7 @@ class ProblemReporter:
 
     def _upkeep(self) -> EnrollwatchError | None:
         try:
-            upkeep(self._folder)
+            upkeep(self._folder, watching=self.watchdog.all_running)
         except Exception as error:
             return safe_error(error)
         return None

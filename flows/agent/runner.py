@@ -7,6 +7,7 @@ it were killed.
 import logging
 import os
 import sys
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -25,11 +26,13 @@ from flows.server.child import Child
 from monitor.errors import EnrollwatchError, safe_error
 
 _AT_ONCE = min(os.cpu_count() or 1, 4)
+_LONGEST_ROUND_SECONDS = 2 * 3600
 
 
 class _Run(NamedTuple):
     trial: ServedTrial
     child: Child
+    began: float
 
 
 class RoundRunner:
@@ -62,7 +65,9 @@ class RoundRunner:
         assert run.deployment_id
         if self._client.set_flow_run_state(run.id, Pending()).status != SetStateStatus.ACCEPT:
             return
-        self._running[run.deployment_id] = _Run(trial, Child(__name__, str(run.id)))
+        self._running[run.deployment_id] = _Run(
+            trial, Child(__name__, str(run.id)), time.monotonic()
+        )
         for other in due:
             same = other.deployment_id == run.deployment_id and other.parameters == run.parameters
             if same and other.id != run.id:
@@ -71,11 +76,18 @@ class RoundRunner:
 
     def _collect(self) -> None:
         for deployment, run in list(self._running.items()):
-            if (status := run.child.status) is None:
+            overran = time.monotonic() - run.began > _LONGEST_ROUND_SECONDS
+            if (status := run.child.status) is None and not overran:
                 continue
             run.child.stop()
             del self._running[deployment]
-            if status:
+            if status is None:
+                failure = EnrollwatchError(
+                    f"The round was stopped after {_LONGEST_ROUND_SECONDS / 3600:g} hours.",
+                    "The agent will try again. The Prefect UI shows the stage that did not end.",
+                )
+                run.trial.reporter.crashes.put(failure)
+            elif status:
                 failure = EnrollwatchError(
                     f"The round's process ended abruptly, with status {status}.",
                     "The agent will try again. If this recurs, check the machine's free memory.",

@@ -70,8 +70,12 @@ def _replay(
     state, steps = None, list[tuple[datetime, PastRound | AlertEvent]]()
     if base and (then := base.alert(alert.id)):
         by_hand = then.state == "resolved" and then.history[-1].at is not None
-        times = {"open_since": alert.open_since, "reminded_at": alert.reminded_at}
-        state = TrackedAlert(**dict(then) | times, dismissed=by_hand)
+        state = TrackedAlert(
+            **dict(then),
+            open_since=alert.open_since,
+            reminded_at=alert.reminded_at,
+            dismissed=by_hand,
+        )
         later = [base, *later]
     steps += [(past.result.recorded_at, past) for past in later if past.alert(alert.id)]
     steps += [(e.at, e) for e in alert.history[len(state.history) if state else 0 :] if e.at]

@@ -58,7 +58,10 @@ class SourceSettings(Settings):
         default=False, description="Whether REDCap's token is meant to see one data access group."
     )
     timeout_seconds: float = Field(
-        default=120, gt=0, le=3600, description="How long to wait for REDCap, PostgreSQL or SQLite."
+        default=120,
+        gt=0,
+        le=3600,
+        description="How long to wait for each answer of REDCap or a database.",
     )
     columns: dict[str, str] = Field(
         default={}, description="The source's column for each of our names."

@@ -3,6 +3,7 @@
 import email
 import email.policy
 import uuid
+from collections.abc import Sequence
 from datetime import datetime
 from email.message import EmailMessage
 from pathlib import Path
@@ -33,9 +34,12 @@ def seal(
     return mail.as_bytes(policy=email.policy.SMTP.clone(cte_type="7bit", max_line_length=200))
 
 
-def transmit(content: bytes, address: str, settings: EmailSettings, folder: Path) -> None:
+def transmit(
+    content: bytes, address: str, settings: EmailSettings, folder: Path, listed: Sequence[str] = ()
+) -> None:
+    """`listed` are the trial's e-mail addresses, by which an outage is told from a bad one."""
     if is_email(address) and settings.host:
-        smtp.send(content, address, settings)
+        smtp.send(content, address, settings, listed)
         return
     mail = email.message_from_bytes(content, policy=email.policy.default)
     if is_email(address):

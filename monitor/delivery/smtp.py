@@ -1,40 +1,100 @@
-"""Handing one message to the mail server."""
+"""Handing one message to the mail server, and asking whether it would take one."""
 
 import os
 import smtplib
 import ssl
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 
 from monitor.config.recipients import EmailSettings
+from monitor.deadline import Deadline, Overdue
 from monitor.delivery.errors import DeliveryError, RefusedError, ServerError
 
+# For each of: connecting and logging in, and handing over the message.
 _TIMEOUT_SECONDS = 30
 # Replies that are about us, though a server may give them only once it sees a recipient.
 _CLOSING, _LOGIN_NEEDED = 421, 530
+_CHECK_RELAYING = "Check email.sender, and that the server lets this machine and login send."
 
 
-def send(content: bytes, recipient: str, settings: EmailSettings) -> None:
-    """A server's reply can quote a password or a message, so only its code is passed on."""
-    host, context = str(settings.host), ssl.create_default_context()
+def send(
+    content: bytes, recipient: str, settings: EmailSettings, listed: Sequence[str] = ()
+) -> None:
+    """Send a message. A refusal is the server's fault if it takes none of the `listed` either.
+
+    A server's reply can quote a password or a message, so only its code is passed on.
+    """
     try:
+        _converse(settings, lambda server: server.sendmail(settings.sender, [recipient], content))
+    except smtplib.SMTPRecipientsRefused as error:
+        failure = _refusal(error.recipients[recipient][0], recipient, settings)
+        if listed and not isinstance(failure, ServerError):
+            probe(listed, settings)
+        raise failure from None
+    except smtplib.SMTPDataError as error:
+        failure = _refusal(error.smtp_code, recipient, settings)
+        failure.outage_if_general = ServerError(
+            f"{_name(settings)} refuses messages after reading them (code {error.smtp_code}).",
+            _CHECK_RELAYING,
+        )
+        raise failure from None
+    except (OSError, UnicodeError) as error:
+        raise _outage(error, settings) from None
+
+
+def probe(addresses: Sequence[str], settings: EmailSettings) -> None:
+    """Raise `ServerError` unless the server would take mail for one of these. Nothing is sent."""
+
+    def ask(server: smtplib.SMTP) -> None:
+        server.ehlo_or_helo_if_needed()
+        if (code := server.mail(settings.sender)[0]) != 250:
+            raise smtplib.SMTPSenderRefused(code, b"", settings.sender)
+        for address in addresses:
+            if (code := server.rcpt(address)[0]) in (250, 251):
+                return
+        raise ServerError(
+            f"{_name(settings)} refuses every recipient (code {code}).", _CHECK_RELAYING
+        )
+
+    try:
+        _converse(settings, ask)
+    except (OSError, UnicodeError) as error:
+        raise _outage(error, settings) from None
+
+
+def _converse(settings: EmailSettings, say: Callable[[smtplib.SMTP], object]) -> None:
+    """Connect, log in and `say` something, within a deadline."""
+    deadline, said = Deadline(_TIMEOUT_SECONDS), False
+
+    def converse() -> None:
+        nonlocal said
+        host, context = str(settings.host), ssl.create_default_context()
         with closing(
             smtplib.SMTP_SSL(host, settings.port, timeout=_TIMEOUT_SECONDS, context=context)
             if settings.security == "tls"
             else smtplib.SMTP(host, settings.port, timeout=_TIMEOUT_SECONDS)
         ) as server:
+            assert server.sock
+            deadline.guard(server.sock.fileno())
             if settings.security == "starttls":
                 server.starttls(context=context)
             if username := os.environ.get(settings.username_env):
                 server.login(username, os.environ.get(settings.password_env, ""))
-            server.sendmail(settings.sender, [recipient], content)
-            with suppress(OSError):  # the message is already taken
+            deadline.renew()
+            say(server)
+            said = True
+            with suppress(OSError):
                 server.quit()
-    except smtplib.SMTPRecipientsRefused as error:
-        raise _refusal(error.recipients[recipient][0], recipient, settings) from None
-    except smtplib.SMTPDataError as error:
-        raise _refusal(error.smtp_code, recipient, settings) from None
-    except (OSError, UnicodeError) as error:
-        raise _outage(error, settings) from None
+
+    try:
+        deadline.run(converse)
+    except Overdue:
+        if not said:
+            raise
+
+
+def _name(settings: EmailSettings) -> str:
+    return f"The mail server {settings.host}:{settings.port}"
 
 
 def _refusal(code: int, recipient: str, settings: EmailSettings) -> DeliveryError:
@@ -66,4 +126,4 @@ def _outage(error: Exception, settings: EmailSettings) -> ServerError:
     else:
         cause = f"did not answer ({f'code {code}' if code else type(error).__name__})"
         fix = "Check that it is running, and email.host and email.port."
-    return ServerError(f"The mail server {settings.host}:{settings.port} {cause}.", fix)
+    return ServerError(f"{_name(settings)} {cause}.", fix)

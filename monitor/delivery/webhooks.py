@@ -3,40 +3,60 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import httpx
 
+from monitor.deadline import Deadline, Overdue
 from monitor.delivery.errors import DeliveryError
 
 _TIMEOUT_SECONDS = 10
+_CALLING = threading.Lock()
+_calls: list[None] = []
+_levels: dict[logging.Logger, int] = {}
 
 
 def notify(url_env: str, title: str, body: str) -> None:
     import apprise
 
+    # Without threads of its own, which would keep the process from ending.
+    channel = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
     with _unlogged():
-        channel = apprise.Apprise()
         if not channel.add(_url(url_env)):
             raise DeliveryError(
                 f"{url_env} is not an Apprise URL.",
                 "Write slack://..., workflows://... for Teams, or jsons://... for a webhook.",
             )
-        title, body = _inert(title), _inert(body)
-        if not channel.notify(title=title, body=body, body_format=apprise.NotifyFormat.TEXT):
-            raise DeliveryError(
-                f"The channel in {url_env} did not take a message.",
-                "Check that it is reachable, and that its URL is still valid.",
-            )
+    title, body, text = _inert(title), _inert(body), apprise.NotifyFormat.TEXT
+    if not _succeeds(lambda: channel.notify(title=title, body=body, body_format=text)):
+        raise DeliveryError(
+            f"The channel in {url_env} did not take a message.",
+            "Check that it is reachable, and that its URL is still valid.",
+        )
 
 
 def ping(url_env: str) -> None:
     url = _url(url_env)
-    with _unlogged(), suppress(httpx.HTTPError, httpx.InvalidURL, UnicodeError):
-        if httpx.get(url, timeout=_TIMEOUT_SECONDS).is_success:
-            return
-    raise DeliveryError(f"The heartbeat URL in {url_env} did not answer.", "Check that URL.")
+
+    def request() -> bool:
+        with httpx.stream("GET", url, timeout=_TIMEOUT_SECONDS) as response:
+            return response.is_success
+
+    if not _succeeds(request):
+        raise DeliveryError(f"The heartbeat URL in {url_env} did not answer.", "Check that URL.")
+
+
+def _succeeds(call: Callable[[], object]) -> bool:
+    def quietly() -> bool:
+        with _unlogged():
+            return bool(call())
+
+    try:
+        return Deadline(2 * _TIMEOUT_SECONDS).run(quietly)
+    except (Overdue, httpx.HTTPError, httpx.InvalidURL, UnicodeError):
+        return False
 
 
 def _inert(text: str) -> str:
@@ -52,13 +72,17 @@ def _url(name: str) -> str:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """These libraries log the URLs that they call."""
-    loggers = map(logging.getLogger, ("apprise", "urllib3", "httpx", "httpcore"))
-    levels = {logger: logger.level for logger in loggers}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
+    """These libraries log the URLs that they call. Calls overlap, so the last to end restores."""
+    with _CALLING:
+        if not _calls:
+            for logger in map(logging.getLogger, ("apprise", "urllib3", "httpx", "httpcore")):
+                _levels[logger] = logger.level
+                logger.setLevel(logging.CRITICAL + 1)
+        _calls.append(None)
     try:
         yield
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        with _CALLING:
+            _calls.pop()
+            for logger, level in () if _calls else _levels.items():
+                logger.setLevel(level)

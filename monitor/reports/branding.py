@@ -23,7 +23,7 @@ class Branding:
         for name, path in settings.templates.items():
             try:
                 self._overrides[name] = read(path).decode("utf-8-sig")
-            except (OSError, UnicodeError):
+            except (OSError, KeyError, UnicodeError):
                 log.warning("%s cannot be read as UTF-8 text, so it is not used.", path)
         self._faults: set[str] = set()
 
@@ -38,7 +38,7 @@ class Branding:
                 logo = picture.convert("RGBA")
             logo.thumbnail(_LOGO_PIXELS)
             logo.save(png, "PNG")
-        except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        except (OSError, KeyError, ValueError, SyntaxError, Image.DecompressionBombError):
             log.warning("%s cannot be read as a PNG or JPEG, so reports have no logo.", path)
             return None
         return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

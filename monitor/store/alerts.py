@@ -1,9 +1,10 @@
 """Stored alerts and messages."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 from pydantic import ConfigDict, TypeAdapter
-from sqlmodel import Session, col, select
+from sqlmodel import Session, col, func, select
 
 from monitor.findings import Notice, TrackedAlert
 from monitor.store.tables.alerts import Message, StoredAlert
@@ -28,6 +29,12 @@ def messages(session: Session, *states: str) -> list[Message]:
     """Oldest first."""
     query = select(Message).where(col(Message.state).in_(states))
     return list(session.exec(query.order_by(col(Message.id))))
+
+
+def last_mailed(session: Session) -> datetime | None:
+    """Return when the mail server last took a message."""
+    query = select(func.max(Message.sent_at)).where(col(Message.recipient).contains("@"))
+    return session.exec(query).one()
 
 
 def notices_of(message: Message) -> list[Notice]:

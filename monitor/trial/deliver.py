@@ -6,9 +6,10 @@ from email.message import EmailMessage
 
 from monitor.alerts.lifecycle import Occasion, age
 from monitor.delivery.errors import DeliveryError, RefusedError, ServerError
-from monitor.delivery.send import is_email, seal, transmit
+from monitor.delivery.send import is_email, new_message_id, seal, transmit
 from monitor.errors import safe_error
-from monitor.reports.email import compose
+from monitor.reports.email import compose, plain
+from monitor.reports.jinja import render
 from monitor.store.alerts import load_alerts, messages, notices_of
 from monitor.store.rounds import load_round
 from monitor.store.tables.alerts import Message
@@ -20,7 +21,7 @@ from monitor.trial.reports import report_for
 
 log = logging.getLogger("enrollwatch")
 
-_LONGEST_WAIT_MINUTES = 60
+_LONGEST_WAIT_MINUTES, _LONGEST_IN_AN_OUTAGE = 60, 5
 
 
 def deliver(trial: Trial) -> None:
@@ -37,28 +38,80 @@ def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerErr
     with trial.store.transaction() as session:
         outbox.drop_unlisted(session, trial.config)
         outbox.hold_unsigned(session, trial.config)
+        outbox.retry_if_all_refused(session, trial.config)
         publish(session, trial.config, age(load_alerts(session), at, trial.config), at)
-    outage: ServerError | None = None
-    waiting, served = _waiting(trial, at), set()
+    mailer, served = _Mailer(trial, at), set()
+    waiting = _waiting(trial, at)
     while others := [message for message in waiting if message.recipient not in served]:
         recipient = min(others, key=_turn).recipient
         served.add(recipient)
-        troubled = False
         for message in (message for message in others if message.recipient == recipient):
             if backoff and message.retry_at and message.retry_at > at:
                 break
-            failure = outage if outage and is_email(recipient) else _send(trial, message)
-            troubled |= bool(failure or message.error)
-            _note_attempt(trial, message, failure, at)
-            if isinstance(failure, ServerError):
-                outage = failure
-            elif failure:
-                log.warning("%s", failure)
+            mailer.attempt(message)
             if message.state == "waiting":
                 break  # one recipient's messages arrive in order
-        if troubled:
-            waiting = _waiting(trial, at)
-    return outage
+        if all(message.recipient in served for message in waiting):
+            mailer.settle_lone_doubt()
+        if mailer.troubled:
+            waiting, mailer.troubled = _waiting(trial, at), False
+    return mailer.outage or next((doubt.outage_if_general for _, doubt in mailer.doubts), None)
+
+
+class _Mailer:
+    """One pass over the outbox, and what it has shown of the mail server.
+
+    A message that is turned down after it was read is a doubt. It counts as an outage until the
+    server takes another, and only then as the fault of its address.
+    """
+
+    def __init__(self, trial: Trial, at: datetime) -> None:
+        self.outage: ServerError | None = None
+        self.doubts: list[tuple[Message, DeliveryError]] = []
+        self.troubled = False
+        self._trial, self._at, self._taken = trial, at, False
+
+    def attempt(self, message: Message) -> None:
+        by_mail = is_email(message.recipient)
+        failure = self.outage if self.outage and by_mail else _send(self._trial, message)
+        self.troubled |= bool(failure or message.error)
+        if isinstance(failure, ServerError):
+            self.outage = failure
+        elif failure and failure.outage_if_general and not self._taken:
+            self.doubts.append((message, failure))
+            failure = failure.outage_if_general
+        message.attempts += 1
+        _note_attempt(self._trial, message, failure, self._at)
+        if by_mail and not failure:
+            self._server_works()
+
+    def settle_lone_doubt(self) -> None:
+        """With nobody else's mail to judge by, see whether the server takes a note to another."""
+        if len(self.doubts) != 1 or self.outage:
+            return
+        (message, failure), config = self.doubts[0], self._trial.config
+        with self._trial.store.transaction() as session:
+            down = {m.recipient for m in messages(session, "waiting") if m.server_down}
+            known = {m.recipient for m in messages(session, "refused")}
+        others = [r for r in config.recipients if r.address not in down | known]
+        if len(down) > 1 or not others:
+            return
+        if isinstance(failure, RefusedError) and message.recipient not in known:
+            other = min(others, key=lambda r: (r.role != "statistician", r.role == "dsmb")).address
+            mail = plain(config, "A check of the mail", render("email/check.txt"))
+            id = new_message_id(config.email, self._at)
+            try:
+                content = seal(mail, other, config.email, id, self._at)
+                transmit(content, other, config.email, self._trial.folder)
+            except DeliveryError:
+                return
+        self._server_works()
+
+    def _server_works(self) -> None:
+        for message, failure in self.doubts:
+            _note_attempt(self._trial, message, failure, self._at)
+            self.troubled = True
+        self._taken, self.doubts = True, []
 
 
 def _turn(message: Message) -> tuple[bool, bool, bool]:
@@ -76,7 +129,7 @@ def _waiting(trial: Trial, at: datetime) -> list[Message]:
 
 
 def _send(trial: Trial, message: Message) -> DeliveryError | None:
-    settings = trial.config.email
+    settings, listed = trial.config.email, outbox.mail_addresses(trial.config)
     if message.content is None:
         mail = _compose(trial, message)
         message.content = seal(
@@ -85,7 +138,7 @@ def _send(trial: Trial, message: Message) -> DeliveryError | None:
         with trial.store.transaction() as session:
             session.add(message)
     try:
-        transmit(message.content, message.recipient, settings, trial.folder)
+        transmit(message.content, message.recipient, settings, trial.folder, listed)
     except DeliveryError as failure:
         return failure
     return None
@@ -111,6 +164,7 @@ def _note_attempt(
     trial: Trial, message: Message, failure: DeliveryError | None, at: datetime
 ) -> None:
     """Marked as sent only once it has been, so a crash can repeat a message but not lose it."""
+    down = isinstance(failure, ServerError)
     if failure is None:
         message.state, message.sent_at = "sent", at
         message.content = message.error = message.retry_at = None
@@ -118,9 +172,11 @@ def _note_attempt(
         message.state, message.error, message.retry_at = "refused", str(failure), None
     else:
         message.error = str(failure)
-        message.retry_at = at + timedelta(minutes=min(2**message.attempts, _LONGEST_WAIT_MINUTES))
-    message.attempts += 1
-    message.server_down = isinstance(failure, ServerError)
+        longest = _LONGEST_IN_AN_OUTAGE if down else _LONGEST_WAIT_MINUTES
+        message.retry_at = at + timedelta(minutes=min(2 ** min(message.attempts - 1, 6), longest))
+    if failure and not down:
+        log.warning("%s", failure)
+    message.server_down = down
     with trial.store.transaction() as session:
         session.add(message)
 

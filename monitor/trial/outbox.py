@@ -11,7 +11,7 @@ from monitor.config.recipients import Audience
 from monitor.delivery.send import new_message_id, seal
 from monitor.findings import Alert, Finding, Review, TrackedAlert
 from monitor.reports.email import plain
-from monitor.store.alerts import messages, notices_of, set_notices
+from monitor.store.alerts import last_mailed, messages, notices_of, set_notices
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 
@@ -104,6 +104,31 @@ def hold_unsigned(session: Session, config: Config) -> None:
         if message.role == "dsmb" and not message.released_by and notices_of(message):
             message.state, message.content, message.error = "held", None, None
             message.server_down, message.retry_at = False, None
+
+
+def mail_addresses(config: Config) -> list[str]:
+    return list(dict.fromkeys(recipient.address for recipient in config.recipients))
+
+
+def retry_if_all_refused(session: Session, config: Config) -> None:
+    """Try refused mail again if two or more addresses, or the only one, have had none taken since.
+
+    That is how an outage looks that was taken for so many bad addresses.
+    """
+    refused, taken_at = messages(session, "refused"), last_mailed(session)
+    untested = [m for m in refused if taken_at is None or m.queued_at > taken_at]
+    if len({m.recipient for m in untested}) >= min(2, len(mail_addresses(config))):
+        for message in untested:
+            message.state = "waiting"
+
+
+def reaches_nobody(session: Session, config: Config) -> bool:
+    """Say whether unsent mail shows that the server is down, or that everyone is out of reach."""
+    failing = [message for message in messages(session, "waiting", "refused") if message.error]
+    if any(message.server_down for message in failing):
+        return True
+    listed = {entry.address for entry in audiences(config)}
+    return bool(listed) and listed <= {m.recipient for m in failing if m.state == "waiting"}
 
 
 def give_up(session: Session, alert: Alert) -> None:

@@ -1,12 +1,14 @@
 """What happens between rounds: retries, reminders, the monitor's own problems, the heartbeat."""
 
 import logging
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
+from monitor.delivery import smtp
 from monitor.delivery.errors import DeliveryError
-from monitor.store.alerts import messages
 from monitor.store.tables.base import now
+from monitor.trial import outbox
 from monitor.trial.deliver import send_due
 from monitor.trial.folder import Trial, open_despite_config
 from monitor.trial.problems import record_unrecorded
@@ -14,25 +16,30 @@ from monitor.trial.problems import record_unrecorded
 log = logging.getLogger("enrollwatch")
 
 
-def upkeep(folder: Path, at: datetime | None = None) -> None:
-    """Call about once a minute. It waits for a round that is running."""
+def upkeep(
+    folder: Path, at: datetime | None = None, watching: Callable[[], bool] = lambda: True
+) -> None:
+    """Call about once a minute. It waits for a running round, and beats only while `watching`."""
     trial = open_despite_config(folder)
     with trial.store.lock():
         record_unrecorded(trial)
         send_due(trial, at or now())
-    heartbeat(trial)
+    if watching():
+        heartbeat(trial)
 
 
 def heartbeat(trial: Trial) -> None:
-    """Silent while the mail server is down, when only the outside service can tell anyone."""
+    """Call the outside service, but only if an alert raised now would reach someone."""
     if not (url_env := trial.config.alerts.heartbeat_url_env):
         return
     from monitor.delivery.webhooks import ping
 
     with trial.store.transaction() as session:
-        failing = any(message.server_down for message in messages(session, "waiting"))
+        if outbox.reaches_nobody(session, trial.config):
+            return
     try:
-        if not failing:
-            ping(url_env)
+        if trial.config.email.host and (addresses := outbox.mail_addresses(trial.config)):
+            smtp.probe(addresses, trial.config.email)
+        ping(url_env)
     except DeliveryError as failure:
-        log.warning("%s", failure)
+        log.warning("There is no heartbeat. %s", failure)

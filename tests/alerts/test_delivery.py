@@ -161,3 +161,32 @@ def test_a_plain_message_reaches_only_a_recipient_and_is_not_stored(watched):
         send_plain(watched.path, "stranger@example.org", "Sign in", "token-123", actor="site")
     assert len(watched.server.messages) == 1
     assert not any(b"token-123" in p.read_bytes() for p in watched.path.rglob("*") if p.is_file())
+
+
+@pytest.mark.parametrize("stage", ["refusals", "rejections"])
+@pytest.mark.parametrize("reply", ["554 No", "451 Not now"])
+def test_a_server_that_refuses_everyone_is_an_outage_and_mail_follows_its_mending(
+    watched, no_charts, stage, reply
+):
+    replies = getattr(watched.server, stage)
+    replies |= dict.fromkeys((CHAIR, NORTH, STATS), reply)
+    watched.trial.enroll(100, female_every=10)
+    outcome = watched.trial.try_round("2024-04-09")
+    assert outcome.status == 1 and f"code {reply[:3]}" in outcome.err
+    for minutes in (2, 10, 30):
+        assert watched.after(minutes=minutes) == {}
+    replies.clear()
+    assert watched.after(minutes=36).keys() == {CHAIR, NORTH, STATS}
+    assert watched.states() == [("underrepresentation", "open")]
+
+
+@pytest.mark.parametrize("stage", ["refusals", "rejections"])
+@pytest.mark.parametrize("kinds", [None, ["milestone"]])
+def test_one_bad_address_is_no_outage_even_with_no_other_mail(watched, stage, kinds):
+    for recipient in watched.config["recipients"][1:] if kinds else []:
+        recipient["kinds"] = [*kinds, "undeliverable_mail"]
+    getattr(watched.server, stage)[CHAIR] = "550 No such user"
+    watched.mail = dict  # the statistician may get a check of the mail as well
+    watched.see(finding())
+    assert f"not reaching {CHAIR}" in text(watched.server.to(STATS)[-1])
+    assert [(m["recipient"], m["state"]) for m in watched.do()["unsent"]] == [(CHAIR, "refused")]

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from monitor.errors import BlockedSourceError, EnrollwatchError
 from monitor.trial.problems import clear_problem, report_problem
 from tests.support.alerts import CHAIR, NORTH, STATS, text
@@ -102,3 +104,27 @@ def test_status_shows_the_present_states_and_loads_nothing_heavy(watched):
         "assert not {'pandas', 'scipy', 'prefect'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, watched.path], check=True)
+
+
+@pytest.mark.parametrize("answer", [("acknowledge", 1), ("snooze", 1, "--until", "2100-01-01")])
+def test_a_new_cause_reopens_an_answered_problem_and_a_new_figure_does_not(watched, answer):
+    def fails(message):
+        report_problem(watched.path, "blocked_source", BlockedSourceError(message))
+        return watched.mail()
+
+    fails("The source letters has shrunk from 1,200 records to 900.")
+    watched.do(*answer)
+    watched.mail()
+    assert fails("The source letters has shrunk from 1,200 records to 80.") == {}
+    assert fails("The source enrollments is empty.") == {
+        STATS: "Open again: A source cannot be used"
+    }
+    assert watched.states() == [("blocked_source", "open")]
+
+
+def test_a_missing_logo_or_template_keeps_back_no_alert(watched):
+    watched.config["reports"] = {"logo": "gone.png", "templates": {"report/brand.css": "gone.css"}}
+    watched.trial.enroll(100, female_every=10)
+    outcome = watched.trial.try_round("2024-04-09")
+    assert outcome.status == 0 and "gone.png" in outcome.err and "gone.css" in outcome.err
+    assert "Female" in watched.mail()[CHAIR]
