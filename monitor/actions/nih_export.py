@@ -34,6 +34,8 @@ def export_round(folder: Path, number: int | None = None, out: Path | None = Non
                     f"{folder} has no round {number}.", "Leave out --round for the latest."
                 )
             raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
+        if result.void:
+            raise InputError(f"Round {number} is void.", "Leave out --round for the latest.")
         basis = rounds.load_basis(session, result.round)
         people = load_snapshot(session, basis.config, basis.ingest_id, result.as_of).enrollments
         audit(session, "export", f"NIH forms for round {result.round}")

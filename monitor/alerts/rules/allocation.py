@@ -23,6 +23,7 @@ def review(assessment: Assessment) -> list[Review]:
                 subject="learning",
                 severity="alert",
                 headline="Learning about letter plans has ended",
+                facts=[allocation.stop],
                 detail=detail,
                 action=f"The remaining letters go out{together} with the present plan shares, and "
                 f"recruitment goes on.{again}",

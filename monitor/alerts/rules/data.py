@@ -42,6 +42,7 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
                 subject="rejected_rows",
                 severity="watch",
                 headline="Some rows could not be read",
+                facts=[f"{s.source} {f.column}" for s in assessment.sources for f in s.faults],
                 detail=f"Rows left out of the counts: {where}.",
                 action="Run `enrollwatch check` to list them, and correct the source.",
             )

@@ -14,8 +14,8 @@ import httpx
 import pandas as pd
 
 from monitor.config.sources import LOOPBACK, SourceSettings
+from monitor.deadline import Deadline, Overdue
 from monitor.errors import BlockedSourceError, InputError
-from monitor.sources.origins.deadline import Deadline, Overdue
 from monitor.sources.origins.redcap import SITE, Dictionary, read_dictionary
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.limits import check_limit

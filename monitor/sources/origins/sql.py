@@ -9,8 +9,8 @@ import pandas as pd
 import sqlalchemy as sa
 
 from monitor.config.sources import SourceSettings
+from monitor.deadline import Deadline, Overdue
 from monitor.errors import BlockedSourceError, InputError, UnreachableSourceError
-from monitor.sources.origins.deadline import Deadline, Overdue
 from monitor.sources.tables.cells import cell_text, grid_of
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
