@@ -119,6 +119,14 @@ def ingest_of(session: Session, number: int) -> int:
     return session.exec(select(Round.ingest_id).where(Round.number == number)).one()
 
 
+def ingest_before_void(session: Session, ingest_id: int) -> int:
+    """Return this ingest, or if a void round stood on it, that of the last round that counts."""
+    void = col(Round.number).in_(select(Void.round))
+    if not session.exec(select(Round.number).where(void, Round.ingest_id == ingest_id)).first():
+        return ingest_id
+    return session.exec(select(func.max(Round.ingest_id)).where(_counts())).one() or ingest_id
+
+
 def load_basis(session: Session, number: int) -> Basis:
     row = session.get_one(Round, number)
     documents = {

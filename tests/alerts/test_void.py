@@ -80,6 +80,17 @@ def test_an_earlier_void_round_leaves_what_later_rounds_found_and_no_amendment(s
     assert [trial.run("reproduce", number).status for number in (3, 4)] == [0, 0]
 
 
+def test_the_export_after_a_void_one_is_judged_against_the_last_good_one(trial):
+    for count, as_of in ((50, "2024-04-08"), (100, "2024-04-09")):
+        trial.enroll(count)
+        trial.round(as_of)
+    void(trial, 2)
+    trial.enroll(20)
+    assert trial.try_round("2024-04-09").status == 2
+    trial.enroll(51)
+    assert trial.round("2024-04-09")["enrolled"] == 51
+
+
 def test_the_unsent_mail_of_a_void_round_is_dropped(watched):
     watched.trial.enroll(100, female_every=10)
     watched.server.stop()

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from monitor.config.file import Config
@@ -17,6 +18,7 @@ from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
+from monitor.store.rounds import ingest_before_void
 from monitor.tally import Fault, Rejection
 from monitor.trial.folder import Trial
 from monitor.values import Document
@@ -33,8 +35,10 @@ def ingest_sources(trial: Trial) -> Intake:
         reading = reading_of(source, records, settings)
         rejections += records.rejections[:_LISTED_REJECTIONS]
         with trial.store.transaction() as session:
-            before = last_reading(session, source, latest_ingest(session))
-            if why := reason_to_block(source, reading, before):
+            before = last_reading(session, source, latest := latest_ingest(session))
+            trusted = last_reading(session, source, ingest_before_void(session, latest))
+            why = reason_to_block(source, reading, before)
+            if why and reason_to_block(source, reading, trusted):
                 objections[source] = blocked_sentence(source, settings, why)
             elif reading != before:
                 changes.append(find_change(session, source, records.frame, reading))
@@ -52,7 +56,12 @@ def ingest_sources(trial: Trial) -> Intake:
 
 
 def read_documents(folder: Path, config: Config) -> dict[str, Document]:
-    return {path.as_posix(): read_document(folder / path) for path in config.documents}
+    """A logo or a template that cannot be read is left out. Reports say so, and do without."""
+    optional, documents = {config.reports.logo, *config.reports.templates.values()}, {}
+    for path in config.documents:
+        with suppress(InputError) if path in optional else nullcontext():
+            documents[path.as_posix()] = read_document(folder / path)
+    return documents
 
 
 def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict[str, Document]]:
