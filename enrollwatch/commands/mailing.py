@@ -88,7 +88,7 @@ def _describe_all(result: "Mailings") -> Iterator[str]:
 
 
 def _describe(summary: "MailingList") -> Iterator[str]:
-    title = f"List {summary.id}, cohort {summary.cohort}: {summary.state}"
+    title = f"List {summary.id}, {summary.purpose}: {summary.state}"
     yield f"{title}, {summary.letters:,} letters" + (f", {summary.file}" if summary.file else "")
     for step in summary.steps:
         yield f"  {step.at:%Y-%m-%d %H:%M} UTC  {step.state} ({step.by})  {step.reason}".rstrip()

@@ -14,10 +14,11 @@ from monitor.errors import InputError
 from monitor.files import without_guard, write_whole
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
-from monitor.outreach.lists import StoredList, list_file, with_reply_codes
+from monitor.outreach.lists import StoredList, list_file, with_addresses, with_reply_codes
+from monitor.outreach.reminders import Remindable
 from monitor.outreach.results import MailingList, Mailings
 from monitor.rounds.stages.ingest import ingest_sources
-from monitor.rounds.stages.lists import draft_was_edited, list_csv, write_lists
+from monitor.rounds.stages.lists import channel_files, draft_was_edited, list_csv, write_lists
 from monitor.rounds.stages.snapshot import load_letters, load_snapshot
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
@@ -83,15 +84,20 @@ def override(folder: Path, id: int, file: Path, by: str, reason: str) -> Mailing
                 spelled.ne("") & spelled.ne(rows["plan"]), "plan", "differs from its features"
             )
         table.refuse(rows["plan"].eq(""), "plan", "is blank")
-        contacts = now.pool.people.set_index("candidate_id")["contact"]
-        rows["contact"] = rows["candidate_id"].map(contacts).fillna(1).astype("int64")
-        objections = now.pool.objections(rows)
+        if now.remindable:
+            rows = now.remindable.rows_for(rows)
+        else:
+            contacts = now.pool.people.set_index("candidate_id")["contact"]
+            rows["contact"] = rows["candidate_id"].map(contacts).fillna(1).astype("int64")
+        objections = now.objections(rows)
         for text in objections[objections.ne("")].unique():
             table.refuse(objections.eq(text), "candidate_id", f"cannot be mailed ({text})")
-        now.check_size(len(rows))
+        now.check_size(rows["plan"])
         # Nothing about a list that a person chose is random, so it has no probabilities.
         rows = rows.assign(selection_probability=None, plan_probability=None)
-        rows = with_reply_codes(rows, now.letters.next_list, trial.config.trial)
+        if not old.reminder:
+            rows = with_reply_codes(rows, now.letters.next_list, trial.config.trial)
+        rows = with_addresses(rows, now.candidates, old.reminder)
         new = old.replace(id=now.letters.next_list, letters=len(rows))
         with trial.store.transaction() as session:
             mailings.add_step(session, id, "discarded", by, reason=f"Replaced by list {new.id}.")
@@ -115,6 +121,9 @@ def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingLi
             unfinished = (trial.folder / list_file(id, summary.cohort, "draft")).exists()
             if summary.state == "released" and (path.exists() or not unfinished):
                 raise _gone_out(released)
+            # The whole list comes last, since its presence shows that the release has finished.
+            for file, content in channel_files(session, trial, released).items():
+                write_whole(trial.folder / file, content)
             write_whole(path, list_csv(session, released))
             return released
 
@@ -131,9 +140,10 @@ def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
     now = _as_things_stand(trial, id, on)
     if now.enrolled >= trial.config.trial.target:
         raise InputError("The target has been met.", f"Discard list {id}, or raise the target.")
-    assert now.letters.draft
-    objections = now.pool.objections(now.letters.draft.rows)
-    now.check_size(int(objections.eq("").sum()))
+    draft = now.letters.reminder_draft if summary.reminder else now.letters.draft
+    assert draft
+    objections = now.objections(draft.rows)
+    now.check_size(draft.rows["plan"][objections.eq("")])
     groups = objections.groupby(objections).groups
     withheld = json.dumps({text: rows.tolist() for text, rows in groups.items() if text})
     with trial.store.transaction() as session:
@@ -142,17 +152,31 @@ def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
 
 @dataclass(frozen=True, repr=False)
 class _Present:
+    """`remindable` is there if the list in hand is one of reminders."""
+
     letters: Letters
     pool: Pool
     enrolled: int
+    candidates: pd.DataFrame
+    remindable: Remindable | None
 
-    def check_size(self, letters: int) -> None:
+    def objections(self, rows: pd.DataFrame) -> pd.Series:
+        return (self.remindable or self.pool).objections(rows)
+
+    def check_size(self, plans: pd.Series) -> None:
+        letters, budget = len(plans), self.letters.budget
         if not letters:
             raise InputError("The list has nobody who may be mailed.", f"Discard it. {_NEW_DRAFT}")
-        if letters > (left := self.letters.budget.left):
+        if letters > (left := budget.left):
             raise InputError(
                 f"The list has {letters:,} letters, and the budget has {left:,} left.",
                 "Shorten the list, or raise letters under [allocation].",
+            )
+        if not budget.covers(plans):
+            raise InputError(
+                f"The list costs {budget.cost_of(plans):,.2f}, and the budget has "
+                f"{budget.money_left:,.2f} left.",
+                "Shorten the list, or raise budget under [mailing].",
             )
 
 
@@ -173,7 +197,10 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     if id in letters.postings.read_back:
         raise InputError(f"The letters source shows list {id} as posted.", "Do not send it again.")
     pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, on)
-    return _Present(letters, pool, len(snapshot.enrollments))
+    remindable = None
+    if any(stored.summary.id == id for stored in letters.reminder_lists):
+        remindable = Remindable.of(snapshot, letters, pool, config.mailing.remind_after_days, on)
+    return _Present(letters, pool, len(snapshot.enrollments), snapshot.candidates, remindable)
 
 
 @contextmanager

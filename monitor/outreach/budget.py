@@ -1,7 +1,7 @@
 """The one count of what a trial has spent on letters, and of the letters and money it has left."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -39,8 +39,7 @@ class Budget:
     ) -> "Budget":
         prices = plan_costs(plans, mailing)
         costs = {} if prices is None else dict(zip(plans.names, prices.tolist(), strict=True))
-        sent = [postings.ledger["plan"], postings.held["plan"], postings.reminders["plan"]]
-        sent.append(pd.Series("", range(postings.vanished.nunique())))
+        sent = postings.plans
         money_spent = sum(_price(plans, costs) for plans in sent)
         return cls(allocation.letters, sum(map(len, sent)), mailing.budget, money_spent, costs)
 
@@ -63,9 +62,18 @@ class Budget:
         """What letters with these plans cost."""
         return _price(plans, self.costs)
 
+    def most_of(self, plans: pd.Series) -> int:
+        """How many letters with these plans, taken in order, fit both budgets."""
+        prices = plans.astype("str").map(self.costs).fillna(max(self.costs.values(), default=0))
+        return min(self.left, int((prices.cumsum() <= self.money_left + _ROUNDING).sum()))
+
     def covers(self, plans: pd.Series) -> bool:
-        """Whether letters with these plans fit both budgets."""
-        return len(plans) <= self.left and self.cost_of(plans) <= self.money_left + _ROUNDING
+        return self.most_of(plans) == len(plans)
+
+    def less(self, plans: pd.Series) -> "Budget":
+        """What would be left after letters with these plans."""
+        money_spent = self.money_spent + self.cost_of(plans)
+        return replace(self, spent=self.spent + len(plans), money_spent=money_spent)
 
 
 def _price(plans: pd.Series, costs: dict[str, float]) -> float:

@@ -11,6 +11,7 @@ from pandas.api.types import union_categoricals
 from monitor.allocation.plans import Plans
 from monitor.config.mailing import MailingSettings
 from monitor.files import without_guard
+from monitor.outreach.channels import Channels
 from monitor.outreach.ledger import Postings
 from monitor.outreach.mentions import Mentions
 from monitor.records import KINDS, Snapshot
@@ -18,53 +19,50 @@ from monitor.site_calendar import SiteCalendar
 from monitor.text_columns import among, labels_at, places_in
 
 WAITING = "written to recently"
+_WRITTEN = "written to already"
 _END = "\x1f"
 
 
 @dataclass(frozen=True, repr=False)
 class Pool:
-    """`people` has, row for row, each candidate's candidate_id, site and four more columns.
+    """`people` has, row for row, each candidate's candidate_id, site and six more columns.
 
     `barred` is the reason against a letter, or "". `contact` numbers the person's next letter.
     `household` is a number. `had` holds the household's plans so far, for `plans_had` to
-    read. `offered` names the open plans.
+    read. `reach` is as in `Channels`. `silenced` is `barred` less the reasons that only stand
+    against a further letter, and not against a reminder. `offered` names the open plans.
     """
 
     people: pd.DataFrame
     offered: list[str]
+    channels: Channels
 
     def objections(self, rows: pd.DataFrame) -> pd.Series:
         """The reason against each of a list's letters (candidate_id, plan, contact), or ""."""
         places = places_in(rows["candidate_id"], self.people["candidate_id"])
-        people = self.people[["barred", "contact", "household", "had"]].reindex(places)
+        people = self.people[["barred", "contact", "household", "had", "reach"]].reindex(places)
         people.index = rows.index
         reason = people["barred"].astype("str").fillna("not on the list of candidates")
-        clash = np.array(people["had"].notna() & people["had"].ne(""))
-        clash[clash] = [
-            _clashes(plan, contact, plans_had(had))
-            for plan, contact, had in zip(
-                rows["plan"][clash], rows["contact"][clash], people["had"][clash], strict=True
-            )
-        ]
+        plan = pd.Index(self.channels.plans.names).get_indexer(rows["plan"])
+        clash, histories = np.zeros(len(rows), bool), [people["had"], rows["contact"] > 1]
+        for (had, repeat), alike in rows.groupby(histories).indices.items():
+            clash[alike] = ~self.channels.fitting(plans_had(had), repeat)[plan[alike]]
         for text, applies in (
-            ("written to already", people["contact"] != rows["contact"]),
+            (_WRITTEN, people["contact"] != rows["contact"]),
             ("not an open plan", ~rows["plan"].isin(self.offered)),
             ("listed twice", rows["candidate_id"].duplicated()),
+            ("cannot receive that channel", ~self.channels.reaches(people["reach"], rows["plan"])),
             ("the plan is wrong for the household", clash),
         ):
             reason = reason.mask(reason.eq("") & applies, text)
-        first = rows["plan"].where(reason.eq("")).groupby(people["household"]).transform("first")
-        return reason.mask(reason.eq("") & rows["plan"].ne(first), "a second plan in one household")
+        message = pd.Series(self.channels.message[plan], rows.index)
+        first = message.where(reason.eq("")).groupby(people["household"]).transform("first")
+        return reason.mask(reason.eq("") & message.ne(first), "a second plan in one household")
 
 
 def plans_had(had: str) -> list[str]:
     """Oldest first."""
     return had.split(_END)[:-1]
-
-
-def _clashes(plan: str, contact: int, had: list[str]) -> bool:
-    """A first letter keeps its household's plan, and a repeat tries a new one."""
-    return plan in had if contact > 1 else bool(had) and plan != had[-1]
 
 
 def build_pool(
@@ -76,9 +74,11 @@ def build_pool(
     def named(*columns: pd.Series) -> np.ndarray:
         return among(ids, without_guard(pd.concat(columns)))
 
+    channels = Channels.of(plans, settings)
+    reach = channels.reach(people)
     homes = pd.factorize(people["household_id"].mask(people["household_id"].eq("")))[0]
     household = np.where(homes >= 0, size + homes, np.arange(size))
-    columns = ["candidate_id", "mailed_on", "undelivered"]
+    columns = ["candidate_id", "mailed_on"]
     letters = pd.concat([ledger[columns], held[columns]], ignore_index=True)
     letters["plan"] = union_categoricals([ledger["plan"], held["plan"].astype("category")])
     letters["person"] = places_in(letters["candidate_id"], ids)
@@ -105,26 +105,53 @@ def build_pool(
             ledger.loc[codes, "candidate_id"],
             held.loc[quoted, "candidate_id"],
         ),
-        "written to already": (contacts >= settings.max_contacts)
+        _WRITTEN: (contacts >= settings.max_contacts)
         | named(postings.vanished, held["candidate_id"]),
-        "undeliverable address": np.isin(household, letters.loc[letters.undelivered, "household"]),
+        "undeliverable address": _undeliverable(postings, channels, ids, household),
         "site not open": people["site"].isin(_sites_not_open(snapshot, on)).to_numpy(),
         WAITING: lately | named(mailed[ever["mailed_on"] > recent]),
     }
     had, offered = _had(letters, household), list(compress(plans.names, plans.open))
-    histories = pd.DataFrame({"contact": contacts + 1, "had": had}).groupby(["contact", "had"])
-    stuck = [all(_clashes(p, n, plans_had(h)) for p in offered) for n, h in histories.size().index]
-    reasons["no plan is left for the household"] = np.array(stuck, dtype=bool)[histories.ngroup()]
+    silenced = _first({k: v for k, v in reasons.items() if k not in (_WRITTEN, WAITING)})
+    kinds = pd.DataFrame({"repeat": contacts > 0, "had": had, "reach": reach})
+    grouped = kinds.groupby(list(kinds))
+    unreachable, stuck = np.zeros((2, grouped.ngroups), bool)
+    for kind, (repeat, earlier, own) in enumerate(grouped.size().index):
+        receivable = channels.receivable(own)
+        unreachable[kind] = not receivable.any()
+        stuck[kind] = not (receivable & channels.fitting(plans_had(earlier), repeat)).any()
+    kind_of = grouped.ngroup()
+    reasons["can receive no open channel"] = unreachable[kind_of]
+    reasons["no plan is left for the household"] = stuck[kind_of]
     # First letters and repeats take different plans, so a household gets one kind at a time.
     unwritten = household[~np.any(list(reasons.values()), axis=0) & (contacts == 0)]
     reasons[WAITING] |= (contacts > 0) & np.isin(household, unwritten)
-    barred = labels_at(
-        pd.Series(list(reasons)), np.select(list(reasons.values()), range(len(reasons)), -1)
-    )
     people = people[["candidate_id", "site"]].assign(
-        barred=barred, contact=contacts + 1, household=household, had=had
+        barred=_first(reasons),
+        contact=contacts + 1,
+        household=household,
+        had=had,
+        reach=reach,
+        silenced=silenced,
     )
-    return Pool(people, offered)
+    return Pool(people, offered, channels)
+
+
+def _first(reasons: dict[str, np.ndarray]) -> pd.Categorical:
+    """The first reason that applies to each person, or ""."""
+    places = np.select(list(reasons.values()), range(len(reasons)), -1)
+    return labels_at(pd.Series(list(reasons)), places)
+
+
+def _undeliverable(
+    postings: Postings, channels: Channels, ids: pd.Series, household: np.ndarray
+) -> np.ndarray:
+    """A return bars the household, unless its channel is one that each person has or lacks."""
+    sent = [frame[frame["undelivered"]] for frame in (postings.ledger, postings.reminders)]
+    returned = pd.concat([frame[["candidate_id", "plan"]].astype("str") for frame in sent])
+    shared = returned["candidate_id"][~returned["plan"].isin(channels.personal)]
+    homes = household[among(ids, shared)]
+    return np.asarray(among(ids, returned["candidate_id"]) | np.isin(household, homes))
 
 
 def _opted_out(ids: pd.Series, opt_outs: pd.Series) -> np.ndarray:

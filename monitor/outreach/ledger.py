@@ -40,15 +40,21 @@ class Postings:
     vanished: pd.Series
     reminders: pd.DataFrame
 
+    @property
+    def plans(self) -> list[pd.Series]:
+        """The plans of everything that was paid for, with "" where one is not known."""
+        unknown = pd.Series("", range(self.vanished.nunique()))
+        return [self.ledger["plan"], self.held["plan"], self.reminders["plan"], unknown]
+
 
 def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) -> Postings:
     """A released list counts as posted on its release date, until the letters source shows it."""
-    posted, reminders = _posted(snapshot.letters, plans)
+    posted, reminders, read_back = _part_reminders(_posted(snapshot.letters, plans), lists)
     plan, cohort = posted["plan"].array.copy(), posted["cohort"].to_numpy(copy=True)
     # Where each letter's code is, among those of the lists. The first, "", is for all the others.
     listed, codes = np.zeros(len(posted), "int64"), [pd.Series([""], dtype="str")]
-    assumed, held, read_back = [], [posted.iloc[:0].astype({"plan": "str"})], set()
-    for stored in reversed(lists):
+    assumed, held = [], [posted.iloc[:0].astype({"plan": "str"})]
+    for stored in reversed([stored for stored in lists if not stored.summary.reminder]):
         rows = _as_letters(stored)
         drafted_on = pd.Timestamp(stored.summary.drafted_on)
         since = np.flatnonzero((listed == 0) & (posted["mailed_on"] >= drafted_on))
@@ -86,20 +92,42 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     return Postings(ledger, attributes, unseen, read_back, mailed[~among(mailed, known)], reminders)
 
 
-def _posted(letters: pd.DataFrame, plans: Plans) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The source's letters and its reminders, in order of posting, one for a person on a day.
-
-    A reminder that follows no letter was the person's first, and counts as a letter.
-    """
+def _posted(letters: pd.DataFrame, plans: Plans) -> pd.DataFrame:
+    """The letters source in order of posting, with one letter for a person on a day."""
     letters = pd.DataFrame({name: each_text(letters[name], without_guard) for name in letters})
     order = {"mailed_on": True, "reminder": True, "cohort": True, "undelivered": False}
     letters = letters.sort_values(list(order), ascending=list(order.values()))
     letters = letters.drop_duplicates(["candidate_id", "mailed_on"], ignore_index=True)
-    reminder = letters["reminder"]
-    if reminder.any():
-        reminder = reminder & letters["candidate_id"].duplicated()
-    letters = letters.assign(plan=plans.label(letters), reply_code="")[_LETTER]
-    return letters[~reminder].reset_index(drop=True), letters[reminder]
+    return letters.assign(plan=plans.label(letters), reply_code="")[[*_LETTER, "reminder"]]
+
+
+def _part_reminders(
+    posted: pd.DataFrame, lists: list[StoredList]
+) -> tuple[pd.DataFrame, pd.DataFrame, set[int]]:
+    """Return the letters, the reminders, and the IDs of the reminders' lists that were posted.
+
+    A row that follows a letter is a reminder if the source says so, or a list of them has it. A
+    released reminder that the source lacks counts as posted on its release date.
+    """
+    lists = [stored for stored in lists if stored.summary.reminder]
+    reminder, assumed, read_back = posted["reminder"].to_numpy(copy=True), [], set()
+    if lists or reminder.any():
+        follows = posted["candidate_id"].duplicated().to_numpy(copy=True)
+        reminder &= follows
+    for stored in lists:
+        rows = _as_letters(stored)
+        since = posted[follows & (posted["mailed_on"] >= pd.Timestamp(stored.summary.drafted_on))]
+        since = since.drop_duplicates("candidate_id")
+        places = places_in(since["candidate_id"], rows["candidate_id"])
+        same_plan = since["plan"].astype("str") == np.append(rows["plan"], "")[places]
+        ours = (places >= 0) & (since["reminder"] | same_plan | since["plan"].eq(""))
+        reminder[since.index[ours]] = True
+        if ours.sum() > _FROM_THE_DRAFT * len(rows) * stored.summary.waiting:
+            read_back.add(stored.summary.id)
+        if stored.released_on or stored.summary.id in read_back:
+            assumed.append(rows[~among(rows["candidate_id"], since["candidate_id"][ours])])
+    letters = posted.loc[~reminder, _LETTER].reset_index(drop=True)
+    return letters, pd.concat([posted.loc[reminder, _LETTER], *assumed]), read_back
 
 
 def _credit_reminders(

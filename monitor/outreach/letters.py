@@ -13,10 +13,14 @@ from monitor.outreach.lists import StoredList
 
 @dataclass(frozen=True, repr=False)
 class Letters:
-    """`lists` leaves out the discarded. `window_closes` is None before the first cohort."""
+    """`lists` are the cohorts', apart from the `reminder_lists`. Both leave out the discarded.
+
+    `window_closes` is None before the first cohort.
+    """
 
     plans: Plans
     lists: list[StoredList]
+    reminder_lists: list[StoredList]
     postings: Postings
     budget: Budget
     window_closes: date | None
@@ -32,5 +36,12 @@ class Letters:
     @property
     def draft(self) -> StoredList | None:
         """The list that has yet to go out, approved or not."""
-        waiting = (s for s in self.lists if s.summary.waiting)
+        return self._waiting(self.lists)
+
+    @property
+    def reminder_draft(self) -> StoredList | None:
+        return self._waiting(self.reminder_lists)
+
+    def _waiting(self, lists: list[StoredList]) -> StoredList | None:
+        waiting = (s for s in lists if s.summary.waiting)
         return next((s for s in waiting if s.summary.id not in self.postings.read_back), None)

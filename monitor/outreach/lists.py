@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from monitor.config.trial import TrialSettings
-from monitor.outreach.results import MailingList, MailingState
+from monitor.outreach.results import NO_COHORT, MailingList, MailingState
+from monitor.text_columns import places_in
 
 # Consonants only: no code spells a word, or turns into a number or a date in a spreadsheet.
 _ALPHABET, _CODE_LENGTH = "BCDFGHJKLMNPQRSTVWXZ", 9
@@ -23,6 +24,8 @@ COLUMNS = {
     "selection_probability": "float64",
     "plan_probability": "float64",
 }
+# What a list's file has as well. Only a list of reminders has a cohort for each row.
+FILE_COLUMNS = ["cohort", "site", "household_id", "reminder"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +35,13 @@ class StoredList:
     summary: MailingList
     rows: pd.DataFrame
     released_on: date | None
+
+
+def with_addresses(rows: pd.DataFrame, candidates: pd.DataFrame, reminder: bool) -> pd.DataFrame:
+    """Add what the mail house needs to know of each letter."""
+    theirs = candidates.iloc[places_in(rows["candidate_id"], candidates["candidate_id"])]
+    columns = {name: theirs[name].astype("str").array for name in ("site", "household_id")}
+    return rows.assign(**columns, reminder="yes" if reminder else "no")
 
 
 def with_reply_codes(rows: pd.DataFrame, list_id: int, trial: TrialSettings) -> pd.DataFrame:
@@ -57,4 +67,5 @@ def tidy_codes(typed: pd.Series) -> pd.Series:
 
 def list_file(id: int, cohort: int, state: MailingState) -> str:
     draft = "" if state in ("released", "posted") else "-draft"
-    return f"mailings/cohort-{cohort:02}-list-{id}{draft}.csv"
+    name = "reminders" if cohort == NO_COHORT else f"cohort-{cohort:02}"
+    return f"mailings/{name}-list-{id}{draft}.csv"

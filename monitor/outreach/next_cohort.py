@@ -10,7 +10,7 @@ import pandas as pd
 from monitor.allocation.results import Allocation
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
-from monitor.outreach.draft import draw_list
+from monitor.outreach.draft import draw_list, plan_channels
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
 from monitor.outreach.lists import StoredList
 from monitor.outreach.pipeline.future import Future
@@ -18,6 +18,7 @@ from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.outreach.pipeline.policy import Terms
 from monitor.outreach.pipeline.records import flow_of
 from monitor.outreach.pipeline.strata import Strata, strata_of
+from monitor.outreach.reminders import less_reminders
 from monitor.outreach.results import (
     STOP_REASONS,
     MailingOutlook,
@@ -48,6 +49,7 @@ class CohortProposal:
     outdated: dict[int, str] = field(default_factory=dict)
     future: Future | None = None
     strata: Strata | None = None
+    reminders: StoredList | None = None
 
 
 def next_cohort(
@@ -60,7 +62,7 @@ def next_cohort(
     schedule, strata = schedule_of(campaign), strata_of(campaign)
     flow = flow_of(campaign, strata, allocation, schedule.unposted)
     pipeline = fit_pipeline(flow, campaign.mailing.expected_yield, np.random.default_rng(seed))
-    terms = _terms(campaign, allocation, schedule)
+    terms = _terms(campaign, allocation, schedule, max(letters.budget.costs.values(), default=0))
     if not allocation or "candidates" not in campaign.sources:
         mailed = np.bincount(strata.mailed, minlength=len(strata.index)) + 1e-9
         future = Future(pipeline, campaign.enrolled, mailed / mailed.sum(), terms, seed)
@@ -69,13 +71,23 @@ def next_cohort(
 
     pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, schedule.due_on)
     supply, goals = supply_of(campaign, strata, pool.people, terms.cohorts), None
-    terms = replace(terms, candidates=(supply["fresh"] + supply["later"]).sum())
     all_at_once = allocation.policy == "paper" and allocation.stop
     if campaign.mailing.steering and isinstance(replan, EnrollmentPlan) and not all_at_once:
-        goals, terms = goals_of(replan, strata.attributes), replace(terms, scheduled=(), sized=True)
-    plan = plan_letters(
-        pipeline, campaign.enrolled, terms, supply, goals, seed, campaign.mailing.cost_per_letter
-    )
+        goals = goals_of(replan, strata.attributes)
+
+    def plan_at(cost: float | None, relative: np.ndarray | float = 1) -> MailPlan:
+        terms = _terms(campaign, allocation, schedule, cost or 0)
+        terms = replace(terms, candidates=(supply["fresh"] + supply["later"]).sum())
+        terms = terms if goals is None else replace(terms, scheduled=(), sized=True)
+        return plan_letters(pipeline, campaign.enrolled, terms, supply, goals, seed, cost, relative)
+
+    # The need is first found in standard letters, which then says what channels it takes.
+    plan = plan_at(None if campaign.mailing.channels else campaign.mailing.cost_per_letter)
+    listed = None if goals is None else strata.listed
+    wanted = plan.future.mix * plan.future.course.need
+    mix, cost, relative = plan_channels(campaign, pool.people, allocation, listed, wanted)
+    if campaign.mailing.channels:
+        plan = plan_at(cost if letters.budget.costs else None, relative)
     steered = None
     if plan.aim and goals is not None:
         shares = cohort_shares(strata, goals, letters.ledger["cohort"])
@@ -87,11 +99,13 @@ def next_cohort(
         outdated[draft.summary.id] = reason
         draft = None
     if not draft and not stop and due and plan.size and not campaign.look_back:
-        draft = draw_list(campaign, pool.people, allocation, steered, plan.size, terms.done + 1)
+        draft = draw_list(
+            campaign, pool.people, allocation, steered, plan.size, terms.done + 1, mix
+        )
     future = plan.future.under(drafted=len(draft.rows)) if draft else plan.future
-    relative = float(future.per_letter.mean() / pipeline.so_far)
+    gain = float(future.per_letter.mean() / pipeline.so_far)
     upcoming = [
-        UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size, relative_yield=relative)
+        UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size, relative_yield=gain)
         for day, size in ([] if stop else future.course.usual_cohorts())
     ]
     held = due and not draft and not plan.size and bool(upcoming)
@@ -116,11 +130,14 @@ def next_cohort(
     return CohortProposal(outlook, draft, outdated, future, strata)
 
 
-def _terms(campaign: Campaign, allocation: Allocation | None, schedule: Schedule) -> Terms:
-    """The terms of a trial that is not steered, whose cohorts the allocation's policy sizes."""
+def _terms(
+    campaign: Campaign, allocation: Allocation | None, schedule: Schedule, cost: float
+) -> Terms:
+    """The terms of an unsteered trial, whose policy sizes its cohorts, at this `cost` a letter."""
     budget, done = campaign.letters.budget, campaign.letters.ledger["cohort"].nunique()
-    plans = allocation.plans if allocation else []
-    letters = budget.affordable(sum(p.share * budget.costs.get(p.plan, 0) for p in plans))
+    letters = budget.affordable(cost)
+    if campaign.mailing.steering:
+        letters = less_reminders(campaign, letters)
     cohorts = max(0, campaign.allocation.cohorts - done)
     first = min(allocation.letters, letters) if allocation else letters // max(cohorts, 1)
     return Terms(

@@ -3,7 +3,9 @@
 from datetime import date, datetime
 from typing import Literal
 
-from monitor.values import Frozen, Guarded, Plain
+from pydantic import computed_field
+
+from monitor.values import Exact, Frozen, Guarded, Plain
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
 MailingStop = Literal[
@@ -17,6 +19,8 @@ STOP_REASONS: dict[MailingStop, str] = {
     "cohorts_done": "Every planned cohort has gone out.",
     "too_late": "Most of those whom a letter would now bring would enroll after the deadline.",
 }
+# The cohort of a list of reminders, which may follow the letters of several.
+NO_COHORT = 0
 
 
 class MailingStep(Frozen):
@@ -39,6 +43,15 @@ class MailingList(Frozen):
     drafted_on: Plain[date]
     file: Plain[str | None]
     steps: Plain[list[MailingStep]] = []
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def reminder(self) -> bool:
+        return self.cohort == NO_COHORT
+
+    @property
+    def purpose(self) -> str:
+        return "reminders" if self.reminder else f"cohort {self.cohort}"
 
     @property
     def waiting(self) -> bool:
@@ -107,6 +120,33 @@ class PostedCohort(Frozen):
     shares: Plain[list[float]] = []
 
 
+class ChannelSpending(Frozen):
+    """`reachable` counts the candidates who can receive it, and `letters` its reminders too."""
+
+    channel: Plain[str]
+    reachable: Plain[int]
+    letters: Plain[int]
+    drafted: Plain[int]
+    spent: Plain[float | None]
+    enrolled: Exact[int]
+    cost_per_participant: Exact[float | None]
+
+
+class Spending(Frozen):
+    """`cost_per_participant` is what was spent, over those enrolled so far from a letter.
+
+    Sums of money are null in a trial that has given no costs.
+    """
+
+    currency: Plain[str]
+    spent: Plain[float | None]
+    budget: Plain[float | None]
+    left: Plain[float | None]
+    draft_cost: Plain[float | None]
+    cost_per_participant: Exact[float | None]
+    channels: Plain[list[ChannelSpending]]
+
+
 class MailingOutlook(Frozen):
     """`letters_held` were released but are not known to be posted. They still use up budget."""
 
@@ -124,6 +164,9 @@ class MailingOutlook(Frozen):
     draft_by_site: Plain[dict[str, int]]
     steering: Guarded[Steering | None]
     upcoming: Plain[list[UpcomingCohort]]
+    reminders_sent: Plain[int] = 0
+    reminder_draft: Plain[MailingList | None] = None
+    spending: Plain[Spending | None] = None
 
     @property
     def stop_reason(self) -> str | None:

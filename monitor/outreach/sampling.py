@@ -5,10 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from monitor.outreach.channel_mix import message_shares
+from monitor.outreach.channels import Channels
 from monitor.outreach.eligibility import plans_had
 
-# From a candidate's attributes, and whether the letter is a repeat, to each plan's share by name.
-Shares = Callable[[dict[str, str], bool], pd.Series]
+# From a candidate's attributes, and whether the letter is a repeat, to each plan's share.
+Shares = Callable[[dict[str, str], bool], np.ndarray]
+# The weight of a channel that is used only when no other carries the household's message.
+_LAST_RESORT = 1e-12
 
 
 def choose(
@@ -24,27 +28,59 @@ def choose(
 
 
 def assign_plans(
-    chosen: pd.DataFrame, by: pd.DataFrame, shares: Shares, random: np.random.Generator
+    chosen: pd.DataFrame,
+    by: pd.DataFrame,
+    shares: Shares,
+    channels: Channels,
+    channel_shares: np.ndarray,
+    random: np.random.Generator,
 ) -> pd.DataFrame:
-    """One plan for each household, by systematic sampling in random order.
+    """One message for each household, and for each person a channel that they can receive.
 
-    That gives every household exactly the shares as its chances, and each plan its share of
-    households to within one. `by` has the attributes that `shares` reads, on the same index.
+    The first of each household draws a plan, by systematic sampling in random order. That gives
+    every household exactly the shares as its chances, and each plan its share of households to
+    within one. Housemates then draw a channel for that message, and are left out if there is none.
+    `by` has the attributes that `shares` reads, on the same index, and `channel_shares` a row for
+    each person's `cell`.
     """
-    heads = chosen.drop_duplicates("household")
-    drawn = []
-    keys = [heads["contact"] > 1, heads["had"], *(by.loc[heads.index, name] for name in by)]
-    for (repeat, had, *labels), alike in heads.groupby(keys):
-        earlier = plans_had(had)
-        if earlier and not repeat:
-            chances = pd.Series({earlier[-1]: 1.0})
-        else:
-            chances = shares(dict(zip(by, labels, strict=True)), repeat).drop(
-                earlier, errors="ignore"
-            )
-            chances = chances / chances.sum()
-        points = (random.permutation(len(alike)) + random.random()) / len(alike)
-        places = np.searchsorted(chances.cumsum().iloc[:-1], points, side="right")
-        columns = {"plan": chances.index[places], "plan_probability": chances.to_numpy()[places]}
-        drawn.append(pd.DataFrame(columns, index=alike["household"]))
-    return chosen.join(pd.concat(drawn), on="household")
+    mixes, mix = np.unique(channel_shares, axis=0, return_inverse=True)
+    chosen = chosen.assign(mix=mix.ravel()[chosen["cell"]], repeat=chosen["contact"] > 1)
+
+    def open_to(repeat: bool, had: str, reach: int, mix: int) -> np.ndarray:
+        allowed = channels.fitting(plans_had(had), repeat) & channels.receivable(reach)
+        return np.asarray(allowed * (mixes[mix][channels.channel] + _LAST_RESORT))
+
+    heads, keys, drawn = chosen.drop_duplicates("household"), ["repeat", "had", "reach", "mix"], []
+    groups = heads.groupby([*(heads[key] for key in keys), *(by.loc[heads.index, n] for n in by)])
+    for (repeat, had, reach, own, *labels), alike in groups:
+        weights = open_to(repeat, had, reach, own)
+        if repeat or not had:
+            wanted = shares(dict(zip(by, labels, strict=True)), repeat)
+            weights = weights * message_shares(channels, wanted)
+        drawn.append(_draw(alike, weights, channels, random))
+    mates = chosen.drop(heads.index).join(
+        pd.concat(drawn).set_index("household")[["message", "message_probability"]], on="household"
+    )
+    for (*kind, message), alike in mates.groupby([*keys, "message"]):
+        if (weights := open_to(*kind) * (channels.message == message)).any():
+            theirs = _draw(alike, weights, channels, random)
+            theirs["plan_probability"] *= alike["message_probability"]
+            drawn.append(theirs)
+    return pd.concat(drawn).sort_index()
+
+
+def _draw(
+    people: pd.DataFrame, weights: np.ndarray, channels: Channels, random: np.random.Generator
+) -> pd.DataFrame:
+    chances, possible = weights / weights.sum(), np.flatnonzero(weights)
+    places = np.zeros(len(people), int)
+    if len(possible) > 1:
+        points = (random.permutation(len(people)) + random.random()) / len(people)
+        places = np.searchsorted(chances[possible].cumsum()[:-1], points, side="right")
+    plan = possible[places]
+    return people.assign(
+        plan=np.array(channels.plans.names)[plan],
+        plan_probability=chances[plan],
+        message=channels.message[plan],
+        message_probability=np.bincount(channels.message, chances)[channels.message[plan]],
+    )

@@ -55,6 +55,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "count": _formatter(","),
         "rounded": _formatter(",.0f"),
         "decimal": _formatter(",.1f"),
+        "money": _formatter(",.2f"),
         "percent": _formatter(".1%"),
         "level": _formatter(".0%"),
         "score": _formatter("+.2f"),

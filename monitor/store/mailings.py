@@ -12,7 +12,7 @@ import pyarrow.csv
 from sqlmodel import Session, col, func, select
 
 from monitor.allocation.plans import Plans
-from monitor.outreach.lists import COLUMNS, StoredList, list_file
+from monitor.outreach.lists import COLUMNS, FILE_COLUMNS, StoredList, list_file
 from monitor.outreach.results import MailingList, MailingState, MailingStep
 from monitor.store.audit import audit
 from monitor.store.rounds import next_number
@@ -47,7 +47,7 @@ def summaries(session: Session, round: int, until: date = date.max) -> list[Mail
 
 
 def load_list(session: Session, summary: MailingList, features: bool = False) -> StoredList:
-    """The rows have COLUMNS, and with `features` those of each plan as well."""
+    """The rows have COLUMNS, and with `features` those of each plan and FILE_COLUMNS as well."""
     content = session.exec(select(Mailing.content).where(Mailing.id == summary.id)).one()
     content = zlib.decompress(content)
     names = next(csv.reader(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")))
@@ -95,7 +95,8 @@ def add_list(
     session: Session, draft: StoredList, plans: Plans, by: str | None, reason: str = ""
 ) -> None:
     summary, features = draft.summary, plans.levels.set_axis(plans.names)
-    rows = draft.rows[list(COLUMNS)].join(features, on="plan")
+    added = [name for name in FILE_COLUMNS if name in draft.rows and name not in features]
+    rows = draft.rows[[*COLUMNS, *added]].join(features, on="plan")
     content = rows.to_csv(index=False, lineterminator="\r\n").encode()
     fields = summary.model_dump(include={"id", "cohort", "drafted_on", "letters"})
     session.add(Mailing(**fields, content=zlib.compress(content, 1)))

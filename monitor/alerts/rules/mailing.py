@@ -41,10 +41,10 @@ def review(assessment: Assessment) -> list[Review]:
 
 
 def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
-    if draft := outlook.draft:
+    for draft in filter(None, (outlook.draft, outlook.reminder_draft)):
         yield _watch(
             f"list {draft.id}",
-            f"The list for cohort {draft.cohort} is waiting to go out",
+            f"The list for {draft.purpose} is waiting to go out",
             f"List {draft.id} has {draft.letters:,} letters"
             + (", and is approved." if draft.state == "approved" else "."),
             f"Release it with `enrollwatch mailing DIR release {draft.id}`."

@@ -29,17 +29,20 @@ def plan_letters(
     goals: pd.DataFrame | None,
     seed: int,
     cost_per_letter: float | None = None,
+    relative: np.ndarray | float = 1,
 ) -> MailPlan:
     """Size the next list, and aim it if there are `goals`. See `steer` for those and `supply`.
 
     Size and aim depend on each other, so a rough plan gives the mix of strata whose yield sizes it.
+    `relative` is what a letter is worth in each stratum, in standard letters, given its channels.
     """
     reachable = (supply["fresh"] + pipeline.repeat * supply["later"]).to_numpy(float) + TINY
     mix = reachable / max((supply["fresh"] + supply["later"]).sum(), reachable.sum())
     if goals is None:
-        future = Future(pipeline, enrolled, mix, terms, seed)
+        future = Future(pipeline, enrolled, mix * relative, terms, seed)
         return MailPlan(future, None, future.course.ask)
     yields = Yields.of(pipeline)
+    yields = replace(yields, first=yields.first * relative)
     coming, budget = float(yields.on_the_way.sum()), int(terms.budget)
     places = max(terms.target - enrolled, coming + np.sqrt(terms.target))
     rough = steer(supply, goals, yields, places, budget, 1)
@@ -47,7 +50,7 @@ def plan_letters(
         mix = rough.mix
     if rough.out_of_room:
         terms = replace(terms, candidates=min(terms.candidates, rough.steering.letters_needed))
-    future = Future(pipeline, enrolled, mix, terms, seed)
+    future = Future(pipeline, enrolled, mix * relative, terms, seed)
     course = future.course
     upcoming = course.usual_cohorts()
     size = course.ask or (upcoming[0][1] if upcoming else 0)

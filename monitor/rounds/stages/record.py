@@ -47,12 +47,13 @@ def record_proposal(session: Session, inputs: Inputs, proposal: CohortProposal, 
     _note_postings(session, inputs.letters)
     for id, reason in proposal.outdated.items():
         mailings.add_step(session, id, "discarded", None, reason=reason)
-    if proposal.draft and proposal.draft.summary.id == inputs.letters.next_list:
-        mailings.add_list(session, proposal.draft, inputs.letters.plans, None)
+    for draft in (proposal.draft, proposal.reminders):
+        if draft and draft.summary.id >= inputs.letters.next_list:
+            mailings.add_list(session, draft, inputs.letters.plans, None)
 
 
 def _note_postings(session: Session, letters: Letters) -> None:
-    for stored in letters.lists:
+    for stored in (*letters.lists, *letters.reminder_lists):
         if stored.summary.id in letters.postings.read_back and stored.summary.state != "posted":
             reason = "" if stored.released_on else "It was posted without a release."
             mailings.add_step(session, stored.summary.id, "posted", None, reason=reason)

@@ -37,7 +37,7 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
         left=letters.budget.left,
     )
     previous = inputs.previous and inputs.previous.allocation
-    return allocate(
+    allocation = allocate(
         letters.plans,
         counts,
         settings,
@@ -48,6 +48,11 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
         later=later,
         goal=settings.goal or "enrollments",
     )
+    if inputs.config.mailing.channels:
+        by_cost = " and by cost" * (settings.policy not in ("uniform", "paper"))
+        note = f"The shares decide the message. Its channel goes by who can receive it{by_cost}."
+        return allocation.replace(summary=[*allocation.summary, note])
+    return allocation
 
 
 def _enrollments_are_traced(inputs: Inputs) -> bool:

@@ -181,6 +181,8 @@ def load_letters(
     summaries = mailings.summaries(session, round, until)
     lists = [mailings.load_list(session, s) for s in summaries if s.state != "discarded"]
     postings = build_postings(snapshot, plans, lists)
+    reminder_lists = [stored for stored in lists if stored.summary.reminder]
+    lists = [stored for stored in lists if not stored.summary.reminder]
     days = [
         s.released_on for s in lists if s.released_on and s.summary.id not in postings.read_back
     ]
@@ -190,6 +192,7 @@ def load_letters(
     return Letters(
         plans=plans,
         lists=lists,
+        reminder_lists=reminder_lists,
         postings=postings,
         budget=Budget.of(config.allocation, config.mailing, plans, postings),
         window_closes=closes,

@@ -19,13 +19,9 @@ from monitor.sources.tables.layout import Layout, find_layout, header_key, requi
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.numbers import parse_numbers
 from monitor.sources.tables.workbook import choose_sheets
-from monitor.text_columns import each_distinct
+from monitor.text_columns import FLAGS, each_distinct
 from monitor.values import Document, canonical
 
-_FLAGS = {
-    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x", "checked"), 1.0),
-    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "unchecked"), 0.0),
-}
 _ROWS_A_SHEET = 10_000_000
 _COLUMNS_LISTED, _ROWS_LISTED = 40, 10
 
@@ -113,7 +109,7 @@ class Table:
         return self._with_faults(column, values)
 
     def try_flags(self, column: str) -> tuple[pd.Series, pd.Series]:
-        values = each_distinct(self.text(column), lambda v: _FLAGS.get(v.lower()), "float64")
+        values = each_distinct(self.text(column), lambda v: FLAGS.get(v.lower()), "float64")
         return self._with_faults(column, values)
 
     def dates(self, column: str, blank_ok: bool = False) -> pd.Series:

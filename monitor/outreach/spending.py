@@ -1,0 +1,50 @@
+"""What the mailings have cost, in all and by channel."""
+
+import numpy as np
+import pandas as pd
+
+from monitor.outreach.campaign import Campaign
+from monitor.outreach.channels import Channels
+from monitor.outreach.lists import StoredList
+from monitor.outreach.results import ChannelSpending, Spending
+
+
+def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None:
+    """None for a trial with neither costs nor channels."""
+    letters, settings, budget = campaign.letters, campaign.mailing, campaign.letters.budget
+    if not (budget.costs or settings.channels):
+        return None
+
+    def money(amount: float, among: int = 1) -> float | None:
+        return round(amount / among, 2) if budget.costs and among else None
+
+    postings, rows = letters.postings, []
+    enrolled = letters.ledger["plan"][letters.ledger["enrolled_on"].notna()]
+    drafted = draft.rows["plan"] if draft else pd.Series(dtype="str")
+    if settings.channels:
+        channels = Channels.of(letters.plans, settings)
+        reach = channels.reach(campaign.snapshot.candidates)
+        for number, name in enumerate(channels.names):
+            own = np.array(letters.plans.names)[channels.channel == number]
+            sent = [plans[plans.isin(own)] for plans in postings.plans]
+            spent, brought = sum(map(budget.cost_of, sent)), int(enrolled.isin(own).sum())
+            rows.append(
+                ChannelSpending(
+                    channel=name,
+                    reachable=(reach >> number & 1).sum(),
+                    letters=sum(map(len, sent)),
+                    drafted=drafted.isin(own).sum(),
+                    spent=money(spent),
+                    enrolled=brought,
+                    cost_per_participant=money(spent, brought),
+                )
+            )
+    return Spending(
+        currency=settings.currency,
+        spent=money(budget.money_spent),
+        budget=budget.money,
+        left=money(budget.money_left) if budget.money else None,
+        draft_cost=money(budget.cost_of(drafted)) if draft else None,
+        cost_per_participant=money(budget.money_spent, len(enrolled)),
+        channels=rows,
+    )

@@ -1,0 +1,129 @@
+"""Letters go by the cheapest channel that will do, and only to those who can receive it."""
+
+from datetime import timedelta
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from monitor.allocation.plans import Plans
+from monitor.allocation.results import Allocation, PlanShare
+from monitor.config.allocation import AllocationSettings
+from monitor.config.mailing import MailingSettings
+from monitor.outreach.budget import Budget
+from monitor.outreach.channel_mix import mix_channels
+from monitor.outreach.channels import Channels
+from tests.support.folder import START
+from tests.support.mailing import MailTrial
+
+CHANNELS = {
+    "post": {"cost": 1.0},
+    "portal": {"cost": 0.02, "requires": "has_portal"},
+    "email": {"cost": 0.01, "requires": "has_email"},
+}
+FEATURES = {"channel": list(CHANNELS), "signer": ["doctor", "insurer"]}
+
+
+@pytest.fixture
+def trial(tmp_path, cli, no_charts):
+    trial = MailTrial(tmp_path / "trial", cli, candidates=3000)
+    trial.columns["candidates"] += ["has_portal", "has_email"]
+    for n, row in enumerate(trial.rows["candidates"]):
+        row["household_id"] = f"H{n // 2}"
+        row["has_portal"], row["has_email"] = (
+            ["Yes", "no", "", "Yes", "Yes"][n % 5],
+            int(n % 3 > 0),
+        )
+    trial.config["allocation"] |= {"features": FEATURES, "policy": "thompson"}
+    trial.config["mailing"]["channels"] = CHANNELS
+    return trial
+
+
+def reachable(trial, letters):
+    people = trial.people(letters["candidate_id"])
+    has = {"post": True, "portal": people["has_portal"] == "Yes", "email": people["has_email"] == 1}
+    return np.any([letters["channel"].eq(name) & can for name, can in has.items()], axis=0)
+
+
+@pytest.mark.parametrize("policy", ["thompson", "uniform", "paper"])
+def test_nobody_gets_a_channel_they_lack_and_housemates_share_only_the_message(trial, policy):
+    trial.config["allocation"]["policy"] = policy
+    released = trial.release(trial.draft(0), 0)
+    letters = trial.read(released)
+    assert reachable(trial, letters).all() and set(letters["channel"]) == set(CHANNELS)
+    people = trial.people(letters["candidate_id"])
+    assert letters[["site", "household_id"]].equals(people[["site", "household_id"]])
+    homes = letters.groupby("household_id")
+    assert homes["signer"].nunique().max() == 1 < homes["channel"].nunique().max()
+    for name, own in letters.groupby("channel"):
+        part = trial.read({"file": released["file"].replace(".csv", f"-{name}.csv")})
+        assert part.equals(own.reset_index(drop=True))
+
+
+def test_a_release_and_an_override_check_the_channel_again(trial):
+    draft = trial.draft(0)
+    trial.write("own.csv", "candidate_id,plan\nC00001,portal+doctor\n")
+    own = ["--file", trial.path / "own.csv", "--by", "Ada", "--reason", "Mine"]
+    refused = trial.mailing("override", draft["id"], *own)
+    assert refused.status == 2 and "cannot receive that channel" in refused.err
+    gone = trial.read(draft).query("channel == 'portal'")["candidate_id"].iloc[0]
+    trial.rows["candidates"][int(gone[1:])]["has_portal"] = "no"
+    released = trial.release(draft, 0)
+    assert released["steps"][-1]["withheld"] == {"cannot receive that channel": 1}
+    assert gone not in set(trial.read(released)["candidate_id"])
+
+
+def test_money_limits_the_draft_and_the_release_and_is_reported(trial):
+    trial.config["allocation"]["policy"] = "uniform"
+    trial.config["mailing"]["budget"] = 40
+    draft = trial.draft(0)
+    cost = trial.read(draft)["channel"].map(lambda name: CHANNELS[name]["cost"]).sum()
+    assert 5 < cost <= 40
+    trial.mailing("approve", draft["id"], "--by", "Ada")
+    trial.config["mailing"]["budget"] = 5
+    refused = trial.mailing("release", draft["id"], "--by", "Ada", "--as-of", START)
+    assert refused.status == 2 and "raise budget" in refused.err
+    trial.config["mailing"]["budget"] = 40
+    trial.join(trial.read(trial.release(draft, 0))["candidate_id"][:4], 10)
+    spending = trial.round(START + timedelta(20))["mailing"]["spending"]
+    figures = [spending[name] for name in ("spent", "left", "cost_per_participant")]
+    assert figures == pytest.approx([cost, 40 - cost, cost / 4], abs=0.01)
+    assert sum(channel["spent"] for channel in spending["channels"]) == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("channels", "cause"),
+    [
+        (CHANNELS | {"fax": {"cost": 1}}, "fax is not a level"),
+        ({"post": {"cost": 1}}, "portal has no table"),
+        (CHANNELS | {"post": {}}, "no cost"),
+        (CHANNELS | {"email": {"cost": 0, "requires": "has_mail"}}, "does not have"),
+        (CHANNELS | {"email": {"cost": 0, "requires": "sex"}}, "a yes or a no"),
+    ],
+)
+def test_channels_that_are_set_up_wrongly_are_refused(trial, channels, cause):
+    trial.config["mailing"]["channels"] = channels
+    refused = trial.run("round", "--direct", "--as-of", START)
+    assert refused.status == 2 and cause in refused.err
+
+
+@pytest.mark.parametrize("wanted", [2, 5, 7, 9])
+def test_the_mix_costs_no_more_than_the_best_found_by_brute_force(wanted):
+    plans = Plans.of(AllocationSettings(letters=100, features={"channel": list(CHANNELS)}))
+    worth, price, reach = [1, 0.8, 0.4], [1, 0.02, 0.01], np.array([1, 1, 3, 3, 3, 5, 5, 5, 7, 7])
+    counts = {"features": {}, "sent": 9, "responded": 1, "letters": 0, "pruned": False}
+    shares = [
+        PlanShare(plan=name, predicted_rate=None, shrunken_rate=y, share=y == 1, **counts)
+        for name, y in zip(plans.names, worth, strict=True)
+    ]
+    allocation = Allocation(policy="thompson", cohort=2, letters=0, stop="small_gain", plans=shares)
+    channels = Channels.of(plans, MailingSettings(channels=CHANNELS))
+    budget = Budget(100, 0, costs=dict(zip(plans.names, price, strict=True)))
+    mix = mix_channels(channels, allocation, budget, reach, 0 * reach, np.array([wanted / 1.05]))
+    choices = [[(0, 0), *((worth[c], price[c]) for c in range(3) if r >> c & 1)] for r in reach]
+    ways = pd.DataFrame(np.array(list(product(*choices))).sum(axis=1), columns=["worth", "cost"])
+    least = ways["cost"][ways["worth"] >= wanted - 1e-9].min()
+    assert mix.letters @ mix.worth == pytest.approx(wanted, abs=1e-4)
+    # Only the last person may be split between two channels.
+    assert least - 1 < mix.letters @ mix.price <= least + 1e-4
