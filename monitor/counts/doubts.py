@@ -1,6 +1,7 @@
 """The kinds of value that parse but cannot be true, and how each is put to the user.
 
-To add one, give it a row here and a check in monitor/sources/plausibility/. See docs/queries.md.
+To add one, give it a member of `Doubt` and a check in monitor/sources/plausibility/.
+See docs/queries.md.
 """
 
 from collections.abc import Iterable, Sequence
@@ -23,6 +24,12 @@ class Doubt(Enum):
         "a date far from all the others, likely a mistyped year, so the person is counted among "
         "the neighboring records",
         "Correct the date. If it is right, set the start on or before it.",
+        "forecast",
+    )
+    LONE_DATE = (
+        "a date most of a year or more from all the others, perhaps a mistyped year, which is used "
+        "as it stands",
+        "Check the date, and the start if that was taken from it.",
         "forecast",
     )
     BEFORE_START = (
@@ -78,6 +85,11 @@ class Doubt(Enum):
     MAYBE_COUNTS = (
         "may hold counts of people, but each row is taken as one person",
         'If it does, map count to this column. If each row is one person, map count to "".',
+        "forecast",
+    )
+    TAKEN_AS_COUNTS = (
+        "is taken as counts of people, since the rows follow the calendar",
+        'If it holds counts, map count to it. If each row is one person, map count to "".',
         "forecast",
     )
     WHICH_COUNTS = (

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from monitor.accrual.periods import period_days
 from monitor.config.trial import TrialSettings
 from monitor.records import KINDS, Reading, Snapshot
 from monitor.tally import RecordedTally, SourceState
@@ -75,7 +76,8 @@ def _is_stale(
     gap = (trial.deadline - trial.start).days / trial.target
     if enrolled:
         gap = max(gap, (quiet_since - trial.start).days / enrolled)
-    return (as_of - quiet_since).days > max(_QUIET_DAYS, _USUAL_GAPS * gap)
+    unreported = period_days(snapshot.enrollments) - 1  # a count comes at its period's end
+    return (as_of - quiet_since).days - unreported > max(_QUIET_DAYS, _USUAL_GAPS * gap)
 
 
 def _newest(source: str, frame: pd.DataFrame, until: date) -> date | None:

@@ -31,6 +31,7 @@ def doubts(read):
     "rows",
     [
         monthly("Date,Anzahl"),
+        monthly("id,Date,Enrolled", [f"{n},{day}" for n, day in enumerate(ENDS.date)]),
         monthly("enrolled_on,count", MONTHS.date),
         monthly("Month,Patients", MONTHS.strftime("%b-%y")),
         monthly("Period,N", MONTHS.strftime("%Y-%m")),
@@ -96,7 +97,11 @@ def test_what_is_unclear_is_asked_and_can_be_answered(file):
     rising = file(monthly("Date,x", counts=[1, 3, 4, 7, 9, 12]))
     assert doubts(read_enrollments(sparse)) == [Doubt.MAYBE_COUNTS]
     assert doubts(read_enrollments(rising)) == [Doubt.TAKEN_AS_RUNNING]
+    weeks = pd.date_range("2024-01-07", periods=6, freq="W").date
+    weekly = file(monthly("Date,x", weeks, [21, 30, 18, 25, 22, 24]))
+    assert doubts(read_enrollments(weekly)) == [Doubt.TAKEN_AS_COUNTS]
     for table, columns, enrolled in [
+        (weekly, {"count": "x"}, 140),
         (sparse, {"count": "x"}, 9),
         (sparse, {"count": ""}, 6),
         (rising, {"count": "x"}, 36),
@@ -110,6 +115,12 @@ def test_what_is_unclear_is_asked_and_can_be_answered(file):
     ("rows", "enrolled", "doubt"),
     [
         (monthly("Date,Cumulative", counts=[4, 9, 8, 12, 15, 20]), 20, Doubt.TOTAL_FALLS),
+        (monthly("Date,Enrolled").replace("2024-03", "2014-03"), 42, Doubt.STRAY_DATE),
+        (
+            monthly("Month,N", MONTHS.strftime("%b-%y")).replace("Feb-24", "Feb-42"),
+            42,
+            Doubt.STRAY_DATE,
+        ),
         ("Site,Jan-24,Feb-24,Total; A,4,2,6; B,3,1,5", 10, Doubt.TOTAL_DIFFERS),
         (monthly("Date,Enrolled") + "; 2024-06-30,10", 52, Doubt.REPEATED_PERIOD),
         (monthly("Date,Leeds,York", counts=[f"{n},1" for n in NEW]), 48, Doubt.MAYBE_SITES),
@@ -129,6 +140,11 @@ def test_counts_that_disagree_are_queried(file, rows, enrolled, doubt):
 def test_a_bad_count_is_refused_by_its_cell(file, count):
     with pytest.raises(enrollwatch.InputError, match="row 3, column Feb-24: not a whole number"):
         read_enrollments(file(f"Site,Jan-24,Feb-24; A,4,2; B,3,{count}"))
+
+
+def test_a_count_without_a_date_is_not_lost_in_silence(file):
+    with pytest.raises(enrollwatch.InputError, match=r"row 8.*without a date"):
+        read_enrollments(file(monthly("Date,Enrolled") + "; ,3"))
 
 
 def test_a_cut_off_never_splits_a_count(file):

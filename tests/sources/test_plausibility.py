@@ -8,6 +8,7 @@ import pytest
 import enrollwatch
 from monitor.counts.doubts import Doubt
 from monitor.sources.inputs.enrollments import read_enrollments
+from monitor.sources.plausibility.dates import lone, place_strays
 
 DAYS = [str(day) for day in pd.date_range("2024-01-08", periods=40, freq="4D").date]
 
@@ -44,6 +45,12 @@ def test_a_real_pause_or_an_early_first_patient_is_left_alone(read):
     assert not doubts(read([*DAYS, "2025-02-20"]))
     assert not doubts(read(["2023-06-01", *DAYS], start=date(2023, 6, 1)))
     assert not doubts(read(DAYS, start=date(2024, 1, 15)))
+
+
+def test_a_far_date_that_may_be_real_is_queried_and_kept(read):
+    assert doubts(read(["2014-01-05", *DAYS], start=date(2014, 1, 5))) == [Doubt.LONE_DATE]
+    found = read([*DAYS, "2025-11-01"])
+    assert (doubts(found), found.people["enrolled_on"].max().month) == ([Doubt.LONE_DATE], 11)
 
 
 def test_a_late_start_is_queried_but_not_taken_for_shifting(read):
@@ -93,3 +100,7 @@ def test_no_real_series_or_export_is_doubted(reference):
         found = read_enrollments(path, attributes=["age"])
         assert (path.name, found.queries) == (path.name, [])
         assert not any("counts" in note for note in found.notes)
+        dates = found.people["enrolled_on"].sort_values()
+        for size in range(1, min(len(dates), 60)):  # nor was it while the trial was young
+            assert place_strays(dates[:size], None)[1].empty
+            assert lone(dates[:size]).empty

@@ -11,6 +11,7 @@ from monitor.errors import InputError
 from monitor.records import FUNNEL_DATES
 from monitor.sources.count_tables.calendar import dated_periods, named_periods, period_text
 from monitor.sources.count_tables.wide import TOTAL, Stacked, period_columns, stack
+from monitor.sources.plausibility.dates import place_strays
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.table import Table
@@ -33,7 +34,7 @@ _SOMETHING_ELSE = re.compile(
     r"|year|id|code|status|sites|centers|centres)(_|$)"
     r"|(ion|ment|patient|subject|participant)_?(no|nr|num|number|#)\W*$"
 )
-_WIDEST = 500
+_WIDEST, _WIDEST_WITH_IDS = 500, 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +86,7 @@ def find_counts(
         return _long(table, columns, columns[chosen], running)
     if table.has("count") and not ("participant_id" in columns and _is_serial(table, "count")):
         return _long(table, columns, "count", None)
-    if "participant_id" in columns or len(table.columns) > _WIDEST:
+    if len(table.columns) > (_WIDEST_WITH_IDS if "participant_id" in columns else _WIDEST):
         return None
     return _by_values(table, columns, sites, running)
 
@@ -126,32 +127,46 @@ def _by_values(
     usable = [c for c in numeric if could_count(table, c)]
     if not usable:
         return None
-    keys = table.frame.drop(columns=numeric)
+    ids = [table.text(columns["participant_id"]).name] if "participant_id" in columns else []
+    keys = table.frame.drop(columns=[*numeric, *ids])
     one_each = keys.duplicated().sum() <= max(len(keys) >= 6, 0.05 * len(keys))
     named = [c for c in usable if all(map(_COUNT_WORD.fullmatch, re.findall(r"[^\W_]+", c)))]
     named = [c for c in named if _ENROLLED.search(c)] or named
     parts = [c for c in usable if not TOTAL.fullmatch(c) and not _RUNNING.search(c)]
-    periods = _periods(table, columns["enrolled_on"])
-    regular = one_each and _is_regular(periods, _numbers(table, usable[0]))
+    periods = _periods(table, columns["enrolled_on"])[0]
+    monthly, unbroken = _follows_calendar(periods) if one_each else (False, False)
+    numbers = _numbers(table, (named or usable)[0])
+    # No list of people has a row for every period at every site, or a zero in an unbroken run.
+    filled_in = numbers.eq(0).any() or len(periods) >= 2 * periods["first"].nunique()
+    regular = monthly or (unbroken and filled_in)
+    if ids and not (named and (monthly or unbroken) and numbers.max() > 2):
+        return None
     if len(parts) > 1 and one_each and "site" not in columns and not set(named) & set(parts):
         totals = [c for c in usable if TOTAL.fullmatch(c)]
         listed = {*map(canonical, sites)}
         sure = bool(totals) or all(c in listed or c.startswith(SITE_HEADERS) for c in parts)
-        if sure or regular:
+        if sure or monthly or unbroken:
             found = _long(stack(table, parts, "site"), columns | {"site": "site"}, "count", running)
-            asked = [] if sure else [(Doubt.MAYBE_SITES, *found.table.locate(0, "count"))]
-            return replace(found, doubts=asked + _unequal_totals(table, parts))
+            found = replace(found, doubts=found.doubts + _unequal_totals(table, parts))
+            return found if sure else _asking(found, Doubt.MAYBE_SITES)
     if named and not one_each:
         # Zeros and ones beside repeated dates say who enrolled, and not how many.
-        return Unclear(named[0]) if _numbers(table, named[0]).max() > 1 else None
+        return Unclear(named[0]) if numbers.max() > 1 else None
     if not (named or regular):
-        small = one_each and len(keys) >= 5 and _numbers(table, usable[0]).min() <= 5
-        return Unclear(usable[0]) if small else None
+        if not (one_each and len(keys) >= 5 and (unbroken or numbers.min() <= 5)):
+            return None
+        if not unbroken or len(free) > 1:
+            return Unclear(usable[0])
+        return _asking(_long(table, columns, usable[0], running), Doubt.TAKEN_AS_COUNTS)
     best, *others = sorted(named or usable, key=lambda c: bool(_RUNNING.search(c) or "total" in c))
     found = _long(table, columns, best, running)
-    if any(not _RUNNING.search(c) and "total" not in c for c in others):
-        return replace(found, doubts=[(Doubt.WHICH_COUNTS, *table.locate(keys.index[0], best))])
-    return found
+    rivals = [c for c in others if not _RUNNING.search(c) and "total" not in c]
+    return _asking(found, Doubt.WHICH_COUNTS) if rivals else found
+
+
+def _asking(found: CountTable, doubt: Doubt) -> CountTable:
+    place = found.table.locate(found.table.frame.index[0], found.column)
+    return replace(found, doubts=[*found.doubts, (doubt, *place)])
 
 
 def _by_period(
@@ -173,42 +188,45 @@ def _by_period(
         running = bool(differing) and latest.equals(_numbers(table, total))
     stacked = stack(table, dated, "enrolled_on")
     found = _long(stacked, columns | {"enrolled_on": "enrolled_on"}, "count", running)
-    return found if running else replace(found, doubts=differing)
+    return found if running else replace(found, doubts=found.doubts + differing)
 
 
 def _long(table: Table, columns: dict[str, str], column: str, running: bool | None) -> CountTable:
     if running is None and _RUNNING.search(canonical(column)):
         running = True
-    periods = _periods(table, columns["enrolled_on"])
-    text = period_text(table, columns["enrolled_on"])
-    if named_periods(text) is not None:
-        firsts = periods["first"].dt.strftime("%Y-%m-%d").fillna(text)
-        table = replace(
-            table,
-            frame=table.frame.assign(**{str(table.text(columns["enrolled_on"]).name): firsts}),
-        )
+    dated = str(table.text(columns["enrolled_on"]).name)
+    periods, days, strays = _periods(table, dated)
+    text = days.dt.strftime("%Y-%m-%d").fillna(table.text(dated))
+    if named_periods(period_text(table, dated)) is None:
+        text = table.text(dated).mask(text.index.isin(strays), text)
+    table = replace(table, frame=table.frame.assign(**{dated: text}))
+    doubts = [(Doubt.STRAY_DATE, *table.locate(row, columns["enrolled_on"])) for row in strays]
     of_one_person = (*COUNT_NAMES, "participant_id", *FUNNEL_DATES)
     rest = {name: c for name, c in columns.items() if name not in of_one_person}
     if "site" not in rest and (site := next(filter(table.has, SITE_HEADERS), None)):
         rest["site"] = site
-    return CountTable(table, rest, periods, column, running)
+    return CountTable(table, rest, periods, column, running, doubts)
 
 
-def _periods(table: Table, column: str) -> pd.DataFrame:
+def _periods(table: Table, column: str) -> tuple[pd.DataFrame, pd.Series, pd.Index]:
+    """Return each row's period and its date, and the rows whose stray date had to be placed."""
     named = named_periods(period_text(table, column))
-    return dated_periods(table.try_dates(column)[0], column) if named is None else named
+    written = table.try_dates(column)[0] if named is None else named["first"]
+    placed, strays = place_strays(written.dropna(), None)
+    days = placed.reindex(written.index)
+    if named is None:
+        return dated_periods(days, column), days, strays
+    return named.assign(first=days, last=named["last"] + (days - written)), days, strays
 
 
-def _is_regular(periods: pd.DataFrame, numbers: pd.Series) -> bool:
-    """Whether rows follow the calendar, as no list of people does."""
+def _follows_calendar(periods: pd.DataFrame) -> tuple[bool, bool]:
+    """Return whether the periods are whole months, and whether most begin as the last one ends."""
     distinct = periods.dropna().drop_duplicates().sort_values("first")
     if len(distinct) < 3:
-        return False
+        return False, False
     first, last = distinct["first"], distinct["last"]
-    if (first.dt.is_month_start & last.dt.is_month_end).iloc[:-1].all():
-        return True
-    unbroken = ((first - last.shift()).dt.days == 1).mean() > 0.6
-    return bool(unbroken and (numbers.eq(0).any() or len(periods) >= 2 * len(distinct)))
+    monthly = (first.dt.is_month_start & last.dt.is_month_end).iloc[:-1].all()
+    return bool(monthly), bool(((first - last.shift()).dt.days == 1).mean() > 0.6)
 
 
 def _numbers(table: Table, column: str) -> pd.Series:

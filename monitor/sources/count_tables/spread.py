@@ -21,7 +21,9 @@ _ODD, _LIKELY, _SURE = 4, 5, 8
 def read_counts(counts: CountTable) -> Column:
     numbers, unreadable = counts.table.try_numbers(counts.column, whole=True)
     wrong = unreadable | (numbers < 0) | (numbers % 1 > 0)
-    return Column(numbers, pd.Series("not a whole number, 0 or more", numbers.index[wrong], "str"))
+    reasons = pd.Series("not a whole number, 0 or more", numbers.index, "str")
+    undated = numbers.gt(0) & counts.table.text(counts.columns["enrolled_on"]).eq("")
+    return Column(numbers, reasons.where(wrong, "a count without a date")[wrong | undated])
 
 
 def as_people(

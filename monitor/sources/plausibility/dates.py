@@ -16,7 +16,7 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)\b")
 # is also before the start. Nothing but an error lies as far off as the last.
 _USUAL_GAPS, _APART, _APART_BEFORE_START, _FAR = 8, 150, 60, 1000
 _FEW, _ENOUGH = 0.05, 5
-_LONGEST_SHIFT = 364
+_LONGEST_SHIFT, _LONE, _NEIGHBORLY = 364, 300, 92
 
 
 def unswap(dates: pd.Series, text: pd.Series) -> tuple[pd.Series, Marks]:
@@ -63,12 +63,23 @@ def place_strays(dates: pd.Series, start: date | None) -> tuple[pd.Series, pd.In
         low, high = sorted((before[row], after[row]))
         years = round((low + (high - low) / 2 - dates[row]).days / 365.25)
         mended = dates[row] + pd.DateOffset(years=years)
-        if years and low - slack <= mended <= high + slack:
+        telling = row in early or (high - low).days <= _NEIGHBORLY
+        if years and telling and low - slack <= mended <= high + slack:
             placed[row] = max(mended, min(sound.min(), pd.Timestamp(start or mended)))
         # A late date that no other year explains may be the first after a real pause.
         elif row in early or (dates[row] - sound.max()).days > _FAR:
             placed[row] = low
     return placed, dates.index[placed != dates]
+
+
+def lone(dates: pd.Series) -> pd.Index:
+    """Mark a first or last date that is far from the rest, but could not be placed among them."""
+    ordered = dates.sort_values(kind="stable")
+    gaps = ordered.diff().dt.days.iloc[1:]
+    if len(gaps) < _ENOUGH:
+        return dates.index[:0]
+    far = gaps.iloc[[0, -1]] > max(_LONE, _USUAL_GAPS * gaps.median())
+    return ordered.index[[0, -1]][far.to_numpy()]
 
 
 def _set_apart(days: np.ndarray, start: int | None) -> int:

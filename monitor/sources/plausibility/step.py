@@ -10,7 +10,7 @@ import pandas as pd
 from monitor.counts.doubts import Doubt
 from monitor.counts.site_names import under_current_names
 from monitor.records import KINDS, RecordKind
-from monitor.sources.plausibility.dates import displaced, place_strays, unswap
+from monitor.sources.plausibility.dates import displaced, lone, place_strays, unswap
 from monitor.sources.tables.table import Table
 
 _OLDEST = 120
@@ -76,7 +76,8 @@ class Plausibility:
             ids = frame["participant_id"][dates.index]
             dates = dates[ids.str.zfill(int(ids.str.len().max())).sort_values().index]
         dates, strays = place_strays(dates, self.setting.start)
-        marks = {Doubt.STRAY_DATE: strays} | displaced(dates, self.setting.start, numbered)
+        marks = {Doubt.STRAY_DATE: strays, Doubt.LONE_DATE: lone(dates)}
+        marks |= displaced(dates, self.setting.start, numbered)
         for doubt, rows in marks.items():
             self.mark("enrolled_on", doubt, rows)
         return frame.assign(enrolled_on=dates)
