@@ -12,7 +12,7 @@ from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import FUNNEL_DATES
 from monitor.sources.count_tables.recognize import SITE_HEADERS, holds_counts
-from monitor.sources.mapping import is_never_read, map_columns
+from monitor.sources.mapping import is_arm, is_never_read, map_columns
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.origins.redcap import (
     DICTIONARY_HEADERS,
@@ -44,6 +44,7 @@ USUAL_HEADERS = [
 ]
 # The female's letter and the male's. M is a woman only beside the Spanish H.
 _SEX_LETTERS = [("F", "M"), ("W", "M"), ("V", "M"), ("F", "H"), ("M", "H")]
+_A_DATE = ".*(dat[eua]?|dtc?|fecha).*|.*edon"
 _EARLIEST_TRIAL = pd.Timestamp("1990-01-01")
 
 Names = dict[str, set[str]]
@@ -107,7 +108,12 @@ def guess_mapping(source: Table | Origin) -> GuessedMapping:
             f"Is {dated} the date of enrollment, or {rival}, which fewer people have?"
         )
     chosen = _filter(origin, names, columns)
-    if chosen.unclear:
+    if chosen.unclear and is_never_read(chosen.unclear[0]):
+        questions["where"] = (
+            f"Is everyone with a {dated} enrolled? {chosen.unclear[0]} suggests not, but is never "
+            "read: another column or date must tell."
+        )
+    elif chosen.unclear:
         key = "status" if chosen.where else "where"
         questions[key] = (
             f"Which values of {' and '.join(chosen.unclear)} mean that a person is enrolled?"
@@ -241,6 +247,11 @@ def _rival_date(table: Table, names: Names, columns: dict[str, str]) -> str | No
         return None
     later = [RANDOMIZED, AFTER_ENTRY] if is_called(CONSENTED, names[chosen]) else [RANDOMIZED]
     steps = [c for c in _find(later, names) if not is_called(NOT_A_STEP, names[c])]
+    if is_called(CONSENTED, names[chosen]):  # early on, nobody may have gone further
+        entries = [c for c in _find(DATES["enrolled_on"], names) if is_called(_A_DATE, names[c])]
+        for column in entries[: entries.index(chosen)] if chosen in entries else entries:
+            if table.has(column) and _filled(table, column).empty:
+                return column
     return next((c for c in steps if 0 < _dated(table, c) <= 0.9 * _dated(table, chosen)), None)
 
 
@@ -258,6 +269,9 @@ def _filter(origin: Origin, names: Names, columns: dict[str, str]) -> Filter:
     closed = [column for column in found.where if is_never_read(column)]
     where = {column: kept for column, kept in found.where.items() if column not in closed}
     unclear = [column for column in found.unclear if not is_never_read(column)]
+    for column in filter(is_arm, others) if not randomized else ():
+        if 0.1 <= _of_each_person(origin, column)[has_date].eq("").mean() < 1:
+            closed.append(column)
     return Filter(where, unclear or ([] if where else closed))
 
 

@@ -22,9 +22,13 @@ _CONTACT = re.compile(
 )
 
 
+def is_arm(column: str) -> bool:
+    return bool(_ARM.fullmatch(header_key(column)))
+
+
 def is_never_read(column: str) -> bool:
     """Whether a header is that of a treatment arm, a name or a contact detail."""
-    return any(pattern.fullmatch(header_key(column)) for pattern in (_ARM, _CONTACT))
+    return is_arm(column) or bool(_CONTACT.fullmatch(header_key(column)))
 
 
 def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str]) -> list[str]:
@@ -34,7 +38,7 @@ def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str
     columns = [settings.columns.get(name, name) for name in ours]
     columns = list(dict.fromkeys([*columns, *settings.columns.values(), *settings.where]))
     for column in (*columns, *settings.columns):
-        if source == "enrollments" and _ARM.fullmatch(header_key(column)):
+        if source == "enrollments" and is_arm(column):
             raise InputError(
                 f"sources.{source}: {column} is the treatment arm, which is never read.",
                 "Remove it. To leave out screen failures, map enrolled_on to a date that only "

@@ -76,6 +76,8 @@ def test_a_status_or_flag_leaves_out_those_who_did_not_enter(header, entered, fa
         {"Screen failure reason": ["", "", "", "", "", "BMI"]},
         {"ARM": ["Drug", "Placebo", "Screen Failure"] * 2},
         {"Baseline visit": SOME},
+        {"On Study Date": [""] * 6},
+        {"ARM": [*"ABAB", "", ""]},
         {"scr_status": list("111122")},
         {"rand_id": [*"1234", "", ""]},
         {"Was the participant randomized to a group?": ["Yes", "Yes", "No"] * 2},
