@@ -135,13 +135,16 @@ KINDS = {
         RecordKind(
             "sites",
             required=("site",),
-            texts=("site", "former_names"),
-            dates=("opened_on", "paused_on", "resumed_on", "closed_on"),
-            numbers=("target", "min", "max", "cost", "screenings_per_week"),
+            texts=("site", "former_names", "like"),
+            dates=("opened_on", "paused_on", "resumed_on", "closed_on", "planned_opening_on"),
+            numbers=("target", "min", "max", "cost", "screenings_per_week", "per_month"),
             key="site",
             added=(
                 "former_names",
                 "screenings_per_week",
+                "planned_opening_on",
+                "per_month",
+                "like",
             ),
         ),
     )

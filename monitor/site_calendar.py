@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from monitor.tally import SiteStatus
 
 Days = NDArray[np.float64]
-_EVENTS = ("opened_on", "paused_on", "resumed_on", "closed_on")
+_EVENTS = ("opened_on", "paused_on", "resumed_on", "closed_on", "planned_opening_on")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class SiteCalendar:
     """Each site's dates as days from `origin`, where infinity is never.
 
     A site is open from the day on which it opens or resumes, and no longer on the day on which it
-    pauses or closes. `dated` marks the sites whose opening date was given.
+    pauses or closes. `dated` marks the sites whose opening date was given. `planned` is the day on
+    which each was meant to open, which opens nothing.
     """
 
     origin: date
@@ -30,6 +31,7 @@ class SiteCalendar:
     paused: Days
     resumed: Days
     closed: Days
+    planned: Days
 
     @classmethod
     def of(
@@ -41,18 +43,19 @@ class SiteCalendar:
     ) -> Self:
         """Read the dates in `sites`, counting days from the trial's `start`.
 
-        A site with no opening date opens at the start, and one that enrolls sooner than it opens
-        does so then. A `resumed_on` before `paused_on` ended an earlier pause, not this one.
+        A site with no opening date opens at the start, unless its opening is only planned. One that
+        enrolls sooner than it opens does so then. A `resumed_on` before `paused_on` ended an
+        earlier pause, not this one.
         """
         listed = sites.drop_duplicates("site").set_index("site").reindex(names, columns=_EVENTS)
-        opened, paused, resumed, closed = (day_numbers(listed[name], start) for name in _EVENTS)
+        opened, paused, resumed, closed, planned = (day_numbers(listed[e], start) for e in _EVENTS)
         dated = np.isfinite(opened)
-        opened = np.where(dated, opened, 0)
+        opened = np.where(dated | np.isfinite(planned), opened, 0)
         if enrollments is not None and {"site", "enrolled_on"} <= set(enrollments):
             first = enrollments.groupby("site")["enrolled_on"].min().reindex(names)
             opened = np.minimum(opened, day_numbers(first, start))
         resumed = np.where(resumed >= paused, resumed, np.inf)
-        return cls(start, list(names), dated, opened, paused, resumed, closed)
+        return cls(start, list(names), dated, opened, paused, resumed, closed, planned)
 
     def day(self, on: date) -> int:
         return (on - self.origin).days
