@@ -26,6 +26,12 @@ def register(commands: Commands) -> None:
     )
     init.add_argument("--target", type=int, metavar="N", help="how many the trial is to enroll")
     init.add_argument("--deadline", type=day, metavar="DATE", help="when it is to have done so")
+    init.add_argument("--mail", action="store_true", help="set it up to recruit by mail")
+    init.add_argument(
+        "--sql",
+        metavar="VARIABLE",
+        help="read from the database whose URL this environment variable holds, not from files",
+    )
     check = add_command(commands, "check", _check)
     add_folder(check)
 
@@ -34,7 +40,7 @@ def _init(args: Args) -> None:
     """Start a trial folder."""
     from monitor.actions.init import init_trial
 
-    trial = init_trial(args.folder, args.export, args.target, args.deadline)
+    trial = init_trial(args.folder, args.export, args.target, args.deadline, args.mail, args.sql)
     print(f"Wrote {trial.path}.")
     if found := trial.proposal:
         for name, column in found.columns.items():

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+from monitor.actions import mail_starter
 from monitor.config.file import FILE_NAME
+from monitor.config.sources import SourceSettings
 from monitor.config.trial import TrialSettings
 from monitor.errors import InputError
 from monitor.files import write_whole
@@ -28,8 +30,15 @@ def init_trial(
     export: Path | None = None,
     target: int | None = None,
     deadline: date | None = None,
+    mail: bool = False,
+    url_env: str | None = None,
 ) -> NewTrial:
-    """An export is read where it lies, never copied: it may hold names and treatment arms."""
+    """Start a trial, by `mail` or not, on files or on the database whose URL is in `url_env`.
+
+    An export is read where it lies, never copied: it may hold names and treatment arms.
+    """
+    if url_env is not None:
+        SourceSettings.parse({"url_env": url_env, "query": "SELECT"}, "--sql")
     path = folder / FILE_NAME
     if path.exists():
         raise InputError(f"{path} exists already.", "Edit it, or choose another folder.")
@@ -52,20 +61,31 @@ def init_trial(
     if found:
         beside = {"dictionary": found.dictionary, "dispositions": found.dispositions}
         files |= {key: file for key, file in beside.items() if file}
+    origin = {key: _seen_from(folder, file) for key, file in files.items()}
+    if url_env and not export:
+        origin = {"url_env": url_env, "query": mail_starter.query_for("enrollments")}
     text = render(
         "trial.toml",
         **(values | {"name": _quoted(trial.name)}),
         found=found,
-        files={key: _quoted(_seen_from(folder, file)) for key, file in files.items()},
+        files={key: _quoted(value) for key, value in origin.items()},
         columns={name: _quoted(column) for name, column in found.columns.items()} if found else {},
         where={_quoted(c): _quoted(kept) for c, kept in found.where.items()} if found else {},
         asked={setting: _quoted(question) for setting, question in trial.questions.items()},
         eligibility=_quoted(found.eligibility or "") if found else "",
     )
+    edits = [f"Set {url_env} to the database's URL, and fit each query to it."] * bool(url_env)
+    if mail:
+        text += mail_starter.mail_settings(trial.target, url_env)
+        edits += mail_starter.mail_edits(on_files=not url_env)
     write_whole(path, text.encode())
-    if not files["file"].exists():
+    if mail and not url_env:
+        mail_starter.write_empty_sources(folder, with_enrollments=not export)
+    elif not (url_env or files["file"].exists()):
         write_whole(files["file"], b"participant_id,enrolled_on,site\n")
-    return NewTrial(path, found, [*_open_questions(found), *queries, *unsettled_guesses(trial)])
+    return NewTrial(
+        path, found, [*edits, *_open_questions(found), *queries, *unsettled_guesses(trial)]
+    )
 
 
 def unsettled_guesses(trial: TrialSettings) -> list[str]:
