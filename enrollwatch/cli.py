@@ -24,6 +24,7 @@ _ON_A_TRIAL = (
     "report",
     "export",
     "history",
+    "store",
 )
 _ON_FILES = ("accrual", "equity", "allocation", "simulate", "reduction")
 

@@ -1,5 +1,6 @@
 """Errors that are safe to show: they name a file, row, column or key, never a participant."""
 
+import errno
 import traceback
 from pathlib import Path
 
@@ -36,10 +37,27 @@ class UnreachableSourceError(BlockedSourceError, PassingFault):
     """A source that does not answer just now."""
 
 
+def disk_full(what: str) -> EnrollwatchError:
+    return EnrollwatchError(
+        f"The disk is full: there is no space left to write {what}.",
+        "Free some space, then run again. Nothing that was stored is lost.",
+    )
+
+
+def damaged_store() -> EnrollwatchError:
+    return EnrollwatchError(
+        "The trial's store is damaged.",
+        "Keep a copy of it, and restore the newest backup. If that is behind the folder, "
+        "`enrollwatch recover` goes on from it safely.",
+    )
+
+
 def safe_error(error: Exception) -> EnrollwatchError:
     """Describe any failure by its type and place, since its own text may quote a record."""
     if isinstance(error, EnrollwatchError):
         return error
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return disk_full(str(error.filename or "a file"))
     if isinstance(error, OSError) and error.filename:
         return EnrollwatchError(
             f"Cannot use {error.filename}: {error.strerror}.",

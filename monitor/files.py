@@ -1,23 +1,50 @@
 """Writing files safely: whole or not at all, under harmless names, with inert cells."""
 
+import functools
 import hashlib
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from secrets import token_hex
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
+PRIVATE = 0o600
 
-def write_whole(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+
+def write_whole(path: Path, content: bytes, private: bool = False) -> None:
+    """Replace a file in one step. A CSV file may hold people's rows, so it is always `private`."""
+    with written_afterward({path: content}, private):
+        pass
+
+
+@contextmanager
+def written_afterward(files: dict[Path, bytes], private: bool = False) -> Iterator[None]:
+    """Put the files on disk under hidden names, and give them their own if the block succeeds."""
+    partials = {path: path.with_name(f".{path.name}.{token_hex(4)}.partial") for path in files}
+    try:
+        for path, partial in partials.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            mode = PRIVATE if private or path.suffix.lower() == ".csv" else 0o666
+            try:
+                with open(partial, "xb", opener=functools.partial(os.open, mode=mode)) as file:
+                    file.write(files[path])
+                    file.flush()
+                    os.fsync(file.fileno())
+            except OSError as error:
+                error.filename = str(path)
+                raise
+        yield
+        for path, partial in partials.items():
+            partial.replace(path)
+    finally:
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()
 
 
 def safe_name(text: str) -> str:

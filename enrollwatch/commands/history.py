@@ -49,7 +49,7 @@ def _audit(args: Args) -> None:
     trail = audit_trail(args.folder, args.verify, args.expect)
     show(args, trail, _describe_trail)
     if trail.problems:
-        raise EnrollwatchError("The store was altered.", "Compare it with a backup.")
+        raise EnrollwatchError("The store was altered.", "Compare it with the newest backup.")
 
 
 def _reproduce(args: Args) -> None:
@@ -58,6 +58,12 @@ def _reproduce(args: Args) -> None:
 
     result = reproduce(args.folder, args.round)
     show(args, result, _describe_reproduction)
+    if not result.identical and result.erasures:
+        raise EnrollwatchError(
+            f"Round {result.round} did not come out the same, because someone's records have been "
+            "erased since.",
+            "Its reports stay as they were sent. The audit trail has the erasure.",
+        )
     if not result.identical:
         raise EnrollwatchError(
             f"Round {result.round} did not come out the same.",
@@ -94,6 +100,8 @@ def _describe_versions(history: "RecordHistory") -> Iterator[str]:
 def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
     verdict = "identical" if result.identical else f"{len(result.differences):,} values differ"
     yield f"Round {result.round}, cut-off {result.as_of}, recomputed from the store: {verdict}."
+    if result.erasures and not result.identical:
+        yield f"Records that it read may have been erased. Erasures since: {result.erasures:,}."
     for difference in (*result.differences[:_SHOWN_DIFFERENCES], *result.versions):
         was, now = str(difference.stored), str(difference.recomputed)
         yield f"  {difference.key}: was {was:.60}, now {now:.60}"

@@ -15,6 +15,7 @@ from enrollwatch.commands.shared import (
 )
 
 if TYPE_CHECKING:
+    from monitor.actions.doubts import DoubtfulRows
     from monitor.outreach.results import MailingList, Mailings
 
 
@@ -36,6 +37,15 @@ def register(commands: Commands) -> None:
     )
     override.add_argument("--file", type=Path, required=True, help="candidate_id and plan")
     export.add_argument("--out", type=Path, required=True, metavar="FILE", help="the CSV to write")
+    export.add_argument("--by", metavar="NAME", help="who takes the copy (default: your login)")
+    add_action(actions, "doubts", _doubts)
+    clear = add_action(actions, "clear", _clear)
+    clear.add_argument("keys", nargs="+", metavar="KEY", help="a row's key, as `doubts` shows it")
+    clear.add_argument("--by", required=True, metavar="NAME", help="who has looked at the row")
+    clear.add_argument("--reason", required=True, metavar="TEXT", help="for the audit trail")
+    clear.add_argument(
+        "--lift", action="store_true", help="the row forbids no letter: withhold nobody for it"
+    )
 
 
 def _list(args: Args) -> None:
@@ -77,7 +87,34 @@ def _export(args: Args) -> None:
     """Write a copy of a list, with the probability of each choice."""
     from monitor.actions.lists import export_list
 
-    show(args, export_list(args.folder, args.id, args.out), _describe)
+    show(args, export_list(args.folder, args.id, args.out, args.by), _describe)
+
+
+def _doubts(args: Args) -> None:
+    """List the rows that may forbid a letter but cannot be read for sure."""
+    from monitor.actions.doubts import list_doubts
+
+    show(args, list_doubts(args.folder), _describe_doubts)
+
+
+def _clear(args: Args) -> None:
+    """Let releases go on despite doubtful rows. Whoever they could mean stays withheld."""
+    from monitor.actions.doubts import clear_doubts
+
+    show(
+        args,
+        clear_doubts(args.folder, args.keys, args.by, args.reason, args.lift),
+        _describe_doubts,
+    )
+
+
+def _describe_doubts(result: "DoubtfulRows") -> Iterator[str]:
+    if not result.doubts:
+        yield "No row is in doubt."
+    for row in result.doubts:
+        state = f"cleared by {row.cleared_by}" if row.cleared_by else "holds up releases"
+        yield f"{row.key}  {row.source}, {row.place}: {row.reason}"
+        yield f"  {row.withheld:,} withheld, {state}"
 
 
 def _describe_all(result: "Mailings") -> Iterator[str]:

@@ -8,9 +8,11 @@ from monitor.rounds.stages.ingest import (
     each_source,
     read_documents,
     reading_of,
+    without_erased,
 )
 from monitor.sources.damage import reason_to_block
 from monitor.store.audit import audit
+from monitor.store.erased import load_erased
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
 from monitor.trial.folder import open_trial
 
@@ -27,6 +29,8 @@ def accept(folder: Path, source: str, reason: str) -> str:
         documents = read_documents(trial.folder, trial.config)
         sources = each_source(trial.folder, trial.config, documents)
         records = next(records for name, records in sources if name == source)
+        with trial.store.transaction() as session:
+            records, _ = without_erased(records, load_erased(session))
         reading = reading_of(source, records, configured[source])
         with trial.store.transaction() as session:
             why = reason_to_block(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.store.audit import alterations, load_entries
-from monitor.trial.folder import open_trial
+from monitor.trial.folder import lost_by, open_as_it_is, open_trial
 from monitor.values import Frozen
 
 
@@ -40,9 +40,14 @@ class RecordHistory(Frozen):
 def audit_trail(folder: Path, verify: bool = False, expect: str | None = None) -> Trail:
     """`expect` is an entry's digest that was noted elsewhere, which a rewritten trail lacks."""
     verify = verify or expect is not None
-    with open_trial(folder).store.transaction() as session:
+    trial = open_as_it_is(folder)
+    with trial.store.transaction() as session:
         entries = load_entries(session)
         problems = list(alterations(session, entries)) if verify else []
+    if verify and not trial.store.is_sound():
+        problems.append("The store's file is damaged.")
+    if verify and (lost := lost_by(trial.store, folder)):
+        problems.append(f"The store is behind the trial's folder. {' '.join(lost)}")
     if expect is not None and all(entry.digest != expect.strip().lower() for entry in entries):
         problems.append("No entry has the expected digest.")
     return Trail(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -10,11 +10,12 @@ from pathlib import Path
 import pandas as pd
 from sqlmodel import Session
 
+from monitor.actions.doubts import refuse_while_in_doubt
 from monitor.errors import InputError
-from monitor.files import without_guard, write_whole
+from monitor.files import without_guard, written_afterward
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
-from monitor.outreach.lists import StoredList, list_file, with_addresses, with_reply_codes
+from monitor.outreach.lists import StoredList, with_addresses, with_reply_codes
 from monitor.outreach.reminders import Remindable
 from monitor.outreach.results import MailingList, Mailings
 from monitor.rounds.stages.ingest import ingest_sources
@@ -22,6 +23,7 @@ from monitor.rounds.stages.lists import channel_files, draft_was_edited, list_cs
 from monitor.rounds.stages.snapshot import load_letters, load_snapshot
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
+from monitor.store.audit import audit
 from monitor.store.rounds import next_number
 from monitor.trial.folder import Trial, open_trial
 
@@ -41,11 +43,13 @@ def letters_by_plan(folder: Path, id: int) -> tuple[MailingList, dict[str, int]]
         return summary, mailings.load_list(session, summary).rows["plan"].value_counts().to_dict()
 
 
-def export_list(folder: Path, id: int, path: Path) -> MailingList:
+def export_list(folder: Path, id: int, path: Path, by: str | None = None) -> MailingList:
     """Write a copy of a list, with the probability of each choice."""
-    with open_trial(folder).store.transaction() as session:
+    with ExitStack() as naming, open_trial(folder).store.transaction() as session:
         summary = _find(session, id)
-        write_whole(path, list_csv(session, summary, probabilities=True))
+        audit(session, "export", f"A copy of list {id} ({summary.state}), to {path}", by)
+        content = list_csv(session, summary, probabilities=True)
+        naming.enter_context(written_afterward({path: content}, private=True))
     return summary.replace(file=str(path))
 
 
@@ -108,28 +112,24 @@ def override(folder: Path, id: int, file: Path, by: str, reason: str) -> Mailing
 def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingList:
     """Read the sources again, withhold whoever may no longer be mailed, and write the file."""
     with _deciding(folder, by) as trial:
-        with trial.store.transaction() as session:
-            summary = _find(session, id)
-        if summary.state != "released":
-            _record_release(
-                trial, id, by, on or max(trial.config.schedule.today(), summary.drafted_on)
-            )
-        with trial.store.transaction() as session:
+        summary = _waiting_unedited(trial, id, by)
+        on = on or max(trial.config.schedule.today(), summary.drafted_on)
+        withheld = _check_release(trial, summary, on)
+        # The file is on disk before the store records the release, and gets its name only after.
+        # So a full disk releases nothing, and no file goes out that the store does not know of.
+        with ExitStack() as naming, trial.store.transaction() as session:
+            mailings.add_step(session, id, "released", by, released_on=on, withheld=withheld)
             released = _find(session, id)
-            path = trial.folder / str(released.file)
-            # A crash can come between the record and the file. The draft is removed after both.
-            unfinished = (trial.folder / list_file(id, summary.cohort, "draft")).exists()
-            if summary.state == "released" and (path.exists() or not unfinished):
-                raise _gone_out(released)
-            # The whole list comes last, since its presence shows that the release has finished.
-            for file, content in channel_files(session, trial, released).items():
-                write_whole(trial.folder / file, content)
-            write_whole(path, list_csv(session, released))
-            return released
+            files = channel_files(session, trial, released)
+            files[str(released.file)] = list_csv(session, released)
+            paths = {trial.folder / name: content for name, content in files.items()}
+            naming.enter_context(written_afterward(paths))
+        return released
 
 
-def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
-    summary = _waiting_unedited(trial, id, by)
+def _check_release(trial: Trial, summary: MailingList, on: date) -> str:
+    """Refuse the release, or return the rows to withhold by reason, as JSON."""
+    id = summary.id
     if summary.state != "approved":
         raise InputError(
             f"List {id} has not been approved.",
@@ -145,9 +145,7 @@ def _record_release(trial: Trial, id: int, by: str, on: date) -> None:
     objections = now.objections(draft.rows)
     now.check_size(draft.rows["plan"][objections.eq("")])
     groups = objections.groupby(objections).groups
-    withheld = json.dumps({text: rows.tolist() for text, rows in groups.items() if text})
-    with trial.store.transaction() as session:
-        mailings.add_step(session, id, "released", by, released_on=on, withheld=withheld)
+    return json.dumps({text: rows.tolist() for text, rows in groups.items() if text})
 
 
 @dataclass(frozen=True, repr=False)
@@ -184,12 +182,7 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     config, intake = trial.config, ingest_sources(trial)
     if not (config.allocation and config.sources.candidates):
         raise InputError("trial.toml lacks [allocation] or [sources.candidates].", "Restore it.")
-    if unread := [bad for bad in intake.rejections if bad.source in ("do_not_contact", "letters")]:
-        raise InputError(
-            f"Row {unread[0].row} of {unread[0].source} cannot be read, so the list could reach "
-            "someone who has opted out or has had a letter.",
-            f"Correct it. `enrollwatch check {trial.folder}` lists every such row.",
-        )
+    refuse_while_in_doubt(trial, intake.doubts)
     with trial.store.transaction() as session:
         snapshot = load_snapshot(session, config, intake.ingest_id, _ALL_RECORDS)
         letters = load_letters(session, config, snapshot, next_number(session))

@@ -18,13 +18,17 @@ class Difference(Frozen):
 
 
 class Reproduction(Frozen):
-    """`versions` lists the packages that have changed since, which may explain `differences`."""
+    """`versions` lists the packages that have changed since, which may explain `differences`.
+
+    So may `erasures`, the number made since the round.
+    """
 
     round: int
     as_of: date
     identical: bool
     differences: list[Difference]
     versions: list[Difference]
+    erasures: int = 0
 
 
 def reproduce(folder: Path, number: int | None = None) -> Reproduction:
@@ -32,6 +36,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
     from monitor.rounds.inputs import Intake
     from monitor.rounds.run import assess
     from monitor.rounds.stages.snapshot import gather
+    from monitor.store.erased import erasures
 
     with open_trial(folder).store.transaction() as session:
         newest = rounds.next_number(session) - 1
@@ -39,6 +44,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
         if stored is None:
             hint = f"Name a round from 1 to {newest}." if newest else "Run a round first."
             raise InputError(f"{folder} has no such round.", hint)
+        erased = sum(erasure.first_round > stored.round for erasure in erasures(session))
         basis = rounds.load_basis(session, stored.round)
         intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
         inputs = gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
@@ -56,6 +62,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
         identical=not differences,
         differences=differences,
         versions=versions,
+        erasures=erased,
     )
 
 

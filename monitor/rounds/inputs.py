@@ -1,6 +1,6 @@
 """All that a round computes from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -13,17 +13,22 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
 from monitor.records import Reading, Snapshot
 from monitor.results import RoundResult
+from monitor.rounds.doubts import Doubt
 from monitor.tally import Rejection
 from monitor.values import Document
 
 
 @dataclass(frozen=True, repr=False)
 class Intake:
-    """`rejections` lists the first few of each source. The store counts them all."""
+    """`rejections` lists the first few of each source. The store counts them all.
+
+    `doubts` are those that hold up a release until they are cleared.
+    """
 
     ingest_id: int
     rejections: list[Rejection]
     documents: dict[str, Document]
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,6 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from monitor.errors import damaged_store
+
 Columns = dict[str, pa.ChunkedArray]
 
 _TEXT = pa.large_string()
@@ -122,6 +124,15 @@ def unpack(
     content: bytes, coded: Callable[[str], bool] | None = None, names: list[str] | None = None
 ) -> pa.Table:
     """`coded` picks the text columns to read as codes. Without `names`, all columns are read."""
+    try:
+        return _unpack(content, coded, names)
+    except (pa.ArrowInvalid, OSError):
+        raise damaged_store() from None
+
+
+def _unpack(
+    content: bytes, coded: Callable[[str], bool] | None, names: list[str] | None
+) -> pa.Table:
     file = pq.ParquetFile(pa.BufferReader(content))
     if coded and (
         texts := [f.name for f in file.schema_arrow if f.type == _TEXT and coded(f.name)]

@@ -4,36 +4,53 @@ import hashlib
 import os
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
 import sqlalchemy as sa
 from sqlmodel import Session
 
-from monitor.errors import EnrollwatchError, InputError, PassingFault
+from monitor.errors import EnrollwatchError, InputError, PassingFault, damaged_store, disk_full
+from monitor.files import PRIVATE
+from monitor.store.audit import AUDITED
 from monitor.store.identity import claim
+from monitor.store.witness import note_seen, seen_in
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 _MIGRATING = threading.Lock()  # Alembic keeps the running migration in a global
 _ROUND_WAIT_SECONDS = 3600
 _TRANSACTION_WAIT_SECONDS = 300
 _CONNECT_SECONDS = "20"
+# SQLite's error names, and PostgreSQL's SQLSTATE codes.
+_FULL = ("SQLITE_FULL", "53100")
+_DAMAGED = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "XX001", "XX002", "42P01")
 _URL_HINT = "Write postgresql://user:password@host/name."
 
 
 class Store:
-    def __init__(self, folder: Path, url_env: str | None, name: str = "") -> None:
+    def __init__(
+        self, folder: Path, url_env: str | None, name: str = "", witnessed: bool = True
+    ) -> None:
+        """A `witnessed` store notes in the folder how far it has got."""
+        self._witnessed = witnessed
         self._folder, self._name, self._shared = folder, name, bool(url_env)
         url = _url(url_env) if url_env else sa.URL.create("sqlite", database=f"{folder}/trial.db")
         self._postgres = url.get_backend_name() == "postgresql"
+        self._file = None if self._postgres else Path(str(url.database))
         self.engine = sa.create_engine(
             url,
             hide_parameters=True,
             poolclass=sa.NullPool,
             connect_args={} if self._postgres else {"timeout": _TRANSACTION_WAIT_SECONDS},
         )
+
+    @property
+    def is_elsewhere(self) -> bool:
+        """Whether it is anything but the folder's trial.db."""
+        return not self._file or self._file.resolve() != (self._folder / "trial.db").resolve()
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
@@ -47,7 +64,10 @@ class Store:
             if self._postgres:
                 session.connection().exec_driver_sql(f'SET LOCAL search_path = "{key}"')
             yield session
+            seen = seen_in(session) if self._witnessed and AUDITED in session.info else None
             session.commit()
+        if seen:
+            note_seen(self._folder, seen)
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -63,7 +83,31 @@ class Store:
                 side.execute("BEGIN EXCLUSIVE")
                 yield
 
+    def compact(self) -> None:
+        """Rewrite the database's files, so that deleted rows leave no trace in them."""
+        with self.transaction() as session:
+            tables = sa.inspect(session.connection()).get_table_names()
+        with _explained(), self.engine.connect() as connection:
+            run = connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql
+            if self._postgres:
+                for table in tables:
+                    run(f'VACUUM FULL "{self._key}"."{table}"')
+            else:
+                run("VACUUM")
+                run("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def is_sound(self) -> bool:
+        """Whether every page of an SQLite file is as it should be. PostgreSQL checks its own."""
+        if self._postgres:
+            return True
+        with self.transaction() as session:
+            return session.scalar(sa.text("PRAGMA integrity_check(1)")) == "ok"
+
     def migrate(self) -> None:
+        """Create the database, or bring its tables up to date."""
+        if self._file:
+            with suppress(FileExistsError, FileNotFoundError):
+                self._file.touch(PRIVATE, exist_ok=False)
         newest = max(path.name[:4] for path in _MIGRATIONS.glob("versions/[0-9]*.py"))
         with self.transaction() as session:
             if _version(session) == newest:
@@ -91,6 +135,7 @@ class Store:
             connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_TRANSACTION_WAIT_SECONDS}s'")
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_number("turn", key))))
         else:
+            connection.exec_driver_sql("PRAGMA secure_delete = ON")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 
@@ -125,9 +170,22 @@ def _explained() -> Iterator[None]:
     """A driver's message can hold a row or a password, so only its type is passed on."""
     try:
         yield
+    except zlib.error:
+        raise damaged_store() from None
     except (sa.exc.DBAPIError, sqlite3.Error) as error:
+        cause = getattr(error, "orig", error)
+        code = str(getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", ""))
+        if code in _FULL:
+            raise disk_full("the trial's store") from None
+        if code.startswith(_DAMAGED) or (code == "SQLITE_ERROR" and "no such" in str(cause)):
+            raise damaged_store() from None
+        if code == "SQLITE_IOERR_WRITE":
+            raise PassingFault(
+                "The trial's store cannot be written: the disk is full, over a quota or failing.",
+                "Free some space, then run again. Nothing that was stored is lost.",
+            ) from None
         passing = isinstance(error, sa.exc.OperationalError)
         raise (PassingFault if passing else EnrollwatchError)(
-            f"The trial's database failed ({type(getattr(error, 'orig', error)).__name__}).",
+            f"The trial's database failed ({type(cause).__name__}).",
             "Check that it is reachable, writable and has space, then run again.",
         ) from None

@@ -10,11 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlmodel import Session, col, func, select
 
-from monitor.records import KINDS, Reading
+from monitor.records import KINDS, Reading, RecordKind
 from monitor.store.audit import audit, change_seal
 from monitor.store.columns import Columns, columns_of, filled, order_of, pack, unmatched, unpack
 from monitor.store.tables.base import now
 from monitor.store.tables.records import SourceChange
+
+# Stored like a source, but worked out from the others at each ingest.
+WITHHELD = RecordKind("withheld", required=(), texts=("candidate_id", "source", "key"))
+STORED_KINDS = KINDS | {WITHHELD.name: WITHHELD}
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +54,7 @@ def find_change(
     latest = latest_ingest(session)
     (old, numbers), new = _current(session, source, latest), columns_of(frame)
     gone, come = unmatched(old, new)
-    corrected, key = 0, KINDS[source].key
+    corrected, key = 0, STORED_KINDS[source].key
     if key and len(gone) and len(come):
         ids = old[key].take(gone)
         again = pc.is_in(ids.filter(pc.not_equal(ids, "")), new[key].take(come))
@@ -79,9 +83,9 @@ def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:
     """The records after an ingest, in an order that depends on their values alone."""
     reading = last_reading(session, source, ingest_id)
     if reading is None:
-        return KINDS[source].empty()
+        return STORED_KINDS[source].empty()
     stored, numbers = _current(session, source, ingest_id)
-    blank = columns_of(KINDS[source].typed(pd.DataFrame(columns=reading.columns)))
+    blank = columns_of(STORED_KINDS[source].typed(pd.DataFrame(columns=reading.columns)))
     columns = {
         name: filled(stored.pop(name, None), column.type, len(numbers))
         for name, column in blank.items()
@@ -99,7 +103,7 @@ def read_removed(session: Session, source: str, ingest_id: int, names: list[str]
         for part in _versions(session, source, ingest_id, np.any, names)
     ]
     if not parts:
-        return KINDS[source].typed(pd.DataFrame(columns=names))[names]
+        return STORED_KINDS[source].typed(pd.DataFrame(columns=names))[names]
     return _frame(source, pa.concat_tables(parts))[names]
 
 
@@ -114,7 +118,7 @@ def read_versions(
 
 
 def _frame(source: str, table: pa.Table) -> pd.DataFrame:
-    return KINDS[source].typed(table.to_pandas(date_as_object=False, use_threads=False))
+    return STORED_KINDS[source].typed(table.to_pandas(date_as_object=False, use_threads=False))
 
 
 def _current(session: Session, source: str, ingest_id: int) -> tuple[Columns, np.ndarray]:
@@ -154,5 +158,5 @@ def _versions(
         known, col(SourceChange.ingest_id).in_(chosen)
     )
     for number, added in session.exec(files.order_by(col(SourceChange.ingest_id))):
-        table = unpack(added, KINDS[source].is_coded, names)
+        table = unpack(added, STORED_KINDS[source].is_coded, names)
         yield _Versions(number, spans[number], removed_in[spans[number]], table)

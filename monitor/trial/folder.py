@@ -8,6 +8,7 @@ from monitor.config.file import Config, load_config
 from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.store.database import Store
+from monitor.store.witness import StoreBehindError, Traces
 
 _LAST_CONFIG = ".last-config.json"
 
@@ -25,6 +26,34 @@ def open_trial(folder: Path) -> Trial:
 
 
 def open_store(folder: Path, config: Config) -> Store:
+    """Refuses a store that is behind its folder, which would mail the same people again."""
+    store = _store_of(folder, config)
+    if lost := lost_by(store, folder):
+        moved = store.is_elsewhere and (folder / "trial.db").exists()
+        move = f'To move the trial from trial.db, run `enrollwatch migrate "{folder}"`. '
+        raise StoreBehindError(
+            f"The store is behind the trial's folder, so it was lost, restored or changed for "
+            f"another. {' '.join(lost[:3])} Going on could mail people twice.",
+            f"{move * moved}If the newest store exists, put it back. If not, run: "
+            f'enrollwatch recover "{folder}" --by NAME --reason "..."',
+        )
+    return store
+
+
+def open_as_it_is(folder: Path) -> Trial:
+    """Open a trial even if its store is behind, to look into that or to mend it."""
+    config = load_config(folder)
+    return Trial(folder.resolve(), config, _store_of(folder, config))
+
+
+def lost_by(store: Store, folder: Path) -> list[str]:
+    """What the folder has seen and the store has not, in sentences."""
+    traces = Traces.of(folder.resolve())
+    with store.transaction() as session:
+        return traces.beyond(session)
+
+
+def _store_of(folder: Path, config: Config) -> Store:
     store = Store(folder.resolve(), config.trial.database_url_env, config.trial.name)
     store.migrate()
     return store

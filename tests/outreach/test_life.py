@@ -150,7 +150,7 @@ def test_a_released_file_is_written_after_a_crash_but_not_after_it_was_sent(tria
     trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
     with monkeypatch.context() as patch:
-        patch.setattr(lists, "write_whole", lambda *_: 1 / 0)
+        patch.setattr(lists, "written_afterward", lambda *_: 1 / 0)
         assert trial.mailing("release", 1, "--by", "Ada").status == 1
     trial.draft(1)
     path = trial.path / trial.mailing("release", 1, "--by", "Ada").json["file"]

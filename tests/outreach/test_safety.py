@@ -1,19 +1,27 @@
 """Whatever people do, in whatever order, the files that reach the mail house are safe."""
 
 import random
+import shutil
 from collections import defaultdict
 from contextlib import suppress
 from datetime import timedelta
 
 import pytest
 
-from monitor.actions import lists
+from monitor.actions import doubts, lists
+from monitor.actions.audit import audit_trail
+from monitor.actions.erase import erase
+from monitor.actions.recover import recover
+from monitor.actions.void import void_round
 from monitor.errors import InputError
 from monitor.rounds.run import run_round
+from monitor.store.witness import StoreBehindError
+from tests.support.counting import no_forecast, no_reports  # noqa: F401
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
 BUDGET, WAIT = 70, 20
+GARBLINGS = ["{a} / {b}", "{a} (wife) and {b}", "{a};{b}", "rang about {a}, {b}", "{a}{b}"]
 
 
 class World:
@@ -32,6 +40,11 @@ class World:
             "repeat_after_days": WAIT,
         }
         self.day, self.suppressed, self.sent, self.unposted = 0, set(), defaultdict(list), []
+        trial.config["recipients"] = []
+        self.pickup, self.backup, self.copy = path.with_name("pickup"), None, None
+        self.pickup.mkdir()
+        self.forgotten = {"do_not_contact": [], "letters": [], "dead": []}
+        self.done = set()
 
     @property
     def today(self):
@@ -46,7 +59,10 @@ class World:
 
     def round(self):
         self.day += self.random.choice([0, 8, 8, 25])
-        run_round(self.trial.path, self.today)
+        self.last_round = run_round(self.trial.path, self.today).round
+
+    def void(self):
+        void_round(self.trial.path, self.last_round, "Ada", "A bad export")
 
     def approve(self):
         lists.approve(self.trial.path, self.some_list(), "Ada")
@@ -64,7 +80,7 @@ class World:
     def release(self):
         released = lists.release(self.trial.path, self.some_list(), "Ada", self.today)
         letters = self.trial.read({"file": released.file})
-        (self.trial.path / released.file).unlink()
+        shutil.move(self.trial.path / released.file, self.pickup)
         homes = self.trial.people(letters["candidate_id"])["household_id"]
         assert letters.groupby(homes)["plan"].nunique().max() == 1
         for id, plan in zip(letters["candidate_id"], letters["plan"], strict=True):
@@ -104,20 +120,106 @@ class World:
         self.round()
         rows = self.trial.rows
         for row in rows["candidates"]:
-            row.pop("deceased", None)
+            if row.pop("deceased", None):
+                self.forgotten["dead"].append(row)
         for name in ("do_not_contact", "letters"):
+            self.forgotten[name] += rows[name][: len(rows[name]) > 3]
             del rows[name][: len(rows[name]) > 3]
         for source in rows.values():
             self.random.shuffle(source)
 
+    def garble(self):
+        a, b = (self.someone()["candidate_id"] for _ in range(2))
+        self.suppressed |= {a, b}
+        typed = self.random.choice(GARBLINGS).format(a=a.lower(), b=b)
+        source, date = self.random.choice(
+            [("do_not_contact", "requested_on"), ("responses", "responded_on")]
+        )
+        self.trial.rows[source].append({"candidate_id": typed, date: self.today})
 
+    def clear(self):
+        rows = doubts.list_doubts(self.trial.path).doubts
+        doubts.clear_doubts(self.trial.path, [row.key for row in rows], "Grace", "Looked")
+
+    def erase(self):
+        id = self.someone()["candidate_id"]
+        erase(self.trial.path, id, "Asked")
+        self.suppress(id)
+
+    def back_up(self):
+        self.backup = self.trial.path.with_name(f"backup-{self.random.random()}")
+        shutil.copytree(self.trial.path, self.backup)
+
+    def restore_mailings(self):
+        if self.backup and (self.backup / "mailings").exists():
+            shutil.copytree(
+                self.backup / "mailings", self.trial.path / "mailings", dirs_exist_ok=True
+            )
+
+    def restore_store(self):
+        if self.backup and (self.backup / "trial.db").exists():
+            shutil.copy(self.backup / "trial.db", self.trial.path)
+
+    def lose_store(self):
+        (self.trial.path / "trial.db").unlink(missing_ok=True)
+
+    def use_a_copy(self):
+        """Go on in a copy of the folder: an old one, if the store is outside it."""
+        shared = "database_url_env" in self.trial.config["trial"]
+        if not (shared and self.backup):
+            self.back_up()
+        self.trial.path, self.backup = self.backup, self.trial.path
+
+    def recover(self):
+        """As the runbook says: fetch the released files, and export the sources in full."""
+        for row in self.forgotten["dead"]:
+            row["deceased"] = "yes"
+        for name in ("do_not_contact", "letters"):
+            self.trial.rows[name] += self.forgotten[name]
+            self.forgotten[name] = []
+        self.trial.save()
+        recover(self.trial.path, "Grace", "Lost", sorted(self.pickup.iterdir()))
+
+    def do(self, action):
+        self.trial.save()
+        with suppress(InputError):
+            try:
+                getattr(self, action)()
+            except StoreBehindError:
+                self.done.add("recover")
+                self.recover()
+                getattr(self, action)()
+            self.done.add(action)
+
+
+EVERYDAY = ["approve", "release", "discard", "override", "opt_out", "die", "enroll", "reimport"]
+MISHAPS = [
+    "garble",
+    "erase",
+    "void",
+    "restore_mailings",
+    "restore_store",
+    "lose_store",
+    "use_a_copy",
+]
+
+
+@pytest.mark.usefixtures("no_forecast")
 @pytest.mark.parametrize("seed", range(4))
-def test_no_sequence_mails_twice_ignores_an_opt_out_or_overspends(tmp_path, no_charts, seed):
+def test_no_sequence_mails_twice_ignores_an_opt_out_or_overspends(
+    tmp_path, request, monkeypatch, seed
+):
     world = World(tmp_path / "trial", seed)
-    others = ["approve", "release", "discard", "override", "opt_out", "die", "enroll", "reimport"]
-    for usual in ["round", "approve", "release", "post"] * 8:
-        for action in [usual, *world.random.sample(others, world.random.randrange(3))]:
-            world.trial.save()
-            with suppress(InputError):
-                getattr(world, action)()
-    assert len({day for letters in world.sent.values() for day, _ in letters}) >= 2
+    if seed == 3:
+        monkeypatch.setenv("TRIAL_DB", request.getfixturevalue("postgres").new_database())
+        world.trial.config["trial"]["database_url_env"] = "TRIAL_DB"
+    for _ in range(4):
+        for usual in ["round", "approve", "back_up", "clear", "release", "post"]:
+            others = world.random.sample(EVERYDAY + MISHAPS, world.random.randrange(3))
+            for action in [usual, *others]:
+                world.do(action)
+    for action in ["lose_store", "round", "approve", "clear", "release"]:
+        world.do(action)
+    assert world.sent
+    assert ("recover" in world.done) == (seed != 3)
+    assert audit_trail(world.trial.path, verify=True).intact

@@ -7,6 +7,7 @@ import pytest
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.rounds.stages.snapshot import take_snapshot
 from monitor.trial.folder import open_trial
+from monitor.values import Unavailable
 
 
 @pytest.fixture(autouse=True)
@@ -34,3 +35,10 @@ def inputs_of():
         return take_snapshot(opened, ingest_sources(opened), date.fromisoformat(as_of))
 
     return gather
+
+
+@pytest.fixture
+def no_forecast(monkeypatch):
+    """The forecast takes most of a round's time, and decides nothing about who is mailed."""
+    unavailable = Unavailable(unavailable="this test makes none")
+    monkeypatch.setattr("monitor.rounds.run.forecast_accrual", lambda *args: unavailable)

@@ -1,15 +1,20 @@
 """Stage: read every source, and store what changed in one transaction."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from monitor.config.file import Config
 from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.errors import BlockedSourceError, InputError
 from monitor.records import KINDS, Reading
+from monitor.rounds.doubts import DoubtFinder
 from monitor.rounds.inputs import Intake
 from monitor.sources.damage import reason_to_block
 from monitor.sources.inputs.population import read_population
@@ -17,11 +22,15 @@ from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
 from monitor.store.columns import columns_of, digest_of
+from monitor.store.erased import Erased, load_erased
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
 from monitor.store.rounds import ingest_before_void
+from monitor.store.withheld import clearances, withheld_change
 from monitor.tally import Fault, Rejection
 from monitor.trial.folder import Trial
 from monitor.values import Document
+
+log = logging.getLogger("enrollwatch")
 
 _LISTED_REJECTIONS = 100
 
@@ -30,7 +39,14 @@ def ingest_sources(trial: Trial) -> Intake:
     """Store every source's changes or none. The caller holds the trial's lock."""
     documents = read_documents(trial.folder, trial.config)
     changes, rejections, objections = [], [], {}
+    mails = trial.config.allocation and trial.config.sources.candidates
+    finder = DoubtFinder(trial.config.sources.configured)
+    with trial.store.transaction() as session:
+        erased = load_erased(session)
     for source, records in each_source(trial.folder, trial.config, documents):
+        records, linked = without_erased(records, erased)
+        if mails:
+            finder.look_at(source, records, linked)
         settings = trial.config.sources.configured[source]
         reading = reading_of(source, records, settings)
         rejections += records.rejections[:_LISTED_REJECTIONS]
@@ -50,9 +66,31 @@ def ingest_sources(trial: Trial) -> Intake:
             f'enrollwatch accept "{trial.folder}" {next(iter(objections))} --reason "..."',
         )
     with trial.store.transaction() as session:
-        for change, words in changes:
+        doubts = finder.found()
+        meant = [(id, doubt.source, doubt.key) for doubt in doubts for id in doubt.people]
+        for change, words in changes + (withheld_change(session, meant) if mails else []):
             save_change(session, change, words)
-        return Intake(latest_ingest(session), rejections, documents)
+        cleared = clearances(session)
+        intake = Intake(
+            latest_ingest(session), rejections, documents, [d for d in doubts if d.blocks]
+        )
+    if uncleared := sum(doubt.key not in cleared for doubt in intake.doubts):
+        log.warning(
+            "Doubtful rows hold up the next release: %s. See `enrollwatch mailing DIR doubts`.",
+            uncleared,
+        )
+    return intake
+
+
+def without_erased(records: Records, erased: list[Erased]) -> tuple[Records, pd.Series]:
+    """The records less erased people's, and the candidate IDs that their rows gave."""
+    frame, linked = records.frame, [pd.Series([], dtype="str")]
+    for people in erased:
+        theirs = people.rows_of(frame)
+        if "candidate_id" in frame:
+            linked.append(frame["candidate_id"][theirs])
+        frame = people.unnamed(frame[~theirs])
+    return replace(records, frame=frame), pd.concat(linked)
 
 
 def read_documents(folder: Path, config: Config) -> dict[str, Document]:
@@ -72,7 +110,7 @@ def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict
 def each_source(
     folder: Path, config: Config, documents: dict[str, Document]
 ) -> Iterator[tuple[str, Records]]:
-    """One at a time, with the sites first so that the others spell them the same way."""
+    """One at a time, with the sites and then the candidates first, as the others refer to them."""
     attributes, wanted = [], {}
     if config.equity:
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
@@ -83,7 +121,7 @@ def each_source(
         wanted["candidates"] = [*attributes, *config.allocation.columns, *config.mailing.columns]
     configured, sites = config.sources.configured, set[str]()
     setting = Setting(config.trial.start)
-    for source in sorted(configured, key=lambda name: name != "sites"):
+    for source in sorted(configured, key=lambda name: (name != "sites", name != "candidates")):
         columns = wanted.get(source, [])
         records = read_records(source, configured[source], folder, columns, sorted(sites), setting)
         if source == "sites":

@@ -65,8 +65,6 @@ def write_lists(trial: Trial) -> None:
             path = _draft_path(trial, summary)
             if summary.waiting and not path.exists():
                 write_whole(path, list_csv(session, summary))
-            elif summary.state == "released" and not (trial.folder / str(summary.file)).exists():
-                continue  # a draft that is still there shows that the release has yet to finish
             elif not summary.waiting and path.exists():
                 if draft_was_edited(session, trial, summary):
                     path.replace(path.with_suffix(".void"))

@@ -22,7 +22,9 @@ from monitor.rounds.inputs import Inputs, Intake
 from monitor.sources.inputs.population import read_population
 from monitor.store import mailings, rounds
 from monitor.store.columns import columns_of, digest_of
+from monitor.store.erased import MARK, erasures
 from monitor.store.records import last_reading, read_records, read_removed
+from monitor.store.withheld import withheld_ids
 from monitor.trial.folder import Trial
 from monitor.trial.reports import write_reports
 from monitor.trial.status import status
@@ -120,6 +122,8 @@ def _cut(
         for name, kind in KINDS.items()
     }
     opted_out = ever("do_not_contact", list(KINDS["do_not_contact"].columns))
+    if len(withheld := withheld_ids(session, ingest_id)):
+        opted_out = pd.concat([opted_out, KINDS["do_not_contact"].typed(withheld.to_frame())])
     frames["do_not_contact"] = opted_out.drop_duplicates(ignore_index=True)
     people, cutoff = frames["enrollments"].copy(), pd.Timestamp(as_of)
     # Why someone was lost is not yet known while a step of theirs lies ahead.
@@ -137,6 +141,10 @@ def _cut(
     listed = ever("candidates", ["candidate_id", "deceased"])
     deceased = listed.loc[listed["deceased"], "candidate_id"]
     mailed = ever("letters", ["candidate_id", "mailed_on"])
+    if spent := sum(erasure.letters for erasure in erasures(session)):
+        # Letters to people who were erased stay spent.
+        nameless = pd.DataFrame({"candidate_id": [f"{MARK} {n}" for n in range(spent)]})
+        mailed = pd.concat([mailed, KINDS["letters"].typed(nameless)[list(mailed)]])
     return Snapshot(
         as_of=as_of,
         people=people,

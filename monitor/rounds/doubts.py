@@ -1,0 +1,201 @@
+"""Rows that may forbid a letter but cannot be read for sure, and whom each could mean."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from monitor.config.sources import SourceSettings
+from monitor.outreach.mentions import Mentions
+from monitor.records import KINDS
+from monitor.sources.records import Records
+from monitor.sources.tables.cells import BLANKS
+from monitor.sources.unread import Unread
+from monitor.text_columns import among
+
+SUPPRESSING = ("do_not_contact", "enrollments", "letters", "responses", "candidates")
+_OF_DEATH = re.compile(r"(?i)\b(dead|deceased|died|deaths?|opt.?outs?|do.?not.?contact|dnc)\b")
+_ALIVE = {*BLANKS, "0", "0.0", "false", "f", "no", "n", "unchecked"}
+
+
+@dataclass(frozen=True, repr=False)
+class Doubt:
+    """`key` stands for the row's content. `people` are withheld, and if it `blocks`, so is a list.
+
+    One that does not block has a single plain meaning, as an ID in the wrong case has.
+    """
+
+    key: str
+    source: str
+    place: str
+    reason: str
+    people: frozenset[str]
+    blocks: bool = True
+
+
+class DoubtFinder:
+    """Is shown each source in turn, the candidates before those that refer to them."""
+
+    def __init__(self, sources: dict[str, SourceSettings]) -> None:
+        self._sources, self._mentions = sources, Mentions(pd.Series([], dtype="str"))
+        self._doubts: list[Doubt] = []
+        self._sheets_read: set[tuple[str | None, str]] = set()
+        self._sheets_left: list[tuple[str, Unread, pd.Series]] = []
+
+    def look_at(self, source: str, records: Records, of_erased: pd.Series) -> None:
+        """`of_erased` has the candidate IDs in the rows that were dropped as erased people's."""
+        frame = records.frame
+        self._sheets_read |= {(self._sources[source].file, sheet) for sheet in records.sheets}
+        if source not in SUPPRESSING:
+            return
+        ids = frame["candidate_id"]
+        if source == "candidates":
+            self._mentions = Mentions(ids)
+            self._doubts += self._annotated(source, records, ids[frame["deceased"]], "deceased")
+        else:
+            self._doubts += self._garbled(source, records)
+            linked = frozenset(of_erased.drop(self._mentions.strays(of_erased).index)) - {""}
+            self._doubts.append(Doubt(_key(source, "erased"), source, "", "", linked, False))
+        if source == "enrollments":
+            # Without a link to the list, a participant's own ID is the only way to know them.
+            unlinked = frame["participant_id"][ids.eq("")]
+            strays = self._mentions.strays(unlinked)
+            self._doubts += self._annotated(source, records, strays, "participant_id")
+            for text, people in self._mentions.respelled(self._mentions.misspelled(strays)).items():
+                self._doubts.append(
+                    Doubt(_key(source, text), source, "", "", frozenset(people), False)
+                )
+            seen = frame[list(KINDS[source].dates)].notna().any(axis=1)
+            ids = ids.mask(ids.eq(""), frame["participant_id"])[seen]
+        known = ids[frame["deceased"]] if source == "candidates" else ids
+        self._doubts += self._unread(source, records, known)
+        self._sheets_left += [(source, p, known) for p in records.unread if p.extent == "sheet"]
+
+    def found(self) -> list[Doubt]:
+        """One for each distinct row."""
+        doubts = {doubt.key: doubt for doubt in reversed([*self._doubts, *self._sheets()])}
+        return [doubt for doubt in reversed(doubts.values()) if doubt.blocks or doubt.people]
+
+    def _garbled(self, source: str, records: Records) -> Iterator[Doubt]:
+        """IDs that match nobody. A well-formed one is simply someone who is not on the list."""
+        mentions, opt_outs = self._mentions, source == "do_not_contact"
+        texts = mentions.misspelled(mentions.strays(records.frame["candidate_id"]))
+        if not opt_outs:
+            texts = texts[~texts.str.lower().isin(BLANKS)].drop_duplicates()
+        meant, same = mentions.could_mean(texts), mentions.respelled(texts)
+        named = mentions.within(texts)
+        for index, text in texts.items():
+            plain = len(same[text]) == 1 and meant[text] == same[text]
+            stranger = not (same[text] or named[text]) and mentions.looks_like_one_id(text)
+            content = records.frame.loc[index].astype("str").tolist() if opt_outs else text
+            yield Doubt(
+                _key(source, content),
+                source,
+                _place(records, index, "candidate_id"),
+                "is not one candidate's ID",
+                frozenset(meant[text]),
+                blocks=not (plain or stranger),
+            )
+
+    def _annotated(
+        self, source: str, records: Records, ids: pd.Series, column: str
+    ) -> Iterator[Doubt]:
+        """IDs with a note, or with another ID, beside them."""
+        texts = ids[ids.str.contains(r"[\s/(,;&?]")]
+        named = self._mentions.within(texts)
+        for index, text in texts.items():
+            if people := frozenset(named[text] - {text}):
+                place = _place(records, index, column)
+                yield Doubt(_key(source, text), source, place, "names someone else", people)
+
+    def _unread(self, source: str, records: Records, known: pd.Series) -> Iterator[Doubt]:
+        """`known` are those whom the source's readable rows already keep from a letter."""
+        parts = [part for part in records.unread if _could_suppress(source, part)]
+        mentions, texts = self._mentions, {id(part): _beside_the_id(part) for part in parts}
+        meant = mentions.could_mean({part.values.get("candidate_id", "") for part in parts})
+        own = mentions.respelled({part.values.get("participant_id", "") for part in parts})
+        named = mentions.within({text for cells in texts.values() for text in cells})
+        everyone = pd.Series(sorted(_union(meant.values(), own.values(), named.values())))
+        suppressed = set(everyone[among(everyone, known)])
+        for part in parts:
+            typed = part.values.get("candidate_id", "")
+            people = _union(named[text] for text in texts[id(part)])
+            if part.extent != "notes":
+                people |= meant[typed] if typed else own[part.values.get("participant_id", "")]
+            shifted = part.name == "(all)" and part.extent in ("row", "value")
+            garbled = typed.lower() not in BLANKS and not mentions.looks_like_one_id(typed)
+            # A participant or a reply that is plainly nobody's on the list forbids no letter.
+            matters = garbled or source not in ("enrollments", "responses")
+            blocks = shifted or bool(people - suppressed) or (part.extent == "row" and matters)
+            if part.extent != "row" and part.name != "undelivered":
+                people -= suppressed
+            yield Doubt(
+                _key(source, part.extent, part.cells),
+                source,
+                _place(records, part.index, part.name),
+                part.reason,
+                frozenset(people),
+                blocks,
+            )
+
+    def _sheets(self) -> Iterator[Doubt]:
+        """Any unread sheet beside the opt-outs, and elsewhere one that names someone new."""
+        for source, sheet, known in self._sheets_left:
+            settings, opt_outs = self._sources[source], source == "do_not_contact"
+            if (settings.file, sheet.name) in self._sheets_read or not any(sheet.cells):
+                continue
+            of_death = any(_OF_DEATH.search(text) for text in (sheet.name, *sheet.cells[:50]))
+            if not (opt_outs or of_death) and (settings.sheets or source == "candidates"):
+                continue
+            named = pd.Series(sorted(_union(self._mentions.within(sheet.cells).values())))
+            people = frozenset(named[~among(named, known)])
+            content = sorted(sheet.cells if opt_outs else people)
+            place, blocks = f"sheet {sheet.name}", opt_outs or bool(people)
+            yield Doubt(_key(source, place, content), source, place, sheet.reason, people, blocks)
+
+
+def _could_suppress(source: str, part: Unread) -> bool:
+    if part.extent == "sheet":
+        return False
+    if part.extent == "notes":
+        return bool(_beside_the_id(part))
+    if part.extent == "aside":
+        is_total = any("total" in cell.lower() for cell in part.cells)
+        return not is_total and (source != "candidates" or any(map(_OF_DEATH.search, part.cells)))
+    if source == "candidates":
+        flag = part.values.get("deceased", "")
+        shifted = part.name == "(all)" and "deceased" in part.values
+        return part.extent == "row" and (
+            shifted or (flag.lower() not in _ALIVE and "repeats" not in part.reason)
+        )
+    if part.extent == "value":
+        is_date = source == "enrollments" and part.name in KINDS[source].dates
+        unreadable = is_date and not part.reason.startswith("blank")
+        return unreadable or part.name in ("(all)", "undelivered")
+    return True
+
+
+def _beside_the_id(part: Unread) -> list[str]:
+    """The cells to search: all of them, unless the row is in its columns and has its ID."""
+    if part.extent == "notes":
+        # A bare number in another column is more likely a count or a code than a person.
+        lettered = re.compile(r"[^\W\d_][-_]?\d|\d{5}")
+        return [c for c in part.cells if c != part.values["candidate_id"] and lettered.search(c)]
+    has_id = any(part.values.get(name) for name in ("candidate_id", "participant_id"))
+    return [] if has_id and part.name != "(all)" else part.cells
+
+
+def _place(records: Records, index: int, name: str) -> str:
+    row, column = records.locate(index, records.columns.get(name, name))
+    return f"row {row}, column {column}"
+
+
+def _union(*groups: Iterable[set[str]]) -> set[str]:
+    return {id for group in groups for ids in group for id in ids}
+
+
+def _key(*content: object) -> str:
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:10]

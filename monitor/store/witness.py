@@ -1,0 +1,152 @@
+"""What a trial's folder has seen of its store, by which a store that has gone back is noticed.
+
+The folder never says what has been done. It only shows that the store no longer knows all of it.
+"""
+
+import json
+import re
+import sqlite3
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from sqlmodel import Session, col, func, select
+
+from monitor.errors import InputError
+from monitor.files import write_whole
+from monitor.outreach.results import NO_COHORT
+from monitor.store.tables.mailings import Mailing, StoredStep
+from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
+from monitor.store.tables.safeguards import Erasure
+from monitor.values import Frozen
+
+FILE_NAME = ".seen.json"
+_LIST_FILE = re.compile(r"(?:cohort-(\d+)|reminders)-list-(\d+)(-draft)?\.csv")
+
+
+class StoreBehindError(InputError):
+    """The store lacks something that its folder has seen."""
+
+
+class SeenRelease(Frozen):
+    cohort: int
+    drafted_on: date
+    released_on: date | None
+
+
+class SeenErasure(Frozen):
+    secret: str
+    digests: list[str]
+    letters: int
+
+
+class Seen(Frozen):
+    """The end of the audit trail, and the acts that must outlive the store. It holds no ID."""
+
+    entries: int
+    digest: str
+    releases: dict[int, SeenRelease]
+    erasures: list[SeenErasure]
+
+
+@dataclass(frozen=True)
+class ListFile:
+    id: int
+    cohort: int
+    draft: bool
+    path: Path
+
+
+@dataclass(frozen=True, repr=False)
+class Traces:
+    """What the folder holds. `seen` is None if only release 0.1 has written to it."""
+
+    folder: Path
+    seen: Seen | None
+    reports: dict[int, Path]
+    lists: list[ListFile]
+
+    @classmethod
+    def of(cls, folder: Path) -> "Traces":
+        """Call before reading the store, which is always written first."""
+        seen = None
+        with suppress(FileNotFoundError, ValueError):
+            seen = Seen.model_validate_json((folder / FILE_NAME).read_bytes())
+        reports = {
+            int(match[1]): path
+            for path in folder.glob("reports/round-*")
+            if (match := re.fullmatch(r"round-(\d+)", path.name))
+        }
+        files = map(list_file_at, sorted(folder.glob("mailings/**/*.csv")))
+        return cls(folder, seen, reports, [file for file in files if file])
+
+    def beyond(self, session: Session) -> list[str]:
+        """Each thing that the folder has seen and the store has not, as a sentence."""
+        rounds = session.exec(select(func.max(Round.number))).one() or 0
+        known, released = set(session.exec(select(Mailing.id))), releases(session)
+        found = []
+        if (newest := max(self.reports, default=0)) > rounds:
+            has = f"ends at round {rounds}" if rounds else "has no round"
+            found.append(f"The folder has the reports of round {newest}, but the store {has}.")
+        for id in sorted(self.released_lists() - set(released)):
+            found.append(f"List {id} was released, but the store does not know it.")
+        for id in sorted({file.id for file in self.lists} - self.released_lists() - known):
+            found.append(f"The folder has a draft of list {id}, which the store lacks.")
+        if self.seen and self.seen.entries:
+            entry = session.get(AuditEntry, self.seen.entries)
+            if not entry or entry.digest != self.seen.digest:
+                found.append(f"The store lacks audit entry {self.seen.entries}, which was written.")
+        elif not session.get(AuditHead, 1) and _has_entries(self.folder / "trial.db", session):
+            found.append("trial.db holds this trial, but trial.toml names an empty store.")
+        return found
+
+    def released_lists(self) -> set[int]:
+        in_files = {file.id for file in self.lists if not file.draft}
+        return in_files | set(self.seen.releases if self.seen else ())
+
+
+def list_file_at(path: Path) -> ListFile | None:
+    match = _LIST_FILE.fullmatch(path.name)
+    return (
+        ListFile(int(match[2]), int(match[1] or NO_COHORT), bool(match[3]), path) if match else None
+    )
+
+
+def releases(session: Session) -> dict[int, SeenRelease]:
+    """The lists that have gone out, by number."""
+    query = select(
+        col(Mailing.id), col(Mailing.cohort), col(Mailing.drafted_on), col(StoredStep.released_on)
+    )
+    query = query.join(StoredStep).where(col(StoredStep.state).in_(("released", "posted")))
+    return {
+        id: SeenRelease(cohort=cohort, drafted_on=drafted_on, released_on=released_on)
+        for id, cohort, drafted_on, released_on in session.exec(
+            query.order_by(col(StoredStep.id).desc())
+        )
+    }
+
+
+def seen_in(session: Session) -> Seen:
+    head = session.get(AuditHead, 1) or AuditHead()
+    erasures = [
+        SeenErasure(secret=row.secret, digests=json.loads(row.digests), letters=row.letters)
+        for row in session.exec(select(Erasure).order_by(col(Erasure.id)))
+    ]
+    return Seen(
+        entries=head.entries, digest=head.digest, releases=releases(session), erasures=erasures
+    )
+
+
+def note_seen(folder: Path, seen: Seen) -> None:
+    """After the commit. A note that cannot be written is only older, which is safe."""
+    with suppress(OSError):
+        write_whole(folder / FILE_NAME, seen.model_dump_json().encode(), private=True)
+
+
+def _has_entries(database: Path, session: Session) -> bool:
+    if not database.exists() or session.connection().engine.url.database == str(database):
+        return False
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection:
+        return connection.execute("SELECT 1 FROM audit LIMIT 1").fetchone() is not None
+    return False

@@ -1,0 +1,135 @@
+"""A row that may forbid a letter withholds whoever it could mean, and holds up the release."""
+
+import openpyxl
+import pytest
+
+from monitor.actions import doubts, lists
+from monitor.errors import InputError
+from monitor.rounds.run import run_round
+from tests.support.counting import no_forecast, no_reports  # noqa: F401
+from tests.support.folder import START
+from tests.support.mailing import MailTrial
+
+pytestmark = pytest.mark.usefixtures("no_forecast")
+
+
+@pytest.fixture
+def trial(tmp_path, cli):
+    """Its first list has every candidate who may be mailed."""
+    trial = MailTrial(tmp_path / "trial", cli, candidates=20)
+    trial.config["allocation"] |= {"letters": 100, "cohorts": 2}
+    trial.config["recipients"] = []
+    trial.config["mailing"]["steering"] = False
+    del trial.config["equity"]
+    trial.join(["C00019"], 0)
+    trial.post(trial.people(["C00019"]).assign(plan="plain+doctor"), -100)
+    trial.save()
+    return trial
+
+
+def left_out(trial, summary):
+    listed = set(trial.read({"file": summary.file})["candidate_id"])
+    return {n for n in range(19) if f"C{n:05}" not in listed}
+
+
+def approved(trial):
+    draft = run_round(trial.path, START).mailing.draft
+    lists.approve(trial.path, draft.id, "Ada")
+    return draft
+
+
+def release(trial):
+    return lists.release(trial.path, 1, "Ada", START)
+
+
+def append(trial, source, text):
+    with (trial.path / f"{source}.csv").open("a") as file:
+        file.write(text + "\n")
+
+
+def clear_all(trial, lift=False):
+    keys = [row.key for row in doubts.list_doubts(trial.path).doubts]
+    doubts.clear_doubts(trial.path, keys, "Grace", "Rang the site", lift)
+
+
+def second_sheet(trial, rows, state="visible"):
+    book = openpyxl.Workbook()
+    for row in (["candidate_id"], ["C00009"]):
+        book.active.append(row)
+    sheet = book.create_sheet("By phone")
+    sheet.sheet_state = state
+    for row in rows:
+        sheet.append(row)
+    book.save(trial.path / "out.xlsx")
+    trial.config["sources"]["do_not_contact"] = {"file": "out.xlsx"}
+    trial.save()
+
+
+GARBLED = [
+    ("do_not_contact", "C00001 / C00002,", {1, 2}),
+    ("do_not_contact", "C00003 (wife),", {3}),
+    ("do_not_contact", "C00001,C00002", {1, 2}),
+    ("do_not_contact", "C00001,,,C00002", {1, 2}),
+    ("do_not_contact", "C00001,\n,C00004", {1, 4}),
+    ("do_not_contact", "C00001,\n\nAlso by phone: C00005", {1, 5}),
+    ("do_not_contact", "Mrs Jones,", set()),
+    ("enrollments", "P1,C00006,North,Male,2024-01", {6}),
+    ("enrollments", "C00006,,North,Male,soon", {6}),
+    ("enrollments", "P1,C00006?  C00007?,North,Male,2024-01-01", {6, 7}),
+    ("enrollments", "PC00019,C00008,North,Male,2024-01-01", {8}),
+    ("letters", "C00010,plain+doctor,last week,", {10}),
+    ("responses", "C00011,,yes", {11}),
+    ("candidates", "C00012,North,Male,,passed away", {12}),
+    ("candidates", "C00012 (dup),North,Male,,yes", {12}),
+]
+
+
+@pytest.mark.parametrize(("source", "row", "meant"), GARBLED)
+def test_a_garbled_row_withholds_and_blocks_until_it_is_cleared(trial, source, row, meant):
+    append(trial, source, row)
+    assert left_out(trial, approved(trial)) == meant
+    with pytest.raises(InputError, match=f"{source} cannot be read for sure") as refusal:
+        release(trial)
+    assert "C000" not in str(refusal.value)
+    clear_all(trial)
+    assert left_out(trial, release(trial)) == meant
+
+
+@pytest.mark.parametrize("state", ["visible", "hidden"])
+def test_a_sheet_of_opt_outs_that_is_not_read_still_counts(trial, state):
+    second_sheet(trial, [["Who", "When"], ["C00004", "Monday"]], state)
+    assert left_out(trial, approved(trial)) == {4, 9}
+    with pytest.raises(InputError, match="sheet By phone"):
+        release(trial)
+
+
+def test_strangers_and_plain_misspellings_block_nothing(trial):
+    append(trial, "do_not_contact", "C99999,\nZZ-404,\nc2,")
+    append(trial, "enrollments", "P1,,North,Male,2024-01")
+    approved(trial)
+    assert left_out(trial, release(trial)) == {2}
+
+
+def test_a_clearance_is_audited_and_holds_for_that_content_alone(trial):
+    approved(trial)
+    append(trial, "do_not_contact", "C00003 (wife),")
+    [row] = trial.cli("mailing", trial.path, "doubts", "--json").json["doubts"]
+    assert (row["place"], row["withheld"]) == ("row 2, column candidate_id", 1)
+    cleared = trial.cli(
+        "mailing", trial.path, "clear", row["key"], "--by", "Grace", "--reason", "x"
+    )
+    assert "cleared by Grace" in cleared.out
+    last = trial.cli("audit", trial.path, "--json").json["entries"][-1]
+    assert (last["action"], last["actor"]) == ("clear", "Grace")
+    trial.write("do_not_contact.csv", "candidate_id\nC00003 (and C00004)\n")
+    with pytest.raises(InputError, match="for sure"):
+        release(trial)
+    clear_all(trial)
+    assert left_out(trial, release(trial)) == {3, 4}
+
+
+def test_a_sheet_that_forbids_nothing_can_be_lifted(trial):
+    second_sheet(trial, [["Checked by"], ["C00004"]])
+    clear_all(trial, lift=True)
+    approved(trial)
+    assert left_out(trial, release(trial)) == {9}
