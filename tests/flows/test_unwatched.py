@@ -18,6 +18,7 @@ from monitor.errors import EnrollwatchError
 from monitor.rounds.run import run_round
 from monitor.serve_state import RoundAttempt
 from monitor.sources.origins import sql
+from monitor.store import silence
 from monitor.store.tables.base import now
 from monitor.trial.folder import open_trial
 from tests.support.alerts import CHAIR, NORTH, STATS, finding, text
@@ -44,6 +45,7 @@ class Agent:
             monkeypatch.setattr(f"flows.agent.trial.{name}", lambda *_: "deployment")
         monkeypatch.setattr(smtp, "_TIMEOUT_SECONDS", 3)
         monkeypatch.setattr(webhooks, "_TIMEOUT_SECONDS", 1.5)
+        monkeypatch.setattr(silence, "_QUIET_SECONDS", 0.3)
         monkeypatch.setattr(sql, "_GRACE_SECONDS", 0)
         self.served = ServedTrial(self.trial.path, None, None, now())
         self.tend = watchdog.WatchedStep("watching", lambda: self.served.tend(self.now()))
@@ -112,6 +114,12 @@ def a_source_falls_silent(agent):
     agent.round()
 
 
+def the_store_falls_silent(agent):
+    agent.database("STORE", b"advisory")
+    agent.watched.config["trial"]["database_url_env"] = "STORE"
+    agent.round()
+
+
 def an_export_disappears(agent):
     (agent.trial.path / "enrollments.csv").unlink()
     agent.round()
@@ -147,6 +155,7 @@ def a_round_never_ends(agent):
         (the_mail_server_drips, 1, False, None),
         (the_only_channel_drips, 1, False, None),
         (a_source_falls_silent, 1, True, "timed out"),
+        (the_store_falls_silent, 1, False, "database"),
         (an_export_disappears, 1, True, "enrollments.csv"),
         (the_configuration_breaks, 1, True, "not valid TOML"),
         (no_round_is_started, 61, True, "did not run on time"),
@@ -177,3 +186,13 @@ def test_the_heartbeat_waits_for_a_round_that_holds_the_trial(watched, webhook, 
         assert turn.is_alive() and not webhook.calls
     turn.join()
     assert webhook.calls
+
+
+def test_a_long_wait_for_a_store_that_is_at_work_is_not_cut_short(trial, postgres, monkeypatch):
+    monkeypatch.setenv("STORE", postgres.new_database())
+    trial.config["trial"]["database_url_env"] = "STORE"
+    trial.save()
+    store = open_trial(trial.path).store
+    monkeypatch.setattr(silence, "_QUIET_SECONDS", 0.5)
+    with store.transaction() as session:
+        assert session.connection().exec_driver_sql("SELECT 1 FROM pg_sleep(2.5)").scalar() == 1
