@@ -46,6 +46,10 @@ class Store:
             poolclass=sa.NullPool,
             connect_args={} if self._postgres else {"timeout": _TRANSACTION_WAIT_SECONDS},
         )
+        if self._postgres:
+            from monitor.store.silence import connect
+
+            sa.event.listen(self.engine, "do_connect", connect)
 
     @property
     def is_elsewhere(self) -> bool:
