@@ -31,6 +31,8 @@ def doubts(read):
     "rows",
     [
         monthly("Date,Anzahl"),
+        monthly("Date,Recruited", counts=[f"{n:.2E}" for n in NEW]),
+        monthly("Date,Recruited", ENDS.date.repeat(2), [k for n in NEW for k in (0, n)]),
         monthly("id,Date,Enrolled", [f"{n},{day}" for n, day in enumerate(ENDS.date)]),
         monthly("enrolled_on,count", MONTHS.date),
         monthly("Month,Patients", MONTHS.strftime("%b-%y")),

@@ -34,6 +34,7 @@ _SOMETHING_ELSE = re.compile(
     r"|year|id|code|status|sites|centers|centres)(_|$)"
     r"|(ion|ment|patient|subject|participant)_?(no|nr|num|number|#)\W*$"
 )
+_WHOLE = r"(0|[1-9]\d{0,4}|\d\d?[, ]\d{3})([.,]0+)?|\d(\.\d+)?[eE]\+?0?[0-4]"
 _WIDEST, _WIDEST_WITH_IDS = 500, 8
 
 
@@ -149,7 +150,7 @@ def _by_values(
             found = _long(stack(table, parts, "site"), columns | {"site": "site"}, "count", running)
             found = replace(found, doubts=found.doubts + _unequal_totals(table, parts))
             return found if sure else _asking(found, Doubt.MAYBE_SITES)
-    if named and not one_each:
+    if named and not one_each and not (_follows_calendar(periods)[0] and numbers.max() > 2):
         # Zeros and ones beside repeated dates say who enrolled, and not how many.
         return Unclear(named[0]) if numbers.max() > 1 else None
     if not (named or regular):
@@ -236,7 +237,7 @@ def _numbers(table: Table, column: str) -> pd.Series:
 def _is_whole(table: Table, column: str) -> bool:
     text = table.frame[column]
     filled = text[~text.str.lower().isin(BLANKS)]
-    return bool(filled.str.fullmatch(r"(0|[1-9]\d{0,4}|\d\d?,\d{3})(\.0)?").mean() >= 0.8)
+    return bool(filled.str.fullmatch(_WHOLE).mean() >= 0.8)
 
 
 def _is_serial(table: Table, column: str) -> bool:
