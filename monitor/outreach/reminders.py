@@ -17,6 +17,8 @@ from monitor.text_columns import among, places_in
 
 # A reminder that is this many days overdue would no longer recall its letter.
 _MOST_OVERDUE = 60
+# What a reminder is assumed to bring, as a part of what its letter does.
+_REMINDER_YIELD = 0.5
 # A draft is made anew once a release would withhold this share of it, or it is this old.
 _MOST_WITHHELD, _OLDEST_DRAFT = 0.1, 28
 
@@ -84,8 +86,11 @@ def less_reminders(campaign: Campaign, letters: int) -> int:
     silent = ledger["responded_on"].isna() & ~ledger["undelivered"]
     recent = pd.Timestamp(campaign.snapshot.as_of) - pd.Timedelta(days=after_days)
     to_come = (silent & ledger["reminded_on"].isna() & (ledger["mailed_on"] > recent)).sum()
+    # Until reminders are out, a letter's yield leaves out what they add, and so must their cost.
+    reminded = silent.mean() if len(ledger) else 1
+    unseen = 1 + _REMINDER_YIELD * (ledger["reminded_on"].count() == 0)
     # Should that leave no letter at all, the cohort comes before the reminders.
-    return int(max(0, letters - to_come) / (1 + (silent.mean() if len(ledger) else 1))) or letters
+    return int(max(0, letters - to_come) * unseen / (1 + reminded)) or letters
 
 
 def next_reminders(

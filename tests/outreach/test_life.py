@@ -23,7 +23,17 @@ def test_a_list_goes_from_draft_to_posted(trial):
     result = trial.round(START)
     draft = result["mailing"]["draft"]
     letters = trial.read(draft)
-    assert list(letters) == ["candidate_id", "plan", "envelope", "signer", "cohort", "reply_code"]
+    assert list(letters) == [
+        "candidate_id",
+        "plan",
+        "envelope",
+        "signer",
+        "cohort",
+        "reply_code",
+        "site",
+        "household_id",
+        "reminder",
+    ]
     assert letters["reply_code"].is_unique
     assert {p["plan"]: p["letters"] for p in result["allocation"]["plans"]} == dict(
         letters["plan"].value_counts()
