@@ -1,6 +1,7 @@
 """What each source holds, and the trial's records as they stood at a cut-off."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -52,11 +53,19 @@ class RecordKind:
         """
         return frame.drop(columns=[name for name in self.added if _is_blank(frame[name])])
 
+    def leaving(self, theirs: Iterable[str]) -> "RecordKind":
+        """This kind, less any added flag whose name a trial already uses for a feature."""
+        taken = set(self.added).intersection(self.flags, theirs)
+        return replace(self, flags=tuple(name for name in self.flags if name not in taken))
+
     def empty(self) -> pd.DataFrame:
         return self.typed(pd.DataFrame())
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Every column present, with one type: missing text is "", a missing date NaT."""
+        texts = [name for name, kind in frame.dtypes.items() if str(kind) in ("str", "category")]
+        if (kind := self.leaving(texts)) != self:
+            return kind.typed(frame)
         extras = sorted(set(frame.columns) - set(self.columns))
         blanks = dict.fromkeys(self.texts, "") | dict.fromkeys(self.flags, False)
         absent = {column: blank for column, blank in blanks.items() if column not in frame}

@@ -61,6 +61,7 @@ class Plans:
         """As `identify`, but categorical, which is far smaller for millions of letters."""
         plan, index = letters.get("plan", ""), letters.index
         features = letters[self.levels.columns.intersection(letters.columns)]
+        features = features.select_dtypes(exclude=bool)  # a flag of ours, of the same name
         letters, kinds = distinct_rows(features.assign(plan=plan))
         given = letters["plan"]
         if set(self.levels) <= set(letters) and given.eq("").any():

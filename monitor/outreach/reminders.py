@@ -86,9 +86,10 @@ def less_reminders(campaign: Campaign, letters: int) -> int:
     silent = ledger["responded_on"].isna() & ~ledger["undelivered"]
     recent = pd.Timestamp(campaign.snapshot.as_of) - pd.Timedelta(days=after_days)
     to_come = (silent & ledger["reminded_on"].isna() & (ledger["mailed_on"] > recent)).sum()
-    # Until reminders are out, a letter's yield leaves out what they add, and so must their cost.
+    # The yield leaves out what unanswered reminders will add, which is set against their cost.
     reminded = silent.mean() if len(ledger) else 1
-    unseen = 1 + _REMINDER_YIELD * (ledger["reminded_on"].count() == 0)
+    answered = ledger["reminded_on"] < recent
+    unseen = 1 + _REMINDER_YIELD * (1 - min(1, answered.sum() / max(1, silent.sum())))
     # Should that leave no letter at all, the cohort comes before the reminders.
     return int(max(0, letters - to_come) * unseen / (1 + reminded)) or letters
 

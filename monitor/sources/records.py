@@ -80,7 +80,7 @@ def records_of(
     setting: Setting,
 ) -> Records:
     """Read an opened source. A table of counts gives a record for each person that it counts."""
-    kind, columns = KINDS[source], map_columns(source, settings, origin, wanted)
+    kind, columns = KINDS[source].leaving(wanted), map_columns(source, settings, origin, wanted)
     counts = find_counts(origin.table, columns, sites) if source == "enrollments" else None
     if isinstance(counts, CountTable):
         origin, columns = replace(origin, table=counts.table), counts.columns

@@ -85,7 +85,10 @@ def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:
     if reading is None:
         return STORED_KINDS[source].empty()
     stored, numbers = _current(session, source, ingest_id)
-    blank = columns_of(STORED_KINDS[source].typed(pd.DataFrame(columns=reading.columns)))
+    texts = [name for name, column in stored.items() if column.type != pa.bool_()]
+    blank = columns_of(
+        STORED_KINDS[source].leaving(texts).typed(pd.DataFrame(columns=reading.columns))
+    )
     columns = {
         name: filled(stored.pop(name, None), column.type, len(numbers))
         for name, column in blank.items()

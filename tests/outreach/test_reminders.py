@@ -88,3 +88,12 @@ def test_a_reminder_that_left_the_letters_source_is_not_sent_again(trial):
     trial.rows["letters"].pop()
     reminded = set(trial.read(outlook(trial, 23)["reminder_draft"])["candidate_id"])
     assert reminded == set(trial.letters["candidate_id"]) - {by_hand["candidate_id"]}
+
+
+def test_a_feature_may_be_named_reminder(tmp_path, cli, no_charts):
+    trial = MailTrial(tmp_path / "trial", cli, candidates=20)
+    trial.config["allocation"]["features"] = {"reminder": ["none", "postcard"]}
+    trial.columns["letters"] = ["candidate_id", "mailed_on", "reminder"]
+    trial.rows["letters"] = [{"candidate_id": "C00001", "mailed_on": START, "reminder": "postcard"}]
+    plans = trial.round(START + timedelta(1))["allocation"]["plans"]
+    assert [plan["sent"] for plan in plans] == [0, 1]
