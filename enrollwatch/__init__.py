@@ -14,6 +14,7 @@ _MODULES = {
     "enrollwatch.api.frames": ("tables",),
     "enrollwatch.api.mailing": ("simulate_steering",),
     "enrollwatch.api.reduction": ("reduce",),
+    "enrollwatch.api.site_design": ("design_sites",),
     "enrollwatch.api.trial": ("run_round", "status"),
 }
 _EXPORTS = {name: module for module, names in _MODULES.items() for name in names}

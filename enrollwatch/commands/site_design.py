@@ -1,0 +1,69 @@
+"""design sites."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import enrollwatch
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    arguments_of,
+    day,
+    designs,
+    show,
+    table,
+)
+from monitor.wording import chance_text, plural
+
+if TYPE_CHECKING:
+    from monitor.accrual.site_design import SiteDesign
+
+_CURVE_ROWS = 10
+_REQUIRED = {
+    "--months": ("M", "the months allowed"),
+    "--site-rate": ("R", "the mean of the sites' enrollments a month"),
+    "--site-cv": ("C", "the SD of the sites' rates over their mean"),
+    "--opened-per-month": ("K", "the sites that open each month"),
+}
+
+
+def register(commands: Commands) -> None:
+    add = add_command(designs(commands), "sites", _design).add_argument
+    add("--target", type=int, required=True, metavar="N", help="the number to enroll")
+    for flag, (metavar, purpose) in _REQUIRED.items():
+        add(flag, type=float, required=True, metavar=metavar, help=purpose)
+    add("--rate-cv", type=float, metavar="CV", help="the doubt about --site-rate (default: 0.2)")
+    add("--certainty", type=float, metavar="P", help="of reaching the target (default: 0.8)")
+    add("--start", type=day, metavar="DATE", help="of recruitment, to date the planned curve")
+    add("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+
+
+def _design(args: Args) -> None:
+    """Find how many sites reach a target in time with a given certainty."""
+    show(args, enrollwatch.design_sites(**arguments_of(args)), _describe)
+
+
+def _describe(design: "SiteDesign") -> Iterator[str]:
+    *before, last = design.plan
+    yield (
+        f"Reaching {design.target:,} in {design.months:g} months with {design.certainty * 100:g}% "
+        f"certainty takes {plural(design.sites, 'site')}. The chance is then "
+        f"{design.probability:.1%}.\n"
+    )
+    step = max(1, design.sites // _CURVE_ROWS)
+    rows = [p for p in design.curve if (p.sites - design.sites) % step == 0]
+    shown = [(p.sites, chance_text(p.probability)) for p in rows if p.probability >= 0.01]
+    yield from (*table(("Sites", "Chance"), shown), "")
+    yield from table(
+        ("Month", "Sites open", "Planned total", "Expected total"),
+        ((f"{m.month:g}", m.sites_open, f"{m.count:,}", f"{m.expected:,.0f}") for m in design.plan),
+    )
+    yield "\nThe planned total follows the expected one, scaled to end at the target."
+    if not last.on:
+        yield "Add --start to get it as [[forecast.plan]] for trial.toml."
+        return
+    yield f"For trial.toml, with target = {design.target} and deadline = {last.on}:"
+    for month in before:
+        if month.on and month.on < last.on:
+            yield f"\n[[forecast.plan]]\non = {month.on}\ncount = {month.count}"
