@@ -55,6 +55,9 @@ KINDS = {
     ),
     "milestone": AlertKind(audience="everyone", sites_read="action"),
     "quiet_site": AlertKind(scope="site", audience="everyone", sites_read="lead"),
+    "late_site": AlertKind(
+        scope="site", audience="everyone", sites_read="all", counts_people=False
+    ),
     "data_quality": AlertKind(audience="team", sites_read="action", counts_people=False),
     "mailing": AlertKind(audience="team", sites_read="action", counts_people=False),
     "failed_round": _PROBLEM,

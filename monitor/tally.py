@@ -4,9 +4,11 @@ from datetime import date
 from typing import Literal
 
 from monitor.config.trial import TrialSettings
-from monitor.values import AtSite, Frozen, Guarded, Plain
+from monitor.values import AtSite, Exact, Frozen, Guarded, Plain
 
 SiteStatus = Literal["not yet open", "open", "paused", "closed"]
+# Openings slip by weeks as a matter of course, which is no cause for mail.
+USUAL_SLIP_DAYS = 60
 
 
 class Rejection(Frozen):
@@ -55,6 +57,17 @@ class SiteTally(Frozen):
     by_month: AtSite[Guarded[list[int]]]
     queries: AtSite[Plain[list[Count]]]
     query_total: AtSite[Guarded[int]]
+    planned_opening_on: AtSite[Plain[date | None]] = None
+    # From the planned opening to the real one, or to the cut-off while that is overdue.
+    days_late: AtSite[Plain[int | None]] = None
+    # From `opened_on` to the first participant, whom it dates, or to the cut-off without one.
+    days_to_first: AtSite[Exact[int | None]] = None
+    days_without_first: AtSite[Plain[int | None]] = None
+
+    @property
+    def overdue(self) -> bool:
+        """Say whether it has yet to open, longer after its planned day than is usual."""
+        return self.status == "not yet open" and (self.days_late or 0) > USUAL_SLIP_DAYS
 
 
 class FunnelStep(Frozen):

@@ -145,6 +145,7 @@ class EarlierForecast(Frozen):
     check: Plain[FanPoint]
     actual: Guarded[int | None] = None
     held: Plain[bool | None] = None
+    too_early: Plain[bool] = False
 
 
 class TrackRecord(Frozen):
@@ -185,3 +186,10 @@ class Forecast(Frozen):
     @property
     def deadline_passed(self) -> bool:
         return self.deadline is not None and self.deadline <= self.as_of
+
+    @property
+    def too_early(self) -> bool:
+        """Say whether its finish and its chance only repeat the plan, and so are not to be told."""
+        behind = self.pace is not None and self.pace.signal in ("watch", "alert")
+        over = self.enrolled >= self.target or self.deadline_passed
+        return self.rests_on_plan and not (behind or over)

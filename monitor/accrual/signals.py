@@ -22,6 +22,8 @@ _NOTABLE, _SERIOUS = 0.9, 0.8
 _RECOVERED = 0.95
 # A trial that mails is behind when its chance of finishing on time is below this.
 _ALMOST_NONE = 0.05
+# A site has not started once it has been open for so many days, in which so many would be usual.
+_NOT_STARTED = ((180, 5), (90, 10))
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,27 @@ def silences(history: History, target: int) -> list[Silence]:
     log_threshold[untried] = math.log(len(counts) / _ALPHA)
 
     strength = neg_log_p / history.dispersion / log_threshold
+    strength = np.maximum(strength, np.where(counts, 0, _not_started(history, silent, usual)))
     return [
         Silence(int(days), float(many), "watch" if s >= 1 else "undecided" if s >= 0.3 else "none")
         for days, many, s in zip(silent, usual, strength, strict=True)
     ]
+
+
+def _not_started(history: History, waited: Array, usual: Array) -> Array:
+    """Return how far each site's wait for a first participant has gone toward a signal, at 1.
+
+    A site of the usual pace has nobody with probability exp(−usual), however often it is looked at.
+    Less is expected of one with a small target, and all get twice the wait that others have had.
+    """
+    calendar, targets = history.calendar, history.targets
+    if (targets > 0).any():
+        usual = usual * np.fmin(1, targets / np.median(targets[targets > 0]))
+    started, first = np.unique(history.sites, return_index=True)
+    waits = (history.days[first] - calendar.opened[started])[calendar.dated[started]]
+    allowed = 2 * float(np.median(waits)) if len(waits) else 0
+    tiers = [np.minimum(waited / max(days, allowed), usual / many) for days, many in _NOT_STARTED]
+    return np.asarray(np.max(tiers, axis=0))
 
 
 def _enrolled_while_open(history: History, since: Array | int, until: Array | int) -> Array:

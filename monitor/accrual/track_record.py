@@ -9,7 +9,7 @@ _KEPT = 12
 def track_record(previous: Forecast, history: History) -> TrackRecord:
     earlier = list(previous.track_record.forecasts) if previous.track_record else []
     if previous.enrolled < previous.target:
-        names = ("as_of", "target", "level", "completion", "check")
+        names = ("as_of", "target", "level", "completion", "check", "too_early")
         earlier.append(EarlierForecast(**{name: getattr(previous, name) for name in names}))
     if len(earlier) > _KEPT:
         # Dropped by date alone, so that the sample cannot flatter the forecasts.

@@ -190,7 +190,11 @@ def _hide_forecast(forecast: Forecast, config: Config, totals: RunningTotals) ->
         for m in forecast.milestones
     ]
     if record := forecast.track_record:
-        changes["track_record"] = record.replace(forecasts=[])
+        dates_only = [
+            without(f, "actual").replace(check=without(f.check, "lower", "median", "upper"))
+            for f in record.forecasts
+        ]
+        changes["track_record"] = record.replace(forecasts=dates_only)
     if mail := forecast.mail:
         changes["mail"] = mail.replace(reply_rate=None, conversion=None, enrolled_per_letter=None)
     return forecast.replace(**changes)

@@ -4,6 +4,7 @@ from datetime import date
 
 import pandas as pd
 
+from monitor.counts.activation import activations
 from monitor.counts.labels import share
 from monitor.records import Snapshot
 from monitor.site_calendar import SiteCalendar
@@ -82,6 +83,7 @@ def site_tallies(
     dates = SiteCalendar.of(names, snapshot.sites, enrolled, start)
     statuses, end = dates.statuses(snapshot.as_of), dates.day(snapshot.as_of) + 1
     open_days = dates.open_days(end - RECENT_DAYS, end)[:, 0]
+    activation = activations(dates, enrolled, snapshot.as_of)
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     failures = failed.groupby(site).sum().reindex(names, fill_value=0).to_dict("index")
     tallies = []
@@ -99,6 +101,8 @@ def site_tallies(
                 by_month=[monthly.get((name, month.month), 0) for month in calendar],
                 queries=[Count(label=check, count=n) for check, n in failures[name].items()],
                 query_total=sum(failures[name].values()),
+                planned_opening_on=_day(row["planned_opening_on"]),
+                **activation[n],
                 **counts[name],
             )
         )

@@ -85,8 +85,7 @@ def _on_time(result: RoundResult) -> Answer:
     if forecast.deadline_passed:
         missed = f"The target of {trial.target:,} was not reached by {day(trial.deadline)}."
         return Answer("alert", "No", [missed, _finish(forecast)])
-    behind = forecast.pace and forecast.pace.signal in ("watch", "alert")
-    if forecast.rests_on_plan and not behind:
+    if forecast.too_early:
         return Answer("none", "Too early to say", [forecast.basis])
     tone, verdict = next((t, v) for least, t, v in _VERDICTS if total.probability >= least)
     expected = (

@@ -27,6 +27,8 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         lead = enrolled - pace.planned
         where = f"{abs(lead):,} {'ahead of' if lead > 0 else 'behind'}" if lead else "exactly on"
         figures.append(("Planned by now", f"{pace.planned:,}", f"enrollment is {where} plan"))
+    if forecast.too_early:
+        return [*figures, ("Expected finish", "Too early to say", deadline)]
     total = forecast.at_deadline
     if forecast.deadline_passed or total is None:
         expected = day(finish) if finish else "Not in sight"

@@ -1,6 +1,6 @@
 """What each rule sees in one round."""
 
-from monitor.alerts.rules import accrual, allocation, data, equity, mailing
+from monitor.alerts.rules import accrual, activation, allocation, data, equity, mailing
 from monitor.config.file import Config
 from monitor.findings import Review
 from monitor.results import Assessment
@@ -12,6 +12,7 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
     doubts = [doubt.detail for doubt in data.doubts(assessment, config)]
     return [
         *(_qualified(review, doubts) for review in accrual.review(assessment)),
+        *activation.review(assessment),
         *allocation.review(assessment),
         *data.review(assessment, config),
         *equity.review(assessment),

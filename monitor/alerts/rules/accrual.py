@@ -108,15 +108,17 @@ def _sites(forecast: Forecast) -> Review:
 
 def _quiet(site: SiteForecast) -> Finding:
     whose = "its earlier pace" if site.enrolled > 1 else "the pace of the other sites"
+    question = "whether it has stopped recruiting" if site.enrolled else "what is holding it up"
     return Finding(
         kind="quiet_site",
         subject=site.site,
         site=site.site,
         severity="watch",
-        headline=f"Site {site.site} has gone quiet",
-        detail=f"It has enrolled nobody in its last {site.silent_days:,} open days, while other "
-        f"sites went on. At {whose} it would have enrolled about {site.usual_in_silence:,.0f}.",
-        action="Ask the site whether it has stopped recruiting or is late entering its records. "
+        headline=f"Site {site.site} has {'gone quiet' if site.enrolled else 'not started'}",
+        detail=f"It has enrolled nobody in its {'last ' if site.enrolled else ''}"
+        f"{site.silent_days:,} open days, while other sites went on. At {whose} it would have "
+        f"enrolled about {site.usual_in_silence:,.0f}.",
+        action=f"Ask the site {question}, or whether it is late entering its records. "
         "If it has paused or closed, enter the date in the list of sites.",
     )
 

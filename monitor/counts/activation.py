@@ -1,0 +1,34 @@
+"""How promptly each site opened, and enrolled its first participant."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from monitor.site_calendar import SiteCalendar, day_numbers
+
+
+def activations(
+    calendar: SiteCalendar, enrolled: pd.DataFrame, as_of: date
+) -> list[dict[str, int | None]]:
+    """Return each site's `days_late`, `days_to_first` and `days_without_first`.
+
+    A wait counts open days. It needs a given opening date, and so does the lateness of an open site.
+    """
+    today = calendar.day(as_of)
+    firsts = enrolled.groupby("site")["enrolled_on"].min().reindex(calendar.names)
+    first = day_numbers(firsts, calendar.origin)
+    has_opened = calendar.opened <= today
+    known = calendar.dated & has_opened
+    overdue = ~has_opened & (calendar.planned < today) & (calendar.closed > today)
+    late = np.minimum(calendar.opened, today) - calendar.planned
+    wait = calendar.open_days(-np.inf, np.minimum(first, today + 1)[:, None])[:, 0]
+    columns = {
+        "days_late": np.where(known | overdue, late, np.nan),
+        "days_to_first": np.where(known & (first <= today), wait, np.nan),
+        "days_without_first": np.where(known & (first > today), wait, np.nan),
+    }
+    return [
+        {name: int(days[n]) if np.isfinite(days[n]) else None for name, days in columns.items()}
+        for n in range(len(first))
+    ]
