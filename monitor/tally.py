@@ -8,7 +8,7 @@ from monitor.values import AtSite, Exact, Frozen, Guarded, Plain
 
 SiteStatus = Literal["not yet open", "open", "paused", "closed"]
 # Openings slip by weeks as a matter of course, which is no cause for mail.
-USUAL_SLIP_DAYS = 60
+USUAL_SLIP_DAYS = 45
 
 
 class Rejection(Frozen):
@@ -62,7 +62,7 @@ class SiteTally(Frozen):
     days_late: AtSite[Plain[int | None]] = None
     # From `opened_on` to the first participant, whom it dates, or to the cut-off without one.
     days_to_first: AtSite[Exact[int | None]] = None
-    days_without_first: AtSite[Plain[int | None]] = None
+    days_without_first: AtSite[Guarded[int | None]] = None
 
     @property
     def overdue(self) -> bool:

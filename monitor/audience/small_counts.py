@@ -77,7 +77,10 @@ def _hide_sites(result: RoundResult, threshold: int) -> RoundResult:
             queries=_some_or_none(site.queries),
             query_total=site.query_total and WITHHELD,
         )
-        return without(site, "enrolled").replace(share_of_target=None) if hide else site
+        if hide:
+            site = without(site, "enrolled", "days_to_first")
+            return site.replace(share_of_target=None, days_without_first=None)
+        return site
 
     sites = [shown(*pair) for pair in zip(result.sites, hidden, strict=True)]
     by_site, forecast = {site.site: site.enrolled for site in sites}, result.forecast
