@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
+from enrollwatch.commands import site_design
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -60,6 +61,7 @@ def register(commands: Commands) -> None:
     for stage, who in _FUNNEL.items():
         add(f"--{stage}", type=float, metavar="SHARE", help=f"of those {who} (default: 1)")
     _add_chart(parser)
+    site_design.register(commands)
 
 
 def _add_trial(parser: argparse.ArgumentParser) -> None:

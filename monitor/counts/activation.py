@@ -13,7 +13,7 @@ def activations(
 ) -> list[dict[str, int | None]]:
     """Return each site's `days_late`, `days_to_first` and `days_without_first`.
 
-    A wait counts open days. It needs a given opening date, and so does the lateness of an open site.
+    A wait counts open days. It needs a given opening date, as does the lateness of an open site.
     """
     today = calendar.day(as_of)
     firsts = enrolled.groupby("site")["enrolled_on"].min().reindex(calendar.names)

@@ -73,7 +73,9 @@ def test_a_site_long_past_its_planned_opening_is_late_until_it_opens(trial, list
         return [(a["site"], a["state"]) for a in alerts if a["kind"] == "late_site"]
 
     assert (late(65), late(66)) == ([], [("East", "open")])
-    told = {mail["To"] for mail in trial.outbox() if "late to open" in mail.get_body().get_content()}
+    told = {
+        mail["To"] for mail in trial.outbox() if "late to open" in mail.get_body().get_content()
+    }
     assert told == {"east@example.org"}
     listed.loc[2, "opened_on"] = on(70)
     trial.write("sites.csv", listed)
