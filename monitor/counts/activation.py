@@ -1,6 +1,7 @@
 """How promptly each site opened, and enrolled its first participant."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from monitor.site_calendar import SiteCalendar, day_numbers
 
 def activations(
     calendar: SiteCalendar, enrolled: pd.DataFrame, as_of: date
-) -> list[dict[str, int | None]]:
+) -> list[dict[str, Any]]:
     """Return each site's `days_late`, `days_to_first` and `days_without_first`.
 
     A wait counts open days. It needs a given opening date, as does the lateness of an open site.
