@@ -1,3 +1,4 @@
+import shutil
 from datetime import timedelta
 
 import pandas as pd
@@ -52,7 +53,10 @@ def mailing(tmp_path):
 @example(dates=(90, None, None, None), first=2)
 @example(dates=(None, None, None, None), first=None)
 def test_every_stage_agrees_on_a_sites_status(mailing, dates, first):
-    (mailing.path / "trial.db").unlink(missing_ok=True)
+    for name in ("trial.db", ".seen.json"):
+        (mailing.path / name).unlink(missing_ok=True)
+    for name in ("reports", "mailings"):
+        shutil.rmtree(mailing.path / name, ignore_errors=True)
     mailing.rows["sites"][1] = {"site": "South"} | dict(zip(EVENTS, map(on, dates), strict=True))
     mailing.rows["enrollments"], mailing.rows["responses"] = [], []
     for n in range(20):
