@@ -212,7 +212,8 @@ def _plan(
 ) -> MailPlan:
     """Plan the letters that are left, from only what a real trial would know by now."""
     population, counts = groups.population, world.enrolled(today)
-    pipeline = fit_pipeline(world.flow(today, not study.steering), study.expected_yield, random)
+    flow = world.flow(today, pooled=not study.steering)
+    pipeline = fit_pipeline(flow, study.expected_yield, random)
     if study.steering:
         replan = plan_enrollment(population, study.target, population.cells.assign(count=counts))
         cells = pd.MultiIndex.from_frame(population.cells)
@@ -236,6 +237,6 @@ def _plan(
         lag=_POST_DAYS,
         batch=study.batch_limit or math.inf,
     )
-    supply = supply.assign(site="", room=np.inf, repeat=0, later=0)
+    supply = supply.assign(site="", room=np.inf, slots=study.slots or np.inf, repeat=0, later=0)
     seed = int(random.integers(2**31))
-    return plan_letters(pipeline, int(counts.sum()), terms, supply, goals, seed)
+    return plan_letters(flow, pipeline, terms, supply, goals, seed)

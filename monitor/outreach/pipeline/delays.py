@@ -15,7 +15,7 @@ _MAX_EFFECTIVE_EVENTS = 100
 # A share of people, the stragglers, may take three times as long as the rest.
 _MEANS, _SHAPES, _STRAGGLERS = (
     grid.ravel()
-    for grid in np.meshgrid([0.1, 0.5, *np.geomspace(1, 200, 38)], [1, 2, 4, 9, 22], [0, 0.12])
+    for grid in np.meshgrid([0.1, 0.5, *np.geomspace(1, 200, 38)], [1, 2, 4, 9, 22], [0, 0.2])
 )
 
 
@@ -33,9 +33,13 @@ def delay_grid() -> Array:
     return mass / mass.sum(axis=1, keepdims=True)
 
 
-def delay_prior(days: float, log_sd: float) -> Array:
-    """Return the grid's log prior: ln(mean) ~ N(ln days, log_sd²), and shapes near 3 preferred."""
-    return -0.5 * (np.log(_MEANS / days) / log_sd) ** 2 - 0.5 * (np.log(_SHAPES / 3) / 1.2) ** 2
+def delay_prior(days: float, log_sd: float, shape: float, stragglers: float) -> Array:
+    """Return the grid's log prior, under which there are stragglers with the given chance.
+
+    For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 1).
+    """
+    distance = (np.log(_MEANS / days) / log_sd) ** 2 + np.log(_SHAPES / shape) ** 2
+    return np.log(np.where(_STRAGGLERS > 0, stragglers, 1 - stragglers)) - distance / 2
 
 
 def tempering(events: float) -> float:

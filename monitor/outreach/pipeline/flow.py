@@ -8,6 +8,7 @@ import pandas as pd
 from monitor.accrual.distribution import Array
 
 STAGES = ("responded", "screened", "eligible", "enrolled")
+_FEW = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,10 +42,9 @@ class Flow:
     @property
     def linked(self) -> bool:
         """Whether enough replies and participants name their letter to follow people one by one."""
-        traced = self.people["responded"].count(), self.people["enrolled"].count()
-        return bool(
-            2 * traced[0] >= len(self.replies) and 4 * traced[1] + 5 > self.since_first_letter.sum()
-        )
+        replied, screened, enrolled = self.people[["responded", "screened", "enrolled"]].count()
+        followed = screened >= _FEW or 4 * enrolled + _FEW > self.since_first_letter.sum()
+        return bool(followed and 2 * replied >= len(self.replies))
 
     def recorded_stages(self) -> list[str]:
         """The stages that tell who is on the way: dated for most participants, and for others."""

@@ -38,7 +38,7 @@ class Future:
     terms: Terms
     seed: int
 
-    def under(self, **changes: float | None) -> "Future":
+    def under(self, **changes: object) -> "Future":
         """The same trial on other terms, such as another deadline, target or budget."""
         return replace(self, terms=replace(self.terms, **changes))  # type: ignore[arg-type]
 

@@ -15,6 +15,9 @@ from monitor.accrual.distribution import TINY, Array
 _CEILING, _CEILING_Z = 1.06, 1.645
 # Waiting is worth it if it would leave no more than this part of the standard deviation.
 _WORTH_WAITING = 0.7
+# Lists that follow each other faster than this outrun their own results. From the third on, one
+# waits unless it stays this many standard deviations short of the target.
+_HASTY_DAYS, _HASTY_Z = 35, 4
 # Later cohorts are counted on for this part of what their limits allow.
 _RELIED_ON = 0.7
 
@@ -124,7 +127,9 @@ def decide(
     ask = np.minimum(ask, batch)
     settled_cv = 1 / (belief.yield_cv**-2 + belief.pending) + belief.cohort_cv**2
     helps = np.sqrt(ask + settled_cv * ask**2) < _WORTH_WAITING * belief.sd(ask)
-    wait = can_wait & helps & (np.minimum(np.where(last, need, paced), batch) > safe)
+    risky = np.minimum(need, batch) > safe
+    hasty = (done >= 2) & (belief.total + ask + _HASTY_Z * belief.sd(ask) > terms.target)
+    wait = can_wait & helps & np.where(last, risky, hasty & (terms.gap < _HASTY_DAYS))
     # A list is not worth drawing for less than one participant, unless it is the last.
     wait |= ~last & (ask < np.minimum(1, np.minimum(batch, supply) / 20)) & (need < 3)
     return np.where(wait, 0, ask), wanted

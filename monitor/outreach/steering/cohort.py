@@ -31,7 +31,9 @@ def supply_of(
     supply["later"] = supply["repeat"]
     if campaign.mailing.max_contacts > 1 and cohorts_left > 1:
         supply["later"] += supply["fresh"] + strata.count(people["barred"].eq(WAITING))
-    capacity = campaign.snapshot.sites.set_index("site")["max"]
+    limits = campaign.snapshot.sites.set_index("site")
+    slots, capacity = limits["screenings_per_week"], limits["max"]
+    supply["slots"] = site.map(slots).astype("float64").fillna(np.inf).to_numpy()
     room = capacity - [campaign.snapshot.by_site.get(site, 0) for site in capacity.index]
     supply["room"] = site.map(room).astype("float64").fillna(np.inf).to_numpy()
     supply["site"] = site.to_numpy()

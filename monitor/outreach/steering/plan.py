@@ -5,56 +5,101 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from monitor.accrual.distribution import TINY
+from monitor.accrual.distribution import TINY, Array
+from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.steering.slots import Slots, open_slots
 from monitor.outreach.steering.steer import Aim, Yields, steer
+
+# Slots are booked for a reply rate at this quantile of its posterior.
+_BUSY = 0.75
 
 
 @dataclass(frozen=True, repr=False)
 class MailPlan:
-    """`aim` is None for a trial that is not steered. `size` is the next list's, 0 to send none."""
+    """`aim` is None for a trial that is not steered. `size` is the next list's, 0 to send none.
+
+    `slots` is None if no site has any. Where the sites' caps or slots are tighter than the list or
+    the batch limit, they stand in for those in the future's terms.
+    """
 
     future: Future
     aim: Aim | None
     size: int
+    slots: Slots | None = None
 
 
 def plan_letters(
+    flow: Flow,
     pipeline: Pipeline,
-    enrolled: int,
     terms: Terms,
     supply: pd.DataFrame,
     goals: pd.DataFrame | None,
     seed: int,
     cost_per_letter: float | None = None,
-    relative: np.ndarray | float = 1,
 ) -> MailPlan:
     """Size the next list, and aim it if there are `goals`. See `steer` for those and `supply`.
 
-    Size and aim depend on each other, so a rough plan gives the mix of strata whose yield sizes it.
-    `relative` is what a letter is worth in each stratum, in standard letters, given its channels.
+    `supply` also has each stratum's site's `slots` a week. Size and aim depend on each other, so a
+    rough plan gives the mix of strata whose yield sizes the list.
     """
+    enrolled = len(flow.enrollments)
     reachable = (supply["fresh"] + pipeline.repeat * supply["later"]).to_numpy(float) + TINY
     mix = reachable / max((supply["fresh"] + supply["later"]).sum(), reachable.sum())
+    future = Future(pipeline, enrolled, mix, terms, seed)
     if goals is None:
-        future = Future(pipeline, enrolled, mix * relative, terms, seed)
         return MailPlan(future, None, future.course.ask)
+    days_left = max(0, future.last_days[0])
+    cohorts = max(1, min(terms.cohorts, 1 + (days_left - terms.first) // terms.gap))
+    growth = terms.listed * days_left
+    supply, slots = supply.assign(expected=growth * mix), None
+    most = np.full(flow.sites.max() + 1, np.inf)
+    if np.isfinite(supply["slots"]).any():
+        per_week = _by_site(supply["slots"], flow)
+        slots = open_slots(flow, pipeline, per_week, terms.first + terms.lag, terms.gap)
+        visits = np.quantile(pipeline.visits, _BUSY, axis=0)
+        in_all = slots.next + slots.usual * (cohorts - 1 + TINY)
+        supply = supply.assign(
+            visits=visits, next_visits=slots.next[flow.sites], all_visits=in_all[flow.sites]
+        )
+        now, usual, most = (
+            _letters_for(each, flow, reachable, visits)
+            for each in (slots.next, slots.usual, in_all)
+        )
+        terms = replace(terms, batch=min(terms.batch, max(usual.sum(), now.sum())))
     yields = Yields.of(pipeline)
-    yields = replace(yields, first=yields.first * relative)
     coming, budget = float(yields.on_the_way.sum()), int(terms.budget)
     places = max(terms.target - enrolled, coming + np.sqrt(terms.target))
     rough = steer(supply, goals, yields, places, budget, 1)
     if rough.steering.letters_needed:
         mix = rough.mix
-    if rough.out_of_room:
-        terms = replace(terms, candidates=min(terms.candidates, rough.steering.letters_needed))
-    future = Future(pipeline, enrolled, mix * relative, terms, seed)
+    listed = (supply["fresh"] + supply["later"] + supply["expected"]).to_numpy(float)
+    room = _by_site(supply["room"], flow) - np.bincount(flow.sites, yields.on_the_way)
+    most = np.minimum(most, _letters_for(room.clip(0), flow, listed, yields.first))
+    capacity = np.minimum(most, np.bincount(flow.sites, listed)).sum()
+    if capacity < listed.sum() - 1:
+        terms = replace(terms, candidates=min(terms.candidates, capacity))
+        terms = replace(terms, listed=(capacity - terms.candidates) / max(days_left, 1))
+        growth = terms.listed * days_left
+    future = Future(pipeline, enrolled, mix, terms, seed)
     course = future.course
     upcoming = course.usual_cohorts()
     size = course.ask or (upcoming[0][1] if upcoming else 0)
-    part = size / max(1, min(course.need, budget, terms.candidates))
+    part = size / max(1, min(course.need, budget, terms.candidates + growth))
     places = coming + course.need * float(future.per_letter.mean())
-    aim = steer(supply, goals, yields, places, budget, min(part, 1), cost_per_letter, terms.batch)
-    return MailPlan(future, aim, int(aim.first.sum() + aim.repeat.sum()) if course.ask else 0)
+    part = 1 if cohorts == 1 else min(part, 0.99)
+    aim = steer(supply, goals, yields, places, budget, part, cost_per_letter, terms.batch, cohorts)
+    return MailPlan(future, aim, int(aim.first.sum() + aim.repeat.sum()) * bool(course.ask), slots)
+
+
+def _by_site(column: pd.Series, flow: Flow) -> Array:
+    return column.groupby(flow.sites).first().to_numpy(float)
+
+
+def _letters_for(by_site: Array, flow: Flow, candidates: Array, rates: Array) -> Array:
+    """The letters that would bring each site so many people, at the strata's `rates`."""
+    listed = np.bincount(flow.sites, candidates)
+    each = (np.bincount(flow.sites, candidates * rates) + TINY) / (listed + TINY)
+    return np.where(listed >= 1, by_site / each, 0)

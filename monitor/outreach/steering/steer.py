@@ -13,11 +13,13 @@ from scipy import sparse
 
 from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.results import SteeredGroup, Steering
+from monitor.outreach.steering.site_limits import fill_in, fit_sites, ratio
 from monitor.rounding import round_keeping_sum
 
-_IPF_PASSES = 60
 _CAP_Z, _CAP_RATIO = 3.5, 1.2
 _MIN_ASK = 6
+# A site is busy if the plan takes this share of its slots.
+_BUSY = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,13 @@ class Aim:
     """The next cohort's first and repeat letters for each stratum, and the plan behind them.
 
     `mix` splits all the plan's letters among the strata, with a repeat counted as its part of a
-    first letter. `out_of_room` says that the sites cannot take all whom the plan wants.
+    first letter.
     """
 
     first: np.ndarray
     repeat: np.ndarray
     steering: Steering
     mix: np.ndarray
-    out_of_room: bool
 
 
 def steer(
@@ -60,6 +61,7 @@ def steer(
     part: float,
     cost_per_letter: float | None = None,
     batch: float = math.inf,
+    cohorts: int = 1,
 ) -> Aim:
     """Plan all remaining letters, and give the next cohort `part` of that plan.
 
@@ -72,12 +74,17 @@ def steer(
     `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
     site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
     one now or `later`. `places` counts those on their way too.
-    The cohort has at most `batch` letters.
+    The cohort has at most `batch` letters, and is the first of the `cohorts` that are left.
+
+    `strata` may also have the candidates who are `expected` to join the list, and, where sites have
+    screening slots, the `visits` that a letter brings and those that its site can take from this
+    cohort (`next_visits`) and from all (`all_visits`).
     """
     attributes = [name for name in goals.index.names if name]
     member = _membership(strata.index.to_frame(index=False)[attributes], goals)
     by_group = member.T.tocsr()
     fresh, repeat, later = (strata[name].to_numpy(float) for name in ("fresh", "repeat", "later"))
+    listed, fresh = fresh, fresh + np.asarray(strata.get("expected", 0))
     rate, repeat_rate = yields.first, yields.first * yields.repeat
     supply = fresh * rate + later * repeat_rate
     group_supply = by_group @ supply
@@ -96,16 +103,20 @@ def steer(
     def filled_to(level: float) -> np.ndarray:
         """Bring every group up to one fraction of its plan, so the furthest behind come first."""
         need = np.clip(level * planned - committed, 0, group_supply)
-        return supply * (member @ _ratio(need, group_supply))
+        return supply * (member @ ratio(need, group_supply))
 
-    top = float(_ratio(committed + group_supply, planned).max())
+    top = float(ratio(committed + group_supply, planned).max())
     full = _bisect(lambda level: filled_to(level).sum() <= wanted, top)
     level = _bisect(lambda level: cost(filled_to(level)) <= budget, full)
     site = pd.factorize(strata["site"])[0]
     room = np.maximum(
         strata["room"].to_numpy(float) - np.bincount(site, yields.on_the_way)[site], 0
     )
-    plan = _fit_sites(filled_to(level), supply, member, site, room)
+    plan, limits = filled_to(level), [(room, np.ones(len(room)))]
+    if slotted := "visits" in strata:
+        visits, all_visits = strata["visits"].to_numpy() / rate, strata["all_visits"].to_numpy()
+        limits.append((all_visits, visits))
+    plan = fill_in(fit_sites(plan, supply, member, site, limits), plan.sum(), supply, site, limits)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
     need = by_group @ plan
     own = np.clip(planned - committed, 0, need)
@@ -113,16 +124,24 @@ def steer(
     asked = _capped_ask(
         own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
     )
-    first, repeats = letters_for(plan * (member @ _ratio(asked, need)))
-    letters = np.concatenate([first, np.minimum(repeats, repeat)])
+    cohort = plan * (member @ ratio(asked, need))
+    if slotted:
+        # A slot that goes unused is lost, so a site that needs them all gets an even flow.
+        busy = np.bincount(site, plan * visits)[site] > _BUSY * all_visits
+        cohort = np.where(busy, np.maximum(cohort, plan / cohorts), cohort)
+        limits = [(room, np.ones(len(room))), (strata["next_visits"].to_numpy(), visits)]
+        most = plan if cohorts > 1 else supply
+        cohort = fit_sites(cohort, most, member, site, limits)
+    first, repeats = letters_for(cohort)
+    letters = np.concatenate([np.minimum(first, listed), np.minimum(repeats, repeat)])
     first, repeats = np.split(round_keeping_sum(letters * min(1, batch / max(letters.sum(), 1))), 2)
 
-    group_rate = _ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
+    group_rate = ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
     short = np.maximum(planned - committed - group_supply, 0) * (wanted >= 0.5)
     group_rate = np.where(group_rate > 0, group_rate, yields.so_far)
     addresses = np.ceil(short / group_rate)
     needed = round(cost(plan))
-    unsteered = round(cost(supply * _ratio(plan.sum(), supply.sum())))
+    unsteered = round(cost(supply * ratio(plan.sum(), supply.sum())))
     steering = Steering(
         attributes=attributes,
         measured=yields.measured,
@@ -140,7 +159,7 @@ def steer(
             )
             for i, (candidates, letters, total) in enumerate(
                 zip(
-                    by_group @ fresh,
+                    by_group @ listed,
                     round_keeping_sum(by_group @ (first + repeats)),
                     round_keeping_sum(by_group @ np.sum(letters_for(plan), axis=0)),
                     strict=True,
@@ -155,8 +174,7 @@ def steer(
         extra_cost=cost_per_letter and cost_per_letter * (needed - unsteered),
         letters_over_budget=max(0, round(cost(filled_to(full))) - budget),
     )
-    out_of_room = plan.sum() < min(0.99 * filled_to(level).sum(), supply.sum()) - 1
-    return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9), out_of_room)
+    return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9))
 
 
 def _capped_ask(
@@ -187,30 +205,7 @@ def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
         values = column.to_numpy(object)[:, None]
         fits &= (values == goals.index.get_level_values(name).to_numpy(object)) | (values == "")
     weights = fits * (goals["planned"].to_numpy(float) + 1e-6)
-    return sparse.csr_array(_ratio(weights, weights.sum(axis=1, keepdims=True)))
-
-
-def _fit_sites(
-    plan: np.ndarray,
-    supply: np.ndarray,
-    member: sparse.csr_array,
-    site: np.ndarray,
-    room: np.ndarray,
-) -> np.ndarray:
-    """Move what a full site cannot take to the same groups at other sites.
-
-    This is iterative proportional fitting of `plan` (strata,) to sites' room and groups' totals.
-    """
-    wanted = member.T @ plan
-    for _ in range(_IPF_PASSES):
-        load = np.bincount(site, plan)[site]
-        if (load <= room + 1e-6).all():
-            break
-        plan = plan * _ratio(np.minimum(load, room), load)
-        plan = np.minimum(plan * (member @ _ratio(wanted, member.T @ plan)), supply)
-    load = np.bincount(site, plan)[site]
-    plan = plan * _ratio(np.minimum(load, room), load)
-    return plan * min(1.0, wanted.sum() / max(plan.sum(), 1e-9))
+    return sparse.csr_array(ratio(weights, weights.sum(axis=1, keepdims=True)))
 
 
 def _bisect(allowed: Callable[[float], bool], top: float) -> float:
@@ -220,8 +215,3 @@ def _bisect(allowed: Callable[[float], bool], top: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if allowed(middle) else (low, middle)
     return low
-
-
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    """Zero where there is nothing to divide by."""
-    return above / np.where(below > 0, below, np.inf)

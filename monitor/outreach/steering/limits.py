@@ -1,0 +1,41 @@
+"""Which of its limits keeps a trial from the chance that it aims for."""
+
+import math
+from typing import Literal
+
+from monitor.outreach.pipeline.future import Future
+
+Term = Literal["budget", "candidates", "cohorts", "batch", "schedule", "deadline"]
+# Lifting a limit matters if it changes the chance by this much.
+_MATERIAL = 0.04
+_MORE_COHORTS = 30
+
+
+def binding_terms(future: Future) -> list[Term]:
+    """Return the terms that must be lifted, by playing the future forward without them.
+
+    One binds if the chance is lower with it than with no limit at all. Where either of two would
+    do, both are named. If lifting them all gains nothing, it is time that is short.
+    """
+    terms = future.terms
+    lifted: dict[Term, dict[str, object]] = {
+        "budget": {"budget": 1e9},
+        "candidates": {"candidates": math.inf},
+        "cohorts": {"cohorts": terms.cohorts + _MORE_COHORTS},
+    }
+    if math.isfinite(terms.batch):
+        lifted["batch"] = {"batch": math.inf}
+    if terms.scheduled:
+        lifted["schedule"] = {"scheduled": (), "sized": True}
+
+    def chance_without(names: list[Term]) -> float:
+        changes = {key: value for name in names for key, value in lifted[name].items()}
+        return future.under(drafted=None, **changes).chance
+
+    best = chance_without(list(lifted))
+    gain = best - future.chance
+    if gain < _MATERIAL:
+        return ["deadline"]
+    enough = max(_MATERIAL, gain / 4)
+    needed = [n for n in lifted if chance_without([m for m in lifted if m != n]) < best - enough]
+    return needed or [n for n in lifted if chance_without([n]) > future.chance + gain / 4]
