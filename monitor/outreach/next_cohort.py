@@ -1,24 +1,18 @@
 """The next cohort's list, and where the mailings stand."""
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 
 from monitor.allocation.results import Allocation
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
-from monitor.outreach.draft import draw_list, plan_channels
+from monitor.outreach.draft import draw_list
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
 from monitor.outreach.lists import StoredList
 from monitor.outreach.pipeline.future import Future
-from monitor.outreach.pipeline.model import fit_pipeline
-from monitor.outreach.pipeline.policy import Terms
-from monitor.outreach.pipeline.records import flow_of
-from monitor.outreach.pipeline.strata import Strata, strata_of
-from monitor.outreach.reminders import less_reminders
+from monitor.outreach.pipeline.strata import Strata
 from monitor.outreach.results import (
     STOP_REASONS,
     MailingOutlook,
@@ -26,9 +20,8 @@ from monitor.outreach.results import (
     PostedCohort,
     UpcomingCohort,
 )
-from monitor.outreach.schedule import Schedule, schedule_of
-from monitor.outreach.steering.cohort import Steered, cohort_shares, goals_of, supply_of
-from monitor.outreach.steering.plan import MailPlan, plan_letters
+from monitor.outreach.sizing import Sizing, list_growth
+from monitor.outreach.steering.plan import MailPlan
 from monitor.rounding import apportion
 from monitor.text_columns import among
 from monitor.values import Unavailable
@@ -56,42 +49,24 @@ def next_cohort(
     campaign: Campaign,
     allocation: Allocation | Unavailable | None,
     replan: EnrollmentPlan | Unavailable | None,
+    previous: MailingOutlook | None = None,
 ) -> CohortProposal:
-    letters, snapshot, seed = campaign.letters, campaign.snapshot, campaign.trial.seed
+    letters, snapshot = campaign.letters, campaign.snapshot
     allocation = allocation if isinstance(allocation, Allocation) else None
-    schedule, strata = schedule_of(campaign), strata_of(campaign)
-    flow = flow_of(campaign, strata, allocation, schedule.unposted)
-    pipeline = fit_pipeline(flow, campaign.mailing.expected_yield, np.random.default_rng(seed))
-    terms = _terms(campaign, allocation, schedule, max(letters.budget.costs.values(), default=0))
+    sizing = Sizing.of(campaign, allocation)
+    schedule, strata = sizing.schedule, sizing.strata
     if not allocation or "candidates" not in campaign.sources:
-        mailed = np.bincount(strata.mailed, minlength=len(strata.index)) + 1e-9
-        future = Future(pipeline, campaign.enrolled, mailed / mailed.sum(), terms, seed)
         missing = Unavailable(unavailable="no candidates source is configured")
+        future = sizing.without_a_list()
         return CohortProposal(missing if allocation else None, future=future, strata=strata)
 
     pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, schedule.due_on)
-    supply, goals = supply_of(campaign, strata, pool.people, terms.cohorts), None
     all_at_once = allocation.policy == "paper" and allocation.stop
-    if campaign.mailing.steering and isinstance(replan, EnrollmentPlan) and not all_at_once:
-        goals = goals_of(replan, strata.attributes)
-
-    def plan_at(cost: float | None, relative: np.ndarray | float = 1) -> MailPlan:
-        terms = _terms(campaign, allocation, schedule, cost or 0)
-        terms = replace(terms, candidates=(supply["fresh"] + supply["later"]).sum())
-        terms = terms if goals is None else replace(terms, scheduled=(), sized=True)
-        return plan_letters(pipeline, campaign.enrolled, terms, supply, goals, seed, cost, relative)
-
-    # The need is first found in standard letters, which then says what channels it takes.
-    plan = plan_at(None if campaign.mailing.channels else campaign.mailing.cost_per_letter)
-    listed = None if goals is None else strata.listed
-    wanted = plan.future.mix * plan.future.course.need
-    mix, cost, relative = plan_channels(campaign, pool.people, allocation, listed, wanted)
-    if campaign.mailing.channels:
-        plan = plan_at(cost if letters.budget.costs else None, relative)
-    steered = None
-    if plan.aim and goals is not None:
-        shares = cohort_shares(strata, goals, letters.ledger["cohort"])
-        steered = Steered(plan.aim, strata.listed, shares)
+    if not isinstance(replan, EnrollmentPlan) or not campaign.mailing.steering or all_at_once:
+        replan = None
+    before = previous.list_growth if previous else None
+    growth = list_growth(before, len(snapshot.candidates), snapshot.as_of)
+    plan, steered, mix = sizing.plan(pool.people, replan, growth)
     stop, due = _stop(campaign, pool, plan), schedule.due_on <= snapshot.as_of
 
     draft, outdated = letters.draft, dict[int, str]()
@@ -100,10 +75,10 @@ def next_cohort(
         draft = None
     if not draft and not stop and due and plan.size and not campaign.look_back:
         draft = draw_list(
-            campaign, pool.people, allocation, steered, plan.size, terms.done + 1, mix
+            campaign, pool.people, allocation, steered, plan.size, plan.future.terms.done + 1, mix
         )
     future = plan.future.under(drafted=len(draft.rows)) if draft else plan.future
-    gain = float(future.per_letter.mean() / pipeline.so_far)
+    gain = float(future.per_letter.mean() / future.pipeline.so_far)
     upcoming = [
         UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size, relative_yield=gain)
         for day, size in ([] if stop else future.course.usual_cohorts())
@@ -124,39 +99,13 @@ def next_cohort(
         stop=stop,
         draft=draft.summary.replace(steps=[]) if draft else None,
         draft_by_site=sites.value_counts().sort_index().to_dict(),
-        steering=plan.aim.steering if plan.aim else None,
+        steering=plan.aim.steering if plan.aim and replan else None,
         upcoming=upcoming,
+        assurance=sizing.assurance(plan, future),
+        screening=sizing.screening(plan),
+        list_growth=growth,
     )
     return CohortProposal(outlook, draft, outdated, future, strata)
-
-
-def _terms(
-    campaign: Campaign, allocation: Allocation | None, schedule: Schedule, cost: float
-) -> Terms:
-    """The terms of an unsteered trial, whose policy sizes its cohorts, at this `cost` a letter."""
-    budget, done = campaign.letters.budget, campaign.letters.ledger["cohort"].nunique()
-    letters = budget.affordable(cost)
-    if campaign.mailing.steering:
-        letters = less_reminders(campaign, letters)
-    cohorts = max(0, campaign.allocation.cohorts - done)
-    first = min(allocation.letters, letters) if allocation else letters // max(cohorts, 1)
-    return Terms(
-        target=campaign.trial.target,
-        deadline=(campaign.trial.deadline - campaign.snapshot.as_of).days,
-        assurance=campaign.mailing.assurance,
-        budget=letters,
-        candidates=math.inf,
-        cohorts=cohorts,
-        done=done,
-        first=schedule.first,
-        gap=schedule.gap,
-        lag=schedule.lag,
-        batch=campaign.mailing.batch_limit or math.inf,
-        scheduled=(first, math.ceil((letters - first) / max(cohorts - 1, 1))),
-        sized=campaign.mailing.steering
-        and "candidates" in campaign.sources
-        and campaign.allocation.policy != "paper",
-    )
 
 
 def as_drafted(allocation: Allocation, proposal: CohortProposal) -> Allocation:
@@ -201,9 +150,11 @@ def _outdated(
         return STOP_REASONS[stop]
     if not due:
         return "Other letters have gone out since it was drafted."
+    if len(draft.rows) > (campaign.mailing.batch_limit or len(draft.rows)):
+        return "It has more letters than batch_limit allows."
     if not campaign.letters.budget.covers(draft.rows["plan"]):
         return "It no longer fits the budget."
-    if age.days > campaign.allocation.response_window_days:
+    if age.days > max(campaign.allocation.response_window_days, campaign.mailing.every_days or 0):
         return "It waited for longer than a response window."
     if not draft.rows["plan"].isin(pool.offered).all():
         return "One of its plans has been withdrawn."

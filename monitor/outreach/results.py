@@ -6,10 +6,16 @@ from typing import Literal
 from pydantic import computed_field
 
 from monitor.values import Exact, Frozen, Guarded, Plain
+from monitor.wording import chance_text
+
+_GROWTH_SHOWS_DAYS, _GROWTH_LAPSES_DAYS = 28, 62
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
 MailingStop = Literal[
     "target_met", "target_expected", "budget_spent", "list_exhausted", "cohorts_done", "too_late"
+]
+Limit = Literal[
+    "letters", "money", "list", "sites", "slots", "cohorts", "batch_limit", "steering", "deadline"
 ]
 STOP_REASONS: dict[MailingStop, str] = {
     "target_met": "The target has been met.",
@@ -147,6 +153,50 @@ class Spending(Frozen):
     channels: Plain[list[ChannelSpending]]
 
 
+class Assurance(Frozen):
+    """The `chance` of the target in time, against the `aim`, and the limits that hold it down.
+
+    `binds` is empty while the chance is near the aim, or too little is known to say.
+    """
+
+    aim: Plain[float]
+    chance: Plain[float]
+    measured: Plain[bool]
+    binds: Plain[list[Limit]]
+
+    @property
+    def summary(self) -> str:
+        basis = "" if self.measured else " This rests on expected_yield, as no replies are in."
+        return (
+            f"The chance of reaching the target in time is {chance_text(self.chance)}, and mailing "
+            f"aims for {self.aim:.0%}.{basis}"
+        )
+
+
+class SiteScreening(Frozen):
+    """`waiting` have replied to a letter and await a visit, at a site with `per_week` slots."""
+
+    site: Plain[str]
+    per_week: Plain[float]
+    waiting: Exact[int]
+
+
+class ListGrowth(Frozen):
+    """The list has `listed` candidates. It first grew on `since`, to `listed_then`."""
+
+    listed: Plain[int]
+    since: Plain[date | None] = None
+    listed_then: Plain[int] = 0
+    grew_on: Plain[date | None] = None
+
+    def per_day(self, as_of: date) -> float:
+        """The growth to count on: that since the first addition, for as long as it goes on."""
+        if not (self.since and self.grew_on) or (as_of - self.grew_on).days > _GROWTH_LAPSES_DAYS:
+            return 0
+        days = (as_of - self.since).days
+        return max(0, self.listed - self.listed_then) / days if days >= _GROWTH_SHOWS_DAYS else 0
+
+
 class MailingOutlook(Frozen):
     """`letters_held` were released but are not known to be posted. They still use up budget."""
 
@@ -167,6 +217,9 @@ class MailingOutlook(Frozen):
     reminders_sent: Plain[int] = 0
     reminder_draft: Plain[MailingList | None] = None
     spending: Plain[Spending | None] = None
+    assurance: Plain[Assurance | None] = None
+    screening: Plain[list[SiteScreening]] = []
+    list_growth: Plain[ListGrowth | None] = None
 
     @property
     def stop_reason(self) -> str | None:

@@ -3,7 +3,15 @@
 from collections.abc import Iterator
 
 from monitor.findings import Eased, Finding, Review
-from monitor.outreach.results import MailingOutlook, SteeredGroup, Steering
+from monitor.outreach.results import (
+    Assurance,
+    Limit,
+    MailingOutlook,
+    SiteScreening,
+    SteeredGroup,
+    Steering,
+)
+from monitor.outreach.steering.slots import LONGEST_QUEUE_WEEKS
 from monitor.results import Assessment
 
 # A shortfall is worth telling once it is this share of a group's plan, or of the letters left.
@@ -13,10 +21,28 @@ _MATERIAL = 0.1
 _SETTLED = 0.1
 _TO_GO_ON = {
     "cohorts_done": "raise cohorts under [allocation], and the next round drafts a follow-up",
-    "budget_spent": "raise letters under [allocation]",
+    "budget_spent": "raise letters under [allocation], and any budget under [mailing]",
     "list_exhausted": "add addresses to the candidates source",
     "too_late": "move the deadline under [trial]",
 }
+
+
+# For each limit: its alert's subject, what the headline calls it, and how to lift it.
+_LIMITS: dict[Limit, tuple[str, str, str]] = {
+    "letters": ("budget", "The budget of letters", "raise letters under [allocation]"),
+    "money": ("money", "The money in the budget", "raise budget under [mailing]"),
+    "list": ("addresses", "The mailing list", "add addresses to the candidates source"),
+    "sites": ("sites", "The room at the sites", "raise a site's max, or open another site"),
+    "slots": ("slots", "The number of screening slots", "give the sites more screenings_per_week"),
+    "cohorts": ("cohorts", "The number of cohorts", "raise cohorts under [allocation]"),
+    "batch_limit": ("batch", "The limit on a batch", "raise batch_limit under [mailing]"),
+    "steering": ("schedule", "The policy's set schedule", "turn on steering, with [equity]"),
+    "deadline": ("deadline", "The time that is left", "move the deadline under [trial]"),
+}
+# An alert about a limit clears once the chance is this close to the aim.
+_NEARLY = 0.025
+# A queue of fewer than this is no backlog, and one clears at this part of the longest queue.
+_FEWEST_WAITING, _CLEARED = 10, 0.75
 
 
 def review(assessment: Assessment) -> list[Review]:
@@ -37,7 +63,58 @@ def review(assessment: Assessment) -> list[Review]:
             eased = {subject: Eased(figures=today[subject]) for subject in undecided}
         else:
             undecided = ["addresses", "budget"]
+    if assurance := outlook.assurance:
+        findings = _with_limits(findings, assurance, outlook.stop == "too_late")
+        if assurance.chance < assurance.aim - _NEARLY:
+            figures = Eased(figures=assurance.summary)
+            eased = {subject: figures for subject, _, _ in _LIMITS.values()} | eased
+    for site in outlook.screening:
+        longest = max(LONGEST_QUEUE_WEEKS * site.per_week, _FEWEST_WAITING - 1)
+        if site.waiting > longest:
+            findings.append(_backlog(site))
+        elif site.waiting > _CLEARED * longest:
+            eased[f"backlog:{site.site}"] = Eased(figures=_queue(site))
+    undecided = list(dict.fromkeys([*undecided, *eased]))
     return [Review(kind="mailing", findings=findings, undecided=undecided, eased=eased)]
+
+
+def _with_limits(findings: list[Finding], assurance: Assurance, too_late: bool) -> list[Finding]:
+    """Add a finding for each limit that binds, or the chance to one that already names it."""
+    found = {finding.subject: finding for finding in findings}
+    if "ended" in found:
+        ended = found.pop("ended")
+        # While those on their way will probably do, it is worth telling only if more can be done.
+        if assurance.chance < 0.5 or (assurance.binds and not too_late):
+            found["ended"] = ended.replace(detail=f"{ended.detail} {assurance.summary}")
+        return list(found.values())
+    for limit in assurance.binds:
+        subject, name, remedy = _LIMITS[limit]
+        if subject in found:
+            detail = f"{found[subject].detail} {assurance.summary}"
+            found[subject] = found[subject].replace(detail=detail)
+        elif limit != "deadline" or assurance.chance < 0.5:
+            headline = f"{name} puts the target at risk"
+            found[subject] = _watch(
+                subject, headline, assurance.summary, f"To raise the chance, {remedy}."
+            )
+    return list(found.values())
+
+
+def _backlog(site: SiteScreening) -> Finding:
+    return Finding(
+        kind="mailing",
+        subject=f"backlog:{site.site}",
+        site=site.site,
+        severity="watch",
+        headline=f"Site {site.site} has a screening backlog",
+        detail=_queue(site),
+        action="Add screening visits there, or refer people to another site. Until the queue is "
+        "shorter, new lists leave the site out.",
+    )
+
+
+def _queue(site: SiteScreening) -> str:
+    return f"{site.waiting:,} people are waiting, and it can screen {site.per_week:g} a week."
 
 
 def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:

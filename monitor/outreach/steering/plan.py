@@ -10,11 +10,14 @@ from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.results import Limit
 from monitor.outreach.steering.slots import Slots, open_slots
 from monitor.outreach.steering.steer import Aim, Yields, steer
 
 # Slots are booked for a reply rate at this quantile of its posterior.
 _BUSY = 0.75
+# The sites, and not the list, are the limit if they can take less than this share of it.
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,13 +25,15 @@ class MailPlan:
     """`aim` is None for a trial that is not steered. `size` is the next list's, 0 to send none.
 
     `slots` is None if no site has any. Where the sites' caps or slots are tighter than the list or
-    the batch limit, they stand in for those in the future's terms.
+    the batch limit, they stand in for those in the future's terms. `site_limit` then says which
+    stands in for the list.
     """
 
     future: Future
     aim: Aim | None
     size: int
     slots: Slots | None = None
+    site_limit: Limit | None = None
 
 
 def plan_letters(
@@ -39,16 +44,18 @@ def plan_letters(
     goals: pd.DataFrame | None,
     seed: int,
     cost_per_letter: float | None = None,
+    relative: np.ndarray | float = 1,
 ) -> MailPlan:
     """Size the next list, and aim it if there are `goals`. See `steer` for those and `supply`.
 
     `supply` also has each stratum's site's `slots` a week. Size and aim depend on each other, so a
-    rough plan gives the mix of strata whose yield sizes the list.
+    rough plan gives the mix of strata whose yield sizes the list. `relative` is what a letter is
+    worth in each stratum, in standard letters, given its channels.
     """
     enrolled = len(flow.enrollments)
     reachable = (supply["fresh"] + pipeline.repeat * supply["later"]).to_numpy(float) + TINY
     mix = reachable / max((supply["fresh"] + supply["later"]).sum(), reachable.sum())
-    future = Future(pipeline, enrolled, mix, terms, seed)
+    future = Future(pipeline, enrolled, mix * relative, terms, seed)
     if goals is None:
         return MailPlan(future, None, future.course.ask)
     days_left = max(0, future.last_days[0])
@@ -59,7 +66,7 @@ def plan_letters(
     if np.isfinite(supply["slots"]).any():
         per_week = _by_site(supply["slots"], flow)
         slots = open_slots(flow, pipeline, per_week, terms.first + terms.lag, terms.gap)
-        visits = np.quantile(pipeline.visits, _BUSY, axis=0)
+        visits = np.quantile(pipeline.visits, _BUSY, axis=0) * relative
         in_all = slots.next + slots.usual * (cohorts - 1 + TINY)
         supply = supply.assign(
             visits=visits, next_visits=slots.next[flow.sites], all_visits=in_all[flow.sites]
@@ -70,6 +77,7 @@ def plan_letters(
         )
         terms = replace(terms, batch=min(terms.batch, max(usual.sum(), now.sum())))
     yields = Yields.of(pipeline)
+    yields = replace(yields, first=yields.first * relative)
     coming, budget = float(yields.on_the_way.sum()), int(terms.budget)
     places = max(terms.target - enrolled, coming + np.sqrt(terms.target))
     rough = steer(supply, goals, yields, places, budget, 1)
@@ -77,13 +85,16 @@ def plan_letters(
         mix = rough.mix
     listed = (supply["fresh"] + supply["later"] + supply["expected"]).to_numpy(float)
     room = _by_site(supply["room"], flow) - np.bincount(flow.sites, yields.on_the_way)
-    most = np.minimum(most, _letters_for(room.clip(0), flow, listed, yields.first))
-    capacity = np.minimum(most, np.bincount(flow.sites, listed)).sum()
+    capped = _letters_for(room.clip(0), flow, listed, yields.first)
+    capacity = np.min([most, capped, np.bincount(flow.sites, listed)], axis=0).sum()
+    site_limit: Limit | None = None
+    if capacity < _MOSTLY * listed.sum():
+        site_limit = "slots" if (most < capped).any() else "sites"
     if capacity < listed.sum() - 1:
         terms = replace(terms, candidates=min(terms.candidates, capacity))
         terms = replace(terms, listed=(capacity - terms.candidates) / max(days_left, 1))
         growth = terms.listed * days_left
-    future = Future(pipeline, enrolled, mix, terms, seed)
+    future = Future(pipeline, enrolled, mix * relative, terms, seed)
     course = future.course
     upcoming = course.usual_cohorts()
     size = course.ask or (upcoming[0][1] if upcoming else 0)
@@ -91,7 +102,8 @@ def plan_letters(
     places = coming + course.need * float(future.per_letter.mean())
     part = 1 if cohorts == 1 else min(part, 0.99)
     aim = steer(supply, goals, yields, places, budget, part, cost_per_letter, terms.batch, cohorts)
-    return MailPlan(future, aim, int(aim.first.sum() + aim.repeat.sum()) * bool(course.ask), slots)
+    size = int(aim.first.sum() + aim.repeat.sum()) if course.ask else 0
+    return MailPlan(future, aim, size, slots, site_limit)
 
 
 def _by_site(column: pd.Series, flow: Flow) -> Array:

@@ -22,7 +22,9 @@ def propose_cohort(
 ) -> CohortProposal:
     if not (campaign := inputs.campaign):
         return CohortProposal(None)
-    proposal = next_cohort(campaign, allocation, replan)
+    before = inputs.previous.mailing if inputs.previous else None
+    previous = before if isinstance(before, MailingOutlook) else None
+    proposal = next_cohort(campaign, allocation, replan, previous)
     if not isinstance(outlook := proposal.outlook, MailingOutlook):
         return proposal
     ended = outlook.stop_reason if outlook.stop in _ENDS_REMINDERS else None
