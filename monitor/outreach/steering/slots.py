@@ -11,6 +11,8 @@ from monitor.outreach.pipeline.model import Pipeline
 LONGEST_QUEUE_WEEKS = 4
 # Walk-ins, holidays and missed visits take the rest of a site's slots.
 _USABLE = 0.85
+# Queues grow fast near capacity, so a cohort books at most this share of the slots until the next.
+_STEADY = 0.75
 # A queue is kept this many standard deviations short of the longest.
 _QUEUE_Z = 2.5
 _DAYS_AHEAD = 120
@@ -46,10 +48,9 @@ def open_slots(flow: Flow, pipeline: Pipeline, per_week: Array, posted: int, gap
     fresh = np.pad(delays, (posted, _DAYS_AHEAD))[: posted + _DAYS_AHEAD]
     due = np.pad(due, ((0, 0), (0, len(fresh))))[:, : len(fresh)]
     next_cohort, usual = np.full((2, len(per_week)), np.inf)
-    next_cohort[limited] = _most(weekly, backlog[limited], due, fresh, posted)
-    usual[limited] = np.minimum(
-        _most(weekly, 0 * weekly, 0 * due, fresh, posted), _USABLE**2 * weekly * gap / 7
-    )
+    steady = _STEADY * weekly * gap / 7
+    next_cohort[limited] = np.minimum(steady, _most(weekly, backlog[limited], due, fresh, posted))
+    usual[limited] = np.minimum(steady, _most(weekly, 0 * weekly, 0 * due, fresh, posted))
     return Slots(per_week, waiting, backlog, next_cohort, usual)
 
 
