@@ -71,6 +71,7 @@ KINDS = {
 _SUBJECTS = {
     ("stopping_rule", "learning"): replace(KINDS["stopping_rule"], request=None),
     ("mailing", "list "): replace(KINDS["mailing"], routine=True),
+    ("mailing", "backlog:"): AlertKind(scope="site", audience="team", sites_read="all"),
     ("mailing", "ended"): replace(KINDS["mailing"], counts_people=True),
 }
 # How the subject of an alert about a milestone begins. The milestone's label follows.

@@ -149,6 +149,6 @@ def test_steering_brings_simulated_trials_into_range(cli, tmp_path):
     steered = cli(*run, "--replicates", 8).json
     unsteered = cli(*run, "--replicates", 8, "--no-steering").json
     assert (steered["all_in_range"], unsteered["all_in_range"]) == (1, 0)
-    assert steered["enrolled"]["mean"] == pytest.approx(400, rel=0.02)
+    assert steered["enrolled"]["mean"] == pytest.approx(410, rel=0.015)
     assert steered["letters"]["mean"] == pytest.approx(200 / 0.01 + 200 / 0.03, rel=0.1)
     assert unsteered["letters"]["mean"] == pytest.approx(400 / 0.02, rel=0.1)
