@@ -2,7 +2,6 @@
 
 from pydantic import Field, field_validator
 
-from monitor.records import KINDS
 from monitor.values import Settings, canonical
 
 
@@ -21,6 +20,8 @@ class Channel(Settings):
     @field_validator("requires")
     @classmethod
     def _column_is_the_users(cls, requires: str | None) -> str | None:
+        from monitor.records import KINDS  # it brings pandas, which `status` does without
+
         if requires and canonical(requires) in ("", *KINDS["candidates"].columns):
             raise ValueError("name a yes-or-no column of your own, such as has_portal")
         return requires and canonical(requires)
