@@ -21,14 +21,16 @@ import pandas as pd
 import enrollwatch
 from benchmarks.year_trial import steered_trial
 from monitor.accrual.backtest import judge, replay
-from monitor.accrual.breakdown import site_forecasts
+from monitor.accrual.breakdown import by_sites
 from monitor.accrual.distribution import interval
 from monitor.accrual.forecast import completion
 from monitor.accrual.history import Goal
 from monitor.accrual.models.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.models.constant_rate import poisson_gamma
+from monitor.accrual.projection import Premises, project
 from monitor.accrual.results import AtDeadline
 from monitor.accrual.signals import pace, silences
+from monitor.config.forecast import ForecastSettings
 from tests.support.accrual import NO_SITES, START, MailTrial, history_at, on, steady_trial
 
 LEVEL = 0.9
@@ -41,7 +43,11 @@ def trial_files():
 @cache
 def real_trials():
     options = {"parse_dates": ["enrolled_on"], "dtype": {"site": "str"}}
-    return {path.stem: pd.read_csv(path, **options).fillna({"site": ""}) for path in trial_files()}
+    trials = {path.stem: pd.read_csv(path, **options) for path in trial_files()}
+    return {
+        name: people.assign(site=people["site"].fillna("") if "site" in people else "")
+        for name, people in trials.items()
+    }
 
 
 class Replay:
@@ -101,7 +107,7 @@ def tuning():
 
 
 def other():
-    """Parts of the same trials, and totals by site, which the target does not cover."""
+    """Parts of the same trials, which the target does not cover."""
     trials = real_trials()
     parts = {
         "First half of each trial": [people[: len(people) // 2] for people in trials.values()],
@@ -117,14 +123,38 @@ def other():
         replays = [Replay(people) for people in series]
         report(label, [trial.default() for trial in replays])
         report("  Poisson-gamma", [(trial.textbook[0], 1) for trial in replays])
-    for name in ("cgd", "copcov", "ist", "platcov"):
-        trial, held = Replay(trials[name]), []
-        final = trial.people["site"].value_counts()
+
+
+def sites():
+    """Each site's final total, forecast at each tenth of the trial with no list of sites."""
+    every, worst = [], 0
+    for name, people in real_trials().items():
+        if people["site"].nunique() < 2:
+            continue
+        trial, final, rows, unseen = Replay(people), people["site"].value_counts(), [], []
+        goal = Goal(len(people), trial.histories[0].start, trial.reached_on)
         for past in trial.histories:
-            days = past.ahead(trial.reached_on)
-            sites = site_forecasts(past, adaptive(past)[0], days, len(trial.people), LEVEL)
-            held += [s.total.lower <= final[s.site] <= s.total.upper for s in sites]
-        print(f"Final totals by site, {name}: {np.mean(held):.1%} of {len(held)} held")
+            projection = project(Premises(past, goal, ForecastSettings()))
+            parts = by_sites(projection, past.ahead(trial.reached_on))
+            total = sum(site.expected for site in parts.sites) + parts.future_sites.expected
+            worst = max(worst, abs((total + parts.without_site) / parts.expected - 1))
+            now, then = np.quantile(
+                [(s.enrolled, final[s.site]) for s in parts.sites], 0.75, axis=0
+            )
+            for site in parts.sites:
+                held = site.total.lower <= final[site.site] <= site.total.upper
+                rows.append((held, site.enrolled >= now, final[site.site] >= then))
+            came = final.drop([site.site for site in parts.sites]).sum()
+            unseen.append(parts.future_sites.total.lower <= came <= parts.future_sites.total.upper)
+        held, largest, in_the_end = np.transpose(rows)
+        every.append([held.mean(), held[largest].mean(), held[in_the_end].mean(), np.mean(unseen)])
+        print(f"  {name}, {len(held)} forecasts:", *(f"{share:.1%}" for share in every[-1]))
+    print(
+        "Held, for all sites, the largest quarter so far and in the end, and sites not yet seen:",
+        *(f"{share:.1%}" for share in np.mean(every, axis=0)),
+        "(target: 80 to 97%)",
+    )
+    print(f"Parts differ from the total by at most {worst:.3%} (target: 1%)")
 
 
 def constant(trials=100):
@@ -232,7 +262,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    every = (real, tuning, other, constant, alerts, mail, steered, speed)
+    every = (real, tuning, other, sites, constant, alerts, mail, steered, speed)
     parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         print(f"== {name}", flush=True)

@@ -13,6 +13,7 @@ Moments = Callable[[Array], tuple[Array, Array]]
 
 HORIZON_DAYS = 36_500
 TINY = 1e-12
+_KNOTS = np.linspace(0, 1, 160)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,22 @@ class Accrual:
             lambda count: self._reaches(count + 1, mean, cv_squared) <= 1 - quantile, most
         ).astype(np.int64)
 
+    def counts_at(self, day: float, quantiles: Array) -> Array:
+        """Return many `quantiles` of the number who enroll within `day` days, from one table.
+
+        The distribution function is exact at up to 160 counts, and linear between them.
+        """
+        mean, cv_squared = self.moments(np.array([float(day)]))
+        if self.deterministic:
+            ordered = np.sort(np.floor(mean[:, 0] + 1e-9))
+            return ordered[(quantiles * len(ordered)).astype(int)]
+        center, spread = self.summary(day)
+        reach = 10 * np.sqrt(center + spread * center**2) + 5
+        low = max(0, center - reach)
+        counts = np.unique(np.floor(low + (center + reach - low) * _KNOTS**1.5))
+        below = np.maximum.accumulate(1 - self._reaches(counts + 1, mean, cv_squared))
+        return np.ceil(np.interp(quantiles, below, counts))
+
     def days(
         self, more: ArrayLike, quantile: ArrayLike, step: float = 1, limit: float = HORIZON_DAYS
     ) -> Array:
@@ -68,7 +85,7 @@ class Accrual:
     def _reaches(self, more: Array, mean: Array, cv_squared: Array) -> Array:
         """Return P(N ≥ k) = Σ weight × I_x(k, 1/c), with c = cv², x = c·mean/(1 + c·mean)."""
         if self.deterministic:
-            return self.weights @ (mean + 1e-9 >= more)
+            return (self.weights @ (mean + 1e-9 >= more)).round(12)
         needed = np.maximum(more, 1)
         if cv_squared.any():
             cv_squared = np.maximum(cv_squared, TINY)
@@ -84,9 +101,14 @@ def single(moments: Moments) -> Accrual:
     return Accrual(np.ones(1), moments)
 
 
-def fixed(mean: Array, cv_squared: Array) -> Accrual:
-    """Many separate counts at one time. Ask for them by position, in place of days."""
-    return single(lambda at: (mean[None, at.astype(int)], cv_squared[None, at.astype(int)]))
+def of_draws(totals: Callable[[Array], Array], draws: int) -> Accrual:
+    """Return the distribution of equally likely draws, which `totals` gives as (draws, times)."""
+
+    def moments(days: Array) -> tuple[Array, Array]:
+        counts = totals(days)
+        return counts, np.zeros_like(counts)
+
+    return Accrual(np.full(draws, 1 / draws), moments, deterministic=True)
 
 
 def mix(first: Accrual, share: float, second: Accrual) -> Accrual:

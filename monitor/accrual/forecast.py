@@ -5,14 +5,15 @@ from datetime import date
 
 import numpy as np
 
-from monitor.accrual.breakdown import site_forecasts, subgroup_forecasts
+from monitor.accrual.breakdown import by_sites, subgroup_forecasts
 from monitor.accrual.distribution import Accrual, interval
-from monitor.accrual.history import Goal, History
+from monitor.accrual.history import MONTH, Goal, History
 from monitor.accrual.milestones import judge_milestone
-from monitor.accrual.models import AccrualFit, fit_model
+from monitor.accrual.models import AccrualFit
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.models.from_letters import Mail
-from monitor.accrual.remedies import LIKELY, MONTH, date_after, find_remedy
+from monitor.accrual.projection import Premises, Projection, project
+from monitor.accrual.remedies import LIKELY, find_remedy
 from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
 from monitor.config.forecast import ForecastSettings
@@ -30,22 +31,28 @@ def forecast(
     attributes: Sequence[str] = (),
     mail: Mail | None = None,
 ) -> Forecast | Unavailable:
-    fit = fit_model(history, goal, settings, mail)
-    if isinstance(fit, Unavailable):
-        return fit
-    accrual, level, deadline = fit.accrual, settings.level, goal.deadline
+    projection = project(Premises(history, goal, settings, attributes, mail))
+    return projection if isinstance(projection, Unavailable) else forecast_of(projection)
+
+
+def forecast_of(projection: Projection) -> Forecast:
+    """Read a forecast off a projection."""
+    premises, fit, accrual = projection.premises, projection.fit, projection.accrual
+    history, goal, settings = premises.history, premises.goal, premises.settings
+    level, deadline = settings.level, goal.deadline
     needed = goal.target - history.enrolled
     finish = completion(history, accrual, goal.target, level)
     at_deadline = remedy = progress = None
     if deadline:
-        at_deadline = _at_deadline(history, accrual, goal.target, deadline, level)
+        at_deadline = total_at(history, accrual, goal.target, deadline, level)
         progress = pace(history, goal, at_deadline, mails=fit.mail is not None)
         if needed > 0 and at_deadline.probability < LIKELY:
-            remedy = find_remedy(history, accrual, fit.mail, needed, deadline)
+            remedy = find_remedy(projection)
     ends = [day for day in (deadline, finish.median) if day and day > history.origin]
     breakdown_on = ends[0] if ends and needed > 0 else None
     days = history.ahead(breakdown_on) if breakdown_on else None
     fan = np.linspace(0, _fan_length(history, goal, finish), _FAN_POINTS).round()
+    parts = by_sites(projection, days)
     return Forecast(
         model=settings.model,
         level=level,
@@ -65,9 +72,12 @@ def forecast(
         pace=progress,
         remedy=remedy,
         breakdown_on=breakdown_on,
-        sites=site_forecasts(history, accrual, days, goal.target, level),
-        subgroups=subgroup_forecasts(history, accrual, days, attributes, level) if days else [],
-        milestones=[judge_milestone(m, history, goal, accrual) for m in settings.milestones],
+        sites=parts.sites,
+        expected=parts.expected,
+        future_sites=parts.future_sites,
+        expected_without_site=parts.without_site,
+        subgroups=subgroup_forecasts(projection, days) if days else [],
+        milestones=[judge_milestone(m, projection) for m in settings.milestones],
         mail=fit.mail.basis if fit.mail else None,
     )
 
@@ -77,11 +87,11 @@ def completion(history: History, accrual: Accrual, target: int, level: float) ->
         reached = history.date_of(history.days[target - 1])
         return DateInterval(lower=reached, median=reached, upper=reached)
     days = accrual.days(target - history.enrolled, interval(level))
-    lower, median, upper = (date_after(history, day) for day in days)
+    lower, median, upper = (history.date_after(day) for day in days)
     return DateInterval(lower=lower, median=median, upper=upper)
 
 
-def _at_deadline(
+def total_at(
     history: History, accrual: Accrual, target: int, deadline: date, level: float
 ) -> AtDeadline:
     left = history.ahead(deadline)
@@ -96,7 +106,7 @@ def _at_deadline(
 def _totals(history: History, accrual: Accrual, days: list[int], level: float) -> list[FanPoint]:
     totals = history.enrolled + accrual.count(np.array(days)[:, None], interval(level))
     return [
-        FanPoint(on=date_after(history, day) or date.max, lower=lower, median=median, upper=upper)
+        FanPoint(on=history.date_after(day) or date.max, lower=lower, median=median, upper=upper)
         for day, (lower, median, upper) in zip(days, totals.reshape(-1, 3).tolist(), strict=True)
     ]
 

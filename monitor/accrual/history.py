@@ -10,12 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.accrual.distribution import Array
+from monitor.accrual.openings import mean_slips, start_up_days
 from monitor.accrual.periods import as_known_on, counted_until, period_days
 from monitor.errors import InputError
 from monitor.site_calendar import SiteCalendar, day_numbers
 from monitor.tally import SiteStatus
 
 Indices = NDArray[np.int64]
+MONTH = 365.25 / 12
+# Equally likely values of an exponential delay, with a mean of 1.
+_SLIPS = -np.log1p(-np.arange(0.5, 8) / 8)
+_SLIPS /= _SLIPS.mean()
 
 
 @dataclass(frozen=True)
@@ -59,8 +64,9 @@ class History:
     """Everyone enrolled by the cut-off, in order. Forecasts count days from `origin`.
 
     `calendar` holds the days that tell of each site's rate, and `statuses` how each stands at the
-    cut-off. The site named "" holds those who have none. Where the records are counts by period,
-    `as_of` is the last day that they cover, and `notes` say so.
+    `cutoff`. `due` is the day set for a site that has yet to open, and infinite for the others. The
+    site named "" holds those who have none. Where the records are counts by period, `as_of` is the
+    last day that they cover, and `notes` say so.
     """
 
     first: date
@@ -70,7 +76,10 @@ class History:
     sites: Indices
     calendar: SiteCalendar
     statuses: list[SiteStatus]
-    targets: Array
+    due: Array
+    site_list: pd.DataFrame
+    start: date
+    cutoff: date
     period_days: int = 1
     notes: Sequence[str] = ()
 
@@ -90,6 +99,10 @@ class History:
     def date_of(self, day: float) -> date:
         return self.first + timedelta(int(day))
 
+    def date_after(self, days: float) -> date | None:
+        """Return the date so many days from the origin, or None if no calendar reaches it."""
+        return None if days > (date.max - self.origin).days else self.origin + timedelta(days)
+
     def ahead(self, on: date) -> int:
         return (on - self.origin).days
 
@@ -99,8 +112,68 @@ class History:
     def by_site(self, weights: Array | NDArray[np.bool_] | None = None) -> Array:
         return np.bincount(self.sites, weights, len(self.calendar.names)).astype(float)
 
-    def open_ahead(self, days: Array | float) -> Array:
-        return self.calendar.open_days(self.elapsed, self.elapsed + days)
+    def with_sites(self, site_list: pd.DataFrame) -> "History":
+        """Return the same enrollments under another list of sites."""
+        sites, calendar, statuses, due = _place(
+            self.people, site_list, self.first, self.start, self.cutoff, self.as_of
+        )
+        return replace(
+            self, sites=sites, calendar=calendar, statuses=statuses, due=due, site_list=site_list
+        )
+
+    @cached_property
+    def listed(self) -> pd.DataFrame:
+        """Each site's row in the list of sites, which is blank if it has none."""
+        return self.site_list.drop_duplicates("site").set_index("site").reindex(self.calendar.names)
+
+    @property
+    def targets(self) -> Array:
+        return np.asarray(self.listed["target"])
+
+    @property
+    def stated_rates(self) -> Array:
+        """The enrollments a day that the list expects of each site, or NaN."""
+        return np.asarray(self.listed["per_month"]).clip(1e-6) / MONTH
+
+    @property
+    def models(self) -> Indices:
+        """The site that each is said to be like, or −1."""
+        named = self.listed["like"].where(self.listed["like"].ne(""))
+        return np.asarray(pd.Index(self.calendar.names).get_indexer(named))
+
+    @cached_property
+    def room(self) -> Array:
+        """The places left under each site's cap, which are infinite if it has none."""
+        return np.asarray(np.floor(self.listed["max"].fillna(np.inf)) - self.by_site()).clip(0)
+
+    def open_ahead(self, days: Array | float, calendar: SiteCalendar | None = None) -> Array:
+        """Return the days on which each site is expected to recruit, (sites, times).
+
+        A site that has yet to open does so late by an exponential slip, and then starts up.
+        """
+        calendar, now = calendar or self.calendar, self.elapsed
+        if np.isinf(self.due).all():
+            return calendar.open_days(now, now + days)
+        delays = self.start_up * np.isfinite(self.due) + _SLIPS[:, None] * self.slips
+        late = (replace(calendar, opened=calendar.opened + delay) for delay in delays)
+        return np.asarray(sum(each.open_days(now, now + days) for each in late)) / len(_SLIPS)
+
+    @cached_property
+    def slips(self) -> Array:
+        """The mean days by which each site's opening is expected to slip."""
+        awaited = np.isfinite(self.due)
+        slips = mean_slips(self.calendar, np.where(awaited, self.due, 0), self.elapsed - 1)
+        return np.where(awaited, slips, 0)
+
+    @cached_property
+    def start_up(self) -> float:
+        """The days that this trial's sites have needed between opening and being able to enroll."""
+        sites, firsts, counts = np.unique(self.sites, return_index=True, return_counts=True)
+        begun = np.zeros((len(self.due), 1))
+        begun[sites, 0] = self.days[firsts]
+        waits, spans = (self.calendar.open_days(0, end)[sites, 0] for end in (begun, self.elapsed))
+        dated = self.calendar.dated[sites]
+        return start_up_days(waits[dated], spans[dated], counts[dated].astype(float))
 
     @cached_property
     def openers(self) -> NDArray[np.bool_]:
@@ -143,30 +216,38 @@ def build_history(
         notes.append(f"The counts run to {until}, so the days since are forecast, not counted.")
     first = min(start, people["enrolled_on"].iloc[0].date()) if len(people) else start
     days = day_numbers(people["enrolled_on"], first).astype(np.int64)
-    seen = set(people["site"].unique())
-    # A list of sites tells nothing when no enrollment says where it happened.
-    names = [""] if seen == {""} else sorted({*seen, *sites["site"]}) or [""]
-    codes = pd.Index(names).get_indexer(people["site"]).astype(np.int64)
-    listed = sites.drop_duplicates("site").set_index("site").reindex(names)
-    calendar = SiteCalendar.of(names, sites, people, first)
-    recruiting = _recruiting(calendar, codes, days, listed["max"].to_numpy())
-    statuses = SiteCalendar.of(names, sites, people, start).statuses(as_of)
-    targets = listed["target"].to_numpy()
-    return History(first, until, people, days, codes, recruiting, statuses, targets, length, notes)
+    placed = _place(people, sites, first, start, as_of, until)
+    return History(first, until, people, days, *placed, sites, start, as_of, length, notes)
 
 
-def _recruiting(calendar: SiteCalendar, sites: Indices, days: Indices, caps: Array) -> SiteCalendar:
-    """Narrow the calendar to the days that tell of each site's rate.
+def _place(
+    people: pd.DataFrame, sites: pd.DataFrame, first: date, start: date, cutoff: date, until: date
+) -> tuple[Indices, SiteCalendar, list[SiteStatus], Array]:
+    """Return a history's `sites`, `calendar`, `statuses` and `due`.
 
-    A site with no opening date counts from its first enrollment. Each counts through its closing
-    day, or through the day on which it reached its cap.
+    The calendar is narrowed to the days that tell of each site's rate. A site with no opening date
+    counts from its first enrollment. Each counts through its closing day, or through the day on
+    which it reached its cap.
     """
-    first, last = np.full(len(caps), np.inf), np.zeros(len(caps))
-    np.minimum.at(first, sites, days)
-    np.maximum.at(last, sites, days)
-    full = np.bincount(sites, minlength=len(caps)) >= caps
-    return replace(
+    spans = people.groupby("site")["enrolled_on"].agg(["min", "max", "size"])
+    openers = spans["min"].reset_index(name="enrolled_on")
+    names = sorted({*spans.index, *sites["site"]}) or [""]
+    if list(spans.index) == [""]:
+        # When no enrollment says where it happened, only the sites still to open tell anything.
+        to_open = sites["opened_on"].fillna(sites["planned_opening_on"]) >= pd.Timestamp(cutoff)
+        names = sorted({"", *sites["site"][to_open]})
+    calendar, spans = SiteCalendar.of(names, sites, openers, first), spans.reindex(names)
+    begun, last = day_numbers(spans["min"], first), day_numbers(spans["max"], first)
+    today = max(-1, calendar.day(until))
+    awaited = np.isinf(begun) & (~calendar.dated | (calendar.opened >= calendar.day(cutoff)))
+    due = np.where(awaited, np.where(calendar.dated, calendar.opened, calendar.planned), np.inf)
+    opened = np.where(calendar.dated, np.maximum(calendar.opened, 0), begun)
+    caps = sites.drop_duplicates("site").set_index("site")["max"].reindex(names)
+    full = (spans["size"] >= caps).to_numpy()
+    recruiting = replace(
         calendar,
-        opened=np.where(calendar.dated, np.maximum(calendar.opened, 0), first),
+        opened=np.where(np.isfinite(due), np.maximum(due, today + 1), opened),
         closed=np.where(full, np.minimum(calendar.closed, last), calendar.closed) + 1,
     )
+    codes = pd.Index(names).get_indexer(people["site"]).astype(np.int64)
+    return codes, recruiting, SiteCalendar.of(names, sites, openers, start).statuses(cutoff), due

@@ -3,18 +3,16 @@
 import math
 
 import numpy as np
+import pandas as pd
 
-from monitor.accrual.breakdown import subgroup_parts
-from monitor.accrual.distribution import Accrual
-from monitor.accrual.history import Goal, History
+from monitor.accrual.projection import Projection
 from monitor.accrual.results import MilestoneStatus
 from monitor.config.forecast import Milestone
 from monitor.values import canonical
 
 
-def judge_milestone(
-    milestone: Milestone, history: History, goal: Goal, accrual: Accrual
-) -> MilestoneStatus:
+def judge_milestone(milestone: Milestone, projection: Projection) -> MilestoneStatus:
+    history, goal = projection.premises.history, projection.premises.goal
     unit = 1 if milestone.count else min(goal.target, float(goal.planned(milestone.on)))
     agreed = milestone.count or milestone.share or 0
     needed, red_below = (
@@ -31,20 +29,28 @@ def judge_milestone(
         status="unknown",
         enrolled=None,
     )
-    members = np.ones(history.enrolled, dtype=bool)
-    for name, values in milestone.group.items() if history.enrolled else ():
+    for name in milestone.group if history.enrolled else ():
         if name not in history.people or history.people[name].eq("").all():
             return status.replace(reason=f"no enrollment has a value for {name}")
-        labels = history.people[name].map(canonical)
-        members &= labels.isin([canonical(value) for value in values]).to_numpy()
+    members = _members(history.people, milestone)
     enrolled = int(members[: history.total_by(milestone.on)].sum())
     if milestone.on <= history.as_of:
         color = "green" if enrolled >= needed else "amber" if enrolled >= red_below else "red"
         return status.replace(status=color, enrolled=enrolled)
     days, chance = max(0, history.ahead(milestone.on)), None
     if not milestone.group:
-        chance = accrual.chance(needed - enrolled, days).item()
+        chance = projection.accrual.chance(needed - enrolled, days).item()
     elif history.enrolled:
-        part = subgroup_parts(history, accrual, days, members[None])
-        chance = part.chance(needed - enrolled, 0).item()
+        # Someone of the group may yet enroll, although nobody has.
+        example = {name: values[0] for name, values in milestone.group.items() if values}
+        draws = projection.by_cell(days, list(milestone.group), also=example)
+        more = draws.future[:, _members(draws.cells, milestone)].sum(axis=1)
+        chance = float(np.mean(enrolled + more >= needed))
     return status.replace(status="upcoming", enrolled=enrolled, probability=chance)
+
+
+def _members(people: pd.DataFrame, milestone: Milestone) -> np.ndarray:
+    members = np.ones(len(people), dtype=bool)
+    for name, values in milestone.group.items() if len(people) else ():
+        members &= people[name].map(canonical).isin(list(map(canonical, values))).to_numpy()
+    return members

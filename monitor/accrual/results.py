@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Literal
 
-from monitor.values import AtSite, Frozen, Guarded, Plain
+from monitor.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.wording import chance_text
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
@@ -47,7 +47,7 @@ class Pace(Frozen):
 
 
 class SiteForecast(Frozen):
-    """`total` and `probability` (of its own target) are for the forecast's `breakdown_on`."""
+    """`total`, its mean `expected`, and `probability` (of its target) are for `breakdown_on`."""
 
     site: AtSite[Plain[str]]
     status: AtSite[Plain[Literal["not open", "open", "paused", "closed"]]]
@@ -59,12 +59,21 @@ class SiteForecast(Frozen):
     silent_days: AtSite[Plain[int]]
     usual_in_silence: Guarded[float]
     signal: AtSite[Plain[Signal]]
+    expected: Exact[float | None] = None
+
+
+class FutureSites(Frozen):
+    """Those who will enroll by `breakdown_on` at sites that neither records nor list yet name."""
+
+    expected: Plain[float]
+    total: Plain[CountInterval]
 
 
 class SubgroupForecast(Frozen):
     group: Plain[dict[str, str]]
     enrolled: Guarded[int]
     total: Guarded[CountInterval]
+    expected: Exact[float | None] = None
 
     @property
     def label(self) -> str:
@@ -81,6 +90,7 @@ class Remedy(Frozen):
     rate_increase: Plain[float | None] = None
     extra_per_month: Plain[float | None] = None
     extra_sites: Plain[int | None] = None
+    sites_on: Plain[date | None] = None
     extra_letters: Plain[int | None] = None
     letters_on: Plain[date | None] = None
     extra_months: Plain[float | None] = None
@@ -95,7 +105,8 @@ class Remedy(Frozen):
             options.append(f"enrolling {self.rate_increase:.0%} faster ({more})")
         if self.extra_sites:
             sites = "site" if self.extra_sites == 1 else "sites"
-            options.append(f"opening {self.extra_sites:,} more {sites} of average pace now")
+            when = f"on {self.sites_on}" if self.sites_on else "now"
+            options.append(f"opening {self.extra_sites:,} more {sites} of average pace {when}")
         if self.extra_letters:
             options.append(f"posting {self.extra_letters:,} more letters on {self.letters_on}")
         if self.deadline:
@@ -182,6 +193,10 @@ class Forecast(Frozen):
     milestones: Plain[list[MilestoneStatus]]
     mail: Plain[MailBasis | None]
     track_record: Plain[TrackRecord | None] = None
+    # The mean total on `breakdown_on`: that of the sites, the future sites and those with no site.
+    expected: Plain[float | None] = None
+    future_sites: Plain[FutureSites | None] = None
+    expected_without_site: Exact[float | None] = None
 
     @property
     def deadline_passed(self) -> bool:

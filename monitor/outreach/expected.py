@@ -1,16 +1,19 @@
 """The pipeline's future, as the forecast reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
-from monitor.accrual.distribution import Accrual, Array
+from monitor.accrual.distribution import Accrual, Array, of_draws
+from monitor.accrual.history import Goal
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import MailBasis
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.pipeline.delays import DRAWS, mean_days
 from monitor.outreach.pipeline.future import FUTURES, Future
+from monitor.outreach.pipeline.strata import Strata
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +23,7 @@ class ExpectedMail:
     future: Future
     as_of: date
     letters_out: int
+    strata: Strata | None = None
 
     @property
     def next_posting(self) -> date:
@@ -31,22 +35,37 @@ class ExpectedMail:
         # A handful a year is no ground for a date.
         walk_ins = walk_ins * (np.median(walk_ins) * 365 > 3)
 
-        def moments(days: Array) -> tuple[Array, Array]:
+        def by_day(days: Array) -> Array:
             within = np.clip(days + ahead, 0, totals.shape[1] - 1).astype(int)
-            counts = totals[:, within] + np.floor(walk_ins * (days + ahead - within).clip(0))
-            return counts, np.zeros_like(counts)
+            return totals[:, within] + np.floor(walk_ins * (days + ahead - within).clip(0))
 
-        return Accrual(np.full(FUTURES, 1 / FUTURES), moments, deterministic=True)
+        return of_draws(by_day, FUTURES)
 
-    def chance_with(self, letters: float = 0, days: float = 0) -> float:
-        terms = self.future.terms
-        return self.future.under(
-            deadline=terms.deadline + int(days),
+    def by_stratum(self, on: date) -> tuple[pd.DataFrame, np.ndarray]:
+        counts = self.future.by_stratum((on - self.as_of).days)
+        unnamed = pd.DataFrame({"site": [""] * counts.shape[1]})
+        return self.strata.labels if self.strata else unnamed, counts
+
+    def under(self, goal: Goal, letters: int = 0, pace: float = 1) -> "ExpectedMail":
+        terms, pipeline = self.future.terms, self.future.pipeline
+        future = self.future.under(
+            target=goal.target,
+            deadline=(goal.deadline - self.as_of).days if goal.deadline else terms.deadline,
             budget=terms.budget + letters,
             candidates=terms.candidates + letters,
             cohorts=max(terms.cohorts, int(letters > 0)),
-            drafted=None,
-        ).chance
+        )
+        if pace != 1:
+            *earlier, last = pipeline.steps
+            faster = replace(
+                pipeline,
+                steps=[*earlier, replace(last, rate=last.rate * pace)],
+                on_the_way=pipeline.on_the_way * pace,
+                coming=pipeline.coming * pace,
+                walk_ins=pipeline.walk_ins * pace,
+            )
+            future = replace(future, pipeline=faster)
+        return replace(self, future=future)
 
     @property
     def basis(self) -> MailBasis:
@@ -70,9 +89,11 @@ class ExpectedMail:
         )
 
 
-def expected_mail(campaign: Campaign, future: Future | None) -> ExpectedMail | None:
+def expected_mail(
+    campaign: Campaign, future: Future | None, strata: Strata | None = None
+) -> ExpectedMail | None:
     """A trial that has been enrolling without letters is forecast as one until its first cohort."""
     ledger = campaign.letters.ledger
     if future is None or (ledger.empty and campaign.enrolled >= ENOUGH):
         return None
-    return ExpectedMail(future, campaign.snapshot.as_of, len(ledger))
+    return ExpectedMail(future, campaign.snapshot.as_of, len(ledger), strata)

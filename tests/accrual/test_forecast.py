@@ -151,7 +151,7 @@ def test_each_remedy_brings_the_chance_to_80_percent(save):
     assert later.remedy is None
     faster = np.random.default_rng(0).poisson(200 * (1 + remedy.rate_increase), 50_000)
     assert 0.8 <= np.mean(faster >= 400) < 0.83
-    assert remedy.extra_sites == 3
+    assert remedy.extra_sites is None  # this model's total takes no notice of sites
     assert remedy.extra_per_month == pytest.approx(2 * 30.44 * remedy.rate_increase, abs=0.2)
 
 

@@ -7,8 +7,9 @@ from typing import get_args
 from monitor.accrual.distribution import Accrual
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models import constant_rate
-from monitor.accrual.models.adaptive import ENOUGH, adaptive, from_plan
+from monitor.accrual.models.adaptive import ENOUGH, adaptive
 from monitor.accrual.models.from_letters import Mail
+from monitor.accrual.models.from_plan import from_plan
 from monitor.accrual.results import FOLLOW_UP
 from monitor.config.forecast import ForecastSettings
 from monitor.config.model_names import ModelName
@@ -58,12 +59,14 @@ class AccrualFit:
 class Model:
     """`basis` tells users what the model assumes. A fit that returns an AccrualFit words its own.
 
-    A model that `needs_plan` is refused without a deadline.
+    A model that `needs_plan` is refused without a deadline. The total of one that `follows_sites`
+    heeds their dates and caps.
     """
 
     fit: Callable[[FitInputs], Accrual | AccrualFit]
     basis: str
     needs_plan: bool = False
+    follows_sites: bool = False
 
 
 def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
@@ -103,7 +106,9 @@ def _once_enrolled(fit: Callable[[FitInputs], Accrual]) -> Callable[[FitInputs],
 
 MODELS: dict[ModelName, Model] = {
     "adaptive": Model(
-        _adaptive, "The forecast follows the recent rate, and allows that it may change."
+        _adaptive,
+        "The forecast follows the recent rate, and allows that it may change.",
+        follows_sites=True,
     ),
     "expectation": Model(lambda given: constant_rate.expectation(given.mean_rate), _AVERAGE),
     "poisson": Model(lambda given: constant_rate.constant(given.mean_rate), _AVERAGE),
@@ -113,6 +118,7 @@ MODELS: dict[ModelName, Model] = {
     "multicenter": Model(
         _once_enrolled(lambda given: constant_rate.multicenter(given.history)),
         "The forecast assumes that each site keeps its average rate.",
+        follows_sites=True,
     ),
     "informative": Model(_informative, _WITH_PLAN, needs_plan=True),
     "accelerated": Model(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from monitor.accrual.distribution import TINY, Accrual, Array, mix, single
-from monitor.accrual.history import Goal, History
+from monitor.accrual.history import History
 from monitor.accrual.models.constant_rate import SiteRates
 
 # Until this many have enrolled, the plan stands in for the missing ones.
@@ -18,14 +18,20 @@ _PERIODS = 10
 # A rate may change tomorrow, however steady it has been. One minus this fills the interval's tails.
 _MAX_STEADY_WEIGHT = 0.9
 _STEADY_PRIOR_ODDS = 2
+# Stated rates are believed as much as this many enrollments that bore them out.
+_STATED_WEIGHT = 5
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """`half_life` is a share of the time elapsed; `drift` δ is the SD of the future log rate."""
+    """`half_life` is a share of the time elapsed; `drift` δ is the SD of the future log rate.
+
+    `most_cv_squared` bounds the present rate's error. Past it, a gamma piles up at a rate of zero.
+    """
 
     half_life: float = 0.15
     drift: float = 0.4
+    most_cv_squared: float = 0.5
 
 
 TUNING = Tuning()
@@ -33,11 +39,16 @@ TUNING = Tuning()
 
 @dataclass(frozen=True)
 class Recent:
-    """Present `rates` and weighted `counts` K, both (sites,), and the cv² of the total rate."""
+    """Present `rates` and weighted `counts` K, both (sites,), and the cv² of the total rate.
+
+    `sizes` (sites,) is each site's prior rate over the `pooled` one.
+    """
 
     rates: Array
     counts: Array
     cv_squared: float
+    sizes: Array
+    pooled: float
 
 
 def day_weights(history: History, tuning: Tuning = TUNING) -> Array:
@@ -53,7 +64,7 @@ def recent_rates(history: History, tuning: Tuning = TUNING) -> Recent:
         cv² = φ Σw² / ((N + ½) Σw)              N weighs all enrollments; φ is the dispersion
 
     K leaves out the enrollments that date a site's opening. Their own weighted rate is added to the
-    total, by scaling every site alike.
+    total, by scaling every site alike. What the list says of a site's rate takes the place of μ.
     """
     calendar, now = history.calendar, history.elapsed
     weights = day_weights(history, tuning)
@@ -69,7 +80,8 @@ def recent_rates(history: History, tuning: Tuning = TUNING) -> Recent:
     # Half an enrollment at the long-run rate keeps the estimate finite through any pause.
     long_run = history.enrolled / max(1, calendar.open_days(0, now).sum())
     pooled_rate = (counts.sum() + 0.5) / (exposure.sum() + 0.5 / long_run)
-    rates = (1 + counts) / (1 / pooled_rate + exposure)
+    priors = _prior_rates(history, counts, exposure, pooled_rate)
+    rates = (1 + counts) / (1 / priors + exposure)
     # First enrollments are enrollments too, and sites not yet seen will bring more of them.
     rates *= (
         1 + person_weights[history.openers].sum() / clock[-1] / rates[calendar.opened < now].sum()
@@ -77,7 +89,27 @@ def recent_rates(history: History, tuning: Tuning = TUNING) -> Recent:
     cv_squared = (
         history.dispersion * (weights @ weights) / ((person_weights.sum() + 0.5) * clock[-1])
     )
-    return Recent(rates, counts, float(cv_squared))
+    cv_squared = min(float(cv_squared), tuning.most_cv_squared)
+    return Recent(rates, counts, cv_squared, priors / pooled_rate, pooled_rate)
+
+
+def _prior_rates(history: History, counts: Array, exposure: Array, pooled_rate: float) -> Array:
+    """Return each site's prior mean rate: as stated, or that of the site it is like, or pooled.
+
+    Stated rates r are scaled by (5 + ΣK) / (5 + Σ r E), over the sites that have one.
+    """
+    priors, stated = np.full(len(counts), pooled_rate), history.stated_rates
+    if not history.by_site()[1:].any() and not history.calendar.names[0]:
+        # No enrollment names its site, so the pooled rate is that of all the open sites together.
+        priors[1:] /= max(1, len(history.site_list) - len(counts) + 1)
+    given, models = np.isfinite(stated), history.models
+    borne_out = (_STATED_WEIGHT + counts[given].sum()) / (
+        _STATED_WEIGHT + stated[given] @ exposure[given]
+    )
+    # A site that enrolls has shown that a stated rate of nearly nothing is wrong.
+    priors[given] = np.maximum(stated * borne_out, (counts > 0) * pooled_rate / 4)[given]
+    rates = (1 + counts) / (1 / priors + exposure)
+    return np.where((models >= 0) & ~given, rates[models], priors)
 
 
 def adaptive(history: History, tuning: Tuning = TUNING) -> tuple[Accrual, float]:
@@ -86,41 +118,26 @@ def adaptive(history: History, tuning: Tuning = TUNING) -> tuple[Accrual, float]
     # If the trial is steady, a site without an opening date was open before it first enrolled.
     from_start = ~calendar.dated & np.isfinite(calendar.opened)
     calendar = replace(calendar, opened=np.where(from_start, 0, calendar.opened))
-    now = history.elapsed
-    sites = SiteRates(history.by_site(), calendar.open_days(0, now)[:, 0])
+    now, recent = history.elapsed, recent_rates(history, tuning)
+    sizes = recent.sizes[:, None]
+    sites = SiteRates(history.by_site(), (sizes * calendar.open_days(0, now))[:, 0])
     edges = np.unique(np.linspace(0, len(history.weekly), _PERIODS + 1).round().astype(int))
     bounds = now % 7 + 7.0 * edges
-    expected = sites.weights @ sites.rates @ calendar.open_days(bounds[:-1], bounds[1:])
+    expected = sites.weights @ sites.rates @ (sizes * calendar.open_days(bounds[:-1], bounds[1:]))
     observed = np.diff(np.concatenate([[0], history.weekly.cumsum()])[edges])
     steady_weight = _MAX_STEADY_WEIGHT * _posterior_steady(observed, expected, tuning.drift)
-    changing = _changing(history, tuning)
+    changing = _changing(history, recent, tuning)
     if steady_weight < 1e-6:
         return changing, 0.0
-    steady = Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
+    steady = Accrual(sites.weights, lambda days: sites.moments(sizes * history.open_ahead(days)))
     return mix(steady, steady_weight, changing), steady_weight
 
 
-def from_plan(history: History, goal: Goal) -> Accrual:
-    """Return the planned curve times 10 / (10 − enrolled + planned so far), with cv² = 1/10.
-
-    The plan stands in for those of the first ten who have yet to enroll. Drift is then added.
-    """
-    so_far = goal.planned(history.origin)
-    pace = ENOUGH / (ENOUGH - history.enrolled + so_far)
-
-    def moments(days: Array) -> tuple[Array, Array]:
-        mean = pace * (goal.planned(history.origin, days) - so_far)
-        return _with_drift(mean, np.full_like(days, 1 / ENOUGH), TUNING.drift)
-
-    return single(moments)
-
-
-def _changing(history: History, tuning: Tuning) -> Accrual:
+def _changing(history: History, recent: Recent, tuning: Tuning) -> Accrual:
     """Return the forecast at the recent rates r, over each site's open days D to come.
 
     mean = Σ r D, and cv² = recent cv² + ((φ − 1) mean + Σ_unopened (r D)²) / mean², before drift.
     """
-    recent = recent_rates(history, tuning)
     # The rate of a site that has yet to open is a guess, as uncertain as it is large.
     unopened_rates = recent.rates * (history.calendar.opened >= history.elapsed)
 
@@ -128,14 +145,14 @@ def _changing(history: History, tuning: Tuning) -> Accrual:
         open_days = history.open_ahead(days)
         mean = recent.rates @ open_days
         variance = (history.dispersion - 1) * mean + unopened_rates**2 @ open_days**2
-        return _with_drift(
+        return with_drift(
             mean, recent.cv_squared + variance / np.maximum(mean**2, TINY), tuning.drift
         )
 
     return single(moments)
 
 
-def _with_drift(mean: Array, cv_squared: Array, drift: float) -> tuple[Array, Array]:
+def with_drift(mean: Array, cv_squared: Array, drift: float) -> tuple[Array, Array]:
     """Allow for a lognormal change of rate with median 1: mean × exp(δ²/2), and cv² + δ²."""
     # A rate as likely to double as to halve has a mean above its present value.
     return mean[None] * np.exp(drift**2 / 2), cv_squared[None] + drift**2

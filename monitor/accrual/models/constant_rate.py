@@ -59,8 +59,9 @@ def hedging(target: int, duration: float, enrolled: int, elapsed: float) -> Accr
 def multicenter(history: History) -> Accrual:
     """Return Anisimov and Fedorov's forecast, without enrollments that date a site's opening."""
     counts = history.by_site(~history.openers)
-    sites = SiteRates(counts, history.calendar.open_days(0, history.elapsed)[:, 0])
-    return Accrual(sites.weights, lambda days: sites.moments(history.open_ahead(days)))
+    calendar, now = history.calendar, history.elapsed
+    sites = SiteRates(counts, calendar.open_days(0, now)[:, 0])
+    return Accrual(sites.weights, lambda days: sites.moments(calendar.open_days(now, now + days)))
 
 
 class SiteRates:

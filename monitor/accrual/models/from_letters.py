@@ -3,7 +3,11 @@
 from datetime import date
 from typing import Protocol
 
+import numpy as np
+import pandas as pd
+
 from monitor.accrual.distribution import Accrual
+from monitor.accrual.history import Goal
 from monitor.accrual.results import MailBasis
 
 
@@ -18,6 +22,13 @@ class Mail(Protocol):
         """Enrollments from letters out, letters to come and walk-ins, in days from `origin`."""
         ...
 
-    def chance_with(self, letters: float = 0, days: float = 0) -> float:
-        """The chance of finishing on time with more letters to send, or a later deadline."""
+    def by_stratum(self, on: date) -> tuple[pd.DataFrame, np.ndarray]:
+        """The strata's site and attributes, and who enrolls in each by then: (draws, strata).
+
+        The draws are those of `accrual`, in their order. A label is "" where it is unknown.
+        """
+        ...
+
+    def under(self, goal: Goal, letters: int = 0, pace: float = 1) -> "Mail":
+        """The same trial with another goal, more letters to send, or `pace` times the yield."""
         ...

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from monitor.accrual.forecast import forecast
+from monitor.accrual.forecast import forecast_of
 from monitor.accrual.history import Goal, build_history
+from monitor.accrual.projection import Premises, Projection, project
 from monitor.accrual.results import Forecast
 from monitor.accrual.track_record import track_record
 from monitor.config.file import Config
@@ -18,22 +19,32 @@ from monitor.values import Unavailable, canonical
 
 
 def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Unavailable:
-    trial, settings, snapshot = inputs.config.trial, inputs.config.forecast, inputs.snapshot
-    goal = checked_goal(inputs.config, inputs.population)
+    projection = project_trial(inputs, proposal)
+    if isinstance(projection, Unavailable):
+        return projection
+    result = forecast_of(projection)
+    previous = inputs.previous and inputs.previous.forecast
+    if isinstance(previous, Forecast):
+        return result.replace(track_record=track_record(previous, projection.premises.history))
+    return result
+
+
+def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unavailable:
+    trial, snapshot, population = inputs.config.trial, inputs.snapshot, inputs.population
+    goal = checked_goal(inputs.config, population)
     if reason := reason_not_to_forecast(d.reason for d in inputs.readings["enrollments"].doubts):
         return Unavailable(unavailable=reason)
-    people, attributes = snapshot.enrollments, []
-    if inputs.population:
+    people, attributes, shares, mail = snapshot.enrollments, [], None, None
+    if population:
         # In the population's spelling, so that subgroups match those of the equity section.
-        known = inputs.population.classify(people).fillna("")
+        known = population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
+        shares = pd.Series(population.shares, pd.MultiIndex.from_frame(population.cells))
+    if campaign := inputs.campaign:
+        mail = expected_mail(campaign, proposal.future, proposal.strata)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
-    mail = expected_mail(campaign, proposal.future) if (campaign := inputs.campaign) else None
-    result = forecast(history, goal, settings, attributes, mail)
-    previous = inputs.previous and inputs.previous.forecast
-    if isinstance(result, Forecast) and isinstance(previous, Forecast):
-        return result.replace(track_record=track_record(previous, history))
-    return result
+    settings = inputs.config.forecast
+    return project(Premises(history, goal, settings, attributes, mail, shares, seed=inputs.seed))
 
 
 def checked_goal(config: Config, population: Population | None) -> Goal:

@@ -1,0 +1,131 @@
+"""Draws of who will enroll, by cell. See docs/methods.md, "The projection"."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln, softmax
+
+from monitor.accrual.distribution import TINY, Array
+from monitor.accrual.history import History
+from monitor.accrual.models.adaptive import Tuning, day_weights
+
+# A mix changes more slowly than a rate, but may stray as much as a sample of this many would.
+_MEMORY, _DRIFT_PEOPLE = Tuning(half_life=0.5), 500
+# The prior on the trial's mix is worth this many people.
+_PRIOR_PEOPLE = 2
+# How alike sites are, as the people that the trial's mix is worth at each. All are equally likely.
+_LIKENESSES = np.geomspace(1, 1000, 13)
+
+
+@dataclass(frozen=True, repr=False)
+class CellDraws:
+    """`cells` has a column for each attribute, with "" for an unknown value.
+
+    `enrolled` (cells,) counts those so far, and `future` (draws, cells) those to come.
+    """
+
+    cells: pd.DataFrame
+    enrolled: np.ndarray
+    future: np.ndarray
+
+    @property
+    def final(self) -> np.ndarray:
+        return np.asarray(self.enrolled + self.future)
+
+
+class Mixes:
+    """The posterior of each site's mix of cells: Dirichlet(κ × the trial's mix + its own counts).
+
+    `means` is (sites + 1, cells), the last row being that of a site not yet seen. `population`
+    gives shares by the attributes' values, and `also` one more cell that should be possible.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        attributes: Sequence[str],
+        population: pd.Series | None,
+        also: Mapping[str, str] | None,
+    ) -> None:
+        names = list(attributes)
+        people = history.people.reindex(columns=names).astype("str").fillna("")
+        expected, shares = pd.DataFrame([also] if also else [], columns=names), np.zeros(0)
+        if population is not None and set(names) <= set(population.index.names):
+            margin = population.groupby(level=names).sum()
+            expected, shares = margin.index.to_frame(index=False), margin.to_numpy()
+        grouped = pd.concat([people, expected.fillna("")], ignore_index=True).groupby(names)
+        self.cells = grouped.size().index.to_frame(index=False)
+        cell, size = grouped.ngroup().to_numpy(), len(self.cells)
+        own = cell[: history.enrolled]
+        self.enrolled = np.bincount(own, minlength=size)
+        prior = np.bincount(cell[len(own) :], shares, size) if len(shares) else np.ones(size)
+
+        weights = day_weights(history, _MEMORY)[history.days]
+        # Scaled to add up to the number of equally weighted people that they are worth.
+        weights *= weights.sum() / max(weights @ weights, TINY)
+        counts = np.zeros((len(history.due) + 1, size))
+        np.add.at(counts, (history.sites, own), weights)
+        sizes, likeness = counts.sum(axis=1), _likeness(counts)
+        worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
+        self.trial = worth @ counts + _PRIOR_PEOPLE * prior / prior.sum() + TINY
+        self._pooling = likeness / (likeness + sizes)
+        self._variances = 1 / (likeness + sizes + 1)
+        self.means = (counts + likeness * self.trial / self.trial.sum()) / (likeness + sizes)[
+            :, None
+        ]
+        copies = np.flatnonzero((history.models >= 0) & (sizes[:-1] == 0))
+        self.means[copies] = self.means[history.models[copies]]
+
+    def draw(self, shares: Array, random: np.random.Generator) -> Array:
+        """Return the mix (draws, cells) of people who come from sites in `shares` (draws, sites).
+
+        It is the one Dirichlet whose mean and variance are those of the sites' weighted sum.
+        """
+        spread = shares**2 @ self._variances + (shares @ self._pooling) ** 2 / (
+            self.trial.sum() + 1
+        )
+        people = (1 / (spread + 1 / _DRIFT_PEOPLE) - 1).clip(1)
+        return dirichlet(people[:, None] * (shares @ self.means), random)
+
+    def split(
+        self, strata: pd.DataFrame, counts: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """Turn `counts` (draws, strata) into cells. What a stratum leaves open follows the mix."""
+        known = strata.reindex(columns=self.cells.columns).fillna("")
+        mix = dirichlet(np.tile(self.trial, (len(counts), 1)), random) + TINY
+        future = np.zeros(mix.shape, dtype=np.int64)
+        for _, group in known.reset_index(drop=True).groupby(list(known.columns)):
+            labels = group.iloc[0].to_numpy()
+            fits = ((self.cells.to_numpy() == labels) | (labels == "")).all(axis=1)
+            fits |= not fits.any()
+            shares = mix[:, fits] / mix[:, fits].sum(axis=1, keepdims=True)
+            future[:, fits] += random.multinomial(counts[:, group.index].sum(axis=1), shares)
+        return future
+
+
+def dirichlet(concentrations: Array, random: np.random.Generator) -> Array:
+    amounts = random.standard_gamma(concentrations) + TINY * concentrations
+    return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))
+
+
+def thinned(counts: np.ndarray, most: int, random: np.random.Generator) -> np.ndarray:
+    """Keep a random `most` of the people in each row of `counts` that has more."""
+    kept, rest = np.zeros_like(counts), counts.sum(axis=1)
+    places = np.minimum(rest, most)
+    for cell, people in enumerate(counts.T):
+        rest = rest - people
+        kept[:, cell] = random.hypergeometric(people, rest, places)
+        places = places - kept[:, cell]
+    return kept
+
+
+def _likeness(counts: Array) -> float:
+    """Return κ, at the posterior mean of 1 / (κ + 1) under the Dirichlet-multinomial."""
+    sites, cells = np.nonzero(counts)
+    sizes, kappa = counts.sum(axis=1), _LIKENESSES[:, None]
+    prior = kappa * (counts.sum(axis=0) / max(counts.sum(), TINY))[cells]
+    log_likelihood = (gammaln(prior + counts[sites, cells]) - gammaln(prior)).sum(axis=1)
+    log_likelihood += (gammaln(kappa) - gammaln(kappa + sizes)).sum(axis=1)
+    return float(1 / (softmax(log_likelihood) @ (1 / (_LIKENESSES + 1))) - 1)

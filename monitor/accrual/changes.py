@@ -1,0 +1,74 @@
+"""A change to a trial, made as its team would make it: in the list of sites and in the goal."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import count
+
+import pandas as pd
+
+from monitor.accrual.history import History
+from monitor.accrual.projection import Premises, Projection, project
+from monitor.config.options import Change, NewSite
+from monitor.errors import InputError
+from monitor.records import KINDS
+from monitor.values import canonical
+
+
+def changed(projection: Projection, change: Change) -> Projection:
+    """Project the trial again after a change, with the same model and random numbers."""
+    result = project(edited(projection.premises, change))
+    assert isinstance(result, Projection), "no change takes away an enrollment or the deadline"
+    return result
+
+
+def edited(premises: Premises, change: Change) -> Premises:
+    history, goal, pace = premises.history, premises.goal, 1 + change.rate_change
+    if change.deadline and change.deadline <= goal.start:
+        raise InputError(
+            f"The deadline, {change.deadline}, is not after the start, {goal.start}.",
+            "Give a later deadline.",
+        )
+    if change.open_sites or change.close_sites:
+        history = history.with_sites(_site_list(history, change))
+    goal = replace(
+        goal, target=change.target or goal.target, deadline=change.deadline or goal.deadline
+    )
+    mail = premises.mail and premises.mail.under(goal, change.letters, pace)
+    return replace(premises, history=history, goal=goal, mail=mail, pace=premises.pace * pace)
+
+
+def opening_day(history: History, site: NewSite) -> date:
+    """Return the day planned for a new site, which cannot be before the day after the cut-off."""
+    return max(site.on or date.min, history.cutoff + timedelta(1), history.start)
+
+
+def _site_list(history: History, change: Change) -> pd.DataFrame:
+    closing = {_named(history, name) for name in change.close_sites}
+    taken = {*history.calendar.names, *history.site_list["site"]}
+    names = (name for n in count(1) if (name := f"New site {n}") not in taken)
+    rows = [{"site": name} for name in sorted(closing - set(history.site_list["site"]))]
+    added = [
+        {
+            "site": next(names),
+            "planned_opening_on": opening_day(history, sites),
+            "per_month": sites.per_month,
+            "like": _named(history, sites.like) if sites.like else "",
+            "max": sites.max,
+        }
+        for sites in change.open_sites
+        for _ in range(sites.count)
+    ]
+    sites = pd.concat([history.site_list, KINDS["sites"].typed(pd.DataFrame([*rows, *added]))])
+    cutoff = pd.Timestamp(history.cutoff)
+    closes = sites["site"].isin(closing) & ~(sites["closed_on"] <= cutoff)
+    return sites.assign(closed_on=sites["closed_on"].mask(closes, cutoff)).reset_index(drop=True)
+
+
+def _named(history: History, name: str) -> str:
+    """Return the trial's own spelling of a site."""
+    known = [site for site in history.calendar.names if site]
+    for site in sorted(known, key=lambda site: site != name):
+        if canonical(site) == canonical(name):
+            return site
+    hint = f"Its sites include {', '.join(known[:10])}." if known else "Its records name no sites."
+    raise InputError(f"The trial has no site called {name}.", hint)
