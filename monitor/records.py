@@ -19,6 +19,9 @@ FUNNEL_DATES = (
     "randomized_on",
     "withdrawn_on",
 )
+# Read only where it is asked for, since it is an outcome.
+EVENT_DATE = "event_on"
+FOLLOW_UP_DATES = ("completed_on", "died_on", EVENT_DATE)
 
 
 @dataclass(frozen=True)
@@ -108,8 +111,9 @@ KINDS = {
             "enrollments",
             required=("enrolled_on",),
             texts=("participant_id", "site", "candidate_id", "loss_reason"),
-            dates=("enrolled_on", *FUNNEL_DATES),
+            dates=("enrolled_on", *FUNNEL_DATES, *FOLLOW_UP_DATES),
             key="participant_id",
+            added=FOLLOW_UP_DATES,
         ),
         RecordKind(
             "candidates",

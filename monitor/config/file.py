@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import CHANNEL, AllocationSettings
 from monitor.config.equity import EquitySettings
+from monitor.config.events import EventSettings
 from monitor.config.forecast import ForecastSettings
 from monitor.config.mailing import MailingSettings
 from monitor.config.recipients import EmailSettings, Recipient
@@ -31,6 +32,9 @@ class Config(Settings):
     )
     equity: EquitySettings | None = Field(
         default=None, description="The population that enrollment is compared with."
+    )
+    events: EventSettings | None = Field(
+        default=None, description="The events that the trial needs. Only with it is event_on read."
     )
     allocation: AllocationSettings | None = Field(
         default=None, description="The letters and their features, if the trial mails any."

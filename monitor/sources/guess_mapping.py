@@ -10,7 +10,7 @@ import pandas as pd
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
-from monitor.records import FUNNEL_DATES
+from monitor.records import FOLLOW_UP_DATES, FUNNEL_DATES
 from monitor.sources.count_tables.recognize import SITE_HEADERS, holds_counts
 from monitor.sources.mapping import is_arm, is_never_read, map_columns
 from monitor.sources.origins.open import Origin, open_origin
@@ -99,7 +99,8 @@ def guess_mapping(source: Table | Origin) -> GuessedMapping:
         questions["enrolled_on"] = f"Is {only} the date of enrollment? Its name does not say so."
     found = GuessedMapping(columns, {}, _sexes(table, columns), questions, None, 0, None, [])
     if holds_counts(table, columns):  # whose numbers are no statuses
-        columns = {name: c for name, c in columns.items() if name not in FUNNEL_DATES}
+        steps = (*FUNNEL_DATES, *FOLLOW_UP_DATES)
+        columns = {name: c for name, c in columns.items() if name not in steps}
         return replace(found, columns=columns, questions={})
     if not (dated := columns.get("enrolled_on")):
         return found

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
-from monitor.records import KINDS
+from monitor.records import EVENT_DATE, KINDS
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import SITE, checkbox_columns, lacks_record_id, record_column
 from monitor.sources.tables.layout import header_key
@@ -33,7 +33,8 @@ def is_never_read(column: str) -> bool:
 
 def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str]) -> list[str]:
     """Every column of the source that could be read. None may hold an arm or a name."""
-    ours = [*KINDS[source].columns, *wanted, *settings.bands, *settings.values]
+    own, settings = _asked_for(source, settings, wanted)
+    ours = [*own, *wanted, *settings.bands, *settings.values]
     ours += [measure_of(band) for band in settings.bands]
     columns = [settings.columns.get(name, name) for name in ours]
     columns = list(dict.fromkeys([*columns, *settings.columns.values(), *settings.where]))
@@ -52,6 +53,18 @@ def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str
     return columns
 
 
+def _asked_for(
+    source: str, settings: SourceSettings, wanted: Sequence[str]
+) -> tuple[list[str], SourceSettings]:
+    """Our columns and their mapping, less the date of an event unless that is `wanted`."""
+    own = list(KINDS[source].columns)
+    if EVENT_DATE in wanted or EVENT_DATE not in own:
+        return own, settings
+    own.remove(EVENT_DATE)
+    columns = {name: column for name, column in settings.columns.items() if name != EVENT_DATE}
+    return own, settings.replace(columns=columns)
+
+
 def measure_of(band: str) -> str:
     """The name of the number behind a band: age for age_group, and age_years for age itself."""
     measure = re.sub(r"_?(group|band|category|range)$", "", band)
@@ -65,6 +78,7 @@ def map_columns(
 ) -> dict[str, str]:
     """Our name for each column to read. A band's entry is that of the number behind it."""
     kind, table = KINDS[source], origin.table
+    own, settings = _asked_for(source, settings, wanted)
     columns = {}
     if source == "enrollments":
         if record := record_column(table, origin.dictionary):
@@ -74,7 +88,7 @@ def map_columns(
     named_for_sites = not any(_NO_SITE.fullmatch(sheet) for sheet in table.sheets)
     if "site" in kind.texts and len(table.sheets) > 1 and named_for_sites:
         columns.setdefault("site", "sheet")
-    named = (*kind.columns, *wanted, *settings.values)
+    named = (*own, *wanted, *settings.values)
     columns |= {name: name for name in named if table.has(name) or checkbox_columns(table, name)}
     columns |= {name: name for name in kind.required} | settings.columns
     one_event = len(settings.where.get("redcap_event_name", ())) == 1

@@ -53,6 +53,16 @@ CONSENTED = (
 )
 DATES = {
     "withdrawn_on": [".*(withdr[ae]w|widerruf|retrait|retirada|ritiro).*"],
+    "died_on": [
+        "(?!.*(report|notif|certif)).*(death|died|deceased|deces|fallec|obito|sterbe|overlijd).*",
+        "dthdtc?|dod|tod(es)?(datum|tag)",
+    ],
+    # Not the day on which a form, a visit or the treatment was completed.
+    "completed_on": [
+        "(date)?(of)?((study|trial|followup|protocol)complet(ed|ion)|complet(ed|ion)(of)?"
+        "(the)?(study|trial|followup|protocol))(on|date|dt)?",
+        "completed(on|date)|completiondate|dateofcompletion|compl?dtc?",
+    ],
     "enrolled_on": [
         *("enrolledon", "rfstdtc", "(date)?onstudy(date|dt)?"),
         "(?!.*(consent|screen))(.*enrol.*|enrl?(date?|dtc?))",

@@ -98,7 +98,7 @@ def test_the_cdisc_pilot_counts_are_matched(trial, inputs_of, reference):
     assert {site.site: site.on_record for site in tally.sites} == dm["screened_by"]["SITEID"]
     assert (tally.funnel[0].reached, tally.funnel[-1].reached) == (306, 254)
     losses = {k: n for step in tally.funnel for k, n in pairs(step.reasons).items() if n}
-    assert losses | pairs(tally.withdrawals.reasons) | {"COMPLETED": 110} == ds
+    assert losses | pairs(tally.withdrawals.reasons) | {"COMPLETED": 110, "DEATH": 3} == ds
     for table in tally.demographics:
         counts = sorted(group.count for group in table.groups if group.count)
         assert counts == sorted(dm["enrolled_by"][table.attribute.upper()].values())

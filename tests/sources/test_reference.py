@@ -84,7 +84,7 @@ def test_the_cdisc_pilot_gives_the_known_counts(reference, expected, name):
     ends = count(people, "loss_reason")
     ends["COMPLETED"] = ends.pop("(blank)")
     assert ends == expected["sdtm/ds.xpt"]["disposition"]
-    assert people["withdrawn_on"].count() == len(enrolled) - ends["COMPLETED"]
+    assert list(people[["completed_on", "died_on", "withdrawn_on"]].count()) == [110, 3, 141]
     assert people["randomized_on"].count() == (254 if name == "dm.csv" else 0)
 
 

@@ -55,7 +55,7 @@ def test_dispositions_that_are_empty_or_of_another_study_block(tmp_path, rows):
     [
         (["TREATMENT,ADVERSE EVENT,2014-08-01"], "2014-08-01"),
         (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,COMPLETED,2014-08-01"], ""),
-        (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,DEATH,2014-09-01"], "2014-09-01"),
+        (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,OTHER,2014-09-01"], "2014-09-01"),
         (["TREATMENT,COMPLETED,2014-08-01", "FOLLOW-UP,OTHER,2014-09-01"], "2014-09-01"),
         (["SCREENING,SCREEN FAILURE,"], ""),
         (["SCREENING,WITHDRAWAL BY SUBJECT,2014-05-01"], ""),
@@ -65,3 +65,19 @@ def test_only_the_end_of_the_last_epoch_after_enrollment_is_a_withdrawal(tmp_pat
     frame = read(tmp_path, "\nA,".join(["USUBJID,EPOCH,DSDECOD,DSSTDTC", *rows]) + "\n").frame
     assert frame["withdrawn_on"].astype(str).fillna("").iloc[0] == withdrawn
     assert bool(frame["loss_reason"].iloc[0]) == bool(withdrawn)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["TREATMENT,COMPLETED,2014-08-01"], ",2014-08-01,"),
+        (["TREATMENT,ADVERSE EVENT,2014-08-01", "FOLLOW-UP,DEATH,2014-09-01"], ",,2014-09-01"),
+        (["TREATMENT,COMPLETED,2014-08-01", "FOLLOW-UP,COMPLETED,2014-09-01"], ",2014-09-01,"),
+        (["TREATMENT,COMPLETED,2014-08-01", "FOLLOW-UP,OTHER,2014-09-01"], "2014-09-01,,"),
+        (["SCREENING,COMPLETED,2014-07-05"], ",,"),
+    ],
+)
+def test_a_death_or_a_completion_has_its_own_date_and_is_no_withdrawal(tmp_path, rows, expected):
+    frame = read(tmp_path, "\nA,".join(["USUBJID,EPOCH,DSDECOD,DSSTDTC", *rows]) + "\n").frame
+    ends = frame[["withdrawn_on", "completed_on", "died_on"]]
+    assert ends.to_csv(index=False, header=False).splitlines()[0] == expected

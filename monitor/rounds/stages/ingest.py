@@ -13,7 +13,7 @@ from monitor.config.file import Config
 from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.errors import BlockedSourceError, InputError
-from monitor.records import KINDS, Reading
+from monitor.records import EVENT_DATE, KINDS, Reading
 from monitor.rounds.doubts import DoubtFinder
 from monitor.rounds.inputs import Intake
 from monitor.sources.damage import reason_to_block
@@ -116,6 +116,8 @@ def each_source(
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
         for_nih = [name for name in NIH_COLUMNS if name not in attributes]
         wanted = {"enrollments": [*attributes, *for_nih], "candidates": attributes}
+    if config.events:
+        wanted["enrollments"] = [*wanted.get("enrollments", []), EVENT_DATE]
     if config.allocation:
         wanted["letters"] = list(config.allocation.features)
         wanted["candidates"] = [*attributes, *config.allocation.columns, *config.mailing.columns]

@@ -1,4 +1,4 @@
-"""CDISC SDTM dispositions (DS): milestones, screen failures and withdrawals."""
+"""CDISC SDTM dispositions (DS): milestones, screen failures, and how each subject left."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ _MILESTONES = {
     "ELIGIBILITY CRITERIA MET": "eligible_on",
     "RANDOMIZED": "randomized_on",
 }
+_DEATH = ("DEATH", "DIED", "DEAD")
 _LEAVES_THE_TRIAL = "DEATH|LOST TO FOLLOW|WITHDRAWAL BY|CONSENT"
 
 
@@ -33,12 +34,19 @@ def add_dispositions(
         )
     subjects, enrolled = subjects[people.index], people["enrolled_on"].notna()
     entered = people["enrolled_on"].groupby(subjects).min()
-    ends = _ends_participation(table, events, entered)
+    ends, completes = _ends_participation(table, events, entered)
+    dies = term.isin(_DEATH)
     first = events[ends].sort_values(["on", "term"]).drop_duplicates("subject").set_index("subject")
     found = {
         "loss_reason": first["term"].reindex(subjects).set_axis(people.index).fillna(""),
-        "withdrawn_on": first["on"].reindex(subjects).set_axis(people.index).where(enrolled),
     }
+    last_days = {
+        "withdrawn_on": first["on"].mask(first["term"].isin(_DEATH)),
+        "completed_on": events[completes].groupby("subject")["on"].max(),
+        "died_on": events[dies].groupby("subject")["on"].min(),
+    }
+    for name, days in last_days.items():
+        found[name] = days.reindex(subjects).set_axis(people.index).where(enrolled)
     for milestone, name in _MILESTONES.items():
         reached = events[term == milestone].groupby("subject")["on"].min()
         found[name] = reached.reindex(subjects).set_axis(people.index)
@@ -48,7 +56,7 @@ def add_dispositions(
             for name, values in found.items()
         }
     )
-    undated = (unreadable & term.isin(_MILESTONES)) | (ends & dates.isna())
+    undated = (unreadable & term.isin(_MILESTONES)) | ((ends | completes | dies) & dates.isna())
     uncounted = term.eq("RANDOMIZED") & events["subject"].isin(entered.index[entered.isna()])
     problems = [
         (undated, "DSSTDTC", "not a full date"),
@@ -62,10 +70,13 @@ def add_dispositions(
     ]
 
 
-def _ends_participation(table: Table, events: pd.DataFrame, entered: pd.Series) -> pd.Series:
-    """The rows that end a subject's part in the trial. `entered` is each one's enrollment date.
+def _ends_participation(
+    table: Table, events: pd.DataFrame, entered: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """The rows that end a subject's part in the trial early, and those that complete it.
 
-    Stopping the treatment alone does not, nor does an end after which the subject went on.
+    Stopping the treatment alone does neither, nor does an end after which the subject went on.
+    `entered` is each subject's enrollment date.
     """
     subject, term, on = events["subject"], events["term"], events["on"]
     category, scope, epoch = (table.peek(c).str.upper() for c in ("DSCAT", "DSSCAT", "EPOCH"))
@@ -83,4 +94,7 @@ def _ends_participation(table: Table, events: pd.DataFrame, entered: pd.Series) 
     enrolled_on = entered.reindex(subject).set_axis(events.index)
     rescreened = term.eq("SCREEN FAILURE") & enrolled_on.notna() & ~(on > enrolled_on)
     superseded = (on < last_seen) | (on < enrolled_on) | rescreened
-    return outcome & term.ne("COMPLETED") & (~superseded | term.eq("DEATH"))
+    early = outcome & term.ne("COMPLETED") & (~superseded | term.isin(_DEATH))
+    before_entry = (epoch + scope).str.contains("SCREEN|RUN-?IN") | (on <= enrolled_on)
+    withdrew = subject.isin(subject[early & ~term.isin(_DEATH)])
+    return early, outcome & term.eq("COMPLETED") & ~(before_entry | superseded | withdrew)
