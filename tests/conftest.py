@@ -76,3 +76,10 @@ def trial(tmp_path, cli):
 def no_charts(monkeypatch):
     """Charts take much of a small round's time, and many tests never look at them."""
     monkeypatch.setattr("monitor.reports.charts.canvas.Chart.image", lambda *_: b"")
+
+
+@pytest.fixture(autouse=True)
+def no_charts_in_unread_reports(request, monkeypatch):
+    """The tests of these rooms run hundreds of rounds, and read no report's charts."""
+    if request.path.parent.name in ("alerts", "flows", "outreach", "sources", "store"):
+        monkeypatch.setattr("monitor.reports.charts.canvas.Chart.data_url", "")
