@@ -2,6 +2,7 @@
 
 from enrollwatch.api.frames import Data, as_file
 from monitor.simulation import steering as simulation
+from monitor.simulation.steered_trial import Groups, SteeringStudy
 from monitor.sources.inputs.simulated_groups import read_groups
 
 
@@ -16,9 +17,23 @@ def simulate_steering(
     steering: bool = True,
     delay: float | None = None,
     scheduler: str | None = None,
+    screening_log: bool = True,
+    days: int | None = None,
+    eligible: float | None = None,
+    screening_days: float | None = None,
+    slots: float | None = None,
+    every_days: int | None = None,
+    batch_limit: int | None = None,
+    assurance: float | None = None,
+    expected_yield: float | None = None,
+    budget: float | None = None,
+    channels: dict[str, dict[str, float]] | None = None,
 ) -> simulation.SteeringOutcome:
-    """Simulate mail trials on a list whose groups enroll at different rates."""
-    study = simulation.SteeringStudy.parse(
+    """Simulate mail trials on a list whose groups enroll at different rates.
+
+    `channels` gives each one's `cost`, and optionally its `lift` and `reach`, by name.
+    """
+    study = SteeringStudy.parse(
         {
             "target": target,
             "letters": letters,
@@ -27,8 +42,19 @@ def simulate_steering(
             "seed": seed,
             "steering": steering,
             "delay": delay,
+            "screening_log": screening_log,
+            "days": days,
+            "eligible": eligible,
+            "screening_days": screening_days,
+            "slots": slots,
+            "every_days": every_days,
+            "batch_limit": batch_limit,
+            "assurance": assurance,
+            "expected_yield": expected_yield,
+            "budget": budget,
+            "channels": channels,
         }
     )
     return simulation.simulate_steering(
-        simulation.Groups(*read_groups(as_file(groups, "groups"))), study, scheduler
+        Groups(*read_groups(as_file(groups, "groups"))), study, scheduler
     )

@@ -10,16 +10,20 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "folder", type=Path, nargs="?", metavar="DIR", help="default: a new enrollwatch-demo folder"
     )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="fixes the simulated people (default: 0)"
+    )
 
 
 def _demo(args: Args) -> None:
     """Run a simulated trial, round by round, and say which report to open."""
     from flows.server.connect import prefect_api
-    from monitor.actions.demo import run_demo, start_demo
+    from monitor.actions.demo import URL, URL_VARIABLE, run_demo, start_demo
 
-    folder, world = start_demo(args.folder)
+    folder, world = start_demo(args.folder, args.seed)
     with prefect_api():
         from flows.round import round_flow
 
         report = run_demo(folder, world, lambda as_of: round_flow(str(folder), as_of))
+    print(f"To run more rounds on it, set {URL_VARIABLE} to {URL}")
     print(f"Open the board's report: {report}")

@@ -1,6 +1,7 @@
 """simulate."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import enrollwatch
@@ -14,6 +15,17 @@ if TYPE_CHECKING:
 
 _SHARED = ("letters", "cohorts", "delay", "target", "replicates", "seed", "scheduler")
 _PLANS_ONLY = ("scenario", "rates", "features", "drift", "chart", *POLICY_OPTIONS)
+_GROUPS_ONLY = {
+    "days": (int, "the days to the deadline (default: time for every cohort)"),
+    "eligible": (float, "the share of replies who pass screening (default: 1)"),
+    "screening_days": (float, "the mean days from a reply to enrollment (default: 0)"),
+    "slots": (float, "screening visits a week (default: no limit)"),
+    "every_days": (int, "the days between lists (default: 42)"),
+    "batch_limit": (int, "the most letters on one list"),
+    "assurance": (float, "the chance of finishing on time to aim for (default: 0.95)"),
+    "expected_yield": (float, "the first guess at enrollments a letter (default: 0.02)"),
+    "budget": (float, "the most money to spend; needs --channel"),
+}
 _STOPS = {
     "single_plan": "one plan left",
     "small_gain": "little left to gain",
@@ -38,6 +50,16 @@ def register(commands: Commands) -> None:
     add("--delay", type=float, metavar="X", help="the share of replies unseen at the next refit")
     add("--target", type=int, metavar="N", help="responses to reach; with --groups, enrollments")
     add("--no-steering", action="store_true", help="with --groups, mail the list at random")
+    add("--no-screening-log", action="store_true", help="with --groups, see no screening dates")
+    for name, (kind, meaning) in _GROUPS_ONLY.items():
+        metavar = "N" if kind is int else "X"
+        add(_flag(name), type=kind, metavar=metavar, help=f"with --groups, {meaning}")
+    add(
+        "--channel",
+        action="append",
+        metavar="NAME:COST[:LIFT[:REACH]]",
+        help="with --groups, a channel: its cost, multiple of replies and share reached",
+    )
     add("--replicates", type=int, default=100, metavar="R", help="trials to run (default: 100)")
     add("--seed", type=int, default=0, metavar="S", help="fixes the random draws (default: 0)")
     add("--chart", metavar="FILE", help="draw the result to a .png or .svg file")
@@ -47,16 +69,35 @@ def register(commands: Commands) -> None:
 def _simulate(args: Args) -> None:
     """Try a policy for letter plans, or steering, in simulated trials."""
     if not args.groups:
-        if args.no_steering:
-            raise InputError("--no-steering goes with --groups.", "Leave it out.")
+        for name in ("no_steering", "no_screening_log", "channel", *_GROUPS_ONLY):
+            if (given := getattr(args, name)) is not None and given is not False:
+                raise InputError(f"{_flag(name)} goes with --groups.", "Leave it out.")
         show(args, enrollwatch.simulate(**_given(args, _SHARED + _PLANS_ONLY)), _describe)
         return
     if stray := _given(args, _PLANS_ONLY):
         raise InputError(f"--{min(stray)} does not go with --groups.", "Leave it out.")
     if args.target is None or args.letters is None:
         raise InputError("--groups needs --target and --letters.", "Give both.")
-    options = _given(args, _SHARED) | {"steering": not args.no_steering}
+    options = _given(args, [*_SHARED, *_GROUPS_ONLY]) | {
+        "steering": not args.no_steering,
+        "screening_log": not args.no_screening_log,
+        "channels": dict(map(_channel, args.channel or [])),
+    }
     show(args, enrollwatch.simulate_steering(args.groups, **options), _describe_steering)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _channel(text: str) -> tuple[str, dict[str, float]]:
+    name, *figures = text.split(":")
+    with suppress(ValueError):
+        if name and 1 <= len(figures) <= 3:
+            return name, dict(zip(("cost", "lift", "reach"), map(float, figures), strict=False))
+    raise InputError(
+        f"--channel {text} is not a name and up to three numbers.", "Write portal:0.02:0.8:0.6."
+    )
 
 
 def _given(args: Args, options: Sequence[str]) -> dict[str, Any]:
@@ -115,6 +156,12 @@ def _describe_steering(outcome: "SteeringOutcome") -> Iterator[str]:
         f"Enrolled: {enrolled.mean:,.0f} on average ({enrolled.lowest:,.0f} to "
         f"{enrolled.highest:,.0f}), from {outcome.letters.mean:,.0f} letters."
     )
+    yield f"On time: {outcome.on_time:.0%}. Screenings: {outcome.screenings.mean:,.0f} on average."
+    if study.slots:
+        yield f"The longest queue for screening: {outcome.longest_queue_days.highest:,.0f} days."
+    if study.channels:
+        cost = outcome.cost.mean
+        yield f"Cost: {cost:,.0f} on average, or {cost / max(enrolled.mean, 1):,.2f} a participant."
     rows = (
         (", ".join(s.group.values()), f"{s.enrolled:,.1f}", f"{s.in_range:.1%}")
         for s in outcome.subgroups

@@ -1,7 +1,10 @@
-"""The demo: a simulated trial's team, posting each list and exporting what comes back."""
+"""The demo: a simulated trial's team, posting each list and recording what comes back."""
 
 import logging
+import os
+import sqlite3
 from collections.abc import Callable
+from contextlib import closing
 from datetime import date, timedelta
 from itertools import count
 from pathlib import Path
@@ -17,29 +20,36 @@ from monitor.simulation.demo_world import FEATURES, POPULATION, DemoWorld
 
 log = logging.getLogger("enrollwatch")
 
-_START, _COHORTS, _COHORT_DAYS = date(2025, 1, 6), 6, 56
+_START = date(2025, 1, 6)
+# A round for each cohort, and one when the last of them has been screened.
+_ROUND_DAYS = (0, 56, 112, 168, 224, 280, 406)
+_DATABASE = "records.db"
+URL_VARIABLE, URL = "ENROLLWATCH_DEMO_URL", f"sqlite:///{_DATABASE}"
 _COORDINATOR = "simulated coordinator"
 
 
-def start_demo(folder: Path | None) -> tuple[Path, DemoWorld]:
+def start_demo(folder: Path | None, seed: int = 0) -> tuple[Path, DemoWorld]:
+    if seed < 0:
+        raise InputError("The seed must be 0 or more.")
     names = (Path("enrollwatch-demo" + (f"-{n}" if n > 1 else "")) for n in count(1))
     folder = (folder or next(name for name in names if not name.exists())).resolve()
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty.", "Name a new folder for the demo.")
     log.info("Simulating a trial in %s: 175,000 letters, 256 plans, a target of 1,454.", folder)
     folder.mkdir(parents=True, exist_ok=True)
-    world = DemoWorld()
-    (folder / "trial.toml").write_text(render("demo.toml", features=FEATURES, start=_START))
+    world = DemoWorld(seed)
+    settings = render("demo.toml", features=FEATURES, start=_START, variable=URL_VARIABLE, url=URL)
+    (folder / "trial.toml").write_text(settings)
     POPULATION.to_csv(folder / "population.csv", index=False)
-    world.candidates.to_csv(folder / "candidates.csv", index=False)
+    os.environ[URL_VARIABLE] = URL
+    _store(folder, {"candidates": world.candidates})
     return folder, world
 
 
 def run_demo(folder: Path, world: DemoWorld, run_round: Callable[[date], RoundResult]) -> str:
-    for step in range(_COHORTS + 1):
-        as_of = _START + timedelta(step * _COHORT_DAYS)
-        for name, frame in world.exports(as_of).items():
-            frame.to_csv(folder / f"{name}.csv", index=False)
+    for day in _ROUND_DAYS:
+        as_of = _START + timedelta(day)
+        _store(folder, world.tables(as_of))
         result = run_round(as_of)
         log.info("Round %d, %s: %s enrolled", result.round, as_of, f"{result.enrolled:,}")
         for alert in result.alerts:
@@ -47,7 +57,7 @@ def run_demo(folder: Path, world: DemoWorld, run_round: Callable[[date], RoundRe
                 log.info("  %s (%s): %s", alert.severity, alert.state, alert.headline)
         outlook = result.mailing
         if not (isinstance(outlook, MailingOutlook) and outlook.draft):
-            break
+            continue
         lists.approve(folder, outlook.draft.id, _COORDINATOR)
         released = lists.release(folder, outlook.draft.id, _COORDINATOR, as_of)
         groups = outlook.steering.groups if outlook.steering else []
@@ -60,3 +70,9 @@ def run_demo(folder: Path, world: DemoWorld, run_round: Callable[[date], RoundRe
         )
         world.post(pd.read_csv(folder / str(released.file), dtype="str"), as_of + timedelta(1))
     return result.reports[0]
+
+
+def _store(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
+    with closing(sqlite3.connect(folder / _DATABASE)) as database:
+        for name, rows in tables.items():
+            rows.to_sql(name, database, if_exists="replace", index=False)

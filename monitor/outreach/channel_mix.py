@@ -118,7 +118,7 @@ def mix_channels(
         explored = _explored(channels, allocation, budget, costs_evenly)
         # Choosing channel c for a cell means c, but for the part that is explored.
         options = (1 - explored) * np.eye(count) + explored * even[:, None, :]
-        chosen = _least_cost(options @ worth, options @ price, can, stratum, people, wanted, budget)
+        chosen = least_cost(options @ worth, options @ price, can, stratum, people, wanted, budget)
         letters = chosen.sum(axis=1)
         thrifty = np.where(can, (price + _TINY) / worth, np.inf).argmin(axis=1)
         chosen += _TINY * np.eye(count)[thrifty] * (letters[:, None] == 0)
@@ -160,7 +160,7 @@ def _explored(channels: Channels, allocation: Allocation, budget: Budget, cost: 
     return min(part, _EXPLORING_PURSE * budget.money_left / max(cost, _TINY))
 
 
-def _least_cost(
+def least_cost(
     worth: np.ndarray,
     price: np.ndarray,
     can: np.ndarray,

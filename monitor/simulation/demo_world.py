@@ -33,8 +33,11 @@ _CELLS = pd.DataFrame(
     ],
     columns=["race_ethnicity", "sex", "share", "appetite"],
 )
+_VISITS = ["screened_on", "eligible_on", "enrolled_on"]
 POPULATION = _CELLS.drop(columns="appetite")
-_CANDIDATES, _BASE_RATE, _CONVERSION = 240_000, 0.025, 0.18
+_CANDIDATES, _BASE_RATE = 240_000, 0.025
+# Of those who reply, the shares who come for screening and who enroll.
+_SCREENED, _CONVERSION = 0.7, 0.2
 
 
 class DemoWorld:
@@ -50,32 +53,35 @@ class DemoWorld:
         self._letters: list[pd.DataFrame] = []
 
     def post(self, mailing: pd.DataFrame, on: date) -> None:
-        letters = mailing.join(self._people, on="candidate_id")
+        letters = mailing.drop(columns="site").join(self._people, on="candidate_id")
         lift = sum(letters[name].map(_EFFECTS).fillna(0) for name in FEATURES)
         rate = _BASE_RATE * letters["appetite"] * np.exp(lift)
         luck, size = self._random.random(len(letters)), len(letters)
         letters["mailed_on"] = pd.Timestamp(on)
         replied = letters["mailed_on"] + self._days(mean=12, size=size)
         letters["responded_on"] = replied.where(luck < rate)
-        enrolled = replied + self._days(mean=10, size=size)
-        letters["enrolled_on"] = enrolled.where(luck < rate * _CONVERSION)
+        visit = replied + self._days(mean=21, size=size)
+        passes = luck < rate * _CONVERSION
+        letters["screened_on"] = visit.where(luck < rate * _SCREENED)
+        letters["eligible_on"] = visit.where(passes)
+        letters["enrolled_on"] = (visit + self._days(mean=14, size=size)).where(passes)
         letters["participant_id"] = letters["candidate_id"].str.replace("C", "P")
         self._letters.append(letters)
 
-    def exports(self, as_of: date) -> dict[str, pd.DataFrame]:
-        """The sources as the trial's team would export them on a day. Each begins with its date."""
+    def tables(self, as_of: date) -> dict[str, pd.DataFrame]:
+        """The team's records as they stand on a day. Each table begins with its rows' date."""
         columns = {
             "letters": ["mailed_on", "candidate_id", "plan", "cohort"],
             "responses": ["responded_on", "reply_code"],
-            "enrollments": ["enrolled_on", "participant_id", *self.candidates],
+            "screening": ["responded_on", *_VISITS, "participant_id", *self.candidates],
         }
         if not self._letters:
             return {name: pd.DataFrame(columns=names) for name, names in columns.items()}
         letters = pd.concat(self._letters, ignore_index=True)
-        return {
-            name: letters.loc[letters[names[0]] <= pd.Timestamp(as_of), names]
-            for name, names in columns.items()
-        }
+        for name in ("mailed_on", "responded_on", *_VISITS):
+            known = letters.loc[letters[name] <= pd.Timestamp(as_of), name]
+            letters[name] = pd.Series(known.to_numpy("datetime64[D]").astype(str), known.index)
+        return {name: letters[names].dropna(subset=names[0]) for name, names in columns.items()}
 
     def _days(self, mean: float, size: int) -> pd.TimedeltaIndex:
         return pd.to_timedelta(np.ceil(self._random.gamma(3, mean / 3, size)), unit="D")

@@ -52,7 +52,7 @@ class PipelineWorld:
         """Mail so many `letters` to each cell, whose reply rates are multiplied by `lift`."""
         random, screening = self._random, self._screening
         cohort, cells = self.letters["cohort"].nunique() + 1, np.arange(len(letters))
-        sent = {"stratum": cells, "cohort": cohort, "mailed": day, "letters": letters}
+        sent = {"stratum": cells, "cohort": cohort, "mailed": day, "letters": letters * lift}
         self.letters = pd.concat([self.letters, pd.DataFrame(sent)], ignore_index=True)
         cell = np.repeat(cells, random.binomial(letters, np.minimum(self._replies * lift, 1)))
         replied = day + np.floor(random.gamma(_REPLY_SHAPE, self._reply_scale, len(cell)))

@@ -22,4 +22,4 @@ def test_in_the_demo_the_alert_fires_the_cohorts_shift_and_the_gap_closes(tmp_pa
     )
     assert second > first + 0.1
     assert {subgroup.category for subgroup in last.equity.subgroups} == {"adequate"}
-    assert abs(last.enrolled - 1454) <= 0.02 * 1454 and last.mailing.letters_sent <= 175_000
+    assert 1454 <= last.enrolled <= 1.05 * 1454 and last.mailing.letters_sent <= 175_000
