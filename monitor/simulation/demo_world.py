@@ -37,7 +37,7 @@ _VISITS = ["screened_on", "eligible_on", "enrolled_on"]
 POPULATION = _CELLS.drop(columns="appetite")
 _CANDIDATES, _BASE_RATE = 240_000, 0.025
 # Of those who reply, the shares who come for screening and who enroll.
-_SCREENED, _CONVERSION = 0.7, 0.2
+_SCREENED, _CONVERSION = 0.7, 0.24
 
 
 class DemoWorld:

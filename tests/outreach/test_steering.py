@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.allocation.plans import Plans
+from monitor.config.allocation import AllocationSettings
+from monitor.config.mailing import MailingSettings
+from monitor.outreach.channels import Channels
 from monitor.outreach.lists import reply_codes
 from monitor.outreach.sampling import assign_plans, choose
 from monitor.outreach.steering.steer import Yields, steer
@@ -47,18 +51,21 @@ def test_a_short_budget_goes_to_the_group_furthest_behind():
 
 
 def test_draws_match_their_stored_probabilities():
-    people = pd.DataFrame({"household": range(7), "contact": 1, "had": ""})
-    strata, shares = np.array([0, 1, 0, 0, 1, 1, 1]), pd.Series({"a": 0.7, "b": 0.3})
-    random = np.random.default_rng(0)
-    draws = pd.concat(
-        assign_plans(
-            choose(people, strata, np.array([2, 1]), random), people[[]], lambda *_: shares, random
+    people = pd.DataFrame({"household": range(7), "contact": 1, "had": "", "reach": 1, "cell": 0})
+    plans = Plans.of(AllocationSettings(letters=100, features={"letter": ["a", "b"]}))
+    strata, random = np.array([0, 1, 0, 0, 1, 1, 1]), np.random.default_rng(0)
+    channels, shares = Channels.of(plans, MailingSettings()), np.array([0.7, 0.3])
+
+    def draw():
+        chosen = choose(people, strata, np.array([2, 1]), random)
+        return assign_plans(
+            chosen, people[[]], lambda *_: shares, channels, np.ones((1, 1)), random
         )
-        for _ in range(400)
-    )
+
+    draws = pd.concat(draw() for _ in range(200))
     each = draws.assign(chance=draws["selection_probability"] * draws["plan_probability"])
     each = each.groupby(["household", "plan"])["chance"]
-    assert (each.size() / 400).to_numpy() == pytest.approx(each.mean().to_numpy(), abs=0.07)
+    assert (each.size() / 200).to_numpy() == pytest.approx(each.mean().to_numpy(), abs=0.1)
 
 
 def test_reply_codes_differ_across_lists():

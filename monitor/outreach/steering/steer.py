@@ -125,6 +125,9 @@ def steer(
         own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
     )
     cohort = plan * (member @ ratio(asked, need))
+    if part == 1:  # what the caps take from the last cohort, no later one can make up
+        cohort = np.minimum(cohort * ratio(plan.sum(), cohort.sum()), supply)
+        cohort *= min(1.0, budget / max(cost(cohort), 1e-9))
     if slotted:
         # A slot that goes unused is lost, so a site that needs them all gets an even flow.
         busy = np.bincount(site, plan * visits)[site] > _BUSY * all_visits
