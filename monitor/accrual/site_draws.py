@@ -70,7 +70,7 @@ def draw_sites(history: History, goal: Goal, draws: int, seed: int) -> SiteDraws
     places, shapes, size = np.argsort(order), 1 / cv_squared[order, None], (len(order), draws)
     streams = np.random.default_rng([seed, 0]).spawn(4)
     factors = (streams[0].standard_gamma(shapes, size) / shapes)[places]
-    # An exponential draw below −log(1 − p) has chance p, and what is over is exponential again.
+    # An exponential draw below -log(1 - p) has chance p, and what is over is exponential again.
     lives = streams[1].standard_exponential(size)[places] + np.log1p(-stopped)[:, None]
     return SiteDraws(
         history,

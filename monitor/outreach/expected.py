@@ -52,9 +52,14 @@ class ExpectedMail:
             target=goal.target,
             deadline=(goal.deadline - self.as_of).days if goal.deadline else terms.deadline,
             budget=terms.budget + letters,
-            candidates=terms.candidates + letters,
             cohorts=max(terms.cohorts, int(letters > 0)),
         )
+        if terms.scheduled:
+            each = letters // max(terms.cohorts - (terms.drafted is not None), 1)
+            future = replace(
+                future,
+                terms=replace(future.terms, scheduled=tuple(n + each for n in terms.scheduled)),
+            )
         if pace != 1:
             *earlier, last = pipeline.steps
             faster = replace(
