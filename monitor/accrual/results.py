@@ -4,6 +4,7 @@ import math
 from datetime import date
 from typing import Literal
 
+from monitor.accrual.prospects import Prospects
 from monitor.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.wording import chance_text
 
@@ -197,6 +198,10 @@ class Forecast(Frozen):
     expected: Plain[float | None] = None
     future_sites: Plain[FutureSites | None] = None
     expected_without_site: Exact[float | None] = None
+    # With a population: the chance that no subgroup ends below its range, and of that on time.
+    representative: Plain[float | None] = None
+    both: Plain[float | None] = None
+    prospects: Plain[Prospects | None] = None
 
     @property
     def deadline_passed(self) -> bool:

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from monitor.config.equity import Goals
+from monitor.equity.evidence import ALPHA
 from monitor.equity.metrics import whole_range
 from monitor.equity.population import Population
 from monitor.equity.targets import Standards, standards_of
@@ -19,13 +21,15 @@ FEWEST_TO_JUDGE = 10
 
 @dataclass(frozen=True, repr=False)
 class Endings:
-    """`totals` and `lower`, the least equitable count, are draws by subgroups.
+    """`totals`, their denominators `known`, and the least equitable counts are draws by subgroups.
 
     `judged` marks the subgroups that are large enough to judge.
     """
 
+    standards: Standards
     judged: np.ndarray
     totals: np.ndarray
+    known: np.ndarray
     lower: np.ndarray
 
     @property
@@ -38,6 +42,16 @@ class Endings:
         """Return each subgroup's chance of not ending below its range."""
         return np.asarray((self.totals >= self.lower).mean(axis=0))
 
+    @property
+    def beyond_chance(self) -> np.ndarray:
+        """Return each subgroup's chance of ending below both its range and Np − z √(Np(1 − p)).
+
+        z is the normal quantile at α / G, for G judged subgroups, and p the target's lower limit.
+        """
+        share, z = self.standards.least_share, -ndtri(ALPHA / max(self.judged.sum(), 1))
+        usual = self.known * share - z * np.sqrt(self.known * share * (1 - share))
+        return np.asarray((self.totals < np.minimum(self.lower, usual)).mean(axis=0))
+
 
 def large_enough(standards: Standards, size: int) -> np.ndarray:
     """Mark the subgroups that a trial of `size` can be judged on. A stated minimum always is."""
@@ -49,20 +63,19 @@ def judge_endings(
     goals: Goals,
     final: np.ndarray,
     size: int,
-    people: pd.DataFrame | None = None,
+    cells: pd.DataFrame | None = None,
 ) -> Endings:
     """Compare each draw of the `final` counts (draws by cells) with the ranges at its own size.
 
-    `size` is the trial's target. Those of `people` (enrolled so far) whose cell is unknown are not
-    in `final`, and count in the margins that are known of them, as they do in the equity review.
+    `size` is the trial's target. The `cells` are by default the population's. One with an unknown
+    value counts in the margins that are known of it, as a participant does in the equity review.
     """
+    cells = population.cells if cells is None else cells
+    member, counted = population.tally(cells.assign(count=1), np.arange(len(cells)), len(cells))
+    totals, known = final.astype(float) @ member.T, final.astype(float) @ counted.T
     standards = standards_of(population, goals)
-    totals, known = (population.membership @ final.T).T, final.sum(axis=1, keepdims=True)
-    if people is not None and len(people):
-        count, of = (tally[:, 0] for tally in population.tally(people.assign(count=1)))
-        placed = count[-len(population.shares) :]
-        totals, known = totals + count - population.membership @ placed, known + of - placed.sum()
     lower, _ = whole_range(standards.low, standards.high, known)
     # A trial that ends with nobody represents nobody.
-    lower = np.maximum(lower, np.maximum(standards.minimum, standards.low > 0)).astype("int64")
-    return Endings(large_enough(standards, size), totals, lower)
+    lower = np.maximum(lower, np.maximum(standards.minimum, standards.low > 0))
+    judged = large_enough(standards, size) & counted.any(axis=1)
+    return Endings(standards, judged, totals, known, lower)

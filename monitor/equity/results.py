@@ -129,6 +129,8 @@ class PlannedSubgroup(Ranged, PlannedCell):
     share: Guarded[float | None]
     target_share: Plain[float]
     score: Guarded[float | None]
+    # Whether it is large enough to judge at this size.
+    judged: Plain[bool] = True
 
 
 class Ask(Grouped):
@@ -196,6 +198,7 @@ class EnrollmentPlan(Frozen):
     next_step: Plain[NextStep]
     sites: Plain[list[SitePlan]] = []
     # The fewest further participants, whatever the size, that would put every subgroup in range.
+    # A round asks this only of the subgroups that are `judged`.
     fewest_further: Guarded[int | None] = None
     comparison: Guarded[list[Weighting]] = []
     nih_planned: Guarded[NihTable | Unavailable | None] = None

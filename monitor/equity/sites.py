@@ -1,6 +1,6 @@
 """Sites as a plan sees them: who is there already, whom each can find, and its limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -23,6 +23,8 @@ class Sites:
 
     A number that was not given is NaN. `given` marks the mixes that the user supplied. A site that
     is `paused` with no date to resume is also `closed`, since nothing can be counted on from it.
+    So is one that is `too_late`, with no open day before the deadline. `expected` is the number
+    that each is forecast still to enroll, where there is a forecast.
     """
 
     names: list[str]
@@ -38,6 +40,8 @@ class Sites:
     closed: np.ndarray
     paused: np.ndarray
     running: bool
+    too_late: np.ndarray
+    expected: np.ndarray | None = None
 
     def need_choosing(self, goals: Goals) -> bool:
         """Whether there is anything to optimize. If not, the plan is only shared out."""
@@ -57,7 +61,9 @@ class Sites:
 
     @cached_property
     def pace(self) -> np.ndarray:
-        """Each site's part of what is to come: its unmet target, or else its record so far."""
+        """Each site's part of what is to come: its forecast, unmet target or record so far."""
+        if self.expected is not None:
+            return np.where(self.closed, 0, self.expected + 1e-9)
         known = np.isfinite(self.target)
         unmet = np.where(known, np.maximum(self.target - self.headcount, 0), 0)
         record = self.headcount + 1.0
@@ -75,6 +81,7 @@ def gather_sites(
     mixes: dict[str, np.ndarray],
     people: pd.DataFrame | None = None,
     as_of: date | None = None,
+    deadline: date | None = None,
 ) -> Sites | None:
     """Every site in `table` or `people`. With `as_of`, the trial is taken to be running."""
     seen = set(people["site"]) if people is not None and "site" in people else set()
@@ -95,6 +102,7 @@ def gather_sites(
     day = as_of or date.min
     calendar = SiteCalendar.of(names, table, people, day)
     halted = calendar.halted(day)
+    too_late = ~halted & _never_open(calendar, day, deadline)
     return Sites(
         names=names,
         enrolled=enrolled,
@@ -106,10 +114,20 @@ def gather_sites(
         most=numbers[2],
         cost=numbers[3],
         opened=(calendar.dated & (calendar.opened <= 0)) | (headcount > 0),
-        closed=halted,
+        closed=halted | too_late,
         paused=halted & np.not_equal(calendar.statuses(day), "closed"),
         running=as_of is not None,
+        too_late=too_late,
     )
+
+
+def _never_open(calendar: SiteCalendar, today: date, deadline: date | None) -> np.ndarray:
+    """Mark the sites with no open day left before the deadline, even if they open as planned."""
+    if not deadline or deadline <= today:
+        return np.zeros(len(calendar.names), dtype=bool)
+    opens = np.where(np.isfinite(calendar.opened), calendar.opened, calendar.planned)
+    days = replace(calendar, opened=opens).open_days(1, calendar.day(deadline) + 1)
+    return np.asarray(days[:, 0] == 0)
 
 
 def _smooth(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:

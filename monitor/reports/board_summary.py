@@ -6,8 +6,9 @@ from typing import Literal
 from monitor.accrual.results import FOLLOW_UP, Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.counts.doubts import queries_of_round
-from monitor.equity.results import EnrollmentPlan, Equity, SubgroupEquity
+from monitor.equity.results import Equity, SubgroupEquity
 from monitor.reports.alerts import alerts_for_board, standing
+from monitor.reports.prospects import ending_sentences
 from monitor.results import RoundResult
 from monitor.values import Unavailable
 from monitor.wording import day, heading, plural
@@ -125,13 +126,14 @@ def _representative(result: RoundResult) -> Answer:
         )
     told = [s for s in equity.subgroups if s.known and s.share is not WITHHELD]
     low = [s for s in told if s.category in ("absent", "highly_under", "under")]
-    earlier = {alert.subject for alert in standing(result) if alert.kind == "underrepresentation"}
+    earlier = {a.subject: a for a in standing(result) if a.kind == "underrepresentation"}
     short = _widest([s for s in equity.subgroups if s.signal != "none"])
     named = short or _widest([s for s in equity.subgroups if s.key in earlier and s.known])
     sentences = [_shortfall(subgroup) for subgroup in named[:_MOST_NAMED]]
     if named[_MOST_NAMED:]:
         sentences.append(f"Also short: {_names(named[_MOST_NAMED:])}.")
-    if named and not short:
+    eased = not short and all(earlier[subgroup.key].eased for subgroup in named)
+    if named and eased:
         sentences.append("That would not raise an alert today, but does not close the earlier one.")
     if weak := _widest([s for s in low if not any(s.within(other) for other in named)]):
         also = "also " * bool(named)
@@ -141,7 +143,7 @@ def _representative(result: RoundResult) -> Answer:
     if any(subgroup.signal == "alert" for subgroup in short):
         return Answer("alert", "No", sentences, _prospects(result))
     if named:
-        return Answer("watch", "Perhaps not" if short else "Not yet", sentences, _prospects(result))
+        return Answer("watch", "Not yet" if eased else "Perhaps not", sentences, _prospects(result))
     below = sum(s.enrolled < min(s.lower, s.upper) for s in told)
     if weak or below or len(told) < len(equity.subgroups):
         unclear = "No subgroup is short by enough to raise a watch or an alert."
@@ -152,7 +154,9 @@ def _representative(result: RoundResult) -> Answer:
             )
         return Answer("none", "No clear shortfall", sentences or [unclear], _prospects(result))
     by = " and by ".join(heading(name).lower() for name in equity.unknown)
-    return Answer("good", "Yes", [f"By {by}, no subgroup is below its equitable range."])
+    return Answer(
+        "good", "Yes", [f"By {by}, no subgroup is below its equitable range."], _prospects(result)
+    )
 
 
 def _widest(subgroups: list[SubgroupEquity]) -> list[SubgroupEquity]:
@@ -181,13 +185,7 @@ def _shortfall(subgroup: SubgroupEquity) -> str:
 
 
 def _prospects(result: RoundResult) -> str | None:
-    plan = result.replan
-    if not isinstance(plan, EnrollmentPlan) or not plan.next_step.asks:
-        return None
-    if missed := sum(not subgroup.in_range for subgroup in plan.subgroups):
-        out = f"{missed} of {len(plan.subgroups)} subgroups out of range"
-        return f"The replan for the remaining places leaves {out}."
-    return "The remaining places can still bring every subgroup into range, by the replan."
+    return " ".join(ending_sentences(result)) or None
 
 
 def _changed(result: RoundResult) -> Answer:

@@ -13,6 +13,7 @@ from monitor.reports import alerts, sites
 from monitor.reports import board_summary as answers
 from monitor.reports.branding import Branding
 from monitor.reports.headline import headline_figures
+from monitor.reports.prospects import ending_sentences
 from monitor.reports.track_record import track_record
 from monitor.results import RoundResult
 from monitor.values import Document, canonical
@@ -87,6 +88,7 @@ def _whole_trial(whole: RoundResult) -> dict[str, dict[str, Any]]:
         "charts": round_charts(whole),
         "headline": headline_figures(whole),
         "periods": sites.periods(whole),
+        "ending": ending_sentences(whole),
         "track": track_record(whole),
     }
     variables = {}

@@ -2,10 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import ending as simulated
 from monitor.config.equity import Goals
 from monitor.equity.ending import judge_endings
 from monitor.equity.review import review_equity
 from monitor.sources.inputs.population import read_population
+from tests.reports.trials import Page
+from tests.support.accrual import on
 
 RARE = "race,share; White,0.70; Black,0.29; Other,0.01"
 
@@ -34,8 +37,68 @@ def test_an_ending_is_judged_as_the_review_judges_it_where_attributes_are_unknow
     rng = np.random.default_rng(1)
     people = sprint.cells.sample(400, replace=True, weights=sprint.shares, random_state=rng)
     people = people.mask(rng.random(people.shape) < 0.2, "").assign(count=1)
-    final = sprint.count_cells(people)[None]
-    endings = judge_endings(sprint, Goals(), final, 400, people)
+    endings = judge_endings(sprint, Goals(), np.ones((1, 400)), 400, people)
     review = pd.DataFrame(map(dict, review_equity(sprint, people).subgroups))
     assert endings.totals[0].tolist() == review["enrolled"].tolist()
     assert endings.lower[0].tolist() == review["lower"].tolist()
+
+
+def test_the_stated_chance_is_near_what_happens_in_simulated_trials():
+    (stated, happened), (both, both_happened) = simulated.chances(40)
+    high = stated > 0.4
+    assert stated.mean() == pytest.approx(happened.mean(), abs=0.15)
+    assert both.mean() == pytest.approx(both_happened.mean(), abs=0.15)
+    assert happened[high].mean() > happened[~high].mean() + 0.3
+
+
+def test_a_round_names_what_it_leaves_out_and_never_asks_for_a_fraction_of_a_person(
+    trial, no_charts
+):
+    trial.write("population.csv", "sex,share\nFemale,0.499\nMale,0.4995\nOther,0.0015\n")
+    trial.enroll(120)
+    result = trial.round(on(119))
+    forecast, page = result["forecast"], Page.at(result["reports"][0]).text
+    assert forecast["prospects"]["left_out"] == [{"sex": "Other"}]
+    assert 0.8 < forecast["representative"] < 1
+    on_time = forecast["at_deadline"]["probability"]
+    assert forecast["both"] == pytest.approx(forecast["representative"] * on_time, abs=0.03)
+    assert result["replan"]["fewest_further"] == 0
+    assert "fewer than ten people expected: Other." in page
+
+
+def test_a_full_trial_has_ended_one_way_or_the_other(trial, no_charts):
+    for day, female_every, chance in ((199, 2, 1), (200, 3, 0)):
+        trial.enroll(200, female_every)
+        forecast = trial.round(on(day))["forecast"]
+        assert (forecast["representative"], forecast["both"]) == (chance, chance)
+
+
+def test_a_subgroup_is_flagged_when_its_site_closes_before_the_counts_show_it(trial, no_charts):
+    people = trial.enroll(80)
+    people["sex"] = np.where(people["site"] == "North", "Female", "Male")
+    trial.write("enrollments.csv", people)
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.write("sites.csv", "site,opened_on,closed_on\nNorth,2024-01-01,\nSouth,2024-01-01,\n")
+    assert trial.round(on(78))["alerts"] == []
+    trial.write("sites.csv", f"site,opened_on,closed_on\nNorth,{on(0)},{on(85)}\nSouth,{on(0)},\n")
+    result = trial.round(on(79))
+    [alert] = [a for a in result["alerts"] if a["kind"] == "underrepresentation"]
+    assert alert["headline"] == "Heading below its range: Female"
+    assert "would have to be 41% of those still to enroll" in alert["detail"]
+    assert result["equity"]["concerns"] == [] and result["forecast"]["representative"] < 0.05
+    page = Page.at(result["reports"][0]).text
+    assert "Perhaps not" in page and "can still bring" not in page
+
+
+@pytest.mark.parametrize("column", ["opened_on", "planned_opening_on"])
+def test_the_replan_asks_little_of_an_idle_site_and_nothing_of_one_that_opens_too_late(
+    trial, no_charts, column
+):
+    trial.enroll(100)
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    sites = pd.DataFrame({"site": ["North", "South", "Idle", "Late"], "target": 50})
+    sites["opened_on"] = [on(0)] * 3 + [None]
+    sites.loc[3, column] = on(210)
+    trial.write("sites.csv", sites)
+    asked = {site["site"]: site["new"] for site in trial.round(on(99))["replan"]["sites"]}
+    assert asked["Idle"] <= 5 and "Late" not in asked and sum(asked.values()) == 100

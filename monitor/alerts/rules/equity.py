@@ -1,8 +1,11 @@
 """Under-representation: one finding for each shortfall, however many subgroups show it."""
 
-from monitor.equity.results import REMINDER, Concern, Equity, SubgroupEquity
+from monitor.accrual.prospects import SubgroupProspect, widest
+from monitor.accrual.results import Forecast
+from monitor.equity.results import REMINDER, Concern, Equity, Grouped, SubgroupEquity
 from monitor.findings import Eased, Finding, Review, Severity
 from monitor.results import Assessment
+from monitor.wording import chance_text
 
 _KIND, _NAMED = "underrepresentation", 4
 _WHY = {
@@ -23,7 +26,22 @@ def review(assessment: Assessment) -> list[Review]:
         for concern in equity.concerns
         if concern.signal != "none"
     ]
+    forecast = assessment.forecast
+    ahead = (
+        forecast.prospects.subgroups
+        if isinstance(forecast, Forecast) and forecast.prospects
+        else []
+    )
+    told = [s.group for s in equity.subgroups if s.signal != "none"]
+    # Where the sites' mixes were planned, the signals already look ahead by that plan.
+    unplanned = all(s.expected_share is None for s in equity.subgroups)
+    findings += [
+        _warning(subgroup)
+        for subgroup in widest([s for s in ahead if s.watch and unplanned])
+        if not any(_nested(subgroup.group, group) for group in told)
+    ]
     unsettled = {s.key for s in equity.subgroups if s.undecided or s.signal != "none"}
+    unsettled |= {Grouped(group=s.group).key for s in ahead if s.heading_out}
     undecided = sorted(unsettled - {finding.subject for finding in findings})
     eased = {
         s.key: Eased(figures=_figures(s) if s.known else "")
@@ -54,6 +72,23 @@ def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
         detail=" ".join([*sentences, _WHY.get((equity.rule, severity), _PAPER)]),
         action=f"Direct outreach to these people, following the replan. {REMINDER}",
     )
+
+
+def _warning(subgroup: SubgroupProspect) -> Finding:
+    """Warn ahead of the evidence. If that follows, it continues the same alert."""
+    return Finding(
+        kind=_KIND,
+        subject=Grouped(group=subgroup.group).key,
+        severity="watch",
+        headline=f"Heading below its range: {subgroup.label}",
+        detail=f"{subgroup.what_it_takes} Its chance of ending in range is "
+        f"{chance_text(subgroup.probability)}. The longer this waits, the more it will take.",
+        action=f"Direct outreach to these people now, following the replan. {REMINDER}",
+    )
+
+
+def _nested(first: dict[str, str], second: dict[str, str]) -> bool:
+    return first.items() <= second.items() or second.items() <= first.items()
 
 
 def _figures(subgroup: SubgroupEquity) -> str:

@@ -179,8 +179,8 @@ def _level(
     return even
 
 
-def fewest_further(targets: Targets, budget: Budget) -> int | None:
-    """The fewest more people with whom every subgroup can be in range, if that can be proved."""
+def fewest_further(targets: Targets, rows: list[int], budget: Budget) -> int | None:
+    """The fewest more people with whom the subgroups in `rows` can be in range, if it is proved."""
     standards, enrolled = targets.standards, targets.enrolled
     problem = pulp.LpProblem("further", pulp.LpMinimize)
     size = problem.add_variable("size", 1, None, "Integer")
@@ -189,8 +189,9 @@ def fewest_further(targets: Targets, budget: Budget) -> int | None:
     ]
     problem += weighted_sum([(size, 1)])
     problem += pulp.lpSum(totals) == size
-    for row, subgroup in enumerate(targets.population.subgroups):
-        total, minimum = pulp.lpSum(totals[i] for i in subgroup.cells), int(standards.minimum[row])
+    for row in rows:
+        cells = targets.population.subgroups[row].cells
+        total, minimum = pulp.lpSum(totals[i] for i in cells), int(standards.minimum[row])
         problem += total >= float(standards.low[row]) * size
         if standards.low[row] > 0 or minimum:
             problem += total >= max(minimum, 1)

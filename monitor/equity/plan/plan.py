@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.config.equity import Goals
+from monitor.equity.ending import large_enough
 from monitor.equity.plan.goal_program import Program, fewest_further
 from monitor.equity.plan.site_selection import Placement, choose_sites, share_among_sites
 from monitor.equity.plan.solver import Budget, InfeasibleError
@@ -69,7 +70,7 @@ def plan_enrollment(
         gap=0 if proved else 1 - bound / objective,
         attainment=Attainment(shortfall=under, excess=over, off_target=off),
         cells=_cells(population, targets.enrolled, new),
-        subgroups=_subgroups(targets, new),
+        subgroups=_subgroups(targets, new, size),
         next_step=_next_step(population, new, _TRIAL_STEP),
         notes=list(population.notes),
     )
@@ -77,11 +78,13 @@ def plan_enrollment(
 
 
 def with_fewest_further(
-    plan: EnrollmentPlan, population: Population, goals: Goals
+    plan: EnrollmentPlan, population: Population, goals: Goals, judged_only: bool = False
 ) -> EnrollmentPlan:
+    """Add the fewest further participants, for all subgroups or those large enough to judge."""
     enrolled = np.array([cell.enrolled for cell in plan.cells])
     targets = Targets(population, standards_of(population, goals), plan.size, enrolled)
-    fewest = fewest_further(targets, Budget(goals.time_limit))
+    rows = [row for row, s in enumerate(plan.subgroups) if s.judged or not judged_only]
+    fewest = fewest_further(targets, rows, Budget(goals.time_limit))
     if fewest is None:
         note = "No least size was found at which every subgroup could be in range."
         return plan.replace(notes=[*plan.notes, note])
@@ -123,9 +126,10 @@ def _cells(population: Population, enrolled: np.ndarray, new: np.ndarray) -> lis
     ]
 
 
-def _subgroups(targets: Targets, new: np.ndarray) -> list[PlannedSubgroup]:
+def _subgroups(targets: Targets, new: np.ndarray, size: int) -> list[PlannedSubgroup]:
     before, after, (lower, upper) = targets.totals(0 * new), targets.totals(new), targets.ranges
     reachable = np.maximum(before, lower) <= np.minimum(before + targets.remaining, upper)
+    judged = large_enough(targets.standards, size)
     scores = targets.standards.metric.score(after, targets.places, targets.standards.share)
     return [
         PlannedSubgroup(
@@ -140,6 +144,7 @@ def _subgroups(targets: Targets, new: np.ndarray) -> list[PlannedSubgroup]:
             share=after[i] / targets.places if targets.places else None,
             target_share=subgroup.share,
             score=scores[i],
+            judged=bool(judged[i]),
         )
         for i, subgroup in enumerate(targets.population.subgroups)
     ]
@@ -176,6 +181,8 @@ def _with_sites(
         )
     if sites.paused.any():
         notes.append("A paused site is given nobody new until it has a date to resume.")
+    if sites.too_late.any():
+        notes.append("A site that will not be open before the deadline is given nobody new.")
     if sum(site.total for site in plans) < plan.size:
         notes.append("Participants with no site count toward the size, and toward no site.")
     attainment = plan.attainment.replace(

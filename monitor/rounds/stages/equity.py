@@ -1,5 +1,8 @@
 """Stages: compare enrollment with the population, and replan the rest."""
 
+from dataclasses import replace
+from datetime import date
+
 import pandas as pd
 
 from monitor.config.equity import EquitySettings
@@ -11,8 +14,12 @@ from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.equity.review import review_equity, with_trend
 from monitor.equity.sites import Sites, gather_sites
 from monitor.rounds.inputs import Inputs
+from monitor.rounds.stages.forecast import project_trial
 from monitor.sources.inputs.site_tables import read_site_mixes
 from monitor.values import Unavailable
+
+# Past the deadline, the sites' forecasts for so many days set their parts.
+_OVERDUE_DAYS = 180
 
 
 def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
@@ -35,25 +42,42 @@ def replan(inputs: Inputs) -> EnrollmentPlan | Unavailable | None:
     population, settings = inputs.population, inputs.config.equity
     if not (population and settings):
         return None
+    people, sites, size = _trial(inputs, population, settings, inputs.config.trial.deadline)
     try:
-        plan = _best_possible(population, settings, *_trial(inputs, population, settings))
+        plan = _best_possible(population, settings, people, sites and _paced(inputs, sites), size)
         if tells_race(population.attributes):
             target = inputs.config.trial.target
             first = plan_enrollment(population, target, None, settings, firm_minimums=False)
             plan = plan.replace(nih_planned=planned_table(first.cells, settings.nih))
     except NoPlanInTimeError:
         return Unavailable(unavailable="the solver found no plan within equity.time_limit")
-    return with_fewest_further(plan, population, settings)
+    return with_fewest_further(plan, population, settings, judged_only=True)
 
 
 def _trial(
-    inputs: Inputs, population: Population, settings: EquitySettings
+    inputs: Inputs, population: Population, settings: EquitySettings, deadline: date | None = None
 ) -> tuple[pd.DataFrame, Sites | None, int]:
     snapshot, path = inputs.snapshot, settings.site_mix
     people = snapshot.enrollments.assign(count=1)
     mixes = read_site_mixes(inputs.document(path), population, snapshot.by_site) if path else {}
-    sites = gather_sites(population, snapshot.sites, mixes, people, snapshot.as_of)
+    sites = gather_sites(population, snapshot.sites, mixes, people, snapshot.as_of, deadline)
     return people, sites, max(inputs.config.trial.target, len(people))
+
+
+def _paced(inputs: Inputs, sites: Sites) -> Sites:
+    """Give the sites their forecasts, so that each is asked in proportion to what it can deliver.
+
+    In a trial that mails, the letters follow the replan and set the sites' pace.
+    """
+    if inputs.campaign or len(sites.names) < 2:
+        return sites
+    projection = project_trial(inputs, None)
+    if isinstance(projection, Unavailable) or projection.fit.rests_on_plan:
+        return sites
+    left = projection.premises.history.ahead(inputs.config.trial.deadline)
+    expected = projection.expected_by_site(left if left > 0 else _OVERDUE_DAYS)
+    pace = expected.reindex(sites.names, fill_value=0).to_numpy()
+    return replace(sites, expected=pace) if pace.any() else sites
 
 
 def _best_possible(

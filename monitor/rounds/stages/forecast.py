@@ -15,6 +15,7 @@ from monitor.errors import InputError
 from monitor.outreach.expected import expected_mail
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.rounds.inputs import Inputs
+from monitor.rounds.stages.ending import ending_of
 from monitor.values import Unavailable, canonical
 
 
@@ -23,13 +24,16 @@ def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Una
     if isinstance(projection, Unavailable):
         return projection
     result = forecast_of(projection)
+    if inputs.population and inputs.config.equity:
+        ending = ending_of(projection, inputs.population, inputs.config.equity)
+        result = result.replace(**ending._asdict())
     previous = inputs.previous and inputs.previous.forecast
     if isinstance(previous, Forecast):
         return result.replace(track_record=track_record(previous, projection.premises.history))
     return result
 
 
-def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unavailable:
+def project_trial(inputs: Inputs, proposal: CohortProposal | None) -> Projection | Unavailable:
     trial, snapshot, population = inputs.config.trial, inputs.snapshot, inputs.population
     goal = checked_goal(inputs.config, population)
     if reason := reason_not_to_forecast(d.reason for d in inputs.readings["enrollments"].doubts):
@@ -40,7 +44,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
         known = population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
         shares = pd.Series(population.shares, pd.MultiIndex.from_frame(population.cells))
-    if campaign := inputs.campaign:
+    if proposal and (campaign := inputs.campaign):
         mail = expected_mail(campaign, proposal.future, proposal.strata)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
     settings = inputs.config.forecast

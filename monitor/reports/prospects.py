@@ -1,0 +1,38 @@
+"""Whether the trial will end representative, and what it would take, in plain sentences."""
+
+from monitor.accrual.prospects import widest
+from monitor.accrual.results import Forecast
+from monitor.equity.results import EnrollmentPlan
+from monitor.results import RoundResult
+from monitor.wording import chance_text
+
+_MOST_NAMED = 2
+
+
+def ending_sentences(result: RoundResult) -> list[str]:
+    """Word the chance of ending representative, and name the subgroups that are heading out."""
+    forecast = result.forecast
+    if not isinstance(forecast, Forecast) or forecast.rests_on_plan or not forecast.prospects:
+        return _by_the_replan(result)
+    chance, both = forecast.representative, forecast.both
+    if chance is None or both is None or forecast.enrolled >= forecast.target:
+        return []
+    opening = "As recruitment is going, the chance that no subgroup ends below its range is"
+    on_time = f", and of that with finishing on time, {chance_text(both)}"
+    out = widest([subgroup for subgroup in forecast.prospects.subgroups if subgroup.heading_out])
+    return [
+        f"{opening} {chance_text(chance)}{on_time * (chance >= 0.01)}.",
+        *(subgroup.what_it_takes for subgroup in out[:_MOST_NAMED]),
+    ]
+
+
+def _by_the_replan(result: RoundResult) -> list[str]:
+    """Without a forecast, only the replan's bad news can be relied on."""
+    plan = result.replan
+    if not isinstance(plan, EnrollmentPlan) or not plan.next_step.asks:
+        return []
+    judged = [subgroup for subgroup in plan.subgroups if subgroup.judged]
+    missed = sum(not subgroup.in_range for subgroup in judged)
+    return [f"Even the replan leaves {missed} of {len(judged)} subgroups out of range."] * bool(
+        missed
+    )

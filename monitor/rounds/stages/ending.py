@@ -1,0 +1,94 @@
+"""Part of the forecast stage: how the projection ends, subgroup by subgroup.
+
+See docs/methods.md, "Equity: the ending".
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from monitor.accrual.cell_draws import CellDraws
+from monitor.accrual.distribution import HORIZON_DAYS
+from monitor.accrual.projection import Projection
+from monitor.accrual.prospects import Prospects, SubgroupProspect
+from monitor.config.equity import Goals
+from monitor.equity.ending import Endings, judge_endings
+from monitor.equity.population import Population
+
+# The mix of sites depends on when the trial ends, so it is drawn at these quantiles of the finish.
+_FINISHES = (0.3, 0.7, 0.98)
+# A subgroup is heading out when its chance of ending in range is below this.
+_HEADING_OUT = 0.2
+# A watch needs a shortfall beyond chance to be this likely, once so many of the subgroup were due.
+_SURE, _DUE = 0.9, 8
+
+
+class Ending(NamedTuple):
+    """The fields of a forecast that need a population. With no subgroup to judge, no chances."""
+
+    representative: float | None = None
+    both: float | None = None
+    prospects: Prospects | None = None
+
+
+def ending_of(projection: Projection, population: Population, goals: Goals) -> Ending:
+    """Return the chances of ending representative, and each subgroup's prospects."""
+    premises = projection.premises
+    if not premises.attributes:
+        return Ending()
+    target, places = premises.goal.target, premises.goal.target - premises.history.enrolled
+    draws, on_time = _final_cells(projection)
+    endings = judge_endings(population, goals, draws.final, target, draws.cells)
+    groups = [subgroup.group for subgroup in population.subgroups]
+    left_out = [group for group, judged in zip(groups, endings.judged, strict=True) if not judged]
+    prospects = Prospects(subgroups=[], left_out=left_out)
+    if not endings.judged.any():
+        return Ending(prospects=prospects)
+    if places > 0:
+        today = judge_endings(population, goals, draws.enrolled[None], target, draws.cells)
+        random = np.random.default_rng(premises.seed)
+        sample = random.multinomial(places, population.shares, len(on_time))
+        final = np.hstack([np.tile(draws.enrolled, (len(sample), 1)), sample])
+        cells = pd.concat([draws.cells, population.cells[draws.cells.columns]])
+        mirrored = judge_endings(population, goals, final, target, cells)
+        prospects = prospects.replace(
+            subgroups=list(_subgroups(groups, endings, today)),
+            if_mirrored=float(mirrored.representative.mean()),
+        )
+    representative = float(endings.representative.mean())
+    both = projection.chance * endings.representative[on_time].mean() if on_time.any() else 0
+    return Ending(representative, min(float(both), representative), prospects)
+
+
+def _final_cells(projection: Projection) -> tuple[CellDraws, np.ndarray]:
+    """Return each draw's counts when it reaches the target or dries up, and mark those on time."""
+    history, goal = projection.premises.history, projection.premises.goal
+    places, left = goal.target - history.enrolled, history.ahead(goal.deadline or history.origin)
+    days = np.unique(projection.accrual.days(max(places, 0), _FINISHES).clip(1, HORIZON_DAYS))
+    draws = projection.by_cell(days[-1], up_to=places)
+    for day in days[-2::-1]:
+        done = projection.totals(day)[:, 0] >= places
+        draws.future[done] = projection.by_cell(day, up_to=places).future[done]
+    return draws, projection.totals(max(left, 0))[:, 0] >= places
+
+
+def _subgroups(
+    groups: list[dict[str, str]], endings: Endings, today: Endings
+) -> Iterator[SubgroupProspect]:
+    places = np.maximum((endings.known - today.known).mean(axis=0), 1)
+    needed = np.maximum(np.median(endings.lower, axis=0) - today.totals[0], 0) / places
+    expected, chances, sure = endings.totals.mean(axis=0), endings.chances, endings.beyond_chance
+    watch = (sure >= _SURE) & (needed <= 1) & (today.known[0] * today.standards.share >= _DUE)
+    for i in np.flatnonzero(endings.judged):
+        yield SubgroupProspect(
+            group=groups[i],
+            probability=chances[i],
+            expected=round(expected[i], 1),
+            needed_share=needed[i],
+            expected_share=(expected[i] - today.totals[0, i]) / places[i],
+            heading_out=bool(chances[i] < _HEADING_OUT),
+            mendable=bool(needed[i] <= 1),
+            watch=bool(watch[i]),
+        )
