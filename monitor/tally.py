@@ -71,7 +71,10 @@ class SiteTally(Frozen):
 
 
 class FunnelStep(Frozen):
-    """`lost` of those who `reached` this step have gone no further, for the `reasons` given."""
+    """`lost` of those who `reached` this step will go no further, for the `reasons` given.
+
+    Those `in_progress` have not reached the next step either, but still may.
+    """
 
     step: Plain[str]
     label: Plain[str]
@@ -79,10 +82,11 @@ class FunnelStep(Frozen):
     share_of_previous: Guarded[float | None]
     lost: Guarded[int]
     reasons: Plain[list[Count]]
+    in_progress: Guarded[int] = 0
 
 
 class Withdrawals(Frozen):
-    """Those who withdrew stay among the enrolled. `remaining` is the rest."""
+    """Those who withdrew stay among the enrolled. `remaining` is the rest, living or not."""
 
     withdrawn: Guarded[int]
     share: Guarded[float | None]
@@ -199,6 +203,8 @@ class Tally(Frozen):
     sites: AtSite[Plain[list[SiteTally]]]
     funnel: Plain[list[FunnelStep]]
     withdrawals: Plain[Withdrawals | None]
+    # None if the source has no date of a step before enrollment.
+    in_screening: Guarded[int | None] = None
     demographics: Plain[list[Demographic]]
     queries: Plain[list[Count]]
     since: Plain[Since | None]

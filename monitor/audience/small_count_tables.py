@@ -53,18 +53,19 @@ def hide_attribute(table: Demographic, threshold: int) -> Demographic:
 
 
 def hide_funnel(steps: list[FunnelStep], threshold: int) -> list[FunnelStep]:
-    parts = [reason.count for step in steps for reason in step.reasons] + [steps[-1].reached]
+    parts = [n for step in steps for n in (*(r.count for r in step.reasons), step.in_progress)]
+    parts.append(steps[-1].reached)
     sums, start = [], 0
     for step in steps:
         lost = range(start, start + len(step.reasons))
         reached = Sum(range(start, len(parts)))
-        sums += [reached, Sum(lost), *(Sum([place]) for place in lost)]
+        sums += [reached, Sum(lost), Sum([lost.stop]), *(Sum([place]) for place in lost)]
         if step.step == "enrolled":
             enrolled = reached
-        start = lost.stop
+        start = lost.stop + 1
     hidden, shown = iter(hide_in_table(parts, sums, enrolled, threshold)), []
     for step in steps:
-        names = [name for name in ("reached", "lost") if next(hidden)]
+        names = [name for name in ("reached", "lost", "in_progress") if next(hidden)]
         if step.step == "enrolled" and "reached" in names:
             names.remove("reached")
         reasons = _counts(step.reasons, hidden)

@@ -15,6 +15,7 @@ from monitor.config.forecast import ForecastSettings
 from monitor.config.mailing import MailingSettings
 from monitor.config.recipients import EmailSettings, Recipient
 from monitor.config.reports import ReportSettings
+from monitor.config.retention import RetentionSettings
 from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import Sources
 from monitor.config.trial import TrialSettings
@@ -32,6 +33,9 @@ class Config(Settings):
     )
     equity: EquitySettings | None = Field(
         default=None, description="The population that enrollment is compared with."
+    )
+    retention: RetentionSettings | None = Field(
+        default=None, description="The loss after enrollment that the protocol allows for."
     )
     events: EventSettings | None = Field(
         default=None, description="The events that the trial needs. Only with it is event_on read."

@@ -6,6 +6,7 @@ from monitor.config.trial import TrialSettings
 from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
 from monitor.counts.restatements import Earlier, comparable, restatements, since
+from monitor.counts.screening import in_screening, records_screening
 from monitor.counts.sites import RECENT_DAYS, months, queries, site_tallies
 from monitor.equity.population import Population
 from monitor.records import KINDS, Snapshot
@@ -44,6 +45,7 @@ def count(
         sites=sites,
         funnel=funnel(people, as_of, reasons),
         withdrawals=withdrawals(people, as_of, reasons),
+        in_screening=in_screening(people, as_of).sum() if records_screening(people) else None,
         demographics=demographics(groups, labels, population),
         queries=[Count(label=check, count=count) for check, count in failed.sum().items()],
         since=since(earlier.result, now, as_of, sites) if earlier else None,

@@ -5,12 +5,12 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.counts.labels import NOT_RECORDED, as_labels, counted, share
+from monitor.counts.endings import means_death, withdrawal_dates
+from monitor.counts.labels import NOT_RECORDED, OTHER, as_labels, counted, share
+from monitor.counts.screening import BEFORE_ENROLLMENT, in_screening, may_go_on
 from monitor.records import KINDS
 from monitor.tally import Count, FunnelStep, Withdrawals
-
-_BEFORE_ENROLLMENT = ("responded", "screened", "eligible", "consented")
-_IN_PROGRESS = "In progress at the cut-off"
+from monitor.text_columns import each_distinct
 
 
 def on_record(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
@@ -22,7 +22,7 @@ def on_record(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
 def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[FunnelStep]:
     """The steps that the source records. Whoever reached a step has passed those before it."""
     cutoff = pd.Timestamp(as_of)
-    recorded = [step for step in _BEFORE_ENROLLMENT if people[f"{step}_on"].notna().any()]
+    recorded = [step for step in BEFORE_ENROLLMENT if people[f"{step}_on"].notna().any()]
     dated = {step: people[f"{step}_on"].notna() for step in recorded}
     # Trials differ in whether consent comes before screening: the wider step is the earlier.
     recorded.sort(key=lambda step: -(dated[step] | people["enrolled_on"].notna()).sum())
@@ -36,14 +36,17 @@ def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[F
         if step == "randomized":
             passed &= people["enrolled_on"] <= cutoff
         furthest[passed] = place
-    reasons = _reasons(people, declared)
-    reasons[(people[list(KINDS["enrollments"].dates)] > cutoff).any(axis=1)] = _IN_PROGRESS
+    reasons = reasons_for_loss(people, declared)
+    unrandomized = (people["enrolled_on"] <= cutoff) & may_go_on(people, as_of)
+    going_on = in_screening(people, as_of) | unrandomized
     # A reason that nobody has is shown once, as a zero at the step before enrollment.
-    unused = [label for label in declared if label not in set(reasons)]
+    used = set(reasons[~going_on])
+    unused = [label for label in declared if label not in used and not means_death(label)]
     flow: list[FunnelStep] = []
     for place, step in enumerate(steps):
         reached = (furthest >= place).sum()
-        lost = reasons[(furthest == place) & (step != steps[-1])]
+        here = (furthest == place) & (step != steps[-1])
+        lost = reasons[here & ~going_on]
         zeros = [Count(label=label, count=0, share=share(0, len(lost))) for label in unused]
         flow.append(
             FunnelStep(
@@ -52,6 +55,7 @@ def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[F
                 reached=reached,
                 share_of_previous=share(reached, flow[-1].reached) if flow else None,
                 lost=len(lost),
+                in_progress=(here & going_on).sum(),
                 reasons=counted(lost) + (zeros if place == len(recorded) else []),
             )
         )
@@ -64,7 +68,7 @@ def withdrawals(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> W
         return None
     people, cutoff = on_record(people, as_of), pd.Timestamp(as_of)
     enrolled = people["enrolled_on"] <= cutoff
-    reasons = _reasons(people, declared)[enrolled & (people["withdrawn_on"] <= cutoff)]
+    reasons = reasons_for_loss(people, declared)[withdrawal_dates(people, as_of).index]
     return Withdrawals(
         withdrawn=len(reasons),
         share=share(len(reasons), enrolled.sum()),
@@ -73,5 +77,7 @@ def withdrawals(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> W
     )
 
 
-def _reasons(people: pd.DataFrame, declared: Sequence[str]) -> pd.Series:
-    return as_labels(people["loss_reason"], declared).replace("", NOT_RECORDED)
+def reasons_for_loss(people: pd.DataFrame, declared: Sequence[str]) -> pd.Series:
+    """Return each person's reason as a label. A death is never itemized among the reasons."""
+    labels = as_labels(people["loss_reason"], declared).replace("", NOT_RECORDED)
+    return labels.mask(each_distinct(labels, means_death, "bool"), OTHER)

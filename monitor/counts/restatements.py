@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.accrual.periods import periods_of
+from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import OTHER
 from monitor.counts.site_names import under_current_names
 from monitor.tally import Count, RecordedTally, Restatement, Since, SiteTally, SourceState
@@ -81,7 +82,7 @@ def since(
         restated=len(enrolled) - len(new) - earlier.enrolled,
         new=len(new),
         new_by_site={site.site: counts.get(site.site, 0) for site in sites},
-        new_withdrawals=enrolled["withdrawn_on"].between(cutoff, now, "right").sum(),
+        new_withdrawals=(withdrawal_dates(enrolled, as_of) > cutoff).sum(),
         site_changes=[
             f"Site {site.site} is now {site.status}."
             for site in sites

@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.counts.activation import activations
+from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import share
 from monitor.records import Snapshot
 from monitor.site_calendar import SiteCalendar
@@ -73,7 +74,7 @@ def site_tallies(
         {
             "on_record": known["site"].value_counts(),
             "enrolled": site.value_counts(),
-            "withdrawn": site[enrolled["withdrawn_on"].notna()].value_counts(),
+            "withdrawn": site[withdrawal_dates(enrolled, snapshot.as_of).index].value_counts(),
             "recent": site[enrolled["enrolled_on"] >= first_recent].value_counts(),
         }
     )

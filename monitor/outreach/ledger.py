@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.allocation.plans import Plans
+from monitor.counts.screening import is_known_lost
 from monitor.files import without_guard
 from monitor.outreach.lists import StoredList, tidy_codes
 from monitor.records import FUNNEL_DATES, Snapshot
@@ -161,7 +162,7 @@ def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
     people = snapshot.people.assign(reply_code="")
     for column in ("screened_on", "eligible_on", "enrolled_on"):
         letters[column] = _credit(letters, person, people[people[column].notna()], column)
-    lost = people[people["loss_reason"].ne("") & people["enrolled_on"].isna()]
+    lost = people[is_known_lost(people) & people["enrolled_on"].isna()]
     # A loss has no date of its own, so it goes to the last letter before the person's last step.
     last = lost[list(FUNNEL_DATES)].max(axis=1).fillna(pd.Timestamp(snapshot.as_of))
     lost = lost.assign(lost_on=last.astype("datetime64[s]"))

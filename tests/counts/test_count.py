@@ -66,10 +66,11 @@ def test_the_funnel_accounts_for_everyone_as_of_the_cutoff(tally):
     unused = {"Declined": 0, "Moved away": 0}
     assert [(step.step, step.reached, pairs(step.reasons)) for step in tally.funnel] == [
         ("on_record", 8, {}),
-        ("consented", 8, {"No reason recorded": 1}),
-        ("screened", 7, {"Ineligible": 1, "In progress at the cut-off": 1, **unused}),
+        ("consented", 8, {}),
+        ("screened", 7, {"Ineligible": 1, **unused}),
         ("enrolled", 5, {}),
     ]
+    assert ([step.in_progress for step in tally.funnel], tally.in_screening) == ([0, 1, 1, 0], 2)
     assert (tally.withdrawals.withdrawn, tally.withdrawals.remaining) == (1, 4)
     assert pairs(tally.withdrawals.reasons) == {"Not itemized": 1}
     (sex,) = tally.demographics

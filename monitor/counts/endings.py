@@ -1,0 +1,51 @@
+"""Whether each participant is on study, and if not, how and when that ended."""
+
+import re
+from datetime import date
+
+import pandas as pd
+
+from monitor.text_columns import each_distinct
+from monitor.values import canonical
+
+# Of two on one day, the first counts.
+ENDINGS = ("died", "completed", "withdrawn")
+_DEATH = re.compile(
+    r"(?i)^\W*(\d+\W+)?((the )?(patient|participant|subject) )?(death|dead|died|deceased)\b"
+    r"(?<!death(?= (of|in) ))"  # as of a spouse
+)
+_COMPLETION = {"completed", "complete", "completed_study", "study_completed", "completion"}
+
+
+def means_death(reason: str) -> bool:
+    return bool(_DEATH.search(reason))
+
+
+def endings(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
+    """Return each participant's `state` at the cut-off, the day it `ended_on`, and `days` on study.
+
+    The earliest ending counts. A date of leaving whose reason is a death or a completion is no
+    withdrawal. An ending before enrollment, which is a data query, is taken as on that day.
+    """
+    cutoff = pd.Timestamp(as_of)
+    people = people[people["enrolled_on"] <= cutoff]
+    left, reason = people["withdrawn_on"], people["loss_reason"]
+    died = each_distinct(reason, means_death, "bool")
+    completed = each_distinct(reason, lambda text: canonical(text) in _COMPLETION, "bool")
+    dates = {
+        "died": people["died_on"].fillna(left.where(died)),
+        "completed": people["completed_on"].fillna(left.where(completed)),
+        "withdrawn": left.mask(died | completed),
+    }
+    state, last = pd.Series("on_study", people.index), pd.Series(cutoff, people.index)
+    for name in reversed(ENDINGS):
+        earlier = dates[name] <= last
+        state, last = state.mask(earlier, name), last.mask(earlier, dates[name])
+    days = (last - people["enrolled_on"]).dt.days.clip(lower=0)
+    return pd.DataFrame({"state": state, "ended_on": last.where(state != "on_study"), "days": days})
+
+
+def withdrawal_dates(people: pd.DataFrame, as_of: date) -> pd.Series:
+    """Return the day of withdrawal of each participant who had withdrawn by the cut-off."""
+    ended = endings(people, as_of)
+    return ended.loc[ended["state"] == "withdrawn", "ended_on"]
