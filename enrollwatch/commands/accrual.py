@@ -130,6 +130,8 @@ def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
         for s in sites[:_SITES_SHOWN]
         if s.total
     ]:
+        if (unseen := forecast.future_sites) and unseen.total.upper:
+            rows.append(("Sites not yet seen", "", "0", _range(unseen.total)))
         yield from ("", *table(("Site", "Status", "Enrolled", by), rows))
         if len(sites) > _SITES_SHOWN:
             yield f"These are the {_SITES_SHOWN} largest of {len(sites):,}; --json has them all."

@@ -93,7 +93,7 @@ class Mixes:
         self, strata: pd.DataFrame, counts: np.ndarray, random: np.random.Generator
     ) -> np.ndarray:
         """Turn `counts` (draws, strata) into cells. What a stratum leaves open follows the mix."""
-        known = strata.reindex(columns=self.cells.columns).fillna("")
+        known = strata.reindex(columns=self.cells.columns, fill_value="")
         mix = dirichlet(np.tile(self.trial, (len(counts), 1)), random) + TINY
         future = np.zeros(mix.shape, dtype=np.int64)
         for _, group in known.reset_index(drop=True).groupby(list(known.columns)):

@@ -9,7 +9,6 @@ from monitor.accrual.breakdown import by_sites, subgroup_forecasts
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import MONTH, Goal, History
 from monitor.accrual.milestones import judge_milestone
-from monitor.accrual.models import AccrualFit
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.projection import Premises, Projection, project
@@ -62,7 +61,7 @@ def forecast_of(projection: Projection) -> Forecast:
         deadline=deadline,
         basis=fit.basis,
         rests_on_plan=fit.rests_on_plan,
-        notes=[*(_notes(history, goal, fit, finish) if needed > 0 else ()), *history.notes],
+        notes=[*(_notes(projection, finish) if needed > 0 else ()), *history.notes],
         completion=finish,
         at_deadline=at_deadline,
         per_month=round(accrual.summary(MONTH)[0], 1),
@@ -120,7 +119,14 @@ def _fan_length(history: History, goal: Goal, finish: DateInterval) -> int:
     return max(0, latest, history.ahead(goal.deadline or history.origin))
 
 
-def _notes(history: History, goal: Goal, fit: AccrualFit, finish: DateInterval) -> Iterator[str]:
+def _notes(projection: Projection, finish: DateInterval) -> Iterator[str]:
+    history, goal, fit = projection.premises.history, projection.premises.goal, projection.fit
+    has_rates = np.isfinite([history.stated_rates, history.targets]).any()
+    if fit.rests_on_plan and projection.follows_sites and len(history.site_list) and not has_rates:
+        yield "The sites only share out the plan. To test it, give each a per_month or a target."
+    room = history.room[history.calendar.closed > history.elapsed].sum()
+    if projection.follows_sites and 0 < room < goal.target - history.enrolled:
+        yield f"The sites' caps leave room for only {room:,.0f} more."
     if goal.deadline and goal.deadline < history.as_of:
         yield "The deadline has passed without the target being reached."
     if history.enrolled >= ENOUGH and not fit.mail:

@@ -126,16 +126,16 @@ class History:
         """Each site's row in the list of sites, which is blank if it has none."""
         return self.site_list.drop_duplicates("site").set_index("site").reindex(self.calendar.names)
 
-    @property
+    @cached_property
     def targets(self) -> Array:
         return np.asarray(self.listed["target"])
 
-    @property
+    @cached_property
     def stated_rates(self) -> Array:
         """The enrollments a day that the list expects of each site, or NaN."""
         return np.asarray(self.listed["per_month"]).clip(1e-6) / MONTH
 
-    @property
+    @cached_property
     def models(self) -> Indices:
         """The site that each is said to be like, or −1."""
         named = self.listed["like"].where(self.listed["like"].ne(""))
@@ -246,6 +246,7 @@ def _place(
     full = (spans["size"] >= caps).to_numpy()
     recruiting = replace(
         calendar,
+        dated=calendar.dated | np.isfinite(due),
         opened=np.where(np.isfinite(due), np.maximum(due, today + 1), opened),
         closed=np.where(full, np.minimum(calendar.closed, last), calendar.closed) + 1,
     )

@@ -9,7 +9,7 @@ from monitor.accrual.history import Goal, History
 from monitor.accrual.models import constant_rate
 from monitor.accrual.models.adaptive import ENOUGH, adaptive
 from monitor.accrual.models.from_letters import Mail
-from monitor.accrual.models.from_plan import from_plan
+from monitor.accrual.models.from_plan import from_plan, planned_rates
 from monitor.accrual.results import FOLLOW_UP
 from monitor.config.forecast import ForecastSettings
 from monitor.config.model_names import ModelName
@@ -80,6 +80,8 @@ def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
         basis = f"{basis} {on_plan}" if early else basis
         return AccrualFit(mail.accrual(history.origin), basis, early, mail)
     if early:
+        if planned_rates(history, goal)[1].any():
+            on_plan += " That is the pace which the list of sites expects of each."
         return AccrualFit(from_plan(history, goal), on_plan, rests_on_plan=True)
     accrual, steady = adaptive(history)
     if history.enrolled < ENOUGH:

@@ -42,8 +42,8 @@ def from_plan(history: History, goal: Goal) -> Accrual:
 def planned_calendar(history: History) -> SiteCalendar:
     """Return the calendar in which a site with no date at all is open from the start."""
     calendar = history.calendar
-    undated = ~calendar.dated & np.isinf(history.due)
-    return replace(calendar, opened=np.where(undated, calendar.day(history.start), calendar.opened))
+    opened = np.where(calendar.dated, calendar.opened, calendar.day(history.start))
+    return replace(calendar, opened=opened)
 
 
 def planned_rates(history: History, goal: Goal) -> tuple[Array, np.ndarray]:
