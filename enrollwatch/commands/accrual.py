@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
+from enrollwatch.commands import what_if
 from enrollwatch.commands import site_design
 from enrollwatch.commands.shared import (
     Args,
@@ -50,6 +51,8 @@ def register(commands: Commands) -> None:
     add("--models", type=names, metavar="A,B", help=f"some of {_MODELS} (default: all that apply)")
     add("--cuts", type=int, metavar="N", help="how many forecasts each model makes (default: 9)")
     _add_trial(parser)
+
+    what_if.register(commands)
 
     parser = add_command(designs(commands), "accrual", _design)
     add = parser.add_argument
@@ -125,11 +128,12 @@ def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
         yield forecast.remedy.advice
     by = f"By {forecast.breakdown_on}"
     sites = sorted(forecast.sites, key=lambda site: -site.enrolled)
-    if rows := [
+    rows: list[tuple[str, ...]] = [
         (s.site, "quiet" if s.signal == "watch" else s.status, f"{s.enrolled:,}", _range(s.total))
         for s in sites[:_SITES_SHOWN]
         if s.total
-    ]:
+    ]
+    if rows:
         if (unseen := forecast.future_sites) and unseen.total.upper:
             rows.append(("Sites not yet seen", "", "0", _range(unseen.total)))
         yield from ("", *table(("Site", "Status", "Enrolled", by), rows))

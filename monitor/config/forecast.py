@@ -2,6 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, field_validator, model_validator
@@ -74,6 +75,9 @@ class ForecastSettings(Settings):
         default=[], description="Planned totals along the way, if the plan is not a straight line."
     )
     milestones: list[Milestone] = Field(default=[], description="Totals agreed for given dates.")
+    options: Path | None = Field(
+        default=None, description="A file of what-if options, which the board's report then shows."
+    )
 
     @field_validator("plan")
     @classmethod

@@ -1,0 +1,68 @@
+"""what-if."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    add_folder,
+    arguments_of,
+    show,
+    table,
+)
+from monitor.wording import chance_text
+
+if TYPE_CHECKING:
+    from monitor.accrual.what_if import Outcome, WhatIf
+
+
+def register(commands: Commands) -> None:
+    add = add_folder(add_command(commands, "what-if", _what_if)).add_argument
+    add("file", metavar="FILE", help="a TOML file of options, a search, or both")
+    add("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+
+
+def _what_if(args: Args) -> None:
+    """Compare options for a trial, and find the cheapest way to finish on time."""
+    from enrollwatch.api.what_if import what_if
+
+    show(args, what_if(**arguments_of(args)), _describe)
+
+
+def _describe(result: "WhatIf") -> Iterator[str]:
+    yield f"From the round of {result.as_of}, with {result.level * 100:g}% intervals.\n"
+    rows = [_row(result, option) for option in result.options]
+    shown = [header for header in rows[0] if any(row[header] for row in rows)]
+    yield from table(shown, ([row[header] for header in shown] for row in rows))
+    for option in result.options[1:]:
+        yield from ("", option.name, *_terms(option.steps, option.assumptions))
+    if search := result.search:
+        yield from ("", result.verdict, *_terms(search.steps, search.assumptions), "")
+        yield from table(
+            ("Rescue", "Cost", f"Chance of {search.aim}"),
+            (
+                (each.label.capitalize(), result.money(each.cost), chance_text(each.probability))
+                for each in search.trade_off
+            ),
+        )
+
+
+def _row(result: "WhatIf", option: "Outcome") -> dict[str, str | None]:
+    total, finish = option.at_deadline, option.completion
+    span = f" ({finish.lower} to {finish.upper or 'any time'})" if finish.lower else ""
+    chances = {"Representative": option.representative, "Both": option.both}
+    return {
+        "Option": option.name,
+        "On time": total.chance,
+        **{name: None if value is None else chance_text(value) for name, value in chances.items()},
+        "At the deadline": f"{total.median:,} ({total.lower:,} to {total.upper:,})",
+        "Finish": f"{finish.median or 'not in sight'}{span}",
+        "Cost": result.money(option.cost),
+    }
+
+
+def _terms(steps: list[str], assumptions: list[str]) -> Iterator[str]:
+    yield from (f"  To do: {step}" for step in steps)
+    yield from (f"  Assumed: {assumption}" for assumption in assumptions)

@@ -1,0 +1,165 @@
+"""The cheapest mix of sites, months and letters that gives a chance.
+
+See docs/methods.md, "Options and the cheapest rescue".
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import islice
+
+import pandas as pd
+
+from monitor.accrual.changes import changed
+from monitor.accrual.projection import Projection
+from monitor.accrual.remedies import least_that
+from monitor.accrual.what_if import Rescue
+from monitor.config.options import Change, NewSites, Search
+
+# Sites and letters are tried as one amount, as no trial's total follows both. Then come months.
+Point = tuple[int, int]
+_TRADE_OFF = (0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+_LETTER_STEPS = 100
+# How far noise may lift the chance of both above that of being representative with the most time.
+_NOISE = 0.03
+# A trial that mails has its rescue planned in full, so many times at most.
+_CONFIRMATIONS = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Rescues:
+    """Every rescue within a search's limits. Each is projected once, and only if it is needed.
+
+    `ending` gives a projection's chances of ending representative, and of that on time. `in_full`
+    projects a change exactly as a round would, where `changed` only comes close.
+    """
+
+    projection: Projection
+    search: Search
+    letter_cost: float
+    ending: Callable[[Projection], tuple[float, float]]
+    in_full: Callable[[Change], Projection] | None = None
+    _with_sites: dict[int, Projection] = field(default_factory=dict, init=False)
+    _on_time: dict[Point, float] = field(default_factory=dict, init=False)
+    _endings: dict[Point, tuple[float, float]] = field(default_factory=dict, init=False)
+
+    def cheapest(self) -> Rescue | None:
+        """Return the rescue of least cost that gives the search's chance, or None."""
+        level = self.search.chance
+        if not self.in_full:
+            point = self._cheapest(level)
+            return self._rescue(point) if point else None
+        points = sorted(self._candidates(level - _NOISE), key=self._order)
+        for point in islice([*points[: _CONFIRMATIONS - 1], self._corner], _CONFIRMATIONS):
+            projection = self.in_full(self.change(self._rescue(point)))
+            chance = self.ending(projection)[1] if self.search.representative else projection.chance
+            if chance >= level:
+                return self._rescue(point).replace(probability=chance)
+        return None
+
+    def trade_off(self, cheapest: Rescue | None) -> list[Rescue]:
+        """Return the cheapest rescues for several chances, or the most that the limits allow."""
+        points = {(0, 0), *(self._cheapest(level) or self._corner for level in _TRADE_OFF)}
+        rescues = [self._rescue(point) for point in sorted(points, key=self._order)]
+        if cheapest:
+            rescues = [each for each in rescues if each.label != cheapest.label]
+            rescues = sorted([*rescues, cheapest], key=lambda each: (each.cost, each.probability))
+        kept = rescues[:1]
+        for each in rescues[1:]:
+            if each is cheapest or each.probability > kept[-1].probability + 0.005:
+                kept.append(each)
+        return kept
+
+    def change(self, rescue: Rescue) -> Change:
+        sites = NewSites(count=rescue.sites, **self.search.sites.model_dump(exclude={"most"}))
+        return Change(
+            open_sites=[sites] if rescue.sites else [],
+            deadline=rescue.deadline if rescue.months else None,
+            letters=rescue.letters,
+        )
+
+    def _cheapest(self, level: float) -> Point | None:
+        """Branch and bound over the months, by bisection on the amount, as more never does harm.
+
+        More may do harm to representation, so that is tried from the first amount that is on time.
+        """
+        best: Point | None = None
+        for months in range(self.search.months.most + 1):
+            limit = self._order(best) if best else (float("inf"),)
+            amounts = [n for n in self._amounts if self._order((n, months)) < limit]
+            best = next(self._enough(level, months, amounts), best)
+        return best
+
+    def _candidates(self, level: float) -> Iterator[Point]:
+        """For each number of months, yield the least amount that is enough, and some larger."""
+        for months in range(self.search.months.most + 1):
+            yield from islice(self._enough(level, months, self._amounts), 0, 16, 5)
+
+    def _enough(self, level: float, months: int, amounts: list[int]) -> Iterator[Point]:
+        def on_time(amount: int) -> bool:
+            return self._chance_on_time((amount, months)) >= level
+
+        if not amounts or not (on_time(amounts[0]) or on_time(amounts[-1])):
+            return
+        first = amounts[0] if on_time(amounts[0]) else least_that(on_time, amounts)
+        for amount in amounts[amounts.index(first or amounts[0]) :]:
+            latest = (amount, self.search.months.most)
+            hopeless = self.search.representative and self._ending(latest)[0] < level - _NOISE
+            if not hopeless and self._chance((amount, months)) >= level:
+                yield amount, months
+
+    @property
+    def _mails(self) -> bool:
+        return self.projection.fit.mail is not None
+
+    @property
+    def _amounts(self) -> list[int]:
+        if not self._mails:
+            return list(range(self.search.sites.most * self.projection.follows_sites + 1))
+        most = self.search.letters.most
+        return [*range(0, most, max(1, -(-most // _LETTER_STEPS))), most]
+
+    @property
+    def _corner(self) -> Point:
+        return self._amounts[-1], self.search.months.most
+
+    def _order(self, point: Point) -> tuple[float, ...]:
+        """Cost comes first, and of two that cost the same, the sooner and smaller."""
+        amount, months = point
+        each = self.letter_cost if self._mails else self.search.sites.cost
+        return amount * each + months * self.search.months.cost, months, amount
+
+    def _rescue(self, point: Point, probability: float | None = None) -> Rescue:
+        amount, months = point
+        return Rescue(
+            sites=0 if self._mails else amount,
+            months=months,
+            letters=amount if self._mails else 0,
+            deadline=self._deadline(months),
+            cost=self._order(point)[0],
+            probability=self._chance(point) if probability is None else probability,
+        )
+
+    def _deadline(self, months: int) -> date:
+        later = pd.Timestamp(self.projection.premises.goal.deadline) + pd.DateOffset(months=months)
+        return date(later.year, later.month, later.day)
+
+    def _project(self, point: Point) -> Projection:
+        change = self.change(self._rescue(point, probability=0))
+        sites = point[0] * (not self._mails)
+        if sites not in self._with_sites:
+            self._with_sites[sites] = changed(self.projection, Change(open_sites=change.open_sites))
+        return changed(self._with_sites[sites], change.replace(open_sites=[]))
+
+    def _chance(self, point: Point) -> float:
+        return self._ending(point)[1] if self.search.representative else self._chance_on_time(point)
+
+    def _chance_on_time(self, point: Point) -> float:
+        if point not in self._on_time:
+            self._on_time[point] = self._project(point).chance
+        return self._on_time[point]
+
+    def _ending(self, point: Point) -> tuple[float, float]:
+        if point not in self._endings:
+            self._endings[point] = self.ending(self._project(point))
+        return self._endings[point]

@@ -1,0 +1,34 @@
+"""Comparing options for a trial, from its latest round."""
+
+from pathlib import Path
+
+from monitor.accrual.what_if import WhatIf
+from monitor.config.options import Options
+from monitor.errors import InputError
+from monitor.outreach.next_cohort import CohortProposal
+from monitor.rounds.inputs import Intake
+from monitor.rounds.stages.cohort import propose_cohort
+from monitor.rounds.stages.options import compare_options
+from monitor.rounds.stages.snapshot import gather
+from monitor.store import rounds
+from monitor.trial.folder import open_trial
+from monitor.values import Unavailable
+
+
+def what_if(folder: Path, options: Options) -> WhatIf | Unavailable:
+    """Project each option from what the latest round read. Nothing is stored or sent."""
+    with open_trial(folder).store.transaction() as session:
+        if (latest := rounds.latest_round(session)) is None:
+            raise InputError(
+                f"{folder} has no round to start from.", f"Run: enrollwatch round {folder}"
+            )
+        basis = rounds.load_basis(session, latest.round)
+        intake = Intake(basis.ingest_id, latest.rejections, basis.documents)
+        inputs = gather(session, basis.config, intake, latest.as_of, latest.round, look_back=False)
+    allocation, proposal = None, CohortProposal(None)
+    if inputs.campaign:
+        from monitor.rounds.stages.refit import refit_plans
+
+        allocation = refit_plans(inputs)
+        proposal = propose_cohort(inputs, allocation, latest.replan)
+    return compare_options(inputs, allocation, proposal, options)

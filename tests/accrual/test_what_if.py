@@ -1,0 +1,219 @@
+"""`what-if`: its advice, followed for real, comes true."""
+
+import shutil
+import subprocess
+import sys
+from datetime import timedelta
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+
+from enrollwatch.api.what_if import what_if
+from tests.support.accrual import START, on, steady_trial
+from tests.support.folder import TrialFolder
+from tests.support.mailing import MailTrial
+
+TODAY, DEADLINE = 149, 299
+pytestmark = pytest.mark.usefixtures("no_charts")
+
+
+def five_sites(path, cli, caps=False):
+    """About 150 enrolled in 150 days, of 330 in 300. Site 0 enrolls women more often."""
+    trial, random = TrialFolder(path, cli), np.random.default_rng(4)
+    people = steady_trial(random, 150, 1, sites=5)
+    women = random.random(150) < np.where(people["site"] == "0", 0.7, 0.38)
+    trial.write("enrollments.csv", people.assign(sex=np.where(women, "Female", "Male")))
+    trial.sites = [{"site": str(n), "opened_on": START} for n in range(5)]
+    trial.sites[1] |= {"max": 70} if caps else {}
+    trial.write("sites.csv", pd.DataFrame(trial.sites))
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["trial"] |= {"target": 330, "deadline": on(DEADLINE)}
+    trial.config["recipients"] = []
+    return trial
+
+
+@pytest.fixture
+def behind(tmp_path, cli):
+    trial = five_sites(tmp_path / "trial", cli)
+    trial.forecast = trial.round(on(TODAY))["forecast"]
+    return trial
+
+
+def follow(trial, option, column="planned_opening_on", today=TODAY):
+    """Make an option's edits in the trial's own files, and run a round."""
+    rows = [
+        row | {"closed_on": on(today)} if row["site"] in option.get("close_sites", ()) else row
+        for row in trial.sites
+    ]
+    for sites in option.get("open_sites", ()):
+        columns = {key: sites.get(key) for key in ("per_month", "like", "max")}
+        names = (f"{n}A{len(rows)}" for n in range(sites["count"]))
+        rows += [{"site": name, column: sites["on"], **columns} for name in list(names)]
+    trial.write("sites.csv", pd.DataFrame(rows))
+    trial.config["trial"] |= {key: option[key] for key in ("deadline", "target") if key in option}
+    return trial.round(on(today))["forecast"]
+
+
+new_sites = st.fixed_dictionaries(
+    {"count": st.integers(1, 3), "on": st.integers(TODAY, TODAY + 90).map(on)},
+    optional={"per_month": st.integers(1, 9), "like": st.just("0"), "max": st.integers(5, 30)},
+)
+options = st.fixed_dictionaries(
+    {"name": st.just("It"), "open_sites": st.lists(new_sites, min_size=1, max_size=2)},
+    optional={
+        "close_sites": st.just(["3"]),
+        "deadline": st.integers(DEADLINE - 20, DEADLINE + 40).map(on),
+        "target": st.integers(310, 370),
+    },
+)
+
+
+@settings(max_examples=6, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(
+    option=options, column=st.sampled_from(["planned_opening_on", "opened_on"]), caps=st.booleans()
+)
+@example({"name": "It", "open_sites": [{"count": 2, "on": on(TODAY)}]}, "opened_on", True)
+@example({"name": "It", "close_sites": ["3"], "deadline": on(370)}, "opened_on", False)
+def test_an_option_applied_for_real_gives_its_chances(tmp_path_factory, cli, option, column, caps):
+    trial = five_sites(tmp_path_factory.mktemp("option") / "trial", cli, caps)
+    trial.round(on(TODAY))
+    said = what_if(trial.path, {"options": [option]}).options[1]
+    came = follow(trial, option, column)
+    assert came["at_deadline"] == pytest.approx(said.at_deadline.model_dump(), abs=0.005)
+    assert came["completion"] == said.completion.model_dump(mode="json")
+    assert [came["representative"], came["both"]] == pytest.approx(
+        [said.representative, said.both], abs=0.02
+    )
+
+
+def test_before_the_start_an_option_gives_its_chance_too(trial):
+    trial.sites = [{"site": name, "opened_on": START, "per_month": 12} for name in "AB"]
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    before = follow(trial, {}, today=-10)["at_deadline"]["probability"]
+    option = {"name": "It", "open_sites": [{"count": 2, "on": on(30), "per_month": 8}]}
+    said = what_if(trial.path, {"options": [option]}).options[1].at_deadline.probability
+    assert said > before + 0.2
+    assert follow(trial, option, today=-10)["at_deadline"]["probability"] == pytest.approx(said)
+
+
+def test_the_pilot_trials_remedies_give_their_chance(tmp_path, cli, reference):
+    folder = shutil.copytree(Path(__file__).parents[1] / "cases/pilot-trial", tmp_path / "pilot")
+    subprocess.run([sys.executable, "export.py", "2013-08-31"], cwd=folder, check=True)
+
+    def forecast():
+        return cli("round", folder, "--direct", "--json", "--as-of", "2013-08-31").json["forecast"]
+
+    remedy, sites = forecast()["remedy"], (folder / "sites.csv").read_text()
+    added = "".join(f"N{n},{remedy['sites_on']},,\n" for n in range(remedy["extra_sites"]))
+    (folder / "sites.csv").write_text(sites + added)
+    assert 0.8 <= forecast()["at_deadline"]["probability"] < 0.85
+    (folder / "sites.csv").write_text(sites)
+    config = folder / "trial.toml"
+    config.write_text(config.read_text().replace("2013-12-31", remedy["deadline"]))
+    assert 0.8 <= forecast()["at_deadline"]["probability"] < 0.82
+
+
+def test_the_unchanged_trial_comes_first_and_nothing_is_stored(behind, tmp_path):
+    behind.write(
+        "options.toml",
+        f'[[options]]\nname = "More"\nrate_change = 0.2\ncost = 50\n'
+        f"open_sites = [{{ count = 2, on = {on(170)}, cost = 1000 }}]",
+    )
+    files = {path: path.read_bytes() for path in behind.path.rglob("*") if path.is_file()}
+    result = behind.cli("what-if", behind.path, behind.path / "options.toml", "--json").json
+    unchanged, more = result["options"]
+    for key in ("at_deadline", "completion", "representative", "both"):
+        assert unchanged[key] == behind.forecast[key]
+    assert (unchanged["cost"], more["cost"], result["cheapest"]) == (0, 2050, None)
+    said = behind.cli("what-if", behind.path, "options.toml", "--chart", tmp_path / "c.svg").out
+    assert "A new site's rate is a guess" in said
+    assert f"Add 2 rows to the list of sites, with planned_opening_on {on(170)}" in said
+    assert (tmp_path / "c.svg").exists()
+    assert files == {path: path.read_bytes() for path in behind.path.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("representative", [False, True])
+def test_the_search_agrees_with_trying_everything(behind, representative):
+    site, grid = {"on": on(180), "like": "0"}, list(product(range(5), range(4)))
+    every = [
+        {
+            "name": f"{sites} {months}",
+            "open_sites": [site | {"count": sites}],
+            "deadline": (pd.Timestamp(on(DEADLINE)) + pd.DateOffset(months=months)).date(),
+        }
+        for sites, months in grid
+    ]
+    tried = what_if(behind.path, {"options": every}).options[1:]
+    chances = [o.both if representative else o.at_deadline.probability for o in tried]
+    for chance, site_cost, month_cost in (
+        (0.6, 10, 25),
+        (0.8, 30, 7),
+        (0.9, 3, 20),
+        (0.99999, 1, 1),
+    ):
+        search = {
+            "chance": chance,
+            "representative": representative,
+            "sites": site | {"most": 4, "cost": site_cost},
+            "months": {"most": 3, "cost": month_cost},
+        }
+        best = what_if(behind.path, {"search": search}).cheapest
+        costs = [s * site_cost + m * month_cost for s, m in grid]
+        enough = [cost for cost, given in zip(costs, chances, strict=True) if given >= chance]
+        assert (best and best.cost) == min(enough, default=None)
+        assert not best or best.probability == chances[grid.index((best.sites, best.months))]
+
+
+def test_more_letters_give_their_chance(tmp_path, cli):
+    trial = MailTrial(tmp_path / "trial", cli)
+    trial.config["allocation"]["letters"] = 1500
+    trial.config["mailing"]["cost_per_letter"] = 0.5
+    sent = pd.DataFrame(trial.rows["candidates"][:800]).assign(plan="plain+doctor")
+    trial.post(sent, 0)
+    for n, candidate in enumerate(sent["candidate_id"][::19]):
+        trial.join([candidate], 5 + n // 2)
+    remedy = trial.round(on(70))["forecast"]["remedy"]
+    extra = remedy["extra_letters"]
+    search = {"chance": 0.7, "letters": {"most": 2000}}
+    result = what_if(trial.path, {"options": [{"name": "It", "letters": extra}], "search": search})
+    said, best = result.options[1], result.cheapest
+    assert (said.cost, best.cost) == pytest.approx((extra / 2, best.letters / 2))
+    assert said.at_deadline.probability >= remedy["chance"] - 0.02
+    assert 0 < best.letters <= extra and best.probability >= 0.7
+    for letters, chance in (
+        (extra, said.at_deadline.probability),
+        (best.letters, best.probability),
+    ):
+        trial.config["allocation"]["letters"] = 1500 + letters
+        came = trial.round(on(70))["forecast"]["at_deadline"]["probability"]
+        assert came == pytest.approx(chance, abs=0.02)
+
+
+def test_a_mistake_in_the_options_is_refused_by_name(behind):
+    mistakes = {
+        'close_sites = ["Nowhere"]': "no site called Nowhere",
+        'open_sites = [{ like = "Nowhere" }]': "no site called Nowhere",
+        "open_sites = [{ count = -1 }]": "count",
+        f"deadline = {START - timedelta(1)}": "not after the start",
+        "letters = 100": "mails no letters",
+        "rate_change = -1": "rate_change",
+        "dead_line = 2025-01-01": "dead_line",
+        '[[options]]\nname = "It"': "a name of its own",
+        "[search]\nchance = 80": "chance",
+        "cost = ": "not valid TOML",
+    }
+    for line, named in mistakes.items():
+        behind.write("options.toml", f'[[options]]\nname = "It"\n{line}\n')
+        outcome = behind.cli("what-if", behind.path, behind.path / "options.toml")
+        assert (outcome.status, named in outcome.err) == (2, True), outcome.err
+    assert behind.cli("what-if", behind.path, "absent.toml").status == 2
+
+
+def test_it_needs_a_round(trial):
+    trial.write("options.toml", "")
+    assert "no round to start from" in trial.cli("what-if", trial.path, "options.toml").err
