@@ -1,6 +1,7 @@
 """Do the forecasts hold? Run as `python -m benchmarks.accrual [part]`.
 
-`real`, `tuning`, `other` and `speed` read the trials in $ENROLLWATCH_REFERENCE_DATA/enrollment.
+`real`, `tuning`, `other`, `sites` and `speed` read the trials in
+$ENROLLWATCH_REFERENCE_DATA/enrollment.
 """
 
 import os
@@ -34,6 +35,7 @@ from monitor.config.forecast import ForecastSettings
 from tests.support.accrual import NO_SITES, START, MailTrial, history_at, on, steady_trial
 
 LEVEL = 0.9
+TUNED_ON = ("cgd", "copcov", "grips", "ist", "platcov", "udca")
 
 
 def trial_files():
@@ -89,16 +91,21 @@ def real():
     results = {name: trial.default() for name, trial in replays.items()}
     for name, result in results.items():
         report(f"  {name}", [result])
-    report("Poisson-gamma", [(trial.textbook[0], 1) for trial in replays.values()])
-    report("Default", list(results.values()), "(target: 85 to 95%, at most 0.25)")
+    for label, names, target in (
+        ("All", list(results), "(target: 85 to 95%, at most 0.426)"),
+        ("Tuned on", TUNED_ON, "(target: at most 0.25)"),
+        ("Not tuned on", [name for name in results if name not in TUNED_ON], ""),
+    ):
+        report(label, [results[name] for name in names], target)
+        report("  Poisson-gamma", [(replays[name].textbook[0], 1) for name in names])
 
 
 def tuning():
-    replays = [Replay(people) for people in real_trials().values()]
+    replays = [Replay(real_trials()[name]) for name in TUNED_ON]
     grid = [Tuning(*pair) for pair in product((0.05, 0.1, 0.15, 0.2, 0.3), (0.2, 0.3, 0.4, 0.5))]
     results = {option: [trial.default(option) for trial in replays] for option in grid}
     unseen = []
-    for n, name in enumerate(real_trials()):
+    for n, name in enumerate(TUNED_ON):
         rest = {option: pooled(each[:n] + each[n + 1 :]) for option, each in results.items()}
         best = min(grid, key=lambda option: (rest[option][0] < LEVEL, rest[option][1]))
         unseen.append(results[best][n])
@@ -110,7 +117,7 @@ def other():
     """Parts of the same trials, which the target does not cover."""
     trials = real_trials()
     parts = {
-        "First half of each trial": [people[: len(people) // 2] for people in trials.values()],
+        "First half of each trial": [trials[name][: len(trials[name]) // 2] for name in TUNED_ON],
         "Countries of IST": [p for _, p in trials["ist"].groupby("country") if len(p) >= 200],
         "Single sites of COPCOV and PLATCOV": [
             people
@@ -126,7 +133,10 @@ def other():
 
 
 def sites():
-    """Each site's final total, forecast at each tenth of the trial with no list of sites."""
+    """Each site's final total, forecast at each tenth of the trial with no list of sites.
+
+    Returns the shares that held, and the largest relative gap between the parts and the total.
+    """
     every, worst = [], 0
     for name, people in real_trials().items():
         if people["site"].nunique() < 2:
@@ -155,6 +165,7 @@ def sites():
         "(target: 80 to 97%)",
     )
     print(f"Parts differ from the total by at most {worst:.3%} (target: 1%)")
+    return np.mean(every, axis=0), worst
 
 
 def constant(trials=100):

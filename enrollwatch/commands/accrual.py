@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
-from enrollwatch.commands import what_if
-from enrollwatch.commands import site_design
+from enrollwatch.commands import site_design, what_if
 from enrollwatch.commands.shared import (
     Args,
     Commands,

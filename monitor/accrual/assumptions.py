@@ -77,7 +77,8 @@ def _new_sites(change: Change, projection: Projection) -> Iterator[str]:
         rate = "its per_month. Without one it follows the other sites, or only shares in the plan"
     else:
         rates = MONTH * recent_rates(history).rates[added]
-        span = " to ".join(dict.fromkeys(f"{r:,.{1 + (r < 1)}f}" for r in (rates.min(), rates.max())))
+        ends = (f"{end:,.{1 + (end < 1)}f}" for end in (rates.min(), rates.max()))
+        span = " to ".join(dict.fromkeys(ends))
         rate = f"about {span} a month on average, though one site may be far from that"
     yield f"A new site's rate is a guess: {rate}."
     if delay := round(float(history.slips[added].mean() + history.start_up)):

@@ -3,22 +3,28 @@
 import numpy as np
 
 import enrollwatch
-from benchmarks.accrual import Replay, first_signal, pooled
+from benchmarks.accrual import TUNED_ON, Replay, first_signal, pooled, sites
 from monitor.accrual.history import Goal
 from tests.support.accrual import START, on, steady_trial
 
 
-def test_on_six_real_trials_the_default_holds_where_poisson_gamma_fails(reference):
-    results, textbook = [], []
-    for name in ("cgd", "copcov", "grips", "ist", "platcov", "udca"):
-        file = reference / f"enrollment/{name}.csv"
+def test_on_real_trials_the_default_holds_where_poisson_gamma_fails(reference):
+    results, textbook = {}, []
+    for file in (reference / "enrollment").glob("*.csv"):
         default, other = enrollwatch.backtest(file, models=["adaptive", "poisson-gamma"]).models
-        results.append(([forecast.held for forecast in default.forecasts], default.relative))
+        results[file.stem] = ([forecast.held for forecast in default.forecasts], default.relative)
         textbook += [forecast.held for forecast in other.forecasts]
-    coverage, ratio, count = pooled(results)
-    assert (count, sum(textbook)) == (54, 8)
+    coverage, ratio, count = pooled(list(results.values()))
+    assert (count, sum(textbook)) == (126, 44)
     assert 0.85 <= coverage <= 0.95
-    assert ratio <= 0.25
+    assert ratio <= 1.05 * 0.406  # release 0.1's
+    assert pooled([results[name] for name in TUNED_ON])[1] <= 0.25
+
+
+def test_on_real_trials_the_sites_hold_and_add_up(reference):
+    (everyone, largest_so_far, largest_in_the_end, _), gap = sites()
+    assert all(0.8 <= held <= 0.97 for held in (everyone, largest_so_far, largest_in_the_end))
+    assert gap < 0.01
 
 
 def test_at_a_constant_rate_the_default_costs_little():
