@@ -11,6 +11,7 @@ _MODULES = {
     "enrollwatch.api.accrual": ("forecast", "backtest", "design_accrual"),
     "enrollwatch.api.allocation": ("allocate", "simulate", "design_mailing"),
     "enrollwatch.api.equity": ("equity", "plan", "population"),
+    "enrollwatch.api.events": ("events",),
     "enrollwatch.api.frames": ("tables",),
     "enrollwatch.api.mailing": ("simulate_steering",),
     "enrollwatch.api.reduction": ("reduce",),

@@ -26,7 +26,7 @@ _ON_A_TRIAL = (
     "history",
     "store",
 )
-_ON_FILES = ("accrual", "equity", "allocation", "simulate", "reduction")
+_ON_FILES = ("accrual", "events", "equity", "allocation", "simulate", "reduction")
 
 
 class _Progress(logging.Handler):

@@ -33,7 +33,10 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
             plan = stages.replan(inputs)
             proposal = stages.propose_cohort(inputs, allocation, plan)
             forecast = stages.forecast_accrual(inputs, proposal)
-            assessment = assemble(inputs, tally, allocation, equity, plan, proposal, forecast)
+            events = stages.assess_events(inputs, proposal)
+            assessment = assemble(
+                inputs, tally, allocation, equity, plan, proposal, forecast, events
+            )
             reviews = stages.apply_rules(assessment, trial.config)
             result = stages.record_round(trial, inputs, assessment, reviews, proposal)
         stages.write_lists(trial)

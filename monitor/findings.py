@@ -23,7 +23,8 @@ class AlertKind:
 
     # What it is about: the trial, the one site that each finding names, or the monitor itself.
     scope: Literal["trial", "site", "monitor"] = "trial"
-    # "team" is whoever runs the trial centrally. Nobody else ever sees one for the "statistician".
+    # "team" is whoever runs the trial centrally. One for the "statistician" reaches nobody else,
+    # except that `[events] board` opens those about events to the board.
     audience: Literal["everyone", "team", "statistician"]
     # How much of its wording a site's staff may read. Each adds to the one before: "notice" says
     # only that there is an alert, and "lead" adds the first sentence of the detail.
@@ -58,6 +59,7 @@ KINDS = {
     "late_site": AlertKind(
         scope="site", audience="everyone", sites_read="all", counts_people=False
     ),
+    "events": AlertKind(audience="statistician"),
     "data_quality": AlertKind(audience="team", sites_read="action", counts_people=False),
     "mailing": AlertKind(audience="team", sites_read="action", counts_people=False),
     "failed_round": _PROBLEM,
@@ -70,6 +72,8 @@ KINDS = {
 # The subjects, by how they begin, that differ from the rest of their kind.
 _SUBJECTS = {
     ("stopping_rule", "learning"): replace(KINDS["stopping_rule"], request=None),
+    ("events", "query:"): replace(KINDS["events"], routine=True, counts_people=False),
+    ("events", "due:"): replace(KINDS["events"], request=None),
     ("mailing", "list "): replace(KINDS["mailing"], routine=True),
     ("mailing", "backlog:"): AlertKind(scope="site", audience="team", sites_read="all"),
     ("mailing", "ended"): replace(KINDS["mailing"], counts_people=True),

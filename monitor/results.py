@@ -6,10 +6,11 @@ from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.config.trial import TrialSettings
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.events.results import EventForecast
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
 from monitor.tally import RecordedTally, Tally
-from monitor.values import AtSite, Frozen, Plain, Unavailable
+from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
 
 
 class Provenance(Frozen):
@@ -30,6 +31,7 @@ class Assessment(Tally):
     allocation: Plain[Allocation | Unavailable | None]
     mailing: Plain[MailingOutlook | Unavailable | None]
     provenance: Plain[Provenance]
+    events: Guarded[EventForecast | Unavailable | None] = None
 
 
 class Withdrawal(Frozen):

@@ -7,6 +7,7 @@ from monitor.alerts import rules
 from monitor.allocation.results import Allocation
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.events.results import EventForecast
 from monitor.findings import Review
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.results import Assessment, RoundResult
@@ -16,6 +17,7 @@ from monitor.rounds.stages import (
     cohort,
     count,
     equity,
+    events,
     forecast,
     ingest,
     lists,
@@ -90,6 +92,12 @@ def propose_cohort(
 def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Unavailable:
     """Forecast the finish."""
     return forecast.forecast_accrual(inputs, proposal)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def assess_events(inputs: Inputs, proposal: CohortProposal) -> EventForecast | Unavailable | None:
+    """Forecast the events of an event-driven trial."""
+    return events.assess_events(inputs, proposal)
 
 
 @stage_task(timeout_seconds=_HALF_AN_HOUR)

@@ -16,6 +16,7 @@ from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
 from monitor.accrual.models import MODELS
 from monitor.accrual.periods import first_day
+from monitor.accrual.projection import Premises, Projection, project
 from monitor.accrual.results import Forecast
 from monitor.config.forecast import ForecastSettings
 from monitor.counts.doubts import reason_not_to_forecast
@@ -53,29 +54,16 @@ def forecast(
 
     `file` may be a trial's folder. `mapping` has keys of [sources.enrollments], such as `columns`.
     """
-    source = as_file(file)
-    given = _with_trial(
-        source,
-        target=target,
-        as_of=as_of,
-        start=start,
-        deadline=deadline,
-        model=model,
-        confidence=confidence,
-    )
-    model, confidence = given.pop("model"), given.pop("confidence")
-    options = _Options.parse(given | {"chart": chart})
-    if not options.target:
-        raise InputError("A forecast needs a target.", "Give --target, or a trial's folder.")
-    settings = _settings(model, level, confidence, options)
+    options = _Options.parse({"chart": chart})
+    plan = {"target": target, "as_of": as_of, "start": start, "deadline": deadline}
+    given = plan | {"model": model, "confidence": confidence}
     attributes = list(dict.fromkeys(map(canonical, [by] if isinstance(by, str) else by)))
-    if isinstance(read := _read(source, mapping, sites, options, attributes), Unavailable):
-        return read
-    goal = _goal(read.people, options)
-    history = build_history(read.people, read.sites, goal.start, options.as_of)
-    result = method.forecast(history, goal, settings, attributes)
-    if isinstance(result, Unavailable):
-        return result
+    projected = project_file(as_file(file), given, level, sites, mapping, attributes)
+    if isinstance(projected, Unavailable):
+        return projected
+    projection, read = projected
+    history, goal = projection.premises.history, projection.premises.goal
+    result = method.forecast_of(projection)
     if (first := history.people["enrolled_on"].min()) < pd.Timestamp(goal.start):
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
@@ -154,6 +142,30 @@ def design_accrual(
     return result
 
 
+def project_file(
+    file: Path | Document,
+    given: Mapping[str, Any],
+    level: float,
+    sites: Data | None,
+    mapping: Mapping[str, Any] | None,
+    attributes: Sequence[str] = (),
+    dates: Sequence[str] = (),
+) -> tuple[Projection, Enrollments] | Unavailable:
+    """Read a file, with any further `dates`, and project it under the plan and model `given`."""
+    known = _with_trial(file, **{"model": None, "confidence": None, **given})
+    model, confidence = known.pop("model"), known.pop("confidence")
+    options = _Options.parse(known)
+    if not options.target:
+        raise InputError("A forecast needs a target.", "Give --target, or a trial's folder.")
+    settings = _settings(model, level, confidence, options)
+    if isinstance(read := _read(file, mapping, sites, options, attributes, dates), Unavailable):
+        return read
+    goal = _goal(read.people, options)
+    history = build_history(read.people, read.sites, goal.start, options.as_of)
+    projection = project(Premises(history, goal, settings, attributes))
+    return projection if isinstance(projection, Unavailable) else (projection, read)
+
+
 def _settings(
     model: str | None, level: float, confidence: float | None, options: _Options
 ) -> ForecastSettings:
@@ -178,8 +190,10 @@ def _read(
     sites: Data | None,
     options: _Options,
     attributes: Sequence[str] = (),
+    dates: Sequence[str] = (),
 ) -> Enrollments | Unavailable:
-    read = read_enrollments(file, mapping, attributes, optional_file(sites, "sites"), options.start)
+    listed = optional_file(sites, "sites")
+    read = read_enrollments(file, mapping, [*attributes, *dates], listed, options.start)
     for name in attributes:
         if name not in read.people or name in KINDS["enrollments"].dates:
             raise InputError(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import enrollwatch
 from enrollwatch.commands.accrual import describe_forecast
+from enrollwatch.commands.events import describe_events
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, day, show
 
 if TYPE_CHECKING:
@@ -59,6 +60,10 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield f"Enrolled: {result.enrolled:,}. No forecast, because {result.forecast.unavailable}."
     else:
         yield from describe_forecast(result.forecast)
+    if isinstance(result.events, Unavailable):
+        yield f"No forecast of events, because {result.events.unavailable}."
+    elif result.events:
+        yield from describe_events(result.events)
     for query in queries_of_round(result.sources):
         yield f"Data query: {query.sentence} `enrollwatch check` lists the rows."
     if result.rejected_rows:

@@ -9,16 +9,19 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from monitor.audience.events import without_small_counts
 from monitor.audience.fields import for_site_staff
 from monitor.config.file import Config
 from monitor.config.recipients import Audience, Channel, Recipient
 from monitor.equity.results import Grouped
+from monitor.events.results import EventForecast
 from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent
 from monitor.results import RoundResult
-from monitor.values import canonical
+from monitor.values import Unavailable, canonical
 
 _Row = TypeVar("_Row", bound=Grouped)
 _SITE_IN_SUBGROUP = re.compile(r"(?:^|, )site=(.*?)(?:, \w+=|$)", re.DOTALL)
+_FEWEST_EVENTS = 5
 _NOTICE = "The monitor needs attention"
 _ASK = "Ask whoever runs the monitor what it means for your site."
 
@@ -31,16 +34,35 @@ def may_know(entry: Audience, alert: Alert, config: Config) -> bool:
     """Say whether an alert may reach this recipient or channel, whatever it has asked for."""
     if entry.site and is_site_staff(entry):
         return _fits_sites(alert, [entry.site], config)
-    return role_may_know(entry.role, alert)
+    return role_may_know(entry.role, alert, config)
 
 
-def role_may_know(role: str, alert: Alert) -> bool:
+def sees_events(role: str, config: Config) -> bool:
+    """Say whether a role sees event figures: the statistician, and the board if it is opted in."""
+    return role == "statistician" or (
+        role == "dsmb" and bool(config.events and config.events.board)
+    )
+
+
+def role_may_know(role: str, alert: Alert, config: Config) -> bool:
+    if alert.kind == "events":
+        return sees_events(role, config)
     return role == "statistician" or alert.traits.audience != "statistician"
 
 
-def for_role(result: RoundResult, role: str) -> RoundResult:
+def for_role(result: RoundResult, role: str, config: Config) -> RoundResult:
     """Return the result for a role that sees the whole trial."""
-    return result.replace(alerts=[alert for alert in result.alerts if role_may_know(role, alert)])
+    alerts = [alert for alert in result.alerts if role_may_know(role, alert, config)]
+    return result.replace(alerts=alerts, events=_events_for(result, role, config))
+
+
+def _events_for(
+    result: RoundResult, role: str, config: Config
+) -> EventForecast | Unavailable | None:
+    """The board never gets a small count of events, whatever `small_cell_threshold` is."""
+    if role == "dsmb" and sees_events(role, config) and isinstance(result.events, EventForecast):
+        return without_small_counts(result.events.replace(queries=[]), _FEWEST_EVENTS)
+    return result.events if sees_events(role, config) else None
 
 
 def for_sites(result: RoundResult, sites: Collection[str], config: Config) -> RoundResult:
@@ -89,7 +111,7 @@ def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> Al
 
 
 def _fits_sites(alert: Alert, sites: Collection[str], config: Config) -> bool:
-    if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert):
+    if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert, config):
         return False
     return all(_is_among(site, sites) for site in _sites_named(alert, config))
 
@@ -165,7 +187,9 @@ class Reader:
     def visible_result(self, result: RoundResult) -> RoundResult:
         if not self.sees_trial:
             return for_sites(result, self.sites, self.config)
-        return result.replace(alerts=self.visible_alerts(result.alerts))
+        role = next((role for role in ("statistician", "dsmb") if self._has(role)), "coordinator")
+        events = _events_for(result, role, self.config)
+        return result.replace(alerts=self.visible_alerts(result.alerts), events=events)
 
     def visible_alerts(self, alerts: list[Alert]) -> list[Alert]:
         local = site_alerts(alerts, self.sites, self.config) if self.sites else []
@@ -174,7 +198,7 @@ class Reader:
 
     def _sees_whole(self, alert: Alert) -> bool:
         grave = alert.escalated or (alert.severity == "alert" and not alert.is_problem)
-        allowed = any(role_may_know(entry.role, alert) for entry in self.entries)
+        allowed = any(role_may_know(entry.role, alert, self.config) for entry in self.entries)
         return allowed and (self.runs_trial or (grave and self._has("dsmb")))
 
     def _has(self, role: str) -> bool:

@@ -11,10 +11,12 @@ from typing import Any
 from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
+from monitor.audience.events import without_small_counts
 from monitor.audience.fields import under_threshold
 from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan, Equity, NextStep
+from monitor.events.results import EventForecast
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
 from monitor.results import RoundResult
@@ -48,6 +50,8 @@ def public_result(result: RoundResult, config: Config) -> RoundResult:
         result = _hide_everyone(result)
     else:
         result = _hide_dates(_hide_people(result, threshold), config, threshold)
+    if isinstance(result.events, EventForecast):
+        result = result.replace(events=without_small_counts(result.events, threshold))
     result = under_threshold(_hide_replies(result, threshold))
     return result.replace(
         alerts=[public_alert(alert, threshold) for alert in result.alerts],

@@ -54,6 +54,12 @@ class Doubt(Enum):
         "Check these dates, and write the column as YYYY-MM-DD.",
         "forecast",
     )
+    EVENT_BEFORE_ENTRY = (
+        "an event before its participant enrolled, so the person counts neither as an event nor as "
+        "at risk",
+        "Correct one of the two dates, or blank the event if it came before the trial.",
+        None,
+    )
     IMPOSSIBLE_AGE = (
         "not a possible age, likely a code for a missing value, so it is taken as unknown",
         "Correct the age, or leave it blank.",

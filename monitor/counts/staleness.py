@@ -7,7 +7,7 @@ import pandas as pd
 
 from monitor.accrual.periods import period_days
 from monitor.config.trial import TrialSettings
-from monitor.records import KINDS, Reading, Snapshot
+from monitor.records import EVENT_DATE, KINDS, Reading, Snapshot
 from monitor.tally import RecordedTally, SourceState
 
 _QUIET_DAYS = 30
@@ -81,6 +81,7 @@ def _is_stale(
 
 
 def _newest(source: str, frame: pd.DataFrame, until: date) -> date | None:
-    columns = [frame[name] for name in KINDS[source].dates]
+    # Everyone sees this date, so it must never be that of a death or an event.
+    columns = [frame[name] for name in KINDS[source].dates if name not in ("died_on", EVENT_DATE)]
     latest = [column[column <= pd.Timestamp(until)].max() for column in columns]
     return max((moment.date() for moment in latest if pd.notna(moment)), default=None)

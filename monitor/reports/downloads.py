@@ -11,6 +11,7 @@ from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.events.results import EventForecast
 from monitor.files import spreadsheet_csv
 from monitor.outreach.results import MailingOutlook
 from monitor.reports.alerts import every_alert
@@ -23,6 +24,7 @@ def downloads(result: RoundResult) -> dict[str, str]:
     forecast = result.forecast if isinstance(result.forecast, Forecast) else None
     replan = result.replan if isinstance(result.replan, EnrollmentPlan) else None
     mailing = result.mailing if isinstance(result.mailing, MailingOutlook) else None
+    events = result.events if isinstance(result.events, EventForecast) else None
     steering = mailing.steering if mailing else None
     months = [month.month for month in result.months]
     tables: dict[str, Sequence[Any]] = {
@@ -36,6 +38,8 @@ def downloads(result: RoundResult) -> dict[str, str]:
         "forecast": forecast.fan if forecast else [],
         "site-forecasts": forecast.sites if forecast else [],
         "milestones": forecast.milestones if forecast else [],
+        "events": events.fan if events else [],
+        "event-milestones": [*events.milestones, events.final] if events else [],
         "flow": result.funnel,
         "demographics": [
             {"attribute": table.attribute, **row}

@@ -51,7 +51,7 @@ def render_reports(
         report_path(result.round, role, None): branding.render(
             f"report/{role}.html", **shared, **values
         )
-        for role, values in _whole_trial(result).items()
+        for role, values in _whole_trial(result, config).items()
     }
     # A site's template is given nothing of another site, so no override can show it.
     every_site = sites.every_site(result)
@@ -78,10 +78,10 @@ def render_reports(
     return pages
 
 
-def _whole_trial(whole: RoundResult) -> dict[str, dict[str, Any]]:
+def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]]:
     """Return the variables of each role's template."""
     # These import matplotlib and pandas, which finding a report's path does not need.
-    from monitor.reports.charts.round import round_charts
+    from monitor.reports.charts.round import events_charts, round_charts
     from monitor.reports.downloads import downloads
 
     shared: dict[str, Any] = {
@@ -93,12 +93,13 @@ def _whole_trial(whole: RoundResult) -> dict[str, dict[str, Any]]:
     }
     variables = {}
     for role in _WHOLE_TRIAL:
-        result, board = for_role(whole, role), role == "dsmb"
+        result, board = for_role(whole, role, config), role == "dsmb"
         every_site = sites.every_site(result)
         listed = sites.largest(every_site) if board else every_site
         variables[role] = shared | {
             "result": result,
-            "answers": answers.answers(for_role(whole, "dsmb")),
+            "charts": shared["charts"] | events_charts(result),
+            "answers": answers.answers(for_role(whole, "dsmb", config)),
             "every_site": every_site,
             "sites": listed,
             "at_other_sites": sites.elsewhere(result, listed),

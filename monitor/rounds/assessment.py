@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.events.results import EventForecast
 from monitor.outreach.next_cohort import CohortProposal, as_drafted
 from monitor.results import Assessment, Provenance
 from monitor.rounds.inputs import Inputs
@@ -34,6 +35,7 @@ def assemble(
     plan: EnrollmentPlan | Unavailable | None,
     proposal: CohortProposal,
     forecast: Forecast | Unavailable,
+    events: EventForecast | Unavailable | None,
 ) -> Assessment:
     if isinstance(allocation, Allocation):
         allocation = as_drafted(allocation, proposal)
@@ -43,6 +45,7 @@ def assemble(
         look_back=inputs.look_back,
         trial=inputs.config.trial,
         forecast=forecast,
+        events=events,
         equity=equity,
         replan=plan,
         allocation=allocation,

@@ -11,10 +11,10 @@ from monitor.counts.restatements import Earlier
 from monitor.equity.population import Population
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
-from monitor.records import Reading, Snapshot
+from monitor.records import EVENT_DATE, Reading, Snapshot
 from monitor.results import RoundResult
 from monitor.rounds.doubts import Doubt
-from monitor.tally import Rejection
+from monitor.tally import Fault, Rejection
 from monitor.values import Document
 
 
@@ -74,6 +74,15 @@ class Inputs:
             population=self.population,
             look_back=self.look_back,
         )
+
+    @property
+    def event_doubts(self) -> list[Fault]:
+        """The doubts about the dates of events, which only the forecast of events may show."""
+        if not self.config.events:
+            return []
+        column = self.config.sources.enrollments.columns.get(EVENT_DATE, EVENT_DATE)
+        doubts = self.readings["enrollments"].doubts
+        return [d for d in doubts if d.column.partition(" of sheet ")[0] == column]
 
     def document(self, path: Path) -> Document:
         return self.intake.documents[path.as_posix()]

@@ -15,6 +15,7 @@ from monitor.rounds.stages.announce import announce_round
 from monitor.rounds.stages.cohort import propose_cohort
 from monitor.rounds.stages.count import count_records
 from monitor.rounds.stages.equity import assess_equity, replan
+from monitor.rounds.stages.events import assess_events
 from monitor.rounds.stages.forecast import forecast_accrual
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.rounds.stages.lists import write_lists
@@ -50,7 +51,8 @@ def assess(inputs: Inputs) -> tuple[Assessment, CohortProposal]:
     plan = replan(inputs)
     proposal = propose_cohort(inputs, allocation, plan)
     forecast = forecast_accrual(inputs, proposal)
-    return assemble(inputs, tally, allocation, equity, plan, proposal, forecast), proposal
+    events = assess_events(inputs, proposal)
+    return assemble(inputs, tally, allocation, equity, plan, proposal, forecast, events), proposal
 
 
 @contextmanager

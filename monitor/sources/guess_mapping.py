@@ -29,6 +29,7 @@ from monitor.sources.usual_headers import (
     AFTER_ENTRY,
     CONSENTED,
     DATES,
+    EVENT,
     NOT_A_STEP,
     PROTOCOL,
     RANDOMIZED,
@@ -131,6 +132,11 @@ def guess_mapping(source: Table | Origin) -> GuessedMapping:
         return replace(found, enrolled=counted.sum(), date_formats=date_formats(table.text(dated)))
     span = (dates.min().date(), dates.max().date()) if len(dates) else None
     return replace(found, enrolled=len(dates), span=span)
+
+
+def guess_event_column(origin: Origin) -> str | None:
+    """The column that is named as the date of an event, if there is one."""
+    return next(iter(_find(EVENT, _names(origin))), None)
 
 
 def _dictionary_beside(path: Path, table: Table) -> Path | None:

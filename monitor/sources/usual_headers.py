@@ -79,6 +79,8 @@ DATES = {
     "eligible_on": [".*eligib.*"],
     "responded_on": [".*(respon[ds]|repl[yi]).*"],
 }
+# Looked for only when events are asked for, since they are outcomes.
+EVENT = ["eventon", "(first|primary)?(event|endpoint)(date|dtc?)|dateof(first|primary)?event"]
 # Dates that are about a step, or near it, and are not the day on which a person took it.
 NOT_A_STEP = (
     ".*(planned|expected|scheduled|projected|target|due(date)?$|deadline|expir|version|approv"

@@ -1,6 +1,6 @@
 """What each rule sees in one round."""
 
-from monitor.alerts.rules import accrual, activation, allocation, data, equity, mailing
+from monitor.alerts.rules import accrual, activation, allocation, data, equity, events, mailing
 from monitor.config.file import Config
 from monitor.findings import Review
 from monitor.results import Assessment
@@ -16,6 +16,7 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
         *allocation.review(assessment),
         *data.review(assessment, config),
         *equity.review(assessment),
+        *events.review(assessment, config),
         *mailing.review(assessment),
     ]
 

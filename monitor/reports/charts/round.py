@@ -6,9 +6,11 @@ from monitor.accrual.results import Forecast
 from monitor.allocation.results import Allocation
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.events.results import EventForecast
 from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts import accrual, allocation, equity, mailing
 from monitor.reports.charts.canvas import Chart
+from monitor.reports.charts.events import events_chart
 from monitor.results import RoundResult
 
 
@@ -33,3 +35,9 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
     if isinstance(result.mailing, MailingOutlook):
         charts["cohorts"] = mailing.cohorts_chart(result.mailing)
     return charts
+
+
+def events_charts(result: RoundResult) -> dict[str, Chart | None]:
+    """Draw the events apart from the rest, from what one audience may see of them."""
+    shown = result.events
+    return {"events": events_chart(shown) if isinstance(shown, EventForecast) else None}

@@ -9,6 +9,9 @@ from monitor.tally import Tally
 
 def count_records(inputs: Inputs) -> Tally:
     trial, snapshot, earlier = inputs.config.trial, inputs.snapshot, inputs.earlier
+    read = inputs.readings["enrollments"]
+    doubts = [doubt for doubt in read.doubts if doubt not in inputs.event_doubts]
+    readings = inputs.readings | {"enrollments": read.replace(doubts=doubts)}
     return count(
         trial,
         snapshot,
@@ -18,7 +21,7 @@ def count_records(inputs: Inputs) -> Tally:
         earlier,
         review_protocol(trial, inputs.population, inputs.latest, inputs.number, snapshot.as_of),
         source_states(
-            trial, snapshot, inputs.records, inputs.readings, earlier.result if earlier else None
+            trial, snapshot, inputs.records, readings, earlier.result if earlier else None
         ),
         inputs.intake.rejections,
     )

@@ -15,10 +15,11 @@ from monitor.config.file import Config, load_config
 from monitor.config.sources import SourceSettings
 from monitor.counts.doubts import Query, queries_of_rows
 from monitor.errors import InputError
-from monitor.records import KINDS
+from monitor.records import EVENT_DATE, KINDS
 from monitor.sources.guess_mapping import (
     USUAL_HEADERS,
     GuessedMapping,
+    guess_event_column,
     guess_mapping,
     propose_mapping,
 )
@@ -28,6 +29,7 @@ from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records, records_of
 from monitor.sources.tables.table import open_table
 from monitor.values import Document
+from monitor.wording import plural
 
 File = Path | Document
 _ALWAYS_READ = ("participant_id", "enrolled_on", "site")
@@ -48,6 +50,7 @@ class Enrollments:
     sites: pd.DataFrame
     queries: list[Query]
     notes: list[str]
+    columns: dict[str, str]
 
 
 def trial_of(file: File) -> Config | None:
@@ -84,7 +87,21 @@ def read_enrollments(
         records = replace(records, warnings=warnings)
     queries = queries_of_rows(records.warnings)
     notes += [*records.notes, *(f"Data query: {query.sentence}" for query in queries)]
-    return Enrollments(records.frame[records.frame["enrolled_on"].notna()], listed, queries, notes)
+    notes += _unreadable_dates(records, attributes)
+    people = records.frame[records.frame["enrolled_on"].notna()]
+    return Enrollments(people, listed, queries, notes, records.columns)
+
+
+def _unreadable_dates(records: Records, wanted: Sequence[str]) -> Iterator[str]:
+    """Word the values of the `wanted` dates that were taken as blank, column by column."""
+    for name in wanted:
+        parts = [part for part in records.unread if (part.name, part.extent) == (name, "value")]
+        if parts and name in KINDS["enrollments"].dates:
+            row, _ = records.locate(parts[0].index, name)
+            yield (
+                f"Data query: column {records.columns[name]} has {plural(len(parts), 'value')} "
+                f"that could not be used, the first in row {row}: {parts[0].reason}."
+            )
 
 
 def as_first_read(file: Path, found: GuessedMapping) -> tuple[GuessedMapping, list[str]]:
@@ -120,6 +137,9 @@ def recognized(
         for name, column in found.columns.items()
         if name in needed - set(given.columns) and column.casefold() not in taken
     }
+    unmapped = EVENT_DATE in needed - set(given.columns)
+    if unmapped and (column := guess_event_column(opened(file, given))):
+        columns[EVENT_DATE] = column
     beside = {"dictionary": found.dictionary, "dispositions": found.dispositions}
     proposed = {key: path.name for key, path in beside.items() if path} | {
         "file": file.name,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from monitor.counts.doubts import Doubt
 from monitor.counts.site_names import under_current_names
-from monitor.records import KINDS, RecordKind
+from monitor.records import EVENT_DATE, KINDS, RecordKind
 from monitor.sources.plausibility.dates import displaced, lone, place_strays, unswap
 from monitor.sources.tables.table import Table
 
@@ -80,7 +80,11 @@ class Plausibility:
         marks |= displaced(dates, self.setting.start, numbered)
         for doubt, rows in marks.items():
             self.mark("enrolled_on", doubt, rows)
-        return frame.assign(enrolled_on=dates)
+        frame = frame.assign(enrolled_on=dates)
+        if EVENT_DATE in frame:
+            early = frame[EVENT_DATE] < frame["enrolled_on"]
+            self.mark(EVENT_DATE, Doubt.EVENT_BEFORE_ENTRY, frame.index[early])
+        return frame
 
     def _ages(self, frame: pd.DataFrame, name: str) -> None:
         """Blank the age, and any band of it."""

@@ -1,0 +1,117 @@
+"""How well the date of the Dth event is forecast, on real trials and on simulated ones.
+
+D is 80% of a trial's events. The trial is cut at the day of 20, 35, 50, 65 and 80% of D, and each
+forecast is scored on the days from the cut to the Dth event.
+"""
+
+import argparse
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import enrollwatch
+
+CUTS = (0.2, 0.35, 0.5, 0.65, 0.8)
+_START = pd.Timestamp("2010-01-01")
+_NEVER = 36_500
+# Times to the event, in units of a trial's own scale, from a unit exponential.
+_TIMES = {
+    "constant": lambda unit, _: unit,
+    "falling": lambda unit, _: unit ** (1 / 0.6),
+    "rising": lambda unit, _: unit ** (1 / 1.6),
+    "humped": lambda unit, random: 0.7 * random.lognormal(size=len(unit)),
+    "40% cured": lambda unit, random: np.where(random.random(len(unit)) < 0.4, 1e6, unit / 2),
+}
+# Each scenario's hazard, planned follow-up, longest delay of a report, and what the user gives.
+SCENARIOS = {name: (name, None, 0, {}) for name in _TIMES} | {
+    "follow-up of a year, not given": ("constant", 365, 0, {}),
+    "reports up to 180 days late, lag not given": ("constant", None, 180, {}),
+    "reports up to 180 days late, lag given": ("constant", None, 180, {"lag": 180}),
+}
+
+
+@dataclass(frozen=True)
+class Score:
+    forecasts: int
+    coverage: float
+    log_error: float
+    bias: float
+    ratio: float
+
+    def __str__(self):
+        return (
+            f"{self.forecasts} forecasts, {self.coverage:.0%} held, log error "
+            f"{self.log_error:.2f}, bias {self.bias:+.2f}, upper to lower {self.ratio:.2f}"
+        )
+
+
+def score(rows):
+    """Rows are of days: lower, median, upper and true."""
+    lower, median, upper, true = np.transpose(rows)
+    errors, held = np.log(median / true), (lower <= true) & (true <= upper)
+    ratio = np.median(upper / lower)
+    return Score(len(rows), held.mean(), np.abs(errors).mean(), np.median(errors), ratio)
+
+
+def replay(people, cuts=CUTS, **options):
+    """Forecast from each cut. An event is on record from its `reported_on`, if there is one."""
+    days = people["event_on"].dropna().sort_values()
+    needed = round(0.8 * len(days))
+    for cut in cuts:
+        as_of = days.iloc[round(cut * needed) - 1]
+        known = people[["enrolled_on", "event_on", "completed_on"]].copy()
+        known.loc[people.get("reported_on", people["event_on"]) > as_of, "event_on"] = pd.NaT
+        result = enrollwatch.events(
+            known, events=needed, target=len(people), as_of=as_of.date(), **options
+        )
+        dates = [*(on for _, on in result.reached), days.iloc[needed - 1].date()]
+        yield [max(1, (on - as_of.date()).days) if on else _NEVER for on in dates]
+
+
+def real_trials(folder):
+    files = sorted((folder / "events").glob("*.csv"))
+    return {file.stem: list(replay(pd.read_csv(file).apply(pd.to_datetime))) for file in files}
+
+
+def simulated_trial(random, hazard="constant", follow_up=None, delay=0, size=None):
+    """Enrollment speeds up, 5% a year drop out, and the trial closes after 2,000 days."""
+    size = size or random.choice([150, 300, 600])
+    entry = np.sort(random.random(size)) ** 0.7 * random.choice([400, 800])
+    time = random.choice([400, 900]) * _TIMES[hazard](random.exponential(size=size), random)
+    end = np.minimum(random.exponential(7000, size), follow_up or 2000 - entry)
+    event = np.where(time < end, entry + time, np.nan)
+    days = {
+        "enrolled_on": entry,
+        "event_on": event,
+        "completed_on": np.where(time < end, np.nan, entry + end),
+        "reported_on": event + delay * random.random(size),
+    }
+    return pd.DataFrame({k: _START + pd.to_timedelta(np.floor(v), "D") for k, v in days.items()})
+
+
+def simulated(scenario, trials):
+    """Each trial is cut once, so that the forecasts are independent."""
+    *world, options = SCENARIOS[scenario]
+    for number in range(trials):
+        people = simulated_trial(np.random.default_rng([1, number]), *world)
+        yield from replay(people, [CUTS[number % len(CUTS)]], **options)
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.events", description=__doc__)
+    parser.add_argument("--trials", type=int, default=50, help="simulated, for each scenario")
+    trials = parser.parse_args().trials
+    if folder := os.environ.get("ENROLLWATCH_REFERENCE_DATA"):
+        rows = real_trials(Path(folder))
+        rows["all"] = [row for trial in rows.values() for row in trial]
+        for name, own in rows.items():
+            print(f"{name}: {score(own)}", flush=True)
+    for scenario in SCENARIOS if trials else ():
+        print(f"simulated, {scenario}: {score(list(simulated(scenario, trials)))}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

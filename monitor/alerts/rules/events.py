@@ -1,0 +1,113 @@
+"""Rules about events. None words a count of events on record, or the date of one."""
+
+from collections.abc import Iterator
+
+from monitor.config.events import EventSettings
+from monitor.config.file import Config
+from monitor.events.forecast import ENOUGH_EVENTS
+from monitor.events.results import EventForecast, EventMilestone
+from monitor.findings import Finding, Review
+from monitor.results import Assessment
+from monitor.wording import chance_text, day
+
+_KIND, _RISK, _DUE, _QUERY = "events", "risk:", "due:", "query:"
+# A chance of reaching the target under the first opens an alert, and one over the second closes it.
+_UNLIKELY, _LIKELY = 0.2, 0.5
+# An analysis that was near stays so until it is this many times the notice away.
+_RECEDED = 2
+_REMEDIES = "Consider enrolling more people or following them for longer: `what-if` compares."
+
+
+def review(assessment: Assessment, config: Config) -> list[Review]:
+    events, settings = assessment.events, config.events
+    if not settings:  # which closes those of a table that was taken out
+        return [Review(kind=_KIND, findings=[])]
+    if not isinstance(events, EventForecast):
+        return []
+    reviews = [_analyses(events, settings), _queries(events)]
+    if events.observed >= min(ENOUGH_EVENTS, events.target):
+        reviews.append(_risks(events))
+    return reviews
+
+
+def _queries(events: EventForecast) -> Review:
+    finding = Finding(
+        kind=_KIND,
+        subject=_QUERY + "dates",
+        severity="watch",
+        headline="Some dates of events are in doubt",
+        facts=events.query_sentences,
+        detail=" ".join(events.query_sentences),
+        action="Run `enrollwatch check` to list the rows, and correct the source.",
+    )
+    return Review(kind=_KIND, prefix=_QUERY, findings=[finding] if events.queries else [])
+
+
+def _risks(events: EventForecast) -> Review:
+    chances = {"never": events.probability, "late": events.by_date and events.by_date.probability}
+    low = {name: c for name, c in chances.items() if isinstance(c, float) and c <= _LIKELY}
+    findings = []
+    if "never" in low:
+        findings.append(
+            Finding(
+                kind=_KIND,
+                subject=_RISK + "never",
+                severity="alert",
+                headline="The trial may never have the events that it needs",
+                detail=events.doubt_of_reaching,
+                action=_REMEDIES,
+            )
+        )
+    elif events.by_date and low.get("late", 1) < _UNLIKELY:
+        findings.append(
+            Finding(
+                kind=_KIND,
+                subject=_RISK + "late",
+                severity="alert",
+                headline="The events are likely to come late",
+                facts=[str(events.by_date.on)],
+                detail=f"The chance of {events.target:,} events by {day(events.by_date.on)} is "
+                f"{chance_text(low['late'])}. They are expected on {events.final.when}.",
+                action=_REMEDIES,
+            )
+        )
+    undecided = [_RISK + name for name in low]
+    if not (events.reached.upper or events.final.passed):
+        undecided.append(_RISK + "never")
+    raised = {finding.subject for finding in findings}
+    undecided = sorted(set(undecided) - raised)
+    return Review(kind=_KIND, prefix=_RISK, findings=findings, undecided=undecided)
+
+
+def _analyses(events: EventForecast, settings: EventSettings) -> Review:
+    goals = [*events.milestones, events.final.replace(name="The final analysis")]
+
+    def within(days: int) -> Iterator[EventMilestone]:
+        for goal in goals:
+            if goal.passed or ((on := goal.reached.lower) and (on - events.as_of).days <= days):
+                yield goal
+
+    due = [g for g in within(settings.notice_days) if g.passed or events.observed >= ENOUGH_EVENTS]
+    receding = [g for g in within(_RECEDED * settings.notice_days) if g not in due]
+    return Review(
+        kind=_KIND,
+        prefix=_DUE,
+        findings=[_due(goal) for goal in due],
+        undecided=[f"{_DUE}{goal.count}" for goal in receding],
+    )
+
+
+def _due(goal: EventMilestone) -> Finding:
+    forecast = f"The forecast for event {goal.count:,} is {goal.when}."
+    return Finding(
+        kind=_KIND,
+        subject=f"{_DUE}{goal.count}",
+        severity="alert" if goal.passed else "watch",
+        headline=f"{goal.name} {'has its events' if goal.passed else 'may soon have its events'}",
+        facts=["passed"] * goal.passed,
+        detail="The events that it needs are on record." if goal.passed else forecast,
+        action="Arrange the analysis, and then resolve this alert."
+        if goal.passed
+        else "Have the sites bring their records up to date, and plan the analysis.",
+        prompt=True,
+    )

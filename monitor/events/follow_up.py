@@ -1,0 +1,88 @@
+"""Each participant's time on study, and how it ended, as known at a cut-off."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from monitor.accrual.distribution import Array
+from monitor.counts.endings import endings
+from monitor.records import EVENT_DATE
+
+Marks = NDArray[np.bool_]
+
+# A last visit may fall this share of the planned follow-up before or after it.
+_VISIT_WINDOW = 0.1
+_COMPLETIONS_TO_TELL = 5
+
+
+@dataclass(frozen=True, repr=False)
+class FollowUp:
+    """One entry for each person enrolled by the cut-off. Times are in days.
+
+    `elapsed` runs from entry to the end of the cut-off, and `time` to the event, the exit or the
+    cut-off. `left` marks an exit without an event, and `completed` those of them so recorded.
+    """
+
+    as_of: date
+    elapsed: Array
+    time: Array
+    event: Marks
+    left: Marks
+    completed: Marks
+
+    @property
+    def at_risk(self) -> Marks:
+        return ~(self.event | self.left)
+
+    @property
+    def event_days(self) -> Array:
+        """Return the day of each event, in order. The cut-off is day 0."""
+        return np.sort(np.ceil(self.time - self.elapsed)[self.event])
+
+    def settled(self, lag: float) -> tuple[Array, Marks]:
+        """Return each `time` and `event` as of `lag` days ago, up to when reports are complete."""
+        limit = (self.elapsed - lag).clip(0)
+        return np.minimum(self.time, limit), self.event & (self.time <= limit)
+
+    def apparent_end(self) -> float | None:
+        """Return the planned length of follow-up, if the completions so far show one.
+
+        They do if five or more lie within a tenth of one time on study, and are most of those who
+        came that far, and hardly anyone has been followed for longer.
+        """
+        done = self.time[self.completed]
+        if len(done) < _COMPLETIONS_TO_TELL:
+            return None
+        late = np.quantile(done, 0.9, method="lower")
+        near = done[np.abs(done - late) <= _VISIT_WINDOW * late]
+        end = float(np.median(near))
+        reached, beyond = (self.time >= end).sum(), (self.time > (1 + _VISIT_WINDOW) * end).sum()
+        shown = len(near) >= max(_COMPLETIONS_TO_TELL, reached / 2, 4 * beyond)
+        return end if shown else None
+
+    def dropped_out(self, end: float | None) -> Marks:
+        """Mark the exits that were not the planned `end` of follow-up."""
+        early = self.time < (1 - _VISIT_WINDOW) * (end or np.inf)
+        return self.left & early & (self.time > 0)
+
+
+def follow_up(enrollments: pd.DataFrame, as_of: date) -> FollowUp:
+    """Read the dates up to the cut-off. Entry begins its day, and all else happens at noon.
+
+    An event counts although an exit is dated before it, as when only treatment was stopped. One
+    before entry does not, and its participant has left at once.
+    """
+    cutoff = pd.Timestamp(as_of)
+    people = enrollments[enrollments["enrolled_on"] <= cutoff]
+    ended, entered = endings(people, as_of), people["enrolled_on"]
+    elapsed = (cutoff - entered).dt.days.to_numpy(float) + 1
+    to_event = (people[EVENT_DATE] - entered).dt.days.to_numpy(float, na_value=np.inf) + 0.5
+    before_entry = to_event < 0
+    event = (to_event < elapsed) & ~before_entry
+    left = (ended["state"].ne("on_study").to_numpy() & ~event) | before_entry
+    time = np.select([before_entry, event, left], [0, to_event, ended["days"] + 0.5], elapsed)
+    completed = ended["state"].eq("completed").to_numpy() & left & ~before_entry
+    return FollowUp(as_of, elapsed, time, event, left, completed)

@@ -1,0 +1,48 @@
+"""Events so far and to come, against the target and the interim analyses."""
+
+from datetime import timedelta
+from typing import Any
+
+from matplotlib.dates import AutoDateLocator, DateFormatter
+
+from monitor.events.results import EventForecast
+from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+
+
+def events_chart(events: EventForecast) -> Chart:
+    fan = [] if events.final.passed else events.fan
+    first = min([events.as_of, *(on for on, _ in events.cumulative)])
+    span = max(max([events.as_of, *(point.on for point in fan)]) - first, timedelta(7))
+
+    def draw(axes: Any) -> None:
+        # Totals by day end at the count, and are steps. Others rose in between, and are joined.
+        daily = any(total == events.observed for _, total in events.cumulative)
+        steps = [*[(first, 0)] * daily, *events.cumulative]
+        on, totals = zip(*steps, (events.as_of, events.observed), strict=True)
+        line = {"marker": "o", "markevery": [-1], "ms": 5.5, "zorder": 4}
+        style = "steps-post" if daily else "default"
+        axes.plot(on, totals, ds=style, color=INK, lw=2, label="On record", **line)
+        if fan:
+            on, lower, median, upper = zip(
+                *((p.on, p.lower, p.median, p.upper) for p in fan), strict=True
+            )
+            axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
+            interval = f"{events.level:.0%} interval"
+            axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
+        near = {"textcoords": "offset points", "fontsize": 9}
+        for goal in (*events.milestones, events.final):
+            axes.axhline(goal.count, color=MUTED, lw=0.7)
+            axes.annotate(f"{goal.name}: {goal.count:,}", (first, goal.count), (5, 4), **near)
+            if goal.reached.median and not goal.passed:
+                axes.plot(goal.reached.median, goal.count, "D", color=ORANGE, ms=5, zorder=5)
+        if events.by_date:
+            axes.axvline(events.by_date.on, color=MUTED, lw=0.7, ls=":", label="Wanted by")
+        top = 1.2 * max(events.target, events.observed)
+        axes.set(ylabel="Events", ylim=(0, top), xlim=(first - span / 100, first + 1.04 * span))
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
+        axes.xaxis.set_major_formatter(DateFormatter("%b %Y" if span.days > 120 else "%d %b"))
+        axes.yaxis.get_major_locator().set_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1)
+
+    return Chart(" ".join(events.sentences[:2]), draw)
