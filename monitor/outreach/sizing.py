@@ -28,7 +28,7 @@ from monitor.outreach.steering.plan import MailPlan, plan_letters
 # The chance may be this far below the assurance before anything is said to bind.
 _TOLERANCE = 0.05
 # While the yield is less certain than this, only a chance below the second figure is a warning.
-_KNOWN_YIELD_CV, _POOR_CHANCE = 0.15, 0.25
+_KNOWN_YIELD_CV, _POOR_CHANCE = 0.15, 0.35
 
 
 @dataclass(frozen=True, repr=False)

@@ -67,6 +67,19 @@ def test_nobody_who_is_known_to_be_lost_is_on_the_way():
     assert fitted(lost).on_the_way.mean() < 0.2 * fitted(flow).on_the_way.mean()
 
 
+@pytest.mark.parametrize("seen", [replace, unlinked])
+def test_walk_ins_who_stopped_coming_are_not_counted_on(seen):
+    flow = mailed().flow(300, pooled=False)
+    early = np.repeat(np.arange(-340.0, -300), 2)
+    flow = replace(
+        flow,
+        enrollments=np.append(flow.enrollments, early),
+        enrolled_strata=np.append(flow.enrolled_strata, np.zeros(len(early), int)),
+        first_day=-340,
+    )
+    assert fitted(seen(flow)).walk_ins.mean() < 0.1 * len(early) / 340
+
+
 @pytest.mark.parametrize("z", [1.645, -1.645])
 def test_the_ask_solves_its_equation(z):
     belief = Belief(*np.array([[400.0], [80], [60], [6], [0.08]]), cohort_cv=0.1)
@@ -113,6 +126,7 @@ def test_a_last_cohort_waits_for_those_in_screening_only_while_there_is_time():
         ({"budget": 9000}, ["budget"]),
         ({"candidates": 9000}, ["candidates"]),
         ({"budget": 9000, "candidates": 9000}, ["budget", "candidates"]),
+        ({"budget": 12_000, "candidates": 4000}, ["candidates"]),
         ({"cohorts": 0}, ["cohorts"]),
         ({"batch": 1000}, ["batch"]),
         ({"deadline": 30}, ["deadline"]),

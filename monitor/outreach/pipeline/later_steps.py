@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, gammaln, logit, softmax
 
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.arrivals import fit_arrivals
@@ -21,6 +21,8 @@ from monitor.outreach.pipeline.step import (
 
 # Prior SDs of a group's, a site's and a plan's effect on the log odds of passing a later step.
 _EFFECT_SDS = [0.35, 0.2, 0.3]
+# The chance that walk-ins' rate has changed, and its gamma prior, as people in so many days.
+_CHANGED, _PRIOR_PEOPLE, _PRIOR_DAYS = 0.3, 0.3, 15
 
 
 def fit_followed(
@@ -101,5 +103,20 @@ def split_untraced(flow: Flow, random: np.random.Generator) -> tuple[Array, Arra
         waves, shares = gaussian_filter1d(traced / traced.sum(), 7), np.linspace(0, 0.95, 20)
         fits = np.log(shares[:, None] * waves + (1 - shares[:, None]) / len(waves)) @ others
         unlinked = random.choice(shares, DRAWS, p=softmax(fits + 5 * (shares == 0)))
-    walk_ins = random.gamma(others.sum() * (1 - unlinked) + 0.3) / (len(others) + 30)
+    walk_ins = current_rate(others, random) * (1 - unlinked)
     return 1 + unlinked * others.sum() / (traced.sum() + 5), walk_ins
+
+
+def current_rate(daily: Array, random: np.random.Generator) -> Array:
+    """Draw today's rate of `daily` counts, (DRAWS,), allowing for one change on an unknown day.
+
+    The day is drawn by the two spans' gamma-Poisson marginal likelihoods, and the rate from the
+    span since. The first day stands for no change.
+    """
+    before, days = np.cumsum(daily) - daily, np.arange(len(daily))
+    counts = _PRIOR_PEOPLE + np.array([before, daily.sum() - before])
+    spans = _PRIOR_DAYS + np.array([days, len(daily) - days])
+    prior = np.where(days, _CHANGED / len(daily), 1 - _CHANGED)
+    fits = (gammaln(counts) - counts * np.log(spans)).sum(axis=0)
+    changed = random.choice(days, DRAWS, p=softmax(fits + np.log(prior)))
+    return random.gamma(counts[1, changed]) / spans[1, changed]

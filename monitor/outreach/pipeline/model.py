@@ -14,9 +14,15 @@ from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_prior, delayed
 from monitor.outreach.pipeline.first_step import FirstStep
 from monitor.outreach.pipeline.flow import STAGES, Flow
-from monitor.outreach.pipeline.later_steps import fit_counted, fit_followed, split_untraced
+from monitor.outreach.pipeline.later_steps import (
+    current_rate,
+    fit_counted,
+    fit_followed,
+    split_untraced,
+)
 from monitor.outreach.pipeline.step import (
     Step,
+    count_by_day,
     survival,
 )
 
@@ -123,7 +129,9 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         last = steps[-1]
         steps[-1] = Step(last.stage, last.rate * untraced[:, None], last.delays)
     else:
-        untraced = np.ones(DRAWS)
+        # Walk-ins cannot be coming faster than everyone together now is.
+        lately = current_rate(count_by_day(flow, flow.enrollments), random)
+        untraced, walk_ins = np.ones(DRAWS), np.minimum(walk_ins, lately)
 
     # Each is weighted by the chance of enrolling in the end, so that later steps only delay them.
     onward = [np.ones_like(first.step.rate)]

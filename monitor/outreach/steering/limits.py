@@ -8,7 +8,7 @@ from monitor.outreach.pipeline.future import Future
 Term = Literal["budget", "candidates", "cohorts", "batch", "schedule", "deadline"]
 # Lifting a limit matters if it changes the chance by this much.
 _MATERIAL = 0.04
-_MORE_COHORTS = 30
+_MORE_COHORTS, _AS_TIGHT = 30, 1.1
 
 
 def binding_terms(future: Future) -> list[Term]:
@@ -38,4 +38,12 @@ def binding_terms(future: Future) -> list[Term]:
         return ["deadline"]
     enough = max(_MATERIAL, gain / 4)
     needed = [n for n in lifted if chance_without([m for m in lifted if m != n]) < best - enough]
+    # A limit that a tighter one keeps the trial from reaching is not yet in the way.
+    letters: dict[Term, float] = {
+        "budget": terms.budget,
+        "candidates": terms.candidates + terms.listed * max(0, future.last_days[0]),
+        "batch": terms.batch * max(terms.cohorts, 1),
+    }
+    tightest = min((letters[n] for n in needed if n in letters), default=0)
+    needed = [n for n in needed if letters.get(n, 0) <= _AS_TIGHT * tightest]
     return needed or [n for n in lifted if chance_without([n]) > future.chance + gain / 4]
