@@ -37,5 +37,5 @@ def share_flagged(trials, per_month, site_cv):
 
 if __name__ == "__main__":
     for per_month, site_cv in ((0.5, 0), (1, 0), (3, 0), (1, 0.7)):
-        working, idle = share_flagged(60, per_month, site_cv)
+        working, idle = share_flagged(15, per_month, site_cv)
         print(f"{per_month} a month, cv {site_cv}: working {working:.1%}, idle {idle:.0%}")

@@ -90,13 +90,13 @@ def calibration():
             )
 
 
-def watches(trials=50, target=400):
-    """Look at every 5% enrolled, for the first watch from the projection and from the counts."""
+def watches(trials=30, target=400):
+    """Look at every 10% enrolled, for the first watch from the projection and from the counts."""
     for tilt in (0, -0.5):
         random, firsts = np.random.default_rng(1), np.full((trials, 2), np.inf)
         for first in firsts:
             people, sites = simulate(random, target, unlike=0, drift=0, tilt=tilt)
-            for enrolled in range(target // 20, target, target // 20):
+            for enrolled in range(target // 10, target, target // 10):
                 if first[0] > enrolled:
                     ahead = forecast_at(people, sites, enrolled).prospects.subgroups
                     first[0] = enrolled if any(s.watch for s in ahead) else np.inf

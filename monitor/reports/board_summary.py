@@ -127,13 +127,14 @@ def _representative(result: RoundResult) -> Answer:
     told = [s for s in equity.subgroups if s.known and s.share is not WITHHELD]
     low = [s for s in told if s.category in ("absent", "highly_under", "under")]
     earlier = {a.subject: a for a in standing(result) if a.kind == "underrepresentation"}
-    short = _widest([s for s in equity.subgroups if s.signal != "none"])
+    # An alert that stands on the forecast alone has no signal from the counts.
+    warned = {key for key, alert in earlier.items() if not alert.eased}
+    short = _widest([s for s in equity.subgroups if s.signal != "none" or s.key in warned])
     named = short or _widest([s for s in equity.subgroups if s.key in earlier and s.known])
     sentences = [_shortfall(subgroup) for subgroup in named[:_MOST_NAMED]]
     if named[_MOST_NAMED:]:
         sentences.append(f"Also short: {_names(named[_MOST_NAMED:])}.")
-    eased = not short and all(earlier[subgroup.key].eased for subgroup in named)
-    if named and eased:
+    if named and not short:
         sentences.append("That would not raise an alert today, but does not close the earlier one.")
     if weak := _widest([s for s in low if not any(s.within(other) for other in named)]):
         also = "also " * bool(named)
@@ -143,7 +144,7 @@ def _representative(result: RoundResult) -> Answer:
     if any(subgroup.signal == "alert" for subgroup in short):
         return Answer("alert", "No", sentences, _prospects(result))
     if named:
-        return Answer("watch", "Not yet" if eased else "Perhaps not", sentences, _prospects(result))
+        return Answer("watch", "Perhaps not" if short else "Not yet", sentences, _prospects(result))
     below = sum(s.enrolled < min(s.lower, s.upper) for s in told)
     if weak or below or len(told) < len(equity.subgroups):
         unclear = "No subgroup is short by enough to raise a watch or an alert."
