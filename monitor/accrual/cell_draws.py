@@ -12,9 +12,11 @@ from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import Tuning, day_weights
 
 # A mix changes more slowly than a rate, but may stray as much as a sample of this many would.
-_MEMORY, _DRIFT_PEOPLE = Tuning(half_life=0.5), 500
+_MEMORY, _DRIFT_PEOPLE = Tuning(half_life=0.5), 1000
 # The prior on the trial's mix is worth this many people.
 _PRIOR_PEOPLE = 2
+# Where it is a population, it may be worth any of these, since some trials mirror theirs closely.
+_POPULATION_PEOPLE = np.geomspace(2, 2000, 7)
 # How alike sites are, as the people that the trial's mix is worth at each. All are equally likely.
 _LIKENESSES = np.geomspace(1, 1000, 13)
 
@@ -69,7 +71,9 @@ class Mixes:
         np.add.at(counts, (history.sites, own), weights)
         sizes, likeness = counts.sum(axis=1), _likeness(counts)
         worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
-        self.trial = worth @ counts + _PRIOR_PEOPLE * prior / prior.sum() + TINY
+        seen, prior = worth @ counts, prior / prior.sum()
+        self.trial = seen + (_prior_people(seen, prior) if len(shares) else _PRIOR_PEOPLE) * prior
+        self.trial += TINY
         self._pooling = likeness / (likeness + sizes)
         self._variances = 1 / (likeness + sizes + 1)
         self.means = (counts + likeness * self.trial / self.trial.sum()) / (likeness + sizes)[
@@ -119,6 +123,19 @@ def thinned(counts: np.ndarray, most: int, random: np.random.Generator) -> np.nd
         kept[:, cell] = random.hypergeometric(people, rest, places)
         places = places - kept[:, cell]
     return kept
+
+
+def _prior_people(seen: Array, shares: Array) -> float:
+    """Return the people s that the population is worth, by how well it fits the n `seen` so far.
+
+    It is taken at the posterior mean of s / (s + n) under the Dirichlet-multinomial.
+    """
+    seen, prior = seen[shares > 0], _POPULATION_PEOPLE[:, None] * shares[shares > 0]
+    people, size = _POPULATION_PEOPLE, seen.sum()
+    log_likelihood = (gammaln(prior + seen) - gammaln(prior)).sum(axis=1)
+    log_likelihood += gammaln(people) - gammaln(people + size)
+    pull = softmax(log_likelihood) @ (people / (people + size + 1))
+    return float((size + 1) * pull / (1 - pull))
 
 
 def _likeness(counts: Array) -> float:
