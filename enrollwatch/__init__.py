@@ -17,6 +17,7 @@ _MODULES = {
     "enrollwatch.api.reduction": ("reduce",),
     "enrollwatch.api.site_design": ("design_sites",),
     "enrollwatch.api.trial": ("run_round", "status"),
+    "enrollwatch.api.what_if": ("what_if",),
 }
 _EXPORTS = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_EXPORTS)

@@ -21,6 +21,7 @@ _ON_A_TRIAL = (
     "review",
     "alerts",
     "mailing",
+    "what_if",
     "report",
     "export",
     "history",

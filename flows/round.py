@@ -34,9 +34,10 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
             proposal = stages.propose_cohort(inputs, allocation, plan)
             forecast = stages.forecast_accrual(inputs, proposal)
             events = stages.assess_events(inputs, proposal)
+            what_if = stages.compare_kept_options(inputs, allocation, proposal)
             assessment = assemble(
                 inputs, tally, allocation, equity, plan, proposal, forecast, events
-            )
+            ).replace(what_if=what_if)
             reviews = stages.apply_rules(assessment, trial.config)
             result = stages.record_round(trial, inputs, assessment, reviews, proposal)
         stages.write_lists(trial)

@@ -3,6 +3,7 @@
 from datetime import date, datetime
 
 from monitor.accrual.results import Forecast
+from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.config.trial import TrialSettings
 from monitor.equity.results import EnrollmentPlan, Equity
@@ -32,6 +33,7 @@ class Assessment(Tally):
     mailing: Plain[MailingOutlook | Unavailable | None]
     provenance: Plain[Provenance]
     events: Guarded[EventForecast | Unavailable | None] = None
+    what_if: Guarded[WhatIf | Unavailable | None] = None
 
 
 class Withdrawal(Frozen):

@@ -3,6 +3,7 @@
 from datetime import date
 
 from monitor.accrual.results import Forecast
+from monitor.accrual.what_if import WhatIf
 from monitor.alerts import rules
 from monitor.allocation.results import Allocation
 from monitor.config.file import Config
@@ -21,6 +22,7 @@ from monitor.rounds.stages import (
     forecast,
     ingest,
     lists,
+    options,
     record,
     refit,
     snapshot,
@@ -98,6 +100,14 @@ def forecast_accrual(inputs: Inputs, proposal: CohortProposal) -> Forecast | Una
 def assess_events(inputs: Inputs, proposal: CohortProposal) -> EventForecast | Unavailable | None:
     """Forecast the events of an event-driven trial."""
     return events.assess_events(inputs, proposal)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def compare_kept_options(
+    inputs: Inputs, allocation: Allocation | Unavailable | None, proposal: CohortProposal
+) -> WhatIf | Unavailable | None:
+    """Compare the options that the trial keeps."""
+    return options.compare_kept_options(inputs, allocation, proposal)
 
 
 @stage_task(timeout_seconds=_HALF_AN_HOUR)

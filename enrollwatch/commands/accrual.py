@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
-from enrollwatch.commands import site_design, what_if
+from enrollwatch.commands import site_design
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -50,8 +50,6 @@ def register(commands: Commands) -> None:
     add("--models", type=names, metavar="A,B", help=f"some of {_MODELS} (default: all that apply)")
     add("--cuts", type=int, metavar="N", help="how many forecasts each model makes (default: 9)")
     _add_trial(parser)
-
-    what_if.register(commands)
 
     parser = add_command(designs(commands), "accrual", _design)
     add = parser.add_argument

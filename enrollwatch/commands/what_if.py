@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import enrollwatch
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -26,9 +27,7 @@ def register(commands: Commands) -> None:
 
 def _what_if(args: Args) -> None:
     """Compare options for a trial, and find the cheapest way to finish on time."""
-    from enrollwatch.api.what_if import what_if
-
-    show(args, what_if(**arguments_of(args)), _describe)
+    show(args, enrollwatch.what_if(**arguments_of(args)), _describe)
 
 
 def _describe(result: "WhatIf") -> Iterator[str]:

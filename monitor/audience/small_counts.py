@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from monitor.accrual.results import Forecast
+from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
 from monitor.audience.events import without_small_counts
@@ -52,6 +53,7 @@ def public_result(result: RoundResult, config: Config) -> RoundResult:
         result = _hide_dates(_hide_people(result, threshold), config, threshold)
     if isinstance(result.events, EventForecast):
         result = result.replace(events=without_small_counts(result.events, threshold))
+    result = _hide_options(result)
     result = under_threshold(_hide_replies(result, threshold))
     return result.replace(
         alerts=[public_alert(alert, threshold) for alert in result.alerts],
@@ -115,6 +117,21 @@ def _hide_everyone(result: RoundResult) -> RoundResult:
         withdrawals=None,
         since=None,
     )
+
+
+def _hide_options(result: RoundResult) -> RoundResult:
+    """Options tell the total so far, and one whose deadline has passed tells the total then."""
+    if not isinstance(compared := result.what_if, WhatIf):
+        return result
+    if result.enrolled is WITHHELD:
+        return result.replace(what_if=_TOO_FEW)
+    options = [
+        option.replace(at_deadline=without(option.at_deadline, "lower", "median", "upper"))
+        if option.deadline <= result.as_of
+        else option
+        for option in compared.options
+    ]
+    return result.replace(what_if=compared.replace(options=options))
 
 
 def _hide_people(result: RoundResult, threshold: int) -> RoundResult:

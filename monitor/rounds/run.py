@@ -19,6 +19,7 @@ from monitor.rounds.stages.events import assess_events
 from monitor.rounds.stages.forecast import forecast_accrual
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.rounds.stages.lists import write_lists
+from monitor.rounds.stages.options import compare_kept_options
 from monitor.rounds.stages.record import record_round
 from monitor.rounds.stages.refit import refit_plans
 from monitor.rounds.stages.snapshot import take_snapshot
@@ -52,7 +53,9 @@ def assess(inputs: Inputs) -> tuple[Assessment, CohortProposal]:
     proposal = propose_cohort(inputs, allocation, plan)
     forecast = forecast_accrual(inputs, proposal)
     events = assess_events(inputs, proposal)
-    return assemble(inputs, tally, allocation, equity, plan, proposal, forecast, events), proposal
+    what_if = compare_kept_options(inputs, allocation, proposal)
+    assessment = assemble(inputs, tally, allocation, equity, plan, proposal, forecast, events)
+    return assessment.replace(what_if=what_if), proposal
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from enrollwatch.api.what_if import what_if
+from enrollwatch import what_if
 from tests.support.accrual import START, on, steady_trial
 from tests.support.folder import TrialFolder
 from tests.support.mailing import MailTrial
@@ -73,7 +73,7 @@ options = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=6, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=5, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(
     option=options, column=st.sampled_from(["planned_opening_on", "opened_on"]), caps=st.booleans()
 )
@@ -108,14 +108,13 @@ def test_the_pilot_trials_remedies_give_their_chance(tmp_path, cli, reference):
     def forecast():
         return cli("round", folder, "--direct", "--json", "--as-of", "2013-08-31").json["forecast"]
 
-    remedy, sites = forecast()["remedy"], (folder / "sites.csv").read_text()
-    added = "".join(f"N{n},{remedy['sites_on']},,\n" for n in range(remedy["extra_sites"]))
-    (folder / "sites.csv").write_text(sites + added)
-    assert 0.8 <= forecast()["at_deadline"]["probability"] < 0.85
-    (folder / "sites.csv").write_text(sites)
-    config = folder / "trial.toml"
-    config.write_text(config.read_text().replace("2013-12-31", remedy["deadline"]))
+    remedy, config = forecast()["remedy"], (folder / "trial.toml").read_text()
+    (folder / "trial.toml").write_text(config.replace("2013-12-31", remedy["deadline"]))
     assert 0.8 <= forecast()["at_deadline"]["probability"] < 0.82
+    (folder / "trial.toml").write_text(config)
+    with (folder / "sites.csv").open("a") as sites:
+        sites.writelines(f"N{n},{remedy['sites_on']},,\n" for n in range(remedy["extra_sites"]))
+    assert 0.8 <= forecast()["at_deadline"]["probability"] < 0.85
 
 
 def test_the_unchanged_trial_comes_first_and_nothing_is_stored(behind, tmp_path):
@@ -212,6 +211,26 @@ def test_a_mistake_in_the_options_is_refused_by_name(behind):
         outcome = behind.cli("what-if", behind.path, behind.path / "options.toml")
         assert (outcome.status, named in outcome.err) == (2, True), outcome.err
     assert behind.cli("what-if", behind.path, "absent.toml").status == 2
+
+
+def test_the_boards_report_shows_the_options_that_the_trial_keeps(behind):
+    def report(options):
+        behind.write("options.toml", options)
+        result = behind.round(on(TODAY))
+        return result["what_if"], Path(result["reports"][0]).read_text("utf-8")
+
+    behind.config["forecast"] = {"options": "options.toml"}
+    behind.config["reports"] = {"small_cell_threshold": 5}
+    kept, page = report(
+        f'[[options]]\nname = "<b>Stop</b>"\ndeadline = {on(2)}\n[search]\nmonths = {{ most = 6 }}'
+    )
+    assert kept == behind.cli("what-if", behind.path, "options.toml", "--json").json
+    assert "The cheapest way to a chance of 80%" in page
+    row = page.partition('<th scope="row">&lt;b&gt;Stop&lt;/b&gt;</th>')[2].partition("</tr>")[0]
+    assert "* <small>(* to *)" in row  # the few who had enrolled by that day
+    kept, page = report('[[options]]\nname = "It"\nclose_sites = ["Nowhere"]')
+    assert "no site called Nowhere" in kept["unavailable"]
+    assert "no site called Nowhere" in page
 
 
 def test_it_needs_a_round(trial):

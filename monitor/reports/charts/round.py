@@ -3,6 +3,7 @@
 from typing import Any
 
 from monitor.accrual.results import Forecast
+from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
@@ -11,15 +12,18 @@ from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts import accrual, allocation, equity, mailing
 from monitor.reports.charts.canvas import Chart
 from monitor.reports.charts.events import events_chart
+from monitor.reports.charts.what_if import what_if_chart
 from monitor.results import RoundResult
 
 
 def round_charts(result: RoundResult) -> dict[str, Chart | None]:
     charts: dict[str, Any] = dict.fromkeys(
-        ("accrual", "equity", "trend", "replan", "plans", "cohorts")
+        ("accrual", "equity", "trend", "replan", "plans", "cohorts", "what_if")
     )
     if isinstance(result.forecast, Forecast):
         charts["accrual"] = accrual.forecast_chart(result.forecast, result.cumulative)
+    if isinstance(result.what_if, WhatIf):
+        charts["what_if"] = what_if_chart(result.what_if)
     if isinstance(review := result.equity, Equity):
         scored = [s for s in review.subgroups if s.score is not WITHHELD and s.known]
         if scored:
