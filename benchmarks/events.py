@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import enrollwatch
+from monitor.events import futures
 
 CUTS = (0.2, 0.35, 0.5, 0.65, 0.8)
 _START = pd.Timestamp("2010-01-01")
@@ -102,13 +103,14 @@ def simulated(scenario, trials):
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.events", description=__doc__)
-    parser.add_argument("--trials", type=int, default=50, help="simulated, for each scenario")
+    parser.add_argument("--trials", type=int, default=25, help="simulated, for each scenario")
     trials = parser.parse_args().trials
     if folder := os.environ.get("ENROLLWATCH_REFERENCE_DATA"):
         rows = real_trials(Path(folder))
         rows["all"] = [row for trial in rows.values() for row in trial]
         for name, own in rows.items():
             print(f"{name}: {score(own)}", flush=True)
+    futures.DRAWS = 400  # a fifth of the usual, for speed
     for scenario in SCENARIOS if trials else ():
         print(f"simulated, {scenario}: {score(list(simulated(scenario, trials)))}", flush=True)
 

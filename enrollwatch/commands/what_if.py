@@ -16,6 +16,7 @@ from enrollwatch.commands.shared import (
 from monitor.wording import chance_text
 
 if TYPE_CHECKING:
+    from monitor.accrual.results import DateInterval
     from monitor.accrual.what_if import Outcome, WhatIf
 
 
@@ -49,17 +50,32 @@ def _describe(result: "WhatIf") -> Iterator[str]:
 
 
 def _row(result: "WhatIf", option: "Outcome") -> dict[str, str | None]:
-    total, finish = option.at_deadline, option.completion
-    span = f" ({finish.lower} to {finish.upper or 'any time'})" if finish.lower else ""
+    total = option.at_deadline
     chances = {"Representative": option.representative, "Both": option.both}
     return {
         "Option": option.name,
         "On time": total.chance,
         **{name: None if value is None else chance_text(value) for name, value in chances.items()},
         "At the deadline": f"{total.median:,} ({total.lower:,} to {total.upper:,})",
-        "Finish": f"{finish.median or 'not in sight'}{span}",
+        "Finish": _dates(option.completion),
+        **_events(option),
         "Cost": result.money(option.cost),
     }
+
+
+def _events(option: "Outcome") -> dict[str, str | None]:
+    if not (events := option.events):
+        return {}
+    return {
+        "Events reached": _dates(events.reached),
+        "Ever": chance_text(events.probability),
+        "Events in time": None if events.on_time is None else chance_text(events.on_time),
+    }
+
+
+def _dates(dates: "DateInterval") -> str:
+    span = f" ({dates.lower} to {dates.upper or 'any time'})" if dates.lower else ""
+    return f"{dates.median or 'not in sight'}{span}"
 
 
 def _terms(steps: list[str], assumptions: list[str]) -> Iterator[str]:

@@ -3,8 +3,16 @@
 from datetime import date
 
 from monitor.accrual.results import AtDeadline, DateInterval
-from monitor.values import Frozen, Guarded, Plain
+from monitor.values import Exact, Frozen, Guarded, Plain
 from monitor.wording import chance_text, plural
+
+
+class EventsOutcome(Frozen):
+    """When the events needed are reached, and the chance that they ever are, and are in time."""
+
+    reached: Plain[DateInterval]
+    probability: Plain[float]
+    on_time: Plain[float | None]
 
 
 class Outcome(Frozen):
@@ -20,6 +28,8 @@ class Outcome(Frozen):
     cost: Plain[float]
     steps: Plain[list[str]]
     assumptions: Plain[list[str]]
+    # Never in a round's result, which others than the statistician read.
+    events: Exact[EventsOutcome | None] = None
 
 
 class Rescue(Frozen):

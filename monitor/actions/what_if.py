@@ -31,4 +31,4 @@ def what_if(folder: Path, options: Options) -> WhatIf | Unavailable:
 
         allocation = refit_plans(inputs)
         proposal = propose_cohort(inputs, allocation, latest.replan)
-    return compare_options(inputs, allocation, proposal, options)
+    return compare_options(inputs, allocation, proposal, options, inputs.config.events)

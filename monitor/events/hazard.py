@@ -31,7 +31,7 @@ _FADES = np.geomspace(0.5, 16, 11)
 class Hazard:
     """`rates` (draws, pieces) are events a day on study between the `edges` (pieces + 1,).
 
-    `constant` and `fading` are the posterior weights of those shapes.
+    `constant` and `fading` are the posterior weights of those shapes, before any rise is undone.
     """
 
     edges: Array

@@ -111,3 +111,17 @@ def test_taking_the_table_out_resolves_its_alerts(driven):
     del driven.config["events"]
     alerts = [a for a in driven.round("2024-08-02")["alerts"] if a["kind"] == "events"]
     assert alerts and {alert["state"] for alert in alerts} == {"resolved"}
+
+
+def test_what_if_shows_that_more_people_bring_the_events_sooner_and_no_round_keeps_that(driven):
+    driven.config["events"] = {"target": 60}
+    driven.config["forecast"] = {"options": "options.toml"}
+    driven.write("options.toml", '[[options]]\nname = "Larger"\ntarget = 400\n')
+    result = driven.round("2024-06-01")
+    same, larger = (
+        o["events"] for o in driven.run("what-if", "options.toml", "--json").json["options"]
+    )
+    assert same["reached"] == result.pop("events")["reached"]
+    assert larger["reached"]["median"] < (same["reached"]["median"] or "9999")
+    assert "Events reached" in driven.run("what-if", "options.toml").out
+    assert "on_time" not in str(result)

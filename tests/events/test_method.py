@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import enrollwatch
-from benchmarks.events import simulated_trial
+from benchmarks.events import real_trials, score, simulated_trial
 from monitor.events.follow_up import follow_up
 from monitor.events.futures import Risks, event_days
 from monitor.events.hazard import Hazard
@@ -62,6 +62,13 @@ def test_a_large_exponential_trial_is_forecast_as_the_closed_form():
     result = enrollwatch.events(people, events=2400, target=4000, as_of=on(500))
     exact = -1000 * np.log((4000 - 2400) / (4000 - result.observed))
     assert (result.reached.median - on(500)).days == pytest.approx(exact, rel=0.06)
+
+
+def test_real_trials_are_covered_by_intervals_that_are_not_too_wide(reference):
+    result = score([row for rows in real_trials(reference).values() for row in rows])
+    assert 0.85 <= result.coverage <= 0.97 and result.log_error <= 0.28
+    # The aim is 2.6, which is missed: see docs/validation.md. This keeps the miss from growing.
+    assert result.ratio <= 2.8
 
 
 @pytest.mark.parametrize("hazard", ["falling", "rising", "humped"])

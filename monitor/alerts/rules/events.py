@@ -15,7 +15,7 @@ _KIND, _RISK, _DUE, _QUERY = "events", "risk:", "due:", "query:"
 _UNLIKELY, _LIKELY = 0.2, 0.5
 # An analysis that was near stays so until it is this many times the notice away.
 _RECEDED = 2
-_REMEDIES = "Consider enrolling more people or following them for longer: `what-if` compares."
+_REMEDIES = "Consider longer follow-up, or more people: `enrollwatch what-if` compares targets."
 
 
 def review(assessment: Assessment, config: Config) -> list[Review]:

@@ -9,6 +9,7 @@ from monitor.accrual.projection import Projection
 from monitor.accrual.rescue import Rescues
 from monitor.accrual.what_if import Outcome, Rescue, SearchResult, WhatIf
 from monitor.allocation.results import Allocation
+from monitor.config.events import EventSettings
 from monitor.config.options import Change, Option, Options, Search
 from monitor.errors import InputError
 from monitor.outreach.next_cohort import CohortProposal
@@ -16,6 +17,7 @@ from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.cohort import propose_cohort
 from monitor.rounds.stages.ending import Ending, ending_of
 from monitor.rounds.stages.equity import replan
+from monitor.rounds.stages.events import events_under
 from monitor.rounds.stages.forecast import project_trial
 from monitor.sources.inputs.options import read_options
 from monitor.values import Unavailable
@@ -42,6 +44,7 @@ def compare_options(
     allocation: Allocation | Unavailable | None,
     proposal: CohortProposal,
     options: Options,
+    events: EventSettings | None = None,
 ) -> WhatIf | Unavailable:
     search = options.search
     if not inputs.campaign and (
@@ -51,7 +54,7 @@ def compare_options(
     projection = project_trial(inputs, proposal)
     if isinstance(projection, Unavailable):
         return projection
-    trial = _Trial(inputs, allocation, projection)
+    trial = _Trial(inputs, allocation, projection, events)
     outcomes = [trial.outcome(option) for option in (_UNCHANGED, *options.options)]
     if search and search.representative and outcomes[0].representative is None:
         raise InputError(
@@ -75,6 +78,7 @@ class _Trial:
     inputs: Inputs
     allocation: Allocation | Unavailable | None
     projection: Projection
+    events: EventSettings | None
 
     def outcome(self, option: Option) -> Outcome:
         try:
@@ -97,6 +101,7 @@ class _Trial:
             cost=option.cost + sites_cost + option.letters * self.letter_cost,
             steps=list(steps(option, projection)),
             assumptions=list(assumptions(option, projection)),
+            events=events_under(projection, self.events) if self.events else None,
         )
 
     def rescue(self, search: Search) -> tuple[Rescue | None, SearchResult]:
