@@ -10,7 +10,7 @@ import pandas as pd
 
 from monitor.config.sources import SourceSettings
 from monitor.outreach.mentions import Mentions
-from monitor.records import KINDS
+from monitor.records import EVENT_DATE, KINDS
 from monitor.sources.records import Records
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.unread import Unread
@@ -172,7 +172,8 @@ def _could_suppress(source: str, part: Unread) -> bool:
             shifted or (flag.lower() not in _ALIVE and "repeats" not in part.reason)
         )
     if part.extent == "value":
-        is_date = source == "enrollments" and part.name in KINDS[source].dates
+        # The date of an event is the statistician's business, and tells nothing of whom to mail.
+        is_date = source == "enrollments" and part.name in set(KINDS[source].dates) - {EVENT_DATE}
         unreadable = is_date and not part.reason.startswith("blank")
         return unreadable or part.name in ("(all)", "undelivered")
     return True
