@@ -38,6 +38,7 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
             assessment = assemble(
                 inputs, tally, allocation, equity, plan, proposal, forecast, events
             ).replace(what_if=what_if)
+            assessment = stages.review_losses(inputs, assessment, proposal)
             reviews = stages.apply_rules(assessment, trial.config)
             result = stages.record_round(trial, inputs, assessment, reviews, proposal)
         stages.write_lists(trial)

@@ -60,6 +60,12 @@ KINDS = {
         scope="site", audience="everyone", sites_read="all", counts_people=False
     ),
     "events": AlertKind(audience="statistician"),
+    "retention": AlertKind(
+        audience="everyone",
+        sites_read="headline",
+        request="Decide how to answer the withdrawals: better retention or a larger trial.",
+    ),
+    "site_outlier": AlertKind(scope="site", audience="everyone", sites_read="action", request=None),
     "data_quality": AlertKind(audience="team", sites_read="action", counts_people=False),
     "mailing": AlertKind(audience="team", sites_read="action", counts_people=False),
     "failed_round": _PROBLEM,

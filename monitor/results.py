@@ -10,6 +10,7 @@ from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
+from monitor.retention.results import Retention, Screening, SiteComparison
 from monitor.tally import RecordedTally, Tally
 from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
 
@@ -31,6 +32,9 @@ class Assessment(Tally):
     replan: Plain[EnrollmentPlan | Unavailable | None]
     allocation: Plain[Allocation | Unavailable | None]
     mailing: Plain[MailingOutlook | Unavailable | None]
+    screening: Plain[Screening | None] = None
+    retention: Plain[Retention | None] = None
+    site_comparisons: Plain[list[SiteComparison]] = []
     provenance: Plain[Provenance]
     events: Guarded[EventForecast | Unavailable | None] = None
     what_if: Guarded[WhatIf | Unavailable | None] = None

@@ -25,6 +25,7 @@ from monitor.rounds.stages import (
     options,
     record,
     refit,
+    retention,
     snapshot,
 )
 from monitor.sources import settled_files
@@ -108,6 +109,12 @@ def compare_kept_options(
 ) -> WhatIf | Unavailable | None:
     """Compare the options that the trial keeps."""
     return options.compare_kept_options(inputs, allocation, proposal)
+
+
+@stage_task(timeout_seconds=_HALF_AN_HOUR)
+def review_losses(inputs: Inputs, assessment: Assessment, proposal: CohortProposal) -> Assessment:
+    """Review screening and retention, and compare the sites."""
+    return retention.review_losses(inputs, assessment, proposal)
 
 
 @stage_task(timeout_seconds=_HALF_AN_HOUR)

@@ -64,6 +64,13 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield f"No forecast of events, because {result.events.unavailable}."
     elif result.events:
         yield from describe_events(result.events)
+    if result.in_screening is not None:
+        yield f"In screening: {result.in_screening:,}."
+    if kept := result.retention:
+        yield (
+            f"On study: {kept.on_study:,}. Completed: {kept.completed:,}. Died: {kept.died:,}. "
+            f"Withdrew: {kept.withdrawn:,}."
+        )
     for query in queries_of_round(result.sources):
         yield f"Data query: {query.sentence} `enrollwatch check` lists the rows."
     if result.rejected_rows:

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from monitor.audience.deaths import retention_for_role
 from monitor.audience.events import without_small_counts
 from monitor.audience.fields import for_site_staff
 from monitor.config.file import Config
@@ -53,7 +54,12 @@ def role_may_know(role: str, alert: Alert, config: Config) -> bool:
 def for_role(result: RoundResult, role: str, config: Config) -> RoundResult:
     """Return the result for a role that sees the whole trial."""
     alerts = [alert for alert in result.alerts if role_may_know(role, alert, config)]
-    return result.replace(alerts=alerts, events=_events_for(result, role, config))
+    return _outcomes_for(result, role, config).replace(alerts=alerts)
+
+
+def _outcomes_for(result: RoundResult, role: str, config: Config) -> RoundResult:
+    retention = retention_for_role(result.retention, role)
+    return result.replace(events=_events_for(result, role, config), retention=retention)
 
 
 def _events_for(
@@ -188,8 +194,8 @@ class Reader:
         if not self.sees_trial:
             return for_sites(result, self.sites, self.config)
         role = next((role for role in ("statistician", "dsmb") if self._has(role)), "coordinator")
-        events = _events_for(result, role, self.config)
-        return result.replace(alerts=self.visible_alerts(result.alerts), events=events)
+        shown = _outcomes_for(result, role, self.config)
+        return shown.replace(alerts=self.visible_alerts(result.alerts))
 
     def visible_alerts(self, alerts: list[Alert]) -> list[Alert]:
         local = site_alerts(alerts, self.sites, self.config) if self.sites else []

@@ -12,6 +12,7 @@ from monitor.accrual.results import Forecast
 from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
+from monitor.audience.deaths import hide_retention
 from monitor.audience.events import without_small_counts
 from monitor.audience.fields import under_threshold
 from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
@@ -115,6 +116,9 @@ def _hide_everyone(result: RoundResult) -> RoundResult:
         funnel=[],
         demographics=[],
         withdrawals=None,
+        in_screening=None,
+        screening=None,
+        retention=None,
         since=None,
     )
 
@@ -141,12 +145,18 @@ def _hide_people(result: RoundResult, threshold: int) -> RoundResult:
         equity = equity.replace(nih_cumulative=equity.nih_cumulative and _EXACT)
     else:
         demographics = [tables.hide_attribute(table, threshold) for table in result.demographics]
+    funnel = tables.hide_funnel(result.funnel, threshold)
+    withdrawals = result.withdrawals and tables.hide_withdrawals(result.withdrawals, threshold)
+    withdrawn = withdrawals.withdrawn if withdrawals else 0
+    waiting = any(step.in_progress is WITHHELD for step in funnel)
     return result.replace(
         equity=equity,
         demographics=demographics,
         replan=_hide_plan(plan) if isinstance(plan, EnrollmentPlan) else plan,
-        funnel=tables.hide_funnel(result.funnel, threshold),
-        withdrawals=result.withdrawals and tables.hide_withdrawals(result.withdrawals, threshold),
+        funnel=funnel,
+        withdrawals=withdrawals,
+        in_screening=result.in_screening and (WITHHELD if waiting else result.in_screening),
+        retention=result.retention and hide_retention(result.retention, withdrawn, threshold),
     )
 
 

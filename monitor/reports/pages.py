@@ -14,6 +14,7 @@ from monitor.reports import board_summary as answers
 from monitor.reports.branding import Branding
 from monitor.reports.headline import headline_figures
 from monitor.reports.prospects import ending_sentences
+from monitor.reports.retention import loss_sections
 from monitor.reports.track_record import track_record
 from monitor.results import RoundResult
 from monitor.values import Document, canonical
@@ -100,6 +101,7 @@ def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]
             "result": result,
             "charts": shared["charts"] | events_charts(result),
             "answers": answers.answers(for_role(whole, "dsmb", config)),
+            "losses": loss_sections(result),
             "every_site": every_site,
             "sites": listed,
             "at_other_sites": sites.elsewhere(result, listed),

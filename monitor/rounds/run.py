@@ -22,6 +22,7 @@ from monitor.rounds.stages.lists import write_lists
 from monitor.rounds.stages.options import compare_kept_options
 from monitor.rounds.stages.record import record_round
 from monitor.rounds.stages.refit import refit_plans
+from monitor.rounds.stages.retention import review_losses
 from monitor.rounds.stages.snapshot import take_snapshot
 from monitor.trial.folder import Trial, open_trial, remember_config
 from monitor.trial.problems import report_failure
@@ -55,6 +56,7 @@ def assess(inputs: Inputs) -> tuple[Assessment, CohortProposal]:
     events = assess_events(inputs, proposal)
     what_if = compare_kept_options(inputs, allocation, proposal)
     assessment = assemble(inputs, tally, allocation, equity, plan, proposal, forecast, events)
+    assessment = review_losses(inputs, assessment, proposal)
     return assessment.replace(what_if=what_if), proposal
 
 

@@ -1,6 +1,15 @@
 """What each rule sees in one round."""
 
-from monitor.alerts.rules import accrual, activation, allocation, data, equity, events, mailing
+from monitor.alerts.rules import (
+    accrual,
+    activation,
+    allocation,
+    data,
+    equity,
+    events,
+    mailing,
+    retention,
+)
 from monitor.config.file import Config
 from monitor.findings import Review
 from monitor.results import Assessment
@@ -18,6 +27,7 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
         *equity.review(assessment),
         *events.review(assessment, config),
         *mailing.review(assessment),
+        *retention.review(assessment),
     ]
 
 

@@ -9,7 +9,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
 from monitor.outreach.results import MailingOutlook
-from monitor.reports.charts import accrual, allocation, equity, mailing
+from monitor.reports.charts import accrual, allocation, equity, mailing, retention
 from monitor.reports.charts.canvas import Chart
 from monitor.reports.charts.events import events_chart
 from monitor.reports.charts.what_if import what_if_chart
@@ -38,6 +38,8 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
         charts["plans"] = allocation.plans_chart(shares)
     if isinstance(result.mailing, MailingOutlook):
         charts["cohorts"] = mailing.cohorts_chart(result.mailing)
+    charts["retention"] = result.retention and retention.retention_chart(result.retention)
+    charts["outliers"] = retention.funnel_plots(result.site_comparisons)
     return charts
 
 

@@ -1,0 +1,63 @@
+"""Loss beyond the protocol's assumption, and sites that stand out."""
+
+from monitor.findings import Eased, Finding, Review
+from monitor.results import Assessment
+from monitor.retention.results import Retention, SiteComparison
+from monitor.retention.wording import MEASURES, analyzable_sentences, loss_figures, site_figures
+
+_LOOKS = "Chance is an unlikely cause, even allowing for repeated looks."
+
+
+def review(assessment: Assessment) -> list[Review]:
+    reviews = [_of_sites(comparison) for comparison in assessment.site_comparisons]
+    return [_of_loss(assessment.retention), *reviews] if assessment.retention else reviews
+
+
+def _of_loss(retention: Retention) -> Review:
+    signal, figures = retention.test.signal, loss_figures(retention)
+    if signal == "none":
+        return Review(kind="retention", findings=[])
+    if signal == "undecided":
+        eased = {"loss": Eased(figures=figures)}
+        return Review(kind="retention", findings=[], undecided=["loss"], eased=eased)
+    action = "Find out why people leave, and whether the trial still has enough to analyze."
+    if retention.assumption:
+        headline = "Participants are withdrawing faster than the protocol assumed"
+    else:
+        headline = "Many participants have withdrawn"
+        action += " If the protocol allows for this much, give its assumption under [retention]."
+    finding = Finding(
+        kind="retention",
+        subject="loss",
+        severity=signal,
+        headline=headline,
+        detail=" ".join([figures, _LOOKS, *analyzable_sentences(retention)]),
+        action=action,
+    )
+    return Review(kind="retention", findings=[finding])
+
+
+def _of_sites(comparison: SiteComparison) -> Review:
+    prefix, measure = f"{comparison.measure}:", MEASURES[comparison.measure]
+    findings = [
+        Finding(
+            kind="site_outlier",
+            subject=prefix + point.site,
+            severity="alert",
+            site=point.site,
+            headline=f"Site {point.site} stands out in {measure}",
+            detail=f"{site_figures(comparison, point)} Neither chance nor the usual differences "
+            "between sites are likely to explain it.",
+            action=f"Go through the site's reasons for {measure}, and how it records them.",
+        )
+        for point in comparison.sites
+        if point.signal == "alert"
+    ]
+    eased = {
+        prefix + point.site: Eased(figures=site_figures(comparison, point))
+        for point in comparison.sites
+        if point.signal == "undecided"
+    }
+    return Review(
+        kind="site_outlier", prefix=prefix, findings=findings, undecided=list(eased), eased=eased
+    )

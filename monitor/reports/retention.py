@@ -1,0 +1,190 @@
+"""The sentences and tables of the sections on screening, retention and sites that stand out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from monitor.audience.suppression import WITHHELD
+from monitor.results import RoundResult
+from monitor.retention.results import (
+    Remaining,
+    Retention,
+    RetentionRow,
+    Screening,
+    ScreeningRow,
+    Shortfall,
+    SiteComparison,
+)
+from monitor.retention.wording import MEASURES, analyzable_sentences, loss_figures, site_figures
+from monitor.wording import heading
+
+_STATES = {
+    "on_study": "On study",
+    "completed": "Completed",
+    "died": "Died",
+    "withdrawn": "Withdrew",
+}
+_STEPS = {
+    "not_reached": ("too few are reached", "Direct outreach to them."),
+    "not_eligible": ("they are less often eligible", "Review the criteria that exclude them."),
+    "not_consenting": ("they less often consent", "Ask what puts them off, and ease it."),
+    "other": ("they are more often lost in screening", "Record the reasons, to learn why."),
+}
+_VERDICTS = {
+    "alert": "That is clearly too many.",
+    "watch": "That is clearly too many.",
+    "undecided": "That is high, but may yet be chance.",
+    "none": "That is no clear excess.",
+}
+_LEADING_REASONS = 3
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header that begins with "<" is of a column of text. A row's first cell names it."""
+
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    sentences: list[str]
+    totals: Table | None = None
+    tables: list[Table] = field(default_factory=list)
+    note: str = ""
+
+
+def loss_sections(result: RoundResult) -> dict[str, Section | None]:
+    """Return each section, for a result that is already cut down to its audience."""
+    screening, retention = result.screening, result.retention
+    return {
+        "screening": _screening(screening, result.in_screening) if screening else None,
+        "retention": _retention(retention, result.enrolled) if retention else None,
+        "outliers": _outliers(result.site_comparisons) if result.site_comparisons else None,
+    }
+
+
+def _of(count: int, whole: int) -> str:
+    return f"{count:,}" if count is WITHHELD or not whole else f"{count:,} ({count / whole:.0%})"
+
+
+def _names(labels: Sequence[str]) -> str:
+    return "; ".join(labels)
+
+
+def _screening(screening: Screening, in_screening: int | None) -> Section:
+    def cells(row: ScreeningRow) -> list[str]:
+        leading = sorted(row.reasons, key=lambda reason: -reason.count)[:_LEADING_REASONS]
+        return [
+            row.label,
+            *(f"{count:,}" for count in (row.in_screening, row.lost, row.enrolled)),
+            "–" if row.pass_rate is None else f"{row.pass_rate:.0%}",
+            _names([f"{reason.label}: {reason.count:,}" for reason in leading]),
+        ]
+
+    sentences, overall = [], screening.overall
+    if in_screening is not None:
+        sentences.append(f"Still in screening: {in_screening:,}.")
+    if overall and overall.pass_rate is not None:
+        sentences.append(
+            f"Of the {overall.enrolled + overall.lost:,} whose screening has ended, "
+            f"{_of(overall.enrolled, overall.enrolled + overall.lost)} enrolled."
+        )
+    headers = ["In screening", "Lost", "Enrolled", "Pass rate", "<Leading reasons"]
+    return Section(
+        [" ".join(sentences), *map(_shortfall, screening.shortfalls)],
+        tables=[
+            Table(
+                f"Screening by {heading(by).lower()}", [heading(by), *headers], [*map(cells, rows)]
+            )
+            for by, rows in groupby(screening.rows, lambda row: row.by)
+        ],
+    )
+
+
+def _shortfall(shortfall: Shortfall) -> str:
+    opening = f"{shortfall.label}: below their share of the population"
+    if not shortfall.known:
+        return f"{opening}. The records of those not enrolled seldom give this, so cannot say why."
+    if not shortfall.step:
+        return f"{opening}, but no one step clearly accounts for it."
+    cause, remedy = _STEPS[shortfall.step]
+    if (ratio := shortfall.ratios.get(shortfall.step)) is not None:
+        of = "their share" if shortfall.step == "not_reached" else "everyone's rate of passing"
+        cause += f" ({ratio:.0%} of {of})"
+    return f"{opening}, mainly because {cause}. {remedy}"
+
+
+def _retention(retention: Retention, enrolled: int) -> Section:
+    whole = all(row.died is not None for row in retention.rows)
+    shown = _STATES if whole else {"withdrawn": _STATES["withdrawn"]}
+
+    def cells(row: RetentionRow) -> list[str]:
+        counts = (_of(getattr(row, name), row.enrolled) for name in shown)
+        return [row.label, f"{row.enrolled:,}", *counts]
+
+    signal, plan = retention.test.signal, retention.assumption
+    if retention.test.observed is not WITHHELD:
+        verdict = f"{loss_figures(retention)} {_VERDICTS[signal]}"
+    elif signal in ("watch", "alert"):
+        verdict = "Clearly too many have withdrawn."
+    else:
+        verdict = "Withdrawals show no clear excess."
+    outlook = " ".join(analyzable_sentences(retention))
+    totals = ["All", f"{enrolled:,}", *(_of(getattr(retention, n), enrolled) for n in _STATES)]
+    notes = [
+        "On study means that the records give no date of completion, death or withdrawal.",
+        "Those who died count among those who can be analyzed." if outlook else "",
+        "" if plan else "The number who can be analyzed needs the protocol's assumed loss.",
+        "" if whole else "Sites and subgroups show withdrawals alone, so as not to tell who died.",
+    ]
+    return Section(
+        [s for s in (verdict, outlook, _remaining(retention.remaining)) if s],
+        Table(
+            "Where participants stand", ["Participants", "Enrolled", *_STATES.values()], [totals]
+        ),
+        [
+            Table(
+                f"Retention by {heading(by).lower()}",
+                [heading(by), "Enrolled", *shown.values()],
+                [*map(cells, rows)],
+            )
+            for by, rows in groupby(retention.rows, lambda row: row.by)
+        ],
+        " ".join(filter(None, notes)),
+    )
+
+
+def _remaining(remaining: Remaining) -> str:
+    sentences = []
+    if remaining.newly_short:
+        sentences.append(
+            "Those who remain are less representative than those who enrolled. Now "
+            f"under-represented: {_names(remaining.newly_short)}."
+        )
+    if remaining.still_short:
+        names = _names(remaining.still_short)
+        sentences.append(f"Still under-represented among those who remain: {names}.")
+    if remaining.compared and not sentences:
+        sentences.append("Among those who remain, no subgroup is clearly under-represented.")
+    if remaining.leaving_faster:
+        sentences.append(f"Withdrawing faster than others: {_names(remaining.leaving_faster)}.")
+    return " ".join(sentences)
+
+
+def _outliers(comparisons: list[SiteComparison]) -> Section:
+    sentences = []
+    for comparison in comparisons:
+        measure = MEASURES[comparison.measure]
+        figures = {point.site: site_figures(comparison, point) for point in comparison.sites}
+        sentences += [
+            f"Site {site} stands out in {measure}. {figures.get(site, '')}".strip()
+            for site in comparison.standing_out
+        ] or [f"No site stands out in {measure}."]
+    note = (
+        "About one usual site in 40 lies above the band. The limit also allows for the number of "
+        "sites and for repeated looks. Both widen as sites differ more among themselves."
+    )
+    return Section(sentences, note=note if any(c.sites for c in comparisons) else "")

@@ -1,0 +1,125 @@
+"""Pass rates and reasons by site and subgroup, and the step at which a group is lost."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from monitor.counts.funnel import reasons_for_loss
+from monitor.counts.labels import counted, share
+from monitor.counts.screening import began_on, in_screening, is_known_lost, patience, usual_wait
+from monitor.equity.results import Equity, SubgroupEquity
+from monitor.retention.outliers import compare_sites
+from monitor.retention.results import LossStep, Screening, ScreeningRow, Shortfall, SiteComparison
+from monitor.text_columns import each_distinct
+
+_UNWILLING = re.compile(r"(?i)declin|refus|consent|withdr[ae]w|interest|unwilling|opt.?out")
+_INELIGIBLE = re.compile(r"(?i)eligib|exclu|inclusion|criteri|screen.*fail|fail.*screen")
+_STEPS: tuple[LossStep, ...] = ("not_eligible", "not_consenting", "other")
+_MOST_SHORTFALLS, _CLEAR_Z, _LEAST_KNOWN = 6, -2, 0.7
+
+
+def tables(site: pd.Series, groups: pd.DataFrame) -> Iterator[tuple[str, str, pd.Index]]:
+    """Yield the people of each site and subgroup, after "site" or the attribute, and a label."""
+    for by, labels in {"site": site, **dict(groups.items())}.items():
+        if labels.ne("").any():
+            members = labels.groupby(labels).groups
+            for label in sorted(members, key=lambda label: (not label, label)):
+                yield by, label or "Unknown", members[label]
+
+
+def outcomes(people: pd.DataFrame, as_of: date) -> pd.Series:
+    """Return "enrolled", "in_screening" or "lost" for each person on record."""
+    outcome = pd.Series("lost", people.index).mask(in_screening(people, as_of), "in_screening")
+    return outcome.mask(people["enrolled_on"] <= pd.Timestamp(as_of), "enrolled")
+
+
+def review_screening(
+    people: pd.DataFrame,
+    outcome: pd.Series,
+    groups: pd.DataFrame,
+    declared: Sequence[str],
+    equity: Equity | None,
+) -> Screening:
+    reasons = reasons_for_loss(people, declared)
+
+    def row(by: str, label: str, members: pd.Index) -> ScreeningRow:
+        own = outcome[members]
+        counts = {name: own.eq(name).sum() for name in ("in_screening", "lost", "enrolled")}
+        return ScreeningRow(
+            by=by,
+            label=label,
+            **counts,
+            pass_rate=share(counts["enrolled"], counts["enrolled"] + counts["lost"]),
+            reasons=counted(reasons[members][own == "lost"]),
+        )
+
+    lost_at = _lost_at(people).where(outcome == "lost", "")[outcome != "in_screening"]
+    short = _under_represented(equity) if equity else []
+    return Screening(
+        overall=row("", "All", people.index),
+        rows=[row(*table) for table in tables(people["site"], groups)],
+        shortfalls=[_shortfall(s, groups.loc[lost_at.index], lost_at) for s in short],
+    )
+
+
+def compare_screen_failures(
+    people: pd.DataFrame, outcome: pd.Series, as_of: date
+) -> SiteComparison | None:
+    """Compare those who began long enough ago, since a failure is known sooner than a pass."""
+    lost = outcome == "lost"
+    recorded = is_known_lost(people)[lost].sum() >= lost.sum() / 2
+    wait = usual_wait(people, as_of, 0.9) if recorded else patience(people, as_of)
+    ripe = ~((pd.Timestamp(as_of) - began_on(people)).dt.days < wait)
+    sites = people["site"][ripe]
+    return compare_sites("screen_failure", sites, lost[ripe].to_numpy(), np.ones(len(sites)))
+
+
+def _lost_at(people: pd.DataFrame) -> pd.Series:
+    """Return the step at which each would have been lost: by the reason, or else by the dates."""
+    eligible, reason = people["eligible_on"].notna(), people["loss_reason"]
+    signs = [
+        (each_distinct(reason, lambda t: bool(_INELIGIBLE.search(t)), "bool") & ~eligible, 0),
+        (each_distinct(reason, lambda t: bool(_UNWILLING.search(t)), "bool"), 1),
+        (eligible & people["consented_on"].isna(), 1),
+        (~eligible & people["screened_on"].notna() & eligible.any(), 0),
+    ]
+    steps = np.select([sign for sign, _ in signs], [_STEPS[step] for _, step in signs], "other")
+    return pd.Series(steps, people.index)
+
+
+def _under_represented(equity: Equity) -> list[SubgroupEquity]:
+    """Return the subgroups that name a concern, and then single ones that are below their range."""
+    concerns = [concern.group for concern in equity.concerns]
+    named = [s for s in equity.subgroups if s.group in concerns]
+    below = [s for s in equity.subgroups if len(s.group) == 1 and s.enrolled < s.lower <= s.upper]
+    return [*named, *(s for s in below if s not in named)][:_MOST_SHORTFALLS]
+
+
+def _shortfall(subgroup: SubgroupEquity, groups: pd.DataFrame, lost_at: pd.Series) -> Shortfall:
+    """Split the shortfall into ratios whose product is the share enrolled over the target share.
+
+    The step is that of the lowest ratio among those two standard errors below 1.
+    """
+    values = groups.reindex(columns=list(subgroup.group), fill_value="")
+    known = values.ne("").all(axis=1)
+    if not known.any() or known[lost_at != ""].mean() < _LEAST_KNOWN:
+        return Shortfall(group=subgroup.group, step=None, known=False, ratios={})
+    member, lost_at = values[known].eq(pd.Series(subgroup.group)).all(axis=1), lost_at[known]
+    trials: dict[LossStep, tuple[int, int, float]] = {
+        "not_reached": (member.sum(), len(member), subgroup.target_share)
+    }
+    for step in _STEPS:
+        passes = lost_at != step
+        if member.any() and not passes.all():
+            trials[step] = ((member & passes).sum(), member.sum(), passes.mean())
+        member, lost_at = member[passes], lost_at[passes]
+    ratios = {step: k / (n * p) for step, (k, n, p) in trials.items() if p}
+    clear = [
+        s for s, (k, n, p) in trials.items() if k - n * p < _CLEAR_Z * math.sqrt(n * p * (1 - p))
+    ]
+    worst = min(clear, key=lambda step: ratios[step], default=None)
+    return Shortfall(group=subgroup.group, step=worst, known=True, ratios=ratios)

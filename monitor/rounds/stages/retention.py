@@ -1,0 +1,84 @@
+"""Stage: review who is lost in screening and after enrollment, and compare the sites."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from monitor.accrual.distribution import Array
+from monitor.counts.demographics import groups_of
+from monitor.counts.endings import ENDINGS, withdrawal_dates
+from monitor.counts.funnel import on_record
+from monitor.equity.results import Equity
+from monitor.outreach.next_cohort import CohortProposal
+from monitor.results import Assessment
+from monitor.retention.review import compare_withdrawals, review_retention, time_on_study
+from monitor.retention.screening import compare_screen_failures, outcomes, review_screening
+from monitor.rounds.inputs import Inputs
+from monitor.rounds.stages.equity import assess_equity
+from monitor.rounds.stages.forecast import project_trial
+from monitor.values import Unavailable
+
+
+def review_losses(inputs: Inputs, assessment: Assessment, proposal: CohortProposal) -> Assessment:
+    """Return the assessment with `screening`, `retention` and `site_comparisons`."""
+    config, as_of = inputs.config, inputs.snapshot.as_of
+    people, labels = (
+        on_record(inputs.records["enrollments"], as_of),
+        inputs.readings["enrollments"].labels,
+    )
+    enrolled = people[people["enrolled_on"] <= pd.Timestamp(as_of)]
+    equity = assessment.equity if isinstance(assessment.equity, Equity) else None
+    screening, retention, comparisons = None, None, []
+    was_screened = assessment.in_screening is not None or people["loss_reason"].ne("").any()
+    if was_screened and len(people) > len(enrolled):
+        outcome, groups = outcomes(people, as_of), groups_of(people, labels, inputs.population)
+        if inputs.population and "site" in inputs.population.attributes:
+            groups["site"] = inputs.population.classify(people)["site"].fillna("")
+        reasons = labels.get("loss_reason", [])
+        screening = review_screening(people, outcome, groups, reasons, equity)
+        comparisons.append(compare_screen_failures(people, outcome, as_of))
+    if _records_endings(inputs):
+        retention = review_retention(
+            enrolled,
+            as_of,
+            groups_of(enrolled, labels, inputs.population),
+            config.retention,
+            target=config.trial.target,
+            by_deadline=_more_by_deadline(inputs, proposal) if config.retention else None,
+            equity=_with_those_who_remain(inputs, equity) if equity else None,
+            level=config.forecast.level,
+            seed=inputs.seed,
+        )
+        times = time_on_study(enrolled, as_of, config.retention)
+        comparisons.append(compare_withdrawals(enrolled["site"], times))
+    return assessment.replace(
+        screening=screening, retention=retention, site_comparisons=list(filter(None, comparisons))
+    )
+
+
+def _records_endings(inputs: Inputs) -> bool:
+    """Say whether the source could tell of anyone's leaving. If not, nobody is known to stay."""
+    source, columns = inputs.config.sources.enrollments, [f"{name}_on" for name in ENDINGS]
+    mapped = source.dispositions or source.columns.keys() & set(columns)
+    dated = inputs.records["enrollments"][columns].notna().any(axis=None)
+    return bool(mapped or dated or inputs.config.retention)
+
+
+def _more_by_deadline(inputs: Inputs, proposal: CohortProposal) -> Array | None:
+    deadline = inputs.config.trial.deadline
+    if deadline <= inputs.snapshot.as_of:
+        return None
+    projection = project_trial(inputs, proposal)
+    if isinstance(projection, Unavailable):
+        return None
+    return projection.totals(projection.premises.history.ahead(deadline))[:, 0]
+
+
+def _with_those_who_remain(inputs: Inputs, equity: Equity) -> tuple[Equity, Equity] | None:
+    snapshot = inputs.snapshot
+    gone = withdrawal_dates(snapshot.enrollments, snapshot.as_of).index
+    if gone.empty:
+        return equity, equity
+    remaining = replace(snapshot, enrollments=snapshot.enrollments.drop(index=gone))
+    review = assess_equity(replace(inputs, snapshot=remaining))
+    return (equity, review) if isinstance(review, Equity) else None
