@@ -5,8 +5,10 @@ from pathlib import Path
 
 from monitor.accrual.periods import PERIOD
 from monitor.actions.init import unsettled_guesses
+from monitor.allocation.plans import Plans
 from monitor.config.file import Config, load_config
 from monitor.counts.doubts import queries_of_rows
+from monitor.outreach.channels import Channels
 from monitor.records import KINDS, Reading
 from monitor.rounds.stages.forecast import checked_goal
 from monitor.rounds.stages.ingest import read_sources, reading_of
@@ -19,6 +21,10 @@ from monitor.tally import Rejection
 from monitor.values import Frozen
 
 _SHARED_BY = 5
+_UNSEEN_BY_REMINDERS = {
+    "responses": "With no responses source, someone who has replied may be sent a reminder.",
+    "letters": "With no letters source, a letter that came back may be followed by a reminder.",
+}
 
 
 class ColumnCheck(Frozen):
@@ -58,6 +64,8 @@ def check_trial(folder: Path) -> Check:
     if config.equity:
         population = read_population(documents[config.equity.population.as_posix()])
     checked_goal(config, population)
+    if config.allocation and "candidates" in records:
+        Channels.of(Plans.of(config.allocation), config.mailing).reach(records["candidates"].frame)
     stored = _stored_readings(folder, config)
     sources = []
     for source, read in records.items():
@@ -81,6 +89,8 @@ def check_trial(folder: Path) -> Check:
     if late := sum(dates > config.schedule.today()):
         notes.append(f"Enrollments dated in the future, which no round counts yet: {late:,}.")
     notes += [q.sentence for read in records.values() for q in queries_of_rows(read.warnings)]
+    if config.mailing.remind_after_days:
+        notes += [note for source, note in _UNSEEN_BY_REMINDERS.items() if source not in records]
     return Check(
         enrolled=len(dates),
         rejected_rows=sum(len(source.rejections) for source in sources),

@@ -157,6 +157,7 @@ class _Present:
     enrolled: int
     candidates: pd.DataFrame
     remindable: Remindable | None
+    batch_limit: int | None
 
     def objections(self, rows: pd.DataFrame) -> pd.Series:
         return (self.remindable or self.pool).objections(rows)
@@ -165,6 +166,11 @@ class _Present:
         letters, budget = len(plans), self.letters.budget
         if not letters:
             raise InputError("The list has nobody who may be mailed.", f"Discard it. {_NEW_DRAFT}")
+        if self.batch_limit and letters > self.batch_limit:
+            raise InputError(
+                f"The list has {letters:,} letters, and batch_limit is {self.batch_limit:,}.",
+                "Shorten the list, or raise batch_limit under [mailing].",
+            )
         if letters > (left := budget.left):
             raise InputError(
                 f"The list has {letters:,} letters, and the budget has {left:,} left.",
@@ -193,7 +199,8 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     remindable = None
     if any(stored.summary.id == id for stored in letters.reminder_lists):
         remindable = Remindable.of(snapshot, letters, pool, config.mailing.remind_after_days, on)
-    return _Present(letters, pool, len(snapshot.enrollments), snapshot.candidates, remindable)
+    enrolled, limit = len(snapshot.enrollments), config.mailing.batch_limit
+    return _Present(letters, pool, enrolled, snapshot.candidates, remindable, limit)
 
 
 @contextmanager

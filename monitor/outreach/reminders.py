@@ -112,6 +112,8 @@ def next_reminders(
     if waiting:
         if ended:
             outdated[waiting.summary.id] = ended
+        elif len(waiting.rows) > (settings.batch_limit or len(waiting.rows)):
+            outdated[waiting.summary.id] = "It has more letters than batch_limit allows."
         elif not budget.covers(waiting.rows["plan"]):
             outdated[waiting.summary.id] = "It no longer fits the budget."
         elif (as_of - waiting.summary.drafted_on).days > _OLDEST_DRAFT:
@@ -128,8 +130,11 @@ def next_reminders(
     due = due[~among(due["candidate_id"], drafted)].sample(
         frac=1, random_state=np.random.default_rng([campaign.trial.seed, id])
     )
-    due = due.sort_values("mailed_on", kind="stable").iloc[: settings.batch_limit]
-    due = due.iloc[: budget.most_of(due["plan"])].sort_values(["plan", "candidate_id"])
+    due = due.sort_values("mailed_on", kind="stable")
+    most = min(budget.left, settings.batch_limit or len(due))
+    if not budget.covers(due["plan"].iloc[:most]):  # money is short, so it goes furthest this way
+        due = due.sort_values("plan", key=lambda plans: plans.map(budget.costs), kind="stable")
+    due = due.iloc[: min(most, budget.most_of(due["plan"]))].sort_values(["plan", "candidate_id"])
     if due.empty:
         return None, outdated
     summary = MailingList(

@@ -127,14 +127,17 @@ class PostedCohort(Frozen):
 
 
 class ChannelSpending(Frozen):
-    """`reachable` counts the candidates who can receive it, and `letters` its reminders too."""
+    """`reachable` counts the candidates who can receive it, and `letters` its reminders too.
+
+    `enrolled` is null if there are participants, and none has a candidate_id.
+    """
 
     channel: Plain[str]
     reachable: Plain[int]
     letters: Plain[int]
     drafted: Plain[int]
     spent: Plain[float | None]
-    enrolled: Exact[int]
+    enrolled: Exact[int | None]
     cost_per_participant: Exact[float | None]
 
 

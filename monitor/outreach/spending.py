@@ -23,6 +23,8 @@ def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None
     drafted = draft.rows["plan"] if draft else pd.Series(dtype="str")
     if settings.channels:
         channels = Channels.of(letters.plans, settings)
+        joined = campaign.snapshot.enrollments["candidate_id"]
+        untraced = len(joined) > 0 and joined.eq("").all()
         reach = channels.reach(campaign.snapshot.candidates)
         for number, name in enumerate(channels.names):
             own = np.array(letters.plans.names)[channels.channel == number]
@@ -35,7 +37,7 @@ def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None
                     letters=sum(map(len, sent)),
                     drafted=drafted.isin(own).sum(),
                     spent=money(spent),
-                    enrolled=brought,
+                    enrolled=None if untraced else brought,
                     cost_per_participant=money(spent, brought),
                 )
             )

@@ -83,6 +83,16 @@ def test_responses_decide_if_asked_or_if_nobody_can_be_traced(decoy, setting):
     assert (allocation["goal"], by_plan(allocation, "share")) == ("responses", [0, 1])
 
 
+def test_the_goal_that_is_asked_for_holds_until_participants_prove_untraceable(decoy):
+    decoy.config["allocation"]["goal"] = "enrollments"
+    decoy.write("log.csv", decoy.log[:0])
+    early = decoy.round(on(45).isoformat())["allocation"]
+    assert (early["goal"], early["stop"]) == ("enrollments", None)
+    decoy.write("log.csv", decoy.log.drop(columns="candidate_id"))
+    later = decoy.round(on(90).isoformat())["allocation"]
+    assert later["goal"] == "responses" and "has a candidate_id" in later["summary"][-1]
+
+
 def test_learning_that_ended_on_responses_starts_again_when_the_goal_changes(decoy):
     decoy.config["allocation"]["goal"] = "responses"
     assert decoy.round(on(90).isoformat())["allocation"]["stop"] == "single_plan"

@@ -45,7 +45,7 @@ class Mailing:
 
 
 @pytest.fixture
-def mailing(trial):
+def mailing(trial, no_charts):
     return Mailing(trial)
 
 

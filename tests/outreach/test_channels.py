@@ -6,12 +6,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats.contingency import relative_risk
 
 from monitor.allocation.plans import Plans
 from monitor.allocation.results import Allocation, PlanShare
 from monitor.config.allocation import AllocationSettings
 from monitor.config.mailing import MailingSettings
 from monitor.outreach.budget import Budget
+from monitor.outreach.channel_contrast import rate_ratio
 from monitor.outreach.channel_mix import mix_channels
 from monitor.outreach.channels import Channels
 from tests.support.folder import START
@@ -76,10 +78,12 @@ def test_a_release_and_an_override_check_the_channel_again(trial):
 
 def test_money_limits_the_draft_and_the_release_and_is_reported(trial):
     trial.config["allocation"]["policy"] = "uniform"
+    # The only cohort may use all of the money, and needs over twenty times as much.
+    trial.config["allocation"]["cohorts"] = 1
     trial.config["mailing"]["budget"] = 40
     draft = trial.draft(0)
     cost = trial.read(draft)["channel"].map(lambda name: CHANNELS[name]["cost"]).sum()
-    assert 5 < cost <= 40
+    assert 36 < cost <= 40
     trial.mailing("approve", draft["id"], "--by", "Ada")
     trial.config["mailing"]["budget"] = 5
     refused = trial.mailing("release", draft["id"], "--by", "Ada", "--as-of", START)
@@ -104,8 +108,45 @@ def test_money_limits_the_draft_and_the_release_and_is_reported(trial):
 )
 def test_channels_that_are_set_up_wrongly_are_refused(trial, channels, cause):
     trial.config["mailing"]["channels"] = channels
-    refused = trial.run("round", "--direct", "--as-of", START)
-    assert refused.status == 2 and cause in refused.err
+    for refused in (trial.run("check"), trial.run("round", "--direct", "--as-of", START)):
+        assert refused.status == 2 and cause in refused.err
+
+
+def test_channels_are_compared_among_those_who_could_get_either(trial):
+    """Holders are five times as keen, and the portal loses half of them."""
+    trial.config["allocation"]["features"] = {"channel": ["post", "portal"]}
+    trial.config["mailing"]["channels"] = {name: CHANNELS[name] for name in ("post", "portal")}
+    people = pd.DataFrame(trial.rows["candidates"])
+    holds = people["has_portal"].eq("Yes")
+    arms = [("post", people[~holds], 25), ("post", people[holds][:200], 5)]
+    for plan, arm, one_in in [*arms, ("portal", people[holds][200:], 10)]:
+        trial.post(arm.assign(plan=plan), 0)
+        replied = arm[["candidate_id"]][::one_in].assign(responded_on=START + timedelta(9))
+        trial.rows["responses"] += replied.to_dict("records")
+    trial.rows["enrollments"].append({"participant_id": "P1", "enrolled_on": START + timedelta(9)})
+    result = trial.round(START + timedelta(20))
+    post, portal = result["allocation"]["plans"]
+    assert portal["shrunken_rate"] > post["shrunken_rate"]
+    assert "portal drew 0.50 times the replies of post" in result["allocation"]["summary"][-1]
+    # The one participant has no candidate_id, so nobody knows what each channel has brought.
+    assert [c["enrolled"] for c in result["mailing"]["spending"]["channels"]] == [None, None]
+
+
+def test_the_ratio_in_one_stratum_is_the_usual_relative_risk():
+    usual = relative_risk(30, 400, 12, 90)
+    # A stratum that had one channel only says nothing.
+    ours = rate_ratio(np.array([[30, 0], [12, 50]]), np.array([[400, 0], [90, 100]]))
+    assert ours == pytest.approx([usual.relative_risk, *usual.confidence_interval(0.9)])
+    assert rate_ratio(np.array([[30], [4]]), np.array([[400], [90]])) is None
+
+
+def test_short_money_goes_to_the_cheapest_reminders(trial):
+    first = pd.DataFrame(trial.rows["candidates"]).query("has_portal == 'Yes'")[:60]
+    trial.post(first[:20].assign(plan="post+doctor"), 0)
+    trial.post(first[20:].assign(plan="portal+doctor"), 1)
+    trial.config["mailing"] |= {"remind_after_days": 21, "budget": 20.8 + 1.9}
+    draft = trial.round(START + timedelta(25))["mailing"]["reminder_draft"]
+    assert trial.read(draft)["channel"].value_counts().to_dict() == {"portal": 40, "post": 1}
 
 
 @pytest.mark.parametrize("wanted", [2, 5, 7, 9])

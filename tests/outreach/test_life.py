@@ -76,28 +76,23 @@ def test_editing_the_file_voids_the_approval(trial):
     ]
 
 
-@pytest.mark.parametrize(
-    ("rows", "cause"),
-    [
-        (
-            "C00001,plain+doctor\nC00001,plain+doctor",
-            "row 3, column candidate_id: the value cannot be mailed (listed twice)",
-        ),
-        ("C00002,plain+doctor", "do not contact"),
-        ("X,plain+doctor", "not on the list"),
-        ("C00001,", "column plan: the value is blank"),
-        ("C00003,plain+doctor\nC00004,color+doctor", "second plan in one household"),
-    ],
-)
-def test_an_override_obeys_the_same_rules(trial, rows, cause):
+def test_an_override_obeys_the_same_rules(trial):
     trial.rows["do_not_contact"].append({"candidate_id": "C00002"})
     trial.rows["candidates"][3]["household_id"] = trial.rows["candidates"][4]["household_id"] = "H"
     trial.draft(0)
-    trial.write("own.csv", f"candidate_id,plan\n{rows}\n")
-    refusal = trial.mailing(
-        "override", 1, "--file", trial.path / "own.csv", "--by", "A", "--reason", "B"
-    )
-    assert refusal.status == 2 and cause in refusal.err
+    own = ["--file", trial.path / "own.csv", "--by", "A", "--reason", "B"]
+    for rows, cause in {
+        "C00001,plain+doctor\nC00001,plain+doctor": (
+            "row 3, column candidate_id: the value cannot be mailed (listed twice)"
+        ),
+        "C00002,plain+doctor": "do not contact",
+        "X,plain+doctor": "not on the list",
+        "C00001,": "column plan: the value is blank",
+        "C00003,plain+doctor\nC00004,color+doctor": "second plan in one household",
+    }.items():
+        trial.write("own.csv", f"candidate_id,plan\n{rows}\n")
+        refusal = trial.mailing("override", 1, *own)
+        assert refusal.status == 2 and cause in refusal.err
     assert states(trial) == ["draft"]
 
 

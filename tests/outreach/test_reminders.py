@@ -90,6 +90,24 @@ def test_a_reminder_that_left_the_letters_source_is_not_sent_again(trial):
     assert reminded == set(trial.letters["candidate_id"]) - {by_hand["candidate_id"]}
 
 
+def test_a_list_over_the_batch_limit_is_not_released_and_is_drafted_anew(trial):
+    draft = outlook(trial, 23)["reminder_draft"]
+    trial.mailing("approve", draft["id"], "--by", "Ada")
+    trial.config["mailing"]["batch_limit"] = 10
+    refused = trial.mailing("release", draft["id"], "--by", "Ada", "--as-of", START + timedelta(23))
+    assert refused.status == 2 and "batch_limit is 10" in refused.err
+    assert outlook(trial, 24)["reminder_draft"]["letters"] == 10
+
+
+@pytest.mark.parametrize("source", ["responses", "letters"])
+def test_check_says_what_reminders_cannot_know_without_a_source(tmp_path, cli, source):
+    trial = MailTrial(tmp_path / "trial", cli, candidates=20)
+    trial.config["mailing"]["remind_after_days"] = 21
+    assert trial.run("check", "--json").json["notes"] == []
+    del trial.config["sources"][source]
+    assert f"no {source} source" in trial.run("check", "--json").json["notes"][0]
+
+
 def test_a_feature_may_be_named_reminder(tmp_path, cli, no_charts):
     trial = MailTrial(tmp_path / "trial", cli, candidates=20)
     trial.config["allocation"]["features"] = {"reminder": ["none", "postcard"]}

@@ -6,6 +6,8 @@ from monitor.allocation.allocate import allocate
 from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.results import Allocation
 from monitor.errors import InputError
+from monitor.outreach.channel_contrast import compare_channels
+from monitor.outreach.channels import Channels
 from monitor.outreach.outcomes import count_outcomes
 from monitor.rounds.inputs import Inputs
 from monitor.values import Unavailable
@@ -26,8 +28,10 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
             "Add or map that column, or take it out of by.",
         )
     traced = _enrollments_are_traced(inputs)
-    if settings.goal == "enrollments" and not traced and len(inputs.snapshot.enrollments):
-        log.warning("No participant has a candidate_id, so plans are chosen by responses for now.")
+    notes = []
+    if settings.goal == "enrollments" and not traced:
+        notes.append("No participant has a candidate_id, so plans are chosen by responses for now.")
+        log.warning(notes[0])
     traced &= settings.policy != "paper"
     counts, later = count_outcomes(ledger, attributes[settings.by], inputs.snapshot.as_of, traced)
     stage = CohortPosition(
@@ -50,9 +54,13 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
     )
     if inputs.config.mailing.channels:
         by_cost = " and by cost" * (settings.policy not in ("uniform", "paper"))
-        note = f"The shares decide the message. Its channel goes by who can receive it{by_cost}."
-        return allocation.replace(summary=[*allocation.summary, note])
-    return allocation
+        notes.append(
+            f"The shares decide the message. Its channel goes by who can receive it{by_cost}."
+        )
+        channels = Channels.of(letters.plans, inputs.config.mailing)
+        steered_by = inputs.population.attributes if inputs.population else []
+        notes += compare_channels(channels, letters.postings, steered_by)
+    return allocation.replace(summary=[*allocation.summary, *notes])
 
 
 def _enrollments_are_traced(inputs: Inputs) -> bool:
@@ -61,4 +69,5 @@ def _enrollments_are_traced(inputs: Inputs) -> bool:
     if people["candidate_id"].ne("").any():
         return True
     named = "candidate_id" in source.columns or "candidate_id" in (source.query or "")
-    return named and len(people) < _UNTRACED
+    asked = inputs.config.allocation and inputs.config.allocation.goal == "enrollments"
+    return (named and len(people) < _UNTRACED) or bool(asked and people.empty)
