@@ -32,6 +32,12 @@ class Doubt(Enum):
         "Check the date, and the start if that was taken from it.",
         "forecast",
     )
+    YEAR_OUT_OF_ORDER = (
+        "a date whole years away from those of the neighboring records, perhaps a mistyped year, "
+        "which is used as it stands",
+        "Check the date.",
+        "forecast",
+    )
     BEFORE_START = (
         "many dates lie before the trial's start, so the start or the column may be wrong",
         "Correct the start, or map enrolled_on to the date of enrollment.",
@@ -47,6 +53,12 @@ class Doubt(Enum):
         "a spreadsheet likely swapped day and month, since only days over 12 stayed text, so they "
         "are swapped back",
         "Check these dates, and write the column as YYYY-MM-DD.",
+        "forecast",
+    )
+    SWAPPED_OUT_OF_ORDER = (
+        "dates with a day of 12 or less are in order only with day and month swapped, likely by a "
+        "spreadsheet, so they are swapped back",
+        "Check these dates against the source.",
         "forecast",
     )
     MAYBE_SWAPPED = (
@@ -101,6 +113,11 @@ class Doubt(Enum):
     WHICH_COUNTS = (
         "is taken as the number enrolled, but another column could be",
         "Map count, or cumulative, to the column of those enrolled.",
+        "forecast",
+    )
+    WHICH_ROWS = (
+        "labels more than one kind of count, of which the likeliest is taken as those enrolled",
+        "Set where to this column's labels that count as enrolled.",
         "forecast",
     )
     MAYBE_SITES = (

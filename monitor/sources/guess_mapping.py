@@ -12,6 +12,7 @@ from monitor.config.sources import SourceSettings
 from monitor.errors import InputError
 from monitor.records import FOLLOW_UP_DATES, FUNNEL_DATES
 from monitor.sources.count_tables.recognize import SITE_HEADERS, holds_counts
+from monitor.sources.count_tables.wide import period_columns
 from monitor.sources.mapping import is_arm, is_never_read, map_columns
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.origins.redcap import (
@@ -100,7 +101,7 @@ def guess_mapping(source: Table | Origin) -> GuessedMapping:
         questions["enrolled_on"] = f"Is {only} the date of enrollment? Its name does not say so."
     found = GuessedMapping(columns, {}, _sexes(table, columns), questions, None, 0, None, [])
     if holds_counts(table, columns):  # whose numbers are no statuses
-        steps = (*FUNNEL_DATES, *FOLLOW_UP_DATES)
+        steps = [*FUNNEL_DATES, *FOLLOW_UP_DATES, *["enrolled_on"] * bool(period_columns(table))]
         columns = {name: c for name, c in columns.items() if name not in steps}
         return replace(found, columns=columns, questions={})
     if not (dated := columns.get("enrolled_on")):
@@ -185,6 +186,8 @@ def _guess_columns(origin: Origin, names: Names) -> dict[str, str]:
         elif name in DATES:
             steps = [c for c in named if not is_called(NOT_A_STEP, names[c])]
             named = [c for c in steps if header_key(c) == header_key(name) or _dated(table, c)]
+            if table.frame.empty:  # before anyone is entered, only names can tell
+                named = [c for c in steps if is_called(_A_DATE, names[c])]
         if named:
             columns[name] = named[0]
     return columns

@@ -98,8 +98,8 @@ def records_of(
     checks = Plausibility(kind, table, columns, setting, faults.doubt)
     frame = _valid_records(kind, origin, settings, read, faults, checks)
     if isinstance(counts, CountTable):
-        frame, note = as_people(frame, counts, setting, faults.doubt)
-        faults.notes.append(note)
+        frame, notes = as_people(frame, counts, setting, faults.doubt, settings.where)
+        faults.notes += notes
     elif isinstance(counts, Unclear):
         faults.doubt(counts.column, Doubt.MAYBE_COUNTS, table.frame.index[:1])
     for name, column in read.items():

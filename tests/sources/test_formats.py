@@ -272,3 +272,16 @@ def test_a_hint_about_a_setting_works_when_followed(trial, content):
     check = trial.run("check", "--json").json
     dates = next(c for c in check["sources"][0]["columns"] if c["name"] == "enrolled_on")
     assert (check["enrolled"], dates["first"], dates["last"]) == (2, "2024-02-01", "2024-02-02")
+
+
+def test_an_error_or_an_unsaved_formula_in_ods_is_no_blank():
+    archive = zipfile.ZipFile(io.BytesIO(ods([["id", "a", "b"], ["1", "ERROR", "FORMULA"]])))
+    members = {name: archive.read(name).decode() for name in archive.namelist()}
+    for old, new in {
+        "><text:p>ERROR": ' office:string-value="" calcext:value-type="error"><text:p>#N/A',
+        'office:value-type="string"><text:p>FORMULA</text:p>': 'table:formula="of:=1">',
+    }.items():
+        members["content.xml"] = members["content.xml"].replace(old, new)
+    assert list(table(zipped(members)).text("a")) == ["#N/A"]
+    with pytest.raises(InputError, match="row 2: a formula"):
+        table(zipped(members)).text("b")

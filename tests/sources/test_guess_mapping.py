@@ -151,3 +151,8 @@ def test_where_can_ask_for_any_value(tmp_path):
     (tmp_path / "log.csv").write_text(csv({"enrolled_on": DAYS, "rand_id": [*"1234", "", "NA"]}))
     settings = SourceSettings(file="log.csv", where={"rand_id": ["*"]})
     assert read_records("enrollments", settings, tmp_path).frame["enrolled_on"].count() == 4
+
+
+def test_an_export_with_nobody_in_it_is_mapped_by_its_names():
+    found = guess({"Subject ID": [], "Enrolled?": [], "Date randomised": []})
+    assert found.columns["enrolled_on"] == "Date randomised"

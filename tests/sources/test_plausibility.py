@@ -104,3 +104,28 @@ def test_no_real_series_or_export_is_doubted(reference):
         for size in range(1, min(len(dates), 60)):  # nor was it while the trial was young
             assert place_strays(dates[:size], None)[1].empty
             assert lone(dates[:size]).empty
+
+
+LONG = pd.date_range("2023-01-09", periods=90, freq="6D")
+
+
+def test_a_wrong_year_within_the_span_is_queried_where_ids_are_in_order(read):
+    days = list(LONG.strftime("%Y-%m-%d"))
+    days[70:72] = [day.replace("2024", "2023") for day in days[70:72]]
+    assert [(q.doubt, q.rows) for q in read(days).queries] == [(Doubt.YEAR_OUT_OF_ORDER, [72, 73])]
+    by_site = [day for site in range(9) for day in LONG[site::9].strftime("%Y-%m-%d")]
+    assert not doubts(read(by_site))
+
+
+def test_a_swap_that_left_no_text_is_told_by_the_order(read):
+    found = read([day.strftime("%Y-%d-%m" if day.day < 13 else "%Y-%m-%d") for day in LONG])
+    assert (list(found.people["enrolled_on"]), doubts(found)) == (
+        list(LONG),
+        [Doubt.SWAPPED_OUT_OF_ORDER],
+    )
+
+
+def test_a_plain_file_says_how_many_have_no_date(read):
+    assert read([*DAYS, "", ""]).notes == [
+        "Not counted, for want of a date of enrollment: 2 records."
+    ]

@@ -1,44 +1,37 @@
 """The day, week, month or quarter that each count is for."""
 
 import re
-from contextlib import suppress
-from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 
+from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 from monitor.text_columns import each_distinct
 
 _DAY = pd.Timedelta(days=1)
-_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%B %y", "%Y %b", "%Y %B", "%Y m %m")
+_YEARS = ("year", "jahr", "année", "annee", "año", "ano", "anno", "jaar")
+_MONTH = re.compile(r"(?i)(year.?)?(month|monat|mois|m[eê]s|mese|maand)|period[eo]?|yyyymm|quarter")
+_WEEK = re.compile(r"(?i)(iso.?)?(week|wk|kw|woche|semaine|semana|settimana)(.?(no|number))?")
 _BEGINS = re.compile(r"(?i)start|begin|commenc|from|w/?c\b|week.?of")
 _ENDS = re.compile(r"(?i)end|w/?e\b|as.?(of|at)|until")
 
 
-def named_period(text: str) -> tuple[date, int] | None:
-    """Return the first day and the months of Jan-24 or 2024-Q1. A week, 2024-W05, has 0 months."""
-    words = " ".join(re.findall(r"[a-z]+|\d+", text.lower().replace("sept ", "sep ")))
-    if match := re.fullmatch(r"(?:((?:19|20)\d\d) )?q ([1-4])(?(1)| ((?:19|20)\d\d))", words):
-        return date(int(match[1] or match[3]), 3 * int(match[2]) - 2, 1), 3
-    with suppress(ValueError):
-        if match := re.fullmatch(r"(\d{4}) (?:w|wk|week) (\d\d?)", words):
-            return date.fromisocalendar(int(match[1]), int(match[2]), 1), 0
-    for pattern in _MONTHS if words.count(" ") in (1, 2) else ():
-        with suppress(ValueError):
-            first = datetime.strptime(words, pattern).date()  # noqa: DTZ007
-            if 1900 < first.year < 2100:
-                return first, 1
-    return None
+def year_column(table: Table) -> str | None:
+    return next(filter(table.has, _YEARS), None)
 
 
 def period_text(table: Table, column: str) -> pd.Series:
     """Return a column's text, joined to the year where that has a column of its own."""
-    text = table.peek(column)
-    if column.lower() in ("month", "quarter") and table.has("year"):
-        joined = table.text("year").replace("", None).ffill().fillna("") + " " + text
-        return joined.where(each_distinct(joined, lambda t: bool(named_period(t)), "bool"), text)
-    return text
+    text, weekly = table.peek(column), _WEEK.fullmatch(column)
+    if not (weekly or _MONTH.fullmatch(column)):
+        return text
+    joined = text.str.replace(r"^(\d{4})(\d\d)$", r"\1 W\2" if weekly else r"\1-\2", regex=True)
+    if year := year_column(table):
+        mark = "W" if weekly else "Q" if column.lower() == "quarter" else ""
+        part = text.str.replace(r"^(\d\d?)$", rf"{mark}\1", regex=True)
+        joined = table.text(year).replace("", None).ffill().fillna("") + " " + part
+    return joined.where(each_distinct(joined, lambda t: bool(named_period(t)), "bool"), text)
 
 
 def named_periods(text: pd.Series) -> pd.DataFrame | None:
@@ -50,10 +43,7 @@ def named_periods(text: pd.Series) -> pd.DataFrame | None:
     if filled.isin(named).mean() <= 0.5:
         return None
     first = {label: pd.Timestamp(day) for label, (day, _) in named.items()}
-    last = {
-        label: first[label] + (pd.DateOffset(months=months) if months else 7 * _DAY) - _DAY
-        for label, (_, months) in named.items()
-    }
+    last = {label: pd.Timestamp(day) for label, (_, day) in named.items()}
     return pd.DataFrame({"first": text.map(first), "last": text.map(last)}).astype("datetime64[s]")
 
 

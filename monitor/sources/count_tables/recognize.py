@@ -9,31 +9,41 @@ import pandas as pd
 from monitor.counts.doubts import Doubt
 from monitor.errors import InputError
 from monitor.records import FUNNEL_DATES
-from monitor.sources.count_tables.calendar import dated_periods, named_periods, period_text
-from monitor.sources.count_tables.wide import TOTAL, Stacked, period_columns, stack
+from monitor.sources.count_tables.calendar import (
+    dated_periods,
+    named_periods,
+    period_text,
+    year_column,
+)
+from monitor.sources.count_tables.wide import (
+    Stacked,
+    filled_down,
+    period_columns,
+    require_years,
+    stack,
+)
+from monitor.sources.count_tables.words import (
+    ARMS,
+    ENROLLED,
+    RUNNING,
+    SEXES,
+    SOMETHING_ELSE,
+    TOTAL,
+    enrolled_labels,
+    is_summary,
+    is_total,
+    says_people,
+)
 from monitor.sources.plausibility.dates import place_strays
-from monitor.sources.tables.cells import BLANKS
+from monitor.sources.tables.cells import BLANKS, UNSAVED
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.table import Table
+from monitor.text_columns import each_distinct
 from monitor.values import canonical
 
 # The names under which a column of counts is mapped: new in each period, or a running total.
 COUNT_NAMES = ("count", "cumulative")
 SITE_HEADERS = ("site", "center", "centre", "hospital", "clinic", "site name", "site id")
-_ENROLLED = re.compile(r"(enrol|recruit|randomi[sz]|accru|inclu[ds])[a-z]*")
-# A header says "so many people" if it has no other words than these.
-_COUNT_WORD = re.compile(
-    rf"{_ENROLLED.pattern}|n|no|num|number|counts?|totals?|actual|new|cum[a-z]*|running|freq[a-z]*"
-    r"|people|patients|pts|subjects|participants|daily|weekly|monthly|day|week|month|of|per|this|to"
-    r"|date|so|far"
-)
-_RUNNING = re.compile(r"(^|_)cum|running|to_date|so_far")
-_SOMETHING_ELSE = re.compile(
-    r"screen|target|plan|expect|project|goal|withdr|fail|declin|refus|exclu|eligib|approach|remain"
-    r"|percent|share|%|weight|height|score|dose|visit|(^|_)(age|sex|gender|race|ethnicity|arm|group|bmi"
-    r"|year|id|code|status|sites|centers|centres)(_|$)"
-    r"|(ion|ment|patient|subject|participant)_?(no|nr|num|number|#)\W*$"
-)
 _WHOLE = r"(0|[1-9]\d{0,4}|\d\d?[, ]\d{3})([.,]0+)?|\d(\.\d+)?[eE]\+?0?[0-4]"
 _WIDEST, _WIDEST_WITH_IDS = 500, 8
 
@@ -75,12 +85,27 @@ def find_counts(
         return None
     if all(name in columns for name in COUNT_NAMES):
         raise InputError(f"{table.name} has both count and cumulative mapped.", "Keep one.")
+    pivot = None if "participant_id" in columns else filled_down(table)
+    if pivot and isinstance(found := _find(pivot, columns, sites), CountTable):
+        return found
+    return _find(table, columns, sites)
+
+
+def _find(
+    table: Table, columns: dict[str, str], sites: Collection[str]
+) -> CountTable | Unclear | None:
     chosen = next((name for name in COUNT_NAMES if name in columns), None)
     running = None if chosen is None else chosen == "cumulative"
-    if not table.has(columns["enrolled_on"]):
-        if dated := period_columns(table):
-            return _by_period(table, columns, dated, running)
-        if "participant_id" in columns or not (found := _period_column(table)):
+    undated = not table.has(columns["enrolled_on"])
+    # Beside a column for each period, a date is that of the site's opening or the like.
+    dated = period_columns(table) if undated or "participant_id" not in columns else []
+    if dated and (undated or any(_is_whole(table, column) for column in dated)):
+        return _by_period(table, columns, dated, running)
+    if undated:
+        if "participant_id" in columns:
+            return None
+        if not (found := _period_column(table)):
+            require_years(table)
             return None
         columns = columns | {"enrolled_on": found}
     if chosen and table.has(columns[chosen]):
@@ -113,7 +138,7 @@ def _period_column(table: Table) -> str | None:
 def could_count(table: Table, column: str) -> bool:
     """Whether a column holds whole numbers, and is not known to be something else."""
     return (
-        not _SOMETHING_ELSE.search(column)
+        (column.startswith("count_of_") or not SOMETHING_ELSE.search(column))
         and _is_whole(table, column)
         and not _is_serial(table, column)
     )
@@ -124,16 +149,24 @@ def _by_values(
 ) -> CountTable | Unclear | None:
     mapped = {table.text(column).name for column in columns.values() if table.has(column)}
     free = [c for c in table.columns if c not in mapped and c not in map(canonical, SITE_HEADERS)]
-    numeric = [c for c in free if _is_whole(table, c)]
+    numeric = [c for c in free if c != year_column(table) and _is_whole(table, c)]
     usable = [c for c in numeric if could_count(table, c)]
     if not usable:
         return None
     ids = [table.text(columns["participant_id"]).name] if "participant_id" in columns else []
     keys = table.frame.drop(columns=[*numeric, *ids])
+    if len(table.sheets) > 1:
+        keys = keys.assign(sheet=table.text("sheet"))
     one_each = keys.duplicated().sum() <= max(len(keys) >= 6, 0.05 * len(keys))
-    named = [c for c in usable if all(map(_COUNT_WORD.fullmatch, re.findall(r"[^\W_]+", c)))]
-    named = [c for c in named if _ENROLLED.search(c)] or named
-    parts = [c for c in usable if not TOTAL.fullmatch(c) and not _RUNNING.search(c)]
+    named = list(filter(says_people, usable))
+    named = [c for c in named if ENROLLED.search(c)] or named
+    if "age" in numeric and not named:
+        return None
+    parts = [c for c in usable if not TOTAL.fullmatch(c) and not RUNNING.search(c)]
+    derived = _derived(table, parts) if one_each and not ids else {}
+    parts = [c for c in parts if c not in derived]
+    usable = [c for c in usable if derived.get(c) != "running"]
+    named = [c for c in named if c in usable]
     periods = _periods(table, columns["enrolled_on"])[0]
     monthly, unbroken = _follows_calendar(periods) if one_each else (False, False)
     numbers = _numbers(table, (named or usable)[0])
@@ -143,13 +176,13 @@ def _by_values(
     if ids and not (named and (monthly or unbroken) and numbers.max() > 2):
         return None
     if len(parts) > 1 and one_each and "site" not in columns and not set(named) & set(parts):
-        totals = [c for c in usable if TOTAL.fullmatch(c)]
+        summed = any(map(TOTAL.fullmatch, numeric)) or bool(derived)
         listed = {*map(canonical, sites)}
-        sure = bool(totals) or all(c in listed or c.startswith(SITE_HEADERS) for c in parts)
+        sure = summed or all(c in listed or c.startswith(SITE_HEADERS) for c in parts)
         if sure or monthly or unbroken:
-            found = _long(stack(table, parts, "site"), columns | {"site": "site"}, "count", running)
-            found = replace(found, doubts=found.doubts + _unequal_totals(table, parts))
-            return found if sure else _asking(found, Doubt.MAYBE_SITES)
+            found = _by_part(table, columns, parts, running)
+            asks = not sure and "site" in found.columns
+            return _asking(found, Doubt.MAYBE_SITES) if asks else found
     if named and not one_each and not (_follows_calendar(periods)[0] and numbers.max() > 2):
         # Zeros and ones beside repeated dates say who enrolled, and not how many.
         return Unclear(named[0]) if numbers.max() > 1 else None
@@ -159,10 +192,40 @@ def _by_values(
         if not unbroken or len(free) > 1:
             return Unclear(usable[0])
         return _asking(_long(table, columns, usable[0], running), Doubt.TAKEN_AS_COUNTS)
-    best, *others = sorted(named or usable, key=lambda c: bool(_RUNNING.search(c) or "total" in c))
+    best, *others = sorted(named or usable, key=is_total)
     found = _long(table, columns, best, running)
-    rivals = [c for c in others if not _RUNNING.search(c) and "total" not in c]
+    rivals = [c for c in others if not is_total(c)]
     return _asking(found, Doubt.WHICH_COUNTS) if rivals else found
+
+
+def _derived(table: Table, parts: list[str]) -> dict[str, str]:
+    """Find the columns that are a "running" total or a "sum" of others, whatever their names."""
+    if len(parts) < 2 or len(table.frame) < 4:
+        return {}
+    numbers = pd.DataFrame({c: _numbers(table, c) for c in parts}).dropna(how="all").fillna(0)
+    derived = {}
+    for column in [c for c in parts[::-1] if numbers[c].nunique() > 2]:
+        others = numbers.drop(columns=[column, *derived])
+        rest = others.sum(axis=1)
+        sums = others.assign(**{column: rest}).cumsum()
+        if sums.eq(numbers[column], axis=0).all().any():
+            derived[column] = "running"
+        elif others.shape[1] > 1 and rest.eq(numbers[column]).all():
+            derived[column] = "sum"
+    return derived
+
+
+def _by_part(
+    table: Table, columns: dict[str, str], parts: list[str], running: bool | None
+) -> CountTable:
+    """Read a column for each site or sex. Arms are added up, and never named."""
+    if any(map(ARMS.fullmatch, parts)):
+        into = "part"
+    else:
+        into = "sex" if sum(bool(SEXES.fullmatch(c)) for c in parts) == 2 else "site"
+        columns = columns | {into: into}
+    found = _long(stack(table, parts, into), columns, "count", running)
+    return replace(found, doubts=found.doubts + _unequal_totals(table, parts))
 
 
 def _asking(found: CountTable, doubt: Doubt) -> CountTable:
@@ -173,18 +236,15 @@ def _asking(found: CountTable, doubt: Doubt) -> CountTable:
 def _by_period(
     table: Table, columns: dict[str, str], dated: list[str], running: bool | None
 ) -> CountTable:
-    labels = [c for c in table.columns if c not in dated and not TOTAL.fullmatch(c)]
-    if "site" not in columns and labels and len(table.frame) > 1:
-        if table.frame[labels[0]].str.contains("(?i)screen|target|enrol|randomi|cumul").any():
-            raise InputError(
-                f"{table.name} has a column for each period, but its rows are not sites.",
-                "Keep only the row of those enrolled, or a row for each site.",
-            )
-        columns = columns | {"site": labels[0]}
+    labels = [c for c in table.columns if c not in (*dated, year_column(table))]
+    labels = [c for c in labels if not TOTAL.fullmatch(c)]
+    if "site" not in columns and len(table.frame) > 1:
+        site = next((c for c in labels if not _names_measures(table.frame[c].unique())), None)
+        columns = columns | {"site": site} if site else columns
     summed = table.frame[labels[:1]].map(lambda text: bool(TOTAL.fullmatch(text))).any(axis=1)
-    table = replace(table, frame=table.frame[~summed | summed.all()])
+    table = _without(table, summed)
     differing = _unequal_totals(table, dated)
-    for total in filter(TOTAL.fullmatch, table.columns if running is None else ()):
+    for total in _totals(table) if running is None else ():
         latest = pd.concat([_numbers(table, c) for c in dated], axis=1).ffill(axis=1).iloc[:, -1]
         running = bool(differing) and latest.equals(_numbers(table, total))
     stacked = stack(table, dated, "enrolled_on")
@@ -192,10 +252,21 @@ def _by_period(
     return found if running else replace(found, doubts=found.doubts + differing)
 
 
+def _names_measures(labels: Collection[str]) -> bool:
+    """Whether rows are labeled Screened, Enrolled and so on, and not by site."""
+    return all(map(is_summary, labels)) or not all(map(is_total, enrolled_labels(labels)))
+
+
+def _without(table: Table, rows: pd.Series) -> Table:
+    kept = ~rows | rows.all() | rows.index.isin(list(table.broken))
+    return replace(table, frame=table.frame[kept])
+
+
 def _long(table: Table, columns: dict[str, str], column: str, running: bool | None) -> CountTable:
-    if running is None and _RUNNING.search(canonical(column)):
+    if running is None and RUNNING.search(canonical(column)):
         running = True
     dated = str(table.text(columns["enrolled_on"]).name)
+    table = _without(table, each_distinct(table.text(dated), is_summary, "bool"))
     periods, days, strays = _periods(table, dated)
     text = days.dt.strftime("%Y-%m-%d").fillna(table.text(dated))
     if named_periods(period_text(table, dated)) is None:
@@ -248,11 +319,15 @@ def _is_serial(table: Table, column: str) -> bool:
     )
 
 
+def _totals(table: Table) -> list[str]:
+    return [c for c in filter(TOTAL.fullmatch, table.columns) if table.peek(c).ne(UNSAVED).all()]
+
+
 def _unequal_totals(table: Table, parts: list[str]) -> list[tuple[Doubt, int, str]]:
     sums = pd.concat([_numbers(table, part) for part in parts], axis=1).sum(axis=1)
     return [
         (Doubt.TOTAL_DIFFERS, *table.locate(row, table.headers[total]))
-        for total in filter(TOTAL.fullmatch, table.columns)
+        for total in _totals(table)
         if not _numbers(table, total).eq(sums.cumsum()).all()
         for row in sums.index[(_numbers(table, total) - sums).abs() > 0]
     ]

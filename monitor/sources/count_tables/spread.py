@@ -1,6 +1,6 @@
 """From a row for each count to a row for each person."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,15 @@ from monitor.accrual.periods import PERIOD, period_labels
 from monitor.counts.doubts import Doubt
 from monitor.sources.columns import Column
 from monitor.sources.count_tables.recognize import CountTable
-from monitor.sources.count_tables.wide import TOTAL, Stacked
+from monitor.sources.count_tables.wide import Stacked
+from monitor.sources.count_tables.words import TOTAL, enrolled_labels, is_summary, is_total
 from monitor.sources.plausibility.step import Setting
 from monitor.sources.tables.limits import check_limit
 
 Mark = Callable[[str, Doubt, pd.Index], None]
 # New counts that rise so many times and never fall are odd, likely a running total, and surely one.
-_ODD, _LIKELY, _SURE = 4, 5, 8
+# A trial that is opening sites can rise for many months.
+_ODD, _LIKELY, _DOUBTED, _SURE = 4, 5, 8, 24
 
 
 def read_counts(counts: CountTable) -> Column:
@@ -27,10 +29,14 @@ def read_counts(counts: CountTable) -> Column:
 
 
 def as_people(
-    frame: pd.DataFrame, counts: CountTable, setting: Setting, mark: Mark
-) -> tuple[pd.DataFrame, str]:
-    """Return the people, spread evenly over their periods, and a note of how they were read."""
+    frame: pd.DataFrame, counts: CountTable, setting: Setting, mark: Mark, where: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the people, spread evenly over their periods, and notes on how they were read.
+
+    `where` has the columns by which the user has chosen the rows.
+    """
     frame = frame[frame["count"].notna() & frame["enrolled_on"].notna()]
+    frame, notes = _of_those_enrolled(frame, counts, mark, where)
     groups = [name for name in frame if frame[name].dtype.kind not in "Mf"]
     for name in groups:
         summed = frame[name].str.fullmatch(TOTAL.pattern)
@@ -50,7 +56,8 @@ def as_people(
             periods = periods.assign(first=_since_last_total(periods, new, series, setting))
     else:
         new = frame["count"]
-        again = counts.table.frame.loc[frame.index].duplicated() & new.gt(0)
+        again = counts.table.frame.loc[frame.index].assign(series=series).duplicated()
+        again &= new.gt(0)
         if not by_day and again.mean() < 0.2:
             mark("count", Doubt.REPEATED_PERIOD, frame.index[again])
     check_limit(counts.table.name, new.sum(), "rows", "Check that the counts are of people.")
@@ -58,13 +65,40 @@ def as_people(
     people = frame.drop(columns="count").iloc[each].reset_index(drop=True)
     read = f"Read {'running totals' if running else 'counts'} from {counts.origin}"
     if by_day:
-        return people, f"{read}, by day."
+        return people, [*notes, f"{read}, by day."]
     # Only the newest period can still be running, and then only if it is dated by its beginning.
     newest = periods["last"].eq(periods["last"].max())
     periods = periods.assign(known_on=frame["enrolled_on"].where(newest, periods["last"]))
     people[PERIOD] = period_labels(periods).to_numpy()[each]
     people["enrolled_on"] = _days(_while_open(periods, frame, setting), each)
-    return people, f"{read}, and spread each period's people evenly over its days."
+    return people, [*notes, f"{read}, and spread each period's people evenly over its days."]
+
+
+def _of_those_enrolled(
+    frame: pd.DataFrame, counts: CountTable, mark: Mark, where: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Leave out the rows of other measures, such as Screened, Target or Cumulative."""
+    table, notes = counts.table, []
+    settled = {table.peek(c).name for c in (*where, counts.column, counts.columns["enrolled_on"])}
+    site = table.peek(counts.columns.get("site", "")).name
+    for name in table.frame.columns.difference(list(settled - {None})):
+        text = table.frame.loc[frame.index, name]
+        labels = list(text.unique())
+        if not (1 < len(labels) <= len(text) / 2 and any(map(is_summary, labels))):
+            continue
+        plain = [label for label in labels if not is_summary(label)]
+        enrolled = [] if name == site and plain else enrolled_labels(labels)
+        kept = enrolled[:1] or plain or [label for label in labels if not is_total(label)]
+        days, counted = frame["enrolled_on"], text.isin(kept)
+        # A remark beside a period's only row names no measure.
+        if not days[counted].isin(days[~counted]).any():
+            continue
+        if (enrolled and (plain or enrolled[1:])) or not (enrolled or plain):
+            mark(name, Doubt.WHICH_ROWS, frame.index[:1])
+        frame = frame[counted]
+        left_out = ", ".join(label for label in labels if label not in kept and is_summary(label))
+        notes += [f"Left out the rows for {left_out}."] * bool(left_out)
+    return frame, notes
 
 
 def _series(frame: pd.DataFrame, groups: list[str], counts: CountTable) -> pd.Series:
@@ -93,7 +127,7 @@ def _is_running(numbers: pd.Series, series: pd.Series, counts: CountTable, mark:
         counts.column == "count" and not isinstance(counts.table, Stacked)
     )
     running = not says_new and (says_total or rises >= _LIKELY)
-    sure = rises < _SURE if says_new else rises >= (_ODD if says_total else _SURE)
+    sure = rises < _DOUBTED if says_new else rises >= (_ODD if says_total else _SURE)
     if not sure:
         mark("count", Doubt.TAKEN_AS_RUNNING if running else Doubt.TAKEN_AS_NEW, numbers.index[:1])
     return bool(running)

@@ -1,6 +1,7 @@
 """Enrollments outside a round: from a plain file, read as `init` would, or a trial's folder."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import pandas as pd
 from monitor.accrual.periods import first_day
 from monitor.config.file import Config, load_config
 from monitor.config.sources import SourceSettings
-from monitor.counts.doubts import Query, queries_of_rows
+from monitor.counts.doubts import Doubt, Query, queries_of_rows
 from monitor.errors import InputError
 from monitor.records import EVENT_DATE, KINDS
 from monitor.sources.guess_mapping import (
@@ -86,6 +87,9 @@ def read_enrollments(
         warnings = [warning.replace(source=file.name) for warning in records.warnings]
         records = replace(records, warnings=warnings)
     queries = queries_of_rows(records.warnings)
+    notes += _other_warnings(records)
+    if not settings.where and (undated := records.frame["enrolled_on"].isna().sum()):
+        notes.append(f"Not counted, for want of a date of enrollment: {plural(undated, 'record')}.")
     notes += [*records.notes, *(f"Data query: {query.sentence}" for query in queries)]
     notes += _unreadable_dates(records, attributes)
     people = records.frame[records.frame["enrolled_on"].notna()]
@@ -102,6 +106,13 @@ def _unreadable_dates(records: Records, wanted: Sequence[str]) -> Iterator[str]:
                 f"Data query: column {records.columns[name]} has {plural(len(parts), 'value')} "
                 f"that could not be used, the first in row {row}: {parts[0].reason}."
             )
+
+
+def _other_warnings(records: Records) -> list[str]:
+    """Word what `check` would list by row, such as a blank date, apart from the data queries."""
+    queried = {doubt.reason for doubt in Doubt}
+    found = Counter((w.column, w.reason) for w in records.warnings if w.reason not in queried)
+    return [f"In {plural(n, 'row')}, column {c}: {reason}." for (c, reason), n in found.items()]
 
 
 def as_first_read(file: Path, found: GuessedMapping) -> tuple[GuessedMapping, list[str]]:
@@ -151,7 +162,10 @@ def recognized(
     }
     notes = [f"Read {name} from {c}." for name, c in columns.items() if c.casefold() != name]
     if "where" not in mapping:
-        notes += [f"Counted only where {c} is {' or '.join(v)}." for c, v in found.where.items()]
+        notes += [
+            f"Counted only where {column} is {' or '.join(label or 'blank' for label in kept)}."
+            for column, kept in found.where.items()
+        ]
     answered = {*given.columns, *(("where", "status") if "where" in mapping else ())}
     notes += [
         f"Open question: {text}" for key, text in found.questions.items() if key not in answered
@@ -215,8 +229,9 @@ def _hints_as_flags() -> Iterator[None]:
 def _strictly(file: File, records: Records) -> Records:
     """With no report to list a bad row in, it is an error."""
     for bad in records.rejections:
+        visits = " If there is a row for each visit, choose one with --where COLUMN=VALUE."
         raise InputError(
             f"{file.name}, row {bad.row}, column {bad.column}: {bad.reason}.",
-            "Correct it and run again.",
+            "Correct it and run again." + visits * ("repeats the ID" in bad.reason),
         )
     return records

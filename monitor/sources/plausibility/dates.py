@@ -16,7 +16,7 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)\b")
 # is also before the start. Nothing but an error lies as far off as the last.
 _USUAL_GAPS, _APART, _APART_BEFORE_START, _FAR = 8, 150, 60, 1000
 _FEW, _ENOUGH = 0.05, 5
-_LONGEST_SHIFT, _LONE, _NEIGHBORLY = 364, 300, 92
+_LONGEST_SHIFT, _LONE, _NEIGHBORLY, _WEEK = 364, 300, 92, 7
 
 
 def unswap(dates: pd.Series, text: pd.Series) -> tuple[pd.Series, Marks]:
@@ -34,14 +34,41 @@ def unswap(dates: pd.Series, text: pd.Series) -> tuple[pd.Series, Marks]:
         # By chance, twelve dates all fall on the first twelve days once in 70,000 times.
         unlikely = cells.nunique() >= 12 and cells.dt.day.nunique() > 2
         return dates, {Doubt.MAYBE_SWAPPED: cells.index} if unlikely else {}
-    parts = {"year": cells.dt.year, "month": cells.dt.day, "day": cells.dt.month}
-    swapped = pd.to_datetime(pd.DataFrame(parts)).astype(dates.dtype)
-    mended = swapped.combine_first(dates).astype(dates.dtype)
+    mended = _swapped(dates, cells)
     if mended.dropna().diff().abs().sum() < known.diff().abs().sum() or (
         mended.max() - mended.min() < known.max() - known.min()
     ):
         return mended, {Doubt.HALF_SWAPPED: cells.index}
     return dates, {Doubt.MAYBE_SWAPPED: cells.index} if cells.nunique() >= _ENOUGH else {}
+
+
+def unswap_by_order(dates: pd.Series) -> tuple[pd.Series, pd.Index]:
+    """Undo a swap that no text betrays. `dates` are in the order of entry, none blank."""
+    cells = dates[(dates.dt.day <= 12) & (dates.dt.day != dates.dt.month)]
+    if cells.nunique() >= _ENOUGH and (dates.dt.day > 12).sum() >= _ENOUGH:
+        mended = _swapped(dates, cells)
+        if 3 * mended.diff().dt.days.abs().sum() < dates.diff().dt.days.abs().sum():
+            return mended, cells.index
+    return dates, dates.index[:0]
+
+
+def _swapped(dates: pd.Series, cells: pd.Series) -> pd.Series:
+    parts = {"year": cells.dt.year, "month": cells.dt.day, "day": cells.dt.month}
+    swapped = pd.to_datetime(pd.DataFrame(parts)).astype(dates.dtype)
+    return swapped.reindex(dates.index).fillna(dates)
+
+
+def years_out_of_order(dates: pd.Series) -> pd.Index:
+    """Mark dates that fit between their neighbors in another year, where the rest are in order."""
+    days = (dates - dates.min()).dt.days
+    apart = (days - days.rolling(7, center=True, min_periods=1).median()).abs() > _LONE
+    sound = days.mask(apart)
+    if len(days) < 10 or (sound.dropna().diff() < -_WEEK).mean() > 2 * _FEW:
+        return dates.index[:0]
+    before, after = sound.ffill(), sound.bfill()
+    years = ((before - days) / 365.25).round()
+    fits = (days + 365.25 * years).between(before - _WEEK, after + _WEEK)
+    return dates.index[apart & fits & years.ne(0) & (after - before <= _NEIGHBORLY)]
 
 
 def place_strays(dates: pd.Series, start: date | None) -> tuple[pd.Series, pd.Index]:

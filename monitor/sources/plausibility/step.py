@@ -10,7 +10,14 @@ import pandas as pd
 from monitor.counts.doubts import Doubt
 from monitor.counts.site_names import under_current_names
 from monitor.records import EVENT_DATE, KINDS, RecordKind
-from monitor.sources.plausibility.dates import displaced, lone, place_strays, unswap
+from monitor.sources.plausibility.dates import (
+    displaced,
+    lone,
+    place_strays,
+    unswap,
+    unswap_by_order,
+    years_out_of_order,
+)
 from monitor.sources.tables.table import Table
 
 _OLDEST = 120
@@ -75,8 +82,11 @@ class Plausibility:
         if numbered:
             ids = frame["participant_id"][dates.index]
             dates = dates[ids.str.zfill(int(ids.str.len().max())).sort_values().index]
+        dates, swapped = unswap_by_order(dates)
         dates, strays = place_strays(dates, self.setting.start)
         marks = {Doubt.STRAY_DATE: strays, Doubt.LONE_DATE: lone(dates)}
+        marks[Doubt.SWAPPED_OUT_OF_ORDER] = swapped
+        marks[Doubt.YEAR_OUT_OF_ORDER] = years_out_of_order(dates)
         marks |= displaced(dates, self.setting.start, numbered)
         for doubt, rows in marks.items():
             self.mark("enrolled_on", doubt, rows)

@@ -10,7 +10,21 @@ import pandas as pd
 from monitor.errors import InputError
 from monitor.text_columns import each_distinct
 
-_MONTHS = "january february march april may june july august september october november december"
+# In English, German, French, Spanish, Portuguese, Italian and Dutch, without accents.
+_MONTHS = (
+    "january januar janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+)
 _TIME = r"(?i)(\d)(?:T|,?\s+|:)\d{1,2}:\d\d.*$"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\W*")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
@@ -45,6 +59,15 @@ def parse_dates(
 def looks_like_date(text: str) -> bool:
     day = re.sub(_TIME, r"\1", text)
     return not day.isdigit() and bool(_EITHER_ORDER.fullmatch(day) or _unambiguous(day))
+
+
+def month_number(name: str) -> int | None:
+    """The month that a name, or its first three letters or more, can only be."""
+    name = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
+    if not re.fullmatch(r"[a-z]{3,}\.?", name):
+        return None
+    numbers = [n for n, names in enumerate(_MONTHS, 1) if f" {name.rstrip('.')}" in f" {names}"]
+    return numbers[0] if len(numbers) == 1 else None
 
 
 def date_formats(texts: Iterable[str]) -> list[str]:
@@ -110,10 +133,9 @@ def _unambiguous(day: str) -> date | None:
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    numbers = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month)]
     century = 0 if len(year) != 2 else 2000 if int(year) < 69 else 1900
     try:
-        read = date(century + int(year), numbers[0] if numbers else int(month), int(day))
+        read = date(century + int(year), month_number(month) or int(month), int(day))
     except ValueError:
         return None
     # 1900-01-01 and 9999-12-31 are what databases write for "no date".

@@ -12,6 +12,7 @@ from monitor.records import KINDS
 from monitor.sources.tables.cells import UNSAVED, clean
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.numbers import looks_like_number
+from monitor.sources.tables.periods import named_period
 
 _HEAD = 30
 _LONGEST_PREAMBLE = 2_000
@@ -24,6 +25,7 @@ _TOTAL = (
     r"( (enrolled|participants|patients|subjects|records|rows|count|all sites))?[ :=(]*[\d,.)]*"
 )
 _UNIT = re.compile(r"(?i)|[-–%$€£]|[(\[].*[)\]]|years?|[ymd]{2,4}([-/.][ymd]{2,4}){2}")
+_PERIOD_HEADER = re.compile(r"(?i)[^\d:]*(date|day|week|month|quarter|period)[^\d:]*")
 _REMARK = re.compile(r"# .*|```|\(\d+ rows?( affected)?\)|\w[\w ]*: .+|\S+( \S+){3,}")
 
 
@@ -62,8 +64,14 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     if rows.empty:
         return None
     header_row = _below_preamble(rows, filled, _header_row(rows.head(_HEAD), expected), expected)
+    above_counts = _header_of_counts(rows.head(_HEAD), header_row)
+    header_row = header_row if above_counts is None else above_counts
     headers = {column: text for column, text in rows.loc[header_row].items() if text}
     body = rows.loc[header_row + 1 :]
+    if 0 not in headers and len(body) and body.iat[0, 0]:
+        # The corner of a table of counts is often empty, but the labels under it are needed.
+        corner = above_counts is not None or named_period(body.iat[0, 0])
+        headers = {0: "(first column)"} | headers if corner else headers
     if len(body) and filled[body.index[-1]] == 1 and body.iat[-1, 0] == "EOF":
         body = body.iloc[:-1]  # Rave's sign that the file is complete
     extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
@@ -71,7 +79,7 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
         extra = sorted({body.index[0], *extra})
     above = list(rows.index[rows.index < header_row])
     body = body.drop(index=extra) if extra else body
-    sure = any(familiar(headers.values(), expected))
+    sure = above_counts is not None or any(familiar(headers.values(), expected))
     return Layout(headers, body, above + extra, sure)
 
 
@@ -99,6 +107,27 @@ def _header_row(head: pd.DataFrame, expected: Collection[str]) -> int:
         scores[row] = (asked, ours if len(cells) >= widest else 0, wordy, len(cells))
         widest = max(widest, len(cells) * wordy)
     return max(scores, key=lambda row: scores[row])
+
+
+def _header_of_counts(head: pd.DataFrame, likeliest: int) -> int | None:
+    """A header that passes for a record: periods above numbers, or site codes beside Month."""
+    texts = head.iloc[:, :_HEAD].to_numpy().tolist()
+    for row, cells, below in zip(head.index, texts, texts[1:], strict=False):
+        if row > likeliest and sum(map(bool, head.loc[likeliest])) >= sum(map(bool, cells)):
+            break
+        under = [count for text, count in zip(cells, below, strict=True) if _is_period(text)]
+        counts = [count for count in under if count not in ("", "-")]
+        if len(under) > 1 and counts and all(re.fullmatch(r"\d{1,4}(\.0)?", n) for n in counts):
+            return row
+        codes = all(cell.isdigit() or _is_name(cell) for cell in cells)
+        by_period = _PERIOD_HEADER.fullmatch(cells[0]) and _is_period(below[0])
+        if by_period and codes and any(cell.isdigit() for cell in cells):
+            return row
+    return None
+
+
+def _is_period(text: str) -> bool:
+    return bool(text and (looks_like_date(text) or named_period(text)))
 
 
 def _below_preamble(

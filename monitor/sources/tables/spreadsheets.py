@@ -26,6 +26,14 @@ _UNSAVED_CELL = re.compile(
     % (_FORMULA, _FORMULA)
 )
 _UNSAVED_TEXT = rb'<c\1 t="inlineStr"><is><t>%b</t></is></c>' % UNSAVED.encode()
+# In .ods: a formula without a value, and the empty value that hides an error's text.
+_ODS_UNSAVED = re.compile(
+    rb"(<table:table-cell\b(?![^>]*value-type=)[^>]*:formula=[^>]*?)(?:/>|></table:table-cell>)"
+)
+_ODS_UNSAVED_TEXT = rb'\1 office:value-type="string" office:string-value="%b"/>' % UNSAVED.encode()
+_ODS_ERROR = re.compile(
+    rb' office:string-value=""(?=[^>]*value-type="error")| \w+:value-type="error"'
+)
 # The record that sets the 1904 date system: Date1904 in .xls, and BrtWbProp's first bit in .xlsb.
 _XLS_1904 = re.compile(rb"\x22\0\x02\0\x01\0[\x0e\xda\xb7]\0")
 _XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
@@ -94,6 +102,7 @@ def _shown(cell: Any) -> str:
 def _read_other(name: str, kind: str, content: bytes) -> Workbook:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    content = _with_ods_faults_shown(content) if kind == "ods" else content
     book, grids = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
@@ -112,6 +121,19 @@ def _read_other(name: str, kind: str, content: bytes) -> Workbook:
         )
         return Workbook(grids, bool(flags and flags[1][0] & 1), hidden)
     return Workbook(grids, kind == "xls" and bool(_XLS_1904.search(content)), hidden)
+
+
+def _with_ods_faults_shown(content: bytes) -> bytes:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    xml = archive.read("content.xml")
+    shown = _ODS_ERROR.sub(b"", _ODS_UNSAVED.sub(_ODS_UNSAVED_TEXT, xml))
+    if shown == xml:
+        return content
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        for member in ("mimetype", "META-INF/manifest.xml"):
+            copy.writestr(member, archive.read(member))
+        copy.writestr("content.xml", shown)
+    return file.getvalue()
 
 
 def _grid(name: str, rows: Iterator[list[str]], merges: Iterable[Merge]) -> pd.DataFrame:

@@ -19,6 +19,8 @@ _READERS = {
     "Stata": "read_dta",
     "SPSS": "read_sav",
 }
+# Stata counts months and quarters from 1960: how many a year, and the letter that marks one.
+_STATA_PERIODS = {"%tm": (12, "m"), "%tq": (4, "q")}
 FORMATS = (*_READERS, "Parquet")
 
 
@@ -53,8 +55,19 @@ def read_typed(
     for column, label_set in about.variable_to_label.items():
         if labels := sets.get(label_set):
             frame[column] = _labeled(frame[column], labels)
+    for column, shown in about.original_variable_types.items():
+        if period := _STATA_PERIODS.get((shown or "")[:3]):
+            frame[column] = _periods(frame[column], *period)
     described = {column: text for column, text in about.column_names_to_labels.items() if text}
     return TypedFile(frame, described)
+
+
+def _periods(numbers: pd.Series, a_year: int, letter: str) -> pd.Series:
+    def named(number: float) -> str:
+        years, part = divmod(number, a_year)
+        return f"{1960 + years:.0f}{letter}{part + 1:.0f}" if pd.notna(number) else ""
+
+    return each_distinct(numbers, named)
 
 
 def _labeled(codes: pd.Series, labels: dict[Any, str]) -> pd.Series:

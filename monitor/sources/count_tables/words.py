@@ -1,0 +1,62 @@
+"""What the headers and row labels of a table of counts say that its numbers are."""
+
+import re
+from collections.abc import Collection
+
+ENROLLED = re.compile(
+    r"(enrol|recruit|randomi[sz]|accru|inclu[dsi]|einschl|eingeschl|geinclu|reclut|recrut|rekrut"
+    r"|arruol|aleatori)\w*"
+)
+RUNNING = re.compile(r"(^|_)a?[ck]um|running|to_date|so_far")
+TOTAL = re.compile(
+    r"(?i)((grand|overall|monthly|weekly)[ _])?"
+    r"(totals?|sum|all([ _](sites|cent[re]+s))?|overall|gesamt|summe|totale|totaal)"
+)
+# Numbers that stand beside those enrolled, and are never a part of them.
+_OTHER_MEASURE = (
+    r"screen|target|plan|expect|project|goal|fail|declin|refus|exclu|eligib|approach|remain"
+    r"|percent|share|average|objecti|objetiv|previs|prevu"
+)
+SOMETHING_ELSE = re.compile(
+    rf"{_OTHER_MEASURE}|withdr|%|weight|height|score|dose|visit|(^|_)(age|sex|gender|race|ethnicity"
+    r"|arm|group|bmi|year|id|code|status|sites|centers|centres|soll|ziel)(_|$)"
+    r"|(ion|ment|patient|subject|participant)_?(no|nr|num|number|#)\W*$"
+)
+SEXES = re.compile(r"(fe)?males?|(wo)?men|[fm]")
+ARMS = re.compile(r"intervention|control|placebo|active|treatment|experimental|\w+_care")
+_PEOPLE = re.compile(
+    rf"{ENROLLED.pattern}|n|no|num|number|counts?|totals?|actual|new|a?[ck]um[a-z]*|running"
+    r"|freq[a-z]*|people|patients|pts|subjects|participants|daily|weekly|monthly|day|week|month|of"
+    r"|per|this|to|date|so|far|anzahl|aantal|nombre|nb|de|patienten|pacientes|pazienti"
+)
+_MEASURE_WORD = re.compile(rf"{_PEOPLE.pattern}|(pre|in)?({_OTHER_MEASURE})\w*|not|mean")
+
+
+def says_people(header: str) -> bool:
+    """Whether a header says "so many people", and nothing else."""
+    return header.startswith("count_of_") or all(map(_PEOPLE.fullmatch, _words(header)))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row's label says that it holds a total, a target or the like, and is no site."""
+    words = _words(label)
+    known = all(map(_MEASURE_WORD.fullmatch, words)) and any(len(word) > 3 for word in words)
+    return known or bool(TOTAL.fullmatch(label))
+
+
+def enrolled_labels(labels: Collection[str]) -> list[str]:
+    """List the labels that name those enrolled, with new counts before totals."""
+    named = [
+        label
+        for label in labels
+        if says_people(label) and any(ENROLLED.fullmatch(w) or w == "actual" for w in _words(label))
+    ]
+    return [label for label in named if not is_total(label)] or named
+
+
+def is_total(label: str) -> bool:
+    return bool(RUNNING.search("_".join(_words(label))) or "total" in label.lower())
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.lower())
