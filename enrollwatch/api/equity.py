@@ -85,6 +85,8 @@ def plan(
     others = [_settings(shares, settings, {**goals, **changes}) for changes in compare]
     people, notes = read_people(source, target, mapping) if source else (None, [])
     places = _sites(target, listed, mixes, people) if listed or mixes else None
+    if source and not listed and (config := trial_of(source)) and config.sources.sites:
+        notes.append("The trial's list of sites is not used here. Give --sites to plan by site.")
     rules = chosen.max_sites or chosen.required_sites or chosen.excluded_sites or chosen.one_of
     if rules and not places:
         raise InputError("There are rules about sites, but no sites.", "Give --sites.")

@@ -14,7 +14,9 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         part = enrolled / trial.target
         share = f"{part if part >= 1 else min(part, 0.99):.0%} "  # 100% only once it is met
     figures = [("Enrolled", f"{enrolled:,}", f"{share}of the target of {trial.target:,}")]
-    if not isinstance(forecast, Forecast):
+    if trial.question_caveat:
+        figures = [("Enrolled", f"{enrolled:,}", "who counts is still an open question")]
+    if trial.question_caveat or not isinstance(forecast, Forecast):
         return [*figures, ("Deadline", day(trial.deadline), "")]
     deadline, finish = f"the deadline is {day(trial.deadline)}", forecast.completion.median
     if enrolled >= trial.target:

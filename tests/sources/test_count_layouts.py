@@ -70,6 +70,12 @@ def test_a_site_written_once_holds_for_the_rows_below(file):
     assert read.people["site"].value_counts().to_dict() == {"A": sum(A), "B": sum(B)}
 
 
+def test_a_list_with_a_column_for_each_months_visits_is_people(file):
+    days = ["2024-01-02", "2024-01-09", "2024-01-11"]
+    rows = across(["Date enrolled", "Site", *NAMED], *([day, "A", *NEW] for day in days))
+    assert len(read_enrollments(file(rows)).people) == 3
+
+
 def test_sheets_with_equal_counts_repeat_nothing(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "sites.xlsx") as book:
         for site, counts in {"A": NEW, "B": [4, 1, 1, 1, 1, 1]}.items():

@@ -56,6 +56,14 @@ def test_a_trial_folder_brings_its_own_settings(trial):
     assert [s.new for s in enrollwatch.plan(size=60, enrolled=trial.path).subgroups] == [20, 10]
 
 
+def test_a_folder_says_what_it_leaves_to_a_round(trial):
+    trial.enroll(30)
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.write("sites.csv", "site,max\nNorth,40\nSouth,40\n")
+    assert trial.run("check").status == 0
+    assert "Give --sites" in enrollwatch.plan(size=60, enrolled=trial.path).notes[-1]
+
+
 def test_a_file_needs_what_a_folder_would_bring(file):
     with pytest.raises(enrollwatch.InputError, match="--target"):
         enrollwatch.forecast(file("date; 2024-01-01"))

@@ -106,6 +106,17 @@ def test_no_real_series_or_export_is_doubted(reference):
             assert lone(dates[:size]).empty
 
 
+def test_no_redcap_project_without_a_date_is_doubted_once_it_has_one(reference, tmp_path):
+    for name in ("simple", "dag", "clinical-trial-1"):
+        project = reference / "exports/redcap" / name
+        records = pd.read_csv(project / "data.csv", dtype="str")
+        records["enrolled_on"] = pd.date_range("2024-01-08", periods=len(records), freq="2D")
+        records.to_csv(tmp_path / "data.csv", index=False)
+        (tmp_path / "dictionary.csv").write_bytes((project / "dictionary.csv").read_bytes())
+        found = read_enrollments(tmp_path / "data.csv", attributes=["age", "sex", "race"])
+        assert (name, len(found.people), found.queries) == (name, len(records), [])
+
+
 LONG = pd.date_range("2023-01-09", periods=90, freq="6D")
 
 

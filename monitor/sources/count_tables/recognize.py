@@ -98,7 +98,8 @@ def _find(
     running = None if chosen is None else chosen == "cumulative"
     undated = not table.has(columns["enrolled_on"])
     # Beside a column for each period, a date is that of the site's opening or the like.
-    dated = period_columns(table) if undated or "participant_id" not in columns else []
+    by_site = "participant_id" not in columns and table.peek(columns.get("site", "")).is_unique
+    dated = period_columns(table) if undated or by_site else []
     if dated and (undated or any(_is_whole(table, column) for column in dated)):
         return _by_period(table, columns, dated, running)
     if undated:

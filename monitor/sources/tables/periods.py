@@ -25,6 +25,8 @@ def named_period(text: str) -> tuple[date, date] | None:
         if ends := _RANGE.fullmatch(text):
             first, last = map(date.fromisoformat, ends.groups())
             return (first, last) if first <= last else None
+        if re.fullmatch(r"[a-z]+_\d\d", plain) and plain[:3] in ("gen", "out", "set"):
+            return None  # a form's field, and no Italian or Portuguese month
         if match := next(filter(None, (pattern.fullmatch(words) for pattern in _NAMED)), None):
             return _days_of(**match.groupdict())
     return None
