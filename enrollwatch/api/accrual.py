@@ -58,7 +58,8 @@ def forecast(
     plan = {"target": target, "as_of": as_of, "start": start, "deadline": deadline}
     given = plan | {"model": model, "confidence": confidence}
     attributes = list(dict.fromkeys(map(canonical, [by] if isinstance(by, str) else by)))
-    projected = project_file(as_file(file), given, level, sites, mapping, attributes)
+    source = as_file(file)
+    projected = project_file(source, given, level, sites, mapping, attributes)
     if isinstance(projected, Unavailable):
         return projected
     projection, read = projected
@@ -67,7 +68,7 @@ def forecast(
     if (first := history.people["enrolled_on"].min()) < pd.Timestamp(goal.start):
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
-    result = result.replace(notes=[*result.notes, *read.notes])
+    result = result.replace(notes=[*result.notes, *_left_to_a_round(source), *read.notes])
     if options.chart:
         from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
 
@@ -182,6 +183,13 @@ def _with_trial(file: Path | Document, **given: Any) -> dict[str, Any]:
         known = dict(config.trial) | dict(config.forecast) | {"as_of": config.schedule.today()}
         return {key: known.get(key) if value is None else value for key, value in given.items()}
     return given
+
+
+def _left_to_a_round(file: Path | Document) -> list[str]:
+    config = trial_of(file)
+    unused = config and {"letters": config.allocation, "milestones": config.forecast.milestones}
+    names = " and ".join(name for name, settings in (unused or {}).items() if settings)
+    return [f"This leaves out the trial's {names}, which a round's forecast uses."] * bool(names)
 
 
 def _read(

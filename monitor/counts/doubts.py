@@ -100,6 +100,11 @@ class Doubt(Enum):
         "If they are different people, add the site to the ID. If not, remove the repeats.",
         None,
     )
+    RANDOMIZED_ONLY = (
+        "randomized, but not counted as enrolled in DM",
+        "Enter the subject's date of enrollment in DM.",
+        "forecast",
+    )
     MAYBE_COUNTS = (
         "may hold counts of people, but each row is taken as one person",
         'If it does, map count to this column. If each row is one person, map count to "".',

@@ -112,6 +112,7 @@ def test_a_box_for_a_missing_data_code_needs_no_dictionary_entry(cli, case):
     assert (enrolled, race["White"], race["Black"]) == (3, 2, 1)
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_rescreening_and_the_end_of_treatment_are_no_withdrawals(cli, case):
     case("sdtm-epochs")
     enrolled, columns, source = check(cli)
@@ -119,6 +120,8 @@ def test_rescreening_and_the_end_of_treatment_are_no_withdrawals(cli, case):
     assert [(query["row"], query["reason"][:10]) for query in source["warnings"]] == [
         (8, "randomized")
     ]
+    result = cli("round", ".", "--direct", "--as-of", "2025-10-01", "--json").json
+    assert any("randomized, but not counted" in alert["detail"] for alert in result["alerts"])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The commands on plain files take a mapping, a trial's folder, or a DataFrame."""
 
+from datetime import date
+
 import pandas as pd
 import pytest
 
@@ -60,7 +62,8 @@ def test_a_folder_says_what_it_leaves_to_a_round(trial):
     trial.enroll(30)
     trial.config["sources"]["sites"] = {"file": "sites.csv"}
     trial.write("sites.csv", "site,max\nNorth,40\nSouth,40\n")
-    assert trial.run("check").status == 0
+    trial.config["forecast"] = {"milestones": [{"on": date(2024, 3, 1), "count": 50}]}
+    assert "leaves out the trial's milestones" in trial.run("forecast", "--as-of", "2024-01-30").out
     assert "Give --sites" in enrollwatch.plan(size=60, enrolled=trial.path).notes[-1]
 
 

@@ -204,7 +204,7 @@ def _derived(table: Table, parts: list[str]) -> dict[str, str]:
     if len(parts) < 2 or len(table.frame) < 4:
         return {}
     numbers = pd.DataFrame({c: _numbers(table, c) for c in parts}).dropna(how="all").fillna(0)
-    derived = {}
+    derived: dict[str, str] = {}
     for column in [c for c in parts[::-1] if numbers[c].nunique() > 2]:
         others = numbers.drop(columns=[column, *derived])
         rest = others.sum(axis=1)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from monitor.counts.doubts import Doubt
 from monitor.errors import BlockedSourceError
 from monitor.sources.tables.table import Table, read_table
 from monitor.tally import Rejection
@@ -61,7 +62,7 @@ def add_dispositions(
     problems = [
         (undated, "DSSTDTC", "not a full date"),
         (~known, "USUBJID", "not in DM"),
-        (uncounted, "DSDECOD", "randomized, but not counted as enrolled in DM"),
+        (uncounted, "DSDECOD", Doubt.RANDOMIZED_ONLY.reason),
     ]
     return people, [
         Rejection(source="enrollments", row=row, column=f"{column} of {table.name}", reason=reason)
