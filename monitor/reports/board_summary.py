@@ -44,7 +44,7 @@ def outlook(result: RoundResult) -> dict[str, Answer]:
 def answers(result: RoundResult) -> dict[str, Answer]:
     return outlook(result) | {
         "What has changed?": _changed(result),
-        "What is asked of the board?": _asked(result),
+        "What is asked of the board?": _pending_answer(_asked(result), result),
     }
 
 
@@ -57,6 +57,14 @@ def _queried(answer: Answer, result: RoundResult, subject: str) -> Answer:
         return answer
     found = _briefly([query.finding for query in queries], "are listed under Data quality")
     return replace(answer, sentences=[*answer.sentences, "Data queries could change this.", *found])
+
+
+def _pending_answer(asked: Answer, result: RoundResult) -> Answer:
+    """Keep the requests, but give no verdict while the count itself is in question."""
+    if result.look_back or not result.trial.question_caveat:
+        return asked
+    first = "The team must first settle who counts as enrolled, which could change what follows."
+    return Answer("watch", "Not yet known", [first, *asked.sentences], asked.advice)
 
 
 def _unless_guessed(answer: Answer, caveat: str) -> Answer:

@@ -132,6 +132,7 @@ def test_a_question_stays_in_check_and_the_report_until_it_is_answered(cli, tmp_
     assert question in cli("round", tmp_path, "--direct", "--json", "--as-of", "2024-02-01").out
     report = (tmp_path / "reports/round-001/dsmb.html").read_text()
     assert question in report and "Planned by now" not in report
+    assert "must first settle who counts" in report
     path = tmp_path / "trial.toml"
     offered = '# where = { "column" = ["value", "another"] }'
     path.write_text(path.read_text().replace(offered, 'where = { Status = ["1"] }'))
