@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from monitor.alerts.lifecycle import Occasion
 from monitor.errors import InputError
-from monitor.rounds.doubts import Doubt
+from monitor.rounds.doubts import Doubt, review_doubts
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.store.audit import audit
+from monitor.store.tables.base import now
 from monitor.store.tables.safeguards import Clearance
 from monitor.store.withheld import clearances
+from monitor.trial.alerts import apply_reviews
 from monitor.trial.folder import Trial, open_trial
 from monitor.values import Frozen
 
@@ -55,6 +58,9 @@ def clear_doubts(
                 outcome = "nobody withheld" if lift else f"{len(doubt.people):,} withheld"
                 detail = f"{doubt.source}, {doubt.place} ({doubt.key}), {outcome}: {reason.strip()}"
                 audit(session, "clear", detail, by)
+            if not (review := review_doubts(doubts.values(), clearances(session))).findings:
+                when = Occasion.outside_a_round(now(), trial.config)
+                apply_reviews(session, trial.config, [review], when)
         return _described(trial, list(doubts.values()))
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +29,8 @@ from monitor.trial.folder import Trial, open_trial
 
 # A check must see every record, even one that is dated in the future.
 _ALL_RECORDS = date(2200, 1, 1)
+# A release is never undone, and the next cohort waits for its date.
+_FURTHEST_RELEASE = timedelta(300)
 _NEW_DRAFT = "The next round drafts a new one."
 
 
@@ -137,6 +139,8 @@ def _check_release(trial: Trial, summary: MailingList, on: date) -> str:
         )
     if on < summary.drafted_on:
         raise InputError(f"List {id} was drafted after {on}.", "Give a later date.")
+    if on > max(trial.config.schedule.today(), summary.drafted_on) + _FURTHEST_RELEASE:
+        raise InputError(f"A release on {on} cannot be meant.", "Check its year.")
     now = _as_things_stand(trial, id, on)
     if now.enrolled >= trial.config.trial.target:
         raise InputError("The target has been met.", f"Discard list {id}, or raise the target.")

@@ -31,7 +31,8 @@ def fetch_report(
         )
     if result is None:
         hint = f"Name a round from 1 to {newest}." if newest else f"Run: enrollwatch round {folder}"
-        raise InputError(f"{folder} has no such round.", hint)
+        which = "round that counts" if newest and number is None else "such round"
+        raise InputError(f"{folder} has no {which}.", hint)
     path = page_path(stored_reports(trial, result.round), result, role, site)
     return Report(
         round=result.round,

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from difflib import SequenceMatcher
 from functools import cached_property
 
 import pandas as pd
@@ -12,13 +13,17 @@ from monitor.text_columns import among
 
 _WORD = re.compile(r"[^\W_]+")
 _DATE = re.compile(r"\b(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})\b")
-_RANGE = re.compile(r"([a-z]*[-_]?)(\d+) *(?:[-\u2013\u2014]|to|thru|through|\.\.+) *(?:\1)?(\d+)")
+_RANGE = re.compile(r"([a-z]*[-_]?)(\d+) *(?:[-\u2013\u2014]|to|thru|through|\.\.+) *(\1)?(\d+)")
+# C0124/31 is short for C0124 and C0131.
+_SHORTENED = re.compile(r"([a-z]+[-_]?)(\d+)((?: *(?:[-/&+,]|and) *\d+\b)+)")
 _ROUNDED = re.compile(r"(\d)(?:[.,](\d+))?e\+(\d\d?)")
 _ONE_ID = re.compile(r"[a-z]*[-_]?\d+|[a-z]+[-_][a-z]*[-_]?\d+")
 # "12 / 3" names two people, and not the person 123.
 _AND = re.compile(r"[,;&\n]| [/+] ")
 _LOOK_ALIKES = str.maketrans("oil", "011")
 _MOST_WORDS, _LONGEST_RANGE, _SAMPLE = 6, 200, 20_000
+# One slip leaves this many letters at one end of a reply code whole, and this share of it in order.
+_CODE_END, _CODE_LIKENESS = 4, 0.6
 
 
 class Mentions:
@@ -60,8 +65,9 @@ class Mentions:
         # Punctuation between two numbers may part two IDs, though together they spell a third.
         rest = [text for text, ids in found.items() if not ids or re.search(r"\d[^\w.]+\d", text)]
         numbers = self._look_up({text: self._numbers(text) for text in rest}, self._by_number)
+        undoubled = self._look_up({text: self._undoubled(text) for text in rest}, self._by_key)
         for text, ids in self.within(rest).items():
-            found[text] |= self._rounded_to(text) or ids | numbers[text]
+            found[text] |= self._rounded_to(text) or ids | numbers[text] | undoubled[text]
         return found
 
     def looks_like_one_id(self, text: str) -> bool:
@@ -81,6 +87,14 @@ class Mentions:
             return set()
         pairs = re.findall(r"([^\W\d_]*)(\d+)", plain)
         return {n.lstrip("0") or "0" for prefix, n in pairs if prefix not in self._prefixes}
+
+    def _undoubled(self, text: str) -> set[str]:
+        """The text less a digit that was struck twice, if that makes it as long as every ID."""
+        plain = _plain(text)
+        if self._lengths != {len(plain) - 1} or not self._shape_fits(plain):
+            return set()
+        twice = (match.start() for match in re.finditer(r"(\d)(?=\1)", plain))
+        return {key for at in twice for key in _keys(plain[:at] + plain[at + 1 :])}
 
     def _rounded_to(self, text: str) -> set[str]:
         """A spreadsheet writes 123456789012 as 1.23457E+11."""
@@ -134,8 +148,32 @@ class Mentions:
         return set(map(_shape, self._sample.tolist()))
 
     @cached_property
+    def _lengths(self) -> set[int]:
+        return set(self._sample.str.len())
+
+    @cached_property
     def _prefixes(self) -> set[str]:
         return set(self._sample.str.extract(r"^([a-z]+)\d")[0].dropna())
+
+
+def near_codes(typed: Iterable[str], issued: pd.DataFrame) -> dict[str, set[str]]:
+    """The candidates whose reply code each tidied text holds, whole, cut short or mistyped."""
+    asked = {text: {text[at : at + _CODE_END] for at in range(len(text))} for text in typed}
+    wanted = pd.Series(sorted(set().union(*asked.values())), dtype="str")
+    codes, owners = issued["reply_code"], dict[str, list[tuple[str, str]]]()
+    for ends in (codes.str[:_CODE_END], codes.str[-_CODE_END:]):
+        hit = among(ends, wanted)
+        for end, code, id in zip(ends[hit], codes[hit], issued["candidate_id"][hit], strict=True):
+            owners.setdefault(end, []).append((code, id))
+
+    def alike(text: str, code: str) -> bool:
+        shared = sum(run.size for run in SequenceMatcher(None, code, text).get_matching_blocks())
+        return shared >= _CODE_LIKENESS * min(len(code), len(text))
+
+    return {
+        text: {id for end in ends for code, id in owners.get(end, ()) if alike(text, code)}
+        for text, ends in asked.items()
+    }
 
 
 def _plain(text: str) -> str:
@@ -175,6 +213,9 @@ def _pieces(plain: str) -> Iterator[str]:
         for start in range(len(words)):
             for end in range(start + 1, min(start + _MOST_WORDS, len(words)) + 1):
                 yield " ".join(words[start:end])
-    for prefix, first, last in _RANGE.findall(plain):
+    for prefix, first, others in _SHORTENED.findall(plain):
+        yield from (prefix + first[: -len(end)] + end for end in re.findall(r"\d+", others))
+    for prefix, first, again, end in _RANGE.findall(plain):
+        last = first[: -len(end)] + end if prefix and not again else end
         if len(first + last) < 40 and 0 < int(last) - int(first) <= _LONGEST_RANGE:
             yield from (f"{prefix}{n}" for n in range(int(first), int(last) + 1))

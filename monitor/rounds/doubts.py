@@ -3,13 +3,15 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 
-from monitor.config.sources import SourceSettings
-from monitor.outreach.mentions import Mentions
+from monitor.config.file import Config
+from monitor.findings import Finding, Review
+from monitor.outreach.lists import tidy_codes
+from monitor.outreach.mentions import Mentions, near_codes
 from monitor.records import EVENT_DATE, KINDS
 from monitor.sources.records import Records
 from monitor.sources.tables.cells import BLANKS
@@ -36,11 +38,32 @@ class Doubt:
     blocks: bool = True
 
 
-class DoubtFinder:
-    """Is shown each source in turn, the candidates before those that refer to them."""
+def review_doubts(doubts: Iterable[Doubt], cleared: Container[str]) -> Review:
+    """Return the alert that a release will be refused, or its end."""
+    sources = sorted({doubt.source for doubt in doubts if doubt.key not in cleared})
+    finding = Finding(
+        kind="mailing",
+        subject="doubts",
+        severity="watch",
+        headline="Doubtful rows hold up the next release",
+        detail=f"Rows that may forbid a letter cannot be read for sure, in: {', '.join(sources)}.",
+        action="Run `enrollwatch mailing DIR doubts`, and correct or clear each row.",
+        prompt=True,
+        facts=sources,
+    )
+    return Review(kind="mailing", prefix="doubts", findings=[finding] if sources else [])
 
-    def __init__(self, sources: dict[str, SourceSettings]) -> None:
-        self._sources, self._mentions = sources, Mentions(pd.Series([], dtype="str"))
+
+class DoubtFinder:
+    """Is shown each source in turn, the candidates before those that refer to them.
+
+    `issued` returns the lists' candidate IDs and reply codes.
+    """
+
+    def __init__(self, config: Config, issued: Callable[[], pd.DataFrame]) -> None:
+        self._sources, self._issued = config.sources.configured, issued
+        self._writes_again = config.mailing.max_contacts > 1 or config.mailing.remind_after_days
+        self._mentions = Mentions(pd.Series([], dtype="str"))
         self._doubts: list[Doubt] = []
         self._sheets_read: set[tuple[str | None, str]] = set()
         self._sheets_left: list[tuple[str, Unread, pd.Series]] = []
@@ -59,6 +82,8 @@ class DoubtFinder:
             self._doubts += self._garbled(source, records)
             linked = frozenset(of_erased.drop(self._mentions.strays(of_erased).index)) - {""}
             self._doubts.append(Doubt(_key(source, "erased"), source, "", "", linked, False))
+        if source == "responses":
+            self._doubts += self._unknown_codes(records)
         if source == "enrollments":
             # Without a link to the list, a participant's own ID is the only way to know them.
             unlinked = frame["participant_id"][ids.eq("")]
@@ -98,6 +123,29 @@ class DoubtFinder:
                 "is not one candidate's ID",
                 frozenset(meant[text]),
                 blocks=not (plain or stranger),
+            )
+
+    def _unknown_codes(self, records: Records) -> Iterator[Doubt]:
+        """Replies with no ID, and a code that no letter has.
+
+        Their senders have had a letter, so they block only where a second one can follow.
+        """
+        frame = records.frame
+        typed = frame["reply_code"][frame["candidate_id"].str.lower().isin(BLANKS)]
+        typed = typed[~typed.str.lower().isin(BLANKS)].drop_duplicates()
+        if typed.empty:
+            return
+        issued, codes = self._issued(), tidy_codes(typed)
+        codes = codes[~among(codes, issued["reply_code"])]
+        near, named = near_codes(codes, issued), self._mentions.within(typed[codes.index])
+        for (index, code), text in zip(codes.items(), typed[codes.index], strict=True):
+            yield Doubt(
+                _key("responses", "reply_code", code),
+                "responses",
+                _place(records, index, "reply_code"),
+                "is no letter's code, and the reply has no ID",
+                frozenset(near[code] | named[text]),
+                blocks=bool(self._writes_again and len(issued)),
             )
 
     def _annotated(

@@ -4,9 +4,11 @@ import csv
 import io
 import json
 import zlib
-from datetime import date
+from collections.abc import Callable
+from datetime import date, datetime
 from typing import Any, cast
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 from sqlmodel import Session, col, func, select
@@ -15,7 +17,7 @@ from monitor.allocation.plans import Plans
 from monitor.outreach.lists import COLUMNS, FILE_COLUMNS, StoredList, list_file
 from monitor.outreach.results import MailingList, MailingState, MailingStep
 from monitor.store.audit import audit
-from monitor.store.rounds import next_number
+from monitor.store.rounds import cutoffs_around_void, next_number
 from monitor.store.tables.mailings import Mailing, StoredStep
 
 _ROUND = "enrollwatch"
@@ -68,6 +70,41 @@ def load_list(session: Session, summary: MailingList, features: bool = False) ->
     release = session.exec(query).one()
     withheld = [row for numbers in json.loads(release.withheld).values() for row in numbers]
     return StoredList(summary, rows.drop(withheld), release.released_on)
+
+
+def redated(
+    session: Session,
+    lists: list[StoredList],
+    round: int,
+    as_of: date,
+    date_of: Callable[[datetime], date],
+) -> list[StoredList]:
+    """Date each released list that a void round put too late by when it was really handled.
+
+    That day is kept between the cut-offs of the rounds that count on either side, since a
+    simulation's days are not the clock's. Round number `round` has the cut-off `as_of`.
+    """
+    steps = _steps(session, round)
+
+    def mended(stored: StoredList) -> StoredList:
+        own = steps[stored.summary.id]
+        around = stored.released_on and cutoffs_around_void(session, own[0].first_round, round)
+        if not around or stored.summary.drafted_on <= (latest := around[1] or as_of):
+            return stored
+        earliest = around[0] or date.min
+        day = {step.state: min(latest, max(earliest, date_of(step.at))) for step in own}
+        summary = stored.summary.replace(drafted_on=day["draft"])
+        return StoredList(summary, stored.rows, day["released"])
+
+    return [mended(stored) for stored in lists]
+
+
+def issued_codes(session: Session) -> pd.DataFrame:
+    """Return the `candidate_id` and `reply_code` of every row of every list not discarded."""
+    columns = ["candidate_id", "reply_code"]
+    lists = (s for s in summaries(session, next_number(session)) if s.state != "discarded")
+    rows = [load_list(session, summary.replace(steps=[])).rows[columns] for summary in lists]
+    return pd.concat([pd.DataFrame(columns=columns, dtype="str"), *rows], ignore_index=True)
 
 
 def drafted_from(session: Session, rounds: set[int]) -> list[int]:

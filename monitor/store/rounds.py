@@ -97,6 +97,24 @@ def cutoffs(session: Session, until: date, before: int) -> list[date]:
     return sorted(set(session.exec(query)))
 
 
+def cutoffs_around_void(
+    session: Session, first_round: int, before: int
+) -> tuple[date | None, date | None] | None:
+    """Return the cut-offs that count on either side of what was done ahead of `first_round`.
+
+    Returns None unless it was done on the strength of a round that is now void.
+    """
+    query = select(func.max(Round.number)).where(~col(Round.look_back), Round.number < first_round)
+    number = session.exec(query).one()
+    query_counting = select(col(Round.number), col(Round.as_of)).where(_counts(before))
+    counting = dict(session.exec(query_counting.order_by(col(Round.number))).all())
+    if number is None or number in counting:
+        return None
+    earlier = [day for each, day in counting.items() if each < number]
+    later = (day for each, day in counting.items() if each > number)
+    return earlier[-1] if earlier else None, next(later, None)
+
+
 def built_on_void(session: Session, before: int) -> list[int]:
     """Return the rounds that count from the first that built on a round since made void.
 

@@ -110,6 +110,12 @@ def mail_addresses(config: Config) -> list[str]:
     return list(dict.fromkeys(recipient.address for recipient in config.recipients))
 
 
+def within_reach(config: Config) -> set[str]:
+    """Return the addresses that messages are sent to. A file in outbox/ reaches nobody."""
+    mailed = mail_addresses(config) if config.email.host else []
+    return {*mailed, *(channel.address for channel in config.alerts.channels)}
+
+
 def retry_if_all_refused(session: Session, config: Config) -> None:
     """Try refused mail again if two or more addresses, or the only one, have had none taken since.
 
@@ -127,8 +133,7 @@ def reaches_nobody(session: Session, config: Config) -> bool:
     failing = [message for message in messages(session, "waiting", "refused") if message.error]
     if any(message.server_down for message in failing):
         return True
-    listed = {entry.address for entry in audiences(config)}
-    return bool(listed) and listed <= {m.recipient for m in failing if m.state == "waiting"}
+    return within_reach(config) <= {m.recipient for m in failing if m.state == "waiting"}
 
 
 def give_up(session: Session, alert: Alert) -> None:

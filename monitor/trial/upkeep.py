@@ -34,6 +34,12 @@ def heartbeat(trial: Trial) -> None:
         return
     from monitor.delivery.webhooks import ping
 
+    if not outbox.within_reach(trial.config):
+        log.warning(
+            "There is no heartbeat. No alert could reach anyone: trial.toml needs email.host and "
+            "a recipient, or a channel."
+        )
+        return
     with trial.store.transaction() as session:
         if outbox.reaches_nobody(session, trial.config):
             return

@@ -30,9 +30,13 @@ def withdraw(
     when = Occasion(at, config.schedule.date_of(at), round=max(numbers), note=note)
     base, later = _rounds_that_count(session)
     before = load_alerts(session)
-    touched = {a.id for a in before if any(event.round in numbers for event in a.history)}
-    alerts = {a.id: without_rounds(a, numbers, base, later, when) for a in before}
+    # A round that only kept up an alert of an earlier void one has left no line in its history.
+    every = {entry.number for entry in rounds.round_entries(session) if entry.void}
+    alerts = {a.id: without_rounds(a, every, base, later, when) for a in before}
+    restated = {a.id for a in before if alerts[a.id].history != a.history}
+    touched = restated | {a.id for a in before if any(e.round in numbers for e in a.history)}
     _drop_unsent(session, alerts, numbers, touched)
+    _repeat_what_stands(session, alerts, numbers, touched, restated)
     withdrawn = {id for id in touched if alerts[id].withdrawn}
     _tell(session, config, void, withdrawn, note, reason)
     publish(session, config, list(alerts.values()), at)
@@ -67,13 +71,35 @@ def _drop_unsent(
                 kept.append(notice.replace(alert=alert.public().replace(changed=False)))
             elif alert.state != "resolved" and (notice.first or message.round not in void):
                 # Whatever of it still stands is then queued anew.
-                told = [address for address in alert.told if address != message.recipient]
-                alerts[alert.id] = alert.replace(told=told)
+                alerts[alert.id] = _untold(alert, message.recipient)
         if notices and (message.round in void or len(kept) < len(notices)):
             set_notices(message, kept)
             message.content = None
             message.state = message.state if kept else "dropped"
             message.round = None if kept and message.round in void else message.round
+
+
+def _repeat_what_stands(
+    session: Session,
+    alerts: dict[int, TrackedAlert],
+    void: set[int],
+    touched: set[int],
+    restated: set[int],
+) -> None:
+    """Have a void round's news sent anew where other rounds bear it out.
+
+    Its readers are about to be told to disregard all that it sent them.
+    """
+    for message in messages(session, "sent"):
+        for notice in notices_of(message) if message.round in void else ():
+            alert = alerts[notice.alert.id]
+            stands = alert.state != "resolved" and (notice.first or alert.id not in restated)
+            if stands and alert.id in touched:
+                alerts[alert.id] = _untold(alert, message.recipient)
+
+
+def _untold(alert: TrackedAlert, recipient: str) -> TrackedAlert:
+    return alert.replace(told=[address for address in alert.told if address != recipient])
 
 
 def _tell(

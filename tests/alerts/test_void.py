@@ -80,6 +80,24 @@ def test_an_earlier_void_round_leaves_what_later_rounds_found_and_no_amendment(s
     assert [trial.run("reproduce", number).status for number in (3, 4)] == [0, 0]
 
 
+def test_an_alert_is_told_again_while_a_round_bears_it_out_and_ends_with_the_last(watched):
+    trial = watched.trial
+    trial.enroll(100, female_every=10)
+    for as_of in ("2024-04-09", "2024-04-10"):
+        trial.round(as_of)
+    watched.server.messages.clear()
+    void(trial, 1)
+    withdrawal, again = watched.server.to(CHAIR)
+    assert "is void" in withdrawal["Subject"] and "Female" in again["Subject"]
+
+    void(trial, 2)
+    assert {alert["state"] for alert in watched.do()["alerts"]} == {"resolved"}
+    assert "Withdrawn with it" in text(watched.server.to(CHAIR)[-1])
+    assert "no round that counts" in trial.run("report").err
+    trial.round("2024-04-10")
+    assert "Female" in watched.server.to(CHAIR)[-1]["Subject"]
+
+
 def test_the_export_after_a_void_one_is_judged_against_the_last_good_one(trial):
     for count, as_of in ((50, "2024-04-08"), (100, "2024-04-09")):
         trial.enroll(count)

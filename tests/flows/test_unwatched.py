@@ -98,6 +98,16 @@ def the_mail_server_drips(agent):
     agent.trial.save()
 
 
+def the_mail_host_is_taken_out(agent):
+    del agent.watched.config["email"]["host"]
+    agent.trial.save()
+
+
+def the_last_recipient_is_taken_out(agent):
+    agent.watched.config["recipients"] = []
+    agent.trial.save()
+
+
 def the_only_channel_drips(agent):
     port = agent.stack.enter_context(dripping(ENDLESS_PAGE))
     agent.patch.setenv("CHAT", f"json://127.0.0.1:{port}/")
@@ -153,6 +163,8 @@ def a_round_never_ends(agent):
         (the_mail_server_refuses_every_recipient, 1, False, None),
         (the_mail_server_turns_down_every_message, 1, False, None),
         (the_mail_server_drips, 1, False, None),
+        (the_mail_host_is_taken_out, 1, False, None),
+        (the_last_recipient_is_taken_out, 1, False, None),
         (the_only_channel_drips, 1, False, None),
         (a_source_falls_silent, 1, True, "timed out"),
         (the_store_falls_silent, 1, False, "database"),

@@ -1,9 +1,12 @@
 """A row that may forbid a letter withholds whoever it could mean, and holds up the release."""
 
+from datetime import timedelta
+
 import openpyxl
 import pytest
 
 from monitor.actions import doubts, lists
+from monitor.actions.void import void_round
 from monitor.errors import InputError
 from monitor.rounds.run import run_round
 from tests.support.counting import no_forecast, no_reports  # noqa: F401
@@ -133,3 +136,55 @@ def test_a_sheet_that_forbids_nothing_can_be_lifted(trial):
     clear_all(trial, lift=True)
     approved(trial)
     assert left_out(trial, release(trial)) == {9}
+
+
+def open_subjects(trial):
+    alerts = trial.run("alerts", "--json").json["alerts"]
+    return [alert["subject"] for alert in alerts if alert["state"] == "open"]
+
+
+def test_a_doubt_that_holds_up_a_list_is_an_alert_until_it_is_cleared(trial):
+    trial.rows["do_not_contact"].append({"candidate_id": "Mrs Jones"})
+    trial.save()
+    approved(trial)
+    assert "doubts" in open_subjects(trial)
+    clear_all(trial)
+    assert "doubts" not in open_subjects(trial)
+    run_round(trial.path, START + timedelta(1))
+    assert "doubts" not in open_subjects(trial)
+
+
+def test_a_reply_with_a_garbled_code_and_no_id_is_not_reminded(trial):
+    approved(trial)
+    letters = trial.read({"file": release(trial).file})
+    trial.post(letters, 0)
+    id, code = letters.loc[3, ["candidate_id", "reply_code"]]
+    for typed in (code[:-1] + "8", letters["reply_code"][4].lower()):
+        trial.rows["responses"].append({"reply_code": typed, "responded_on": START})
+    trial.save()
+    assert doubts.list_doubts(trial.path).doubts == []
+
+    trial.config["mailing"]["remind_after_days"] = 7
+    trial.save()
+    draft = run_round(trial.path, START + timedelta(8)).mailing.reminder_draft
+    assert left_out(trial, draft) == {int(id[1:]), int(letters["candidate_id"][4][1:])}
+    lists.approve(trial.path, draft.id, "Ada")
+    with pytest.raises(InputError, match="is no letter's code"):
+        lists.release(trial.path, draft.id, "Ada")
+
+
+def test_a_list_released_under_a_mistaken_year_does_not_hold_up_the_next(trial):
+    trial.config["mailing"]["batch_limit"] = 5
+    trial.config["allocation"]["cohorts"] = 4
+    trial.save()
+    run_round(trial.path, START + timedelta(365))
+    lists.approve(trial.path, 1, "Ada")
+    with pytest.raises(InputError, match="cannot be meant"):
+        lists.release(trial.path, 1, "Ada", START.replace(year=2162))
+    first = lists.release(trial.path, 1, "Ada", START + timedelta(365))
+    void_round(trial.path, 1, "Ada", "The wrong year")
+    assert run_round(trial.path, START).mailing.draft is None
+    mailing = run_round(trial.path, START + timedelta(42)).mailing
+    assert mailing.next_cohort_on < START + timedelta(365)
+    assert mailing.candidates_left == 19 - first.letters
+    assert "mailing." not in trial.run("reproduce", 2).out

@@ -35,37 +35,45 @@ class World:
             row["household_id"] = f"H{self.random.randrange(60)}"
         trial.config["allocation"] |= {"letters": BUDGET, "cohorts": 8, "response_window_days": 7}
         trial.config["mailing"] |= {
+            "batch_limit": 12,
             "steering": seed % 4 < 2,
             "max_contacts": self.contacts,
             "repeat_after_days": WAIT,
         }
+        if not trial.config["mailing"]["steering"]:
+            del trial.config["equity"]
         self.day, self.suppressed, self.sent, self.unposted = 0, set(), defaultdict(list), []
         trial.config["recipients"] = []
         self.pickup, self.backup, self.copy = path.with_name("pickup"), None, None
         self.pickup.mkdir()
         self.forgotten = {"do_not_contact": [], "letters": [], "dead": []}
-        self.done = set()
+        self.done, self.cohorts = set(), set()
 
     @property
     def today(self):
         return START + timedelta(self.day)
 
+    def newest(self):
+        return len(lists.list_mailings(self.trial.path).mailings)
+
     def some_list(self):
-        newest = len(lists.list_mailings(self.trial.path).mailings)
-        return newest - (self.random.random() < 0.15)
+        return self.newest() - (self.random.random() < 0.15)
 
     def someone(self):
         return self.random.choice(self.trial.rows["candidates"])
 
-    def round(self):
-        self.day += self.random.choice([0, 8, 8, 25])
+    def next_week(self):
+        self.round(self.random.choice([25, 40]))
+
+    def round(self, days):
+        self.day += days
         self.last_round = run_round(self.trial.path, self.today).round
 
     def void(self):
         void_round(self.trial.path, self.last_round, "Ada", "A bad export")
 
     def approve(self):
-        lists.approve(self.trial.path, self.some_list(), "Ada")
+        lists.approve(self.trial.path, self.newest(), "Ada")
 
     def discard(self):
         lists.discard(self.trial.path, self.some_list(), "Ada", "No")
@@ -77,8 +85,11 @@ class World:
             self.trial.path, self.some_list(), self.trial.path / "own.csv", "Ada", "Mine"
         )
 
-    def release(self):
-        released = lists.release(self.trial.path, self.some_list(), "Ada", self.today)
+    def release_any(self):
+        self.release(self.random.randint(1, self.newest()))
+
+    def release(self, id=None):
+        released = lists.release(self.trial.path, id or self.newest(), "Ada", self.today)
         letters = self.trial.read({"file": released.file})
         shutil.move(self.trial.path / released.file, self.pickup)
         homes = self.trial.people(letters["candidate_id"])["household_id"]
@@ -89,6 +100,7 @@ class World:
             self.sent[id].append((self.day, plan))
             assert len(self.sent[id]) <= self.contacts
         assert sum(map(len, self.sent.values())) <= BUDGET
+        self.cohorts.add(released.cohort)
         self.unposted.append((letters, self.day))
 
     def post(self):
@@ -117,7 +129,7 @@ class World:
 
     def reimport(self):
         """A later export, in another order, that has forgotten some of what was known."""
-        self.round()
+        self.round(self.random.choice([0, 8]))
         rows = self.trial.rows
         for row in rows["candidates"]:
             if row.pop("deceased", None):
@@ -192,7 +204,8 @@ class World:
             self.done.add(action)
 
 
-EVERYDAY = ["approve", "release", "discard", "override", "opt_out", "die", "enroll", "reimport"]
+USUAL = ["next_week", "approve", "back_up", "clear", "release", "post"]
+EVERYDAY = ["approve", "release_any", "discard", "override", "opt_out", "die", "enroll", "reimport"]
 MISHAPS = [
     "garble",
     "erase",
@@ -213,13 +226,19 @@ def test_no_sequence_mails_twice_ignores_an_opt_out_or_overspends(
     if seed == 3:
         monkeypatch.setenv("TRIAL_DB", request.getfixturevalue("postgres").new_database())
         world.trial.config["trial"]["database_url_env"] = "TRIAL_DB"
-    for _ in range(4):
-        for usual in ["round", "approve", "back_up", "clear", "release", "post"]:
-            others = world.random.sample(EVERYDAY + MISHAPS, world.random.randrange(3))
-            for action in [usual, *others]:
-                world.do(action)
-    for action in ["lose_store", "round", "approve", "clear", "release"]:
+    for action in USUAL:
         world.do(action)
-    assert world.sent
+    # Every other action is dealt once, to a random place in the course of two more lists.
+    hands = [[] for _ in 2 * USUAL]
+    for action in EVERYDAY + MISHAPS:
+        world.random.choice(hands).append(action)
+    for usual, hand in zip(2 * USUAL, hands, strict=True):
+        for action in [usual, *world.random.sample(hand, len(hand))]:
+            world.do(action)
+    for action in ["lose_store", *USUAL]:
+        world.do(action)
+    assert len({day for letters in world.sent.values() for day, _ in letters}) >= 2
+    assert len(world.cohorts) >= 2
+    assert world.done >= set(MISHAPS)
     assert ("recover" in world.done) == (seed != 3)
     assert audit_trail(world.trial.path, verify=True).intact

@@ -23,6 +23,7 @@ from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.erased import Erased, load_erased
+from monitor.store.mailings import issued_codes
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
 from monitor.store.rounds import ingest_before_void
 from monitor.store.withheld import clearances, withheld_change
@@ -40,7 +41,7 @@ def ingest_sources(trial: Trial) -> Intake:
     documents = read_documents(trial.folder, trial.config)
     changes, rejections, objections = [], [], {}
     mails = trial.config.allocation and trial.config.sources.candidates
-    finder = DoubtFinder(trial.config.sources.configured)
+    finder = DoubtFinder(trial.config, lambda: _issued_codes(trial))
     with trial.store.transaction() as session:
         erased = load_erased(session)
     for source, records in each_source(trial.folder, trial.config, documents):
@@ -80,6 +81,11 @@ def ingest_sources(trial: Trial) -> Intake:
             uncleared,
         )
     return intake
+
+
+def _issued_codes(trial: Trial) -> pd.DataFrame:
+    with trial.store.transaction() as session:
+        return issued_codes(session)
 
 
 def without_erased(records: Records, erased: list[Erased]) -> tuple[Records, pd.Series]:

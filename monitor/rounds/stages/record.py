@@ -7,10 +7,12 @@ from monitor.outreach.letters import Letters
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.reports.pages import report_paths
 from monitor.results import Assessment, RoundResult
+from monitor.rounds.doubts import review_doubts
 from monitor.rounds.inputs import Inputs
 from monitor.store import mailings, rounds
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
+from monitor.store.withheld import clearances
 from monitor.trial.alerts import record_alerts
 from monitor.trial.folder import Trial
 
@@ -24,6 +26,9 @@ def record_round(
 ) -> RoundResult:
     with trial.store.transaction() as session:
         number = rounds.next_number(session)
+        # Doubts are of the rows as they were typed, which no result keeps for the rules to read.
+        doubts = inputs.intake.doubts if proposal.draft or proposal.reminders else []
+        reviews = [*reviews, review_doubts(doubts, clearances(session))]
         alerts = record_alerts(session, trial, assessment, reviews, number)
         if not assessment.look_back:
             record_proposal(session, inputs, proposal, number)

@@ -188,6 +188,7 @@ def load_letters(
     until = as_of if look_back else date.max
     summaries = mailings.summaries(session, round, until)
     lists = [mailings.load_list(session, s) for s in summaries if s.state != "discarded"]
+    lists = mailings.redated(session, lists, round, as_of, config.schedule.date_of)
     postings = build_postings(snapshot, plans, lists)
     reminder_lists = [stored for stored in lists if stored.summary.reminder]
     lists = [stored for stored in lists if not stored.summary.reminder]

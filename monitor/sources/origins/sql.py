@@ -73,8 +73,9 @@ def query_table(name: str, settings: SourceSettings, folder: Path) -> Table:
         cause = next((text for sign, text in _CAUSES.items() if sign in code), cause)
         if getattr(error, "connection_invalidated", False) and cause != _TIMED_OUT:
             cause = _BUSY
+        kind = "Timeout" if isinstance(error, Overdue) else type(original or error).__name__
         raise (UnreachableSourceError if cause in (_UNREACHED, _BUSY) else BlockedSourceError)(
-            f"{name}: the query failed, because {cause} ({type(original or error).__name__}).",
+            f"{name}: the query failed, because {cause} ({kind}).",
             f"Check the query, the URL in {settings.url_env}, and that the database is up.",
         ) from None
 
