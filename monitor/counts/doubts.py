@@ -72,6 +72,21 @@ class Doubt(Enum):
         "Correct one of the two dates, or blank the event if it came before the trial.",
         None,
     )
+    ENDS_BEFORE_ENTRY = (
+        "a date before its participant enrolled, who is counted as leaving on the first day",
+        "Correct one of the two dates.",
+        None,
+    )
+    COMPLETES_AFTER_DEATH = (
+        "a completion after the participant's death, so the death is counted",
+        "Correct one of the two dates, or blank the completion.",
+        None,
+    )
+    STEP_AFTER_ENTRY = (
+        "a step of screening after enrollment, where nearly all took it before",
+        "Correct one of the two dates.",
+        None,
+    )
     IMPOSSIBLE_AGE = (
         "not a possible age, likely a code for a missing value, so it is taken as unknown",
         "Correct the age, or leave it blank.",

@@ -80,6 +80,8 @@ def test_the_earliest_ending_counts_and_dates_out_of_order_are_queried(trial):
     result = trial.round("2024-06-01")
     assert (result["in_screening"], states(result)) == (1, [1, 1, 3, 3])
     assert result["screening"]["overall"]["pass_rate"] == 0.8
+    doubted = {doubt["column"] for doubt in result["sources"][0]["doubts"]}
+    assert doubted == {"withdrawn_on", "completed_on", "screened_on"}
 
 
 def test_loss_beyond_the_assumption_alerts_and_says_what_is_left(trial):

@@ -18,6 +18,7 @@ from monitor.sources.plausibility.dates import (
     unswap_by_order,
     years_out_of_order,
 )
+from monitor.sources.plausibility.order import out_of_order
 from monitor.sources.tables.table import Table
 
 _OLDEST = 120
@@ -91,6 +92,8 @@ class Plausibility:
         for doubt, rows in marks.items():
             self.mark("enrolled_on", doubt, rows)
         frame = frame.assign(enrolled_on=dates)
+        for name, doubt, rows in out_of_order(frame):
+            self.mark(name, doubt, rows)
         if EVENT_DATE in frame:
             early = frame[EVENT_DATE] < frame["enrolled_on"]
             self.mark(EVENT_DATE, Doubt.EVENT_BEFORE_ENTRY, frame.index[early])
