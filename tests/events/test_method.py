@@ -126,7 +126,8 @@ def test_late_reports_do_not_read_as_a_falling_hazard_once_the_lag_is_given(earl
     true = 1000 * np.log(np.exp(entry / 1000).sum() / (3000 - 1200)) - 400  # on average
     assert (result.reached.median - on(400)).days == pytest.approx(true, rel=0.12)
     assert ((naive.reached.median or date.max) - on(400)).days > 1.3 * true
-    assert result.unreported.lower <= (~reported & (event < 401)).sum() <= result.unreported.upper
+    in_the_lag = (event > 281).sum() * -np.expm1(-120 / 1000)
+    assert result.unreported.lower <= in_the_lag * (earliest + 120) / 240 <= result.unreported.upper
     assert "reporting lag" in " ".join(naive.notes) and "lag" not in " ".join(result.notes)
 
 
