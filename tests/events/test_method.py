@@ -127,7 +127,8 @@ def test_late_reports_do_not_read_as_a_falling_hazard_once_the_lag_is_given(earl
     assert (result.reached.median - on(400)).days == pytest.approx(true, rel=0.12)
     assert ((naive.reached.median or date.max) - on(400)).days > 1.3 * true
     in_the_lag = (event > 281).sum() * -np.expm1(-120 / 1000)
-    assert result.unreported.lower <= in_the_lag * (earliest + 120) / 240 <= result.unreported.upper
+    on_record = (reported & (event > 281)).sum()
+    assert on_record + result.unreported.median == pytest.approx(in_the_lag, rel=0.1)
     assert "reporting lag" in " ".join(naive.notes) and "lag" not in " ".join(result.notes)
 
 
