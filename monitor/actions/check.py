@@ -3,11 +3,14 @@
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
 from monitor.accrual.periods import PERIOD
 from monitor.actions.init import unsettled_guesses
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config, load_config
 from monitor.counts.doubts import queries_of_rows
+from monitor.counts.site_names import under_current_names
 from monitor.outreach.channels import Channels
 from monitor.records import KINDS, Reading
 from monitor.rounds.stages.forecast import checked_goal
@@ -18,7 +21,7 @@ from monitor.sources.records import Records
 from monitor.store.database import Store
 from monitor.store.records import last_reading, latest_ingest
 from monitor.tally import Rejection
-from monitor.values import Frozen
+from monitor.values import Frozen, canonical
 
 _SHARED_BY = 5
 _UNSEEN_BY_REMINDERS = {
@@ -91,12 +94,25 @@ def check_trial(folder: Path) -> Check:
     notes += [q.sentence for read in records.values() for q in queries_of_rows(read.warnings)]
     if config.mailing.remind_after_days:
         notes += [note for source, note in _UNSEEN_BY_REMINDERS.items() if source not in records]
+    notes += _recipients_of_renamed_sites(config, records["sites"]) if "sites" in records else []
     return Check(
         enrolled=len(dates),
         rejected_rows=sum(len(source.rejections) for source in sources),
         sources=sources,
         notes=[*notes, *unsettled_guesses(config.trial)],
     )
+
+
+def _recipients_of_renamed_sites(config: Config, sites: Records) -> list[str]:
+    named = pd.Series(
+        sorted({entry.site for entry in config.recipients if entry.site}), dtype="str"
+    )
+    return [
+        f"A recipient's site is {old}, which is now {new}. Write {new} in trial.toml, or they will "
+        "not get its alerts and report."
+        for old, new in zip(named, under_current_names(named, sites.frame), strict=True)
+        if canonical(old) != canonical(new)
+    ]
 
 
 def _stored_readings(folder: Path, config: Config) -> dict[str, Reading | None]:
