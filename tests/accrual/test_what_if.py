@@ -231,6 +231,8 @@ def test_the_boards_report_shows_the_options_that_the_trial_keeps(behind):
     kept, page = report('[[options]]\nname = "It"\nclose_sites = ["Nowhere"]')
     assert "no site called Nowhere" in kept["unavailable"]
     assert "no site called Nowhere" in page
+    (behind.path / "options.toml").unlink()
+    assert behind.round(on(TODAY))["what_if"] == {"unavailable": "options.toml cannot be read"}
 
 
 def test_it_needs_a_round(trial):

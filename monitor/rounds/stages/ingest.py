@@ -100,8 +100,9 @@ def without_erased(records: Records, erased: list[Erased]) -> tuple[Records, pd.
 
 
 def read_documents(folder: Path, config: Config) -> dict[str, Document]:
-    """A logo or a template that cannot be read is left out. Reports say so, and do without."""
-    optional, documents = {config.reports.logo, *config.reports.templates.values()}, {}
+    """A logo, template or file of options that cannot be read is left out, and reports say so."""
+    optional = {config.reports.logo, *config.reports.templates.values(), config.forecast.options}
+    documents = {}
     for path in config.documents:
         with suppress(InputError) if path in optional else nullcontext():
             documents[path.as_posix()] = read_document(folder / path)

@@ -31,6 +31,8 @@ def compare_kept_options(
     """A mistake in the file of options is reported in their place, and stops no round."""
     if not (path := inputs.config.forecast.options):
         return None
+    if path.as_posix() not in inputs.intake.documents:
+        return Unavailable(unavailable=f"{path} cannot be read")
     try:
         return compare_options(inputs, allocation, proposal, read_options(inputs.document(path)))
     except InputError as error:
