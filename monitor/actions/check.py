@@ -14,12 +14,14 @@ from monitor.counts.site_names import under_current_names
 from monitor.outreach.channels import Channels
 from monitor.records import KINDS, Reading
 from monitor.rounds.stages.forecast import checked_goal
-from monitor.rounds.stages.ingest import read_sources, reading_of
+from monitor.rounds.stages.ingest import read_sources, reading_of, without_erased
 from monitor.sources.damage import reason_to_block
 from monitor.sources.inputs.population import read_population
 from monitor.sources.records import Records
 from monitor.store.database import Store
+from monitor.store.erased import Erased, load_erased
 from monitor.store.records import last_reading, latest_ingest
+from monitor.store.witness import FILE_NAME
 from monitor.tally import Rejection
 from monitor.values import Frozen, canonical
 
@@ -69,7 +71,8 @@ def check_trial(folder: Path) -> Check:
     checked_goal(config, population)
     if config.allocation and "candidates" in records:
         Channels.of(Plans.of(config.allocation), config.mailing).reach(records["candidates"].frame)
-    stored = _stored_readings(folder, config)
+    stored, erased = _from_store(folder, config)
+    records = {source: without_erased(read, erased)[0] for source, read in records.items()}
     sources = []
     for source, read in records.items():
         reading = reading_of(source, read, config.sources.configured[source])
@@ -115,14 +118,16 @@ def _recipients_of_renamed_sites(config: Config, sites: Records) -> list[str]:
     ]
 
 
-def _stored_readings(folder: Path, config: Config) -> dict[str, Reading | None]:
-    """Before the first round the store is not opened, since that would create it."""
+def _from_store(folder: Path, config: Config) -> tuple[dict[str, Reading | None], list[Erased]]:
+    """Return the last readings, and who was erased. A store is not created by being asked."""
     url_env = config.trial.database_url_env
-    if not (folder / "reports").exists() or not (url_env or (folder / "trial.db").exists()):
-        return {}
+    used = any((folder / name).exists() for name in ("reports", FILE_NAME))
+    if not used or not (url_env or (folder / "trial.db").exists()):
+        return {}, []
     with Store(folder.resolve(), url_env, config.trial.name).transaction() as session:
         latest = latest_ingest(session)
-        return {name: last_reading(session, name, latest) for name in config.sources.configured}
+        readings = {name: last_reading(session, name, latest) for name in config.sources.configured}
+        return readings, load_erased(session)
 
 
 def _filled(read: Records, name: str) -> int:

@@ -151,6 +151,7 @@ def test_erasure_leaves_no_trace_and_the_person_is_never_read_or_mailed_again(st
     assert erased["versions"]["enrollments"] == 2
     after = trial.round(START + timedelta(60))
     assert (before["enrolled"], after["enrolled"]) == (2, 1)
+    assert trial.run("check", "--json").json["enrolled"] == 1
     assert after["mailing"]["letters_left"] == before["mailing"]["letters_left"]
     assert "C00059" not in set(trial.read(after["mailing"]["draft"])["candidate_id"])
     assert len(trial.read(released)) == len(letters) - 1
