@@ -42,7 +42,7 @@ SIZED = {"scheduled": (), "sized": True}
 def test_the_extra_letters_bring_the_chance_to_80_percent(mailed):
     extra = forecast_at(mailed, 115, 700, **SIZED).remedy.extra_letters
     after = forecast_at(mailed, 115, 700, budget=24_000 + extra, **SIZED)
-    assert after.at_deadline.probability == pytest.approx(0.82, abs=0.03)
+    assert 0.8 <= after.at_deadline.probability < 0.9  # the letters are rounded up by up to a tenth
 
 
 def test_a_later_deadline_counts_on_the_letters_that_it_makes_time_for(mailed):
@@ -70,7 +70,8 @@ def test_a_sure_miss_is_behind_plan_however_small_the_gap(mailed):
 def test_before_the_first_letter_it_rests_on_the_plan(mailed):
     result = forecast_at(mailed, -10, 450)
     assert result.rests_on_plan
-    assert result.completion.median < on(400)
+    # The 36,000 letters, at the guessed yield of 1.5%, would bring 540.
+    assert result.at_deadline.median == pytest.approx(540, rel=0.2)
     assert result.at_deadline.lower < 450 < result.at_deadline.upper
     assert result.mail.reply_rate is None
 
