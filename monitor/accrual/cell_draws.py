@@ -19,6 +19,8 @@ _PRIOR_PEOPLE = 2
 _POPULATION_PEOPLE = np.geomspace(2, 2000, 7)
 # How alike sites are, as the people that the trial's mix is worth at each. All are equally likely.
 _LIKENESSES = np.geomspace(1, 1000, 13)
+# This much of a stated mix follows the trial's, so that it rules out no cell.
+_UNSTATED = 0.01
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +44,8 @@ class Mixes:
 
     `means` is (sites + 1, cells), the last row being that of a site not yet seen. `population`
     gives shares by the attributes' values, and `also` one more cell that should be possible.
+    `stated` has the same rows, and a column for each site whose mix is given. That mix then takes
+    the place of the trial's.
     """
 
     def __init__(
@@ -50,6 +54,7 @@ class Mixes:
         attributes: Sequence[str],
         population: pd.Series | None,
         also: Mapping[str, str] | None,
+        stated: pd.DataFrame | None = None,
     ) -> None:
         names = list(attributes)
         people = history.people.reindex(columns=names).astype("str").fillna("")
@@ -69,27 +74,54 @@ class Mixes:
         weights *= weights.sum() / max(weights @ weights, TINY)
         counts = np.zeros((len(history.due) + 1, size))
         np.add.at(counts, (history.sites, own), weights)
-        sizes, likeness = counts.sum(axis=1), _likeness(counts)
+        sizes = counts.sum(axis=1)
+        likeness = _likeness(counts, counts.sum(axis=0) / max(counts.sum(), TINY))
         worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
         seen, prior = worth @ counts, prior / prior.sum()
         self.trial = seen + (_prior_people(seen, prior) if len(shares) else _PRIOR_PEOPLE) * prior
         self.trial += TINY
-        self._pooling = likeness / (likeness + sizes)
         self._variances = 1 / (likeness + sizes + 1)
         self.means = (counts + likeness * self.trial / self.trial.sum()) / (likeness + sizes)[
             :, None
         ]
-        copies = np.flatnonzero((history.models >= 0) & (sizes[:-1] == 0))
+        self._shared_errors = [likeness / (likeness + sizes) / np.sqrt(self.trial.sum() + 1)]
+        is_stated = np.zeros(len(counts), dtype=bool)
+        if stated is not None and len(shares):
+            given = stated.groupby(level=names).sum().reindex(columns=history.calendar.names)
+            is_stated[:-1] = given.notna().any()
+            mixes = np.zeros((is_stated.sum(), size))
+            mixes[:, cell[len(own) :]] = given.dropna(axis=1).to_numpy().T
+            if len(mixes):
+                self._center_on(mixes, counts[is_stated], is_stated)
+        copies = np.flatnonzero((history.models >= 0) & (sizes[:-1] == 0) & ~is_stated[:-1])
         self.means[copies] = self.means[history.models[copies]]
+
+    def _center_on(self, mixes: Array, counts: Array, sites: np.ndarray) -> None:
+        """Give the marked `sites` their stated `mixes` as priors. Both arrays are (sites, cells).
+
+        Each cell is first scaled by how those sites together have delivered on it, since hopes
+        that were too high at some are likely to be so at the rest.
+        """
+        mixes = (1 - _UNSTATED) * mixes + _UNSTATED * self.trial / self.trial.sum()
+        sizes, likeness = counts.sum(axis=1), _likeness(counts, mixes)
+        worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
+        seen, due = worth @ counts, (worth * sizes + TINY) @ mixes
+        due /= due.sum()
+        people = _prior_people(seen, due)
+        mixes *= people + seen / due
+        mixes /= mixes.sum(axis=1, keepdims=True)
+        self.means[sites] = (counts + likeness * mixes) / (likeness + sizes)[:, None]
+        self._variances[sites] = 1 / (likeness + sizes + 1)
+        errors = np.zeros(len(sites))
+        errors[sites] = likeness / (likeness + sizes) / np.sqrt(seen.sum() + people + 1)
+        self._shared_errors = [self._shared_errors[0] * ~sites, errors]
 
     def draw(self, shares: Array, random: np.random.Generator) -> Array:
         """Return the mix (draws, cells) of people who come from sites in `shares` (draws, sites).
 
         It is the one Dirichlet whose mean and variance are those of the sites' weighted sum.
         """
-        spread = shares**2 @ self._variances + (shares @ self._pooling) ** 2 / (
-            self.trial.sum() + 1
-        )
+        spread = shares**2 @ self._variances + sum((shares @ e) ** 2 for e in self._shared_errors)
         people = (1 / (spread + 1 / _DRIFT_PEOPLE) - 1).clip(1)
         return dirichlet(people[:, None] * (shares @ self.means), random)
 
@@ -138,11 +170,14 @@ def _prior_people(seen: Array, shares: Array) -> float:
     return float((size + 1) * pull / (1 - pull))
 
 
-def _likeness(counts: Array) -> float:
-    """Return κ, at the posterior mean of 1 / (κ + 1) under the Dirichlet-multinomial."""
+def _likeness(counts: Array, centers: Array) -> float:
+    """Return κ, at the posterior mean of 1 / (κ + 1) under the Dirichlet-multinomial.
+
+    The sites' `counts` vary about one mix, or about one each.
+    """
     sites, cells = np.nonzero(counts)
     sizes, kappa = counts.sum(axis=1), _LIKENESSES[:, None]
-    prior = kappa * (counts.sum(axis=0) / max(counts.sum(), TINY))[cells]
+    prior = kappa * np.broadcast_to(centers, counts.shape)[sites, cells]
     log_likelihood = (gammaln(prior + counts[sites, cells]) - gammaln(prior)).sum(axis=1)
     log_likelihood += (gammaln(kappa) - gammaln(kappa + sizes)).sum(axis=1)
     return float(1 / (softmax(log_likelihood) @ (1 / (_LIKENESSES + 1))) - 1)

@@ -32,8 +32,9 @@ _GRID = np.unique([0, *np.geomspace(1, HORIZON_DAYS, 100).round()])
 class Premises:
     """All that a projection follows from. An option is an edit of these.
 
-    `population` has a share for each cell, indexed by the `attributes`. `pace` multiplies the rate
-    from now on, unless the letters set it.
+    `population` has a share for each cell, indexed by the `attributes`, and `site_mixes` such a
+    column for each site whose mix is given. `pace` multiplies the rate from now on, unless the
+    letters set it.
     """
 
     history: History
@@ -44,6 +45,7 @@ class Premises:
     population: pd.Series | None = None
     pace: float = 1
     seed: int = 0
+    site_mixes: pd.DataFrame | None = None
 
 
 def project(premises: Premises) -> "Projection | Unavailable":
@@ -147,7 +149,8 @@ class Projection:
         """
         premises, random = self.premises, self._random(3)
         history, total = premises.history, self.totals(days)[:, 0].astype(np.int64)
-        mixes = Mixes(history, attributes or premises.attributes, premises.population, also)
+        names = attributes or premises.attributes
+        mixes = Mixes(history, names, premises.population, also, premises.site_mixes)
         if mail := self.fit.mail:
             future = mixes.split(
                 *mail.by_stratum(history.date_of(history.elapsed - 1 + days)), random

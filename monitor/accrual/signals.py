@@ -4,7 +4,7 @@ See docs/methods.md, "Accrual alerts".
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaln, logsumexp
@@ -12,6 +12,7 @@ from scipy.special import betaln, logsumexp
 from monitor.accrual.distribution import Array
 from monitor.accrual.history import Goal, History
 from monitor.accrual.results import AtDeadline, Pace, Signal
+from monitor.site_calendar import SiteCalendar
 
 # The chance that an on-plan trial ever sees each of the two kinds of signal.
 _ALPHA = 0.02
@@ -81,14 +82,16 @@ def silences(history: History, target: int) -> list[Silence]:
     It is at `watch` when max(p_time, p_share)^(1/φ) ≤ α / max(target, enrolled). With k = 0,
     p = (1 + usual/2)^−2 is held to α / sites.
     """
-    calendar, now = history.calendar, history.elapsed
+    now, unplaced = history.elapsed, np.isinf(history.calendar.opened)
+    # A listed site with no date and nobody enrolled has waited since the start.
+    calendar = replace(history.calendar, opened=np.where(unplaced, 0, history.calendar.opened))
     counts, own = history.by_site(), history.by_site(~history.openers)
     since = np.minimum(calendar.opened, now)
     np.maximum.at(since, history.sites, history.days + 1)
     before = calendar.open_days(0, since[:, None])[:, 0].clip(1)
     silent = calendar.open_days(since[:, None], now)[:, 0]
-    others_before = (_enrolled_while_open(history, 0, since) - counts).clip(0)
-    others_since = _enrolled_while_open(history, since, now)
+    others_before = (_enrolled_while_open(history, calendar, 0, since) - counts).clip(0)
+    others_since = _enrolled_while_open(history, calendar, since, now)
     # A site must be quiet both by the calendar and beside the other sites: the first alone would
     # blame it for a holiday or a gap between cohorts, the second for new sites opening.
     neg_log_p_time = own * np.log1p(silent / before)
@@ -106,7 +109,7 @@ def silences(history: History, target: int) -> list[Silence]:
     neg_log_p[untried] = 2 * np.log1p(usual[untried] / 2)
     log_threshold[untried] = math.log(len(counts) / _ALPHA)
 
-    strength = neg_log_p / history.dispersion / log_threshold
+    strength = np.where(unplaced, 0, neg_log_p / history.dispersion / log_threshold)
     strength = np.maximum(strength, np.where(counts, 0, _not_started(history, silent, usual)))
     return [
         Silence(int(days), float(many), "watch" if s >= 1 else "undecided" if s >= 0.3 else "none")
@@ -119,20 +122,25 @@ def _not_started(history: History, waited: Array, usual: Array) -> Array:
 
     A site of the usual pace has nobody with probability exp(−usual), however often it is looked at.
     Less is expected of one with a small target, and all get twice the wait that others have had.
+    One with no date may be late in a long roll-out, so it gets twice the time from the start by
+    which three quarters of the others had begun.
     """
     calendar, targets = history.calendar, history.targets
     if (targets > 0).any():
         usual = usual * np.fmin(1, targets / np.median(targets[targets > 0]))
     started, first = np.unique(history.sites, return_index=True)
     waits = (history.days[first] - calendar.opened[started])[calendar.dated[started]]
-    allowed = 2 * float(np.median(waits)) if len(waits) else 0
-    tiers = [np.minimum(waited / max(days, allowed), usual / many) for days, many in _NOT_STARTED]
+    allowed = np.full(len(waited), 2 * np.median(waits) if len(waits) else 0)
+    if len(first):
+        allowed[np.isinf(calendar.opened)] = 2 * np.quantile(history.days[first], 0.75)
+    tiers = [np.minimum(waited / allowed.clip(days), usual / many) for days, many in _NOT_STARTED]
     return np.asarray(np.max(tiers, axis=0))
 
 
-def _enrolled_while_open(history: History, since: Array | int, until: Array | int) -> Array:
+def _enrolled_while_open(
+    history: History, calendar: SiteCalendar, since: Array | int, until: Array | int
+) -> Array:
     """Everyone who enrolled anywhere, on the days between these that each site was open."""
-    calendar = history.calendar
 
     def between(begin: Array, end: Array) -> Array:
         totals = np.searchsorted(history.days, end) - np.searchsorted(history.days, begin)

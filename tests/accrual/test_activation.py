@@ -33,6 +33,12 @@ def test_a_wait_that_every_site_had_is_no_cause():
     assert (is_flagged(210, after_five_months), is_flagged(310, after_five_months)) == (False, True)
 
 
+def test_a_listed_site_with_no_date_is_flagged_unless_others_are_still_starting():
+    assert (is_flagged(120, opened_on=None), is_flagged(210, opened_on=None)) == (False, True)
+    rolling = {name: range(40 * n, 400, 5) for n, name in enumerate(SLOW)}
+    assert not is_flagged(300, rolling, opened_on=None)
+
+
 def test_weekly_looks_rarely_flag_a_site_of_the_usual_pace():
     healthy, idle = share_flagged(trials=8, per_month=1, site_cv=0)
     assert healthy <= 0.02 and idle == 1

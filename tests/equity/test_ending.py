@@ -102,3 +102,38 @@ def test_the_replan_asks_little_of_an_idle_site_and_nothing_of_one_that_opens_to
     trial.write("sites.csv", sites)
     asked = {site["site"]: site["new"] for site in trial.round(on(99))["replan"]["sites"]}
     assert asked["Idle"] <= 5 and "Late" not in asked and sum(asked.values()) == 100
+
+
+def with_a_site_to_come(trial, women_at_north, stated, opening=f"{on(80)},90"):
+    """North has enrolled 80 and closes. `stated` is each site's percentage of women."""
+    people = trial.enroll(80).assign(site="North")
+    people["sex"] = np.where(np.arange(80) % 10 < women_at_north / 10, "Female", "Male")
+    trial.write("enrollments.csv", people)
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    sites = f"site,closed_on,opened_on,per_month\nNorth,{on(80)},{on(0)},\nSouth,,{opening}\n"
+    trial.write("sites.csv", sites)
+    rows = [f"{site},Female,{n}\n{site},Male,{100 - n}\n" for site, n in stated.items()]
+    trial.write("mix.csv", "site,sex,count\n" + "".join(rows))
+    trial.config["equity"]["site_mix"] = "mix.csv"
+    result = trial.round(on(79))
+    return result["forecast"], [alert["headline"] for alert in result["alerts"]]
+
+
+def test_a_site_to_come_is_forecast_by_its_stated_mix(trial, no_charts):
+    forecast, alerts = with_a_site_to_come(trial, 20, {"North": 20, "South": 70})
+    women = forecast["prospects"]["subgroups"][0]
+    assert women["expected_share"] == pytest.approx(0.7, abs=0.03)
+    assert forecast["representative"] > 0.5 and not any("Female" in text for text in alerts)
+
+
+def test_a_stated_mix_is_discounted_where_other_sites_fell_short_of_theirs(trial, no_charts):
+    forecast, _ = with_a_site_to_come(trial, 20, {"North": 70, "South": 70})
+    assert 0.2 < forecast["prospects"]["subgroups"][0]["expected_share"] < 0.65
+
+
+@pytest.mark.parametrize(("opening", "warned"), [(f"{on(80)},90", True), (",", False)])
+def test_a_stated_mix_that_leads_out_of_range_warns_once_its_site_has_a_date(
+    trial, no_charts, opening, warned
+):
+    _, alerts = with_a_site_to_come(trial, 40, {"North": 40, "South": 5}, opening)
+    assert ("Heading below its range: Female" in alerts) == warned

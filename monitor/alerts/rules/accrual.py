@@ -109,6 +109,7 @@ def _sites(forecast: Forecast) -> Review:
 def _quiet(site: SiteForecast) -> Finding:
     whose = "its earlier pace" if site.enrolled > 1 else "the pace of the other sites"
     question = "whether it has stopped recruiting" if site.enrolled else "what is holding it up"
+    other = "paused or closed" if site.enrolled else "paused, closed, or a later opening"
     return Finding(
         kind="quiet_site",
         subject=site.site,
@@ -119,7 +120,7 @@ def _quiet(site: SiteForecast) -> Finding:
         f"{site.silent_days:,} open days, while other sites went on. At {whose} it would have "
         f"enrolled about {site.usual_in_silence:,.0f}.",
         action=f"Ask the site {question}, or whether it is late entering its records. "
-        "If it has paused or closed, enter the date in the list of sites.",
+        f"If it has {other}, enter the date in the list of sites.",
     )
 
 

@@ -33,11 +33,9 @@ def review(assessment: Assessment) -> list[Review]:
         else []
     )
     told = [s.group for s in equity.subgroups if s.signal != "none"]
-    # Where the sites' mixes were planned, the signals already look ahead by that plan.
-    unplanned = all(s.expected_share is None for s in equity.subgroups)
     findings += [
         _warning(subgroup)
-        for subgroup in widest([s for s in ahead if s.watch and unplanned])
+        for subgroup in widest([s for s in ahead if s.watch])
         if not any(_nested(subgroup.group, group) for group in told)
     ]
     unsettled = {s.key for s in equity.subgroups if s.undecided or s.signal != "none"}

@@ -54,7 +54,7 @@ def ending_of(projection: Projection, population: Population, goals: Goals) -> E
         cells = pd.concat([draws.cells, population.cells[draws.cells.columns]])
         mirrored = judge_endings(population, goals, final, target, cells)
         prospects = prospects.replace(
-            subgroups=list(_subgroups(groups, endings, today)),
+            subgroups=list(_subgroups(groups, endings, today, _heeds_stated_mixes(projection))),
             if_mirrored=float(mirrored.representative.mean()),
         )
     representative = float(endings.representative.mean())
@@ -74,8 +74,17 @@ def _final_cells(projection: Projection) -> tuple[CellDraws, np.ndarray]:
     return draws, projection.totals(max(left, 0))[:, 0] >= places
 
 
+def _heeds_stated_mixes(projection: Projection) -> bool:
+    """Whether every site with a stated mix has its part in the draws. One with no date has not."""
+    calendar, stated = projection.premises.history.calendar, projection.premises.site_mixes
+    if stated is None:
+        return True
+    placed = np.array(calendar.names)[np.isfinite(calendar.opened) | np.isfinite(calendar.closed)]
+    return not projection.fit.mail and set(stated) <= set(placed)
+
+
 def _subgroups(
-    groups: list[dict[str, str]], endings: Endings, today: Endings
+    groups: list[dict[str, str]], endings: Endings, today: Endings, may_warn: bool
 ) -> Iterator[SubgroupProspect]:
     places = np.maximum((endings.known - today.known).mean(axis=0), 1)
     needed = np.maximum(np.median(endings.lower, axis=0) - today.totals[0], 0) / places
@@ -90,5 +99,5 @@ def _subgroups(
             expected_share=(expected[i] - today.totals[0, i]) / places[i],
             heading_out=bool(chances[i] < _HEADING_OUT),
             mendable=bool(needed[i] <= 1),
-            watch=bool(watch[i]),
+            watch=may_warn and bool(watch[i]),
         )

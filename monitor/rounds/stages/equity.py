@@ -14,8 +14,7 @@ from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.equity.review import review_equity, with_trend
 from monitor.equity.sites import Sites, gather_sites
 from monitor.rounds.inputs import Inputs
-from monitor.rounds.stages.forecast import project_trial
-from monitor.sources.inputs.site_tables import read_site_mixes
+from monitor.rounds.stages.forecast import project_trial, stated_mixes
 from monitor.values import Unavailable
 
 # Past the deadline, the sites' forecasts for so many days set their parts.
@@ -26,7 +25,7 @@ def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
     population, settings = inputs.population, inputs.config.equity
     if not (population and settings):
         return None
-    people, sites, size = _trial(inputs, population, settings)
+    people, sites, size = _trial(inputs, population)
     before = inputs.previous.equity if inputs.previous else None
     earlier = before.concerns if isinstance(before, Equity) else []
     equity = review_equity(population, people, settings, sites, size, earlier)
@@ -42,7 +41,7 @@ def replan(inputs: Inputs) -> EnrollmentPlan | Unavailable | None:
     population, settings = inputs.population, inputs.config.equity
     if not (population and settings):
         return None
-    people, sites, size = _trial(inputs, population, settings, inputs.config.trial.deadline)
+    people, sites, size = _trial(inputs, population, inputs.config.trial.deadline)
     try:
         plan = _best_possible(population, settings, people, sites and _paced(inputs, sites), size)
         if tells_race(population.attributes):
@@ -55,11 +54,10 @@ def replan(inputs: Inputs) -> EnrollmentPlan | Unavailable | None:
 
 
 def _trial(
-    inputs: Inputs, population: Population, settings: EquitySettings, deadline: date | None = None
+    inputs: Inputs, population: Population, deadline: date | None = None
 ) -> tuple[pd.DataFrame, Sites | None, int]:
-    snapshot, path = inputs.snapshot, settings.site_mix
+    snapshot, mixes = inputs.snapshot, stated_mixes(inputs)
     people = snapshot.enrollments.assign(count=1)
-    mixes = read_site_mixes(inputs.document(path), population, snapshot.by_site) if path else {}
     sites = gather_sites(population, snapshot.sites, mixes, people, snapshot.as_of, deadline)
     return people, sites, max(inputs.config.trial.target, len(people))
 

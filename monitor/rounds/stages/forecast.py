@@ -1,5 +1,6 @@
 """Stage: forecast the finish."""
 
+import numpy as np
 import pandas as pd
 
 from monitor.accrual.forecast import forecast_of
@@ -16,6 +17,7 @@ from monitor.outreach.expected import expected_mail
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.ending import ending_of
+from monitor.sources.inputs.site_tables import read_site_mixes
 from monitor.values import Unavailable, canonical
 
 
@@ -38,17 +40,31 @@ def project_trial(inputs: Inputs, proposal: CohortProposal | None) -> Projection
     goal = checked_goal(inputs.config, population)
     if reason := reason_not_to_forecast(d.reason for d in inputs.readings["enrollments"].doubts):
         return Unavailable(unavailable=reason)
-    people, attributes, shares, mail = snapshot.enrollments, [], None, None
+    people, attributes, shares, mixes, mail = snapshot.enrollments, [], None, None, None
     if population:
         # In the population's spelling, so that subgroups match those of the equity section.
         known = population.classify(people).fillna("")
         people, attributes = people.assign(**known), list(known)
         shares = pd.Series(population.shares, pd.MultiIndex.from_frame(population.cells))
+        if stated := stated_mixes(inputs):
+            mixes = pd.DataFrame(stated, shares.index)
     if proposal and (campaign := inputs.campaign):
         mail = expected_mail(campaign, proposal.future, proposal.strata)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of)
     settings = inputs.config.forecast
-    return project(Premises(history, goal, settings, attributes, mail, shares, seed=inputs.seed))
+    return project(
+        Premises(
+            history, goal, settings, attributes, mail, shares, seed=inputs.seed, site_mixes=mixes
+        )
+    )
+
+
+def stated_mixes(inputs: Inputs) -> dict[str, np.ndarray]:
+    """Return each site's shares of the population's cells, as `equity.site_mix` gives them."""
+    settings, population = inputs.config.equity, inputs.population
+    if not (settings and settings.site_mix and population):
+        return {}
+    return read_site_mixes(inputs.document(settings.site_mix), population, inputs.snapshot.by_site)
 
 
 def checked_goal(config: Config, population: Population | None) -> Goal:
