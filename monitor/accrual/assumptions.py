@@ -45,6 +45,11 @@ def assumptions(change: Change, projection: Projection) -> Iterator[str]:
         yield from _new_sites(change, projection)
     if change.close_sites and projection.follows_sites:
         yield "Those whom a closed site would have enrolled do not enroll elsewhere."
+    elif change.close_sites and fit.mail:
+        yield (
+            "A closed site's letters go to other sites' candidates, who may enroll more or less "
+            "readily, and be a different mix of people."
+        )
     has_rates = np.isfinite(history.stated_rates).any() and model == "adaptive"
     on_plan = (fit.rests_on_plan and not has_rates and not fit.mail) or MODELS[model].needs_plan
     if on_plan and (change.deadline or change.target):

@@ -6,24 +6,24 @@ See docs/methods.md, "Options and the cheapest rescue".
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import islice
 
 import pandas as pd
 
 from monitor.accrual.changes import changed
 from monitor.accrual.projection import Projection
-from monitor.accrual.remedies import least_that
+from monitor.accrual.remedies import LETTERS, least_that
 from monitor.accrual.what_if import Rescue
 from monitor.config.options import Change, NewSites, Search
 
 # Sites and letters are tried as one amount, as no trial's total follows both. Then come months.
 Point = tuple[int, int]
 _TRADE_OFF = (0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
-_LETTER_STEPS = 100
+# Letters go by tens, and then by every number with two significant digits.
+_LETTERS = sorted({n * 10**power for n in range(100) for power in range(1, 7)})
 # How far noise may lift the chance of both above that of being representative with the most time.
 _NOISE = 0.03
-# A trial that mails has its rescue planned in full, so many times at most.
-_CONFIRMATIONS = 6
+# A trial that mails has its rescue planned in full so many times, aiming higher after each miss.
+_CONFIRMATIONS, _NUDGE = 5, 0.01
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,13 +49,20 @@ class Rescues:
         if not self.in_full:
             point = self._cheapest(level)
             return self._rescue(point) if point else None
-        points = sorted(self._candidates(level - _NOISE), key=self._order)
-        for point in islice([*points[: _CONFIRMATIONS - 1], self._corner], _CONFIRMATIONS):
-            projection = self.in_full(self.change(self._rescue(point)))
-            chance = self.ending(projection)[1] if self.search.representative else projection.chance
-            if chance >= level:
-                return self._rescue(point).replace(probability=chance)
-        return None
+        # Each answer that is planned in full shows how far the quick chances are off near it.
+        aim, chances = level, dict[Point, float]()
+        for attempt in range(_CONFIRMATIONS):
+            if (point := self._cheapest(aim) or self._corner) in chances:
+                break
+            chances[point] = self._chance_in_full(point)
+            aim = level + self._chance(point) - chances[point]
+            if chances[point] < level:
+                aim += attempt * _NUDGE
+        if max(chances.values()) < level and self._corner not in chances:
+            chances[self._corner] = self._chance_in_full(self._corner)
+        enough = [point for point, chance in chances.items() if chance >= level]
+        best = min(enough, key=self._order, default=None)
+        return self._rescue(best, chances[best]) if best else None
 
     def trade_off(self, cheapest: Rescue | None) -> list[Rescue]:
         """Return the cheapest rescues for several chances, or the most that the limits allow."""
@@ -90,11 +97,6 @@ class Rescues:
             best = next(self._enough(level, months, amounts), best)
         return best
 
-    def _candidates(self, level: float) -> Iterator[Point]:
-        """For each number of months, yield the least amount that is enough, and some larger."""
-        for months in range(self.search.months.most + 1):
-            yield from islice(self._enough(level, months, self._amounts), 0, 16, 5)
-
     def _enough(self, level: float, months: int, amounts: list[int]) -> Iterator[Point]:
         def on_time(amount: int) -> bool:
             return self._chance_on_time((amount, months)) >= level
@@ -117,7 +119,9 @@ class Rescues:
         if not self._mails:
             return list(range(self.search.sites.most * self.projection.follows_sites + 1))
         most = self.search.letters.most
-        return [*range(0, most, max(1, -(-most // _LETTER_STEPS))), most]
+        # Representation is tried amount by amount, so it takes the remedies' longer steps.
+        steps = [0, *LETTERS] if self.search.representative else _LETTERS
+        return [*(n for n in steps if n < most), most]
 
     @property
     def _corner(self) -> Point:
@@ -153,6 +157,11 @@ class Rescues:
 
     def _chance(self, point: Point) -> float:
         return self._ending(point)[1] if self.search.representative else self._chance_on_time(point)
+
+    def _chance_in_full(self, point: Point) -> float:
+        assert self.in_full
+        projection = self.in_full(self.change(self._rescue(point, probability=0)))
+        return self.ending(projection)[1] if self.search.representative else projection.chance
 
     def _chance_on_time(self, point: Point) -> float:
         if point not in self._on_time:

@@ -184,6 +184,8 @@ def test_more_letters_give_their_chance(tmp_path, cli):
     assert (said.cost, best.cost) == pytest.approx((extra / 2, best.letters / 2))
     assert said.at_deadline.probability >= remedy["chance"] - 0.02
     assert 0 < best.letters <= extra and best.probability >= 0.7
+    generous = what_if(trial.path, {"search": search | {"letters": {"most": 1_000_000}}})
+    assert generous.cheapest == best
     for letters, chance in (
         (extra, said.at_deadline.probability),
         (best.letters, best.probability),
