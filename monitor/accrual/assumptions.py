@@ -26,6 +26,8 @@ def steps(change: Change, projection: Projection) -> Iterator[str]:
     for key, value in (("deadline", change.deadline), ("target", change.target)):
         if value:
             yield f"Set trial.{key} to {value}."
+    if len(projection.premises.goal.curve) < len(projection.premises.settings.plan):
+        yield "Remove the points of forecast.plan that pass the target or reach the deadline."
     if change.letters:
         yield (
             f"Raise allocation.letters by {change.letters:,}, and mailing.budget by their cost if "

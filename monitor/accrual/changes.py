@@ -30,9 +30,9 @@ def edited(premises: Premises, change: Change) -> Premises:
         )
     if change.open_sites or change.close_sites:
         history = history.with_sites(_site_list(history, change))
-    goal = replace(
-        goal, target=change.target or goal.target, deadline=change.deadline or goal.deadline
-    )
+    target, deadline = change.target or goal.target, change.deadline or goal.deadline
+    curve = [(on, total) for on, total in goal.curve if on < (deadline or on) and total <= target]
+    goal = replace(goal, target=target, deadline=deadline, curve=curve)
     mail = premises.mail and premises.mail.under(goal, change.letters, pace)
     return replace(premises, history=history, goal=goal, mail=mail, pace=premises.pace * pace)
 

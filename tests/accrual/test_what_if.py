@@ -195,6 +195,19 @@ def test_more_letters_give_their_chance(tmp_path, cli):
         assert came == pytest.approx(chance, abs=0.02)
 
 
+def test_a_lower_target_drops_the_points_of_the_plan_beyond_it(tmp_path, cli):
+    trial = five_sites(tmp_path / "trial", cli)
+    plan = [{"on": on(100), "count": 90}, {"on": on(280), "count": 310}]
+    trial.config["forecast"] = {"plan": plan}
+    trial.round(on(TODAY))
+    option = {"name": "It", "target": 290}
+    said = what_if(trial.path, {"options": [option]}).options[1]
+    assert "forecast.plan" in said.steps[-1]
+    plan.pop()
+    came = follow(trial, option)["at_deadline"]["probability"]
+    assert came == pytest.approx(said.at_deadline.probability)
+
+
 def test_a_mistake_in_the_options_is_refused_by_name(behind):
     mistakes = {
         'close_sites = ["Nowhere"]': "no site called Nowhere",

@@ -9,8 +9,10 @@ from monitor.equity.review import review_equity
 from monitor.sources.inputs.population import read_population
 from tests.reports.trials import Page
 from tests.support.accrual import on
+from tests.support.mailing import MailTrial
 
 RARE = "race,share; White,0.70; Black,0.29; Other,0.01"
+SOON = f"{on(80)},90"  # a site's opened_on and per_month
 
 
 @pytest.fixture
@@ -104,7 +106,7 @@ def test_the_replan_asks_little_of_an_idle_site_and_nothing_of_one_that_opens_to
     assert asked["Idle"] <= 5 and "Late" not in asked and sum(asked.values()) == 100
 
 
-def with_a_site_to_come(trial, women_at_north, stated, opening=f"{on(80)},90"):
+def with_a_site_to_come(trial, women_at_north, stated, opening=SOON):
     """North has enrolled 80 and closes. `stated` is each site's percentage of women."""
     people = trial.enroll(80).assign(site="North")
     people["sex"] = np.where(np.arange(80) % 10 < women_at_north / 10, "Female", "Male")
@@ -131,9 +133,23 @@ def test_a_stated_mix_is_discounted_where_other_sites_fell_short_of_theirs(trial
     assert 0.2 < forecast["prospects"]["subgroups"][0]["expected_share"] < 0.65
 
 
-@pytest.mark.parametrize(("opening", "warned"), [(f"{on(80)},90", True), (",", False)])
+@pytest.mark.parametrize(("opening", "warned"), [(SOON, True), (",", False)])
 def test_a_stated_mix_that_leads_out_of_range_warns_once_its_site_has_a_date(
     trial, no_charts, opening, warned
 ):
     _, alerts = with_a_site_to_come(trial, 40, {"North": 40, "South": 5}, opening)
     assert ("Heading below its range: Female" in alerts) == warned
+
+
+@pytest.mark.parametrize(("steering", "low", "high"), [(True, 0.5, 1), (False, 0, 0.05)])
+def test_in_a_trial_that_mails_the_ending_follows_the_aim_of_the_letters(
+    tmp_path, cli, no_charts, steering, low, high
+):
+    trial = MailTrial(tmp_path / "trial", cli)
+    trial.config["mailing"]["steering"] = steering
+    trial.post(pd.DataFrame(trial.rows["candidates"][:800]).assign(plan="plain+doctor"), 0)
+    women, men = range(0, 800, 40), range(1, 800, 20)
+    trial.join([f"C{n:05}" for n in [*women[:12], *men]], 10)
+    forecast = trial.round(on(70))["forecast"]
+    assert low <= forecast["representative"] <= high
+    assert forecast["both"] <= forecast["representative"]

@@ -132,7 +132,8 @@ class _Trial:
         inputs = self._edited(projection, change.letters)
         planned = project_trial(inputs, propose_cohort(inputs, self.allocation, replan(inputs)))
         assert isinstance(planned, Projection), "the unchanged trial has a forecast"
-        return changed(planned, Change(rate_change=change.rate_change))
+        premises = replace(planned.premises, settings=projection.premises.settings)
+        return changed(Projection(premises, planned.fit), Change(rate_change=change.rate_change))
 
     def ending(self, projection: Projection) -> Ending:
         population, goals = self.inputs.population, self.inputs.config.equity
@@ -159,7 +160,9 @@ class _Trial:
         money = budget.money and budget.money + more * self.letter_cost
         budget = replace(budget, letters=budget.letters + more, money=money)
         cohorts = max(config.allocation.cohorts, (done + 1) * (more > 0))
+        plan = [point for point in config.forecast.plan if (point.on, point.count) in goal.curve]
         config = config.replace(
+            forecast=config.forecast.replace(plan=plan),
             trial=config.trial.replace(target=goal.target, deadline=goal.deadline),
             allocation=config.allocation.replace(letters=budget.letters, cohorts=cohorts),
             mailing=config.mailing.replace(budget=money),
