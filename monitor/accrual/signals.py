@@ -104,7 +104,7 @@ def silences(history: History, target: int) -> list[Silence]:
 
     # A site with no record of its own is held to that of the others, loosely.
     untried = own == 0
-    mean_rate = history.enrolled / max(1, calendar.open_days(0, now).sum())
+    mean_rate = history.enrolled / max(1, history.calendar.open_days(0, now).sum())
     usual[untried] = np.minimum(mean_rate * silent, others_since)[untried]
     neg_log_p[untried] = 2 * np.log1p(usual[untried] / 2)
     log_threshold[untried] = math.log(len(counts) / _ALPHA)
