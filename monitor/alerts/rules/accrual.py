@@ -109,7 +109,7 @@ def _sites(forecast: Forecast) -> Review:
 def _quiet(site: SiteForecast) -> Finding:
     whose = "its earlier pace" if site.enrolled > 1 else "the pace of the other sites"
     question = "whether it has stopped recruiting" if site.enrolled else "what is holding it up"
-    other = "paused or closed" if site.enrolled else "paused, closed, or a later opening"
+    other = "paused or closed" if site.enrolled else "paused, closed or not yet opened"
     return Finding(
         kind="quiet_site",
         subject=site.site,
