@@ -79,6 +79,7 @@ KINDS = {
 _SUBJECTS = {
     ("stopping_rule", "learning"): replace(KINDS["stopping_rule"], request=None),
     ("events", "query:"): replace(KINDS["events"], routine=True, counts_people=False),
+    ("retention", "query:"): AlertKind(audience="statistician", routine=True, counts_people=False),
     ("events", "due:"): replace(KINDS["events"], request=None),
     ("mailing", "list "): replace(KINDS["mailing"], routine=True),
     ("mailing", "backlog:"): AlertKind(scope="site", audience="team", sites_read="all"),

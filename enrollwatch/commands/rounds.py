@@ -71,6 +71,7 @@ def _describe(result: "RoundResult") -> Iterator[str]:
             f"On study: {kept.on_study:,}. Completed: {kept.completed:,}. Died: {kept.died:,}. "
             f"Withdrew: {kept.withdrawn:,}."
         )
+        yield from kept.query_sentences
     for query in queries_of_round(result.sources):
         yield f"Data query: {query.sentence} `enrollwatch check` lists the rows."
     if result.rejected_rows:

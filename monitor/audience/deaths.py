@@ -16,6 +16,7 @@ def retention_for_role(retention: Retention | None, role: str) -> Retention | No
         return retention
     if role != "dsmb":
         return None
+    retention = retention.replace(queries=[])
     if not any(is_small(row.died or 0, _FEW_DEATHS) for row in retention.rows):
         return retention
     # In every row, since the rest of a row or of a column would give the hidden ones away.

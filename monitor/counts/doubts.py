@@ -77,6 +77,16 @@ class Doubt(Enum):
         "Correct one of the two dates.",
         None,
     )
+    DIES_BEFORE_ENTRY = (
+        "a death before its participant enrolled, which is counted as on the first day",
+        "Correct one of the two dates.",
+        None,
+    )
+    DISPOSITION_BEFORE_ENTRY = (
+        "a withdrawal or completion before its participant enrolled, so it is not counted",
+        "Correct one of the two dates. If it ended an earlier screening, give that as its EPOCH.",
+        None,
+    )
     COMPLETES_AFTER_DEATH = (
         "a completion after the participant's death, so the death is counted",
         "Correct one of the two dates, or blank the completion.",
@@ -179,6 +189,7 @@ class Doubt(Enum):
 
 
 _BY_REASON = {doubt.reason: doubt for doubt in Doubt}
+REASONS_OF_DEATH = {Doubt.DIES_BEFORE_ENTRY.reason, Doubt.COMPLETES_AFTER_DEATH.reason}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Each participant's time on study, and how it ended, as known at a cut-off."""
+"""Each participant's time at risk of an event. `endings` says how and when anyone left."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -16,6 +16,7 @@ Marks = NDArray[np.bool_]
 # A last visit may fall this share of the planned follow-up before or after it.
 _VISIT_WINDOW = 0.1
 _COMPLETIONS_TO_TELL = 5
+_USUAL_PAUSE, _RECENT_RECORDS = 90, 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +42,16 @@ class FollowUp:
     def event_days(self) -> Array:
         """Return the day of each event, in order. The cut-off is day 0."""
         return np.sort(np.ceil(self.time - self.elapsed)[self.event])
+
+    def silence(self) -> int | None:
+        """Return the days since the last entry, event or exit, if too many to be a usual pause.
+
+        That is over 90 days, and longer than the ten before it took.
+        """
+        ended = (self.elapsed - self.time)[~self.at_risk]
+        ago = np.sort(np.concatenate([self.elapsed - 1, np.floor(ended)]))[: _RECENT_RECORDS + 1]
+        unusual = len(ago) > _RECENT_RECORDS and ago[0] > max(_USUAL_PAUSE, ago[-1] - ago[0])
+        return int(ago[0]) if unusual and self.at_risk.any() else None
 
     def settled(self, lag: float) -> tuple[Array, Marks]:
         """Return each `time` and `event` as of `lag` days ago, up to when reports are complete."""

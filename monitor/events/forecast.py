@@ -148,7 +148,13 @@ def _notes(people: FollowUp, risks: Risks | None, settings: EventSettings) -> It
     else:
         source = "" if settings.follow_up_days else ", as the completions so far suggest"
         yield f"Each person is followed for {plural(round(risks.end), 'day')}{source}."
-    if _recent_shortfall(people, risks, lag):
+    if (silence := people.silence()) and silence > lag:
+        yield (
+            f"No enrollment, event or exit is on record in the last {plural(silence, 'day')}. If "
+            "the export is that old, give its day as the cut-off: the forecast now reads those "
+            "days as free of events, and so is far too late."
+        )
+    elif _recent_shortfall(people, risks, lag):
         yield (
             "Recent events are fewer than the earlier ones would suggest. If they are reported "
             f"late, or the export is old, give {'a longer' if lag else 'the'} reporting lag: the "

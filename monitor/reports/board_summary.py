@@ -1,4 +1,4 @@
-"""The first page: the board's four questions, answered in plain sentences."""
+"""The first page: the board's questions, answered in plain sentences."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,6 +9,7 @@ from monitor.counts.doubts import queries_of_round
 from monitor.equity.results import Equity, SubgroupEquity
 from monitor.reports.alerts import alerts_for_board, standing
 from monitor.reports.prospects import ending_sentences
+from monitor.reports.retention import standing_sentence
 from monitor.results import RoundResult
 from monitor.values import Unavailable
 from monitor.wording import day, heading, plural
@@ -22,6 +23,12 @@ _VERDICTS: tuple[tuple[float, Tone, str], ...] = (
     (0.05, "alert", "Unlikely"),
     (0, "alert", "Very unlikely"),
 )
+_STAYING: dict[str, tuple[Tone, str]] = {
+    "alert": ("alert", "Too many withdraw"),
+    "watch": ("watch", "Too many withdraw"),
+    "undecided": ("none", "Uncertain"),
+    "none": ("none", "No clear excess of withdrawals"),
+}
 _MOST_NAMED = 3
 
 
@@ -43,6 +50,7 @@ def outlook(result: RoundResult) -> dict[str, Answer]:
 
 def answers(result: RoundResult) -> dict[str, Answer]:
     return outlook(result) | {
+        **_staying(result),
         "What has changed?": _changed(result),
         "What is asked of the board?": _pending_answer(_asked(result), result),
     }
@@ -195,6 +203,14 @@ def _shortfall(subgroup: SubgroupEquity) -> str:
 
 def _prospects(result: RoundResult) -> str | None:
     return " ".join(ending_sentences(result)) or None
+
+
+def _staying(result: RoundResult) -> dict[str, Answer]:
+    """Ask this only of a trial whose records tell who has left."""
+    if not (result.retention and result.enrolled):
+        return {}
+    sentence = standing_sentence(result.retention, result.enrolled)
+    return {"Do people stay?": Answer(*_STAYING[result.retention.test.signal], [sentence])}
 
 
 def _changed(result: RoundResult) -> Answer:

@@ -66,6 +66,12 @@ def loss_sections(result: RoundResult) -> dict[str, Section | None]:
     }
 
 
+def standing_sentence(retention: Retention, enrolled: int) -> str:
+    """Say where those enrolled stand, as n (%)."""
+    counts = (f"{label} {_of(getattr(retention, n), enrolled)}" for n, label in _STATES.items())
+    return "; ".join(counts).capitalize() + "."
+
+
 def _of(count: int, whole: int) -> str:
     return f"{count:,}" if count is WITHHELD or not whole else f"{count:,} ({count / whole:.0%})"
 
@@ -133,6 +139,7 @@ def _retention(retention: Retention, enrolled: int) -> Section:
     else:
         verdict = "Withdrawals show no clear excess."
     outlook = " ".join(analyzable_sentences(retention))
+    queries = " ".join(retention.query_sentences)
     totals = ["All", f"{enrolled:,}", *(_of(getattr(retention, n), enrolled) for n in _STATES)]
     notes = [
         "On study means that the records give no date of completion, death or withdrawal.",
@@ -141,7 +148,7 @@ def _retention(retention: Retention, enrolled: int) -> Section:
         "" if whole else "Sites and subgroups show withdrawals alone, so as not to tell who died.",
     ]
     return Section(
-        [s for s in (verdict, outlook, _remaining(retention.remaining)) if s],
+        [s for s in (verdict, outlook, _remaining(retention.remaining), queries) if s],
         Table(
             "Where participants stand", ["Participants", "Enrolled", *_STATES.values()], [totals]
         ),
@@ -184,7 +191,7 @@ def _outliers(comparisons: list[SiteComparison]) -> Section:
             for site in comparison.standing_out
         ] or [f"No site stands out in {measure}."]
     note = (
-        "About one usual site in 40 lies above the band. The limit also allows for the number of "
+        "About one usual site in 40 lies above its bar. The limit also allows for the number of "
         "sites and for repeated looks. Both widen as sites differ more among themselves."
     )
     return Section(sentences, note=note if any(c.sites for c in comparisons) else "")

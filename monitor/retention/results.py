@@ -5,7 +5,7 @@ from typing import Literal
 from monitor.accrual.results import CountInterval, Signal
 from monitor.config.retention import RetentionSettings
 from monitor.equity.results import Grouped
-from monitor.tally import Count
+from monitor.tally import Count, Fault
 from monitor.values import Exact, Frozen, Guarded, Plain
 
 LossStep = Literal["not_reached", "not_eligible", "not_consenting", "other"]
@@ -101,7 +101,7 @@ class Remaining(Frozen):
 
 
 class Retention(Frozen):
-    """The four counts add up to those enrolled."""
+    """The four counts add up to those enrolled. `queries` are the doubts that tell of a death."""
 
     on_study: Guarded[int]
     completed: Guarded[int]
@@ -114,6 +114,11 @@ class Retention(Frozen):
     test: Plain[LossTest]
     analyzable: Exact[Analyzable | None]
     remaining: Plain[Remaining]
+    queries: Plain[list[Fault]] = []
+
+    @property
+    def query_sentences(self) -> list[str]:
+        return [f"Data query: in column {fault.column}: {fault.reason}." for fault in self.queries]
 
 
 class SitePoint(Frozen):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.config.file import Config
+from monitor.counts.doubts import REASONS_OF_DEATH
 from monitor.counts.restatements import Earlier
 from monitor.equity.population import Population
 from monitor.outreach.campaign import Campaign
@@ -78,11 +79,22 @@ class Inputs:
     @property
     def event_doubts(self) -> list[Fault]:
         """The doubts about the dates of events, which only the forecast of events may show."""
-        if not self.config.events:
-            return []
-        column = self.config.sources.enrollments.columns.get(EVENT_DATE, EVENT_DATE)
-        doubts = self.readings["enrollments"].doubts
-        return [d for d in doubts if d.column.partition(" of sheet ")[0] == column]
+        doubts = self.readings["enrollments"].doubts if self.config.events else []
+        return [doubt for doubt in doubts if self._is_of(doubt, EVENT_DATE)]
+
+    @property
+    def death_doubts(self) -> list[Fault]:
+        """The doubts that tell of a death, which only the review of retention may show."""
+        return [
+            doubt
+            for doubt in self.readings["enrollments"].doubts
+            if (doubt.reason in REASONS_OF_DEATH or self._is_of(doubt, "died_on"))
+            and doubt not in self.event_doubts
+        ]
+
+    def _is_of(self, doubt: Fault, name: str) -> bool:
+        column = self.config.sources.enrollments.columns.get(name, name)
+        return doubt.column.partition(" of sheet ")[0] == column
 
     def document(self, path: Path) -> Document:
         return self.intake.documents[path.as_posix()]

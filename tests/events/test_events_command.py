@@ -81,3 +81,11 @@ def test_columns_are_recognized_or_mapped_and_exits_end_the_risk(run, people):
 )
 def test_a_question_that_makes_no_sense_is_refused(run, people, args):
     assert run(people, *args).status == 2
+
+
+def test_records_that_stop_long_before_the_cut_off_are_noted(people):
+    def notes(as_of):
+        return " ".join(enrollwatch.events(people, events=25, target=60, as_of=as_of).notes)
+
+    assert "on record in the last 459 days" in notes("2025-06-30")
+    assert "on record in the last" not in notes("2024-04-30")

@@ -38,6 +38,9 @@ def test_the_pilots_counts_are_matched(cli, reference, tmp_path, monkeypatch):
         runpy.run_path("export.py")
         return cli("round", ".", "--direct", "--json", "--as-of", cut_off).json
 
+    for cut_off, enrolled in (("2013-02-28", 86), ("2013-06-30", 131)):
+        result = round_at(cut_off)
+        assert result["enrolled"] == sum(states(result)) == enrolled
     result = round_at("2013-08-31")
     assert (result["enrolled"], result["in_screening"], states(result)) == (157, 6, [39, 36, 2, 80])
     assert result["withdrawals"]["withdrawn"] == sum(s["withdrawn"] for s in result["sites"]) == 80
@@ -45,7 +48,11 @@ def test_the_pilots_counts_are_matched(cli, reference, tmp_path, monkeypatch):
     board = Page.at(result["reports"][0])
     assert board.column("Where participants stand", "Completed") == {"All": "36 (23%)"}
     assert "Still in screening 6" in board.text and "DEATH" not in board.text
-    assert states(round_at("2015-12-31")) == [0, 110, 3, 141]
+    assert "On study 39 (25%); completed 36 (23%); died 2 (1%); withdrew 80 (51%)." in board.text
+    assert round_at("2013-12-31")["enrolled"] == 212
+    result = round_at("2015-12-31")
+    assert states(result) == [0, 110, 3, 141] and not result["retention"]["queries"]
+    assert not [doubt for doubt in result["sources"][0]["doubts"] if "DSSTDTC" in doubt["column"]]
     # The whole export, looked back on, gives the same.
     back = cli("round", ".", "--direct", "--json", "--as-of", "2013-08-31").json
     assert (back["in_screening"], states(back)) == (6, [39, 36, 2, 80])
@@ -56,7 +63,7 @@ def test_a_trial_without_the_columns_sees_none_of_it(trial):
     result = trial.round("2024-02-15")
     assert [result[name] for name in ("in_screening", "screening", "retention")] == [None] * 3
     text = Page.at(result["reports"][1]).text
-    assert not any(word in text for word in ("Retention", "Screening", "stand out"))
+    assert not any(word in text for word in ("Retention", "Screening", "stand out", "stay?"))
 
 
 def test_the_earliest_ending_counts_and_dates_out_of_order_are_queried(trial):
@@ -81,7 +88,8 @@ def test_the_earliest_ending_counts_and_dates_out_of_order_are_queried(trial):
     assert (result["in_screening"], states(result)) == (1, [1, 1, 3, 3])
     assert result["screening"]["overall"]["pass_rate"] == 0.8
     doubted = {doubt["column"] for doubt in result["sources"][0]["doubts"]}
-    assert doubted == {"withdrawn_on", "completed_on", "screened_on"}
+    assert doubted == {"withdrawn_on", "screened_on"}
+    assert [query["column"] for query in result["retention"]["queries"]] == ["completed_on"]
 
 
 def test_loss_beyond_the_assumption_alerts_and_says_what_is_left(trial):
@@ -171,3 +179,20 @@ def test_under_a_threshold_a_few_deaths_do_not_follow_from_the_total(two_deaths)
     ]
     assert shown == ["*", "*", "58 (48%)"]
     assert "Retention by site" not in board.tables
+    assert "On study 58 (48%); completed *; died *; withdrew 20 (17%)." in board.text
+
+
+def test_a_query_about_a_death_reaches_the_statistician_alone(trial):
+    people = trial.enroll(30)
+    trial.write("enrollments.csv", people.assign(died_on=["2023-01-01", "soon", *[""] * 28]))
+    result = trial.round("2024-06-01")
+    assert len(result["retention"]["queries"]) == 2 and len(alerts(result, "retention")) == 1
+    for path in result["reports"]:
+        text = Page.at(path).text
+        told = [words in text for words in ("died_on", "a death before", "dates of death")]
+        assert told == [Path(path).stem == "statistician"] * 3
+    stored, config = RoundResult.model_validate(result), load_config(trial.path)
+    seen = Reader(config, "chair@example.org").visible_result(stored)
+    assert "died_on" not in seen.model_dump_json()
+    trial.write("enrollments.csv", people)
+    assert alerts(trial.round("2024-06-02"), "retention") == []

@@ -1,6 +1,7 @@
 import pytest
 
 from monitor.config.sources import SourceSettings
+from monitor.counts.doubts import Doubt
 from monitor.errors import BlockedSourceError
 from monitor.sources.records import read_records
 
@@ -81,3 +82,24 @@ def test_a_death_or_a_completion_has_its_own_date_and_is_no_withdrawal(tmp_path,
     frame = read(tmp_path, "\nA,".join(["USUBJID,EPOCH,DSDECOD,DSSTDTC", *rows]) + "\n").frame
     ends = frame[["withdrawn_on", "completed_on", "died_on"]]
     assert ends.to_csv(index=False, header=False).splitlines()[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("rows", "queried"),
+    [
+        (["A,,ADVERSE EVENT,2013-08-01"], {2: Doubt.DISPOSITION_BEFORE_ENTRY}),
+        (["A,TREATMENT,COMPLETED,2013-12-01"], {2: Doubt.DISPOSITION_BEFORE_ENTRY}),
+        (["B,,COMPLETED,2014-12-01", "A,,DEATH,2013-08-01"], {3: Doubt.DIES_BEFORE_ENTRY}),
+        (
+            ["A,,DEATH,2014-08-01", "A,,COMPLETED,2014-12-01"],
+            dict.fromkeys([2, 3], Doubt.COMPLETES_AFTER_DEATH),
+        ),
+        (["A,SCREENING,WITHDRAWAL BY SUBJECT,2014-05-01", "B,,SCREEN FAILURE,2014-05-01"], {}),
+        (["A,,COMPLETED,2014-07-01", "B,,COMPLETED,2014-07-01"], {}),
+    ],
+)
+def test_a_disposition_out_of_order_is_queried_by_its_row(tmp_path, rows, queried):
+    records = read(tmp_path, "\n".join(["USUBJID,EPOCH,DSDECOD,DSSTDTC", *rows]) + "\n")
+    assert [(bad.row, bad.column, bad.reason) for bad in records.warnings] == [
+        (row, "DSSTDTC of ds.csv", doubt.reason) for row, doubt in queried.items()
+    ]

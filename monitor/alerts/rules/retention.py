@@ -10,16 +10,31 @@ _LOOKS = "Chance is an unlikely cause, even allowing for repeated looks."
 
 def review(assessment: Assessment) -> list[Review]:
     reviews = [_of_sites(comparison) for comparison in assessment.site_comparisons]
+    reviews.append(_of_queries(assessment.retention))
     return [_of_loss(assessment.retention), *reviews] if assessment.retention else reviews
+
+
+def _of_queries(retention: Retention | None) -> Review:
+    sentences = retention.query_sentences if retention else []
+    finding = Finding(
+        kind="retention",
+        subject="query:deaths",
+        severity="watch",
+        headline="Some dates of death are in doubt",
+        facts=sentences,
+        detail=" ".join(sentences),
+        action="Run `enrollwatch check` to list the rows, and correct the source.",
+    )
+    return Review(kind="retention", prefix="query:", findings=[finding] if sentences else [])
 
 
 def _of_loss(retention: Retention) -> Review:
     signal, figures = retention.test.signal, loss_figures(retention)
     if signal == "none":
-        return Review(kind="retention", findings=[])
+        return Review(kind="retention", prefix="loss", findings=[])
     if signal == "undecided":
         eased = {"loss": Eased(figures=figures)}
-        return Review(kind="retention", findings=[], undecided=["loss"], eased=eased)
+        return Review(kind="retention", prefix="loss", findings=[], undecided=["loss"], eased=eased)
     action = "Find out why people leave, and whether the trial still has enough to analyze."
     if retention.assumption:
         headline = "Participants are withdrawing faster than the protocol assumed"
@@ -34,7 +49,7 @@ def _of_loss(retention: Retention) -> Review:
         detail=" ".join([figures, _LOOKS, *analyzable_sentences(retention)]),
         action=action,
     )
-    return Review(kind="retention", findings=[finding])
+    return Review(kind="retention", prefix="loss", findings=[finding])
 
 
 def _of_sites(comparison: SiteComparison) -> Review:

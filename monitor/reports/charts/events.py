@@ -13,6 +13,7 @@ def events_chart(events: EventForecast) -> Chart:
     fan = [] if events.final.passed else events.fan
     first = min([events.as_of, *(on for on, _ in events.cumulative)])
     span = max(max([events.as_of, *(point.on for point in fan)]) - first, timedelta(7))
+    last = first + span
 
     def draw(axes: Any) -> None:
         # Totals by day end at the count, and are steps. Others rose in between, and are joined.
@@ -32,7 +33,12 @@ def events_chart(events: EventForecast) -> Chart:
         near = {"textcoords": "offset points", "fontsize": 9}
         for goal in (*events.milestones, events.final):
             axes.axhline(goal.count, color=MUTED, lw=0.7)
-            axes.annotate(f"{goal.name}: {goal.count:,}", (first, goal.count), (5, 4), **near)
+            label = f"{goal.name}: {goal.count:,}"
+            # At the end that is further from where the curve crosses the line.
+            if (goal.reached.median or (first if goal.passed else last)) < first + span / 3:
+                axes.annotate(label, (last, goal.count), (0, 4), ha="right", **near)
+            else:
+                axes.annotate(label, (first, goal.count), (5, 4), **near)
             if goal.reached.median and not goal.passed:
                 axes.plot(goal.reached.median, goal.count, "D", color=ORANGE, ms=5, zorder=5)
         if events.by_date:

@@ -64,8 +64,9 @@ def _funnel_plot(axes: Any, comparison: SiteComparison) -> None:
         for name in ("count", "usual_low", "usual_high", "limit")
     )
     out = np.array([point.signal == "alert" for point in sites])
-    axes.fill_between(sizes, low, high, color=PALE, lw=0, label="Usual range")
-    axes.plot(sizes, limit, "--", c=ORANGE, label="Stands out from here")
+    # Each site is judged against the others, so the limits of neighbors lie on no one curve.
+    axes.vlines(sizes, low, high, color=PALE, lw=7, zorder=0, label="Its usual range")
+    axes.plot(sizes, limit, "_", c=ORANGE, ms=8, mew=1.5, label="It stands out from here")
     axes.axhline(comparison.overall, c=MUTED, lw=0.8, label="All sites")
     axes.scatter(sizes[~out], rate[~out], s=18, c=BLUE, clip_on=False, zorder=3, label="A site")
     axes.scatter(sizes[out], rate[out], s=32, c=ORANGE, marker="D", clip_on=False, zorder=3)

@@ -10,7 +10,8 @@ from monitor.tally import Tally
 def count_records(inputs: Inputs) -> Tally:
     trial, snapshot, earlier = inputs.config.trial, inputs.snapshot, inputs.earlier
     read = inputs.readings["enrollments"]
-    doubts = [doubt for doubt in read.doubts if doubt not in inputs.event_doubts]
+    private = [*inputs.event_doubts, *inputs.death_doubts]
+    doubts = [doubt for doubt in read.doubts if doubt not in private]
     readings = inputs.readings | {"enrollments": read.replace(doubts=doubts)}
     return count(
         trial,

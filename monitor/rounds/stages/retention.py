@@ -48,7 +48,7 @@ def review_losses(inputs: Inputs, assessment: Assessment, proposal: CohortPropos
             equity=_with_those_who_remain(inputs, equity) if equity else None,
             level=config.forecast.level,
             seed=inputs.seed,
-        )
+        ).replace(queries=inputs.death_doubts)
         times = time_on_study(enrolled, as_of, config.retention)
         comparisons.append(compare_withdrawals(enrolled["site"], times))
     return assessment.replace(
@@ -61,7 +61,7 @@ def _records_endings(inputs: Inputs) -> bool:
     source, columns = inputs.config.sources.enrollments, [f"{name}_on" for name in ENDINGS]
     mapped = source.dispositions or source.columns.keys() & set(columns)
     dated = inputs.records["enrollments"][columns].notna().any(axis=None)
-    return bool(mapped or dated or inputs.config.retention)
+    return bool(mapped or dated or inputs.config.retention or inputs.death_doubts)
 
 
 def _more_by_deadline(inputs: Inputs, proposal: CohortProposal) -> Array | None:

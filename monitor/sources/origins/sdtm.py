@@ -1,11 +1,13 @@
 """CDISC SDTM dispositions (DS): milestones, screen failures, and how each subject left."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from monitor.counts.doubts import Doubt
 from monitor.errors import BlockedSourceError
+from monitor.sources.plausibility.order import out_of_order
 from monitor.sources.tables.table import Table, read_table
 from monitor.tally import Rejection
 
@@ -17,6 +19,8 @@ _MILESTONES = {
 }
 _DEATH = ("DEATH", "DIED", "DEAD")
 _LEAVES_THE_TRIAL = "DEATH|LOST TO FOLLOW|WITHDRAWAL BY|CONSENT"
+# Where more of the enrolled complete something before entry, that is their screening.
+_EXCEPTIONAL = 0.1
 
 
 def add_dispositions(
@@ -35,7 +39,7 @@ def add_dispositions(
         )
     subjects, enrolled = subjects[people.index], people["enrolled_on"].notna()
     entered = people["enrolled_on"].groupby(subjects).min()
-    ends, completes = _ends_participation(table, events, entered)
+    ends, completes, too_early = _ends_participation(table, events, entered)
     dies = term.isin(_DEATH)
     first = events[ends].sort_values(["on", "term"]).drop_duplicates("subject").set_index("subject")
     found = {
@@ -51,7 +55,7 @@ def add_dispositions(
     for milestone, name in _MILESTONES.items():
         reached = events[term == milestone].groupby("subject")["on"].min()
         found[name] = reached.reindex(subjects).set_axis(people.index)
-    people = people.assign(
+    filled = people.assign(
         **{
             name: people[name].mask(people[name].isna() | people[name].eq(""), values)
             for name, values in found.items()
@@ -63,20 +67,36 @@ def add_dispositions(
         (undated, "DSSTDTC", "not a full date"),
         (~known, "USUBJID", "not in DM"),
         (uncounted, "DSDECOD", Doubt.RANDOMIZED_ONLY.reason),
+        (too_early, "DSSTDTC", Doubt.DISPOSITION_BEFORE_ENTRY.reason),
+        *_rows_out_of_order(people, filled, subjects, events),
     ]
-    return people, [
+    return filled, [
         Rejection(source="enrollments", row=row, column=f"{column} of {table.name}", reason=reason)
         for rows, column, reason in problems
         for row in events.index[rows]
     ]
 
 
+def _rows_out_of_order(
+    people: pd.DataFrame, filled: pd.DataFrame, subjects: pd.Series, events: pd.DataFrame
+) -> Iterator[tuple[pd.Series, str, str]]:
+    """Yield the rows of DS whose dates put a person's out of order, with a column and a reason."""
+    queried = {(name, doubt): rows for name, doubt, rows in out_of_order(people)}
+    dated = pd.MultiIndex.from_frame(events[["subject", "on"]])
+    for name, doubt, rows in out_of_order(filled):
+        rows = rows.difference(queried.get((name, doubt), rows[:0]))
+        names = [name, "died_on"] if doubt is Doubt.COMPLETES_AFTER_DEATH else [name]
+        doubted = [(subjects[row], filled.loc[row, name]) for row in rows for name in names]
+        if doubted:
+            yield pd.Series(dated.isin(doubted), events.index), "DSSTDTC", doubt.reason
+
+
 def _ends_participation(
     table: Table, events: pd.DataFrame, entered: pd.Series
-) -> tuple[pd.Series, pd.Series]:
-    """The rows that end a subject's part in the trial early, and those that complete it.
+) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """The rows that end a subject's part early, that complete it, and that would but precede entry.
 
-    Stopping the treatment alone does neither, nor does an end after which the subject went on.
+    Stopping the treatment alone is none of them, nor is an end after which the subject went on.
     `entered` is each subject's enrollment date.
     """
     subject, term, on = events["subject"], events["term"], events["on"]
@@ -96,6 +116,12 @@ def _ends_participation(
     rescreened = term.eq("SCREEN FAILURE") & enrolled_on.notna() & ~(on > enrolled_on)
     superseded = (on < last_seen) | (on < enrolled_on) | rescreened
     early = outcome & term.ne("COMPLETED") & (~superseded | term.isin(_DEATH))
-    before_entry = (epoch + scope).str.contains("SCREEN|RUN-?IN") | (on <= enrolled_on)
+    screening = (epoch + scope).str.contains("SCREEN|RUN-?IN")
+    before_entry = screening | (on <= enrolled_on)
     withdrew = subject.isin(subject[early & ~term.isin(_DEATH)])
-    return early, outcome & term.eq("COMPLETED") & ~(before_entry | superseded | withdrew)
+    completes = outcome & term.eq("COMPLETED") & ~(before_entry | superseded | withdrew)
+    too_early = outcome & (on < enrolled_on) & ~(screening | rescreened | term.isin(_DEATH))
+    passed = too_early & term.eq("COMPLETED")
+    if passed.sum() > max(1, _EXCEPTIONAL * entered.count()):
+        too_early &= ~passed
+    return early, completes, too_early

@@ -6,7 +6,11 @@ import pandas as pd
 
 from monitor.counts.doubts import Doubt
 
-_ENDINGS = ("withdrawn_on", "completed_on", "died_on")
+_ENDINGS = {
+    "withdrawn_on": Doubt.ENDS_BEFORE_ENTRY,
+    "completed_on": Doubt.ENDS_BEFORE_ENTRY,
+    "died_on": Doubt.DIES_BEFORE_ENTRY,
+}
 _STEPS = ("screened_on", "eligible_on")
 # Where more take a step after enrollment, that is the trial's design.
 _EXCEPTIONAL = 0.1
@@ -15,8 +19,8 @@ _EXCEPTIONAL = 0.1
 def out_of_order(frame: pd.DataFrame) -> Iterator[tuple[str, Doubt, pd.Index]]:
     """Yield a column, a doubt and its rows. `frame` has a row for each person."""
     entered = frame["enrolled_on"]
-    for name in frame.columns.intersection(_ENDINGS):
-        yield name, Doubt.ENDS_BEFORE_ENTRY, frame.index[frame[name] < entered]
+    for name in frame.columns.intersection(list(_ENDINGS)):
+        yield name, _ENDINGS[name], frame.index[frame[name] < entered]
     if {"completed_on", "died_on"} <= set(frame):
         impossible = frame["died_on"] < frame["completed_on"]
         yield "completed_on", Doubt.COMPLETES_AFTER_DEATH, frame.index[impossible]
