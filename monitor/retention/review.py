@@ -15,6 +15,7 @@ from monitor.retention import loss
 from monitor.retention.outliers import compare_sites
 from monitor.retention.results import Remaining, Retention, RetentionRow, SiteComparison
 from monitor.retention.screening import tables
+from monitor.tally import Fault
 from monitor.wording import heading
 
 _SUBGROUP_ALPHA = 0.05
@@ -39,6 +40,7 @@ def review_retention(
     target: int,
     by_deadline: Array | None,
     equity: tuple[Equity, Equity] | None,
+    queries: list[Fault],
     level: float,
     seed: int,
 ) -> Retention:
@@ -74,6 +76,7 @@ def review_retention(
         test=test,
         analyzable=analyzable,
         remaining=_remaining(times, groups, equity),
+        queries=queries,
     )
 
 

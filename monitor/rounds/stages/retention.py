@@ -46,9 +46,10 @@ def review_losses(inputs: Inputs, assessment: Assessment, proposal: CohortPropos
             target=config.trial.target,
             by_deadline=_more_by_deadline(inputs, proposal) if config.retention else None,
             equity=_with_those_who_remain(inputs, equity) if equity else None,
+            queries=inputs.death_doubts,
             level=config.forecast.level,
             seed=inputs.seed,
-        ).replace(queries=inputs.death_doubts)
+        )
         times = time_on_study(enrolled, as_of, config.retention)
         comparisons.append(compare_withdrawals(enrolled["site"], times))
     return assessment.replace(
