@@ -70,21 +70,25 @@ class RecordKind:
         if (kind := self.leaving(texts)) != self:
             return kind.typed(frame)
         extras = sorted(set(frame.columns) - set(self.columns))
-        blanks = dict.fromkeys(self.texts, "") | dict.fromkeys(self.flags, False)
-        absent = {column: blank for column, blank in blanks.items() if column not in frame}
-        frame = frame.assign(**absent).reindex(columns=[*self.columns, *extras])
-        for column in (*self.texts, *extras):
-            frame[column] = (_coded if self.is_coded(column) else _text)(frame[column])
-        for column in self.dates:
-            dates = (
-                frame[column] if frame[column].dtype.kind == "M" else pd.to_datetime(frame[column])
-            )
-            frame[column] = dates.astype("datetime64[s]")
-        for column in self.numbers:
-            frame[column] = frame[column].astype("float64")
-        for column in self.flags:
-            frame[column] = frame[column].eq(True)
-        return frame
+        columns = {
+            name: self._column(name, frame[name]) if name in frame else self._blank(name, frame)
+            for name in (*self.columns, *extras)
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _column(self, name: str, values: pd.Series) -> pd.Series:
+        if name in self.dates:
+            dates = values if values.dtype.kind == "M" else pd.to_datetime(values)
+            return dates.astype("datetime64[s]")
+        if name in self.numbers:
+            return values.astype("float64")
+        if name in self.flags:
+            return values.eq(True)
+        return _coded(values) if self.is_coded(name) else _text(values)
+
+    def _blank(self, name: str, frame: pd.DataFrame) -> pd.Series:
+        blank = np.datetime64("NaT", "s") if name in self.dates else np.nan
+        return self._column(name, pd.Series("" if name in self.texts else blank, frame.index))
 
 
 def _is_blank(values: pd.Series) -> bool:

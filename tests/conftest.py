@@ -80,6 +80,18 @@ def no_charts(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def no_charts_in_unread_reports(request, monkeypatch):
-    """The tests of these rooms run hundreds of rounds, and read no report's charts."""
-    if request.path.parent.name in ("alerts", "flows", "outreach", "sources", "store"):
+    """Most rooms' tests run hundreds of rounds, and read no chart of a report or a message."""
+    room = request.path.parent.name
+    if room in (
+        "alerts",
+        "allocation",
+        "equity",
+        "flows",
+        "outreach",
+        "rounds",
+        "sources",
+        "store",
+    ):
         monkeypatch.setattr("monitor.reports.charts.canvas.Chart.data_url", "")
+    if room in ("alerts", "flows", "outreach", "rounds", "sources", "store"):
+        request.getfixturevalue("no_charts")

@@ -112,11 +112,12 @@ def test_a_list_that_waits_at_the_mail_house_is_no_collapse(released):
     assert result["forecast"]["mail"]["expected_from_letters_out"] >= 15
 
 
-def test_a_shortfall_of_letters_is_judged_only_when_the_replies_are_in(released):
+def test_a_shortfall_of_letters_is_a_risk_until_the_replies_are_in(released):
     trial, letters = released
     trial.post(letters, 70)
     trial.config["allocation"]["letters"] = 1500
     early = trial.round(START + timedelta(75))
     assert early["mailing"]["steering"]["letters_over_budget"] > 150
-    assert "budget" not in standing(early)
-    assert "budget" in standing(trial.round(START + timedelta(140)))
+    assert early["mailing"]["assurance"]["chance"] < 0.35
+    assert "at risk" in standing(early)["budget"]["headline"]
+    assert "will not reach" in standing(trial.round(START + timedelta(140)))["budget"]["headline"]
