@@ -120,12 +120,12 @@ def test_a_kind_for_the_statistician_reaches_nobody_else(watched, monkeypatch, n
 
 
 def test_a_site_is_not_told_its_share_of_the_places_left(trial, no_charts):
-    """Places go by enrollment, so target × own / (own + share) would be the trial's total."""
+    """Places go by pace, so target × own / (own + share) would be near the trial's total."""
     trial.config["trial"]["target"] = 900
     trial.enroll(106)
     result = trial.round("2024-04-20")
     north = next(site for site in result["replan"]["sites"] if site["site"] == "North")
-    assert round(900 * north["enrolled"] / north["total"]) == 106
+    assert 900 * north["enrolled"] / north["total"] == pytest.approx(106, rel=0.05)
     page = next(Path(path) for path in result["reports"] if "north" in path).read_text("utf-8")
     words = re.findall(r"\d+", re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL))
     assert str(north["enrolled"]) in words

@@ -37,6 +37,7 @@ def lived(opened, paused, resumed, closed, first):
 @pytest.fixture
 def mailing(tmp_path):
     trial = MailTrial(tmp_path / "trial", candidates=400)
+    trial.config["trial"]["target"] = 600  # more than will come without a letter
     trial.columns["sites"] = ["site", *EVENTS]
     return trial
 
