@@ -89,3 +89,11 @@ def test_a_list_is_counted_on_to_grow_only_while_it_keeps_growing():
         growth = list_growth(growth, listed, START + timedelta(day))
         rates.append(growth.per_day(START + timedelta(day)))
     assert rates == [0, 0, 20, 0]
+
+
+def test_the_first_cohort_is_drafted_though_people_enroll_without_letters(tmp_path, cli):
+    trial = MailTrial(tmp_path / "unasked", cli)
+    for day in range(30):
+        trial.join([f"C{2 * day + 1:05}"], day)
+    drafted = trial.people(trial.read(trial.draft(30))["candidate_id"])
+    assert drafted["sex"].eq("Female").mean() > 0.6

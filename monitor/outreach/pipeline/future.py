@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delayed
 from monitor.outreach.pipeline.model import Pipeline
-from monitor.outreach.pipeline.policy import Belief, Terms, decide
+from monitor.outreach.pipeline.policy import Knowledge, Terms, decide
 
 FUTURES = 2 * DRAWS
 _DRAW = np.arange(FUTURES) % DRAWS
@@ -162,6 +162,8 @@ def _follow(future: Future) -> Course:
     sent, free_from = np.zeros((2, FUTURES), int)
     resolved, out_share, walked = np.zeros(len(days)), 0.0, 0.0
     opening = (0, 0)
+    # A trial that means to mail gets its first cohort, whoever comes without a letter meanwhile.
+    pilot = terms.done == 0 and terms.cohorts > 1
 
     def learn(now: Array, out_now: float, walked_now: float) -> tuple[Array, Array]:
         """Draw the enrollments that become certain: from new letters, and from all else."""
@@ -190,9 +192,9 @@ def _follow(future: Future) -> Course:
         yield_cv = (strength + seen) ** -0.5
         cohorts_due = level[:, None] * letters * (usual * (1 - resolved))
         out_due = out.mean() * (1 - out_share) * level ** math.sqrt(kinship)
-        walk_ins_due = walk_ins.mean() * (1 - walked)
+        walk_ins_due = walk_ins.mean() * (1 - walked) * (n > 0 or not pilot)
         pending = cohorts_due.sum(axis=1)
-        belief = Belief(
+        belief = Knowledge(
             total=future.enrolled + known + pending + out_due + walk_ins_due,
             pending=pending + out_due,
             variance=pending
@@ -233,7 +235,7 @@ def _follow(future: Future) -> Course:
 
     spread = pipeline.dispersion * out.mean() + walk_ins.mean() + out.var() + walk_ins.var()
     margin = future.enrolled + out.mean() + walk_ins.mean() - (terms.target - 0.5)
-    enough = bool(margin >= ndtri(terms.assurance) * math.sqrt(spread))
+    enough = not pilot and bool(margin >= ndtri(terms.assurance) * math.sqrt(spread))
     return Course(days, letters, brought, in_time, *opening, enough)
 
 
