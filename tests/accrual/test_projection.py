@@ -92,6 +92,8 @@ def test_before_the_start_rates_and_caps_set_the_forecast():
     assert twenty.at_deadline.median == pytest.approx(20 * 5 * 12, rel=0.1)
     assert six.sites[0].expected == pytest.approx(six.expected / 6, rel=0.1)
     assert before(alike(6, target=50)).at_deadline.median == pytest.approx(300, rel=0.1)
+    late = before(alike(6, opened_on=None, planned_opening_on=on(400)))
+    assert (late.completion.median - on(400)).days > 180  # not the whole plan in a few weeks
     capped = before(alike(6, max=60))
     assert capped.at_deadline.upper == 360
     assert (capped.at_deadline.probability, capped.completion.median) == (0, None)
