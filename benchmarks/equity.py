@@ -20,7 +20,7 @@ from monitor.config.equity import Goals
 from monitor.equity.evidence import sequential_signals
 from monitor.equity.metrics import equitable_range, p_value, shifted
 from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
-from monitor.equity.plan.solver import Budget, Solver
+from monitor.equity.plan.solver import Solver, TimeLimit
 from monitor.equity.population import Population
 from monitor.equity.review import review_equity, site_outlook
 from monitor.equity.sites import gather_sites
@@ -69,7 +69,7 @@ def as_printed(population, size, sites):
         problem += total - deviation(1) <= upper
         problem += total - deviation(1) + deviation(1) == size * subgroup.share
     problem += pulp.lpSum(penalties)
-    solver, end = Solver(problem, Budget(UNHURRIED.time_limit)), time.process_time() + CAP
+    solver, end = Solver(problem, TimeLimit(UNHURRIED.time_limit)), time.process_time() + CAP
     solver.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > end))
     solver.highs.setOptionValue("mip_heuristic_run_feasibility_jump", True)
     solver.highs.setOptionValue("objective_target", 1.005 * SITES80_BOUND)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from monitor.alerts.lifecycle import Occasion
 from monitor.errors import InputError
-from monitor.rounds.doubts import Doubt, review_doubts
+from monitor.rounds.doubts import SuppressionDoubt, review_doubts
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
@@ -64,7 +64,7 @@ def clear_doubts(
         return _described(trial, list(doubts.values()))
 
 
-def refuse_while_in_doubt(trial: Trial, doubts: list[Doubt]) -> None:
+def refuse_while_in_doubt(trial: Trial, doubts: list[SuppressionDoubt]) -> None:
     if waiting := [row for row in _described(trial, doubts).doubts if not row.cleared_by]:
         first, others = waiting[0], len(waiting) - 1
         raise InputError(
@@ -77,7 +77,7 @@ def refuse_while_in_doubt(trial: Trial, doubts: list[Doubt]) -> None:
         )
 
 
-def _described(trial: Trial, doubts: list[Doubt]) -> DoubtfulRows:
+def _described(trial: Trial, doubts: list[SuppressionDoubt]) -> DoubtfulRows:
     with trial.store.transaction() as session:
         cleared = clearances(session)
     rows = []

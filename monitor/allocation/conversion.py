@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.posterior import fit_posterior
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.plans import Plans
 from monitor.allocation.shares import Belief
 
@@ -33,7 +33,7 @@ class Conversion:
         history = ResponseCounts.of(plans, steps)
         if not history.informative:
             history = ResponseCounts.empty(plans)
-        posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng([seed, 2]))
+        posterior = fit_posterior(ModelTerms.of(plans), history, np.random.default_rng([seed, 2]))
         logits = posterior.effects + (posterior.level(history) if history.informative else 0)
         return cls(Belief.of(posterior, logits, history, plans.open))
 

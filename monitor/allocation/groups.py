@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.posterior import fit_posterior
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.plans import Plans
 from monitor.allocation.shares import Belief
 
@@ -39,7 +39,9 @@ def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> 
     if not history.informative:
         return None
     around = overall.logits - overall.logits.mean()
-    posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng([seed, 1]), around)
+    posterior = fit_posterior(
+        ModelTerms.of(plans), history, np.random.default_rng([seed, 1]), around
+    )
     logits = posterior.level(history) + posterior.effects
     own = Belief.of(posterior, logits, history, plans.open)
     errors, differ = own.errors + overall.errors, own.differ or overall.differ

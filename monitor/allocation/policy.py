@@ -14,7 +14,7 @@ from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.ensemble import Counts, published_mean, tuned_ensemble
 from monitor.allocation.model.learners import LEARNERS
 from monitor.allocation.model.posterior import fit_posterior
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.plans import Plans
 from monitor.allocation.pruning import best_cluster
 from monitor.allocation.results import LearnerScore, Stop
@@ -111,7 +111,7 @@ def _forced_stop(plans: Plans, stage: CohortPosition) -> Stop | None:
 def _believe(
     plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
 ) -> tuple[Belief, list[LearnerScore]]:
-    terms = Terms.of(plans, settings.priors)
+    terms = ModelTerms.of(plans, settings.priors)
     if not history.informative:  # the earlier studies speak alone
         history = ResponseCounts.empty(plans)
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))

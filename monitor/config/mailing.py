@@ -5,7 +5,7 @@ from pydantic import Field, field_validator
 from monitor.values import Settings, canonical
 
 
-class Channel(Settings):
+class MailChannel(Settings):
     """One level of the feature named `channel`."""
 
     cost: float | None = Field(
@@ -72,13 +72,13 @@ class MailingSettings(Settings):
         le=3650,
         description="The wait before one reminder goes to those who have not replied.",
     )
-    channels: dict[str, Channel] = Field(
+    channels: dict[str, MailChannel] = Field(
         default={}, description="A table for each level of the feature named channel."
     )
 
     @field_validator("channels")
     @classmethod
-    def _names_are_canonical(cls, channels: dict[str, Channel]) -> dict[str, Channel]:
+    def _names_are_canonical(cls, channels: dict[str, MailChannel]) -> dict[str, MailChannel]:
         named = {canonical(name): channel for name, channel in channels.items()}
         if len(named) < len(channels):
             raise ValueError("two channels have the same name")
@@ -89,9 +89,9 @@ class MailingSettings(Settings):
         """The columns of the candidates source that say who can receive a channel."""
         return sorted({channel.requires for channel in self.channels.values() if channel.requires})
 
-    def channel(self, level: str) -> Channel:
+    def channel(self, level: str) -> MailChannel:
         """A level's table, with cost_per_letter where it gives no cost."""
-        own = self.channels.get(canonical(level), Channel())
+        own = self.channels.get(canonical(level), MailChannel())
         return own if own.cost is not None else own.replace(cost=self.cost_per_letter)
 
     def problem_with(self, levels: list[str]) -> str | None:

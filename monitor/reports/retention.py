@@ -40,7 +40,7 @@ _LEADING_REASONS = 3
 
 
 @dataclass(frozen=True)
-class Table:
+class LossTable:
     """A header that begins with "<" is of a column of text. A row's first cell names it."""
 
     title: str
@@ -51,8 +51,8 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     sentences: list[str]
-    totals: Table | None = None
-    tables: list[Table] = field(default_factory=list)
+    totals: LossTable | None = None
+    tables: list[LossTable] = field(default_factory=list)
     note: str = ""
 
 
@@ -102,7 +102,7 @@ def _screening(screening: Screening, in_screening: int | None) -> Section:
     return Section(
         [" ".join(sentences), *map(_shortfall, screening.shortfalls)],
         tables=[
-            Table(
+            LossTable(
                 f"Screening by {heading(by).lower()}", [heading(by), *headers], [*map(cells, rows)]
             )
             for by, rows in groupby(screening.rows, lambda row: row.by)
@@ -149,11 +149,11 @@ def _retention(retention: Retention, enrolled: int) -> Section:
     ]
     return Section(
         [s for s in (verdict, outlook, _remaining(retention.remaining), queries) if s],
-        Table(
+        LossTable(
             "Where participants stand", ["Participants", "Enrolled", *_STATES.values()], [totals]
         ),
         [
-            Table(
+            LossTable(
                 f"Retention by {heading(by).lower()}",
                 [heading(by), "Enrolled", *shown.values()],
                 [*map(cells, rows)],

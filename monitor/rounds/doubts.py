@@ -24,7 +24,7 @@ _ALIVE = {*BLANKS, "0", "0.0", "false", "f", "no", "n", "unchecked"}
 
 
 @dataclass(frozen=True, repr=False)
-class Doubt:
+class SuppressionDoubt:
     """`key` stands for the row's content. `people` are withheld, and if it `blocks`, so is a list.
 
     One that does not block has a single plain meaning, as an ID in the wrong case has.
@@ -38,7 +38,7 @@ class Doubt:
     blocks: bool = True
 
 
-def review_doubts(doubts: Iterable[Doubt], cleared: Container[str]) -> Review:
+def review_doubts(doubts: Iterable[SuppressionDoubt], cleared: Container[str]) -> Review:
     """Return the alert that a release will be refused, or its end."""
     sources = sorted({doubt.source for doubt in doubts if doubt.key not in cleared})
     finding = Finding(
@@ -64,7 +64,7 @@ class DoubtFinder:
         self._sources, self._issued = config.sources.configured, issued
         self._writes_again = config.mailing.max_contacts > 1 or config.mailing.remind_after_days
         self._mentions = Mentions(pd.Series([], dtype="str"))
-        self._doubts: list[Doubt] = []
+        self._doubts: list[SuppressionDoubt] = []
         self._sheets_read: set[tuple[str | None, str]] = set()
         self._sheets_left: list[tuple[str, Unread, pd.Series]] = []
 
@@ -81,7 +81,9 @@ class DoubtFinder:
         else:
             self._doubts += self._garbled(source, records)
             linked = frozenset(of_erased.drop(self._mentions.strays(of_erased).index)) - {""}
-            self._doubts.append(Doubt(_key(source, "erased"), source, "", "", linked, False))
+            self._doubts.append(
+                SuppressionDoubt(_key(source, "erased"), source, "", "", linked, False)
+            )
         if source == "responses":
             self._doubts += self._unknown_codes(records)
         if source == "enrollments":
@@ -91,7 +93,7 @@ class DoubtFinder:
             self._doubts += self._annotated(source, records, strays, "participant_id")
             for text, people in self._mentions.respelled(self._mentions.misspelled(strays)).items():
                 self._doubts.append(
-                    Doubt(_key(source, text), source, "", "", frozenset(people), False)
+                    SuppressionDoubt(_key(source, text), source, "", "", frozenset(people), False)
                 )
             seen = frame[list(KINDS[source].dates)].notna().any(axis=1)
             ids = ids.mask(ids.eq(""), frame["participant_id"])[seen]
@@ -99,12 +101,12 @@ class DoubtFinder:
         self._doubts += self._unread(source, records, known)
         self._sheets_left += [(source, p, known) for p in records.unread if p.extent == "sheet"]
 
-    def found(self) -> list[Doubt]:
+    def found(self) -> list[SuppressionDoubt]:
         """One for each distinct row."""
         doubts = {doubt.key: doubt for doubt in reversed([*self._doubts, *self._sheets()])}
         return [doubt for doubt in reversed(doubts.values()) if doubt.blocks or doubt.people]
 
-    def _garbled(self, source: str, records: Records) -> Iterator[Doubt]:
+    def _garbled(self, source: str, records: Records) -> Iterator[SuppressionDoubt]:
         """IDs that match nobody. A well-formed one is simply someone who is not on the list."""
         mentions, opt_outs = self._mentions, source == "do_not_contact"
         texts = mentions.misspelled(mentions.strays(records.frame["candidate_id"]))
@@ -116,7 +118,7 @@ class DoubtFinder:
             plain = len(same[text]) == 1 and meant[text] == same[text]
             stranger = not (same[text] or named[text]) and mentions.looks_like_one_id(text)
             content = records.frame.loc[index].astype("str").tolist() if opt_outs else text
-            yield Doubt(
+            yield SuppressionDoubt(
                 _key(source, content),
                 source,
                 _place(records, index, "candidate_id"),
@@ -125,7 +127,7 @@ class DoubtFinder:
                 blocks=not (plain or stranger),
             )
 
-    def _unknown_codes(self, records: Records) -> Iterator[Doubt]:
+    def _unknown_codes(self, records: Records) -> Iterator[SuppressionDoubt]:
         """Replies with no ID, and a code that no letter has.
 
         Their senders have had a letter, so they block only where a second one can follow.
@@ -139,7 +141,7 @@ class DoubtFinder:
         codes = codes[~among(codes, issued["reply_code"])]
         near, named = near_codes(codes, issued), self._mentions.within(typed[codes.index])
         for (index, code), text in zip(codes.items(), typed[codes.index], strict=True):
-            yield Doubt(
+            yield SuppressionDoubt(
                 _key("responses", "reply_code", code),
                 "responses",
                 _place(records, index, "reply_code"),
@@ -150,16 +152,20 @@ class DoubtFinder:
 
     def _annotated(
         self, source: str, records: Records, ids: pd.Series, column: str
-    ) -> Iterator[Doubt]:
+    ) -> Iterator[SuppressionDoubt]:
         """IDs with a note, or with another ID, beside them."""
         texts = ids[ids.str.contains(r"[\s/(,;&?]")]
         named = self._mentions.within(texts)
         for index, text in texts.items():
             if people := frozenset(named[text] - {text}):
                 place = _place(records, index, column)
-                yield Doubt(_key(source, text), source, place, "names someone else", people)
+                yield SuppressionDoubt(
+                    _key(source, text), source, place, "names someone else", people
+                )
 
-    def _unread(self, source: str, records: Records, known: pd.Series) -> Iterator[Doubt]:
+    def _unread(
+        self, source: str, records: Records, known: pd.Series
+    ) -> Iterator[SuppressionDoubt]:
         """`known` are those whom the source's readable rows already keep from a letter."""
         parts = [part for part in records.unread if _could_suppress(source, part)]
         mentions, texts = self._mentions, {id(part): _beside_the_id(part) for part in parts}
@@ -180,7 +186,7 @@ class DoubtFinder:
             blocks = shifted or bool(people - suppressed) or (part.extent == "row" and matters)
             if part.extent != "row" and part.name != "undelivered":
                 people -= suppressed
-            yield Doubt(
+            yield SuppressionDoubt(
                 _key(source, part.extent, part.cells),
                 source,
                 _place(records, part.index, part.name),
@@ -189,7 +195,7 @@ class DoubtFinder:
                 blocks,
             )
 
-    def _sheets(self) -> Iterator[Doubt]:
+    def _sheets(self) -> Iterator[SuppressionDoubt]:
         """Any unread sheet beside the opt-outs, and elsewhere one that names someone new."""
         for source, sheet, known in self._sheets_left:
             settings, opt_outs = self._sources[source], source == "do_not_contact"
@@ -202,7 +208,9 @@ class DoubtFinder:
             people = frozenset(named[~among(named, known)])
             content = sorted(sheet.cells if opt_outs else people)
             place, blocks = f"sheet {sheet.name}", opt_outs or bool(people)
-            yield Doubt(_key(source, place, content), source, place, sheet.reason, people, blocks)
+            yield SuppressionDoubt(
+                _key(source, place, content), source, place, sheet.reason, people, blocks
+            )
 
 
 def _could_suppress(source: str, part: Unread) -> bool:

@@ -14,7 +14,7 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
 from monitor.records import EVENT_DATE, Reading, Snapshot
 from monitor.results import RoundResult
-from monitor.rounds.doubts import Doubt
+from monitor.rounds.doubts import SuppressionDoubt
 from monitor.tally import Fault, Rejection
 from monitor.values import Document
 
@@ -29,7 +29,7 @@ class Intake:
     ingest_id: int
     rejections: list[Rejection]
     documents: dict[str, Document]
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[SuppressionDoubt] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)

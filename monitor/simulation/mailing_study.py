@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.allocation.plans import Plans
 from monitor.config.allocation import PolicySettings
-from monitor.simulation.mailing_trial import Conditions, Course, run_trial
+from monitor.simulation.mailing_trial import Conditions, TrialCourse, run_trial
 from monitor.simulation.replicates import run_replicates
 from monitor.simulation.results import CohortOutcome, LettersToTarget, Simulation, Spread
 from monitor.simulation.scenarios import Scenario, scenario_rates
@@ -19,8 +19,8 @@ from monitor.simulation.scenarios import Scenario, scenario_rates
 class _Replicate:
     best_rate: float
     mean_rate: float
-    course: Course
-    uniform: Course
+    course: TrialCourse
+    uniform: TrialCourse
 
 
 def simulate_policy(
@@ -72,7 +72,7 @@ def _replicate(
     return _Replicate(rates.max(), rates.mean(), course, uniform)
 
 
-def _cohort(courses: list[Course], index: int) -> CohortOutcome:
+def _cohort(courses: list[TrialCourse], index: int) -> CohortOutcome:
     reached = [course for course in courses if len(course.letters) > index]
     return CohortOutcome(
         cohort=index + 1,
@@ -83,8 +83,10 @@ def _cohort(courses: list[Course], index: int) -> CohortOutcome:
     )
 
 
-def _to_target(courses: list[Course], uniforms: list[Course], target: int) -> LettersToTarget:
-    def needed(trials: list[Course]) -> tuple[float, int | None]:
+def _to_target(
+    courses: list[TrialCourse], uniforms: list[TrialCourse], target: int
+) -> LettersToTarget:
+    def needed(trials: list[TrialCourse]) -> tuple[float, int | None]:
         letters = np.array([course.letters_for(target) or np.inf for course in trials])
         median = np.quantile(letters, 0.5, method="lower")
         return np.isfinite(letters).mean(), int(np.ceil(median)) if np.isfinite(median) else None

@@ -27,7 +27,7 @@ class Conditions(Settings):
 
 
 @dataclass(frozen=True)
-class Course:
+class TrialCourse:
     """What happened, cohort by cohort. `rates` are expected from the true, undrifted rates."""
 
     letters: np.ndarray
@@ -56,7 +56,7 @@ def run_trial(
     settings: PolicySettings,
     conditions: Conditions,
     random: np.random.Generator,
-) -> Course:
+) -> TrialCourse:
     sent, responded, seen = np.zeros((3, conditions.cohorts, len(plans)), dtype="int64")
     seasons = np.linspace(1, 1 - conditions.drift, conditions.cohorts)
     decision: Decision | None = None
@@ -77,7 +77,7 @@ def run_trial(
         seen[done] = random.binomial(responded[done], 1 - conditions.delay)
         done, left = done + 1, left - size
     letters = sent[:done].sum(axis=1)
-    return Course(
+    return TrialCourse(
         letters=letters,
         rates=sent[:done] @ rates / letters,
         responses=responded[:done].sum(axis=1),

@@ -13,7 +13,7 @@ _WAIT_LOG_SD, _PASS_LOG_SD = 0.35, 0.2
 
 
 @dataclass(frozen=True)
-class Screening:
+class ScreeningProcess:
     """The share `eligible` pass, and enroll `days` after their reply on average.
 
     A visit comes halfway, or later if more than `slots` a week are due. Without a `log`, the trial
@@ -36,7 +36,7 @@ class PipelineWorld:
         self,
         yields: np.ndarray,
         reply_scale: float,
-        screening: Screening,
+        screening: ScreeningProcess,
         random: np.random.Generator,
     ) -> None:
         self._reply_scale, self._screening, self._random = reply_scale, screening, random

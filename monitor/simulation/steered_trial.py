@@ -18,7 +18,7 @@ from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.outreach.pipeline.policy import Terms
 from monitor.outreach.steering.plan import MailPlan, plan_letters
 from monitor.simulation.channel_counts import ChannelCounts, SimulatedChannel
-from monitor.simulation.pipeline_world import PipelineWorld, Screening
+from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
 from monitor.values import Settings
 
 _COHORT_DAYS, _DELAY_SHAPE, _LOOK_DAYS, _POST_DAYS = 42, 2, 14, 1
@@ -91,7 +91,7 @@ def simulate_trial(
     world = PipelineWorld(
         groups.enrollments_per_letter,
         _COHORT_DAYS / gammaincinv(_DELAY_SHAPE, 1 - study.delay),
-        Screening(study.eligible, study.screening_days, study.slots, study.screening_log),
+        ScreeningProcess(study.eligible, study.screening_days, study.slots, study.screening_log),
         random,
     )
     channels = list(study.channels.values()) or [SimulatedChannel(cost=0)]

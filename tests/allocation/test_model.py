@@ -13,7 +13,7 @@ from monitor.allocation.model.ensemble import Counts, cross_validate, predict
 from monitor.allocation.model.estimates import estimate
 from monitor.allocation.model.laplace import find_modes
 from monitor.allocation.model.learners import LEARNERS
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.pruning import best_cluster, kmeans, silhouette
 from monitor.simulation.scenarios import binary_plans
 
@@ -24,7 +24,7 @@ def test_the_fast_fit_matches_a_dense_one_in_mode_evidence_and_spread():
     random = np.random.default_rng(1)
     sent = random.integers(0, 600, (2, 8))
     responded = random.binomial(sent, random.uniform(0.02, 0.2, 8))
-    terms, (main, pair, own, level) = Terms.of(PLANS), (0.3, 0.1, 0.4, 0.25)
+    terms, (main, pair, own, level) = ModelTerms.of(PLANS), (0.3, 0.1, 0.4, 0.25)
     design = np.hstack(
         [np.repeat(np.eye(2), 8, axis=0), np.tile(np.hstack([terms.columns, np.eye(8)]), (2, 1))]
     )

@@ -127,7 +127,7 @@ def test_no_time_at_all_gives_an_error_and_no_plan(examples):
 @pytest.mark.parametrize("solves", [1, 2, 3])
 def test_a_plan_cut_short_by_the_time_limit_says_so(examples, monkeypatch, solves):
     clock = iter([60] * solves)
-    monkeypatch.setattr(solver.Budget, "left", property(lambda _: next(clock, 0)))
+    monkeypatch.setattr(solver.TimeLimit, "left", property(lambda _: next(clock, 0)))
     result = enrollwatch.plan(population=examples / "sprint_population.csv", size=5000)
     assert result.status == "time_limit" and "time limit" in result.verdict
     assert sum(totals(result.cells).values()) == 5000
@@ -135,7 +135,7 @@ def test_a_plan_cut_short_by_the_time_limit_says_so(examples, monkeypatch, solve
 
 def test_time_running_out_after_the_sites_are_chosen_still_gives_their_plan(plan, monkeypatch):
     clock = iter([60] * 2)
-    monkeypatch.setattr(solver.Budget, "left", property(lambda _: next(clock, 0)))
+    monkeypatch.setattr(solver.TimeLimit, "left", property(lambda _: next(clock, 0)))
     result = plan(sites=SITES, site_mix=MIX)
     assert result.status == "time_limit" and totals(result.sites) == {"A": 50, "B": 50}
 

@@ -8,9 +8,9 @@ from scipy.stats import norm
 
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import fit_pipeline
-from monitor.outreach.pipeline.policy import Belief, Terms
+from monitor.outreach.pipeline.policy import Knowledge, Terms
 from monitor.outreach.steering.limits import binding_terms
-from monitor.simulation.pipeline_world import PipelineWorld, Screening
+from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
 
 OPEN = Terms(
     500, 330, 0.95, budget=10**5, candidates=10**5, cohorts=4, done=1, first=0, gap=50, lag=5
@@ -19,7 +19,7 @@ OPEN = Terms(
 
 def mailed(seed=0, letters=4000, log=True):
     """Each of two groups enrolls once in 40 letters."""
-    screening = Screening(eligible=0.4, days=45, slots=None, log=log)
+    screening = ScreeningProcess(eligible=0.4, days=45, slots=None, log=log)
     world = PipelineWorld(np.full(2, 0.025), 8, screening, np.random.default_rng(seed))
     world.post(np.full(2, letters // 2), 0)
     return world
@@ -82,7 +82,7 @@ def test_walk_ins_who_stopped_coming_are_not_counted_on(seen):
 
 @pytest.mark.parametrize("z", [1.645, -1.645])
 def test_the_ask_solves_its_equation(z):
-    belief = Belief(*np.array([[400.0], [80], [60], [6], [0.08]]), cohort_cv=0.1)
+    belief = Knowledge(*np.array([[400.0], [80], [60], [6], [0.08]]), cohort_cv=0.1)
     ask = belief.ask_for(500, z)
     assert belief.total + ask - z * belief.sd(ask) == pytest.approx(500)
 

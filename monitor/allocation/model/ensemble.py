@@ -17,7 +17,7 @@ from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.laplace import find_modes
 from monitor.allocation.model.learners import LEARNERS, Parameters
 from monitor.allocation.model.posterior import Posterior
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.results import LearnerScore
 from monitor.config.allocation import LearnerName
 
@@ -100,7 +100,7 @@ def weigh(fits: Sequence[EnsembleFit], counts: Counts) -> np.ndarray:
 def tuned_ensemble(
     names: Sequence[LearnerName],
     design: np.ndarray,
-    terms: Terms,
+    terms: ModelTerms,
     history: ResponseCounts,
     posterior: Posterior,
     seed: int,

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.posterior import fit_posterior
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.allocation.plans import Plans
 from monitor.allocation.shares import Belief
 from monitor.config.allocation import Prior
@@ -33,7 +33,7 @@ def estimate(
     plans: Plans, history: ResponseCounts, priors: list[Prior], waiting: bool, seed: int
 ) -> Estimates:
     """While `waiting` for the last cohort's replies, rates are at the earlier cohorts' level."""
-    posterior = fit_posterior(Terms.of(plans, priors), history, np.random.default_rng(seed))
+    posterior = fit_posterior(ModelTerms.of(plans, priors), history, np.random.default_rng(seed))
     closed = history.cohort < history.cohort.max()
     if not (waiting and closed.any()):
         closed[:] = True
@@ -45,7 +45,7 @@ def estimate(
     lower, upper = expit(np.quantile(draws, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0))
     lag = level - posterior.level(history)
     if priors:  # whether the plans differ is a question for this trial's letters alone
-        posterior = fit_posterior(Terms.of(plans), history, np.random.default_rng(seed))
+        posterior = fit_posterior(ModelTerms.of(plans), history, np.random.default_rng(seed))
     differ = history.informative and posterior.differ
     converged = belief.converged and posterior.converged
     return Estimates(belief.rates, lower, upper, belief.chance_best, differ, lag, converged, belief)

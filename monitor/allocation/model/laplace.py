@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import logit
 
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 
 _COMMON_LEVEL_SD = 2.0
 _MAX_STEP, _TOLERANCE, _MAX_ITERATIONS = 1.5, 1e-3, 60
@@ -28,7 +28,7 @@ class Modes:
     `log_evidence` (F,), `precision` (F, S + C, S + C), `weights` (F, S, K).
     """
 
-    terms: Terms
+    terms: ModelTerms
     offset: np.ndarray
     shared: np.ndarray
     own: np.ndarray
@@ -66,7 +66,7 @@ class Modes:
 
 
 def find_modes(
-    terms: Terms,
+    terms: ModelTerms,
     scales: np.ndarray,
     sent: np.ndarray,
     responded: np.ndarray,
@@ -167,7 +167,7 @@ def find_modes(
     return replace(modes, converged=not active.size and bool(np.isfinite(modes.log_evidence).all()))
 
 
-def _prior_precision(terms: Terms, scales: np.ndarray, strata: int) -> np.ndarray:
+def _prior_precision(terms: ModelTerms, scales: np.ndarray, strata: int) -> np.ndarray:
     """Return the prior precision of θ, (F, S + C, S + C).
 
     β is independent normal. The levels have covariance σ_a² I + 2² 11', since they scatter around a

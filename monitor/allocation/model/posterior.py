@@ -9,7 +9,7 @@ from scipy.special import expit, logsumexp, softmax
 
 from monitor.allocation.model.counts import ResponseCounts
 from monitor.allocation.model.laplace import find_modes
-from monitor.allocation.model.terms import Terms
+from monitor.allocation.model.terms import ModelTerms
 from monitor.rounding import apportion
 
 DRAWS = 2000
@@ -49,7 +49,7 @@ class Posterior:
 
 
 def fit_posterior(
-    terms: Terms,
+    terms: ModelTerms,
     history: ResponseCounts,
     random: np.random.Generator,
     around: np.ndarray | None = None,

@@ -18,7 +18,7 @@ _Z95 = 1.96
 
 
 @dataclass(frozen=True)
-class Terms:
+class ModelTerms:
     """`columns` has a row for each plan, and `is_pair` tells pairs from main effects.
 
     Each earlier study is a reading of `studies @ coefficients`, with value `findings` and an
@@ -31,7 +31,7 @@ class Terms:
     findings: np.ndarray
 
     @classmethod
-    def of(cls, plans: Plans, priors: Sequence[Prior] = ()) -> "Terms":
+    def of(cls, plans: Plans, priors: Sequence[Prior] = ()) -> "ModelTerms":
         studied = {canonical(prior.feature) for prior in priors}
         codes = dict(zip(plans.levels, plans.codes.T, strict=True))
         # A term with a cell for every plan cannot be told from the plans' own effects.

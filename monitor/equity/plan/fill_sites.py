@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from monitor.equity.plan.solver import Budget
+from monitor.equity.plan.solver import TimeLimit
 from monitor.equity.targets import Ramps, Targets
 from monitor.errors import EnrollwatchError
 
@@ -43,7 +43,7 @@ def retotal(
     by_site: np.ndarray,
     by_cell: np.ndarray,
     weight: float,
-    budget: Budget,
+    budget: TimeLimit,
 ) -> np.ndarray:
     """Cell totals near `by_cell` that also count what rounding costs at each site."""
     natural = mix[by_site > 0] * by_site[by_site > 0, None]

@@ -7,11 +7,11 @@ import numpy as np
 import pulp
 
 from monitor.equity.plan.solver import (
-    Budget,
     InfeasibleError,
     NoPlanInTimeError,
     Solution,
     Solver,
+    TimeLimit,
     is_whole,
 )
 from monitor.equity.targets import Targets
@@ -57,11 +57,11 @@ class Program:
         self.penalties += [(above, weight), (below, weight)]
         return above + below
 
-    def solver(self, budget: Budget) -> Solver:
+    def solver(self, budget: TimeLimit) -> Solver:
         self.problem += weighted_sum(self.penalties or [(self.new[0], 0)]) + self.base
         return Solver(self.problem, budget)
 
-    def solve_fairly(self, budget: Budget, gap: float = 0) -> tuple[np.ndarray, float]:
+    def solve_fairly(self, budget: TimeLimit, gap: float = 0) -> tuple[np.ndarray, float]:
         """The new people in each cell, and the bound on the objective."""
         solver, many = self.solver(budget), len(self.new) > _MANY_CELLS
         best = solver.solve(_LOOSE_GAP if many else gap, nodes=200)
@@ -76,7 +76,7 @@ def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
     return pulp.lpSum(variable * float(factor) for variable, factor in terms)
 
 
-def minimums_error(targets: Targets, budget: Budget) -> InfeasibleError:
+def minimums_error(targets: Targets, budget: TimeLimit) -> InfeasibleError:
     """With no sites, only the minimum sizes can rule every plan out."""
     minimum, subgroups = targets.standards.minimum, targets.population.subgroups
     lacking = minimum - targets.totals(np.zeros_like(targets.enrolled))
@@ -179,7 +179,7 @@ def _level(
     return even
 
 
-def fewest_further(targets: Targets, rows: list[int], budget: Budget) -> int | None:
+def fewest_further(targets: Targets, rows: list[int], budget: TimeLimit) -> int | None:
     """The fewest more people with whom the subgroups in `rows` can be in range, if it is proved."""
     standards, enrolled = targets.standards, targets.enrolled
     problem = pulp.LpProblem("further", pulp.LpMinimize)

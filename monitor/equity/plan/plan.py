@@ -7,7 +7,7 @@ from monitor.config.equity import Goals
 from monitor.equity.ending import large_enough
 from monitor.equity.plan.goal_program import Program, fewest_further
 from monitor.equity.plan.site_selection import Placement, choose_sites, share_among_sites
-from monitor.equity.plan.solver import Budget, InfeasibleError
+from monitor.equity.plan.solver import InfeasibleError, TimeLimit
 from monitor.equity.population import Population
 from monitor.equity.results import (
     Ask,
@@ -43,7 +43,7 @@ def plan_enrollment(
     Without `firm_minimums`, a minimum only raises its subgroup's range, and so can be missed.
     """
     targets = _targets(population, size, people, goals, firm_minimums)
-    budget, placement = Budget(goals.time_limit), None
+    budget, placement = TimeLimit(goals.time_limit), None
     if sites is None:
         new, bound = Program(targets).solve_fairly(budget)
         objective = float(targets.penalty(targets.totals(new)).sum())
@@ -84,7 +84,7 @@ def with_fewest_further(
     enrolled = np.array([cell.enrolled for cell in plan.cells])
     targets = Targets(population, standards_of(population, goals), plan.size, enrolled)
     rows = [row for row, s in enumerate(plan.subgroups) if s.judged or not judged_only]
-    fewest = fewest_further(targets, rows, Budget(goals.time_limit))
+    fewest = fewest_further(targets, rows, TimeLimit(goals.time_limit))
     if fewest is None:
         note = "No least size was found at which every subgroup could be in range."
         return plan.replace(notes=[*plan.notes, note])

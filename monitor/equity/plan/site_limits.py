@@ -8,7 +8,7 @@ import pulp
 
 from monitor.config.equity import Goals
 from monitor.equity.plan.goal_program import Program, minimums_error
-from monitor.equity.plan.solver import Budget, InfeasibleError
+from monitor.equity.plan.solver import InfeasibleError, TimeLimit
 from monitor.equity.sites import Sites
 from monitor.equity.targets import Targets
 from monitor.rounding import apportion
@@ -74,7 +74,7 @@ def limits_of(sites: Sites, goals: Goals, remaining: int) -> Limits:
 
 
 def binding_limit(
-    targets: Targets, sites: Sites, limits: Limits, budget: Budget
+    targets: Targets, sites: Sites, limits: Limits, budget: TimeLimit
 ) -> InfeasibleError:
     """Find the limit without which there would be a plan."""
     if Program(targets).solver(budget).solve() is None:

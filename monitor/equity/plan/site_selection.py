@@ -9,7 +9,7 @@ from monitor.config.equity import Goals
 from monitor.equity.plan.fill_sites import fill, retotal
 from monitor.equity.plan.goal_program import Program, weighted_sum
 from monitor.equity.plan.site_limits import Limits, binding_limit, limits_of
-from monitor.equity.plan.solver import Budget, InfeasibleError, NoPlanInTimeError
+from monitor.equity.plan.solver import InfeasibleError, NoPlanInTimeError, TimeLimit
 from monitor.equity.sites import Sites
 from monitor.equity.targets import Targets
 from monitor.rounding import apportion, round_keeping_sum
@@ -30,7 +30,7 @@ class Placement:
     bound: float
 
 
-def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: Budget) -> Placement:
+def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: TimeLimit) -> Placement:
     """With no capacities or costs to weigh, divide the best overall plan by each site's pace."""
     pace = np.where(sites.shut(goals), 0, sites.pace)
     if targets.remaining and not pace.any():
@@ -42,7 +42,7 @@ def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: Budg
     return Placement(new, sites.opened | (by_site > 0), _off_mix(sites, new), objective, bound)
 
 
-def choose_sites(targets: Targets, sites: Sites, goals: Goals, budget: Budget) -> Placement:
+def choose_sites(targets: Targets, sites: Sites, goals: Goals, budget: TimeLimit) -> Placement:
     selection = _Selection(
         targets, sites, goals, limits_of(sites, goals, targets.remaining), budget
     )
@@ -63,7 +63,7 @@ class _Selection:
     sites: Sites
     goals: Goals
     limits: Limits
-    budget: Budget
+    budget: TimeLimit
 
     @property
     def prices(self) -> np.ndarray:

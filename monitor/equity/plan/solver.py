@@ -32,7 +32,7 @@ class NoPlanInTimeError(InputError):
 
 
 @dataclass
-class Budget:
+class TimeLimit:
     """The backstop that all the solves of one plan share."""
 
     seconds: float
@@ -56,7 +56,7 @@ def is_whole(values: np.ndarray) -> bool:
 
 
 class Solver:
-    def __init__(self, problem: Any, budget: Budget) -> None:
+    def __init__(self, problem: Any, budget: TimeLimit) -> None:
         interface = pulp.HiGHS(msg=False)
         if hasattr(interface, "createAndConfigureSolver"):  # PuLP 3
             interface.createAndConfigureSolver(problem)

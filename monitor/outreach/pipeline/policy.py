@@ -51,7 +51,7 @@ class Terms:
 
 
 @dataclass(frozen=True, repr=False)
-class Belief:
+class Knowledge:
     """What is known when a cohort is sized. Each is an array over futures.
 
     `total` is expected by the deadline with no more letters, of whom `pending` are still uncertain.
@@ -98,7 +98,7 @@ def part_to_ask(done: Array, left: Array) -> Array:
 
 
 def decide(
-    belief: Belief,
+    belief: Knowledge,
     terms: Terms,
     done: Array,
     left: Array,
