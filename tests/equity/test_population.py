@@ -140,13 +140,18 @@ def test_a_bad_population_is_refused_with_its_cause(write, rows, named):
 
 def test_margin_rows_among_counts_of_people_are_not_counted_twice(write, sprint):
     rows = "race_ethnicity,sex,count; other,FEMALE,3; Other,Male,4; Other,All,7"
-    assert read_people(write("people", rows), sprint)["count"].sum() == 7
+    assert read_people(write("people", rows), sprint)[0]["count"].sum() == 7
+
+
+def test_counts_of_people_under_another_name_are_read_as_counts(write):
+    people, population = "sex,n; Female,40; Male,60", "sex,count; Female,1; Male,1"
+    result = enrollwatch.equity(write("people", people), population=write("p", population))
+    assert result.enrolled == 100
 
 
 @pytest.mark.parametrize(
     ("rows", "named"),
     [
-        ("sex,n; Female,40; Male,60", "Rename n to count"),
         ("sex,count; W,40; Male,60", "40 of 100 people have a sex"),
         ("participant_id,sex; 1,Female; 1,Female", "repeats an earlier ID"),
     ],

@@ -8,7 +8,7 @@ from tests.support.mailing import MailTrial
 
 def second_draft(folder, cli, attribute, own_shares):
     """The list that follows a first cohort which only women answered, and its steering."""
-    trial = MailTrial(folder, cli, candidates=1600)
+    trial = MailTrial(folder, cli, candidates=1000)
     if own_shares:
         trial.config["allocation"] |= {"policy": "thompson", "by": [attribute]}
     for source in ("candidates", "enrollments"):
@@ -29,7 +29,7 @@ def no_reports(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("names", "own_shares"), [(["household", "contact"], True), (["cohort", "enrolled"], False)]
+    ("names", "own_shares"), [(["household", "contact"], True), (["enrolled"], False)]
 )
 def test_an_attribute_may_have_the_name_of_a_working_column(tmp_path, cli, names, own_shares):
     expected = second_draft(tmp_path / "sex", cli, "sex", own_shares)

@@ -28,7 +28,7 @@ def test_the_curve_and_its_interval_are_scipys():
     theirs = stats.ecdf(stats.CensoredData(days[left], right=days[~left])).sf
     band = theirs.confidence_interval(0.9, method="log-log")
     for point in points[1:]:
-        expected = [each.evaluate(point.days) for each in (theirs, band.low, band.high)]
+        expected = [float(each.evaluate(point.days)) for each in (theirs, band.low, band.high)]
         assert [point.retained, point.lower, point.upper] == pytest.approx(expected)
     assert (points[-1].days, points[-1].assumed) == (200, pytest.approx(0.8))
     assert min(np.diff([point.days for point in points])) >= 7

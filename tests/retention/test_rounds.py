@@ -137,10 +137,10 @@ def test_a_site_that_stands_out_is_told_without_the_others_figures(trial):
     result = trial.round("2024-07-15")
     (alert,) = alerts(result, "site_outlier")
     assert (alert["site"], alert["subject"]) == ("North", "withdrawal:North")
-    pages = {Path(path).stem: Page.at(path).text for path in result["reports"]}
-    assert "at all sites" in pages["dsmb"] and "at all sites" not in pages["coordinator-North"]
-    assert alert["headline"] in pages["coordinator-North"]
-    assert "stands out" not in pages["coordinator-B"]
+    pages = {Path(p).stem.partition("_")[0]: Page.at(p).text for p in result["reports"]}
+    assert "at all sites" in pages["dsmb"] and "at all sites" not in pages["coordinator-north"]
+    assert alert["headline"] in pages["coordinator-north"]
+    assert "stands out" not in pages["coordinator-b"]
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, example, given, settings
+from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
 from monitor.outreach.eligibility import build_pool
@@ -45,6 +45,7 @@ def mailing(tmp_path):
 @settings(
     max_examples=12,
     derandomize=True,
+    phases=[Phase.explicit, Phase.generate],  # each example is a round, too slow to shrink
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
@@ -83,7 +84,10 @@ def test_every_stage_agrees_on_a_sites_status(mailing, dates, first):
     resumes = paused and resumed and paused <= resumed < (closed or 999)
     for_good = paused is not None and paused <= TODAY and not resumes
     planned = sum(site.new for site in result.replan.sites if site.site == "South")
-    assert (planned == 0) == (status == "closed" or for_good)
+    if status == "closed" or for_good:
+        assert planned == 0
+    elif closed is None and (paused is None or resumes):  # else it has few days left, or none
+        assert planned > 0
 
 
 def test_an_older_resumption_does_not_end_a_pause_in_the_forecast(trial, no_charts):
