@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from monitor.accrual.changes import changed, opening_day
+from monitor.accrual.changes import changed, edited, opening_day
 from monitor.accrual.history import MONTH
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import Remedy
@@ -26,8 +26,12 @@ def find_remedy(projection: Projection) -> Remedy:
     assert deadline, "without a deadline, nothing is late"
     mail, left, remedy = projection.fit.mail, history.ahead(deadline), Remedy(chance=LIKELY)
 
+    def is_likely(change: Change) -> bool:
+        letters = mail and edited(projection.premises, change).mail
+        return (letters or changed(projection, change)).chance >= LIKELY
+
     def least(amounts: Sequence[int], change: Callable[[int], Change]) -> int | None:
-        return least_that(lambda n: changed(projection, change(n)).chance >= LIKELY, amounts)
+        return least_that(lambda n: is_likely(change(n)), amounts)
 
     since = max(deadline, history.origin)
     waits = [7 * weeks for weeks in _WEEKS] if mail else range(1, _MOST_DAYS + 1)

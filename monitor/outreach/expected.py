@@ -29,6 +29,10 @@ class ExpectedMail:
     def next_posting(self) -> date:
         return self.as_of + timedelta(self.future.terms.first)
 
+    @property
+    def chance(self) -> float:
+        return self.future.chance
+
     def accrual(self, origin: date) -> Accrual:
         totals, ahead = self.future.daily.cumsum(axis=1), (origin - self.as_of).days
         walk_ins = np.tile(self.future.pipeline.walk_ins, FUTURES // DRAWS)[:, None]

@@ -18,6 +18,11 @@ class Mail(Protocol):
     @property
     def next_posting(self) -> date: ...
 
+    @property
+    def chance(self) -> float:
+        """The chance of reaching the target by the deadline, without drawing each day."""
+        ...
+
     def accrual(self, origin: date) -> Accrual:
         """Enrollments from letters out, letters to come and walk-ins, in days from `origin`."""
         ...

@@ -158,7 +158,7 @@ def _follow(future: Future) -> Course:
     strength = 1 / max(_cv(future.per_letter) ** 2, 1e-4)
 
     letters, brought, arriving = np.zeros((3, FUTURES, len(days)))
-    known, seen, foreseen = np.zeros((3, FUTURES))
+    known, seen, foreseen, spent = np.zeros((4, FUTURES))
     sent, free_from = np.zeros((2, FUTURES), int)
     resolved, out_share, walked = np.zeros(len(days)), 0.0, 0.0
     opening = (0, 0)
@@ -173,7 +173,7 @@ def _follow(future: Future) -> Course:
         return random.poisson(arriving @ (now - resolved)).astype(float), others
 
     for n, day in enumerate(days):
-        spare = min(terms.budget, terms.candidates + terms.listed * day) - letters.sum(axis=1)
+        spare = min(terms.budget, terms.candidates + terms.listed * day) - spent
         free = (sent < terms.cohorts) & (free_from <= n)
         if n and not (free & (spare >= 1)).any():
             continue
@@ -190,7 +190,8 @@ def _follow(future: Future) -> Course:
         resolved, (out_share, walked) = now, shares
         level = (strength + seen) / (strength + foreseen)
         yield_cv = (strength + seen) ** -0.5
-        cohorts_due = level[:, None] * letters * (usual * (1 - resolved))
+        unresolved = np.flatnonzero(resolved[:n] < 1)
+        cohorts_due = level[:, None] * letters[:, unresolved] * (usual * (1 - resolved))[unresolved]
         out_due = out.mean() * (1 - out_share) * level ** math.sqrt(kinship)
         walk_ins_due = walk_ins.mean() * (1 - walked) * (n > 0 or not pilot)
         pending = cohorts_due.sum(axis=1)
@@ -216,7 +217,7 @@ def _follow(future: Future) -> Course:
             terms,
             done=terms.done + sent,
             left=left,
-            supply=rate * (to_come - letters.sum(axis=1)).clip(0),
+            supply=rate * (to_come - spent).clip(0),
             batch=rate * terms.batch,
             can_wait=day + _LOOK_DAYS + (left - 1) * terms.gap <= good_day,
             scheduled=scheduled,
@@ -227,6 +228,7 @@ def _follow(future: Future) -> Course:
             size = size if terms.drafted is None else np.full(FUTURES, terms.drafted)
         luck = random.lognormal(-(pipeline.variation**2) / 2, pipeline.variation, FUTURES)
         letters[:, n] = size
+        spent += size
         brought[:, n] = letters[:, n] * future.per_letter[_DRAW] * luck
         arriving[:, n] = brought[:, n] * timely[_DRAW, n]
         free_from = np.where(letters[:, n] > 0, n + looks, free_from)
