@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/enrollwatch demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder $(TESTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .

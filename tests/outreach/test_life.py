@@ -253,7 +253,8 @@ def test_an_unreadable_letter_stops_a_release(trial):
     draft = trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
     trial.rows["letters"].append(trial.read(draft).iloc[0].to_dict() | {"mailed_on": "soon"})
-    assert "Row 5 of letters" in trial.mailing("release", 1, "--by", "Ada").err
+    refusal = trial.mailing("release", 1, "--by", "Ada")
+    assert refusal.status == 2 and "letters cannot be read for sure (row 5" in refusal.err
 
 
 def test_every_stage_counts_released_letters_that_were_never_posted_as_spent(trial):
