@@ -151,8 +151,9 @@ def _notes(people: FollowUp, risks: Risks | None, settings: EventSettings) -> It
     if (silence := people.silence()) and silence > lag:
         yield (
             f"No enrollment, event or exit is on record in the last {plural(silence, 'day')}. If "
-            "the export is that old, give its day as the cut-off: the forecast now reads those "
-            "days as free of events, and so is far too late."
+            "the export is that old, give its day as the cut-off, and if events are reported late, "
+            "give the reporting lag. The forecast now reads those days as free of events, and so "
+            "is far too late."
         )
     elif _recent_shortfall(people, risks, lag):
         yield (

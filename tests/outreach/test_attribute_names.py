@@ -8,7 +8,7 @@ from tests.support.mailing import MailTrial
 
 def second_draft(folder, cli, attribute, own_shares):
     """The list that follows a first cohort which only women answered, and its steering."""
-    trial = MailTrial(folder, cli, candidates=1000)
+    trial = MailTrial(folder, cli, candidates=1600)
     if own_shares:
         trial.config["allocation"] |= {"policy": "thompson", "by": [attribute]}
     for source in ("candidates", "enrollments"):
