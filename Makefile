@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+BYTECODE ?= --compile-bytecode
 BIN := $(VENV)/bin
 
 .PHONY: install demo test lint lock
@@ -9,7 +10,7 @@ install: $(VENV)/installed
 $(VENV)/installed: pyproject.toml requirements.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --constraint requirements.txt uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.txt --editable .
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) --requirement requirements.txt --editable .
 	touch $@
 
 demo: install

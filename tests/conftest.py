@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from enrollwatch.cli import main
+from monitor.accrual.results import Remedy
 from tests.support.folder import TrialFolder
 
 pytest_plugins = [
@@ -78,20 +79,18 @@ def no_charts(monkeypatch):
     monkeypatch.setattr("monitor.reports.charts.canvas.Chart.image", lambda *_: b"")
 
 
+_READ_NO_CHART = {"alerts", "counts", "flows", "outreach", "rounds", "sources", "store"}
+_READ_NO_REPORTS_CHART = {"accrual", "allocation", "equity"}
+_READ_NO_REMEDY = {"test_doubts", "test_life", "test_mishaps", "test_reminders", "test_safety"}
+
+
 @pytest.fixture(autouse=True)
-def no_charts_in_unread_reports(request, monkeypatch):
-    """Most rooms' tests run hundreds of rounds, and read no chart of a report or a message."""
+def without_what_is_never_read(request, monkeypatch):
+    """These tests run hundreds of rounds, in which charts and remedies take half of the time."""
     room = request.path.parent.name
-    if room in (
-        "alerts",
-        "allocation",
-        "equity",
-        "flows",
-        "outreach",
-        "rounds",
-        "sources",
-        "store",
-    ):
-        monkeypatch.setattr("monitor.reports.charts.canvas.Chart.data_url", "")
-    if room in ("alerts", "flows", "outreach", "rounds", "sources", "store"):
+    if room in _READ_NO_CHART:
         request.getfixturevalue("no_charts")
+    if room in _READ_NO_REPORTS_CHART:
+        monkeypatch.setattr("monitor.reports.charts.canvas.Chart.data_url", "")
+    if request.path.stem in _READ_NO_REMEDY:
+        monkeypatch.setattr("monitor.accrual.forecast.find_remedy", lambda _: Remedy(chance=0.8))

@@ -68,7 +68,8 @@ class Store:
             if self._postgres:
                 session.connection().exec_driver_sql(f'SET LOCAL search_path = "{key}"')
             yield session
-            seen = seen_in(session) if self._witnessed and AUDITED in session.info else None
+            audited = AUDITED in session.info and session.in_transaction()  # not rolled back
+            seen = seen_in(session) if self._witnessed and audited else None
             session.commit()
         if seen:
             note_seen(self._folder, seen)
