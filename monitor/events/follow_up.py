@@ -43,14 +43,14 @@ class FollowUp:
         """Return the day of each event, in order. The cut-off is day 0."""
         return np.sort(np.ceil(self.time - self.elapsed)[self.event])
 
-    def silence(self) -> int | None:
+    def silence(self, lag: float) -> int | None:
         """Return the days since the last entry, event or exit, if too many to be a usual pause.
 
-        That is over 90 days, and longer than the ten before it took.
+        Less the reporting `lag`, that is over 90 days, and longer than the ten before it took.
         """
         ended = (self.elapsed - self.time)[~self.at_risk]
         ago = np.sort(np.concatenate([self.elapsed - 1, np.floor(ended)]))[: _RECENT_RECORDS + 1]
-        unusual = len(ago) > _RECENT_RECORDS and ago[0] > max(_USUAL_PAUSE, ago[-1] - ago[0])
+        unusual = len(ago) > _RECENT_RECORDS and ago[0] - lag > max(_USUAL_PAUSE, ago[-1] - ago[0])
         return int(ago[0]) if unusual and self.at_risk.any() else None
 
     def settled(self, lag: float) -> tuple[Array, Marks]:

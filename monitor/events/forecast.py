@@ -148,7 +148,7 @@ def _notes(people: FollowUp, risks: Risks | None, settings: EventSettings) -> It
     else:
         source = "" if settings.follow_up_days else ", as the completions so far suggest"
         yield f"Each person is followed for {plural(round(risks.end), 'day')}{source}."
-    if (silence := people.silence()) and silence > lag:
+    if silence := people.silence(lag):
         yield (
             f"No enrollment, event or exit is on record in the last {plural(silence, 'day')}. If "
             "the export is that old, give its day as the cut-off, and if events are reported late, "
