@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, show
 from monitor.errors import InputError
-from monitor.files import write_whole
 
 if TYPE_CHECKING:
     from monitor.actions.reports import Report
+    from monitor.trial.report_formats import Format
+
+_FORMATS: "tuple[Format, ...]" = ("pdf", "docx")
 
 
 def register(commands: Commands) -> None:
@@ -19,32 +21,32 @@ def register(commands: Commands) -> None:
     add("--role", choices=roles, help="whose report (default: dsmb, the board's)")
     add("--site", help="the site, for its coordinator's report")
     add("--pdf", action="store_true", help="also write it as a PDF")
+    add("--docx", action="store_true", help="also write it as a Word file")
     add(
         "--paper",
         choices=("letter", "a4"),
         type=str.lower,
-        help="the PDF's paper (default: letter)",
+        help="the paper of the PDF or Word file (default: letter)",
     )
-    add("--out", type=Path, metavar="FILE", help="where to write the PDF (default: beside it)")
+    add("--out", type=Path, metavar="FILE", help="where to write that file (default: beside it)")
 
 
 def _report(args: Args) -> None:
-    """Find a report exactly as it was written, restoring it if need be, or print it to PDF."""
+    """Find a report as it was written, restore it if need be, or copy it to PDF or Word."""
     from monitor.actions.reports import fetch_report
-    from monitor.reports.pdf import to_pdf
 
     role = args.role or ("coordinator" if args.site else "dsmb")
     if args.site and role != "coordinator":
         raise InputError("Only a coordinator's report is of one site.", "Drop --site or --role.")
-    if (args.out or args.paper) and not args.pdf:
-        raise InputError("--out and --paper are for a PDF.", "Add --pdf.")
-    if args.out and args.out.suffix.lower() != ".pdf":
-        raise InputError(f"{args.out} is not the name of a PDF.", "End it with .pdf.")
-    report = fetch_report(args.folder, args.round, role, args.site)
-    if args.pdf:
-        pdf = (args.out or report.path.with_suffix(".pdf")).resolve()
-        write_whole(pdf, to_pdf(report.path.read_bytes(), args.paper or "letter"))
-        report = report.replace(pdf=pdf)
+    formats = [format for format in _FORMATS if getattr(args, format)]
+    if (args.out or args.paper) and not formats:
+        raise InputError("--out and --paper are for a PDF or a Word file.", "Add --pdf or --docx.")
+    if args.out and formats[1:]:
+        raise InputError("--out names one file.", "Drop --out, or one of --pdf and --docx.")
+    if args.out and args.out.suffix.lower() != f".{formats[0]}":
+        kind = "a PDF" if args.pdf else "a Word file"
+        raise InputError(f"{args.out} is not the name of {kind}.", f"End it with .{formats[0]}.")
+    report = fetch_report(args.folder, args.round, role, args.site, formats, args.paper, args.out)
     show(args, report, _describe)
 
 
@@ -52,5 +54,5 @@ def _describe(report: "Report") -> Iterator[str]:
     if report.restored:
         yield f"Missing or altered files restored from the store: {len(report.restored):,}"
     yield f"Round {report.round}{' (void)' if report.void else ''}: {report.path}"
-    if report.pdf:
-        yield f"Wrote {report.pdf}"
+    for copy in filter(None, (report.pdf, report.docx)):
+        yield f"Wrote {copy}"

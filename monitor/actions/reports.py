@@ -1,10 +1,13 @@
 """Getting a round's report again."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.errors import InputError
+from monitor.files import write_whole
 from monitor.store import rounds
 from monitor.trial.folder import open_trial
+from monitor.trial.report_formats import Format, report_as
 from monitor.trial.reports import page_path, stored_reports, write_reports
 from monitor.values import Frozen
 
@@ -16,13 +19,23 @@ class Report(Frozen):
     void: bool = False
     path: Path
     pdf: Path | None = None
+    docx: Path | None = None
     restored: list[Path]
 
 
 def fetch_report(
-    folder: Path, number: int | None = None, role: str = "dsmb", site: str | None = None
+    folder: Path,
+    number: int | None = None,
+    role: str = "dsmb",
+    site: str | None = None,
+    formats: Sequence[Format] = (),
+    paper: str | None = None,
+    out: Path | None = None,
 ) -> Report:
-    """One report of a round, by default the latest, with all of its files put right."""
+    """Find one report of a round, by default the latest, and put all of its files right.
+
+    Each of `formats` is written beside the HTML, or to `out`.
+    """
     trial = open_trial(folder)
     with trial.store.transaction() as session:
         newest = rounds.next_number(session) - 1
@@ -33,10 +46,16 @@ def fetch_report(
         hint = f"Name a round from 1 to {newest}." if newest else f"Run: enrollwatch round {folder}"
         which = "round that counts" if newest and number is None else "such round"
         raise InputError(f"{folder} has no {which}.", hint)
-    path = page_path(stored_reports(trial, result.round), result, role, site)
+    path = trial.folder / page_path(stored_reports(trial, result.round), result, role, site)
+    restored = write_reports(trial, result)
+    copies = {format: (out or path.with_suffix(f".{format}")).resolve() for format in formats}
+    for format, copy in copies.items():
+        write_whole(copy, report_as(trial, result, role, site, format, paper))
     return Report(
         round=result.round,
         void=bool(result.void),
-        path=trial.folder / path,
-        restored=write_reports(trial, result),
+        path=path,
+        pdf=copies.get("pdf"),
+        docx=copies.get("docx"),
+        restored=restored,
     )

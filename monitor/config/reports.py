@@ -19,6 +19,10 @@ class ReportSettings(Settings):
     templates: dict[str, Path] = Field(
         default={}, description="By the name of a built-in template, the file that replaces it."
     )
+    # Text, not a Path: styles change no round, so a round keeps no copy of this file.
+    word_styles: str | None = Field(
+        default=None, description="A .docx whose styles and page size the Word reports take."
+    )
 
     @field_validator("logo")
     @classmethod

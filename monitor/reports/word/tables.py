@@ -1,0 +1,152 @@
+"""An HTML table as a Word table, whose header rows repeat on every page."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from docx.document import Document as WordDocument
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Emu
+from docx.table import _Cell
+from lxml.html import HtmlElement
+
+from monitor.reports.word.text import is_printed, words_of
+
+_KEPT_WHOLE = 12  # rows
+_PADDING = 2  # characters
+_CHARACTER = 60_000  # EMU, about the width of a digit in a table
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`element` is None where the cell above reaches down into this row."""
+
+    element: HtmlElement | None
+    column: int
+    span: int = 1
+
+
+# Writes an element into a cell of some width, in a style.
+Fill = Callable[[_Cell, HtmlElement, int, str], None]
+
+
+def add_table(document: WordDocument, source: HtmlElement, width: int, fill: Fill) -> None:
+    rows = [row for row in source.xpath("tr | */tr") if is_printed(row) and row.xpath("td | th")]
+    grid = _without_drawings(_grid(rows))
+    if not any(grid):
+        return
+    headers = next((n for n, row in enumerate(rows) if not _is_header(row)), len(rows))
+    shares = [float(share) for share in source.get("data-shares", "").split()]
+    widths = [int(width * share) for share in shares] or _widths(grid, headers, width)
+    table = document.add_table(0, len(widths), "Report Table")
+    table.autofit = False
+    for column, each in zip(table.columns, widths, strict=True):
+        column.width = Emu(each)
+    _describe(table._tbl.tblPr, words_of(source.find("caption")), bool(headers))
+    for number, (row, cells) in enumerate(zip(rows, grid, strict=True)):
+        line = table._tbl.add_tr()
+        line.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        if header := number < headers:
+            line.trPr.append(OxmlElement("w:tblHeader"))
+        style = "TableHeading" if header or {"total", "group"} & set(row.classes) else "TableText"
+        rest = len(rows) - number - 1
+        keep = rest and (len(rows) <= _KEPT_WHOLE or number <= headers or rest == 1)
+        for cell in cells:
+            target = _Cell(line.add_tc(), table)
+            target.width = room = Emu(sum(widths[cell.column : cell.column + cell.span]))
+            target._tc.grid_span = cell.span
+            if cell.element is None or _span(cell.element, "rowspan") > 1:
+                target._tc.vMerge = "continue" if cell.element is None else "restart"
+            if header:
+                target.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
+            if cell.element is not None:
+                target._tc.clear_content()
+                fill(target, cell.element, room, cell.element.get("data-style", style))
+            if not target.paragraphs:
+                target.add_paragraph()._p.style = style
+            for paragraph in target.paragraphs:
+                paragraph.alignment = _alignment(cell)
+                if keep or "group" in row.classes:
+                    paragraph.paragraph_format.keep_with_next = True
+
+
+def _describe(properties: Any, title: str, has_header: bool) -> None:
+    look = properties.find(qn("w:tblLook"))
+    look.attrib.clear()
+    look.set(qn("w:val"), "0420" if has_header else "0400")  # a first row, and no column bands
+    if title:
+        look.addnext(OxmlElement("w:tblCaption", {qn("w:val"): title[:255]}))
+
+
+def _is_header(row: HtmlElement) -> bool:
+    return row.getparent().tag == "thead" or not row.xpath("td | th[starts-with(@scope, 'row')]")
+
+
+def _span(element: HtmlElement, name: str) -> int:
+    written = element.get(name, "")
+    return max(int(written), 1) if written.isdecimal() else 1
+
+
+def _grid(rows: list[HtmlElement]) -> list[list[Cell]]:
+    """Place each cell in its column, and fill out short rows."""
+    grid: list[list[Cell]] = [[] for _ in rows]
+    for number, row in enumerate(rows):
+        for element in row.xpath("td | th"):
+            taken = {c.column + n for c in grid[number] for n in range(c.span)}
+            cell = Cell(element, min(set(range(len(taken) + 1)) - taken), _span(element, "colspan"))
+            grid[number].append(cell)
+            for below in grid[number + 1 : number + _span(element, "rowspan")]:
+                below.append(replace(cell, element=None))
+    columns = max((cell.column + cell.span for cells in grid for cell in cells), default=0)
+    for cells in grid:
+        taken = {c.column + n for c in cells for n in range(c.span)}
+        cells += [Cell(HtmlElement(), n) for n in range(columns) if n not in taken]
+    return [sorted(cells, key=lambda cell: cell.column) for cells in grid]
+
+
+def _without_drawings(grid: list[list[Cell]]) -> list[list[Cell]]:
+    """Leave out the columns of bars, which only draw the number beside them."""
+    placed = [cell for cells in grid for cell in cells]
+    drawn = {c.column for c in placed if c.element is not None and "drawn" in c.element.classes}
+
+    def kept(columns: range) -> int:
+        return sum(column not in drawn for column in columns)
+
+    return [
+        [
+            Cell(cell.element, kept(range(cell.column)), span)
+            for cell in cells
+            if (span := kept(range(cell.column, cell.column + cell.span)))
+        ]
+        for cells in grid
+    ]
+
+
+def _widths(grid: Sequence[list[Cell]], headers: int, width: int) -> list[int]:
+    """Share out the width as a browser does: each column its longest word, the rest by need."""
+    columns = sum(cell.span for cell in grid[0])
+    least, most = [_PADDING + 1] * columns, [_PADDING + 1] * columns
+    for number, cells in enumerate(grid):
+        for cell in cells:
+            if cell.span == 1 and (text := words_of(cell.element)):
+                word = min(max(map(len, text.split())), 20)
+                whole = len(text) if number >= headers else max(word, len(text) // 2)
+                unbroken = number >= headers and _alignment(cell) == ALIGN.RIGHT
+                least[cell.column] = max(
+                    least[cell.column], _PADDING + (whole if unbroken else word)
+                )
+                most[cell.column] = max(most[cell.column], _PADDING + whole)
+    spare = (width / _CHARACTER - sum(least)) / max(sum(most) - sum(least), 1)
+    wanted = [
+        low + (high - low) * min(max(spare, 0), 1) for low, high in zip(least, most, strict=True)
+    ]
+    return [int(width * each / sum(wanted)) for each in wanted]
+
+
+def _alignment(cell: Cell) -> ALIGN:
+    if cell.column == 0 or cell.element is None or "text" in cell.element.classes:
+        return ALIGN.LEFT
+    return ALIGN.CENTER if cell.element.get("scope") == "colgroup" else ALIGN.RIGHT
