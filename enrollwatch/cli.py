@@ -20,6 +20,7 @@ _ON_A_TRIAL = (
     "serve",
     "review",
     "alerts",
+    "meeting",
     "mailing",
     "what_if",
     "report",

@@ -9,6 +9,7 @@ from monitor.config.trial import TrialSettings
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
 from monitor.findings import Alert
+from monitor.minutes import Meeting, Recommendation, Signature, SinceMeeting
 from monitor.outreach.results import MailingOutlook
 from monitor.retention.results import Retention, Screening, SiteComparison
 from monitor.tally import RecordedTally, Tally
@@ -38,6 +39,9 @@ class Assessment(Tally):
     provenance: Plain[Provenance]
     events: Guarded[EventForecast | Unavailable | None] = None
     what_if: Guarded[WhatIf | Unavailable | None] = None
+    meetings: Plain[list[Meeting]] = []
+    recommendations: Plain[list[Recommendation]] = []
+    since_meeting: Plain[SinceMeeting | None] = None
 
 
 class Withdrawal(Frozen):
@@ -55,3 +59,6 @@ class RoundResult(Assessment, RecordedTally):
     alerts: Plain[list[Alert]]
     reports: Plain[list[str]] = []
     void: Plain[Withdrawal | None] = None
+    signed: Plain[Signature | None] = None
+    # The minutes here are today's, and its reports were written before they changed.
+    report_outdated: Plain[bool] = False

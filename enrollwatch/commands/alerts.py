@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 from enrollwatch.commands.shared import (
     Args,
     Commands,
+    actor,
     add_action,
+    add_actor,
     add_command,
     add_folder,
     day,
@@ -32,30 +34,22 @@ def register(commands: Commands) -> None:
     )
     _add_answer(actions, "escalate", _escalate)
     _add_answer(actions, "resolve", _resolve)
-    _add_action(actions, "release", _release).add_argument(
+    add_actor(add_action(actions, "release", _release)).add_argument(
         "--round",
         type=int,
         metavar="N",
         help="the round that you have read; a later one stays held",
     )
-    _add_action(actions, "send", _send)
-    _add_action(actions, "test", _test).add_argument(
+    add_actor(add_action(actions, "send", _send))
+    add_actor(add_action(actions, "test", _test)).add_argument(
         "--to", metavar="ADDRESS", help="one recipient, or a channel's url_env (default: all)"
     )
-
-
-def _add_action(
-    actions: Commands, name: str, run: Callable[[Args], None]
-) -> argparse.ArgumentParser:
-    parser = add_action(actions, name, run)
-    parser.add_argument("--by", metavar="NAME", help="who does this (default: your login)")
-    return parser
 
 
 def _add_answer(
     actions: Commands, name: str, run: Callable[[Args], None]
 ) -> argparse.ArgumentParser:
-    parser = _add_action(actions, name, run)
+    parser = add_actor(add_action(actions, name, run))
     parser.add_argument("ids", type=int, nargs="+", metavar="ID", help="the alerts' numbers")
     parser.add_argument("--note", default="", help="the reason, kept in the alert's history")
     return parser
@@ -72,7 +66,7 @@ def _acknowledge(args: Args) -> None:
     """Say that alerts are in hand, which ends their reminders."""
     from monitor.actions import alerts
 
-    alerts.acknowledge(args.folder, args.ids, _actor(args), args.note)
+    alerts.acknowledge(args.folder, args.ids, actor(args), args.note)
     _list(args)
 
 
@@ -80,7 +74,7 @@ def _snooze(args: Args) -> None:
     """Silence alerts until a date."""
     from monitor.actions import alerts
 
-    alerts.snooze(args.folder, args.ids, _actor(args), args.until, args.note)
+    alerts.snooze(args.folder, args.ids, actor(args), args.until, args.note)
     _list(args)
 
 
@@ -88,7 +82,7 @@ def _escalate(args: Args) -> None:
     """Bring alerts before the board."""
     from monitor.actions import alerts
 
-    alerts.escalate(args.folder, args.ids, _actor(args), args.note)
+    alerts.escalate(args.folder, args.ids, actor(args), args.note)
     _list(args)
 
 
@@ -96,7 +90,7 @@ def _resolve(args: Args) -> None:
     """Close alerts by hand, with a note that says why."""
     from monitor.actions import alerts
 
-    alerts.resolve(args.folder, args.ids, _actor(args), args.note)
+    alerts.resolve(args.folder, args.ids, actor(args), args.note)
     _list(args)
 
 
@@ -105,7 +99,7 @@ def _release(args: Args) -> None:
     from monitor.actions import alerts
     from monitor.actions.board import sign_off
 
-    count = sign_off(args.folder, _actor(args), args.round)
+    count = sign_off(args.folder, actor(args), args.round)
     done = f"Messages released: {count}." if count else "Signed off. No mail is held."
     show(args, alerts.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
 
@@ -114,7 +108,7 @@ def _send(args: Args) -> None:
     """Try all unsent mail now, refused mail too."""
     from monitor.actions import alerts
 
-    alerts.send_unsent(args.folder, _actor(args))
+    alerts.send_unsent(args.folder, actor(args))
     overview = alerts.overview(args.folder)
     show(args, overview, lambda _: list(_describe_unsent(overview)) or ["No mail is left to send."])
     if any(message.error for message in overview.unsent):
@@ -125,18 +119,12 @@ def _test(args: Args) -> None:
     """Send a test message."""
     from monitor.actions.send_now import send_test
 
-    rehearsal = send_test(args.folder, _actor(args), args.to)
+    rehearsal = send_test(args.folder, actor(args), args.to)
     show(args, rehearsal, _describe_test)
     if failed := [attempt for attempt in rehearsal.attempts if attempt.error]:
         raise EnrollwatchError(
             f"The test did not reach {failed[0].recipient}.", f"{failed[0].error}"
         )
-
-
-def _actor(args: Args) -> str:
-    from monitor.store.audit import login
-
-    return login() if args.by is None else str(args.by)
 
 
 def _describe(overview: "Overview", ids: list[int] | None) -> Iterator[str]:

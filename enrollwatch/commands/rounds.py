@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import enrollwatch
 from enrollwatch.commands.accrual import describe_forecast
 from enrollwatch.commands.events import describe_events
+from enrollwatch.commands.meeting import describe_minutes
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, day, show
 
 if TYPE_CHECKING:
@@ -79,6 +80,7 @@ def _describe(result: "RoundResult") -> Iterator[str]:
     yield from (change.sentence for change in result.amendments if change.round == result.round)
     if (since := result.since) and since.restated:
         yield f"Corrections change round {since.round}'s count by {since.restated:+,}."
+    yield from describe_minutes(result)
     if result.look_back and ahead:
         yield "This round does not count, so it changes no alert and sends nothing."
     elif result.look_back:

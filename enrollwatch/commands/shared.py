@@ -57,6 +57,17 @@ def add_folder(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     return parser
 
 
+def add_actor(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("--by", metavar="NAME", help="who does this (default: your login)")
+    return parser
+
+
+def actor(args: Args) -> str:
+    from monitor.store.audit import login
+
+    return login() if args.by is None else str(args.by)
+
+
 def add_mapping(parser: argparse.ArgumentParser) -> None:
     """The keys of [sources.enrollments] as flags, which `arguments_of` gathers."""
     add = parser.add_argument

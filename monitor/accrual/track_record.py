@@ -1,7 +1,11 @@
 """How this trial's earlier forecasts have fared. Each round hands a bounded sample to the next."""
 
+from datetime import date
+
+import numpy as np
+
 from monitor.accrual.history import History
-from monitor.accrual.results import EarlierForecast, Forecast, TrackRecord
+from monitor.accrual.results import CountInterval, EarlierForecast, Forecast, TrackRecord
 
 _KEPT = 12
 
@@ -25,6 +29,24 @@ def _checked(forecast: EarlierForecast, history: History) -> EarlierForecast:
     if check.on > history.as_of:
         return forecast.replace(actual=None, held=None)
     actual = history.total_by(check.on)
-    # Recruitment may close at the target, so a count beyond it was never promised.
-    held = min(check.lower, forecast.target) <= actual <= check.upper
-    return forecast.replace(actual=actual, held=held)
+    return forecast.replace(actual=actual, held=has_held(check, forecast.target, actual))
+
+
+def has_held(total: CountInterval, target: int, actual: int) -> bool:
+    """Say whether a forecast total held. Recruitment may close at the target, short of it."""
+    return min(total.lower, target) <= actual <= total.upper
+
+
+def total_on(forecast: Forecast, day: date) -> CountInterval | None:
+    """Return the total that a stored forecast gave for a day, or None beyond its fan.
+
+    Each bound is interpolated linearly between the two dated totals on either side of the day.
+    """
+    dated = {point.on: point for point in (*forecast.fan, forecast.check)}
+    days = sorted(dated)
+    if not days[0] <= day <= days[-1]:
+        return None
+    bounds = [(dated[on].lower, dated[on].median, dated[on].upper) for on in days]
+    ahead = [(on - day).days for on in days]
+    lower, median, upper = (round(np.interp(0, ahead, bound)) for bound in np.transpose(bounds))
+    return CountInterval(lower=lower, median=median, upper=upper)

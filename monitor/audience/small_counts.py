@@ -6,7 +6,7 @@ show what another hides. A table whose ties to the others are not modeled is lef
 
 import re
 from datetime import timedelta
-from typing import Any
+from typing import Any, TypeVar
 
 from monitor.accrual.results import Forecast
 from monitor.accrual.what_if import WhatIf
@@ -22,9 +22,10 @@ from monitor.events.results import EventForecast
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
 from monitor.results import RoundResult
-from monitor.tally import Count, Month, SiteTally
+from monitor.tally import Count, Month, Since, SiteTally
 from monitor.values import Unavailable
 
+_Since = TypeVar("_Since", bound=Since)
 _TOO_FEW = Unavailable(unavailable="it would give away a small count")
 _EXACT = Unavailable(
     unavailable="NIH's form takes exact counts, and this report hides small ones. "
@@ -120,6 +121,7 @@ def _hide_everyone(result: RoundResult) -> RoundResult:
         screening=None,
         retention=None,
         since=None,
+        since_meeting=None,
     )
 
 
@@ -182,19 +184,14 @@ def _hide_plan(plan: EnrollmentPlan) -> EnrollmentPlan:
 
 
 def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundResult:
-    totals, since, forecast = (
-        RunningTotals(result.enrolled, threshold),
-        result.since,
-        result.forecast,
-    )
-    if since:
-        told = totals.tell(result.enrolled - since.new) is not WITHHELD
-        since = without(since, "new_withdrawals").replace(
-            new=since.new if told else WITHHELD,
-            enrolled=totals.tell(since.enrolled),
-            restated=WITHHELD if result.restatements else 0,
-            new_by_site={},
-        )
+    totals, forecast = RunningTotals(result.enrolled, threshold), result.forecast
+    # The total that the board last saw matters most, so it is asked for first.
+    if met := result.since_meeting:
+        met = _hide_since(met, result.enrolled, bool(met.restated), totals)
+        if met.forecast and met.enrolled is WITHHELD:
+            met = met.replace(forecast=met.forecast.replace(total=None, held=None))
+    if since := result.since:
+        since = _hide_since(since, result.enrolled, bool(result.restatements), totals)
     if isinstance(forecast, Forecast):
         forecast = _hide_forecast(forecast, config, totals)
     # A month whose end may not be told joins the next.
@@ -208,7 +205,19 @@ def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundRes
             periods.append(month.replace(month=first, enrolled=month.cumulative - before))
             cumulative.append((end, month.cumulative))
             first = None
-    return result.replace(since=since, forecast=forecast, months=periods, cumulative=cumulative)
+    return result.replace(
+        since=since, since_meeting=met, forecast=forecast, months=periods, cumulative=cumulative
+    )
+
+
+def _hide_since(since: _Since, enrolled: int, corrected: bool, totals: RunningTotals) -> _Since:
+    told = totals.tell(enrolled - since.new) is not WITHHELD
+    return without(since, "new_withdrawals").replace(
+        new=since.new if told else WITHHELD,
+        enrolled=totals.tell(since.enrolled),
+        restated=WITHHELD if corrected else 0,
+        new_by_site={},
+    )
 
 
 def _hide_forecast(forecast: Forecast, config: Config, totals: RunningTotals) -> Forecast:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import CHANNEL, AllocationSettings
+from monitor.config.board import BoardSettings
 from monitor.config.equity import EquitySettings
 from monitor.config.events import EventSettings
 from monitor.config.forecast import ForecastSettings
@@ -49,6 +50,7 @@ class Config(Settings):
     alerts: AlertSettings = Field(
         default=AlertSettings(), description="When alerts are raised and repeated."
     )
+    board: BoardSettings = Field(default=BoardSettings(), description="When the board meets.")
     schedule: ScheduleSettings = Field(
         default=ScheduleSettings(), description="When `serve` runs a round."
     )

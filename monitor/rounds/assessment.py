@@ -12,6 +12,7 @@ from monitor.outreach.next_cohort import CohortProposal, as_drafted
 from monitor.results import Assessment, Provenance
 from monitor.rounds.inputs import Inputs
 from monitor.tally import Tally
+from monitor.trial.comparison import since_meeting
 from monitor.values import Unavailable
 
 _PACKAGES = (
@@ -39,9 +40,15 @@ def assemble(
 ) -> Assessment:
     if isinstance(allocation, Allocation):
         allocation = as_drafted(allocation, proposal)
+    snapshot, compared = inputs.snapshot, None
+    if last := inputs.last_meeting:
+        people = inputs.records["enrollments"]
+        compared = since_meeting(last, people, snapshot.sites, snapshot.as_of, tally)
     return Assessment(
         **dict(tally),
-        as_of=inputs.snapshot.as_of,
+        **dict(inputs.minutes),
+        since_meeting=compared,
+        as_of=snapshot.as_of,
         look_back=inputs.look_back,
         trial=inputs.config.trial,
         forecast=forecast,

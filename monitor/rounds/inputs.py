@@ -10,12 +10,14 @@ from monitor.config.file import Config
 from monitor.counts.doubts import REASONS_OF_DEATH
 from monitor.counts.restatements import Earlier
 from monitor.equity.population import Population
+from monitor.minutes import Minutes
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
 from monitor.records import EVENT_DATE, Reading, Snapshot
 from monitor.results import RoundResult
 from monitor.rounds.doubts import SuppressionDoubt
 from monitor.tally import Fault, Rejection
+from monitor.trial.comparison import LastMeeting
 from monitor.values import Document
 
 
@@ -37,8 +39,8 @@ class Inputs:
     """The later stages compute from this alone.
 
     `records` holds each source whole, past the cut-off too. `latest` is the newest round that
-    counts, and `earlier` the newest of those up to this cut-off.
-    `previous` is the newest round with an earlier cut-off, and `cutoffs` all earlier cut-offs.
+    counts, and `last` the newest of those up to this cut-off. `previous` is the newest round with
+    an earlier cut-off, `earlier` the same with its records, and `cutoffs` all earlier cut-offs.
     `stored` is the round that these very inputs have already given, if there is one.
     """
 
@@ -49,7 +51,10 @@ class Inputs:
     readings: dict[str, Reading]
     number: int
     latest: RoundResult | None
+    last: RoundResult | None
     earlier: Earlier | None
+    minutes: Minutes
+    last_meeting: LastMeeting | None
     population: Population | None
     letters: Letters | None
     previous: RoundResult | None

@@ -17,6 +17,8 @@ from monitor.text_columns import among, each_distinct
 
 ID_COLUMNS = ("candidate_id", "participant_id", "reply_code")
 MARK = "[erased]"
+# The ways in which free text can be cut into words that may be IDs.
+WORDS = (r"\w+(?:[-./]\w+)+", r"\w+(?:-\w+)+", r"\w+")
 _PARTING = r"[\s/,;&+()?:]"
 
 
@@ -60,7 +62,7 @@ class Erased:
                 return word[0]
             return MARK if any(self._is(column, word[0]) for column in ID_COLUMNS) else word[0]
 
-        for word in (r"\w+(?:[-./]\w+)+", r"\w+(?:-\w+)+", r"\w+"):
+        for word in WORDS:
             text = re.sub(word, redact, text)
         return text
 

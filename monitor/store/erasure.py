@@ -13,12 +13,13 @@ from sqlmodel import Session, col, select
 from monitor.records import Reading
 from monitor.store.audit import audit, change_seal, erasure_seal, link_of, load_entries
 from monitor.store.columns import pack, unpack
-from monitor.store.erased import ID_COLUMNS, Erased, erasures
+from monitor.store.erased import ID_COLUMNS, WORDS, Erased, erasures
 from monitor.store.list_files import without_rows
 from monitor.store.records import STORED_KINDS
 from monitor.store.rounds import next_number
 from monitor.store.tables.alerts import Message, StoredAlert
 from monitor.store.tables.mailings import Mailing, StoredStep
+from monitor.store.tables.meetings import StoredRecommendation, StoredResponse
 from monitor.store.tables.records import SourceChange
 from monitor.store.tables.rounds import Void
 from monitor.store.tables.safeguards import Erasure
@@ -138,7 +139,7 @@ def _from_lists(session: Session, person: Erased, removed: Removed) -> None:
 
 
 def _from_notes(session: Session, person: Erased, resealed: dict[str, str]) -> None:
-    """What people typed: reasons, answers to alerts, and the mail that quotes them."""
+    """What people typed: reasons, minutes, answers to alerts, and the mail that quotes them."""
     previous = ""
     for entry in load_entries(session):
         if (detail := person.redacted(entry.detail, SHORTEST_NUMBER)) != entry.detail:
@@ -150,6 +151,10 @@ def _from_notes(session: Session, person: Erased, resealed: dict[str, str]) -> N
         step.reason = person.redacted(step.reason, SHORTEST_NUMBER)
     for void in session.exec(select(Void)):
         void.reason = person.redacted(void.reason, SHORTEST_NUMBER)
+    for made in session.exec(select(StoredRecommendation)):
+        made.text = person.redacted(made.text, SHORTEST_NUMBER)
+    for response in session.exec(select(StoredResponse)):
+        response.text = person.redacted(response.text, SHORTEST_NUMBER)
     for alert in session.exec(select(StoredAlert)):
         alert.body = _redacted_json(alert.body, person)
     for message in session.exec(select(Message)):
@@ -170,6 +175,18 @@ def _redacted_json(text: str, person: Erased) -> str:
     before = json.loads(text)
     after = redacted(before)
     return text if after == before else json.dumps(after)
+
+
+def names_participant(session: Session, text: str) -> bool:
+    """Say whether free text holds a participant's ID. A short number or a plain word is none."""
+    words = {
+        word.casefold()
+        for pattern in WORDS
+        for word in re.findall(pattern, text)
+        if not word.isalpha() and not (word.isdigit() and len(word) < SHORTEST_NUMBER)
+    }
+    ids = stored_ids(session, "enrollments", ["participant_id"])["participant_id"]
+    return bool(ids.str.casefold().isin(words).any())
 
 
 def stored_ids(session: Session, source: str, names: list[str]) -> pd.DataFrame:

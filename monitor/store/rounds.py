@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement
 from sqlmodel import Session, col, func, select
 
 from monitor.config.file import Config
+from monitor.minutes import Signature
 from monitor.results import RoundResult, Withdrawal
 from monitor.store.audit import audit, round_seal
 from monitor.store.tables.base import now
@@ -197,6 +198,8 @@ def _result(session: Session, row: Round | None) -> RoundResult | None:
     if row is None:
         return None
     result = RoundResult.model_validate_json(row.result)
+    if signed := session.get(SignOff, row.number):
+        result = result.replace(signed=Signature(by=signed.actor, at=signed.at))
     if void := session.get(Void, row.number):
         return result.replace(void=Withdrawal(by=void.actor, at=void.at, reason=void.reason))
     return result

@@ -7,6 +7,7 @@ from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
 from monitor.store.rounds import latest_round, load_round, next_number
 from monitor.trial.folder import Trial, open_trial
+from monitor.trial.minutes import with_minutes_now
 
 
 def status(folder: Path, number: int | None = None) -> RoundResult:
@@ -31,12 +32,13 @@ def _with_paths(trial: Trial, result: RoundResult) -> RoundResult:
 
 
 def as_it_stands(trial: Trial, result: RoundResult) -> RoundResult:
-    """Give a result full paths, its alerts' present states, and the monitor's open problems."""
+    """Give a result full paths, today's minutes and alerts, and the monitor's open problems."""
     result = _with_paths(trial, result)
     if result.look_back:
         return result
     changed = {alert.id: alert.changed for alert in result.alerts}
     with trial.store.transaction() as session:
+        result = with_minutes_now(session, result)
         alerts = [
             alert.public().replace(changed=changed.get(alert.id, False))
             for alert in load_alerts(session)

@@ -1,4 +1,4 @@
-"""Stage: count the records, and compare them with the last round's."""
+"""Stage: count the records, and compare them with those of the last earlier cut-off."""
 
 from monitor.counts.amendments import review_protocol
 from monitor.counts.count import count
@@ -21,8 +21,6 @@ def count_records(inputs: Inputs) -> Tally:
         inputs.population,
         earlier,
         review_protocol(trial, inputs.population, inputs.latest, inputs.number, snapshot.as_of),
-        source_states(
-            trial, snapshot, inputs.records, readings, earlier.result if earlier else None
-        ),
+        source_states(trial, snapshot, inputs.records, readings, inputs.last),
         inputs.intake.rejections,
     )

@@ -11,7 +11,7 @@ from monitor.accrual.periods import as_known_on
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config
 from monitor.counts.amendments import review_protocol
-from monitor.counts.restatements import Earlier
+from monitor.minutes import Minutes
 from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import build_postings
 from monitor.outreach.letters import Letters
@@ -25,7 +25,9 @@ from monitor.store.columns import columns_of, digest_of
 from monitor.store.erased import MARK, erasures
 from monitor.store.records import last_reading, read_records, read_removed
 from monitor.store.withheld import withheld_ids
+from monitor.trial.comparison import as_earlier, last_meeting
 from monitor.trial.folder import Trial
+from monitor.trial.minutes import minutes_for
 from monitor.trial.reports import write_reports
 from monitor.trial.status import status
 
@@ -60,13 +62,8 @@ def gather(
     previous = last
     if last and last.as_of == as_of:
         previous = rounds.latest_round(session, cutoffs[-1], number) if cutoffs else None
-    earlier = None
-    if last:
-        read_in = rounds.ingest_of(session, last.round)
-        earlier = Earlier(
-            last, as_known_on(read_records(session, "enrollments", read_in), last.as_of)
-        )
-    input_hash = _hash(config, intake, readings, snapshot, letters)
+    minutes = minutes_for(session, as_of, look_back, number)
+    input_hash = _hash(config, intake, readings, snapshot, letters, minutes)
     return Inputs(
         config=config,
         intake=intake,
@@ -75,7 +72,10 @@ def gather(
         readings=readings,
         number=number,
         latest=_latest_amended(session, number),
-        earlier=earlier,
+        last=last,
+        earlier=as_earlier(session, previous) if previous else None,
+        minutes=minutes,
+        last_meeting=last_meeting(session, minutes, as_of),
         population=population,
         letters=letters,
         previous=previous,
@@ -160,6 +160,7 @@ def _hash(
     readings: dict[str, Reading],
     snapshot: Snapshot,
     letters: Letters | None,
+    minutes: Minutes,
 ) -> str:
     """Settings left at their default are left out, so that a release can add one."""
     ever = (snapshot.do_not_contact, snapshot.ever_mailed, snapshot.ever_deceased.to_frame())
@@ -173,6 +174,7 @@ def _hash(
         "sources": {name: reading.model_dump() for name, reading in readings.items()},
         "ever": [digest_of(columns_of(frame)) for frame in ever],
         "mailings": letters.fingerprint if letters else "",
+        **minutes.model_dump(mode="json", exclude_defaults=True),
     }
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 

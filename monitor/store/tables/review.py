@@ -18,7 +18,10 @@ class Pass(Base, table=True):
 
 
 class SignOff(Base, table=True):
+    """`stamp` is the HTML that the board's report bears from then on, if it has a place for it."""
+
     __tablename__ = "sign_offs"
     round: int = Field(primary_key=True, sa_column_kwargs={"autoincrement": False})
     actor: str
     at: datetime = Field(default_factory=now, sa_type=Moment)
+    stamp: str | None = None

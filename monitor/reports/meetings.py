@@ -1,0 +1,74 @@
+"""The comparison with the last meeting, and the board's recommendations, in words and cells."""
+
+from monitor.accrual.results import Forecast
+from monitor.audience.suppression import WITHHELD
+from monitor.minutes import Recommendation
+from monitor.results import RoundResult
+from monitor.wording import chance_text, day
+
+# A header that begins with "<" is of a column of text.
+COMPARISON_HEADERS = ("<Figure", "At the last meeting", "Now")
+RECOMMENDATION_HEADERS = ("<No.", "<The board recommended", "<The team responded", "<Status")
+_STATUS = {"open": "Awaits a response", "answered": "Answered, still open", "closed": "Closed"}
+
+
+def comparison(result: RoundResult) -> list[str]:
+    """Return sentences on what the last meeting saw and was told to expect, and on what came."""
+    if not (since := result.since_meeting):
+        return []
+    when = f", on {day(since.held_on)}," if since.held_on else ""
+    saw = "the data" if since.enrolled is WITHHELD else f"{since.enrolled:,} enrolled"
+    sentences = [f"The last meeting{when} saw {saw} up to {day(since.as_of)}."]
+    if (then := since.forecast) and (total := then.total):
+        side = "above" if result.enrolled > total.upper else "below"
+        sentences.append(
+            f"Its forecast for {day(result.as_of)} was {total.median:,} ({then.level:.0%} interval "
+            f"{total.lower:,} to {total.upper:,}); the count is {result.enrolled:,}, "
+            + ("as forecast." if then.held else f"{side} that interval.")
+        )
+    return sentences
+
+
+def comparison_rows(result: RoundResult) -> list[list[str]]:
+    """Return the last meeting's figures beside today's, under `COMPARISON_HEADERS`."""
+    if not (since := result.since_meeting):
+        return []
+    rows = [
+        ["Cut-off", day(since.as_of), day(result.as_of)],
+        ["Enrolled", f"{since.enrolled:,}", f"{result.enrolled:,}"],
+    ]
+    then, now = since.forecast, result.forecast
+    if not then or not isinstance(now, Forecast) or now.too_early:
+        return rows
+    if then.target != now.target:
+        rows.append(["Target", f"{then.target:,}", f"{now.target:,}"])
+    if then.deadline != now.deadline:
+        rows.append(["Deadline", day(then.deadline), day(now.deadline)])
+    if then.completion.median or now.completion.median:
+        rows.append(["Expected finish", day(then.completion.median), day(now.completion.median)])
+    if then.probability is not None and now.at_deadline and not now.deadline_passed:
+        chances = chance_text(then.probability), now.at_deadline.chance
+        rows.append(["Chance of finishing on time", *chances])
+    return rows
+
+
+def recommendation_rows(result: RoundResult) -> list[list[str]]:
+    """Return a row for each recommendation, under `RECOMMENDATION_HEADERS`."""
+    return [
+        [
+            str(made.id),
+            f"{made.text} (From {made.meeting.name}.{_alert(made, result)})",
+            " ".join(f"{said.text} ({said.by}, {day(said.on)})" for said in made.responses) or "–",
+            _STATUS[made.status],
+        ]
+        for made in result.recommendations
+    ]
+
+
+def _alert(made: Recommendation, result: RoundResult) -> str:
+    """Word the alert that a recommendation is about, if this reader may know of it."""
+    for alert in result.alerts:
+        if alert.id == made.alert:
+            state = "now resolved" if alert.state == "resolved" else "still open"
+            return f" On {alert.severity} {alert.id}, {state}: {alert.headline}."
+    return ""
