@@ -143,12 +143,12 @@ def _describe_equity(equity: "Equity") -> Iterator[str]:
             s.enrolled,
             s.range_text,
             None if s.score is None else f"{s.score:.3f}",
-            s.category.replace("_", " "),
+            s.standing,
             s.signal,
         )
         for s in equity.subgroups
     )
-    yield from table(("Subgroup", "Enrolled", "Range", "Score", "Category", "Signal"), rows)
+    yield from table(("Subgroup", "Enrolled", "Range", "Score", "Standing", "Signal"), rows)
     yield f"\n{equity.enrolled:,} enrolled. The score is {equity.metric_title}."
     yield from (f"Unknown {name}: {n:,}." for name, n in equity.unknown.items() if n)
     for d in equity.departures:

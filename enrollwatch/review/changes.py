@@ -49,7 +49,7 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
         facts["Sites", site.site] = enrolled + site.status
     if viewer.sees_trial and counts and isinstance(result.equity, Equity):
         for subgroup in result.equity.subgroups:
-            facts["Representation", subgroup.label] = subgroup.category.replace("_", " ")
+            facts["Representation", subgroup.label] = subgroup.standing or "Not known"
     if viewer.runs_trial and isinstance(result.allocation, Allocation):
         facts["Letters", "Plans in use"] = f"{sum(p.share > 0 for p in result.allocation.plans):,}"
         facts["Letters", "Leading plan"] = result.allocation.ranked[0].plan

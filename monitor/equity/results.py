@@ -9,6 +9,7 @@ from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
 
 Category = Literal["absent", "highly_under", "under", "adequate", "over", "highly_over"]
 Signal = Literal["none", "watch", "alert"]
+Standing = Literal["Under-represented", "Below range", "In range", "Above range", "Too small"]
 Status = Literal["optimal", "feasible", "time_limit"]
 
 REMINDER = "A target guides outreach. It is no reason to turn an eligible person away."
@@ -80,6 +81,23 @@ class SubgroupEquity(Ranged):
     # The equitable scores, and the score at each of `Equity.trend_dates`.
     band: Plain[tuple[float, float]]
     trend: Guarded[list[float | None]] = []
+
+    @property
+    def standing(self) -> Standing | None:
+        """Say where the count lies, as people read it. None if that is unknown or hidden.
+
+        `category` is the paper's, whose "adequate" includes a count far outside its range.
+        """
+        if self.signal != "none":
+            return "Under-represented"
+        counts = (self.enrolled, self.lower, self.upper)
+        if not (all(isinstance(count, int) for count in counts) and self.known):
+            return None
+        if self.lower > self.upper:
+            return "Too small"
+        if self.enrolled < self.lower:
+            return "Below range"
+        return "Above range" if self.enrolled > self.upper else "In range"
 
 
 class Concern(Grouped):
