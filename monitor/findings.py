@@ -74,6 +74,7 @@ KINDS = {
     "broken_config": replace(_PROBLEM, sites_read="all"),
     "undeliverable_mail": replace(_PROBLEM, sites_read="notice", about_mail=True),
     "held_mail": replace(_PROBLEM, sites_read="all", about_mail=True, chore=True),
+    "meeting": replace(_PROBLEM, sites_read="all", about_mail=True, chore=True),
 }
 # The subjects, by how they begin, that differ from the rest of their kind.
 _SUBJECTS = {

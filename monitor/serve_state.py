@@ -12,6 +12,7 @@ from monitor.files import write_whole
 from monitor.values import Frozen
 
 STATE = ".serve"
+DEFAULT_PORT = 8400
 
 
 class Note(Frozen):
@@ -42,6 +43,14 @@ class RoundAttempt(Note):
     file: ClassVar[str] = "attempt.json"
     started_at: datetime
     failed: bool
+
+
+class ReviewAddress(Note):
+    """Where the review site last ran, and the trial's name there, for links that lead to it."""
+
+    file: ClassVar[str] = "review.json"
+    url: str = f"http://127.0.0.1:{DEFAULT_PORT}"
+    trial: str | None = None
 
 
 @contextmanager

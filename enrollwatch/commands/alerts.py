@@ -20,6 +20,7 @@ from monitor.errors import EnrollwatchError
 
 if TYPE_CHECKING:
     from monitor.actions.alerts import Overview
+    from monitor.actions.board import SignedOff
     from monitor.actions.send_now import Rehearsal
     from monitor.findings import Alert
 
@@ -95,13 +96,13 @@ def _resolve(args: Args) -> None:
 
 
 def _release(args: Args) -> None:
-    """Sign off the board's report, and send its held mail."""
+    """Sign off the board's report, and send the board that and its held mail."""
     from monitor.actions import alerts
-    from monitor.actions.board import sign_off
+    from monitor.actions.board import Release, sign_off
 
-    count = sign_off(args.folder, actor(args), args.round)
-    done = f"Messages released: {count}." if count else "Signed off. No mail is held."
-    show(args, alerts.overview(args.folder), lambda overview: [done, *_describe_unsent(overview)])
+    done, overview = sign_off(args.folder, actor(args), args.round), alerts.overview(args.folder)
+    lines = [*_describe_sign_off(done), *_describe_unsent(overview)]
+    show(args, Release(**dict(overview), **dict(done)), lambda _: lines)
 
 
 def _send(args: Args) -> None:
@@ -151,6 +152,19 @@ def _describe_unsent(overview: "Overview") -> Iterator[str]:
         of_round = f" of round {message.round}" if message.round else ""
         error = f" {message.error}" if message.error else ""
         yield f"Mail{of_round} to {message.recipient}: {message.state}.{error}"
+
+
+def _describe_sign_off(done: "SignedOff") -> Iterator[str]:
+    if done.signed:
+        yield f"Round {done.round}: {done.signed.sentence}"
+    sent = [message for message in done.sent if message.state == "sent"]
+    for message in sent:
+        what = ["the signed report"] * message.report + [f"alert {id}" for id in message.alerts]
+        yield f"Sent to {message.recipient}: {', '.join(what)}."
+    if sent and done.folder:
+        yield f"No mail server is configured, so the e-mail was written to {done.folder}."
+    if not done.sent:
+        yield "No mail is held, and no member of the board is still to be sent this report."
 
 
 def _describe_test(rehearsal: "Rehearsal") -> Iterator[str]:

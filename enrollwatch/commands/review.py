@@ -61,7 +61,8 @@ def _review(args: Args) -> None:
 
 def _sign_in(args: Args) -> None:
     """Print a link that signs a recipient in to the review site, once."""
-    from enrollwatch.review.address import Address
     from monitor.actions.sign_in import issue_link
+    from monitor.serve_state import ReviewAddress
 
-    print(issue_link(args.folder, args.address, (Address.read(args.folder) or Address()).url))
+    site = ReviewAddress.read(args.folder) or ReviewAddress()
+    print(issue_link(args.folder, args.address, site.url))

@@ -17,8 +17,8 @@ from starlette.exceptions import HTTPException
 
 from enrollwatch.review import actions, pages, sessions
 from enrollwatch.review.access import Hosting, hosting, page
-from enrollwatch.review.address import DEFAULT_PORT, Address
 from monitor.errors import InputError, safe_error
+from monitor.serve_state import DEFAULT_PORT, ReviewAddress
 
 log = logging.getLogger("enrollwatch")
 
@@ -59,9 +59,10 @@ def serving(
     with _listen(host, port) as listener:
         name = f"[{host}]" if ":" in host else host
         url = (url or f"http://{name}:{listener.getsockname()[1]}").rstrip("/")
-        for folder in folders:
-            Address(url=url).write(folder)
-        app = create_app(Hosting.of(folders, url, start_round))
+        site = Hosting.of(folders, url, start_round)
+        for trial, folder in site.trials.items():
+            ReviewAddress(url=url, trial=trial).write(folder)
+        app = create_app(site)
         # No access log, since a sign-in link's secret is in its path.
         settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
         server = uvicorn.Server(uvicorn.Config(app, **settings))

@@ -9,7 +9,7 @@ from prefect.client.orchestration import SyncPrefectClient
 
 from flows.agent.deployment import announce_change, queue_round, register, resource_id
 from flows.agent.problems import ProblemReporter
-from flows.agent.watch import InputWatcher, owed_since, time_zone
+from flows.agent.watch import InputWatcher, meeting_round_due, owed_since, time_zone
 from monitor.config.file import Config, load_config
 from monitor.config.schedule import ScheduleSettings
 from monitor.errors import EnrollwatchError, InputError, safe_error
@@ -51,6 +51,9 @@ class ServedTrial:
     def _keep_up(self, config: Config, now: datetime) -> None:
         schedule = config.schedule
         due = owed_since(self.folder, schedule, self._started_at)
+        # Prefect's schedule knows nothing of meetings, so the agent asks for their rounds itself.
+        for_meeting = meeting_round_due(self.folder, config)
+        due = min(due, for_meeting or due)
         self.reporter.problems["missed_round"] = _missed(due, schedule, now)
         deployment = self._deploy(schedule)
         changed = self._watch.poll(config, now)
@@ -64,7 +67,7 @@ class ServedTrial:
         elif changed:
             announce_change(self._client, self.folder)
             self._asked_at = now
-        elif self._worth_asking_again(due, now):
+        elif self._worth_asking_again(due, now, at_once=due == for_meeting):
             self._ask(register(self._client, self.folder, schedule, self._pool), now)
 
     def _deploy(self, schedule: ScheduleSettings) -> UUID:
@@ -79,7 +82,7 @@ class ServedTrial:
             )
         return self.deployment
 
-    def _worth_asking_again(self, due: datetime, now: datetime) -> bool:
+    def _worth_asking_again(self, due: datetime, now: datetime, at_once: bool) -> bool:
         """An event can be lost, a process killed, and the cause of a failure can pass."""
         if self._asked_at and now - self._asked_at < _ASK_AGAIN:
             return False
@@ -87,7 +90,7 @@ class ServedTrial:
         failed = (
             attempt is not None and attempt.failed and now - attempt.started_at >= _RETRY_FAILED
         )
-        return failed or now - due >= _ASK_AGAIN
+        return failed or now - due >= (timedelta() if at_once else _ASK_AGAIN)
 
     def _ask(self, deployment: UUID, now: datetime) -> None:
         queue_round(self._client, deployment)

@@ -1,7 +1,7 @@
 """Noticing that a trial's inputs have changed, and working out whether it is owed a round."""
 
 import hashlib
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -77,6 +77,15 @@ def time_zone(schedule: ScheduleSettings) -> str:
         return schedule.timezone or ZoneInfo(get_localzone_name() or "UTC").key
     except (KeyError, ValueError):
         return "UTC"  # the machine's zone has no name
+
+
+def meeting_round_due(folder: Path, config: Config) -> datetime | None:
+    """When a round is next due for a listed meeting: at the start of the day to prepare on."""
+    if (attempt := RoundAttempt.read(folder)) is None:
+        return None
+    board, zone = config.board, ZoneInfo(time_zone(config.schedule))
+    starts = (datetime.combine(board.prepared_on(day), time(), zone) for day in board.meetings)
+    return min((start for start in starts if start > attempt.started_at), default=None)
 
 
 def owed_since(folder: Path, schedule: ScheduleSettings, started_at: datetime) -> datetime:

@@ -1,49 +1,120 @@
 """What the statistician does for the board."""
 
+import logging
 from pathlib import Path
 
-from monitor.actions.alerts import acting
+from sqlmodel import Session
+
+from monitor.actions.alerts import Overview
+from monitor.actions.meetings import name_of
 from monitor.alerts.replay import worded_as
+from monitor.delivery.send import is_email
 from monitor.errors import InputError
+from monitor.minutes import Signature
 from monitor.results import RoundResult
 from monitor.store.alerts import messages, notices_of, set_notices
 from monitor.store.audit import audit
 from monitor.store.rounds import latest_round, load_round
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
-from monitor.store.tables.review import SignOff
+from monitor.trial import outbox
+from monitor.trial.deliver import send_due
+from monitor.trial.folder import Trial, open_despite_config
+from monitor.trial.minutes import with_minutes_now
+from monitor.trial.reports import write_reports
+from monitor.trial.signature import sign
+from monitor.values import Frozen
+
+log = logging.getLogger("enrollwatch")
 
 
-def sign_off(folder: Path, actor: str, round: int | None = None) -> int:
-    """Sign a round off for the board, by default the latest, and send the mail held up to it.
+class SentMessage(Frozen):
+    """`state` is "sent", or else "waiting", "refused" or "dropped", with any `error`.
 
-    Returns how many messages.
+    `report` says whether it carries the signed report, and `alerts` which it tells of.
     """
-    with acting(folder) as (_, session):
-        result = latest_round(session) if round is None else load_round(session, round)
-        if round is not None and not result:
-            raise InputError(f"There is no round {round}.", f"See: enrollwatch status {folder}")
-        if result and result.void:
-            raise InputError(f"Round {round} is void.", "Sign off a round that counts.")
-        if result and not session.get(SignOff, result.round):
-            session.add(SignOff(round=result.round, actor=actor))
-            audit(session, "sign-off", f"The board's report of round {result.round}", actor)
-        held = messages(session, "held")
-        if result and result.look_back:
-            return 0
-        signed = [message for message in held if not result or _is_known_to(message, result)]
-        if held and not signed:
-            raise InputError(
-                f"The held mail is of a later round than round {round}.",
-                "Read the latest round's report, and release that round.",
-            )
-        for message in signed:
+
+    recipient: str
+    state: str
+    report: bool
+    alerts: list[int]
+    error: str | None
+
+
+class SignedOff(Frozen):
+    """`round` and `signed` are None if there is no round. `folder` is set if mail goes to files."""
+
+    round: int | None
+    signed: Signature | None
+    sent: list[SentMessage]
+    folder: Path | None
+
+
+class Release(Overview, SignedOff):
+    """A sign-off, with the alerts and the unsent mail as it left them."""
+
+
+def sign_off(folder: Path, actor: str, round: int | None = None) -> SignedOff:
+    """Sign a round off, by default the latest, and send the board its report and its held mail.
+
+    Doing so again keeps the first signature, and sends only to those who have not had the report.
+    """
+    actor, trial = name_of(actor), open_despite_config(folder)
+    with trial.store.lock():
+        with trial.store.transaction() as session:
+            result = _to_sign(session, trial, round)
+            signed = (result.signed or sign(session, result, actor)) if result else None
+            going = [] if result and result.look_back else _release_held(session, result, actor)
             if result:
-                _bring_to(message, result)
-            message.state, message.released_by, message.queued_at = "waiting", actor, now()
-            of_round = f" of round {message.round}" if message.round else ""
-            audit(session, "release", f"Mail{of_round} to {message.recipient}", actor)
-    return len(signed)
+                going += outbox.queue_report(session, trial.config, result.round, actor)
+            for message in going:
+                of_round = f" of round {message.round}" if message.round else ""
+                audit(session, "release", f"Mail{of_round} to {message.recipient}", actor)
+        if result:
+            write_reports(trial, result)
+        send_due(trial, now())
+        with trial.store.transaction() as session:
+            sent = [_as_sent(session.get_one(Message, message.id)) for message in going]
+    files = None if trial.config.email.host else trial.folder / "outbox"
+    return SignedOff(round=result.round if result else None, signed=signed, sent=sent, folder=files)
+
+
+def _to_sign(session: Session, trial: Trial, round: int | None) -> RoundResult | None:
+    result = latest_round(session) if round is None else load_round(session, round)
+    if round is not None and not result:
+        raise InputError(f"There is no round {round}.", f"See: enrollwatch status {trial.folder}")
+    if result and result.void:
+        raise InputError(f"Round {round} is void.", "Sign off a round that counts.")
+    if result and result.look_back and result.as_of > trial.config.schedule.today():
+        raise InputError(f"Round {round}'s cut-off is in the future.", "Sign off another round.")
+    if result and with_minutes_now(session, result).report_outdated:
+        log.warning("Round %d's report predates the latest change to the minutes.", result.round)
+    return result
+
+
+def _release_held(session: Session, result: RoundResult | None, actor: str) -> list[Message]:
+    held = messages(session, "held")
+    released = [message for message in held if not result or _is_known_to(message, result)]
+    if result and held and not released:
+        raise InputError(
+            f"The held mail is of a later round than round {result.round}.",
+            "Read the latest round's report, and release that round.",
+        )
+    for message in released:
+        if result:
+            _bring_to(message, result)
+        message.state, message.released_by, message.queued_at = "waiting", actor, now()
+    return released
+
+
+def _as_sent(message: Message) -> SentMessage:
+    return SentMessage(
+        recipient=message.recipient,
+        state=message.state,
+        report=message.round is not None and is_email(message.recipient),
+        alerts=[notice.alert.id for notice in notices_of(message)],
+        error=message.error,
+    )
 
 
 def _is_known_to(message: Message, result: RoundResult) -> bool:
@@ -60,5 +131,4 @@ def _bring_to(message: Message, result: RoundResult) -> None:
     ]
     set_notices(message, notices)
     message.content = None
-    if not all(notice.alert.is_problem for notice in notices) or message.round:
-        message.round = result.round
+    message.round = result.round

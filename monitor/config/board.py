@@ -20,8 +20,9 @@ class BoardSettings(Settings):
     )
 
     def prepared_on(self, meeting: date) -> date:
-        """Return the day on which a meeting's report is due."""
-        return meeting - timedelta(self.prepare_days)
+        """Return the day on which a meeting's report is due, which is after the meeting before."""
+        after = [day + timedelta(1) for day in self.meetings if day < meeting]
+        return max([meeting - timedelta(self.prepare_days), *after])
 
     def meeting_for(self, as_of: date) -> date | None:
         """Return the first listed meeting that could have seen this cut-off."""

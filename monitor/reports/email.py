@@ -1,10 +1,11 @@
-"""An e-mail about alerts: the point first, as text and as HTML, with the report attached."""
+"""An e-mail of alerts or of a signed report: the point first, as text and as HTML."""
 
 from dataclasses import dataclass
 from email.message import EmailMessage
 from email.policy import default
 from functools import lru_cache
 from pathlib import Path
+from urllib.parse import quote, urlencode, urlsplit
 
 from monitor.accrual.results import Forecast
 from monitor.audience.policy import for_sites, site_wording
@@ -15,6 +16,8 @@ from monitor.findings import Notice
 from monitor.reports.board_summary import Answer, outlook
 from monitor.reports.branding import Branding
 from monitor.results import RoundResult
+from monitor.serve_state import ReviewAddress
+from monitor.wording import day
 
 _POLICY = default.clone(cte_type="7bit")
 # In the order in which a message lists them.
@@ -57,9 +60,7 @@ def compose(
         progress = result and _site_progress(for_sites(result, [site], config), threshold)
     elif result and report:
         overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
-    point = _LABELS[notices[0].reason] + notices[0].alert.headline
-    if len(notices) > 1:
-        point += f" (and {len(notices) - 1} more)"
+    point = _point(notices, result)
     values = {
         "name": config.trial.name,
         "folder": folder,
@@ -73,6 +74,8 @@ def compose(
         "overview": overview,
         "chart_id": f"enrollment-{result.round}@enrollwatch" if result else None,
         "attached": report is not None,
+        "signed": result.signed if result and role == "dsmb" else None,
+        "link": _link(folder, result, role, site),
     }
     branding = Branding(config.reports, lambda path: (folder / path).read_bytes())
     mail = plain(config, point, branding.render("email/alerts.txt", **values))
@@ -96,6 +99,24 @@ def plain(config: Config, subject: str, text: str) -> EmailMessage:
     mail["Subject"] = " ".join(f"[{config.trial.name}] {subject}".split()).replace("=?", "= ?")
     mail.set_content(text)
     return mail
+
+
+def _point(notices: list[Notice], result: RoundResult | None) -> str:
+    if not notices:
+        return f"The board's report, with data up to {day(result.as_of if result else None)}"
+    more = f" (and {len(notices) - 1} more)" if len(notices) > 1 else ""
+    return _LABELS[notices[0].reason] + notices[0].alert.headline + more
+
+
+def _link(folder: Path, result: RoundResult | None, role: str, site: str | None) -> str | None:
+    """Return the address of the reader's report on the review site, or else of the trial."""
+    served = ReviewAddress.read(folder)
+    # A site that listens on every interface has no name unless --url gives one.
+    if not (served and served.trial) or urlsplit(served.url).hostname in ("0.0.0.0", "::"):
+        return None
+    trial = f"{served.url}/trials/{quote(served.trial)}"
+    whose = {"role": role} | ({"site": site} if site and role == "coordinator" else {})
+    return f"{trial}/rounds/{result.round}/report?{urlencode(whose)}" if result else trial
 
 
 def _site_progress(own: RoundResult, threshold: int | None) -> str:

@@ -1,15 +1,45 @@
 """The comparison with the last meeting, and the board's recommendations, in words and cells."""
 
+from dataclasses import dataclass
+
 from monitor.accrual.results import Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.minutes import Recommendation
+from monitor.reports.retention import LossTable
 from monitor.results import RoundResult
 from monitor.wording import chance_text, day
 
-# A header that begins with "<" is of a column of text.
-COMPARISON_HEADERS = ("<Figure", "At the last meeting", "Now")
-RECOMMENDATION_HEADERS = ("<No.", "<The board recommended", "<The team responded", "<Status")
 _STATUS = {"open": "Awaits a response", "answered": "Answered, still open", "closed": "Closed"}
+
+
+@dataclass(frozen=True)
+class RecommendationRow:
+    made: Recommendation
+    source: str
+    status: str
+
+
+@dataclass(frozen=True)
+class MinutesSection:
+    """`comparison` is None before the first meeting."""
+
+    sentences: list[str]
+    comparison: LossTable | None
+    recommendations: list[RecommendationRow]
+
+
+def minutes_section(result: RoundResult) -> MinutesSection:
+    rows, headers = _comparison_rows(result), ["<Figure", "At the last meeting", "Now"]
+    return MinutesSection(
+        sentences=comparison(result),
+        comparison=LossTable("The last meeting and now", headers, rows) if rows else None,
+        recommendations=[
+            RecommendationRow(
+                made, f"From {made.meeting.name}.{_alert(made, result)}", _STATUS[made.status]
+            )
+            for made in result.recommendations
+        ],
+    )
 
 
 def comparison(result: RoundResult) -> list[str]:
@@ -29,8 +59,8 @@ def comparison(result: RoundResult) -> list[str]:
     return sentences
 
 
-def comparison_rows(result: RoundResult) -> list[list[str]]:
-    """Return the last meeting's figures beside today's, under `COMPARISON_HEADERS`."""
+def _comparison_rows(result: RoundResult) -> list[list[str]]:
+    """Return the last meeting's figures beside today's."""
     if not (since := result.since_meeting):
         return []
     rows = [
@@ -50,19 +80,6 @@ def comparison_rows(result: RoundResult) -> list[list[str]]:
         chances = chance_text(then.probability), now.at_deadline.chance
         rows.append(["Chance of finishing on time", *chances])
     return rows
-
-
-def recommendation_rows(result: RoundResult) -> list[list[str]]:
-    """Return a row for each recommendation, under `RECOMMENDATION_HEADERS`."""
-    return [
-        [
-            str(made.id),
-            f"{made.text} (From {made.meeting.name}.{_alert(made, result)})",
-            " ".join(f"{said.text} ({said.by}, {day(said.on)})" for said in made.responses) or "–",
-            _STATUS[made.status],
-        ]
-        for made in result.recommendations
-    ]
 
 
 def _alert(made: Recommendation, result: RoundResult) -> str:

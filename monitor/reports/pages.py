@@ -13,6 +13,7 @@ from monitor.reports import alerts, sites
 from monitor.reports import board_summary as answers
 from monitor.reports.branding import Branding
 from monitor.reports.headline import headline_figures
+from monitor.reports.meetings import minutes_section
 from monitor.reports.prospects import ending_sentences
 from monitor.reports.retention import loss_sections
 from monitor.reports.track_record import track_record
@@ -101,6 +102,7 @@ def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]
             "result": result,
             "charts": shared["charts"] | events_charts(result),
             "answers": answers.answers(for_role(whole, "dsmb", config)),
+            "minutes": minutes_section(result),
             "losses": loss_sections(result),
             "every_site": every_site,
             "sites": listed,

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from pathlib import PurePosixPath
 
 from sqlalchemy import ColumnElement
@@ -80,6 +80,12 @@ def round_entries(session: Session) -> list[RoundEntry]:
             query.order_by(col(Round.number).desc())
         )
     ]
+
+
+def last_signed_at(session: Session) -> datetime | None:
+    """Return when a round that is not void was last signed off."""
+    standing = col(SignOff.round).not_in(select(Void.round))
+    return session.exec(select(func.max(SignOff.at)).where(standing)).one()
 
 
 def round_from(

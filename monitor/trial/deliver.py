@@ -17,6 +17,7 @@ from monitor.store.tables.base import now
 from monitor.trial import outbox
 from monitor.trial.alerts import apply_reviews, publish
 from monitor.trial.folder import Trial
+from monitor.trial.meeting_prompts import review_meetings
 from monitor.trial.reports import report_for
 
 log = logging.getLogger("enrollwatch")
@@ -123,7 +124,8 @@ def _turn(message: Message) -> tuple[bool, bool, bool]:
 def _waiting(trial: Trial, at: datetime) -> list[Message]:
     """The outbox, with the news of its own troubles."""
     with trial.store.transaction() as session:
-        reviews = outbox.review(session, at)
+        today = trial.config.schedule.date_of(at)
+        reviews = [*outbox.review(session, at), review_meetings(session, trial.config, today)]
         apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at, trial.config))
         return messages(session, "waiting")
 
@@ -157,7 +159,7 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
         return compose(*audience, result, report_for(trial, result, message.role, message.site))
     except Exception as error:  # a report that cannot be made must not keep back an alert
         log.warning("A message goes without its report. %s", safe_error(error))
-        return compose(*audience, None, None)
+        return compose(*audience, None if notices_of(message) else result, None)
 
 
 def _note_attempt(

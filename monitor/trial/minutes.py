@@ -37,8 +37,10 @@ def minutes_for(
 def with_minutes_now(session: Session, result: RoundResult) -> RoundResult:
     """Bring a stored round up to what has been recorded of meetings since it ran."""
     minutes = minutes_for(session, result.as_of, result.look_back)
-    if (minutes.meetings, minutes.recommendations) == (result.meetings, result.recommendations):
-        return result
+    reported = Minutes(meetings=result.meetings, recommendations=result.recommendations)
+    # What the board makes of this very cut-off is news for its next report.
+    if _before(minutes, result.as_of) == _before(reported, result.as_of):
+        return result.replace(**dict(minutes))
     # These import pandas, which a status seldom needs.
     from monitor.accrual.periods import as_known_on
     from monitor.store.records import read_records
@@ -51,3 +53,10 @@ def with_minutes_now(session: Session, result: RoundResult) -> RoundResult:
         sites = read_records(session, "sites", ingest)
         compared = since_meeting(last, people, sites, result.as_of, result)
     return result.replace(**dict(minutes), since_meeting=compared, report_outdated=True)
+
+
+def _before(minutes: Minutes, as_of: date) -> Minutes:
+    return Minutes(
+        meetings=[meeting for meeting in minutes.meetings if meeting.as_of < as_of],
+        recommendations=[made for made in minutes.recommendations if made.meeting.as_of < as_of],
+    )

@@ -63,7 +63,7 @@ def queue(
                 notice = notice.replace(reason=earlier.reason)
             notices[notice.alert.id] = notice.replace(first=(earlier or notice).first)
         set_notices(message, list(notices.values()))
-        message.state = state if notices else "dropped"
+        message.state = state if notices or _is_signed_report(message) else "dropped"
         session.add(message)
 
 
@@ -85,13 +85,40 @@ def queue_plain(session: Session, config: Config, to: Audience, subject: str, te
     )
 
 
+def queue_report(session: Session, config: Config, round: int, actor: str) -> list[Message]:
+    """Queue a signed report for each member of the board who is not getting it already."""
+    at, out = now(), messages(session, "waiting", "sent", "refused")
+    served = {m.recipient for m in out if m.round == round and m.released_by}
+    board = dict.fromkeys(entry.address for entry in config.recipients if entry.role == "dsmb")
+    queued = [
+        Message(
+            message_id=new_message_id(config.email, at),
+            round=round,
+            recipient=address,
+            role="dsmb",
+            site=None,
+            state="waiting",
+            queued_at=at,
+            released_by=actor,
+        )
+        for address in board
+        if address not in served
+    ]
+    session.add_all(queued)
+    return queued
+
+
 def drop_unlisted(session: Session, config: Config) -> None:
     """Drop the mail of those taken off the list, and news that its reader may no longer know."""
     for message in messages(session, "held", "waiting", "refused"):
         entries = [entry for entry in audiences(config) if entry.address == message.recipient]
         notices = notices_of(message)
         allowed = [n for n in notices if any(may_know(e, n.alert, config) for e in entries)]
-        if not entries or (notices and not allowed):
+        if _is_signed_report(message):
+            over = all(entry.role != "dsmb" for entry in entries)
+        else:
+            over = not entries or bool(notices and not allowed)
+        if over:
             _drop(message)
         elif allowed != notices:
             set_notices(message, allowed)
@@ -145,6 +172,10 @@ def give_up(session: Session, alert: Alert) -> None:
         for message in messages(session, "waiting", "refused"):
             if message.recipient == alert.subject:
                 _drop(message)
+
+
+def _is_signed_report(message: Message) -> bool:
+    return bool(message.released_by and message.round)
 
 
 def _drop(message: Message) -> None:

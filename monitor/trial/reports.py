@@ -11,6 +11,7 @@ from monitor.store import rounds
 from monitor.store.audit import audit
 from monitor.store.reports import keep_reports, kept_reports, pack
 from monitor.trial.folder import Trial
+from monitor.trial.signature import stamp_of, stamped
 from monitor.values import canonical
 
 _VOID = (
@@ -23,12 +24,12 @@ _VOID = (
 def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
     """Returns the files that had to be written."""
     written, altered = [], 0
-    void = _is_void(trial, result.round)
-    for name, kept in stored_reports(trial, result.round).items():
-        path, page = trial.folder / name, _marked_void(kept) if void else kept
+    void, pages = _is_void(trial, result.round), stored_reports(trial, result.round)
+    for name, signed in _signed_reports(trial, result.round).items():
+        path, page = trial.folder / name, _marked_void(signed) if void else signed
         found = path.read_bytes() if path.is_file() else None
         if found != page:
-            altered += found not in (None, kept)
+            altered += found not in (None, pages[name], signed)
             write_whole(path, page)
             written.append(path)
     if altered:
@@ -38,10 +39,17 @@ def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
 
 
 def report_for(trial: Trial, result: RoundResult, role: str, site: str | None) -> bytes:
-    """The report that goes to one audience, exactly as it was first written unless it is void."""
-    pages = stored_reports(trial, result.round)
+    """Return one audience's report as first written, with its signature and any void mark."""
+    pages = _signed_reports(trial, result.round)
     page = pages[page_path(pages, result, role, site)]
     return _marked_void(page) if _is_void(trial, result.round) else page
+
+
+def _signed_reports(trial: Trial, number: int) -> dict[str, bytes]:
+    pages, board = stored_reports(trial, number), report_path(number, "dsmb", None)
+    with trial.store.transaction() as session:
+        stamp = stamp_of(session, number)
+    return pages | {board: stamped(pages[board], stamp)} if stamp else pages
 
 
 def _is_void(trial: Trial, number: int) -> bool:

@@ -23,10 +23,14 @@ def withdraw(
     """Make these rounds void. The caller holds the lock, and then writes files and sends mail."""
     for entry in void:
         rounds.add_void(session, entry, actor, reason)
-    if not (numbers := {entry.number for entry in void if entry.counts}):
-        return
+    numbers = {entry.number for entry in void}
     at, named = now(), " and ".join(f"round {number}" for number in sorted(numbers))
     note = f"{named.capitalize()} {'are' if len(numbers) > 1 else 'is'} void."
+    if not any(entry.counts for entry in void):
+        # A look back changes no alert, but the board may have been sent its signed report.
+        _drop_unsent(session, {alert.id: alert for alert in load_alerts(session)}, numbers, set())
+        _tell(session, config, void, set(), note, reason)
+        return
     when = Occasion(at, config.schedule.date_of(at), round=max(numbers), note=note)
     base, later = _rounds_that_count(session)
     before = load_alerts(session)
@@ -72,10 +76,11 @@ def _drop_unsent(
             elif alert.state != "resolved" and (notice.first or message.round not in void):
                 # Whatever of it still stands is then queued anew.
                 alerts[alert.id] = _untold(alert, message.recipient)
-        if notices and (message.round in void or len(kept) < len(notices)):
+        if message.round in void or len(kept) < len(notices):
             set_notices(message, kept)
             message.content = None
-            message.state = message.state if kept else "dropped"
+            signed = message.released_by and message.round and message.round not in void
+            message.state = message.state if kept or signed else "dropped"
             message.round = None if kept and message.round in void else message.round
 
 
