@@ -69,8 +69,8 @@ class ForecastThen(Frozen):
     level: Plain[float]
     target: Plain[int]
     deadline: Plain[date | None]
-    total: Guarded[CountInterval | None]
-    held: Guarded[bool | None]
+    total: Plain[CountInterval | None]
+    held: Plain[bool | None]
     completion: Plain[DateInterval]
     probability: Plain[float | None]
 
@@ -79,7 +79,7 @@ class SinceMeeting(Since):
     """What changed since the round that the board last saw. `forecast` is None if it had none."""
 
     held_on: Plain[date | None]
-    forecast: Plain[ForecastThen | None]
+    forecast: Guarded[ForecastThen | None]
 
 
 class Signature(Frozen):

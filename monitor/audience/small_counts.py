@@ -188,8 +188,7 @@ def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundRes
     # The total that the board last saw matters most, so it is asked for first.
     if met := result.since_meeting:
         met = _hide_since(met, result.enrolled, bool(met.restated), totals)
-        if met.forecast and met.enrolled is WITHHELD:
-            met = met.replace(forecast=met.forecast.replace(total=None, held=None))
+        met = met.replace(forecast=None) if met.enrolled is WITHHELD else met
     if since := result.since:
         since = _hide_since(since, result.enrolled, bool(result.restatements), totals)
     if isinstance(forecast, Forecast):

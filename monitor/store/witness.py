@@ -17,6 +17,7 @@ from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.outreach.results import NO_COHORT
 from monitor.store.tables.mailings import Mailing, StoredStep
+from monitor.store.tables.meetings import StoredMeeting, StoredRecommendation, StoredResponse
 from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
 from monitor.store.tables.safeguards import Erasure
 from monitor.values import Frozen
@@ -48,6 +49,7 @@ class Seen(Frozen):
     digest: str
     releases: dict[int, SeenRelease]
     erasures: list[SeenErasure]
+    minutes: int = 0
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ class Traces:
             found.append(f"List {id} was released, but the store does not know it.")
         for id in sorted({file.id for file in self.lists} - self.released_lists() - known):
             found.append(f"The folder has a draft of list {id}, which the store lacks.")
+        if self.seen and (lost := self.seen.minutes - _minutes(session)) > 0:
+            found.append(f"Meetings, recommendations and responses to be recorded again: {lost}.")
         if self.seen and self.seen.entries:
             entry = session.get(AuditEntry, self.seen.entries)
             if not entry or entry.digest != self.seen.digest:
@@ -134,8 +138,17 @@ def seen_in(session: Session) -> Seen:
         for row in session.exec(select(Erasure).order_by(col(Erasure.id)))
     ]
     return Seen(
-        entries=head.entries, digest=head.digest, releases=releases(session), erasures=erasures
+        entries=head.entries,
+        digest=head.digest,
+        releases=releases(session),
+        erasures=erasures,
+        minutes=_minutes(session),
     )
+
+
+def _minutes(session: Session) -> int:
+    tables = (StoredMeeting, StoredRecommendation, StoredResponse)
+    return sum(session.exec(select(func.count()).select_from(table)).one() for table in tables)
 
 
 def note_seen(folder: Path, seen: Seen) -> None:
