@@ -66,7 +66,10 @@ def _comparison_rows(result: RoundResult) -> list[list[str]]:
     rows = [
         ["Cut-off", day(since.as_of), day(result.as_of)],
         ["Enrolled", f"{since.enrolled:,}", f"{result.enrolled:,}"],
+        ["New since the meeting", "–", f"{since.new:,}"],
     ]
+    if since.restated:
+        rows.append(["Corrections to the earlier count", "–", f"{since.restated:+,}"])
     then, now = since.forecast, result.forecast
     if not then or not isinstance(now, Forecast) or now.too_early:
         return rows

@@ -25,7 +25,7 @@ def _two_rounds(tmp_path_factory):
 
 @pytest.fixture
 def trial(_two_rounds, trial):
-    """A simulated trial that is on plan, and has no alert: 40 enrolled in round 1, 70 in round 2."""
+    """A simulated trial on plan, with no alert: 40 enrolled in round 1, 70 in round 2."""
     shutil.copytree(_two_rounds.path, trial.path, dirs_exist_ok=True)
     trial.config = deepcopy(_two_rounds.config)
     return trial

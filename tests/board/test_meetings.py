@@ -27,8 +27,8 @@ def statuses(result):
     return {made["id"]: made["status"] for made in result["recommendations"]}
 
 
-def page(trial, round, name="dsmb"):
-    return (trial.path / f"reports/round-{round:03}/{name}.html").read_text("utf-8")
+def page(trial, round):
+    return (trial.path / f"reports/round-{round:03}/dsmb.html").read_text("utf-8")
 
 
 def test_the_pilot_compares_with_its_meeting_also_after_a_rerun(
@@ -55,7 +55,7 @@ def test_the_pilot_compares_with_its_meeting_also_after_a_rerun(
         assert figures(result["since_meeting"]) == (1, "2013-02-28", 86, 71)
         assert figures(result["since"]) == (2, "2013-06-30", 131, 26)
     report = Path(rerun["reports"][0]).read_text("utf-8")
-    assert "71 more" in report and "26 more" not in report
+    assert "<td>71</td>" in report and "saw 86 enrolled up to 28 Feb 2013" in report
     assert "Open &lt;b&gt;two&lt;/b&gt; more sites." in report and OPENED in report
     assert "On watch 1, still open" in report
     assert f"was {rerun['since_meeting']['forecast']['total']['median']} (90% interval" in report
@@ -73,7 +73,8 @@ def test_a_meeting_recorded_late_is_in_the_status_at_once_and_in_the_next_report
     assert rerun["since_meeting"] == status["since_meeting"]
     assert rerun["since_meeting"]["forecast"]["held"]
     assert "more sites" in page(trial, 3) and "20 Feb 2024" in page(trial, 3)
-    assert "more sites" not in page(trial, 3, "coordinator-North")
+    site = trial.run("report", "--site", "North", "--json").json["path"]
+    assert "more sites" not in Path(site).read_text("utf-8")
     assert trial.round("2024-03-10")["round"] == 3
 
     meeting(trial, "respond", 1, OPENED)
