@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from monitor.config.equity import MetricName
-from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
+from monitor.values import AtSite, Exact, Frozen, Guarded, Plain, Unavailable
 
 Category = Literal["absent", "highly_under", "under", "adequate", "over", "highly_over"]
 Signal = Literal["none", "watch", "alert"]
@@ -45,6 +45,13 @@ class Ranged(Grouped):
     def range_text(self) -> str:
         return f"{self.lower:,} to {self.upper:,}" if self.lower <= self.upper else "too small"
 
+    def standing_at(self, count: int) -> Standing:
+        if self.lower > self.upper:
+            return "Too small"
+        if count < self.lower:
+            return "Below range"
+        return "Above range" if count > self.upper else "In range"
+
 
 class NihRow(Frozen):
     """`counts` runs through the table's sexes within each of its ethnicities."""
@@ -61,6 +68,18 @@ class NihTable(Frozen):
     sexes: Plain[list[str]]
     rows: Plain[list[NihRow]]
     notes: Plain[list[str]] = []
+
+
+class NihProgressRow(Frozen):
+    """`expected` is the planned share of those enrolled whose `attribute` is known."""
+
+    attribute: Plain[str]
+    category: Plain[str]
+    planned: Plain[int | None]
+    enrolled: Exact[int]
+    share_of_planned: Exact[float | None] = None
+    expected: Exact[int | None] = None
+    remaining: Exact[int | None] = None
 
 
 class SubgroupEquity(Ranged):
@@ -93,11 +112,7 @@ class SubgroupEquity(Ranged):
         counts = (self.enrolled, self.lower, self.upper)
         if not (all(isinstance(count, int) for count in counts) and self.known):
             return None
-        if self.lower > self.upper:
-            return "Too small"
-        if self.enrolled < self.lower:
-            return "Below range"
-        return "Above range" if self.enrolled > self.upper else "In range"
+        return self.standing_at(self.enrolled)
 
 
 class Concern(Grouped):
@@ -126,6 +141,8 @@ class Equity(Frozen):
     departures: Plain[list[SiteDeparture]] = []
     trend_dates: Guarded[list[date]] = []
     nih_cumulative: Guarded[NihTable | None] = None
+    # Enrollment against the planned table that was funded, if there is one.
+    nih_progress: Exact[list[NihProgressRow]] = []
     notes: Plain[list[str]] = []
 
     @property
@@ -149,6 +166,10 @@ class PlannedSubgroup(Ranged, PlannedCell):
     score: Guarded[float | None]
     # Whether it is large enough to judge at this size.
     judged: Plain[bool] = True
+
+    @property
+    def standing(self) -> Standing:
+        return self.standing_at(self.total)
 
 
 class Ask(Grouped):

@@ -9,6 +9,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.results import DateInterval, Forecast
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.text import label_point, wrap
 from monitor.wording import day
 
 if TYPE_CHECKING:
@@ -56,27 +57,21 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
         summary += f", against {forecast.pace.planned:,} planned"
     if fan and forecast.completion.median:
         summary += f". The expected finish is {day(forecast.completion.median)}"
-    return Chart(f"{summary}.", draw, 3.4)
+    return Chart(f"{summary}.", draw, 2.9)
 
 
 def _mark(axes: Any, forecast: Forecast, first: date) -> None:
     """The target, the deadline and today's count, each named where it is drawn."""
-    near = {"textcoords": "offset points", "fontsize": 9}
     axes.axhline(forecast.target, color=MUTED, lw=0.7)
-    axes.annotate(f"Target {forecast.target:,}", (first, forecast.target), (5, 4), **near)
-    if forecast.deadline:
-        axes.axvline(forecast.deadline, color=MUTED, lw=0.7)
-        text = f"Deadline {day(forecast.deadline)}"
-        axes.annotate(text, (forecast.deadline, 0), (-5, 5), ha="right", **near)
+    label_point(axes, f"Target {forecast.target:,}", (first, forecast.target), (1, 1), size=9)
     if forecast.enrolled:
         today = (forecast.as_of, forecast.enrolled)
         axes.plot(*today, "o", color=INK, ms=5.5, zorder=5)
-        # On the side away from the plan's line, if there is room.
-        behind = (
-            forecast.pace and 0.08 * forecast.target < forecast.enrolled < forecast.pace.planned
-        )
-        offset, side = ((6, -12), "left") if behind else ((-2, 6), "right")
-        axes.annotate(f"{forecast.enrolled:,}", today, offset, ha=side, weight="bold", **near)
+        label_point(axes, f"{forecast.enrolled:,}", today, (1, -1), (-1, 1), size=9, weight="bold")
+    if forecast.deadline:
+        axes.axvline(forecast.deadline, color=MUTED, lw=0.7)
+        text = f"Deadline {day(forecast.deadline)}"
+        label_point(axes, text, (forecast.deadline, 0), (-1, 1), size=9)
 
 
 def backtest_chart(result: "Backtest") -> Chart:
@@ -97,9 +92,13 @@ def backtest_chart(result: "Backtest") -> Chart:
                 lower, median, upper = ends(forecast.completion)
                 axes.plot([share, share], [lower, upper], color=color, linewidth=1.2)
                 axes.plot(share, median, marker, color=color, markersize=4)
-            axes.set_title(f"{record.model}\n{record.coverage:.0%} held", fontsize=8.5)
+            name = wrap(record.model.replace("-", "- "), 6.4 / len(panels), 8.5).replace("- ", "-")
+            axes.set_title(f"{name}\n{record.coverage:.0%} held", fontsize=8.5)
             axes.set(xlim=(0, 100), xticks=[25, 75] if len(panels) > 5 else [0, 50, 100])
             axes.label_outer()
+        low, high = panels[0].get_ylim()
+        panels[0].yaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
+        panels[0].yaxis.set_major_formatter(DateFormatter("%b %Y" if high - low > 120 else "%d %b"))
         panels[0].set_ylabel(f"Completion, {result.level:.0%} interval")
         panels[0].figure.supxlabel(
             "Percent enrolled at the forecast (line: the true date; cross: a miss)", fontsize=10

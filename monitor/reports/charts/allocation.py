@@ -8,7 +8,7 @@ from monitor.allocation.results import Allocation
 from monitor.reports.charts.canvas import BLUE, MUTED, ORANGE, PALE, Chart
 from monitor.simulation.results import Simulation
 
-_FEW_PLANS = 40
+_FEW_PLANS, _FEW_COHORTS = 40, 8
 _SET_ASIDE = "#9aa5b1"
 
 
@@ -55,7 +55,8 @@ def simulation_chart(study: Simulation) -> Chart:
         left.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
         left.legend(loc="lower right")
         bars = right.bar(numbers, [cohort.plans for cohort in study.cohorts], color=BLUE)
-        right.bar_label(bars, fmt="%.1f")
+        if len(bars) <= _FEW_COHORTS:
+            right.bar_label(bars, fmt="%.1f", size=8)
         right.set(ylabel="Plans mailed, on average")
         for axes in (left, right):
             axes.set(xlabel="Cohort")

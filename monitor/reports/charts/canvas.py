@@ -10,16 +10,24 @@ from functools import cached_property
 from typing import Any, Literal
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from monitor.reports.charts.text import FONT_SIZE, FONTS, place_labels, thin_ticks
+
 INK, MUTED, BLUE, PALE, ORANGE = "#1c2733", "#556270", "#1f5c99", "#cfe0f1", "#b4500f"
+WIDTH = 8
 _STYLE: Any = {
-    "font.size": 9.5,
-    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
+    "font.size": FONT_SIZE,
+    "font.sans-serif": FONTS,
     "text.parse_math": False,  # a dollar sign in a site's name is text
+    "text.hinting": "no_hinting",  # so that text is as wide in a PNG as in an SVG
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
+    "axes.titley": 1.0,  # a fixed place saves measuring the axes at each step
+    "axes.formatter.limits": (-9, 12),  # a power of ten would be set where the title is
+    "axes.formatter.useoffset": False,
     "axes.linewidth": 0.7,
     "xtick.color": MUTED,
     "ytick.color": MUTED,
@@ -30,7 +38,6 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "grid.color": "#e3e7ec",
     "legend.frameon": False,
-    "date.converter": "concise",
     "svg.fonttype": "none",
     "svg.hashsalt": "enrollwatch",
 }
@@ -39,7 +46,10 @@ _drawing = threading.Lock()  # matplotlib's style is global
 
 @dataclass(frozen=True)
 class Chart:
-    """`draw` gets a row of `panels` axes, as separate arguments. Sizes are in inches."""
+    """`draw` gets a row of `panels` axes, as separate arguments. Sizes are in inches.
+
+    Users' words go through `wrap`, and text among the data through `label_point`.
+    """
 
     description: str
     draw: Callable[..., None]
@@ -49,12 +59,21 @@ class Chart:
     def image(self, format: Literal["svg", "png"]) -> bytes:
         with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = Figure(figsize=(8, self.height), layout="constrained")
-            self.draw(*figure.subplots(1, self.panels, squeeze=False)[0])
             buffer = io.BytesIO()
             metadata = {"Date": None, "Creator": None} if format == "svg" else {"Software": None}
-            figure.savefig(buffer, format=format, dpi=130, metadata=metadata)
+            self._laid_out().savefig(buffer, format=format, metadata=metadata)
         return buffer.getvalue()
+
+    def _laid_out(self) -> Figure:
+        figure: Any = Figure(figsize=(WIDTH, self.height), dpi=130, layout="constrained")
+        FigureCanvasAgg(figure)
+        self.draw(*figure.subplots(1, self.panels, squeeze=False)[0])
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)  # or saving would draw everything twice
+        for axes in figure.axes:
+            thin_ticks(axes)
+            place_labels(axes)
+        return figure
 
     @cached_property
     def data_url(self) -> str:

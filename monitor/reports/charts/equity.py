@@ -1,52 +1,68 @@
 """Each subgroup against its target: today, after the replan, and over the rounds."""
 
-import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from monitor.equity.results import EnrollmentPlan, Equity, PlannedSubgroup, SubgroupEquity
-from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, WIDTH, Chart
+from monitor.reports.charts.text import label_point, name_rows, text_height, wrap
 
-_MOST_SHOWN, _TREND_COLUMNS = 36, 4
-# Marker, color and fill: the shape and the fill alone tell the categories apart.
+_MOST_SHOWN, _TREND_COLUMNS, _NAME_SIZE = 24, 4, 9
+# The shape alone tells the standings apart.
 _STYLES = {
-    "absent": ("X", ORANGE, ORANGE),
-    "highly_under": ("<", ORANGE, ORANGE),
-    "under": ("<", ORANGE, "white"),
-    "adequate": ("o", INK, INK),
-    "over": (">", BLUE, "white"),
-    "highly_over": (">", BLUE, BLUE),
+    "Under-represented": ("X", ORANGE),
+    "Below range": ("<", ORANGE),
+    "In range": ("o", INK),
+    "Above range": (">", BLUE),
+    "Too small": ("s", MUTED),
 }
 
 
 def equity_chart(equity: Equity) -> Chart:
-    shown, which = _shown(equity)
+    shown = _shown(equity)
+    which = f"; {len(shown)} of {len(equity.subgroups):,} subgroups" * (shown != equity.subgroups)
     values = [v for s in shown for v in (*s.band, s.score) if v is not None]
     margin = 0.1 * (max(values) - min(values))
     left, right = min(values) - margin, max(values) + margin
+    names = [wrap(s.label, 3.1, _NAME_SIZE) for s in shown]
+    edges = np.cumsum([0, *(text_height(name, _NAME_SIZE) + 0.06 for name in names)])
+    rows, standings = (
+        (edges[:-1] + edges[1:]) / 2,
+        np.array([s.standing for s in shown]),
+    )
+    # An infinite score is drawn at the edge.
+    scores = np.array(
+        [s.score if s.score is not None else right if s.enrolled else left for s in shown]
+    )
 
     def draw(axes: Any) -> None:
-        rows, (lows, highs) = range(len(shown)), np.array([s.band for s in shown]).T
-        axes.barh(rows, highs - lows, left=lows, height=1, color=PALE)
-        for row, s in enumerate(shown):
-            marker, color, fill = _STYLES[s.category]
-            # An infinite score is drawn at the edge.
-            x = s.score if s.score is not None else right if s.enrolled else left
-            axes.plot(x, row, marker, color=color, mfc=fill, markersize=8, clip_on=False)
-            words = s.category.replace("_", " ") + ("" if s.signal == "none" else f": {s.signal}")
-            weight = "normal" if s.signal == "none" else "bold"
-            axes.text(
-                1.02, row, words, transform=axes.get_yaxis_transform(), va="center", weight=weight
-            )
-        axes.set_yticks(rows, [_short(s.label, 44) for s in shown])
-        axes.set(xlim=(left, right), ylim=(len(shown) - 0.5, -0.5))
-        axes.set_xlabel(f"{equity.metric_title} (shaded: equitable){which}")
-        axes.grid(axis="y")
+        lows, highs = np.repeat([s.band for s in shown], 2, axis=0).T
+        axes.fill_betweenx(np.repeat(edges, 2)[1:-1], lows, highs, color=PALE, lw=0)
+        axes.hlines(rows, left, right, color="#e3e7ec", lw=0.8, zorder=0)
+        for standing, (marker, color) in _STYLES.items():
+            if (chosen := standings == standing).any():
+                axes.plot(scores[chosen], rows[chosen], marker, color=color, markersize=7)
+        beside = {"transform": axes.get_yaxis_transform(), "va": "center", "size": _NAME_SIZE}
+        for row, s, standing in zip(rows, shown, standings, strict=True):
+            words = standing + " (nobody)" * (not s.enrolled)
+            if s.signal == "none":
+                axes.text(1.02, row, words, **beside)
+            else:
+                axes.text(1.02, row, f"{words}: {s.signal}", weight="bold", **beside)
+        name_rows(axes, rows, names, _NAME_SIZE)
+        axes.set(xlim=(left - margin / 2, right + margin / 2), ylim=(edges[-1], 0))
+        axes.spines["left"].set_visible(False)
+        axes.locator_params(axis="x", nbins=6)
+        axes.figure.supxlabel(
+            f"{equity.metric_title} (shaded: in range){which}", size=9.5, color=MUTED
+        )
 
-    description = "Each subgroup's score and category, as in the table below."
-    return Chart(description, draw, 0.7 + 0.22 * len(shown))
+    counts = Counter(standing.lower() for standing in standings)
+    told = ", ".join(f"{count} {standing}" for standing, count in counts.items())
+    return Chart(f"Subgroups' scores against their ranges: {told}.", draw, 0.65 + edges[-1])
 
 
 def replan_chart(equity: Equity, plan: EnrollmentPlan) -> Chart:
@@ -59,42 +75,63 @@ def replan_chart(equity: Equity, plan: EnrollmentPlan) -> Chart:
         _against_target(before, "Enrolled so far", now)
         _against_target(after, "After the replan", then)
         before.set_ylabel("Share of participants")
+        keys = {line.get_label(): line for line in (*before.lines, *after.lines)}
+        spacing = {"columnspacing": 1, "handletextpad": 0.3, "handlelength": 1.4}
         before.figure.legend(
-            *before.get_legend_handles_labels(), loc="outside lower center", ncols=5
+            handles=[*before.collections, *keys.values()],
+            loc="outside lower center",
+            ncols=7,
+            fontsize=9,
+            **spacing,
         )
 
     description = "Each subgroup's share against its target, now and if the replan is followed."
-    return Chart(description, draw, 3.7, panels=2)
+    return Chart(description, draw, 3.4, panels=2)
 
 
 def trend_chart(equity: Equity) -> Chart:
     """Small panels on one pair of axes, which draws many times faster than an axes each."""
-    shown, which = _shown(equity)
+    shown = _shown(equity)
     first, last = equity.trend_dates[0], equity.trend_dates[-1]
     times = np.array([(day - first) / (last - first) for day in equity.trend_dates])
-    rows = math.ceil(len(shown) / _TREND_COLUMNS)
+    columns = min(_TREND_COLUMNS, len(shown))
+    names = [wrap(s.label, 0.9 * WIDTH / columns, 8) for s in shown]
+    # In inches from the top: where each row's names end and its plots, 0.45 high, begin.
+    tops = (
+        np.cumsum(
+            [
+                0.62 + max(text_height(name, 8) for name in names[i : i + columns])
+                for i in range(0, len(names), columns)
+            ]
+        )
+        - 0.52
+    )
 
     def draw(axes: Any) -> None:
-        for i, s in enumerate(shown):
-            row, left = divmod(i, _TREND_COLUMNS)
+        for i, (s, name) in enumerate(zip(shown, names, strict=True)):
+            top, left = tops[i // columns], i % columns
             values = np.array([*s.band, *s.trend], dtype=float)
             low, high = np.nanmin(values), np.nanmax(values)
-            heights = row + 0.85 - 0.55 * (values - low) / (high - low)
-            axes.fill_between([left, left + 0.72], *heights[:2], color=PALE, linewidth=0)
+            heights = top + 0.45 - 0.4 * (values - low) / (high - low)
+            axes.fill([left, left, left + 0.7, left + 0.7], heights[[0, 1, 1, 0]], color=PALE, lw=0)
             color = INK if s.signal == "none" else ORANGE
-            axes.plot(left + 0.72 * times, heights[2:], ".-", color=color, markersize=4, lw=1.2)
-            axes.text(left, row + 0.2, _short(s.label, 32), fontsize=8)
+            axes.plot(left + 0.7 * times, heights[2:], ".-", color=color, markersize=4, lw=1.2)
+            axes.text(left, top - 0.03, name, size=8, va="bottom")
             if s.score is not None:
                 text = f"{s.score:.2f}".replace("-", "−")
-                axes.text(left + 0.75, heights[-1], text, fontsize=8, va="center")
-        axes.set(xlim=(-0.02, _TREND_COLUMNS), ylim=(rows, 0), xticks=[], yticks=[])
-        axes.spines[:].set_visible(False)
-        axes.set_xlabel(
+                axes.text(left + 0.73, heights[-1], text, size=8, va="center")
+        axes.set(xlim=(-0.02, columns), ylim=(tops[-1] + 0.55, 0))
+        axes.set_axis_off()
+        axes.set_position((0.01, 0.3 / height, 0.98, 1 - 0.3 / height))  # ends automatic layout
+        axes.figure.supxlabel(
             f"{equity.metric_title}, {first.day} {first:%b %Y} to {last.day} {last:%b %Y}. "
-            f"Shaded: equitable. Each panel has its own scale{which}."
+            "Shaded: in range. Each panel has its own scale.",
+            size=9.5,
+            color=MUTED,
         )
 
-    return Chart("Each subgroup's score over the rounds.", draw, 0.4 + 0.85 * rows)
+    height = tops[-1] + 0.85
+    return Chart("Each subgroup's score over the rounds.", draw, height)
 
 
 def _against_target(
@@ -102,32 +139,17 @@ def _against_target(
 ) -> None:
     rows = [(s.target_share, n / size, s.lower / size, s.upper / size) for s, n, size in points]
     target, share, lower, upper = np.array(rows).reshape(-1, 4).T
-    below, above = share < lower, (share > upper) & (share >= lower)
+    standings = np.array([s.standing for s, _, _ in points])
     axes.vlines(target, lower, upper, color=PALE, linewidth=7, label="Range")
     axes.plot([0, 1], [0, 1], color=MUTED, linewidth=0.8, label="On target")
-    for chosen, marker, color, label in (
-        (~below & ~above, "o", INK, "In range"),
-        (below, "v", ORANGE, "Below"),
-        (above, "^", BLUE, "Above"),
-    ):
-        axes.plot(target[chosen], share[chosen], marker, color=color, markersize=5, label=label)
-    for side, distance, offset in (
-        (below, lower - share, (5, -10)),
-        (above, share - upper, (-5, 5)),
-    ):
-        if side.any():
-            i, align = int(np.argmax(distance)), "left" if offset[0] > 0 else "right"
-            if align == "right" and target[i] < 0.2:  # no room on the left: go up instead
-                offset, align = (0, 22), "center"
-            axes.annotate(
-                _short(points[i][0].label, 28),
-                (target[i], share[i]),
-                offset,
-                textcoords="offset points",
-                fontsize=8,
-                ha=align,
-                arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.5},
-            )
+    for standing, (marker, color) in _STYLES.items():
+        chosen, marker = standings == standing, {"<": "v", ">": "^"}.get(marker, marker)
+        if chosen.any():
+            axes.plot(target[chosen], share[chosen], marker, color=color, ms=4.5, label=standing)
+    for distance, side in ((lower - share, (1, -1)), (share - upper, (-1, 1))):
+        if (outside := np.where(lower <= upper, distance, 0)).any() and outside.max() > 0:
+            i = int(np.argmax(outside))
+            label_point(axes, wrap(points[i][0].label, 1.7, 8), (target[i], share[i]), side, size=8)
     # A square-root scale keeps the small subgroups apart, and still shows zero.
     scale = (lambda x: np.sqrt(np.maximum(x, 0)), np.square)
     axes.set_xscale("function", functions=scale)
@@ -135,18 +157,15 @@ def _against_target(
     ticks, labels = [0, 0.01, 0.05, 0.2, 0.5, 1], ["0", "1%", "5%", "20%", "50%", "100%"]
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Share of the population")
     axes.set(xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels)
-    axes.set_title(f"{title}: {(~below & ~above).sum()} of {len(rows)} in range", fontsize=10)
-
-
-def _shown(equity: Equity) -> tuple[list[SubgroupEquity], str]:
-    """Where there are too many: the single attributes, then those with a signal, then the rest."""
-    known = [s for s in equity.subgroups if s.known]
-    ranked = sorted(
-        range(len(known)), key=lambda i: (len(known[i].group) > 1, known[i].signal == "none")
+    axes.set_title(
+        f"{title}: {(standings == 'In range').sum()} of {len(rows)} in range", fontsize=10
     )
-    which = f"; {_MOST_SHOWN} of {len(known):,} subgroups" if len(known) > _MOST_SHOWN else ""
-    return [known[i] for i in sorted(ranked[:_MOST_SHOWN])], which
 
 
-def _short(label: str, most: int) -> str:
-    return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
+def _shown(equity: Equity) -> list[SubgroupEquity]:
+    """Choose the single attributes and the concerns, which come first if there are too many."""
+    known = [s for s in equity.subgroups if s.known]
+    named = [concern.group for concern in equity.concerns]
+    telling = [s for s in known if len(s.group) == 1 or s.group in named] or known
+    ranked = sorted(telling, key=lambda s: (s.group not in named, s.signal == "none"))
+    return [s for s in telling if s in ranked[:_MOST_SHOWN]]

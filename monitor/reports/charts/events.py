@@ -7,6 +7,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.events.results import EventForecast
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.text import label_point, wrap
 
 
 def events_chart(events: EventForecast) -> Chart:
@@ -30,15 +31,14 @@ def events_chart(events: EventForecast) -> Chart:
             axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
             interval = f"{events.level:.0%} interval"
             axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
-        near = {"textcoords": "offset points", "fontsize": 9}
-        for goal in (*events.milestones, events.final):
+        for goal in (events.final, *reversed(events.milestones)):
             axes.axhline(goal.count, color=MUTED, lw=0.7)
-            label = f"{goal.name}: {goal.count:,}"
+            label = wrap(f"{goal.name}: {goal.count:,}", 5, 9)
             # At the end that is further from where the curve crosses the line.
             if (goal.reached.median or (first if goal.passed else last)) < first + span / 3:
-                axes.annotate(label, (last, goal.count), (0, 4), ha="right", **near)
+                label_point(axes, label, (last, goal.count), (-1, 1), (-1, -1), size=9)
             else:
-                axes.annotate(label, (first, goal.count), (5, 4), **near)
+                label_point(axes, label, (first, goal.count), (1, 1), (1, -1), size=9)
             if goal.reached.median and not goal.passed:
                 axes.plot(goal.reached.median, goal.count, "D", color=ORANGE, ms=5, zorder=5)
         if events.by_date:

@@ -4,6 +4,7 @@ from typing import Any
 
 from monitor.accrual.site_design import SiteDesign
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, Chart
+from monitor.reports.charts.text import label_point
 from monitor.wording import plural
 
 
@@ -17,7 +18,7 @@ def site_design_chart(design: SiteDesign) -> Chart:
         answer = (design.sites, design.probability)
         certainty.plot(*answer, "o", color=ORANGE)
         label = f"{needed}: {design.probability:.0%}"
-        certainty.annotate(label, answer, (-7, 5), textcoords="offset points", ha="right")
+        label_point(certainty, label, answer, (-1, 1), (1, -1))
         certainty.set(title="Chance of reaching the target in time", xlabel="Sites")
         certainty.set(xlim=(0, None), ylim=(0, 1.08))
         certainty.yaxis.set_major_formatter("{x:.0%}")

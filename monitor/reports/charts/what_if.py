@@ -1,20 +1,23 @@
 """Options side by side, and the trade-off between cost and chance."""
 
-from textwrap import fill, shorten
+from textwrap import fill
 from typing import Any
 
 from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.what_if import WhatIf
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.text import label_point, text_height, wrap
 from monitor.wording import chance_text
 
-_ROW, _MARGINS, _TRADE_OFF = 0.42, 1.0, 2.3
+_ROW, _MARGINS, _TRADE_OFF, _NAME_SIZE = 0.34, 1.0, 2.3, 9
 
 
 def what_if_chart(result: WhatIf) -> Chart:
     """Each option's chances, finish and cost in a row, above the search's trade-off if any."""
-    rows = _ROW * len(result.options) + _MARGINS
+    names = [wrap(option.name, 2.1, _NAME_SIZE) for option in result.options]
+    row = max(_ROW, *(text_height(name, _NAME_SIZE) + 0.08 for name in names))
+    rows = row * len(names) + _MARGINS
     heights = [rows, _TRADE_OFF] if result.search else [rows]
 
     def draw(whole: Any) -> None:
@@ -23,6 +26,7 @@ def what_if_chart(result: WhatIf) -> Chart:
         parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         chances, finishes, costs = parts[0].subplots(1, 3, sharey=True, width_ratios=(3, 3, 1.6))
         _chances(chances, result)
+        chances.set_yticks(range(len(names)), names, size=_NAME_SIZE)
         _finishes(finishes, result)
         _costs(costs, result)
         if result.search:
@@ -46,7 +50,6 @@ def _chances(axes: Any, result: WhatIf) -> None:
         if any(value is not None for value in values):
             style = {"mfc": "none", "color": ORANGE} if mark == "o" else {"color": INK, "ms": 11}
             axes.plot(values, rows, mark, mew=1.5, clip_on=False, label=label, **style)
-    axes.set_yticks(rows, [fill(shorten(o.name, 52, placeholder="…"), 27) for o in options])
     axes.set(xlim=(0, 1.45), xticks=(0, 0.5, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="Chance")
     axes.spines["bottom"].set_bounds(0, 1)
     axes.xaxis.set_major_formatter("{x:.0%}")
@@ -70,7 +73,7 @@ def _finishes(axes: Any, result: WhatIf) -> None:
     deadlines = [option.deadline for option in options]
     axes.plot(deadlines, range(len(options)), "D", color=ORANGE, ms=4, label="Deadline")
     axes.set(xlim=(first, last), xlabel=f"Finish, with {result.level:.0%} interval")
-    axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=4))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=6))
     axes.xaxis.set_major_formatter(DateFormatter("%b\n%Y" if span.days > 80 else "%d\n%b"))
     axes.tick_params(left=False)
     _legend(axes)
@@ -80,7 +83,7 @@ def _costs(axes: Any, result: WhatIf) -> None:
     costs = [option.cost for option in result.options]
     bars = axes.barh(range(len(costs)), costs, 0.6, color=MUTED)
     axes.bar_label(bars, [f"{cost:,.0f}" for cost in costs], padding=2, size=8.5)
-    axes.set(xlim=(0, 2.4 * max(*costs, 1)), xticks=(), xlabel=_cost_label(result))
+    axes.set(xlim=(0, 3 * max(*costs, 1)), xticks=(), xlabel=wrap(_cost_label(result), 0.9))
     axes.spines["bottom"].set_visible(False)
     axes.tick_params(left=False)
 
@@ -93,10 +96,12 @@ def _trade_off(axes: Any, result: WhatIf) -> None:
     axes.step(costs, chances, where="post", color=PALE, zorder=1)
     axes.axhline(search.chance, color=MUTED, ls=":", label=f"Aim: {search.chance:.0%}")
     if best:
-        label = best.label.capitalize()
-        axes.plot(best.cost, best.probability, "D", color=ORANGE, ms=7, clip_on=False, label=label)
+        axes.plot(best.cost, best.probability, "D", color=ORANGE, ms=7, clip_on=False)
+        label = wrap(best.label.capitalize(), 2.6, 9)
+        label_point(axes, label, (best.cost, best.probability), (1, -1), (-1, 1), size=9)
     axes.set(xlim=(0, 1.04 * max(*costs, 1)), ylim=(0, 1), xlabel=_cost_label(result))
     axes.set_ylabel(fill(f"Chance of {search.aim}", 28))
+    axes.xaxis.get_major_locator().set_params(integer=True)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_formatter("{x:.0%}")
     _legend(axes)
