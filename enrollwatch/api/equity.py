@@ -96,7 +96,7 @@ def plan(
         rows = [weighting_of(p, dict(c)) for p, c in zip(plans, [{}, *compare], strict=True)]
         best = best.replace(comparison=rows)
     if tells_race(target.attributes):
-        best = best.replace(nih_planned=planned_table(best.cells, chosen.nih))
+        best = best.replace(nih_planned=planned_table(best.cells, target, chosen.nih))
     best = best.replace(notes=[*best.notes, *notes])
     return with_fewest_further(best, target, chosen) if source else best
 

@@ -2,13 +2,17 @@
 
 from pathlib import Path
 
-from monitor.config.equity import NihSettings
-from monitor.equity.nih import NO_CATEGORIES, cumulative_table, participant_rows
-from monitor.equity.results import EnrollmentPlan
+from monitor.config.equity import FORMER_NIH_HEADER, NihSettings
+from monitor.equity.nih import NO_CATEGORIES, assumptions, cumulative_table, participant_rows
+from monitor.equity.nih_progress import progress_against, with_target
+from monitor.equity.results import EnrollmentPlan, NihTable
 from monitor.errors import InputError
 from monitor.files import spreadsheet_csv, write_whole
 from monitor.reports.nih import write_form
+from monitor.results import RoundResult
 from monitor.rounds.stages.snapshot import load_snapshot
+from monitor.sources.inputs.funded_table import read_funded_table
+from monitor.sources.inputs.population import read_population
 from monitor.store import rounds
 from monitor.store.audit import audit
 from monitor.trial.folder import open_trial
@@ -38,20 +42,43 @@ def export_round(folder: Path, number: int | None = None, out: Path | None = Non
             raise InputError(f"Round {number} is void.", "Leave out --round for the latest.")
         basis = rounds.load_basis(session, result.round)
         people = load_snapshot(session, basis.config, basis.ingest_id, result.as_of).enrollments
+        keeps_header = rounds.begun_by_first_release(session)
         audit(session, "export", f"NIH forms for round {result.round}")
     settings = basis.config.equity.nih if basis.config.equity else NihSettings()
-    plan = result.replan
-    planned = (plan.nih_planned if isinstance(plan, EnrollmentPlan) else plan) or NO_CATEGORIES
-    tables = {"Planned": planned, "Cumulative": cumulative_table(people, settings)}
+    if keeps_header and not settings.csv_header:
+        settings = settings.replace(csv_header=FORMER_NIH_HEADER)
+    planned, cumulative = _planned(result, basis), cumulative_table(people, settings)
+    tables, progress = {"Planned": planned, "Cumulative": cumulative}, []
+    if settings.planned and isinstance(planned, NihTable):
+        progress = progress_against(planned, cumulative)
     rows, notes = participant_rows(people, settings)
     out = out or trial.folder / "exports" / f"round-{result.round:03}"
     subtitle = f"{result.trial.name}, round {result.round}, cut-off {result.as_of}."
-    files = [*write_form(out, subtitle, tables), out / "nih-participants.csv"]
+    files = [*write_form(out, subtitle, tables, progress), out / "nih-participants.csv"]
     write_whole(files[-1], spreadsheet_csv(rows))
     if isinstance(planned, Unavailable):
         notes.append(f"There is no planned table, because {planned.unavailable}.")
+    else:
+        notes += planned.notes
+    if "Gender" in rows.columns:
+        notes.append("The header says Gender. NIH has asked for sex since 16 August 2025.")
     notes.append(
         "Check the participant file's header against NIH's current template; "
         "equity.nih.csv_header sets it."
     )
     return Export(round=result.round, participants=len(rows), files=files, notes=notes)
+
+
+def _planned(result: RoundResult, basis: rounds.Basis) -> NihTable | Unavailable:
+    """Return the table that was funded, or else the round's own with what it assumed."""
+    if not (equity := basis.config.equity):
+        return NO_CATEGORIES
+    if path := equity.nih.planned:
+        return with_target(read_funded_table(basis.documents[path.as_posix()]), result.trial.target)
+    plan = result.replan
+    table = (plan.nih_planned if isinstance(plan, EnrollmentPlan) else plan) or NO_CATEGORIES
+    if isinstance(table, Unavailable) or table.notes:
+        return table
+    # Release 0.1 stored its table without them.
+    population = read_population(basis.documents[equity.population.as_posix()])
+    return table.replace(notes=assumptions(population, equity.nih))

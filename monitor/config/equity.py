@@ -12,6 +12,10 @@ Weight = Annotated[float, Field(ge=0, le=1e6)]
 Threshold = Annotated[float, Field(gt=0, le=10)]
 People = Annotated[int, Field(ge=0, le=10_000_000)]
 
+# NIH has asked for sex since 16 August 2025, and release 0.1 wrote the header from before.
+NIH_HEADER = ["Race", "Ethnicity", "Sex", "Age", "Age Unit"]
+FORMER_NIH_HEADER = ["Race", "Ethnicity", "Gender", "Age", "Age Unit"]
+
 
 class SubgroupGoals(Settings):
     group: dict[str, str] = Field(description="The one subgroup that these values apply to.")
@@ -65,6 +69,9 @@ class Goals(Settings):
 
 
 class NihSettings(Settings):
+    planned: Path | None = Field(
+        default=None, description="The planned enrollment table that NIH funded, as CSV or Excel."
+    )
     labels: dict[str, str] = Field(
         default={}, description="NIH's category for each label of yours that is not recognized."
     )
@@ -75,11 +82,12 @@ class NihSettings(Settings):
     age_unit: Literal["Years", "Months", "Weeks", "Days", "Hours", "Minutes"] = Field(
         default="Years", description="The unit of the age column."
     )
-    csv_header: list[str] = Field(
-        default=["Race", "Ethnicity", "Gender", "Age", "Age Unit"],
+    csv_header: list[str] | None = Field(
+        default=None,
         min_length=5,
         max_length=5,
-        description="The five column names of the participant-level file.",
+        description="The five column names of the participant-level file. By default Race, "
+        "Ethnicity, Sex, Age and Age Unit, with Gender for Sex in a trial begun by release 0.1.",
     )
 
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from monitor.config.equity import NihSettings
+from monitor.config.equity import NIH_HEADER, NihSettings
+from monitor.equity.population import INDEPENDENT, Population
 from monitor.equity.results import NihRow, NihTable, PlannedCell
 from monitor.errors import InputError
 from monitor.rounding import apportion
@@ -38,6 +40,8 @@ _SPELLINGS = {
     },
     "sex": {"Female": "female|f|wom[ae]n", "Male": "male|m|m[ae]n"},
 }
+RACES = tuple(_SPELLINGS["race"])
+PLANNED_COLUMNS = tuple(product(_SPELLINGS["ethnicity"], _SPELLINGS["sex"]))
 _NOT_HISPANIC = r"\b(nh|(not|non) ?hispanic( or latin[oax])?)\b"
 _HISPANIC = r"\b(hispanic(( or)? latin[oax])?|latin[oax])\b"
 _FILE_RACES = ("American Indian", "Asian", "Hawaiian", "Black", "White", "More than one race")
@@ -86,7 +90,9 @@ def cumulative_table(people: pd.DataFrame, settings: NihSettings) -> NihTable:
     return _table(classified.assign(count=1), [UNKNOWN]).replace(notes=notes)
 
 
-def planned_table(cells: list[PlannedCell], settings: NihSettings) -> NihTable | Unavailable:
+def planned_table(
+    cells: list[PlannedCell], population: Population, settings: NihSettings
+) -> NihTable | Unavailable:
     """The planned table has no unknowns, so a label that tells no race needs a split."""
     reader, rows, unsplit = _Reader.of(settings), [], []
     splits = {canonical(label): split for label, split in settings.split.items()}
@@ -115,7 +121,27 @@ def planned_table(cells: list[PlannedCell], settings: NihSettings) -> NihTable |
             unavailable=f"the population does not tell the race of {labels} participants: give "
             "each label's split by race in equity.nih.split"
         )
-    return _table(pd.DataFrame(rows, columns=[*_SPELLINGS, "count"]), [])
+    return table_of_counts(rows).replace(notes=assumptions(population, settings))
+
+
+def table_of_counts(cells: Iterable[tuple[str, str | None, str | None, int]]) -> NihTable:
+    """Return the planned table with these counts, each after its race, ethnicity and sex."""
+    return _table(pd.DataFrame(cells, columns=[*_SPELLINGS, "count"]), [])
+
+
+def assumptions(population: Population, settings: NihSettings) -> list[str]:
+    """Say what a planned table that is worked out from the population takes for granted."""
+    notes = ["The planned table is worked out from the target population, not from a funded table."]
+    cells = _in_our_names(population.cells)
+    labels = {canonical(v) for name in ("race", "race_ethnicity") for v in cells.get(name, ())}
+    for label, split in settings.split.items():
+        if canonical(label) in labels and (whole := sum(split.values())):
+            parts = ", ".join(
+                f"{100 * share / whole:.3g}% {_category('equity.nih.split', race, 'race')}"
+                for race, share in split.items()
+            )
+            notes.append(f"The race of {label} participants is an assumed split: {parts}.")
+    return notes + [note for note in population.notes if note.endswith(INDEPENDENT)]
 
 
 def participant_rows(people: pd.DataFrame, settings: NihSettings) -> tuple[pd.DataFrame, list[str]]:
@@ -135,7 +161,9 @@ def participant_rows(people: pd.DataFrame, settings: NihSettings) -> tuple[pd.Da
     rows["unit"] = np.select([oldest, known], ["Ninety Plus", settings.age_unit], "Unknown")
     if (~known & ~oldest).any():
         notes.append("Some ages are missing or not numbers.")
-    return rows.sort_values(list(rows.columns)).set_axis(settings.csv_header, axis=1), notes
+    return rows.sort_values(list(rows.columns)).set_axis(
+        settings.csv_header or NIH_HEADER, axis=1
+    ), notes
 
 
 @dataclass(frozen=True)
@@ -152,7 +180,7 @@ class _Reader:
             kind, _, code = label.partition(".")
             kinds, code = ([kind], code) if kind in _SPELLINGS else (list(_SPELLINGS), label)
             found = _category("equity.nih.labels", category, *kinds)
-            own |= {(k, canonical(code)): found for k in kinds if _match(k, found)}
+            own |= {(k, canonical(code)): found for k in kinds if nih_category(k, found)}
         return cls(own)
 
     def read(self, labels: Mapping[str, str]) -> tuple[str | None, str | None, str | None]:
@@ -162,7 +190,7 @@ class _Reader:
         if not is_unknown(both):
             rest, denied = re.subn(_NOT_HISPANIC, "", _words(both))
             rest, affirmed = re.subn(_HISPANIC + r"|\b(of )?any race\b", "", rest)
-            told = self.own.get(("race", canonical(both))) or _match("race", rest)
+            told = self.own.get(("race", canonical(both))) or nih_category("race", rest)
             # Where Hispanic is a value of its own, the races beside it are not Hispanic.
             implied = NOT_HISPANIC if denied or told or rest == "other" else None
             if not labels["ethnicity"]:
@@ -173,7 +201,7 @@ class _Reader:
         return race, ethnicity, self._one("sex", labels["sex"] or labels["gender"])
 
     def _one(self, kind: str, label: str) -> str | None:
-        return self.own.get((kind, canonical(label))) or _match(kind, label)
+        return self.own.get((kind, canonical(label))) or nih_category(kind, label)
 
 
 def _in_our_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -189,7 +217,8 @@ def _words(label: str) -> str:
     return re.sub(r"[\W_]+", " ", label.casefold()).strip()
 
 
-def _match(kind: str, label: str) -> str | None:
+def nih_category(kind: str, label: str) -> str | None:
+    """Return NIH's race, ethnicity or sex for a label, or None if it is not recognized."""
     if is_unknown(label):
         return UNKNOWN
     spellings = _SPELLINGS[kind].items()
@@ -197,7 +226,7 @@ def _match(kind: str, label: str) -> str | None:
 
 
 def _category(key: str, label: str, *kinds: str) -> str:
-    for found in filter(None, (_match(kind, label) for kind in kinds)):
+    for found in filter(None, (nih_category(kind, label) for kind in kinds)):
         if found != UNKNOWN or key.endswith("labels"):
             return found
     names = "; ".join(name for kind in kinds for name in _SPELLINGS[kind])

@@ -17,6 +17,7 @@ from monitor.values import canonical, is_unknown
 
 MAX_ATTRIBUTES, MAX_SUBGROUPS = 8, 5000
 _FEW = 5
+INDEPENDENT = "are taken as independent."
 GroupKey = frozenset[tuple[str, str]]
 
 

@@ -1,6 +1,7 @@
 """NIH's inclusion enrollment tables as a page and a workbook."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 from openpyxl import Workbook
@@ -9,7 +10,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
 from monitor.equity.nih import NO_CATEGORIES
-from monitor.equity.results import EnrollmentPlan, NihTable
+from monitor.equity.results import EnrollmentPlan, NihProgressRow, NihTable
 from monitor.errors import InputError
 from monitor.files import write_whole
 from monitor.reports.jinja import render
@@ -17,14 +18,20 @@ from monitor.values import Unavailable
 
 
 def write_form(
-    folder: Path, subtitle: str, tables: dict[str, NihTable | Unavailable]
+    folder: Path,
+    subtitle: str,
+    tables: dict[str, NihTable | Unavailable],
+    progress: Sequence[NihProgressRow] = (),
 ) -> list[Path]:
     page, book = folder / "nih-inclusion.html", folder / "nih-inclusion.xlsx"
-    write_whole(page, render("nih/form.html", subtitle=subtitle, tables=tables).encode())
+    html = render("nih/form.html", subtitle=subtitle, tables=tables, progress=progress)
+    write_whole(page, html.encode())
     workbook, content = Workbook(), io.BytesIO()
     workbook.remove(workbook.active)
     for title, table in tables.items():
         _fill(workbook.create_sheet(title), subtitle, table)
+    if progress:
+        _fill_progress(workbook.create_sheet("Against the plan"), subtitle, progress)
     workbook.save(content)
     write_whole(book, content.getvalue())
     return [page, book]
@@ -60,6 +67,27 @@ def _fill(sheet: Worksheet, subtitle: str, table: NihTable | Unavailable) -> Non
         sheet.merge_cells(start_row=2, end_row=2, start_column=first, end_column=first + width - 1)
     for number, note in enumerate(table.notes, sheet.max_row + 2):
         _write_text(sheet, number, note)
+
+
+def _fill_progress(sheet: Worksheet, subtitle: str, rows: Sequence[NihProgressRow]) -> None:
+    _write_text(sheet, 1, subtitle)
+    sheet.append(
+        [
+            "Attribute",
+            "Category",
+            "Planned",
+            "Enrolled",
+            "Of planned",
+            "At the planned mix",
+            "To go",
+        ]
+    )
+    for row in rows:
+        sheet.append([value for _, value in row])
+        sheet.cell(sheet.max_row, 5).number_format = "0%"
+    for cell in (*sheet[2], *sheet[sheet.max_row]):
+        cell.font = Font(bold=True)
+        sheet.column_dimensions[cell.column_letter].width = 42 if cell.column == 2 else 18
 
 
 def _write_text(sheet: Worksheet, row: int, text: str) -> None:

@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 from sqlalchemy import ColumnElement
 from sqlmodel import Session, col, func, select
 
+from monitor.config.equity import FORMER_NIH_HEADER
 from monitor.config.file import Config
 from monitor.minutes import Signature
 from monitor.results import RoundResult, Withdrawal
@@ -158,7 +159,22 @@ def load_basis(session: Session, number: int) -> Basis:
         path: Document(PurePosixPath(path).name, session.get_one(StoredDocument, digest).content)
         for path, digest in json.loads(row.documents).items()
     }
-    return Basis(Config.model_validate_json(row.config), row.ingest_id, documents)
+    config = Config.model_validate_json(row.config)
+    equity = config.equity
+    if equity and _is_from_first_release(row) and equity.nih.csv_header == FORMER_NIH_HEADER:
+        # That was its default, which is no part of the round's input hash.
+        config = config.replace(equity=equity.replace(nih=equity.nih.replace(csv_header=None)))
+    return Basis(config, row.ingest_id, documents)
+
+
+def begun_by_first_release(session: Session) -> bool:
+    """Say whether release 0.1 stored the trial's first round."""
+    return _is_from_first_release(session.get_one(Round, 1))
+
+
+def _is_from_first_release(row: Round) -> bool:
+    """Tell it by its settings, which are stored in full and had no [retention]."""
+    return "retention" not in json.loads(row.config)
 
 
 def add_round(session: Session, result: RoundResult, basis: Basis) -> None:

@@ -7,14 +7,16 @@ import pandas as pd
 
 from monitor.config.equity import EquitySettings
 from monitor.equity.nih import cumulative_table, planned_table, tells_race
+from monitor.equity.nih_progress import progress_against, with_target
 from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
 from monitor.equity.plan.solver import InfeasibleError, NoPlanInTimeError
 from monitor.equity.population import Population
-from monitor.equity.results import EnrollmentPlan, Equity
+from monitor.equity.results import EnrollmentPlan, Equity, NihTable
 from monitor.equity.review import review_equity, with_trend
 from monitor.equity.sites import Sites, gather_sites
 from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.forecast import project_trial, stated_mixes
+from monitor.sources.inputs.funded_table import read_funded_table
 from monitor.values import Unavailable
 
 # Past the deadline, the sites' forecasts for so many days set their parts.
@@ -31,8 +33,11 @@ def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
     equity = review_equity(population, people, settings, sites, size, earlier)
     if isinstance(equity, Unavailable):
         return equity
-    if tells_race(people.columns):
-        equity = equity.replace(nih_cumulative=cumulative_table(people, settings.nih))
+    funded = _funded(inputs, settings)
+    if funded or tells_race(people.columns):
+        cumulative = cumulative_table(people, settings.nih)
+        progress = progress_against(funded, cumulative) if funded else []
+        equity = equity.replace(nih_cumulative=cumulative, nih_progress=progress)
     cutoffs = [*inputs.cutoffs, inputs.snapshot.as_of]
     return with_trend(equity, population, settings, people, cutoffs)
 
@@ -44,13 +49,22 @@ def replan(inputs: Inputs) -> EnrollmentPlan | Unavailable | None:
     people, sites, size = _trial(inputs, population, inputs.config.trial.deadline)
     try:
         plan = _best_possible(population, settings, people, sites and _paced(inputs, sites), size)
-        if tells_race(population.attributes):
+        if funded := _funded(inputs, settings):
+            plan = plan.replace(nih_planned=funded)
+        elif tells_race(population.attributes):
             target = inputs.config.trial.target
             first = plan_enrollment(population, target, None, settings, firm_minimums=False)
-            plan = plan.replace(nih_planned=planned_table(first.cells, settings.nih))
+            plan = plan.replace(nih_planned=planned_table(first.cells, population, settings.nih))
     except NoPlanInTimeError:
         return Unavailable(unavailable="the solver found no plan within equity.time_limit")
     return with_fewest_further(plan, population, settings, judged_only=True)
+
+
+def _funded(inputs: Inputs, settings: EquitySettings) -> NihTable | None:
+    if not settings.nih.planned:
+        return None
+    table = read_funded_table(inputs.document(settings.nih.planned))
+    return with_target(table, inputs.config.trial.target)
 
 
 def _trial(

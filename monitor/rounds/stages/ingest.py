@@ -17,6 +17,7 @@ from monitor.records import EVENT_DATE, KINDS, Reading
 from monitor.rounds.doubts import DoubtFinder
 from monitor.rounds.inputs import Intake
 from monitor.sources.damage import reason_to_block
+from monitor.sources.inputs.funded_table import read_funded_table
 from monitor.sources.inputs.population import read_population
 from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records
@@ -121,6 +122,8 @@ def each_source(
     attributes, wanted = [], {}
     if config.equity:
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
+        if funded := config.equity.nih.planned:  # a fault stops `check`, and stores nothing
+            read_funded_table(documents[funded.as_posix()])
         for_nih = [name for name in NIH_COLUMNS if name not in attributes]
         wanted = {"enrollments": [*attributes, *for_nih], "candidates": attributes}
     if config.events:

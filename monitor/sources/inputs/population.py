@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.equity.population import (
+    INDEPENDENT,
     GroupKey,
     Population,
     check_size,
@@ -52,7 +53,7 @@ def population_of(table: Table) -> Population:
     notes = [f"The population's column {name} is not taken as an attribute." for name in extras]
     if len(parts) > 1:
         between = " and ".join(" by ".join(names) for names in blocks)
-        notes.append(f"The population gives margins alone, so {between} are taken as independent.")
+        notes.append(f"The population gives margins alone, so {between} {INDEPENDENT}")
     if unknown.any():
         notes.append("The population's rows for unknown values are left out of its shares.")
     population = Population(cells[labels.columns], cells["share"].to_numpy(), notes=tuple(notes))
