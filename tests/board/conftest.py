@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from monitor.accrual.results import Remedy
 from monitor.rounds.run import run_round
 from tests.support.alerts import STATS
 from tests.support.folder import TrialFolder
@@ -18,6 +19,7 @@ def _two_rounds(tmp_path_factory):
     trial.save()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("monitor.reports.charts.canvas.Chart.image", lambda *_: b"")
+        patch.setattr("monitor.accrual.forecast.find_remedy", lambda _: Remedy(chance=0.8))
         for as_of in (date(2024, 2, 9), date(2024, 3, 10)):
             run_round(trial.path, as_of)
     return trial
