@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from monitor.accrual.results import Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.minutes import Recommendation
-from monitor.reports.retention import LossTable
 from monitor.results import RoundResult
 from monitor.wording import chance_text, day
 
@@ -21,18 +20,17 @@ class RecommendationRow:
 
 @dataclass(frozen=True)
 class MinutesSection:
-    """`comparison` is None before the first meeting."""
+    """A row of `comparison` names a figure, and gives it at the last meeting and now."""
 
     sentences: list[str]
-    comparison: LossTable | None
+    comparison: list[list[str]]
     recommendations: list[RecommendationRow]
 
 
 def minutes_section(result: RoundResult) -> MinutesSection:
-    rows, headers = _comparison_rows(result), ["<Figure", "At the last meeting", "Now"]
     return MinutesSection(
         sentences=comparison(result),
-        comparison=LossTable("The last meeting and now", headers, rows) if rows else None,
+        comparison=_comparison_rows(result),
         recommendations=[
             RecommendationRow(
                 made, f"From {made.meeting.name}.{_alert(made, result)}", _STATUS[made.status]
@@ -50,11 +48,12 @@ def comparison(result: RoundResult) -> list[str]:
     saw = "the data" if since.enrolled is WITHHELD else f"{since.enrolled:,} enrolled"
     sentences = [f"The last meeting{when} saw {saw} up to {day(since.as_of)}."]
     if (then := since.forecast) and (total := then.total):
-        side = "above" if result.enrolled > total.upper else "below"
+        side = "within" if result.enrolled >= total.lower else "below"
+        side = "above" if result.enrolled > total.upper else side
         sentences.append(
             f"Its forecast for {day(result.as_of)} was {total.median:,} ({then.level:.0%} interval "
             f"{total.lower:,} to {total.upper:,}); the count is {result.enrolled:,}, "
-            + ("as forecast." if then.held else f"{side} that interval.")
+            f"{side} that interval."
         )
     return sentences
 

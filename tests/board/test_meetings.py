@@ -40,7 +40,10 @@ def test_the_pilot_compares_with_its_meeting_also_after_a_rerun(
     def round_at(cut_off):
         monkeypatch.setattr("sys.argv", ["export.py", cut_off])
         runpy.run_path("export.py")
-        return cli("round", ".", "--direct", "--json", "--as-of", cut_off).json
+        result = cli("round", ".", "--direct", "--json", "--as-of", cut_off).json
+        states = ("on_study", "completed", "died", "withdrawn")
+        assert sum(result["retention"][state] for state in states) == result["enrolled"]
+        return result
 
     assert round_at("2013-02-28")["since_meeting"] is None
     for words in (["record", "--round", 1], ["recommend", SITES, "--alert", 1]):

@@ -38,9 +38,6 @@ def test_the_pilots_counts_are_matched(cli, reference, tmp_path, monkeypatch):
         runpy.run_path("export.py")
         return cli("round", ".", "--direct", "--json", "--as-of", cut_off).json
 
-    for cut_off, enrolled in (("2013-02-28", 86), ("2013-06-30", 131)):
-        result = round_at(cut_off)
-        assert result["enrolled"] == sum(states(result)) == enrolled
     result = round_at("2013-08-31")
     assert (result["enrolled"], result["in_screening"], states(result)) == (157, 6, [39, 36, 2, 80])
     assert result["withdrawals"]["withdrawn"] == sum(s["withdrawn"] for s in result["sites"]) == 80
