@@ -33,6 +33,10 @@ def count(
     now = people
     if earlier:
         earlier, now = comparable(earlier, people, snapshot.sites)
+    corrections = restatements(earlier, now, sources) if earlier else []
+    # A rerun of the first cut-off is no new period, so it is compared only to show corrections.
+    if earlier and earlier.result.as_of == as_of and not corrections:
+        earlier = None
     return Tally(
         enrolled=len(enrolled),
         by_site={site.site: site.enrolled for site in sites},
@@ -49,7 +53,7 @@ def count(
         demographics=demographics(groups, labels, population),
         queries=[Count(label=check, count=count) for check, count in failed.sum().items()],
         since=since(earlier.result, now, as_of, sites) if earlier else None,
-        restatements=restatements(earlier, now, sources) if earlier else [],
+        restatements=corrections,
         protocol=plan[0],
         amendments=plan[1],
         sources=sources,

@@ -40,7 +40,8 @@ class Inputs:
 
     `records` holds each source whole, past the cut-off too. `latest` is the newest round that
     counts, and `last` the newest of those up to this cut-off. `previous` is the newest round with
-    an earlier cut-off, `earlier` the same with its records, and `cutoffs` all earlier cut-offs.
+    an earlier cut-off, and `cutoffs` all earlier cut-offs. `earlier` is `previous`, or failing
+    that `last`, with its records.
     `stored` is the round that these very inputs have already given, if there is one.
     """
 

@@ -108,6 +108,8 @@ def test_a_row_that_became_unreadable_is_not_called_removed(trial, inputs_of):
 def test_rows_without_ids_are_restated_too(trial):
     trial.write("enrollments.csv", "enrolled_on,site,sex\n" + "2024-01-02,A,Male\n" * 9)
     trial.round("2024-01-09")
+    trial.config["trial"]["name"] = "Renamed"
+    assert trial.round("2024-01-09")["since"] is None
     rows = "2024-01-02,A,Male\n" * 7 + "2024-01-02,B,Male\n"
     trial.write("enrollments.csv", "enrolled_on,site,sex\n" + rows)
     assert sentences(trial.round("2024-01-09"))[2:4] == [

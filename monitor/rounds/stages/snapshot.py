@@ -73,7 +73,7 @@ def gather(
         number=number,
         latest=_latest_amended(session, number),
         last=last,
-        earlier=as_earlier(session, previous) if previous else None,
+        earlier=as_earlier(session, previous or last) if last else None,
         minutes=minutes,
         last_meeting=last_meeting(session, minutes, as_of),
         population=population,
