@@ -56,3 +56,4 @@ def _describe(report: "Report") -> Iterator[str]:
     yield f"Round {report.round}{' (void)' if report.void else ''}: {report.path}"
     for copy in filter(None, (report.pdf, report.docx)):
         yield f"Wrote {copy}"
+    yield from report.notes

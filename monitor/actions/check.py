@@ -9,6 +9,7 @@ from monitor.accrual.periods import PERIOD
 from monitor.actions.init import unsettled_guesses
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config, load_config
+from monitor.config.narrative import narrative_faults
 from monitor.counts.doubts import queries_of_rows
 from monitor.counts.site_names import under_current_names
 from monitor.outreach.channels import Channels
@@ -102,7 +103,7 @@ def check_trial(folder: Path) -> Check:
         enrolled=len(dates),
         rejected_rows=sum(len(source.rejections) for source in sources),
         sources=sources,
-        notes=[*notes, *unsettled_guesses(config.trial)],
+        notes=[*notes, *narrative_faults(folder), *unsettled_guesses(config.trial)],
     )
 
 

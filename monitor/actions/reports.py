@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from monitor.config.narrative import narrative_faults
 from monitor.errors import InputError
 from monitor.files import write_whole
+from monitor.reports.narrative import narrative_of
+from monitor.results import RoundResult
+from monitor.sources.narrative import read_narrative
 from monitor.store import rounds
-from monitor.trial.folder import open_trial
+from monitor.trial.folder import Trial, open_trial
 from monitor.trial.report_formats import Format, report_as
 from monitor.trial.reports import page_path, stored_reports, write_reports
 from monitor.values import Frozen
 
 
 class Report(Frozen):
-    """`restored` lists the round's files that were missing or altered, and are written again."""
+    """`restored` lists the round's files that were missing or altered, and are written again.
+
+    `notes` tell of narrative in the folder that this report does not have.
+    """
 
     round: int
     void: bool = False
@@ -21,6 +28,7 @@ class Report(Frozen):
     pdf: Path | None = None
     docx: Path | None = None
     restored: list[Path]
+    notes: list[str] = []
 
 
 def fetch_report(
@@ -58,4 +66,23 @@ def fetch_report(
         pdf=copies.get("pdf"),
         docx=copies.get("docx"),
         restored=restored,
+        notes=[] if role == "coordinator" else _narrative_notes(trial, result),
     )
+
+
+def _narrative_notes(trial: Trial, result: RoundResult) -> list[str]:
+    """Tell of misnamed files, and of edits that a new round at this cut-off would bring in."""
+    notes = narrative_faults(trial.folder)
+    with trial.store.transaction() as session:
+        latest = rounds.latest_round(session)
+        then = rounds.load_basis(session, result.round).documents
+    now = read_narrative(trial.folder)
+    edited = narrative_of(then, result.as_of) != narrative_of(now, result.as_of)
+    if edited and latest and latest.round == result.round:
+        unsigned = ", and needs its own sign-off" if result.signed else ""
+        notes.append(
+            f"The narrative has changed since round {result.round}, whose report stays as it is. "
+            f"A new round at the same cut-off brings it in{unsigned}: "
+            f'enrollwatch round "{trial.folder}" --as-of {result.as_of}'
+        )
+    return notes

@@ -45,6 +45,11 @@ def sees_events(role: str, config: Config) -> bool:
     )
 
 
+def reads_narrative(role: str, section: str, config: Config) -> bool:
+    """Say whether a role's report has a section's narrative. It can say anything of any site."""
+    return sees_events(role, config) if section == "events" else role != "coordinator"
+
+
 def role_may_know(role: str, alert: Alert, config: Config) -> bool:
     if alert.kind == "events":
         return sees_events(role, config)

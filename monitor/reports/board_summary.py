@@ -1,20 +1,22 @@
 """The first page: the board's questions, answered in plain sentences."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
+from datetime import date
 
 from monitor.accrual.results import FOLLOW_UP, Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.counts.doubts import queries_of_round
-from monitor.equity.results import Equity, SubgroupEquity
-from monitor.reports.alerts import alerts_for_board, standing
-from monitor.reports.prospects import ending_sentences
+from monitor.equity.results import Equity
+from monitor.findings import Alert
+from monitor.reports.alerts import alerts_for_board
+from monitor.reports.answer import MOST_NAMED, Answer, Tone
+from monitor.reports.meetings import comparison
+from monitor.reports.representation import is_representative
 from monitor.reports.retention import standing_sentence
 from monitor.results import RoundResult
 from monitor.values import Unavailable
-from monitor.wording import day, heading, plural
+from monitor.wording import day, plural
 
-Tone = Literal["good", "watch", "alert", "none"]
 # The least chance of finishing on time for each verdict.
 _VERDICTS: tuple[tuple[float, Tone, str], ...] = (
     (0.95, "good", "Very likely"),
@@ -29,22 +31,16 @@ _STAYING: dict[str, tuple[Tone, str]] = {
     "undecided": ("none", "Uncertain"),
     "none": ("none", "No clear excess of withdrawals"),
 }
-_MOST_NAMED = 3
 
 
-@dataclass(frozen=True)
-class Answer:
-    tone: Tone
-    verdict: str
-    sentences: list[str]
-    advice: str | None = None
+_RAISED = ("opened", "reopened", "escalated")
 
 
 def outlook(result: RoundResult) -> dict[str, Answer]:
     on_time = _unless_guessed(_on_time(result), result.trial.caveat)
     return {
         "Will the trial finish on time?": _queried(on_time, result, "forecast"),
-        "Is it representative?": _queried(_representative(result), result, "equity"),
+        "Is it representative?": _queried(is_representative(result), result, "equity"),
     }
 
 
@@ -132,79 +128,6 @@ def _finish(forecast: Forecast) -> str:
     )
 
 
-def _representative(result: RoundResult) -> Answer:
-    equity = result.equity
-    if equity is None:
-        return Answer("none", "Not assessed", ["No target population is set to compare with."])
-    if isinstance(equity, Unavailable):
-        return Answer(
-            "none", "Not known", [f"There is no comparison, because {equity.unavailable}."]
-        )
-    told = [s for s in equity.subgroups if s.known and s.share is not WITHHELD]
-    low = [s for s in told if s.category in ("absent", "highly_under", "under")]
-    earlier = {a.subject: a for a in standing(result) if a.kind == "underrepresentation"}
-    # An alert that stands on the forecast alone has no signal from the counts.
-    warned = {key for key, alert in earlier.items() if not alert.eased}
-    short = _widest([s for s in equity.subgroups if s.signal != "none" or s.key in warned])
-    named = short or _widest([s for s in equity.subgroups if s.key in earlier and s.known])
-    sentences = [_shortfall(subgroup) for subgroup in named[:_MOST_NAMED]]
-    if named[_MOST_NAMED:]:
-        sentences.append(f"Also short: {_names(named[_MOST_NAMED:])}.")
-    if named and not short:
-        sentences.append("That would not raise an alert today, but does not close the earlier one.")
-    if weak := _widest([s for s in low if not any(s.within(other) for other in named)]):
-        also = "also " * bool(named)
-        sentences.append(
-            f"Numbers are {also}low for {_names(weak)}, on evidence too weak to act on."
-        )
-    if any(subgroup.signal == "alert" for subgroup in short):
-        return Answer("alert", "No", sentences, _prospects(result))
-    if named:
-        return Answer("watch", "Perhaps not" if short else "Not yet", sentences, _prospects(result))
-    below = sum(s.enrolled < min(s.lower, s.upper) for s in told)
-    if weak or below or len(told) < len(equity.subgroups):
-        unclear = "No subgroup is short by enough to raise a watch or an alert."
-        if below:
-            unclear = (
-                f"Of {len(equity.subgroups)} subgroups, {below} {'are' if below > 1 else 'is'} "
-                "below the equitable range, but not by enough to raise a watch or an alert."
-            )
-        return Answer("none", "No clear shortfall", sentences or [unclear], _prospects(result))
-    by = " and by ".join(heading(name).lower() for name in equity.unknown)
-    return Answer(
-        "good", "Yes", [f"By {by}, no subgroup is below its equitable range."], _prospects(result)
-    )
-
-
-def _widest(subgroups: list[SubgroupEquity]) -> list[SubgroupEquity]:
-    """The gravest and widest first, without those that lie within one of them."""
-    named: list[SubgroupEquity] = []
-    for subgroup in sorted(subgroups, key=lambda s: (s.signal != "alert", len(s.group))):
-        if not any(subgroup.within(wider) for wider in named):
-            named.append(subgroup)
-    return named
-
-
-def _names(subgroups: list[SubgroupEquity]) -> str:
-    *first, last = [f"“{s.label}”" for s in subgroups[:_MOST_NAMED]] + ["others"] * bool(
-        subgroups[_MOST_NAMED:]
-    )
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def _shortfall(subgroup: SubgroupEquity) -> str:
-    share = subgroup.share
-    of = "too few" if share is WITHHELD else f"{share:.1%}" if share else "none"
-    return (
-        f"The group “{subgroup.label}” is {subgroup.target_share:.1%} of the population, "
-        f"but {of} of the participants."
-    )
-
-
-def _prospects(result: RoundResult) -> str | None:
-    return " ".join(ending_sentences(result)) or None
-
-
 def _staying(result: RoundResult) -> dict[str, Answer]:
     """Ask this only of a trial whose records tell who has left."""
     if not (result.retention and result.enrolled):
@@ -214,14 +137,16 @@ def _staying(result: RoundResult) -> dict[str, Answer]:
 
 
 def _changed(result: RoundResult) -> Answer:
-    since = result.since
+    """Compare with the board's last meeting, or before it has met, with the last cut-off."""
+    since = result.since_meeting or result.since
     if since is None:
         if result.enrolled is WITHHELD:
             return Answer("none", "Not shown", ["Too few have enrolled to show what has changed."])
         return Answer("none", "First report", ["There is no earlier round to compare with."])
     who = "More have" if since.new is WITHHELD else f"{since.new:,} more" if since.new else "Nobody"
-    verdict, sentences = f"{who} enrolled since {day(since.as_of)}", []
-    if since.restated is WITHHELD or result.restatements:
+    when = "the last meeting" if result.since_meeting else day(since.as_of)
+    sentences = comparison(result)
+    if since.restated or result.restatements:
         net = since.restated is not WITHHELD and since.restated
         by = (
             f", which {'raised' if net > 0 else 'lowered'} the total by {abs(net):,}" if net else ""
@@ -231,17 +156,31 @@ def _changed(result: RoundResult) -> Answer:
         sentences.append(f"New withdrawals: {since.new_withdrawals:,}.")
     sentences += [a.sentence for a in result.amendments if a.round > since.round]
     sentences += _briefly(since.site_changes, "sites changed status")
-    changed = [alert for alert in alerts_for_board(result) if alert.changed]
-    raised = [f"New {a.severity}: {a.headline}." for a in changed if a.state != "resolved"]
-    resolved = [f"Resolved: {a.headline}." for a in changed if a.state == "resolved"]
-    sentences += _briefly(raised, "alerts or watches were raised") + _briefly(
-        resolved, "alerts or watches were resolved"
-    )
-    return Answer("none", verdict, sentences or ["No alert was raised or resolved."])
+    news = _alert_news(alerts_for_board(result), since.as_of)
+    quiet = [] if result.look_back else ["No alert was raised or resolved."]
+    return Answer("none", f"{who} enrolled since {when}", [*sentences, *news] or quiet)
+
+
+def _alert_news(alerts: list[Alert], since: date) -> list[str]:
+    """Name what was raised or resolved after a cut-off, in whichever round."""
+    raised = [
+        alert
+        for alert in alerts
+        if alert.state != "resolved"
+        and any(event.change in _RAISED and event.on > since for event in alert.history)
+    ]
+    resolved = [alert for alert in alerts if alert.resolved_on and alert.resolved_on > since]
+    news = []
+    for severity, many in (("alert", "alerts"), ("watch", "watches")):
+        new = [f"New {severity}: {a.headline}." for a in raised if a.severity == severity]
+        news += _briefly(new, f"{many} were raised")
+    ended = [f"Resolved: {alert.headline}." for alert in resolved]
+    news += _briefly(ended, "alerts or watches were resolved")
+    return news
 
 
 def _briefly(sentences: list[str], summary: str) -> list[str]:
-    return sentences if len(sentences) < _MOST_NAMED else [f"{len(sentences):,} {summary}."]
+    return sentences if len(sentences) < MOST_NAMED else [f"{len(sentences):,} {summary}."]
 
 
 def _asked(result: RoundResult) -> Answer:
@@ -266,12 +205,14 @@ def _asked(result: RoundResult) -> Answer:
     rest = [f"The team is following {plural(others, 'open item')}, listed under Alerts."] * bool(
         others
     )
+    if pending := sum(made.status in ("open", "answered") for made in result.recommendations):
+        rest.append(f"Still open from earlier meetings: {plural(pending, 'recommendation')}.")
     if not requests and _on_time(result).tone == "alert":
         doubt = "No alert calls for a decision, but the trial is not expected to finish on time."
         return Answer("watch", "Review the forecast", [doubt], " ".join(rest))
     if not requests:
         return Answer("good", "No decision is needed", rest or ["No alert is open."])
     verdict = f"{len(requests)} decisions are needed" if requests[1:] else "A decision is needed"
-    if len(requests) > _MOST_NAMED:
+    if len(requests) > MOST_NAMED:
         rest.insert(0, "The other requests are under Alerts.")
-    return Answer("alert", verdict, requests[:_MOST_NAMED], " ".join(rest))
+    return Answer("alert", verdict, requests[:MOST_NAMED], " ".join(rest))

@@ -26,7 +26,8 @@ def _formatter(spec: str) -> Any:
 
 
 def _prose(text: str) -> str:
-    """A stored sentence, with its dates written as the rest of a page writes them."""
+    """Write a stored sentence's dates as a page does, and quote what it has in backticks."""
+    text = re.sub(r"`([^`]+)`", r"“\1”", text)
     for stamp in re.findall(r"\b\d{4}-\d\d-\d\d\b", text):
         with suppress(ValueError):
             text = text.replace(stamp, day(date.fromisoformat(stamp)))

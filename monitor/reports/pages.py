@@ -4,7 +4,7 @@ from typing import Any
 
 from monitor.accrual.results import Forecast
 from monitor.audience.fields import for_site_staff
-from monitor.audience.policy import for_role, site_alerts
+from monitor.audience.policy import for_role, reads_narrative, site_alerts
 from monitor.audience.small_counts import public_result
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan
@@ -14,7 +14,9 @@ from monitor.reports import board_summary as answers
 from monitor.reports.branding import Branding
 from monitor.reports.headline import headline_figures
 from monitor.reports.meetings import minutes_section
+from monitor.reports.narrative import narrative_of, with_narrative
 from monitor.reports.prospects import ending_sentences
+from monitor.reports.representation import crossed_concerns, flags
 from monitor.reports.retention import loss_sections
 from monitor.reports.track_record import track_record
 from monitor.results import RoundResult
@@ -49,9 +51,11 @@ def render_reports(
         "threshold": config.reports.small_cell_threshold,
         "logo": branding.logo_url(),
     }
+    narrative = narrative_of(documents, result.as_of)
     pages = {
-        report_path(result.round, role, None): branding.render(
-            f"report/{role}.html", **shared, **values
+        report_path(result.round, role, None): with_narrative(
+            branding.render(f"report/{role}.html", **shared, **values),
+            {name: text for name, text in narrative.items() if reads_narrative(role, name, config)},
         )
         for role, values in _whole_trial(result, config).items()
     }
@@ -91,6 +95,8 @@ def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]
         "headline": headline_figures(whole),
         "periods": sites.periods(whole),
         "ending": ending_sentences(whole),
+        "flags": flags(whole),
+        "crossed_concerns": crossed_concerns(whole),
         "track": track_record(whole),
     }
     variables = {}

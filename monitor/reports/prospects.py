@@ -9,17 +9,26 @@ from monitor.wording import chance_text
 _MOST_NAMED = 2
 
 
+def ending_chance(result: RoundResult) -> float | None:
+    """Return the chance that no subgroup ends below its range, if a report may state it."""
+    forecast = result.forecast
+    if not isinstance(forecast, Forecast) or forecast.rests_on_plan or not forecast.prospects:
+        return None
+    return forecast.representative if forecast.enrolled < forecast.target else None
+
+
 def ending_sentences(result: RoundResult) -> list[str]:
     """Word the chance of ending representative, and name the subgroups that are heading out."""
     forecast = result.forecast
     if not isinstance(forecast, Forecast) or forecast.rests_on_plan or not forecast.prospects:
         return _by_the_replan(result)
-    chance, both = forecast.representative, forecast.both
-    if chance is None or both is None or forecast.enrolled >= forecast.target:
+    chance, both = ending_chance(result), forecast.both
+    if chance is None or both is None:
         return []
     opening = "As recruitment is going, the chance that no subgroup ends below its range is"
     on_time = f", and of that with finishing on time, {chance_text(both)}"
     out = widest([subgroup for subgroup in forecast.prospects.subgroups if subgroup.heading_out])
+    out.sort(key=lambda subgroup: not subgroup.watch)
     return [
         f"{opening} {chance_text(chance)}{on_time * (chance >= 0.01)}.",
         *(subgroup.what_it_takes for subgroup in out[:_MOST_NAMED]),

@@ -100,7 +100,7 @@ def _screening(screening: Screening, in_screening: int | None) -> Section:
         )
     headers = ["In screening", "Lost", "Enrolled", "Pass rate", "<Leading reasons"]
     return Section(
-        [" ".join(sentences), *map(_shortfall, screening.shortfalls)],
+        [" ".join(sentences), *_shortfalls(screening.shortfalls)],
         tables=[
             LossTable(
                 f"Screening by {heading(by).lower()}", [heading(by), *headers], [*map(cells, rows)]
@@ -110,17 +110,24 @@ def _screening(screening: Screening, in_screening: int | None) -> Section:
     )
 
 
-def _shortfall(shortfall: Shortfall) -> str:
-    opening = f"{shortfall.label}: below their share of the population"
-    if not shortfall.known:
-        return f"{opening}. The records of those not enrolled seldom give this, so cannot say why."
-    if not shortfall.step:
-        return f"{opening}, but no one step clearly accounts for it."
-    cause, remedy = _STEPS[shortfall.step]
-    if (ratio := shortfall.ratios.get(shortfall.step)) is not None:
-        of = "their share" if shortfall.step == "not_reached" else "everyone's rate of passing"
-        cause += f" ({ratio:.0%} of {of})"
-    return f"{opening}, mainly because {cause}. {remedy}"
+def _shortfalls(shortfalls: list[Shortfall]) -> list[str]:
+    """Say why groups are below their range, with a sentence for each cause that is clear."""
+    sentences = []
+    for step, (cause, remedy) in _STEPS.items():
+        of = "their share" if step == "not_reached" else "everyone’s rate of passing"
+        names = [
+            f"{s.label} ({s.ratios[step]:.0%} of {of})" if step in s.ratios else s.label
+            for s in shortfalls
+            if s.step == step
+        ]
+        if names:
+            sentences.append(f"Below range mainly because {cause}: {_names(names)}. {remedy}")
+    if untold := [s.label for s in shortfalls if not s.known]:
+        sentences.append(
+            "The records of those not enrolled seldom give their group, so they cannot say why "
+            f"these are below range: {_names(untold)}."
+        )
+    return sentences
 
 
 def _retention(retention: Retention, enrolled: int) -> Section:
@@ -144,7 +151,7 @@ def _retention(retention: Retention, enrolled: int) -> Section:
     notes = [
         "On study means that the records give no date of completion, death or withdrawal.",
         "Those who died count among those who can be analyzed." if outlook else "",
-        "" if plan else "The number who can be analyzed needs the protocol's assumed loss.",
+        "" if plan else "The number who can be analyzed needs the protocol’s assumed loss.",
         "" if whole else "Sites and subgroups show withdrawals alone, so as not to tell who died.",
     ]
     return Section(
@@ -175,7 +182,7 @@ def _remaining(remaining: Remaining) -> str:
         names = _names(remaining.still_short)
         sentences.append(f"Still under-represented among those who remain: {names}.")
     if remaining.compared and not sentences:
-        sentences.append("Among those who remain, no subgroup is clearly under-represented.")
+        sentences.append("Among those who remain, no subgroup is under-represented.")
     if remaining.leaving_faster:
         sentences.append(f"Withdrawing faster than others: {_names(remaining.leaving_faster)}.")
     return " ".join(sentences)
@@ -189,7 +196,9 @@ def _outliers(comparisons: list[SiteComparison]) -> Section:
         sentences += [
             f"Site {site} stands out in {measure}. {figures.get(site, '')}".strip()
             for site in comparison.standing_out
-        ] or [f"No site stands out in {measure}."]
+        ]
+    if usual := [MEASURES[c.measure] for c in comparisons if not c.standing_out]:
+        sentences.append(f"No site stands out in {' or '.join(usual)}.")
     note = (
         "About one usual site in 40 lies above its bar. The limit also allows for the number of "
         "sites and for repeated looks. Both widen as sites differ more among themselves."

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monitor.config.file import FILE_NAME, Config
+from monitor.config.narrative import narrative_files
 from monitor.errors import BlockedSourceError
 
 _PATIENCE_SECONDS = 1500
@@ -24,7 +25,7 @@ def input_stamps(folder: Path, config: Config) -> Stamps:
     """A stamp for each file that a round reads. One that is missing has none."""
     sources = [file for source in config.sources.configured.values() for file in source.files]
     stamps = {}
-    for name in (FILE_NAME, *map(str, config.documents), *sources):
+    for name in (FILE_NAME, *map(str, config.documents), *narrative_files(folder), *sources):
         with suppress(OSError):
             status = (folder / name).stat()
             # A copy may keep the original's modification time, but not its change time.

@@ -89,7 +89,12 @@ def test_a_subgroup_is_flagged_when_its_site_closes_before_the_counts_show_it(tr
     assert "would have to be 41% of those still to enroll" in alert["detail"]
     assert result["equity"]["concerns"] == [] and result["forecast"]["representative"] < 0.05
     page = Page.at(result["reports"][0]).text
-    assert "Perhaps not" in page and "can still bring" not in page
+    assert "Not on course. “Female” is heading below its range" in page
+    assert "can still bring" not in page and "no watch or alert so far" not in page
+    assert Page.at(result["reports"][0]).column("Who has enrolled", "Standing") == {
+        "Female": "In range Watch",
+        "Male": "In range",
+    }
 
 
 @pytest.mark.parametrize("column", ["opened_on", "planned_opening_on"])

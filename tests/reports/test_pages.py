@@ -21,7 +21,7 @@ def test_the_first_page_answers_the_boards_questions_before_any_table(hostile):
     first = board.text.partition("Enrollment against the plan")[0]
     assert "Enrolled 108 54% of the target of 200" in first
     assert "Will the trial finish on time?" in first
-    assert f"Is it representative? No. The group “{GROUPS[0]}” is 50.0% of the population" in first
+    assert f"Is it representative? No. “{GROUPS[0]}” is under-represented: " in first
     assert "What has changed? 54 more enrolled since 1 Mar 2024." in first
     assert "What is asked of the board? A decision is needed." in first
 
@@ -83,6 +83,41 @@ def test_the_answer_on_time_fits_each_stage_of_a_trial(
     answer = answers(result)["Will the trial finish on time?"]
     assert answer.verdict == verdict
     assert words in Page.at(result.reports[0]).text
+
+
+def test_a_count_below_its_range_reads_so_whatever_the_papers_category(trial, no_charts):
+    trial.enroll(30, female_every=3)
+    result = trial.round("2024-01-30")
+    female = result["equity"]["subgroups"][0]
+    assert (female["category"], female["enrolled"] < female["lower"]) == ("adequate", True)
+    board = Page.at(result["reports"][0])
+    assert board.column("Who has enrolled", "Standing")["Female"] == "Below range"
+    assert "Below range, with no watch or alert so far: “Female”." in board.text
+    files = (trial.path / "enrollments.csv", "--population", trial.path / "population.csv")
+    printed = trial.cli("equity", *files).out
+    assert "Below range" in printed and "adequate" not in (printed + board.text).lower()
+
+
+def test_the_detail_is_in_lettered_appendices_that_the_evidence_points_to(hostile):
+    board = page(hostile, "dsmb")
+    evidence, _, appendices = board.html.partition('<div id="appendices"')
+    assert "Enrolled by site and period" in appendices and "Who has enrolled" in evidence
+    letters = re.findall(r"<h2[^>]*>Appendix (.)\. ", appendices)
+    assert letters == list("ABCDEFGH"[: appendices.count("<h2")])
+    pointers = re.findall(r'href="#(appendix-\d+)">(Appendix .)<', evidence)
+    assert pointers and all(f'id="{id}">{name}.' in appendices for id, name in pointers)
+
+
+def test_no_backtick_reaches_a_report_or_a_message(trial, no_charts):
+    trial.config["recipients"].append({"email": "stat@example.org", "role": "statistician"})
+    trial.write("enrollments.csv", trial.enroll(30).replace({date(2024, 1, 5): "soon"}))
+    result = trial.round("2024-01-30")
+    assert any("`" in alert["action"] for alert in result["alerts"])
+    texts = [
+        m.get_body((kind,)).get_content() for m in trial.outbox() for kind in ("plain", "html")
+    ]
+    assert any("enrollwatch check" in text for text in texts)
+    assert "`" not in "".join(texts + [Page.at(path).text for path in result["reports"]])
 
 
 def test_a_look_back_shows_no_alert_from_a_later_day(trial, no_charts):

@@ -71,12 +71,13 @@ class Body:
         self._new_page |= "first-page" in element.classes
 
     def _add_line(self, items: list[Inline], place: Place) -> None:
-        pictured = any(
-            not isinstance(item, str) and item.xpath("descendant-or-self::img") for item in items
-        )
-        if any(words_of(item).strip() for item in items) or pictured:
-            style = "Figure" if pictured else place.style
-            Line(self._paragraph(replace(place, style=style)), place.width).add(items)
+        images = [img for item in items if not isinstance(item, str) for img in item.iter("img")]
+        if images or any(words_of(item).strip() for item in items):
+            style = "Figure" if images else place.style
+            paragraph = self._paragraph(replace(place, style=style))
+            Line(paragraph, place.width).add(items)
+            if any(image.xpath("ancestor::figure/p") for image in images):  # its note
+                paragraph.paragraph_format.keep_with_next = True
 
     def _paragraph(self, place: Place) -> Paragraph:
         paragraph = place.container.add_paragraph()
@@ -92,9 +93,11 @@ class Body:
         return paragraph
 
     def _add_callout(self, element: HtmlElement, place: Place) -> None:
-        """Make one paragraph of it, so that two in a row stay apart and neither is split."""
+        """Make one paragraph of it, so that no page break splits it."""
         if any(not _is_inline(child) and child.tag != "p" for child in element):
             return self.add_contents(element, replace(place, style="Callout"))
+        if "card" in element.classes and element.xpath("preceding-sibling::*[1][self::div]"):
+            self._add_gap(place)  # Word runs the shading of neighbors together
         line = Line(self._paragraph(replace(place, style="Callout")), place.width)
         for item in contents(element):
             if not isinstance(item, str) and item.tag == "p" and item.getprevious() is not None:
@@ -114,10 +117,12 @@ class Body:
         if (caption := table.find("caption")) is not None:
             self._add_caption("Table", caption, place)
         elif self._new_page or self._document.element.body.xpath("*[last() - 1][self::w:tbl]"):
-            # Word joins two tables that nothing parts.
-            gap = self._paragraph(place).paragraph_format
-            gap.space_before, gap.space_after, gap.line_spacing = Pt(0), Pt(0), Pt(1)
+            self._add_gap(place)  # Word joins two tables that nothing parts
         add_table(self._document, table, place.width, self._fill)
+
+    def _add_gap(self, place: Place) -> None:
+        gap = self._paragraph(place).paragraph_format
+        gap.space_before, gap.space_after, gap.line_spacing = Pt(0), Pt(0), Pt(1)
 
     def _fill(self, cell: _Cell, element: HtmlElement, width: int, style: str) -> None:
         self.add_contents(element, Place(cell, width, style))

@@ -21,7 +21,13 @@ from monitor.values import Document
 _PAPERS = {"letter": (Inches(8.5), Inches(11)), "a4": (Mm(210), Mm(297))}
 _MARGINS = ("left_margin", "right_margin", "top_margin", "bottom_margin")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_USED_PARTS = (RELATION.STYLES, RELATION.SETTINGS, RELATION.NUMBERING, RELATION.THEME)
+_USED_PARTS = (
+    RELATION.STYLES,
+    RELATION.SETTINGS,
+    RELATION.NUMBERING,
+    RELATION.THEME,
+    RELATION.FONT_TABLE,
+)
 _LONGEST_PROPERTY = 255
 _CURRENT_WORD = f"""<w:compat {nsdecls("w")}><w:compatSetting w:name="compatibilityMode"
     w:uri="http://schemas.microsoft.com/office/word" w:val="15"/></w:compat>"""

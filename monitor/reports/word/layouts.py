@@ -1,14 +1,15 @@
 """What a page lays out with CSS, rewritten as the tables that stand for it in Word."""
 
+import math
 from collections.abc import Callable
 from copy import deepcopy
 
 from lxml.html import HtmlElement
-from lxml.html.builder import TABLE, TD, TH, TR, P
+from lxml.html.builder import B, TABLE, TD, TH, TR, P
 
 from monitor.reports.word.text import words_of
 
-_INDEX_COLUMNS = 6
+_INDEX_COLUMNS = 8
 
 
 def as_table(element: HtmlElement) -> HtmlElement | None:
@@ -65,17 +66,9 @@ def _columns(source: HtmlElement) -> HtmlElement:
 def _index(source: HtmlElement) -> HtmlElement:
     """Set names and their counts in columns that read downward."""
     entries = [words_of(item).rpartition(" ") for item in source.iter("li")]
-    depth = -(-len(entries) // _INDEX_COLUMNS)
-    rows = [
-        TR(*(cell for name, _, count in entries[row::depth] for cell in _entry(name, count)))
-        for row in range(depth)
-    ]
-    heads = [_entry("Site", "Enrolled", TH) for _ in entries[:: depth or 1]]
-    return TABLE(TR(*(cell for head in heads for cell in head)), *rows)
-
-
-def _entry(name: str, count: str, tag: Callable[..., HtmlElement] = TD) -> list[HtmlElement]:
-    return [tag(f"\u2003{name}", {"class": "text"}), tag(count)]
+    cells = [TD(f"{name}: ", B(count), {"class": "text"}) for name, _, count in entries]
+    depth = math.ceil(len(cells) / _INDEX_COLUMNS)
+    return TABLE(*(TR(*cells[row::depth]) for row in range(depth)))
 
 
 _LAYOUTS: dict[str, Callable[[HtmlElement], HtmlElement]] = {

@@ -35,6 +35,7 @@ def add_picture(paragraph: Paragraph, image: HtmlElement, width: int) -> bool:
     fitted = min(width, Inches(across / _SCREEN_DPI), tallest * across // down)
     shape = paragraph.add_run().add_picture(png, width=Emu(fitted))
     shape._inline.docPr.set("descr", " ".join(image.get("alt", "").split()))
+    shape._inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would indent it
     return True
 
 

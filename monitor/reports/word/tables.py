@@ -9,14 +9,15 @@ from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Emu
+from docx.shared import Emu, Pt
 from docx.table import _Cell
 from lxml.html import HtmlElement
 
 from monitor.reports.word.text import is_printed, words_of
 
 _KEPT_WHOLE = 12  # rows
-_PADDING = 2  # characters
+_PADDING = 3  # characters
+_GUTTER = Pt(6)  # keeps text clear of the number to its left
 _CHARACTER = 60_000  # EMU, about the width of a digit in a table
 
 
@@ -69,6 +70,8 @@ def add_table(document: WordDocument, source: HtmlElement, width: int, fill: Fil
                 target.add_paragraph()._p.style = style
             for paragraph in target.paragraphs:
                 paragraph.alignment = _alignment(cell)
+                if cell.column and paragraph.alignment == ALIGN.LEFT and not shares:
+                    paragraph.paragraph_format.left_indent = _GUTTER
                 if keep or "group" in row.classes:
                     paragraph.paragraph_format.keep_with_next = True
 
@@ -131,7 +134,8 @@ def _widths(grid: Sequence[list[Cell]], headers: int, width: int) -> list[int]:
     least, most = [_PADDING + 1] * columns, [_PADDING + 1] * columns
     for number, cells in enumerate(grid):
         for cell in cells:
-            if cell.span == 1 and (text := words_of(cell.element)):
+            if cell.span == 1 and cell.element is not None and (text := words_of(cell.element)):
+                text += "**" * bool(cell.element.find_class("badge"))  # its mark, and bold type
                 word = min(max(map(len, text.split())), 20)
                 whole = len(text) if number >= headers else max(word, len(text) // 2)
                 unbroken = number >= headers and _alignment(cell) == ALIGN.RIGHT

@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.config.file import Config
+from monitor.config.narrative import narrative_faults
 from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.errors import BlockedSourceError, InputError
@@ -19,6 +20,7 @@ from monitor.rounds.inputs import Intake
 from monitor.sources.damage import reason_to_block
 from monitor.sources.inputs.funded_table import read_funded_table
 from monitor.sources.inputs.population import read_population
+from monitor.sources.narrative import read_narrative
 from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
@@ -40,6 +42,8 @@ _LISTED_REJECTIONS = 100
 def ingest_sources(trial: Trial) -> Intake:
     """Store every source's changes or none. The caller holds the trial's lock."""
     documents = read_documents(trial.folder, trial.config)
+    for fault in narrative_faults(trial.folder):
+        log.warning("%s", fault)
     changes, rejections, objections = [], [], {}
     mails = trial.config.allocation and trial.config.sources.candidates
     finder = DoubtFinder(trial.config, lambda: _issued_codes(trial))
@@ -107,7 +111,7 @@ def read_documents(folder: Path, config: Config) -> dict[str, Document]:
     for path in config.documents:
         with suppress(InputError) if path in optional else nullcontext():
             documents[path.as_posix()] = read_document(folder / path)
-    return documents
+    return documents | read_narrative(folder)
 
 
 def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict[str, Document]]:

@@ -10,6 +10,7 @@ from sqlmodel import Session
 from monitor.accrual.periods import as_known_on
 from monitor.allocation.plans import Plans
 from monitor.config.file import Config
+from monitor.config.narrative import is_unused
 from monitor.counts.amendments import review_protocol
 from monitor.minutes import Minutes
 from monitor.outreach.budget import Budget
@@ -170,6 +171,7 @@ def _hash(
         "documents": {
             path: hashlib.sha256(document.content).hexdigest()
             for path, document in intake.documents.items()
+            if not is_unused(path, list(intake.documents), snapshot.as_of)
         },
         "sources": {name: reading.model_dump() for name, reading in readings.items()},
         "ever": [digest_of(columns_of(frame)) for frame in ever],

@@ -1,0 +1,114 @@
+"""Which files of a trial's folder hold its narrative, and the section that each belongs to."""
+
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from contextlib import suppress
+from datetime import date
+from difflib import get_close_matches
+from pathlib import Path, PurePosixPath
+
+FOLDER = "narrative"
+# By a file's name: the id of the section's heading, and a title for a report that lacks it.
+SECTIONS = {
+    "summary": ("summary", "Summary"),
+    "meeting": ("meeting", "Since the last meeting"),
+    "recommendations": ("recommendations", "Recommendations"),
+    "enrollment": ("accrual", "Enrollment"),
+    "options": ("options", "Options"),
+    "sites": ("sites", "Sites"),
+    "flow": ("flow", "Participant flow"),
+    "screening": ("screening", "Screening"),
+    "retention": ("retention", "Retention"),
+    "events": ("events", "Events"),
+    "representation": ("equity", "Representation"),
+    "replan": ("replan", "Replan"),
+    "letters": ("plans", "Letter plans"),
+    "mailings": ("mailings", "Mailings"),
+    "alerts": ("alerts", "Alerts"),
+    "changes": ("amendments", "Changes to the plan"),
+    "quality": ("quality", "Data quality"),
+    "nih": ("nih", "NIH inclusion enrollment"),
+    "methods": ("methods", "Methods"),
+}
+
+
+def narrative_files(folder: Path) -> list[str]:
+    """List the narrative of every cut-off, relative to the trial's folder."""
+    return [path for path in _every_file(folder) if _place(path)]
+
+
+def narrative_for(paths: list[str], as_of: date) -> dict[str, str]:
+    """Return the path of each section's text. One for this cut-off replaces a standing one."""
+    placed = {place: path for path in sorted(paths) if (place := _place(path))}
+    return {
+        name: path
+        for name in SECTIONS
+        if (path := placed.get((as_of, name)) or placed.get((None, name)))
+    }
+
+
+def is_unused(path: str, paths: list[str], as_of: date) -> bool:
+    """Say whether a path is of narrative that the report at this cut-off does not show."""
+    return bool(_place(path)) and path not in narrative_for(paths, as_of).values()
+
+
+def narrative_faults(folder: Path) -> list[str]:
+    """Say which files in the narrative's folder reach no report, and what to do about each."""
+    faults = []
+    seen: dict[object, str] = {}
+    for path in _every_file(folder):
+        if not (place := _place(path)):
+            faults.append(f"{path} is in no report. {_remedy(PurePosixPath(path))}")
+        elif place in seen:
+            faults.append(f"{seen[place]} is in no report, since {path} has the same section.")
+        elif reason := _unreadable(folder / path):
+            faults.append(f"{path} is in no report. {reason}")
+        seen[place] = path
+    return faults
+
+
+def narrative_text(content: bytes) -> str | None:
+    """Decode UTF-8, or the UTF-16 that Windows writes. None if it is neither."""
+    wide = content.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+    with suppress(UnicodeError):
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        return None if "\0" in text else text
+    return None
+
+
+def _unreadable(file: Path) -> str:
+    try:
+        return "" if narrative_text(file.read_bytes()) is not None else "Save it as UTF-8 text."
+    except OSError as error:
+        return f"It cannot be read: {error.strerror}."
+
+
+def _every_file(folder: Path) -> list[str]:
+    """Leave out the hidden files, locks and backups of editors and file managers."""
+    found = (path.relative_to(folder) for path in (folder / FOLDER).rglob("*") if path.is_file())
+    return sorted(
+        path.as_posix()
+        for path in found
+        if not any(part.startswith((".", "~", "#")) or part.endswith("~") for part in path.parts)
+        and path.name.lower() not in ("thumbs.db", "desktop.ini")
+    )
+
+
+def _place(path: str) -> tuple[date | None, str] | None:
+    """Return a file's cut-off, if it has one, and its section. None if it is no narrative."""
+    file = PurePosixPath(path)
+    if file.parts[0] != FOLDER or file.suffix.lower() != ".md" or file.stem.lower() not in SECTIONS:
+        return None
+    if len(file.parts) == 2:
+        return None, file.stem.lower()
+    with suppress(ValueError):
+        return date.fromisoformat("/".join(file.parts[1:-1])), file.stem.lower()
+    return None
+
+
+def _remedy(file: PurePosixPath) -> str:
+    if file.suffix.lower() == ".md" and file.stem.lower() in SECTIONS:
+        return f"Put it in {FOLDER}/, or in a folder named for a cut-off, as {FOLDER}/2025-06-30/."
+    known = {id: name for name, (id, _) in SECTIONS.items()} | {name: name for name in SECTIONS}
+    if close := get_close_matches(file.name.lower().partition(".")[0], known, 1):
+        return f"Did you mean {known[close[0]]}.md?"
+    return f"Name it for a section, with .md after it: {', '.join(SECTIONS)}."

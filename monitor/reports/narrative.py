@@ -1,0 +1,61 @@
+"""The statistician's narrative: Markdown, made harmless and set under its sections' headings.
+
+It is set into the rendered page, so it reaches a report whatever templates a team has replaced.
+"""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from html import escape
+from typing import Any
+
+from monitor.config.narrative import SECTIONS, narrative_for, narrative_text
+from monitor.values import Document
+
+_LINK = re.compile(r"(https?://|mailto:)", re.IGNORECASE)
+_AFTER_PAGE_ONE = re.compile(r"<h2\b|</main>|\Z")
+_AFTER_EVIDENCE = re.compile(r'<div id="appendices"|</main>|\Z')
+_TOP_HEADING, _LOWEST_HEADING = 3, 6
+
+
+def narrative_of(documents: dict[str, Document], as_of: date) -> dict[str, str]:
+    """Return the HTML of each section that has a narrative at this cut-off."""
+    paths = narrative_for(list(documents), as_of)
+    texts = {name: narrative_text(documents[path].content) for name, path in paths.items()}
+    return {name: to_html(text) for name, text in texts.items() if text and text.strip()}
+
+
+def to_html(markdown: str) -> str:
+    """Render CommonMark with tables. HTML stays text, and a picture becomes its description."""
+    from markdown_it import MarkdownIt
+
+    parser: Any = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+    parser.validateLink = lambda url: bool(_LINK.match(url))
+    parser.add_render_rule("image", _description)
+    tokens = parser.parse(markdown)
+    headings = [token for token in tokens if token.type.startswith("heading_")]
+    top = min((int(token.tag[1]) for token in headings), default=0)
+    for token in headings:
+        token.tag = f"h{min(int(token.tag[1]) - top + _TOP_HEADING, _LOWEST_HEADING)}"
+    for token in tokens:
+        if token.type in ("th_open", "td_open"):
+            token.attrs = {} if token.attrGet("style") == "text-align:right" else {"class": "text"}
+    return str(parser.renderer.render(tokens, parser.options, {}))
+
+
+def _description(renderer: Any, tokens: Sequence[Any], index: int, options: Any, env: Any) -> str:
+    return escape(tokens[index].content)
+
+
+def with_narrative(page: str, sections: dict[str, str]) -> str:
+    """Set each text under its heading, or under one of its own if the page has no such section."""
+    for name, text in sections.items():
+        id, title = SECTIONS[name]
+        block = f'\n<div class="narrative">\n{text}</div>\n'
+        if heading := re.search(rf'<h2 id="{id}">.*?</h2>', page, re.DOTALL):
+            at = heading.end()
+        else:
+            found = (_AFTER_PAGE_ONE if name == "summary" else _AFTER_EVIDENCE).search(page)
+            at, block = found.start() if found else 0, f'<h2 id="{id}">{title}</h2>{block}'
+        page = page[:at] + block + page[at:]
+    return page

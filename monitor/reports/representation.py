@@ -1,0 +1,112 @@
+"""Whether the trial is representative, in the same words on page one and in its section."""
+
+from monitor.accrual.results import Forecast
+from monitor.audience.suppression import WITHHELD
+from monitor.equity.results import Equity, SubgroupEquity
+from monitor.reports.alerts import standing
+from monitor.reports.answer import MOST_NAMED, Answer
+from monitor.reports.prospects import ending_chance, ending_sentences
+from monitor.results import RoundResult
+from monitor.values import Unavailable
+from monitor.wording import heading
+
+# The chances of ending representative below which it is unlikely, and from which it is likely.
+_UNLIKELY, _LIKELY = 0.2, 0.8
+_MOST_LISTED = 12
+
+
+def flags(result: RoundResult) -> dict[str, str]:
+    """Return "watch" or "alert" by subgroup key: today's signal, or else that of an open alert."""
+    if not isinstance(result.equity, Equity):
+        return {}
+    raised = {a.subject: a.severity for a in standing(result) if a.kind == "underrepresentation"}
+    return {**raised, **{s.key: s.signal for s in result.equity.subgroups if s.signal != "none"}}
+
+
+def crossed_concerns(result: RoundResult) -> list[SubgroupEquity]:
+    """Return the flagged subgroups that cross attributes and say more than a wider one does."""
+    subgroups = result.equity.subgroups if isinstance(result.equity, Equity) else []
+    flagged = flags(result)
+    named = _widest([s for s in subgroups if s.key in flagged])
+    return [s for s in named if len(s.group) > 1][:_MOST_LISTED]
+
+
+def is_representative(result: RoundResult) -> Answer:
+    equity = result.equity
+    if equity is None:
+        return Answer("none", "Not assessed", ["No target population is set to compare with."])
+    if isinstance(equity, Unavailable):
+        why = f"There is no comparison, because {equity.unavailable}."
+        return Answer("none", "Not known", [why])
+    flagged = flags(result)
+    named = _widest([s for s in equity.subgroups if s.key in flagged and s.known])
+    warned = {
+        a.subject for a in standing(result) if a.kind == "underrepresentation" and not a.eased
+    }
+    current = [s for s in named if s.signal != "none" or s.key in warned]
+    sentences = [_shortfall(s, s in current, flagged[s.key]) for s in named[:MOST_NAMED]]
+    if named[MOST_NAMED:]:
+        sentences.append(f"A watch or an alert is also open for {_names(named[MOST_NAMED:])}.")
+    below = _widest(
+        [
+            s
+            for s in equity.subgroups
+            if s.standing == "Below range"
+            and not any(s.within(other) or other.within(s) for other in named)
+        ]
+    )
+    # Among many crossed subgroups, some are always below their range.
+    if below := [s for s in below if len(s.group) == 1] or ([] if named else below):
+        lead = "Also below range" if named else "Below range"
+        sentences.append(f"{lead}, with no watch or alert so far: {_names(below)}.")
+    chance, ending = ending_chance(result), " ".join(ending_sentences(result)) or None
+    off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
+    on_course = chance is not None and chance >= _LIKELY
+    if any(s.signal == "alert" for s in named):
+        return Answer("alert", "No", sentences, ending)
+    if off_course:
+        sentences = sentences or ["No subgroup is under-represented so far."]
+        return Answer("watch" if named else "none", "Not on course", sentences, ending)
+    if named:
+        verdict = "Perhaps not" if current and not on_course else "Not yet"
+        return Answer("watch", verdict, sentences, ending)
+    if below or not all(s.standing for s in equity.subgroups):
+        sentences = sentences or ["No subgroup is under-represented."]
+        return Answer("none", "No clear shortfall", sentences, ending)
+    by = " and by ".join(heading(name).lower() for name in equity.unknown)
+    verdict = "Yes" if on_course or not ending else "Yes, so far"
+    return Answer("good", verdict, [f"By {by}, no subgroup is below its range."], ending)
+
+
+def _heading_out(result: RoundResult) -> bool:
+    prospects = result.forecast.prospects if isinstance(result.forecast, Forecast) else None
+    return bool(prospects and any(subgroup.heading_out for subgroup in prospects.subgroups))
+
+
+def _widest(subgroups: list[SubgroupEquity]) -> list[SubgroupEquity]:
+    """Return the gravest and widest first, without those that lie within one of them."""
+    named: list[SubgroupEquity] = []
+    for subgroup in sorted(subgroups, key=lambda s: (s.signal != "alert", len(s.group))):
+        if not any(subgroup.within(wider) for wider in named):
+            named.append(subgroup)
+    return named
+
+
+def _names(subgroups: list[SubgroupEquity]) -> str:
+    others = ["others"] if subgroups[MOST_NAMED:] else []
+    *first, last = [f"“{s.label}”" for s in subgroups[:MOST_NAMED]] + others
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _shortfall(subgroup: SubgroupEquity, current: bool, level: str) -> str:
+    if subgroup.signal != "none":
+        state = "is under-represented"
+    else:
+        state = "is heading below its range" if current else f"still has its {level} open"
+    if subgroup.share is WITHHELD:
+        return f"“{subgroup.label}” {state}."
+    share = f"{subgroup.share:.1%}" if subgroup.share else "none"
+    return (
+        f"“{subgroup.label}” {state}: {share} of the participants, "
+        f"against {subgroup.target_share:.1%} of the population."
+    )
