@@ -58,6 +58,7 @@ def test_the_pilot_compares_with_its_meeting_also_after_a_rerun(
         assert figures(result["since_meeting"]) == (1, "2013-02-28", 86, 71)
         assert figures(result["since"]) == (2, "2013-06-30", 131, 26)
     report = Path(rerun["reports"][0]).read_text("utf-8")
+    assert "71 more enrolled since the last meeting" in report and "26 more" not in report
     assert "<td>71</td>" in report and "saw 86 enrolled up to 28 Feb 2013" in report
     assert "Open &lt;b&gt;two&lt;/b&gt; more sites." in report and OPENED in report
     assert "On watch 1, still open" in report
