@@ -220,9 +220,10 @@ def test_what_a_page_does_not_print_or_hold_stays_out(tmp_path):
     word = converted(
         f"""<p>Shown<!-- {MARKER} --><span hidden>{MARKER}</span><script>{MARKER}</script></p>
         <p style="display: none">{MARKER}</p><a download href="data:text/csv,{MARKER}">file</a>
-        <img src="{tmp_path / "private.png"}" alt="named"><img src="data:image/png;base64,AA" alt="!">
+        <img src="{tmp_path / "private.png"}" alt="named">
+        <img src="data:image/png;base64,AA" alt="!">
         <img src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">"""
     )
-    assert word.text == "Shown file named!" and word.holding(MARKER) == []
+    assert word.text == "Shown file named !" and word.holding(MARKER) == []
     [picture] = [content for name, content in word.members.items() if name.endswith(".png")]
     assert Image.open(io.BytesIO(picture)).convert("L").getextrema() == (255, 255)
