@@ -17,3 +17,10 @@ def standing(result: RoundResult) -> list[Alert]:
 def alerts_for_board(result: RoundResult) -> list[Alert]:
     """Return the alerts without the team's everyday work."""
     return [alert for alert in every_alert(result) if alert.escalated or not alert.traits.routine]
+
+
+def counted(alerts: list[Alert]) -> str:
+    """Word how many there are of each level, as "2 alerts and 1 watch"."""
+    watches = sum(alert.severity == "watch" for alert in alerts)
+    counts = ((len(alerts) - watches, "alert", "alerts"), (watches, "watch", "watches"))
+    return " and ".join(f"{n:,} {one if n == 1 else many}" for n, one, many in counts if n)

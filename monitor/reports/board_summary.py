@@ -8,7 +8,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.counts.doubts import queries_of_round
 from monitor.equity.results import Equity
 from monitor.findings import Alert
-from monitor.reports.alerts import alerts_for_board
+from monitor.reports.alerts import alerts_for_board, counted
 from monitor.reports.answer import MOST_NAMED, Answer, Tone
 from monitor.reports.meetings import comparison
 from monitor.reports.representation import is_representative
@@ -201,10 +201,8 @@ def _asked(result: RoundResult) -> Answer:
     requests = list(dict.fromkeys(asked))
     if overdue:
         requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
-    others = len(unresolved) - len(grave)
-    rest = [f"The team is following {plural(others, 'open item')}, listed under Alerts."] * bool(
-        others
-    )
+    others = [alert for alert in unresolved if alert not in grave]
+    rest = [f"The team is following {counted(others)}, listed under Alerts."] if others else []
     if pending := sum(made.status in ("open", "answered") for made in result.recommendations):
         rest.append(f"Still open from earlier meetings: {plural(pending, 'recommendation')}.")
     if not requests and _on_time(result).tone == "alert":

@@ -18,6 +18,7 @@ from jinja2 import (
 from jinja2.sandbox import SandboxedEnvironment
 
 from monitor.audience.suppression import WITHHELD
+from monitor.reports.alerts import counted
 from monitor.wording import chance_text, day, heading, plural
 
 
@@ -64,6 +65,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "day_or_dash": lambda value: day(value) if value else "–",
         "chance": chance_text,
         "plural": plural,
+        "counted": counted,
         "prose": _prose,
         "first_sentence": lambda text: text.partition(". ")[0].rstrip(".") + ".",
         "heading": heading,

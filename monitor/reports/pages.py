@@ -87,6 +87,7 @@ def render_reports(
 def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]]:
     """Return the variables of each role's template."""
     # These import matplotlib and pandas, which finding a report's path does not need.
+    from monitor.counts.labels import NOT_RECORDED
     from monitor.reports.charts.round import events_charts, round_charts
     from monitor.reports.downloads import downloads
 
@@ -97,6 +98,7 @@ def _whole_trial(whole: RoundResult, config: Config) -> dict[str, dict[str, Any]
         "ending": ending_sentences(whole),
         "flags": flags(whole),
         "crossed_concerns": crossed_concerns(whole),
+        "no_reason": NOT_RECORDED,
         "track": track_record(whole),
     }
     variables = {}

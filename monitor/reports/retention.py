@@ -81,13 +81,17 @@ def _names(labels: Sequence[str]) -> str:
 
 
 def _screening(screening: Screening, in_screening: int | None) -> Section:
+    from monitor.counts.labels import NOT_RECORDED  # imports pandas
+
+    explained = any(r.label != NOT_RECORDED for row in screening.rows for r in row.reasons)
+
     def cells(row: ScreeningRow) -> list[str]:
         leading = sorted(row.reasons, key=lambda reason: -reason.count)[:_LEADING_REASONS]
         return [
             row.label,
             *(f"{count:,}" for count in (row.in_screening, row.lost, row.enrolled)),
             "–" if row.pass_rate is None else f"{row.pass_rate:.0%}",
-            _names([f"{reason.label}: {reason.count:,}" for reason in leading]),
+            *[_names([f"{reason.label}: {reason.count:,}" for reason in leading])] * explained,
         ]
 
     sentences, overall = [], screening.overall
@@ -98,7 +102,7 @@ def _screening(screening: Screening, in_screening: int | None) -> Section:
             f"Of the {overall.enrolled + overall.lost:,} whose screening has ended, "
             f"{_of(overall.enrolled, overall.enrolled + overall.lost)} enrolled."
         )
-    headers = ["In screening", "Lost", "Enrolled", "Pass rate", "<Leading reasons"]
+    headers = ["In screening", "Lost", "Enrolled", "Pass rate", *["<Leading reasons"] * explained]
     return Section(
         [" ".join(sentences), *_shortfalls(screening.shortfalls)],
         tables=[

@@ -37,7 +37,7 @@ def test_every_table_and_figure_states_the_cutoff_and_totals_agree(hostile):
     assert sum(int(by_site[site]) for site in SITES) == 108
     assert sum(int(by_group[group]) for group in GROUPS) == 108
     # Of the 12 who did not enroll, those screened in the last 90 days may yet.
-    flow = "Screened 120 Still in screening 9 Went no further 3 No reason recorded 3 Enrolled 108"
+    flow = "Screened 120 Still in screening 9 Went no further 3 Enrolled 108"
     assert flow in " ".join(re.sub("<.*?>", " ", board.html).split())
 
 

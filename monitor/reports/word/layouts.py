@@ -5,7 +5,7 @@ from collections.abc import Callable
 from copy import deepcopy
 
 from lxml.html import HtmlElement
-from lxml.html.builder import B, TABLE, TD, TH, TR, P
+from lxml.html.builder import TABLE, TD, TH, TR, B, P
 
 from monitor.reports.word.text import words_of
 
