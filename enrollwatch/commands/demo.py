@@ -13,10 +13,22 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="S", help="fixes the simulated people (default: 0)"
     )
+    parser.add_argument(
+        "--sites",
+        action="store_true",
+        help="a multi-site trial that mails no letters, with two board meetings and a Word report",
+    )
 
 
 def _demo(args: Args) -> None:
     """Run a simulated trial, round by round, and say which report to open."""
+    if args.sites:
+        from monitor.actions.demo_sites import run_sites_demo
+
+        word = run_sites_demo(args.folder, args.seed)
+        print(f"The board's report as a page: {word.with_suffix('.html')}")
+        print(f"Open the board's report: {word}")
+        return
     from flows.server.connect import prefect_api
     from monitor.actions.demo import URL, URL_VARIABLE, run_demo, start_demo
 

@@ -28,15 +28,28 @@ URL_VARIABLE, URL = "ENROLLWATCH_DEMO_URL", f"sqlite:///{_DATABASE}"
 _COORDINATOR = "simulated coordinator"
 
 
-def start_demo(folder: Path | None, seed: int = 0) -> tuple[Path, DemoWorld]:
+def new_demo_folder(folder: Path | None, seed: int) -> Path:
+    """Check a demo's arguments, and make its empty folder."""
     if seed < 0:
         raise InputError("The seed must be 0 or more.")
     names = (Path("enrollwatch-demo" + (f"-{n}" if n > 1 else "")) for n in count(1))
     folder = (folder or next(name for name in names if not name.exists())).resolve()
-    if folder.exists() and any(folder.iterdir()):
+    if folder.is_file() or (folder.exists() and any(folder.iterdir())):
         raise InputError(f"{folder} is not empty.", "Name a new folder for the demo.")
-    log.info("Simulating a trial in %s: 175,000 letters, 256 plans, a target of 1,454.", folder)
     folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def log_round(result: RoundResult) -> None:
+    log.info("Round %d, %s: %s enrolled", result.round, result.as_of, f"{result.enrolled:,}")
+    for alert in result.alerts:
+        if alert.changed:
+            log.info("  %s (%s): %s", alert.severity, alert.state, alert.headline)
+
+
+def start_demo(folder: Path | None, seed: int = 0) -> tuple[Path, DemoWorld]:
+    folder = new_demo_folder(folder, seed)
+    log.info("Simulating a trial in %s: 175,000 letters, 256 plans, a target of 1,454.", folder)
     world = DemoWorld(seed)
     settings = render("demo.toml", features=FEATURES, start=_START, variable=URL_VARIABLE, url=URL)
     (folder / "trial.toml").write_text(settings)
@@ -51,10 +64,7 @@ def run_demo(folder: Path, world: DemoWorld, run_round: Callable[[date], RoundRe
         as_of = _START + timedelta(day)
         _store(folder, world.tables(as_of))
         result = run_round(as_of)
-        log.info("Round %d, %s: %s enrolled", result.round, as_of, f"{result.enrolled:,}")
-        for alert in result.alerts:
-            if alert.changed:
-                log.info("  %s (%s): %s", alert.severity, alert.state, alert.headline)
+        log_round(result)
         outlook = result.mailing
         if not (isinstance(outlook, MailingOutlook) and outlook.draft):
             continue

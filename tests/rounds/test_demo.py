@@ -1,3 +1,6 @@
+import re
+from zipfile import ZipFile
+
 from monitor.actions.demo import run_demo, start_demo
 from monitor.rounds.run import run_round
 
@@ -23,3 +26,23 @@ def test_in_the_demo_the_alert_fires_the_cohorts_shift_and_the_gap_closes(tmp_pa
     assert second > first + 0.1
     assert {subgroup.category for subgroup in last.equity.subgroups} == {"adequate"}
     assert 1454 <= last.enrolled <= 1.05 * 1454 and last.mailing.letters_sent <= 175_000
+
+
+def test_the_sites_demo_falls_behind_is_advised_and_ends_in_word(cli, tmp_path):
+    outcome = cli("demo", "--sites", tmp_path / "demo", "--seed", 11)
+    assert outcome.status == 0, outcome.err
+    behind, last = (cli("status", tmp_path / "demo", "--round", n, "--json").json for n in (2, 3))
+    assert behind["forecast"]["at_deadline"]["probability"] < 0.2
+    rescue = behind["what_if"]["cheapest"]
+    assert last["trial"]["deadline"] == rescue["deadline"]
+    assert len(last["sites"]) == len(behind["sites"]) + rescue["sites"]
+    assert last["mailing"] is None and not last["rejected_rows"]
+    assert last["in_screening"] and last["retention"]["withdrawn"]
+    minutes = cli("meeting", tmp_path / "demo", "--json").json
+    assert [meeting["round"] for meeting in minutes["meetings"]] == [2, 3]
+    (advice,) = minutes["recommendations"]
+    assert advice["alert"]
+    with ZipFile(outcome.out.splitlines()[-1].partition(": ")[2]) as word:
+        text = re.sub("<[^>]+>", "", word.read("word/document.xml").decode())
+    for words in (advice["text"], advice["responses"][0]["text"], "This trial is simulated"):
+        assert words in text
