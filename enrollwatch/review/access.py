@@ -1,34 +1,23 @@
-"""Who is asking, and whether a form really came from one of our pages."""
+"""Which trial a request may enter, and whether a form really came from one of our pages."""
 
 import hmac
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import Depends, Form, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
+from enrollwatch.review.hosting import Hosting as Hosting
+from enrollwatch.review.hosting import isolated
+from enrollwatch.review.identity import Identity, session_cookies
+from enrollwatch.review.unsent import Unsent, read_form
 from monitor.actions.sign_in import signed_in
 from monitor.actions.viewer import Viewer
-from monitor.files import safe_name
+from monitor.audience.policy import Reader
+from monitor.config.file import Config
 from monitor.reports.jinja import render
-from monitor.trial.folder import open_despite_config
-
-
-@dataclass(frozen=True)
-class Hosting:
-    """`trials` is by the name that each has in a URL, and `url` is the site's own address."""
-
-    trials: dict[str, Path]
-    url: str
-    start_round: Callable[[Path], object]
-
-    @classmethod
-    def of(cls, folders: list[Path], url: str, start_round: Callable[[Path], object]) -> "Hosting":
-        names = [folder.name for folder in folders]
-        trials = {safe_name(f.name if names.count(f.name) == 1 else str(f)): f for f in folders}
-        return cls(trials, url, start_round)
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +25,7 @@ class Visit:
     """A signed-in recipient, in one trial."""
 
     name: str
-    secret: str
+    identity: Identity
     viewer: Viewer
 
     @property
@@ -49,7 +38,19 @@ class Visit:
 
     @property
     def form_token(self) -> str:
-        return hmac.new(self.secret.encode(), b"form", "sha256").hexdigest()
+        return self.identity.form_token
+
+
+class SignInNeeded(Exception):
+    """No session opens the trial, if there is such a trial."""
+
+
+@dataclass(repr=False)
+class StaleForm(Exception):
+    """The form's token is not of the present session."""
+
+    visit: Visit
+    form: Unsent
 
 
 def hosting(request: Request) -> Hosting:
@@ -57,32 +58,51 @@ def hosting(request: Request) -> Hosting:
     return found
 
 
-def cookie_name(trial: str) -> str:
-    return f"enrollwatch-{trial}"
+def identities(request: Request) -> list[Identity]:
+    """Return whom the proxy names, or else the browser's sessions, newest first."""
+    site = hosting(request)
+    if site.proxy and (named := site.proxy.identity(request)):
+        return [named]
+    sessions = []
+    for home, secret in session_cookies(request).items():
+        trial = (
+            isolated(site.trials[home], partial(site.open, home)) if home in site.trials else None
+        )
+        if trial and (session := isolated(trial.folder, partial(signed_in, trial, secret))):
+            sessions.append((session.until, Identity(session.address, secret, home)))
+    return [identity for _, identity in sorted(sessions, key=lambda each: each[0], reverse=True)]
+
+
+def first_listed(people: list[Identity], config: Config | None) -> Identity | None:
+    return next((who for who in people if config and Reader(config, who.address).entries), None)
 
 
 def find_visit(request: Request, trial: str) -> Visit | None:
-    folder, secret = hosting(request).trials.get(trial), request.cookies.get(cookie_name(trial))
-    if not (folder and secret):
+    site = hosting(request)
+    people = identities(request)
+    if not first_listed(people, site.config(trial)):
         return None
-    opened = open_despite_config(folder)
-    viewer = Viewer(opened.config, signed_in(opened, secret) or "", opened)
-    return Visit(trial, secret, viewer) if viewer.entries else None
+    opened = site.open(trial)
+    who = first_listed(people, opened.config)
+    return Visit(trial, who, Viewer(opened.config, who.address, opened)) if who else None
 
 
 def _visit(request: Request, trial: str) -> Visit:
-    """Return the visit, or redirect to sign-in, whether or not the trial exists."""
     if visit := find_visit(request, trial):
         return visit
-    raise HTTPException(303, headers={"Location": "/sign-in"})
+    raise SignInNeeded
 
 
 Visiting = Annotated[Visit, Depends(_visit)]
 
 
-def _submission(visit: Visiting, token: Annotated[str, Form()] = "") -> Visit:
+def _submission(
+    form: Annotated[Unsent, Depends(read_form)],
+    visit: Visiting,
+    token: Annotated[str, Form()] = "",
+) -> Visit:
     if not hmac.compare_digest(token.encode(), visit.form_token.encode()):
-        raise HTTPException(403, "The form is out of date. Go back, reload the page and try again.")
+        raise StaleForm(visit, form)
     return visit
 
 

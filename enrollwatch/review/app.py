@@ -16,13 +16,15 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
 from enrollwatch.review import actions, pages, sessions
-from enrollwatch.review.access import Hosting, hosting, page
+from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
+from enrollwatch.review.identity import Proxy
+from enrollwatch.review.unsent import typed_in
 from monitor.errors import InputError, safe_error
 from monitor.serve_state import DEFAULT_PORT, ReviewAddress
 
 log = logging.getLogger("enrollwatch")
 
-_LARGEST_FORM = 16_384
+_LARGEST_FORM = 65_536
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     "form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -39,9 +41,9 @@ def create_app(site: Hosting) -> FastAPI:
         app.include_router(module.router)
     app.middleware("http")(_guard)
     app.exception_handler(HTTPException)(_refused)
-    app.exception_handler(RequestValidationError)(
-        lambda *_: page("error", 404, message="There is no such page.")
-    )
+    app.exception_handler(SignInNeeded)(sessions.to_sign_in)
+    app.exception_handler(StaleForm)(sessions.ask_again)
+    app.exception_handler(RequestValidationError)(_not_understood)
     return app
 
 
@@ -52,6 +54,7 @@ def serving(
     port: int | None,
     url: str | None,
     start_round: Callable[[Path], object],
+    proxy: Proxy | None = None,
 ) -> Iterator[str]:
     """Serve from a thread, and give the site's address."""
     if url and (urlsplit(url).scheme not in ("http", "https") or urlsplit(url).path.strip("/")):
@@ -59,13 +62,14 @@ def serving(
     with _listen(host, port) as listener:
         name = f"[{host}]" if ":" in host else host
         url = (url or f"http://{name}:{listener.getsockname()[1]}").rstrip("/")
-        site = Hosting.of(folders, url, start_round)
+        site = Hosting.of(folders, url, start_round, proxy)
         for trial, folder in site.trials.items():
             ReviewAddress(url=url, trial=trial).write(folder)
         app = create_app(site)
         # No access log, since a sign-in link's secret is in its path.
         settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
-        server = uvicorn.Server(uvicorn.Config(app, **settings))
+        # With proxy_headers, X-Forwarded-For would replace the peer that `Proxy` checks.
+        server = uvicorn.Server(uvicorn.Config(app, proxy_headers=False, **settings))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:
@@ -92,13 +96,15 @@ async def _guard(request: Request, answer: Callable[[Request], Awaitable[Respons
     try:
         if request.method == "POST" and not _is_our_form(request):
             response: Response = page("error", 403, message="That form is not from this site.")
+        elif int(request.headers.get("content-length", 0)) > _LARGEST_FORM:
+            response = page("error", 403, message="That is too long. Go back and shorten it.")
         else:
             response = await answer(request)
     except InputError as error:
-        response = page("error", 400, message=str(error))
+        response = _error(request, 400, str(error))
     except Exception as error:
         log.warning("The review site: %s", safe_error(error))
-        response = page("error", 500, message="Something failed. The site's log names the cause.")
+        response = _error(request, 500, "Something failed. The site's log names the cause.")
     response.headers.update(_HEADERS)
     return response
 
@@ -111,11 +117,20 @@ def _is_our_form(request: Request) -> bool:
         headers.get("sec-fetch-site", "none") in ("same-origin", "none")
         and ("origin" not in headers or urlsplit(headers["origin"]).netloc in ours)
         and "transfer-encoding" not in headers
-        and int(headers.get("content-length", 0)) <= _LARGEST_FORM
     )
 
 
 def _refused(request: Request, error: HTTPException) -> Response:
     if error.headers and "Location" in error.headers:
         return RedirectResponse(error.headers["Location"], error.status_code)
-    return page("error", error.status_code, message=error.detail)
+    return _error(request, error.status_code, error.detail)
+
+
+def _not_understood(request: Request, error: RequestValidationError) -> Response:
+    if fields := [str(each["loc"][-1]) for each in error.errors() if each["loc"][0] == "body"]:
+        return _error(request, 400, f"This is missing or cannot be read: {', '.join(fields)}.")
+    return _error(request, 404, "There is no such page.")
+
+
+def _error(request: Request, status: int, message: str) -> Response:
+    return page("error", status, message=message, unsent=typed_in(request))

@@ -1,27 +1,40 @@
-"""Routes that sign people in and out."""
+"""Routes that sign people in and out, and bring them back to where they were going."""
 
-import logging
-from collections.abc import Callable
+import re
 from functools import partial
-from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
+from urllib.parse import quote, unquote
 
-from fastapi import APIRouter, BackgroundTasks, Form, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Form, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import Submitting, cookie_name, hosting, page
+from enrollwatch.review.access import (
+    SignInNeeded,
+    StaleForm,
+    Submitting,
+    find_visit,
+    hosting,
+    identities,
+    page,
+)
+from enrollwatch.review.hosting import Hosting
+from enrollwatch.review.hosting import isolated as isolated
+from enrollwatch.review.identity import cookie_name, session_cookies
+from enrollwatch.review.unsent import KEPT_SECONDS, Unsent, typed_in
 from monitor.actions import sign_in
-from monitor.errors import safe_error
-from monitor.trial.folder import open_trial
 
-T = TypeVar("T")
 router = APIRouter()
-log = logging.getLogger("enrollwatch")
+
+# No trial's name has a full stop, so these cannot be taken for a session's cookie.
+_LANDING, _UNSENT = "enrollwatch.next", "enrollwatch.unsent"
+_OUR_PAGE = re.compile(r"/|/trials(/[\w-]+(\.\w+)?)+(\?[\w%&=+.~-]*)?", re.ASCII)
+_LONGEST_LANDING = 500
 
 
 @router.get("/sign-in")
-def ask() -> Response:
-    return page("sign_in", step="ask")
+def ask(request: Request) -> Response:
+    known = [who.address for who in identities(request)]
+    return page("sign_in", step="ask", unsent=_unsent(request), known=known)
 
 
 @router.post("/sign-in")
@@ -29,46 +42,122 @@ def send_link(
     request: Request, later: BackgroundTasks, address: Annotated[str, Form()] = ""
 ) -> Response:
     """The mail goes after the answer, whose timing then tells nothing of who is a recipient."""
-    site = hosting(request)
-    for folder in site.trials.values():
-        later.add_task(isolated, folder, partial(sign_in.mail_link, folder, address, site.url))
-    return page("sign_in", step="sent", minutes=sign_in.LINK_MINUTES)
+    later.add_task(_mail_link, hosting(request), address.strip().lower(), _landing(request))
+    return page("sign_in", step="sent", minutes=sign_in.LINK_MINUTES, unsent=_unsent(request))
 
 
 @router.get("/sign-in/{link}")
 def confirm(link: str) -> Response:
     """Mail scanners follow links, so it takes a button to use one up."""
-    return page("sign_in", step="confirm")
+    return page("sign_in", step="confirm", unsent=None)
 
 
 @router.post("/sign-in/{link}")
-def enter(request: Request, link: str) -> Response:
+def enter(
+    request: Request,
+    later: BackgroundTasks,
+    link: str,
+    landing: Annotated[str, Query(alias="next")] = "",
+) -> Response:
     site = hosting(request)
-    for name, folder in site.trials.items():
-        if secret := isolated(folder, partial(_redeem, folder, link)):
-            response = RedirectResponse(f"/trials/{name}", 303)
-            secure = site.url.startswith("https:")
-            response.set_cookie(cookie_name(name), secret, httponly=True, secure=secure)
+    for home, folder in site.trials.items():
+        if session := isolated(folder, partial(_redeem, site, home, link)):
+            landing = _ours(landing) or _landing(request) or f"/trials/{home}"
+            response = RedirectResponse("/unsent" if _unsent(request) else landing, 303)
+            _set_cookie(response, site, cookie_name(home), session.secret)
+            response.delete_cookie(_LANDING)
+            if earlier := session_cookies(request).get(home):
+                _end(site, home, earlier)  # its cookie is replaced, so signing out would miss it
+            later.add_task(_note_in_others, site, home, session.address)
             return response
-    return page("sign_in", 403, step="spent")
+    return page("sign_in", 403, step="spent", unsent=_unsent(request), known=[])
 
 
-@router.post("/trials/{trial}/sign-out")
-def leave(visit: Submitting) -> Response:
-    sign_in.sign_out(visit.viewer.trial, visit.secret)
-    response = RedirectResponse("/", 303)
-    response.delete_cookie(cookie_name(visit.name))
+@router.get("/unsent")
+def resume(request: Request) -> Response:
+    """Offer again the form that was sent after its session had ended."""
+    form = _unsent(request)
+    visit = form and find_visit(request, form.trial)
+    if not (form and visit):
+        return RedirectResponse("/sign-in" if form else "/", 303)
+    hosting(request).unsent.drop(request.cookies[_UNSENT])
+    response = page("unsent", visit=visit, unsent=form)
+    response.delete_cookie(_UNSENT)
     return response
 
 
-def isolated(folder: Path, work: Callable[[], T]) -> T | None:
-    """One trial's failure must not shut people out of the others."""
-    try:
-        return work()
-    except Exception as error:
-        log.warning("%s: %s", folder, safe_error(error))
-        return None
+@router.post("/trials/{trial}/sign-out")
+def leave(request: Request, visit: Submitting) -> Response:
+    """End every session of this browser, and so close every trial."""
+    site, response = hosting(request), RedirectResponse("/", 303)
+    for home, secret in session_cookies(request).items():
+        if home in site.trials:
+            _end(site, home, secret)
+            response.delete_cookie(cookie_name(home))
+    response.delete_cookie(_UNSENT)
+    return response
 
 
-def _redeem(folder: Path, link: str) -> str | None:
-    return sign_in.redeem(open_trial(folder), link)
+def to_sign_in(request: Request, _: SignInNeeded) -> Response:
+    """Redirect to sign-in, remembering the page that was wanted or the form that was sent."""
+    site, response = hosting(request), RedirectResponse("/sign-in", 303)
+    if request.method == "GET":
+        wanted = _ours(f"{request.url.path}?{request.url.query}".rstrip("?"))
+        if wanted:
+            _set_cookie(response, site, _LANDING, quote(wanted, ""), sign_in.LINK_MINUTES * 60)
+    elif (form := typed_in(request)) and _ours(form.action) and form.purpose != "sign out":
+        _set_cookie(response, site, _UNSENT, site.unsent.keep(form), KEPT_SECONDS)
+    return response
+
+
+def ask_again(_: Request, stale: StaleForm) -> Response:
+    return page("unsent", 403, visit=stale.visit, unsent=stale.form)
+
+
+def _mail_link(site: Hosting, address: str, landing: str | None) -> None:
+    """Send one link for all trials, through the first of their mail servers that takes it."""
+    listing = site.listing(address)
+    landing = landing or ("/" if len(listing) > 1 else None)
+
+    def send(name: str) -> bool:
+        sign_in.mail_link(site.trials[name], address, site.url, landing)
+        return True
+
+    for name in [name for name, config in listing.items() if config.email.host] or listing:
+        if isolated(site.trials[name], partial(send, name)):
+            return
+
+
+def _redeem(site: Hosting, name: str, link: str) -> sign_in.SignedIn | None:
+    return sign_in.redeem(site.open(name), link)
+
+
+def _end(site: Hosting, home: str, secret: str) -> None:
+    isolated(site.trials[home], lambda: sign_in.sign_out(site.open(home), secret))
+
+
+def _note_in_others(site: Hosting, home: str, address: str) -> None:
+    def note(name: str) -> None:
+        sign_in.note_sign_in(site.open(name), address)
+
+    for name in site.listing(address).keys() - {home}:
+        isolated(site.trials[name], partial(note, name))
+
+
+def _ours(path: str) -> str | None:
+    """Return the path if it can only be a page of this site."""
+    return path if len(path) <= _LONGEST_LANDING and _OUR_PAGE.fullmatch(path) else None
+
+
+def _landing(request: Request) -> str | None:
+    return _ours(unquote(request.cookies.get(_LANDING, "")))
+
+
+def _unsent(request: Request) -> Unsent | None:
+    return hosting(request).unsent.get(request.cookies.get(_UNSENT, ""))
+
+
+def _set_cookie(
+    response: Response, site: Hosting, name: str, value: str, seconds: int | None = None
+) -> None:
+    response.set_cookie(name, value, seconds, httponly=True, secure=site.url.startswith("https:"))

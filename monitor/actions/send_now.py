@@ -10,13 +10,13 @@ from monitor.reports.email import plain
 from monitor.reports.jinja import render
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
-from monitor.trial.folder import Trial, open_trial
+from monitor.trial.folder import Trial, open_despite_config, open_trial
 from monitor.values import Frozen
 
 
 def send_plain(folder: Path, address: str, subject: str, text: str, actor: str) -> None:
     """Send at once to a configured recipient, or raise DeliveryError. The text is not stored."""
-    trial = open_trial(folder)
+    trial = open_despite_config(folder)
     if address.lower() not in {recipient.address for recipient in trial.config.recipients}:
         raise InputError("That address is not a recipient.", "Add it to [[recipients]].")
     _send_now(trial, address.lower(), subject, text, actor)

@@ -1,16 +1,23 @@
-"""Signing in to the review site: a link that works once, for a session in one trial."""
+"""Signing in to the review site: a link that works once, for a session.
 
-from datetime import timedelta
+A session proves an address. It is stored in the trial that issued its link, and opens every trial
+of the site that lists the address.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
+from urllib.parse import urlencode
 
 from sqlmodel import Session
 
 from monitor.actions.send_now import send_plain
+from monitor.audience.policy import Reader
 from monitor.errors import InputError
 from monitor.store import passes
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
-from monitor.trial.folder import Trial, open_trial
+from monitor.trial.folder import Trial, open_despite_config
 
 LINK_MINUTES = 15
 _LIFETIMES = {"link": timedelta(minutes=LINK_MINUTES), "session": timedelta(hours=12)}
@@ -18,58 +25,87 @@ _LIFETIMES = {"link": timedelta(minutes=LINK_MINUTES), "session": timedelta(hour
 _MOST_LINKS = 3
 
 
+@dataclass(frozen=True, repr=False)
+class SignedIn:
+    address: str
+    secret: str
+    until: datetime
+
+
 def issue_link(folder: Path, address: str, url: str, actor: str | None = None) -> str:
-    trial, address = open_trial(folder), address.strip().lower()
-    if not _is_recipient(trial, address):
+    trial, address = open_despite_config(folder), address.strip().lower()
+    if not Reader(trial.config, address).entries:
         raise InputError(
-            "That address is not a recipient.", "Add it, with its role, to [[recipients]]."
+            "That address is not a recipient.",
+            trial.config_problem or "Add it, with its role, to [[recipients]].",
         )
     with trial.store.transaction() as session:
         audit(session, "sign-in", f"A link for {address}", actor)
-        return f"{url.rstrip('/')}/sign-in/{_grant(session, 'link', address)}"
+        return _link(url, _grant(session, "link", address))
 
 
-def mail_link(folder: Path, address: str, url: str) -> None:
+def mail_link(folder: Path, address: str, url: str, landing: str | None = None) -> None:
     """Mail a recipient a link. For a stranger it does nothing, and the caller cannot tell."""
-    trial, address = open_trial(folder), address.strip().lower()
-    if not _is_recipient(trial, address):
+    trial, address = open_despite_config(folder), address.strip().lower()
+    if not Reader(trial.config, address).entries:
         return
     with trial.store.transaction() as session:
         if passes.count_live(session, "link", address, now()) >= _MOST_LINKS:
             return
+        secret = _grant(session, "link", address)
     text = (
-        f"Sign in to the review site:\n\n{issue_link(folder, address, url, 'review site')}\n\n"
+        f"Sign in to the review site:\n\n{_link(url, secret, landing)}\n\n"
         f"The link works once, within {LINK_MINUTES} minutes. If you did not ask for it, ignore it."
     )
-    send_plain(folder, address, "Your sign-in link", text, "review site")
-
-
-def redeem(trial: Trial, link: str) -> str | None:
-    """The secret of a new session, if the link is this trial's and is still good."""
+    try:
+        send_plain(folder, address, "Your sign-in link", text, "review site")
+    except Exception:
+        with trial.store.transaction() as session:
+            passes.revoke(session, secret)
+        raise
     with trial.store.transaction() as session:
-        address = passes.holder(session, "link", link, now())
-        if not (address and _is_recipient(trial, address)):
+        audit(session, "sign-in", f"A link for {address}", "review site")
+
+
+def redeem(trial: Trial, link: str) -> SignedIn | None:
+    """Begin a session, if the link is this trial's and is still good."""
+    with trial.store.reading() as session:
+        if not passes.find(session, "link", link, now()):
+            return None  # without waiting for a round of a trial that it has nothing to do with
+    with trial.store.transaction() as session:
+        found = passes.find(session, "link", link, now())
+        if not (found and Reader(trial.config, found.address).entries):
             return None
+        address = found.address
         passes.revoke(session, link)
         audit(session, "sign-in", "Signed in to the review site", address)
-        return _grant(session, "session", address)
+        secret = _grant(session, "session", address)
+    return signed_in(trial, secret)
 
 
-def signed_in(trial: Trial, secret: str) -> str | None:
-    """Return the address that a session belongs to."""
-    with trial.store.transaction() as session:
-        return passes.holder(session, "session", secret, now())
+def signed_in(trial: Trial, secret: str) -> SignedIn | None:
+    """Return the session with this secret, if the trial holds it and it is still good."""
+    with trial.store.reading() as session:
+        found = passes.find(session, "session", secret, now())
+        return SignedIn(found.address, secret, found.expires_at) if found else None
 
 
 def sign_out(trial: Trial, secret: str) -> None:
     with trial.store.transaction() as session:
-        if address := passes.holder(session, "session", secret, now()):
+        if found := passes.find(session, "session", secret, now()):
+            audit(session, "sign-in", "Signed out of the review site", found.address)
             passes.revoke(session, secret)
-            audit(session, "sign-in", "Signed out of the review site", address)
 
 
-def _is_recipient(trial: Trial, address: str) -> bool:
-    return any(recipient.address == address for recipient in trial.config.recipients)
+def note_sign_in(trial: Trial, address: str) -> None:
+    """Audit that a session which another trial holds has opened this one."""
+    with trial.store.transaction() as session:
+        audit(session, "sign-in", "Signed in to the review site, by another trial's link", address)
+
+
+def _link(url: str, secret: str, landing: str | None = None) -> str:
+    query = f"?{urlencode({'next': landing})}" if landing else ""
+    return f"{url.rstrip('/')}/sign-in/{secret}{query}"
 
 
 def _grant(session: Session, kind: str, address: str) -> str:

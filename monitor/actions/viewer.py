@@ -1,9 +1,10 @@
 """A trial's rounds and alerts, as one recipient may see them on the review site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.audience.policy import Reader
 from monitor.audience.small_counts import public_alert, public_result
+from monitor.config.recipients import Recipient
 from monitor.findings import Alert
 from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
@@ -13,30 +14,84 @@ from monitor.trial.folder import Trial
 
 @dataclass(frozen=True, repr=False)
 class Viewer(Reader):
+    """A reader with the trial's store. `only` narrows it to one of its roles."""
+
     trial: Trial
+    only: str | None = None
+
+    @property
+    def entries(self) -> list[Recipient]:
+        return [entry for entry in super().entries if self.only in (None, entry.role)]
+
+    @property
+    def parts(self) -> list["Viewer"]:
+        """Return the viewer, or its board and site roles apart if only one waits for sign-off."""
+        if self.waits_for_sign_off and self.sites:
+            return [replace(self, only="dsmb"), replace(self, only="coordinator")]
+        return [self]
+
+    @property
+    def settings_problem(self) -> str | None:
+        """Say what is wrong with trial.toml, to those who can mend it."""
+        return self.trial.config_problem if self.runs_trial else None
+
+    def at(self, number: int) -> "Viewer":
+        """Return the viewer in the roles that hold for a round."""
+        return self if self._is_open(number) else self.parts[-1]
 
     def rounds(self) -> list[RoundEntry]:
         """Return the rounds, newest first. A board whose mail is held gets those signed off."""
-        with self.trial.store.transaction() as session:
-            entries = round_entries(session)
-        return [entry for entry in entries if entry.signed_off_by or not self.waits_for_sign_off]
+        return self.parts[-1]._open_rounds()
 
     def result(self, number: int) -> RoundResult | None:
-        """Return as much of a round as the viewer may see, with small counts hidden."""
-        if all(entry.number != number for entry in self.rounds()):
+        """Return as much of a round as the viewer may see, with small counts hidden.
+
+        It is None unless the round is open to all of the viewer's roles: see `at`.
+        """
+        if not self._is_open(number):
             return None
-        with self.trial.store.transaction() as session:
+        with self.trial.store.reading() as session:
             result = load_round(session, number)
         return result and self.visible_result(public_result(result, self.config))
 
     def latest(self) -> RoundResult | None:
-        return self.result(next((entry.number for entry in self.rounds() if entry.counts), 0))
+        return self.result(next((entry.number for entry in self._open_rounds() if entry.counts), 0))
 
     def alerts(self) -> list[Alert]:
-        """Return the alerts as they stand, or as of the last sign-off."""
+        """Return the alerts as they stand, or for a held board as of the last sign-off."""
+        if len(parts := self.parts) > 1:
+            board, site = ({alert.id: alert for alert in part.alerts()} for part in parts)
+            return [alert for _, alert in sorted((board | site).items())]
         if self.waits_for_sign_off:
             latest = self.latest()
             return latest.alerts if latest else []
-        with self.trial.store.transaction() as session:
+        with self.trial.store.reading() as session:
             stored = [alert.public() for alert in load_alerts(session)]
         return self.visible_alerts([public_alert(alert, self.threshold) for alert in stored])
+
+    def unresolved(self) -> list[Alert]:
+        return [alert for alert in self.alerts() if alert.state != "resolved"]
+
+    @property
+    def no_alerts(self) -> str:
+        """Word an empty list of alerts, claiming nothing of those that the viewer is not shown."""
+        if len(parts := self.parts) > 1:
+            return " ".join(part.no_alerts for part in parts)
+        if self.waits_for_sign_off:
+            if any(entry.counts for entry in self._open_rounds()):
+                return "The last report signed off had no alert for the board."
+            return "The board sees alerts once a report is signed off."
+        if self.is_statistician:
+            return "No alert is open."
+        whom = (
+            "coordinators" if self.runs_trial else "the board" if self.sees_trial else "your site"
+        )
+        return f"No alert for {whom} is open."
+
+    def _open_rounds(self) -> list[RoundEntry]:
+        with self.trial.store.reading() as session:
+            entries = round_entries(session)
+        return [entry for entry in entries if entry.signed_off_by or not self.waits_for_sign_off]
+
+    def _is_open(self, number: int) -> bool:
+        return any(entry.number == number for entry in self._open_rounds())

@@ -75,6 +75,19 @@ class Store:
             note_seen(self._folder, seen)
 
     @contextmanager
+    def reading(self) -> Iterator[Session]:
+        """Read what was last committed, without waiting for a transaction that is under way."""
+        with _explained(), Session(self.engine) as session:
+            key, run = self._key, session.connection().exec_driver_sql
+            if self._postgres:
+                run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+                run(f'SET LOCAL search_path = "{key}"')
+            else:
+                run("PRAGMA query_only = ON")
+                run("BEGIN")
+            yield session
+
+    @contextmanager
     def lock(self) -> Iterator[None]:
         """Wait to be the trial's only round. The lock dies with its process. Not reentrant."""
         if self._postgres:
@@ -114,7 +127,7 @@ class Store:
             with suppress(FileExistsError, FileNotFoundError):
                 self._file.touch(PRIVATE, exist_ok=False)
         newest = max(path.name[:4] for path in _MIGRATIONS.glob("versions/[0-9]*.py"))
-        with self.transaction() as session:
+        with self.reading() as session:
             if _version(session) == newest:
                 return
         from alembic import command, config
@@ -141,6 +154,8 @@ class Store:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_number("turn", key))))
         else:
             connection.exec_driver_sql("PRAGMA secure_delete = ON")
+            # Spilling to the file would shut readers out until the commit.
+            connection.exec_driver_sql("PRAGMA cache_spill = OFF")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 

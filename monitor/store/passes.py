@@ -17,14 +17,14 @@ def grant(session: Session, kind: str, address: str, at: datetime, until: dateti
     return secret
 
 
-def holder(session: Session, kind: str, secret: str, at: datetime) -> str | None:
-    """Return the address that the pass was granted to, if it is still good."""
+def find(session: Session, kind: str, secret: str, at: datetime) -> Pass | None:
+    """Return the pass with this secret, if it is still good."""
     found = session.get(Pass, _digest(secret))
-    return found.address if found and found.kind == kind and found.expires_at > at else None
+    return found if found and found.kind == kind and found.expires_at > at else None
 
 
 def revoke(session: Session, secret: str) -> None:
-    session.delete(session.get_one(Pass, _digest(secret)))
+    session.exec(delete(Pass).where(col(Pass.digest) == _digest(secret)))
 
 
 def count_live(session: Session, kind: str, address: str, at: datetime) -> int:

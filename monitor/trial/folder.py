@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.config.file import Config, load_config
-from monitor.errors import InputError
+from monitor.errors import InputError, safe_error
 from monitor.files import write_whole
 from monitor.store.database import Store
 from monitor.store.witness import StoreBehindError, Traces
@@ -18,6 +18,8 @@ class Trial:
     folder: Path
     config: Config
     store: Store
+    # Why trial.toml cannot be used, if `config` is the last good one.
+    config_problem: str | None = None
 
 
 def open_trial(folder: Path) -> Trial:
@@ -49,7 +51,7 @@ def open_as_it_is(folder: Path) -> Trial:
 def lost_by(store: Store, folder: Path) -> list[str]:
     """What the folder has seen and the store has not, in sentences."""
     traces = Traces.of(folder.resolve())
-    with store.transaction() as session:
+    with store.reading() as session:
         return traces.beyond(session)
 
 
@@ -67,14 +69,19 @@ def remember_config(trial: Trial) -> None:
 
 
 def last_good_config(folder: Path) -> Config:
-    try:
-        return load_config(folder)
-    except (InputError, OSError):
-        with suppress(OSError, ValueError):
-            return Config.model_validate_json((folder / _LAST_CONFIG).read_bytes())
-        raise
+    return _config_and_problem(folder)[0]
 
 
 def open_despite_config(folder: Path) -> Trial:
-    config = last_good_config(folder)
-    return Trial(folder.resolve(), config, open_store(folder, config))
+    config, problem = _config_and_problem(folder)
+    return Trial(folder.resolve(), config, open_store(folder, config), problem)
+
+
+def _config_and_problem(folder: Path) -> tuple[Config, str | None]:
+    try:
+        return load_config(folder), None
+    except (InputError, OSError) as error:
+        with suppress(OSError, ValueError):
+            last = Config.model_validate_json((folder / _LAST_CONFIG).read_bytes())
+            return last, str(safe_error(error))
+        raise

@@ -47,7 +47,7 @@ def test_the_table_above_has_every_route():
     paths = create_app(Hosting({}, "", print)).openapi()["paths"]
     routes = {(method.upper(), path) for path, methods in paths.items() for method in methods}
     listed = {(method, "/trials/{trial}" + route) for method, route, *_ in REQUESTS}
-    assert {path for _, path in routes - listed} == {"/", "/sign-in", "/sign-in/{link}"}
+    assert {path for _, path in routes - listed} == {"/", "/sign-in", "/sign-in/{link}", "/unsent"}
 
 
 @pytest.mark.parametrize("person", sorted(EVERYONE))
@@ -63,7 +63,9 @@ def test_each_role_reaches_only_its_own(site, person):
 
 
 @pytest.mark.parametrize("person", [None, *sorted(EVERYONE)])
-def test_a_session_in_one_trial_opens_nothing_in_another(site, person):
+def test_a_session_opens_nothing_in_a_trial_that_does_not_list_its_address(site, person):
+    site.trial.config["recipients"] = [{"email": "another@example.org", "role": "statistician"}]
+    site.trial.save()
     client = site.client(person, site.other)
     if person:
         client.cookies["enrollwatch-main"] = client.cookies["enrollwatch-other"]

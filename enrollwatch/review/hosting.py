@@ -1,0 +1,70 @@
+"""The trials that a site serves."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from enrollwatch.review.identity import Proxy
+from enrollwatch.review.unsent import UnsentForms
+from monitor.audience.policy import Reader
+from monitor.config.file import Config
+from monitor.errors import safe_error
+from monitor.files import safe_name
+from monitor.trial.folder import Trial, last_good_config, open_despite_config, remember_config
+
+T = TypeVar("T")
+log = logging.getLogger("enrollwatch")
+
+
+@dataclass(frozen=True)
+class Hosting:
+    """`trials` is by the name that each has in a URL, and `url` is the site's own address."""
+
+    trials: dict[str, Path]
+    url: str
+    start_round: Callable[[Path], object]
+    proxy: Proxy | None = None
+    unsent: UnsentForms = field(default_factory=UnsentForms)
+
+    @classmethod
+    def of(
+        cls,
+        folders: list[Path],
+        url: str,
+        start_round: Callable[[Path], object],
+        proxy: Proxy | None = None,
+    ) -> "Hosting":
+        names = [folder.name for folder in folders]
+        trials = {safe_name(f.name if names.count(f.name) == 1 else str(f)): f for f in folders}
+        return cls(trials, url, start_round, proxy)
+
+    def open(self, name: str) -> Trial:
+        """Open a trial on its last good settings."""
+        trial = open_despite_config(self.trials[name])
+        # Otherwise a later typo would let back in whoever was removed since the last round.
+        if not trial.config_problem:
+            with suppress(OSError):
+                remember_config(trial)
+        return trial
+
+    def config(self, name: str) -> Config | None:
+        """Return a trial's last good settings, if it is served and ever had any."""
+        folder = self.trials.get(name)
+        return isolated(folder, lambda: last_good_config(folder)) if folder else None
+
+    def listing(self, address: str) -> dict[str, Config]:
+        """Return the settings of the trials that list an address."""
+        configs = {name: self.config(name) for name in self.trials}
+        return {name: c for name, c in configs.items() if c and Reader(c, address).entries}
+
+
+def isolated(folder: Path, work: Callable[[], T]) -> T | None:
+    """Do the work, or log why it failed: one trial must not shut people out of the others."""
+    try:
+        return work()
+    except Exception as error:
+        log.warning("%s: %s", folder, safe_error(error))
+        return None

@@ -1,0 +1,60 @@
+"""What awaits one person in one trial."""
+
+from typing import Literal
+
+from monitor.actions.viewer import Viewer
+from monitor.findings import Alert
+from monitor.store import mailings
+from monitor.store.alerts import messages
+from monitor.store.meetings import load_minutes
+from monitor.store.rounds import next_number
+from monitor.values import Frozen
+
+
+class Task(Frozen):
+    """A step that the person may take now. `id` is of the alert, list or recommendation."""
+
+    kind: Literal[
+        "settings", "alert", "approve", "release", "sign_off", "meeting", "recommendation"
+    ]
+    text: str
+    id: int | None = None
+
+
+def awaiting(viewer: Viewer) -> list[Task]:
+    """Return the viewer's tasks, the most pressing first."""
+    alerts = sorted(viewer.parts[-1].unresolved(), key=lambda alert: alert.severity)
+    answers = [
+        Task(kind="alert", text=f"Answer: {alert.headline}", id=alert.id)
+        for alert in alerts
+        if alert.state == "open" and viewer.may_acknowledge(alert) and not _stands_for_step(alert)
+    ]
+    if not viewer.runs_trial:
+        return answers
+    with viewer.trial.store.reading() as session:
+        lists = [each for each in mailings.summaries(session, next_number(session)) if each.waiting]
+        held = bool(messages(session, "held"))
+        recommendations = load_minutes(session).recommendations
+    tasks = [Task(kind="settings", text="Mend trial.toml")] if viewer.settings_problem else []
+    tasks += answers
+    for each in lists:
+        step: Literal["approve", "release"] = "approve" if each.state == "draft" else "release"
+        text = f"{step.capitalize()} list {each.id}, for {each.purpose}"
+        tasks.append(Task(kind=step, text=text, id=each.id))
+    if viewer.is_statistician:
+        meetings = [alert.subject for alert in alerts if alert.kind == "meeting"]
+        if held or any(subject.startswith("sign:") for subject in meetings):
+            tasks.append(Task(kind="sign_off", text="Sign off the board’s report"))
+        if any(subject.startswith("record:") for subject in meetings):
+            tasks.append(Task(kind="meeting", text="Record the board’s meeting"))
+    return tasks + [
+        Task(kind="recommendation", text=f"Answer the board’s recommendation {each.id}", id=each.id)
+        for each in recommendations
+        if each.status == "open"
+    ]
+
+
+def _stands_for_step(alert: Alert) -> bool:
+    """Say whether the alert only asks for a step that is a task of its own."""
+    about_list = alert.kind == "mailing" and alert.traits.routine
+    return about_list or alert.traits.chore
