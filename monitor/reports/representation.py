@@ -59,7 +59,8 @@ def is_representative(result: RoundResult) -> Answer:
     if below := [s for s in below if len(s.group) == 1] or ([] if named else below):
         lead = "Also below range" if named else "Below range"
         sentences.append(f"{lead}, with no watch or alert so far: {_names(below)}.")
-    chance, ending = ending_chance(result), " ".join(ending_sentences(result)) or None
+    chance = ending_chance(result)
+    ending = " ".join(each for each in ending_sentences(result) if each not in sentences) or None
     off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
     on_course = chance is not None and chance >= _LIKELY
     if any(s.signal == "alert" for s in named):

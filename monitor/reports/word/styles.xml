@@ -85,7 +85,7 @@
   <w:style w:type="paragraph" w:customStyle="1" w:styleId="Question">
     <w:name w:val="Question"/><w:basedOn w:val="Normal"/><w:qFormat/>
     <w:pPr><w:spacing w:before="60" w:after="60"/></w:pPr>
-    <w:rPr><w:rFonts w:ascii="Georgia" w:hAnsi="Georgia"/><w:b/><w:sz w:val="20"/></w:rPr>
+    <w:rPr><w:b/><w:sz w:val="19"/></w:rPr>
   </w:style>
   <w:style w:type="paragraph" w:customStyle="1" w:styleId="Answer">
     <w:name w:val="Answer"/><w:basedOn w:val="Normal"/><w:qFormat/>
