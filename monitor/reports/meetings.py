@@ -55,6 +55,8 @@ def comparison(result: RoundResult) -> list[str]:
             f"{total.lower:,} to {total.upper:,}); the count is {result.enrolled:,}, "
             f"{side} that interval."
         )
+        if not then.held and since.site_changes:
+            sentences.append("It may not have allowed for the sites that have changed since.")
     return sentences
 
 

@@ -1,5 +1,6 @@
 """Whether the trial is representative, in the same words on page one and in its section."""
 
+from monitor.accrual.prospects import Prospects
 from monitor.accrual.results import Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import Equity, SubgroupEquity
@@ -8,7 +9,7 @@ from monitor.reports.answer import MOST_NAMED, Answer
 from monitor.reports.prospects import ending_chance, ending_sentences
 from monitor.results import RoundResult
 from monitor.values import Unavailable
-from monitor.wording import heading
+from monitor.wording import chance_text, heading
 
 # The chances of ending representative below which it is unlikely, and from which it is likely.
 _UNLIKELY, _LIKELY = 0.2, 0.8
@@ -60,7 +61,7 @@ def is_representative(result: RoundResult) -> Answer:
         lead = "Also below range" if named else "Below range"
         sentences.append(f"{lead}, with no watch or alert so far: {_names(below)}.")
     chance = ending_chance(result)
-    ending = " ".join(each for each in ending_sentences(result) if each not in sentences) or None
+    ending = " ".join(each for each in _ending(result) if each not in sentences) or None
     off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
     on_course = chance is not None and chance >= _LIKELY
     if any(s.signal == "alert" for s in named):
@@ -79,8 +80,31 @@ def is_representative(result: RoundResult) -> Answer:
     return Answer("good", verdict, [f"By {by}, no subgroup is below its range."], ending)
 
 
+def _ending(result: RoundResult) -> list[str]:
+    """Word how the trial will end, and say so if a fair sample would do little better."""
+    sentences, chance, prospects = (
+        ending_sentences(result),
+        ending_chance(result),
+        _prospects(result),
+    )
+    mirrored = prospects.if_mirrored if prospects else None
+    if (
+        sentences
+        and chance is not None
+        and mirrored is not None
+        and max(chance, mirrored) < _UNLIKELY
+    ):
+        sample = "Even a random sample of the population from now on"
+        sentences.insert(1, f"{sample} would give {chance_text(mirrored)}.")
+    return sentences
+
+
+def _prospects(result: RoundResult) -> Prospects | None:
+    return result.forecast.prospects if isinstance(result.forecast, Forecast) else None
+
+
 def _heading_out(result: RoundResult) -> bool:
-    prospects = result.forecast.prospects if isinstance(result.forecast, Forecast) else None
+    prospects = _prospects(result)
     return bool(prospects and any(subgroup.heading_out for subgroup in prospects.subgroups))
 
 

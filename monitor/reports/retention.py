@@ -136,7 +136,11 @@ def _shortfalls(shortfalls: list[Shortfall]) -> list[str]:
 
 def _retention(retention: Retention, enrolled: int) -> Section:
     whole = all(row.died is not None for row in retention.rows)
-    shown = _STATES if whole else {"withdrawn": _STATES["withdrawn"]}
+    shown = {
+        name: label
+        for name, label in _STATES.items()
+        if name == "withdrawn" or (whole and getattr(retention, name))
+    }
 
     def cells(row: RetentionRow) -> list[str]:
         counts = (_of(getattr(row, name), row.enrolled) for name in shown)

@@ -22,6 +22,11 @@ _INLINE |= {"kbd", "mark", "q", "s", "small", "span", "strong", "sub", "sup", "t
 _STYLES = {"h1": "Title", "h2": "Heading1", "h3": "Heading2", "blockquote": "Quote"}
 _STYLES |= {"h4": "Heading3", "h5": "Heading3", "h6": "Heading3", "footer": "Note"}
 _STYLES |= {".eyebrow": "Subtitle", ".note": "Note"}
+# A section's one opening paragraph, which stays with the figure, table or alert that follows.
+_INTRODUCES = (
+    "self::p[normalize-space()][preceding-sibling::*[1][self::h2][normalize-space()]]"
+    "[following-sibling::*[1][self::figure or self::div]]"
+)
 _INDENT = 300  # twentieths of a point, for each level of a list
 
 
@@ -52,7 +57,6 @@ class Body:
                     self._add_block(item, place)
 
     def _add_block(self, element: HtmlElement, place: Place) -> None:
-        self._new_page |= "new-page" in element.classes
         table = element if element.tag == "table" else as_table(element)
         if table is not None and place.container is self._document:
             self._add_table(table, place)
@@ -68,6 +72,8 @@ class Body:
             names = [*(f".{name}" for name in element.classes), element.tag]
             style = next((_STYLES[name] for name in names if name in _STYLES), place.style)
             self.add_contents(element, replace(place, style=element.get("data-style", style)))
+        if element.xpath(_INTRODUCES) and place.container is self._document:
+            self._document.paragraphs[-1].paragraph_format.keep_with_next = True
         self._new_page |= "first-page" in element.classes
 
     def _add_line(self, items: list[Inline], place: Place) -> None:
