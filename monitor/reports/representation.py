@@ -82,21 +82,12 @@ def is_representative(result: RoundResult) -> Answer:
 
 def _ending(result: RoundResult) -> list[str]:
     """Word how the trial will end, and say so if a fair sample would do little better."""
-    sentences, chance, prospects = (
-        ending_sentences(result),
-        ending_chance(result),
-        _prospects(result),
-    )
-    mirrored = prospects.if_mirrored if prospects else None
-    if (
-        sentences
-        and chance is not None
-        and mirrored is not None
-        and max(chance, mirrored) < _UNLIKELY
-    ):
-        sample = "Even a random sample of the population from now on"
-        sentences.insert(1, f"{sample} would give {chance_text(mirrored)}.")
-    return sentences
+    sentences, chance = ending_sentences(result), ending_chance(result)
+    mirrored = prospects.if_mirrored if (prospects := _prospects(result)) else None
+    if chance is None or mirrored is None or max(chance, mirrored) >= _UNLIKELY:
+        return sentences
+    sample = "Even a random sample of the population from now on"
+    return [*sentences[:1], f"{sample} would give {chance_text(mirrored)}.", *sentences[1:]]
 
 
 def _prospects(result: RoundResult) -> Prospects | None:
