@@ -1,4 +1,4 @@
-# The agent, a Prefect server with a password, and PostgreSQL. See docs/operations.md.
+# The agent with its review site, a Prefect server with a password, and PostgreSQL. See docs/operations.md.
 # Copy env.example to .env, fill it in, and run: docker compose up --detach --build
 name: enrollwatch
 
@@ -49,8 +49,15 @@ services:
 
   agent:
     <<: *enrollwatch
-    command: [sh, -c, exec enrollwatch serve /srv/trials/*/]
+    # The review site must listen on the container's own address, or no published port reaches it.
+    command:
+      - sh
+      - -c
+      - exec enrollwatch serve /srv/trials/*/ --host 0.0.0.0 --port 8400 --url "$$REVIEW_URL"
+    ports:
+      - 127.0.0.1:8400:8400
     environment:
+      REVIEW_URL: ${REVIEW_URL:-http://127.0.0.1:8400}
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: enrollwatch:${PREFECT_PASSWORD}
     env_file: .env

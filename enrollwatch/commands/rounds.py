@@ -1,6 +1,7 @@
 """round, status and void."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import enrollwatch
@@ -8,8 +9,10 @@ from enrollwatch.commands.accrual import describe_forecast
 from enrollwatch.commands.events import describe_events
 from enrollwatch.commands.meeting import describe_minutes
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, day, show
+from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.actions.portfolio import Portfolio
     from monitor.results import RoundResult
 
 
@@ -19,7 +22,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
     parser.add_argument("--direct", action="store_true", help="run without Prefect")
     parser = add_command(commands, "status", _status)
-    add_folder(parser)
+    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a trial folder")
     parser.add_argument("--round", type=int, metavar="N", help="which round (default: the latest)")
     add = add_folder(add_command(commands, "void", _void)).add_argument
     add("round", type=int, metavar="ROUND", help="the round's number")
@@ -33,8 +36,15 @@ def _round(args: Args) -> None:
 
 
 def _status(args: Args) -> None:
-    """Show the latest round, or another."""
-    show(args, enrollwatch.status(args.folder, round=args.round), _describe)
+    """Show the latest round, or another; or rank several trials by need."""
+    if len(args.folders) == 1:
+        show(args, enrollwatch.status(args.folders[0], round=args.round), _describe)
+    elif args.round is not None:
+        raise InputError("--round is for one trial.", "Name one folder, or leave it out.")
+    else:
+        from monitor.actions.portfolio import portfolio
+
+        show(args, portfolio(args.folders), _describe_portfolio)
 
 
 def _void(args: Args) -> None:
@@ -89,3 +99,25 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         if alert.state != "resolved" or (alert.changed and not alert.prompt):
             yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"
     yield f"Board report: {result.reports[0]}"
+
+
+def _describe_portfolio(portfolio: "Portfolio") -> Iterator[str]:
+    from monitor.wording import chance_text
+
+    for place, row in enumerate(portfolio.trials, 1):
+        yield f"{place}. {row.name} ({row.folder}): {row.reason}"
+        lines = list(row.problems)
+        if row.on_time and row.representative:
+            enrolled = "too few to show" if row.enrolled is None else f"{row.enrolled:,}"
+            planned = "" if row.planned is None else f", with {row.planned:,} planned by then"
+            chance = "" if row.probability is None else f" ({chance_text(row.probability)})"
+            lines += [
+                f"Round {row.round}, cut-off {row.as_of}, ran {row.age}.",
+                f"Enrolled: {enrolled} of {row.target:,}{planned}.",
+                f"On time: {row.on_time.text}{chance}. Representative: {row.representative.text}.",
+                f"Unresolved: {row.alert_summary}, {row.unanswered or 'none'} unanswered."
+                if row.alerts or row.watches
+                else row.alert_summary,
+            ]
+        lines += [f"To do: {task.text}" for task in row.awaiting]
+        yield from (f"   {line}" for line in lines)

@@ -5,7 +5,7 @@ import os
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from enrollwatch.commands.review import add_review_options
+from enrollwatch.commands.review import add_review_options, check_folders
 from enrollwatch.commands.shared import Args, Commands, add_command, interrupt_on_signals
 from monitor.errors import InputError
 
@@ -31,11 +31,14 @@ def register(commands: Commands) -> None:
 
 def _serve(args: Args) -> None:
     """Run rounds unattended: on schedule, when data changes, and on demand."""
+    from enrollwatch.review.identity import Proxy
     from flows.server.connect import lasting_prefect_api
+    from monitor.config.file import load_config
     from monitor.serve_state import STATE, sole_agent
 
     folders = list(dict.fromkeys(folder.resolve() for folder in args.folders))
-    _check(folders)
+    check_folders(folders, load_config)
+    proxy = Proxy.of(args.user_header, args.trusted_proxy)
     if args.pool and not os.environ.get("PREFECT_API_URL"):
         raise InputError("--pool needs a shared Prefect server.", "Set PREFECT_API_URL.")
     interrupt_on_signals()
@@ -50,7 +53,8 @@ def _serve(args: Args) -> None:
         from flows.agent.deployment import request_round
         from flows.agent.loop import run_agent
 
-        url = running.enter_context(serving(folders, args.host, args.port, args.url, request_round))
+        site = serving(folders, args.host, args.port, args.url, request_round, proxy)
+        url = running.enter_context(site)
         log.info("Review site: %s", url)
         if server:
             server.wait()
@@ -58,19 +62,3 @@ def _serve(args: Args) -> None:
         log.info("Serving. Stop with Ctrl-C.")
         run_agent(folders, server, args.pool)
     log.info("Stopped.")
-
-
-def _check(folders: list[Path]) -> None:
-    """Refuse a wrong path, or a start with nothing to serve. One broken trial stops no other."""
-    from monitor.config.file import FILE_NAME, load_config
-
-    broken = []
-    for folder in folders:
-        try:
-            load_config(folder)
-        except InputError as error:
-            if not (folder / FILE_NAME).is_file():
-                raise
-            broken.append(error)
-    if len(broken) == len(folders):
-        raise broken[0]

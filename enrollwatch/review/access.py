@@ -2,6 +2,7 @@
 
 import hmac
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,24 +64,31 @@ def identities(request: Request) -> list[Identity]:
     site = hosting(request)
     if site.proxy and (named := site.proxy.identity(request)):
         return [named]
-    sessions = []
-    for home, secret in session_cookies(request).items():
-        trial = (
-            isolated(site.trials[home], partial(site.open, home)) if home in site.trials else None
+    cookies = {home: key for home, key in session_cookies(request).items() if home in site.trials}
+    found = [isolated(site.trials[h], partial(_held, site, h, key)) for h, key in cookies.items()]
+    sessions = [session for held in found for session in held or []]
+    if None in found and not sessions:
+        raise HTTPException(
+            503, "The trial that holds your session cannot be opened. The site's log says why."
         )
-        if trial and (session := isolated(trial.folder, partial(signed_in, trial, secret))):
-            sessions.append((session.until, Identity(session.address, secret, home)))
     return [identity for _, identity in sorted(sessions, key=lambda each: each[0], reverse=True)]
 
 
-def first_listed(people: list[Identity], config: Config | None) -> Identity | None:
-    return next((who for who in people if config and Reader(config, who.address).entries), None)
+def _held(site: Hosting, home: str, secret: str) -> list[tuple[datetime, Identity]]:
+    """Return the session with this secret and its end, if the trial holds one."""
+    session = signed_in(site.open(home), secret)
+    return [(session.until, Identity(session.address, secret, home))] if session else []
+
+
+def first_listed(people: list[Identity], config: Config) -> Identity | None:
+    return next((who for who in people if Reader(config, who.address).entries), None)
 
 
 def find_visit(request: Request, trial: str) -> Visit | None:
     site = hosting(request)
     people = identities(request)
-    if not first_listed(people, site.config(trial)):
+    # Only a recipient may learn that the trial exists, as by its failure to open.
+    if not (people and (deck := site.deck(trial)) and first_listed(people, deck.config)):
         return None
     opened = site.open(trial)
     who = first_listed(people, opened.config)

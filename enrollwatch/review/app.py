@@ -4,7 +4,7 @@ import logging
 import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,9 +15,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from enrollwatch.review import actions, pages, sessions
+from enrollwatch.review import actions, pages, portfolio, sessions
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
 from enrollwatch.review.identity import Proxy
+from enrollwatch.review.running import marked_running
 from enrollwatch.review.unsent import typed_in
 from monitor.errors import InputError, safe_error
 from monitor.serve_state import DEFAULT_PORT, ReviewAddress
@@ -25,6 +26,8 @@ from monitor.serve_state import DEFAULT_PORT, ReviewAddress
 log = logging.getLogger("enrollwatch")
 
 _LARGEST_FORM = 65_536
+# The hosts that stand for every interface, to which no link can lead.
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     "form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -37,7 +40,7 @@ _HEADERS = {
 def create_app(site: Hosting) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.hosting = site
-    for module in (sessions, pages, actions):
+    for module in (sessions, portfolio, pages, actions):
         app.include_router(module.router)
     app.middleware("http")(_guard)
     app.exception_handler(HTTPException)(_refused)
@@ -59,12 +62,18 @@ def serving(
     """Serve from a thread, and give the site's address."""
     if url and (urlsplit(url).scheme not in ("http", "https") or urlsplit(url).path.strip("/")):
         raise InputError(f"--url cannot be {url}.", "Write it as https://trials.example.org.")
-    with _listen(host, port) as listener:
-        name = f"[{host}]" if ":" in host else host
-        url = (url or f"http://{name}:{listener.getsockname()[1]}").rstrip("/")
+    with _listen(host, port) as listener, ExitStack() as marks:
+        port = listener.getsockname()[1]
+        if host in _LOOPBACK_FOR and not url:
+            log.warning(
+                "Without --url, sign-in links to the review site work on this machine only."
+            )
+        listening = (url or _address(host, port)).rstrip("/")
+        url = (url or _address(_LOOPBACK_FOR.get(host, host), port)).rstrip("/")
         site = Hosting.of(folders, url, start_round, proxy)
         for trial, folder in site.trials.items():
-            ReviewAddress(url=url, trial=trial).write(folder)
+            ReviewAddress(url=listening, trial=trial).write(folder)
+            marks.enter_context(marked_running(folder, url))
         app = create_app(site)
         # No access log, since a sign-in link's secret is in its path.
         settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
@@ -77,6 +86,10 @@ def serving(
         finally:
             server.should_exit = True
             thread.join(5)
+
+
+def _address(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
@@ -133,4 +146,4 @@ def _not_understood(request: Request, error: RequestValidationError) -> Response
 
 
 def _error(request: Request, status: int, message: str) -> Response:
-    return page("error", status, message=message, unsent=typed_in(request))
+    return page("error", status, message=message, unsent=typed_in(request), away=status == 503)

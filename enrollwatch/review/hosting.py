@@ -4,13 +4,14 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from enrollwatch.review.cards import Deck, file_stamp, time_stamp
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.unsent import UnsentForms
 from monitor.audience.policy import Reader
-from monitor.config.file import Config
 from monitor.errors import safe_error
 from monitor.files import safe_name
 from monitor.trial.folder import Trial, last_good_config, open_despite_config, remember_config
@@ -28,6 +29,7 @@ class Hosting:
     start_round: Callable[[Path], object]
     proxy: Proxy | None = None
     unsent: UnsentForms = field(default_factory=UnsentForms)
+    _decks: dict[str, Deck] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -50,15 +52,23 @@ class Hosting:
                 remember_config(trial)
         return trial
 
-    def config(self, name: str) -> Config | None:
-        """Return a trial's last good settings, if it is served and ever had any."""
-        folder = self.trials.get(name)
-        return isolated(folder, lambda: last_good_config(folder)) if folder else None
+    def deck(self, name: str) -> Deck | None:
+        """Return a trial's last good settings and cards, if it is served and ever had settings."""
+        if not (folder := self.trials.get(name)):
+            return None
+        files, deck = file_stamp(folder), self._decks.get(name)
+        if deck and deck.stamp == files + time_stamp(deck.config):
+            return deck
+        if not (config := isolated(folder, partial(last_good_config, folder))):
+            return None
+        deck = Deck(name, folder, config, partial(self.open, name), files + time_stamp(config))
+        self._decks[name] = deck
+        return deck
 
-    def listing(self, address: str) -> dict[str, Config]:
-        """Return the settings of the trials that list an address."""
-        configs = {name: self.config(name) for name in self.trials}
-        return {name: c for name, c in configs.items() if c and Reader(c, address).entries}
+    def listing(self, address: str) -> dict[str, Deck]:
+        """Return the trials that list an address."""
+        decks = filter(None, map(self.deck, self.trials))
+        return {deck.name: deck for deck in decks if Reader(deck.config, address).entries}
 
 
 def isolated(folder: Path, work: Callable[[], T]) -> T | None:

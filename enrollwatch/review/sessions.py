@@ -1,11 +1,12 @@
 """Routes that sign people in and out, and bring them back to where they were going."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 from urllib.parse import quote, unquote
 
-from fastapi import APIRouter, BackgroundTasks, Form, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Form, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import (
@@ -33,7 +34,9 @@ _LONGEST_LANDING = 500
 
 @router.get("/sign-in")
 def ask(request: Request) -> Response:
-    known = [who.address for who in identities(request)]
+    known = []
+    with suppress(HTTPException):
+        known = [who.address for who in identities(request)]
     return page("sign_in", step="ask", unsent=_unsent(request), known=known)
 
 
@@ -123,9 +126,11 @@ def _mail_link(site: Hosting, address: str, landing: str | None) -> None:
         sign_in.mail_link(site.trials[name], address, site.url, landing)
         return True
 
-    for name in [name for name, config in listing.items() if config.email.host] or listing:
+    for name in [name for name, deck in listing.items() if deck.config.email.host] or listing:
         if isolated(site.trials[name], partial(send, name)):
-            return
+            break
+    for deck in listing.values():
+        deck.card(address)  # while the mail is on its way, so that the front page is ready
 
 
 def _redeem(site: Hosting, name: str, link: str) -> sign_in.SignedIn | None:

@@ -95,3 +95,11 @@ class Viewer(Reader):
 
     def _is_open(self, number: int) -> bool:
         return any(entry.number == number for entry in self._open_rounds())
+
+
+class Operator(Viewer):
+    """Whoever can read the trial's folder, who sees what its statistician does."""
+
+    @property
+    def entries(self) -> list[Recipient]:
+        return [Recipient(role="statistician", email="operator@localhost")]

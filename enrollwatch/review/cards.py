@@ -1,0 +1,103 @@
+"""A trial's cards on the front page, kept until the trial changes."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from markupsafe import Markup
+
+from monitor.actions.portfolio import Curve, TrialNeed, need_of, unopened
+from monitor.actions.viewer import Viewer
+from monitor.audience.policy import Reader
+from monitor.config.file import FILE_NAME, Config
+from monitor.errors import safe_error
+from monitor.reports.jinja import render
+from monitor.serve_state import STATE
+from monitor.store import witness
+from monitor.trial.folder import Trial
+
+log = logging.getLogger("enrollwatch")
+
+# A file that is added or replaced changes its folder, and every audited act replaces the witness.
+_WATCHED = (".", FILE_NAME, "trial.db", witness.FILE_NAME, STATE)
+# A store elsewhere can go down, and leave no trace in the folder.
+_ELSEWHERE_SECONDS = 300
+_WIDTH, _HEIGHT = 150, 44
+
+
+@dataclass(frozen=True, repr=False)
+class Card:
+    row: TrialNeed
+    html: Markup
+
+
+@dataclass(frozen=True, repr=False)
+class Deck:
+    """One trial's cards by address, for one state of its files on one day."""
+
+    name: str
+    folder: Path
+    config: Config
+    open: Callable[[], Trial]
+    stamp: tuple[object, ...]
+    _cards: dict[str, Card] = field(default_factory=dict)
+
+    def card(self, address: str) -> Card:
+        if address not in self._cards:
+            try:
+                row = need_of(Viewer(self.config, address, self.open()))
+            except Exception as error:
+                log.warning("%s: %s", self.folder, safe_error(error))
+                cause = error if Reader(self.config, address).runs_trial else None
+                return self._drawn(unopened(self.config.trial.name, self.folder, cause))
+            self._cards[address] = self._drawn(row)
+        return self._cards[address]
+
+    def _drawn(self, row: TrialNeed) -> Card:
+        html = render("review/card.html", row=row, path=f"/trials/{self.name}", chart=_chart(row))
+        return Card(row, Markup(html))
+
+
+def file_stamp(folder: Path) -> tuple[object, ...]:
+    """Return what changes whenever a trial's settings or store do. Take it before reading them."""
+    return tuple(_state(os.path.join(folder, name)) for name in _WATCHED)  # noqa: PTH118
+
+
+def time_stamp(config: Config) -> tuple[object, ...]:
+    period = time.monotonic() // _ELSEWHERE_SECONDS if config.trial.database_url_env else None
+    return config.schedule.today(), period
+
+
+def _state(path: str) -> tuple[int, int, int] | None:
+    try:
+        found = os.stat(path)  # noqa: PTH116
+    except OSError:
+        return None
+    return found.st_ino, found.st_ctime_ns, found.st_size
+
+
+def _chart(row: TrialNeed) -> dict[str, str] | None:
+    """Return the SVG points of the count, which rises in steps, and of the plan."""
+    if not (row.cumulative and row.as_of and row.enrolled):
+        return None
+    counted = [*row.cumulative, (row.as_of, row.enrolled)]
+    days, counts = zip(*counted, *row.plan, strict=True)
+    first, span, top = min(days), (max(days) - min(days)).days or 1, max(counts)
+
+    def points(curve: Curve) -> str:
+        places = (
+            f"{(on - first).days / span * _WIDTH:.0f},{(1 - count / top) * _HEIGHT:.0f}"
+            for on, count in curve
+        )
+        return " ".join(dict.fromkeys(places))
+
+    steps = [
+        point
+        for (_, before), (on, count) in zip([(first, 0), *counted], counted, strict=False)
+        for point in ((on, before), (on, count))
+    ]
+    box = f"-2 -2 {_WIDTH + 4} {_HEIGHT + 4}"
+    return {"box": box, "enrolled": points(steps), "plan": points(row.plan)}

@@ -1,0 +1,233 @@
+"""How much each of several trials needs attention, as far as one person may see."""
+
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Literal, get_args
+
+from cronsim import CronSim
+from pydantic import Field
+
+from monitor.accrual.results import Forecast
+from monitor.actions.awaiting import Task, awaiting
+from monitor.actions.viewer import Operator, Viewer
+from monitor.audience.suppression import WITHHELD
+from monitor.config.file import FILE_NAME, load_config
+from monitor.errors import safe_error
+from monitor.findings import Alert, RoundProblem
+from monitor.reports.alerts import counted
+from monitor.reports.answer import Tone
+from monitor.reports.board_summary import outlook
+from monitor.results import RoundResult
+from monitor.store.alerts import load_alerts
+from monitor.trial.folder import open_despite_config
+from monitor.trial.problems import unrecorded
+from monitor.values import Frozen
+from monitor.wording import plural
+
+# From the most need to the least. "none" is no cause for concern, and no assurance either.
+Need = Literal["failing", "alert", "watch", "none", "good"]
+Curve = list[tuple[date, int]]
+
+
+class Verdict(Frozen):
+    """One of the board's questions, as page one of its report answers it."""
+
+    tone: Tone
+    text: str
+
+
+class SiteCount(Frozen):
+    site: str
+    enrolled: int | None
+    target: int | None
+
+
+class TrialNeed(Frozen):
+    """One trial in a portfolio. A figure is None if it is unknown, or hidden from the viewer.
+
+    `alerts` and `watches` count those that are not resolved, and `unanswered` those of them that
+    are open. The monitor's own are in `problems` instead. `sites` are the viewer's own.
+    """
+
+    name: str
+    folder: Path
+    need: Need
+    reason: str
+    problems: list[str] = []
+    round: int | None = None
+    as_of: date | None = None
+    days_since_round: int | None = None
+    # Whether the figures are of the last round signed off, since the board's mail is held.
+    held: bool = False
+    enrolled: int | None = None
+    planned: int | None = None
+    target: int | None = None
+    deadline: date | None = None
+    probability: float | None = None
+    on_time: Verdict | None = None
+    representative: Verdict | None = None
+    sites: list[SiteCount] = []
+    alerts: int | None = None
+    watches: int | None = None
+    unanswered: int | None = None
+    awaiting: list[Task] = []
+    alert_summary: str = Field(default="", exclude=True)
+    cumulative: Curve = Field(default=[], exclude=True)
+    plan: Curve = Field(default=[], exclude=True)
+
+    @property
+    def age(self) -> str:
+        days = self.days_since_round
+        return f"{plural(days, 'day')} ago" if days else "today"
+
+    @property
+    def rank(self) -> tuple[object, ...]:
+        """Order by need, then by what awaits the viewer, red alerts and the chance of finishing."""
+        chance = 1 if self.probability is None else self.probability
+        need = get_args(Need).index(self.need)
+        return need, not self.awaiting, -(self.alerts or 0), chance, self.name.casefold()
+
+
+class Portfolio(Frozen):
+    trials: list[TrialNeed]
+
+
+def portfolio(folders: list[Path]) -> Portfolio:
+    """Rank trials as their statistician sees them. One that cannot be opened stops no other."""
+    rows = []
+    for folder in dict.fromkeys(folder.resolve() for folder in folders):
+        if not (folder / FILE_NAME).is_file():
+            load_config(folder)  # raises the error for a wrong path
+        try:
+            trial = open_despite_config(folder)
+            rows.append(need_of(Operator(trial.config, "", trial)))
+        except Exception as error:
+            rows.append(unopened(folder.name, folder, error))
+    return Portfolio(trials=sorted(rows, key=lambda row: row.rank))
+
+
+def unopened(name: str, folder: Path, cause: Exception | None) -> TrialNeed:
+    problems = [str(safe_error(cause))] if cause else []
+    return TrialNeed(
+        name=name, folder=folder, need="failing", reason="Cannot be opened", problems=problems
+    )
+
+
+def need_of(viewer: Viewer) -> TrialNeed:
+    """Return a trial's row. Its need rests only on what the row shows, so its rank hides nothing."""
+    row = TrialNeed(
+        name=viewer.config.trial.name, folder=viewer.trial.folder, need="none", reason=""
+    )
+    # The board's part comes last, so that the round which the row names is that of its totals.
+    for part in reversed(viewer.parts):
+        if result := part.latest():
+            row = _with_figures(row, part, result)
+    unresolved = viewer.unresolved()
+    problems = [a.headline for a in unresolved if a.is_problem and not a.traits.chore]
+    row = row.replace(
+        held=viewer.waits_for_sign_off and row.target is not None,
+        problems=[viewer.settings_problem, *problems] if viewer.settings_problem else problems,
+        awaiting=awaiting(viewer),
+    )
+    row = _with_alerts(row, viewer, [alert for alert in unresolved if not alert.is_problem])
+    need, reason = _judge(row, viewer, unresolved)
+    return row.replace(need=need, reason=reason)
+
+
+def _with_figures(row: TrialNeed, viewer: Viewer, result: RoundResult) -> TrialNeed:
+    schedule = viewer.config.schedule
+    age = (schedule.today() - schedule.date_of(result.recorded_at)).days
+    row = row.replace(round=result.round, as_of=result.as_of, days_since_round=age)
+    if not viewer.sees_trial:
+        return row.replace(
+            sites=[
+                SiteCount(site=each.site, enrolled=_shown(each.enrolled), target=each.target)
+                for each in result.sites
+            ]
+        )
+    on_time, representative = (
+        Verdict(tone=answer.tone, text=answer.verdict) for answer in outlook(result).values()
+    )
+    trial, forecast = result.trial, result.forecast
+    row = row.replace(
+        enrolled=_shown(result.enrolled),
+        target=trial.target,
+        deadline=trial.deadline,
+        on_time=on_time,
+        representative=representative,
+        cumulative=[point for point in result.cumulative if point[1] is not WITHHELD],
+    )
+    if not isinstance(forecast, Forecast):
+        return row
+    met = forecast.enrolled >= trial.target
+    decided = met or forecast.deadline_passed or forecast.too_early or trial.caveat
+    return row.replace(
+        plan=forecast.plan,
+        planned=forecast.pace.planned if forecast.pace and not met else None,
+        probability=None
+        if decided or not forecast.at_deadline
+        else forecast.at_deadline.probability,
+    )
+
+
+def _with_alerts(row: TrialNeed, viewer: Viewer, alerts: list[Alert]) -> TrialNeed:
+    if not viewer.rounds():
+        return row
+    none = "No other alert." if row.problems else viewer.no_alerts
+    watches = sum(alert.severity == "watch" for alert in alerts)
+    return row.replace(
+        alerts=len(alerts) - watches,
+        watches=watches,
+        unanswered=sum(alert.state == "open" for alert in alerts),
+        alert_summary=counted(alerts) or none,
+    )
+
+
+def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Need, str]:
+    """Return the need and its reason. An alert that was answered counts until it is resolved."""
+    live = not viewer.parts[-1].waits_for_sign_off
+    if live and _rounds_fail(viewer):
+        return "failing", "Rounds are failing"
+    tones = {verdict.tone for verdict in (row.on_time, row.representative) if verdict}
+    tones |= {alert.severity for alert in unresolved}
+    if "alert" in tones:
+        return "alert", "Needs attention"
+    if "watch" in tones:
+        return "watch", "Watch"
+    if row.round is None:
+        return "none", "No round yet" if live else "No report signed off yet"
+    if viewer.waits_for_sign_off:
+        return "none", "As last signed off"
+    if _is_overdue(row, viewer):
+        return "watch", "A round is overdue"
+    if not viewer.sees_trial:
+        return "none", "Your site only"
+    if row.on_time and row.on_time.tone == "good":
+        return "good", "Target met" if _is_met(row) else "On course"
+    return "none", "No verdict yet"
+
+
+def _rounds_fail(viewer: Viewer) -> bool:
+    """Say whether the figures have stopped being renewed. Every role may know that, if not why."""
+    trial = viewer.trial
+    if trial.config_problem or unrecorded(trial.folder):
+        return True
+    with trial.store.reading() as session:
+        stored = load_alerts(session)
+    return any(a.kind in get_args(RoundProblem) and a.state != "resolved" for a in stored)
+
+
+def _is_overdue(row: TrialNeed, viewer: Viewer) -> bool:
+    """Say whether a scheduled day has passed without a round, as when no agent runs."""
+    schedule = viewer.config.schedule
+    today = schedule.today()
+    ran = datetime.combine(today - timedelta(row.days_since_round or 0), time.max)
+    return not _is_met(row) and next(CronSim(schedule.cron, ran)).date() < today
+
+
+def _is_met(row: TrialNeed) -> bool:
+    return bool(row.enrolled and row.target and row.enrolled >= row.target)
+
+
+def _shown(count: int) -> int | None:
+    return None if count is WITHHELD else count
