@@ -114,7 +114,7 @@ def unopened(name: str, folder: Path, cause: Exception | None) -> TrialNeed:
 
 
 def need_of(viewer: Viewer) -> TrialNeed:
-    """Return a trial's row. Its need rests only on what the row shows, so its rank hides nothing."""
+    """Return a trial's row. Its need, and so its rank, rests only on what the row shows."""
     row = TrialNeed(
         name=viewer.config.trial.name, folder=viewer.trial.folder, need="none", reason=""
     )

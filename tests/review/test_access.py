@@ -29,6 +29,11 @@ REQUESTS = [
     ("POST", "/rounds", "", TEAM),
     ("POST", "/sign-out", "", EVERYONE),
 ]
+# These belong to no role. test_sign_in.py and test_portfolio.py say what each shows to whom.
+WITHOUT_A_TRIAL = {
+    *(("GET", path) for path in ("/", "/sign-in", "/sign-in/{link}", "/unsent")),
+    *(("POST", path) for path in ("/sign-in", "/sign-in/{link}")),
+}
 
 
 def attempts(site, client, trial="main", **options):
@@ -47,12 +52,17 @@ def test_the_table_above_has_every_route():
     paths = create_app(Hosting({}, "", print)).openapi()["paths"]
     routes = {(method.upper(), path) for path, methods in paths.items() for method in methods}
     listed = {(method, "/trials/{trial}" + route) for method, route, *_ in REQUESTS}
-    assert {path for _, path in routes - listed} == {"/", "/sign-in", "/sign-in/{link}", "/unsent"}
+    assert routes == listed | WITHOUT_A_TRIAL
 
 
 @pytest.mark.parametrize("person", sorted(EVERYONE))
 def test_each_role_reaches_only_its_own(site, person):
-    for method, path, allowed, response in attempts(site, site.client(person)):
+    """The session spans two trials, and began in the one whose statistician the person is."""
+    settings = site.other / "trial.toml"
+    settings.write_text(re.sub('"(dsmb|coordinator)"', '"statistician"', settings.read_text()))
+    client = site.client(person, site.other)
+    assert client.get("/trials/other/rounds/2/report?role=statistician").status_code == 200
+    for method, path, allowed, response in attempts(site, client):
         granted = 200 if method == "GET" else 303
         assert response.status_code == (granted if person in allowed else 403), path
         assert response.headers.get("location") != "/sign-in"
