@@ -115,7 +115,7 @@ def _describe_portfolio(portfolio: "Portfolio") -> Iterator[str]:
                 f"Round {row.round}, cut-off {row.as_of}, ran {row.age}.",
                 f"Enrolled: {enrolled} of {row.target:,}{planned}.",
                 f"On time: {row.on_time.text}{chance}. Representative: {row.representative.text}.",
-                f"Unresolved: {row.alert_summary}, {row.unanswered or 'none'} unanswered."
+                f"Unresolved: {row.alert_summary}, {row.answers}."
                 if row.alerts or row.watches
                 else row.alert_summary,
             ]

@@ -1,5 +1,6 @@
 """Forms that could not be acted on, kept so that what was typed is not lost."""
 
+import re
 import secrets
 import threading
 import time
@@ -26,8 +27,9 @@ class Unsent:
 
     @property
     def purpose(self) -> str:
-        """Name what the form does by its route, as in "alerts 3 acknowledge"."""
-        return " ".join(self.action.split("/")[3:]).replace("-", " ")
+        """Name what the form does by its route, as in "alert 3: acknowledge"."""
+        route = re.sub(r"s/(\d+)", r" \1", "/".join(self.action.split("/")[3:]))
+        return route.replace("/", ": ").replace("-", " ")
 
 
 class UnsentForms:

@@ -23,20 +23,31 @@ class Task(Frozen):
 
 def awaiting(viewer: Viewer) -> list[Task]:
     """Return the viewer's tasks, the most pressing first."""
-    alerts = sorted(viewer.parts[-1].unresolved(), key=lambda alert: alert.severity)
-    answers = [
-        Task(kind="alert", text=f"Answer: {alert.headline}", id=alert.id)
+    alerts = viewer.parts[-1].unresolved()
+    unanswered = [
+        alert
         for alert in alerts
         if alert.state == "open" and viewer.may_acknowledge(alert) and not _stands_for_step(alert)
     ]
-    if not viewer.runs_trial:
-        return answers
+    red, watches = (
+        [
+            Task(kind="alert", text=f"Answer: {alert.headline}", id=alert.id)
+            for alert in unanswered
+            if alert.severity == severity
+        ]
+        for severity in ("alert", "watch")
+    )
+    mend = [Task(kind="settings", text="Mend trial.toml")] if viewer.settings_problem else []
+    return [*mend, *red, *(_steps(viewer, alerts) if viewer.runs_trial else []), *watches]
+
+
+def _steps(viewer: Viewer, alerts: list[Alert]) -> list[Task]:
+    """Return what the lists and the board ask of someone who runs the trial."""
     with viewer.trial.store.reading() as session:
         lists = [each for each in mailings.summaries(session, next_number(session)) if each.waiting]
         held = bool(messages(session, "held"))
         recommendations = load_minutes(session).recommendations
-    tasks = [Task(kind="settings", text="Mend trial.toml")] if viewer.settings_problem else []
-    tasks += answers
+    tasks = []
     for each in lists:
         step: Literal["approve", "release"] = "approve" if each.state == "draft" else "release"
         text = f"{step.capitalize()} list {each.id}, for {each.purpose}"

@@ -81,6 +81,10 @@ class TrialNeed(Frozen):
         return f"{plural(days, 'day')} ago" if days else "today"
 
     @property
+    def answers(self) -> str:
+        return f"{self.unanswered} unanswered" if self.unanswered else "answered, not resolved"
+
+    @property
     def rank(self) -> tuple[object, ...]:
         """Order by need, then by what awaits the viewer, red alerts and the chance of finishing."""
         chance = 1 if self.probability is None else self.probability
@@ -202,9 +206,15 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
         return "watch", "A round is overdue"
     if not viewer.sees_trial:
         return "none", "Your site only"
-    if row.on_time and row.on_time.tone == "good":
-        return "good", "Target met" if _is_met(row) else "On course"
-    return "none", "No verdict yet"
+    if not (row.on_time and row.on_time.tone == "good" and row.representative):
+        return "none", "No verdict yet"
+    if (
+        viewer.config.equity
+        and viewer.config.equity.population
+        and row.representative.tone != "good"
+    ):
+        return "none", "Target met" if _is_met(row) else "Likely on time"
+    return "good", "Target met" if _is_met(row) else "On course"
 
 
 def _rounds_fail(viewer: Viewer) -> bool:

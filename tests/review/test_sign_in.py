@@ -118,16 +118,13 @@ def test_a_typo_leaves_the_site_on_its_last_good_settings(site):
         assert "Rounds are failing" in client.get("/").text
 
 
-def test_sign_in_prints_the_address_of_a_site_that_is_running(trial, caplog):
-    def printed():
-        caplog.clear()
-        return trial.run("sign-in", CHAIR).out.partition("/sign-in/")[0]
-
+def test_sign_in_prints_the_address_of_a_site_that_is_running(trial):
     with serving([trial.path], "127.0.0.1", 0, None, print) as url:
         with serving([trial.path], "127.0.0.1", 0, None, print):
             pass
-        assert printed() == url and "No review site is running" not in caplog.text
-    assert printed() and "No review site is running" in caplog.text
+        printed = trial.run("sign-in", CHAIR)
+        assert printed.out.startswith(f"{url}/sign-in/") and not printed.err
+    assert "No review site is running" in trial.run("sign-in", CHAIR).err
 
 
 def test_a_session_that_release_0_1_stored_still_opens_its_trial(tmp_path):
