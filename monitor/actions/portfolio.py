@@ -208,11 +208,7 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
         return "none", "Your site only"
     if not (row.on_time and row.on_time.tone == "good" and row.representative):
         return "none", "No verdict yet"
-    if (
-        viewer.config.equity
-        and viewer.config.equity.population
-        and row.representative.tone != "good"
-    ):
+    if viewer.config.equity and row.representative.tone != "good":
         return "none", "Target met" if _is_met(row) else "Likely on time"
     return "good", "Target met" if _is_met(row) else "On course"
 

@@ -47,7 +47,8 @@ class Site:
         client = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
         client.token = ""
         if person:
-            home = client.post(self.link(person, folder), follow_redirects=True)
+            client.post(self.link(person, folder))
+            home = client.get("/")
             client.token = re.search(r'name="token" value="(\w+)"', home.text)[1]
         return client
 

@@ -110,6 +110,7 @@ def test_a_sites_coordinator_is_shown_that_sites_count_and_not_the_trials(site):
 def test_pages_hide_small_counts_as_reports_do(site):
     site.trial.config["reports"] = {"small_cell_threshold": 45}
     site.trial.save()
+    (site.other / "trial.toml").write_bytes((site.trial.path / "trial.toml").read_bytes())
     for person in ("south", "chair"):
         client = site.client(person)
         for path in ("/", "/trials/main", "/trials/main/changes?before=1&after=2"):
