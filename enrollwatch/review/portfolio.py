@@ -16,7 +16,9 @@ def front_page(request: Request) -> Response:
         deck = site.deck(name)
         if deck and (who := first_listed(people, deck.config)):
             cards.append(deck.card(who.address))
-            signed_in[who] = f"/trials/{name}"
+            # Signing out goes through one trial, and the session's own is sure to open.
+            if who not in signed_in or name == who.home:
+                signed_in[who] = f"/trials/{name}"
     if not cards and all(who.home for who in people):
         return RedirectResponse("/sign-in", 303)
     cards.sort(key=lambda card: card.row.rank)
