@@ -33,6 +33,10 @@ class PassingFault(EnrollwatchError):
     """A failure that may be gone on another try, as when a server is restarting."""
 
 
+class BusyError(PassingFault):
+    """The trial's lock is held, and the caller chose not to wait for it."""
+
+
 class UnreachableSourceError(BlockedSourceError, PassingFault):
     """A source that does not answer just now."""
 

@@ -76,13 +76,15 @@ KINDS = {
     "held_mail": replace(_PROBLEM, sites_read="all", about_mail=True, chore=True),
     "meeting": replace(_PROBLEM, sites_read="all", about_mail=True, chore=True),
 }
+# How the subject of the alert about a waiting list begins. The list's number follows.
+LIST = "list "
 # The subjects, by how they begin, that differ from the rest of their kind.
 _SUBJECTS = {
     ("stopping_rule", "learning"): replace(KINDS["stopping_rule"], request=None),
     ("events", "query:"): replace(KINDS["events"], routine=True, counts_people=False),
     ("retention", "query:"): AlertKind(audience="statistician", routine=True, counts_people=False),
     ("events", "due:"): replace(KINDS["events"], request=None),
-    ("mailing", "list "): replace(KINDS["mailing"], routine=True),
+    ("mailing", LIST): replace(KINDS["mailing"], routine=True),
     ("mailing", "backlog:"): AlertKind(scope="site", audience="team", sites_read="all"),
     ("mailing", "ended"): replace(KINDS["mailing"], counts_people=True),
 }

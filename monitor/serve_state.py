@@ -28,6 +28,10 @@ class Note(Frozen):
     def write(self, folder: Path) -> None:
         write_whole(folder / STATE / self.file, self.model_dump_json().encode())
 
+    @classmethod
+    def remove(cls, folder: Path) -> None:
+        (folder / STATE / cls.file).unlink(missing_ok=True)
+
 
 class InputChange(Note):
     """The latest state of the inputs, and when the agent first saw it."""

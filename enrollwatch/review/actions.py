@@ -1,47 +1,51 @@
-"""Routes that change something. Each is audited under the visitor's address."""
+"""What the routes of every job share. Each change is audited under the visitor's address."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
 from typing import Annotated
+from urllib.parse import quote
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import Form, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import Submitting, Visit, hosting, require
-from monitor.actions import alerts, board, lists
-from monitor.store.audit import audit
+from enrollwatch.review.access import Visit
+from enrollwatch.review.wording import without_commands
+from monitor.errors import EnrollwatchError, InputError
+from monitor.store.database import waiting_at_most
+from monitor.values import YEARS
 
-router = APIRouter(prefix="/trials/{trial}")
-
-
-@router.post("/alerts/{id}/acknowledge")
-def acknowledge(visit: Submitting, id: int, note: Annotated[str, Form()] = "") -> Response:
-    viewer = visit.viewer
-    require(any(alert.id == id and viewer.may_acknowledge(alert) for alert in viewer.alerts()))
-    alerts.acknowledge(visit.folder, [id], viewer.address, note)
-    return _done(visit, "acknowledged")
+Typed = Annotated[str, Form()]
+_PATIENCE_SECONDS = 3
 
 
-@router.post("/mailings/{id}/approve")
-def approve(visit: Submitting, id: int) -> Response:
-    require(visit.viewer.runs_trial)
-    lists.approve(visit.folder, id, visit.viewer.address)
-    return _done(visit, "approved")
+@contextmanager
+def doing() -> Iterator[None]:
+    """Do a job without waiting for a running round, and word a refusal for someone at a browser."""
+    try:
+        with waiting_at_most(_PATIENCE_SECONDS):
+            yield
+    except EnrollwatchError as error:
+        raise InputError(error.message, without_commands(error.hint)) from None
 
 
-@router.post("/rounds/{round}/sign-off")
-def sign_off(visit: Submitting, round: int) -> Response:
-    require(visit.viewer.is_statistician)
-    board.sign_off(visit.folder, visit.viewer.address, round)
-    return _done(visit, "signed")
+def done(visit: Visit, what: str, where: str = "") -> Response:
+    """Go on to a page of the trial, which says what was done."""
+    return RedirectResponse(f"{visit.path}{where}?done={what}", 303)
 
 
-@router.post("/rounds")
-def start_round(request: Request, visit: Submitting) -> Response:
-    require(visit.viewer.runs_trial)
-    with visit.viewer.trial.store.transaction() as session:
-        audit(session, "request", "A round, from the review site", visit.viewer.address)
-    hosting(request).start_round(visit.folder)
-    return _done(visit, "started")
+def typed_day(text: str) -> date | None:
+    if not text.strip():
+        return None
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError("That is not a date.", "Write it as year-month-day.") from None
+    if day.year not in YEARS:
+        raise InputError(f"{day} cannot be meant.", "Check its year.")
+    return day
 
 
-def _done(visit: Visit, what: str) -> Response:
-    return RedirectResponse(f"{visit.path}?done={what}", 303)
+def attachment(name: str, content: bytes, media_type: str) -> Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+    return Response(content, headers=headers, media_type=media_type)

@@ -15,7 +15,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 
-from enrollwatch.review import actions, pages, portfolio, sessions
+from enrollwatch.review import alerts, board, lists, pages, portfolio, rounds, sessions, what_if
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.running import marked_running
@@ -40,7 +40,7 @@ _HEADERS = {
 def create_app(site: Hosting) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.hosting = site
-    for module in (sessions, portfolio, pages, actions):
+    for module in (sessions, portfolio, pages, alerts, lists, rounds, board, what_if):
         app.include_router(module.router)
     app.middleware("http")(_guard)
     app.exception_handler(HTTPException)(_refused)

@@ -5,6 +5,7 @@ from monitor.actions.viewer import Viewer
 from monitor.allocation.results import Allocation
 from monitor.equity.results import Equity
 from monitor.outreach.results import MailingOutlook
+from monitor.reports.headline import headline_figures
 from monitor.results import RoundResult
 from monitor.values import Frozen
 from monitor.wording import day
@@ -39,9 +40,8 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
     if viewer.sees_trial and counts:
         facts["Accrual", "Enrolled"] = f"{result.enrolled:,}"
     if viewer.sees_trial and isinstance(forecast, Forecast):
-        facts["Accrual", "Expected completion"] = day(forecast.completion.median)
-        if forecast.at_deadline:
-            facts["Accrual", "Chance of finishing on time"] = forecast.at_deadline.chance
+        for label, value, _ in headline_figures(result)[1:]:
+            facts["Accrual", label] = value
     for alert in result.alerts:
         facts["Alerts", f"{alert.id}. {alert.headline}"] = f"{alert.severity}, {alert.state}"
     for site in result.sites:
@@ -52,7 +52,9 @@ def _facts(viewer: Viewer, result: RoundResult) -> Facts:
             facts["Representation", subgroup.label] = subgroup.standing or "Not known"
     if viewer.runs_trial and isinstance(result.allocation, Allocation):
         facts["Letters", "Plans in use"] = f"{sum(p.share > 0 for p in result.allocation.plans):,}"
-        facts["Letters", "Leading plan"] = result.allocation.ranked[0].plan
+        facts["Letters", "Leading plan"] = ", ".join(
+            f"{name}: {level}" for name, level in result.allocation.ranked[0].features.items()
+        )
     if viewer.runs_trial and isinstance(result.mailing, MailingOutlook):
         facts["Letters", "Letters sent"] = f"{result.mailing.letters_sent:,}"
     if viewer.runs_trial:

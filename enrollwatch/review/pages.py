@@ -1,63 +1,52 @@
-"""Routes that show a trial."""
+"""Routes that show a trial: where it stands, what changed, and its data queries."""
 
-from functools import partial
+from fastapi import APIRouter, Response
 
-from fastapi import APIRouter, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
-
-from enrollwatch.review.access import Visiting, find_visit, hosting, page, require
+from enrollwatch.review.access import Visiting, page, require
 from enrollwatch.review.changes import compare
-from enrollwatch.review.sessions import isolated
-from monitor.actions.lists import letters_by_plan, list_mailings
-from monitor.config.recipients import Role
-from monitor.trial.reports import report_for
+from enrollwatch.review.overview import overview
+from enrollwatch.review.wording import next_step
+from monitor.actions.awaiting import awaiting
+from monitor.actions.lists import lists_as_they_stand
+from monitor.reports.sites import every_site
+from monitor.trial.progress import round_progress
 
-router = APIRouter()
-
-
-@router.get("/")
-def trials(request: Request) -> Response:
-    visits = [
-        isolated(folder, partial(find_visit, request, name))
-        for name, folder in hosting(request).trials.items()
-    ]
-    rows = [(visit, visit.viewer.latest(), visit.viewer.alerts()) for visit in visits if visit]
-    return page("trials", rows=rows) if rows else RedirectResponse("/sign-in", 303)
+router = APIRouter(prefix="/trials/{trial}")
 
 
-@router.get("/trials/{trial}")
+@router.get("")
 def status(visit: Visiting, done: str = "") -> Response:
-    viewer = visit.viewer
+    viewer, alerts = visit.viewer, visit.viewer.alerts()
     return page(
         "trial",
         visit=visit,
         done=done,
-        latest=viewer.latest(),
-        alerts=viewer.alerts(),
+        overviews=[overview(part, latest) for part in viewer.parts if (latest := part.latest())],
+        tasks=awaiting(viewer),
+        alerts=alerts,
+        steps={alert.id: next_step(alert, viewer) for alert in alerts},
         rounds=viewer.rounds(),
-        lists=list_mailings(visit.folder).mailings if viewer.runs_trial else [],
+        lists=lists_as_they_stand(viewer.trial) if viewer.runs_trial else [],
+        progress=round_progress(viewer.trial) if viewer.runs_trial else None,
     )
 
 
-@router.get("/trials/{trial}/rounds/{round}/report")
-def report(visit: Visiting, round: int, role: Role, site: str | None = None) -> Response:
-    result = visit.viewer.may_read(role, site) and visit.viewer.result(round)
-    require(result)
-    assert result
-    return HTMLResponse(report_for(visit.viewer.trial, result, role, site))
-
-
-@router.get("/trials/{trial}/changes")
+@router.get("/changes")
 def changes(visit: Visiting, before: int, after: int) -> Response:
-    old, new = visit.viewer.result(before), visit.viewer.result(after)
-    require(old and new)
-    assert old and new
-    differences = compare(visit.viewer, old, new)
+    # Of a reader's parts, the first that may see both rounds.
+    seen = [(part, part.result(before), part.result(after)) for part in visit.viewer.parts]
+    both = [(part, old, new) for part, old, new in seen if old and new]
+    require(both)
+    viewer, old, new = both[0]
+    differences = compare(viewer, old, new)
     return page("changes", visit=visit, before=old, after=new, differences=differences)
 
 
-@router.get("/trials/{trial}/mailings/{id}")
-def mailing(visit: Visiting, id: int) -> Response:
-    require(visit.viewer.runs_trial)
-    summary, plans = letters_by_plan(visit.folder, id)
-    return page("mailing", visit=visit, list=summary, plans=plans, latest=visit.viewer.latest())
+@router.get("/queries")
+def queries(visit: Visiting) -> Response:
+    shown = [
+        (part, latest, every_site(latest) if part.runs_trial else [])
+        for part in visit.viewer.parts
+        if (latest := part.latest())
+    ]
+    return page("queries", visit=visit, shown=shown)

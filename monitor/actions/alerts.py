@@ -101,7 +101,8 @@ def _answer(
                 raise InputError(f"There is no alert {id}.", f"See: enrollwatch alerts {folder}")
             if alerts[id].state == "resolved":
                 raise InputError(f"Alert {id} is already resolved.", "Nothing was changed.")
-            alerts[id] = change(alerts[id], when)
+            if not lifecycle.repeats(answered := change(alerts[id], when), alerts[id]):
+                alerts[id] = answered
             if alerts[id].state == "resolved":
                 outbox.give_up(session, alerts[id])
         publish(session, trial.config, list(alerts.values()), when.at)

@@ -2,12 +2,11 @@
 
 from typing import Literal
 
+from monitor.actions.lists import lists_as_they_stand
 from monitor.actions.viewer import Viewer
 from monitor.findings import Alert
-from monitor.store import mailings
 from monitor.store.alerts import messages
 from monitor.store.meetings import load_minutes
-from monitor.store.rounds import next_number
 from monitor.values import Frozen
 
 
@@ -43,8 +42,8 @@ def awaiting(viewer: Viewer) -> list[Task]:
 
 def _steps(viewer: Viewer, alerts: list[Alert]) -> list[Task]:
     """Return what the lists and the board ask of someone who runs the trial."""
+    lists = [each for each in lists_as_they_stand(viewer.trial) if each.waiting]
     with viewer.trial.store.reading() as session:
-        lists = [each for each in mailings.summaries(session, next_number(session)) if each.waiting]
         held = bool(messages(session, "held"))
         recommendations = load_minutes(session).recommendations
     tasks = []

@@ -1,6 +1,7 @@
 """What the statistician does for the board."""
 
 import logging
+from datetime import datetime
 from pathlib import Path
 
 from sqlmodel import Session
@@ -41,6 +42,14 @@ class SentMessage(Frozen):
     error: str | None
 
 
+class BoardMessage(SentMessage):
+    """`state` may also be "held". Without `released_by`, no sign-off sent it."""
+
+    round: int | None
+    at: datetime | None
+    released_by: str | None
+
+
 class SignedOff(Frozen):
     """`round` and `signed` are None if there is no round. `folder` is set if mail goes to files."""
 
@@ -77,6 +86,21 @@ def sign_off(folder: Path, actor: str, round: int | None = None) -> SignedOff:
             sent = [_as_sent(session.get_one(Message, message.id)) for message in going]
     files = None if trial.config.email.host else trial.folder / "outbox"
     return SignedOff(round=result.round if result else None, signed=signed, sent=sent, folder=files)
+
+
+def board_mail(trial: Trial) -> list[BoardMessage]:
+    """Return what the board was sent, or is still to be, newest first."""
+    with trial.store.reading() as session:
+        return [
+            BoardMessage(
+                **dict(_as_sent(message)),
+                round=message.round,
+                at=message.sent_at,
+                released_by=message.released_by,
+            )
+            for message in messages(session, "held", "waiting", "sent", "refused")[::-1]
+            if message.role == "dsmb" and (message.round or notices_of(message))
+        ]
 
 
 def _to_sign(session: Session, trial: Trial, round: int | None) -> RoundResult | None:

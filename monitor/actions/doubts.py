@@ -16,6 +16,10 @@ from monitor.trial.folder import Trial, open_trial
 from monitor.values import Frozen
 
 
+class InDoubtError(InputError):
+    """A release that doubtful rows hold up."""
+
+
 class DoubtfulRow(Frozen):
     """`withheld` counts the candidates whom it could mean, and who get no letter."""
 
@@ -67,7 +71,7 @@ def clear_doubts(
 def refuse_while_in_doubt(trial: Trial, doubts: list[SuppressionDoubt]) -> None:
     if waiting := [row for row in _described(trial, doubts).doubts if not row.cleared_by]:
         first, others = waiting[0], len(waiting) - 1
-        raise InputError(
+        raise InDoubtError(
             f"The source {first.source} cannot be read for sure ({first.place}: {first.reason}"
             f"{f'; and {others:,} more' if others else ''}), so the list could reach someone who "
             "must not be mailed.",

@@ -11,6 +11,8 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.actions.doubts import refuse_while_in_doubt
+from monitor.alerts.lifecycle import Occasion
+from monitor.alerts.rules.mailing import review_lists
 from monitor.errors import InputError
 from monitor.files import without_guard, written_afterward
 from monitor.outreach.eligibility import Pool, build_pool
@@ -25,6 +27,8 @@ from monitor.sources.tables.table import read_table
 from monitor.store import mailings
 from monitor.store.audit import audit
 from monitor.store.rounds import next_number
+from monitor.store.tables import base
+from monitor.trial.alerts import apply_reviews
 from monitor.trial.folder import Trial, open_trial
 
 # A check must see every record, even one that is dated in the future.
@@ -34,15 +38,42 @@ _FURTHEST_RELEASE = timedelta(300)
 _NEW_DRAFT = "The next round drafts a new one."
 
 
+class GoneOutError(InputError):
+    """A decision on a list that has been released or posted."""
+
+
 def list_mailings(folder: Path) -> Mailings:
-    with open_trial(folder).store.transaction() as session:
-        return Mailings(mailings=mailings.summaries(session, next_number(session)))
+    return Mailings(mailings=lists_as_they_stand(open_trial(folder)))
 
 
-def letters_by_plan(folder: Path, id: int) -> tuple[MailingList, dict[str, int]]:
-    with open_trial(folder).store.transaction() as session:
+def lists_as_they_stand(trial: Trial) -> list[MailingList]:
+    """Return every list. One whose file was edited after its approval is a draft again."""
+    with trial.store.reading() as session:
+        return [
+            summary.replace(state="draft")
+            if summary.state == "approved" and draft_was_edited(session, trial, summary)
+            else summary
+            for summary in mailings.summaries(session, next_number(session))
+        ]
+
+
+def download_list(trial: Trial, id: int, by: str, name: str | None = None) -> tuple[str, bytes]:
+    """Return the name and stored content of a list's file, or of one of its files by channel."""
+    with trial.store.transaction() as session:
         summary = _find(session, id)
-        return summary, mailings.load_list(session, summary).rows["plan"].value_counts().to_dict()
+        if not summary.file:
+            raise InputError(f"List {id} was discarded.", "It must not be sent.")
+        name = name or Path(summary.file).name
+        files = {Path(path).name: c for path, c in _files(session, trial, summary).items()}
+        if name not in files:
+            raise InputError(f"List {id} has no such file.")
+        audit(session, "export", f"A download of list {id} ({summary.state}), as {name}", by)
+    return name, files[name]
+
+
+def _files(session: Session, trial: Trial, summary: MailingList) -> dict[str, bytes]:
+    by_channel = {} if summary.waiting else channel_files(session, trial, summary)
+    return by_channel | {str(summary.file): list_csv(session, summary)}
 
 
 def export_list(folder: Path, id: int, path: Path, by: str | None = None) -> MailingList:
@@ -71,12 +102,23 @@ def discard(folder: Path, id: int, by: str, reason: str) -> MailingList:
         return _find(session, id)
 
 
+def drop_edits(folder: Path, id: int, by: str) -> MailingList:
+    """Put a draft's file back as it was drafted. The edited one is kept beside it, as .void."""
+    with _deciding(folder, by) as trial, trial.store.transaction() as session:
+        summary = _waiting(session, id)
+        if draft_was_edited(session, trial, summary):
+            mailings.add_step(session, id, "draft", by, reason="Edits to its file were dropped.")
+            path = trial.folder / str(summary.file)
+            path.replace(path.with_suffix(".void"))
+        return _find(session, id)
+
+
 def override(folder: Path, id: int, file: Path, by: str, reason: str) -> MailingList:
     """Replace a draft by the list in `file`, which then needs its own approval."""
     with _deciding(folder, by, reason) as trial:
-        table = read_table(file, ["candidate_id", "plan"])
         with trial.store.transaction() as session:
             old = _waiting(session, id)
+        table = read_table(file, ["candidate_id", "plan"])
         now = _as_things_stand(trial, id, max(trial.config.schedule.today(), old.drafted_on))
         rows = pd.DataFrame({"candidate_id": without_guard(table.identifiers("candidate_id"))})
         plans = now.letters.plans
@@ -122,8 +164,7 @@ def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingLi
         with ExitStack() as naming, trial.store.transaction() as session:
             mailings.add_step(session, id, "released", by, released_on=on, withheld=withheld)
             released = _find(session, id)
-            files = channel_files(session, trial, released)
-            files[str(released.file)] = list_csv(session, released)
+            files = _files(session, trial, released)
             paths = {trial.folder / name: content for name, content in files.items()}
             naming.enter_context(written_afterward(paths))
         return released
@@ -214,7 +255,16 @@ def _deciding(folder: Path, by: str, reason: str = "none needed") -> Iterator[Tr
     trial = open_trial(folder)
     with trial.store.lock():
         yield trial
-        write_lists(trial)
+        follow_decision(trial)
+
+
+def follow_decision(trial: Trial) -> None:
+    """Bring the drafts' files and their alerts up to the lists. The caller holds the lock."""
+    write_lists(trial)
+    with trial.store.transaction() as session:
+        review = review_lists(mailings.summaries(session, next_number(session)))
+        when = Occasion.outside_a_round(base.now(), trial.config)
+        apply_reviews(session, trial.config, [review], when)
 
 
 def _find(session: Session, id: int) -> MailingList:
@@ -249,9 +299,9 @@ def _waiting_unedited(trial: Trial, id: int, by: str) -> MailingList:
     )
 
 
-def _gone_out(summary: MailingList) -> InputError:
+def _gone_out(summary: MailingList) -> GoneOutError:
     step = next(step for step in summary.steps if step.state in ("released", "posted"))
-    return InputError(
+    return GoneOutError(
         f"List {summary.id} was already {step.state}, by {step.by} on {step.at:%Y-%m-%d}.",
         f"Do not send it again. If its file is lost, `export {summary.id} --out` writes a copy.",
     )

@@ -32,7 +32,7 @@ class Listing(Minutes):
 def list_meetings(folder: Path) -> Listing:
     """Return every meeting and every recommendation, closed and withdrawn ones too."""
     trial = open_despite_config(folder)
-    with trial.store.transaction() as session:
+    with trial.store.reading() as session:
         latest = latest_round(session)
         return Listing(
             **dict(meetings.load_minutes(session)),

@@ -10,6 +10,7 @@ from monitor.reports.narrative import narrative_of
 from monitor.results import RoundResult
 from monitor.sources.narrative import read_narrative
 from monitor.store import rounds
+from monitor.store.audit import audit
 from monitor.trial.folder import Trial, open_trial
 from monitor.trial.report_formats import Format, report_as
 from monitor.trial.reports import page_path, stored_reports, write_reports
@@ -68,6 +69,17 @@ def fetch_report(
         restored=restored,
         notes=[] if role == "coordinator" else _narrative_notes(trial, result),
     )
+
+
+def download_report(
+    trial: Trial, result: RoundResult, role: str, site: str | None, format: Format, by: str
+) -> bytes:
+    """Convert one report for someone to take away, and audit that."""
+    content = report_as(trial, result, role, site, format)
+    whose = f"{role} report" + (f" for {site}" if site and role == "coordinator" else "")
+    with trial.store.transaction() as session:
+        audit(session, "export", f"A download of round {result.round}'s {whose}, as {format}", by)
+    return content
 
 
 def _narrative_notes(trial: Trial, result: RoundResult) -> list[str]:

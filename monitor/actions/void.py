@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from monitor.actions.alerts import acting
+from monitor.actions.lists import follow_decision
 from monitor.errors import InputError
 from monitor.results import RoundResult
-from monitor.rounds.stages.lists import write_lists
 from monitor.store.rounds import round_entries
 from monitor.trial.folder import open_trial
 from monitor.trial.reports import write_reports
@@ -23,6 +23,6 @@ def void_round(folder: Path, number: int, actor: str, reason: str) -> RoundResul
             withdraw(session, trial.config, entries, actor.strip(), reason.strip())
     trial, result = open_trial(folder), status(folder, number)
     with trial.store.lock():
-        write_lists(trial)
+        follow_decision(trial)
         write_reports(trial, result)
     return result

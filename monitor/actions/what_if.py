@@ -3,21 +3,39 @@
 from pathlib import Path
 
 from monitor.accrual.what_if import WhatIf
-from monitor.config.options import Options
+from monitor.audience.options import visible_options
+from monitor.audience.policy import Reader
+from monitor.config.options import Option, Options
 from monitor.errors import InputError
 from monitor.outreach.next_cohort import CohortProposal
+from monitor.results import RoundResult
 from monitor.rounds.inputs import Intake
 from monitor.rounds.stages.cohort import propose_cohort
 from monitor.rounds.stages.options import compare_options
 from monitor.rounds.stages.snapshot import gather
 from monitor.store import rounds
-from monitor.trial.folder import open_trial
+from monitor.store.audit import audit
+from monitor.trial.folder import Trial, open_trial
 from monitor.values import Unavailable
 
 
 def what_if(folder: Path, options: Options) -> WhatIf | Unavailable:
     """Project each option from what the latest round read. Nothing is stored or sent."""
-    with open_trial(folder).store.transaction() as session:
+    return _compare(open_trial(folder), options)[1]
+
+
+def what_if_for(reader: Reader, trial: Trial, option: Option) -> WhatIf | Unavailable:
+    """Compare one option with the trial, as far as a reader may see, and audit the question."""
+    latest, compared = _compare(trial, Options(options=[option]))
+    with trial.store.transaction() as session:
+        asked = option.model_dump_json(exclude_defaults=True, exclude={"name"})
+        audit(session, "what-if", f"From round {latest.round}: {asked}", reader.address)
+    return visible_options(reader, latest, option, compared)
+
+
+def _compare(trial: Trial, options: Options) -> tuple[RoundResult, WhatIf | Unavailable]:
+    folder = trial.folder
+    with trial.store.reading() as session:
         if (latest := rounds.latest_round(session)) is None:
             raise InputError(
                 f"{folder} has no round to start from.", f"Run: enrollwatch round {folder}"
@@ -31,4 +49,4 @@ def what_if(folder: Path, options: Options) -> WhatIf | Unavailable:
 
         allocation = refit_plans(inputs)
         proposal = propose_cohort(inputs, allocation, latest.replan)
-    return compare_options(inputs, allocation, proposal, options, inputs.config.events)
+    return latest, compare_options(inputs, allocation, proposal, options, inputs.config.events)

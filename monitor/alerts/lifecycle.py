@@ -78,7 +78,7 @@ def advance(
 
 
 def acknowledge(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
-    if alert.state == "acknowledged":
+    if alert.state == "acknowledged" and not when.note:
         return alert
     return _change(alert, "acknowledged", when, state="acknowledged")
 
@@ -101,6 +101,13 @@ def dismiss(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
         resolved_on=when.on,
         dismissed=not alert.is_problem,
     )
+
+
+def repeats(after: TrackedAlert, before: TrackedAlert) -> bool:
+    """Say whether an answer is the last one over again, as from a double click."""
+    same = [[event.replace(at=None) for event in alert.history[-1:]] for alert in (before, after)]
+    standing = (after.state, after.snoozed_until) == (before.state, before.snoozed_until)
+    return standing and same[0] == same[1]
 
 
 def restate(alert: TrackedAlert, when: Occasion, **fields: Any) -> TrackedAlert:

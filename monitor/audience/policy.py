@@ -195,6 +195,12 @@ class Reader:
         named = _sites_named(alert, self.config)
         return self.runs_trial or (bool(named) and all(_is_among(s, self.sites) for s in named))
 
+    def answers_to(self, alert: Alert) -> tuple[str, ...]:
+        """Return the reader's answers to an alert. Only those whose task it is may silence it."""
+        if self.is_statistician or (self.runs_trial and not alert.traits.chore):
+            return ("acknowledge", "snooze", "escalate", "resolve")
+        return ("acknowledge", "escalate") if self.may_acknowledge(alert) else ()
+
     def visible_result(self, result: RoundResult) -> RoundResult:
         if not self.sees_trial:
             return for_sites(result, self.sites, self.config)
@@ -208,9 +214,9 @@ class Reader:
         return [shown[alert.id] for alert in alerts if alert.id in shown]
 
     def _sees_whole(self, alert: Alert) -> bool:
-        grave = alert.escalated or (alert.severity == "alert" and not alert.is_problem)
+        in_report = alert.escalated or not (alert.traits.routine or alert.is_problem)
         allowed = any(role_may_know(entry.role, alert, self.config) for entry in self.entries)
-        return allowed and (self.runs_trial or (grave and self._has("dsmb")))
+        return allowed and (self.runs_trial or (in_report and self._has("dsmb")))
 
     def _has(self, role: str) -> bool:
         return any(entry.role == role for entry in self.entries)

@@ -26,6 +26,7 @@ from monitor.rounds.stages.retention import review_losses
 from monitor.rounds.stages.snapshot import take_snapshot
 from monitor.trial.folder import Trial, open_trial, remember_config
 from monitor.trial.problems import report_failure
+from monitor.trial.progress import note_false_start, noting_progress
 from monitor.trial.reports import write_reports
 from monitor.trial.status import as_it_stands
 
@@ -63,13 +64,16 @@ def assess(inputs: Inputs) -> tuple[Assessment, CohortProposal]:
 @contextmanager
 def running_round(folder: Path, as_of: date | None) -> Iterator[Trial]:
     """Open and lock the trial, and turn a failure within the block into an alert."""
+    trial = None
     try:
         trial = open_trial(folder)
-        with trial.store.lock():
+        with trial.store.lock(), noting_progress(trial, as_of):
             remember_config(trial)
             yield trial
     except DeliveryError:
         raise  # the round itself is stored, and the outbox keeps trying
     except Exception as error:
+        if trial is None:
+            note_false_start(folder, error)
         report_failure(folder, as_of, error)
         raise

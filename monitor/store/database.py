@@ -7,13 +7,21 @@ import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cached_property
 from pathlib import Path
 
 import sqlalchemy as sa
 from sqlmodel import Session
 
-from monitor.errors import EnrollwatchError, InputError, PassingFault, damaged_store, disk_full
+from monitor.errors import (
+    BusyError,
+    EnrollwatchError,
+    InputError,
+    PassingFault,
+    damaged_store,
+    disk_full,
+)
 from monitor.files import PRIVATE
 from monitor.store.audit import AUDITED
 from monitor.store.identity import claim
@@ -27,6 +35,8 @@ _CONNECT_SECONDS = "20"
 # SQLite's error names, and PostgreSQL's SQLSTATE codes.
 _FULL = ("SQLITE_FULL", "53100")
 _DAMAGED = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "XX001", "XX002", "42P01")
+_BUSY = ("SQLITE_BUSY", "55P03")
+_patience: ContextVar[float | None] = ContextVar("patience", default=None)
 _URL_HINT = "Write postgresql://user:password@host/name."
 
 
@@ -90,16 +100,31 @@ class Store:
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Wait to be the trial's only round. The lock dies with its process. Not reentrant."""
+        patience = _patience.get()
+        _patience.set(None)  # work that has begun must be finished
         if self._postgres:
             with _explained(), self.engine.connect() as connection:
-                connection.execute(sa.select(sa.func.pg_advisory_lock(_number("round", self._key))))
+                with _or_busy(patience):
+                    if patience:
+                        connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{patience}s'")
+                    key = _number("round", self._key)
+                    connection.execute(sa.select(sa.func.pg_advisory_lock(key)))
                 connection.commit()
                 yield
         else:
             path = Path(str(self.engine.url.database)).with_suffix(".lock")
-            with _explained(), closing(sqlite3.connect(path, timeout=_ROUND_WAIT_SECONDS)) as side:
-                side.execute("BEGIN EXCLUSIVE")
+            seconds = patience or _ROUND_WAIT_SECONDS
+            with _explained(), closing(sqlite3.connect(path, timeout=seconds)) as side:
+                with _or_busy(patience):
+                    side.execute("BEGIN EXCLUSIVE")
                 yield
+
+    def is_locked(self) -> bool:
+        try:
+            with waiting_at_most(0.01), self.lock():
+                return False
+        except BusyError:
+            return True
 
     def compact(self) -> None:
         """Rewrite the database's files, so that deleted rows leave no trace in them."""
@@ -159,6 +184,33 @@ class Store:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 
+@contextmanager
+def waiting_at_most(seconds: float) -> Iterator[None]:
+    """Have the first `Store.lock` within the block raise `BusyError` after so long a wait."""
+    token = _patience.set(seconds)
+    try:
+        yield
+    finally:
+        _patience.reset(token)
+
+
+@contextmanager
+def _or_busy(patience: float | None) -> Iterator[None]:
+    try:
+        yield
+    except (sa.exc.DBAPIError, sqlite3.Error) as error:
+        if not patience or _code_of(getattr(error, "orig", error)) not in _BUSY:
+            raise
+        raise BusyError(
+            "The trial is busy with a round or another change, so this was not done.",
+            "Try again in a minute.",
+        ) from None
+
+
+def _code_of(cause: object) -> str:
+    return str(getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", ""))
+
+
 def _url(variable: str) -> sa.URL:
     if not os.environ.get(variable):
         raise InputError(f"{variable} is not set.", "Set it to the URL of the trial's database.")
@@ -194,7 +246,7 @@ def _explained() -> Iterator[None]:
         raise damaged_store() from None
     except (sa.exc.DBAPIError, sqlite3.Error) as error:
         cause = getattr(error, "orig", error)
-        code = str(getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", ""))
+        code = _code_of(cause)
         if code in _FULL:
             raise disk_full("the trial's store") from None
         if code.startswith(_DAMAGED) or (code == "SQLITE_ERROR" and "no such" in str(cause)):

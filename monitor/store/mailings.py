@@ -115,6 +115,12 @@ def drafted_from(session: Session, rounds: set[int]) -> list[int]:
     return [id for id in waiting if steps[id][0].first_round - 1 in rounds]
 
 
+def drafting_round(session: Session, id: int) -> int | None:
+    """Return the round that drafted a list, or None if a person chose it."""
+    first = _steps(session, next_number(session))[id][0]
+    return first.first_round - 1 if first.by_round else None
+
+
 def next_id(session: Session, round: int) -> int:
     return max(_steps(session, round), default=0) + 1
 

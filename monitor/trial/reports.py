@@ -47,13 +47,13 @@ def report_for(trial: Trial, result: RoundResult, role: str, site: str | None) -
 
 def _signed_reports(trial: Trial, number: int) -> dict[str, bytes]:
     pages, board = stored_reports(trial, number), report_path(number, "dsmb", None)
-    with trial.store.transaction() as session:
+    with trial.store.reading() as session:
         stamp = stamp_of(session, number)
     return pages | {board: stamped(pages[board], stamp)} if stamp else pages
 
 
 def _is_void(trial: Trial, number: int) -> bool:
-    with trial.store.transaction() as session:
+    with trial.store.reading() as session:
         return any(e.void for e in rounds.round_entries(session) if e.number == number)
 
 
@@ -76,7 +76,7 @@ def page_path(pages: dict[str, bytes], result: RoundResult, role: str, site: str
 
 
 def stored_reports(trial: Trial, number: int) -> dict[str, bytes]:
-    with trial.store.transaction() as session:
+    with trial.store.reading() as session:
         if pages := kept_reports(session, number):
             return pages
         result, basis = rounds.load_round(session, number), rounds.load_basis(session, number)

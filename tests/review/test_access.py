@@ -1,11 +1,12 @@
 import re
 from datetime import timedelta
+from urllib.parse import parse_qsl
 
 import pytest
 
 from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
-from monitor.actions import sign_in
+from monitor.actions import doubts, meetings, sign_in
 from monitor.store.tables.base import now
 from tests.reports.trials import Page
 
@@ -23,9 +24,36 @@ REQUESTS = [
     ("GET", "/rounds/{round}/report", "?role=coordinator&site=North", TEAM | {"north"}),
     ("GET", "/rounds/{round}/report", "?role=coordinator&site=South", TEAM | {"south"}),
     ("GET", "/mailings/{id}", "", TEAM),
+    ("GET", "/rounds/{round}/report.{format}", "?role=dsmb", {"statistician", "chair"}),
+    ("GET", "/rounds/{round}/report.{format}", "?role=coordinator&site=North", TEAM | {"north"}),
+    ("GET", "/rounds", "", EVERYONE),
+    ("GET", "/rounds/{round}", "", EVERYONE),
+    ("GET", "/queries", "", EVERYONE),
+    ("GET", "/board", "", TEAM | {"chair"}),
+    ("GET", "/progress", "", TEAM),
+    ("GET", "/doubts", "", TEAM),
+    ("GET", "/what-if", "", TEAM),
+    ("GET", "/mailings/{id}/download", "", TEAM),
+    ("POST", "/what-if", "?target=400", TEAM),
+    ("POST", "/mailings/{id}/drop-edits", "", TEAM),
     ("POST", "/mailings/{id}/approve", "", TEAM),
+    ("POST", "/mailings/{id}/release", "", TEAM),
+    ("POST", "/doubts", "?key={doubt}&reason=Rang", TEAM),
+    ("POST", "/mailings/{id}/release", "", TEAM),
+    ("POST", "/mailings/{id}/keep-edits", "?reason=Typo", TEAM),
+    ("POST", "/mailings/{id}/discard", "?reason=Late", TEAM),
     ("POST", "/alerts/{id}/acknowledge", "", TEAM | {"south"}),
+    ("POST", "/alerts/{id}/escalate", "", TEAM | {"south"}),
+    ("POST", "/alerts/{id}/snooze", "?until=2100-01-01", TEAM),
+    ("POST", "/alerts/{id}/resolve", "?note=Closed", TEAM),
+    ("POST", "/send-mail", "", TEAM),
     ("POST", "/rounds/{round}/sign-off", "", {"statistician"}),
+    ("POST", "/recommendations", "?text=Hurry", {"statistician"}),
+    ("POST", "/recommendations/{id}/respond", "?text=Done", TEAM),
+    ("POST", "/recommendations/{id}/withdraw", "?reason=Mistake", {"statistician"}),
+    ("POST", "/meetings", "?round=2", {"statistician"}),
+    ("POST", "/meetings/{round}/undo", "?reason=Mistake", {"statistician"}),
+    ("POST", "/rounds/{round}/void", "?reason=Mistake", {"statistician"}),
     ("POST", "/rounds", "", TEAM),
     ("POST", "/sign-out", "", EVERYONE),
 ]
@@ -41,9 +69,14 @@ def attempts(site, client, trial="main", **options):
     alerts = site.trial.run("alerts", "--json").json["alerts"]
     (quiet,) = (alert["id"] for alert in alerts if alert["site"] == "South")
     draft = site.trial.mailing().json["mailings"][-1]["id"]
+    meetings.record_meeting(site.trial.path, "Ada", 1)
+    ids = {"alerts": quiet, "recommendations": meetings.recommend(site.trial.path, "Ada", "Go").id}
+    site.trial.write("do_not_contact.csv", "candidate_id,requested_on\nC00003 (wife),\n")
+    (doubt,) = doubts.list_doubts(site.trial.path).doubts
     for method, route, query, allowed in REQUESTS:
-        path = route.format(round=2, id=quiet if "alerts" in route else draft)
-        data = {"token": client.token} if method == "POST" else None
+        path = route.format(round=2, format="docx", id=ids.get(f"{route}/".split("/")[1], draft))
+        fields = dict(parse_qsl(query.format(doubt=doubt.key)[1:])) | {"token": client.token}
+        data, query = (fields, "") if method == "POST" else (None, query)
         response = client.request(method, f"/trials/{trial}{path}{query}", data=data, **options)
         yield method, path + query, allowed, response
 
@@ -63,10 +96,11 @@ def test_each_role_reaches_only_its_own(site, person):
     client = site.client(person, site.other)
     assert client.get("/trials/other/rounds/2/report?role=statistician").status_code == 200
     for method, path, allowed, response in attempts(site, client):
-        granted = 200 if method == "GET" else 303
+        granted = 200 if method == "GET" or path == "/what-if" else 303
         assert response.status_code == (granted if person in allowed else 403), path
         assert response.headers.get("location") != "/sign-in"
-        assert not re.search(r"P?C\d{5}\b", re.sub(r"data:[^\"]+", "", response.text))
+        names_someone = re.search(r"P?C\d{5}\b", re.sub(r"data:[^\"]+", "", response.text))
+        assert bool(names_someone) == (path.endswith("/download") and person in TEAM), path
         if other := {"north": "South", "south": "North"}.get(person):
             assert other not in response.text, path
     assert len(site.started) == (person in TEAM)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from monitor.findings import Eased, Finding, Review
+from monitor.findings import LIST, Eased, Finding, Review
 from monitor.outreach.results import (
     Assurance,
     Limit,
+    MailingList,
     MailingOutlook,
     SiteScreening,
     SteeredGroup,
@@ -78,6 +79,11 @@ def review(assessment: Assessment) -> list[Review]:
     return [Review(kind="mailing", findings=findings, undecided=undecided, eased=eased)]
 
 
+def review_lists(lists: list[MailingList]) -> Review:
+    """Judge only the alerts that ask for a list to go out, after a decision between rounds."""
+    return Review(kind="mailing", prefix=LIST, findings=[_waiting(s) for s in lists if s.waiting])
+
+
 def _with_limits(findings: list[Finding], assurance: Assurance, too_late: bool) -> list[Finding]:
     """Add a finding for each limit that binds, or the chance to one that already names it."""
     found = {finding.subject: finding for finding in findings}
@@ -117,18 +123,20 @@ def _queue(site: SiteScreening) -> str:
     return f"{site.waiting:,} people are waiting, and it can screen {site.per_week:g} a week."
 
 
+def _waiting(draft: MailingList) -> Finding:
+    return _watch(
+        f"{LIST}{draft.id}",
+        f"The list for {draft.purpose} is waiting to go out",
+        f"List {draft.id} has {draft.letters:,} letters.",
+        f"Release it with `enrollwatch mailing DIR release {draft.id}`."
+        if draft.state == "approved"
+        else f"Look at {draft.file}, then approve and release it with `enrollwatch mailing`.",
+        prompt=True,
+    )
+
+
 def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
-    for draft in filter(None, (outlook.draft, outlook.reminder_draft)):
-        yield _watch(
-            f"list {draft.id}",
-            f"The list for {draft.purpose} is waiting to go out",
-            f"List {draft.id} has {draft.letters:,} letters"
-            + (", and is approved." if draft.state == "approved" else "."),
-            f"Release it with `enrollwatch mailing DIR release {draft.id}`."
-            if draft.state == "approved"
-            else f"Look at {draft.file}, then approve and release it with `enrollwatch mailing`.",
-            prompt=True,
-        )
+    yield from map(_waiting, filter(None, (outlook.draft, outlook.reminder_draft)))
     if outlook.stop == "target_expected":
         if outlook.next_cohort_due:  # until then, no cohort would go out anyway
             reason = str(outlook.stop_reason)

@@ -1,0 +1,71 @@
+"""A round at a glance: its headline figures, the board's answers and the enrollment chart."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from monitor.accrual.results import Forecast
+from monitor.actions.viewer import Viewer
+from monitor.audience.policy import for_role
+from monitor.reports.answer import Answer
+from monitor.reports.board_summary import answers
+from monitor.reports.headline import headline_figures
+from monitor.results import RoundResult
+
+# An answer is of its round, and alerts may have opened since.
+_AS_IT_WAS = {"No alert is open.": "This round left no alert for the board."}
+
+
+@dataclass(frozen=True)
+class Picture:
+    data_url: str
+    description: str
+
+
+@dataclass(frozen=True, repr=False)
+class Overview:
+    """Site staff get only the `result`, which holds their own sites."""
+
+    viewer: Viewer
+    result: RoundResult
+    figures: list[tuple[str, str, str]]
+    answers: dict[str, Answer]
+    chart: Picture | None
+
+
+def overview(viewer: Viewer, result: RoundResult) -> Overview:
+    """`result` is as the viewer may see it."""
+    if not viewer.sees_trial:
+        return Overview(viewer, result, [], {}, None)
+    # The answers are the board's, in the statistician's report too.
+    basis = for_role(result, "dsmb", viewer.config) if viewer.is_statistician else result
+    worded = {
+        question: replace(answer, sentences=[_AS_IT_WAS.get(s, s) for s in answer.sentences])
+        for question, answer in answers(basis).items()
+    }
+    chart = _chart(_Drawn(result)) if isinstance(result.forecast, Forecast) else None
+    return Overview(viewer, result, headline_figures(result), worded, chart)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Drawn:
+    """A result, which is equal to any other that would give the same chart."""
+
+    result: RoundResult
+
+    def __hash__(self) -> int:
+        return hash(self.result.provenance.input_hash)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Drawn) and all(
+            getattr(self.result, name) == getattr(other.result, name)
+            for name in ("cumulative", "forecast")
+        )
+
+
+@lru_cache(maxsize=64)
+def _chart(drawn: _Drawn) -> Picture:
+    from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+
+    assert isinstance(drawn.result.forecast, Forecast)
+    chart = forecast_chart(drawn.result.forecast, drawn.result.cumulative)
+    return Picture(chart.data_url, chart.description)

@@ -1,0 +1,87 @@
+"""Routes that compare an option with the trial as it stands."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Request, Response
+from pydantic import BaseModel, Field, ValidationError
+
+from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
+from enrollwatch.review.actions import doing
+from monitor.config.options import MOST_LETTERS, MOST_SITES, Option
+from monitor.errors import InputError
+
+router = APIRouter(prefix="/trials/{trial}")
+
+
+class OptionForm(BaseModel, allow_inf_nan=False):
+    """Each title is its field's label."""
+
+    sites: int = Field(0, title="Sites to open", ge=0, le=MOST_SITES)
+    opening: date | None = Field(None, title="They open on")
+    per_month: float | None = Field(None, title="Each enrolls, a month", ge=0)
+    site_cost: float = Field(0, title="Cost of each", ge=0)
+    close: str | None = Field(None, title="Site to close")
+    deadline: date | None = Field(None, title="New deadline")
+    target: int | None = Field(None, title="New target", gt=0)
+    faster: float = Field(0, title="Change of pace, in percent", gt=-100)
+    letters: int = Field(0, title="Letters to add", ge=0, le=MOST_LETTERS)
+    cost: float = Field(0, title="Other costs", ge=0)
+
+    def as_option(self) -> Option:
+        if not self.sites and (self.opening or self.per_month is not None or self.site_cost):
+            raise InputError("Say how many sites open.")
+        new = {"count": self.sites, "on": self.opening, "per_month": self.per_month}
+        option = Option.parse(
+            {
+                "name": "With the option",
+                "open_sites": [new | {"cost": self.site_cost}] if self.sites else [],
+                "close_sites": [self.close] if self.close else [],
+                "rate_change": self.faster / 100,
+                **self.model_dump(include={"deadline", "target", "letters", "cost"}),
+            }
+        )
+        if option == Option(name=option.name, cost=option.cost):
+            raise InputError("The option changes nothing.", "Fill in at least one change.")
+        return option
+
+
+_LABELS = {name: field.title for name, field in OptionForm.model_fields.items()}
+
+
+async def _typed(request: Request) -> dict[str, str]:
+    form = await request.form()
+    return {name: text for name in _LABELS if (text := str(form.get(name, "")).strip())}
+
+
+@router.get("/what-if")
+def ask(visit: Visiting) -> Response:
+    require(visit.viewer.runs_trial)
+    return _page(visit, {})
+
+
+@router.post("/what-if")
+def compare(visit: Submitting, typed: Annotated[dict[str, str], Depends(_typed)]) -> Response:
+    from monitor.actions.what_if import what_if_for  # the models are slow to import
+
+    viewer = visit.viewer
+    require(viewer.runs_trial)
+    if not viewer.latest():
+        return _page(visit, typed, 400)
+    try:
+        option = OptionForm.model_validate(typed).as_option()
+        with doing():
+            return _page(visit, typed, compared=what_if_for(viewer, viewer.trial, option))
+    except ValidationError as error:
+        faults = (f"{_LABELS[str(fault['loc'][0])]}: {fault['msg']}." for fault in error.errors())
+        return _page(visit, typed, 400, problem=" ".join(faults))
+    except InputError as error:
+        return _page(visit, typed, 400, problem=str(error))
+
+
+def _page(visit: Visit, typed: dict[str, str], status: int = 200, **outcome: Any) -> Response:
+    values = {"compared": None, "problem": None} | outcome
+    latest = visit.viewer.latest()
+    return page(
+        "what_if", status, visit=visit, latest=latest, labels=_LABELS, typed=typed, **values
+    )

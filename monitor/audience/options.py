@@ -1,0 +1,34 @@
+"""What a reader may see of an option that they have made up themselves."""
+
+from monitor.accrual.what_if import WhatIf
+from monitor.audience.policy import Reader
+from monitor.audience.small_counts import public_result
+from monitor.config.options import Option
+from monitor.results import RoundResult
+from monitor.values import Unavailable
+
+_TELLING = Unavailable(
+    unavailable="this trial hides small counts, and an option that names a site, or has a target "
+    "or a deadline that has been passed, could give one away"
+)
+
+
+def visible_options(
+    reader: Reader, latest: RoundResult, option: Option, compared: WhatIf | Unavailable
+) -> WhatIf | Unavailable:
+    """Hide what a report would, and refuse the questions whose answers a report hides.
+
+    A past target tells the day on which one person enrolled, and a named site tells its pace.
+    """
+    shown = public_result(latest.replace(what_if=compared), reader.config).what_if
+    assert shown is not None
+    if isinstance(shown, Unavailable):
+        return shown
+    names_site = option.close_sites or any(sites.like for sites in option.open_sites)
+    met = option.target and option.target <= latest.enrolled
+    passed = option.deadline and option.deadline <= latest.as_of
+    if reader.threshold and (names_site or met or passed):
+        return _TELLING
+    if reader.is_statistician:
+        return shown
+    return shown.replace(options=[outcome.replace(events=None) for outcome in shown.options])
