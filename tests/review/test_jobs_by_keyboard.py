@@ -1,0 +1,218 @@
+"""Every job on a trial's pages, in Chromium, from a folder that has had no round."""
+
+import io
+import threading
+import zipfile
+from datetime import UTC, datetime, timedelta
+
+import pandas as pd
+import pytest
+
+from enrollwatch.review.app import serving
+from monitor.actions.sign_in import issue_link
+from monitor.errors import InputError
+from monitor.rounds import run
+from tests.support.browser import serious_findings
+from tests.support.folder import START
+from tests.support.mailing import MailTrial
+
+TODAY = datetime.now(UTC).date()
+LONG = "Northumberland" * 5
+ME = "statistician@example.org"
+
+
+class Keyboard:
+    """Someone who has no mouse."""
+
+    def __init__(self, page):
+        self.page, self.errors = page, []
+        page.set_default_timeout(120_000)
+        page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+
+    def reach(self, target):
+        element = target.element_handle()
+        for _ in range(150):
+            if element.evaluate("e => e === document.activeElement"):
+                return
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"Tab does not reach {target}")
+
+    def press(self, name, role="button"):
+        self.reach(self.page.get_by_role(role, name=name).first)
+        return self.enter()
+
+    def enter(self):
+        with self.page.expect_navigation():
+            self.page.keyboard.press("Enter")
+        return self.page.inner_text("main")
+
+    def type(self, form, **fields):
+        """Fill in the form whose action ends so, and stay in its last field."""
+        for name, text in fields.items():
+            self.reach(self.page.locator(f'form[action$="{form}"] [name={name}]'))
+            self.page.keyboard.type(text)
+
+    def submit(self, form, **fields):
+        self.type(form, **fields)
+        return self.enter()
+
+    def unfold(self, summary):
+        self.reach(self.page.locator("summary", has_text=summary).first)
+        self.page.keyboard.press("Enter")
+
+    def download(self, name):
+        self.reach(self.page.get_by_role("link", name=name).first)
+        with self.page.expect_download() as coming:
+            self.page.keyboard.press("Enter")
+        return coming.value.path().read_bytes()
+
+    def look(self):
+        """Check the page as it stands. Only a chart may have to be scrolled sideways."""
+        assert serious_findings(self.page) == []
+        assert not self.page.evaluate(
+            "[...document.querySelectorAll('html, .scroll:not(figure *)')]"
+            ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
+        )
+        text = self.page.inner_text("main")
+        assert "`" not in text and "enrollwatch " not in text
+        return text
+
+
+@pytest.fixture
+def new_trial(tmp_path, cli):
+    """A simulated trial that began 60 days ago, and has enrolled only men."""
+    trial, first = MailTrial(tmp_path / "main", cli, candidates=400), (TODAY - START).days - 60
+    for row in (*trial.rows["sites"], *trial.rows["candidates"]):
+        row["site"] = row["site"].replace("North", LONG)
+    dates = {"start": TODAY - timedelta(60), "deadline": TODAY + timedelta(300)}
+    trial.config["trial"] |= {"name": LONG, "target": 120, **dates}
+    trial.config["schedule"] = {"timezone": "UTC"}
+    trial.config["alerts"] = {"hold_board_mail": True}
+    trial.config["mailing"]["cost_per_letter"] = 0.5
+    trial.config["recipients"][1] = {"email": ME, "role": "statistician"}
+    for day, row in enumerate(trial.rows["candidates"][1:120:2]):
+        trial.join([row["candidate_id"]], first + day)
+    trial.save()
+    return trial
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_every_job_is_done_by_keyboard_alone(new_trial, browser, width, monkeypatch):
+    with serving([new_trial.path], "127.0.0.1", 0, None, lambda folder: None) as url:
+        me = Keyboard(browser.new_page(viewport={"width": width, "height": 800}, locale="en-US"))
+        me.page.goto(issue_link(new_trial.path, ME, url))
+        me.press("Sign in")
+        assert "no round to show yet" in me.look()
+        start_rounds(me, new_trial, monkeypatch)
+        answer_an_alert(me, new_trial)
+        send_a_list(me, new_trial, discard=width < 1000)
+        try_an_option(me)
+        serve_the_board(me, "PDF" if width > 1000 else "Word")
+        me.press("round 1", "link")
+        me.unfold("Void this round")
+        me.look()
+        assert "This round is void" in me.submit("void", reason="A bad export")
+    assert me.errors == []
+    trail = new_trial.run("audit", "--json").json["entries"]
+    assert {entry["action"] for entry in trail if entry["actor"] == ME} >= {
+        *("request", "alert", "mailing", "clear", "export", "what-if"),
+        *("sign-off", "meeting", "recommendation", "void"),
+    }
+
+
+def start_rounds(me, trial, monkeypatch):
+    """The test is the agent, so that each state lasts until it has been seen."""
+    running, seen, assess = threading.Event(), threading.Event(), run.assess
+    monkeypatch.setattr(run, "assess", lambda i: (running.set(), seen.wait(120), assess(i))[-1])
+    assert "Queued" in me.press("Start a round")
+    agent = threading.Thread(target=run.run_round, args=[trial.path])
+    agent.start()
+    assert running.wait(120)
+    me.page.get_by_text("A round is running").wait_for()
+    assert "A round is running" in me.press("Back to the trial", "link")
+    seen.set()
+    agent.join()
+    assert "Round 1 is stored" in me.press("Follow the round", "link")
+
+    (trial.path / "enrollments.csv").unlink()
+    me.press("Start a round")
+    with pytest.raises(InputError):
+        run.run_round(trial.path)
+    me.page.get_by_text("The round did not finish").wait_for()
+    assert "enrollments.csv" in me.look()
+    trial.save()
+    me.press("Start a round")
+    run.run_round(trial.path)
+    me.page.get_by_text("so there is no new one").wait_for()
+    assert "Every row could be read" in me.press("Data queries", "link")
+    me.look()
+
+
+def answer_an_alert(me, trial):
+    alerts = trial.run("alerts", "--json").json["alerts"]
+    (id,) = (alert["id"] for alert in alerts if alert["kind"] == "underrepresentation")
+    more = f"Snooze, escalate or resolve alert {id}"
+    assert "Will the trial finish on time?" in me.press("Overview", "link")
+    assert me.page.locator("figure img").evaluate("image => image.naturalWidth")
+    assert f"by {ME}: Calling" in me.submit(f"{id}/acknowledge", note="Calling")
+    me.unfold(more)
+    me.look()
+    assert "snoozed until 1 Feb 2100" in me.submit(f"{id}/snooze", until="02012100")
+    me.unfold(more)
+    assert "open, escalated" in me.submit(f"{id}/escalate", note="No answer")
+    me.unfold(more)
+    assert (
+        "Under-represented" not in me.submit(f"{id}/resolve", note="Accepted").split("Alerts")[-1]
+    )
+
+
+def send_a_list(me, trial, discard):
+    """It is edited and doubted on its way, and at last either released or discarded."""
+    me.press("Approve list 1", "link")
+    assert "Female" in me.look()
+    draft = pd.read_csv(io.BytesIO(me.download("Download the draft")))
+    assert f"{len(draft) * 0.5:.2f} USD" in me.press("Approve this list")
+    draft[1:].to_csv(trial.path / "mailings/cohort-01-list-1-draft.csv", index=False)
+    me.page.reload()
+    assert "the list is not approved" in me.look()
+    assert "List 2, for cohort 1" in me.submit("keep-edits", reason="One has moved")
+    me.press("Approve this list")
+    doubted = draft["candidate_id"][1]
+    trial.write("do_not_contact.csv", f"candidate_id,requested_on\n{doubted} (wife),\n")
+    assert "doubtful rows hold it up" in me.press("Release this list")
+    assert doubted not in me.look()
+    assert "No doubtful row holds up" in me.submit("doubts", reason="Rang the site")
+    me.press("Back to list 2", "link")
+    if discard:
+        me.unfold("Discard it")
+        assert "The list is discarded" in me.submit("discard", reason="Too late")
+    else:
+        assert "The list is released" in me.press("Release this list")
+        sent = me.download("Download the list")
+        assert sent == (trial.path / "mailings/cohort-01-list-2.csv").read_bytes()
+        assert doubted.encode() not in sent and sent.count(b"\n") == len(draft) - 1
+    assert "waiting to go out" not in me.press("Overview", "link")
+
+
+def try_an_option(me):
+    me.press("What if", "link")
+    assert "With the option" in me.submit("what-if", target="130", cost="900")
+    me.look()
+    targets = me.page.locator("tr", has_text="Target").locator("td").all_inner_texts()
+    assert [text.split()[0] for text in targets] == ["120", "130"]
+
+
+def serve_the_board(me, format):
+    assert "No meeting is on record" in me.press("Board", "link")
+    assert "chair@example.org: the signed report of round 1" in me.press("Sign off round 1")
+    file = me.download(format)
+    if format == "PDF":
+        assert file.startswith(b"%PDF")
+    else:
+        assert ME.encode() in zipfile.ZipFile(io.BytesIO(file)).read("word/document.xml")
+    assert "saw round 1" in me.submit("meetings", day=f"{TODAY:%m%d%Y}")
+    me.type("recommendations", text="Write to <b>women</b>")
+    assert "Awaits a response. Write to <b>women</b>" in me.press("Record the recommendation")
+    me.look()
+    me.type("respond", text="We have", close=" ")
+    assert "Closed. Write to" in me.press("Respond")
