@@ -110,6 +110,8 @@ def _decide(
             id = decision(visit.folder, id, by=visit.viewer.address, **details).id
         except doubts.InDoubtError:
             return actions.done(visit, "held-up", "/doubts")
+        except lists.EditedError:
+            what = "edited"
         except lists.GoneOutError:  # as after a double click, whose second answer is the one shown
             what = "gone"
     return actions.done(visit, what, f"/mailings/{id}")

@@ -38,6 +38,10 @@ _FURTHEST_RELEASE = timedelta(300)
 _NEW_DRAFT = "The next round drafts a new one."
 
 
+class EditedError(InputError):
+    """A decision on a list whose file differs from it."""
+
+
 class GoneOutError(InputError):
     """A decision on a list that has been released or posted."""
 
@@ -293,7 +297,7 @@ def _waiting_unedited(trial: Trial, id: int, by: str) -> MailingList:
             return summary
         if summary.state == "approved":
             mailings.add_step(session, id, "draft", by, reason="Its file changed after approval.")
-    raise InputError(
+    raise EditedError(
         f"{summary.file} has been changed, and approval belongs to the exact list.",
         f"To keep the changes, use `override {id} --file`. To drop them, delete the file.",
     )

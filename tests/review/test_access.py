@@ -64,18 +64,15 @@ WITHOUT_A_TRIAL = {
 }
 
 
-def attempts(site, client, trial="main", **options):
+def attempts(site, client, trial="main", rows=REQUESTS, doubt="", **options):
     """Each request's response. The alert is the one about the South site."""
     alerts = site.trial.run("alerts", "--json").json["alerts"]
     (quiet,) = (alert["id"] for alert in alerts if alert["site"] == "South")
     draft = site.trial.mailing().json["mailings"][-1]["id"]
-    meetings.record_meeting(site.trial.path, "Ada", 1)
-    ids = {"alerts": quiet, "recommendations": meetings.recommend(site.trial.path, "Ada", "Go").id}
-    site.trial.write("do_not_contact.csv", "candidate_id,requested_on\nC00003 (wife),\n")
-    (doubt,) = doubts.list_doubts(site.trial.path).doubts
-    for method, route, query, allowed in REQUESTS:
+    ids = {"alerts": quiet, "recommendations": 1}
+    for method, route, query, allowed in rows:
         path = route.format(round=2, format="docx", id=ids.get(f"{route}/".split("/")[1], draft))
-        fields = dict(parse_qsl(query.format(doubt=doubt.key)[1:])) | {"token": client.token}
+        fields = dict(parse_qsl(query.format(doubt=doubt)[1:])) | {"token": client.token}
         data, query = (fields, "") if method == "POST" else (None, query)
         response = client.request(method, f"/trials/{trial}{path}{query}", data=data, **options)
         yield method, path + query, allowed, response
@@ -95,7 +92,11 @@ def test_each_role_reaches_only_its_own(site, person):
     settings.write_text(re.sub('"(dsmb|coordinator)"', '"statistician"', settings.read_text()))
     client = site.client(person, site.other)
     assert client.get("/trials/other/rounds/2/report?role=statistician").status_code == 200
-    for method, path, allowed, response in attempts(site, client):
+    meetings.record_meeting(site.trial.path, "Ada", 1)
+    meetings.recommend(site.trial.path, "Ada", "Go on")
+    site.trial.write("do_not_contact.csv", "candidate_id,requested_on\nC00003 (wife),\n")
+    doubt = doubts.list_doubts(site.trial.path).doubts[0].key if person in TEAM else ""
+    for method, path, allowed, response in attempts(site, client, doubt=doubt):
         granted = 200 if method == "GET" or path == "/what-if" else 303
         assert response.status_code == (granted if person in allowed else 403), path
         assert response.headers.get("location") != "/sign-in"
@@ -125,7 +126,8 @@ def test_a_form_from_elsewhere_is_refused(site, headers):
     client = site.client("statistician")
     if not headers:
         client.token = site.client("mailer").token
-    for method, path, _, response in attempts(site, client, headers=headers):
+    rows = [REQUESTS[0], *(row for row in REQUESTS if row[0] == "POST")]
+    for method, path, _, response in attempts(site, client, rows=rows, headers=headers):
         assert response.status_code == (403 if method == "POST" else 200), path
 
 

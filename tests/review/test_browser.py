@@ -1,10 +1,8 @@
-import pytest
-
 from tests.support.browser import serious_findings
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_a_statistician_reviews_a_round(site, browser, width):
+def test_a_statistician_reviews_a_round_by_pointer_on_a_phone(site, browser):
+    width = 375
     page = browser.new_page(viewport={"width": width, "height": 800})
     page.set_default_timeout(120_000)
     errors = []

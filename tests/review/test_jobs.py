@@ -59,6 +59,7 @@ def test_an_approved_list_that_was_edited_is_a_draft_everywhere(site):
     file.write_bytes(drafted + b"C00001\n")
     assert not re.search("Approved|Release list", text(client))
     assert site.trial.mailing().json["mailings"][-1]["state"] == "draft"
+    assert post(client, "/mailings/2/release").headers["location"].endswith("?done=edited")
     post(client, "/mailings/2/drop-edits")
     assert file.read_bytes() == drafted
     assert "Approve this list" in text(client, "/mailings/2")

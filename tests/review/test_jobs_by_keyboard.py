@@ -67,10 +67,10 @@ class Keyboard:
         return coming.value.path().read_bytes()
 
     def look(self):
-        """Check the page as it stands. Only a chart may have to be scrolled sideways."""
+        """Check the page as it stands. Nothing may have to be scrolled sideways."""
         assert serious_findings(self.page) == []
         assert not self.page.evaluate(
-            "[...document.querySelectorAll('html, .scroll:not(figure *)')]"
+            "[...document.querySelectorAll('html, .scroll')]"
             ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
         )
         text = self.page.inner_text("main")
