@@ -34,7 +34,7 @@ def simulated_trials(place):
 
 @contextmanager
 def signed_in(folders):
-    """Give a function that fetches a page and returns its CPU time and its time by the clock."""
+    """Give a function that fetches a page and returns its CPU time."""
     with serving(folders, "127.0.0.1", 0, None, print) as url:
 
         def ask(method, path, **headers):
@@ -54,52 +54,52 @@ def signed_in(folders):
             time.sleep(1)
 
         def fetch(path):
-            cpu, wall = time.process_time(), time.perf_counter()
+            cpu = time.process_time()
             response, body = ask("GET", path, Cookie=cookie)
             assert response.status == 200
             assert path != "/" or body.count(b"Last good round") == len(folders)
-            return time.process_time() - cpu, time.perf_counter() - wall
+            return time.process_time() - cpu
 
         yield fetch
 
 
-def front_page(fetch, changed=(), repeats=REPEATS):
-    """Return the median CPU time, with these trials changed before each request."""
-    times = []
-    for _ in range(repeats):
+def front_pages(sites, changed=(), repeats=REPEATS):
+    """Return each site's median CPU time. They take turns, so that any load falls on both."""
+
+    def once(fetch):
         for folder in changed:
             (folder / "trial.toml").touch()
-        times.append(fetch("/")[0])
-    return statistics.median(times)
+        return fetch("/")
+
+    turns = [[once(fetch) for fetch in sites] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
+def pages(fetch, folder):
+    (folder / "trial.toml").touch()
+    return sum(fetch(path) for path in PAGES)
 
 
 def main(place):
     folders = simulated_trials(place)
-    with signed_in(folders[:1]) as fetch:
-        fetch("/")
-        one, one_changed = front_page(fetch), front_page(fetch, folders[:1])
-
-        def pages():
-            for _ in range(REPEATS):
-                (folders[0] / "trial.toml").touch()
-                yield sum(fetch(path)[1] for path in PAGES)
-
-        idle, store = statistics.median(pages()), open_trial(folders[0]).store
-        # As a round holds them, but until the pages have come: one that waited would time out.
-        with store.lock(), store.transaction() as session:
-            session.connection().exec_driver_sql("UPDATE rounds SET result = result")
-            during = statistics.median(pages())
-    with signed_in(folders) as fetch:
-        fetch("/")
-        many, many_changed = front_page(fetch), front_page(fetch, folders[:1])
-        all_changed = front_page(fetch, folders, 3)
-    print(f"CPU of the front page: {one * 1e3:.0f} ms for one, {many * 1e3:.0f} ms for {TRIALS}")
-    judge("No trial has changed", many / one, 5)
-    judge("One trial has changed", many_changed / one_changed, 5)
-    judge(f"Every trial has changed ({all_changed:.1f} s)", all_changed / one_changed, 5)
-    print(
-        f"Pages by the clock, with a round's lock and transaction held: {during / idle:.2f} times"
-    )
+    with signed_in(folders[:1]) as alone, signed_in(folders) as together:
+        sites = (alone, together)
+        front_pages(sites, repeats=1)
+        for label, changed, repeats in (
+            ("No trial", [], REPEATS),
+            ("One trial", folders[:1], REPEATS),
+            ("Every trial", folders, 3),
+        ):
+            one, many = front_pages(sites, changed, repeats)
+            judge(f"{label} has just changed ({one:.3f} s and {many:.3f} s)", many / one, 5)
+        store, ratios = open_trial(folders[0]).store, []
+        for _ in range(5):
+            idle = pages(alone, folders[0])
+            # Held as by a round, but until the pages have come: one that waited would time out.
+            with store.lock(), store.transaction() as session:
+                session.connection().exec_driver_sql("UPDATE rounds SET result = result")
+                ratios.append(pages(alone, folders[0]) / idle)
+    print(f"No page waited for a round. Their CPU meanwhile: {statistics.median(ratios):.2f} times")
 
 
 if __name__ == "__main__":

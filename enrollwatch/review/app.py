@@ -25,6 +25,7 @@ from monitor.serve_state import DEFAULT_PORT, ReviewAddress
 
 log = logging.getLogger("enrollwatch")
 
+_RENEW_SECONDS = 60
 _LARGEST_FORM = 65_536
 # The hosts that stand for every interface, to which no link can lead.
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -81,11 +82,19 @@ def serving(
         server = uvicorn.Server(uvicorn.Config(app, proxy_headers=False, **settings))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
+        stopped = threading.Event()
+        threading.Thread(target=_keep_cards_ready, args=(site, stopped), daemon=True).start()
         try:
             yield url
         finally:
+            stopped.set()
             server.should_exit = True
             thread.join(5)
+
+
+def _keep_cards_ready(site: Hosting, stopped: threading.Event) -> None:
+    while not stopped.wait(_RENEW_SECONDS):
+        site.renew_cards()
 
 
 def _address(host: str, port: int) -> str:

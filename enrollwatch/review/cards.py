@@ -1,8 +1,6 @@
 """A trial's cards on the front page, kept until the trial changes."""
 
 import logging
-import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,13 +16,12 @@ from monitor.reports.jinja import render
 from monitor.serve_state import STATE
 from monitor.store import witness
 from monitor.trial.folder import Trial
+from monitor.trial.progress import round_progress
 
 log = logging.getLogger("enrollwatch")
 
 # A file that is added or replaced changes its folder, and every audited act replaces the witness.
 _WATCHED = (".", FILE_NAME, "trial.db", witness.FILE_NAME, STATE)
-# A store elsewhere can go down, and leave no trace in the folder.
-_ELSEWHERE_SECONDS = 300
 _WIDTH, _HEIGHT = 150, 44
 
 
@@ -36,25 +33,34 @@ class Card:
 
 @dataclass(frozen=True, repr=False)
 class Deck:
-    """One trial's cards by address, for one state of its files on one day."""
+    """One trial's cards by address, for one state of its files on one day.
+
+    `visitors` are those who have had a card of this trial, from this deck or an earlier one.
+    """
 
     name: str
     folder: Path
     config: Config
     open: Callable[[], Trial]
     stamp: tuple[object, ...]
+    visitors: set[str]
     _cards: dict[str, Card] = field(default_factory=dict)
 
     def card(self, address: str) -> Card:
-        if address not in self._cards:
-            try:
-                row = need_of(Viewer(self.config, address, self.open()))
-            except Exception as error:
-                log.warning("%s: %s", self.folder, safe_error(error))
-                cause = error if Reader(self.config, address).runs_trial else None
-                return self._drawn(unopened(self.config.trial.name, self.folder, cause))
-            self._cards[address] = self._drawn(row)
-        return self._cards[address]
+        if address in self._cards:
+            return self._cards[address]
+        self.visitors.add(address)
+        try:
+            trial = self.open()
+            progress = round_progress(trial)
+            card = self._drawn(need_of(Viewer(self.config, address, trial)))
+        except Exception as error:
+            log.warning("%s: %s", self.folder, safe_error(error))
+            cause = error if Reader(self.config, address).runs_trial else None
+            return self._drawn(unopened(self.config.trial.name, self.folder, cause))
+        if not (progress and progress.under_way):  # it could die without changing a file
+            self._cards[address] = card
+        return card
 
     def _drawn(self, row: TrialNeed) -> Card:
         html = render("review/card.html", row=row, path=f"/trials/{self.name}", chart=_chart(row))
@@ -62,18 +68,14 @@ class Deck:
 
 
 def file_stamp(folder: Path) -> tuple[object, ...]:
-    """Return what changes whenever a trial's settings or store do. Take it before reading them."""
-    return tuple(_state(os.path.join(folder, name)) for name in _WATCHED)  # noqa: PTH118
+    """Return what changes whenever a trial's settings, store or drafts do. Take it first."""
+    paths = [*(folder / name for name in _WATCHED), *folder.glob("mailings/*-draft.csv")]
+    return tuple(map(_state, paths))
 
 
-def time_stamp(config: Config) -> tuple[object, ...]:
-    period = time.monotonic() // _ELSEWHERE_SECONDS if config.trial.database_url_env else None
-    return config.schedule.today(), period
-
-
-def _state(path: str) -> tuple[int, int, int] | None:
+def _state(path: Path) -> tuple[int, int, int] | None:
     try:
-        found = os.stat(path)  # noqa: PTH116
+        found = path.stat()
     except OSError:
         return None
     return found.st_ino, found.st_ctime_ns, found.st_size

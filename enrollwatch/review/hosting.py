@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from enrollwatch.review.cards import Deck, file_stamp, time_stamp
+from enrollwatch.review.cards import Deck, file_stamp
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.unsent import UnsentForms
 from monitor.audience.policy import Reader
@@ -57,13 +57,22 @@ class Hosting:
         if not (folder := self.trials.get(name)):
             return None
         files, deck = file_stamp(folder), self._decks.get(name)
-        if deck and deck.stamp == files + time_stamp(deck.config):
+        if deck and deck.stamp == (files, deck.config.schedule.today()):
             return deck
         if not (config := isolated(folder, partial(last_good_config, folder))):
             return None
-        deck = Deck(name, folder, config, partial(self.open, name), files + time_stamp(config))
+        stamp, visitors = (files, config.schedule.today()), deck.visitors if deck else set()
+        deck = Deck(name, folder, config, partial(self.open, name), stamp, visitors)
         self._decks[name] = deck
         return deck
+
+    def renew_cards(self) -> None:
+        """Draw again the cards of trials that have changed, before their visitors come back."""
+        for name, old in list(self._decks.items()):
+            if old.visitors and (deck := self.deck(name)) and deck is not old:
+                for address in list(deck.visitors):
+                    if Reader(deck.config, address).entries:
+                        deck.card(address)
 
     def listing(self, address: str) -> dict[str, Deck]:
         """Return the trials that list an address."""

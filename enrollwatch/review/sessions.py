@@ -18,8 +18,7 @@ from enrollwatch.review.access import (
     identities,
     page,
 )
-from enrollwatch.review.hosting import Hosting
-from enrollwatch.review.hosting import isolated as isolated
+from enrollwatch.review.hosting import Hosting, isolated
 from enrollwatch.review.identity import cookie_name, session_cookies
 from enrollwatch.review.unsent import KEPT_SECONDS, Unsent, typed_in
 from monitor.actions import sign_in

@@ -21,6 +21,7 @@ from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
 from monitor.trial.folder import open_despite_config
 from monitor.trial.problems import unrecorded
+from monitor.trial.progress import round_progress
 from monitor.values import Frozen
 from monitor.wording import plural
 
@@ -217,6 +218,9 @@ def _rounds_fail(viewer: Viewer) -> bool:
     """Say whether the figures have stopped being renewed. Every role may know that, if not why."""
     trial = viewer.trial
     if trial.config_problem or unrecorded(trial.folder):
+        return True
+    # A round that was killed has raised no alert.
+    if (progress := round_progress(trial)) and progress.state == "failed":
         return True
     with trial.store.reading() as session:
         stored = load_alerts(session)

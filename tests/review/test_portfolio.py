@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from enrollwatch.review.hosting import Hosting
 from monitor.actions import alerts
 from monitor.actions.awaiting import awaiting
 from monitor.actions.portfolio import need_of
@@ -11,8 +12,10 @@ from monitor.actions.viewer import Viewer
 from monitor.config.schedule import ScheduleSettings
 from monitor.errors import InputError
 from monitor.rounds.run import run_round
+from monitor.store.tables.base import now
 from monitor.trial.folder import open_trial
 from monitor.trial.problems import report_problem
+from monitor.trial.progress import Progress
 from tests.reports.trials import Page
 from tests.support.folder import START, TrialFolder
 
@@ -93,9 +96,29 @@ def test_the_front_page_follows_each_change_and_each_role(site):
     report_problem(site.other, "failed_round", InputError("The export is cut short."))
     first, second = cards(statistician)
     assert "A round failed" in first and "Release list 2" in second
+    draft = next(site.trial.path.glob("mailings/*-draft.csv"))
+    draft.write_text("".join(draft.read_text().splitlines(keepends=True)[:-1]))
+    assert "Release list 2" not in cards(statistician)[1]
+    with open_trial(site.trial.path).store.lock():
+        Progress(state="running", at=now()).write(site.trial.path)
+        assert "Rounds are failing" not in cards(statistician)[1]
+    assert "Rounds are failing" in cards(statistician)[1]
     (site.other / "trial.db").write_bytes(b"not a database" * 100)
-    assert "damaged" in cards(statistician)[0]
-    assert "Cannot be opened" in cards(south)[0] and "damaged" not in cards(south)[0]
+    assert "damaged" in cards(statistician)[1]
+    assert "Cannot be opened" in cards(south)[1] and "damaged" not in cards(south)[1]
+    assert site.client("south").get("/trials/main").status_code == 200
+
+
+def test_a_changed_trial_is_drawn_again_before_its_visitor_returns(
+    on_course, tmp_path, monkeypatch
+):
+    folder = shutil.copytree(on_course, tmp_path / "well")
+    site = Hosting.of([folder], "", print)
+    assert site.deck("well").card("chair@example.org").row.need == "good"
+    report_problem(folder, "failed_round", InputError("The export is cut short."))
+    site.renew_cards()
+    monkeypatch.delattr("enrollwatch.review.cards.need_of")
+    assert site.deck("well").card("chair@example.org").row.reason == "Rounds are failing"
 
 
 def test_a_held_board_is_told_nothing_false_and_keeps_a_second_role(site):
@@ -114,6 +137,7 @@ def test_a_held_board_is_told_nothing_false_and_keeps_a_second_role(site):
     assert (both.held, both.round, both.enrolled, both.sites[0].enrolled) == (True, 1, 80, 40)
     report = "/trials/main/rounds/2/report?role="
     assert south.get(report + "dsmb").status_code == 403
+    assert south.get(report + "coordinator&site=South").status_code == 200
 
 
 def test_no_page_waits_for_a_round(site):
@@ -122,5 +146,5 @@ def test_no_page_waits_for_a_round(site):
     with store.lock(), store.transaction() as session:
         # More than SQLite's cache holds, as when a large source is stored.
         session.connection().exec_driver_sql("CREATE TABLE big AS SELECT zeroblob(9000000)")
-        for path in ("/",):
+        for path in ("/", "/trials/main", "/trials/main/rounds/2/report?role=dsmb"):
             assert client.get(path).status_code == 200

@@ -112,7 +112,7 @@ def test_a_typo_leaves_the_site_on_its_last_good_settings(site):
     assert south.get("/trials/main").status_code == 303
     for person, mends in (("statistician", True), ("chair", False), ("north", False)):
         client = site.client(person)
-        for path in ("/",):
+        for path in ("/", "/trials/main"):
             response = client.get(path)
             assert (response.status_code, "tagret" in response.text) == (200, mends), path
         assert "Rounds are failing" in client.get("/").text
