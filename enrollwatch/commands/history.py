@@ -49,7 +49,7 @@ def _audit(args: Args) -> None:
     trail = audit_trail(args.folder, args.verify, args.expect)
     show(args, trail, _describe_trail)
     if trail.problems:
-        raise EnrollwatchError("The store was altered.", "Compare it with the newest backup.")
+        raise EnrollwatchError("The store is not intact.", "Compare it with the newest backup.")
 
 
 def _reproduce(args: Args) -> None:
