@@ -81,7 +81,7 @@ def no_charts(monkeypatch):
 
 _READ_NO_CHART = {"alerts", "board", "counts", "flows", "outreach", "rounds", "sources", "store"}
 _READ_NO_REPORTS_CHART = {"accrual", "allocation", "equity"}
-_READ_NO_REMEDY = {"test_doubts", "test_life", "test_mishaps", "test_reminders", "test_safety"}
+_READ_NO_REMEDY = {"alerts", "allocation", "counts", "outreach", "sources", "store"}
 
 
 @pytest.fixture(autouse=True)
@@ -92,5 +92,5 @@ def without_what_is_never_read(request, monkeypatch):
         request.getfixturevalue("no_charts")
     if room in _READ_NO_REPORTS_CHART:
         monkeypatch.setattr("monitor.reports.charts.canvas.Chart.data_url", "")
-    if request.path.stem in _READ_NO_REMEDY or room == "board":
+    if room in _READ_NO_REMEDY or room == "board":
         monkeypatch.setattr("monitor.accrual.forecast.find_remedy", lambda _: Remedy(chance=0.8))
