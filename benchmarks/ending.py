@@ -81,7 +81,7 @@ def chances(trials):
 
 
 def calibration():
-    for name, (stated, happened) in zip(("representative", "both"), chances(200), strict=True):
+    for name, (stated, happened) in zip(("representative", "both"), chances(800), strict=True):
         for low, high in pairwise(BANDS):
             band = (stated >= low) & (stated < high)
             print(
