@@ -17,8 +17,6 @@ from monitor.text_columns import among, places_in
 
 # A reminder that is this many days overdue would no longer recall its letter.
 _MOST_OVERDUE = 60
-# What a reminder is assumed to bring, as a part of what its letter does.
-_REMINDER_YIELD = 0.5
 # A draft is made anew once a release would withhold this share of it, or it is this old.
 _MOST_WITHHELD, _OLDEST_DRAFT = 0.1, 28
 
@@ -86,12 +84,9 @@ def less_reminders(campaign: Campaign, letters: int) -> int:
     silent = ledger["responded_on"].isna() & ~ledger["undelivered"]
     recent = pd.Timestamp(campaign.snapshot.as_of) - pd.Timedelta(days=after_days)
     to_come = (silent & ledger["reminded_on"].isna() & (ledger["mailed_on"] > recent)).sum()
-    # The yield leaves out what unanswered reminders will add, which is set against their cost.
     reminded = silent.mean() if len(ledger) else 1
-    answered = ledger["reminded_on"] < recent
-    unseen = 1 + _REMINDER_YIELD * (1 - min(1, answered.sum() / max(1, silent.sum())))
     # Should that leave no letter at all, the cohort comes before the reminders.
-    return int(max(0, letters - to_come) * unseen / (1 + reminded)) or letters
+    return int(max(0, letters - to_come) / (1 + reminded)) or letters
 
 
 def next_reminders(

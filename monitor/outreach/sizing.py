@@ -134,10 +134,11 @@ class Sizing:
         """The terms of an unsteered trial, whose policy sizes cohorts, at this `cost` a letter."""
         campaign, allocation, schedule = self.campaign, self.allocation, self.schedule
         letters = campaign.letters.budget.affordable(cost)
-        if campaign.mailing.steering:
-            letters = less_reminders(campaign, letters)
         done = campaign.letters.ledger["cohort"].nunique()
         cohorts = max(0, campaign.allocation.cohorts - done)
+        if campaign.mailing.steering and cohorts > 1:
+            letters = less_reminders(campaign, letters)
+        reminds = bool(campaign.mailing.remind_after_days) and "responses" in campaign.sources
         first = min(allocation.letters, letters) if allocation else letters // max(cohorts, 1)
         return Terms(
             target=campaign.trial.target,
@@ -155,6 +156,7 @@ class Sizing:
             sized=campaign.mailing.steering
             and "candidates" in campaign.sources
             and campaign.allocation.policy != "paper",
+            reminded=self.pipeline.repeat * reminds * campaign.mailing.steering,
         )
 
 

@@ -115,3 +115,16 @@ def test_a_feature_may_be_named_reminder(tmp_path, cli, no_charts):
     trial.rows["letters"] = [{"candidate_id": "C00001", "mailed_on": START, "reminder": "postcard"}]
     plans = trial.round(START + timedelta(1))["allocation"]["plans"]
     assert [plan["sent"] for plan in plans] == [0, 1]
+
+
+def test_nobody_is_on_the_way_from_reminders_that_have_not_gone_out(trial):
+    """Reminders drew most of the first cohort's replies. The second cohort's have not been sent."""
+    trial.config["allocation"]["letters"] = 2400
+    reminders = trial.read(trial.release(outlook(trial, 23)["reminder_draft"], 23))
+    trial.post(reminders, 24)
+    for n, id in enumerate(reminders["candidate_id"][:24]):
+        trial.join([id], 30 + n % 5)
+    second = trial.read(trial.release(outlook(trial, 60)["draft"], 60))
+    trial.post(second, 61)
+    basis = trial.round(START + timedelta(70))["forecast"]["mail"]
+    assert basis["expected_from_letters_out"] < 0.5 * len(second) * 24 / len(reminders)

@@ -157,7 +157,7 @@ def _follow(future: Future) -> Course:
     usual = np.maximum(each.mean(axis=0), TINY)
     strength = 1 / max(_cv(future.per_letter) ** 2, 1e-4)
 
-    letters, brought, arriving = np.zeros((3, FUTURES, len(days)))
+    letters, worth, brought, arriving = np.zeros((4, FUTURES, len(days)))
     known, seen, foreseen, spent = np.zeros((4, FUTURES))
     sent, free_from = np.zeros((2, FUTURES), int)
     resolved, out_share, walked = np.zeros(len(days)), 0.0, 0.0
@@ -184,14 +184,14 @@ def _follow(future: Future) -> Course:
         # Those who were on their way tell of the yield too, as far as they share its error.
         kinship = min(1, _cv(out) ** 2 * strength)
         seen += new + kinship * out * (shares[0] - out_share)
-        foreseen += letters @ (usual * (now - resolved))
+        foreseen += worth @ (usual * (now - resolved))
         foreseen += kinship * out.mean() * (shares[0] - out_share)
         known += new + others
         resolved, (out_share, walked) = now, shares
         level = (strength + seen) / (strength + foreseen)
         yield_cv = (strength + seen) ** -0.5
         unresolved = np.flatnonzero(resolved[:n] < 1)
-        cohorts_due = level[:, None] * letters[:, unresolved] * (usual * (1 - resolved))[unresolved]
+        cohorts_due = level[:, None] * worth[:, unresolved] * (usual * (1 - resolved))[unresolved]
         out_due = out.mean() * (1 - out_share) * level ** math.sqrt(kinship)
         walk_ins_due = walk_ins.mean() * (1 - walked) * (n > 0 or not pilot)
         pending = cohorts_due.sum(axis=1)
@@ -206,8 +206,9 @@ def _follow(future: Future) -> Course:
             yield_cv=np.hypot(yield_cv, _cv(timely[:, n])),
             cohort_cv=pipeline.variation,
         )
-        rate = level * usual[n]
         left = np.minimum(terms.cohorts - sent, 1 + max(0, good_day - day) // terms.gap)
+        with_reminders = 1 + terms.reminded * (left > 1)
+        rate = level * usual[n] * with_reminders
         scheduled = None
         if terms.scheduled:
             scheduled = rate * np.take(terms.scheduled, sent, mode="clip")
@@ -227,9 +228,9 @@ def _follow(future: Future) -> Course:
             opening = (round(np.median(size)), math.ceil(np.median(need / rate)))
             size = size if terms.drafted is None else np.full(FUTURES, terms.drafted)
         luck = random.lognormal(-(pipeline.variation**2) / 2, pipeline.variation, FUTURES)
-        letters[:, n] = size
+        letters[:, n], worth[:, n] = size, size * with_reminders
         spent += size
-        brought[:, n] = letters[:, n] * future.per_letter[_DRAW] * luck
+        brought[:, n] = worth[:, n] * future.per_letter[_DRAW] * luck
         arriving[:, n] = brought[:, n] * timely[_DRAW, n]
         free_from = np.where(letters[:, n] > 0, n + looks, free_from)
         sent += letters[:, n] > 0

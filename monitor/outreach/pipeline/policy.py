@@ -30,7 +30,8 @@ class Terms:
     next may be drafted on day `first`, later ones `gap` days apart, and each is posted `lag` days
     after its draft. `drafted` is the size of a list that already waits. `listed` more candidates
     become available each day, up to a `budget` of letters. With `scheduled`, cohorts have those
-    sizes, and are cut or topped up only if `sized`.
+    sizes, and are cut or topped up only if `sized`. Reminders add the part `reminded` to what a
+    cohort brings, but the last cohort does not count on them.
     """
 
     target: int
@@ -48,6 +49,7 @@ class Terms:
     drafted: int | None = None
     scheduled: tuple[int, ...] = ()
     sized: bool = True
+    reminded: float = 0
 
 
 @dataclass(frozen=True, repr=False)

@@ -33,16 +33,22 @@ def flow_of(
     for cohort, day in unposted.items():
         mailed = np.where(ledger["cohort"].eq(cohort), day, mailed)
     keys = {"stratum": strata.mailed, "cohort": ledger["cohort"], "repeat": ledger["contact"] > 1}
-    sent = pd.DataFrame(keys).assign(mailed=mailed.astype(int))
+    sent = pd.DataFrame(keys).assign(mailed=mailed.astype(int), letters=weights[plan])
+    # A reminder is a repeat, and has the replies that follow it. So only those sent are counted on.
+    reminded = days(ledger["reminded_on"])
+    told_apart = np.isfinite(reminded) & ("responses" in campaign.sources)
+    reminders = sent[told_apart].assign(repeat=True, mailed=reminded[told_apart].astype(int))
+    recalled = told_apart & (days(ledger["responded_on"]) > reminded)
     answered = ledger[[f"{stage}_on" for stage in STAGES]].notna().any(axis=1)
-    people = sent[answered].assign(
+    causes = pd.concat([sent[answered & ~recalled], reminders[recalled[told_apart]]]).sort_index()
+    people = causes.drop(columns="letters").assign(
         plan=plan[answered],
         lost=ledger["lost"][answered],
         **{stage: days(ledger[f"{stage}_on"][answered]) for stage in STAGES},
     )
     enrollments = days(snapshot.enrollments["enrolled_on"])
     return Flow(
-        letters=sent.assign(letters=weights[plan]).groupby(list(sent), as_index=False).sum(),
+        letters=pd.concat([sent, reminders]).groupby([*keys, "mailed"], as_index=False).sum(),
         people=people,
         replies=days(_first_replies(snapshot.responses)),
         enrollments=enrollments,
