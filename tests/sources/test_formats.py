@@ -169,7 +169,7 @@ def test_long_ids_in_parquet_keep_their_digits():
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (gzip.compress(CLEAN.encode()), "gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "gzip"),
         (b"%PDF-1.7", "PDF"),
         (b"SQLite format 3\0", "SQLite"),
         (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "Word"),
