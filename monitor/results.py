@@ -12,7 +12,7 @@ from monitor.findings import Alert
 from monitor.minutes import Meeting, Recommendation, Signature, SinceMeeting
 from monitor.outreach.results import MailingOutlook
 from monitor.retention.results import Retention, Screening, SiteComparison
-from monitor.tally import RecordedTally, Tally
+from monitor.tally import RecordedTally, Since, Tally
 from monitor.values import AtSite, Frozen, Guarded, Plain, Unavailable
 
 
@@ -42,6 +42,11 @@ class Assessment(Tally):
     meetings: Plain[list[Meeting]] = []
     recommendations: Plain[list[Recommendation]] = []
     since_meeting: Plain[SinceMeeting | None] = None
+
+    @property
+    def period(self) -> Since | None:
+        """`since`, unless that only holds the corrections to an earlier run of this cut-off."""
+        return self.since if self.since and self.since.as_of < self.as_of else None
 
 
 class Withdrawal(Frozen):

@@ -35,11 +35,17 @@ def register(commands: Commands) -> None:
     )
     _add_answer(actions, "escalate", _escalate)
     _add_answer(actions, "resolve", _resolve)
-    add_actor(add_action(actions, "release", _release)).add_argument(
+    release = add_actor(add_action(actions, "release", _release))
+    release.add_argument(
         "--round",
         type=int,
         metavar="N",
         help="the round that you have read; a later one stays held",
+    )
+    release.add_argument(
+        "--as-written",
+        action="store_true",
+        help="sign a report although the minutes or the narrative have changed since",
     )
     add_actor(add_action(actions, "send", _send))
     add_actor(add_action(actions, "test", _test)).add_argument(
@@ -100,7 +106,8 @@ def _release(args: Args) -> None:
     from monitor.actions import alerts
     from monitor.actions.board import Release, sign_off
 
-    done, overview = sign_off(args.folder, actor(args), args.round), alerts.overview(args.folder)
+    done = sign_off(args.folder, actor(args), args.round, args.as_written)
+    overview = alerts.overview(args.folder)
     lines = [*_describe_sign_off(done), *_describe_unsent(overview)]
     show(args, Release(**dict(overview), **dict(done)), lambda _: lines)
 

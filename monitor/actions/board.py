@@ -1,6 +1,5 @@
 """What the statistician does for the board."""
 
-import logging
 from datetime import datetime
 from pathlib import Path
 
@@ -21,12 +20,10 @@ from monitor.store.tables.base import now
 from monitor.trial import outbox
 from monitor.trial.deliver import send_due
 from monitor.trial.folder import Trial, open_despite_config
-from monitor.trial.minutes import with_minutes_now
+from monitor.trial.outdated import report_lacks, rerun_command
 from monitor.trial.reports import write_reports
 from monitor.trial.signature import sign
 from monitor.values import Frozen
-
-log = logging.getLogger("enrollwatch")
 
 
 class SentMessage(Frozen):
@@ -63,15 +60,20 @@ class Release(Overview, SignedOff):
     """A sign-off, with the alerts and the unsent mail as it left them."""
 
 
-def sign_off(folder: Path, actor: str, round: int | None = None) -> SignedOff:
+def sign_off(
+    folder: Path, actor: str, round: int | None = None, as_written: bool = False
+) -> SignedOff:
     """Sign a round off, by default the latest, and send the board its report and its held mail.
 
     Doing so again keeps the first signature, and sends only to those who have not had the report.
+    A report that lacks later minutes or narrative is signed only `as_written`.
     """
     actor, trial = name_of(actor), open_despite_config(folder)
     with trial.store.lock():
         with trial.store.transaction() as session:
             result = _to_sign(session, trial, round)
+            if result and not result.signed and not as_written:
+                _require_current(session, trial, result)
             signed = (result.signed or sign(session, result, actor)) if result else None
             going = [] if result and result.look_back else _release_held(session, result, actor)
             if result:
@@ -111,9 +113,17 @@ def _to_sign(session: Session, trial: Trial, round: int | None) -> RoundResult |
         raise InputError(f"Round {round} is void.", "Sign off a round that counts.")
     if result and result.look_back and result.as_of > trial.config.schedule.today():
         raise InputError(f"Round {round}'s cut-off is in the future.", "Sign off another round.")
-    if result and with_minutes_now(session, result).report_outdated:
-        log.warning("Round %d's report predates the latest change to the minutes.", result.round)
     return result
+
+
+def _require_current(session: Session, trial: Trial, result: RoundResult) -> None:
+    if lacks := report_lacks(session, trial.folder, result):
+        raise InputError(
+            f"{lacks} Nothing was signed or sent.",
+            f"Run `{rerun_command(trial.folder, result)}`, and sign that round. To sign this one "
+            f"all the same, run `enrollwatch alerts DIR release --round {result.round} "
+            "--as-written`.",
+        )
 
 
 def _release_held(session: Session, result: RoundResult | None, actor: str) -> list[Message]:

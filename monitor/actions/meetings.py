@@ -18,6 +18,8 @@ from monitor.trial.folder import open_despite_config
 from monitor.trial.minutes import with_minutes_now
 
 _LONGEST_TEXT = 4000
+# A meeting may be entered ahead of its day. Further off than this, the year is a slip.
+_MOST_DAYS_AHEAD = 90
 # Neither a page, a Word file nor a database can hold these.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -78,6 +80,7 @@ def record_meeting(
                 f"A meeting on {held_on} cannot have seen data up to {seen.as_of}.",
                 "Check the round, and the day of the meeting.",
             )
+        _check_not_far_ahead(held_on, max(today, seen.as_of))
         meeting = Meeting(round=round, as_of=seen.as_of, held_on=held_on)
         if replaces != [meeting]:
             meetings.add_meeting(session, meeting, replaces)
@@ -162,9 +165,19 @@ def _answer(
             raise InputError(f"Recommendation {id} is {made.status}.", "Nothing was changed.")
         if on and on < made.meeting.as_of:
             raise InputError(f"{on} is before {made.meeting.name}.", "Check the response's day.")
-        meetings.add_response(session, id, text, actor, on or trial.config.schedule.today(), status)
+        today = trial.config.schedule.today()
+        _check_not_far_ahead(on, max(today, made.meeting.held_on or made.meeting.as_of))
+        meetings.add_response(session, id, text, actor, on or today, status)
         audit(session, "recommendation", f"Recommendation {id} is {status}: {text}", actor)
         return _recommendation(session, id)
+
+
+def _check_not_far_ahead(on: date | None, latest: date) -> None:
+    if on and (on - latest).days > _MOST_DAYS_AHEAD:
+        raise InputError(
+            f"{on} is far in the future.",
+            "Check the year. Meetings to come are listed under [board] in trial.toml.",
+        )
 
 
 def _meeting_of(recorded: list[Meeting], round: int | None) -> Meeting:

@@ -6,12 +6,13 @@ from pathlib import Path
 from monitor.config.narrative import narrative_faults
 from monitor.errors import InputError
 from monitor.files import write_whole
-from monitor.reports.narrative import narrative_of
 from monitor.results import RoundResult
 from monitor.sources.narrative import read_narrative
 from monitor.store import rounds
 from monitor.store.audit import audit
 from monitor.trial.folder import Trial, open_trial
+from monitor.trial.narrative import without_participants
+from monitor.trial.outdated import report_lacks, rerun_command
 from monitor.trial.report_formats import Format, report_as
 from monitor.trial.reports import page_path, stored_reports, write_reports
 from monitor.values import Frozen
@@ -20,7 +21,7 @@ from monitor.values import Frozen
 class Report(Frozen):
     """`restored` lists the round's files that were missing or altered, and are written again.
 
-    `notes` tell of narrative in the folder that this report does not have.
+    `notes` tell of narrative and minutes that this report does not have.
     """
 
     round: int
@@ -58,6 +59,12 @@ def fetch_report(
     path = trial.folder / page_path(stored_reports(trial, result.round), result, role, site)
     restored = write_reports(trial, result)
     copies = {format: (out or path.with_suffix(f".{format}")).resolve() for format in formats}
+    styles = trial.config.reports.word_styles
+    if styles and (trial.folder / styles).resolve() == copies.get("docx"):
+        raise InputError(
+            f"{styles} holds your Word styles, and the report would replace it.",
+            "Write the report elsewhere, with --out.",
+        )
     for format, copy in copies.items():
         write_whole(copy, report_as(trial, result, role, site, format, paper))
     return Report(
@@ -67,7 +74,7 @@ def fetch_report(
         pdf=copies.get("pdf"),
         docx=copies.get("docx"),
         restored=restored,
-        notes=[] if role == "coordinator" else _narrative_notes(trial, result),
+        notes=[] if role == "coordinator" else _notes(trial, result),
     )
 
 
@@ -82,19 +89,18 @@ def download_report(
     return content
 
 
-def _narrative_notes(trial: Trial, result: RoundResult) -> list[str]:
-    """Tell of misnamed files, and of edits that a new round at this cut-off would bring in."""
-    notes = narrative_faults(trial.folder)
-    with trial.store.transaction() as session:
+def _notes(trial: Trial, result: RoundResult) -> list[str]:
+    """Tell of narrative that reaches no report, and of changes that a new round would bring in."""
+    documents = read_narrative(trial.folder)
+    with trial.store.reading() as session:
+        notes = narrative_faults(trial.folder) + without_participants(session, documents)[1]
         latest = rounds.latest_round(session)
-        then = rounds.load_basis(session, result.round).documents
-    now = read_narrative(trial.folder)
-    edited = narrative_of(then, result.as_of) != narrative_of(now, result.as_of)
-    if edited and latest and latest.round == result.round:
+        is_latest = latest is not None and latest.round == result.round
+        lacks = report_lacks(session, trial.folder, result) if is_latest else ""
+    if lacks:
         unsigned = ", and needs its own sign-off" if result.signed else ""
         notes.append(
-            f"The narrative has changed since round {result.round}, whose report stays as it is. "
-            f"A new round at the same cut-off brings it in{unsigned}: "
-            f'enrollwatch round "{trial.folder}" --as-of {result.as_of}'
+            f"{lacks} A new round at the same cut-off brings it in{unsigned}: "
+            + rerun_command(trial.folder, result)
         )
     return notes

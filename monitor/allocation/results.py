@@ -7,7 +7,7 @@ from monitor.values import Exact, Frozen, Guarded, Plain
 
 Stop = Literal["single_plan", "small_gain", "last_cohort", "n_min"]
 STOP_REASONS: dict[Stop, str] = {
-    "single_plan": "One plan is left, and it gets all of the remaining letters.",
+    "single_plan": "One plan is left.",
     "small_gain": "Further learning is predicted to gain almost nothing.",
     "last_cohort": "The last cohort has been reached.",
     "n_min": "No cohort could be large enough to detect a further gain. This does not show that "

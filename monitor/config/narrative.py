@@ -46,9 +46,18 @@ def narrative_for(paths: list[str], as_of: date) -> dict[str, str]:
     }
 
 
+def is_narrative(path: str) -> bool:
+    return _place(path) is not None
+
+
+def cutoff_of(path: str) -> date | None:
+    """Return the one cut-off that a narrative is for. None for standing text and other files."""
+    return place[0] if (place := _place(path)) else None
+
+
 def is_unused(path: str, paths: list[str], as_of: date) -> bool:
     """Say whether a path is of narrative that the report at this cut-off does not show."""
-    return bool(_place(path)) and path not in narrative_for(paths, as_of).values()
+    return is_narrative(path) and path not in narrative_for(paths, as_of).values()
 
 
 def narrative_faults(folder: Path) -> list[str]:

@@ -11,7 +11,7 @@ from monitor.findings import Alert
 from monitor.reports.alerts import alerts_for_board, counted
 from monitor.reports.answer import MOST_NAMED, Answer, Tone
 from monitor.reports.meetings import comparison
-from monitor.reports.representation import is_representative
+from monitor.reports.representation import OFF_COURSE, is_representative
 from monitor.reports.retention import standing_sentence
 from monitor.results import RoundResult
 from monitor.values import Unavailable
@@ -32,7 +32,7 @@ _STAYING: dict[str, tuple[Tone, str]] = {
     "none": ("none", "No clear excess of withdrawals"),
 }
 
-
+_EVEN = 0.5
 _RAISED = ("opened", "reopened", "escalated")
 
 
@@ -138,11 +138,14 @@ def _staying(result: RoundResult) -> dict[str, Answer]:
 
 def _changed(result: RoundResult) -> Answer:
     """Compare with the board's last meeting, or before it has met, with the last cut-off."""
-    since = result.since_meeting or result.since
+    since = result.since_meeting or result.period
     if since is None:
         if result.enrolled is WITHHELD:
             return Answer("none", "Not shown", ["Too few have enrolled to show what has changed."])
-        return Answer("none", "First report", ["There is no earlier round to compare with."])
+        first = ["There is no earlier cut-off to compare with."]
+        if result.since and result.restatements:
+            first.append(f"This report corrects counts of round {result.since.round}.")
+        return Answer("none", "First report", first)
     who = "More have" if since.new is WITHHELD else f"{since.new:,} more" if since.new else "Nobody"
     when = "the last meeting" if result.since_meeting else day(since.as_of)
     sentences = comparison(result)
@@ -183,6 +186,20 @@ def _briefly(sentences: list[str], summary: str) -> list[str]:
     return sentences if len(sentences) < MOST_NAMED else [f"{len(sentences):,} {summary}."]
 
 
+def _doubts(result: RoundResult) -> dict[str, str]:
+    """Return, by subject, the bad news on page one that no all-clear may stand beside."""
+    doubts = {}
+    total = result.forecast.at_deadline if isinstance(result.forecast, Forecast) else None
+    verdict = _on_time(result)
+    if verdict.tone == "alert" or (
+        verdict.verdict == "Uncertain" and total and total.probability < _EVEN
+    ):
+        doubts["the forecast"] = "the trial is not expected to finish on time"
+    if is_representative(result).verdict == OFF_COURSE:
+        doubts["representation"] = "a subgroup is on course to end below its range"
+    return doubts
+
+
 def _asked(result: RoundResult) -> Answer:
     if result.look_back:
         return Answer("none", "Nothing", ["This is a look back, which raises no alert."])
@@ -202,15 +219,20 @@ def _asked(result: RoundResult) -> Answer:
     if overdue:
         requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
     others = [alert for alert in unresolved if alert not in grave]
-    rest = [f"The team is following {counted(others)}, listed under Alerts."] if others else []
+    following = "also following" if grave else "following"
+    rest = [f"The team is {following} {counted(others)}, listed under Alerts."] if others else []
     if pending := sum(made.status in ("open", "answered") for made in result.recommendations):
         rest.append(f"Still open from earlier meetings: {plural(pending, 'recommendation')}.")
-    if not requests and _on_time(result).tone == "alert":
-        doubt = "No alert calls for a decision, but the trial is not expected to finish on time."
-        return Answer("watch", "Review the forecast", [doubt], " ".join(rest))
+    doubts = _doubts(result)
+    if not requests and doubts:
+        doubt = f"No alert calls for a decision, but {', and '.join(doubts.values())}."
+        return Answer("watch", f"Review {' and '.join(doubts)}", [doubt], " ".join(rest))
     if not requests:
         return Answer("good", "No decision is needed", rest or ["No alert is open."])
     verdict = f"{len(requests)} decisions are needed" if requests[1:] else "A decision is needed"
+    kinds = {alert.kind for alert in grave}
+    if "the forecast" in doubts and not overdue and "behind_plan" not in kinds:
+        rest.insert(0, f"Review the forecast too: {doubts['the forecast']}.")
     if len(requests) > MOST_NAMED:
         rest.insert(0, "The other requests are under Alerts.")
     return Answer("alert", verdict, requests[:MOST_NAMED], " ".join(rest))

@@ -60,7 +60,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "money": _formatter(",.2f"),
         "percent": _formatter(".1%"),
         "level": _formatter(".0%"),
-        "score": _formatter("+.2f"),
+        "score": _formatter("+z.2f"),
         "day": day,
         "day_or_dash": lambda value: day(value) if value else "–",
         "chance": chance_text,

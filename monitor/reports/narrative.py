@@ -13,6 +13,8 @@ from monitor.config.narrative import SECTIONS, narrative_for, narrative_text
 from monitor.values import Document
 
 _LINK = re.compile(r"(https?://|mailto:)", re.IGNORECASE)
+# The parser leaves a picture as typed if its address is not one that a link may have.
+_PICTURE = re.compile(r"!\[([^\]]*)\]\([^)]*\)")
 _AFTER_PAGE_ONE = re.compile(r"<h2\b|</main>|\Z")
 _AFTER_EVIDENCE = re.compile(r'<div id="appendices"|</main>|\Z')
 _TOP_HEADING, _LOWEST_HEADING = 3, 6
@@ -38,6 +40,9 @@ def to_html(markdown: str) -> str:
     for token in headings:
         token.tag = f"h{min(int(token.tag[1]) - top + _TOP_HEADING, _LOWEST_HEADING)}"
     for token in tokens:
+        for child in token.children or []:
+            if child.type == "text":
+                child.content = _PICTURE.sub(r"\1", child.content)
         if token.type in ("th_open", "td_open"):
             token.attrs = {} if token.attrGet("style") == "text-align:right" else {"class": "text"}
     return str(parser.renderer.render(tokens, parser.options, {}))
@@ -51,6 +56,7 @@ def with_narrative(page: str, sections: dict[str, str]) -> str:
     """Set each text under its heading, or under one of its own if the page has no such section."""
     for name, text in sections.items():
         id, title = SECTIONS[name]
+        text = re.sub(rf"(?i)\A<h\d>({title}|{name})</h\d>\n", "", text)  # not twice
         block = f'\n<div class="narrative">\n{text}</div>\n'
         if heading := re.search(rf'<h2 id="{id}">.*?</h2>', page, re.DOTALL):
             at = heading.end()

@@ -75,7 +75,7 @@ def render_reports(
             site=site and sites.for_its_staff(site, own),
             months=sites.own_months(months, site.tally) if site else [],
             alerts=sorted(own, key=lambda alert: not alert.site),
-            since_on=result.since and result.since.as_of,
+            since_on=result.period and result.period.as_of,
             recent_days=result.recent_days,
             forecast_on=forecast.breakdown_on if isinstance(forecast, Forecast) else None,
             level=config.forecast.level,

@@ -26,7 +26,7 @@ def ending_sentences(result: RoundResult) -> list[str]:
     if chance is None or both is None:
         return []
     opening = "As recruitment is going, the chance that no subgroup ends below its range is"
-    on_time = f", and of that with finishing on time, {chance_text(both)}"
+    on_time = f". The chance of both that and finishing on time is {chance_text(both)}"
     out = widest([subgroup for subgroup in forecast.prospects.subgroups if subgroup.heading_out])
     out.sort(key=lambda subgroup: not subgroup.watch)
     return [

@@ -14,6 +14,7 @@ from monitor.wording import chance_text, heading
 # The chances of ending representative below which it is unlikely, and from which it is likely.
 _UNLIKELY, _LIKELY = 0.2, 0.8
 _MOST_LISTED = 12
+OFF_COURSE = "Not on course"
 
 
 def flags(result: RoundResult) -> dict[str, str]:
@@ -60,6 +61,8 @@ def is_representative(result: RoundResult) -> Answer:
     if below := [s for s in below if len(s.group) == 1] or ([] if named else below):
         lead = "Also below range" if named else "Below range"
         sentences.append(f"{lead}, with no watch or alert so far: {_names(below)}.")
+        if not named:
+            sentences.append("Chance is not yet ruled out as the cause.")
     chance = ending_chance(result)
     ending = " ".join(each for each in _ending(result) if each not in sentences) or None
     off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
@@ -68,7 +71,7 @@ def is_representative(result: RoundResult) -> Answer:
         return Answer("alert", "No", sentences, ending)
     if off_course:
         sentences = sentences or ["No subgroup is under-represented so far."]
-        return Answer("watch" if named else "none", "Not on course", sentences, ending)
+        return Answer("watch", OFF_COURSE, sentences, ending)
     if named:
         verdict = "Perhaps not" if current and not on_course else "Not yet"
         return Answer("watch", verdict, sentences, ending)

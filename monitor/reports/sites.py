@@ -70,7 +70,7 @@ def every_site(result: RoundResult) -> list[Site]:
             plan=plans.get(site.site),
             departures=departures[site.site],
             alerts=alerts[site.site],
-            new=result.since.new_by_site.get(site.site) if result.since else None,
+            new=result.period.new_by_site.get(site.site) if result.period else None,
             bar=_shown(site) / most,
         )
         for site in sorted(result.sites, key=lambda site: _natural(site.site))

@@ -18,8 +18,9 @@ def loss_figures(retention: Retention) -> str:
     enrolled = retention.on_study + retention.completed + retention.died + retention.withdrawn
     return (
         f"Of {enrolled:,} enrolled, {test.observed:,} have withdrawn "
-        f"({test.observed / max(enrolled, 1):.0%}). No assumed loss is set, so this is judged by "
-        "the convention that losing over a fifth threatens a trial's validity."
+        f"({test.observed / max(enrolled, 1):.0%}). The protocol's assumed loss is not on "
+        "record, so this is judged by the convention that losing over a fifth threatens a trial's "
+        "validity."
     )
 
 

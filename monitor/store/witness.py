@@ -96,7 +96,11 @@ class Traces:
         for id in sorted({file.id for file in self.lists} - self.released_lists() - known):
             found.append(f"The folder has a draft of list {id}, which the store lacks.")
         if self.seen and (lost := self.seen.minutes - _minutes(session)) > 0:
-            found.append(f"Meetings, recommendations and responses to be recorded again: {lost}.")
+            found.append(
+                f"Meetings, recommendations and responses that the store lacks: {lost}. The folder "
+                "has no copy, so `recover` cannot restore them. Record them again with "
+                "`enrollwatch meeting`, or reports will leave them out."
+            )
         if self.seen and self.seen.entries:
             entry = session.get(AuditEntry, self.seen.entries)
             if not entry or entry.digest != self.seen.digest:

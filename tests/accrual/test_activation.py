@@ -70,7 +70,7 @@ def test_the_report_gives_each_sites_opening_wait_and_share_of_target(trial, lis
     table = [page.column("Site activation", name) for name in columns]
     assert [column["South"] for column in table] == ["1 Jan 2024", "9", "2", "38%"]
     assert [column["East"] for column in table] == ["Not yet", "39 so far", "–", "0%"]
-    assert [column["West"] for column in table] == ["10 Feb 2024", "30", "Nobody in 20", "0%"]
+    assert [column["West"] for column in table] == ["10 Feb 2024", "30", "Nobody in 20 days", "0%"]
 
 
 def test_a_site_long_past_its_planned_opening_is_late_until_it_opens(trial, listed):

@@ -144,6 +144,8 @@ def test_bad_input_names_its_cause_and_records_nothing(trial):
     for words, cause in (
         (["record", "--round", 9], "no round 9"),
         (["record", "--round", 2, "--on", "2024-03-01"], "cannot have seen"),
+        (["record", "--round", 2, "--on", "2204-03-14"], "Check the year"),
+        (["respond", 1, OPENED, "--on", "2204-03-14"], "Check the year"),
         (["record", "--round", 2, "--by", " "], "name is blank"),
         (["recommend", " \x00"], "is blank"),
         (["recommend", "x" * 4001], "Shorten"),
@@ -198,5 +200,6 @@ def test_recovery_says_that_minutes_were_lost(trial):
     meeting(trial, "record", "--round", 1)
     meeting(trial, "recommend", SITES)
     (trial.path / "trial.db").write_bytes(backup)
-    assert "recorded again: 2." in trial.run("recover", "--by", "Ada", "--reason", "Restored").out
+    said = trial.run("recover", "--by", "Ada", "--reason", "Restored").out
+    assert "store lacks: 2." in said and "cannot restore them" in said
     assert meeting(trial)["meetings"] == []

@@ -45,6 +45,28 @@ def test_signing_off_sends_the_board_its_signed_report_once(trial, mail_server):
     assert "Altered" not in trial.run("audit").out
 
 
+def test_a_report_that_lacks_later_minutes_or_narrative_is_signed_only_as_written(trial):
+    (trial.path / "narrative").mkdir()
+    trial.write("narrative/summary.md", "Second thoughts.")
+    assert "change to the narrative. Nothing was signed" in trial.run("alerts", "release").err
+    trial.run("meeting", "record", "--round", 1)
+    refused = trial.run("alerts", "release")
+    assert refused.status == 2 and "the minutes and the narrative" in refused.err
+    assert "the minutes and the narrative" in trial.run("report").out
+    assert trial.outbox() == [] and trial.run("status", "--json").json["signed"] is None
+    assert sent(release(trial, "--as-written")) == [(CHAIR, "sent", True)]
+    assert release(trial)["signed"]
+
+
+def test_the_word_styles_are_checked_for_and_never_written_over(trial):
+    trial.config["reports"] = {"word_styles": "house.docx"}
+    assert "There is no house.docx" in trial.run("check").out
+    trial.write("house.docx", "Ours")
+    refused = trial.run("report", "--docx", "--out", trial.path / "house.docx")
+    assert "would replace it" in refused.err
+    assert (trial.path / "house.docx").read_text() == "Ours"
+
+
 def test_an_unsent_report_is_not_called_sent_nor_sent_to_one_who_left(trial, mail_server):
     trial.config["email"] = mail_server.settings
     mail_server.stop()

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from lxml import html
 
-from monitor.reports.narrative import to_html
+from monitor.reports.narrative import to_html, with_narrative
 from tests.reports.trials import Page
 from tests.reports.words import Word
 
@@ -33,6 +33,11 @@ def test_html_pictures_and_script_links_stay_text(text):
         "span",
     }
     assert "<div" not in to_html(text)
+
+
+def test_a_local_picture_is_its_description_and_a_title_is_not_repeated():
+    page = with_narrative("", {"summary": to_html("# Summary\n\n![A plot](plot.png) `![a](b)`")})
+    assert html.fromstring(page).text_content().split() == ["Summary", "A", "plot", "![a](b)"]
 
 
 def test_each_text_is_in_its_section_for_the_board_and_not_for_site_staff(trial):
@@ -82,7 +87,14 @@ def test_a_file_that_reaches_no_report_is_named_and_stops_no_round(trial, caplog
     for name in ("enrolment.md", "sites.md.txt", "june/sites.md", "x.md", ".sites.md.swp"):
         narrate(trial, name, "Lost words.")
     narrate(trial, "alerts.md", "Lost words, café.", "cp1252")
+    trial.enroll(10)
+    narrate(trial, "quality.md", "Lost words on PID0007.")
+    narrate(trial, "2024-01-29/summary.md", "Lost words, under the meeting's day.")
     outcome = trial.try_round("2024-01-15")
+    for said in (caplog.text + outcome.err, trial.run("report").out):
+        assert "quality.md is in no report, since it holds a participant's ID" in said
+        assert "PID0007" not in said
+    assert "narrative/2024-01-29/ is in no report" in caplog.text + outcome.err
     assert "Lost words" not in Page.at(outcome.json["reports"][0]).text
     for said in (caplog.text + outcome.err, trial.run("check").out, trial.run("report").out):
         said = " ".join(said.split())

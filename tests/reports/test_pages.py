@@ -85,6 +85,35 @@ def test_the_answer_on_time_fits_each_stage_of_a_trial(
     assert words in Page.at(result.reports[0]).text
 
 
+def test_page_one_gives_no_all_clear_beside_bad_news(trial, no_charts):
+    trial.enroll(30, female_every=3)
+    result = run_round(trial.path, date(2024, 1, 30)).replace(alerts=[])
+    forecast = result.forecast
+    heading_out = forecast.prospects.subgroups[0].replace(heading_out=True)
+
+    def asked(on_time, representative):
+        ahead = forecast.replace(
+            at_deadline=forecast.at_deadline.replace(probability=on_time),
+            representative=representative,
+            prospects=forecast.prospects.replace(subgroups=[heading_out]),
+        )
+        return answers(result.replace(forecast=ahead))["What is asked of the board?"].verdict
+
+    assert asked(0.7, 0.5) == "No decision is needed"
+    assert asked(0.7, 0.1) == "Review representation"
+    assert asked(0.3, 0.5) == "Review the forecast"
+
+
+def test_a_corrected_rerun_of_the_first_cutoff_is_no_new_period(trial, no_charts):
+    people = trial.enroll(30)
+    trial.round("2024-01-30")
+    trial.write("enrollments.csv", people[1:])
+    board, _, *staff = (Page.at(path).text for path in trial.round("2024-01-30")["reports"])
+    assert "First report." in board and "corrects counts of round 1" in board
+    assert "Total: 29, was 30" in board
+    assert not any("since 30 Jan" in text or "Since the last" in text for text in (board, *staff))
+
+
 def test_a_count_below_its_range_reads_so_whatever_the_papers_category(trial, no_charts):
     trial.enroll(30, female_every=3)
     result = trial.round("2024-01-30")

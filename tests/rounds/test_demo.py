@@ -17,7 +17,8 @@ def test_in_the_demo_the_alert_fires_the_cohorts_shift_and_the_gap_closes(tmp_pa
     last = results[-1]
     (women,) = (alert for alert in last.alerts if alert.kind == "underrepresentation")
     assert (women.severity, women.state) == ("alert", "resolved")
-    assert "learning" in [alert.subject for alert in last.alerts if alert.kind == "stopping_rule"]
+    (learning,) = (alert for alert in last.alerts if alert.subject == "learning")
+    assert learning.action.startswith("The target is met")
     female = [group.group["sex"] == "Female" for group in last.mailing.steering.groups]
     first, second, *_ = (
         sum(share for share, counted in zip(cohort.shares, female, strict=True) if counted)

@@ -17,6 +17,14 @@ def review(assessment: Assessment) -> list[Review]:
             detail += " The plans do not detectably differ."
         together = " all at once," if allocation.policy == "paper" else ""
         again = " Adding a plan starts learning again." * (allocation.stop != "last_cohort")
+        action = (
+            f"The remaining letters go out{together} with the present plan shares, and "
+            f"recruitment goes on.{again}"
+        )
+        if assessment.enrolled >= assessment.trial.target:
+            action = "The target is met, so no more letters are needed."
+        elif assessment.as_of >= assessment.trial.deadline:
+            action = "If recruitment is extended, further letters keep the present plan shares."
         findings.append(
             Finding(
                 kind="stopping_rule",
@@ -25,8 +33,7 @@ def review(assessment: Assessment) -> list[Review]:
                 headline="Learning about letter plans has ended",
                 facts=[allocation.stop],
                 detail=detail,
-                action=f"The remaining letters go out{together} with the present plan shares, and "
-                f"recruitment goes on.{again}",
+                action=action,
             )
         )
     return [Review(kind="stopping_rule", findings=findings, prefix="learning")]

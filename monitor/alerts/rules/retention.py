@@ -40,7 +40,6 @@ def _of_loss(retention: Retention) -> Review:
         headline = "Participants are withdrawing faster than the protocol assumed"
     else:
         headline = "Many participants have withdrawn"
-        action += " If the protocol allows for this much, give its assumption under [retention]."
     finding = Finding(
         kind="retention",
         subject="loss",

@@ -118,7 +118,7 @@ def trend_chart(equity: Equity) -> Chart:
             axes.plot(left + 0.7 * times, heights[2:], ".-", color=color, markersize=4, lw=1.2)
             axes.text(left, top - 0.03, name, size=8, va="bottom")
             if s.score is not None:
-                text = f"{s.score:.2f}".replace("-", "−")
+                text = f"{s.score:z.2f}".replace("-", "−")
                 axes.text(left + 0.73, heights[-1], text, size=8, va="center")
         axes.set(xlim=(-0.02, columns), ylim=(tops[-1] + 0.55, 0))
         axes.set_axis_off()

@@ -118,6 +118,10 @@ class Body:
         paragraph.add_run(f"{kind} ")
         add_field(paragraph, rf"SEQ {kind} \* ARABIC", str(self._captions[kind]))
         Line(paragraph, place.width).add([". ", *contents(caption)])
+        for small in caption.iter("small"):  # the cut-off, which is no part of the title
+            for run in paragraph.runs:
+                if run.text.strip() and run.text.strip() == " ".join(small.text_content().split()):
+                    run.bold = False
 
     def _add_table(self, table: HtmlElement, place: Place) -> None:
         if (caption := table.find("caption")) is not None:

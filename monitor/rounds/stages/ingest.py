@@ -32,6 +32,7 @@ from monitor.store.rounds import ingest_before_void
 from monitor.store.withheld import clearances, withheld_change
 from monitor.tally import Fault, Rejection
 from monitor.trial.folder import Trial
+from monitor.trial.narrative import without_participants
 from monitor.values import Document
 
 log = logging.getLogger("enrollwatch")
@@ -77,9 +78,12 @@ def ingest_sources(trial: Trial) -> Intake:
         for change, words in changes + (withheld_change(session, meant) if mails else []):
             save_change(session, change, words)
         cleared = clearances(session)
+        documents, faults = without_participants(session, documents)
         intake = Intake(
             latest_ingest(session), rejections, documents, [d for d in doubts if d.blocks]
         )
+    for fault in faults:
+        log.warning("%s", fault)
     if uncleared := sum(doubt.key not in cleared for doubt in intake.doubts):
         log.warning(
             "Doubtful rows hold up the next release: %s. See `enrollwatch mailing DIR doubts`.",

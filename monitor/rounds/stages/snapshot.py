@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from datetime import date, timedelta
 
 import pandas as pd
@@ -29,8 +30,11 @@ from monitor.store.withheld import withheld_ids
 from monitor.trial.comparison import as_earlier, last_meeting
 from monitor.trial.folder import Trial
 from monitor.trial.minutes import minutes_for
+from monitor.trial.narrative import unmatched_folders
 from monitor.trial.reports import write_reports
 from monitor.trial.status import status
+
+log = logging.getLogger("enrollwatch")
 
 
 def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
@@ -38,6 +42,8 @@ def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
     with trial.store.transaction() as session:
         counts, void = settle_cutoff(session, config, intake.ingest_id, as_of)
         inputs = gather(session, config, intake, as_of, rounds.next_number(session), not counts)
+        for fault in unmatched_folders(session, list(intake.documents), as_of):
+            log.warning("%s", fault)
     for number in void:
         write_reports(trial, status(trial.folder, number))
     return inputs

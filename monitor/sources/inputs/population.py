@@ -52,7 +52,8 @@ def population_of(table: Table) -> Population:
     cells = reduce(_cross, parts)
     notes = [f"The population's column {name} is not taken as an attribute." for name in extras]
     if len(parts) > 1:
-        between = " and ".join(" by ".join(names) for names in blocks)
+        *others, last = (" by ".join(names) for names in blocks)
+        between = f"{', '.join(others)} and {last}"
         notes.append(f"The population gives margins alone, so {between} {INDEPENDENT}")
     if unknown.any():
         notes.append("The population's rows for unknown values are left out of its shares.")
