@@ -1,7 +1,8 @@
 """Which trial a request may enter, and whether a form really came from one of our pages."""
 
 import hmac
-from dataclasses import dataclass
+import secrets
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -18,16 +19,18 @@ from monitor.actions.sign_in import signed_in
 from monitor.actions.viewer import Viewer
 from monitor.audience.policy import Reader
 from monitor.config.file import Config
+from monitor.errors import InputError
 from monitor.reports.jinja import render
 
 
 @dataclass(frozen=True, repr=False)
 class Visit:
-    """A signed-in recipient, in one trial."""
+    """A signed-in recipient, in one trial. `mark` tells this page's forms from another's."""
 
     name: str
     identity: Identity
     viewer: Viewer
+    mark: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @property
     def path(self) -> str:
@@ -111,7 +114,22 @@ def _submission(
 ) -> Visit:
     if not hmac.compare_digest(token.encode(), visit.form_token.encode()):
         raise StaleForm(visit, form)
+    for name, text in form.typed:
+        if name in ("note", "reason"):
+            _require_no_participant(visit.viewer, name, text)
     return visit
+
+
+def _require_no_participant(viewer: Viewer, name: str, text: str) -> None:
+    """Notes and reasons are mailed, and shown on pages that may name no participant."""
+    from monitor.store.erasure import names_participant  # imports pandas
+
+    with viewer.trial.store.reading() as session:
+        if names_participant(session, text):
+            raise InputError(
+                f"The {name} holds a participant's ID, so nothing was done.",
+                "Leave it out. If it is only a number, write it with commas, as in 10,000.",
+            )
 
 
 Submitting = Annotated[Visit, Depends(_submission)]

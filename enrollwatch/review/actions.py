@@ -16,6 +16,7 @@ from monitor.store.database import waiting_at_most
 from monitor.values import YEARS
 
 Typed = Annotated[str, Form()]
+Ticked = Annotated[bool, Form()]
 _PATIENCE_SECONDS = 3
 
 
@@ -31,7 +32,7 @@ def doing() -> Iterator[None]:
 
 def done(visit: Visit, what: str, where: str = "") -> Response:
     """Go on to a page of the trial, which says what was done."""
-    return RedirectResponse(f"{visit.path}{where}?done={what}", 303)
+    return RedirectResponse(f"{visit.path}{where}?done={what}{'' if where else '#awaiting'}", 303)
 
 
 def typed_day(text: str) -> date | None:

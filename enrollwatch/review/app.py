@@ -18,6 +18,7 @@ from starlette.exceptions import HTTPException
 from enrollwatch.review import alerts, board, lists, pages, portfolio, rounds, sessions, what_if
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
 from enrollwatch.review.identity import Proxy
+from enrollwatch.review.repeats import Repeats
 from enrollwatch.review.running import marked_running
 from enrollwatch.review.unsent import typed_in
 from monitor.errors import InputError, safe_error
@@ -40,7 +41,7 @@ _HEADERS = {
 
 def create_app(site: Hosting) -> FastAPI:
     app = FastAPI(openapi_url=None)
-    app.state.hosting = site
+    app.state.hosting, app.state.repeats = site, Repeats()
     for module in (sessions, portfolio, pages, alerts, lists, rounds, board, what_if):
         app.include_router(module.router)
     app.middleware("http")(_guard)
@@ -120,6 +121,8 @@ async def _guard(request: Request, answer: Callable[[Request], Awaitable[Respons
             response: Response = page("error", 403, message="That form is not from this site.")
         elif int(request.headers.get("content-length", 0)) > _LARGEST_FORM:
             response = page("error", 403, message="That is too long. Go back and shorten it.")
+        elif request.method == "POST":
+            response = await request.app.state.repeats.once(request, answer)
         else:
             response = await answer(request)
     except InputError as error:

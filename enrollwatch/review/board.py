@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Response
 
 from enrollwatch.review import actions
 from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
-from enrollwatch.review.actions import Typed, doing, typed_day
+from enrollwatch.review.actions import Ticked, Typed, doing, typed_day
 from monitor.actions import board, meetings
 from monitor.minutes import Minutes
 
@@ -42,10 +42,10 @@ def show_board(visit: Visiting, done: str = "") -> Response:
 
 
 @router.post("/rounds/{round}/sign-off")
-def sign_off(visit: Submitting, round: int) -> Response:
+def sign_off(visit: Submitting, round: int, as_written: Ticked = False) -> Response:
     require(visit.viewer.is_statistician)
     with doing():
-        board.sign_off(visit.folder, visit.viewer.address, round)
+        board.sign_off(visit.folder, visit.viewer.address, round, as_written)
     return _done(visit, "signed")
 
 
@@ -80,9 +80,7 @@ def recommend(
 
 
 @router.post("/recommendations/{id}/respond")
-def respond(
-    visit: Submitting, id: int, text: Typed = "", close: Annotated[bool, Form()] = False
-) -> Response:
+def respond(visit: Submitting, id: int, text: Typed = "", close: Ticked = False) -> Response:
     require(visit.viewer.runs_trial)
     answer = meetings.close_recommendation if close else meetings.respond
     with doing():

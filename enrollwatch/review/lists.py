@@ -1,13 +1,12 @@
 """Routes that show, decide on and download mailing lists, and clear what holds up a release."""
 
 from collections.abc import Callable
-from typing import Annotated
 
-from fastapi import APIRouter, Form, Response
+from fastapi import APIRouter, Response
 
 from enrollwatch.review import actions
 from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
-from enrollwatch.review.actions import Typed, attachment, doing, typed_day
+from enrollwatch.review.actions import Ticked, Typed, attachment, doing, typed_day
 from monitor.actions import doubts, lists
 from monitor.actions.list_contents import list_contents
 from monitor.outreach.lists import list_file
@@ -15,6 +14,9 @@ from monitor.outreach.results import MailingList, MailingOutlook
 from monitor.results import RoundResult
 
 router = APIRouter(prefix="/trials/{trial}")
+
+# The state in which each decision leaves a list.
+_LEAVES = {"approved": "approved", "kept": "draft", "dropped": "draft", "edited": "draft"}
 
 
 @router.get("/mailings/{id}")
@@ -25,7 +27,8 @@ def mailing(visit: Visiting, id: int, done: str = "") -> Response:
     return page(
         "mailing",
         visit=visit,
-        done=done,
+        # The back button and a reload ask for the same news again.
+        done=done if _LEAVES.get(done, summary.state) == summary.state else "",
         list=summary,
         contents=contents,
         origin=origin,
@@ -80,9 +83,7 @@ def doubtful_rows(visit: Visiting, done: str = "") -> Response:
 
 
 @router.post("/doubts")
-def clear(
-    visit: Submitting, key: Typed = "", reason: Typed = "", lift: Annotated[bool, Form()] = False
-) -> Response:
+def clear(visit: Submitting, key: Typed = "", reason: Typed = "", lift: Ticked = False) -> Response:
     require(visit.viewer.runs_trial)
     with doing():
         doubts.clear_doubts(visit.folder, [key], visit.viewer.address, reason, lift)
@@ -112,6 +113,6 @@ def _decide(
             return actions.done(visit, "held-up", "/doubts")
         except lists.EditedError:
             what = "edited"
-        except lists.GoneOutError:  # as after a double click, whose second answer is the one shown
+        except lists.GoneOutError:  # as from a tab that was left open
             what = "gone"
     return actions.done(visit, what, f"/mailings/{id}")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 from monitor.accrual.results import Forecast
 from monitor.actions.viewer import Viewer
@@ -13,11 +14,15 @@ from monitor.results import RoundResult
 
 # An answer is of its round, and alerts may have opened since.
 _AS_IT_WAS = {"No alert is open.": "This round left no alert for the board."}
+_PHONE_INCHES = (4, 3.4)
 
 
 @dataclass(frozen=True)
 class Picture:
+    """`narrow_url` is the same chart, drawn so that a phone can show its words."""
+
     data_url: str
+    narrow_url: str
     description: str
 
 
@@ -68,4 +73,10 @@ def _chart(drawn: _Drawn) -> Picture:
 
     assert isinstance(drawn.result.forecast, Forecast)
     chart = forecast_chart(drawn.result.forecast, drawn.result.cumulative)
-    return Picture(chart.data_url, chart.description)
+
+    def draw_narrow(axes: Any) -> None:
+        axes.figure.set_size_inches(*_PHONE_INCHES)
+        chart.draw(axes)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
+
+    return Picture(chart.data_url, replace(chart, draw=draw_narrow).data_url, chart.description)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 from fastapi import Request
 
+from enrollwatch.review.repeats import PAGE_FIELD
+
 KEPT_SECONDS = 3600
 _MOST_KEPT = 256
 
@@ -59,7 +61,8 @@ class UnsentForms:
 async def read_form(request: Request, trial: str) -> Unsent:
     """Return the request's form, and note it for whatever page has to refuse it."""
     items = (await request.form()).multi_items()
-    fields = [(name, value) for name, value in items if isinstance(value, str) and name != "token"]
+    ours = ("token", PAGE_FIELD)
+    fields = [(name, value) for name, value in items if isinstance(value, str) and name not in ours]
     request.state.form = form = Unsent(trial, request.url.path, fields)
     return form
 

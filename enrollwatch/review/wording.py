@@ -22,7 +22,10 @@ def without_commands(text: str) -> str:
     """Drop each sentence that has a command or a flag in it."""
     sentences = re.split(r"(?<=\.)\s+(?=[A-Z`])", text)
     # A single word in backticks is a key or a column.
-    return " ".join(s for s in sentences if not _COMMAND.search(re.sub(r"`(\S+)`", r"\1", s)))
+    kept = [s for s in sentences if not _COMMAND.search(re.sub(r"`(\S+)`", r"\1", s))]
+    if kept[:1] != sentences[:1] and kept:  # what it was the alternative to is gone
+        kept[0] = re.sub(r"^(?:If not,|Or) (\w)", lambda start: start[1].upper(), kept[0])
+    return " ".join(kept)
 
 
 def next_step(alert: Alert, reader: Reader) -> NextStep:
@@ -44,6 +47,8 @@ def next_step(alert: Alert, reader: Reader) -> NextStep:
         )
     if alert.kind == "undeliverable_mail":
         return NextStep(f"{words} Once the cause is mended, send them again.")
+    if alert.kind == "failed_round" and "enrollwatch check" in alert.action:
+        return NextStep(f"{words} Mend the cause first.", "Start a round", "/rounds")
     if "enrollwatch what-if" in alert.action:
         return NextStep(words, "Try a higher target", "/what-if")
     if alert.kind == "data_quality" and "enrollwatch check" in alert.action:

@@ -60,7 +60,7 @@ def _steps(viewer: Viewer, alerts: list[Alert]) -> list[Task]:
     return tasks + [
         Task(kind="recommendation", text=f"Answer the board’s recommendation {each.id}", id=each.id)
         for each in recommendations
-        if each.status == "open" and viewer.is_statistician
+        if each.status == "open"
     ]
 
 

@@ -190,8 +190,7 @@ def _with_alerts(row: TrialNeed, viewer: Viewer, alerts: list[Alert]) -> TrialNe
 
 def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Need, str]:
     """Return the need and its reason. An alert that was answered counts until it is resolved."""
-    live = not viewer.parts[-1].waits_for_sign_off
-    if live and _rounds_fail(viewer):
+    if rounds_fail(viewer):
         return "failing", "Rounds are failing"
     tones = {verdict.tone for verdict in (row.on_time, row.representative) if verdict}
     tones |= {alert.severity for alert in unresolved}
@@ -200,7 +199,9 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
     if "watch" in tones:
         return "watch", "Watch"
     if row.round is None:
-        return "none", "No round yet" if live else "No report signed off yet"
+        if viewer.parts[-1].waits_for_sign_off:
+            return "none", "No report signed off yet"
+        return "none", "No round counts" if viewer.rounds() else "No round yet"
     if viewer.waits_for_sign_off:
         return "none", "As last signed off"
     if _is_overdue(row, viewer):
@@ -214,9 +215,14 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
     return "good", "Target met" if _is_met(row) else "On course"
 
 
-def _rounds_fail(viewer: Viewer) -> bool:
-    """Say whether the figures have stopped being renewed. Every role may know that, if not why."""
+def rounds_fail(viewer: Viewer) -> bool:
+    """Say whether the viewer's figures have stopped being renewed. Any role may know, if not why.
+
+    A board whose mail is held gets new figures by a sign-off, and not by a round.
+    """
     trial = viewer.trial
+    if viewer.parts[-1].waits_for_sign_off:
+        return False
     if trial.config_problem or unrecorded(trial.folder):
         return True
     # A round that was killed has raised no alert.

@@ -10,6 +10,7 @@ from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
 from monitor.store.rounds import RoundEntry, load_round, round_entries
 from monitor.trial.folder import Trial
+from monitor.trial.outdated import report_lacks
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,6 +57,12 @@ class Viewer(Reader):
 
     def latest(self) -> RoundResult | None:
         return self.result(next((entry.number for entry in self._open_rounds() if entry.counts), 0))
+
+    def report_lacks(self, number: int) -> str:
+        """Return a sentence on what was recorded for the board too late for a round, or ""."""
+        with self.trial.store.reading() as session:
+            result = load_round(session, number)
+            return report_lacks(session, self.trial.folder, result) if result else ""
 
     def alerts(self) -> list[Alert]:
         """Return the alerts as they stand, or for a held board as of the last sign-off."""

@@ -50,6 +50,55 @@ def test_a_double_click_releases_once_and_the_alert_then_asks_no_more(site):
     steps = lists.list_mailings(site.trial.path).mailings[-1].steps
     assert [step.state for step in steps] == ["draft", "approved", "released"]
     assert "is waiting to go out" not in text(client).partition("Resolved (")[0]
+    assert "can now be released" not in text(client, "/mailings/2?done=approved")  # by going back
+
+
+def test_a_form_that_is_sent_twice_is_acted_on_once_and_answered_alike(site):
+    meetings.record_meeting(site.trial.path, "Ada", 2)
+    meetings.recommend(site.trial.path, "Ada", "Hurry")
+    client = site.client("mailer")
+    assert "Answer the board’s recommendation 1" in text(client)
+
+    def mark():
+        return re.search(r'name="page" value="(\w+)"', client.get(f"{AT}/board").text)[1]
+
+    def twice(path, **fields):
+        with ThreadPoolExecutor() as clicks:
+            return list(clicks.map(lambda _: post(client, path, **fields).status_code, range(2)))
+
+    for page in (mark(), mark()):
+        assert twice("/recommendations/1/respond", text="We will", page=page) == [303, 303]
+    assert len(meetings.list_meetings(site.trial.path).recommendations[0].responses) == 2
+    assert twice("/mailings/2/discard", reason="", page=page) == [400, 400]
+    assert twice("/mailings/2/discard", reason="Too late", page=page) == [303, 303]
+
+
+def test_a_note_or_a_reason_that_names_a_participant_is_refused(site):
+    client, quiet = site.client("statistician"), alert_of(site, "quiet_site")
+    said = f"{site.trial.rows['enrollments'][0]['participant_id']} rang"
+    for path, field in ((f"/alerts/{quiet.id}/escalate", "note"), ("/rounds/2/void", "reason")):
+        refused = post(client, path, **{field: said})
+        assert refused.status_code == 400 and "holds a participant" in refused.text
+    assert alert_of(site, "quiet_site") == quiet
+
+
+def test_a_report_that_lacks_later_minutes_is_signed_only_as_written(site):
+    meetings.record_meeting(site.trial.path, "Ada", 1)
+    client = site.client("statistician")
+    for path in ("", "/board", "/rounds/2"):
+        assert "lacks the latest change to the minutes" in text(client, path)
+    assert post(client, "/rounds/2/sign-off").status_code == 400
+    assert post(client, "/rounds/2/sign-off", as_written="on").status_code == 303
+
+
+def test_every_role_is_told_that_rounds_are_failing_and_only_the_team_why(site):
+    clients = {person: site.client(person) for person in ("mailer", "chair", "north")}
+    assert "Rounds are failing" not in text(clients["chair"])
+    Progress(state="failed", at=now(), error="The disk is full.").write(site.trial.path)
+    for person, client in clients.items():
+        said = text(client)
+        assert "Rounds are failing, so these figures may be out of date" in said
+        assert ("The disk is full" in said) == (person == "mailer")
 
 
 def test_an_approved_list_that_was_edited_is_a_draft_everywhere(site):
@@ -183,4 +232,4 @@ def test_a_round_that_the_agent_cannot_take_has_failed(site):
 def test_only_the_sentences_with_commands_are_dropped():
     kept = "Enter `opened_on` if it has opened, or `closed_on` if not."
     assert without_commands(f"{kept} `enrollwatch check` lists the rows.") == kept
-    assert without_commands("Use `override 2 --file`. Or delete it.") == "Or delete it."
+    assert without_commands("Use `override 2 --file`. Or delete it.") == "Delete it."

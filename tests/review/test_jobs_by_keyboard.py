@@ -105,10 +105,10 @@ def test_every_job_is_done_by_keyboard_alone(new_trial, browser, width, monkeypa
         assert "no round to show yet" in me.look()
         start_rounds(me, new_trial, monkeypatch)
         answer_an_alert(me, new_trial)
-        send_a_list(me, new_trial, discard=width < 1000)
+        send_a_list(me, new_trial)
         try_an_option(me)
         serve_the_board(me, "PDF" if width > 1000 else "Word")
-        me.press("round 1", "link")
+        me.press("round 2", "link")
         me.unfold("Void this round")
         me.look()
         assert "This round is void" in me.submit("void", reason="A bad export")
@@ -153,7 +153,8 @@ def answer_an_alert(me, trial):
     (id,) = (alert["id"] for alert in alerts if alert["kind"] == "underrepresentation")
     more = f"Snooze, escalate or resolve alert {id}"
     assert "Will the trial finish on time?" in me.press("Overview", "link")
-    assert me.page.locator("figure img").evaluate("image => image.naturalWidth")
+    # The chart's words are legible only if it is shown at about the size at which it was drawn.
+    assert me.page.locator("figure img").evaluate("image => image.width / image.naturalWidth") > 0.8
     assert f"by {ME}: Calling" in me.submit(f"{id}/acknowledge", note="Calling")
     me.unfold(more)
     me.look()
@@ -166,31 +167,32 @@ def answer_an_alert(me, trial):
     )
 
 
-def send_a_list(me, trial, discard):
-    """It is edited and doubted on its way, and at last either released or discarded."""
+def send_a_list(me, trial):
+    """One is discarded. The next is edited and doubted on its way, and at last released."""
     me.press("Approve list 1", "link")
+    me.unfold("Discard it")
+    assert "The list is discarded" in me.submit("discard", reason="Too early")
+    run.run_round(trial.path)
+    me.press("Overview", "link")
+    me.press("Approve list 2", "link")
     assert "Female" in me.look()
     draft = pd.read_csv(io.BytesIO(me.download("Download the draft")))
     assert f"{len(draft) * 0.5:.2f} USD" in me.press("Approve this list")
-    draft[1:].to_csv(trial.path / "mailings/cohort-01-list-1-draft.csv", index=False)
+    draft[1:].to_csv(trial.path / "mailings/cohort-01-list-2-draft.csv", index=False)
     me.page.reload()
     assert "the list is not approved" in me.look()
-    assert "List 2, for cohort 1" in me.submit("keep-edits", reason="One has moved")
+    assert "List 3, for cohort 1" in me.submit("keep-edits", reason="One has moved")
     me.press("Approve this list")
     doubted = draft["candidate_id"][1]
     trial.write("do_not_contact.csv", f"candidate_id,requested_on\n{doubted} (wife),\n")
     assert "doubtful rows hold it up" in me.press("Release this list")
     assert doubted not in me.look()
     assert "No doubtful row holds up" in me.submit("doubts", reason="Rang the site")
-    me.press("Back to list 2", "link")
-    if discard:
-        me.unfold("Discard it")
-        assert "The list is discarded" in me.submit("discard", reason="Too late")
-    else:
-        assert "The list is released" in me.press("Release this list")
-        sent = me.download("Download the list")
-        assert sent == (trial.path / "mailings/cohort-01-list-2.csv").read_bytes()
-        assert doubted.encode() not in sent and sent.count(b"\n") == len(draft) - 1
+    me.press("Back to list 3", "link")
+    assert "The list is released" in me.press("Release this list")
+    sent = me.download("Download the list")
+    assert sent == (trial.path / "mailings/cohort-01-list-3.csv").read_bytes()
+    assert doubted.encode() not in sent and sent.count(b"\n") == len(draft) - 1
     assert "waiting to go out" not in me.press("Overview", "link")
 
 
@@ -204,13 +206,13 @@ def try_an_option(me):
 
 def serve_the_board(me, format):
     assert "No meeting is on record" in me.press("Board", "link")
-    assert "chair@example.org: the signed report of round 1" in me.press("Sign off round 1")
+    assert "chair@example.org: the signed report of round 2" in me.press("Sign off round 2")
     file = me.download(format)
     if format == "PDF":
         assert file.startswith(b"%PDF")
     else:
         assert ME.encode() in zipfile.ZipFile(io.BytesIO(file)).read("word/document.xml")
-    assert "saw round 1" in me.submit("meetings", day=f"{TODAY:%m%d%Y}")
+    assert "saw round 2" in me.submit("meetings", day=f"{TODAY:%m%d%Y}")
     me.type("recommendations", text="Write to <b>women</b>")
     assert "Awaits a response. Write to <b>women</b>" in me.press("Record the recommendation")
     me.look()
