@@ -62,7 +62,8 @@ def is_representative(result: RoundResult) -> Answer:
         lead = "Also below range" if named else "Below range"
         sentences.append(f"{lead}, with no watch or alert so far: {_names(below)}.")
         if not named:
-            sentences.append("Chance is not yet ruled out as the cause.")
+            allowing = ", allowing for repeated looks at many subgroups"
+            sentences.append(f"Chance is not ruled out{allowing * (equity.rule == 'sequential')}.")
     chance = ending_chance(result)
     ending = " ".join(each for each in _ending(result) if each not in sentences) or None
     off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
