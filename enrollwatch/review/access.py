@@ -1,7 +1,6 @@
 """Which trial a request may enter, and whether a form really came from one of our pages."""
 
 import hmac
-import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -14,6 +13,7 @@ from fastapi.responses import HTMLResponse
 from enrollwatch.review.hosting import Hosting as Hosting
 from enrollwatch.review.hosting import isolated
 from enrollwatch.review.identity import Identity, session_cookies
+from enrollwatch.review.repeats import new_mark
 from enrollwatch.review.unsent import Unsent, read_form
 from monitor.actions.sign_in import signed_in
 from monitor.actions.viewer import Viewer
@@ -30,7 +30,7 @@ class Visit:
     name: str
     identity: Identity
     viewer: Viewer
-    mark: str = field(default_factory=lambda: secrets.token_hex(8))
+    mark: str = field(default_factory=new_mark)
 
     @property
     def path(self) -> str:
@@ -93,7 +93,14 @@ def find_visit(request: Request, trial: str) -> Visit | None:
     # Only a recipient may learn that the trial exists, as by its failure to open.
     if not (people and (deck := site.deck(trial)) and first_listed(people, deck.config)):
         return None
-    opened = site.open(trial)
+    try:
+        opened = site.open(trial)
+    except InputError:
+        if any(Reader(deck.config, who.address).runs_trial for who in people):
+            raise
+        raise HTTPException(
+            500, "The trial cannot be opened. Those who run it are told why."
+        ) from None
     who = first_listed(people, opened.config)
     return Visit(trial, who, Viewer(opened.config, who.address, opened)) if who else None
 
@@ -141,4 +148,4 @@ def require(allowed: object) -> None:
 
 
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    return HTMLResponse(render(f"review/{template}.html", **values), status)
+    return HTMLResponse(render(f"review/{template}.html", mark=new_mark(), **values), status)

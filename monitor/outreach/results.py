@@ -172,7 +172,7 @@ class Assurance(Frozen):
         basis = "" if self.measured else " This rests on expected_yield, as no replies are in."
         return (
             f"The chance of reaching the target in time is {chance_text(self.chance)}, and mailing "
-            f"aims for {self.aim:.0%}.{basis}"
+            f"aims for {100 * self.aim:g}%.{basis}"
         )
 
 

@@ -47,7 +47,7 @@ REQUESTS = [
     ("POST", "/alerts/{id}/snooze", "?until=2100-01-01", TEAM),
     ("POST", "/alerts/{id}/resolve", "?note=Closed", TEAM),
     ("POST", "/send-mail", "", TEAM),
-    ("POST", "/rounds/{round}/sign-off", "", {"statistician"}),
+    ("POST", "/rounds/{round}/sign-off", "?as_written=on", {"statistician"}),
     ("POST", "/recommendations", "?text=Hurry", {"statistician"}),
     ("POST", "/recommendations/{id}/respond", "?text=Done", TEAM),
     ("POST", "/recommendations/{id}/withdraw", "?reason=Mistake", {"statistician"}),
@@ -94,7 +94,8 @@ def test_each_role_reaches_only_its_own(site, person):
     assert client.get("/trials/other/rounds/2/report?role=statistician").status_code == 200
     meetings.record_meeting(site.trial.path, "Ada", 1)
     meetings.recommend(site.trial.path, "Ada", "Go on")
-    site.trial.write("do_not_contact.csv", "candidate_id,requested_on\nC00003 (wife),\n")
+    site.trial.rows = site.trial.rows | {"do_not_contact": [{"candidate_id": "C00003 (wife)"}]}
+    site.trial.save()
     doubt = doubts.list_doubts(site.trial.path).doubts[0].key if person in TEAM else ""
     for method, path, allowed, response in attempts(site, client, doubt=doubt):
         granted = 200 if method == "GET" or path == "/what-if" else 303

@@ -99,6 +99,11 @@ def test_every_role_is_told_that_rounds_are_failing_and_only_the_team_why(site):
         said = text(client)
         assert "Rounds are failing, so these figures may be out of date" in said
         assert ("The disk is full" in said) == (person == "mailer")
+    clients = {person: site.client(person, site.other) for person in clients}
+    (site.trial.path / "reports/round-009").mkdir()  # the store is now behind its folder
+    (site.trial.path / "reports/round-009/dsmb.html").touch()
+    for person, client in clients.items():
+        assert ("The store is behind" in client.get(AT).text) == (person == "mailer")
 
 
 def test_an_approved_list_that_was_edited_is_a_draft_everywhere(site):

@@ -54,6 +54,20 @@ def test_one_mail_opens_every_trial_and_signing_out_closes_them_all(site):
         assert store.execute("SELECT * FROM passes").fetchall() == []
 
 
+def test_a_double_click_signs_in_and_the_link_is_still_spent_for_anyone_else(site):
+    link = site.link("chair")
+    mine, theirs = (
+        {"page": re.search(r'name="page" value="(\w+)"', site.client().get(link).text)[1]}
+        for _ in range(2)
+    )
+    site.client().post(link, data=mine)  # the browser drops this answer, with its cookie
+    client = site.client()
+    client.post(link, data=mine)
+    assert client.get("/trials/main").status_code == 200
+    assert site.client().post(link, data=theirs).status_code == 403
+    assert site.client().post(link).status_code == 403
+
+
 def test_a_link_to_a_page_lands_there_after_sign_in_and_never_elsewhere(site):
     client = site.client()
     assert client.get(REPORT).headers["location"] == "/sign-in"
