@@ -25,6 +25,7 @@ STOP_REASONS: dict[MailingStop, str] = {
     "cohorts_done": "Every planned cohort has gone out.",
     "too_late": "Most of those whom a letter would now bring would enroll after the deadline.",
 }
+UNMEASURED = " This rests on expected_yield, as no replies are in."
 # The cohort of a list of reminders, which may follow the letters of several.
 NO_COHORT = 0
 
@@ -169,7 +170,7 @@ class Assurance(Frozen):
 
     @property
     def summary(self) -> str:
-        basis = "" if self.measured else " This rests on expected_yield, as no replies are in."
+        basis = "" if self.measured else UNMEASURED
         return (
             f"The chance of reaching the target in time is {chance_text(self.chance)}, and mailing "
             f"aims for {100 * self.aim:g}%.{basis}"

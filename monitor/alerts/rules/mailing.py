@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from monitor.findings import LIST, Eased, Finding, Review
 from monitor.outreach.results import (
+    UNMEASURED,
     Assurance,
     Limit,
     MailingList,
@@ -96,7 +97,10 @@ def _with_limits(findings: list[Finding], assurance: Assurance, too_late: bool) 
     for limit in assurance.binds:
         subject, name, remedy = _LIMITS[limit]
         if subject in found:
-            detail = f"{found[subject].detail} {assurance.summary}"
+            said = found[subject].detail
+            if UNMEASURED in assurance.summary:
+                said = said.replace(UNMEASURED, "")
+            detail = f"{said} {assurance.summary}"
             found[subject] = found[subject].replace(detail=detail)
         elif limit != "deadline" or assurance.chance < 0.5:
             headline = f"{name} puts the target at risk"
@@ -165,7 +169,7 @@ def _shortfalls(steering: Steering, letters_left: int) -> Iterator[Finding]:
         if group.addresses_needed * group.enrollments_per_letter >= _MATERIAL * group.planned > 0
     ]
     if short:
-        basis = "" if steering.measured else " This rests on expected_yield, as no replies are in."
+        basis = "" if steering.measured else UNMEASURED
         yield _watch(
             "addresses",
             "The mailing list will run out before the plan is met",
