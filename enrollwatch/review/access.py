@@ -15,6 +15,7 @@ from enrollwatch.review.hosting import isolated
 from enrollwatch.review.identity import Identity, session_cookies
 from enrollwatch.review.repeats import new_mark
 from enrollwatch.review.unsent import Unsent, read_form
+from monitor.actions.portfolio import rounds_fail
 from monitor.actions.sign_in import signed_in
 from monitor.actions.viewer import Viewer
 from monitor.audience.policy import Reader
@@ -43,6 +44,10 @@ class Visit:
     @property
     def form_token(self) -> str:
         return self.identity.form_token
+
+    @property
+    def rounds_fail(self) -> bool:
+        return rounds_fail(self.viewer)
 
 
 class SignInNeeded(Exception):

@@ -8,7 +8,6 @@ from enrollwatch.review.overview import overview
 from enrollwatch.review.wording import next_step
 from monitor.actions.awaiting import awaiting
 from monitor.actions.lists import lists_as_they_stand
-from monitor.actions.portfolio import rounds_fail
 from monitor.reports.sites import every_site
 from monitor.trial.progress import round_progress
 
@@ -23,7 +22,6 @@ def status(visit: Visiting, done: str = "") -> Response:
         visit=visit,
         done=done,
         overviews=[overview(part, latest) for part in viewer.parts if (latest := part.latest())],
-        failing=rounds_fail(viewer),
         tasks=awaiting(viewer),
         alerts=alerts,
         steps={alert.id: next_step(alert, viewer) for alert in alerts},

@@ -98,6 +98,7 @@ def test_every_role_is_told_that_rounds_are_failing_and_only_the_team_why(site):
     for person, client in clients.items():
         said = text(client)
         assert "Rounds are failing, so these figures may be out of date" in said
+        assert "Rounds are failing" in text(client, "/queries")
         assert ("The disk is full" in said) == (person == "mailer")
     clients = {person: site.client(person, site.other) for person in clients}
     (site.trial.path / "reports/round-009").mkdir()  # the store is now behind its folder
