@@ -80,7 +80,11 @@ def test_pictures_and_tables_reach_the_boards_report(trial):
         ("North", {"sex": "Female"})
     ]
     page = Path(result["reports"][0]).read_text(encoding="utf-8")
-    for text in ("score and category", "score over the rounds", "if the replan is followed"):
+    for text in (
+        "scores against their ranges",
+        "score over the rounds",
+        "if the replan is followed",
+    ):
         assert text in page
 
 
