@@ -9,12 +9,11 @@ from uuid import UUID
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
-from prefect.client.schemas.schedules import CronSchedule
 from prefect.events import DeploymentEventTrigger, Event, Resource
 from prefect.exceptions import ObjectNotFound
 
 from flows import NO_CALLING_HOME
-from flows.agent.watch import time_zone
+from flows.agent.schedule import prefect_schedules
 from flows.round import round_flow
 from flows.server.connect import explained
 from monitor.config.schedule import ScheduleSettings
@@ -41,7 +40,7 @@ def register(
 ) -> UUID:
     """Create the trial's deployment, or bring it up to date."""
     try:
-        cron = CronSchedule(cron=schedule.cron, timezone=time_zone(schedule))
+        crons = prefect_schedules(schedule)
     except ValueError:
         raise InputError(
             f"{folder}: Prefect does not accept this schedule.cron or schedule.timezone.",
@@ -56,7 +55,7 @@ def register(
         parameters={"folder": str(folder)},
         parameter_openapi_schema=round_flow.parameters.model_dump_for_openapi(),
         enforce_parameter_schema=True,
-        schedules=[DeploymentScheduleCreate(schedule=cron)],
+        schedules=[DeploymentScheduleCreate(schedule=cron) for cron in crons],
         work_pool_name=pool,
         job_variables={"env": NO_CALLING_HOME},
     )

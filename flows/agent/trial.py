@@ -9,7 +9,7 @@ from prefect.client.orchestration import SyncPrefectClient
 
 from flows.agent.deployment import announce_change, queue_round, register, resource_id
 from flows.agent.problems import ProblemReporter
-from flows.agent.watch import InputWatcher, meeting_round_due, owed_since, time_zone
+from flows.agent.watch import InputWatcher, meeting_round_due, owed_since
 from monitor.config.file import Config, load_config
 from monitor.config.schedule import ScheduleSettings
 from monitor.errors import EnrollwatchError, InputError, safe_error
@@ -76,7 +76,7 @@ class ServedTrial:
             self._registered = schedule
             log.info(
                 '%s: rounds at "%s" (%s)%s. Resource for events: %s',
-                *(self.folder.name, schedule.cron, time_zone(schedule)),
+                *(self.folder.name, schedule.cron, schedule.zone),
                 " and on a change" if schedule.watch else "",
                 resource_id(self.folder),
             )

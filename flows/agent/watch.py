@@ -5,9 +5,6 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
-from tzlocal import get_localzone_name
-
 from monitor.config.file import Config
 from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import SourceSettings
@@ -72,18 +69,11 @@ class InputWatcher:
             return "unreadable"  # a change like any other: the round finds the cause and alerts
 
 
-def time_zone(schedule: ScheduleSettings) -> str:
-    try:
-        return schedule.timezone or ZoneInfo(get_localzone_name() or "UTC").key
-    except (KeyError, ValueError):
-        return "UTC"  # the machine's zone has no name
-
-
 def meeting_round_due(folder: Path, config: Config) -> datetime | None:
     """When a round is next due for a listed meeting: at the start of the day to prepare on."""
     if (attempt := RoundAttempt.read(folder)) is None:
         return None
-    board, zone = config.board, ZoneInfo(time_zone(config.schedule))
+    board, zone = config.board, ZoneInfo(config.schedule.zone)
     starts = (datetime.combine(board.prepared_on(day), time(), zone) for day in board.meetings)
     return min((start for start in starts if start > attempt.started_at), default=None)
 
@@ -93,6 +83,5 @@ def owed_since(folder: Path, schedule: ScheduleSettings, started_at: datetime) -
     attempt, change = RoundAttempt.read(folder), InputChange.read(folder)
     if attempt is None:
         return started_at
-    local = attempt.started_at.astimezone(ZoneInfo(time_zone(schedule)))
-    due = next(CronSim(schedule.cron, local))
+    due = next(schedule.times_after(attempt.started_at))
     return min(due, change.seen_at) if change and change.seen_at > attempt.started_at else due

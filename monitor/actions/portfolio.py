@@ -3,8 +3,8 @@
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Literal, get_args
+from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
 from pydantic import Field
 
 from monitor.accrual.results import Forecast
@@ -237,8 +237,10 @@ def _is_overdue(row: TrialNeed, viewer: Viewer) -> bool:
     """Say whether a scheduled day has passed without a round, as when no agent runs."""
     schedule = viewer.config.schedule
     today = schedule.today()
-    ran = datetime.combine(today - timedelta(row.days_since_round or 0), time.max)
-    return not _is_met(row) and next(CronSim(schedule.cron, ran)).date() < today
+    ran = datetime.combine(
+        today - timedelta(row.days_since_round or 0), time.max, ZoneInfo(schedule.zone)
+    )
+    return not _is_met(row) and next(schedule.times_after(ran)).date() < today
 
 
 def _is_met(row: TrialNeed) -> bool:

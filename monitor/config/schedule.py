@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
 from pydantic import Field, field_validator
+from tzlocal import get_localzone_name
 
 from monitor.values import Settings
 
@@ -58,6 +59,18 @@ class ScheduleSettings(Settings):
             return None if name is None else ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
             raise ValueError("write an IANA time zone, such as America/Chicago or UTC") from None
+
+    @property
+    def zone(self) -> str:
+        """The name of the time zone in which `cron` is read."""
+        try:
+            return self.timezone or ZoneInfo(get_localzone_name() or "UTC").key
+        except (KeyError, ValueError):
+            return "UTC"  # the machine's zone has no name
+
+    def times_after(self, moment: datetime) -> CronSim:
+        """Return the scheduled times, as Debian's cron reads the five fields."""
+        return CronSim(self.cron, moment.astimezone(ZoneInfo(self.zone)))
 
     def today(self) -> date:
         """Return the trial's date now, which is the default cut-off."""
