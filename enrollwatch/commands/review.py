@@ -74,9 +74,12 @@ def _review(args: Args) -> None:
     from monitor.rounds.run import run_round
     from monitor.trial.folder import last_good_config
 
+    rounds: list[threading.Thread] = []
+
     def start_round(folder: Path) -> None:
         work = partial(run_round, folder)
-        threading.Thread(target=isolated, args=(folder, work), daemon=True).start()
+        rounds.append(threading.Thread(target=isolated, args=(folder, work), daemon=True))
+        rounds[-1].start()
 
     proxy = Proxy.of(args.user_header, args.trusted_proxy)
     folders = list(dict.fromkeys(folder.resolve() for folder in args.folders))
@@ -89,6 +92,10 @@ def _review(args: Args) -> None:
         log.info("Review site: %s. Stop with Ctrl-C.", url)
         while True:
             time.sleep(3600)
+    # Python aborts if it ends while a thread is inside a compiled library.
+    for running in filter(threading.Thread.is_alive, rounds):
+        log.info("Waiting for a round to finish.")
+        running.join()
 
 
 def _sign_in(args: Args) -> None:
