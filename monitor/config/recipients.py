@@ -3,8 +3,9 @@
 from abc import abstractmethod
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
+from monitor.config.urls import require_encrypted
 from monitor.findings import Kind, Severity
 from monitor.values import Settings
 
@@ -29,6 +30,24 @@ Address = Annotated[str, AfterValidator(_check_address)]
 Variable = Annotated[str, AfterValidator(_check_variable)]
 
 
+class OAuthSettings(Settings):
+    token_url: str = Field(description="Where the mail client asks for a token.")
+    client_id: str = Field(min_length=1, description="The ID under which it is registered.")
+    client_secret_env: Variable = Field(
+        default="ENROLLWATCH_SMTP_CLIENT_SECRET",
+        description="The environment variable with the client's secret.",
+    )
+    scope: str = Field(
+        default="https://outlook.office365.com/.default",
+        description="What the token is for; the default is Microsoft 365's mail.",
+    )
+
+    @field_validator("token_url")
+    @classmethod
+    def _keeps_the_secret_private(cls, url: str) -> str:
+        return require_encrypted(url, "https://login.microsoftonline.com/TENANT/oauth2/v2.0/token")
+
+
 class EmailSettings(Settings):
     host: str | None = Field(
         default=None, description="The mail server; without one, mail is written to outbox/*.eml."
@@ -45,6 +64,9 @@ class EmailSettings(Settings):
     password_env: Variable = Field(
         default="ENROLLWATCH_SMTP_PASSWORD",
         description="The environment variable with the password.",
+    )
+    oauth: OAuthSettings | None = Field(
+        default=None, description="Signs in with OAuth 2, in place of a password."
     )
 
 

@@ -2,14 +2,12 @@
 
 import re
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from monitor.config.bands import band_ranges
+from monitor.config.urls import require_encrypted
 from monitor.values import Settings, canonical
-
-LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 def _as_list(value: object) -> list[object]:
@@ -127,11 +125,7 @@ class SourceSettings(Settings):
     @field_validator("redcap_url")
     @classmethod
     def _keeps_the_token_private(cls, url: str | None) -> str | None:
-        parts = urlsplit(url or "")
-        local = parts.scheme == "http" and parts.hostname in LOOPBACK
-        if url and not (local or (parts.scheme == "https" and parts.hostname)):
-            raise ValueError("give an https address, like https://redcap.example.org/api/")
-        return url
+        return url and require_encrypted(url, "https://redcap.example.org/api/")
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:

@@ -5,12 +5,27 @@ import email.policy
 import uuid
 from collections.abc import Sequence
 from datetime import datetime
+from email.header import Header
 from email.message import EmailMessage
 from pathlib import Path
 
 from monitor.config.recipients import EmailSettings
 from monitor.delivery import smtp
 from monitor.files import safe_name, write_whole
+
+
+class _Wire(email.policy.EmailPolicy):
+    """Writes a subject in encoded words of at most 75 characters (RFC 2047), on any line length."""
+
+    def fold_binary(self, name: str, value: str) -> bytes:
+        if name != "Subject" or (value.isascii() and all(len(w) < 70 for w in value.split())):
+            return super().fold_binary(name, value)
+        words = Header(str(value), "utf-8", 76, name).encode(linesep=self.linesep)
+        return f"{name}: {words}{self.linesep}".encode()
+
+
+# Longer lines keep the Message-ID from being folded, which some servers mishandle.
+_WIRE = _Wire(linesep="\r\n", cte_type="7bit", max_line_length=200)
 
 
 def new_message_id(settings: EmailSettings, at: datetime) -> str:
@@ -30,8 +45,7 @@ def seal(
     mail["Auto-Submitted"] = "auto-generated"
     if is_email(address):
         mail["To"] = address
-    # Longer lines keep the Message-ID from being folded, which some servers mishandle.
-    return mail.as_bytes(policy=email.policy.SMTP.clone(cte_type="7bit", max_line_length=200))
+    return mail.as_bytes(policy=_WIRE)
 
 
 def transmit(
@@ -39,7 +53,7 @@ def transmit(
 ) -> None:
     """`listed` are the trial's e-mail addresses, by which an outage is told from a bad one."""
     if is_email(address) and settings.host:
-        smtp.send(content, address, settings, listed)
+        smtp.send(content, address, settings, folder, listed)
         return
     mail = email.message_from_bytes(content, policy=email.policy.default)
     if is_email(address):

@@ -5,10 +5,12 @@ import smtplib
 import ssl
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from pathlib import Path
 
 from monitor.config.recipients import EmailSettings
 from monitor.deadline import Deadline, Overdue
 from monitor.delivery.errors import DeliveryError, RefusedError, ServerError
+from monitor.trust import certificate_fault, tls_context
 
 # For each of: connecting and logging in, and handing over the message.
 _TIMEOUT_SECONDS = 30
@@ -18,18 +20,24 @@ _CHECK_RELAYING = "Check email.sender, and that the server lets this machine and
 
 
 def send(
-    content: bytes, recipient: str, settings: EmailSettings, listed: Sequence[str] = ()
+    content: bytes,
+    recipient: str,
+    settings: EmailSettings,
+    folder: Path,
+    listed: Sequence[str] = (),
 ) -> None:
     """Send a message. A refusal is the server's fault if it takes none of the `listed` either.
 
     A server's reply can quote a password or a message, so only its code is passed on.
     """
     try:
-        _converse(settings, lambda server: server.sendmail(settings.sender, [recipient], content))
+        _converse(
+            settings, folder, lambda server: server.sendmail(settings.sender, [recipient], content)
+        )
     except smtplib.SMTPRecipientsRefused as error:
         failure = _refusal(error.recipients[recipient][0], recipient, settings)
         if listed and not isinstance(failure, ServerError):
-            probe(listed, settings)
+            probe(listed, settings, folder)
         raise failure from None
     except smtplib.SMTPDataError as error:
         failure = _refusal(error.smtp_code, recipient, settings)
@@ -42,7 +50,7 @@ def send(
         raise _outage(error, settings) from None
 
 
-def probe(addresses: Sequence[str], settings: EmailSettings) -> None:
+def probe(addresses: Sequence[str], settings: EmailSettings, folder: Path) -> None:
     """Raise `ServerError` unless the server would take mail for one of these. Nothing is sent."""
 
     def ask(server: smtplib.SMTP) -> None:
@@ -57,18 +65,22 @@ def probe(addresses: Sequence[str], settings: EmailSettings) -> None:
         )
 
     try:
-        _converse(settings, ask)
+        _converse(settings, folder, ask)
     except (OSError, UnicodeError) as error:
         raise _outage(error, settings) from None
 
 
-def _converse(settings: EmailSettings, say: Callable[[smtplib.SMTP], object]) -> None:
+def _converse(settings: EmailSettings, folder: Path, say: Callable[[smtplib.SMTP], object]) -> None:
     """Connect, log in and `say` something, within a deadline."""
     deadline, said = Deadline(_TIMEOUT_SECONDS), False
+    host, context, token = str(settings.host), tls_context(folder), None
+    if settings.oauth:
+        from monitor.delivery import oauth
+
+        token = oauth.access_token(settings.oauth, folder)
 
     def converse() -> None:
         nonlocal said
-        host, context = str(settings.host), ssl.create_default_context()
         with closing(
             smtplib.SMTP_SSL(host, settings.port, timeout=_TIMEOUT_SECONDS, context=context)
             if settings.security == "tls"
@@ -78,8 +90,7 @@ def _converse(settings: EmailSettings, say: Callable[[smtplib.SMTP], object]) ->
             deadline.guard(server.sock.fileno())
             if settings.security == "starttls":
                 server.starttls(context=context)
-            if username := os.environ.get(settings.username_env):
-                server.login(username, os.environ.get(settings.password_env, ""))
+            _log_in(server, settings, token)
             deadline.renew()
             say(server)
             said = True
@@ -91,6 +102,27 @@ def _converse(settings: EmailSettings, say: Callable[[smtplib.SMTP], object]) ->
     except Overdue:
         if not said:
             raise
+    except smtplib.SMTPAuthenticationError:
+        if settings.oauth:
+            oauth.forget_token(settings.oauth)
+        raise
+    except ssl.SSLError as error:
+        if fault := certificate_fault(error, folder):
+            raise ServerError(f"{_name(settings)} {fault[0]}.", fault[1]) from None
+        raise
+
+
+def _log_in(server: smtplib.SMTP, settings: EmailSettings, token: str | None) -> None:
+    username = os.environ.get(settings.username_env)
+    if token:
+        server.ehlo_or_helo_if_needed()
+        if "XOAUTH2" not in server.esmtp_features.get("auth", "").upper():
+            raise smtplib.SMTPNotSupportedError
+        proof = f"user={username or settings.sender}\x01auth=Bearer {token}\x01\x01"
+        # A server that refuses the token may say why in a challenge, and wait for an empty line.
+        server.auth("XOAUTH2", lambda challenge=None: "" if challenge else proof)
+    elif username:
+        server.login(username, os.environ.get(settings.password_env, ""))
 
 
 def _name(settings: EmailSettings) -> str:
@@ -110,14 +142,13 @@ def _refusal(code: int, recipient: str, settings: EmailSettings) -> DeliveryErro
 
 def _outage(error: Exception, settings: EmailSettings) -> ServerError:
     code = getattr(error, "smtp_code", None)
-    if isinstance(error, ssl.SSLCertVerificationError):
-        cause = "has a certificate that cannot be verified"
-        fix = "Check email.host, or name your authority's certificate file in SSL_CERT_FILE."
-    elif isinstance(error, smtplib.SMTPAuthenticationError | UnicodeEncodeError) or (
+    if isinstance(error, smtplib.SMTPAuthenticationError | UnicodeEncodeError) or (
         code == _LOGIN_NEEDED
     ):
         cause = "did not accept the login"
         fix = f"Check email.security, {settings.username_env} and {settings.password_env}."
+        if settings.oauth:
+            fix = "Check that the client in email.oauth may send as email.sender."
     elif isinstance(error, ssl.SSLError | smtplib.SMTPNotSupportedError):
         cause = "does not offer the encryption or the login that was asked for"
         fix = "Check email.security and email.port: usually starttls on 587, or tls on 465."

@@ -6,11 +6,13 @@ import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 
 from monitor.deadline import Deadline, Overdue
 from monitor.delivery.errors import DeliveryError
+from monitor.trust import certificate_fault, tls_context
 
 _TIMEOUT_SECONDS = 10
 _CALLING = threading.Lock()
@@ -37,12 +39,19 @@ def notify(url_env: str, title: str, body: str) -> None:
         )
 
 
-def ping(url_env: str) -> None:
+def ping(url_env: str, folder: Path) -> None:
     url = _url(url_env)
 
     def request() -> bool:
-        with httpx.stream("GET", url, timeout=_TIMEOUT_SECONDS) as response:
-            return response.is_success
+        context = tls_context(folder)
+        try:
+            with httpx.stream("GET", url, timeout=_TIMEOUT_SECONDS, verify=context) as response:
+                return response.is_success
+        except httpx.ConnectError as error:
+            if fault := certificate_fault(error, folder):
+                cause, fix = fault
+                raise DeliveryError(f"The heartbeat URL in {url_env} {cause}.", fix) from None
+            raise
 
     if not _succeeds(request):
         raise DeliveryError(f"The heartbeat URL in {url_env} did not answer.", "Check that URL.")

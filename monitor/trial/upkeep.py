@@ -45,7 +45,7 @@ def heartbeat(trial: Trial) -> None:
             return
     try:
         if trial.config.email.host and (addresses := outbox.mail_addresses(trial.config)):
-            smtp.probe(addresses, trial.config.email)
-        ping(url_env)
+            smtp.probe(addresses, trial.config.email, trial.folder)
+        ping(url_env, trial.folder)
     except DeliveryError as failure:
         log.warning("There is no heartbeat. %s", failure)

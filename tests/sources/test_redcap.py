@@ -14,6 +14,7 @@ from monitor.sources.origins.redcap import read_dictionary
 from monitor.sources.records import read_records
 from monitor.sources.tables.table import read_table
 from monitor.values import Document
+from tests.support.authority import Authority
 
 TOKEN = "0123456789ABCDEF0123456789ABCDEF"
 FIELDS = [
@@ -177,6 +178,17 @@ def server(monkeypatch):
 
 def in_last_batch(change):
     return lambda form, answer: change(answer) if form.get("records[0]") == "A1" else answer
+
+
+def test_an_institutions_own_authority_is_named_as_the_cause_and_can_be_added(server, tmp_path):
+    authority = Authority(tmp_path)
+    authority.encrypt(server)
+    keys = server.keys | {"redcap_url": server.keys["redcap_url"].replace("http:", "https:")}
+    with pytest.raises(BlockedSourceError, match=r"not trusted.*`certificates`"):
+        read(tmp_path, **keys)
+    assert server.requests == []
+    authority.add_to_trial()
+    assert people(read(tmp_path, **keys)) == PEOPLE
 
 
 def test_the_api_gives_what_the_export_does_in_batches_of_mapped_fields(server, tmp_path):

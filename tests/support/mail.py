@@ -65,6 +65,7 @@ class _Hook(BaseHTTPRequestHandler):
         self.server.calls.append((self.path, body))
         self.send_response(self.server.status)
         self.end_headers()
+        self.wfile.write(self.server.body)
 
     do_GET = do_POST
 
@@ -74,10 +75,11 @@ class _Hook(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def webhook(monkeypatch):
-    """Keeps each call's path and body in `calls`, and answers with `status`."""
+    """Keeps each call's path and body in `calls`, and answers with `status` and `body`."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), _Hook) as server:
         server.calls, server.status, server.host = [], 200, f"127.0.0.1:{server.server_port}"
+        server.body = b""
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         yield server
         server.shutdown()

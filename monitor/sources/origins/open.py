@@ -56,7 +56,7 @@ def open_origin(
     else:
         from monitor.sources.origins.redcap_api import export_records
 
-        table, dictionary = export_records(name, settings, columns)
+        table, dictionary = export_records(name, settings, folder, columns)
     table, labeled = use_field_names(table, dictionary)
     decimal = settings.decimal or table.decimal
     table = replace(table, decimal=decimal, date_format=settings.date_format)

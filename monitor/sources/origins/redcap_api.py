@@ -7,19 +7,21 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import httpx
 import pandas as pd
 
-from monitor.config.sources import LOOPBACK, SourceSettings
+from monitor.config.sources import SourceSettings
+from monitor.config.urls import is_loopback
 from monitor.deadline import Deadline, Overdue
 from monitor.errors import BlockedSourceError, InputError
 from monitor.sources.origins.redcap import SITE, Dictionary, read_dictionary
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
+from monitor.trust import certificate_fault, tls_context
 
 RETRY_WAITS = (1.0, 4.0, 10.0)
 # Half of REDCap's usual limit of 600 requests a minute, past which it bans the address.
@@ -37,16 +39,16 @@ _EXPORT = {
 
 
 def export_records(
-    name: str, settings: SourceSettings, columns: Collection[str]
+    name: str, settings: SourceSettings, folder: Path, columns: Collection[str]
 ) -> tuple[Table, Dictionary]:
     """Only the fields behind `columns` are asked for, so the others never leave the server."""
     token = os.environ.get(str(settings.token_env), "").strip()
     if not token:
         raise InputError(f"{name}: {settings.token_env} is not set.", "Set it to the API token.")
     url = str(settings.redcap_url)
-    remote = urlsplit(url).hostname not in LOOPBACK
-    with httpx.Client(timeout=settings.timeout_seconds, trust_env=remote) as client:
-        project = _Project(name, url, token, client, settings.timeout_seconds)
+    seconds, remote = settings.timeout_seconds, not is_loopback(url)
+    with httpx.Client(timeout=seconds, trust_env=remote, verify=tls_context(folder)) as client:
+        project = _Project(name, url, token, client, seconds, folder)
         metadata = pd.DataFrame(project.ask({"content": "metadata"}))
         dictionary = read_dictionary(table_of(f"{name}: REDCap's answer", metadata))
         record, *others = dictionary
@@ -103,10 +105,10 @@ class _Project:
     _asked_at = float("-inf")
 
     def __init__(
-        self, name: str, url: str, token: str, client: httpx.Client, seconds: float
+        self, name: str, url: str, token: str, client: httpx.Client, seconds: float, folder: Path
     ) -> None:
         self._name, self._url, self._token, self._client = name, url, token, client
-        self._seconds = seconds
+        self._seconds, self._folder = seconds, folder
 
     def has_groups(self) -> bool | None:
         """None if the server will not say, as to a user without the right to manage groups."""
@@ -176,6 +178,8 @@ class _Project:
                 trouble = "could not be reached (Timeout)"
                 continue
             except (httpx.HTTPError, httpx.InvalidURL) as error:
+                if fault := certificate_fault(error, self._folder):
+                    raise self.failure(*fault) from None
                 trouble = f"could not be reached ({type(error).__name__})"
                 continue
             if several and _asked_too_much(response):
