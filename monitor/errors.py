@@ -67,6 +67,11 @@ def safe_error(error: Exception) -> EnrollwatchError:
             f"Cannot use {error.filename}: {error.strerror}.",
             "Check the path, its permissions and the free space.",
         )
+    if isinstance(error, ImportError):  # its text is about the installation, never a record
+        return EnrollwatchError(
+            f"A library cannot be loaded: {' '.join(str(error).split())}",
+            "Install enrollwatch again, in a new virtual environment.",
+        )
     places = " > ".join(
         f"{Path(frame.filename).name}:{frame.lineno}"
         for frame in traceback.extract_tb(error.__traceback__)[-8:]

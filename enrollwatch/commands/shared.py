@@ -1,7 +1,9 @@
 """What every command needs: a parser of the usual shape, and a way to print its result."""
 
 import argparse
+import codecs
 import signal
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from pathlib import Path
@@ -148,7 +150,8 @@ def names(text: str) -> list[str]:
 
 def show(args: Args, result: Any, describe: Callable[[Any], Iterable[str]]) -> None:
     if args.json:
-        print(result.model_dump_json(indent=2))
+        is_utf8 = codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8"
+        print(result.model_dump_json(indent=2, ensure_ascii=not is_utf8))
     elif hasattr(result, "unavailable"):
         print(f"Unavailable, because {result.unavailable}.")
     else:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
@@ -19,7 +20,9 @@ class Child:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "flows.server.child", module, *args],
             stdin=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the parent, which stops its children in order
+            # Ctrl-C is for the parent, which stops its children in order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             **options,
         )
 
@@ -38,13 +41,24 @@ class Child:
             self._process.wait()
 
 
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _lifeline() -> int:
+    """Move the parent's pipe off standard input, and return its new descriptor.
+
+    On Windows, loading NumPy or SciPy hangs while a thread waits on standard input.
+    """
+    pipe = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def _end_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)
     if sys.platform != "win32":
         os.killpg(os.getpid(), signal.SIGKILL)
     os._exit(1)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[_lifeline()], daemon=True).start()
     import_module(sys.argv[1]).main(*sys.argv[2:])

@@ -61,7 +61,7 @@ def lasting_prefect_api(state: Path, port: int | None) -> Iterator[PrivateServer
     auth = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or _saved_auth(login) or _new_auth()
     with PrivateServer(home, free_port(port), auth, ui=True) as server:
         login.touch(mode=0o600)
-        login.write_text("".join(f"{k}={v}\n" for k, v in server.client_settings.items()))
+        login.write_text("".join(f"{k}={v}\n" for k, v in server.client_settings.items()), "utf-8")
         os.environ.update(server.client_settings, PREFECT_HOME=str(home))
         yield server
 
@@ -109,5 +109,5 @@ def _new_auth() -> str:
 
 
 def _saved_auth(login: Path) -> str:
-    text = login.read_text() if login.exists() else ""
+    text = login.read_text("utf-8") if login.exists() else ""
     return text.partition("PREFECT_API_AUTH_STRING=")[2].strip()

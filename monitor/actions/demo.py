@@ -52,7 +52,7 @@ def start_demo(folder: Path | None, seed: int = 0) -> tuple[Path, DemoWorld]:
     log.info("Simulating a trial in %s: 175,000 letters, 256 plans, a target of 1,454.", folder)
     world = DemoWorld(seed)
     settings = render("demo.toml", features=FEATURES, start=_START, variable=URL_VARIABLE, url=URL)
-    (folder / "trial.toml").write_text(settings)
+    (folder / "trial.toml").write_text(settings, "utf-8")
     POPULATION.to_csv(folder / "population.csv", index=False)
     os.environ[URL_VARIABLE] = URL
     _store(folder, {"candidates": world.candidates})

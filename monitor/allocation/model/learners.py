@@ -2,20 +2,20 @@
 
 Letters with equal features are exchangeable, so a plan's two counts carry all that its rows would.
 Each learner takes the design, the counts and a seed, and predicts a rate for every plan.
+It loads its library only when it is used, since that takes longer than the fit.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
-import xgboost
-from sklearn.ensemble import GradientBoostingClassifier
-from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPClassifier
-from sklearn.tree import DecisionTreeRegressor
 
 from monitor.config.allocation import LearnerName
+from monitor.errors import EnrollwatchError
 
 Parameters = dict[str, float]
 
@@ -29,7 +29,7 @@ class Learner:
     grid: list[Parameters]
 
 
-def _classifier(build: Callable[..., Any]) -> Callable[..., np.ndarray]:
+def _classifier(module: str, name: str, **fixed: Any) -> Callable[..., np.ndarray]:
     """A scikit-learn classifier, given a row of responses and one of silences for each plan."""
 
     def predict(
@@ -38,7 +38,8 @@ def _classifier(build: Callable[..., Any]) -> Callable[..., np.ndarray]:
         weights = np.concatenate([responded, sent - responded]).astype(float)
         used = weights > 0
         rows, outcomes = np.vstack([design, design])[used], np.repeat([1, 0], len(design))[used]
-        model = build(random_state=seed, **parameters)
+        build = getattr(import_module(f"sklearn.{module}"), name)
+        model = build(random_state=seed, **fixed, **parameters)
         return model.fit(rows, outcomes, sample_weight=weights[used]).predict_proba(design)[:, 1]
 
     return predict
@@ -48,6 +49,8 @@ def _forest(
     design: np.ndarray, sent: np.ndarray, responded: np.ndarray, seed: int, trees: int, leaf: int
 ) -> np.ndarray:
     """Built tree by tree, since scikit-learn's forest would resample plans and not letters."""
+    from sklearn.tree import DecisionTreeRegressor
+
     random, design = np.random.RandomState(seed), design.astype("float32")
     total = np.zeros(len(design))
     for _ in range(trees):
@@ -64,6 +67,17 @@ def _forest(
     return total / trees
 
 
+def _load_xgboost() -> ModuleType:
+    try:
+        return import_module("xgboost")
+    except (ImportError, OSError, ValueError):  # its own error is a ValueError
+        raise EnrollwatchError(
+            "XGBoost cannot be loaded. The usual cause is that the OpenMP library is missing.",
+            "On macOS, run `brew install libomp`. On Windows, install the Visual C++ "
+            "Redistributable. Or list the other learners in allocation.learners, without xgboost.",
+        ) from None
+
+
 def _xgboost(
     design: np.ndarray,
     sent: np.ndarray,
@@ -72,27 +86,27 @@ def _xgboost(
     trees: int,
     **parameters: float,
 ) -> np.ndarray:
+    xgboost = _load_xgboost()
     data = xgboost.DMatrix(design, responded / np.maximum(sent, 1), weight=sent, nthread=1)
     fixed = {"objective": "binary:logistic", "nthread": 1, "seed": seed}
     fixed["base_score"] = responded.sum() / sent.sum()
     return xgboost.train(fixed | parameters, data, trees).predict(data).astype(float)
 
 
-_ridge = _classifier(lambda **given: LogisticRegression(solver="newton-cholesky", **given))
+_logistic = partial(_classifier, "linear_model", "LogisticRegression")
+_ridge = _logistic(solver="newton-cholesky")
 # liblinear penalizes the intercept too, unless its column is made large.
-_lasso = _classifier(
-    lambda **given: LogisticRegression(
-        l1_ratio=1, solver="liblinear", intercept_scaling=10, **given
-    )
+_lasso = _logistic(l1_ratio=1, solver="liblinear", intercept_scaling=10)
+_network = _classifier(
+    "neural_network", "MLPClassifier", hidden_layer_sizes=(50,), solver="lbfgs", max_iter=60
 )
-_network = _classifier(lambda **given: MLPClassifier((50,), solver="lbfgs", max_iter=60, **given))
 
 LEARNERS: dict[LearnerName, Learner] = {
     "logistic": Learner(_ridge, {"C": 1e4}, [{"C": 1e4}]),
     "lasso": Learner(_lasso, {"C": 0.1}, [{"C": 0.03}, {"C": 0.1}, {"C": 1}]),
     "ridge": Learner(_ridge, {"C": 0.01}, [{"C": 0.01}, {"C": 0.1}]),
     "gbm": Learner(
-        _classifier(GradientBoostingClassifier),
+        _classifier("ensemble", "GradientBoostingClassifier"),
         {"n_estimators": 50, "learning_rate": 0.01},
         [{"n_estimators": 20, "learning_rate": 0.2, "max_depth": depth} for depth in (2, 5)],
     ),
