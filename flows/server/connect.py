@@ -26,13 +26,15 @@ def prefect_api() -> Iterator[None]:
         return
     with (
         tempfile.TemporaryDirectory(prefix="enrollwatch-", ignore_cleanup_errors=True) as home,
-        PrivateServer(Path(home), free_port(), _new_auth(), ui=False) as server,
+        PrivateServer(Path(home), free_port(), _new_auth(), lasting=False) as server,
     ):
         own_home = "PREFECT_HOME" not in os.environ
         os.environ.setdefault("PREFECT_HOME", home)
         from prefect import settings
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
+
+        import flows.round  # noqa: F401  (while the server starts)
 
         if own_home:
             del os.environ["PREFECT_HOME"]
@@ -59,7 +61,7 @@ def lasting_prefect_api(state: Path, port: int | None) -> Iterator[PrivateServer
             port = free_port(_USUAL_PORT)
     home, login = state / "prefect", state / "prefect.env"
     auth = os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or _saved_auth(login) or _new_auth()
-    with PrivateServer(home, free_port(port), auth, ui=True) as server:
+    with PrivateServer(home, free_port(port), auth, lasting=True) as server:
         login.touch(mode=0o600)
         login.write_text("".join(f"{k}={v}\n" for k, v in server.client_settings.items()), "utf-8")
         os.environ.update(server.client_settings, PREFECT_HOME=str(home))

@@ -1,5 +1,7 @@
 """A private Prefect server: on loopback, behind a password, and tied to this process."""
 
+import asyncio
+import gc
 import logging
 import os
 import socket
@@ -16,29 +18,41 @@ from monitor.errors import EnrollwatchError, InputError
 log = logging.getLogger("enrollwatch")
 
 _PATIENCE_SECONDS = 300
+# By itself Prefect prunes only its events. A user's own setting of these comes first.
+_PRUNING = {
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": str(30 * 86_400),
+}
 
 
 class PrivateServer:
-    def __init__(self, home: Path, port: int, auth: str, ui: bool) -> None:
+    """One that is not `lasting` serves a single command, so it has no UI, schedule or history."""
+
+    def __init__(self, home: Path, port: int, auth: str, lasting: bool) -> None:
         self.address = f"http://127.0.0.1:{port}"
         self.client_settings = {
             "PREFECT_API_URL": f"{self.address}/api",
             "PREFECT_API_AUTH_STRING": auth,
         }
-        self._home, self._port = home, port
+        self._home, self._arguments = home, (str(port), "lasting" * lasting)
         self._http = httpx.Client(trust_env=False)
         self._wanted = True
-        self._environment = {k: v for k, v in os.environ.items() if "_DATABASE_" not in k} | {
-            "PREFECT_HOME": str(home),
-            "PREFECT_SERVER_API_AUTH_STRING": auth,
-            # By default, Prefect lets any web page call it.
-            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": self.address,
-            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-            "PREFECT_SERVER_UI_ENABLED": str(ui),
-            "PREFECT_SERVER_UI_API_URL": "/api",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
-        }
+        self._environment = (
+            _PRUNING
+            | {k: v for k, v in os.environ.items() if "_DATABASE_" not in k}
+            | {
+                "PREFECT_HOME": str(home),
+                "PREFECT_SERVER_API_AUTH_STRING": auth,
+                # By default, Prefect lets any web page call it.
+                "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": self.address,
+                "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+                "PREFECT_SERVER_UI_ENABLED": str(lasting),
+                "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(lasting),
+                "PREFECT_SERVER_UI_API_URL": "/api",
+                "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+                "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+            }
+        )
 
     def __enter__(self) -> Self:
         self.start()
@@ -53,7 +67,7 @@ class PrivateServer:
         self._home.mkdir(mode=0o700, parents=True, exist_ok=True)
         with (self._home / "server.log").open("wb") as file:
             self._child = Child(
-                __name__, str(self._port), env=self._environment, stdout=file, stderr=file
+                __name__, *self._arguments, env=self._environment, stdout=file, stderr=file
             )
 
     def keep_alive(self) -> None:
@@ -69,7 +83,7 @@ class PrivateServer:
             with suppress(httpx.HTTPError):
                 if self._http.get(f"{self.address}/api/health").is_success:
                     return True
-            time.sleep(0.2)
+            time.sleep(0.05)
         return False
 
     def wait(self) -> None:
@@ -89,9 +103,33 @@ def free_port(wanted: int = 0) -> int:
         raise InputError(f"Cannot listen on port {wanted}.", "Choose another port.") from None
 
 
-def main(port: str) -> None:
+def main(port: str, lasting: str) -> None:
     """The server's own process."""
+    gc.set_threshold(100_000)  # as in the command line
     import uvicorn
     from prefect.server.api.server import create_app
 
-    uvicorn.run(create_app(final=True), host="127.0.0.1", port=int(port), log_level="warning")
+    if not lasting:
+        asyncio.run(_create_tables())
+    app = create_app(webserver_only=not lasting, final=bool(lasting))
+    uvicorn.run(app, host="127.0.0.1", port=int(port), log_level="warning")
+
+
+async def _create_tables() -> None:
+    """A database that is thrown away need not go through Prefect's hundred migrations."""
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy.exc import SQLAlchemyError
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    database = provide_database_interface()
+    engine = await database.engine()
+    try:
+        async with engine.begin() as connection:
+            for table in database.Base.metadata.tables.values():
+                await connection.execute(CreateTable(table))
+                for index in table.indexes:
+                    if index.unique:
+                        await connection.execute(CreateIndex(index, if_not_exists=True))
+    except SQLAlchemyError:  # Prefect makes no promise that its models describe its database
+        await database.create_db()
+    await engine.dispose()
