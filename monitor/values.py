@@ -5,6 +5,7 @@ import sys
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
@@ -100,6 +101,7 @@ class Document:
     content: bytes
 
 
+@lru_cache(maxsize=4096)
 def canonical(label: str) -> str:
     """The spelling under which headers and labels are compared: no case, one kind of gap."""
     return re.sub(r"[\s_]+", "_", label.strip().casefold())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtri
 
 from monitor.config.equity import Goals
@@ -64,16 +65,22 @@ def judge_endings(
     final: np.ndarray,
     size: int,
     cells: pd.DataFrame | None = None,
+    rows: np.ndarray | slice = slice(None),
 ) -> Endings:
     """Compare each draw of the `final` counts (draws by cells) with the ranges at its own size.
 
     `size` is the trial's target. The `cells` are by default the population's. One with an unknown
     value counts in the margins that are known of it, as a participant does in the equity review.
+    `rows` chooses among the subgroups.
     """
     cells = population.cells if cells is None else cells
-    member, counted = population.tally(cells.assign(count=1), np.arange(len(cells)), len(cells))
-    totals, known = final.astype(float) @ member.T, final.astype(float) @ counted.T
-    standards = standards_of(population, goals)
+    each = cells.assign(count=1), np.arange(len(cells)), len(cells)
+    member, counted = population.tally(*each, rows)
+    # Subgroups of the same attributes share a denominator, so there are few distinct ones.
+    _, first, kind = np.unique(np.packbits(counted > 0, axis=1), True, True, axis=0)
+    totals = (sparse.csr_array(member) @ final.T.astype(float)).T
+    known = (final.astype(float) @ counted[first].T)[:, kind.ravel()]
+    standards = standards_of(population, goals).among(rows)
     lower, _ = whole_range(standards.low, standards.high, known)
     # A trial that ends with nobody represents nobody.
     lower = np.maximum(lower, np.maximum(standards.minimum, standards.low > 0))

@@ -1,12 +1,13 @@
 """The three measures of representation, and the test behind the paper's categories."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit, ndtr
+from scipy.special import bdtr, bdtrc, expit, logit, ndtr
 
 TAU_LOWER = -math.log(0.8)
 TAU_UPPER = -math.log(0.6)
@@ -64,13 +65,34 @@ def equitable_range(share: float, size: int) -> tuple[int, int]:
 
 def p_value(count: int, size: int, share: float) -> float:
     """Two-sided z-test, or the exact test when either count is under 5."""
-    from scipy.stats import binomtest  # slow to import, and planning does not need it
-
     if not size:
         return 1.0
     if not 0 < share < 1:
         return float(count == size * share)
     if min(count, size - count) < 5:
-        return float(binomtest(int(count), int(size), share).pvalue)
+        return _exact_p_value(int(count), int(size), share)
     z = (count - size * share) / math.sqrt(size * share * (1 - share))
     return float(2 * ndtr(-abs(z)))
+
+
+def _exact_p_value(count: int, size: int, share: float) -> float:
+    """Sum the binomial chances of the counts that are no likelier than this one.
+
+    SciPy's `binomtest` gives the same, but takes a hundred times as long, and is slow to import.
+    """
+    if count > size * share:
+        count, share = size - count, 1 - share
+
+    def log_chance(k: int) -> float:
+        return k * math.log(share / (1 - share)) - math.lgamma(k + 1) - math.lgamma(size - k + 1)
+
+    above, level = range(math.ceil(size * share), size + 1), log_chance(count) + 1e-7
+    first = above.start + bisect_left(above, True, key=lambda k: log_chance(k) <= level)
+    return min(1.0, float(bdtr(count, size, share) + bdtrc(first - 1, size, share)))
+
+
+def discoveries(p_values: np.ndarray, rate: float) -> np.ndarray:
+    """Mark p ≤ p₍ₖ₎, for the largest k with p₍ₖ₎ ≤ k × rate / m (Benjamini and Hochberg)."""
+    ordered = np.sort(p_values)
+    passing = ordered[ordered * len(ordered) / np.arange(1, len(ordered) + 1) <= rate]
+    return np.asarray(p_values <= passing.max(initial=-1))

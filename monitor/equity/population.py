@@ -128,21 +128,27 @@ class Population:
         return counts @ (codes < 0), counts @ (codes == -2)
 
     def tally(
-        self, people: pd.DataFrame, bins: np.ndarray | None = None, size: int = 1
+        self,
+        people: pd.DataFrame,
+        bins: np.ndarray | None = None,
+        size: int = 1,
+        rows: np.ndarray | slice = slice(None),
     ) -> tuple[np.ndarray, np.ndarray]:
         """By subgroup and bin: its members, and all of whom its attributes are known.
 
-        The cells are the last rows, in their order.
+        The cells are the last rows, in their order, unless `rows` chooses among the subgroups.
         """
         kinds, kind = np.unique(self._encode(people), axis=0, return_inverse=True)
         counts = np.zeros((len(kinds), size))
         places = kind.ravel() * size + (0 if bins is None else bins)
         np.add.at(counts.ravel(), places, people["count"].to_numpy())
-        member, known = np.ones((2, len(self.subgroups), len(kinds)), dtype=bool)
-        for wanted, held in zip(self._subgroup_codes.T[:, :, None], kinds.T, strict=True):
+        codes = self._subgroup_codes[rows]
+        member, known = np.ones((2, len(codes), len(kinds)), dtype=bool)
+        for wanted, held in zip(codes.T[:, :, None], kinds.T, strict=True):
             member &= (wanted < 0) | (wanted == held)
             known &= (wanted < 0) | (held >= 0)
-        return (member @ counts).astype("int64"), (known @ counts).astype("int64")
+        filled = sparse.csc_array(counts)  # with a bin for each cell, nearly all are empty
+        return (member @ filled).astype("int64"), (known @ filled).astype("int64")
 
     @cached_property
     def _levels(self) -> dict[str, list[str]]:

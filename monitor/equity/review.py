@@ -6,12 +6,11 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from monitor.config.equity import Goals
 from monitor.equity.concerns import gather_concerns
 from monitor.equity.evidence import ALPHA, SiteOutlook, log_e_value, sequential_signals
-from monitor.equity.metrics import p_value, whole_range
+from monitor.equity.metrics import discoveries, p_value, whole_range
 from monitor.equity.population import Population
 from monitor.equity.results import Category, Concern, Equity, SiteDeparture, SubgroupEquity
 from monitor.equity.sites import Sites
@@ -117,7 +116,7 @@ def with_trend(
 def categorize(standards: Standards, count: np.ndarray, known: np.ndarray) -> list[Category]:
     """The paper's Table II."""
     tests = [p_value(*tally) for tally in zip(count, known, standards.share, strict=True)]
-    significant = false_discovery_control(tests) <= ALPHA
+    significant = discoveries(np.array(tests), ALPHA)
     departure = standards.metric.departure(count / np.maximum(known, 1), standards.share)
     conditions = {
         "absent": (count == 0) & (known > 0) & (standards.share > 0),

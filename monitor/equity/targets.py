@@ -27,6 +27,10 @@ class Standards:
     target_weight: np.ndarray
     minimum: np.ndarray
 
+    def among(self, rows: np.ndarray | slice) -> "Standards":
+        arrays = {name: value[rows] for name, value in vars(self).items() if name != "metric"}
+        return Standards(self.metric, **arrays)
+
 
 def standards_of(population: Population, goals: Goals) -> Standards:
     subgroups, metric = population.subgroups, METRICS[goals.metric]

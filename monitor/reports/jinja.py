@@ -4,17 +4,20 @@ import re
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from importlib.metadata import version
+from typing import Any, Self
 
 from jinja2 import (
     ChoiceLoader,
     DictLoader,
     Environment,
+    FileSystemBytecodeCache,
     PackageLoader,
     PrefixLoader,
     StrictUndefined,
     select_autoescape,
 )
+from jinja2.bccache import Bucket
 from jinja2.sandbox import SandboxedEnvironment
 
 from monitor.audience.suppression import WITHHELD
@@ -39,6 +42,29 @@ def _css_text(text: str) -> str:
     return "".join(c if c.isascii() and c.isalnum() else f"\\{ord(c):06x} " for c in text)
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """The built-in templates, compiled once into a temporary folder that only this user can open.
+
+    A report is written all the same if that folder is full, damaged or cleared away.
+    """
+
+    @classmethod
+    def if_safe(cls) -> Self | None:
+        with suppress(OSError, RuntimeError):
+            return cls(pattern=f"enrollwatch-{version('enrollwatch')}-%s.cache")
+        return None
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        try:
+            super().load_bytecode(bucket)
+        except Exception:
+            bucket.reset()
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @lru_cache(maxsize=8)
 def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
     """`overrides` pairs a template's name with its text. It can extend `default/` and its name."""
@@ -52,6 +78,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
         auto_reload=False,
+        bytecode_cache=None if overrides else _CompiledTemplates.if_safe(),
     )
     jinja.filters |= {
         "count": _formatter(","),
@@ -69,6 +96,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "prose": _prose,
         "first_sentence": lambda text: text.partition(". ")[0].rstrip(".") + ".",
         "heading": heading,
+        "by_group": lambda subgroups: {str(each.group): each for each in subgroups},
         "css_text": _css_text,
     }
     jinja.tests["unavailable"] = lambda value: hasattr(value, "unavailable")

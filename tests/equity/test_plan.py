@@ -1,8 +1,15 @@
+from itertools import product
+
+import numpy as np
+import pandas as pd
 import pytest
 
 import enrollwatch
 from enrollwatch import InputError
-from monitor.equity.plan import solver
+from monitor.config.equity import Goals
+from monitor.equity.plan import goal_program, solver
+from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
+from monitor.equity.population import Population
 
 HALVES = "sex,share; Female,0.5; Male,0.5"
 MIX = "site,sex,share; A,Female,0.9; A,Male,0.1; B,Female,0.1; B,Male,0.9; C,Female,0.5; C,Male,0.5"
@@ -163,3 +170,21 @@ def test_eight_sites_by_ten_cells_are_solved_to_the_optimum(examples):
         site_mix=examples / "site_mix.csv",
     )
     assert (plan.status, plan.objective) == ("optimal", pytest.approx(903.68889))
+
+
+@pytest.mark.parametrize("minimum", [0, 1])
+def test_a_plan_for_many_cells_is_nearly_as_good_as_the_solvers_best(monkeypatch, minimum):
+    """27 cells are taken for many, so that the optimum can be proved."""
+    random = np.random.default_rng(3)
+    cells = pd.DataFrame(product("abc", repeat=3), columns=["x", "y", "z"])
+    population = Population(cells, random.dirichlet(np.ones(27)))
+    people = cells.sample(60, replace=True, random_state=random).assign(count=1)
+    goals = Goals(minimum=minimum)
+    best = with_fewest_further(plan_enrollment(population, 150, people, goals), population, goals)
+    monkeypatch.setattr(goal_program, "_MANY_CELLS", 26)
+    quick = with_fewest_further(plan_enrollment(population, 150, people, goals), population, goals)
+    assert best.status == "optimal"
+    assert quick.bound <= best.objective <= quick.objective + 1e-6 < 1.005 * best.objective
+    assert sum(cell.total for cell in quick.cells) == 150
+    assert all(cell.new >= 0 and cell.total >= minimum for cell in quick.cells)
+    assert (quick.fewest_further or 0) <= (best.fewest_further or np.inf)

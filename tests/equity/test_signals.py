@@ -7,7 +7,7 @@ import enrollwatch
 from benchmarks import equity as simulated
 from monitor.config.equity import Goals
 from monitor.equity.evidence import log_e_value, sequential_signals
-from monitor.equity.metrics import p_value
+from monitor.equity.metrics import discoveries, p_value
 from monitor.equity.review import review_equity
 
 HALVES = "sex,share; Female,0.5; Male,0.5"
@@ -139,3 +139,14 @@ def test_a_shortfall_like_sprints_is_caught_by_125_participants(sprint, examples
     draws = np.random.default_rng(1).multinomial(125, counts / counts.sum(), 100)
     reviews = [review_equity(sprint, sprint.cells.assign(count=draw), Goals()) for draw in draws]
     assert sum(bool(equity.concerns) for equity in reviews) >= 95
+
+
+def test_the_exact_test_and_the_false_discovery_rate_are_scipys():
+    random = np.random.default_rng(0)
+    for size in (1, 2, 8, 9, 40, 1000, 300_000):
+        for share in (0.5, 0.25, 1e-5, 0.999, *random.random(4) ** 3):
+            counts = [k for k in (*range(5), *range(size - 4, size + 1)) if 0 <= k <= size]
+            ours = np.array([p_value(k, size, share) for k in counts])
+            theirs = [stats.binomtest(k, size, share).pvalue for k in counts]
+            assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-200)
+            assert (discoveries(ours, 0.05) == (stats.false_discovery_control(ours) <= 0.05)).all()

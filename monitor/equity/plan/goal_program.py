@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pulp
+from scipy import sparse
 
+from monitor.equity.plan.exchange import exchange
 from monitor.equity.plan.solver import (
     InfeasibleError,
     NoPlanInTimeError,
@@ -15,9 +17,11 @@ from monitor.equity.plan.solver import (
     is_whole,
 )
 from monitor.equity.targets import Targets
+from monitor.rounding import round_keeping_sum
 
 _LEVELS, _TIE_NODES = 60, 50
 _MANY_CELLS, _LOOSE_GAP = 200, 0.01  # past this many, a proof of the optimum takes minutes
+_BELOW_MINIMUM = 1e7
 
 
 class Program:
@@ -25,7 +29,7 @@ class Program:
 
     def __init__(self, targets: Targets, whole: bool = True) -> None:
         self.targets, self.problem = targets, pulp.LpProblem("enrollment", pulp.LpMinimize)
-        self._count = 0
+        self._count, self._natural, self._weight = 0, np.zeros(len(targets.enrolled)), 0.0
         self.new = [self.variable(targets.remaining, whole) for _ in targets.enrolled]
         self.problem += pulp.lpSum(self.new) == targets.remaining
         ramps = targets.ramps()
@@ -57,19 +61,43 @@ class Program:
         self.penalties += [(above, weight), (below, weight)]
         return above + below
 
+    def keep_near(self, natural: np.ndarray, weight: float) -> None:
+        """Penalize each person by whom a cell departs from its `natural` number."""
+        self._natural, self._weight = natural, weight
+        for new, goal in zip(self.new, natural, strict=True):
+            self.penalize_distance([(new, 1)], goal, weight)
+
     def solver(self, budget: TimeLimit) -> Solver:
         self.problem += weighted_sum(self.penalties or [(self.new[0], 0)]) + self.base
-        return Solver(self.problem, budget)
+        return Solver(self.problem, budget, large=len(self.new) > _MANY_CELLS)
 
     def solve_fairly(self, budget: TimeLimit, gap: float = 0) -> tuple[np.ndarray, float]:
         """The new people in each cell, and the bound on the objective."""
         solver, many = self.solver(budget), len(self.new) > _MANY_CELLS
+        cells = solver.columns(self.new)
+        relaxed = solver.relax() if many else None
+        if relaxed and (new := self._in_whole_people(relaxed.values[cells])) is not None:
+            return new, relaxed.bound
         best = solver.solve(_LOOSE_GAP if many else gap, nodes=200)
         if best is None:
             raise minimums_error(self.targets, budget) if solver.infeasible else NoPlanInTimeError()
-        cells = solver.columns(self.new)
         fairest = best if many else _fairest(solver, best, self.targets, cells)
         return np.rint(fairest.values[cells]).astype("int64"), best.bound
+
+    def _in_whole_people(self, fractions: np.ndarray) -> np.ndarray | None:
+        """Round the best plan and improve it, or return None if that leaves a minimum unmet."""
+        targets, new = self.targets, round_keeping_sum(fractions)
+        enrolled, least = targets.totals(0 * new), targets.ramps().start
+
+        def penalty(rows: np.ndarray) -> np.ndarray:
+            totals, cells = enrolled + rows[: len(enrolled)], rows[len(enrolled) :]
+            goals = targets.penalty(totals) + _BELOW_MINIMUM * np.maximum(least - totals, 0)
+            return np.concatenate([goals, self._weight * np.abs(cells - self._natural)])
+
+        if not is_whole(fractions):
+            rows = sparse.vstack([targets.population.membership, sparse.eye_array(len(new))], "csr")
+            new = exchange(new, rows, penalty)
+        return new if (targets.totals(new) >= least).all() else None
 
 
 def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
@@ -180,7 +208,10 @@ def _level(
 
 
 def fewest_further(targets: Targets, rows: list[int], budget: TimeLimit) -> int | None:
-    """The fewest more people with whom the subgroups in `rows` can be in range, if it is proved."""
+    """The fewest more people with whom the subgroups in `rows` can be in range, if it is proved.
+
+    With many cells it is the number if people came in fractions, and so a lower bound.
+    """
     standards, enrolled = targets.standards, targets.enrolled
     problem = pulp.LpProblem("further", pulp.LpMinimize)
     size = problem.add_variable("size", 1, None, "Integer")
@@ -202,6 +233,9 @@ def fewest_further(targets: Targets, rows: list[int], budget: TimeLimit) -> int 
         exempt = problem.add_variable(f"e{row}", 0, 1, "Integer")
         problem += total <= float(standards.high[row]) * size + minimum * exempt
         problem += total <= minimum + _ceiling(targets) * (1 - exempt)
+    if len(enrolled) > _MANY_CELLS:
+        least = Solver(problem, budget, large=True).relax()
+        return math.ceil(least.objective - 1e-6) - int(enrolled.sum()) if least else None
     least = Solver(problem, budget).solve(nodes=200)
     if least is None or least.objective - least.bound > 1 - 1e-6:
         return None

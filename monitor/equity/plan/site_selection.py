@@ -74,8 +74,7 @@ class _Selection:
         targets, mix, weight = self.targets, self.sites.mix, self.goals.availability_weight
         is_open, by_site, rough, bound = self._choose(exact)
         program = Program(targets)
-        for new, natural in zip(program.new, by_site @ mix, strict=True):
-            program.penalize_distance([(new, 1)], natural, weight)
+        program.keep_near(by_site @ mix, weight)
         try:
             fairest, _ = program.solve_fairly(self.budget, gap=_GAP / 10)
         except NoPlanInTimeError:

@@ -56,7 +56,8 @@ def is_whole(values: np.ndarray) -> bool:
 
 
 class Solver:
-    def __init__(self, problem: Any, budget: TimeLimit) -> None:
+    def __init__(self, problem: Any, budget: TimeLimit, large: bool = False) -> None:
+        self._method = "ipm" if large else "choose"  # five times quicker there than the simplex
         interface = pulp.HiGHS(msg=False)
         if hasattr(interface, "createAndConfigureSolver"):  # PuLP 3
             interface.createAndConfigureSolver(problem)
@@ -73,7 +74,7 @@ class Solver:
 
     def relax(self) -> Solution | None:
         """The optimum if fractions were allowed."""
-        if self._run(solve_relaxation=True) != _STATUS.kOptimal:
+        if self._run(solve_relaxation=True, solver=self._method) != _STATUS.kOptimal:
             return None
         objective = self.highs.getObjectiveValue()
         return Solution(np.array(self.highs.getSolution().col_value), objective, objective)
@@ -84,7 +85,9 @@ class Solver:
         if relaxed is None or is_whole(relaxed.values[self._integers]):
             return relaxed
         self.highs.clearSolver()
-        self._run(solve_relaxation=False, mip_rel_gap=float(gap), mip_max_nodes=nodes)
+        self._run(
+            solve_relaxation=False, solver="choose", mip_rel_gap=float(gap), mip_max_nodes=nodes
+        )
         info = self.highs.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return None

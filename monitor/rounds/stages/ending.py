@@ -4,6 +4,7 @@ See docs/methods.md, "Equity: the ending".
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from monitor.accrual.distribution import HORIZON_DAYS
 from monitor.accrual.projection import Projection
 from monitor.accrual.prospects import Prospects, SubgroupProspect
 from monitor.config.equity import Goals
-from monitor.equity.ending import Endings, judge_endings
+from monitor.equity.ending import Endings, judge_endings, large_enough
 from monitor.equity.population import Population
+from monitor.equity.targets import standards_of
 
 # The mix of sites depends on when the trial ends, so it is drawn at these quantiles of the finish.
 _FINISHES = (0.3, 0.7, 0.98)
@@ -40,19 +42,25 @@ def ending_of(projection: Projection, population: Population, goals: Goals) -> E
         return Ending()
     target, places = premises.goal.target, premises.goal.target - premises.history.enrolled
     draws, on_time = _final_cells(projection)
-    endings = judge_endings(population, goals, draws.final, target, draws.cells)
-    groups = [subgroup.group for subgroup in population.subgroups]
-    left_out = [group for group, judged in zip(groups, endings.judged, strict=True) if not judged]
+    rows = np.flatnonzero(large_enough(standards_of(population, goals), target))
+    judge = partial(judge_endings, population, goals, size=target, rows=rows)
+    endings, judged = (
+        judge(draws.final, cells=draws.cells),
+        np.zeros(len(population.subgroups), bool),
+    )
+    judged[rows] = endings.judged
+    groups = [population.subgroups[row].group for row in rows]
+    left_out = [population.subgroups[row].group for row in np.flatnonzero(~judged)]
     prospects = Prospects(subgroups=[], left_out=left_out)
     if not endings.judged.any():
         return Ending(prospects=prospects)
     if places > 0:
-        today = judge_endings(population, goals, draws.enrolled[None], target, draws.cells)
+        today = judge(draws.enrolled[None], cells=draws.cells)
         random = np.random.default_rng(premises.seed)
         sample = random.multinomial(places, population.shares, len(on_time))
         final = np.hstack([np.tile(draws.enrolled, (len(sample), 1)), sample])
         cells = pd.concat([draws.cells, population.cells[draws.cells.columns]])
-        mirrored = judge_endings(population, goals, final, target, cells)
+        mirrored = judge(final, cells=cells)
         prospects = prospects.replace(
             subgroups=list(_subgroups(groups, endings, today, _heeds_stated_mixes(projection))),
             if_mirrored=float(mirrored.representative.mean()),

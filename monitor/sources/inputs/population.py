@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from monitor.equity.population import (
     share_interval,
 )
 from monitor.errors import InputError
-from monitor.sources.tables.table import Table, read_table
+from monitor.sources.tables.table import Table, read_document, read_table
 from monitor.values import Document, canonical, is_unknown
 
 _SUM_TOLERANCE = 0.005
@@ -29,7 +29,12 @@ _Z = 1.959964
 
 
 def read_population(source: Path | Document) -> Population:
-    return population_of(read_table(source, _MEASURES))
+    return _population_in(source if isinstance(source, Document) else read_document(source))
+
+
+@lru_cache(maxsize=2)  # a round asks for it at several stages
+def _population_in(document: Document) -> Population:
+    return population_of(read_table(document, _MEASURES))
 
 
 def population_of(table: Table) -> Population:
