@@ -1,4 +1,4 @@
-"""What `serve` remembers of a trial, in its .serve folder. Losing it costs one extra round."""
+"""Notes in a trial's .serve folder, most of them the agent's. Losing them costs one extra round."""
 
 import sqlite3
 from collections.abc import Iterator

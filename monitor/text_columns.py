@@ -17,7 +17,10 @@ FLAGS = {
 
 def among(texts: pd.Series, others: pd.Series) -> np.ndarray:
     """Whether each text is one of the others."""
-    return np.array(pc.is_in(_arrow(texts), _arrow(others)))
+    wanted, known = _arrow(texts), _arrow(others)
+    if 4 * len(wanted) < len(known):  # to look a text up is much quicker than to hash a list
+        known = known.filter(pc.is_in(known, wanted))
+    return np.array(pc.is_in(wanted, known))
 
 
 def places_in(texts: pd.Series, keys: pd.Series) -> np.ndarray:

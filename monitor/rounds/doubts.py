@@ -68,6 +68,10 @@ class DoubtFinder:
         self._sheets_read: set[tuple[str | None, str]] = set()
         self._sheets_left: list[tuple[str, Unread, pd.Series]] = []
 
+    def know(self, candidates: pd.Series) -> None:
+        """Take the candidates' IDs, from a source that is known to hold no doubtful row."""
+        self._mentions = Mentions(candidates)
+
     def look_at(self, source: str, records: Records, of_erased: pd.Series) -> None:
         """`of_erased` has the candidate IDs in the rows that were dropped as erased people's."""
         frame = records.frame
@@ -76,7 +80,7 @@ class DoubtFinder:
             return
         ids = frame["candidate_id"]
         if source == "candidates":
-            self._mentions = Mentions(ids)
+            self.know(ids)
             self._doubts += self._annotated(source, records, ids[frame["deceased"]], "deceased")
         else:
             self._doubts += self._garbled(source, records)

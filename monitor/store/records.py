@@ -99,6 +99,12 @@ def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:
     return _frame(source, pa.table(columns))
 
 
+def read_texts(session: Session, source: str, ingest_id: int, name: str) -> pd.Series:
+    """One column of the records after an ingest, in no set order."""
+    columns = _current(session, source, ingest_id, [name])[0]
+    return columns[name].to_pandas().astype("str") if columns else pd.Series([], dtype="str")
+
+
 def read_removed(session: Session, source: str, ingest_id: int, names: list[str]) -> pd.DataFrame:
     """Some columns of every version that had been corrected or deleted by an ingest."""
     parts = [
@@ -124,9 +130,11 @@ def _frame(source: str, table: pa.Table) -> pd.DataFrame:
     return STORED_KINDS[source].typed(table.to_pandas(date_as_object=False, use_threads=False))
 
 
-def _current(session: Session, source: str, ingest_id: int) -> tuple[Columns, np.ndarray]:
+def _current(
+    session: Session, source: str, ingest_id: int, names: list[str] | None = None
+) -> tuple[Columns, np.ndarray]:
     tables, numbers = [], []
-    for part in _versions(session, source, ingest_id, lambda removed_in: not removed_in.all()):
+    for part in _versions(session, source, ingest_id, lambda removed: not removed.all(), names):
         holds = part.removed_in == 0
         tables.append(part.table if holds.all() else part.table.filter(holds))
         numbers.append(part.numbers[holds])

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from monitor.errors import BlockedSourceError, InputError
 from monitor.records import EVENT_DATE, KINDS, Reading
 from monitor.rounds.doubts import DoubtFinder
 from monitor.rounds.inputs import Intake
+from monitor.rounds.unchanged import LongFiles
 from monitor.sources.damage import reason_to_block
 from monitor.sources.inputs.funded_table import read_funded_table
 from monitor.sources.inputs.population import read_population
@@ -25,7 +26,7 @@ from monitor.sources.plausibility.step import Setting
 from monitor.sources.records import Records, read_records
 from monitor.sources.tables.table import read_document
 from monitor.store.columns import columns_of, digest_of
-from monitor.store.erased import Erased, load_erased
+from monitor.store.erased import Erased, erasures, load_erased
 from monitor.store.mailings import issued_codes
 from monitor.store.records import find_change, last_reading, latest_ingest, save_change
 from monitor.store.rounds import ingest_before_void
@@ -50,13 +51,19 @@ def ingest_sources(trial: Trial) -> Intake:
     finder = DoubtFinder(trial.config, lambda: _issued_codes(trial))
     with trial.store.transaction() as session:
         erased = load_erased(session)
-    for source, records in each_source(trial.folder, trial.config, documents):
+        files = LongFiles(trial, len(erasures(session)))
+    for source, records in each_source(trial.folder, trial.config, documents, files.read):
+        rejections += (listed := records.rejections[:_LISTED_REJECTIONS])
+        if source in files.passed_over:
+            if source == "candidates":
+                finder.know(records.frame["candidate_id"])
+            continue
         records, linked = without_erased(records, erased)
         if mails:
             finder.look_at(source, records, linked)
         settings = trial.config.sources.configured[source]
         reading = reading_of(source, records, settings)
-        rejections += records.rejections[:_LISTED_REJECTIONS]
+        files.note(source, records, reading, listed)
         with trial.store.transaction() as session:
             before = last_reading(session, source, latest := latest_ingest(session))
             trusted = last_reading(session, source, ingest_before_void(session, latest))
@@ -82,6 +89,7 @@ def ingest_sources(trial: Trial) -> Intake:
         intake = Intake(
             latest_ingest(session), rejections, documents, [d for d in doubts if d.blocks]
         )
+    files.save(in_doubt={doubt.source for doubt in doubts})
     for fault in faults:
         log.warning("%s", fault)
     if uncleared := sum(doubt.key not in cleared for doubt in intake.doubts):
@@ -124,7 +132,10 @@ def read_sources(folder: Path, config: Config) -> tuple[dict[str, Records], dict
 
 
 def each_source(
-    folder: Path, config: Config, documents: dict[str, Document]
+    folder: Path,
+    config: Config,
+    documents: dict[str, Document],
+    read: Callable[..., Records] = read_records,
 ) -> Iterator[tuple[str, Records]]:
     """One at a time, with the sites and then the candidates first, as the others refer to them."""
     attributes, wanted = [], {}
@@ -143,7 +154,7 @@ def each_source(
     setting = Setting(config.trial.start)
     for source in sorted(configured, key=lambda name: (name != "sites", name != "candidates")):
         columns = wanted.get(source, [])
-        records = read_records(source, configured[source], folder, columns, sorted(sites), setting)
+        records = read(source, configured[source], folder, columns, sorted(sites), setting)
         if source == "sites":
             setting = Setting(setting.start, records.frame)
         if "site" in records.frame:

@@ -2,7 +2,6 @@
 
 import logging
 
-from monitor.allocation.allocate import allocate
 from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.results import Allocation
 from monitor.errors import InputError
@@ -21,6 +20,8 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
     settings, letters = inputs.config.allocation, inputs.letters
     if not settings or not letters:
         return None
+    from monitor.allocation.allocate import allocate  # loads scikit-learn
+
     ledger, attributes = letters.ledger, letters.postings.attributes
     if missing := [name for name in settings.by if name not in attributes]:
         raise InputError(

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 import pandas as pd
-from openpyxl.utils import get_column_letter
 
 from monitor.equity.nih import PLANNED_COLUMNS, RACES, UNKNOWN, nih_category, table_of_counts
 from monitor.equity.results import NihTable
@@ -99,6 +98,8 @@ def _form(name: str, grid: pd.DataFrame) -> list[Cell]:
         )
     if sorted(counted.values()) != sorted(PLANNED_COLUMNS):
         raise InputError(f"{name} does not have the planned table's four columns.", _LAYOUT)
+    from openpyxl.utils import get_column_letter  # slow to import
+
     body = grid.iloc[:, list(columns)].set_axis([get_column_letter(n + 1) for n in columns], axis=1)
     filled = body.map(lambda text: bool(re.fullmatch(r"[\d., ]*\d%?", text))).any(axis=1)
     rows = labels.ne("") | (filled & labels.isin(RACES).cummax())
