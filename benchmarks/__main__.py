@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import speed
+from benchmarks.first_release import copcov
 from benchmarks.wide_files import wide
 
 
@@ -22,6 +23,8 @@ def center(_):
 _PARTS = (
     speed.start,
     speed.rounds,
+    copcov,
+    speed.attributes,
     speed.tenfold,
     speed.ingest,
     speed.year,

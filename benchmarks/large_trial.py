@@ -73,10 +73,10 @@ def write_trial(folder, scale=1):
     (folder / "trial.toml").write_text(settings + features)
 
 
-def correct(folder, week=0):
+def correct(folder, week=0, sources=("enrollments", "candidates", "letters")):
     """Move 20 participants and 20 candidates to another site, and change 20 letters' plans."""
-    for name, column in (("enrollments", "site"), ("candidates", "site"), ("letters", "gift")):
-        path = Path(folder, f"{name}.csv")
+    for name in sources:
+        path, column = Path(folder, f"{name}.csv"), "gift" if name == "letters" else "site"
         frame = pd.read_csv(path, dtype="str")
         random, values = np.random.default_rng(week), sorted(frame[column].unique())
         rows = random.choice(len(frame), 20, replace=False)

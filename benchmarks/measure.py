@@ -19,9 +19,12 @@ class Cost:
         return f"{self.cpu:.2f} s of CPU ({self.wall:.2f} s in all), {self.gigabytes:.2f} GB"
 
 
-def python(*arguments):
+def python(*arguments, source=None):
+    """`source` is a folder whose packages are used in place of the installed ones."""
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(source)} if source else None
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=source, env=environment)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

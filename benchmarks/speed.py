@@ -11,6 +11,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from benchmarks.large_trial import CUT_OFF, FEATURES, correct, cut_off, write_trial
+from benchmarks.many_attributes import write_trial_with_attributes
 from benchmarks.measure import ENROLLWATCH, call, judge, python
 
 REPEATS = 3
@@ -36,12 +37,30 @@ def rounds(folder):
     """A whole round at 175,000 letters against one fit of the seven learners on the rows."""
     call(write_trial, str(folder / "trial"))
     copies = [shutil.copytree(folder / "trial", folder / str(n)) for n in range(REPEATS)]
-    runs = [(fit_on_rows(copy, seed), *two_rounds(copy)) for seed, copy in enumerate(copies)]
-    fit, first, later = map(median_low, zip(*runs, strict=True))
+    runs = [
+        (fit_on_rows(copy, seed), *two_rounds(copy), third_round(copy))
+        for seed, copy in enumerate(copies)
+    ]
+    fit, first, later, third = map(median_low, zip(*runs, strict=True))
     print(f"One fit of the seven learners on the rows: {fit:.2f} s of CPU")
     print(f"First round: {first}\nNext round, after corrections: {later}")
+    print(f"Third round, with the candidates and letters unchanged: {third}")
     judge("First round against the fit", first.cpu / fit, 0.5)
     judge("Next round against the fit", later.cpu / fit, 0.5)
+    judge("Third round against the fit", third.cpu / fit, 0.5)
+
+
+def attributes(folder):
+    """A round with six attributes of three levels against one with a single attribute."""
+    costs = {}
+    for count in (1, 6):
+        write_trial_with_attributes(folder / str(count), count)
+        copies = [
+            shutil.copytree(folder / str(count), folder / f"{count}-{n}") for n in range(REPEATS)
+        ]
+        costs[count] = median_low(map(whole_round, copies))
+    print(f"One attribute: {costs[1]}; six, in 729 cells: {costs[6]}")
+    judge("Six attributes against one", costs[6].cpu / costs[1].cpu, 3)
 
 
 def tenfold(folder):
@@ -114,6 +133,11 @@ def two_rounds(folder):
     first = whole_round(folder)
     call(correct, str(folder))
     return first, whole_round(folder, cut_off(1))
+
+
+def third_round(folder):
+    call(correct, str(folder), 1, ["enrollments"])
+    return whole_round(folder, cut_off(2))
 
 
 def fit_on_rows(folder, seed):
