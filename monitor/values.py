@@ -2,6 +2,7 @@
 
 import re
 import sys
+import tomllib
 from dataclasses import dataclass
 from datetime import date
 from enum import Enum, auto
@@ -99,6 +100,15 @@ class Document:
 
     name: str
     content: bytes
+
+    def as_toml(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.content.decode("utf-8-sig"))
+        except UnicodeDecodeError:
+            raise InputError(f"{self.name} is not UTF-8 text.", "Save it as UTF-8.") from None
+        except tomllib.TOMLDecodeError as error:
+            problem = f"{self.name} is not valid TOML: {error}."
+            raise InputError(problem, "Correct that line.") from None
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,6 @@
 """Dates, counts, chances and headings as every page and message words them."""
 
+import re
 from datetime import date
 
 
@@ -10,6 +11,10 @@ def day(value: date | None) -> str:
 def heading(name: str) -> str:
     words = name.replace("race_ethnicity", "race and ethnicity").replace("_", " ")
     return words[:1].upper() + words[1:]
+
+
+def sentences_of(text: str) -> list[str]:
+    return re.split(r"(?<=\.)\s+", text)
 
 
 def plural(count: int, noun: str) -> str:

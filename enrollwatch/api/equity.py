@@ -1,6 +1,5 @@
 """Target populations, equity and enrollment plans from plain files."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -142,10 +141,7 @@ def _settings(
 ) -> EquitySettings:
     values: dict[str, Any] = {}
     if file:
-        try:
-            values = tomllib.loads(read_document(Path(file)).content.decode("utf-8-sig"))
-        except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-            raise InputError(f"{file} is not UTF-8 TOML: {error}.", "Correct it.") from None
+        values = read_document(Path(file)).as_toml()
         values = values["equity"] if isinstance(values.get("equity"), dict) else values
     given = {name: value for name, value in goals.items() if value is not None}
     return EquitySettings.parse(values | given | {"population": population.name}, str(file or ""))

@@ -25,7 +25,7 @@ from monitor.rounds.stages.lists import channel_files, draft_was_edited, list_cs
 from monitor.rounds.stages.snapshot import load_letters, load_snapshot
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
-from monitor.store.audit import audit
+from monitor.store.audit import audit, require_name_and_reason
 from monitor.store.rounds import next_number
 from monitor.store.tables import base
 from monitor.trial.alerts import apply_reviews
@@ -254,8 +254,7 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
 
 @contextmanager
 def _deciding(folder: Path, by: str, reason: str = "none needed") -> Iterator[Trial]:
-    if not by.strip() or not reason.strip():
-        raise InputError("A name or a reason is blank.", "Say who decides, and why.")
+    require_name_and_reason(by, reason)
     trial = open_trial(folder)
     with trial.store.lock():
         yield trial

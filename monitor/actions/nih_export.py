@@ -16,6 +16,7 @@ from monitor.sources.inputs.population import read_population
 from monitor.store import rounds
 from monitor.store.audit import audit
 from monitor.trial.folder import open_trial
+from monitor.trial.status import chosen_round
 from monitor.values import Frozen, Unavailable
 
 
@@ -29,15 +30,7 @@ class Export(Frozen):
 def export_round(folder: Path, number: int | None = None, out: Path | None = None) -> Export:
     trial = open_trial(folder)
     with trial.store.transaction() as session:
-        result = (
-            rounds.latest_round(session) if number is None else rounds.load_round(session, number)
-        )
-        if result is None:
-            if number is not None:
-                raise InputError(
-                    f"{folder} has no round {number}.", "Leave out --round for the latest."
-                )
-            raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
+        result = chosen_round(session, folder, number)
         if result.void:
             raise InputError(f"Round {number} is void.", "Leave out --round for the latest.")
         basis = rounds.load_basis(session, result.round)

@@ -17,7 +17,7 @@ from monitor.outreach.results import MailingList
 from monitor.rounds.stages.lists import write_lists
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
-from monitor.store.audit import audit
+from monitor.store.audit import audit, require_name_and_reason
 from monitor.store.erased import Erased, erasures
 from monitor.store.erasure import erase_person
 from monitor.store.rounds import next_number
@@ -49,8 +49,7 @@ def recover(
     `files` are released lists that have left mailings/. `letters_complete` states that any other
     lost letter is in the letters source. `on` dates the releases whose date the folder lacks.
     """
-    if not by.strip() or not reason.strip():
-        raise InputError("A name or a reason is blank.", "Say who decides, and why.")
+    require_name_and_reason(by, reason)
     trial = open_as_it_is(folder)
     with trial.store.lock():
         traces = Traces.of(trial.folder)

@@ -15,6 +15,7 @@ from monitor.trial.narrative import without_participants
 from monitor.trial.outdated import report_lacks, rerun_command
 from monitor.trial.report_formats import Format, report_as
 from monitor.trial.reports import page_path, stored_reports, write_reports
+from monitor.trial.status import chosen_round
 from monitor.values import Frozen
 
 
@@ -48,14 +49,7 @@ def fetch_report(
     """
     trial = open_trial(folder)
     with trial.store.transaction() as session:
-        newest = rounds.next_number(session) - 1
-        result = (
-            rounds.latest_round(session) if number is None else rounds.load_round(session, number)
-        )
-    if result is None:
-        hint = f"Name a round from 1 to {newest}." if newest else f"Run: enrollwatch round {folder}"
-        which = "round that counts" if newest and number is None else "such round"
-        raise InputError(f"{folder} has no {which}.", hint)
+        result = chosen_round(session, folder, number)
     path = trial.folder / page_path(stored_reports(trial, result.round), result, role, site)
     restored = write_reports(trial, result)
     copies = {format: (out or path.with_suffix(f".{format}")).resolve() for format in formats}

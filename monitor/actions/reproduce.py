@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-from monitor.errors import InputError
 from monitor.results import Assessment
 from monitor.store import rounds
 from monitor.trial.folder import open_trial
+from monitor.trial.status import chosen_round
 from monitor.values import Frozen
 
 
@@ -33,21 +33,15 @@ class Reproduction(Frozen):
 
 def reproduce(folder: Path, number: int | None = None) -> Reproduction:
     """Recompute a round from the store alone, and compare. Nothing is written or sent."""
-    from monitor.rounds.inputs import Intake
     from monitor.rounds.run import assess
-    from monitor.rounds.stages.snapshot import gather
+    from monitor.rounds.stages.snapshot import regather
     from monitor.store.erased import erasures
 
     with open_trial(folder).store.transaction() as session:
         newest = rounds.next_number(session) - 1
-        stored = rounds.load_round(session, newest if number is None else number)
-        if stored is None:
-            hint = f"Name a round from 1 to {newest}." if newest else "Run a round first."
-            raise InputError(f"{folder} has no such round.", hint)
+        stored = chosen_round(session, folder, newest if number is None else number)
         erased = sum(erasure.first_round > stored.round for erasure in erasures(session))
-        basis = rounds.load_basis(session, stored.round)
-        intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
-        inputs = gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
+        inputs = regather(session, stored)
     # Through JSON, as the stored one went.
     again = Assessment.model_validate_json(assess(inputs)[0].model_dump_json())
     then, now = (

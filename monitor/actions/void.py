@@ -4,8 +4,8 @@ from pathlib import Path
 
 from monitor.actions.alerts import acting
 from monitor.actions.lists import follow_decision
-from monitor.errors import InputError
 from monitor.results import RoundResult
+from monitor.store.audit import require_name_and_reason
 from monitor.store.rounds import round_entries
 from monitor.trial.folder import open_trial
 from monitor.trial.reports import write_reports
@@ -15,8 +15,7 @@ from monitor.trial.void import withdraw
 
 def void_round(folder: Path, number: int, actor: str, reason: str) -> RoundResult:
     """Make a round void, and return it. Doing so again only finishes its files and its mail."""
-    if not actor.strip() or not reason.strip():
-        raise InputError("A name or a reason is blank.", "Say who withdraws the round, and why.")
+    require_name_and_reason(actor, reason)
     status(folder, number)
     with acting(folder) as (trial, session):
         if entries := [e for e in round_entries(session) if e.number == number and not e.void]:

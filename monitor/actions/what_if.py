@@ -6,16 +6,14 @@ from monitor.accrual.what_if import WhatIf
 from monitor.audience.options import visible_options
 from monitor.audience.policy import Reader
 from monitor.config.options import Option, Options
-from monitor.errors import InputError
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.results import RoundResult
-from monitor.rounds.inputs import Intake
 from monitor.rounds.stages.cohort import propose_cohort
 from monitor.rounds.stages.options import compare_options
-from monitor.rounds.stages.snapshot import gather
-from monitor.store import rounds
+from monitor.rounds.stages.snapshot import regather
 from monitor.store.audit import audit
 from monitor.trial.folder import Trial, open_trial
+from monitor.trial.status import chosen_round
 from monitor.values import Unavailable
 
 
@@ -36,13 +34,8 @@ def what_if_for(reader: Reader, trial: Trial, option: Option) -> WhatIf | Unavai
 def _compare(trial: Trial, options: Options) -> tuple[RoundResult, WhatIf | Unavailable]:
     folder = trial.folder
     with trial.store.reading() as session:
-        if (latest := rounds.latest_round(session)) is None:
-            raise InputError(
-                f"{folder} has no round to start from.", f"Run: enrollwatch round {folder}"
-            )
-        basis = rounds.load_basis(session, latest.round)
-        intake = Intake(basis.ingest_id, latest.rejections, basis.documents)
-        inputs = gather(session, basis.config, intake, latest.as_of, latest.round, look_back=False)
+        latest = chosen_round(session, folder)
+        inputs = regather(session, latest)
     allocation, proposal = None, CohortProposal(None)
     if inputs.campaign:
         from monitor.rounds.stages.refit import refit_plans

@@ -16,6 +16,7 @@ from monitor.findings import (
     Review,
     TrackedAlert,
 )
+from monitor.wording import sentences_of
 
 
 @dataclass(frozen=True)
@@ -219,7 +220,7 @@ def _is_new(finding: Finding, alert: TrackedAlert) -> bool:
 
 def facts_in(text: str) -> list[str]:
     """Return the sentences of an error without their figures, dates and line numbers."""
-    return re.split(r"(?<=\.)\s+", re.sub(r"\b\d+([,.:-]\d+)*\b", "#", text))
+    return sentences_of(re.sub(r"\b\d+([,.:-]\d+)*\b", "#", text))
 
 
 def _is_worse(finding: Finding, alert: TrackedAlert) -> bool:

@@ -6,13 +6,13 @@ from monitor.audience.suppression import is_small
 from monitor.events.results import NO_DATES, EventForecast
 from monitor.values import Unavailable
 
-_TOO_FEW = Unavailable(unavailable="it would give away a small count")
+TOO_FEW = Unavailable(unavailable="it would give away a small count")
 
 
 def without_small_counts(events: EventForecast, threshold: int) -> EventForecast | Unavailable:
     """Return the forecast with its past in months that are joined until none is small."""
     if is_small(events.observed, threshold) or is_small(events.at_risk, threshold):
-        return _TOO_FEW
+        return TOO_FEW
     is_past = events.by_date is not None and events.by_date.on <= events.as_of
     return events.replace(
         cumulative=_by_joined_months(events, threshold),

@@ -19,6 +19,7 @@ from monitor.events.results import EventForecast
 from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent
 from monitor.results import RoundResult
 from monitor.values import Unavailable, canonical
+from monitor.wording import sentences_of
 
 _Row = TypeVar("_Row", bound=Grouped)
 _SITE_IN_SUBGROUP = re.compile(r"(?:^|, )site=(.*?)(?:, \w+=|$)", re.DOTALL)
@@ -103,7 +104,7 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
     """Cut an alert down to the words that its kind lets the staff of these sites read."""
     reads = alert.traits.sites_read
     whose = "your site" if _sites_named(alert, config) else "the whole trial"
-    lead = re.split(r"(?<=\.)\s", alert.detail)[0]
+    lead = sentences_of(alert.detail)[0]
     return alert.replace(
         subject="" if reads == "notice" else alert.subject,
         headline=_NOTICE if reads == "notice" else alert.headline,

@@ -13,7 +13,7 @@ from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
 from monitor.audience.deaths import hide_retention
-from monitor.audience.events import without_small_counts
+from monitor.audience.events import TOO_FEW, without_small_counts
 from monitor.audience.fields import under_threshold
 from monitor.audience.suppression import WITHHELD, RunningTotals, hide_in_list, is_small, without
 from monitor.config.file import Config
@@ -24,9 +24,9 @@ from monitor.outreach.results import MailingOutlook
 from monitor.results import RoundResult
 from monitor.tally import Count, Month, Since, SiteTally
 from monitor.values import Unavailable
+from monitor.wording import sentences_of
 
 _Since = TypeVar("_Since", bound=Since)
-_TOO_FEW = Unavailable(unavailable="it would give away a small count")
 _EXACT = Unavailable(
     unavailable="NIH's form takes exact counts, and this report hides small ones. "
     "The command “enrollwatch export” writes the form"
@@ -37,7 +37,7 @@ def public_alert(alert: Alert, threshold: int | None) -> Alert:
     """Drop the sentences with figures from an alert that counts people, of whatever round."""
     if not threshold or not alert.traits.counts_people:
         return alert
-    sentences = re.split(r"(?<=\.)\s+", alert.detail)
+    sentences = sentences_of(alert.detail)
     kept = [sentence for sentence in sentences if not re.search(r"\d", sentence)]
     if kept != sentences:
         kept.insert(0, "The figures are left out, to protect small counts.")
@@ -109,9 +109,9 @@ def _hide_sites(result: RoundResult, threshold: int) -> RoundResult:
 
 def _hide_everyone(result: RoundResult) -> RoundResult:
     return without(result, "enrolled").replace(
-        forecast=_TOO_FEW,
-        equity=result.equity and _TOO_FEW,
-        replan=result.replan and _TOO_FEW,
+        forecast=TOO_FEW,
+        equity=result.equity and TOO_FEW,
+        replan=result.replan and TOO_FEW,
         cumulative=[],
         months=[],
         funnel=[],
@@ -130,7 +130,7 @@ def _hide_options(result: RoundResult) -> RoundResult:
     if not isinstance(compared := result.what_if, WhatIf):
         return result
     if result.enrolled is WITHHELD:
-        return result.replace(what_if=_TOO_FEW)
+        return result.replace(what_if=TOO_FEW)
     options = [
         option.replace(at_deadline=without(option.at_deadline, "lower", "median", "upper"))
         if option.deadline <= result.as_of
@@ -260,7 +260,7 @@ def _hide_replies(result: RoundResult, threshold: int) -> RoundResult:
         few = is_small(sum(plan.responded for plan in allocation.plans), threshold)
         plans = _hide_responses(allocation.plans, [*fields, "predicted_rate"], threshold, in_flow)
         groups = _hide_responses(allocation.groups, fields, threshold, in_flow)
-        allocation = _TOO_FEW if few else allocation.replace(plans=plans, groups=groups)
+        allocation = TOO_FEW if few else allocation.replace(plans=plans, groups=groups)
     return result.replace(mailing=mailing, allocation=allocation)
 
 

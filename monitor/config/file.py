@@ -1,6 +1,5 @@
 """trial.toml as a whole."""
 
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +20,7 @@ from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import Sources
 from monitor.config.trial import TrialSettings
 from monitor.errors import InputError
-from monitor.values import Settings
+from monitor.values import Document, Settings
 
 FILE_NAME = "trial.toml"
 
@@ -96,10 +95,4 @@ def load_config(folder: Path) -> Config:
     path = folder / FILE_NAME
     if not path.is_file():
         raise InputError(f"There is no {path}.", f"Create it with: enrollwatch init {folder}")
-    try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text.", "Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.", "Correct that line.") from None
-    return Config.parse(values, origin=str(path))
+    return Config.parse(Document(str(path), path.read_bytes()).as_toml(), origin=str(path))

@@ -9,6 +9,7 @@ from monitor.config.trial import TrialSettings
 from monitor.equity.population import Population
 from monitor.tally import Amendment, PopulationGoal, Protocol, RecordedTally
 from monitor.values import canonical
+from monitor.wording import day
 
 _SHARE_DIGITS = 6
 
@@ -69,7 +70,7 @@ def _changes(trial: TrialSettings, digest: str | None, last: RecordedTally) -> I
     for name in ("start", "deadline"):
         was, now = getattr(last.trial, name), getattr(trial, name)
         if was != now and name not in last.trial.guesses:
-            yield name, f"The {name} changed from {was.day} {was:%b %Y} to {now.day} {now:%b %Y}."
+            yield name, f"The {name} changed from {day(was)} to {day(now)}."
     before = last.protocol.population_digest
     if before != digest and (before or last.protocol.population_amended):
         yield "population", f"The target population was {'changed' if digest else 'dropped'}."

@@ -9,6 +9,7 @@ from monitor.accrual.periods import period_days
 from monitor.config.trial import TrialSettings
 from monitor.records import EVENT_DATE, KINDS, Reading, Snapshot
 from monitor.tally import RecordedTally, SourceState
+from monitor.wording import day
 
 _QUIET_DAYS = 30
 # At a steady pace, about one gap in a thousand is seven times the mean.
@@ -38,7 +39,7 @@ def source_states(
         if _is_stale(source, trial, snapshot, quiet_since, "letters" in readings):
             state = "has had nothing new" if reading.records else "has been empty"
             warning = (
-                f"The {source} source {state} since {quiet_since.day} {quiet_since:%b %Y}, "
+                f"The {source} source {state} since {day(quiet_since)}, "
                 f"{(as_of - quiet_since).days:,} days before the cut-off."
             )
         states.append(

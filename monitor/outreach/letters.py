@@ -24,7 +24,6 @@ class Letters:
     postings: Postings
     budget: Budget
     window_closes: date | None
-    cohort_due: bool
     next_list: int
     # Changes when a person decides something about a list, so that the next round is a new one.
     fingerprint: str

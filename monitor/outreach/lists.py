@@ -69,3 +69,9 @@ def list_file(id: int, cohort: int, state: MailingState) -> str:
     draft = "" if state in ("released", "posted") else "-draft"
     name = "reminders" if cohort == NO_COHORT else f"cohort-{cohort:02}"
     return f"mailings/{name}-list-{id}{draft}.csv"
+
+
+def too_many_withheld(objections: pd.Series) -> str | None:
+    """Say that a draft must be made anew, if its release would withhold over a tenth of it."""
+    is_stale = objections.ne("").mean() > 0.1
+    return "Too many of its letters may no longer be sent." if is_stale else None

@@ -10,7 +10,7 @@ from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.draft import draw_list
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
-from monitor.outreach.lists import StoredList
+from monitor.outreach.lists import StoredList, too_many_withheld
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.strata import Strata
 from monitor.outreach.results import (
@@ -25,9 +25,6 @@ from monitor.outreach.steering.plan import MailPlan
 from monitor.rounding import apportion
 from monitor.text_columns import among
 from monitor.values import Unavailable
-
-# A draft is made anew once a release would withhold this share of it.
-_MOST_WITHHELD = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,9 +155,7 @@ def _outdated(
         return "It waited for longer than a response window."
     if not draft.rows["plan"].isin(pool.offered).all():
         return "One of its plans has been withdrawn."
-    if pool.objections(draft.rows).ne("").mean() > _MOST_WITHHELD:
-        return "Too many of its letters may no longer be sent."
-    return None
+    return too_many_withheld(pool.objections(draft.rows))
 
 
 def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[PostedCohort]:

@@ -10,15 +10,15 @@ from monitor.files import without_guard
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
-from monitor.outreach.lists import StoredList, list_file, with_addresses
+from monitor.outreach.lists import StoredList, list_file, too_many_withheld, with_addresses
 from monitor.outreach.results import NO_COHORT, MailingList
 from monitor.records import Snapshot
 from monitor.text_columns import among, places_in
 
 # A reminder that is this many days overdue would no longer recall its letter.
 _MOST_OVERDUE = 60
-# A draft is made anew once a release would withhold this share of it, or it is this old.
-_MOST_WITHHELD, _OLDEST_DRAFT = 0.1, 28
+# A draft is made anew once it is this old.
+_OLDEST_DRAFT = 28
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,8 +113,8 @@ def next_reminders(
             outdated[waiting.summary.id] = "It no longer fits the budget."
         elif (as_of - waiting.summary.drafted_on).days > _OLDEST_DRAFT:
             outdated[waiting.summary.id] = "It waited for too long."
-        elif state.objections(waiting.rows).ne("").mean() > _MOST_WITHHELD:
-            outdated[waiting.summary.id] = "Too many of its letters may no longer be sent."
+        elif why := too_many_withheld(state.objections(waiting.rows)):
+            outdated[waiting.summary.id] = why
         else:
             return waiting, outdated
     if ended or campaign.look_back:

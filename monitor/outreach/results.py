@@ -101,10 +101,6 @@ class Steering(Frozen):
     extra_cost: Plain[float | None]
     letters_over_budget: Plain[int]
 
-    @property
-    def letters_by_group(self) -> dict[str, int]:
-        return {group.label: group.letters for group in self.groups}
-
 
 class UpcomingCohort(Frozen):
     """`relative_yield` compares its enrollments per letter with those of the letters so far."""

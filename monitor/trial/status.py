@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from sqlmodel import Session
+
 from monitor.errors import InputError
 from monitor.results import RoundResult
 from monitor.store.alerts import load_alerts
@@ -14,17 +16,22 @@ def status(folder: Path, number: int | None = None) -> RoundResult:
     """Return the latest round that counts. Any other has its alerts as it left them."""
     trial = open_trial(folder)
     with trial.store.transaction() as session:
-        latest, newest = latest_round(session), next_number(session) - 1
-        result = latest if number is None else load_round(session, number)
-    if result is None and not newest:
-        raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
-    if result is None:
-        raise InputError(
-            f"{folder} has no round {'that counts' if number is None else number}.",
-            f"Name a round from 1 to {newest}, or run: enrollwatch round {folder}",
-        )
+        result = chosen_round(session, folder, number)
+        latest = result if number is None else latest_round(session)
     is_latest = latest is not None and latest.round == result.round
     return as_it_stands(trial, result) if is_latest else _with_paths(trial, result)
+
+
+def chosen_round(session: Session, folder: Path, number: int | None = None) -> RoundResult:
+    """Return the round with that number, or else the latest that counts."""
+    if result := latest_round(session) if number is None else load_round(session, number):
+        return result
+    if not (newest := next_number(session) - 1):
+        raise InputError(f"{folder} has no round yet.", f"Run: enrollwatch round {folder}")
+    raise InputError(
+        f"{folder} has no round {'that counts' if number is None else number}.",
+        f"Name a round from 1 to {newest}, or run: enrollwatch round {folder}",
+    )
 
 
 def _with_paths(trial: Trial, result: RoundResult) -> RoundResult:

@@ -252,4 +252,4 @@ def test_the_boards_report_shows_the_options_that_the_trial_keeps(behind):
 
 def test_it_needs_a_round(trial):
     trial.write("options.toml", "")
-    assert "no round to start from" in trial.cli("what-if", trial.path, "options.toml").err
+    assert "no round yet" in trial.cli("what-if", trial.path, "options.toml").err

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.results import DateInterval, Forecast
-from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart, count_over_time
 from monitor.reports.charts.text import label_point, wrap
 from monitor.wording import day
 
@@ -46,10 +46,7 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
         _mark(axes, forecast, first)
         top = 1.2 * max(forecast.target, forecast.enrolled)
         axes.set(ylabel="Participants", ylim=(0, top), xlim=(first, first + 1.04 * span))
-        axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
-        axes.xaxis.set_major_formatter(DateFormatter("%b %Y" if span.days > 120 else "%d %b"))
-        axes.yaxis.get_major_locator().set_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+        count_over_time(axes, span.days)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.1)
 
     summary = f"{forecast.enrolled:,} of {forecast.target:,} had enrolled by {day(forecast.as_of)}"

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 
 from monitor.reports.charts.text import FONT_SIZE, FONTS, place_labels, thin_ticks
@@ -42,6 +43,14 @@ _STYLE: Any = {
     "svg.hashsalt": "enrollwatch",
 }
 _drawing = threading.Lock()  # matplotlib's style is global
+
+
+def count_over_time(axes: Any, days: int) -> None:
+    """Label whole numbers against dates that span so many days."""
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
+    axes.xaxis.set_major_formatter(DateFormatter("%b %Y" if days > 120 else "%d %b"))
+    axes.yaxis.get_major_locator().set_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
+    axes.yaxis.set_major_formatter("{x:,.0f}")
 
 
 @dataclass(frozen=True)

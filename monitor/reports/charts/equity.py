@@ -9,6 +9,7 @@ import numpy as np
 from monitor.equity.results import EnrollmentPlan, Equity, PlannedSubgroup, SubgroupEquity
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, WIDTH, Chart
 from monitor.reports.charts.text import label_point, name_rows, text_height, wrap
+from monitor.wording import day
 
 _MOST_SHOWN, _TREND_COLUMNS, _NAME_SIZE = 24, 4, 9
 # The shape alone tells the standings apart.
@@ -124,7 +125,7 @@ def trend_chart(equity: Equity) -> Chart:
         axes.set_axis_off()
         axes.set_position((0.01, 0.3 / height, 0.98, 1 - 0.3 / height))  # ends automatic layout
         axes.figure.supxlabel(
-            f"{equity.metric_title}, {first.day} {first:%b %Y} to {last.day} {last:%b %Y}. "
+            f"{equity.metric_title}, {day(first)} to {day(last)}. "
             "Shaded: in range. Each panel has its own scale.",
             size=9.5,
             color=MUTED,

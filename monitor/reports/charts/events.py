@@ -3,10 +3,8 @@
 from datetime import timedelta
 from typing import Any
 
-from matplotlib.dates import AutoDateLocator, DateFormatter
-
 from monitor.events.results import EventForecast
-from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart
+from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart, count_over_time
 from monitor.reports.charts.text import label_point, wrap
 
 
@@ -45,10 +43,7 @@ def events_chart(events: EventForecast) -> Chart:
             axes.axvline(events.by_date.on, color=MUTED, lw=0.7, ls=":", label="Wanted by")
         top = 1.2 * max(events.target, events.observed)
         axes.set(ylabel="Events", ylim=(0, top), xlim=(first - span / 100, first + 1.04 * span))
-        axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
-        axes.xaxis.set_major_formatter(DateFormatter("%b %Y" if span.days > 120 else "%d %b"))
-        axes.yaxis.get_major_locator().set_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+        count_over_time(axes, span.days)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1)
 
     return Chart(" ".join(events.sentences[:2]), draw)

@@ -94,6 +94,13 @@ def gather(
     )
 
 
+def regather(session: Session, stored: RoundResult) -> Inputs:
+    """The inputs that a stored round had."""
+    basis = rounds.load_basis(session, stored.round)
+    intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
+    return gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
+
+
 def _latest_amended(session: Session, number: int) -> RoundResult | None:
     """Return the latest round, with the plan's history worked out again without void rounds."""
     numbers = rounds.built_on_void(session, number)
@@ -215,7 +222,6 @@ def load_letters(
         postings=postings,
         budget=Budget.of(config.allocation, config.mailing, plans, postings),
         window_closes=closes,
-        cohort_due=closes is None or as_of >= closes,
         next_list=mailings.next_id(session, round),
         fingerprint=str(mailings.decisions(session, round, until)),
     )
