@@ -7,29 +7,29 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 
 import enrollwatch
 from monitor.errors import EnrollwatchError, safe_error
 
-# In the order that --help lists them.
-_ON_A_TRIAL = (
-    "demo",
-    "setup",
-    "rounds",
-    "serve",
-    "review",
-    "alerts",
-    "meeting",
-    "mailing",
-    "what_if",
-    "report",
-    "export",
-    "history",
-    "store",
+# Each job's commands, in the order in which --help lists them.
+_JOBS = {
+    "try it": "demo",
+    "design a trial": "design population plan simulate",
+    "set it up": "init check",
+    "run it": "round status alerts mailing review sign-in",
+    "meet the board": "report meeting export",
+    "rescue it": "what-if reduce",
+    "operate it": "serve audit reproduce accept void erase migrate recover",
+    "analyze a plain file": "forecast backtest events equity allocate",
+}
+_MODULES = (
+    *("demo", "setup", "rounds", "serve", "review", "alerts", "meeting", "mailing", "what_if"),
+    *("report", "export", "history", "store"),
+    *("accrual", "events", "equity", "allocation", "simulate", "reduction"),
 )
-_ON_FILES = ("accrual", "events", "equity", "allocation", "simulate", "reduction")
 
 
 class _Progress(logging.Handler):
@@ -39,14 +39,30 @@ class _Progress(logging.Handler):
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="enrollwatch", description="Monitor a clinical trial's recruitment."
+        prog="enrollwatch",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description="Monitor a clinical trial's recruitment.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(json=False)
     parser.add_argument("--version", action="version", version=enrollwatch.__version__)
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (*_ON_A_TRIAL, *_ON_FILES):
+    commands = parser.add_subparsers(
+        prog=parser.prog, metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    for module in _MODULES:
         import_module(f"enrollwatch.commands.{module}").register(commands)
+    parser.epilog = "\n".join(_by_job(commands.choices))
     return parser
+
+
+def _by_job(commands: Mapping[str, argparse.ArgumentParser]) -> Iterator[str]:
+    for job, names in _JOBS.items():
+        yield f"{job}:"
+        for name in names.split():
+            line = f"  {name:<12}{commands[name].description}"
+            yield textwrap.fill(line, 79, subsequent_indent=" " * 14)
+        yield ""
+    yield "For a command's options: enrollwatch COMMAND --help"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
