@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import enrollwatch
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, show
 from monitor.errors import EnrollwatchError
 
@@ -64,6 +65,13 @@ def _reproduce(args: Args) -> None:
             "erased since.",
             "Its reports stay as they were sent. The audit trail has the erasure.",
         )
+    if not result.identical and result.made_by:
+        raise EnrollwatchError(
+            f"Round {result.round} did not come out the same, because release {result.made_by} "
+            f"made it and this is release {enrollwatch.__version__}.",
+            "Its stored result and reports stand. To get every figure again, run that release on "
+            "the backup from before the upgrade.",
+        )
     if not result.identical:
         raise EnrollwatchError(
             f"Round {result.round} did not come out the same.",
@@ -100,6 +108,14 @@ def _describe_versions(history: "RecordHistory") -> Iterator[str]:
 def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
     verdict = "identical" if result.identical else f"{len(result.differences):,} values differ"
     yield f"Round {result.round}, cut-off {result.as_of}, recomputed from the store: {verdict}."
+    if not result.identical:
+        counts = "are the same" if result.counts_match else "DIFFER"
+        yield f"The counts of who had enrolled, where and when {counts}."
+    if result.made_by and not result.identical:
+        yield (
+            f"Release {result.made_by} made this round, and the methods behind its estimates have "
+            f"changed in release {enrollwatch.__version__}."
+        )
     if result.erasures and not result.identical:
         yield f"Records that it read may have been erased. Erasures since: {result.erasures:,}."
     for difference in (*result.differences[:_SHOWN_DIFFERENCES], *result.versions):

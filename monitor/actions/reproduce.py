@@ -1,5 +1,6 @@
 """Recomputing a stored round."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -9,6 +10,11 @@ from monitor.store import rounds
 from monitor.trial.folder import open_trial
 from monitor.trial.status import chosen_round
 from monitor.values import Frozen
+
+_COUNTS = re.compile(
+    r"(enrolled|by_site|without_site|after_cutoff|undated|cumulative|months|funnel|withdrawals"
+    r"|demographics|(sites|equity\.subgroups)\[\d+\]\.enrolled)\b"
+)
 
 
 class Difference(Frozen):
@@ -20,7 +26,8 @@ class Difference(Frozen):
 class Reproduction(Frozen):
     """`versions` lists the packages that have changed since, which may explain `differences`.
 
-    So may `erasures`, the number made since the round.
+    So may `erasures`, the number made since the round. `made_by` is the release that made it, if
+    that is not this one. `counts_match` is about who had enrolled, where and when.
     """
 
     round: int
@@ -29,6 +36,8 @@ class Reproduction(Frozen):
     differences: list[Difference]
     versions: list[Difference]
     erasures: int = 0
+    made_by: str | None = None
+    counts_match: bool = True
 
 
 def reproduce(folder: Path, number: int | None = None) -> Reproduction:
@@ -44,12 +53,14 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
         inputs = regather(session, stored)
     # Through JSON, as the stored one went.
     again = Assessment.model_validate_json(assess(inputs)[0].model_dump_json())
+    # A field that an earlier release did not have is unset in its rounds, and is not compared.
     then, now = (
-        result.model_dump(mode="json", include=set(Assessment.model_fields))
+        result.model_dump(mode="json", include=set(Assessment.model_fields), exclude_unset=True)
         for result in (stored, again)
     )
     versions = list(_differences(*(side["provenance"].pop("versions") for side in (then, now))))
-    differences = list(_differences(then, now))
+    made_by = next((str(v.stored) for v in versions if v.key == "enrollwatch"), None)
+    differences = list(_differences(then, _as_far_as(then, now) if made_by else now))
     return Reproduction(
         round=stored.round,
         as_of=stored.as_of,
@@ -57,7 +68,22 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
         differences=differences,
         versions=versions,
         erasures=erased,
+        made_by=made_by,
+        counts_match=not any(_COUNTS.match(difference.key) for difference in differences),
     )
+
+
+def _as_far_as(stored: object, again: object) -> object:
+    """Return `again` without the fields that `stored` lacks. A site is no field."""
+    if isinstance(stored, dict) and isinstance(again, dict):
+        return {
+            name: value if name == "by_site" else _as_far_as(stored[name], value)
+            for name, value in again.items()
+            if name in stored
+        }
+    if isinstance(stored, list) and isinstance(again, list) and len(stored) == len(again):
+        return list(map(_as_far_as, stored, again))
+    return again
 
 
 def _differences(stored: object, again: object, key: str = "") -> Iterator[Difference]:
