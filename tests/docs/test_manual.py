@@ -6,6 +6,7 @@ import shutil
 from datetime import timedelta
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from docs import references
@@ -75,6 +76,9 @@ def test_the_commands_run(page, my_trial, cli, tmp_path, monkeypatch):
             quicker = {"round": ["--direct"], "simulate": ["--replicates", "2"]}.get(words[0], [])
             outcome = cli(*words, *quicker)
             assert outcome.status == 0, (words, outcome.err)
+    if page.name == "tutorial-outreach.md":
+        draft = pd.read_csv(next(Path("my-trial/mailings").glob("*list-2-draft.csv")))
+        assert (draft["candidate_id"].str[1:].astype(int) % 2 == 0).mean() > 0.6, "to women"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -99,3 +103,9 @@ def test_the_references_are_current(name):
     assert not re.search(r"[|:] None( \|)?$", written, re.MULTILINE), (
         "A setting or an argument has no description"
     )
+
+
+def test_help_lists_every_command_once_under_its_job(cli):
+    listed = re.findall(r"^  ([a-z][\w-]*) ", cli("--help").out, re.MULTILINE)
+    commands = [c.prog.split()[1:] for c, _ in references.commands(build_parser())]
+    assert sorted(listed) == sorted(words[0] for words in commands if len(words) == 1)
