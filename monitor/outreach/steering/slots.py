@@ -11,10 +11,10 @@ from monitor.outreach.pipeline.model import Pipeline
 LONGEST_QUEUE_WEEKS = 4
 # Walk-ins, holidays and missed visits take the rest of a site's slots.
 _USABLE = 0.85
-# Queues grow fast near capacity, so a cohort books at most this share of the slots until the next.
-_STEADY = 0.75
 # A queue is kept this many standard deviations short of the longest.
 _QUEUE_Z = 2.5
+# Four weeks are fully booked one time in twenty. Any less would starve a small site's subgroups.
+_STEADY_Z = 1.645
 _DAYS_AHEAD = 120
 # Until replies are seen, they are taken to come evenly over this many days.
 _REPLY_DAYS = 25
@@ -48,10 +48,19 @@ def open_slots(flow: Flow, pipeline: Pipeline, per_week: Array, posted: int, gap
     fresh = np.pad(delays, (posted, _DAYS_AHEAD))[: posted + _DAYS_AHEAD]
     due = np.pad(due, ((0, 0), (0, len(fresh))))[:, : len(fresh)]
     next_cohort, usual = np.full((2, len(per_week)), np.inf)
-    steady = _STEADY * weekly * gap / 7
+    steady = _steady_load(weekly) * gap / 7
     next_cohort[limited] = np.minimum(steady, _most(weekly, backlog[limited], due, fresh, posted))
     usual[limited] = np.minimum(steady, _most(weekly, 0 * weekly, 0 * due, fresh, posted))
     return Slots(per_week, waiting, backlog, next_cohort, usual)
+
+
+def _steady_load(weekly: Array) -> Array:
+    """Return the replies a week, N / 4, for which N + 1.645 √N fills four weeks' usable slots.
+
+    Visits are not booked in turn, so someone can wait for as long as a site stays fully booked.
+    """
+    slots = _USABLE * LONGEST_QUEUE_WEEKS * weekly
+    return (np.sqrt(slots + _STEADY_Z**2 / 4) - _STEADY_Z / 2) ** 2 / LONGEST_QUEUE_WEEKS
 
 
 def _queues(flow: Flow, per_week: Array) -> tuple[Array, Array]:
