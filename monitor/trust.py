@@ -37,7 +37,15 @@ def certificate_fault(error: BaseException | None, folder: Path) -> tuple[str, s
         "If your institution has its own certificate authority, put the authority's file in the "
         f"folder `{_OWN}` beside trial.toml."
     )
-    for name in _add_own(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), folder):
+    own = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    unread = _add_own(own, folder)
+    if own.cert_store_stats()["x509"]:
+        fix = (
+            f"The certificates in the folder `{_OWN}` do not vouch for it. Put the root "
+            "authority's there, and any intermediate one that the server does not send. The "
+            "server's own certificate, or an intermediate one alone, is not enough."
+        )
+    for name in unread:
         fix += f" {name} there cannot be read as a certificate in PEM or DER."
     return "has a certificate from an authority that is not trusted", fix
 

@@ -1,11 +1,11 @@
 """[email] and [[recipients]]: who is told, and how."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from monitor.config.urls import require_encrypted
+from monitor.config.urls import LOOPBACK, require_encrypted
 from monitor.findings import Kind, Severity
 from monitor.values import Settings
 
@@ -68,6 +68,14 @@ class EmailSettings(Settings):
     oauth: OAuthSettings | None = Field(
         default=None, description="Signs in with OAuth 2, in place of a password."
     )
+
+    @model_validator(mode="after")
+    def _keeps_the_token_private(self) -> Self:
+        if self.oauth and self.security == "none" and self.host not in (None, *LOOPBACK):
+            raise ValueError(
+                'security = "none" would send the OAuth token unencrypted: use "starttls" or "tls"'
+            )
+        return self
 
 
 class Audience(Settings):

@@ -2,9 +2,11 @@
 
 from urllib.parse import urlsplit
 
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
 
 def is_loopback(url: str) -> bool:
-    return urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1")
+    return urlsplit(url).hostname in LOOPBACK
 
 
 def require_encrypted(url: str, example: str) -> str:

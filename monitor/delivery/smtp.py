@@ -157,4 +157,10 @@ def _outage(error: Exception, settings: EmailSettings) -> ServerError:
     else:
         cause = f"did not answer ({f'code {code}' if code else type(error).__name__})"
         fix = "Check that it is running, and email.host and email.port."
+        # A server that expects TLS from the first byte waits in silence, as the client does.
+        if (
+            isinstance(error, Overdue | smtplib.SMTPServerDisconnected)
+            and settings.security != "tls"
+        ):
+            fix += ' A server on port 465 needs email.security = "tls".'
     return ServerError(f"{_name(settings)} {cause}.", fix)

@@ -71,6 +71,19 @@ def test_a_trusted_authority_does_not_excuse_a_wrong_certificate(watched, author
     assert watched.server.offered == []
 
 
+def test_a_file_that_does_not_help_is_not_asked_for_again(watched, authority):
+    encrypt(watched, authority.server_context())
+    Authority(watched.path).add_to_trial()
+    assert "do not vouch for it" in rehearse(watched).err
+
+
+def test_a_server_that_waits_for_tls_is_suspected(watched, authority, monkeypatch):
+    monkeypatch.setattr("monitor.delivery.smtp._TIMEOUT_SECONDS", 0.2)
+    watched.server.stop()
+    watched.server.start(ssl_context=authority.server_context())
+    assert 'email.security = "tls"' in rehearse(watched).err
+
+
 @pytest.fixture
 def tenant(watched, authority, webhook, monkeypatch):
     """A sign-in service, and a mail server that takes its token and no password."""
@@ -142,6 +155,9 @@ def test_without_a_token_mail_is_kept_and_no_secret_is_shown(watched, tenant, st
 def test_a_secret_is_never_sent_in_the_clear(watched):
     watched.config["email"]["oauth"] = {"token_url": "http://example.org/t", "client_id": "app"}
     assert "https" in watched.trial.run("check").err
+    watched.config["email"]["oauth"]["token_url"] = "https://127.0.0.1/t"
+    watched.config["email"] |= {"host": "smtp.example.org", "security": "none"}
+    assert "token unencrypted" in watched.trial.run("check").err
 
 
 @pytest.mark.parametrize("name", ["Łódź " * 30 + "é", "試験" * 60, "x" * 250, "Plain"])
