@@ -11,8 +11,10 @@ from monitor.trial.folder import open_trial
 from monitor.trial.status import chosen_round
 from monitor.values import Frozen
 
+# Whether someone who has gone no further is lost or still in screening is an estimate.
 _COUNTS = re.compile(
-    r"(enrolled|by_site|without_site|after_cutoff|undated|cumulative|months|funnel|withdrawals"
+    r"(enrolled|by_site|without_site|after_cutoff|undated|cumulative|months|withdrawals"
+    r"|funnel(?!\[\d+\]\.(lost|reasons|in_progress))"
     r"|demographics|(sites|equity\.subgroups)\[\d+\]\.enrolled)\b"
 )
 

@@ -12,6 +12,7 @@ import pandas as pd
 import psycopg
 import pytest
 
+from monitor.rounds.run import assess
 from tests.compatibility.test_promises import holds
 
 HERE = Path(__file__).parent
@@ -64,3 +65,17 @@ def test_an_older_round_keeps_its_counts_and_names_the_release(tmp_path, cli):
     assert (result["counts_match"], result["made_by"]) == (True, "0.1.0")
     changed = {re.match(r"\w+", difference["key"])[0] for difference in result["differences"]}
     assert changed == {"forecast", "allocation", "mailing"}
+
+
+@pytest.mark.parametrize(("changed", "same"), [("lost", True), ("reached", False)])
+def test_who_is_lost_in_screening_is_no_count_to_be_reproduced(
+    tmp_path, cli, monkeypatch, changed, same
+):
+    def assess_otherwise(inputs):
+        result = assess(inputs)[0]
+        step = result.funnel[0].model_copy(update={changed: 7})
+        return (result.model_copy(update={"funnel": [step, *result.funnel[1:]]}),)
+
+    monkeypatch.setattr("monitor.rounds.run.assess", assess_otherwise)
+    folder = shutil.copytree(HERE / "release-0.1", tmp_path / "trial")
+    assert json.loads(cli("reproduce", folder, 1, "--json").out)["counts_match"] is same
