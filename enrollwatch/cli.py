@@ -6,13 +6,14 @@ import gc
 import io
 import logging
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 
 import enrollwatch
-from monitor.errors import EnrollwatchError, safe_error
+from monitor.errors import EnrollwatchError, InputError, safe_error
 
 # Each job's commands, in the order in which --help lists them.
 _JOBS = {
@@ -65,6 +66,17 @@ def _by_job(commands: Mapping[str, argparse.ArgumentParser]) -> Iterator[str]:
     yield "For a command's options: enrollwatch COMMAND --help"
 
 
+def _refuse_undecoded(args: argparse.Namespace) -> None:
+    """Bytes outside the locale's encoding arrive as surrogates, which only a path can hold."""
+    for name in ("by", "note", "reason", "text"):
+        if re.search("[\udc80-\udcff]", str(getattr(args, name, ""))):
+            raise InputError(
+                f"The {'name' if name == 'by' else name} is not in this machine's encoding "
+                f"({sys.getfilesystemencoding()}), so nothing was done.",
+                "Set the terminal to UTF-8 and PYTHONUTF8=1, and try again.",
+            )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # The libraries leave a million lasting objects, which are slow to sweep again and again.
     gc.set_threshold(100_000)
@@ -77,6 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.handlers, log.propagate = [_Progress()], False
     log.setLevel(logging.INFO)
     try:
+        _refuse_undecoded(args)
         args.run(args)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

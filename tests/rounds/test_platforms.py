@@ -22,6 +22,11 @@ def test_output_that_cannot_hold_a_sites_name_does_not_crash(trial):
     assert "Łódź" in str(json.loads(check("--json").decode("utf-8")))
 
 
+def test_a_note_from_a_terminal_in_another_encoding_is_refused_by_name(trial):
+    told = trial.run("alerts", "acknowledge", 1, "--note", "caf\udce9")
+    assert told.status == 2 and "The note is not in this machine's encoding" in told.err
+
+
 def test_no_thread_of_a_child_waits_on_standard_input(tmp_path):
     """On Windows, loading NumPy would then hang."""
     (tmp_path / "reads.py").write_text(
