@@ -180,7 +180,7 @@ def paper():
 
 def power():
     rng = np.random.default_rng(0)
-    sprint = SPRINT.count_cells(read_people(EXAMPLES / "sprint_enrolled.csv", SPRINT))
+    sprint = SPRINT.count_cells(read_people(EXAMPLES / "sprint_enrolled.csv", SPRINT)[0])
     for rounds in (1, 5):
         count, enrolled = steady_counts(rng, sprint / sprint.sum(), 125, rounds)
         watch, alert, _ = sequential_signals(STANDARDS, count, enrolled[:, None, None])
