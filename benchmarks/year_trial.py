@@ -1,14 +1,13 @@
 """A small simulated trial that mails: its people, its mail house and its weekly exports."""
 
 from datetime import date, timedelta
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from monitor.actions.lists import approve, release
 from monitor.rounds.run import run_round
-from monitor.trial.deliver import deliver
-from monitor.trial.reports import write_reports
 from tests.support.folder import TrialFolder
 
 START = date(2024, 1, 1)
@@ -126,7 +125,8 @@ def steered_trial(path, seed):
 
     def look(day):
         world.write(world.exports(day))
-        result = run_round(path, day, _without_reports)
+        with patch("monitor.rounds.run.write_reports"), patch("monitor.rounds.run.announce_round"):
+            result = run_round(path, day)
         if day < deadline and 0 < result.enrolled < result.trial.target:
             forecasts.append(result.forecast)
         return result
@@ -146,7 +146,3 @@ def steered_trial(path, seed):
         else:
             break
     return forecasts, sorted(world.letters["enrolled_on"].dropna().dt.date)
-
-
-def _without_reports(stage, *args):
-    return None if stage in (write_reports, deliver) else stage(*args)
