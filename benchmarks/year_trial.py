@@ -69,7 +69,7 @@ class World:
 
     def post(self, file, on):
         """The mail house posts a released list."""
-        listed = pd.read_csv(self.trial.path / file, dtype="str")
+        listed = pd.read_csv(self.trial.path / file, dtype="str").drop(columns="site")
         letters, size = listed.join(self.candidates, on="candidate_id"), len(listed)
         lift = sum(letters[name].map(_EFFECTS).fillna(0) for name in FEATURES)
         returned = self.random.random(size) < _UNDELIVERED
