@@ -118,7 +118,7 @@ _READ_NO_REMEDY = {"alerts", "allocation", "counts", "outreach", "sources", "sto
 def without_what_is_never_read(request, monkeypatch):
     """These tests run hundreds of rounds, in which charts and remedies take half of the time."""
     room = request.path.parent.name
-    if room in ("outreach", "review", "board", "accrual", "store"):
+    if room in ("outreach", "review", "board", "accrual", "store", "audience"):
         request.getfixturevalue("each_file_parsed_once")
     if room in _READ_NO_CHART:
         request.getfixturevalue("no_charts")

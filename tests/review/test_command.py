@@ -24,4 +24,5 @@ def test_the_site_runs_alone_and_starts_a_round(trial):
                 time.sleep(0.5)
         finally:
             process.terminate()
+            process.communicate()
     assert process.returncode == 0
