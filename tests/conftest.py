@@ -1,11 +1,12 @@
 import json
 import os
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-from enrollwatch.cli import main
+from enrollwatch.cli import build_parser, main
 from monitor.accrual.results import Remedy
 from monitor.rounds import unchanged
 from tests.support.folder import TrialFolder
@@ -55,8 +56,9 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys):
-    """Run the command line in this process."""
+def cli(capsys, monkeypatch):
+    """Run the command line in this process, whose parser is built once for a test."""
+    monkeypatch.setattr("enrollwatch.cli.build_parser", cache(build_parser))
 
     def run(*args):
         capsys.readouterr()
@@ -110,7 +112,7 @@ def each_file_parsed_once(monkeypatch):
 
 
 _READ_NO_CHART = {"alerts", "board", "counts", "flows", "outreach", "rounds", "sources", "store"}
-_READ_NO_REPORTS_CHART = {"accrual", "allocation", "equity"}
+_READ_NO_REPORTS_CHART = {"accrual", "allocation", "docs", "equity"}
 _READ_NO_REMEDY = {"alerts", "allocation", "counts", "outreach", "sources", "store"}
 
 
@@ -118,7 +120,7 @@ _READ_NO_REMEDY = {"alerts", "allocation", "counts", "outreach", "sources", "sto
 def without_what_is_never_read(request, monkeypatch):
     """These tests run hundreds of rounds, in which charts and remedies take half of the time."""
     room = request.path.parent.name
-    if room in ("outreach", "review", "board", "accrual", "store", "audience"):
+    if room in ("outreach", "review", "board", "accrual", "store", "audience", "alerts", "docs"):
         request.getfixturevalue("each_file_parsed_once")
     if room in _READ_NO_CHART:
         request.getfixturevalue("no_charts")

@@ -73,7 +73,8 @@ def probe(addresses: Sequence[str], settings: EmailSettings, folder: Path) -> No
 def _converse(settings: EmailSettings, folder: Path, say: Callable[[smtplib.SMTP], object]) -> None:
     """Connect, log in and `say` something, within a deadline."""
     deadline, said = Deadline(_TIMEOUT_SECONDS), False
-    host, context, token = str(settings.host), tls_context(folder), None
+    host, token = str(settings.host), None
+    context = None if settings.security == "none" else tls_context(folder)
     if settings.oauth:
         from monitor.delivery import oauth
 

@@ -2,7 +2,7 @@ import pytest
 from distributed import LocalCluster
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")  # an idle cluster would slow every later test
 def cluster():
     """The address of a Dask scheduler on loopback, with one worker process."""
     with LocalCluster(

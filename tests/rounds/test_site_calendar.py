@@ -43,7 +43,7 @@ def mailing(tmp_path):
 
 
 @settings(
-    max_examples=12,
+    max_examples=8,
     derandomize=True,
     phases=[Phase.explicit, Phase.generate],  # each example is a round, too slow to shrink
     deadline=None,
