@@ -17,15 +17,18 @@ FLAGS = {
 
 def among(texts: pd.Series, others: pd.Series) -> np.ndarray:
     """Whether each text is one of the others."""
-    wanted, known = _arrow(texts), _arrow(others)
-    if 4 * len(wanted) < len(known):  # to look a text up is much quicker than to hash a list
-        known = known.filter(pc.is_in(known, wanted))
-    return np.array(pc.is_in(wanted, known))
+    return places_in(texts, others) >= 0
 
 
 def places_in(texts: pd.Series, keys: pd.Series) -> np.ndarray:
     """The position of each text in `keys`, or -1."""
-    return np.array(pc.index_in(_arrow(texts), _arrow(keys)).fill_null(-1))
+    wanted, known = _arrow(texts), _arrow(keys)
+    if 4 * len(wanted) >= len(known):
+        return np.array(pc.index_in(wanted, known).fill_null(-1))
+    # To look a long list's texts up takes far less time and memory than to hash that list.
+    present = pc.is_in(known, wanted)
+    places = np.append(np.flatnonzero(np.array(present)), -1)
+    return places[np.array(pc.index_in(wanted, known.filter(present)).fill_null(-1))]
 
 
 def distinct_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
