@@ -7,13 +7,20 @@ from pathlib import Path
 from monitor.config.file import load_config
 from monitor.results import RoundResult
 from monitor.trial import status as latest
+from monitor.values import Settings
+
+
+class _CutOff(Settings):
+    as_of: date
 
 
 def run_round(
-    folder: str | Path, *, as_of: date | None = None, direct: bool = False
+    folder: str | Path, *, as_of: date | str | None = None, direct: bool = False
 ) -> RoundResult:
     """Run one round at a cut-off (today by default), through Prefect unless `direct`."""
     folder = Path(folder)
+    if isinstance(as_of, str):
+        as_of = _CutOff.parse({"as_of": as_of}).as_of
     if direct:
         from monitor.rounds import run
 

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+import enrollwatch
+
 
 def kinds(result, state="open"):
     return [alert["kind"] for alert in result["alerts"] if alert["state"] == state]
@@ -15,6 +17,16 @@ def test_day_one_is_a_normal_round(trial):
     assert result["allocation"] is None
     assert result["reports"][0].endswith("reports/round-001/dsmb.html")
     assert all(Path(path).is_file() for path in result["reports"])
+
+
+def test_the_function_takes_its_cut_off_as_text_too(trial):
+    trial.round("2024-01-01")
+    assert (
+        str(enrollwatch.run_round(trial.path, as_of="2024-01-08", direct=True).as_of)
+        == "2024-01-08"
+    )
+    with pytest.raises(enrollwatch.InputError, match="valid date"):
+        enrollwatch.run_round(trial.path, as_of="next week", direct=True)
 
 
 def test_a_trial_past_its_target_stops(trial):
