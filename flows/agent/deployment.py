@@ -39,6 +39,8 @@ def register(
     client: SyncPrefectClient, folder: Path, schedule: ScheduleSettings, pool: str | None
 ) -> UUID:
     """Create the trial's deployment, or bring it up to date."""
+    if schedule.faults:
+        raise InputError(f"{folder}: Prefect does not accept this schedule.cron.", *schedule.faults)
     try:
         crons = prefect_schedules(schedule)
     except ValueError:

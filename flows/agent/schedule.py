@@ -13,8 +13,8 @@ from monitor.config.schedule import ScheduleSettings
 def prefect_schedules(schedule: ScheduleSettings) -> list[CronSchedule]:
     """Spell the schedule out as lines of plain lists, in each of which every field must match.
 
-    Prefect differs from cron on steps, and on when a day and a weekday must both match. Raises
-    ValueError for the last weekday of a month, which it cannot be told.
+    Prefect differs from cron on steps, and on when a day and a weekday must both match. It cannot
+    be told the last weekday of a month, which is one of the schedule's `faults`.
     """
     read = schedule.times_after(datetime.now(UTC))
     days, weekdays = _days(read.days), _weekdays(read.weekdays)
@@ -40,8 +40,6 @@ def _ever_comes(day: str, months: str, weekday: str) -> bool:
 
 
 def _days(days: set[int]) -> list[str]:
-    if CronSim.LAST_WEEKDAY in days:
-        raise ValueError
     if days.issuperset(range(1, 32)):
         return ["*"]
     # In one list with a day that February lacks, Prefect passes over the first days of March.

@@ -99,6 +99,7 @@ def check_trial(folder: Path) -> Check:
     if config.mailing.remind_after_days:
         notes += [note for source, note in _UNSEEN_BY_REMINDERS.items() if source not in records]
     notes += _recipients_of_renamed_sites(config, records["sites"]) if "sites" in records else []
+    notes += config.schedule.faults
     people = records["enrollments"].frame
     if not config.retention and "withdrawn_on" in people and people["withdrawn_on"].notna().any():
         notes.append("Withdrawals are judged by convention. [retention] sets the protocol's loss.")

@@ -68,6 +68,13 @@ class ScheduleSettings(Settings):
         except (KeyError, ValueError):
             return "UTC"  # the machine's zone has no name
 
+    @property
+    def faults(self) -> list[str]:
+        """What keeps the agent from following this schedule, though a round can run."""
+        if CronSim.LAST_WEEKDAY not in self.times_after(datetime.now(UTC)).days:
+            return []
+        return ["`serve` cannot follow LW in schedule.cron. Write L for the month's last day."]
+
     def times_after(self, moment: datetime) -> CronSim:
         """Return the scheduled times, as Debian's cron reads the five fields."""
         return CronSim(self.cron, moment.astimezone(ZoneInfo(self.zone)))

@@ -2,10 +2,12 @@ import asyncio
 from datetime import UTC, datetime
 from itertools import islice
 
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from monitor.config.schedule import ScheduleSettings
+from monitor.errors import InputError
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
@@ -46,3 +48,16 @@ def test_prefect_fires_when_the_agent_expects_it_to(cron, zone):
 def test_a_day_with_a_star_and_a_weekday_must_both_match():
     times = ScheduleSettings(cron="0 6 */2 * MON", timezone="UTC").times_after(START)
     assert [f"{moment:%m-%d}" for moment in islice(times, 3)] == ["01-13", "01-27", "02-03"]
+
+
+def test_check_says_that_the_last_weekday_cannot_be_served_and_a_round_still_runs(trial):
+    from flows.agent.deployment import register
+
+    trial.enroll(20)
+    trial.config["schedule"] = {"cron": "0 6 L * *"}
+    assert "LW" not in trial.run("check").out
+    trial.config["schedule"] = {"cron": "0 6 LW * *"}
+    assert "cannot follow LW" in trial.run("check").out
+    assert trial.round("2024-03-01")["enrolled"] == 20
+    with pytest.raises(InputError, match="does not accept this schedule"):
+        register(None, trial.path, ScheduleSettings(cron="0 6 LW * *"), None)
