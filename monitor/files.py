@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PRIVATE = 0o600
+_FORMULA = re.compile(r" *[=+\-@\t\r\n]")
 
 
 def write_whole(path: Path, content: bytes, private: bool = False) -> None:
@@ -56,9 +57,8 @@ def safe_name(text: str) -> str:
 def spreadsheet_csv(frame: "pd.DataFrame") -> bytes:
     """CSV in which no text can run as a formula: such a cell gets a leading apostrophe."""
     inert = frame.rename(columns=_inert)
-    for column in inert.select_dtypes(["str", "object", "category"]):
-        values = inert[column]
-        if values.dtype != "str" or values.str.match(r" *[=+\-@\t\r\n]").any():
+    for column, values in list(inert.items()):
+        if _has_formula(values):
             inert[column] = values.map(_inert)
     return inert.to_csv(index=False, lineterminator="\n").encode()
 
@@ -70,6 +70,15 @@ def without_guard(column: "pd.Series") -> "pd.Series":
     return column.str.replace(r"^'( *[=+@-])", r"\1", regex=True)
 
 
+def _has_formula(column: "pd.Series") -> bool:
+    if column.dtype == "str":
+        return bool(column.str.match(_FORMULA.pattern).any())
+    return column.dtype.kind == "O" and any(map(_is_formula, column.unique()))
+
+
+def _is_formula(value: object) -> bool:
+    return isinstance(value, str) and bool(_FORMULA.match(value))
+
+
 def _inert(value: object) -> object:
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-    return f"'{value}" if risky else value
+    return f"'{value}" if _is_formula(value) else value

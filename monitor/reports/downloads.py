@@ -18,6 +18,8 @@ from monitor.reports.alerts import every_alert
 from monitor.results import RoundResult
 from monitor.values import Frozen
 
+_PLAIN = (str, int, float, date)
+
 
 def downloads(result: RoundResult) -> dict[str, str]:
     """Data URLs, by file name. A table with no rows is left out."""
@@ -49,7 +51,7 @@ def downloads(result: RoundResult) -> dict[str, str]:
         "equity": result.equity.subgroups if isinstance(result.equity, Equity) else [],
         "replan": replan.subgroups if replan else [],
         "replan-by-site": [
-            {"site": site.site, **dict(cell)}
+            {"site": site.site, **vars(cell)}
             for site in (replan.sites if replan else [])
             for cell in site.cells
         ],
@@ -73,9 +75,9 @@ def _data_url(rows: Sequence[Any]) -> str:
 def _flat(row: Any, prefix: str = "") -> dict[str, object]:
     """Flatten a row: a nested value gets columns of its own, and a list gets none."""
     flat: dict[str, object] = {}
-    for name, value in dict(row).items():
-        if isinstance(value, dict | Frozen):
-            flat |= _flat(value, f"{prefix}{name}.")
-        elif value is WITHHELD or isinstance(value, str | int | float | date):
+    for name, value in (row if isinstance(row, dict) else vars(row)).items():
+        if value is WITHHELD or isinstance(value, _PLAIN):
             flat[prefix + name] = value
+        elif isinstance(value, dict | Frozen):
+            flat |= _flat(value, f"{prefix}{name}.")
     return flat

@@ -40,13 +40,13 @@ def review(assessment: Assessment) -> list[Review]:
     ]
     unsettled = {s.key for s in equity.subgroups if s.undecided or s.signal != "none"}
     unsettled |= {Grouped(group=s.group).key for s in ahead if s.heading_out}
-    undecided = sorted(unsettled - {finding.subject for finding in findings})
+    undecided = unsettled - {finding.subject for finding in findings}
     eased = {
         s.key: Eased(figures=_figures(s) if s.known else "")
         for s in equity.subgroups
         if s.key in undecided
     }
-    return [Review(kind=_KIND, findings=findings, undecided=undecided, eased=eased)]
+    return [Review(kind=_KIND, findings=findings, undecided=sorted(undecided), eased=eased)]
 
 
 def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:

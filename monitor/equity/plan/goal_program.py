@@ -101,7 +101,7 @@ class Program:
 
 
 def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
-    return pulp.lpSum(variable * float(factor) for variable, factor in terms)
+    return pulp.lpSum(term if factor == 1 else term * float(factor) for term, factor in terms)
 
 
 def minimums_error(targets: Targets, budget: TimeLimit) -> InfeasibleError:

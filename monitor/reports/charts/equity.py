@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 
 from monitor.equity.results import EnrollmentPlan, Equity, PlannedSubgroup, SubgroupEquity
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, WIDTH, Chart
@@ -141,12 +142,17 @@ def _against_target(
     rows = [(s.target_share, n / size, s.lower / size, s.upper / size) for s, n, size in points]
     target, share, lower, upper = np.array(rows).reshape(-1, 4).T
     standings = np.array([s.standing for s, _, _ in points])
-    axes.vlines(target, lower, upper, color=PALE, linewidth=7, label="Range")
+    # One broken line, since there may be thousands of ranges and each path is slow to write.
+    ends = np.column_stack([lower, upper, np.full(len(rows), np.nan)])
+    bars = np.column_stack([target.repeat(3), ends.ravel()])
+    axes.add_collection(LineCollection([bars], color=PALE, linewidth=7, label="Range"))
     axes.plot([0, 1], [0, 1], color=MUTED, linewidth=0.8, label="On target")
     for standing, (marker, color) in _STYLES.items():
         chosen, marker = standings == standing, {"<": "v", ">": "^"}.get(marker, marker)
         if chosen.any():
-            axes.plot(target[chosen], share[chosen], marker, color=color, ms=4.5, label=standing)
+            spots = np.column_stack([target, share])[chosen]
+            apart = np.unique(np.sqrt(spots).round(3), axis=0, return_index=True)[1]  # by a pixel
+            axes.plot(*spots[apart].T, marker, color=color, ms=4.5, label=standing)
     for distance, side in ((lower - share, (1, -1)), (share - upper, (-1, 1))):
         if (outside := np.where(lower <= upper, distance, 0)).any() and outside.max() > 0:
             i = int(np.argmax(outside))
