@@ -81,6 +81,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The libraries leave a million lasting objects, which are slow to sweep again and again.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # The matrices are small, so further threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output on Windows is cp1252, which has no Ł.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -22,6 +22,7 @@ FUNNEL_DATES = (
 # Read only where it is asked for, since it is an outcome.
 EVENT_DATE = "event_on"
 FOLLOW_UP_DATES = ("completed_on", "died_on", EVENT_DATE)
+_SECONDS, _TEXT = np.dtype("datetime64[s]"), pd.api.types.pandas_dtype("str")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class RecordKind:
         return replace(self, flags=tuple(name for name in self.flags if name not in taken))
 
     def empty(self) -> pd.DataFrame:
+        return self._empty.copy(deep=False)
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
         return self.typed(pd.DataFrame())
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -74,21 +79,24 @@ class RecordKind:
             name: self._column(name, frame[name]) if name in frame else self._blank(name, frame)
             for name in (*self.columns, *extras)
         }
-        return pd.DataFrame(columns, copy=False)
+        return pd.DataFrame(columns, frame.index, copy=False)
 
     def _column(self, name: str, values: pd.Series) -> pd.Series:
         if name in self.dates:
             dates = values if values.dtype.kind == "M" else pd.to_datetime(values)
-            return dates.astype("datetime64[s]")
+            return dates if dates.dtype == _SECONDS else dates.astype(_SECONDS)
         if name in self.numbers:
-            return values.astype("float64")
+            return values if values.dtype == np.float64 else values.astype("float64")
         if name in self.flags:
-            return values.eq(True)
+            return values if values.dtype == bool else values.eq(True)
         return _coded(values) if self.is_coded(name) else _text(values)
 
-    def _blank(self, name: str, frame: pd.DataFrame) -> pd.Series:
-        blank = np.datetime64("NaT", "s") if name in self.dates else np.nan
-        return self._column(name, pd.Series("" if name in self.texts else blank, frame.index))
+    def _blank(self, name: str, frame: pd.DataFrame) -> pd.Series | np.ndarray:
+        if name in self.texts:
+            return self._column(name, pd.Series("", frame.index))
+        if name in self.dates:
+            return np.full(len(frame), "NaT", _SECONDS)
+        return np.full(len(frame), False if name in self.flags else np.nan)
 
 
 def _is_blank(values: pd.Series) -> bool:
@@ -96,7 +104,8 @@ def _is_blank(values: pd.Series) -> bool:
 
 
 def _text(values: pd.Series) -> pd.Series:
-    return values.astype("str").fillna("")
+    text = values if values.dtype == _TEXT else values.astype(_TEXT)
+    return text.fillna("") if text.array.isna().any() else text
 
 
 def _coded(values: pd.Series) -> pd.Series:

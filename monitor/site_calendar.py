@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.tally import SiteStatus
+from monitor.text_columns import places_in
 
 Days = NDArray[np.float64]
 _EVENTS = ("opened_on", "paused_on", "resumed_on", "closed_on", "planned_opening_on")
@@ -47,13 +48,17 @@ class SiteCalendar:
         enrolls sooner than it opens does so then. A `resumed_on` before `paused_on` ended an
         earlier pause, not this one.
         """
-        listed = sites.drop_duplicates("site").set_index("site").reindex(names, columns=_EVENTS)
-        opened, paused, resumed, closed, planned = (day_numbers(listed[e], start) for e in _EVENTS)
+        rows = places_in(pd.Series(names, dtype="str"), sites["site"])
+        opened, paused, resumed, closed, planned = (
+            np.append(day_numbers(sites[event], start), np.inf)[rows]
+            if event in sites
+            else np.full(len(names), np.inf)
+            for event in _EVENTS
+        )
         dated = np.isfinite(opened)
         opened = np.where(dated | np.isfinite(planned), opened, 0)
         if enrollments is not None and {"site", "enrolled_on"} <= set(enrollments):
-            first = enrollments.groupby("site")["enrolled_on"].min().reindex(names)
-            opened = np.minimum(opened, day_numbers(first, start))
+            opened = np.minimum(opened, first_enrolled(names, enrollments, start))
         resumed = np.where(resumed >= paused, resumed, np.inf)
         return cls(start, list(names), dated, opened, paused, resumed, closed, planned)
 
@@ -95,8 +100,16 @@ class SiteCalendar:
         )
 
 
+def first_enrolled(names: Sequence[str], enrollments: pd.DataFrame, origin: date) -> Days:
+    """Count the days from `origin` to each site's first enrollment, which may be never."""
+    first = np.full(len(names) + 1, np.inf)  # the last is for any other site
+    places = places_in(enrollments["site"], pd.Series(names, dtype="str"))
+    np.minimum.at(first, places, day_numbers(enrollments["enrolled_on"], origin))
+    return first[:-1]
+
+
 def day_numbers(dates: pd.Series, origin: date) -> Days:
     """Count the days from `origin` to each date. A missing date is infinitely late."""
     known = dates if dates.dtype.kind == "M" else pd.to_datetime(dates)
-    days = (known.to_numpy("datetime64[D]") - np.datetime64(origin)) / np.timedelta64(1, "D")
-    return np.where(np.isnan(days), np.inf, days)
+    days = known.to_numpy("datetime64[D]") - np.datetime64(origin)
+    return np.where(np.isnat(days), np.inf, days.astype("int64"))

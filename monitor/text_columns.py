@@ -55,7 +55,9 @@ def each_text(column: pd.Series, convert: Callable[[pd.Series], pd.Series]) -> p
 
 
 def _arrow(texts: pd.Series) -> pa.Array | pa.ChunkedArray:
-    return pa.array(texts.astype("str"), pa.large_string())
+    return pa.array(
+        (texts if texts.dtype == "str" else texts.astype("str")).array, pa.large_string()
+    )
 
 
 def each_distinct(text: pd.Series, convert: Callable[[Any], Any], dtype: str = "str") -> pd.Series:

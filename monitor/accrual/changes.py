@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import count
+from itertools import count, islice
 
 import pandas as pd
 
@@ -16,7 +16,10 @@ from monitor.values import canonical
 
 def changed(projection: Projection, change: Change) -> Projection:
     """Project the trial again after a change, with the same model and random numbers."""
-    result = project(edited(projection.premises, change))
+    premises = edited(projection.premises, change)
+    if not premises.mail and change == Change(rate_change=change.rate_change):
+        return Projection(premises, projection.fit)  # the pace plays no part in the fit
+    result = project(premises)
     assert isinstance(result, Projection), "no change takes away an enrollment or the deadline"
     return result
 
@@ -44,21 +47,21 @@ def opening_day(history: History, site: NewSite) -> date:
 
 def _site_list(history: History, change: Change) -> pd.DataFrame:
     closing = {_named(history, name) for name in change.close_sites}
-    taken = {*history.calendar.names, *history.site_list["site"]}
+    listed = set(history.site_list["site"].tolist())
+    taken = {*history.calendar.names, *listed}
     names = (name for n in count(1) if (name := f"New site {n}") not in taken)
-    rows = [{"site": name} for name in sorted(closing - set(history.site_list["site"]))]
-    added = [
-        {
-            "site": next(names),
-            "planned_opening_on": opening_day(history, sites),
-            "per_month": sites.per_month,
-            "like": _named(history, sites.like) if sites.like else "",
-            "max": sites.max,
+    rows: list[dict[str, object]] = [{"site": name} for name in sorted(closing - listed)]
+    for new in change.open_sites:
+        row = {
+            "planned_opening_on": pd.Timestamp(opening_day(history, new)),
+            "per_month": new.per_month,
+            "like": _named(history, new.like) if new.like else "",
+            "max": new.max,
         }
-        for sites in change.open_sites
-        for _ in range(sites.count)
-    ]
-    sites = pd.concat([history.site_list, KINDS["sites"].typed(pd.DataFrame([*rows, *added]))])
+        rows += [row | {"site": name} for name in islice(names, new.count)]
+    sites = pd.concat([history.site_list, KINDS["sites"].typed(pd.DataFrame(rows))])
+    if not closing:
+        return sites.reset_index(drop=True)
     cutoff = pd.Timestamp(history.cutoff)
     closes = sites["site"].isin(closing) & ~(sites["closed_on"] <= cutoff)
     return sites.assign(closed_on=sites["closed_on"].mask(closes, cutoff)).reset_index(drop=True)

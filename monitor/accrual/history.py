@@ -15,6 +15,7 @@ from monitor.accrual.periods import as_known_on, counted_until, period_days
 from monitor.errors import InputError
 from monitor.site_calendar import SiteCalendar, day_numbers
 from monitor.tally import SiteStatus
+from monitor.text_columns import places_in
 
 Indices = NDArray[np.int64]
 MONTH = 365.25 / 12
@@ -122,29 +123,33 @@ class History:
         )
 
     @cached_property
-    def listed(self) -> pd.DataFrame:
-        """Each site's row in the list of sites, which is blank if it has none."""
-        return self.site_list.drop_duplicates("site").set_index("site").reindex(self.calendar.names)
+    def _rows(self) -> Indices:
+        """Each site's row in the list of sites, or −1."""
+        return places_in(pd.Series(self.calendar.names, dtype="str"), self.site_list["site"])
+
+    def _listed(self, column: str) -> Array:
+        return np.append(self.site_list[column], np.nan)[self._rows]
 
     @cached_property
     def targets(self) -> Array:
-        return np.asarray(self.listed["target"])
+        return self._listed("target")
 
     @cached_property
     def stated_rates(self) -> Array:
         """The enrollments a day that the list expects of each site, or NaN."""
-        return np.asarray(self.listed["per_month"]).clip(1e-6) / MONTH
+        return self._listed("per_month").clip(1e-6) / MONTH
 
     @cached_property
     def models(self) -> Indices:
         """The site that each is said to be like, or −1."""
-        named = self.listed["like"].where(self.listed["like"].ne(""))
-        return np.asarray(pd.Index(self.calendar.names).get_indexer(named))
+        named = self.site_list["like"]
+        places = places_in(named, pd.Series(self.calendar.names, dtype="str"))
+        return np.append(np.where(named.ne(""), places, -1), -1)[self._rows]
 
     @cached_property
     def room(self) -> Array:
         """The places left under each site's cap, which are infinite if it has none."""
-        return np.asarray(np.floor(self.listed["max"].fillna(np.inf)) - self.by_site()).clip(0)
+        return (np.floor(np.fmin(self._listed("max"), np.inf)) - self.by_site()).clip(0)
 
     def open_ahead(self, days: Array | float, calendar: SiteCalendar | None = None) -> Array:
         """Return the days on which each site is expected to recruit, (sites, times).
@@ -168,18 +173,26 @@ class History:
     @cached_property
     def start_up(self) -> float:
         """The days that this trial's sites have needed between opening and being able to enroll."""
-        sites, firsts, counts = np.unique(self.sites, return_index=True, return_counts=True)
+        sites, firsts = self.firsts
         begun = np.zeros((len(self.due), 1))
         begun[sites, 0] = self.days[firsts]
         waits, spans = (self.calendar.open_days(0, end)[sites, 0] for end in (begun, self.elapsed))
         dated = self.calendar.dated[sites]
-        return start_up_days(waits[dated], spans[dated], counts[dated].astype(float))
+        return start_up_days(waits[dated], spans[dated], self.by_site()[sites][dated])
+
+    @cached_property
+    def firsts(self) -> tuple[Indices, Indices]:
+        """The sites that have enrolled, and the place of each one's first enrollment."""
+        places = np.full(len(self.calendar.names), self.enrolled)
+        np.minimum.at(places, self.sites, np.arange(self.enrolled))
+        sites = np.flatnonzero(places < self.enrolled)
+        return sites, places[sites]
 
     @cached_property
     def openers(self) -> NDArray[np.bool_]:
         """Marks each enrollment that dates a site's opening, and so tells nothing of its rate."""
         marks = np.zeros(self.enrolled, dtype=bool)
-        marks[np.unique(self.sites, return_index=True)[1]] = True
+        marks[self.firsts[1]] = True
         return marks & ~self.calendar.dated[self.sites]
 
     @cached_property
@@ -229,26 +242,29 @@ def _place(
     counts from its first enrollment. Each counts through its closing day, or through the day on
     which it reached its cap.
     """
-    spans = people.groupby("site")["enrolled_on"].agg(["min", "max", "size"])
-    openers = spans["min"].reset_index(name="enrolled_on")
-    names = sorted({*spans.index, *sites["site"]}) or [""]
-    if list(spans.index) == [""]:
+    enrolling = people["site"].unique().tolist()
+    names = sorted({*enrolling, *sites["site"].tolist()}) or [""]
+    if enrolling == [""]:
         # When no enrollment says where it happened, only the sites still to open tell anything.
         to_open = sites["opened_on"].fillna(sites["planned_opening_on"]) >= pd.Timestamp(cutoff)
         names = sorted({"", *sites["site"][to_open]})
-    calendar, spans = SiteCalendar.of(names, sites, openers, first), spans.reindex(names)
-    begun, last = day_numbers(spans["min"], first), day_numbers(spans["max"], first)
+    calendar, listed = SiteCalendar.of(names, sites, people, first), pd.Series(names, dtype="str")
+    codes = places_in(people["site"], listed).astype(np.int64)
+    days = day_numbers(people["enrolled_on"], first)
+    begun, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    np.minimum.at(begun, codes, days)
+    np.maximum.at(last, codes, days)
     today = max(-1, calendar.day(until))
     awaited = np.isinf(begun) & (~calendar.dated | (calendar.opened >= calendar.day(cutoff)))
     due = np.where(awaited, np.where(calendar.dated, calendar.opened, calendar.planned), np.inf)
     opened = np.where(calendar.dated, np.maximum(calendar.opened, 0), begun)
-    caps = sites.drop_duplicates("site").set_index("site")["max"].reindex(names)
-    full = (spans["size"] >= caps).to_numpy()
+    caps = np.append(sites["max"], np.nan)[places_in(listed, sites["site"])]
+    full = np.bincount(codes, minlength=len(names)) >= np.maximum(caps, 1)
     recruiting = replace(
         calendar,
         dated=calendar.dated | np.isfinite(due),
         opened=np.where(np.isfinite(due), np.maximum(due, today + 1), opened),
         closed=np.where(full, np.minimum(calendar.closed, last), calendar.closed) + 1,
     )
-    codes = pd.Index(names).get_indexer(people["site"]).astype(np.int64)
-    return codes, recruiting, SiteCalendar.of(names, sites, openers, start).statuses(cutoff), due
+    from_start = calendar if start == first else SiteCalendar.of(names, sites, people, start)
+    return codes, recruiting, from_start.statuses(cutoff), due

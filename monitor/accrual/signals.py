@@ -128,7 +128,7 @@ def _not_started(history: History, waited: Array, usual: Array) -> Array:
     calendar, targets = history.calendar, history.targets
     if (targets > 0).any():
         usual = usual * np.fmin(1, targets / np.median(targets[targets > 0]))
-    started, first = np.unique(history.sites, return_index=True)
+    started, first = history.firsts
     waits = (history.days[first] - calendar.opened[started])[calendar.dated[started]]
     allowed = np.full(len(waited), 2 * np.median(waits) if len(waits) else 0)
     if len(first):

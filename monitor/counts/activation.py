@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from monitor.site_calendar import SiteCalendar, day_numbers
+from monitor.site_calendar import SiteCalendar, first_enrolled
 
 
 def activations(
@@ -17,8 +17,7 @@ def activations(
     A wait counts open days. It needs a given opening date, as does the lateness of an open site.
     """
     today = calendar.day(as_of)
-    firsts = enrolled.groupby("site")["enrolled_on"].min().reindex(calendar.names)
-    first = day_numbers(firsts, calendar.origin)
+    first = first_enrolled(calendar.names, enrolled, calendar.origin)
     has_opened = calendar.opened <= today
     known = calendar.dated & has_opened
     overdue = ~has_opened & (calendar.planned < today) & (calendar.closed > today)

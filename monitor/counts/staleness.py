@@ -3,6 +3,7 @@ time, so that a round can be reproduced and a copied old export is still noticed
 
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 
 from monitor.accrual.periods import period_days
@@ -83,6 +84,7 @@ def _is_stale(
 
 def _newest(source: str, frame: pd.DataFrame, until: date) -> date | None:
     # Everyone sees this date, so it must never be that of a death or an event.
-    columns = [frame[name] for name in KINDS[source].dates if name not in ("died_on", EVENT_DATE)]
-    latest = [column[column <= pd.Timestamp(until)].max() for column in columns]
-    return max((moment.date() for moment in latest if pd.notna(moment)), default=None)
+    names = [name for name in KINDS[source].dates if name not in ("died_on", EVENT_DATE)]
+    days = frame[names].to_numpy("datetime64[D]")
+    past = days[days <= np.datetime64(until)]
+    return past.max().item() if len(past) else None

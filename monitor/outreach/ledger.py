@@ -186,6 +186,8 @@ def _credit(
     letters: pd.DataFrame, person: np.ndarray, events: pd.DataFrame, column: str
 ) -> pd.Series:
     """Put each person's first event on the letter whose code it has, or else the last before it."""
+    if events.empty:
+        return pd.Series(np.datetime64("NaT", "s"), letters.index)
     ids, codes = without_guard(events["candidate_id"]), tidy_codes(events["reply_code"])
     quoted = among(letters["reply_code"], codes[codes.ne("")])
     # Few letters are answered, and only those need be looked at.

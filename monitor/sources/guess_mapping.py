@@ -297,7 +297,7 @@ def _of_each_person(origin: Origin, column: str) -> pd.Series:
 
 
 def _sexes(table: Table, columns: dict[str, str]) -> dict[str, str]:
-    letters = set(table.peek(columns.get("sex", "")).str.upper())
+    letters = set(table.peek(columns.get("sex", "")).str.upper().unique())
     letters = {letter for letter in letters if re.fullmatch("[FMWVH]", letter)}
     pair = next((pair for pair in _SEX_LETTERS if letters and letters <= set(pair)), ())
     return dict(zip(pair, ("Female", "Male"), strict=False))

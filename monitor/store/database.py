@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -50,16 +50,7 @@ class Store:
         url = _url(url_env) if url_env else sa.URL.create("sqlite", database=f"{folder}/trial.db")
         self._postgres = url.get_backend_name() == "postgresql"
         self._file = None if self._postgres else Path(str(url.database))
-        self.engine = sa.create_engine(
-            url,
-            hide_parameters=True,
-            poolclass=sa.NullPool,
-            connect_args={} if self._postgres else {"timeout": _TRANSACTION_WAIT_SECONDS},
-        )
-        if self._postgres:
-            from monitor.store.silence import connect
-
-            sa.event.listen(self.engine, "do_connect", connect)
+        self.engine = _engine(url)
 
     @property
     def is_elsewhere(self) -> bool:
@@ -182,6 +173,23 @@ class Store:
             # Spilling to the file would shut readers out until the commit.
             connection.exec_driver_sql("PRAGMA cache_spill = OFF")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
+@lru_cache(maxsize=64)
+def _engine(url: sa.URL) -> sa.Engine:
+    """An engine holds no connection, and is kept so that each statement is compiled once."""
+    postgres = url.get_backend_name() == "postgresql"
+    engine = sa.create_engine(
+        url,
+        hide_parameters=True,
+        poolclass=sa.NullPool,
+        connect_args={} if postgres else {"timeout": _TRANSACTION_WAIT_SECONDS},
+    )
+    if postgres:
+        from monitor.store.silence import connect
+
+        sa.event.listen(engine, "do_connect", connect)
+    return engine
 
 
 @contextmanager

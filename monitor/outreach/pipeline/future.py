@@ -148,7 +148,13 @@ def _follow(future: Future) -> Course:
     horizon = max(terms.deadline, 0)
     so_far = pipeline.coming.cumsum(axis=1)
     out, walk_ins = so_far[_DRAW, min(horizon, LONGEST_DELAY)], pipeline.walk_ins[_DRAW] * horizon
-    out_known = so_far.mean(axis=0) / max(out.mean(), TINY)
+    out_mean, out_cv, walk_in_mean, walk_in_cv = (
+        out.mean(),
+        _cv(out),
+        walk_ins.mean(),
+        _cv(walk_ins),
+    )
+    out_known = so_far.mean(axis=0) / max(out_mean, TINY)
     out_known = np.maximum(out_known, pipeline.resolved).clip(0, 1) * (
         np.arange(len(out_known)) > 0
     )
@@ -156,6 +162,8 @@ def _follow(future: Future) -> Course:
     each = future.per_letter[:, None] * timely
     usual = np.maximum(each.mean(axis=0), TINY)
     strength = 1 / max(_cv(future.per_letter) ** 2, 1e-4)
+    # Those who were on their way tell of the yield too, as far as they share its error.
+    kinship = min(1, out_cv**2 * strength)
 
     letters, worth, brought, arriving = np.zeros((4, FUTURES, len(days)))
     known, seen, foreseen, spent = np.zeros((4, FUTURES))
@@ -181,19 +189,17 @@ def _follow(future: Future) -> Course:
         now *= days + terms.lag < day
         shares = float(out_known[min(day, LONGEST_DELAY)]), day / max(horizon, 1)
         new, others = learn(now, *shares)
-        # Those who were on their way tell of the yield too, as far as they share its error.
-        kinship = min(1, _cv(out) ** 2 * strength)
         seen += new + kinship * out * (shares[0] - out_share)
         foreseen += worth @ (usual * (now - resolved))
-        foreseen += kinship * out.mean() * (shares[0] - out_share)
+        foreseen += kinship * out_mean * (shares[0] - out_share)
         known += new + others
         resolved, (out_share, walked) = now, shares
         level = (strength + seen) / (strength + foreseen)
         yield_cv = (strength + seen) ** -0.5
         unresolved = np.flatnonzero(resolved[:n] < 1)
         cohorts_due = level[:, None] * worth[:, unresolved] * (usual * (1 - resolved))[unresolved]
-        out_due = out.mean() * (1 - out_share) * level ** math.sqrt(kinship)
-        walk_ins_due = walk_ins.mean() * (1 - walked) * (n > 0 or not pilot)
+        out_due = out_mean * (1 - out_share) * level ** math.sqrt(kinship)
+        walk_ins_due = walk_in_mean * (1 - walked) * (n > 0 or not pilot)
         pending = cohorts_due.sum(axis=1)
         belief = Knowledge(
             total=future.enrolled + known + pending + out_due + walk_ins_due,
@@ -201,8 +207,8 @@ def _follow(future: Future) -> Course:
             variance=pending
             + pipeline.variation**2 * (cohorts_due**2).sum(axis=1)
             + pipeline.dispersion * out_due
-            + walk_ins_due * (1 + walk_ins_due * _cv(walk_ins) ** 2),
-            error=yield_cv * (pending + out_due * _cv(out) * math.sqrt(strength)),
+            + walk_ins_due * (1 + walk_ins_due * walk_in_cv**2),
+            error=yield_cv * (pending + out_due * out_cv * math.sqrt(strength)),
             yield_cv=np.hypot(yield_cv, _cv(timely[:, n])),
             cohort_cv=pipeline.variation,
         )
@@ -236,8 +242,8 @@ def _follow(future: Future) -> Course:
         sent += letters[:, n] > 0
     in_time = (known + sum(learn(np.ones(len(days)), 1, 1))).round().clip(0).astype(int)
 
-    spread = pipeline.dispersion * out.mean() + walk_ins.mean() + out.var() + walk_ins.var()
-    margin = future.enrolled + out.mean() + walk_ins.mean() - (terms.target - 0.5)
+    spread = pipeline.dispersion * out_mean + walk_in_mean + out.var() + walk_ins.var()
+    margin = future.enrolled + out_mean + walk_in_mean - (terms.target - 0.5)
     enough = not pilot and bool(margin >= ndtri(terms.assurance) * math.sqrt(spread))
     return Course(days, letters, brought, in_time, *opening, enough)
 

@@ -141,9 +141,10 @@ def _cut(
     frames["do_not_contact"] = opted_out.drop_duplicates(ignore_index=True)
     people, cutoff = frames["enrollments"].copy(), pd.Timestamp(as_of)
     # Why someone was lost is not yet known while a step of theirs lies ahead.
-    people.loc[people[list(KINDS["enrollments"].dates)].gt(cutoff).any(axis=1), "loss_reason"] = ""
-    for column in KINDS["enrollments"].dates:
-        people[column] = people[column].where(people[column] <= cutoff)
+    ahead = people[list(KINDS["enrollments"].dates)].gt(cutoff)
+    people.loc[ahead.any(axis=1), "loss_reason"] = ""
+    for column in ahead.columns[ahead.any()]:
+        people[column] = people[column].mask(ahead[column])
     frames["enrollments"] = people
     for name, column in (
         ("enrollments", "enrolled_on"),

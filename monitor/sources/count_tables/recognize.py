@@ -307,9 +307,11 @@ def _numbers(table: Table, column: str) -> pd.Series:
 
 
 def _is_whole(table: Table, column: str) -> bool:
-    text = table.frame[column]
-    filled = text[~text.str.lower().isin(BLANKS)]
-    return bool(filled.str.fullmatch(_WHOLE).mean() >= 0.8)
+    counts = table.frame[column].value_counts()
+    filled = counts[~counts.index.str.lower().isin(BLANKS)]
+    return (
+        len(filled) > 0 and filled[filled.index.str.fullmatch(_WHOLE)].sum() >= 0.8 * filled.sum()
+    )
 
 
 def _is_serial(table: Table, column: str) -> bool:

@@ -42,7 +42,9 @@ def parse_dates(
 ) -> pd.Series:
     """The dates as written, whatever the time and zone, and NaT for all else."""
     codes, distinct = pd.factorize(text)
-    days = pd.Series(distinct).str.replace(_TIME, r"\1", regex=True)
+    days = pd.Series(distinct)
+    if days.str.contains(":", regex=False).any():
+        days = days.str.replace(_TIME, r"\1", regex=True)
     if from_1904:
         days = days.str.replace(
             r"^(\d{5})([.,]\d+)?$", lambda day: str(int(day[1]) + _DAYS_1900_TO_1904), regex=True

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 
 import pandas as pd
 import pyarrow as pa
@@ -50,10 +51,12 @@ def header_key(header: str) -> str:
 def familiar(headers: Collection[str], expected: Collection[str]) -> tuple[int, int]:
     """How many of the expected names these are, and how many of the product's own."""
     keys = {header_key(header) for header in headers}
-    return (
-        len(keys & {header_key(name) for name in expected}),
-        len(keys & {header_key(name) for name in _OUR_NAMES}),
-    )
+    return len(keys & {header_key(name) for name in expected}), len(keys & _our_keys())
+
+
+@cache
+def _our_keys() -> set[str]:
+    return {header_key(name) for name in _OUR_NAMES}
 
 
 def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
