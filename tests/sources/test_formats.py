@@ -198,6 +198,15 @@ def test_cells_that_are_only_formatted_are_no_columns():
     assert rows(table(file.getvalue())) == ROWS
 
 
+def test_a_formatted_blank_leaves_the_cell_after_it_whole():
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook(Log=[["id", "note", "site"], [1, None, "A"]]))
+    )
+    book["Log"]["B2"].number_format = "0.0"
+    book.save(file := io.BytesIO())
+    assert list(table(file.getvalue()).text("site")) == ["A"]
+
+
 @pytest.mark.parametrize(
     "body",
     [

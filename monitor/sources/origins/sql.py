@@ -17,9 +17,11 @@ from monitor.sources.tables.table import Table, table_of
 
 _CHUNK = 20_000
 _GRACE_SECONDS = 2  # for the database to report its own timeout first
-_SELECT = re.compile(r"(?:\s|\(|--[^\n]*+|/\*.*?\*/)*+(?:select|with)\b", re.IGNORECASE | re.DOTALL)
+_SELECT = re.compile(
+    r"(?>(?:\s|\(|--[^\n]*+|/\*.*?\*/)*)(?:select|with)\b", re.IGNORECASE | re.DOTALL
+)
 # T-SQL's habit is to write ;WITH.
-_OPENING_SEMICOLON = re.compile(r"\A((?:\s|--[^\n]*+|/\*.*?\*/)*+);", re.DOTALL)
+_OPENING_SEMICOLON = re.compile(r"\A((?>(?:\s|--[^\n]*+|/\*.*?\*/)*));", re.DOTALL)
 _UNREACHED, _BUSY = "the database could not be reached", "the database was busy or restarting"
 _TIMED_OUT = "it timed out, after timeout_seconds"
 # A driver's own message can quote a record, so a failure is told by its code.

@@ -18,7 +18,8 @@ from monitor.sources.tables.limits import check_limit
 
 FORMATS = ("xlsx", "xls", "xlsb", "ods")
 _CHUNK = 2_000
-_EMPTY_CELLS = re.compile(rb'(?:<c r="[^>]*+(?:(?<=/)>|></c>))++')
+# An atomic group, since before 3.11.5 Python misreads a group that is repeated possessively.
+_EMPTY_CELLS = re.compile(rb'(?>(?:<c r="[^>]*+(?:(?<=/)>|></c>))+)')
 _FORMULA = rb"<f\b[^>]*+(?:(?<=/)>|>[^<]*+</f>)"
 # A formula whose result is empty text is saved with t="str" and an empty value.
 _UNSAVED_CELL = re.compile(
