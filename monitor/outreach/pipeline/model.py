@@ -140,11 +140,13 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     on_the_way, variance = np.zeros_like(onward[0]), 0.0
     coming = np.zeros((DRAWS, _SPAN))
     for n, (step, queue) in enumerate(zip(steps, [first.queue, *queues], strict=True)):
-        worth = onward[n][:, queue.strata] * (untraced[:, None] if n == len(queues) else 1)
-        chance = queue.weights * worth * survival(step.delays, queue.ages)
+        worth = (onward[n] * (untraced[:, None] if n == len(queues) else 1))[:, queue.strata]
+        worth *= queue.weights  # in place, since these are a large trial's largest arrays
+        chance = survival(step.delays, queue.ages)
+        chance *= worth
         on_the_way += _totals(chance, queue.strata, len(flow.groups))
         variance += (chance * (1 - chance).clip(0) if n and linked else chance).sum() / DRAWS
-        coming += _totals(queue.weights * worth, LONGEST_DELAY - queue.ages, _SPAN)
+        coming += _totals(worth, LONGEST_DELAY - queue.ages, _SPAN)
         coming = delayed(coming, step.delays)
         coming[:, : LONGEST_DELAY + 1] = 0
         if not n:

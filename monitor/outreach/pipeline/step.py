@@ -64,5 +64,5 @@ def count_by_day(flow: Flow, days: np.ndarray, weights: Array | None = None) -> 
 
 def survival(delays: Array, ages: np.ndarray) -> Array:
     """Return 1 − F(age), (DRAWS, ages). An age below zero has yet to begin."""
-    left = (1 - delays.cumsum(axis=1)).clip(0)
-    return np.where(ages < 0, 1, left[:, ages.clip(0, LONGEST_DELAY)])
+    left = np.insert((1 - delays.cumsum(axis=1)).clip(0), 0, 1, axis=1)
+    return left[:, 1 + ages.clip(-1, LONGEST_DELAY)]
