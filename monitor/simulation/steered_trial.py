@@ -16,6 +16,7 @@ from monitor.outreach.budget import Budget
 from monitor.outreach.channel_mix import ChannelMix
 from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.steering.cohort import goals_of
 from monitor.outreach.steering.plan import MailPlan, plan_letters
 from monitor.simulation.channel_counts import ChannelCounts, SimulatedChannel
 from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
@@ -143,11 +144,8 @@ def _plan(
     if study.steering:
         size = max(study.target, int(counts.sum()))
         replan = plan_enrollment(population, size, population.cells.assign(count=counts))
-        cells = pd.MultiIndex.from_frame(population.cells)
-        goals = pd.DataFrame(
-            {"planned": [c.total for c in replan.cells], "enrolled": counts}, cells
-        )
-        supply = pd.DataFrame({"fresh": left}, cells)
+        goals = goals_of(replan, list(population.cells))
+        supply = pd.DataFrame({"fresh": left}, goals.index)
     else:  # the same pacing, blind to who is on the list
         goals = pd.DataFrame({"planned": [study.target], "enrolled": [counts.sum()]})
         supply = pd.DataFrame({"fresh": [left.sum()]})

@@ -20,6 +20,8 @@ _DRAW = np.arange(FUTURES) % DRAWS
 # A cohort is in good time if this share of its enrollments is expected by the deadline, even when
 # it goes out some days late. It is too late once fewer than half are likely to be.
 _IN_GOOD_TIME, _SLACK_DAYS, _TOO_LATE = 0.9, 7, 0.5
+# A top-up is counted on not at all, and in full, if these shares of it would come in time.
+_TOP_UP = (_TOO_LATE, 0.75)
 # A cohort that is held back is reconsidered at least this often.
 _LOOK_DAYS = 14
 
@@ -159,6 +161,8 @@ def _follow(future: Future) -> Course:
         np.arange(len(out_known)) > 0
     )
     timely = pipeline.arrived[:, (terms.deadline - terms.lag - days).clip(0, LONGEST_DELAY)]
+    to_spare = (terms.deadline - terms.lag - days - terms.gap - _SLACK_DAYS).clip(0, LONGEST_DELAY)
+    top_ups = np.interp(pipeline.arrived.mean(axis=0)[to_spare], _TOP_UP, (0, 1))
     each = future.per_letter[:, None] * timely
     usual = np.maximum(each.mean(axis=0), TINY)
     strength = 1 / max(_cv(future.per_letter) ** 2, 1e-4)
@@ -213,7 +217,8 @@ def _follow(future: Future) -> Course:
             cohort_cv=pipeline.variation,
         )
         left = np.minimum(terms.cohorts - sent, 1 + max(0, good_day - day) // terms.gap)
-        with_reminders = 1 + terms.reminded * (left > 1)
+        top_up = top_ups[n] * (terms.cohorts - sent > 1)
+        with_reminders = 1 + terms.reminded * np.maximum(left > 1, top_up)
         rate = level * usual[n] * with_reminders
         scheduled = None
         if terms.scheduled:
@@ -227,6 +232,7 @@ def _follow(future: Future) -> Course:
             supply=rate * (to_come - spent).clip(0),
             batch=rate * terms.batch,
             can_wait=day + _LOOK_DAYS + (left - 1) * terms.gap <= good_day,
+            top_up=top_up,
             scheduled=scheduled,
         )
         size = np.minimum(np.ceil(ask / rate - 1e-6), spare.clip(0) // 1) * free

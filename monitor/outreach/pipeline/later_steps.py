@@ -90,15 +90,17 @@ def fit_counted(
     return Step("enrolled", rate, arrivals.delays), queue, arrivals.unprompted
 
 
-def split_untraced(flow: Flow, random: np.random.Generator) -> tuple[Array, Array]:
+def split_untraced(flow: Flow, screening: float, random: np.random.Generator) -> tuple[Array, Array]:
     """Split participants with no letter into walk-ins and those whose link was not recorded.
 
-    The first come evenly, and the second when traced participants do. Returns draws of all
-    enrollments from letters for each traced one, and of walk-ins a day.
+    The first come evenly once the trial has had the days of `screening` to enroll them, and the
+    second when traced participants do. Returns draws of all enrollments from letters for each
+    traced one, and of walk-ins a day.
     """
     traced = count_by_day(flow, flow.people["enrolled"].to_numpy(float))
     others = (count_by_day(flow, flow.enrollments) - traced).clip(0)
-    unlinked = np.zeros(DRAWS)
+    opened = min(round(screening), len(others) - 1, *np.flatnonzero(others)[:1])
+    traced, others, unlinked = traced[opened:], others[opened:], np.zeros(DRAWS)
     if traced.any() and others.any():
         waves, shares = gaussian_filter1d(traced / traced.sum(), 7), np.linspace(0, 0.95, 20)
         fits = np.log(shares[:, None] * waves + (1 - shares[:, None]) / len(waves)) @ others
@@ -115,7 +117,8 @@ def current_rate(daily: Array, random: np.random.Generator) -> Array:
     """
     before, days = np.cumsum(daily) - daily, np.arange(len(daily))
     counts = _PRIOR_PEOPLE + np.array([before, daily.sum() - before])
-    spans = _PRIOR_DAYS + np.array([days, len(daily) - days])
+    overall = (_PRIOR_PEOPLE + daily.sum()) / (_PRIOR_DAYS + len(daily))
+    spans = _PRIOR_PEOPLE / overall + np.array([days, len(daily) - days])
     prior = np.where(days, _CHANGED / len(daily), 1 - _CHANGED)
     fits = (gammaln(counts) - counts * np.log(spans)).sum(axis=0)
     changed = random.choice(days, DRAWS, p=softmax(fits + np.log(prior)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_prior, delayed
+from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_prior, delayed, mean_days
 from monitor.outreach.pipeline.first_step import FirstStep
 from monitor.outreach.pipeline.flow import STAGES, Flow
 from monitor.outreach.pipeline.later_steps import (
@@ -125,7 +125,8 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         queues.append(queue)
     walkers = np.bincount(flow.enrolled_strata, minlength=len(flow.groups)).astype(float)
     if linked:
-        untraced, walk_ins = split_untraced(flow, random)
+        screening = sum(mean_days(step.delays) for step in steps[1:])
+        untraced, walk_ins = split_untraced(flow, screening, random)
         last = steps[-1]
         steps[-1] = Step(last.stage, last.rate * untraced[:, None], last.delays)
     else:

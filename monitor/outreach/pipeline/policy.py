@@ -107,6 +107,7 @@ def decide(
     supply: Array,
     batch: Array,
     can_wait: Array,
+    top_up: Array,
     scheduled: Array | None,
 ) -> tuple[Array, Array]:
     """Return the enrollments to ask of this cohort (0 to wait or stop), and of all that are left.
@@ -118,10 +119,14 @@ def decide(
     if scheduled is not None and not terms.sized:
         return np.minimum(scheduled, np.minimum(supply, batch)) * (assured > 0), supply
     last = left <= 1
-    need = np.where(last, assured, np.clip(terms.target - belief.total, 0, assured))
-    wanted, need = need, np.minimum(need, supply)
-    paced = part_to_ask(done, left) * need if scheduled is None else np.minimum(scheduled, need)
+    short = np.clip(terms.target - belief.total, 0, assured)
     safe = belief.ask_for(_CEILING * terms.target, -_CEILING_Z)
+    # A top-up will be sized on better knowledge, so the margin for bad luck is left to it.
+    margin = assured - np.clip(safe, short / 2, short)
+    deferred = top_up * np.min([margin, _RELIED_ON * batch, (supply - assured).clip(0)], axis=0)
+    wanted = np.where(last, assured - deferred, short)
+    need = np.minimum(wanted, supply)
+    paced = part_to_ask(done, left) * need if scheduled is None else np.minimum(scheduled, need)
     # What later lists cannot carry has to go now.
     later = np.minimum(_RELIED_ON * batch, 1.1 * supply) * (left - 1)
     forced = np.minimum(1.1 * need, np.minimum(assured, supply)) - later

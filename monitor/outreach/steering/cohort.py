@@ -41,10 +41,17 @@ def supply_of(
 
 
 def goals_of(replan: EnrollmentPlan, attributes: list[str]) -> pd.DataFrame:
-    """The replan's `planned` and `enrolled` for each group that the list can tell apart."""
+    """The replan's `planned` and `enrolled` for each group that the list can tell apart.
+
+    A group that is one of the replan's subgroups also has its range, `lower` to `upper`.
+    """
     cells = pd.DataFrame([cell.group for cell in replan.cells])
     goals = pd.DataFrame([{"planned": c.total, "enrolled": c.enrolled} for c in replan.cells])
-    return goals.groupby([cells[name] for name in attributes] or (lambda _: 0), sort=False).sum()
+    goals = goals.groupby([cells[name] for name in attributes] or (lambda _: 0), sort=False).sum()
+    ranges = {frozenset(s.group.items()): (s.lower, s.upper) for s in replan.subgroups}
+    groups = goals.index.to_frame().to_dict("records")
+    goals[["lower", "upper"]] = [ranges.get(frozenset(g.items()), (np.nan,) * 2) for g in groups]
+    return goals
 
 
 def cohort_shares(

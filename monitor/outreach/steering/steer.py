@@ -17,6 +17,7 @@ from monitor.outreach.steering.site_limits import fill_in, fit_sites, ratio
 from monitor.rounding import round_keeping_sum
 
 _CAP_Z, _CAP_RATIO = 3.5, 1.2
+_FLOOR_Z, _HEADROOM_USED = 2.5, 0.4
 _MIN_ASK = 6
 # A site is busy if the plan takes this share of its slots.
 _BUSY = 0.8
@@ -91,6 +92,7 @@ def steer(
     planned = goals["planned"].to_numpy(float)
     on_the_way = by_group @ yields.on_the_way
     committed = goals["enrolled"].to_numpy(float) + on_the_way
+    aimed = _clear_of_the_lower_limit(goals, on_the_way)
     wanted = max(0.0, places - yields.on_the_way.sum())
 
     def letters_for(enrollments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,10 +104,10 @@ def steer(
 
     def filled_to(level: float) -> np.ndarray:
         """Bring every group up to one fraction of its plan, so the furthest behind come first."""
-        need = np.clip(level * planned - committed, 0, group_supply)
+        need = np.clip(level * aimed - committed, 0, group_supply)
         return supply * (member @ ratio(need, group_supply))
 
-    top = float(ratio(committed + group_supply, planned).max())
+    top = float(ratio(committed + group_supply, aimed).max())
     full = _bisect(lambda level: filled_to(level).sum() <= wanted, top)
     level = _bisect(lambda level: cost(filled_to(level)) <= budget, full)
     site = pd.factorize(strata["site"])[0]
@@ -119,7 +121,7 @@ def steer(
     plan = fill_in(fit_sites(plan, supply, member, site, limits), plan.sum(), supply, site, limits)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
     need = by_group @ plan
-    own = np.clip(planned - committed, 0, need)
+    own = np.clip(aimed - committed, 0, need)
     # Filling in for another group waits as long as it can, since addresses may yet be found.
     asked = _capped_ask(
         own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
@@ -178,6 +180,20 @@ def steer(
         letters_over_budget=max(0, round(cost(filled_to(full))) - budget),
     )
     return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9))
+
+
+def _clear_of_the_lower_limit(goals: pd.DataFrame, on_the_way: np.ndarray) -> np.ndarray:
+    """Return the total to aim each group at: its plan, or more where luck could sink it.
+
+    That is lower + 2.5 √(max(planned − enrolled, on_the_way)), up to 40% of the way from the plan
+    to the top of the range. The margin shrinks as people enroll, so small groups come early.
+    """
+    planned = goals["planned"].to_numpy(float)
+    if "lower" not in goals:
+        return planned
+    lower, upper, enrolled = goals[["lower", "upper", "enrolled"]].to_numpy(float).T
+    safe = lower + _FLOOR_Z * np.sqrt(np.maximum(planned - enrolled, on_the_way))
+    return np.fmax(planned, np.minimum(safe, planned + _HEADROOM_USED * (upper - planned)))
 
 
 def _capped_ask(
