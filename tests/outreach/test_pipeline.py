@@ -67,16 +67,25 @@ def test_nobody_who_is_known_to_be_lost_is_on_the_way():
     assert fitted(lost).on_the_way.mean() < 0.2 * fitted(flow).on_the_way.mean()
 
 
+def with_walk_ins(flow, days):
+    return replace(
+        flow,
+        enrollments=np.append(flow.enrollments, days),
+        enrolled_strata=np.append(flow.enrolled_strata, np.zeros(len(days), int)),
+    )
+
+
+@pytest.mark.parametrize("every", [4, 12])
+def test_walk_ins_are_counted_from_when_screening_lets_them_enroll(every):
+    flow = with_walk_ins(mailed().flow(165, pooled=False), np.arange(-120.0, 0, every))
+    assert fitted(flow).walk_ins.mean() == pytest.approx(1 / every, rel=0.12)
+
+
 @pytest.mark.parametrize("seen", [replace, unlinked])
 def test_walk_ins_who_stopped_coming_are_not_counted_on(seen):
     flow = mailed().flow(300, pooled=False)
     early = np.repeat(np.arange(-340.0, -300), 2)
-    flow = replace(
-        flow,
-        enrollments=np.append(flow.enrollments, early),
-        enrolled_strata=np.append(flow.enrolled_strata, np.zeros(len(early), int)),
-        first_day=-340,
-    )
+    flow = replace(with_walk_ins(flow, early), first_day=-340)
     assert fitted(seen(flow)).walk_ins.mean() < 0.1 * len(early) / 340
 
 
@@ -105,6 +114,20 @@ def test_later_cohorts_correct_the_luck_of_earlier_ones(future):
     assert future.total.std() < at_once.total.std() / 3
     assert future.chance > 0.92
     assert np.median(future.total) < 500 + 2 * norm.ppf(0.95) * future.total.std()
+
+
+def test_a_top_up_that_would_come_mostly_in_time_takes_over_the_margin(future):
+    alone, topped = (future.under(cohorts=n, deadline=130, gap=45) for n in (1, 2))
+    assert topped.last_days[0] < 45 < topped.last_days[1]
+    assert topped.course.ask < 0.9 * alone.course.ask
+    assert np.quantile(topped.total, 0.9) < np.quantile(alone.total, 0.9) - 20
+    assert topped.chance > 0.9
+
+
+def test_no_margin_is_left_to_a_top_up_that_the_budget_cannot_pay_for(future):
+    alone = future.under(cohorts=1, deadline=130, gap=45)
+    tight = alone.under(cohorts=2, budget=alone.course.ask)
+    assert tight.course.ask == pytest.approx(alone.course.ask, rel=0.01)
 
 
 def test_days_and_strata_add_up_to_the_total(future):

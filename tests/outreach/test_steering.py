@@ -3,13 +3,17 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
 from monitor.allocation.plans import Plans
 from monitor.config.allocation import AllocationSettings
 from monitor.config.mailing import MailingSettings
+from monitor.equity.plan.plan import plan_enrollment
+from monitor.equity.population import Population
 from monitor.outreach.channels import Channels
 from monitor.outreach.lists import reply_codes
 from monitor.outreach.sampling import assign_plans, choose
+from monitor.outreach.steering.cohort import goals_of
 from monitor.outreach.steering.steer import Yields, steer
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -48,6 +52,38 @@ def test_a_short_budget_goes_to_the_group_furthest_behind():
     aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
     assert list(aim.first) == [5000, 0]
     assert aim.steering.letters_over_budget == 22_500 - 5000
+
+
+def small_group_cohort(enrolled, upper):
+    """Of 500, the plan has 30 in a group that should not end under 24. One letter in 10 enrolls."""
+    race = pd.Index(["Asian", "White"], name="race")
+    strata = pd.DataFrame({"fresh": 10**5, "site": "", "room": np.inf}, race)
+    goals = {"planned": [30, 470], "enrolled": enrolled, "lower": [24, 400], "upper": [upper, 476]}
+    yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True)
+    strata, goals = strata.assign(repeat=0, later=0), pd.DataFrame(goals, race)
+    return steer(strata, goals, yields, 500 - sum(enrolled), 10**6, 1).steering.groups
+
+
+def test_a_small_group_is_aimed_clear_of_its_lower_limit_at_no_cost_to_the_total():
+    small, large = small_group_cohort([10, 300], upper=60)
+    assert poisson.cdf(24 - 10 - 1, small.letters_needed / 10) < 0.02 < poisson.cdf(24 - 10 - 1, 20)
+    assert small.planned == 30
+    assert small.letters_needed + large.letters_needed == 1900
+
+
+def test_the_margin_keeps_away_from_the_upper_limit_and_ends_as_people_enroll():
+    assert small_group_cohort([10, 300], upper=33)[0].letters_needed < 215
+    assert small_group_cohort([28, 300], upper=60)[0].letters_needed == 20
+
+
+def test_goals_have_the_range_of_each_group_that_is_a_subgroup():
+    population = Population(pd.DataFrame({"race": ["Asian", "White"]}), np.array([0.06, 0.94]))
+    replan = plan_enrollment(population, 500)
+    goals = goals_of(replan, ["race"])
+    assert goals[["lower", "upper"]].to_numpy().tolist() == [
+        [subgroup.lower, subgroup.upper] for subgroup in replan.subgroups
+    ]
+    assert goals_of(replan, [])["lower"].isna().all()
 
 
 def test_draws_match_their_stored_probabilities():

@@ -90,7 +90,9 @@ def fit_counted(
     return Step("enrolled", rate, arrivals.delays), queue, arrivals.unprompted
 
 
-def split_untraced(flow: Flow, screening: float, random: np.random.Generator) -> tuple[Array, Array]:
+def split_untraced(
+    flow: Flow, screening: float, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Split participants with no letter into walk-ins and those whose link was not recorded.
 
     The first come evenly once the trial has had the days of `screening` to enroll them, and the

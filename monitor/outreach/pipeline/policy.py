@@ -31,7 +31,7 @@ class Terms:
     after its draft. `drafted` is the size of a list that already waits. `listed` more candidates
     become available each day, up to a `budget` of letters. With `scheduled`, cohorts have those
     sizes, and are cut or topped up only if `sized`. Reminders add the part `reminded` to what a
-    cohort brings, but the last cohort does not count on them.
+    cohort brings, but a cohort that nothing can follow in time does not count on them.
     """
 
     target: int
@@ -112,8 +112,9 @@ def decide(
 ) -> tuple[Array, Array]:
     """Return the enrollments to ask of this cohort (0 to wait or stop), and of all that are left.
 
-    `left` counts the cohorts that can go out in good time, this one included. `supply`, `batch`
-    and `scheduled` are the letters left, the limit on a list and its set size, as enrollments.
+    `left` counts the cohorts that can go out in good time, this one included. `top_up`, from 0 to
+    1, is how far a later one can be counted on all the same. `supply`, `batch` and `scheduled` are
+    the letters left, the limit on a list and its set size, as enrollments.
     """
     assured = belief.ask_for(terms.target - 0.5, float(ndtri(terms.assurance)))
     if scheduled is not None and not terms.sized:

@@ -72,6 +72,7 @@ def steer(
     strata in proportion to their supply.
 
     `goals` has `planned` and `enrolled` for each group, and the list's attributes as its index.
+    Where it has a group's range, `lower` to `upper`, the plan is raised clear of the lower limit.
     `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
     site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
     one now or `later`. `places` counts those on their way too.
