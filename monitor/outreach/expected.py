@@ -55,7 +55,8 @@ class ExpectedMail:
         future = self.future.under(
             target=goal.target,
             deadline=(goal.deadline - self.as_of).days if goal.deadline else terms.deadline,
-            budget=terms.budget + letters,
+            # With no cohort left, the extra letters are a list of their own.
+            budget=letters if letters > 0 and not terms.cohorts else terms.budget + letters,
             cohorts=max(terms.cohorts, int(letters > 0)),
         )
         if terms.scheduled:

@@ -26,6 +26,9 @@ from monitor.rounding import apportion
 from monitor.text_columns import among
 from monitor.values import Unavailable
 
+# A draft gives way to one this many times its size, if it costs this much of the chance.
+_OUTGROWN, _CHANCE_LOST = 1.2, 0.1
+
 
 @dataclass(frozen=True, repr=False)
 class CohortProposal:
@@ -67,7 +70,7 @@ def next_cohort(
     stop, due = _stop(campaign, pool, plan), schedule.due_on <= snapshot.as_of
 
     draft, outdated = letters.draft, dict[int, str]()
-    if draft and (reason := _outdated(campaign, draft, pool, due, stop)):
+    if draft and (reason := _outdated(campaign, draft, pool, due, stop) or _outgrown(draft, plan)):
         outdated[draft.summary.id] = reason
         draft = None
     if not draft and not stop and due and plan.size and not campaign.look_back:
@@ -101,6 +104,8 @@ def next_cohort(
         assurance=sizing.assurance(plan, future),
         screening=sizing.screening(plan),
         list_growth=growth,
+        held_back=held and not plan.future.course.ask,
+        last_draft_on=None if stop else snapshot.as_of + timedelta(future.last_days[1]),
     )
     return CohortProposal(outlook, draft, outdated, future, strata)
 
@@ -156,6 +161,15 @@ def _outdated(
     if not draft.rows["plan"].isin(pool.offered).all():
         return "One of its plans has been withdrawn."
     return too_many_withheld(pool.objections(draft.rows))
+
+
+def _outgrown(draft: StoredList, plan: MailPlan) -> str | None:
+    """...or it holds the chance down, as after a limit is raised. A person's own list stays."""
+    drawn = draft.rows["selection_probability"].notna().any()
+    if not drawn or plan.size < _OUTGROWN * len(draft.rows):
+        return None
+    loss = plan.future.chance - plan.future.under(drafted=len(draft.rows)).chance
+    return "A larger list is needed, and can now be sent." if loss > _CHANCE_LOST else None
 
 
 def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[PostedCohort]:

@@ -19,7 +19,8 @@ Limit = Literal[
 ]
 STOP_REASONS: dict[MailingStop, str] = {
     "target_met": "The target has been met.",
-    "target_expected": "The replies still on their way are expected to meet the target.",
+    "target_expected": "Those on their way, with any who come without a letter, are expected to "
+    "meet the target.",
     "budget_spent": "The budget of letters is spent.",
     "list_exhausted": "Nobody whom the trial needs is left to write to at an open site.",
     "cohorts_done": "Every planned cohort has gone out.",
@@ -198,7 +199,11 @@ class ListGrowth(Frozen):
 
 
 class MailingOutlook(Frozen):
-    """`letters_held` were released but are not known to be posted. They still use up budget."""
+    """`letters_held` were released but are not known to be posted. They still use up budget.
+
+    A cohort that is due is `held_back` if it is better sized later. No list is expected to be
+    drafted after `last_draft_on`.
+    """
 
     letters_sent: Plain[int]
     letters_held: Plain[int]
@@ -220,6 +225,8 @@ class MailingOutlook(Frozen):
     assurance: Plain[Assurance | None] = None
     screening: Plain[list[SiteScreening]] = []
     list_growth: Plain[ListGrowth | None] = None
+    held_back: Plain[bool] = False
+    last_draft_on: Plain[date | None] = None
 
     @property
     def stop_reason(self) -> str | None:

@@ -99,7 +99,8 @@ class Sizing:
         """The chance under the plan, whose `future` counts on any draft, and what holds it down."""
         mailing, terms, chance = self.campaign.mailing, future.terms, future.chance
         known = future.per_letter.std() < _KNOWN_YIELD_CV * future.per_letter.mean()
-        short = chance < terms.assurance - _TOLERANCE
+        # A draft that is smaller than the plan asks for is no fault of the limits.
+        short = max(chance, plan.future.chance) < terms.assurance - _TOLERANCE
         short &= bool(known or chance < _POOR_CHANCE or not terms.cohorts)
         names: dict[Term, Limit] = {
             "budget": "money" if terms.budget < self._terms(0).budget else "letters",

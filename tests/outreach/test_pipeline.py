@@ -17,9 +17,9 @@ OPEN = Terms(
 )
 
 
-def mailed(seed=0, letters=4000, log=True):
+def mailed(seed=0, letters=4000, log=True, days=45):
     """Each of two groups enrolls once in 40 letters."""
-    screening = ScreeningProcess(eligible=0.4, days=45, slots=None, log=log)
+    screening = ScreeningProcess(eligible=0.4, days=days, slots=None, log=log)
     world = PipelineWorld(np.full(2, 0.025), 8, screening, np.random.default_rng(seed))
     world.post(np.full(2, letters // 2), 0)
     return world
@@ -79,6 +79,35 @@ def with_walk_ins(flow, days):
 def test_walk_ins_are_counted_from_when_screening_lets_them_enroll(every):
     flow = with_walk_ins(mailed().flow(165, pooled=False), np.arange(-120.0, 0, every))
     assert fitted(flow).walk_ins.mean() == pytest.approx(1 / every, rel=0.12)
+
+
+def test_a_burst_of_walk_ins_neither_stops_the_mailing_nor_swells_it():
+    flow = mailed().flow(200, pooled=False)
+    usual, burst = (
+        Future(fitted(each), 400, np.full(2, 0.5), replace(OPEN, cohorts=1), seed=0).course
+        for each in (flow, with_walk_ins(flow, np.arange(-9.0, 1)))
+    )
+    assert not burst.enough
+    assert burst.need == pytest.approx(usual.need, rel=0.1)
+
+
+def test_a_long_run_in_is_not_taken_for_a_loss():
+    errors = []
+    for seed in range(6):
+        world = mailed(seed, letters=2000)
+        world.people["enrolled"] = world.people["eligible"] + 5 * world.people["after"]
+        flow = world.flow(100, pooled=False)
+        flow = replace(flow, people=flow.people.assign(eligible=np.nan, lost=False))
+        truly = world.enrolled().sum() - world.enrolled(100).sum()
+        errors.append(fitted(flow).on_the_way.sum(axis=1).mean() / truly)
+    assert np.median(errors) > 0.6
+
+
+def test_a_last_cohort_waits_past_its_good_time_while_the_yield_is_in_doubt():
+    flow = mailed(letters=16_000, log=False, days=150).flow(60, pooled=False)
+    last = Future(fitted(flow), 0, np.full(2, 0.5), replace(OPEN, cohorts=1), seed=0)
+    last = last.under(deadline=OPEN.deadline - last.last_days[0])
+    assert last.course.ask == 0 and last.course.letters.any()
 
 
 @pytest.mark.parametrize("seen", [replace, unlinked])

@@ -1,10 +1,11 @@
 """Cadence, limits and screening slots, through whole rounds."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
 
+from monitor.accrual.remedies import find_remedy
 from monitor.outreach.sizing import list_growth
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -59,6 +60,36 @@ def test_a_trial_that_needs_another_cohort_is_told_so_and_gets_it(trial):
     result = trial.round(START + timedelta(60))
     assert result["forecast"]["at_deadline"]["probability"] > 0.9
     assert result["mailing"]["draft"] and "cohorts" not in alerts(result)
+
+
+def test_the_letters_advised_after_the_last_cohort_are_all_that_it_takes(trial, monkeypatch):
+    monkeypatch.setattr("monitor.accrual.forecast.find_remedy", find_remedy)
+    trial.config["allocation"] |= {"cohorts": 1, "letters": 4000}
+    day = START + timedelta(60)
+    advised = after_a_cohort(trial).round(day)["forecast"]["remedy"]["extra_letters"]
+    trial.config["allocation"] |= {"cohorts": 2, "letters": 1200 + advised}
+    assert trial.round(day)["forecast"]["at_deadline"]["probability"] == pytest.approx(0.8, abs=0.1)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_draft_gives_way_once_the_budget_allows_a_larger_one_unless_a_person_chose_it(trial, own):
+    trial.config["allocation"] |= {"cohorts": 2, "letters": 1500}
+    small = after_a_cohort(trial).draft(60)
+    if own:
+        file = trial.path / small["file"]
+        small = trial.mailing("override", 1, "--file", file, "--by", "Bo", "--reason", "Ours").json
+    trial.config["allocation"]["letters"] = 4000
+    mailing = trial.round(START + timedelta(61))["mailing"]
+    assert (mailing["draft"]["id"] == small["id"]) == own
+    assert (mailing["assurance"]["chance"] > 0.9) != own
+    assert mailing["assurance"]["binds"] == []
+
+
+def test_the_last_day_for_a_draft_is_announced(trial):
+    trial.config["trial"]["deadline"] = START + timedelta(120)
+    said = after_a_cohort(trial).round(START + timedelta(60))["mailing"]["last_draft_on"]
+    before, after = (trial.round(date.fromisoformat(said) + timedelta(n)) for n in (-4, 4))
+    assert (before["mailing"]["stop"], after["mailing"]["stop"]) == (None, "too_late")
 
 
 def test_nothing_is_drafted_that_would_enroll_too_late(trial):

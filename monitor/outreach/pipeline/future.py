@@ -24,6 +24,8 @@ _IN_GOOD_TIME, _SLACK_DAYS, _TOO_LATE = 0.9, 7, 0.5
 _TOP_UP = (_TOO_LATE, 0.75)
 # A cohort that is held back is reconsidered at least this often.
 _LOOK_DAYS = 14
+# It may wait past its good time, while that costs less than this part of the error in its yield.
+_CHEAP_WAIT = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,6 +67,11 @@ class Future:
         good = np.searchsorted(arrived.mean(axis=0), _IN_GOOD_TIME) + _SLACK_DAYS
         latest = np.quantile((arrived < _TOO_LATE).sum(axis=1), 0.2)
         return end - int(good), end - int(latest)
+
+    def in_time(self, days: np.ndarray) -> Array:
+        """The share of a list's enrollments expected by the deadline, if drafted on each day."""
+        to_spare = (self.terms.deadline - self.terms.lag - days).clip(0, LONGEST_DELAY)
+        return self.pipeline.arrived.mean(axis=0)[to_spare]
 
     @cached_property
     def course(self) -> "Course":
@@ -150,19 +157,17 @@ def _follow(future: Future) -> Course:
     horizon = max(terms.deadline, 0)
     so_far = pipeline.coming.cumsum(axis=1)
     out, walk_ins = so_far[_DRAW, min(horizon, LONGEST_DELAY)], pipeline.walk_ins[_DRAW] * horizon
-    out_mean, out_cv, walk_in_mean, walk_in_cv = (
-        out.mean(),
-        _cv(out),
-        walk_ins.mean(),
-        _cv(walk_ins),
-    )
+    out_mean, out_cv = out.mean(), _cv(out)
+    # Walk-ins' rate is skewed, and only its low side threatens the target.
+    few_walk_ins, usual_walk_ins = np.quantile(walk_ins, [0.05, 0.5])
+    walk_in_cv = (1 - few_walk_ins / max(usual_walk_ins, TINY)) / ndtri(0.95)
     out_known = so_far.mean(axis=0) / max(out_mean, TINY)
     out_known = np.maximum(out_known, pipeline.resolved).clip(0, 1) * (
         np.arange(len(out_known)) > 0
     )
     timely = pipeline.arrived[:, (terms.deadline - terms.lag - days).clip(0, LONGEST_DELAY)]
-    to_spare = (terms.deadline - terms.lag - days - terms.gap - _SLACK_DAYS).clip(0, LONGEST_DELAY)
-    top_ups = np.interp(pipeline.arrived.mean(axis=0)[to_spare], _TOP_UP, (0, 1))
+    top_ups = np.interp(future.in_time(days + terms.gap + _SLACK_DAYS), _TOP_UP, (0, 1))
+    lost_by_waiting = 1 - future.in_time(days + _LOOK_DAYS) / (future.in_time(days) + TINY)
     each = future.per_letter[:, None] * timely
     usual = np.maximum(each.mean(axis=0), TINY)
     strength = 1 / max(_cv(future.per_letter) ** 2, 1e-4)
@@ -203,7 +208,7 @@ def _follow(future: Future) -> Course:
         unresolved = np.flatnonzero(resolved[:n] < 1)
         cohorts_due = level[:, None] * worth[:, unresolved] * (usual * (1 - resolved))[unresolved]
         out_due = out_mean * (1 - out_share) * level ** math.sqrt(kinship)
-        walk_ins_due = walk_in_mean * (1 - walked) * (n > 0 or not pilot)
+        walk_ins_due = usual_walk_ins * (1 - walked) * (n > 0 or not pilot)
         pending = cohorts_due.sum(axis=1)
         belief = Knowledge(
             total=future.enrolled + known + pending + out_due + walk_ins_due,
@@ -224,6 +229,9 @@ def _follow(future: Future) -> Course:
         if terms.scheduled:
             scheduled = rate * np.take(terms.scheduled, sent, mode="clip")
         to_come = min(terms.budget, terms.candidates + terms.listed * max(day, good_day))
+        can_wait = day + _LOOK_DAYS + (left - 1) * terms.gap <= good_day
+        if day + _LOOK_DAYS + _SLACK_DAYS <= last_day:
+            can_wait |= (left <= 1) & (lost_by_waiting[n] < _CHEAP_WAIT * yield_cv)
         ask, need = decide(
             belief,
             terms,
@@ -231,7 +239,7 @@ def _follow(future: Future) -> Course:
             left=left,
             supply=rate * (to_come - spent).clip(0),
             batch=rate * terms.batch,
-            can_wait=day + _LOOK_DAYS + (left - 1) * terms.gap <= good_day,
+            can_wait=can_wait,
             top_up=top_up,
             scheduled=scheduled,
         )
@@ -248,8 +256,9 @@ def _follow(future: Future) -> Course:
         sent += letters[:, n] > 0
     in_time = (known + sum(learn(np.ones(len(days)), 1, 1))).round().clip(0).astype(int)
 
-    spread = pipeline.dispersion * out_mean + walk_in_mean + out.var() + walk_ins.var()
-    margin = future.enrolled + out_mean + walk_in_mean - (terms.target - 0.5)
+    spread = pipeline.dispersion * out_mean + out.var()
+    spread += usual_walk_ins * (1 + usual_walk_ins * walk_in_cv**2)
+    margin = future.enrolled + out_mean + usual_walk_ins - (terms.target - 0.5)
     enough = not pilot and bool(margin >= ndtri(terms.assurance) * math.sqrt(spread))
     return Course(days, letters, brought, in_time, *opening, enough)
 

@@ -23,6 +23,8 @@ from monitor.outreach.pipeline.step import (
 _EFFECT_SDS = [0.35, 0.2, 0.3]
 # The chance that walk-ins' rate has changed, and its gamma prior, as people in so many days.
 _CHANGED, _PRIOR_PEOPLE, _PRIOR_DAYS = 0.3, 0.3, 15
+# A rise that is much younger than this is more likely a burst.
+_BURST_DAYS = 45
 
 
 def fit_followed(
@@ -115,7 +117,8 @@ def current_rate(daily: Array, random: np.random.Generator) -> Array:
     """Draw today's rate of `daily` counts, (DRAWS,), allowing for one change on an unknown day.
 
     The day is drawn by the two spans' gamma-Poisson marginal likelihoods, and the rate from the
-    span since. The first day stands for no change.
+    span since. The first day stands for no change. A rise d days old lasts with chance
+    1 − exp(−d / 45), and otherwise gives way to the rate before it.
     """
     before, days = np.cumsum(daily) - daily, np.arange(len(daily))
     counts = _PRIOR_PEOPLE + np.array([before, daily.sum() - before])
@@ -124,4 +127,6 @@ def current_rate(daily: Array, random: np.random.Generator) -> Array:
     prior = np.where(days, _CHANGED / len(daily), 1 - _CHANGED)
     fits = (gammaln(counts) - counts * np.log(spans)).sum(axis=0)
     changed = random.choice(days, DRAWS, p=softmax(fits + np.log(prior)))
-    return random.gamma(counts[1, changed]) / spans[1, changed]
+    earlier, since = random.gamma(counts[:, changed]) / spans[:, changed]
+    lasts = (changed == 0) | (random.exponential(_BURST_DAYS, DRAWS) < len(daily) - changed)
+    return np.where(lasts, since, np.minimum(earlier, since))

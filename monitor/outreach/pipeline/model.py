@@ -113,7 +113,7 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     for n, (begin, end) in enumerate(pairwise(places)):
         rate = conversion ** (_LOSSES[begin:end].sum() / losses)
         days = _DAYS[begin:end].sum()
-        prior = delay_prior(days, 0.6 if days > 5 else 1.5, shape=6, stragglers=0.15)
+        prior = delay_prior(days, 1 if days > 5 else 1.5, shape=6, stragglers=0.15)
         if linked:
             step, queue = fit_followed(
                 flow, stages[n + 1], dates[:, n : n + 2], rate, prior, random
