@@ -90,11 +90,12 @@ def less_reminders(campaign: Campaign, letters: int) -> int:
 
 
 def next_reminders(
-    campaign: Campaign, draft: StoredList | None, ended: str | None
+    campaign: Campaign, draft: StoredList | None, ended: str | None, wanted: float
 ) -> tuple[StoredList | None, dict[int, str]]:
     """Return the reminders that wait to go out, and the reason to drop an older list of them.
 
-    The cohort's `draft` has first call on the budget. `ended` is why no more replies are wanted.
+    The cohort's `draft` has first call on the budget. `ended` is why no more replies are wanted,
+    and a new list has at most the `wanted` reminders.
     """
     letters, settings, as_of = campaign.letters, campaign.mailing, campaign.snapshot.as_of
     waiting, outdated = letters.reminder_draft, dict[int, str]()
@@ -126,7 +127,7 @@ def next_reminders(
         frac=1, random_state=np.random.default_rng([campaign.trial.seed, id])
     )
     due = due.sort_values("mailed_on", kind="stable")
-    most = min(budget.left, settings.batch_limit or len(due))
+    most = int(min(budget.left, settings.batch_limit or len(due), wanted))
     if not budget.covers(due["plan"].iloc[:most]):  # money is short, so it goes furthest this way
         due = due.sort_values("plan", key=lambda plans: plans.map(budget.costs), kind="stable")
     due = due.iloc[: min(most, budget.most_of(due["plan"]))].sort_values(["plan", "candidate_id"])

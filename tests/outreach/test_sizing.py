@@ -128,3 +128,20 @@ def test_the_first_cohort_is_drafted_though_people_enroll_without_letters(tmp_pa
         trial.join([f"C{2 * day + 1:05}"], day)
     drafted = trial.people(trial.read(trial.draft(30))["candidate_id"])
     assert drafted["sex"].eq("Female").mean() > 0.6
+
+
+@pytest.mark.parametrize(("target", "reminded"), [(200, range(1152, 1153)), (55, range(200, 900))])
+def test_reminders_stop_short_of_overshooting_the_target(trial, target, reminded):
+    trial.config["trial"]["target"] = target
+    trial.config["allocation"] |= {"cohorts": 1, "letters": 4000}
+    trial.config["mailing"]["remind_after_days"] = 21
+    mailing = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
+    assert mailing["reminder_draft"]["letters"] in reminded
+
+
+def test_reminders_are_not_added_to_a_last_cohort_that_gives_the_assurance(trial):
+    trial.config["allocation"] |= {"cohorts": 2, "letters": 9000}
+    trial.config["mailing"]["remind_after_days"] = 21
+    mailing = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
+    assert mailing["assurance"]["chance"] > 0.9
+    assert mailing["draft"] and not mailing["reminder_draft"]

@@ -73,6 +73,15 @@ class Future:
         to_spare = (self.terms.deadline - self.terms.lag - days).clip(0, LONGEST_DELAY)
         return self.pipeline.arrived.mean(axis=0)[to_spare]
 
+    @property
+    def most_reminders(self) -> float:
+        """How many reminders would fill the room that the waiting draft leaves."""
+        if not self.terms.sized:
+            return math.inf
+        each = self.per_letter.mean() * self.in_time(np.zeros(1, int)).item() + TINY
+        letters = self.course.room / each - (self.terms.drafted or 0)
+        return max(0, letters / self.pipeline.repeat)
+
     @cached_property
     def course(self) -> "Course":
         return _follow(self)
@@ -125,7 +134,8 @@ class Course:
     `brought` is the enrollments expected of those letters, in time or not, and `in_time`
     (FUTURES,) all who enroll from now to the deadline. On the first of the days, the list should
     have `ask` letters, of the `need` for all that are left. `enough` says that no letter is needed
-    for the assurance.
+    for the assurance. `room` is the enrollments that can be asked today: those that the assurance
+    takes, or more if they risk no overshoot.
     """
 
     days: np.ndarray
@@ -135,6 +145,7 @@ class Course:
     ask: int
     need: int
     enough: bool
+    room: float
 
     def usual_cohorts(self) -> list[tuple[int, int]]:
         """The median day and size of each cohort that goes out in most futures."""
@@ -258,9 +269,19 @@ def _follow(future: Future) -> Course:
 
     spread = pipeline.dispersion * out_mean + out.var()
     spread += usual_walk_ins * (1 + usual_walk_ins * walk_in_cv**2)
-    margin = future.enrolled + out_mean + usual_walk_ins - (terms.target - 0.5)
+    total = future.enrolled + out_mean + usual_walk_ins
+    today = Knowledge(
+        total=np.array([total]),
+        pending=np.array([out_mean]),
+        variance=np.array([spread]),
+        error=np.zeros(1),
+        yield_cv=np.array([strength**-0.5]),
+        cohort_cv=pipeline.variation,
+    )
+    margin = total - (terms.target - 0.5)
     enough = not pilot and bool(margin >= ndtri(terms.assurance) * math.sqrt(spread))
-    return Course(days, letters, brought, in_time, *opening, enough)
+    room = max(today.assured(terms), today.safe(terms)).item()
+    return Course(days, letters, brought, in_time, *opening, enough, room)
 
 
 def _cv(draws: Array) -> float:

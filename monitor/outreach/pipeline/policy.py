@@ -87,6 +87,14 @@ class Knowledge:
         ask = (b + np.sign(z) * np.sqrt(np.maximum(b**2 - a * c, 0))) / a
         return np.where(gap + z_used * self.sd(0 * gap) > 0, np.maximum(ask, 0), 0)
 
+    def assured(self, terms: Terms) -> Array:
+        """Return the least ask that reaches the target with the assurance."""
+        return self.ask_for(terms.target - 0.5, float(ndtri(terms.assurance)))
+
+    def safe(self, terms: Terms) -> Array:
+        """Return the most that can be asked with little risk of passing the ceiling."""
+        return self.ask_for(_CEILING * terms.target, -_CEILING_Z)
+
 
 def part_to_ask(done: Array, left: Array) -> Array:
     """Return the part of the remaining need that the next of `left` cohorts asks for.
@@ -116,12 +124,11 @@ def decide(
     1, is how far a later one can be counted on all the same. `supply`, `batch` and `scheduled` are
     the letters left, the limit on a list and its set size, as enrollments.
     """
-    assured = belief.ask_for(terms.target - 0.5, float(ndtri(terms.assurance)))
+    assured, safe = belief.assured(terms), belief.safe(terms)
     if scheduled is not None and not terms.sized:
         return np.minimum(scheduled, np.minimum(supply, batch)) * (assured > 0), supply
     last = left <= 1
     short = np.clip(terms.target - belief.total, 0, assured)
-    safe = belief.ask_for(_CEILING * terms.target, -_CEILING_Z)
     # A top-up will be sized on better knowledge, so the margin for bad luck is left to it.
     margin = assured - np.clip(safe, short / 2, short)
     deferred = top_up * np.min([margin, _RELIED_ON * batch, (supply - assured).clip(0)], axis=0)

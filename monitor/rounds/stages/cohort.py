@@ -30,7 +30,9 @@ def propose_cohort(
     ended = outlook.stop_reason if outlook.stop in _ENDS_REMINDERS else None
     if campaign.snapshot.as_of > campaign.trial.deadline:  # another stop may hide `too_late`
         ended = "The deadline has passed."
-    reminders, outdated = next_reminders(campaign, proposal.draft, ended)
+    assert proposal.future
+    wanted = proposal.future.most_reminders
+    reminders, outdated = next_reminders(campaign, proposal.draft, ended, wanted)
     outlook = outlook.replace(
         reminders_sent=len(campaign.letters.postings.reminders),
         reminder_draft=reminders.summary.replace(steps=[]) if reminders else None,
