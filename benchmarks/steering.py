@@ -41,7 +41,7 @@ def subgroups(trials=200):
 
 def chances(trials=240):
     """Each trial has its own yields, screening, deadline and budget, so that some are doomed."""
-    known, claims, held, on_time = uneven_list(), [], [], []
+    known, claims, held, reached = uneven_list(), [], [], []
     for trial in range(trials):
         random = np.random.default_rng([SEED, trial])
         yields = known.enrollments_per_letter * random.lognormal(0, 0.4)
@@ -58,10 +58,12 @@ def chances(trials=240):
             expected_yield=0.013,
         )
         result = simulate_trial(Groups(known.population, known.candidates, yields), study, random)
-        on_time.append(result.by_deadline >= study.target)
-        claims += [(chance, on_time[-1]) for chance, _, _ in result.claims]
+        reached.append(result.by_deadline / study.target)
+        claims += [(chance, reached[-1] >= 1) for chance, _, _ in result.claims]
         held += [lower <= result.by_deadline <= upper for _, lower, upper in result.claims]
-    print(f"{np.mean(on_time):.0%} of {trials} trials were on time.")
+    print(f"{np.mean(np.array(reached) >= 1):.0%} of {trials} trials were on time.")
+    for over in (1.1, 1.5):
+        print(f"{np.mean(np.array(reached) > over):.0%} enrolled over {over:.0%} of the target.")
     print(f"The 90% intervals held in {np.mean(held):.1%} of {len(held)} rounds.")
     for band in chance_bands(claims):
         print(

@@ -12,7 +12,7 @@ from monitor.accrual.distribution import Array
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid, tempering
 
 _COARSE, _FINE = np.linspace(-6, 6, 31), np.linspace(-6, 6, 161)
-_PRIOR_LOGIT_SD = 1.0
+_PRIOR_LOGIT_SD = 0.75
 # Waits are rounded to these, to keep the likelihood small.
 _WAITS = np.unique(np.geomspace(1, LONGEST_DELAY + 1, 60).round().astype(int)) - 1
 
