@@ -192,7 +192,8 @@ def test_more_letters_give_their_chance(tmp_path, cli):
     ):
         trial.config["allocation"]["letters"] = 1500 + letters
         came = trial.round(on(70))["forecast"]["at_deadline"]["probability"]
-        assert came == pytest.approx(chance, abs=0.02)
+        # Two standard errors of the difference between two runs of 600 futures.
+        assert came == pytest.approx(chance, abs=0.05)
 
 
 def test_a_lower_target_drops_the_points_of_the_plan_beyond_it(tmp_path, cli):
