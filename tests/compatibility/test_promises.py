@@ -100,6 +100,8 @@ def test_a_stored_trial_opens_whole(stored, cli):
 
 @pytest.mark.slow
 def test_a_stored_trial_goes_on(stored, cli):
+    if (stored / ".trial.place").exists():  # it knows that it has been copied
+        assert cli("mailing", stored, "claim", "--by", "Ada").status == 0
     assert cli("mailing", stored, "export", 1, "--out", stored / "sent.csv").status == 0
     result = cli("round", stored, "--direct", "--as-of", "2024-06-01", "--json").json
     assert (result["round"], result["restatements"]) == (3, [])
