@@ -14,6 +14,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from enrollwatch.review import alerts, board, lists, pages, portfolio, rounds, sessions, what_if
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
@@ -28,6 +29,7 @@ log = logging.getLogger("enrollwatch")
 
 _RENEW_SECONDS = 60
 _LARGEST_FORM = 65_536
+_TOO_LONG = "That is too long. Go back and shorten it."
 # The hosts that stand for every interface, to which no link can lead.
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _HEADERS = {
@@ -45,6 +47,7 @@ def create_app(site: Hosting) -> FastAPI:
     for module in (sessions, portfolio, pages, alerts, lists, rounds, board, what_if):
         app.include_router(module.router)
     app.middleware("http")(_guard)
+    app.add_middleware(_limit_chunked_forms)
     app.exception_handler(HTTPException)(_refused)
     app.exception_handler(SignInNeeded)(sessions.to_sign_in)
     app.exception_handler(StaleForm)(sessions.ask_again)
@@ -115,15 +118,30 @@ def _listen(host: str, port: int | None) -> socket.socket:
         ) from None
 
 
+def _limit_chunked_forms(app: ASGIApp) -> ASGIApp:
+    """A proxy may pass a form on without its length, so it is measured as it arrives."""
+
+    async def limited(scope: Scope, receive: Receive, send: Send) -> None:
+        size = 0
+
+        async def measured() -> Message:
+            nonlocal size
+            message = await receive()
+            if (size := size + len(message.get("body", b""))) > _LARGEST_FORM:
+                raise InputError(_TOO_LONG)
+            return message
+
+        await app(scope, measured, send)
+
+    return limited
+
+
 async def _guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
     try:
         if request.method == "POST" and not _is_our_form(request):
             response: Response = page("error", 403, message="That form is not from this site.")
-        elif request.method == "POST" and "transfer-encoding" in request.headers:
-            message = "That form came without its length. Have the proxy buffer requests."
-            response = page("error", 403, message=message)
         elif int(request.headers.get("content-length", 0)) > _LARGEST_FORM:
-            response = page("error", 403, message="That is too long. Go back and shorten it.")
+            response = page("error", 403, message=_TOO_LONG)
         elif request.method == "POST":
             response = await request.app.state.repeats.once(request, answer)
         else:

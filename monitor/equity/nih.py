@@ -33,7 +33,7 @@ _SPELLINGS = {
         "Black or African American": "black|(black (or )?)?african american",
         "White": "white|caucasian|middle eastern( or)? north african|mena",
         "More than One Race": "more than one( race)?|multiple( races)?|multi ?racial|"
-        "two or more races|mixed( race)?",
+        "two or more races|mixed( race)?|multi ?racial( and)?( or)? multi ?ethnic",
     },
     "ethnicity": {
         NOT_HISPANIC: "(not|non) ?hispanic(( or)? latin[oax])?|nh",
@@ -194,9 +194,12 @@ class _Reader:
         if not is_unknown(both):
             rest, denied = re.subn(_NOT_HISPANIC, "", _words(both))
             rest, affirmed = re.subn(_HISPANIC + r"|\b(of )?any race\b", "", rest)
-            told = self.own.get(("race", canonical(both))) or nih_category("race", rest)
+            named = self.own.get(("race", canonical(both)))
+            told = named or nih_category("race", rest)
             # Where Hispanic is a value of its own, the races beside it are not Hispanic.
             implied = NOT_HISPANIC if denied or told or rest == "other" else None
+            if rest.endswith("ethnic") and not (denied or named):  # a multiethnic person may be
+                implied = None
             if not labels["ethnicity"]:
                 own = self.own.get(("ethnicity", canonical(both)))
                 ethnicity = own or (HISPANIC if affirmed and not denied else implied)

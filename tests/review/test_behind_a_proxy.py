@@ -1,4 +1,5 @@
 import pytest
+from fastapi import Form
 from fastapi.testclient import TestClient
 
 from enrollwatch.review.access import Hosting
@@ -9,6 +10,7 @@ from enrollwatch.review.app import create_app
 def client():
     site = create_app(Hosting({}, "https://trials.example.org", print))
     site.get("/page")(lambda: "")
+    site.post("/form")(lambda note=Form(): note)  # noqa: B008
     return TestClient(site, "http://trials.example.org", follow_redirects=False)
 
 
@@ -16,5 +18,10 @@ def test_a_trailing_slash_keeps_the_browsers_scheme(client):
     assert client.get("/page/").headers["location"] == "//trials.example.org/page"
 
 
-def test_a_chunked_form_is_refused_for_what_it_is(client):
-    assert "without its length" in client.post("/page", content=iter([b"a=1"])).text
+def test_a_chunked_form_is_read_up_to_the_same_limit(client):
+    def send(note):
+        form = {"content-type": "application/x-www-form-urlencoded"}
+        return client.post("/form", content=iter([b"note=", note]), headers=form)
+
+    assert send(b"seen").json() == "seen"
+    assert "too long" in send(b"x" * 70_000).text
