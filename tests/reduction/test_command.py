@@ -211,7 +211,7 @@ def test_the_api_and_the_text_agree_with_the_json(run, cli, small, tmp_path):
         ([3], "outcome", "secret", [2], "row 5, column outcome: the value is not a number"),
         ([3], "outcome", "0", [2, "--log"], "row 5, column outcome: the value must be positive"),
         (range(8), "outcome", "0.1", [2], "arm T have zero variance"),
-        ([3], "arm", "secret", [2], "row 5, column arm: a third arm"),
+        ([3], "arm", "secret", [2], "row 5, column arm: the value is a third arm"),
         ([3], "arm", "", [2], "row 5, column arm: the value is missing"),
         (range(8), "arm", "C", [2], "needs two arms"),
         (range(8), "arm", "X", [2], "Give --treatment as C or X"),

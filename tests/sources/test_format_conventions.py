@@ -59,10 +59,15 @@ def test_hispanic_beside_a_race_is_an_ethnicity_and_no_second_race(read):
     ]
 
 
+def test_multiracial_or_multiethnic_is_several_races_of_unknown_ethnicity():
+    people = pd.DataFrame({"race_ethnicity": ["Multiracial and/or Multiethnic"]})
+    assert for_nih(people, "Race", "Ethnicity") == [["More than one race", "Unknown"]]
+
+
 def test_a_box_in_unknown_words_is_not_taken_as_ticked(read):
     assert list(ticks(read, "Coché,Non coché,Non coché,")["race_ethnicity"]) == ["White"]
     assert list(ticks(read, ",Asian,,")["race_ethnicity"]) == ["Asian"]
-    with pytest.raises(InputError, match="row 2: a box of race_ethnicity"):
+    with pytest.raises(InputError, match=r"row 2, column race_ethnicity: .* neither ticked"):
         ticks(read, "Valittu,Ei valittu,Ei valittu,")
 
 
@@ -81,9 +86,9 @@ def test_a_missing_data_code_is_no_randomization_number(read):
 
 
 def test_a_code_for_no_date_is_a_blank(read):
-    days = ["2024-01-05", "-99", "NASK", "9999", "1900-01-01 00:00:00", "0000-00-00"]
+    days = ["2024-01-05", "-99", "NASK", "9999", "1900-01-01 00:00:00", "0000-00-00", "infinity"]
     records = read("participant_id,enrolled_on", *(f"P{n},{day}" for n, day in enumerate(days)))
-    assert (len(records.frame), records.frame["enrolled_on"].count()) == (6, 1)
+    assert (len(records.frame), records.frame["enrolled_on"].count()) == (7, 1)
     assert not records.rejections
 
 
@@ -147,6 +152,14 @@ def test_a_strict_workbook_is_read_without_its_escapes():
 @pytest.mark.parametrize("name", ["./a.csv", "licensed_sites.csv"])
 def test_a_table_in_a_zip_is_not_taken_for_its_paperwork(name):
     assert table(zipped({name: CLEAN, "LICENSE.txt": "x", ".hidden.csv": "x"})).has("site")
+
+
+@pytest.mark.parametrize(("at", "byte", "cause"), [(8, 1, "has a password"), (10, 9, "Deflate64")])
+def test_a_zip_that_cannot_be_unpacked_says_why(at, byte, cause):
+    content = bytearray(zipped({"a.csv": CLEAN}))
+    content[content.index(b"PK\x01\x02") + at] = byte
+    with pytest.raises(InputError, match=rf"{cause}\."):
+        table(bytes(content))
 
 
 def test_binary_ids_stay_distinct():

@@ -165,7 +165,8 @@ class Redcap(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(monkeypatch):
+def server(monkeypatch, tmp_path):
+    monkeypatch.setattr(redcap_api, "TURNS", tmp_path / "turns.db")
     monkeypatch.setenv("REDCAP_TOKEN", TOKEN)
     monkeypatch.setattr(redcap_api, "RETRY_WAITS", (0, 0))
     monkeypatch.setattr(redcap_api, "SECONDS_A_REQUEST", 0)
@@ -277,12 +278,16 @@ def test_an_oversized_batch_is_halved(server, tmp_path, failure):
 
 def test_requests_are_paced_across_the_trials_of_one_server(server, tmp_path, monkeypatch):
     waits = []
-    monkeypatch.setattr(redcap_api, "SECONDS_A_REQUEST", 1000)
+    monkeypatch.setattr(redcap_api, "SECONDS_A_REQUEST", 50)
     monkeypatch.setattr(time, "sleep", waits.append)
-    redcap_api._asked_at.clear()
     for _trial in range(2):
         read(tmp_path, **server.keys)
-    assert [wait > 900 for wait in waits] == [False, *[True] * 7]
+    assert [round(wait / 50) for wait in waits if wait] == [1, 2, 3, 4, 5, 6, 7]
+    # What was booked is in the file, for any other process. Without one, each reader waits.
+    redcap_api.TURNS.write_text("not a database" * 100)
+    waits.clear()
+    read(tmp_path, **server.keys)
+    assert list(filter(None, waits)) == [50] * 4
 
 
 def test_the_projects_own_missing_data_code_is_no_value(server, tmp_path):

@@ -53,8 +53,9 @@ def test_a_query_is_read_in_chunks_as_a_file_would_be(execute, tmp_path, monkeyp
 def test_postgresql_gives_instants_and_infinite_dates(postgres, tmp_path, monkeypatch):
     monkeypatch.setenv("SOURCE_DB", postgres.new_database())
     query = "SELECT timestamptz '2024-04-01 01:00Z' AS a, date 'infinity' AS b"
+    query += ", timestamp 'infinity' AS c, timestamptz 'infinity' AS d"
     table = database.query_table("", source(query), tmp_path, "America/Los_Angeles")
-    assert list(table.frame.iloc[0]) == ["2024-03-31", "infinity"]
+    assert list(table.frame.iloc[0]) == ["2024-03-31", *["infinity"] * 3]
 
 
 @pytest.mark.parametrize(("number", "cause"), [(1045, "login was refused"), (1054, "a column")])

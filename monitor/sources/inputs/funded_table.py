@@ -24,11 +24,8 @@ Cell = tuple[str, str, str, int]
 
 
 def read_funded_table(document: Document) -> NihTable:
-    grids = dict(_grids(document))
-    forms = {name: grid for name, grid in grids.items() if _columns(grid)}
-    planned = [name for name, grid in forms.items() if UNKNOWN not in set(_labels(grid))] or [
-        *forms
-    ]
+    forms = {name: grid for name, grid in _grids(document) if _columns(grid)}
+    planned = [name for name in forms if UNKNOWN not in set(_labels(forms[name]))] or list(forms)
     if len(planned) > 1:
         raise InputError(
             f"{document.name} has {len(planned)} enrollment tables.", "Keep one, or add them up."
@@ -47,7 +44,7 @@ def _grids(document: Document) -> Iterator[tuple[str, pd.DataFrame]]:
         shown = (sheet for sheet in book.grids if sheet not in book.hidden)
         yield from ((f"{name}, sheet {sheet}", book.grids[sheet]) for sheet in shown)
     else:
-        yield name, read_delimited(document).grid.fillna("")
+        yield name, read_delimited(document).grid
 
 
 def _labels(grid: pd.DataFrame) -> pd.Series:

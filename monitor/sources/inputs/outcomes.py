@@ -42,13 +42,9 @@ def read_participants(
 
     outcome, faults = table.try_numbers("outcome")
     table.refuse(faults & active, "outcome", "is not a number")
-    if (missing := outcome.isna() & active).any():
-        row, column = table.locate(missing.idxmax(), "outcome")
-        raise InputError(
-            f"{table.name}, row {row}, column {column}: the value is missing "
-            f"({missing.sum()} in all).",
-            "Fill it in, or leave out the rows of those not yet measured, who then stay.",
-        )
+    missing = outcome.isna() & active
+    hint = "Fill it in, or leave out the rows of those not yet measured, who then stay."
+    table.refuse(missing, "outcome", f"is missing ({missing.sum()} in all)", hint)
     if settings.log:
         table.refuse((outcome <= 0) & active, "outcome", "must be positive under --log")
 
@@ -74,12 +70,8 @@ def _arms(table: Table, treatment: str) -> tuple[tuple[str, str], pd.Series]:
     arm = table.labels("arm")
     table.refuse(arm.eq(""), "arm", "is missing")
     labels = list(arm.value_counts().index)
-    if len(labels) > 2:
-        row, column = table.locate((~arm.isin(labels[:2])).idxmax(), "arm")
-        raise InputError(
-            f"{table.name}, row {row}, column {column}: a third arm ({len(labels)} labels in all).",
-            "The method compares two arms: correct the label, or leave out that arm's rows.",
-        )
+    hint = "The method compares two arms: correct the label, or leave out that arm's rows."
+    table.refuse(~arm.isin(labels[:2]), "arm", f"is a third arm ({len(labels)} in all)", hint)
     if len(labels) < 2:
         raise InputError(
             f"{table.name} needs two arms, and has {len(labels)}.", "Check column arm."

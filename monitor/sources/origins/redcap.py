@@ -191,12 +191,9 @@ def ticked(
         # An export may also give a ticked box its own label.
         own = {label_key(text) for text in (code, label, *choices.values())}
         tick = each_distinct(box, partial(_tick, own))
-        if (unclear := tick.eq("?") & ~error_cells(box)).any():
-            raise InputError(
-                f"{table.name}, row {table.locate(unclear.idxmax(), column)[0]}: a box of {field} "
-                "is neither ticked nor unticked in words that are known.",
-                "Export the raw data, which has 1 and 0.",
-            )
+        unclear = "is neither ticked nor unticked in words that are known"
+        raw = "Export the raw data, which has 1 and 0."
+        table.refuse(tick.eq("?") & ~error_cells(box), field, unclear, raw)
         ticks += tick
 
     def combine(pattern: str) -> str:

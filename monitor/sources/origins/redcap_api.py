@@ -2,12 +2,11 @@
 
 import os
 import re
-import threading
+import sqlite3
 import time
-from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,8 +28,9 @@ from monitor.sources.tables.table import Table, table_of
 RETRY_WAITS = (1.0, 4.0, 10.0)
 # Half of REDCap's usual limit of 600 requests a minute, past which it bans the address.
 SECONDS_A_REQUEST = 0.2
-# By host, since all the trials of an agent ask from one address.
-_turn, _asked_at = threading.Lock(), defaultdict[str, float](lambda: float("-inf"))
+# The next free moment at each host, for all of a user's trials and processes.
+TURNS = Path("~/.cache/enrollwatch/redcap-turns.db")
+_LONGEST_QUEUE = 600  # a later turn was booked before the clock was set back
 _TOO_LARGE = (413, 414, 500, 504)
 _OUT_OF_MEMORY = re.compile(rb"(?i)out of (server )?memory|allowed memory size|too much data")
 _TEMPORARY = (408, 429, 500, 502, 503, 504)
@@ -113,12 +113,14 @@ class _Oversized(Exception):
     """A request for several records failed as one that asks too much does."""
 
 
+@dataclass(frozen=True, repr=False)
 class _Project:
-    def __init__(
-        self, name: str, url: str, token: str, client: httpx.Client, seconds: float, folder: Path
-    ) -> None:
-        self._name, self._url, self._token, self._client = name, url, token, client
-        self._seconds, self._folder = seconds, folder
+    name: str
+    url: str
+    token: str
+    client: httpx.Client
+    seconds: float
+    folder: Path
 
     def has_groups(self) -> bool | None:
         """None if the server will not say, as to a user without the right to manage groups."""
@@ -183,29 +185,26 @@ class _Project:
 
     def failure(self, what: str, hint: str = "") -> BlockedSourceError:
         return BlockedSourceError(
-            f"{self._name}: REDCap {what}, so nothing was read.",
+            f"{self.name}: REDCap {what}, so nothing was read.",
             hint or "Check the project and the server, and run again.",
         )
 
     def _post(self, form: dict[str, str]) -> httpx.Response:
-        form = form | {"token": self._token, "format": "json", "returnFormat": "json"}
-        post = partial(self._client.post, self._url, data=form)
-        several, host = "records[1]" in form, urlsplit(self._url).hostname or ""
+        form = form | {"token": self.token, "format": "json", "returnFormat": "json"}
+        post = partial(self.client.post, self.url, data=form)
+        several, host = "records[1]" in form, urlsplit(self.url).hostname or ""
         for wait in (0, *RETRY_WAITS):
-            if wait:
-                time.sleep(wait)
-            with _turn:
-                time.sleep(max(0, _asked_at[host] + SECONDS_A_REQUEST - time.monotonic()))
-                _asked_at[host] = time.monotonic()
+            time.sleep(wait)
+            time.sleep(_seconds_to_turn(host))
             try:
-                response = Deadline(self._seconds).run(post)
+                response = Deadline(self.seconds).run(post)
             except (httpx.ReadTimeout, Overdue):
                 if several:
                     raise _Oversized from None
                 trouble = "could not be reached (Timeout)"
                 continue
             except (httpx.HTTPError, httpx.InvalidURL) as error:
-                if fault := certificate_fault(error, self._folder):
+                if fault := certificate_fault(error, self.folder):
                     raise self.failure(*fault) from None
                 trouble = f"could not be reached ({type(error).__name__})"
                 continue
@@ -215,6 +214,21 @@ class _Project:
                 return response
             trouble = f"answered HTTP {response.status_code}"
         raise self.failure(f"{trouble} in {len(RETRY_WAITS) + 1} tries")
+
+
+def _seconds_to_turn(host: str) -> float:
+    """Book the host's next free moment. With nowhere to book it, each reader keeps its own pace."""
+    with suppress(OSError, RuntimeError, sqlite3.Error):
+        TURNS.expanduser().parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(TURNS.expanduser(), timeout=30)) as turns, turns:
+            turns.execute("CREATE TABLE IF NOT EXISTS turns (host PRIMARY KEY, free)")
+            turns.execute("BEGIN IMMEDIATE")
+            booked = turns.execute("SELECT free FROM turns WHERE host = ?", [host]).fetchone()
+            now = time.time()
+            turn = booked[0] if booked and 0 < booked[0] - now < _LONGEST_QUEUE else now
+            turns.execute("REPLACE INTO turns VALUES (?, ?)", [host, turn + SECONDS_A_REQUEST])
+        return max(0, turn - time.time())
+    return SECONDS_A_REQUEST
 
 
 def _asked_too_much(response: httpx.Response) -> bool:

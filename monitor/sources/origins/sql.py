@@ -3,7 +3,9 @@
 import os
 import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
@@ -12,7 +14,6 @@ from monitor.base.deadline import Deadline, Overdue
 from monitor.base.errors import BlockedSourceError, InputError, UnreachableSourceError
 from monitor.config.sources import SourceSettings
 from monitor.sources.tables.cells import cell_text, grid_of
-from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
 
 _CHUNK = 20_000
@@ -84,15 +85,16 @@ def _fetch(
     """Return the query's rows as text. Each chunk has the whole of `timeout_seconds` to arrive."""
     options = {"stream_results": True, "no_parameters": True}
     result = connection.exec_driver_sql(query, execution_options=options)
-    headers, chunks, rows = list(result.keys()), [], 0
-    check_limit(name, len(headers), "columns")
-    for chunk in result.partitions(_CHUNK):
-        deadline.renew()
-        check_limit(name, rows := rows + len(chunk), "rows")
-        chunks.append(grid_of([cell_text(value, zone) for value in row] for row in chunk))
-        deadline.renew()
-    frame = pd.concat(chunks) if chunks else pd.DataFrame(columns=range(len(headers)), dtype="str")
-    return frame.set_axis(headers, axis=1)
+    headers = list(result.keys())
+
+    def rows() -> Iterator[list[str]]:
+        for chunk in result.partitions(_CHUNK):
+            deadline.renew()
+            yield from ([cell_text(value, zone) for value in row] for row in chunk)
+            deadline.renew()
+
+    grid = grid_of(name, rows(), _CHUNK)
+    return grid.reindex(columns=range(len(headers))).set_axis(headers, axis=1)
 
 
 def _engine(name: str, settings: SourceSettings, folder: Path) -> sa.Engine:
@@ -124,12 +126,8 @@ def _make_read_only(connection: sa.Connection, seconds: float) -> None:
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
         connection.exec_driver_sql(f"SET LOCAL statement_timeout = {int(seconds * 1000) + 1}")
-        if connection.dialect.driver == "psycopg":  # as text, since Python has no date "infinity"
-            from psycopg.types.string import TextLoader
-
-            connection.exec_driver_sql("SET LOCAL DateStyle = ISO")
-            for kind in ("date", "timestamp"):
-                connection.connection.adapters.register_loader(kind, TextLoader)
+        if connection.dialect.driver == "psycopg":
+            _allow_infinite_dates(connection)
     elif getattr(connection.dialect, "is_mariadb", False):
         connection.exec_driver_sql(f"SET SESSION max_statement_time = {seconds}")
     elif connection.dialect.name == "mysql":
@@ -138,3 +136,17 @@ def _make_read_only(connection: sa.Connection, seconds: float) -> None:
         connection.exec_driver_sql("PRAGMA query_only = ON")
         deadline = time.monotonic() + seconds
         connection.connection.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
+
+
+def _allow_infinite_dates(connection: sa.Connection) -> None:
+    """Load PostgreSQL's dates as text, since Python has none for "infinity"."""
+    from psycopg.types.datetime import TimestamptzLoader
+    from psycopg.types.string import TextLoader
+
+    class Instant(TimestamptzLoader):
+        def load(self, data: Any) -> Any:
+            return "infinity" if bytes(data).endswith(b"infinity") else super().load(data)
+
+    connection.exec_driver_sql("SET LOCAL DateStyle = ISO")
+    for kind, loader in (("date", TextLoader), ("timestamp", TextLoader), ("timestamptz", Instant)):
+        connection.connection.adapters.register_loader(kind, loader)

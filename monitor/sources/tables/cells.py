@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from monitor.base.text_columns import each_distinct
 from monitor.base.values import canonical
+from monitor.sources.tables.limits import check_limit
 
 BLANKS = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", ".", "-", "\\n"})
 # REDCap's and HL7's ways to say that a value is missing, less those that could be a real label.
@@ -60,10 +61,14 @@ def cell_text(value: object, zone: str | None = None) -> str:
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
 
 
-def grid_of(rows: Iterable[Sequence[str]]) -> pd.DataFrame:
-    """Rows of any lengths, under numbered columns."""
-    rows = [row or [""] for row in rows]
-    return pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype="str")
+def grid_of(name: str, rows: Iterator[Sequence[str]], at_a_time: int) -> pd.DataFrame:
+    """Rows of any lengths, numbered from 1, under columns numbered from 0."""
+    chunks, count = [pd.DataFrame()], 0
+    while chunk := [row or [""] for row in islice(rows, at_a_time)]:
+        check_limit(name, count := count + len(chunk), "rows")
+        check_limit(name, max(map(len, chunk)), "columns")
+        chunks.append(pd.DataFrame(dict(enumerate(zip_longest(*chunk, fillvalue=""))), dtype="str"))
+    return pd.concat(chunks).astype("str").fillna("").set_axis(pd.RangeIndex(1, count + 1))
 
 
 def clean(text: pd.Series) -> pd.Series:

@@ -28,11 +28,15 @@ _MONTHS = (
 )
 _TIME = r"(?i)(\d)(?:T(?:\d\d$|-)|(?:T|,?\s+|:)\d{1,2}:\d\d).*$"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\W*")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 _EITHER_ORDER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_DAY_THEN_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th)?\W*([a-z]{3,})\W*(\d{4}|\d\d)")
-_NAME_THEN_DAY = re.compile(r"([a-z]{3,})\W*(\d\d?)(?:st|nd|rd|th)?\W+(\d{4})")
-_YEAR_THEN_NAME = re.compile(r"(\d{4})\W+([a-z]{3,})\W+(\d\d?)")
+_DAY, _NAME, _YEAR = r"(?P<day>\d\d?)", r"(?P<month>[a-z]{3,})", r"(?P<year>\d{4})"
+_ONE_ORDER = [
+    re.compile(rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.]{_DAY}"),
+    re.compile(rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)"),
+    re.compile(rf"{_DAY}(?:st|nd|rd|th)?\W*{_NAME}\W*(?P<year>\d{{4}}|\d\d)"),
+    re.compile(rf"{_NAME}\W*{_DAY}(?:st|nd|rd|th)?\W+{_YEAR}"),
+    re.compile(rf"{_YEAR}\W+{_NAME}\W+{_DAY}"),
+]
 # From 1980 on, so that a SAS day number is not taken for a spreadsheet's.
 _SERIALS = range(29_221, 73_051)
 _DAYS_1900_TO_1904 = 1462
@@ -40,7 +44,7 @@ _BUDDHIST_YEAR = r"\b25[4-9]\d\b"
 _BUDDHIST_ERA, _YEARS_AHEAD = " BE", 543
 # What people and databases write for "no date".
 _NO_DATE = re.compile(
-    r"0|9{2,}|[0/.-]{8,10}|[9/.-]{8,10}|1900-01-01|1899-12-3[01]|9999-12-31"
+    r"0|9{2,}|[0/.-]{8,10}|[9/.-]{8,10}|1900-01-01|1899-12-3[01]|9999-12-31|-?infinity"
     r"|0?1[-/.]0?1[-/.]1900|(31[-/.]12|12[-/.]31)[-/.]9999"
 )
 
@@ -152,14 +156,9 @@ def _formatted(day: str, day_format: str) -> date | None:
 
 def _unambiguous(day: str) -> date | None:
     day = _WEEKDAY.sub("", unicodedata.normalize("NFKC", day).lower())
-    if match := _YEAR_FIRST.fullmatch(day):
-        return _date(*filter(None, match.groups()))
-    if match := _DAY_THEN_NAME.fullmatch(day):
-        return _date(match[3], match[2], match[1])
-    if match := _NAME_THEN_DAY.fullmatch(day):
-        return _date(match[3], match[1], match[2])
-    if match := _YEAR_THEN_NAME.fullmatch(day):
-        return _date(*match.groups())
+    for spelling in _ONE_ORDER:
+        if match := spelling.fullmatch(day):
+            return _date(**match.groupdict())
     if re.fullmatch(r"\d{5}([.,]\d+)?", day) and int(day[:5]) in _SERIALS:
         return date(1899, 12, 30) + timedelta(int(day[:5]))
     return None

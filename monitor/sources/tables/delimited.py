@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -29,12 +28,11 @@ _SAMPLE = 1 << 20
 
 @dataclass(frozen=True, repr=False)
 class Delimited:
-    """`lengths` is the number of cells that each row really had."""
+    """`unended` is the number of cells in the last row, if no line end follows it."""
 
     grid: pd.DataFrame
-    lengths: pd.Series
     separator: str
-    ends_mid_line: bool
+    unended: int | None
 
 
 def read_delimited(document: Document, wanted: Callable[[str], bool] | None = None) -> Delimited:
@@ -51,17 +49,13 @@ def read_delimited(document: Document, wanted: Callable[[str], bool] | None = No
     csv.field_size_limit(max(csv.field_size_limit(), _SAMPLE))
     separator, width = _separator(content[:_SAMPLE].decode("utf-8", "ignore"))
     check_limit(name, width, "columns")
-    kept = None
+    kept = []
     if wanted and width > _WIDE and width * lines > _LARGE:
         kept = _wanted_columns(_rows(name, content, separator, width), width, wanted)
-    grid = _read_plain(content, separator, width, kept)
+    grid, last = _read_plain(content, separator, width, kept), width
     if grid is None:
-        grid, lengths = _read_any(name, _rows(name, content, separator, width), width, kept)
-    else:
-        lengths = np.full(len(grid), width)
-    grid.index = pd.RangeIndex(1, len(grid) + 1)
-    ends_mid_line = not content.endswith((b"\n", b"\r"))
-    return Delimited(grid, pd.Series(lengths, grid.index), separator, ends_mid_line)
+        grid, last = _read_any(name, _rows(name, content, separator, width), width, kept)
+    return Delimited(grid, separator, None if content.endswith((b"\n", b"\r")) else last)
 
 
 def _separator(sample: str) -> tuple[str, int]:
@@ -78,9 +72,7 @@ def _separator(sample: str) -> tuple[str, int]:
     return separator, fits[separator][1]
 
 
-def _read_plain(
-    content: bytes, separator: str, width: int, kept: list[int] | None
-) -> pd.DataFrame | None:
+def _read_plain(content: bytes, separator: str, width: int, kept: list[int]) -> pd.DataFrame | None:
     """Ten times faster, for the large files that programs write: even rows and no quotes."""
     if b'"' in content:
         return None
@@ -98,7 +90,7 @@ def _read_plain(
         )
     except pa.ArrowInvalid:
         return None
-    return table.to_pandas().set_axis(read, axis=1)
+    return table.to_pandas().set_axis(read, axis=1).set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
 def _wanted_columns(
@@ -113,21 +105,19 @@ def _wanted_columns(
 
 
 def _read_any(
-    name: str, rows: Iterator[list[str]], width: int, kept: list[int] | None
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """After the `kept` columns comes one with whatever stands to the right of them."""
-    chunks, lengths = [pd.DataFrame()], list[int]()
-    while chunk := list(islice(rows, _CHUNK_CELLS // max(width, 20))):
-        lengths += map(len, chunk)
-        check_limit(name, max(lengths[-len(chunk) :]), "columns")
-        if kept:
-            chunk = [
-                [*(row[n] if n < len(row) else "" for n in kept), "".join(row[kept[-1] + 1 :])]
-                for row in chunk
-            ]
-        chunks.append(grid_of(chunk))
-    grid = pd.concat(chunks, ignore_index=True).astype("str").fillna("")
-    return grid.set_axis([*kept, kept[-1] + 1], axis=1) if kept else grid, np.array(lengths)
+    name: str, rows: Iterator[list[str]], width: int, kept: list[int]
+) -> tuple[pd.DataFrame, int]:
+    """The grid and its last row's length. What stands right of the `kept` becomes one column."""
+    row: list[str] = []
+
+    def narrowed() -> Iterator[list[str]]:
+        nonlocal row
+        for row in rows:
+            cells = [row[n] if n < len(row) else "" for n in kept]
+            yield [*cells, "".join(row[kept[-1] + 1 :])] if kept else row
+
+    grid = grid_of(name, narrowed(), _CHUNK_CELLS // max(width, 20))
+    return grid.set_axis([*kept, kept[-1] + 1], axis=1) if kept else grid, len(row)
 
 
 def _rows(name: str, content: bytes, separator: str, width: int) -> Iterator[list[str]]:

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from monitor.sources.tables.cells import UNSAVED
+
 # Every language ends most errors with ! or ?, but has its own word for #N/A. LibreOffice
 # numbers some, and a column that is too narrow is copied as ####.
 _ERROR = re.compile(
@@ -40,8 +42,8 @@ def error_cells(text: pd.Series) -> pd.Series:
     return text.isin(list(filter(is_error, possible.unique())))
 
 
-def errors_in_xls(content: bytes) -> dict[str, list[tuple[int, int, str]]]:
-    """Return each sheet's errors, with their rows and columns counted from 0."""
+def errors_in_xls(content: bytes) -> tuple[dict[str, list[tuple[int, int, str]]], bool]:
+    """Return each sheet's errors, by row and column from 0, and whether days count from 1904."""
     import xlrd
 
     with xlrd.open_workbook(
@@ -58,7 +60,7 @@ def errors_in_xls(content: bytes) -> dict[str, list[tuple[int, int, str]]]:
                 if kind == xlrd.XL_CELL_ERROR
             ]
             for sheet in book.sheets()
-        }
+        }, bool(book.datemode)
 
 
 def xlsb_errors_as_text(sheet: bytes) -> bytes:
@@ -92,13 +94,15 @@ def _xlsb_records(part: bytes) -> Iterator[tuple[int, int, int, int]]:
         yield kind, start, body, (end := body + size)
 
 
-def ods_errors_as_text(xml: bytes) -> bytes:
-    """Return a document without the 0 or empty text that is saved as an error's value."""
+def ods_faults_as_text(xml: bytes) -> bytes:
+    """Return a document with text for each error, saved as 0 or empty, and unsaved formula."""
 
     def shown(cell: re.Match[bytes]) -> bytes:
         paragraph = re.search(rb"<text:p>([^<]*)</text:p>\s*$", cell[2] or b"")
         text = paragraph[1].decode() if paragraph else ""
-        if not is_error(text) or text.startswith("##"):
+        if not cell[2] and b"value-type=" not in cell[1]:
+            text = UNSAVED
+        elif not is_error(text) or text.startswith("##"):
             if b'value-type="error"' not in cell[1]:
                 return cell[0]
             text = _OTHER

@@ -60,6 +60,10 @@ _PACKAGES = {
 _TABLE = re.compile(r"(?i)\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|dta|z?sav|xpt|sas7bdat|parquet)$")
 _NO_DATA = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|read_?me|licen[cs]es?\b)")
 _MEMBERS_LISTED = 40
+_ZIP_FAULTS: dict[type, str] = {
+    RuntimeError: "has a password",
+    NotImplementedError: "is packed by a method that is not read, such as Deflate64",
+}
 
 
 def format_of(document: Document) -> str:
@@ -92,14 +96,13 @@ def table_in_zip(document: Document, chosen: Sequence[str]) -> Document:
             "sheets",
         )
     try:
-        return replace(
-            document, name=f"{found[0]} in {document.name}", content=archive.read(found[0])
-        )
-    except (RuntimeError, zipfile.BadZipFile, zlib.error, EOFError):
+        content = archive.read(found[0])
+    except (RuntimeError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(
-            f"{document.name} is a ZIP archive that is damaged, has a password or uses Deflate64.",
+            f"{document.name} is a ZIP archive that {_ZIP_FAULTS.get(type(error), 'is damaged')}.",
             "Unpack it and name the table, or export it again.",
         ) from None
+    return replace(document, name=f"{found[0]} in {document.name}", content=content)
 
 
 def _archive(document: Document) -> zipfile.ZipFile:

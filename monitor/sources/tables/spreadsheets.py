@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -17,10 +16,9 @@ from monitor.base.errors import InputError
 from monitor.sources.tables.cells import UNSAVED, cell_text, grid_of
 from monitor.sources.tables.error_cells import (
     errors_in_xls,
-    ods_errors_as_text,
+    ods_faults_as_text,
     xlsb_errors_as_text,
 )
-from monitor.sources.tables.limits import check_limit
 
 FORMATS = ("xlsx", "xls", "xlsb", "ods")
 _CHUNK = 2_000
@@ -32,6 +30,7 @@ _STRICT, _USUAL = (
 _ESCAPED_CONTROL = re.compile(r"_x00([01][\dA-F])_")
 # An atomic group, since before 3.11.5 Python misreads a group that is repeated possessively.
 _EMPTY_CELLS = re.compile(rb'(?>(?:<c r="[^>]*+(?:(?<=/)>|></c>))+)')
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 _FORMULA = rb"<f\b[^>]*+(?:(?<=/)>|>[^<]*+</f>)"
 # A formula whose result is empty text is saved with t="str" and an empty value.
 _UNSAVED_CELL = re.compile(
@@ -39,13 +38,7 @@ _UNSAVED_CELL = re.compile(
     % (_FORMULA, _FORMULA)
 )
 _UNSAVED_TEXT = rb'<c\1 t="inlineStr"><is><t>%b</t></is></c>' % UNSAVED.encode()
-# In .ods: a formula without a value.
-_ODS_UNSAVED = re.compile(
-    rb"(<table:table-cell\b(?![^>]*value-type=)[^>]*:formula=[^>]*?)(?:/>|></table:table-cell>)"
-)
-_ODS_UNSAVED_TEXT = rb'\1 office:value-type="string" office:string-value="%b"/>' % UNSAVED.encode()
-# The record that sets the 1904 date system: Date1904 in .xls, and BrtWbProp's first bit in .xlsb.
-_XLS_1904 = re.compile(rb"\x22\0\x02\0\x01\0[\x0e\xda\xb7]\0")
+# BrtWbProp, whose first bit sets the 1904 date system.
 _XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
 _XLSB_SHEET = re.compile(r"(?i)xl/worksheets/(?!binaryIndex)[^/]+\.bin")
 _DAMAGE = (
@@ -55,6 +48,7 @@ _DAMAGE = (
     AssertionError,
     LookupError,
     OSError,
+    RuntimeError,
     SyntaxError,
     TypeError,
     ValueError,
@@ -90,6 +84,7 @@ def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
 def _read_xlsx(name: str, content: bytes) -> Workbook:
     """By openpyxl, which alone tells how a number is shown."""
     from openpyxl.reader.excel import ExcelReader, load_workbook
+    from openpyxl.utils import column_index_from_string
 
     merges: dict[str, list[Merge]] = {}
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -100,7 +95,10 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
         # Read a row at a time, openpyxl hides merged cells and formulas, and builds every cell
         # that is merely formatted, of which there may be 16,384 in a row.
         xml = _EMPTY_CELLS.sub(b"", xml)
-        merges[titles[member]] = _xlsx_merges(xml)
+        merges[titles[member]] = [
+            (column_index_from_string(letters.decode()) - 1, int(first), int(last))
+            for letters, first, last in _MERGED_DOWN.findall(xml)
+        ]
         return _UNSAVED_CELL.sub(_UNSAVED_TEXT, xml) if b"<f" in xml else xml
 
     with warnings.catch_warnings(action="ignore"):  # about styles, and some quote a cell
@@ -118,15 +116,6 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
     return Workbook(grids, book.epoch.year == 1904, hidden)
 
 
-def _xlsx_merges(xml: bytes) -> list[Merge]:
-    from openpyxl.utils import column_index_from_string
-
-    return [
-        (column_index_from_string(letters.decode()) - 1, int(first), int(last))
-        for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', xml)
-    ]
-
-
 def _shown(cell: Any) -> str:
     """An ID that is stored as 7 and shown as 007 is 007."""
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
@@ -138,14 +127,16 @@ def _shown(cell: Any) -> str:
 def _read_other(name: str, kind: str, content: bytes) -> Workbook:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    errors, from_1904 = errors_in_xls(content) if kind == "xls" else ({}, False)
     if kind == "ods":
-        content = _edited(content, ["content.xml"], _with_ods_faults_shown)
+        content = _edited(content, ["content.xml"], lambda _, xml: ods_faults_as_text(xml))
     elif kind == "xlsb":
-        members = zipfile.ZipFile(io.BytesIO(content)).namelist()
-        sheets = list(filter(_XLSB_SHEET.fullmatch, members))
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        flags = _XLSB_PROPERTIES.search(archive.read("xl/workbook.bin"))
+        from_1904 = bool(flags and flags[1][0] & 1)
+        sheets = list(filter(_XLSB_SHEET.fullmatch, archive.namelist()))
         content = _edited(content, sheets, lambda _, sheet: xlsb_errors_as_text(sheet))
     book, grids = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
-    errors = errors_in_xls(content) if kind == "xls" else {}
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
@@ -160,16 +151,7 @@ def _read_other(name: str, kind: str, content: bytes) -> Workbook:
             ]
             grids[about.name.strip()] = _grid(name, rows, merges)
     hidden = {s.name.strip() for s in book.sheets_metadata if s.visible != SheetVisibleEnum.Visible}
-    if kind == "xlsb":
-        flags = _XLSB_PROPERTIES.search(
-            zipfile.ZipFile(io.BytesIO(content)).read("xl/workbook.bin")
-        )
-        return Workbook(grids, bool(flags and flags[1][0] & 1), hidden)
-    return Workbook(grids, kind == "xls" and bool(_XLS_1904.search(content)), hidden)
-
-
-def _with_ods_faults_shown(_member: str, xml: bytes) -> bytes:
-    return _ODS_UNSAVED.sub(_ODS_UNSAVED_TEXT, ods_errors_as_text(xml))
+    return Workbook(grids, from_1904, hidden)
 
 
 def _edited(content: bytes, members: Collection[str], edit: Callable[[str, bytes], bytes]) -> bytes:
@@ -189,16 +171,14 @@ def _edited(content: bytes, members: Collection[str], edit: Callable[[str, bytes
 
 def _grid(name: str, rows: Iterator[list[str]], merges: Iterable[Merge]) -> pd.DataFrame:
     """A cell that is merged down several rows holds for each, though only the first stores it."""
-    chunks = [pd.DataFrame()]
-    while chunk := list(islice(rows, _CHUNK)):
-        for values in chunk:
-            while values and not values[-1]:
-                values.pop()
-            check_limit(name, len(values), "columns")
-        chunks.append(grid_of(chunk))
-    grid = pd.concat(chunks, ignore_index=True).astype("str").fillna("")
-    grid.index = pd.RangeIndex(1, len(grid) + 1)
+    grid = grid_of(name, map(_without_last_blanks, rows), _CHUNK)
     for column, first, last in merges:
         if column in grid and first in grid.index:
             grid.loc[first:last, column] = grid.at[first, column]
     return grid
+
+
+def _without_last_blanks(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row

@@ -75,7 +75,8 @@ class Table:
     def text(self, column: str) -> pd.Series:
         matches = self._matches(column)
         if not matches and canonical(column) == "sheet" and self.sheets:
-            return each_distinct(self.frame.index.to_series() // _ROWS_A_SHEET, self._sheet)
+            places = self.frame.index.to_series() // _ROWS_A_SHEET
+            return each_distinct(places, lambda place: self.sheets[place])
         if not matches:
             raise NeedsSetting(
                 f"{self.name} has no column {column}.", self._alternatives(column), "columns"
@@ -149,20 +150,20 @@ class Table:
         self.refuse(values > 1e15, column, "is too large")
         return values.astype("int64")
 
-    def refuse(self, rows: pd.Series, column: str, reason: str) -> None:
+    def refuse(self, rows: pd.Series, column: str, reason: str, hint: str = "") -> None:
         """Stop at the first of the marked rows, if there is one."""
         if rows.any():
             row, column = self.locate(rows.idxmax(), column)
             raise InputError(
                 f"{self.name}, row {row}, column {column}: the value {reason}.",
-                "Correct it and run again.",
+                hint or "Correct it and run again.",
                 about=[f"{self.name} {column}"],
             )
 
     def locate(self, index: int, column: str) -> tuple[int, str]:
         """The row and column as the user will find them."""
         sheet, row = divmod(int(index), _ROWS_A_SHEET)
-        return row, f"{column} of sheet {self._sheet(sheet)}" if len(self.sheets) > 1 else column
+        return row, f"{column} of sheet {self.sheets[sheet]}" if len(self.sheets) > 1 else column
 
     def _alternatives(self, column: str) -> str:
         """A file with no header has a record in its place, which must not be quoted."""
@@ -172,9 +173,6 @@ class Table:
         close = get_close_matches(canonical(column), self.columns, n=1, cutoff=0.8)
         guess = f" Is it {close[0]}?" if close else ""
         return f"Check that the file has a header row, then add, rename or map the column.{guess}"
-
-    def _sheet(self, position: int) -> str:
-        return self.sheets[position]
 
     def _matches(self, column: str) -> list[str]:
         if exact := [name for name in (column, canonical(column)) if name in self.frame]:
@@ -220,15 +218,11 @@ def open_table(
             raise InputError(f"{document.name} is itself a ZIP archive.", "Unpack it.")
     name, content = document.name, document.content
     if kind in typed_files.FORMATS:
-        typed = typed_files.read_typed(document, kind, catalog)
-        described = {canonical(column): text for column, text in typed.descriptions.items()}
-        return replace(table_of(name, typed.frame), descriptions=described)
+        frame, descriptions = typed_files.read_typed(document, kind, catalog)
+        return replace(table_of(name, frame), descriptions=descriptions)
     if kind in spreadsheets.FORMATS:
         book = spreadsheets.read_workbook(name, kind, content)
-        return replace(
-            _from_workbook(name, book.grids, book.hidden, expected, sheets),
-            from_1904=book.from_1904,
-        )
+        return _from_workbook(name, book, expected, sheets)
     text = read_delimited(document, wanted)
     layout = find_layout(text.grid, expected)
     if not layout:
@@ -238,7 +232,7 @@ def open_table(
     overflows = body.index[body.loc[:, width:].ne("").any(axis=1)]
     broken = dict.fromkeys(overflows, Code.EXTRA_CELLS)
     last = text.grid.index[-1]
-    if text.ends_mid_line and last in body.index and text.lengths[last] < width:
+    if last in body.index and (text.unended or width) < width:
         broken[last] = Code.CUT_SHORT
     return replace(
         _from_layout(name, layout),
@@ -286,12 +280,9 @@ def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
 
 
 def _from_workbook(
-    name: str,
-    grids: dict[str, pd.DataFrame],
-    hidden: set[str],
-    expected: Collection[str],
-    chosen: Sequence[str],
+    name: str, book: spreadsheets.Workbook, expected: Collection[str], chosen: Sequence[str]
 ) -> Table:
+    grids, hidden = book.grids, book.hidden
     layouts = {
         sheet: found
         for sheet, grid in grids.items()
@@ -312,14 +303,13 @@ def _from_workbook(
     if others := [sheet for sheet in filled if sheet not in sheets]:
         notes.append(f"Sheets not read: {', '.join(others)}.")
     headers = {column: header for part in parts for column, header in part.headers.items()}
-    table = replace(parts[0], frame=frame.fillna(""), headers=headers, decimal=".")
+    table = replace(parts[0], frame=frame.fillna(""), headers=headers, from_1904=book.from_1904)
     asides: dict[int, list[str]] = {}
     for n, sheet in enumerate(sheets):
         asides |= _cells(grids[sheet], layouts[sheet].skipped, n * _ROWS_A_SHEET)
     unread = {sheet: grid for sheet, grid in grids.items() if sheet not in sheets}
-    return replace(
-        table, sheets=tuple(sheets), notes=tuple(notes), asides=asides, other_sheets=unread
-    )
+    table = replace(table, decimal=".", sheets=tuple(sheets), notes=tuple(notes))
+    return replace(table, asides=asides, other_sheets=unread)
 
 
 def _empty(name: str) -> BlockedSourceError:

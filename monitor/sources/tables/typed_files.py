@@ -3,7 +3,7 @@
 import io
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from monitor.base.errors import BlockedSourceError
 from monitor.base.text_columns import each_distinct
-from monitor.base.values import Document
+from monitor.base.values import Document, canonical
 from monitor.sources.tables.cells import cell_text
 from monitor.sources.tables.limits import check_limit
 
@@ -44,19 +44,13 @@ _STATA_PERIODS = {"%tm": (12, "m"), "%tq": (4, "q")}
 FORMATS = (*_READERS, "Parquet")
 
 
-@dataclass(frozen=True, repr=False)
-class TypedFile:
-    """A labeled code has become its label. `descriptions` are the variables' own labels."""
-
-    frame: pd.DataFrame
-    descriptions: dict[str, str] = field(default_factory=dict)
-
-
-def read_typed(document: Document, kind: str, catalog: bytes | None) -> TypedFile:
-    """`catalog` is the file in which SAS keeps value labels."""
+def read_typed(
+    document: Document, kind: str, catalog: bytes | None
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The rows, with labels for codes (SAS's from `catalog`), and the variables' own labels."""
     name, content = document.name, document.content
     if kind == "Parquet":
-        return TypedFile(_read_parquet(document))
+        return _read_parquet(document), {}
     # Cut short, these would be read without their last rows or their labels.
     unclosed = content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-100:]
     if unclosed or (kind == "SAS transport" and len(content) % _TRANSPORT_RECORD):
@@ -77,8 +71,7 @@ def read_typed(document: Document, kind: str, catalog: bytes | None) -> TypedFil
         clock = next((c for formats, c in clocks if re.fullmatch(formats, shown)), None)
         if labels or clock or shown[:3] in _STATA_PERIODS:
             frame[column] = each_distinct(frame[column], partial(_text, labels, shown, clock))
-    described = {column: text for column, text in about.column_names_to_labels.items() if text}
-    return TypedFile(frame, described)
+    return frame, {canonical(c): text for c, text in about.column_names_to_labels.items() if text}
 
 
 def _text(
@@ -98,18 +91,14 @@ def _text(
 
 def _read(document: Document, kind: str, reader: str, **options: bool) -> tuple[pd.DataFrame, Any]:
     import pyreadstat
+    from pyreadstat import PyreadstatError, ReadstatError
 
     # The others state their own. Left to itself, ReadStat takes older Stata files for cp1252.
     encoding = document.encoding or ("utf-8" if kind in ("SAS transport", "Stata") else None)
     file = io.BytesIO(document.content)
     try:
         return getattr(pyreadstat, reader)(file, encoding=encoding, **options)
-    except (
-        pyreadstat.ReadstatError,
-        pyreadstat.PyreadstatError,
-        ValueError,
-        OverflowError,
-    ) as error:
+    except (ReadstatError, PyreadstatError, ValueError, OverflowError) as error:
         # ReadStat has one type of error, and only its words tell the cause.
         if isinstance(error, UnicodeError) or re.search("encoding|character set", str(error)):
             raise document.not_text() from None
