@@ -30,6 +30,7 @@ def test_a_database_that_falls_silent_is_given_up_and_leaves_no_thread(
 
 def test_redcap_that_drips_its_answer_is_given_up(tmp_path, monkeypatch):
     monkeypatch.setattr(redcap_api, "RETRY_WAITS", ())
+    monkeypatch.setattr(redcap_api, "TURNS", tmp_path / "turns.db")
     monkeypatch.setenv("TOKEN", "0" * 32)
     with dripping(ENDLESS_PAGE) as port:
         keys = {"redcap_url": f"http://127.0.0.1:{port}/api/", "token_env": "TOKEN"}

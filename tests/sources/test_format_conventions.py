@@ -5,6 +5,7 @@ import re
 import zipfile
 from datetime import UTC, date, datetime
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -99,6 +100,30 @@ def test_buddhist_years_are_named_and_the_advice_reads_them():
     read = parse_dates(days, "", refusal.value.hint.split('"')[1])
     assert list(read.dropna().astype(str)) == ["2024-02-29", "2024-03-05"]
     assert parse_dates(pd.Series(["2567-01-05", "2024-01-05", "2024-01-06"]), "").count() == 2
+
+
+def test_figures_run_together_are_asked_about_and_regain_their_zero():
+    days = pd.Series(["11926", "41226", "120126"], dtype="str")
+    with pytest.raises(InputError, match=r'run together.*"%m%d%y"'):
+        parse_dates(days, "")
+    read = parse_dates(days, "", "%m%d%y")
+    assert list(read.astype(str)) == ["2026-01-19", "2026-04-12", "2026-12-01"]
+
+
+def test_an_at_sign_in_a_header_is_no_address():
+    assert table("number,form.case.@case_id\n1,a\n").has("number")
+    with pytest.raises(InputError, match="no header row"):
+        table("Ann,ann@example.org\nBo,bo@example.org\n")
+
+
+@pytest.mark.parametrize(("strike", "people"), [(True, 1), (False, 2)])
+def test_rows_that_are_struck_through_can_be_left_out(tmp_path, strike, people):
+    rows = [["participant_id", "enrolled_on"], ["P1", "2024-01-05"], ["P2", "2024-01-06"]]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Log=rows)))
+    book["Log"]["A3"].font = openpyxl.styles.Font(strike=strike)
+    book.save(tmp_path / "a.xlsx")
+    source = SourceSettings(file="a.xlsx", where={"struck_through": ["No"]})
+    assert read_records("enrollments", source, tmp_path).frame["enrolled_on"].count() == people
 
 
 def test_a_date_with_part_of_a_time_is_whole():

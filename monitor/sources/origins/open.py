@@ -16,6 +16,8 @@ from monitor.sources.origins.redcap import (
 )
 from monitor.sources.tables.table import Table, open_table, read_document, read_table
 
+_STRUCK = "struck_through"
+
 
 @dataclass(frozen=True, repr=False)
 class Origin:
@@ -64,6 +66,7 @@ def open_origin(
         also = whole if callable(whole) else lambda _: False
         wanted = None if whole is True else lambda cell: named(cell) or also(cell)
         table = open_table(document, expected, settings.sheets or (), catalog, wanted)
+        table = _with_strikes(table, columns)
     elif settings.query:
         from monitor.sources.origins.sql import query_table
 
@@ -76,3 +79,12 @@ def open_origin(
     decimal = settings.decimal or table.decimal
     table = replace(table, decimal=decimal, date_format=settings.date_format)
     return Origin(table, dictionary, labeled)
+
+
+def _with_strikes(table: Table, columns: Collection[str]) -> Table:
+    """A row that is struck through may or may not count, so that becomes a column to decide on."""
+    struck = table.frame.index.isin(table.struck or ())
+    if table.struck is None or table.has(_STRUCK) or not (struck.any() or _STRUCK in columns):
+        return table
+    frame = table.frame.assign(**{_STRUCK: ["Yes" if row else "No" for row in struck]})
+    return replace(table, frame=frame, headers=table.headers | {_STRUCK: _STRUCK})

@@ -69,6 +69,8 @@ def parse_dates(
     if date_format:
         day_format = re.sub(r"[T\s,:]*%[HIXT].*$", "", date_format)
         read = {day: _formatted(day, day_format) or _unambiguous(day) for day in days.unique()}
+    elif _run_together(days.tolist()):
+        raise _needs_format(place, "could be figures run together, and not day numbers", days)
     else:
         read = {day: _unambiguous(day) for day in days.unique()}
         read |= _in_one_order([day for day in read if _EITHER_ORDER.fullmatch(day)], place)
@@ -97,6 +99,8 @@ def month_number(name: str) -> int | None:
 def date_formats(texts: Iterable[str]) -> list[str]:
     """The settings that could read these dates, spelled as they are: day first, then month."""
     days = [re.sub(_TIME, r"\1", text) for text in texts]
+    if formats := _run_together(days):
+        return formats
     day = next((day for day in days if _EITHER_ORDER.fullmatch(day)), "01/01/2000")
     gap, year = re.findall(r"\D+", day)[0], "%Y" if day[-4:].isdigit() else "%y"
     orders = [("%d", "%m", year), ("%m", "%d", year)]
@@ -104,6 +108,15 @@ def date_formats(texts: Iterable[str]) -> list[str]:
         orders.append((year, "%m", "%d"))
     era = _BUDDHIST_ERA if _is_buddhist(pd.Series(days, dtype="str")) else ""
     return [gap.join(order) + era for order in orders]
+
+
+def _run_together(days: Iterable[str]) -> list[str]:
+    """The formats that read all of 11926 and 41226, of which only some pass for day numbers."""
+    figures = {day for day in days if 4 < len(day) < 7 and day.isdecimal() and day.strip("9")}
+    if not 0 < sum(int(day) in _SERIALS for day in figures) < 0.9 * len(figures):
+        return []
+    orders = ("%d%m%y", "%m%d%y", "%y%m%d")
+    return [order for order in orders if all(_formatted(day, order) for day in figures)]
 
 
 def _is_buddhist(days: pd.Series) -> bool:
@@ -147,6 +160,8 @@ def _formatted(day: str, day_format: str) -> date | None:
     if figures and sorted(order) == ["d", "m", "y"]:
         part = dict(zip(order, figures.groups(), strict=True))
         return _date(part["y"], part["m"], part["d"]) if len(part["y"]) > 1 else None
+    if day.isdigit() and re.fullmatch("(%[dmyY]){3}", day_format):
+        day = day.zfill(8 if "Y" in day_format else 6)  # a number has lost its leading zero
     try:
         read = datetime.strptime(day, day_format)  # noqa: DTZ007
     except (ValueError, re.error):

@@ -27,6 +27,7 @@ _TOTAL = (
 )
 _UNIT = re.compile(r"(?i)|[-–%$€£]|[(\[].*[)\]]|years?|[ymd]{2,4}([-/.][ymd]{2,4}){2}")
 _PERIOD_HEADER = re.compile(r"(?i)[^\d:]*(date|day|week|month|quarter|period)[^\d:]*")
+_EMAIL = re.compile(r"[\w+-]@\w")
 _REMARK = re.compile(r"# .*|```|\(\d+ rows?( affected)?\)|\w[\w ]*: .+|\S+( \S+){3,}")
 
 
@@ -95,7 +96,7 @@ def require_header(name: str, layout: Layout) -> None:
 
 
 def _is_name(text: str) -> bool:
-    return not (looks_like_date(text) or looks_like_number(text) or "@" in text)
+    return not (looks_like_date(text) or looks_like_number(text) or _EMAIL.search(text))
 
 
 def _header_row(head: pd.DataFrame, expected: Collection[str]) -> int:

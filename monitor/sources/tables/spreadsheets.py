@@ -7,6 +7,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,11 +60,15 @@ Merge = tuple[int, int, int]
 
 @dataclass(frozen=True, repr=False)
 class Workbook:
-    """`from_1904` says where its day numbers start: in 1904, as on old Macs, or in 1900."""
+    """`from_1904` says where its day numbers start: in 1904, as on old Macs, or in 1900.
+
+    `struck` has each sheet's rows that are struck through, which is known only of .xlsx.
+    """
 
     grids: dict[str, pd.DataFrame]
     from_1904: bool
     hidden: set[str]
+    struck: dict[str, list[int]] | None = None
 
 
 def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
@@ -87,6 +92,7 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
     from openpyxl.utils import column_index_from_string
 
     merges: dict[str, list[Merge]] = {}
+    struck: dict[str, list[int]] = {}
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "_rels/.rels" in archive.namelist() and _STRICT.search(archive.read("_rels/.rels")):
         content = _edited(content, archive.namelist(), lambda _, xml: _STRICT.sub(_USUAL, xml))
@@ -110,10 +116,20 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
         book, grids = load_workbook(io.BytesIO(content), read_only=True, data_only=True), {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # the size that a file states is often wrong
-            rows = ([_shown(cell) for cell in row] for row in sheet.iter_rows())
+            rows = _rows(sheet, struck.setdefault(sheet.title.strip(), []))
             grids[sheet.title.strip()] = _grid(name, rows, merges[sheet.title])
     hidden = {s.title.strip() for s in book.worksheets if s.sheet_state != "visible"}
-    return Workbook(grids, book.epoch.year == 1904, hidden)
+    return Workbook(grids, book.epoch.year == 1904, hidden, struck)
+
+
+def _rows(sheet: Any, struck: list[int]) -> Iterator[list[str]]:
+    """Yield each row's text, and add to `struck` those whose first cell is struck through."""
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        first = next((cell for cell in row if cell.value is not None), None)
+        with suppress(IndexError):  # some programs name a style that they do not write
+            if first and first.font.strike:
+                struck.append(number)
+        yield [_shown(cell) for cell in row]
 
 
 def _shown(cell: Any) -> str:

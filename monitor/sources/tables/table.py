@@ -40,7 +40,7 @@ class Table:
     `frame` is kept for those who must know: `overflow` has the cells of rows that run past the
     header, `asides` the rows taken for titles or remarks, and `other_sheets` the unread sheets.
     `descriptions` are the variable labels of a statistics package. A table that is `trimmed`
-    lacks columns that were not wanted.
+    lacks columns that were not wanted. `struck` are the rows struck through, if the format tells.
     """
 
     name: str
@@ -55,6 +55,7 @@ class Table:
     sure_header: bool = True
     from_1904: bool = False
     trimmed: bool = False
+    struck: list[int] | None = None
     descriptions: dict[str, str] = field(default_factory=dict)
     overflow: dict[int, list[str]] = field(default_factory=dict)
     asides: dict[int, list[str]] = field(default_factory=dict)
@@ -309,6 +310,9 @@ def _from_workbook(
         asides |= _cells(grids[sheet], layouts[sheet].skipped, n * _ROWS_A_SHEET)
     unread = {sheet: grid for sheet, grid in grids.items() if sheet not in sheets}
     table = replace(table, decimal=".", sheets=tuple(sheets), notes=tuple(notes))
+    if book.struck:
+        struck = [row + n * _ROWS_A_SHEET for n, s in enumerate(sheets) for row in book.struck[s]]
+        table = replace(table, struck=struck)
     return replace(table, asides=asides, other_sheets=unread)
 
 
