@@ -21,6 +21,7 @@ from monitor.accrual.results import Forecast
 from monitor.base.errors import InputError
 from monitor.base.values import Document, Settings, Unavailable, canonical
 from monitor.config.forecast import ForecastSettings
+from monitor.counts.sites import running_totals
 from monitor.entry.estimate import estimate_entry
 from monitor.entry.sightings import Versions
 from monitor.facts.records import KINDS
@@ -76,8 +77,8 @@ def forecast(
     if options.chart:
         from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
 
-        totals = history.people["enrolled_on"].dt.date.value_counts().sort_index().cumsum()
-        save_chart(options.chart, forecast_chart(result, list(totals.items())))
+        totals = running_totals(history.people, history.as_of)
+        save_chart(options.chart, forecast_chart(result, totals))
     return result
 
 

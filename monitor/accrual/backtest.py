@@ -14,6 +14,7 @@ from monitor.accrual.periods import periods_of
 from monitor.accrual.results import DateInterval
 from monitor.base.values import Frozen, Unavailable
 from monitor.config.forecast import ForecastSettings
+from monitor.facts.records import is_misdated
 
 
 class Replayed(Frozen):
@@ -80,10 +81,16 @@ def replay(
     enrollments: pd.DataFrame, sites: pd.DataFrame, goal: Goal, cuts: int
 ) -> tuple[date, list[History]]:
     """The day that the target was reached, and the trial on the days of evenly spaced totals."""
-    dates = enrollments["enrolled_on"].sort_values()
-    reached_on = dates.iloc[goal.target - 1].date()
-    totals = {-(-goal.target * cut // (cuts + 1)) for cut in range(1, cuts + 1)}
-    if (periods := periods_of(enrollments)) is not None:
+    dated = enrollments[~is_misdated(enrollments)]
+    dates, needed = (
+        dated["enrolled_on"].sort_values(),
+        goal.target - (len(enrollments) - len(dated)),
+    )
+    if needed < 1:
+        return goal.start, []
+    reached_on = dates.iloc[needed - 1].date()
+    totals = {-(-needed * cut // (cuts + 1)) for cut in range(1, cuts + 1)}
+    if (periods := periods_of(dated)) is not None:
         dates = periods["last"].sort_values()  # a period's count is known only at its end
     days = sorted({day for total in totals if (day := dates.iloc[total - 1].date()) < reached_on})
     return reached_on, [build_history(enrollments, sites, goal.start, day) for day in days]
@@ -96,7 +103,7 @@ def judge(
     lower, upper = (history.ahead(d) if d else HORIZON_DAYS for d in (finish.lower, finish.upper))
     actual = history.ahead(reached_on)
     miss = max(0, lower - actual, actual - upper)
-    linear = (target - history.enrolled) * history.elapsed / history.enrolled
+    linear = (target - history.enrolled) * history.elapsed / history.dated
     return Replayed(
         as_of=history.as_of,
         enrolled=history.enrolled,

@@ -26,7 +26,7 @@ def by_sites(projection: Projection, days: int | None) -> BySites:
     if not days:
         return BySites([site for site in sites if site.site])
     history, future = projection.premises.history, projection.by_site(days)
-    enrolled = np.append(history.by_site(), 0)
+    enrolled = np.append(history.site_totals, 0)
     totals, means = _summaries(projection, days, enrolled, future)
     chances = (enrolled + future >= np.append(history.targets, np.nan)).mean(axis=0).tolist()
     sites = [
@@ -60,7 +60,7 @@ def subgroup_forecasts(projection: Projection, days: int) -> list[SubgroupForeca
 
 def _standing(projection: Projection) -> list[SiteForecast]:
     history, target = projection.premises.history, projection.premises.goal.target
-    calendar, counts, goals, sites = history.calendar, history.by_site(), history.targets, []
+    calendar, counts, goals, sites = history.calendar, history.site_totals, history.targets, []
     for n, silence in enumerate(silences(history, target)):
         status = history.statuses[n]
         has_room = calendar.closed[n] > history.elapsed and not counts[n] >= goals[n]

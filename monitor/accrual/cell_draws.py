@@ -80,7 +80,7 @@ class Mixes:
         # Scaled to add up to the number of equally weighted people that they are worth.
         weights *= weights.sum() / max(weights @ weights, TINY)
         counts = np.zeros((len(history.due) + 1, size))
-        np.add.at(counts, (history.sites, own), weights)
+        np.add.at(counts, (history.sites, own[: history.dated]), weights)
         sizes = counts.sum(axis=1)
         likeness = _likeness(counts, counts.sum(axis=0) / max(counts.sum(), TINY))
         worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
@@ -107,7 +107,7 @@ class Mixes:
         self._planned[copies] = self._planned[history.models[copies]]
         self._history, self._listed = history, prior > 0
         whole = np.zeros_like(counts)
-        np.add.at(whole, (history.sites, own), 1)
+        np.add.at(whole, (history.sites, own[: history.dated]), 1)
         self._as_planned = (
             _chance_as_planned(whole[:, self._listed], self._planned[:, self._listed])
             if len(shares)
@@ -216,7 +216,7 @@ def _unmet_targets(history: History, goal: Goal) -> tuple[Array, float] | None:
     targets = np.nan_to_num(history.targets)
     opens = np.fmin(calendar.opened, calendar.planned).clip(0)
     end = calendar.day(goal.deadline) + 1 if goal.deadline else 0
-    unmet = np.minimum(targets - counts, history.room).clip(0)
+    unmet = np.minimum(targets - history.site_totals, history.room).clip(0)
     unmet *= (opens < end) & ~calendar.halted(history.cutoff)
     places = goal.target - history.enrolled
     if end <= history.elapsed or abs(unmet.sum() - places) >= _TARGETS_SLACK * places:

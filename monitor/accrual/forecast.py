@@ -84,7 +84,7 @@ def forecast_of(projection: Projection) -> Forecast:
 
 def completion(history: History, accrual: Accrual, target: int, level: float) -> DateInterval:
     if history.enrolled >= target:
-        reached = history.date_of(history.days[target - 1])
+        reached = history.reached_on(target)
         return DateInterval(lower=reached, median=reached, upper=reached)
     days = accrual.days(target - history.enrolled, interval(level))
     lower, median, upper = (history.date_after(day) for day in days)

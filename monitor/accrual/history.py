@@ -17,6 +17,7 @@ from monitor.accrual.recent_fall import WEEKS, log_likelihoods
 from monitor.base.errors import InputError
 from monitor.base.text_columns import places_in
 from monitor.entry.delay import COMPLETE, UNKNOWN, Delay, Entry
+from monitor.facts.records import enrolled_by
 from monitor.facts.site_calendar import SiteCalendar, day_numbers
 from monitor.facts.tally import SiteStatus
 
@@ -72,6 +73,7 @@ class Goal:
 class History:
     """Everyone enrolled by the cut-off, in order. Forecasts count days from `origin`.
 
+    The misdated come last in `people`, and are in totals only: `days` and `sites` are of the rest.
     `calendar` holds the days that tell of each site's rate, and `statuses` how each stands at the
     `cutoff`. `due` is the day set for a site that has yet to open, and infinite for the others. The
     site named "" holds those who have none. Where the records are counts by period, `as_of` is the
@@ -136,7 +138,21 @@ class History:
 
     @property
     def enrolled(self) -> int:
+        return len(self.people)
+
+    @property
+    def dated(self) -> int:
+        """The number enrolled on a known day, from whom every rate is taken."""
         return len(self.days)
+
+    @cached_property
+    def misdated_sites(self) -> Indices:
+        names = pd.Series(self.calendar.names, dtype="str")
+        return places_in(self.people["site"].iloc[self.dated :], names).astype(np.int64)
+
+    @property
+    def site_totals(self) -> Array:
+        return self.by_site() + np.bincount(self.misdated_sites, minlength=len(self.due))
 
     @property
     def elapsed(self) -> int:
@@ -157,8 +173,21 @@ class History:
     def ahead(self, on: date) -> int:
         return (on - self.origin).days
 
+    def counted_by(self, on: date) -> NDArray[np.bool_]:
+        """Mark the `people` who are in the total of a day."""
+        return np.asarray(enrolled_by(self.people, on) & (on >= self.date_of(self._began)))
+
     def total_by(self, on: date) -> int:
-        return int(np.searchsorted(self.days, (on - self.first).days, side="right"))
+        return int(self.counted_by(on).sum())
+
+    def reached_on(self, total: int) -> date:
+        """Return the first day with this total, which has been reached."""
+        place = total - 1 - (self.enrolled - self.dated)
+        return self.date_of(self.days[place] if place > 0 else self._began)
+
+    @property
+    def _began(self) -> int:
+        return int(self.days[0]) if self.dated else (self.as_of - self.first).days
 
     def by_site(self, weights: Array | NDArray[np.bool_] | None = None) -> Array:
         return np.bincount(self.sites, weights, len(self.calendar.names)).astype(float)
@@ -199,7 +228,7 @@ class History:
     @cached_property
     def room(self) -> Array:
         """The places left under each site's cap, which are infinite if it has none."""
-        return (np.floor(np.fmin(self._listed("max"), np.inf)) - self.by_site()).clip(0)
+        return (np.floor(np.fmin(self._listed("max"), np.inf)) - self.site_totals).clip(0)
 
     def open_ahead(self, days: Array | float, calendar: SiteCalendar | None = None) -> Array:
         """Return the days on which each site is expected to recruit, (sites, times).
@@ -233,15 +262,15 @@ class History:
     @cached_property
     def firsts(self) -> tuple[Indices, Indices]:
         """The sites that have enrolled, and the place of each one's first enrollment."""
-        places = np.full(len(self.calendar.names), self.enrolled)
-        np.minimum.at(places, self.sites, np.arange(self.enrolled))
-        sites = np.flatnonzero(places < self.enrolled)
+        places = np.full(len(self.calendar.names), self.dated)
+        np.minimum.at(places, self.sites, np.arange(self.dated))
+        sites = np.flatnonzero(places < self.dated)
         return sites, places[sites]
 
     @cached_property
     def openers(self) -> NDArray[np.bool_]:
         """Marks each enrollment that dates a site's opening, and so tells nothing of its rate."""
-        marks = np.zeros(self.enrolled, dtype=bool)
+        marks = np.zeros(self.dated, dtype=bool)
         marks[self.firsts[1]] = True
         return marks & ~self.calendar.dated[self.sites]
 
@@ -269,7 +298,7 @@ def build_history(
     enrollments: pd.DataFrame, sites: pd.DataFrame, start: date, as_of: date, entry: Entry = _ALL_IN
 ) -> History:
     people = as_known_on(enrollments, as_of)
-    people = people[people["enrolled_on"] <= np.datetime64(as_of)]
+    people = people[enrolled_by(people, as_of)]
     people = people.sort_values("enrolled_on", kind="stable")
     until, length = counted_until(people, as_of), period_days(people)
     notes = ["The records are counts by period, so a day within a period is nominal."] * (
@@ -277,8 +306,9 @@ def build_history(
     )
     if until < as_of:
         notes.append(f"The counts run to {until}, so the days since are forecast, not counted.")
-    first = min(start, people["enrolled_on"].iloc[0].date()) if len(people) else start
-    days = day_numbers(people["enrolled_on"], first).astype(np.int64)
+    dates = people["enrolled_on"].dropna()
+    first = min(start, dates.iloc[0].date()) if len(dates) else start
+    days = day_numbers(dates, first).astype(np.int64)
     placed = _place(people, sites, first, start, as_of, until)
     history = History(
         first, until, people, days, *placed, sites, start, as_of, length, notes, entry
@@ -289,7 +319,7 @@ def build_history(
 def _given_counts(history: History) -> Delay:
     """Weigh the delay's curves by the fall in the last weeks' counts."""
     delay, now, calendar = history.delay, history.elapsed, history.steady_calendar
-    if not history.enrolled or now - history.days[0] < _YOUNG:
+    if not history.dated or now - history.days[0] < _YOUNG:
         return UNKNOWN if delay.basis == "prior" else delay
     if delay.basis == "prior" and now - history.days[-1] > _FINISHED:
         return COMPLETE
@@ -320,7 +350,11 @@ def _place(
         names = sorted({"", *sites["site"][to_open]})
     calendar, listed = SiteCalendar.of(names, sites, people, first), pd.Series(names, dtype="str")
     codes = places_in(people["site"], listed).astype(np.int64)
-    days = day_numbers(people["enrolled_on"], first)
+    totals, days = (
+        np.bincount(codes, minlength=len(names)),
+        day_numbers(people["enrolled_on"], first),
+    )
+    codes, days = codes[np.isfinite(days)], days[np.isfinite(days)]
     begun, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
     np.minimum.at(begun, codes, days)
     np.maximum.at(last, codes, days)
@@ -329,7 +363,7 @@ def _place(
     due = np.where(awaited, np.where(calendar.dated, calendar.opened, calendar.planned), np.inf)
     opened = np.where(calendar.dated, np.maximum(calendar.opened, 0), begun)
     caps = np.append(sites["max"], np.nan)[places_in(listed, sites["site"])]
-    full = np.bincount(codes, minlength=len(names)) >= np.maximum(caps, 1)
+    full = (totals >= caps) & np.isfinite(last)
     recruiting = replace(
         calendar,
         dated=calendar.dated | np.isfinite(due),

@@ -42,7 +42,7 @@ def judge_milestone(milestone: Milestone, projection: Projection) -> MilestoneSt
         if name not in history.people or history.people[name].eq("").all():
             return status.replace(reason=f"no enrollment has a value for {name}")
     members = _members(history.people, milestone)
-    enrolled = int(members[: history.total_by(milestone.on)].sum())
+    enrolled = int(members[history.counted_by(milestone.on)].sum())
     if milestone.on <= history.as_of:
         color = "green" if enrolled >= needed else "amber" if enrolled >= red_below else "red"
         short = (needed if color == "amber" else red_below) - enrolled

@@ -22,7 +22,7 @@ _PASS, _OVERSHOOT = 0.5, 0.05
 
 def allowing_for_a_fall(accrual: Accrual, history: History) -> Accrual:
     """Mix a model's count within 0 days with those that follow from a fall in the rate."""
-    if history.delay.prompt or history.enrolled < ENOUGH:
+    if history.delay.prompt or history.dated < ENOUGH:
         return accrual
     usual, spread = accrual.summary(0)
     if accrual.deterministic:

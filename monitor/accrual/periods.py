@@ -8,7 +8,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.entry.estimate import PERIOD as PERIOD
-from monitor.facts.records import MISDATED
+from monitor.facts.records import MISDATED, soundly_dated
 
 # A label has the last only where the newest counts are blank.
 _PARTS = ["first", "last", "known_on", "blank_from"]
@@ -32,8 +32,11 @@ def as_known_on(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
     """Keep a cut-off from splitting a period, since nobody knows how its count divides.
 
     A count so far falls wholly before the cut-off, and one that is not yet known wholly after it.
+    A date that cannot be true is blanked, and its person counts once anyone else does.
     """
-    people = _counted_from_the_first(people)
+    people = soundly_dated(people)
+    if people["enrolled_on"].min() > pd.Timestamp(as_of) and MISDATED in people:
+        people = people.assign(**{MISDATED: False})
     if (periods := periods_of(people)) is None:
         return people
     first, last, cutoff = periods["first"], periods["last"], pd.Timestamp(as_of)
@@ -42,15 +45,6 @@ def as_known_on(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
     so_far = (first + (on - first) * share).dt.floor("D").where(on > cutoff, on)
     moved = so_far.where(periods["known_on"] <= cutoff, last)
     return people.assign(enrolled_on=on.mask(split, moved).astype("datetime64[s]"))
-
-
-def _counted_from_the_first(people: pd.DataFrame) -> pd.DataFrame:
-    """Have those whose date cannot be true count at every cut-off since their site began."""
-    if MISDATED not in people or not people[MISDATED].any():
-        return people
-    sound = people["enrolled_on"].mask(people[MISDATED])
-    began = sound.groupby(people["site"]).transform("min").fillna(sound.min())
-    return people.assign(enrolled_on=sound.fillna(began.where(people[MISDATED])))
 
 
 def counted_until(enrolled: pd.DataFrame, as_of: date) -> date:
@@ -76,7 +70,7 @@ def period_days(enrolled: pd.DataFrame) -> int:
 
 def first_day(people: pd.DataFrame) -> date | None:
     """Return the first day of enrollment, or of the first period that counts anyone."""
-    people = _counted_from_the_first(people)
+    people = soundly_dated(people)
     periods = periods_of(people)
     first = (people["enrolled_on"] if periods is None else periods["first"]).min()
     return None if pd.isna(first) else first.date()

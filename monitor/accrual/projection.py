@@ -62,7 +62,7 @@ def project(premises: Premises, tuning: Tuning = TUNING) -> "Projection | Unavai
     # A guess at the delay is for the model that can weigh it against a trial's counts.
     fits = premises.settings.model == "adaptive" and not premises.mail
     if history.delay.basis == "prior" and not (
-        fits and ENOUGH <= history.enrolled < premises.goal.target
+        fits and history.dated >= ENOUGH and history.enrolled < premises.goal.target
     ):
         premises = replace(premises, history=history.with_delay(UNKNOWN))
     fit = fit_model(premises.history, premises.goal, premises.settings, premises.mail, tuning)
@@ -108,7 +108,7 @@ class Projection:
     def nowcast(self) -> Accrual:
         """A distribution whose count within 0 days is of those who are not yet entered."""
         history = self.premises.history
-        if history.delay.prompt or not history.enrolled:
+        if history.delay.prompt or not history.dated:
             return constant(0)
         if self.fit.mail:
             return allowing_for_a_fall(adaptive(history)[0], history)
@@ -258,7 +258,7 @@ class Projection:
         """The enrollments that each site is expected to have made but not entered, (sites, 1)."""
         history = self.premises.history
         days = history.unentered_days()
-        return (days * recent_rates(history).rates if days.any() and history.enrolled else days)[
+        return (days * recent_rates(history).rates if days.any() and history.dated else days)[
             :, None
         ]
 

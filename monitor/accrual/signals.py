@@ -70,7 +70,7 @@ def _plan_on_record(history: History, goal: Goal, planned: float) -> tuple[Array
     for site, count in zip(history.calendar.names, history.by_site(), strict=True):
         if site in delay.sites and count:
             own = (1 - delay.entered(ages, site)) @ daily
-            missing = missing + count / history.enrolled * (own - usual)
+            missing = missing + count / history.dated * (own - usual)
     return (planned - missing).clip(TINY), delay.weights
 
 
@@ -171,6 +171,7 @@ def silences(history: History, target: int) -> list[Silence]:
     untried = (history.by_site(~history.openers) == 0) & np.isfinite(history.calendar.opened)
     strength = 2 * np.log1p(usual / 2) / history.dispersion / math.log(len(usual) / _ALPHA)
     strength = np.maximum(strength * untried, overdue * ~started)
+    strength *= started | (history.site_totals == 0)  # its first participant may be misdated
     quiet = (started & (stops.chance >= _STOPPED)) | (strength >= 1)
     doubtful = (started & (stops.chance >= _WORKING)) | (strength >= 0.3)
     signals = np.select([quiet, doubtful], ["watch", "undecided"], "none").tolist()
@@ -185,7 +186,7 @@ def _waits(history: History) -> tuple[Array, Array, Array]:
     # A listed site with no date and nobody enrolled has waited since the start.
     calendar = replace(history.calendar, opened=np.where(unplaced, 0, history.calendar.opened))
     is_open = calendar.open_days(np.arange(0.0, now), np.arange(1.0, now + 1))
-    mean_rate = history.enrolled / max(1, history.calendar.open_days(0, now).sum())
+    mean_rate = history.dated / max(1, history.calendar.open_days(0, now).sum())
     others = is_open @ np.bincount(history.days, minlength=now)
     waited = is_open.sum(axis=1)
     usual = np.minimum(mean_rate * (waited - history.unentered_days()).clip(0), others)

@@ -67,7 +67,7 @@ def stopping(history: History, target: int) -> Stopping:
     a, b = shape + own / dispersion, shape / mean * dispersion + worked
     log_x = np.log1p(telling / b)
     evidence = b * (1 + telling / b) * log_x * exprel(((a - 1) * log_x).clip(max=50))
-    chance, whole = np.zeros(len(counts)), max(1, target / max(1, history.enrolled))
+    chance, whole = np.zeros(len(counts)), max(1, target / max(1, history.dated))
     prior = _PRIOR_STOPS * max(1, int((counts > 0).sum())) / whole
     for _ in range(8):
         # A site's own silence is no evidence that sites stop.

@@ -63,7 +63,7 @@ def draw_sites(history: History, goal: Goal, draws: int, seed: int) -> SiteDraws
     """
     calendar, growth, growth_cv_squared, listed = history.calendar, 0.0, 1.0, 0.0
     stopped, silent, hazard = np.zeros(len(calendar.names)), np.zeros(len(calendar.names)), TINY
-    if not history.enrolled or (goal.deadline and history.enrolled < ENOUGH):
+    if not history.dated or (goal.deadline and history.dated < ENOUGH):
         calendar, planned = planned_calendar(history), planned_rates(history, goal)[0] + TINY
         shape = 1 / SITE_CV_SQUARED + history.by_site()
         past = calendar.open_days(0, history.elapsed)[:, 0]

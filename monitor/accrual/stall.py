@@ -25,7 +25,7 @@ def find_stall(history: History) -> Stall | None:
     u allows for the sites' dates and for late entry. The run is that with the greatest Poisson
     likelihood ratio, u − n + n ln(n/u).
     """
-    if history.enrolled < ENOUGH:
+    if history.dated < ENOUGH:
         return None
     seen, counts = days_on_record(history), history.by_site()
     shape = (counts / seen.sum(axis=1).clip(1)) @ seen

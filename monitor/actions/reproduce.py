@@ -13,7 +13,7 @@ from monitor.trial.status import chosen_round
 
 # Whether someone who has gone no further is lost or still in screening is an estimate.
 _COUNTS = re.compile(
-    r"(enrolled|by_site|without_site|after_cutoff|undated|cumulative|months|withdrawals"
+    r"(enrolled|by_site|without_site|after_cutoff|undated|misdated|cumulative|months|withdrawals"
     r"|funnel(?!\[\d+\]\.(lost|reasons|in_progress))"
     r"|demographics|(sites|equity\.subgroups)\[\d+\]\.enrolled)\b"
 )

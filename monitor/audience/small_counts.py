@@ -91,6 +91,7 @@ def statisticians_result(result: RoundResult, config: Config) -> RoundResult:
         restatements=[],
         after_cutoff=result.after_cutoff and WITHHELD,
         undated=result.undated and WITHHELD,
+        misdated=result.misdated and WITHHELD,
         sources=[
             without(source, "records")
             if source.source in ("enrollments", "responses")
@@ -233,6 +234,8 @@ def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundRes
     ends = [month.month - timedelta(1) for month in result.months[1:]] + [result.as_of]
     for month, end in zip(result.months, ends, strict=False):
         first = first or month.month
+        if month is result.months[-1]:  # a row for the misdated would be a small count
+            month = month.replace(cumulative=result.enrolled)
         if totals.tell(month.cumulative) is not WITHHELD:
             before = periods[-1].cumulative if periods else 0
             periods.append(month.replace(month=first, enrolled=month.cumulative - before))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from monitor.facts.records import is_misdated
 from monitor.facts.site_calendar import SiteCalendar, first_enrolled
 
 
@@ -18,6 +19,7 @@ def activations(
     """
     today = calendar.day(as_of)
     first = first_enrolled(calendar.names, enrolled, calendar.origin)
+    begun = pd.Index(calendar.names).isin(enrolled["site"][is_misdated(enrolled)])
     has_opened = calendar.opened <= today
     known = calendar.dated & has_opened
     overdue = ~has_opened & (calendar.planned < today) & (calendar.closed > today)
@@ -26,7 +28,7 @@ def activations(
     columns = {
         "days_late": np.where(known | overdue, late, np.nan),
         "days_to_first": np.where(known & (first <= today), wait, np.nan),
-        "days_without_first": np.where(known & (first > today), wait, np.nan),
+        "days_without_first": np.where(known & (first > today) & ~begun, wait, np.nan),
     }
     return [
         {name: int(days[n]) if np.isfinite(days[n]) else None for name, days in columns.items()}

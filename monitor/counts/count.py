@@ -7,9 +7,16 @@ from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
 from monitor.counts.restatements import Earlier, comparable, restatements, since
 from monitor.counts.screening import in_screening, records_screening
-from monitor.counts.sites import RECENT_DAYS, check_counts, months, queries, site_tallies
+from monitor.counts.sites import (
+    RECENT_DAYS,
+    check_counts,
+    months,
+    queries,
+    running_totals,
+    site_tallies,
+)
 from monitor.equity.population import Population
-from monitor.facts.records import KINDS, Snapshot
+from monitor.facts.records import Snapshot, has_news, is_misdated
 from monitor.facts.tally import Amendment, Protocol, SourceState, Tally
 from monitor.quality.query import DataQuery
 
@@ -42,9 +49,10 @@ def count(
         enrolled=len(enrolled),
         by_site={site.site: site.enrolled for site in sites},
         without_site=enrolled["site"].eq("").sum(),
-        after_cutoff=people["enrolled_on"].count() - len(enrolled),
-        undated=people[list(KINDS["enrollments"].dates)].isna().all(axis=1).sum(),
-        cumulative=list(enrolled.groupby(enrolled["enrolled_on"].dt.date).size().cumsum().items()),
+        after_cutoff=(people["enrolled_on"] > pd.Timestamp(as_of)).sum(),
+        undated=(~has_news(people)).sum(),
+        misdated=is_misdated(enrolled).sum(),
+        cumulative=running_totals(enrolled, as_of),
         months=calendar,
         recent_days=RECENT_DAYS,
         sites=sites,

@@ -7,6 +7,7 @@ import pandas as pd
 from monitor.base.text_columns import each_distinct
 from monitor.base.values import canonical
 from monitor.facts.deaths import means_death
+from monitor.facts.records import enrolled_by
 
 # Of two on one day, the first counts.
 ENDINGS = ("died", "completed", "withdrawn")
@@ -18,9 +19,10 @@ def endings(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
 
     The earliest ending counts. A date of leaving whose reason is a death or a completion is no
     withdrawal. An ending before enrollment, which is a data query, is taken as on that day.
+    The misdated have no `days`.
     """
     cutoff = pd.Timestamp(as_of)
-    people = people[people["enrolled_on"] <= cutoff]
+    people = people[enrolled_by(people, as_of)]
     left, reason = people["withdrawn_on"], people["loss_reason"]
     died = each_distinct(reason, means_death, "bool")
     completed = each_distinct(reason, lambda text: canonical(text) in _COMPLETION, "bool")

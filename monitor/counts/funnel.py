@@ -10,14 +10,14 @@ from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import NOT_RECORDED, OTHER, as_labels, counted, share
 from monitor.counts.screening import BEFORE_ENROLLMENT, in_screening, may_go_on
 from monitor.facts.deaths import means_death
-from monitor.facts.records import KINDS
+from monitor.facts.records import KINDS, enrolled_by
 from monitor.facts.tally import Count, FunnelStep, Withdrawals
 
 
 def on_record(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
     """Everyone but those whose dates all lie after the cut-off."""
     first = people[list(KINDS["enrollments"].dates)].min(axis=1)
-    return people[~(first > pd.Timestamp(as_of))]
+    return people[~(first > pd.Timestamp(as_of)) | enrolled_by(people, as_of)]
 
 
 def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[FunnelStep]:
@@ -31,14 +31,14 @@ def funnel(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> list[F
     if people["randomized_on"].notna().any():
         steps.append("randomized")
     people = on_record(people, as_of)
-    furthest = pd.Series(0, index=people.index)
+    furthest, enrolled = pd.Series(0, index=people.index), enrolled_by(people, as_of)
     for place, step in enumerate(steps[1:], 1):
-        passed = people[f"{step}_on"] <= cutoff
+        passed = enrolled if step == "enrolled" else people[f"{step}_on"] <= cutoff
         if step == "randomized":
-            passed &= people["enrolled_on"] <= cutoff
+            passed &= enrolled
         furthest[passed] = place
     reasons = reasons_for_loss(people, declared)
-    unrandomized = (people["enrolled_on"] <= cutoff) & may_go_on(people, as_of)
+    unrandomized = enrolled & may_go_on(people, as_of)
     going_on = in_screening(people, as_of) | unrandomized
     # A reason that nobody has is shown once, as a zero at the step before enrollment.
     used = set(reasons[~going_on])
@@ -67,8 +67,8 @@ def withdrawals(people: pd.DataFrame, as_of: date, declared: Sequence[str]) -> W
     """None if the source has no withdrawal date at all, since it may simply not record them."""
     if people["withdrawn_on"].isna().all():
         return None
-    people, cutoff = on_record(people, as_of), pd.Timestamp(as_of)
-    enrolled = people["enrolled_on"] <= cutoff
+    people = on_record(people, as_of)
+    enrolled = enrolled_by(people, as_of)
     reasons = reasons_for_loss(people, declared)[withdrawal_dates(people, as_of).index]
     return Withdrawals(
         withdrawn=len(reasons),

@@ -11,6 +11,7 @@ from monitor.base.values import canonical
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import OTHER
 from monitor.counts.site_names import under_current_names
+from monitor.facts.records import enrolled_by
 from monitor.facts.tally import (
     LATE_ENTRY,
     Count,
@@ -79,8 +80,7 @@ def comparable(
 def since(
     earlier: RecordedTally, people: pd.DataFrame, as_of: date, sites: list[SiteTally]
 ) -> Since:
-    cutoff, now = pd.Timestamp(earlier.as_of), pd.Timestamp(as_of)
-    enrolled = people[people["enrolled_on"] <= now]
+    cutoff, enrolled = pd.Timestamp(earlier.as_of), people[enrolled_by(people, as_of)]
     new = enrolled.loc[enrolled["enrolled_on"] > cutoff, "site"]
     counts, statuses = new.value_counts(), {site.site: site.status for site in earlier.sites}
     return Since(
@@ -103,11 +103,11 @@ def restatements(
     earlier: Earlier, people: pd.DataFrame, sources: list[SourceState]
 ) -> list[Restatement]:
     """Compare the two readings of the time up to the earlier cut-off, person by person."""
-    cutoff = pd.Timestamp(earlier.result.as_of)
+    cutoff = earlier.result.as_of
     groups = {d.attribute: d.groups for d in earlier.result.demographics if d.attribute in people}
     facts = ["enrolled_on", "site", *groups]
     old, new = _keyed(earlier.people, people, facts)
-    was, now = old[old["enrolled_on"] <= cutoff], new[new["enrolled_on"] <= cutoff]
+    was, now = old[enrolled_by(old, cutoff)], new[enrolled_by(new, cutoff)]
     left, came = _left(was, new, facts), _came(now, old)
     if _rejected(sources) > _rejected(earlier.result.sources):
         left = left.replace(["removed", "twin"], "unread")
@@ -162,7 +162,7 @@ def _views(enrolled: pd.DataFrame, groups: dict[str, list[Count]]) -> dict[str, 
     """Each person's label in each table. An attribute keeps the labels that were reported."""
     views = {
         "total": pd.Series("Total", index=enrolled.index),
-        "month": enrolled["enrolled_on"].dt.strftime("%Y-%m"),
+        "month": enrolled["enrolled_on"].dt.strftime("%Y-%m").fillna(""),
         "site": enrolled["site"],
     }
     for name, counts in groups.items():

@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.facts.records import KINDS
+from monitor.facts.records import KINDS, enrolled_by
 
 BEFORE_ENROLLMENT = ("responded", "screened", "eligible", "consented")
 _STEP_DATES = [f"{step}_on" for step in BEFORE_ENROLLMENT]
@@ -49,7 +49,7 @@ def may_go_on(people: pd.DataFrame, as_of: date) -> pd.Series:
 
 def in_screening(people: pd.DataFrame, as_of: date) -> pd.Series:
     cutoff = pd.Timestamp(as_of)
-    started = (began_on(people) <= cutoff) & ~(people["enrolled_on"] <= cutoff)
+    started = (began_on(people) <= cutoff) & ~enrolled_by(people, as_of)
     return started & may_go_on(people, as_of)
 
 

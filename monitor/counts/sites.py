@@ -34,6 +34,14 @@ def months(snapshot: Snapshot, start: date) -> list[Month]:
     ]
 
 
+def running_totals(enrolled: pd.DataFrame, as_of: date) -> list[tuple[date, int]]:
+    """The total on each day of enrollment. The misdated are only in the total at the cut-off."""
+    totals = enrolled["enrolled_on"].dropna().dt.date.value_counts().sort_index().cumsum().to_dict()
+    if enrolled["enrolled_on"].hasnans:
+        totals[as_of] = len(enrolled)
+    return list(totals.items())
+
+
 def month_of(enrolled: pd.DataFrame) -> pd.Series:
     firsts = enrolled["enrolled_on"].to_numpy().astype("datetime64[M]").astype("datetime64[s]")
     return pd.Series(firsts, index=enrolled.index)

@@ -13,10 +13,9 @@ from monitor.entry.sightings import (
     by_day_of_entry,
     by_export,
     newest_days,
-    soundly_dated,
     taken_on,
 )
-from monitor.facts.records import EVENT_DATE
+from monitor.facts.records import EVENT_DATE, soundly_dated
 
 # The source and the date of each kind of record. The first that holds any date is used.
 _DATES = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.entry.fit import Sightings
-from monitor.facts.records import ENTERED, MISDATED
+from monitor.facts.records import ENTERED, soundly_dated
 from monitor.facts.site_calendar import day_numbers
 
 # Dates on this many records show that an export was taken no sooner. Fewer may be mistyped.
@@ -44,13 +44,6 @@ class Versions:
 
     def held(self, export: Export) -> np.ndarray:
         return (self.added_in <= export.ingest) & (export.ingest < self.removed_in)
-
-
-def soundly_dated(records: pd.DataFrame) -> pd.DataFrame:
-    """Blank each date of enrollment that cannot be true."""
-    if MISDATED not in records:
-        return records
-    return records.assign(enrolled_on=records["enrolled_on"].mask(records[MISDATED]))
 
 
 def newest_days(records: pd.DataFrame, as_of: date) -> np.ndarray:

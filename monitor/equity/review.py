@@ -107,6 +107,7 @@ def with_trend(
     dates = [cutoffs[i] for i in chosen]
     days = people["enrolled_on"].to_numpy().astype("datetime64[D]")
     periods = np.searchsorted(np.array(dates, dtype="datetime64[D]"), days)
+    periods[np.isnat(days)] = len(dates) - 1
     count, known = np.cumsum(population.tally(people, periods, len(dates)), axis=2)
     standards = standards_of(population, goals)
     trends = standards.metric.score(count, known, standards.share[:, None])

@@ -1,5 +1,6 @@
 """Each participant's time at risk of an event. `endings` says how and when anyone left."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from monitor.accrual.distribution import Array
 from monitor.counts.endings import endings
-from monitor.counts.misdated import with_usual_entry
-from monitor.facts.records import EVENT_DATE
+from monitor.facts.records import EVENT_DATE, enrolled_by, is_misdated
+from monitor.facts.site_calendar import day_numbers
 
 Marks = NDArray[np.bool_]
 
@@ -26,6 +27,7 @@ class FollowUp:
 
     `elapsed` runs from entry to the end of the cut-off, and `time` to the event, the exit or the
     cut-off. `left` marks an exit without an event, and `completed` those of them so recorded.
+    The misdated have no entry: `untimed_*` hold their events' days, and the number at risk.
     """
 
     as_of: date
@@ -35,6 +37,8 @@ class FollowUp:
     left: Marks
     completed: Marks
     site: np.ndarray
+    untimed_events: Sequence[float] = ()
+    untimed_at_risk: int = 0
 
     @property
     def at_risk(self) -> Marks:
@@ -43,7 +47,9 @@ class FollowUp:
     @property
     def event_days(self) -> Array:
         """Return the day of each event, in order. The cut-off is day 0."""
-        return np.sort(np.ceil(self.time - self.elapsed)[self.event])
+        return np.sort(
+            np.append(np.ceil(self.time - self.elapsed)[self.event], self.untimed_events)
+        )
 
     def silence(self, lag: float) -> int | None:
         """Return the days since the last entry, event or exit, if too many to be a usual pause.
@@ -83,8 +89,13 @@ def follow_up(enrollments: pd.DataFrame, as_of: date) -> FollowUp:
     An event counts although an exit is dated before it, as when only treatment was stopped. One
     before entry does not, and its participant has left at once.
     """
-    cutoff = pd.Timestamp(as_of)
-    people = with_usual_entry(enrollments[enrollments["enrolled_on"] <= cutoff])
+    cutoff, misdated = pd.Timestamp(as_of), is_misdated(enrollments)
+    people, untimed = (
+        enrollments[enrolled_by(enrollments, as_of) & ~misdated],
+        enrollments[misdated],
+    )
+    theirs = day_numbers(untimed[EVENT_DATE], as_of)
+    waiting = endings(untimed, as_of)["state"].eq("on_study") & (theirs > 0)
     ended, entered = endings(people, as_of), people["enrolled_on"]
     elapsed = (cutoff - entered).dt.days.to_numpy(float) + 1
     to_event = (people[EVENT_DATE] - entered).dt.days.to_numpy(float, na_value=np.inf) + 0.5
@@ -93,4 +104,5 @@ def follow_up(enrollments: pd.DataFrame, as_of: date) -> FollowUp:
     left = (ended["state"].ne("on_study").to_numpy() & ~event) | before_entry
     time = np.select([before_entry, event, left], [0, to_event, ended["days"] + 0.5], elapsed)
     completed = ended["state"].eq("completed").to_numpy() & left & ~before_entry
-    return FollowUp(as_of, elapsed, time, event, left, completed, people["site"].to_numpy())
+    timed = elapsed, time, event, left, completed, people["site"].to_numpy()
+    return FollowUp(as_of, *timed, theirs[theirs <= 0].tolist(), int(waiting.sum()))

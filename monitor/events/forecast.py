@@ -61,7 +61,7 @@ def forecast_events(projection: Projection, settings: EventSettings) -> EventFor
         as_of=people.as_of,
         target=settings.target,
         observed=len(seen),
-        at_risk=int(people.at_risk.sum()),
+        at_risk=int(people.at_risk.sum()) + people.untimed_at_risk,
         to_enroll=to_enroll,
         reached=final.reached,
         probability=final.probability,
@@ -150,6 +150,8 @@ def _basis(risks: Risks, to_enroll: int) -> str:
 def _notes(
     people: FollowUp, delay: Delay, risks: Risks | None, settings: EventSettings
 ) -> Iterator[str]:
+    if people.untimed_events or people.untimed_at_risk:
+        yield "Events of those with no usable date of enrollment count, but none is forecast."
     if not risks:
         yield "There is no event on record, so there is no hazard to forecast from."
         return

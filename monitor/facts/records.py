@@ -156,6 +156,28 @@ KINDS = {
 }
 
 
+def is_misdated(people: pd.DataFrame) -> pd.Series:
+    """Mark those who enrolled on a date that cannot be true. They are in every total, on no day."""
+    return people[MISDATED].eq(True) if MISDATED in people else pd.Series(False, people.index)
+
+
+def soundly_dated(records: pd.DataFrame) -> pd.DataFrame:
+    """Blank each date of enrollment that cannot be true."""
+    if not (wrong := is_misdated(records)).any():
+        return records
+    return records.assign(enrolled_on=records["enrolled_on"].mask(wrong))
+
+
+def enrolled_by(people: pd.DataFrame, as_of: date) -> pd.Series:
+    """Mark those who count as enrolled at a cut-off."""
+    return (people["enrolled_on"] <= pd.Timestamp(as_of)) | is_misdated(people)
+
+
+def has_news(people: pd.DataFrame) -> pd.Series:
+    """Mark those of whom any step is on record, whether or not its day is known."""
+    return people[list(KINDS["enrollments"].dates)].notna().any(axis=1) | is_misdated(people)
+
+
 class Reading(Frozen):
     """What one read of a source came to, whatever the order of its rows.
 
@@ -188,7 +210,8 @@ class Snapshot:
     """Typed frames, in an order that does not depend on the order of the sources' rows.
 
     `people` holds everyone in the enrollments source, and `enrollments` those of them who had
-    enrolled by the cut-off. `do_not_contact` holds everyone who was ever on that list.
+    enrolled by the cut-off, of whom the misdated have no `enrolled_on`. `do_not_contact` holds
+    everyone who was ever on that list.
     `ever_mailed` has the candidate_id and mailed_on of every letter that was ever in the letters
     source, whatever its date, and `ever_deceased` the ID of every candidate ever flagged so.
     """

@@ -189,13 +189,15 @@ class SourceState(Frozen):
 class Tally(Frozen):
     """`rejections` lists the first few of each source's rejected rows. `after_cutoff` counts
     enrollments that the source dates after the cut-off, which are in no other count. `undated`
-    counts people with no date at all, who are on record at any cut-off."""
+    counts people with no date at all, who are on record at any cut-off. `misdated` counts those of
+    the enrolled whose date cannot be true, who are in no month."""
 
     enrolled: Guarded[int]
     by_site: Guarded[dict[str, int]]
     without_site: Guarded[int]
     after_cutoff: Guarded[int]
     undated: Guarded[int]
+    misdated: Guarded[int] = 0
     cumulative: Guarded[list[tuple[date, int]]]
     months: Guarded[list[Month]]
     recent_days: AtSite[Plain[int]]

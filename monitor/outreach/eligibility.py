@@ -13,7 +13,7 @@ from monitor.base.files import without_guard
 from monitor.base.text_columns import among, labels_at, places_in
 from monitor.config.mailing import MailingSettings
 from monitor.facts.person_ids import alike, id_keys
-from monitor.facts.records import KINDS, Snapshot
+from monitor.facts.records import Snapshot, has_news
 from monitor.facts.site_calendar import SiteCalendar
 from monitor.outreach.channels import Channels
 from monitor.outreach.ledger import Postings
@@ -93,7 +93,7 @@ def build_pool(
     letters["household"] = household[letters["person"]]
     contacts = np.bincount(letters["person"], minlength=size)
     lately = np.bincount(letters["person"][letters["mailed_on"] > recent], minlength=size) > 0
-    seen = snapshot.people[snapshot.people[list(KINDS["enrollments"].dates)].notna().any(axis=1)]
+    seen = snapshot.people[has_news(snapshot.people)]
     codes = ledger["responded_on"].notna()
     quoted = among(held["reply_code"], snapshot.responses["reply_code"])
     reasons = {

@@ -10,7 +10,7 @@ from monitor.base.files import without_guard
 from monitor.base.text_columns import among, each_text, labels_at, places_in
 from monitor.counts.screening import is_known_lost
 from monitor.facts.person_ids import as_known
-from monitor.facts.records import FUNNEL_DATES, Snapshot
+from monitor.facts.records import FUNNEL_DATES, Snapshot, is_misdated
 from monitor.outreach.lists import StoredList, tidy_codes
 
 # Letters with no cohort number belong to one cohort when posted within this many days.
@@ -168,7 +168,8 @@ def _with_outcomes(letters: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
     people = _as_listed(snapshot.people, snapshot).assign(reply_code="")
     for column in ("screened_on", "eligible_on", "enrolled_on"):
         letters[column] = _credit(letters, person, people[people[column].notna()], column)
-    lost = people[is_known_lost(people) & people["enrolled_on"].isna()]
+    # The misdated are in no letter's yield, and are not on their way either.
+    lost = people[(is_known_lost(people) | is_misdated(people)) & people["enrolled_on"].isna()]
     # A loss has no date of its own, so it goes to the last letter before the person's last step.
     last = lost[list(FUNNEL_DATES)].max(axis=1).fillna(pd.Timestamp(snapshot.as_of))
     lost = lost.assign(lost_on=last.astype("datetime64[s]"))

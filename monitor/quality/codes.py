@@ -69,6 +69,7 @@ class Code(StrEnum):
 
     # Participants whom a site should look at again.
     ENROLLED_EARLY = "enrolled_early", "Enrolled before the trial's start"
+    NO_USABLE_DATE = "no_usable_date", "No usable date of enrollment, so in no month or rate"
     NO_SITE = "no_site", "No site"
     UNLISTED_SITE = "unlisted_site", "Site not in the list of sites"
     SITE_NOT_OPEN = "site_not_open", "Enrolled while the site was not open"
@@ -94,9 +95,9 @@ class Code(StrEnum):
     )
     YEAR_OUT_OF_ORDER = (
         "year_out_of_order",
-        "a date whole years away from those of the neighboring records, perhaps a mistyped year, "
-        "which is used as it stands",
-        "Check the date.",
+        "a date whole years away from those of the neighboring records, likely a mistyped year, "
+        "so the person is counted, but left out of rates",
+        "Correct the date.",
         "forecast",
     )
     BEFORE_START = (

@@ -69,9 +69,11 @@ class Plausibility:
         dates = dates.drop(marks[Code.SWAPPED_OUT_OF_ORDER])
         marks[Code.STRAY_DATE] = strays(dates, self.background.start)
         dates = dates.drop(marks[Code.STRAY_DATE])
+        # A year typed ahead is a stray only until the other dates catch up with it.
+        marks[Code.YEAR_OUT_OF_ORDER] = years_out_of_order(dates)
+        dates = dates.drop(marks[Code.YEAR_OUT_OF_ORDER])
         misdated = frame["enrolled_on"].notna() & ~frame.index.isin(dates.index)
         marks[Code.LONE_DATE] = lone(dates)
-        marks[Code.YEAR_OUT_OF_ORDER] = years_out_of_order(dates)
         marks |= displaced(dates, self.background.start, numbered) if len(dates) else {}
         for code, rows in marks.items():
             self.mark("enrolled_on", code, rows)

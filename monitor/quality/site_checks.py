@@ -21,13 +21,15 @@ def failed_checks(
     """
     on, site, candidate = people["enrolled_on"], people["site"], people["candidate_id"]
     checks = {Code.ENROLLED_EARLY: before_start(on, start)}
+    if on.hasnans:
+        checks[Code.NO_USABLE_DATE] = on.isna()
     if site.ne("").any():
         checks[Code.NO_SITE] = site.eq("")
     if len(listed):
         checks[Code.UNLISTED_SITE] = site.ne("") & ~site.isin(listed)
-        checks[Code.SITE_NOT_OPEN] = pd.Series(~was_open, people.index)
+        checks[Code.SITE_NOT_OPEN] = on.notna() & ~was_open
     if people["consented_on"].notna().any():
-        checks[Code.NO_CONSENT] = ~(people["consented_on"] <= on)
+        checks[Code.NO_CONSENT] = people["consented_on"].isna() | (people["consented_on"] > on)
     if people["withdrawn_on"].notna().any():
         checks[Code.WITHDRAWN_EARLY] = before_entry(people, "withdrawn_on")
     if candidate.ne("").any():

@@ -142,12 +142,16 @@ def by_period(result: RoundResult, sites: list[Site]) -> Grid | None:
         if len(set(labels)) <= _MOST_COLUMNS:
             break
 
-    def row(counts: list[int]) -> list[int]:
+    apart = bool(result.misdated) and result.misdated is not WITHHELD
+    labels += ["No usable date"] * apart
+
+    def row(counts: list[int], enrolled: int) -> list[int]:
+        counts = [*counts, enrolled - sum(counts)] if apart else counts
         runs = groupby(zip(labels, counts, strict=True), key=lambda pair: pair[0])
         return [*(sum(count for _, count in run) for _, run in runs), sum(counts)]
 
-    total = row([month.enrolled for month in result.months])
-    rows = [(site.tally.site, row(site.tally.by_month)) for site in told]
+    total = row([month.enrolled for month in result.months], result.enrolled)
+    rows = [(site.tally.site, row(site.tally.by_month, site.tally.enrolled)) for site in told]
     rest = [whole - sum(counts[n] for _, counts in rows) for n, whole in enumerate(total)]
     if rows and any(rest):
         rows.append(("All others" if len(told) < len(result.sites) else "No site recorded", rest))

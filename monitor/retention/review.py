@@ -25,8 +25,11 @@ _SUBGROUP_ALPHA = 0.05
 
 
 def time_on_study(people: pd.DataFrame, as_of: date, delay: Delay) -> pd.DataFrame:
-    """Return `days` and `left`. With no withdrawal on record, a day counts for F(its age)."""
-    ended = endings(people, as_of)
+    """Return `days` and `left`. With no withdrawal on record, a day counts for F(its age).
+
+    The misdated have no time on study, and are left out.
+    """
+    ended = endings(people, as_of).dropna(subset="days")
     left, days = ended["state"] == "withdrawn", ended["days"].astype(float)
     staying = people.loc[ended.index[~left]]
     for site, own in staying.groupby(staying["site"].where(staying["site"].isin(delay.sites), "")):
@@ -61,8 +64,8 @@ def review_retention(
     total, analyzable = counts(state.index), None
     if plan:
         model, on_study = loss.LossModel(days, left, plan), state == "on_study"
-        lost = (state == "withdrawn") & (ended["days"] <= plan.follow_up_days)
-        sure_for = days[on_study.to_numpy()]
+        lost = (state == "withdrawn") & ~(ended["days"] > plan.follow_up_days)
+        sure_for = times["days"].reindex(state.index[on_study], fill_value=0).to_numpy()
         safe, random = int((~on_study & ~lost).sum()), np.random.default_rng(seed)
         analyzable = model.analyzable(
             sure_for, safe, len(state), target, by_deadline, level, random

@@ -15,6 +15,7 @@ from monitor.counts.screening import began_on, in_screening, is_known_lost, pati
 from monitor.entry.days_seen import without_prior
 from monitor.entry.delay import Delay
 from monitor.equity.results import Equity, SubgroupEquity
+from monitor.facts.records import enrolled_by
 from monitor.retention.outliers import compare_sites
 from monitor.retention.results import LossStep, Screening, ScreeningRow, Shortfall, SiteComparison
 
@@ -36,7 +37,7 @@ def tables(site: pd.Series, groups: pd.DataFrame) -> Iterator[tuple[str, str, pd
 def outcomes(people: pd.DataFrame, as_of: date) -> pd.Series:
     """Return "enrolled", "in_screening" or "lost" for each person on record."""
     outcome = pd.Series("lost", people.index).mask(in_screening(people, as_of), "in_screening")
-    return outcome.mask(people["enrolled_on"] <= pd.Timestamp(as_of), "enrolled")
+    return outcome.mask(enrolled_by(people, as_of), "enrolled")
 
 
 def review_screening(

@@ -38,6 +38,7 @@ AN_ARM = (
 )
 _NO_ARMS = ".*(stat[eu]|visit|event|phase|cohort|site|cent(er|re)|sex|gender|countr|region).*|role"
 _MOST_ARMS, _MOST_UNEVEN = 6, 4
+TEST_ID = r"(?i)(.*[\W\d_])?(test|demo|dummy|training|sandbox|uat)([\W\d_].*)?"
 # In `where`, any value but a blank.
 FILLED = "*"
 

@@ -7,7 +7,7 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.accrual.periods import as_known_on
-from monitor.facts.records import ENTERED, KINDS
+from monitor.facts.records import ENTERED, KINDS, enrolled_by
 from monitor.results.round import RoundResult
 from monitor.store import rounds
 from monitor.store.records import read_records
@@ -76,7 +76,7 @@ class Exports:
         """A hash of each participant's record, without what came after the cut-off."""
         people = as_known_on(self._records("enrollments", ingest_id), as_of)
         cutoff = pd.Timestamp(as_of)
-        people = people[people["enrolled_on"] <= cutoff]
+        people = people[enrolled_by(people, as_of)]
         people = people.drop(columns=[ENTERED, "loss_reason"], errors="ignore")
         dates = [name for name in KINDS["enrollments"].dates if name in people]
         people = people.assign(**{n: people[n].mask(people[n] > cutoff) for n in dates})

@@ -9,7 +9,7 @@ from monitor.accrual.periods import as_known_on
 from monitor.allocation.plans import Plans
 from monitor.base.errors import InputError
 from monitor.config.file import Config
-from monitor.facts.records import KINDS, Snapshot
+from monitor.facts.records import KINDS, Snapshot, enrolled_by
 from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import build_postings
 from monitor.outreach.letters import Letters
@@ -63,12 +63,8 @@ def cut_at(
     people.loc[ahead.any(axis=1), "loss_reason"] = ""
     for column in ahead.columns[ahead.any()]:
         people[column] = people[column].mask(ahead[column])
-    frames["enrollments"] = people
-    for name, column in (
-        ("enrollments", "enrolled_on"),
-        ("letters", "mailed_on"),
-        ("responses", "responded_on"),
-    ):
+    frames["enrollments"] = people[enrolled_by(people, as_of)].reset_index(drop=True)
+    for name, column in (("letters", "mailed_on"), ("responses", "responded_on")):
         if not (happened := frames[name][column] <= cutoff).all():
             frames[name] = frames[name][happened].reset_index(drop=True)
     listed = ever("candidates", ["candidate_id", "deceased"])

@@ -79,7 +79,8 @@ def test_unreported_events_and_exposure_follow_each_sites_share_reported():
 def test_a_mistyped_year_of_entry_adds_no_years_at_risk_and_loses_no_event():
     people = cohort([-36_000, 0, 10, 20], [50, np.nan, np.nan, np.nan])
     people = followed(people.assign(misdated=[True, False, False, False]), 99)
-    assert (people.time.tolist(), people.event.sum()) == ([40.5, 100, 90, 80], 1)
+    assert (people.time.tolist(), people.event.sum()) == ([100, 90, 80], 0)
+    assert people.event_days.tolist() == [-49]
 
 
 def test_a_large_exponential_trial_is_forecast_as_the_closed_form():

@@ -4,6 +4,7 @@ import shutil
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import enrollwatch
@@ -120,19 +121,21 @@ def test_sites_that_lost_their_zeros_are_the_same_sites(enter, cli, run_round):
 
 
 @pytest.mark.slow
-def test_one_mistyped_year_counts_and_hardly_moves_the_forecast(enter, cli, run_round):
+def test_one_mistyped_year_counts_and_is_in_no_rate(enter, cli, run_round):
     enter("year-typo")
-    given = {"target": 100, "as_of": "2024-06-15", "deadline": "2025-06-30"}
-    clean = enrollwatch.forecast("clean.csv", **given)
+    given = {"as_of": "2024-06-15", "deadline": "2025-06-30"}
+    others = pd.read_csv("decade.csv").drop(index=1)
     for start in (None, date(2024, 1, 8)):
-        typo = enrollwatch.forecast("decade.csv", start=start, **given)
-        assert typo.enrolled == 40
-        assert abs((typo.completion.median - clean.completion.median).days) <= 3
+        without = enrollwatch.forecast(others, target=99, start=start, **given)
+        typo = enrollwatch.forecast("decade.csv", target=100, start=start, **given)
+        assert (typo.enrolled, without.enrolled) == (40, 39)
+        assert (typo.per_month, typo.completion) == (without.per_month, without.completion)
         assert "row 3, column enrolled_on" in typo.notes[-1]
         assert "2014" not in typo.notes[-1]
     assert "mistyped year" in cli("init", "trial", "--from", "decade.csv", *GOAL).out
     for folder in (".", "trial"):
         result = run_round(folder, "2024-06-15")
-        finish = date.fromisoformat(result["forecast"]["completion"]["median"])
-        assert abs((finish - clean.completion.median).days) <= 3
+        assert result["forecast"]["completion"]["median"] == str(without.completion.median)
+        assert (result["enrolled"], result["misdated"]) == (40, 1)
+        assert sum(month["enrolled"] for month in result["months"]) == 39
         assert "mistyped year" in first_page(result)

@@ -41,12 +41,12 @@ class FitInputs:
     @property
     def observed(self) -> tuple[int, int]:
         """The number enrolled, and the days that they took."""
-        return self.history.enrolled, self.history.elapsed
+        return self.history.dated, self.history.elapsed
 
     @property
     def mean_rate(self) -> float:
         """Enrollments a day so far, or as planned if there are none."""
-        count, days = self.observed if self.history.enrolled else self.plan
+        count, days = self.observed if self.history.dated else self.plan
         return count / days
 
 
@@ -74,8 +74,8 @@ class Model:
 
 def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
     history, goal = given.history, given.goal
-    early = goal.deadline is not None and history.enrolled < ENOUGH
-    on_plan = _FEW if history.enrolled else _NOBODY
+    early = goal.deadline is not None and history.dated < ENOUGH
+    on_plan = _FEW if history.dated else _NOBODY
     if mail := given.mail:
         basis = "The forecast follows the letters that are out and those still to send."
         if mail.basis.follow_ups:
@@ -87,7 +87,7 @@ def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
             on_plan += " That is the pace which the list of sites expects of each."
         return AccrualFit(from_plan(history, goal), on_plan, rests_on_plan=True)
     accrual, steady = adaptive(history, given.tuning)
-    if history.enrolled < ENOUGH:
+    if history.dated < ENOUGH:
         return AccrualFit(
             accrual, "Few have enrolled yet, so the forecast is little more than a guess."
         )
@@ -100,7 +100,7 @@ def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
 
 def _informative(given: FitInputs) -> Accrual:
     # With no weight on the plan and nobody enrolled, there would be no rate at all.
-    confidence = max(given.settings.confidence, 0 if given.history.enrolled else 0.01)
+    confidence = max(given.settings.confidence, 0 if given.history.dated else 0.01)
     return constant_rate.informative(*given.plan, confidence, *given.observed)
 
 
@@ -111,14 +111,14 @@ def _entered_late(on_record: Accrual, history: History) -> Accrual:
     def moments(days: Array) -> tuple[Array, Array]:
         mean, cv_squared = on_record.moments(days)
         unknown = on_record.moments(np.maximum(days, share * history.elapsed))[1]
-        return (mean + share * history.enrolled) / (1 - share), np.where(mean, cv_squared, unknown)
+        return (mean + share * history.dated) / (1 - share), np.where(mean, cv_squared, unknown)
 
     return replace(on_record, moments=moments)
 
 
 def _once_enrolled(fit: Callable[[FitInputs], Accrual]) -> Callable[[FitInputs], Accrual]:
     """Let the informative model stand in for one with no prior, until someone has enrolled."""
-    return lambda given: fit(given) if given.history.enrolled else _informative(given)
+    return lambda given: fit(given) if given.history.dated else _informative(given)
 
 
 MODELS: dict[ModelName, Model] = {
@@ -162,14 +162,14 @@ def fit_model(
 ) -> AccrualFit | Unavailable:
     """Fit the model that the settings name, and say what the fit rests on."""
     model = MODELS[settings.model]
-    if not goal.deadline and not history.enrolled:
+    if not goal.deadline and not history.dated:
         return Unavailable(unavailable="nobody has enrolled, and no deadline gives a planned rate")
     if not goal.deadline and model.needs_plan:
         return Unavailable(unavailable=f"the {settings.model} model needs a deadline for its plan")
     fit = model.fit(FitInputs(history, goal, settings, mail, tuning))
     if isinstance(fit, AccrualFit):
         return fit
-    if not history.enrolled:
+    if not history.dated:
         return AccrualFit(fit, _NOBODY, rests_on_plan=True)
     if settings.model != "adaptive" and not history.delay.prompt:
         fit = _entered_late(fit, history)

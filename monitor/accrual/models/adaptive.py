@@ -91,7 +91,7 @@ def recent_rates(history: History, tuning: Tuning = TUNING, chances: Array | Non
     entered[last] *= 1 - chances @ backlog.by_day(sizes) / (sizes @ backlog.open + TINY)
     span = max(entered.sum(), min(1, clock[-1]))
     # Half an enrollment at the long-run rate keeps the estimate finite through any pause.
-    long_run = history.enrolled / max(
+    long_run = history.dated / max(
         1, calendar.open_days(0, now).sum() - chances @ backlog.by_site().sum(axis=1)
     )
     pooled_rate = (counts.sum() + 0.5) / (exposure.sum() + 0.5 / long_run)

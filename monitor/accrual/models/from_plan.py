@@ -29,7 +29,7 @@ def from_plan(history: History, goal: Goal) -> Accrual:
     if by_site:
         so_far = rates @ calendar.open_days(0, history.elapsed)[:, 0]
     unentered = so_far * history.unentered_share
-    pace = ENOUGH / (ENOUGH - history.enrolled + so_far - unentered)
+    pace = ENOUGH / (ENOUGH - history.dated + so_far - unentered)
 
     def moments(days: Array) -> tuple[Array, Array]:
         each = rates[:, None] * history.open_ahead(days, calendar)

@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from monitor.accrual.distribution import Array
 from monitor.accrual.projection import Projection
 from monitor.base.values import Unavailable
 from monitor.counts.demographics import groups_of
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.funnel import on_record
-from monitor.counts.misdated import with_usual_entry
 from monitor.equity.results import Equity
+from monitor.facts.records import enrolled_by
 from monitor.results.round import Assessment
 from monitor.retention.review import (
     compare_withdrawals,
@@ -33,7 +31,7 @@ def review_losses(
         on_record(inputs.records["enrollments"], as_of),
         inputs.readings["enrollments"].labels,
     )
-    enrolled = with_usual_entry(people[people["enrolled_on"] <= pd.Timestamp(as_of)])
+    enrolled = people[enrolled_by(people, as_of)]
     equity = assessment.equity if isinstance(assessment.equity, Equity) else None
     screening, retention, comparisons = None, None, []
     was_screened = assessment.in_screening is not None or people["loss_reason"].ne("").any()
