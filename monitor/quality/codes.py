@@ -164,6 +164,12 @@ class Code(StrEnum):
         "a step of screening after enrollment, where nearly all took it before",
         "Correct one of the two dates.",
     )
+    UNDATED_PARTICIPANT = (
+        "undated_participant",
+        "blank or a placeholder for someone who was randomized or completed, who is not counted",
+        "Enter the date of enrollment.",
+        "forecast",
+    )
     IMPOSSIBLE_AGE = (
         "impossible_age",
         "not a possible age, likely a code for a missing value, so it is taken as unknown",
@@ -308,8 +314,23 @@ class Code(StrEnum):
         "a site that the list of sites lacks",
         "Is it a new site? Add it to the list, or as one of a listed site's former_names.",
     )
+    NEW_TEST_NAME = (
+        "new_test_name",
+        "an ID or site that was not there at set-up, and is named like a test, but is counted",
+        "Are these real people? Add the name to leave_out if not, and to seen.names if so.",
+        "forecast",
+    )
+    NEW_SPELLING = (
+        "new_spelling",
+        "a site that was not there at set-up, with letters that depend on the file's encoding",
+        "Is its name garbled? Correct `encoding`, or remove it if the file is UTF-8. If the name "
+        "is right, add it to seen.names.",
+    )
 
 
-DRIFT = (Code.NO_LONGER_EMPTY, Code.NEW_VALUE, Code.NEW_COLUMN, Code.COLUMN_GONE, Code.NEW_SITE)
+DRIFT = (
+    *(Code.NO_LONGER_EMPTY, Code.NEW_VALUE, Code.NEW_COLUMN, Code.COLUMN_GONE),
+    *(Code.NEW_SITE, Code.NEW_TEST_NAME, Code.NEW_SPELLING),
+)
 # These tell of a death, whichever column they are about.
 OF_DEATH = (Code.DIES_BEFORE_ENTRY, Code.COMPLETES_AFTER_DEATH)

@@ -26,6 +26,13 @@ def before_entry(people: pd.DataFrame, name: str) -> pd.Series:
     return people[name] < people["enrolled_on"]
 
 
+def went_on_undated(frame: pd.DataFrame, undated: pd.Series) -> pd.Index:
+    """Return the few of the `undated` who took a step that only participants take."""
+    later = frame.filter(["randomized_on", "completed_on"]).notna().any(axis=1)
+    rows = frame.index[later & undated]
+    return rows if len(rows) <= max(1, _EXCEPTIONAL * later.sum()) else rows[:0]
+
+
 def out_of_order(frame: pd.DataFrame) -> Iterator[tuple[str, Code, pd.Index]]:
     """Yield a column, a code and its rows. `frame` has a row for each person."""
     for name in frame.columns.intersection(list(_AFTER_ENTRY)):

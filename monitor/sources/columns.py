@@ -122,11 +122,8 @@ def _with_unit(text: pd.Series, column: str, table: Table) -> pd.Series:
 
 
 def _with_errors(read: Column, errors: pd.Series) -> Column:
-    if not errors.any():
-        return read
-    rows = errors.index[errors]
-    others = read.faults.drop(rows, errors="ignore")
-    return replace(read, faults=pd.concat([pd.Series(Code.ERROR_CELL, rows), others]))
+    faults = pd.Series(Code.ERROR_CELL, errors.index[errors], "str").combine_first(read.faults)
+    return replace(read, faults=faults)
 
 
 def undecided(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
@@ -253,30 +250,21 @@ def _category(
     missing = set() if name == "site" else _ONLY_EVER_MISSING
     if choices or name in _NEVER_ABBREVIATED:
         missing = {*MISSING_CODES, *BLANKS} - {"none"}
-    text = table.text(column)
-    dittos = text.index[text.isin(_DITTO)]
-    unsaid = [raw for raw in text.unique() if raw in _DITTO or _CASTOR_MISSING.fullmatch(raw)]
-    text = text.mask(text.isin([raw for raw in unsaid if label_key(raw) not in meanings]), "")
-    labels = each_distinct(
-        text, lambda raw: meanings.get(label_key(raw), "" if raw.lower() in missing else raw)
-    )
+    coded = name in ("sex", "race", "ethnicity")
+
+    def label(raw: str) -> str:
+        if label_key(raw) not in meanings and (raw in _DITTO or _CASTOR_MISSING.fullmatch(raw)):
+            raw = ""
+        return meanings.get(label_key(raw), "" if raw.lower() in missing else raw)
+
+    def fault(raw: str) -> str:
+        unlisted = label_key(raw) not in meanings and raw == label(raw) != ""
+        if unlisted and (choices or (coded and looks_like_number(raw))):
+            return Code.UNEXPLAINED_CODE
+        return Code.DITTO if raw in _DITTO else Code.ROUNDED_CODE if is_rounded(raw) else ""
+
+    labels, faults = (each_distinct(table.text(column), read) for read in (label, fault))
     # SDTM allows controlled terms only.
     if table.has("usubjid") and canonical(column) in ("sex", "race", "ethnic"):
         declared = sorted(set(respell(labels[~error_cells(labels)])) - {""})
-    unexplained = [
-        raw
-        for raw in text.unique()
-        if label_key(raw) not in meanings and raw and raw.lower() not in missing
-        if choices or (name in ("sex", "race", "ethnicity") and looks_like_number(raw))
-    ]
-    faults = pd.Series(Code.UNEXPLAINED_CODE, text.index[text.isin(unexplained)])
-    rounded = text.isin([raw for raw in text.unique() if is_rounded(raw)])
-    faults = pd.concat(
-        [
-            faults,
-            pd.Series(Code.DITTO, dittos),
-            pd.Series(Code.ROUNDED_CODE, text.index[rounded]),
-        ]
-    )
-    faults = faults[~faults.index.duplicated()]
-    return Column(labels, faults, [label for label in dict.fromkeys(declared) if label])
+    return Column(labels, faults[faults.ne("")], list(filter(None, dict.fromkeys(declared))))

@@ -1,6 +1,6 @@
 """From a source's table to validated records. Only mapped columns get past this point."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from monitor.config.sources import SourceSettings
 from monitor.counts.site_names import under_current_names
 from monitor.facts.records import ENTERED, EVENT_DATE, KINDS, MISDATED, RecordKind
 from monitor.quality.codes import Code
+from monitor.quality.order import went_on_undated
 from monitor.quality.plausibility import Background, Plausibility
 from monitor.quality.query import DataQuery, Effect
 from monitor.sources.columns import Column, moved_on, passes, read_column, undecided
@@ -97,7 +98,14 @@ def records_of(
     opened, (origin, left_out) = origin.table, as_stated(origin, settings)
     kind, columns = KINDS[source], map_columns(source, settings, origin, wanted)
     rows = len(origin.table.frame) + sum(left_out.values())
-    changes = list(_drift(source, opened, origin.table, settings, columns))
+    stated = replace(origin.table, headers=opened.headers)
+    changes = [
+        _query(source, stated, header, row, code)
+        for header, code, found in drift(
+            stated, settings, [*columns.values(), *(settings.count_columns or ())]
+        )
+        for row in found
+    ]
     valued = [c for name, c in columns.items() if name != "site" and not name.endswith("_id")]
     origin = replace(origin, table=without_missing(origin.table, valued, settings))
     parts = {f"sheet {sheet}": rows for sheet, rows in origin.table.rows_by_sheet.items()}
@@ -141,21 +149,17 @@ def records_of(
         warnings += of_dispositions
         if "loss_reason" not in columns:
             labels["loss_reason"] = sorted(set(frame["loss_reason"]) - {""})
-    rejections = marks.listed("left_out")
-    notes = [*table.notes, *marks.notes]
     unused = [(row, name, code) for row, name, code in marks.kept if not code.action]
-    unread = unread_parts(source, table, columns, marks.rejected.values(), unused)
-    locate = Table(table.name, pd.DataFrame(), sheets=table.sheets).locate
     return Records(
         frame,
-        rejections,
+        marks.listed("left_out"),
         warnings,
         labels,
         columns,
-        notes,
-        unread,
+        [*table.notes, *marks.notes],
+        unread_parts(source, table, columns, marks.rejected.values(), unused),
         table.sheets,
-        locate,
+        Table(table.name, pd.DataFrame(), sheets=table.sheets).locate,
         parts,
         sought,
         rows,
@@ -163,15 +167,12 @@ def records_of(
     )
 
 
-def _drift(
-    source: str, opened: Table, table: Table, settings: SourceSettings, columns: dict[str, str]
-) -> Iterator[DataQuery]:
-    """`table` is what the settings leave of the table as it was `opened`."""
-    read = [*columns.values(), *(settings.count_columns or ())]
-    for header, code, rows in drift(replace(table, headers=opened.headers), settings, read):
-        for index in rows:
-            row, column = (None, header) if index is None else table.locate(index, header)
-            yield DataQuery(code=code, source=source, row=row, column=column, header=header)
+def _query(
+    source: str, table: Table, header: str, index: int | None, code: Code, effect: Effect = "kept"
+) -> DataQuery:
+    row, column = (None, header) if index is None else table.locate(index, header)
+    header = header if len(table.sheets) > 1 else column
+    return DataQuery(code=code, source=source, row=row, column=column, header=header, effect=effect)
 
 
 class _Marks:
@@ -195,22 +196,11 @@ class _Marks:
             (self.reject if reject else self.keep)(name, Code(code), [row])
 
     def listed(self, effect: Effect) -> list[DataQuery]:
-        listed = []
-        for index, name, code in sorted(self.kept if effect == "kept" else self.rejected.values()):
-            header = self._columns.get(name, name)
-            row, column = self._table.locate(index, header)
-            header = header if len(self._table.sheets) > 1 else column
-            listed.append(
-                DataQuery(
-                    code=code,
-                    source=self._source,
-                    row=row,
-                    column=column,
-                    header=header,
-                    effect=effect,
-                )
-            )
-        return listed
+        marks = sorted(self.kept if effect == "kept" else self.rejected.values())
+        return [
+            _query(self._source, self._table, self._columns.get(name, name), row, code, effect)
+            for row, name, code in marks
+        ]
 
 
 def _valid_records(
@@ -274,13 +264,15 @@ def _valid_records(
         frame = _one_for_each_id(kind, frame, person, marks, merges)
     if is_people and "count" not in frame:
         frame = checks.of_people(frame)
+    if is_people:
+        undated = frame["enrolled_on"].isna() & counted[frame.index]
+        marks.keep("enrolled_on", Code.UNDATED_PARTICIPANT, went_on_undated(frame, undated))
     if is_people and settings.where:
         left_out = read["enrolled_on"].values.notna() & ~counted & counted.index.isin(frame.index)
         for theirs, allowed in settings.where.items():
             rows = left_out.index[left_out & moved_on(origin, theirs, allowed)]
             marks.keep(theirs, Code.LATER_STATUS, rows)
-        undated = frame.index[frame["enrolled_on"].isna() & counted[frame.index]]
-        marks.keep("enrolled_on", Code.UNDATED, undated)
+        marks.keep("enrolled_on", Code.UNDATED, frame.index[undated])
     return frame
 
 
