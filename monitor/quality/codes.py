@@ -322,9 +322,9 @@ class Code(StrEnum):
     )
     NEW_SPELLING = (
         "new_spelling",
-        "a site that was not there at set-up, with letters that depend on the file's encoding",
-        "Is its name garbled? Correct `encoding`, or remove it if the file is UTF-8. If the name "
-        "is right, add it to seen.names.",
+        "a site that was not there at set-up, and may be another's name, garbled or lengthened",
+        "Is it garbled? Correct `encoding`, or remove it if the file is UTF-8. Is it another site? "
+        "Rename it under values.site. If it is new, add it to seen.names.",
     )
 
 

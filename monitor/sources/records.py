@@ -99,13 +99,8 @@ def records_of(
     kind, columns = KINDS[source], map_columns(source, settings, origin, wanted)
     rows = len(origin.table.frame) + sum(left_out.values())
     stated = replace(origin.table, headers=opened.headers)
-    changes = [
-        _query(source, stated, header, row, code)
-        for header, code, found in drift(
-            stated, settings, [*columns.values(), *(settings.count_columns or ())]
-        )
-        for row in found
-    ]
+    found = drift(stated, settings, [*columns.values(), *(settings.count_columns or ())])
+    changes = [_query(source, stated, header, n, code) for header, code, at in found for n in at]
     valued = [c for name, c in columns.items() if name != "site" and not name.endswith("_id")]
     origin = replace(origin, table=without_missing(origin.table, valued, settings))
     parts = {f"sheet {sheet}": rows for sheet, rows in origin.table.rows_by_sheet.items()}

@@ -87,6 +87,16 @@ def test_a_year_typed_ahead_is_left_out_of_rates_before_and_after_it_comes(size)
     assert (result.enrolled, result.completion) == (size, without.completion)
 
 
+@pytest.mark.parametrize("placeholder", ["", "1900-01-01", "9999"])
+def test_someone_who_was_randomized_but_has_no_date_of_enrollment_is_queried(placeholder):
+    frame = people().assign(randomized_on=DAYS, enrolled_on=DAYS.strftime("%Y-%m-%d"))
+    frame.loc[20, "enrolled_on"] = placeholder
+    mapping = {"columns": {"enrolled_on": "enrolled_on", "randomized_on": "randomized_on"}}
+    result = enrollwatch.forecast(frame, target=150, as_of="2024-06-30", mapping=mapping)
+    assert result.enrolled == 89
+    assert "row 22, column enrolled_on: blank or a placeholder" in result.notes[-1]
+
+
 def test_they_help_to_reach_the_target():
     typed = people(r20="2032-05-09")
     result = enrollwatch.forecast(typed, target=90, as_of="2024-09-01", deadline="2024-08-01")
