@@ -155,7 +155,9 @@ def participant_rows(people: pd.DataFrame, settings: NihSettings) -> tuple[pd.Da
     )
     source = next((people[name] for name in ("age_years", "age") if name in people), None)
     text = pd.Series("", people.index, dtype="str") if source is None else source
-    stated = text.str.extract(r"(?i)^(.*?)(?: (years|months|weeks|days|hours))?$")
+    stated = text.str.normalize("NFKC").str.extract(
+        r"(?i)^(.*?)(?: (years|months|weeks|days|hours))?$"
+    )
     ages = np.floor(pd.to_numeric(stated[0].str.replace(",", "."), errors="coerce").astype(float))
     units = stated[1].fillna(settings.age_unit).str.title()
     years = ages / units.map(_A_YEAR).astype(float).fillna(np.inf)

@@ -74,7 +74,7 @@ def test_a_box_in_unknown_words_is_not_taken_as_ticked(read):
 
 @pytest.mark.parametrize("bands", [{}, {"age_group": ["<2", "2+"]}])
 def test_each_age_reaches_nih_in_its_own_unit(read, bands):
-    rows = ["2024-01-05,18,MONTHS", "2024-01-05,40,YEARS"]
+    rows = ["2024-01-05,18,MONTHS", "2024-01-05,\uff14\uff10,YEARS"]
     people = read("enrolled_on,AGE,AGEU", *rows, wanted=["age"], bands=bands).frame
     assert for_nih(people, "Age", "Age Unit") == [[18, "Months"], [40, "Years"]]
     assert not bands or list(people["age_group"]) == ["<2", "2+"]

@@ -143,7 +143,7 @@ FILES = {
 
 
 def rows(read):
-    days = read.dates("enrolled_on").astype(str)
+    days = read.try_dates("enrolled_on")[0].astype(str)
     return read.frame.assign(enrolled_on=days).to_numpy().tolist()
 
 

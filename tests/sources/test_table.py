@@ -127,7 +127,7 @@ def test_labels_that_differ_in_case_or_spacing_are_one():
     ],
 )
 def test_the_usual_spellings_of_a_date_agree(text):
-    assert list(column(text).dates("x")) == [pd.Timestamp("2024-01-31")]
+    assert list(column(text).try_dates("x")[0]) == [pd.Timestamp("2024-01-31")]
 
 
 @pytest.mark.parametrize(
@@ -140,14 +140,18 @@ def test_a_partial_or_impossible_date_is_not_invented(text):
 
 
 def test_the_whole_column_settles_the_order_of_day_and_month():
-    assert column("03/04/2024", "13/04/2024").dates("x").iloc[0] == pd.Timestamp("2024-04-03")
-    assert column("03/04/2024", "04/13/2024").dates("x").iloc[0] == pd.Timestamp("2024-03-04")
+    assert column("03/04/2024", "13/04/2024").try_dates("x")[0].iloc[0] == pd.Timestamp(
+        "2024-04-03"
+    )
+    assert column("03/04/2024", "04/13/2024").try_dates("x")[0].iloc[0] == pd.Timestamp(
+        "2024-03-04"
+    )
 
 
 @pytest.mark.parametrize("values", [["03/04/2024"], ["13/04/2024", "04/13/2024"], ["24-03-15"]])
 def test_an_unsettled_order_asks_for_the_setting(values):
     with pytest.raises(InputError, match="date_format"):
-        column(*values).dates("x")
+        column(*values).try_dates("x")[0]
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
@@ -157,7 +161,7 @@ def test_an_unsettled_order_asks_for_the_setting(values):
 )
 def test_dates_are_read_rightly_or_asked_about(days, spelling):
     try:
-        read = list(column(*(day.strftime(spelling) for day in days)).dates("x").dt.date)
+        read = list(column(*(day.strftime(spelling) for day in days)).try_dates("x")[0].dt.date)
     except InputError as error:
         assert "date_format" in error.hint
     else:

@@ -125,11 +125,8 @@ def _form(name: str, grid: pd.DataFrame) -> list[Cell]:
 
 def _list(document: Document) -> list[Cell]:
     table = read_table(document, ("race", "ethnicity", *_COUNTS))
-    columns = {
-        "race": "race",
-        "ethnicity": "ethnicity",
-        "sex": "sex" if table.has("sex") else "gender",
-    }
+    columns = {kind: kind for kind in ("race", "ethnicity")}
+    columns["sex"] = "sex" if table.has("sex") else "gender"
     measure = next(filter(table.has, _COUNTS), None)
     if not (measure and all(map(table.has, columns.values()))):
         raise InputError(f"{document.name} is not laid out as a planned table.", _LAYOUT)

@@ -34,6 +34,9 @@ _LONGEST_QUEUE = 600  # a later turn was booked before the clock was set back
 _TOO_LARGE = (413, 414, 500, 504)
 _OUT_OF_MEMORY = re.compile(rb"(?i)out of (server )?memory|allowed memory size|too much data")
 _TEMPORARY = (408, 429, 500, 502, 503, 504)
+_TOKEN_HINT = "Check the token, and that its user has the API Export right."
+_FIELDS_HINT = "Check the mapped fields and the token's rights. REDCap's API Playground says why."
+_URL_HINT = "Check redcap_url, which usually ends in /api/. Redirects are not followed."
 _EXPORT = {
     "content": "record",
     "action": "export",
@@ -158,21 +161,12 @@ class _Project:
 
     def ask(self, form: dict[str, str]) -> list[dict[str, Any]]:
         response = self._post(form)
-        if response.status_code in (401, 403):
-            raise self.failure(
-                f"refused the token (HTTP {response.status_code})",
-                "Check the token, and that its user has the API Export right.",
-            )
-        if response.status_code == 400 and response.content.lstrip().startswith(b'{"error"'):
-            raise self.failure(  # its own words may quote a record's ID
-                "refused the request (HTTP 400)",
-                "Check the mapped fields and the token's rights. REDCap's API Playground says why.",
-            )
-        if response.status_code != 200:
-            raise self.failure(
-                f"answered HTTP {response.status_code}",
-                "Check redcap_url, which usually ends in /api/. Redirects are not followed.",
-            )
+        if (status := response.status_code) in (401, 403):
+            raise self.failure(f"refused the token (HTTP {status})", _TOKEN_HINT)
+        if status == 400 and response.content.lstrip().startswith(b'{"error"'):
+            raise self.failure("refused the request (HTTP 400)", _FIELDS_HINT)  # it may quote an ID
+        if status != 200:
+            raise self.failure(f"answered HTTP {status}", _URL_HINT)
         try:
             rows = response.json()
         except ValueError:

@@ -128,10 +128,12 @@ def _make_read_only(connection: sa.Connection, seconds: float) -> None:
         connection.exec_driver_sql(f"SET LOCAL statement_timeout = {int(seconds * 1000) + 1}")
         if connection.dialect.driver == "psycopg":
             _allow_infinite_dates(connection)
-    elif getattr(connection.dialect, "is_mariadb", False):
-        connection.exec_driver_sql(f"SET SESSION max_statement_time = {seconds}")
-    elif connection.dialect.name == "mysql":
-        connection.exec_driver_sql(f"SET SESSION max_execution_time = {int(seconds * 1000) + 1}")
+    elif connection.dialect.name in ("mysql", "mariadb"):
+        limit = f"max_execution_time = {int(seconds * 1000) + 1}"
+        if getattr(connection.dialect, "is_mariadb", False):
+            limit = f"max_statement_time = {seconds}"
+        connection.exec_driver_sql(f"SET SESSION {limit}")
+        connection.exec_driver_sql("START TRANSACTION READ ONLY")
     elif connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA query_only = ON")
         deadline = time.monotonic() + seconds

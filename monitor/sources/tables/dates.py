@@ -128,13 +128,10 @@ def _is_buddhist(days: pd.Series) -> bool:
 
 def _in_one_order(days: list[str], place: str) -> dict[str, date | None]:
     """Read them all in the one order that explains every date that any order explains."""
-    parts = {day: re.findall(r"\d+", day) for day in days}
-    readings = [
-        {day: _date(c, b, a) for day, (a, b, c) in parts.items()},
-        {day: _date(c, a, b) for day, (a, b, c) in parts.items()},
-    ]
+    orders = ["%d%m%y", "%m%d%y"]
     if all(re.fullmatch(r"\d\d-\d\d-\d\d", day) for day in days):
-        readings.append({day: _date(*numbers) for day, numbers in parts.items()})
+        orders.append("%y%m%d")
+    readings = [{day: _formatted(day, order) for day in days} for order in orders]
     readable = [day for day in days if any(reading[day] for reading in readings)]
     fitting = [reading for reading in readings if all(reading[day] for day in readable)]
     if fitting and all(reading == fitting[0] for reading in fitting):

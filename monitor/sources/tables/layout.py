@@ -40,7 +40,7 @@ class Layout:
 
     headers: dict[int, str]
     body: pd.DataFrame
-    skipped: list[int]
+    asides: dict[int, list[str]]
     sure: bool
 
 
@@ -62,7 +62,7 @@ def _our_keys() -> set[str]:
 
 def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
     """None for a grid that holds nothing."""
-    grid = pd.DataFrame({column: clean(grid[column]) for column in grid})
+    written, grid = grid, pd.DataFrame({column: clean(grid[column]) for column in grid})
     filled = sum((grid[column].ne("") for column in grid), pd.Series(0, grid.index))
     rows = grid if filled.all() else grid[filled > 0]
     if rows.empty:
@@ -78,13 +78,16 @@ def find_layout(grid: pd.DataFrame, expected: Collection[str]) -> Layout | None:
         headers = {0: "(first column)"} | headers if corner else headers
     if len(body) and filled[body.index[-1]] == 1 and body.iat[-1, 0] == "EOF":
         body = body.iloc[:-1]  # Rave's sign that the file is complete
-    extra = sorted({*_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
-    if len(body) and all(_UNIT.fullmatch(cell) for cell in body.iloc[0]):
-        extra = sorted({body.index[0], *extra})
+    units = body.index[:1] if all(map(_UNIT.fullmatch, body.head(1).to_numpy().flat)) else []
+    extra = sorted({*units, *_totals(body), *_repeats(body, headers), *_remarks(body, filled)})
     above = list(rows.index[rows.index < header_row])
     body = body.drop(index=extra) if extra else body
     sure = above_counts is not None or any(familiar(headers.values(), expected))
-    return Layout(headers, body, above + extra, sure)
+    return Layout(headers, body, cells_by_row(written.loc[above + extra]), sure)
+
+
+def cells_by_row(grid: pd.DataFrame) -> dict[int, list[str]]:
+    return {row: cells for row, *cells in grid.itertuples()}
 
 
 def require_header(name: str, layout: Layout) -> None:

@@ -24,10 +24,8 @@ from monitor.sources.tables.error_cells import (
 FORMATS = ("xlsx", "xls", "xlsb", "ods")
 _CHUNK = 2_000
 # Strict Open XML differs, for a reader of cells, only in its namespaces.
-_STRICT, _USUAL = (
-    re.compile(rb"purl\.oclc\.org/ooxml/(\w+)"),
-    rb"schemas.openxmlformats.org/\1/2006",
-)
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)")
+_USUAL = rb"schemas.openxmlformats.org/\1/2006"
 _ESCAPED_CONTROL = re.compile(r"_x00([01][\dA-F])_")
 # An atomic group, since before 3.11.5 Python misreads a group that is repeated possessively.
 _EMPTY_CELLS = re.compile(rb'(?>(?:<c r="[^>]*+(?:(?<=/)>|></c>))+)')
@@ -42,18 +40,8 @@ _UNSAVED_TEXT = rb'<c\1 t="inlineStr"><is><t>%b</t></is></c>' % UNSAVED.encode()
 # BrtWbProp, whose first bit sets the 1904 date system.
 _XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
 _XLSB_SHEET = re.compile(r"(?i)xl/worksheets/(?!binaryIndex)[^/]+\.bin")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    struct.error,
-    AssertionError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
+_BAD_BYTES = (zipfile.BadZipFile, zlib.error, struct.error, OSError, RuntimeError)
+_BAD_PARTS = (AssertionError, LookupError, SyntaxError, TypeError, ValueError)
 
 Merge = tuple[int, int, int]
 
@@ -79,7 +67,7 @@ def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
 
     try:
         return _read_xlsx(name, content) if kind == "xlsx" else _read_other(name, kind, content)
-    except (CalamineError, XLRDError, CompDocError, *_DAMAGE):
+    except (CalamineError, XLRDError, CompDocError, *_BAD_BYTES, *_BAD_PARTS):
         raise InputError(
             f"{name} is damaged or password-protected, or is not a workbook.",
             "Save it again as .xlsx without a password, or as CSV.",
@@ -172,16 +160,13 @@ def _read_other(name: str, kind: str, content: bytes) -> Workbook:
 
 def _edited(content: bytes, members: Collection[str], edit: Callable[[str, bytes], bytes]) -> bytes:
     """Return a workbook that is a ZIP archive, with some of its members edited."""
-    archive, changed = zipfile.ZipFile(io.BytesIO(content)), set()
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    read = ((member, archive.read(member)) for member in archive.namelist() if member in members)
+    if not (edits := {member: new for member, old in read if (new := edit(member, old)) != old}):
+        return content
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
-        for member in filter(members.__contains__, archive.namelist()):
-            if (new := edit(member, old := archive.read(member))) != old:
-                copy.writestr(member, new)
-                changed.add(member)
-        if not changed:
-            return content
-        for member in sorted(set(archive.namelist()) - changed):
-            copy.writestr(member, archive.read(member))
+        for member in archive.namelist():
+            copy.writestr(member, edits.pop(member, None) or archive.read(member))
     return file.getvalue()
 
 

@@ -16,12 +16,19 @@ from monitor.base.values import Document, canonical
 from monitor.quality.codes import Code
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.tables import spreadsheets, typed_files
+from monitor.sources.tables.aliases import sheet_name
 from monitor.sources.tables.cells import BLANKS, UNSAVED, cell_text, clean, respell
 from monitor.sources.tables.dates import parse_dates
 from monitor.sources.tables.delimited import read_delimited
 from monitor.sources.tables.error_cells import error_cells
 from monitor.sources.tables.formats import format_of, table_in_zip
-from monitor.sources.tables.layout import Layout, find_layout, header_key, require_header
+from monitor.sources.tables.layout import (
+    Layout,
+    cells_by_row,
+    find_layout,
+    header_key,
+    require_header,
+)
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.numbers import parse_numbers
 from monitor.sources.tables.workbook import choose_sheets
@@ -36,6 +43,7 @@ class Table:
 
     `headers` gives each column's header as written. A header that repeats is numbered: a#1, a#2.
     Where several `sheets` are stacked, `locate` turns the index back into a sheet and its row.
+    `titles` are those of all a workbook's sheets, in order.
     `broken` says why a row's cells cannot be trusted to be under the right headers. What is not in
     `frame` is kept for those who must know: `overflow` has the cells of rows that run past the
     header, `asides` the rows taken for titles or remarks, and `other_sheets` the unread sheets.
@@ -47,6 +55,7 @@ class Table:
     frame: pd.DataFrame
     headers: dict[str, str] = field(default_factory=dict)
     sheets: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
     broken: dict[int, Code] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     separator: str = ""
@@ -133,11 +142,6 @@ class Table:
     def try_flags(self, column: str) -> tuple[pd.Series, pd.Series]:
         values = each_distinct(self.text(column), lambda v: FLAGS.get(v.lower()), "float64")
         return self._with_faults(column, values)
-
-    def dates(self, column: str, blank_ok: bool = False) -> pd.Series:
-        values, faults = self.try_dates(column)
-        self.refuse(faults if blank_ok else values.isna(), column, "is not a full date")
-        return values
 
     def numbers(self, column: str, blank_ok: bool = False) -> pd.Series:
         values, faults = self.try_numbers(column)
@@ -240,26 +244,21 @@ def open_table(
         broken=broken,
         trimmed=text.grid.shape[1] < width,
         separator=text.separator,
-        overflow=_cells(body.loc[:, width:], overflows),
-        asides=_cells(text.grid, layout.skipped),
+        overflow=cells_by_row(body.loc[overflows, width:]),
     )
 
 
-def _cells(grid: pd.DataFrame, rows: Sequence[int], offset: int = 0) -> dict[int, list[str]]:
-    return {row + offset: cells for row, *cells in grid.loc[rows].itertuples()}
-
-
-def table_of(name: str, frame: pd.DataFrame, first_row: int = 1) -> Table:
+def table_of(name: str, frame: pd.DataFrame) -> Table:
     """A table from typed columns, which have a header and nothing else around them."""
     check_limit(name, frame.shape[1], "columns")
-    frame = frame.set_axis(pd.RangeIndex(first_row, first_row + len(frame)))
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     columns = [
         clean(values.fillna("") if values.dtype == "str" else each_distinct(values, cell_text))
         for _, values in frame.items()
     ]
     headers = dict(enumerate(map(str, frame.columns)))
     body = pd.DataFrame(dict(enumerate(columns)), index=frame.index)
-    layout = Layout(headers, body[body.ne("").any(axis=1)], [], sure=True)
+    layout = Layout(headers, body[body.ne("").any(axis=1)], {}, sure=True)
     return replace(_from_layout(name, layout), decimal=".")
 
 
@@ -269,7 +268,7 @@ def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
     for position, column in enumerate(names):
         seen[column] += 1
         names[position] = f"{column}#{seen[column]}" if totals[column] > 1 else column
-    skipped = ", ".join(map(str, layout.skipped[:20])) + (" and more" * (len(layout.skipped) > 20))
+    skipped = ", ".join(map(str, [*layout.asides][:20])) + " and more" * (len(layout.asides) > 20)
     note = f"Rows{sheet and f' of sheet {sheet}'} taken for titles, totals or remarks: {skipped}."
     return Table(
         name,
@@ -277,6 +276,7 @@ def _from_layout(name: str, layout: Layout, sheet: str = "") -> Table:
         dict(zip(names, layout.headers.values(), strict=True)),
         notes=(note,) if skipped else (),
         sure_header=layout.sure,
+        asides=layout.asides,
     )
 
 
@@ -294,26 +294,27 @@ def _from_workbook(
         raise _empty(name)
     sheets = choose_sheets(name, {s: t.frame for s, t in tables.items()}, expected, chosen)
     require_header(name, layouts[sheets[0]])
-    parts = [tables[sheet] for sheet in sheets]
-    frame = pd.concat(
-        part.frame.set_axis(part.frame.index + n * _ROWS_A_SHEET) for n, part in enumerate(parts)
-    )
+    starts = {sheet: n * _ROWS_A_SHEET for n, sheet in enumerate(sheets)}
+    parts = {start: tables[sheet] for sheet, start in starts.items()}
+    frame = pd.concat(t.frame.set_axis(t.frame.index + start) for start, t in parts.items())
     check_limit(name, len(frame), "rows")
-    notes = [note for part in parts for note in part.notes]
-    filled = [s for s, grid in grids.items() if s in tables or (s in hidden and len(grid) > 1)]
-    if others := [sheet for sheet in filled if sheet not in sheets]:
-        notes.append(f"Sheets not read: {', '.join(others)}.")
-    headers = {column: header for part in parts for column, header in part.headers.items()}
-    table = replace(parts[0], frame=frame.fillna(""), headers=headers, from_1904=book.from_1904)
-    asides: dict[int, list[str]] = {}
-    for n, sheet in enumerate(sheets):
-        asides |= _cells(grids[sheet], layouts[sheet].skipped, n * _ROWS_A_SHEET)
+    notes = [note for table in parts.values() for note in table.notes]
     unread = {sheet: grid for sheet, grid in grids.items() if sheet not in sheets}
-    table = replace(table, decimal=".", sheets=tuple(sheets), notes=tuple(notes))
-    if book.struck:
-        struck = [row + n * _ROWS_A_SHEET for n, s in enumerate(sheets) for row in book.struck[s]]
-        table = replace(table, struck=struck)
-    return replace(table, asides=asides, other_sheets=unread)
+    if others := [s for s in unread if s in tables or (s in hidden and len(grids[s]) > 1)]:
+        notes.append(f"Sheets not read: {', '.join(sheet_name(s, grids) for s in others)}.")
+    return replace(
+        parts[0],
+        frame=frame.fillna(""),
+        headers={name: text for t in parts.values() for name, text in t.headers.items()},
+        sheets=tuple(sheets),
+        titles=tuple(grids),
+        notes=tuple(notes),
+        decimal=".",
+        from_1904=book.from_1904,
+        struck=[starts[s] + row for s in sheets for row in book.struck[s]] if book.struck else None,
+        asides={start + n: row for start, t in parts.items() for n, row in t.asides.items()},
+        other_sheets=unread,
+    )
 
 
 def _empty(name: str) -> BlockedSourceError:

@@ -26,17 +26,13 @@ _READERS = {
 }
 _DAY = 86_400
 _1960, _1582 = datetime(1960, 1, 1, tzinfo=UTC), datetime(1582, 10, 14, tzinfo=UTC)
+_SAS_DAYS = r"DATE|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(WEEK|WORD)DAT[EX]|NLDATE|(E|B|IS)8601DA"
+_SAS_SECONDS = r"(DATE)?TIME|(DATE|MDY)AMPM|DTDATE|NLDATM|TOD|HHMM|(E|B|IS)8601(D[NTXZ]|TM)"
 # A date is a number, known by its display format: when it starts, and the seconds in its unit.
 _CLOCKS: dict[str, dict[str, tuple[datetime, float]]] = {
     "Stata": {r"%-?t?d.*": (_1960, _DAY), r"%-?t[cC].*": (_1960, 0.001)},
     "SPSS": {r"[AEJS]?DATE|(DATE|D)?TIME|YMDHMS": (_1582, 1)},
-    "SAS": {
-        r"DATE|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(WEEK|WORD)DAT[EX]|NLDATE|(E|B|IS)8601DA": (
-            _1960,
-            _DAY,
-        ),
-        r"(DATE)?TIME|(DATE|MDY)AMPM|DTDATE|NLDATM|TOD|HHMM|(E|B|IS)8601(D[NTXZ]|TM)": (_1960, 1),
-    },
+    "SAS": {_SAS_DAYS: (_1960, _DAY), _SAS_SECONDS: (_1960, 1)},
 }
 _TIME_OF_DAY = re.compile(r"%-?t[cC][Hh]|D?TIME|TOD|HHMM|\w+8601TM")
 # Stata counts months and quarters from 1960: how many a year, and the letter that marks one.
