@@ -16,6 +16,7 @@ def _as_list(value: object) -> list[object]:
 
 
 OneOrMore = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+PERIOD_FORM = r"(?:(?P<number>[1-9]\d{0,2}) )?(?P<unit>day|week|month)s? (?P<end>beginning|ending)"
 
 
 class Seen(Settings):
@@ -23,6 +24,9 @@ class Seen(Settings):
     empty: list[str] = Field(default=[], description="The unread columns that held nothing.")
     values: dict[str, list[str]] = Field(
         default={}, description="The values of each column that bears on who counts."
+    )
+    names: list[str] = Field(
+        default=[], description="The sites and IDs that only look garbled, or like a test's."
     )
 
 
@@ -32,7 +36,11 @@ class SourceSettings(Settings):
     )
     sheets: OneOrMore | None = Field(
         default=None,
-        description="The sheets to read, if not all with the same columns, or the table in a ZIP.",
+        description="The sheets to read, or the table in a ZIP. Several of enrollments need it.",
+    )
+    other_sheets: list[str] | None = Field(
+        default=None,
+        description="The sheets known to hold no enrollments. Any other is asked about.",
     )
     encoding: str | None = Field(
         default=None,
@@ -95,6 +103,16 @@ class SourceSettings(Settings):
     count_columns: OneOrMore | None = Field(
         default=None, description="Those columns, unless they are periods."
     )
+    period: str | None = Field(
+        default=None,
+        description='What a dated count is for: "day", or like "month ending", "2 weeks beginning".',
+    )
+    series: list[str] | None = Field(
+        default=None, description='The columns, or "sheet", that part the counts of one site.'
+    )
+    omits: Literal["nothing", "sites", "periods"] | None = Field(
+        default=None, description="What has no row in a table of counts when nobody enrolled."
+    )
     fill_down: OneOrMore | None = Field(
         default=None, description="The columns in which a blank stands for the label above it."
     )
@@ -155,6 +173,13 @@ class SourceSettings(Settings):
         except LookupError:
             raise ValueError('no such encoding: write one like "cp1251" or "shift_jis"') from None
         return encoding
+
+    @field_validator("period")
+    @classmethod
+    def _is_a_period(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(f"day|{PERIOD_FORM}", text):
+            raise ValueError('write "day", or like "month ending" or "2 weeks beginning"')
+        return text
 
     @field_validator("date_format")
     @classmethod
