@@ -147,9 +147,9 @@ def _new_values(folder: Path, config: Config) -> str:
         return ""
     seen = config.sources.enrollments.seen.values
     known = {label_key(value) for values in seen.values() for value in values}
-    columns = [c for c in export.propose().columns if c.name in seen and c.states]
-    shown = [column for column in columns if not (column.is_secret or column.could_be_arms)]
-    new = [value for column in shown for value in column.values if label_key(value) not in known]
+    draft = export.propose()
+    shown = [value for c in draft.columns if c.name in seen for value in c.quotable(draft.people)]
+    new = sorted(value for value in shown if value and label_key(value) not in known)
     return f" New: {', '.join(new)}." * bool(new)
 
 

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+
+import pandas as pd
 
 from monitor.base.values import Frozen
 from monitor.setup.profile import Column
 from monitor.sources.origins.open import Origin
+from monitor.sources.origins.redcap import record_column
 
 # Keys of [sources.enrollments].
 Keys = dict[str, Any]
@@ -92,10 +96,22 @@ class Draft:
         self.choices.append(Choice(setting, about, text, answers, open, taken, far_fetched))
         return taken
 
-    def settings(self, picked: Mapping[str, int] | None = None) -> Keys:
-        """What it comes to, or would with other answers to its filters."""
-        taken = [(c, (picked or {}).get(c.key, c.taken)) for c in self.choices if c.answers]
-        return merged(self.found, *(c.answers[n].settings for c, n in taken), self.given)
+    def settings(self) -> Keys:
+        taken = [choice.answers[choice.taken].settings for choice in self.choices if choice.answers]
+        return merged(self.found, *taken, self.given)
+
+    @cached_property
+    def people(self) -> pd.Series:
+        """A number for each row, which rows of one person share, once the IDs are decided."""
+        keys, table = self.settings(), self.origin.table
+        columns = keys.get("columns", {})
+        column = columns.get("participant_id") or record_column(table, self.origin.dictionary)
+        ids = table.peek(column or "").replace(keys.get("values", {}).get("participant_id", {}))
+        ids = ids.where(ids.ne(""), "row " + table.frame.index.to_series().astype("str"))
+        if keys.get("ids_restart"):
+            by_sheet = keys.get("sheets_are") == "sites"
+            ids += " at " + table.peek("sheet" if by_sheet else columns.get("site", "site"))
+        return pd.Series(pd.factorize(ids)[0], ids.index)
 
 
 def mapped(role: str, column: Column) -> Keys:

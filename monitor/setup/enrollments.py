@@ -19,6 +19,8 @@ from monitor.quality.plausibility import Background
 from monitor.quality.query import DataQuery, counted, findings_of
 from monitor.setup.choices import Draft, Keys, Question
 from monitor.setup.export import File, opened
+from monitor.setup.names import name_keys
+from monitor.setup.profile import Column
 from monitor.setup.propose import Export, questions_of
 from monitor.setup.toml_lines import flags
 from monitor.sources.columns import passes
@@ -157,17 +159,12 @@ def _require_dates(draft: Draft) -> None:
 
 
 def _require_match(draft: Draft) -> None:
-    table, ids = (
-        draft.origin.table,
-        [c.name for c in draft.columns if c.is_secret or c.could_be_arms],
-    )
-    for column, allowed in draft.given.get("where", {}).items():
-        if (
-            len(table.frame)
-            and table.has(column)
-            and not passes(draft.origin, column, allowed).any()
-        ):
-            raise InputError(no_match(table, column, allowed, ids), "Correct --where.")
+    table = draft.origin.table
+    for name, allowed in draft.given.get("where", {}).items():
+        if len(table.frame) and table.has(name) and not passes(draft.origin, name, allowed).any():
+            column = Column(name, name_keys(name), table.peek(name), draft.origin)
+            private = not column.quotable(draft.people).issuperset(column.labels[column.filled])
+            raise InputError(no_match(table, name, allowed, [name] * private), "Correct --where.")
 
 
 def _overridden(settings: dict[str, Any], mapping: Mapping[str, Any]) -> SourceSettings:

@@ -1,6 +1,7 @@
 """Which rows are one person, and at which site."""
 
 import re
+from dataclasses import replace
 from difflib import SequenceMatcher
 
 import pandas as pd
@@ -12,7 +13,7 @@ from monitor.setup.profile import Column, ranked
 from monitor.sources.origins.redcap import SITE, record_column
 from monitor.sources.repeats import ids_seem_to_restart
 from monitor.sources.stated import filled_down
-from monitor.sources.statuses import AN_ARM, meaning_of, plain_key
+from monitor.sources.statuses import AN_ARM, plain_key
 from monitor.sources.tables.cells import respell
 
 _NO_SITE = r"(sheet|tabelle|feuil|hoja|foglio|blad|page|part)\d+|20\d\d(\d\d)?"
@@ -94,7 +95,7 @@ def _choose_column_of_sites(draft: Draft) -> None:
         c
         for c in draft.unused
         if (not named or named[0] in suspects) and c not in named and len(c.values) > 1
-        if _could_be_places(c)
+        if _could_be_places(c, draft.roles.get("participant_id"))
         if _holds_sites(c) and not c.is_secret
     ]
     rivals = [c for c in [*named[1:], *maybe[:5]] if not (named and _alike(c, named[0]))]
@@ -115,18 +116,21 @@ def _choose_column_of_sites(draft: Draft) -> None:
         draft.assign("site", options[0])
 
 
-def _could_be_places(column: Column) -> bool:
-    """By its name, by its values, or as a few proper names that nearly everyone has."""
+def _could_be_places(column: Column, person: Column | None) -> bool:
+    """By its name, by its values, by going with the start of the ID, or as a few proper names."""
     if column.called(names.MAYBE_SITE) or len(column.says(names.A_PLACE)) > len(column.values) / 2:
         return True
     if column.called(names.PERSONAL, names.VISIT, names.REMARK, names.STATUS):
         return False
-    fewest = 2 if column.called(names.A_PLACE) else 3
-    if not fewest <= len(column.values) <= min(len(column.states), column.filled.sum() / 3):
+    if not 2 <= len(column.values) <= column.filled.sum() / 3 or column.filled.mean() < 0.9:
         return False
-    if column.says("yes|no") or column.filled.mean() < 0.9:
-        return False
-    return all(value.istitle() and meaning_of(value) == "unknown" for value in column.values)
+    if person:
+        prefix = person.text.str.extract(r"^(.+)[-_/ ]\d+$|^(\D+|\d+?)\d{3}$").bfill(axis=1)[0]
+        if _alike(column, replace(person, text=prefix.fillna(""))):
+            return True
+    enough = len(column.values) > 2 or column.called(names.A_PLACE)
+    proper = (v[0].isupper() and len(v) > 2 and not names.is_plain(v) for v in column.values)
+    return bool(enough and column.states and all(proper))
 
 
 def _holds_sites(column: Column) -> bool:
@@ -202,8 +206,10 @@ def choose_repeats(draft: Draft) -> None:
     """Decide what it means that an ID stands in several rows."""
     if record_column(draft.origin.table, draft.origin.dictionary):
         return
-    if not (person := draft.roles.get("participant_id")):
-        _look_for_unnamed_id(draft)
+    person = draft.roles.get("participant_id")
+    if not person or person.text.is_unique:
+        _look_for_unnamed_id(draft, person)
+    if not person:
         return
     by_sheet = draft.settings().get("sheets_are") == "sites"
     column = draft.roles.get("site")
@@ -260,25 +266,33 @@ def _choose_merging(draft: Draft, person: Column, rows: pd.DataFrame, repeats: i
     draft.choose("merge_rows", "", text, answers, open=doubtful)
 
 
-def _look_for_unnamed_id(draft: Draft) -> None:
-    """A column of many values that repeat with the same date, or that lead the table as codes."""
+def _look_for_unnamed_id(draft: Draft, named: Column | None) -> None:
+    """A column of many values that repeat with the same date or age, or that are codes.
+
+    The `named` ID may only number the rows.
+    """
     if draft.is_given("participant_id") or not (entry := draft.roles.get("enrolled_on")):
         return
+    traits = [entry, *ranked(draft.columns, ["age|dob|.*birth.*"])]
     for column in draft.unused[:20]:
         distinct, rows = len(column.values), column.filled.sum()
         if not max(_FEWEST_IDS, rows / 20) <= distinct < rows or rows < 0.9 * len(column.text):
             continue
         no_id = column.called(names.PERSONAL, names.VISIT, names.A_CHART_NUMBER)
-        if no_id or column.is_secret or column.holds_dates:
+        if no_id or column.is_secret or column.holds_dates or column in traits:
             continue
-        days = entry.dates[column.filled].groupby(column.text).nunique()
-        same_day = days.max() == 1 and distinct >= entry.dates.nunique()
+        same = any(
+            trait.text[column.filled].groupby(column.text).nunique().max() == 1
+            for trait in traits
+            if max(2, _FEWEST_IDS * (trait is not entry)) <= len(trait.values) <= distinct
+        )
         coded = all(re.fullmatch(r"[A-Za-z]+[-_ ]?\d+|\d+-\d+", v) for v in column.values[:20])
-        if same_day or ((coded or column is draft.columns[0]) and distinct >= max(8, rows / 12)):
+        leads = (coded or column is draft.columns[0]) and distinct >= max(8, rows / 12)
+        if same or (leads and not named):
             settings = mapped("participant_id", column) | {"merge_rows": True}
             once = Answer(words=f"counting each {column.name} once", settings=settings)
-            answers = [once, Answer(words="counting each row")]
+            answers = [once, Answer(words="counting each row")][:: 1 if same and not named else -1]
             text = f"Is {column.name} the participant's ID? {rows:,} rows have {distinct:,} values."
-            draft.choose("participant_id", column.name, text, answers[:: 1 if same_day else -1])
-            if same_day:
+            draft.choose("participant_id", column.name, text, answers)
+            if same:
                 return

@@ -171,21 +171,16 @@ def _settle(export: Export, enrolled: int | None, ask: Ask | None) -> tuple[Draf
 def _seen(draft: Draft, settings: SourceSettings) -> Keys:
     """What a round compares the source with, to notice that it has changed."""
     judged = {choice.about for choice in draft.choices if choice.filters and not choice.far_fetched}
-    statuses = [
-        column.name
-        for column in draft.unused
-        if column.name in judged and not column.is_secret
-        if not column.called(names.GIVEN_ON_ENTRY, names.WHY_OUT)
-    ]
-    seen = seen_in(draft.origin.table, settings, statuses)
-    # IDs are no statuses, even where some are left out: each new person brings a new one.
-    person = draft.roles.get("participant_id")
-    ids = {
+    seen = seen_in(draft.origin.table, settings, [c.name for c in draft.unused if c.name in judged])
+    # IDs and free text are no statuses: each new person brings a new one.
+    plain = {
         c.name
-        for c in draft.columns
-        if c is person or (c.name in settings.leave_out and c.text.is_unique)
+        for c in draft.unused
+        if c.name in seen.values and not c.called(names.GIVEN_ON_ENTRY, names.WHY_OUT)
+        if c.states and c.quotable(draft.people).issuperset(c.labels[c.filled])
     }
-    values = {name: listed for name, listed in seen.values.items() if name not in ids}
+    plain |= {site.name} if (site := draft.roles.get("site")) else set()
+    values = {name: listed for name, listed in seen.values.items() if name in plain}
     return seen.replace(values=values).model_dump(exclude_defaults=True)
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from monitor.base.errors import InputError
 from monitor.setup.choices import Answer, Choice, Draft, Question, merged
 from monitor.setup.propose import Export, passing
-from monitor.sources.origins.redcap import record_column
 
 _MOST_DRAFTS, _MOST_FILTERS, _MOST_TRIED = 16, 3, 600
 _LISTED = 5
@@ -77,7 +76,9 @@ def fit_count(export: Export, enrolled: int, picked: dict[str, int]) -> Fit:
         return Fit(picked, [], question=_ask(enrolled, distinct, readings))
     best = distinct[0]
     words = best.answer.words
-    if any(choice.far_fetched and not choice.open for choice in best.changed):
+    # The more columns could have fitted by chance, the less it says that one does.
+    many = sum(c.far_fetched and c.setting == "where" for c in best.draft.choices) > _MOST_FILTERS
+    if any(choice.far_fetched and (many or not choice.open) for choice in best.changed):
         text = f"Is this the reason for the count, or a coincidence? {words}."
         return Fit(picked | best.changes, [], words, Question(code="enrolled", text=text))
     settled = [choice.key for choice in best.draft.choices if _settles(best, choice, readings)]
@@ -143,7 +144,7 @@ def _counted_by_the_reader(export: Export, draft: Draft, changes: dict[str, int]
 def _filtered(
     draft: Draft, changes: dict[str, int], others: list[tuple[Choice, int]]
 ) -> Iterator[Reading]:
-    person = _person(draft)
+    person = draft.people
     dated = (draft.roles["enrolled_on"].dates.notna() & passing(draft, draft.given)).to_numpy()
     filters = [choice for choice in draft.choices if choice.filters and choice.answers]
     passes = {
@@ -168,15 +169,3 @@ def _passes(draft: Draft, answer: Answer, person: pd.Series) -> pd.Series:
     """A person with several rows may meet `where` in any of them."""
     rows = passing(draft, answer.settings)
     return (person.isin(person[rows]) if "where" in answer.settings else rows).to_numpy()
-
-
-def _person(draft: Draft) -> pd.Series:
-    """A number for each row, which rows of one person share."""
-    keys, table = draft.settings(), draft.origin.table
-    column = keys.get("columns", {}).get("participant_id") or record_column(table, {})
-    ids = table.peek(column or "").replace(keys.get("values", {}).get("participant_id", {}))
-    ids = ids.where(ids.ne(""), "row " + table.frame.index.to_series().astype("str"))
-    if keys.get("ids_restart"):
-        by_sheet = keys.get("sheets_are") == "sites"
-        ids += " at " + (table.text("sheet") if by_sheet else table.peek(keys["columns"]["site"]))
-    return pd.Series(pd.factorize(ids)[0], ids.index)

@@ -7,7 +7,8 @@ A name only ranks a column whose values fit.
 
 import re
 
-from monitor.sources.statuses import ENTERED, plain_key
+from monitor.base import answers
+from monitor.sources.statuses import ENTERED, meaning_of, plain_key
 
 _PERSON = (
     "(study|trial|castor|unique)?(participant|subject|subj|patient|pat|pt|record|screening|case"
@@ -105,7 +106,8 @@ PERSONAL = (
     ".*(sex|gender|male|race|ethnic|marital|smok|alcohol|diabet|hypertens|pregnan|educat|employ"
     "|langu|countr|region|weight|height|bmi|score|grade|stage|diagnos|histor|death|dead|died"
     "|surviv|adverse|birth|ecog|nyha|karnof|blood|pressure|pulse|allerg|medicat|comorb|symptom|pain"
-    "|insur|income|another|previous|prior|withdr|postcode|zip).*|age.*|.*age|dob|.*complete"
+    "|insur|income|another|previous|prior|withdr|postcode|zip|asthma|copd|cancer|stroke"
+    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*|age.*|.*age|dob|.*complete"
 )
 GROUP = (
     "(study|trial|assigned|allocated|intervention|random.*)?(group|grp|gruppe?|groupe|grupo|bras)"
@@ -113,7 +115,6 @@ GROUP = (
 )
 REMARK = ".*(comment|note(?![ln])|remark|bemerk|observa).*"
 A_CHART_NUMBER = f"mrn|(nhs|chi|hospital|chart|medicalrecord){_NUMBER}"
-STAFF = ".*edby|(study|research)?(nurse|coordinator|investigator)"
 # A header that says nothing.
 OPAQUE = r"([a-z]|var|col|column|field|item)\d+|(flag|fl|ind)\d*"
 STATUS = (
@@ -154,13 +155,35 @@ RECORD_STATE = (
 )
 
 # Patterns over values.
+YES, NO = ("|".join(filter(None, map(plain_key, said))) for said in (answers.YES, answers.NO))
+NO_REASON = r"(?i)|n/?a|none|no?|0|false|-"
+TEST_ID = r"(?i)(.*[\W\d_])?(test|demo|dummy|training|sandbox|uat)([\W\d_].*)?"
+SURELY_AN_ARM = (
+    ".*placebo.*|control|sham|usualcare|intervention|standard(of)?care|vehicle|verum|comparator"
+    "|reference|untreated"
+)
+NO_ARM = "(not|un)(assigned|allocated)|notassgn"
+NOT_A_PARTICIPANT = (
+    "(pilot|feasibility|runin|leadin|rollin|historical|external)(phase|study|cohort)?|carer"
+    "|caregiver|partner|relative|staff|dna|noshow|didnotattend|cancell?ed|invalid"
+)
+# Words that tell nothing of a person or an arm, beside those that `meaning_of` knows.
+PLAIN_WORD = (
+    r"\d{1,2}|(day|[vtmwd]|fu)\d+|\d+[mwd]|x|no[tn]?|nicht|to|of+|on|in|at|by|up|did|do|i|the|lost"
+    "|follow|study|trial|early|before|fail(ure)?|meet|met|criteria|hold|agree|approved|survey|main"
+    "|patient|participant|subject|record|error|attend(ed)?|baseline|visit|cycle|day|(week|month)s?"
+    f"|year|pre|post|phase|{YES}|{NO}|{NOT_A_PARTICIPANT}"
+)
+# As a name, an address or a number to call is written.
+OF_A_PERSON = r"[A-ZÀ-Þ][\w.]*,? [A-ZÀ-Þ]|\d,? [A-ZÀ-Þ]|@|\d{3}|(\S+ ){6}"
 VOID = (
     "((survey)?(test|preview)(record|entry|data|patient|subject|participant|site)?|spam|rejected"
     "|archived|deleted|duplicated?|void(ed)?|dummy|demo|training|(entered|created)inerror"
     "|notapproved|donot(count|use)|ignore)+"
 )
 VOID_PHRASE = (
-    r"(?i)duplicate|do not count|in error|\b(?:test|dummy) (?:patient|record|entry|subject)"
+    r"(?i)dupli[ck]a|doublon|doppelt|do not (?:count|use)|in error|by mistake"
+    r"|\b(?:test|dummy) ?(?:patient|record|entry|subject|user|person)"
 )
 ANOTHER_LIST = "(pre)?screening(log|list)|waitinglist|old|copy.*|backup"
 A_VISIT = (
@@ -173,6 +196,14 @@ A_BODY_PART = (
 )
 _FORM_SUFFIX = re.compile(r"(?i)(_E\d+(_\d+)?(_C\d+(_\d+)*)?|_RAW|_INT)$|\s*[(\[].*[)\]]$")
 _FORM_GROUP = re.compile(r"^\w+([/:-]\w+)*[/:-](?=[a-z]+_\w+$)")
+
+
+def is_plain(value: str) -> bool:
+    """Whether each word of a value is one that any trial could use."""
+    return all(
+        re.fullmatch(f"{PLAIN_WORD}|{VOID}", plain_key(word)) or meaning_of(word) != "unknown"
+        for word in re.findall(r"[^\W_]+", value)
+    )
 
 
 def name_keys(*names: str) -> set[str]:

@@ -14,12 +14,12 @@ from monitor.setup.names import is_called, name_keys
 from monitor.sources.mapping import is_arm, is_never_read
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import box_field, checkbox_columns, record_column
-from monitor.sources.statuses import could_be_arms, meaning_of, plain_key
+from monitor.sources.statuses import ENTERED, could_be_arms, meaning_of, plain_key
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.dates import date_formats, looks_like_date, parse_dates, says_no_date
 
 _SAMPLE = 40
-_MOST_STATES = 25
+_MOST_STATES, _SHARED_BY = 25, 3
 # No one in a running trial entered or left it before this.
 _EARLIEST_STEP = pd.Timestamp("1950-01-01")
 _BEARS_ON_READING = "|".join(
@@ -86,11 +86,43 @@ class Column:
     @cached_property
     def is_arm(self) -> bool:
         named = is_arm(self.name) or self.called(names.GROUP)
-        return named or bool(self.says("placebo|control|sham|usualcare|intervention"))
+        waiting = (
+            len(self.values) <= 3 and not self.says(f"{ENTERED}.*") and self.says("wait.*list.*")
+        )
+        by_values = self.says(names.SURELY_AN_ARM) or (waiting and not self.called(names.STATUS))
+        return named or bool(by_values)
 
     @cached_property
     def could_be_arms(self) -> bool:
         return bool(self.states) and could_be_arms(self.name, self.labels.value_counts().to_dict())
+
+    def quotable(self, people: pd.Series) -> set[str]:
+        """The values that may be shown or written down. `people` numbers each row's person.
+
+        They are plain words, or labels that several people share and that are unlike a name, an
+        address or an arm. "Randomized to Zolex" is a status, but names an arm.
+        """
+        if self.is_secret or len(self.values) > 2 * _MOST_STATES:
+            return {""}
+        shared = people.groupby(self.labels).nunique().ge(_SHARED_BY) & (not self.could_be_arms)
+        return {""} | {
+            value
+            for value, is_shared in shared.items()
+            if names.is_plain(value)
+            or (
+                is_shared
+                and meaning_of(value) != "entered"
+                and not re.search(names.OF_A_PERSON, value)
+            )
+        }
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether it holds codes of one length, and hardly any of them twice."""
+        sample = self.values[:_SAMPLE]
+        coded = all(re.fullmatch(r"[A-Za-z]*[-_ ]?\d+(-\d+)?", value) for value in sample)
+        alike = len(sample) >= 10 and len(set(map(len, sample))) == 1
+        return coded and alike and len(self.values) >= 0.95 * self.filled.sum()
 
     @property
     def is_secret(self) -> bool:

@@ -1,0 +1,109 @@
+"""Rows that may be nobody's record: tests, errors, and people who were entered twice."""
+
+import re
+from math import comb, prod
+
+import pandas as pd
+
+from monitor.base.wording import plural
+from monitor.setup import names
+from monitor.setup.choices import Draft
+from monitor.setup.left_out import EVERYONE, Split
+from monitor.sources.statuses import meaning_of, plain_key
+
+_MOST_COMPARED, _MOST_TEXTS, _BY_CHANCE = 60, 5000, 0.01
+
+
+def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
+    """Ask about any rows that a private column casts doubt on."""
+    if rows.any():
+        text = f"Do all rows count? In {plural(rows.sum(), 'row')}, {why}."
+        out = split.by_id(rows, why)
+        text += "" if out else " Remove any that do not."
+        split.draft.choose("leave_out", why, text, [EVERYONE, out] if out else [EVERYONE])
+
+
+def test_records(split: Split) -> None:
+    """IDs or sites that say test, training or the like."""
+    column = split.column
+    rows = split.dated & column.text.str.fullmatch(names.TEST_ID)
+    if 0 < rows.sum() < split.dated.sum() / 2:
+        marks = column.text[rows].unique().tolist()
+        out = split.answer("leave_out", marks, rows, f"{column.name} marks a test")
+        text = f"Are the rows whose {column.name} says test, training or the like real?"
+        split.ask("leave_out", text, [out, EVERYONE])
+
+
+def small_sites(split: Split) -> None:
+    """A site for trying the system out may have any name, so only a known count can tell."""
+    site, dated = split.column, split.dated
+    sizes = site.text[dated & site.filled].value_counts(ascending=True)
+    answers = [
+        split.answer("leave_out", [name], dated & site.text.eq(name), f"{site.name} is {name}")
+        for name in sizes.index[sizes <= sizes.sum() / 5][:_MOST_COMPARED]
+    ]
+    split.draft.choose("leave_out", "", "", [EVERYONE, *answers], open=False, far_fetched=True)
+
+
+def void(split: Split) -> bool:
+    """Look for tests, previews, and records that were rejected, archived or entered twice."""
+    column, states = split.column, split.states
+    if column.called(names.SAYS_VOID):
+        out = column.says(names.YES)
+        sure = len(column.says(f"|{names.YES}|{names.NO}")) == len(column.states)
+    else:
+        out, sure = column.says(names.VOID), column.called(names.RECORD_STATE, names.STATUS)
+    out = [state for state in out if state in states]
+    if not 0 < len(out) < len(states):
+        return False
+    answers = [split.without(out, "leave_out"), EVERYONE]
+    text = f"Are the rows whose {column.name} is {split.listed(out)} real participants?"
+    split.ask("leave_out", text, answers[:: 1 if sure else -1], open=not sure)
+    for state in out:
+        del states[state]
+    return True
+
+
+def free_text(split: Split) -> None:
+    """Notes or names that say a row does not count."""
+    column = split.column
+    texts = [text for text in column.values[:_MOST_TEXTS] if not text[-1].isdigit() or " " in text]
+    errors = [
+        t
+        for t in texts
+        if re.search(names.VOID_PHRASE, t) or re.fullmatch(names.VOID, plain_key(t))
+    ]
+    failed = [t for t in texts if not column.is_secret and meaning_of(t) in ("failed", "outside")]
+    for some, what in ((errors, "a duplicate, an error or a test"), (failed, "not entering")):
+        ask_by_id(split, split.dated & column.text.isin(some), f"{column.name} speaks of {what}")
+
+
+def entered_twice(draft: Draft, dated: pd.Series) -> None:
+    """A few people who share a chart's number or an e-mail, or more than chance would let them.
+
+    Of n people, C(n, 2) * prod(p) pairs agree by chance, where p is the chance in each column.
+    """
+    rows = dated & ~draft.people.where(dated).duplicated()
+    person, entry = draft.roles.get("participant_id"), draft.roles["enrolled_on"]
+    own = [c for c in draft.columns[:_MOST_COMPARED] if c is not person and not c.is_arm]
+    own = [c for c in own if not c.text[rows].is_unique]
+    for column in own:
+        sample = column.values[:20]
+        coded = len(set(map(len, sample))) == 1 and (not person or person.text.str.isdigit().all())
+        coded = coded and all(re.fullmatch(r"[A-Za-z]*-?\d{5,}", value) for value in sample)
+        coded = coded and not (column.holds_dates or column.called(names.PERSONAL))
+        if coded or column.called(names.A_CHART_NUMBER) or all("@" in value for value in sample):
+            again = rows & column.filled & column.text.where(rows).duplicated()
+            asked = any(choice.about == column.name for choice in draft.choices)
+            if 0 < again.sum() <= (rows & column.filled).sum() / 5 and not asked:
+                why = f"{column.name} repeats an earlier row's"
+                return ask_by_id(Split(draft, column, dated), again, why)
+    # Other dates follow from the day of entry, and so add nothing to it.
+    own = [c for c in own if c is entry or not c.holds_dates or c.called(names.PERSONAL)]
+    table = pd.DataFrame({column.name: column.text[rows] for column in own})
+    again = table.duplicated()
+    alike = [(values.value_counts(normalize=True) ** 2).sum() for _, values in table.items()]
+    if entry in own and comb(len(table), 2) * prod(alike) < _BY_CHANCE and again.mean() <= 1 / 5:
+        why = f"{', '.join(table.columns[:3])} and the rest repeat an earlier row's"
+        ask_by_id(Split(draft, entry, dated), again.reindex(rows.index, fill_value=False), why)
+    return None
