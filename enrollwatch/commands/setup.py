@@ -112,14 +112,15 @@ def _describe_new(trial: "NewTrial") -> Iterator[str]:
 
 
 def _questions(questions: "list[Question]") -> Iterator[str]:
-    from monitor.setup.toml_lines import toml_lines
+    from monitor.setup.toml_lines import edit_lines
 
     for question in questions:
         yield f"Open question: {question.text}"
         for answer in question.answers if len(question.answers) > 1 else ():
-            yield f"  {answer.words}: {', '.join(toml_lines(answer.settings)) or 'set nothing'}"
+            edits = edit_lines(answer.settings, question.answers[0].settings)
+            yield f"  {answer.words}: {', '.join(edits) or 'set nothing'}"
     if questions:
-        yield "Answer in trial.toml, and delete the question if it is under [trial.questions]."
+        yield "Edit or add the line in trial.toml, and delete the question if it is under [trial.questions]."
 
 
 def _check(args: Args) -> None:

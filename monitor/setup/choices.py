@@ -75,6 +75,9 @@ class Draft:
     def is_given(self, role: str) -> bool:
         return any(role in self.given.get(key, {}) for key in ("columns", "date_parts"))
 
+    def offers(self, settings: Keys) -> bool:
+        return any(a.settings == settings for choice in self.choices for a in choice.answers)
+
     def assign(self, role: str, column: Column) -> None:
         self.roles[role] = column
         self.set(mapped(role, column))
@@ -110,7 +113,9 @@ class Draft:
         ids = ids.where(ids.ne(""), "row " + table.frame.index.to_series().astype("str"))
         if keys.get("ids_restart"):
             by_sheet = keys.get("sheets_are") == "sites"
-            ids += " at " + table.peek("sheet" if by_sheet else columns.get("site", "site"))
+            ids += " at " + (
+                table.text("sheet") if by_sheet else table.peek(columns.get("site", ""))
+            )
         return pd.Series(pd.factorize(ids)[0], ids.index)
 
 

@@ -60,7 +60,7 @@ def read_enrollments(
     config, listed, notes = trial_of(file), KINDS["sites"].empty(), list[str]()
     if sites:
         of_sites = {"file": sites.name, "encoding": (mapping or {}).get("encoding")}
-        with _hints_as_flags():
+        with hints_as_flags():
             listed = _strictly(sites, _read_sites(sites, SourceSettings.parse(of_sites))).frame
     elif config and config.sources.sites and isinstance(file, Path):
         listed = read_records("sites", config.sources.sites, file).frame
@@ -73,7 +73,7 @@ def read_enrollments(
             notes.append("Some rows could not be read: `enrollwatch check` lists them.")
         asked = list(config.trial.questions.values())
     else:
-        with _hints_as_flags():
+        with hints_as_flags():
             export = Export(file, as_given(mapping), attributes, names)
             draft = export.propose()
             keys, notes = recognized(export, draft)
@@ -183,15 +183,14 @@ def _read_sites(file: File, settings: SourceSettings) -> Records:
 
 
 @contextmanager
-def _hints_as_flags() -> Iterator[None]:
+def hints_as_flags(when: str = "Without a trial.toml") -> Iterator[None]:
     """A plain file has no trial.toml, so say which flag does what a hint asks."""
     try:
         yield
     except (NeedsSetting, EncodingError) as error:
         setting = error.setting if isinstance(error, NeedsSetting) else "encoding"
         flag = _FLAGS.get(setting, f"--{setting.replace('_', '-')}")
-        hint = f"{error.hint} Without a trial.toml, use {flag}."
-        raise type(error)(error.message, hint) from None
+        raise type(error)(error.message, f"{error.hint} {when}, use {flag}.") from None
 
 
 def _strictly(file: File, records: Records) -> Records:

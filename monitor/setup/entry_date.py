@@ -111,10 +111,11 @@ def _by_order(draft: Draft) -> list[Column]:
     recent = [c for c in dated if c.dates.count() and c.dates.quantile(0.25) >= _EARLIEST_TRIAL]
     recent = [column for column in recent if not column.called(names.PERSONAL)]
     most = max((column.dates.count() for column in recent), default=0)
+    variety = max((column.dates.nunique() for column in recent), default=0)  # a site's day has none
 
     def unlikeliness(column: Column) -> tuple[bool, bool, bool, pd.Timestamp]:
         before_entry = column.called(*names.DATES["screened_on"], ".*(contact|refer|diagnos).*")
-        rare = column.dates.count() < most / 2
+        rare = column.dates.count() < most / 2 or column.dates.nunique() < variety / 5
         return column.called(names.NOT_A_STEP), rare, before_entry, column.dates.median()
 
     return sorted(recent, key=unlikeliness)
@@ -123,7 +124,8 @@ def _by_order(draft: Draft) -> list[Column]:
 def _doubt_of_unnamed(draft: Draft, candidates: list[Column], is_date: bool) -> str:
     """A column that is just called Date needs no question if it is the only one, and full."""
     chosen = candidates[0]
-    others = [c.name for c in candidates[1:_LISTED] if not (is_date and c.called(names.NOT_A_STEP))]
+    rivals = [c for c in candidates[1:_LISTED] if not c.dates.equals(chosen.dates)]
+    others = [c.name for c in rivals if not (is_date and c.called(names.NOT_A_STEP))]
     if others:
         return f"? Dates are also in {', '.join(others)}."
     if (dated := chosen.filled.sum()) < len(chosen.text) and not draft.origin.dictionary:

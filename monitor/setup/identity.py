@@ -126,7 +126,7 @@ def _could_be_places(column: Column, person: Column | None) -> bool:
         return False
     if person:
         prefix = person.text.str.extract(r"^(.+)[-_/ ]\d+$|^(\D+|\d+?)\d{3}$").bfill(axis=1)[0]
-        if _alike(column, replace(person, text=prefix.fillna(""))):
+        if prefix.notna().all() and _alike(column, replace(person, text=prefix)):
             return True
     enough = len(column.values) > 2 or column.called(names.A_PLACE)
     proper = (v[0].isupper() and len(v) > 2 and not names.is_plain(v) for v in column.values)

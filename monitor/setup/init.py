@@ -7,20 +7,18 @@ from typing import Any
 
 from monitor.base.errors import InputError
 from monitor.base.files import write_whole
-from monitor.base.values import EncodingError
 from monitor.config.file import FILE_NAME
 from monitor.config.sources import SourceSettings
 from monitor.config.trial import TrialSettings
 from monitor.reports.jinja import render
 from monitor.setup import mail_starter, names
 from monitor.setup.choices import Draft, Keys, Question
-from monitor.setup.enrollments import as_given, worded
+from monitor.setup.enrollments import as_given, hints_as_flags, worded
 from monitor.setup.known_count import Fit, fit_count
 from monitor.setup.ledger import Ledger, raised_by_reading
 from monitor.setup.propose import Export, offered, open_choices, questions_of
-from monitor.setup.toml_lines import toml_lines, toml_value
+from monitor.setup.toml_lines import edit_lines, toml_lines, toml_value
 from monitor.sources.drift import seen_in
-from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.records import SIDE_FILES
 
 # Returns the place of the answer that a person chose, or None to leave the question open.
@@ -65,12 +63,8 @@ def init_trial(
         raise InputError("--enrolled is the count in an export.", "Give --from.")
     new, lasting = NewTrial(path=path, source=as_given(mapping)), list[Question]()
     if export:
-        try:
+        with hints_as_flags("With init"):
             new, lasting = _read(new, Export(export, new.source), enrolled, ask)
-        except (NeedsSetting, EncodingError) as error:
-            setting = error.setting if isinstance(error, NeedsSetting) else "encoding"
-            flag = "column" if setting == "columns" else setting.replace("_", "-")
-            raise type(error)(error.message, f"{error.hint} With init, use --{flag}.") from None
     first, last = new.first or date.today(), new.last or date.today()
     if deadline and deadline <= first and not new.first:
         first = deadline - timedelta(365)
@@ -138,12 +132,12 @@ def _read(
             questions.append(Question(code="unread", text=error.message))
         return new.replace(rows=len(draft.origin.table.frame), questions=questions), []
     new = new.with_arithmetic(records, export.settings(keys))
-    if enrolled not in (None, new.enrolled) and not fit.question:
+    if new.unreadable and enrolled == new.enrolled + new.unreadable:  # which has its own question
+        new, questions = new.replace(reading=None), [q for q in questions if q is not fit.question]
+    elif enrolled not in (None, new.enrolled) and not fit.question:
         text = f"Why are {new.enrolled:,} enrolled, and not {enrolled:,}? `check` lists the rows."
-        new, questions = (
-            new.replace(reading=None),
-            [Question(code="enrolled", text=text), *questions],
-        )
+        new = new.replace(reading=None)
+        questions.insert(0, Question(code="enrolled", text=text))
     new, edits = new.replace(notes=records.notes), worded(records.warnings)
     return new.replace(questions=questions, edits=edits), raised_by_reading(records)
 
@@ -186,9 +180,13 @@ def _seen(draft: Draft, settings: SourceSettings) -> Keys:
 
 def _written(question: Question) -> list[str]:
     """A question's line in trial.toml, and under it the other answers' settings as comments."""
-    others = [line for answer in question.answers[1:] for line in toml_lines(answer.settings)]
-    lines = [*toml_lines({question.code: question.text}), *(f"#   {line}" for line in others)]
-    return [*lines, "# Or change nothing, if the settings below are right."] if others else lines
+    lines = toml_lines({question.code: question.text})
+    for answer in question.answers[1:]:
+        lines.append(f"# For {' '.join(answer.words.split())}:")
+        lines += [
+            f"#   {line}" for line in edit_lines(answer.settings, question.answers[0].settings)
+        ]
+    return lines + ["# Or change nothing, if the settings below are right."] * (len(lines) > 1)
 
 
 def _seen_from(folder: Path, file: Path) -> str:

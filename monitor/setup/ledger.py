@@ -83,7 +83,7 @@ def raised_by_reading(records: Records) -> list[Question]:
     for bad in records.rejections[:1]:
         text = (
             f"Should the {plural(len(records.rejections), 'rejected row')} count? The first is row "
-            f"{bad.row}, column {bad.column}: {bad.reason}."
+            f"{bad.row}, column {bad.column}: {bad.reason}. If so, correct the source."
         )
         questions.append(Question(code="rejected", text=text))
     return questions

@@ -85,9 +85,10 @@ class Split:
         return Split(self.draft, key, self.dated).answer("leave_out", ids, rows, why)
 
     def answer(self, setting: str, values: list[str], out: pd.Series, why: str) -> Answer:
-        name = self.column.name
+        name, people = self.column.name, self.draft.people
+        lost = people[self.dated].nunique() - people[self.dated & ~out].nunique()
         if setting == "leave_out":  # beside those that are left out already
             already = self.draft.settings().get(setting, {}).get(name, [])
             values = [*(already if isinstance(already, list) else [already]), *values]
-        words = f"leaving out {out.sum():,} whose {why}"
+        words = f"leaving out {lost or out.sum():,} whose {why}"
         return Answer(words=words, settings={setting: {name: list(dict.fromkeys(values))}})

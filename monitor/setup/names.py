@@ -25,13 +25,13 @@ TEXTS = {
         *("participantid", "usubjid", "mnpaid|addid", f"{_PERSON}{_NUMBER}"),
         f"{_NUMBER}(d[aeiou]l?)?{_PERSON}",
         f"p?id|ssid|mnpp(id|sd)|{_PERSON}|subjectkey",
-        f"study{_NUMBER}",
+        f"(study|trial|local){_NUMBER}",
         f"({_PERSON}|study){_NUMBER}.+|.+{_PERSON}id",
     ],
     "site": [
         "site",
         "mnpctrname",
-        f"(study|trial|recruiting|enrol+ing|recruitment)?{_PLACE}({_NUMBER}|name|abbreviation)?",
+        f"(study|trial|project|recruiting|enrol+ing|recruitment)?{_PLACE}({_NUMBER}|name|abbreviation)?",
         f"({_NUMBER}|nom|nombre|nome)(d[aeiou]l?)?{_PLACE}|mnpctrid|dag|inst|ctr",
     ],
     "candidate_id": ["candidateid"],
@@ -87,7 +87,7 @@ EVENT = ["eventon", "(first|primary)?(event|endpoint)(date|dtc?)|dateof(first|pr
 NOT_A_STEP = (
     ".*(planned|expected|scheduled|projected|target|due(date)?$|deadline|expir|version|approv"
     "|disenrol|unenrol|reconsent|birth|geburt|naissance|nacimiento|nascita|nascimento|geboorte"
-    "|upload|submi|modified|updated|export|timestamp).*|dob|brthdtc?"
+    "|activat|upload|submi|modified|updated|export|timestamp).*|dob|brthdtc?"
 )
 # Steps that only those who really entered the trial reach.
 AFTER_ENTRY = ".*(baseline|firstdose|ontreatment|treatmentstart|day[01]$).*|trtsdtm?|rfxstdtc"
@@ -107,11 +107,11 @@ PERSONAL = (
     "|langu|countr|region|weight|height|bmi|score|grade|stage|diagnos|histor|death|dead|died"
     "|surviv|adverse|birth|ecog|nyha|karnof|blood|pressure|pulse|allerg|medicat|comorb|symptom|pain"
     "|insur|income|another|previous|prior|withdr|postcode|zip|asthma|copd|cancer|stroke"
-    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*|age.*|.*age|dob|.*complete"
+    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*|dth.*|age.*|.*age|dob|.*complete"
 )
 GROUP = (
     "(study|trial|assigned|allocated|intervention|random.*)?(group|grp|gruppe?|groupe|grupo|bras)"
-    "|intervention|condition|tratam(i?ento)|trattamento|traitement|behandl[ui]ng|(study)?drug"
+    "|intervention|condition|treat|rx|tratam(i?ento)|trattamento|traitement|behandl[ui]ng|(study)?drug"
 )
 REMARK = ".*(comment|note(?![ln])|remark|bemerk|observa).*"
 A_CHART_NUMBER = f"mrn|(nhs|chi|hospital|chart|medicalrecord){_NUMBER}"
@@ -142,7 +142,7 @@ ABOUT_ENTRY = (
 GIVEN_ON_ENTRY = "(rand|rando|random|randomi[sz]ation|enrol+ment)(id|no|nr|num|number|code)"
 WHY_OUT = (
     "(?=.*reason).*(screen(ing)?fail|ineligib|exclusion|declin|refus"
-    "|not(enrol|random|includ|eligib|recruit|consent)).*"
+    "|not(enter|enrol|random|includ|eligib|recruit|consent)).*"
 )
 # Flags that mark a row as no record, and those that may.
 SAYS_VOID = (
@@ -162,10 +162,11 @@ SURELY_AN_ARM = (
     ".*placebo.*|control|sham|usualcare|intervention|standard(of)?care|vehicle|verum|comparator"
     "|reference|untreated"
 )
+A_DRUG = r".*(mab|nib|vir|pril|olol|artan|statin|formin|cillin|mycin|azole|platin|taxel|\dmg).*"
 NO_ARM = "(not|un)(assigned|allocated)|notassgn"
 NOT_A_PARTICIPANT = (
     "(pilot|feasibility|runin|leadin|rollin|historical|external)(phase|study|cohort)?|carer"
-    "|caregiver|partner|relative|staff|dna|noshow|didnotattend|cancell?ed|invalid"
+    "|caregiver|partner|relative|staff|dna|noshow|didnotattend|cancell?ed|invalid|removed"
 )
 # Words that tell nothing of a person or an arm, beside those that `meaning_of` knows.
 PLAIN_WORD = (
@@ -202,7 +203,7 @@ def is_plain(value: str) -> bool:
     """Whether each word of a value is one that any trial could use."""
     return all(
         re.fullmatch(f"{PLAIN_WORD}|{VOID}", plain_key(word)) or meaning_of(word) != "unknown"
-        for word in re.findall(r"[^\W_]+", value)
+        for word in re.findall(r"[^\W_]+", re.sub(r"_arm_\d+$", "", value))  # REDCap's events
     )
 
 

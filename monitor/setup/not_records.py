@@ -16,9 +16,9 @@ _MOST_COMPARED, _MOST_TEXTS, _BY_CHANCE = 60, 5000, 0.01
 
 def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
     """Ask about any rows that a private column casts doubt on."""
-    if rows.any():
+    out = split.by_id(rows, why) if rows.any() else None
+    if rows.any() and not (out and split.draft.offers(out.settings)):
         text = f"Do all rows count? In {plural(rows.sum(), 'row')}, {why}."
-        out = split.by_id(rows, why)
         text += "" if out else " Remove any that do not."
         split.draft.choose("leave_out", why, text, [EVERYONE, out] if out else [EVERYONE])
 
@@ -26,7 +26,7 @@ def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
 def test_records(split: Split) -> None:
     """IDs or sites that say test, training or the like."""
     column = split.column
-    rows = split.dated & column.text.str.fullmatch(names.TEST_ID)
+    rows = split.dated & column.text.str.fullmatch(f"{names.TEST_ID}|tes|tst|zz+")
     if 0 < rows.sum() < split.dated.sum() / 2:
         marks = column.text[rows].unique().tolist()
         out = split.answer("leave_out", marks, rows, f"{column.name} marks a test")
@@ -76,6 +76,16 @@ def free_text(split: Split) -> None:
     failed = [t for t in texts if not column.is_secret and meaning_of(t) in ("failed", "outside")]
     for some, what in ((errors, "a duplicate, an error or a test"), (failed, "not entering")):
         ask_by_id(split, split.dated & column.text.isin(some), f"{column.name} speaks of {what}")
+
+
+def other_block(draft: Draft, dated: pd.Series) -> None:
+    """A second list in the same sheet, under a title such as Screen failures."""
+    first = draft.columns[0]
+    alone = sum(column.filled.astype("int") for column in draft.columns[:_MOST_COMPARED]) == 1
+    titles = first.text[alone & first.filled].head(_MOST_COMPARED)
+    outside = titles.map(lambda title: meaning_of(title) in ("failed", "outside"))
+    below = outside.reindex(dated.index).ffill().eq(True)
+    ask_by_id(Split(draft, first, dated), dated & below, "heading speaks of not entering")
 
 
 def entered_twice(draft: Draft, dated: pd.Series) -> None:

@@ -94,6 +94,8 @@ class Column:
 
     @cached_property
     def could_be_arms(self) -> bool:
+        if self.says(names.A_DRUG):
+            return True
         return bool(self.states) and could_be_arms(self.name, self.labels.value_counts().to_dict())
 
     def quotable(self, people: pd.Series) -> set[str]:

@@ -10,6 +10,19 @@ def toml_lines(settings: Mapping[str, Any]) -> list[str]:
     return [f"{_key(key)} = {toml_value(value)}" for key, value in settings.items()]
 
 
+def edit_lines(settings: Mapping[str, Any], in_use: Mapping[str, Any]) -> list[str]:
+    """How to change trial.toml from the answer `in_use` to one with these settings."""
+    lines = toml_lines({key: value for key, value in settings.items() if key != "columns"})
+    lines += [
+        f"{line} under [sources.enrollments.columns]"
+        for line in toml_lines(settings.get("columns", {}))
+    ]
+    for key in [key for key in in_use if key not in settings]:
+        entries = f"{', '.join(in_use[key])} from " if isinstance(in_use[key], dict) else ""
+        lines.append(f"delete {entries}{key}")
+    return lines
+
+
 def toml_value(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(toml_lines(value))} }}"

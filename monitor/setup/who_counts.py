@@ -30,6 +30,7 @@ def choose_filters(draft: Draft, dated: pd.Series) -> None:
     if site := draft.roles.get("site"):
         not_records.small_sites(Split(draft, site, dated))
     not_records.entered_twice(draft, dated)
+    not_records.other_block(draft, dated)
     unused = [splits[c] for c in draft.unused if c in splits and c.values and not c.parts]
     unexplained = [split for split in unused if not _explained(split)]
     _unexplained(draft, unexplained, _first_of_nothing(draft, unused))
@@ -46,7 +47,7 @@ def _explained(split: Split) -> bool:
         _reasons(split)
     elif column.is_secret or column.called(names.REMARK):
         not_records.free_text(split)
-    elif not (column.called(names.VISIT) and _visits(split)):
+    elif not _visits(split):
         varied = len(set(column.states) - split.quotable) > len(column.states) / 2
         if not column.states or (varied and not column.called(*_OF_ENTRY)):
             not_records.free_text(split)
@@ -133,6 +134,7 @@ def _as_flag(column: Column, states: list[str]) -> Verdict | None:
 def _as_status(column: Column, states: list[str]) -> Verdict | None:
     meanings = {state: meaning_of(state) for state in states}
     said = set(meanings.values())
+    meanings |= {state: "unknown" for state in states if "error" in state.lower()}
     named = column.called(names.STATUS, names.SAYS_IN, names.SAYS_ELIGIBLE)
     if not (named or {"outside", "entered"} <= said or "failed" in said):
         return None
@@ -148,6 +150,8 @@ def _as_status(column: Column, states: list[str]) -> Verdict | None:
 def _visits(split: Split) -> bool:
     """Where each visit has its date, entry may be a visit that not everyone reaches."""
     column, people = split.column, split.draft.people[split.dated]
+    if not (column.called(names.VISIT) or len(column.says(names.A_VISIT)) > 1):
+        return False
     visits = column.text[split.dated].unique().tolist()
     if not 1 < len(visits) <= 5 * _FEW_STATES or people.is_unique:
         return False
@@ -165,7 +169,7 @@ def _visits(split: Split) -> bool:
         return answer if split.quotable.issuperset(some) and ":" not in words else None
 
     others = [[v] for v in visits if v and [v] != entry and reached([v]) < reached(visits)]
-    screened = any("screen" in visit.lower() for visit in visits)
+    screened = any("scr" in visit.lower() for visit in visits)
     is_open = bool(entry or others) and (screened or 0 < reached(entry) < reached(visits))
     answers = [counting_from(entry) if entry and is_open else None, EVERYONE]
     text = f"Is a person enrolled from the first row, or from a later {column.name}?"
@@ -194,8 +198,7 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
     """
     if bare:
         _given_on_entry(bare)
-    offered = [answer.settings for choice in draft.choices for answer in choice.answers]
-    splits = [s for s in splits if s is not bare and mapped("site", s.column) not in offered]
+    splits = [s for s in splits if s is not bare and not draft.offers(mapped("site", s.column))]
     flags = [split for split in splits if _has_few_states(split)]
     doubted = [split for split in splits if _is_doubtful(split, flags)]
     # The likeliest first: those whose values set the fewest people apart.
@@ -237,10 +240,11 @@ def _is_doubtful(split: Split, flags: list[Split]) -> bool:
 
 
 def _has_few_states(split: Split) -> bool:
-    """Numbers of more than two kinds are a score or a measure."""
-    values = split.column.values
-    measure = len(values) > 2 and all(map(looks_like_number, values[:_FEW_STATES]))
-    return 1 < len(split.states) <= _FEW_STATES and not (measure or _is_sex(split))
+    """Numbers of more than two kinds are a score or a measure, and people's names are staff's."""
+    values = split.column.values[:_FEW_STATES]
+    measure = len(values) > 2 and all(map(looks_like_number, values))
+    staff = all(re.search(names.OF_A_PERSON, v) and v not in split.quotable for v in values)
+    return 1 < len(split.states) <= _FEW_STATES and not (measure or staff or _is_sex(split))
 
 
 def _is_sex(split: Split) -> bool:
@@ -251,7 +255,8 @@ def _is_lopsided(split: Split) -> bool:
     """Whether most rows are in one state, and the others are not just a few stray remarks."""
     sizes, others = split.states.values(), set(split.states) - {""}
     remarks = "" in split.states and not others & split.quotable and len(others) > 1
-    return max(sizes, default=0) >= 0.7 * sum(sizes) > 0 and not remarks
+    most = 0.78 if split.column.says(names.NO) else 0.7  # many a finding is a yes in a quarter
+    return max(sizes, default=0) >= most * sum(sizes) > 0 and not remarks
 
 
 def _has_odd_state(split: Split) -> bool:
