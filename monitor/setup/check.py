@@ -9,7 +9,7 @@ from monitor.base.values import Frozen
 from monitor.config.file import Config, load_config
 from monitor.config.narrative import narrative_faults
 from monitor.delivery.sent_copies import sender_faults
-from monitor.facts.records import KINDS, Reading
+from monitor.facts.records import KINDS, Reading, soundly_dated
 from monitor.quality.codes import DRIFT, Code
 from monitor.quality.order import before_start
 from monitor.quality.query import DataQuery, findings_of
@@ -91,7 +91,8 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
         if len(sources) < len(config.sources.configured):
             raise
         refusal = str(error)
-    dates, notes = records["enrollments"].frame["enrolled_on"].dropna(), []
+    people, notes = records["enrollments"].frame, []
+    dates = soundly_dated(people)["enrolled_on"].dropna()
     if early := sum(before_start(dates, config.trial.start)):
         notes.append(f"Enrollments dated before the trial's start: {early:,}.")
     if late := sum(dates.dt.date > config.schedule.today()):
@@ -102,7 +103,6 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
     if config.mailing.remind_after_days:
         notes += [note for source, note in _UNSEEN_BY_REMINDERS.items() if source not in records]
     notes += [*config.schedule.faults, *sender_faults(config)]
-    people = records["enrollments"].frame
     if not config.retention and "withdrawn_on" in people and people["withdrawn_on"].notna().any():
         notes.append("Withdrawals are judged by convention. [retention] sets the protocol's loss.")
     if (styles := config.reports.word_styles) and not (folder / styles).is_file():

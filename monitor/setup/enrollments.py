@@ -163,7 +163,8 @@ def _require_match(draft: Draft) -> None:
     for name, allowed in draft.given.get("where", {}).items():
         if len(table.frame) and table.has(name) and not passes(draft.origin, name, allowed).any():
             column = Column(name, name_keys(name), table.peek(name), draft.origin)
-            private = not column.quotable(draft.people).issuperset(column.labels[column.filled])
+            listed = column.labels[column.filled & column.text.duplicated()]
+            private = not column.quotable(draft.people).issuperset(listed)
             raise InputError(no_match(table, name, allowed, [name] * private), "Correct --where.")
 
 

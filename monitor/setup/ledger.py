@@ -28,6 +28,7 @@ class Ledger(Frozen):
     people: int = 0
     where: list[str] = []
     enrolled: int = 0
+    misdated: int = 0
     sites: dict[str, int] = {}
     first: date | None = None
     last: date | None = None
@@ -46,6 +47,7 @@ class Ledger(Frozen):
             people=len(frame),
             where=list(settings.where),
             enrolled=len(enrolled),
+            misdated=len(enrolled) - len(dated),
             sites=sites.to_dict(),
             first=first_day(dated),
             last=dated["enrolled_on"].max().date() if len(dated) else None,
@@ -64,6 +66,7 @@ class Ledger(Frozen):
             lines.append(f"  less {others:,} with no date of enrollment{ruled_out}")
         span = f", from {self.first} to {self.last}" * bool(self.last)
         lines.append(f"Enrolled: {self.enrolled:,}{span}")
+        lines += [f"  of whom {self.misdated:,} with no usable date"] * bool(self.misdated)
         if self.sites:
             listed = [f"{site} ({n:,})" for site, n in self.sites.items()][:_SITES_LISTED]
             more = " and others" * (len(self.sites) > _SITES_LISTED)

@@ -149,7 +149,7 @@ SAYS_VOID = (
     "(is)?(archived|deleted|duplicate|void(ed)?|dummy|enteredinerror)(record|entry|flag|yn)?|istest"
     "|(is)?(test|training|demo|dummy)(record|entry|data|participant|subject|patient|case|user|flag)"
 )
-MAYBE_VOID = "test|dup|demo|(in)?valid|(in)?active|ignore|drop|keep|use|omit|exclu.*|.*duplic.*"
+MAYBE_VOID = "test|tst|del|dup|demo|(in)?valid|(in)?active|ignore|drop|keep|use|omit|exclu.*|.*duplic.*|struck.*"
 RECORD_STATE = (
     "review(state|status)|(record|validation|submission)(state|status|type)|distributionchannel"
 )
@@ -157,7 +157,6 @@ RECORD_STATE = (
 # Patterns over values.
 YES, NO = ("|".join(filter(None, map(plain_key, said))) for said in (answers.YES, answers.NO))
 NO_REASON = r"(?i)|n/?a|none|no?|0|false|-"
-TEST_ID = r"(?i)(.*[\W\d_])?(test|demo|dummy|training|sandbox|uat)([\W\d_].*)?"
 SURELY_AN_ARM = (
     ".*placebo.*|control|sham|usualcare|intervention|standard(of)?care|vehicle|verum|comparator"
     "|reference|untreated"
@@ -176,7 +175,7 @@ PLAIN_WORD = (
     f"|year|pre|post|phase|{YES}|{NO}|{NOT_A_PARTICIPANT}"
 )
 # As a name, an address or a number to call is written.
-OF_A_PERSON = r"[A-ZÀ-Þ][\w.]*,? [A-ZÀ-Þ]|\d,? [A-ZÀ-Þ]|@|\d{3}|(\S+ ){6}"
+OF_A_PERSON = r"[A-ZÀ-Þ][\w.]*,? [A-ZÀ-Þ]\w|\d,? [A-ZÀ-Þ]|@|\d{3}|(\S+ ){6}"
 VOID = (
     "((survey)?(test|preview)(record|entry|data|patient|subject|participant|site)?|spam|rejected"
     "|archived|deleted|duplicated?|void(ed)?|dummy|demo|training|(entered|created)inerror"

@@ -9,7 +9,7 @@ from monitor.base.wording import plural
 from monitor.setup import names
 from monitor.setup.choices import Draft
 from monitor.setup.left_out import EVERYONE, Split
-from monitor.sources.statuses import meaning_of, plain_key
+from monitor.sources.statuses import TEST_ID, meaning_of, plain_key
 
 _MOST_COMPARED, _MOST_TEXTS, _BY_CHANCE = 60, 5000, 0.01
 
@@ -26,7 +26,7 @@ def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
 def test_records(split: Split) -> None:
     """IDs or sites that say test, training or the like."""
     column = split.column
-    rows = split.dated & column.text.str.fullmatch(f"{names.TEST_ID}|tes|tst|zz+")
+    rows = split.dated & column.text.str.fullmatch(f"{TEST_ID}|tes|tst|zz+")
     if 0 < rows.sum() < split.dated.sum() / 2:
         marks = column.text[rows].unique().tolist()
         out = split.answer("leave_out", marks, rows, f"{column.name} marks a test")

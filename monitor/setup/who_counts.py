@@ -49,7 +49,7 @@ def _explained(split: Split) -> bool:
         not_records.free_text(split)
     elif not _visits(split):
         varied = len(set(column.states) - split.quotable) > len(column.states) / 2
-        if not column.states or (varied and not column.called(*_OF_ENTRY)):
+        if not column.states or (varied and not column.called(*_OF_ENTRY, names.PERSONAL)):
             not_records.free_text(split)
         elif not_records.void(split) | _entry(split):
             return True
@@ -228,7 +228,8 @@ def _is_doubtful(split: Split, flags: list[Split]) -> bool:
     column, share = split.column, split.blank.sum() / max(split.dated.sum(), 1)
     if split in flags:
         unnamed = column.called(names.OPAQUE) and len(column.values) <= 2 and not _may_be_arm(split)
-        marks = len(flags) <= _FEW_FLAGS and (unnamed or _is_lopsided(split))
+        finding = re.fullmatch("[A-Z]{2,4}", column.name) and column.says(names.NO)  # as CHF is
+        marks = len(flags) <= _FEW_FLAGS and (unnamed or (_is_lopsided(split) and not finding))
         wary = not _says_entry(split.draft)
         if wary or marks or _has_odd_state(split) or column.called(names.MAYBE_VOID):
             return True

@@ -26,6 +26,11 @@ MARKS = [
     ("rand_no", "17", ""),
     ("x9", "0", "1"),
     ("remark", "", "duplicate"),
+    ("usunięty", "0", "1"),
+    ("borrado", "", "x"),
+    ("Tila", "mukana", "hylätty"),
+    ("Typ", "Patient", "Carer"),
+    ("Uwagi", "", "entered in error by Jo Smithers"),
 ]
 OTHER_DATES = [("Screening date", -9), ("Last contact", 200), ("d7", 30), ("Consent date", -3)]
 

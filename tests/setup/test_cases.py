@@ -33,7 +33,7 @@ TABLE = [
     ("missing-code-in-date-log.csv", 7, None, None),
     ("not-randomized-log.csv", 16, "study_group", "blank"),
     ("placeholder-dates-log.csv", 17, None, None),
-    ("qualtrics-headers-survey.csv", 15, "RecordedDate", "RecordedDate"),
+    ("qualtrics-headers-survey.csv", 15, "StartDate", "RecordedDate"),
     ("ramp-or-running-total-five.csv", 12, "running totals", "running totals"),
     ("test-records-log.csv", 16, None, None),
     ("transfers-to-new-site-log.csv", 21, "move", "once"),
@@ -42,7 +42,7 @@ TABLE = [
     ("visit-sheets-book.xlsx", 20, None, None),
     ("void-records-records.csv", 16, None, None),
     ("void-records-submissions.csv", 16, None, None),
-    ("where-matches-nothing-log.csv", 20, None, None),
+    ("where-matches-nothing-log.csv", 20, "cohort", "everyone"),
     ("wide-file-warnings-wide.csv", 20, None, None),
     ("yes-no-as-id-log.csv", 20, None, None),
 ]

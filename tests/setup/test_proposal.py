@@ -298,3 +298,67 @@ def test_ids_that_are_left_out_are_not_watched_as_statuses(tmp_path):
     source = tomllib.loads(set_up(tmp_path, columns, 5)[1])["sources"]["enrollments"]
     assert source["leave_out"] == {"ID": ["1"]}
     assert "values" not in source["seen"]
+
+
+def marked(usual, odd):
+    """Forty values, of which five are odd. {n} is the row's number."""
+    return [(odd if n % 8 == 3 else usual).format(n=n + 100) for n in range(40)]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"usunięty": marked("0", "1")},
+        {"Tila": marked("mukana", "hylätty")},
+        {"Zestaw": marked("{n}", "")},
+        {"Kontakt": marked("p{n}@example.org", "p100@example.org")},
+        {"Name": marked("Ann Lee", "Test Patient")},
+        {"ARM": marked("Zolex", "Screen Failure")},
+        {"Status": marked("On study", "Randomised in error")},
+        dict.fromkeys(["hb", "crp", "egfr"], marked("{n}.5", "")),
+    ],
+)
+def test_values_alone_raise_a_question_that_the_count_settles(tmp_path, other):
+    assert next(iter(other)) in "".join(guess(forty(**other)).questions.values())
+    ledger, _ = set_up(tmp_path, forty(**other), 35)
+    assert (ledger.enrolled, ledger.questions) == (35, [])
+
+
+def test_many_rare_findings_raise_no_question():
+    assert not guess(
+        forty(**dict.fromkeys(["mi", "af", "ckd", "pvd", "htn"], marked("0", "1")))
+    ).questions
+
+
+@pytest.mark.parametrize(
+    ("header", "usual", "odd", "enrolled"),
+    [
+        ("Status", "Randomised to Secretol", "Declined", 35),
+        ("Status", "Enrolled", "Declined, says Dr Secret {n}", 35),
+        ("Hoitaja", "Jo Secret", "Al Secret", 40),
+        ("Osoite", "", "12 Secret Street", 35),
+        ("Lek", "Secretimab", "Secretformin", 40),
+    ],
+)
+def test_names_addresses_and_arms_are_never_quoted(tmp_path, header, usual, odd, enrolled):
+    ledger, written = set_up(tmp_path, forty(**{header: marked(usual, odd)}), 35)
+    assert ledger.enrolled == enrolled
+    assert "Secret" not in written + str(ledger)
+
+
+def test_a_waiting_list_arm_is_not_left_out():
+    assert guess(forty(cond=["Active", "Waitlist"] * 20)).enrolled == 40
+
+
+def test_an_id_that_only_numbers_the_rows_is_asked_about():
+    days = [f"2024-{n % 12 + 1:02}-{n % 30 // 12 + 13}" for n in range(30)]
+    columns = forty(kod=[f"K{n % 30}" for n in range(40)], Enrolled=[*days, *days[:10]])
+    assert "Is kod the participant's ID?" in guess(columns).questions["participant_id"]
+
+
+def test_a_second_list_under_its_own_title_is_asked_about(tmp_path):
+    columns = forty()
+    for name, values in columns.items():
+        values.insert(35, "Screen failures" if name == "ID" else "")
+    assert "heading" in guess(columns).questions["leave_out"]
+    assert set_up(tmp_path, columns, 35)[0].enrolled == 35
