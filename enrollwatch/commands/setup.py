@@ -167,7 +167,10 @@ def _content(column: "ColumnCheck") -> str:
 def _rows(heading: str, faults: "list[DataQuery]") -> Iterator[str]:
     if faults:
         yield f"  {heading}"
-    for bad in faults[:_ROWS_LISTED]:
-        yield f"    row {bad.row}, column {bad.column}: {bad.reason}"
-    if len(faults) > _ROWS_LISTED:
-        yield f"    and {len(faults) - _ROWS_LISTED:,} more, which --json lists"
+    rows: dict[str, list[str]] = {}
+    for bad in faults:
+        rows.setdefault(f"column {bad.column}: {bad.reason}", []).append(str(bad.row))
+    for fault, found in rows.items():
+        more = len(found) - _ROWS_LISTED
+        rest = f" and {more:,} more, which --json lists" * (more > 0)
+        yield f"    row{'s' * (len(found) > 1)} {', '.join(found[:_ROWS_LISTED])}{rest}, {fault}"

@@ -107,7 +107,8 @@ PERSONAL = (
     "|langu|countr|region|weight|height|bmi|score|grade|stage|diagnos|histor|death|dead|died"
     "|surviv|adverse|birth|ecog|nyha|karnof|blood|pressure|pulse|allerg|medicat|comorb|symptom|pain"
     "|insur|income|another|previous|prior|withdr|postcode|zip|asthma|copd|cancer|stroke"
-    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*|dth.*|age.*|.*age|dob|.*complete"
+    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*"
+    "|dth.*|age.*|.*age|dob|.*complete"
 )
 GROUP = (
     "(study|trial|assigned|allocated|intervention|random.*)?(group|grp|gruppe?|groupe|grupo|bras)"

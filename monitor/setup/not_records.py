@@ -91,7 +91,7 @@ def other_block(draft: Draft, dated: pd.Series) -> None:
 def entered_twice(draft: Draft, dated: pd.Series) -> None:
     """A few people who share a chart's number or an e-mail, or more than chance would let them.
 
-    Of n people, C(n, 2) * prod(p) pairs agree by chance, where p is the chance in each column.
+    Of n people, C(n, 2) * prod(p) pairs agree by chance, where p is each value's share.
     """
     rows = dated & ~draft.people.where(dated).duplicated()
     person, entry = draft.roles.get("participant_id"), draft.roles["enrolled_on"]
@@ -111,9 +111,9 @@ def entered_twice(draft: Draft, dated: pd.Series) -> None:
     # Other dates follow from the day of entry, and so add nothing to it.
     own = [c for c in own if c is entry or not c.holds_dates or c.called(names.PERSONAL)]
     table = pd.DataFrame({column.name: column.text[rows] for column in own})
-    again = table.duplicated()
-    alike = [(values.value_counts(normalize=True) ** 2).sum() for _, values in table.items()]
-    if entry in own and comb(len(table), 2) * prod(alike) < _BY_CHANCE and again.mean() <= 1 / 5:
+    alike = prod(table.groupby(name)[name].transform("size").sub(1) / len(table) for name in table)
+    again = table.duplicated() & (comb(len(table), 2) * alike < _BY_CHANCE)
+    if entry in own and again.mean() <= 1 / 5:
         why = f"{', '.join(table.columns[:3])} and the rest repeat an earlier row's"
         ask_by_id(Split(draft, entry, dated), again.reindex(rows.index, fill_value=False), why)
     return None

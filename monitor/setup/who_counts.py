@@ -48,12 +48,15 @@ def _explained(split: Split) -> bool:
     elif column.is_secret or column.called(names.REMARK):
         not_records.free_text(split)
     elif not _visits(split):
-        varied = len(set(column.states) - split.quotable) > len(column.states) / 2
-        if not column.states or (varied and not column.called(*_OF_ENTRY, names.PERSONAL)):
-            not_records.free_text(split)
-        elif not_records.void(split) | _entry(split):
+        unquoted = len(set(column.states) - split.quotable)
+        is_text = unquoted > len(column.states) / 2 and not column.called(*_OF_ENTRY)
+        if column.states and not is_text and not_records.void(split) | _entry(split):
             return True
-        return column.called(names.PERSONAL, names.VISIT)
+        if column.called(names.PERSONAL, names.VISIT):
+            return True
+        if unquoted or not column.states:
+            not_records.free_text(split)
+        return False
     return True
 
 

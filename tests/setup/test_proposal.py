@@ -302,7 +302,7 @@ def test_ids_that_are_left_out_are_not_watched_as_statuses(tmp_path):
 
 def marked(usual, odd):
     """Forty values, of which five are odd. {n} is the row's number."""
-    return [(odd if n % 8 == 3 else usual).format(n=n + 100) for n in range(40)]
+    return [(odd if n % 8 == 2 else usual).format(n=n + 100) for n in range(40)]
 
 
 @pytest.mark.parametrize(
