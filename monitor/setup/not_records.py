@@ -111,7 +111,8 @@ def entered_twice(draft: Draft, dated: pd.Series) -> None:
     # Other dates follow from the day of entry, and so add nothing to it.
     own = [c for c in own if c is entry or not c.holds_dates or c.called(names.PERSONAL)]
     table = pd.DataFrame({column.name: column.text[rows] for column in own})
-    alike = prod(table.groupby(name)[name].transform("size").sub(1) / len(table) for name in table)
+    telling = [column.name for column in own if len(column.values) > 2]  # flags go together
+    alike = prod(table.groupby(n)[n].transform("size").sub(1) / len(table) for n in telling)
     again = table.duplicated() & (comb(len(table), 2) * alike < _BY_CHANCE)
     if entry in own and again.mean() <= 1 / 5:
         why = f"{', '.join(table.columns[:3])} and the rest repeat an earlier row's"
