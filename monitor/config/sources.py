@@ -25,8 +25,8 @@ class Seen(Settings):
     values: dict[str, list[str]] = Field(
         default={}, description="The values of each column that bears on who counts."
     )
-    names: list[str] = Field(
-        default=[], description="The sites and IDs that only look garbled, or like a test's."
+    names: list[str] | None = Field(
+        default=None, description="The IDs and sites that only look like a test's, or misspelled."
     )
 
 
@@ -105,7 +105,7 @@ class SourceSettings(Settings):
     )
     period: str | None = Field(
         default=None,
-        description='What a dated count is for: "day", or like "month ending", "2 weeks beginning".',
+        description='A dated count is for a "day", or like "month ending", "2 weeks beginning".',
     )
     series: list[str] | None = Field(
         default=None, description='The columns, or "sheet", that part the counts of one site.'

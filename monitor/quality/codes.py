@@ -274,6 +274,13 @@ class Code(StrEnum):
         "Enter the count, or 0 if nobody enrolled.",
         "forecast",
     )
+    MISSING_PERIOD = (
+        "missing_period",
+        "has no row for the period after it, so the total and the pace may be too low",
+        'Add the row, with 0 if nobody enrolled. If such rows are left out, set omits = "sites", '
+        'or "periods" if whole periods are.',
+        "forecast",
+    )
     WILD_COUNT = (
         "wild_count",
         "a count many times those beside it, likely mistyped, so it is left out",
@@ -309,6 +316,12 @@ class Code(StrEnum):
         "was in the header at set-up, and is gone",
         "Is this the same export? If so, remove the column from seen.columns.",
     )
+    NEW_SHEET = (
+        "new_sheet",
+        "is a sheet that the settings do not know, and is not read",
+        "Does it hold enrollments? Add it to sheets if so, and otherwise to other_sheets.",
+        "forecast",
+    )
     NEW_SITE = (
         "new_site",
         "a site that the list of sites lacks",
@@ -330,7 +343,7 @@ class Code(StrEnum):
 
 DRIFT = (
     *(Code.NO_LONGER_EMPTY, Code.NEW_VALUE, Code.NEW_COLUMN, Code.COLUMN_GONE),
-    *(Code.NEW_SITE, Code.NEW_TEST_NAME, Code.NEW_SPELLING),
+    *(Code.NEW_SHEET, Code.NEW_SITE, Code.NEW_TEST_NAME, Code.NEW_SPELLING),
 )
 # These tell of a death, whichever column they are about.
 OF_DEATH = (Code.DIES_BEFORE_ENTRY, Code.COMPLETES_AFTER_DEATH)

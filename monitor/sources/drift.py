@@ -1,5 +1,6 @@
 """What a source holds now that it did not hold when its meaning was decided."""
 
+import re
 from collections.abc import Collection, Iterator
 
 import pandas as pd
@@ -8,7 +9,7 @@ from monitor.config.sources import Seen, SourceSettings
 from monitor.quality.codes import Code
 from monitor.sources.count_tables.wide import period_columns
 from monitor.sources.mapping import is_never_read
-from monitor.sources.statuses import could_be_arms
+from monitor.sources.statuses import TEST_ID, could_be_arms, is_known_word
 from monitor.sources.tables.cells import BLANKS, label_key
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.periods import named_period
@@ -30,6 +31,7 @@ def seen_in(table: Table, settings: SourceSettings, statuses: Collection[str] = 
         columns=list(dict.fromkeys(headers.values())),
         empty=[text for column, text in unread.items() if _filled(table, column).empty],
         values={c: sorted(v) for c, v in watched.items() if len(v) <= 2 * _MOST_VALUES},
+        names=sorted({name for _, _, odd in _odd_names(table, settings) for name in odd}),
     )
 
 
@@ -54,6 +56,29 @@ def drift(
         text, known = _filled(table, column), set(map(label_key, decided))
         new = [value for value in text.unique() if label_key(value) not in known]
         yield column, Code.NEW_VALUE, text.index[text.isin(new)].tolist()
+    for column, code, odd in _odd_names(table, settings) if seen.names is not None else ():
+        text = table.peek(column)
+        yield column, code, text.index[text.isin(odd - set(seen.names or ()))].tolist()
+
+
+def _odd_names(table: Table, settings: SourceSettings) -> Iterator[tuple[str, Code, set[str]]]:
+    """New people and sites are routine, so only IDs and sites like these are watched."""
+    person, site = (settings.columns.get(name, name) for name in ("participant_id", "site"))
+    for column in (person, site):
+        names = _filled(table, column).drop_duplicates()
+        if (tests := names.str.fullmatch(TEST_ID)).mean() <= 0.5:
+            yield column, Code.NEW_TEST_NAME, set(names[tests])
+    renamed = set(map(label_key, settings.values.get("site", ())))
+    words = {
+        n: tuple(re.findall(r"[^\W_]+", n.lower())) for n in names if label_key(n) not in renamed
+    }
+    spelled = set(words.values())
+    longer = {n for n, own in words.items() if any(own[:k] in spelled for k in range(1, len(own)))}
+    yield (
+        site,
+        Code.NEW_SPELLING,
+        longer | {n for n in words if settings.encoding and not n.isascii()},
+    )
 
 
 def no_match(table: Table, column: str, allowed: Collection[str], ids: Collection[str]) -> str:
@@ -62,7 +87,10 @@ def no_match(table: Table, column: str, allowed: Collection[str], ids: Collectio
     private = _is_private(table, column) or table.peek(column).name in [
         table.peek(c).name for c in ids
     ]
-    shown = [] if private or len(counts) > _MOST_VALUES else counts.index[counts >= _SHARED_BY]
+    # Remarks, which may name people, are on few rows. A known word is safe on any.
+    common = (counts >= _SHARED_BY) & (counts.sum() > len(table.frame) / 2)
+    safe = [value for value in counts.index if common[value] or is_known_word(value)]
+    shown = [] if private or len(counts) > _MOST_VALUES else safe
     rest = " and others" * (len(shown) < len(counts))
     has = f" Its values are {', '.join(sorted(shown))}{rest}." if len(shown) else ""
     wanted = "filled" if "*" in allowed else " or ".join(allowed)

@@ -56,6 +56,10 @@ def meaning_of(status: str) -> Meaning:
     return "unknown"
 
 
+def is_known_word(text: str) -> bool:
+    return text.isalnum() and (text.lower() in YES | NO or meaning_of(text) != "unknown")
+
+
 def could_be_arms(header: str, rows: Mapping[str, int]) -> bool:
     """Whether labels, with their numbers of rows, are no known states and are like arms.
 
