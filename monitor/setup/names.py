@@ -150,7 +150,9 @@ SAYS_VOID = (
     "(is)?(archived|deleted|duplicate|void(ed)?|dummy|enteredinerror)(record|entry|flag|yn)?|istest"
     "|(is)?(test|training|demo|dummy)(record|entry|data|participant|subject|patient|case|user|flag)"
 )
-MAYBE_VOID = "test|tst|del|dup|demo|(in)?valid|(in)?active|ignore|drop|keep|use|omit|exclu.*|.*duplic.*|struck.*"
+MAYBE_VOID = (
+    "te?st|del|dup|demo|(in)?(valid|active)|ignore|drop|keep|use|omit|(exclu|.*duplic|struck).*"
+)
 RECORD_STATE = (
     "review(state|status)|(record|validation|submission)(state|status|type)|distributionchannel"
 )

@@ -9,9 +9,9 @@ from monitor.base.wording import plural
 from monitor.setup import names
 from monitor.setup.choices import Draft
 from monitor.setup.left_out import EVERYONE, Split
-from monitor.sources.statuses import TEST_ID, meaning_of, plain_key
+from monitor.sources.statuses import TEST_ID, meaning_of
 
-_MOST_COMPARED, _MOST_TEXTS, _BY_CHANCE = 60, 5000, 0.01
+_MOST_COMPARED, _BY_CHANCE = 60, 0.01
 
 
 def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
@@ -67,13 +67,7 @@ def void(split: Split) -> bool:
 def free_text(split: Split) -> None:
     """Notes or names that say a row does not count."""
     column = split.column
-    texts = [text for text in column.values[:_MOST_TEXTS] if not text[-1].isdigit() or " " in text]
-    errors = [
-        t
-        for t in texts
-        if re.search(names.VOID_PHRASE, t) or re.fullmatch(names.VOID, plain_key(t))
-    ]
-    failed = [t for t in texts if not column.is_secret and meaning_of(t) in ("failed", "outside")]
+    errors, failed = column.doubting_texts
     for some, what in ((errors, "a duplicate, an error or a test"), (failed, "not entering")):
         ask_by_id(split, split.dated & column.text.isin(some), f"{column.name} speaks of {what}")
 

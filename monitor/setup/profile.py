@@ -19,7 +19,7 @@ from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.dates import date_formats, looks_like_date, parse_dates, says_no_date
 
 _SAMPLE = 40
-_MOST_STATES, _SHARED_BY = 25, 3
+_MOST_STATES, _SHARED_BY, _MOST_TEXTS = 25, 3, 5000
 # No one in a running trial entered or left it before this.
 _EARLIEST_STEP = pd.Timestamp("1950-01-01")
 _BEARS_ON_READING = "|".join(
@@ -117,6 +117,18 @@ class Column:
                 and not re.search(names.OF_A_PERSON, value)
             )
         }
+
+    @cached_property
+    def doubting_texts(self) -> tuple[list[str], list[str]]:
+        """The values that speak of an error or a test, and those that speak of not entering."""
+        texts = [text for text in self.values[:_MOST_TEXTS] if " " in text or text.isalpha()]
+        void = [
+            t
+            for t in texts
+            if re.search(names.VOID_PHRASE, t) or is_called(names.VOID, {plain_key(t)})
+        ]
+        failed = (text for text in texts if meaning_of(text) in ("failed", "outside"))
+        return void, [] if self.is_secret else list(failed)
 
     @cached_property
     def is_serial(self) -> bool:
