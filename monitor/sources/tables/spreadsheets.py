@@ -166,7 +166,7 @@ def _edited(content: bytes, members: Collection[str], edit: Callable[[str, bytes
         return content
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for member in archive.namelist():
-            copy.writestr(member, edits.pop(member, None) or archive.read(member))
+            copy.writestr(member, edits.get(member) or archive.read(member))
     return file.getvalue()
 
 
