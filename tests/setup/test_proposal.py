@@ -362,3 +362,8 @@ def test_a_second_list_under_its_own_title_is_asked_about(tmp_path):
         values.insert(35, "Screen failures" if name == "ID" else "")
     assert "heading" in guess(columns).questions["leave_out"]
     assert set_up(tmp_path, columns, 35)[0].enrolled == 35
+
+
+def test_a_note_in_place_of_a_site_is_asked_about():
+    found = guess(forty(Site=["moved, ask the nurse", *["Leeds"] * 39]))
+    assert "1 row may hold a note" in found.questions["note"]
