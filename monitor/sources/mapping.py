@@ -76,13 +76,9 @@ def _asked_for(
 def measure_of(band: str) -> str:
     """The name of the number behind a band: age for age_group, and age_years for age itself."""
     measure = re.sub(r"_?(group|band|category|range)$", "", band)
-    return (
-        measure if measure not in ("", band) else "age_years" if band == "age" else f"{band}_value"
-    )
-
-
-def _takes_site(columns: dict[str, str], settings: SourceSettings) -> bool:
-    return "site" not in columns or settings.sheets_are == "sites"
+    if measure not in ("", band):
+        return measure
+    return "age_years" if band == "age" else f"{band}_value"
 
 
 def _sheets_are_sites(table: Table, settings: SourceSettings) -> bool:
@@ -117,11 +113,8 @@ def map_columns(
     boxes = columns.get("race_ethnicity") if source == "enrollments" else None
     if boxes and checkbox_columns(table, boxes):
         columns.setdefault("race", boxes)
-    if (
-        "site" in kind.texts
-        and _takes_site(columns, settings)
-        and _sheets_are_sites(table, settings)
-    ):
+    takes_site = "site" not in columns or settings.sheets_are == "sites"
+    if "site" in kind.texts and takes_site and _sheets_are_sites(table, settings):
         columns["site"] = "sheet"
     one_event = len(settings.where.get("redcap_event_name", ())) == 1
     unnamed = source == "enrollments" and "participant_id" not in columns and not one_event

@@ -27,10 +27,8 @@ def as_stated(origin: Origin, settings: SourceSettings) -> tuple[Origin, dict[st
     for name, parts in settings.date_parts.items():
         dates = _joined(*(_less_missing(table.text(part), settings) for part in parts))
         table = replace(table, frame=table.frame.assign(**{name: dates}))
-    if settings.sheets_are == "rows" and "sheet" not in {
-        *settings.where,
-        *settings.columns.values(),
-    }:
+    named = {*settings.where, *settings.columns.values()}
+    if settings.sheets_are == "rows" and "sheet" not in named:
         # Their titles may be arms.
         numbers = tuple(str(n + 1) for n in range(len(table.sheets)))
         notes = [note for note in table.notes if not any(s in note for s in table.sheets)]

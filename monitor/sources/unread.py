@@ -9,7 +9,7 @@ import pandas as pd
 from monitor.quality.codes import Code
 from monitor.sources.tables.table import Table
 
-_ID_COLUMNS = ("candidate_id", "participant_id")
+Extent = Literal["row", "value", "aside", "notes", "sheet"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +22,7 @@ class Unread:
     those of our ID columns and `deceased` that the source has.
     """
 
-    extent: Literal["row", "value", "aside", "notes", "sheet"]
+    extent: Extent
     index: int
     name: str
     code: Code
@@ -38,24 +38,20 @@ def unread_parts(
     unused: Iterable[tuple[int, str, Code]],
 ) -> list[Unread]:
     """`rejected` and `unused` give each fault's row, our column's name and the code."""
-    faults = [("row", *fault) for fault in rejected] + [("value", *fault) for fault in unused]
+    faults: list[tuple[Extent, int, str, Code]] = [("row", *fault) for fault in rejected]
+    faults += [("value", *fault) for fault in unused]
     if source == "do_not_contact":
         faults += [("notes", row, "(all)", Code.NAMES_ANOTHER) for row in table.frame.index]
     rows = pd.Index([fault[1] for fault in faults], dtype="int64")
-    ours = [name for name in (*_ID_COLUMNS, "deceased") if name in columns]
+    ours: list[str] = [
+        name for name in ("candidate_id", "participant_id", "deceased") if name in columns
+    ]
     values = {name: table.text(columns[name]).loc[rows].tolist() for name in ours}
     cells = table.frame.loc[rows].to_numpy().tolist()
-    parts = [
-        Unread(
-            extent,  # type: ignore[arg-type]
-            row,
-            name,
-            code,
-            [*cells[n], *table.overflow.get(row, ())],
-            {name: column[n] for name, column in values.items()},
-        )
-        for n, (extent, row, name, code) in enumerate(faults)
-    ]
+    parts = []
+    for n, (extent, row, name, code) in enumerate(faults):
+        texts, own = [*cells[n], *table.overflow.get(row, ())], {c: values[c][n] for c in ours}
+        parts.append(Unread(extent, row, name, code, texts, own))
     for row, texts in table.asides.items():
         parts.append(Unread("aside", row, "(all)", Code.SET_ASIDE, texts, {}))
     for title, grid in table.other_sheets.items():
