@@ -365,5 +365,5 @@ def test_a_second_list_under_its_own_title_is_asked_about(tmp_path):
 
 
 def test_a_note_in_place_of_a_site_is_asked_about():
-    found = guess(forty(Site=["moved, ask the nurse", *["Leeds"] * 39]))
+    found = guess(forty(Site=["moved so ask the nurse", *["Leeds"] * 39]))
     assert "1 row may hold a note" in found.questions["note"]
