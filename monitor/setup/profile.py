@@ -101,22 +101,19 @@ class Column:
     def quotable(self, people: pd.Series) -> set[str]:
         """The values that may be shown or written down. `people` numbers each row's person.
 
-        They are plain words, or labels that several people share and that are unlike a name, an
+        They are plain words, or labels (shared, or a short status) that are unlike a name, an
         address or an arm. "Randomized to Zolex" is a status, but names an arm.
         """
         if self.is_secret or len(self.values) > 2 * _MOST_STATES:
             return {""}
-        shared = people.groupby(self.labels).nunique().ge(_SHARED_BY) & (not self.could_be_arms)
-        return {""} | {
-            value
-            for value, is_shared in shared.items()
-            if names.is_plain(value)
-            or (
-                is_shared
-                and meaning_of(value) != "entered"
-                and not re.search(names.OF_A_PERSON, value)
-            )
-        }
+        sizes, is_status = people.groupby(self.labels).nunique(), self.called(names.STATUS)
+
+        def is_label(value: str) -> bool:
+            usual = sizes[value] >= _SHARED_BY or (is_status and value.count(" ") < 2)
+            telling = meaning_of(value) == "entered" or re.search(names.OF_A_PERSON, value)
+            return usual and not (telling or self.could_be_arms)
+
+        return {"", *(value for value in sizes.index if names.is_plain(value) or is_label(value))}
 
     @cached_property
     def doubting_texts(self) -> tuple[list[str], list[str]]:

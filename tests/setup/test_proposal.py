@@ -367,3 +367,8 @@ def test_a_second_list_under_its_own_title_is_asked_about(tmp_path):
 def test_a_note_in_place_of_a_site_is_asked_about():
     found = guess(forty(Site=["moved so ask the nurse", *["Leeds"] * 39]))
     assert "1 row may hold a note" in found.questions["note"]
+
+
+def test_a_status_that_one_person_has_is_still_watched(tmp_path):
+    _, written = set_up(tmp_path, forty(Status=["Paused", "Declined", *["Enrolled"] * 38]))
+    assert "Paused" in tomllib.loads(written)["sources"]["enrollments"]["seen"]["values"]["Status"]
