@@ -33,6 +33,8 @@ _KEYS = {
     "holds": ("WHAT", 'whether the rows are people, counts or "running totals"'),
     "across": ("WHAT", "what the columns of a wide table of counts stand for"),
     "count_columns": ("A,B", "those columns, unless they are periods"),
+    "period": ("WHAT", 'what a dated count is for, such as day or "month ending"'),
+    "omits": ("WHAT", "what has no row when nobody enrolled: nothing, sites or periods"),
     "fill_down": ("A,B", "the columns in which a blank stands for the label above it"),
     "header_rows": ("N", "how many rows the header has"),
     "merge_rows": ("true|false", "whether a person may have several rows"),

@@ -24,7 +24,10 @@ from monitor.sources.records import SIDE_FILES, Records
 from monitor.sources.tables.cells import label_key
 
 _SHARED_BY = 5
-_MEANING = ("holds", "across", "count_columns", "fill_down", "sheets_are", "ids_restart")
+_MEANING = (
+    *("holds", "across", "count_columns", "period", "series", "omits", "fill_down"),
+    *("sheets", "other_sheets", "sheets_are", "ids_restart"),
+)
 _UNSEEN_BY_REMINDERS = {
     "responses": "With no responses source, someone who has replied may be sent a reminder.",
     "letters": "With no letters source, a letter that came back may be followed by a reminder.",
@@ -133,7 +136,8 @@ def _with_lines(error: NeedsSetting, folder: Path, config: Config) -> NeedsSetti
         return error
     draft = export.propose()
     keys = draft.settings()
-    of_counts = ("columns", "where", "leave_out") * (keys["holds"] != "people")
+    unmapped = keys["holds"] != "people" and error.setting not in ("period", "series")
+    of_counts = ("columns", "where", "leave_out") * unmapped
     stated = [key for key in (*_MEANING, "merge_rows", *of_counts) if key in keys]
     lines = toml_lines({key: keys[key] for key in stated if keys[key] != export.given.get(key)})
     doubts = [question.text for question in questions_of(draft) if question.code in _MEANING]

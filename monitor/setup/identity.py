@@ -13,10 +13,9 @@ from monitor.setup.profile import Column, ranked
 from monitor.sources.origins.redcap import SITE, record_column
 from monitor.sources.repeats import ids_seem_to_restart
 from monitor.sources.stated import filled_down
-from monitor.sources.statuses import AN_ARM, plain_key
+from monitor.sources.statuses import plain_key
 from monitor.sources.tables.cells import respell
 
-_NO_SITE = r"(sheet|tabelle|feuil|hoja|foglio|blad|page|part)\d+|20\d\d(\d\d)?"
 _FEWEST_IDS, _MOST_COMPARED = 5, 100
 
 
@@ -50,32 +49,8 @@ def _is_covering(column: Column) -> bool:
 
 
 def choose_site(draft: Draft) -> None:
-    table = draft.origin.table
-    if not draft.is_given("site"):
-        _choose_column_of_sites(draft)
-    if len(table.sheets) < 2 or "sheets_are" in draft.given:
+    if draft.is_given("site"):
         return
-    keys = [plain_key(sheet) for sheet in table.sheets]
-    places = any(re.fullmatch(names.A_PLACE, key) for key in keys)
-    others = "|".join([AN_ARM, names.A_VISIT, _NO_SITE])
-    as_rows = Answer(words="taking the sheets as more rows", settings={"sheets_are": "rows"})
-    if "site" in draft.roles or (not places and any(re.fullmatch(others, key) for key in keys)):
-        draft.set(as_rows.settings)
-        return
-    answers = [
-        Answer(words="taking each sheet as a site", settings={"sheets_are": "sites"}),
-        as_rows,
-    ]
-    sizes = sorted(table.rows_by_sheet.values())
-    person = draft.roles.get("participant_id")
-    apart = not person or person.text[person.filled].is_unique
-    if not places and apart and len(sizes) <= 3 and sizes[0] >= max(10, 0.45 * sizes[-1]):
-        answers.reverse()  # as even as arms, whose names must not reach a report
-    text = f"Is each of the {len(keys)} sheets a site? If they are arms or visits, they are not."
-    draft.choose("sheets_are", "", text, answers, open=not places)
-
-
-def _choose_column_of_sites(draft: Draft) -> None:
     table = draft.origin.table
     named = ranked(draft.unused, names.TEXTS["site"])
     if table.has(SITE):

@@ -13,6 +13,7 @@ from monitor.facts.records import ENTERED, EVENT_DATE
 from monitor.quality.plausibility import Background
 from monitor.setup import names
 from monitor.setup.choices import Answer, Choice, Draft, Keys, Question
+from monitor.setup.count_tables.layout import choose_layout
 from monitor.setup.count_tables.propose import propose_counts
 from monitor.setup.entry_date import choose_dates
 from monitor.setup.export import File, open_export
@@ -24,7 +25,7 @@ from monitor.setup.identity import (
     choose_spellings,
 )
 from monitor.setup.profile import Column, profile, ranked
-from monitor.setup.sheets import SheetOptions, sheet_options
+from monitor.setup.sheets import SheetOptions, choose_sheets, choose_sheets_are, sheet_options
 from monitor.setup.who_counts import choose_filters
 from monitor.sources.columns import passes
 from monitor.sources.mapping import possible_columns
@@ -59,12 +60,15 @@ class Export:
         _take_given(draft)
         choose_id(draft)
         choose_site(draft)
+        choose_sheets_are(draft, self.sites)
         _map_attributes(draft)
         choose_dates(draft)
         if EVENT_DATE in self.wanted and not draft.is_given(EVENT_DATE):
             for column in ranked(draft.unused, names.EVENT)[:1]:
                 draft.assign(EVENT_DATE, column)
-        if not _choose_counts(draft, self.sites):
+        if _choose_counts(draft, self.sites):
+            choose_layout(draft, self.sites)
+        else:
             choose_blank_sites(draft)
             choose_spellings(draft)
             choose_repeats(draft)
@@ -104,18 +108,10 @@ class Export:
                     raise
                 doubt = "Several could, and their columns differ."
                 self._sheets = SheetOptions(list(error.options), doubt)
-        options, doubt = self._sheets.options, self._sheets.doubt
+        options = self._sheets.options
         origin, found, columns = self._open(options[picked.get("sheets ", 0)] if options else [])
         draft = Draft(origin, columns, self.given, picked, found)
-        if options:
-            answers = [
-                Answer(words=f"reading {' and '.join(some)}", settings={"sheets": some})
-                if some
-                else Answer(words="reading each sheet")
-                for some in options
-            ]
-            text = f"Which sheets list the participants? {doubt}"
-            draft.choose("sheets", "", text, answers, open=bool(doubt), far_fetched=not doubt)
+        choose_sheets(draft, self._sheets)
         return draft
 
 

@@ -1,16 +1,22 @@
-"""Which of a workbook's sheets could hold the participants."""
+"""Which of a workbook's sheets hold the participants, and whether they are sites."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from monitor.setup import names
+from monitor.setup.choices import Answer, Draft
+from monitor.setup.count_tables.layout import are_sites
+from monitor.sources.count_tables.words import ARM
+from monitor.sources.sheets import unread_sheets
 from monitor.sources.statuses import could_be_arms, meaning_of, plain_key
+from monitor.sources.tables.aliases import sheet_name
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 
 _MOST_TRIED = 5
+_NO_SITE = r"(sheet|tabelle|feuil|hoja|foglio|blad|page|part|arm|group)\d+|20\d\d(\d\d)?"
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,58 @@ def sheet_options(table: Table) -> SheetOptions:
         return SheetOptions()
     but_one = [[other for other in sheets if other != sheet] for sheet in sheets]
     return SheetOptions([[], *but_one, *([sheet] for sheet in sheets if len(sheets) > 2)])
+
+
+def choose_sheets(draft: Draft, found: SheetOptions) -> None:
+    """Write down the sheets that are read, and those that are not. A lone one may be renamed."""
+    table = draft.origin.table
+    if not table.sheets:
+        return
+    filled = [title for title in table.titles if title in (*table.sheets, *unread_sheets(table))]
+
+    def reading(sheets: Collection[str]) -> Answer:
+        read = [sheet_name(title, table.titles) for title in sheets]
+        others = [sheet_name(title, table.titles) for title in filled if title not in sheets]
+        listed = {"sheets": read} if len(read) + len(others) > 1 else {}
+        return Answer(
+            words=f"reading {' and '.join(read)}", settings=listed | {"other_sheets": others}
+        )
+
+    if found.options:
+        # The option of no sheets stands for all that the others choose among.
+        default = [title for title in table.titles if any(title in o for o in found.options)]
+        answers = [reading(option or default) for option in found.options]
+        text = f"Which sheets list the participants? {found.doubt}"
+        draft.choose("sheets", "", text, answers, bool(found.doubt), far_fetched=not found.doubt)
+    else:
+        draft.set(reading(table.sheets).settings)
+
+
+def choose_sheets_are(draft: Draft, sites: Collection[str]) -> None:
+    """Sheets could be arms, so they are sites only if they are known to be, or someone says so."""
+    table = draft.origin.table
+    if len(table.sheets) < 2 or "sheets_are" in draft.given:
+        return
+    as_rows = Answer(words="taking the sheets as more rows", settings={"sheets_are": "rows"})
+    as_sites = Answer(words="taking each sheet as a site", settings={"sheets_are": "sites"})
+    text = f"Are the {len(table.sheets)} sheets sites? If they are arms or visits, they are not."
+    keys = [plain_key(title) for title in table.sheets]
+    if "site" not in draft.roles and are_sites(table.sheets, sites):
+        draft.choose("sheets_are", "", text, [as_sites, as_rows], open=False)
+    elif "site" in draft.roles or any(
+        ARM.search(key) or re.fullmatch(f"{names.A_VISIT}|{_NO_SITE}", key) or named_period(title)
+        for key, title in zip(keys, table.sheets, strict=True)
+    ):
+        draft.set(as_rows.settings)
+    else:
+        answers, person = [as_rows, as_sites], draft.roles.get("participant_id")
+        ids = person.text[person.filled] if person else table.peek("")[:0]
+        # Sheets that each number their own people would be merged by those numbers.
+        if restart := ids.duplicated().mean() > 0.2 and not draft.is_given("participant_id"):
+            settings = as_rows.settings | {"columns": {"participant_id": ""}}
+            answers = [Answer(words="counting each row", settings=settings), *answers[::-1]]
+        if not draft.choose("sheets_are", "", text, answers) and restart:
+            del draft.roles["participant_id"]
 
 
 def _has_dates(cells: Iterable[object]) -> bool:

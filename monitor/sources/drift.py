@@ -7,11 +7,13 @@ import pandas as pd
 
 from monitor.config.sources import Seen, SourceSettings
 from monitor.quality.codes import Code
+from monitor.sources.count_tables.stated import column_alias, is_whole
 from monitor.sources.count_tables.wide import period_columns
+from monitor.sources.count_tables.words import is_summary
 from monitor.sources.mapping import is_never_read
 from monitor.sources.statuses import TEST_ID, could_be_arms, is_known_word
+from monitor.sources.tables.aliases import tag
 from monitor.sources.tables.cells import BLANKS, label_key
-from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 
@@ -20,7 +22,8 @@ _MOST_COLUMNS, _MOST_VALUES, _SHARED_BY = 200, 12, 2
 
 def seen_in(table: Table, settings: SourceSettings, statuses: Collection[str] = ()) -> Seen:
     """Note what to watch. `statuses` are columns, beside the filters, that bear on who counts."""
-    headers = _headers(table) if len(table.columns) <= _MOST_COLUMNS and not table.trimmed else {}
+    narrow = len(table.columns) <= _MOST_COLUMNS and not table.trimmed
+    headers = _headers(table, settings) if narrow else {}
     read = {table.peek(column).name for column in settings.columns.values()}
     unread = {c: text for c, text in headers.items() if c not in read and not is_never_read(c)}
     filters = [c for c, kept in (settings.where | settings.leave_out).items() if "*" not in kept]
@@ -40,13 +43,14 @@ def drift(
 ) -> Iterator[tuple[str, Code, Collection[int | None]]]:
     """Yield a header, a code and its rows. `read` are the source's columns that are mapped."""
     seen, used = settings.seen, {table.peek(column).name for column in read}
+    listed = set(map(tag, settings.count_columns or ()))
     if seen.columns and not settings.redcap_url:  # which sends only what is asked for
-        then = {header_key(text): text for text in seen.columns}
-        now = {header_key(text): (column, text) for column, text in _headers(table).items()}
-        for key in sorted(then.keys() - now.keys()):
+        then, now = {tag(text): text for text in seen.columns}, _headers(table, settings)
+        tags = {column: {tag(column), tag(table.headers[column])} for column in now}
+        for key in sorted(then.keys() - set().union(*tags.values())):
             yield then[key], Code.COLUMN_GONE, [None]
-        for column, text in (now[key] for key in sorted(now.keys() - then.keys())):
-            if column not in used and not is_never_read(column):
+        for column, text in now.items():
+            if not (tags[column] & {*then, *listed} or column in used or is_never_read(column)):
                 yield text, Code.NEW_COLUMN, [None]
     for column in seen.empty:
         if table.peek(column).name not in used and len(_filled(table, column)):
@@ -103,10 +107,18 @@ def _is_private(table: Table, column: str) -> bool:
     return is_never_read(column) or could_be_arms(column, rows)
 
 
-def _headers(table: Table) -> dict[str, str]:
-    """A table of counts gains a column with each period."""
+def _headers(table: Table, settings: SourceSettings) -> dict[str, str]:
+    """A table of counts gains a column with each period, and may have one for each arm."""
     periods = period_columns(table)
-    return {c: t for c, t in table.headers.items() if c not in periods and not named_period(t)}
+    headers = {c: t for c, t in table.headers.items() if c not in periods and not named_period(t)}
+    if settings.holds in (None, "people"):
+        return headers
+    read = {table.peek(column).name for column in settings.columns.values()}
+    listed = set(map(tag, settings.count_columns or ()))
+    unknown = [c for c, text in headers.items() if c not in read and not is_summary(text)]
+    return headers | {
+        c: column_alias(table, c) for c in unknown if tag(c) in listed or is_whole(table, c)
+    }
 
 
 def _filled(table: Table, column: str) -> pd.Series:

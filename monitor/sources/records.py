@@ -25,6 +25,7 @@ from monitor.sources.origins.open import Origin, open_origin, source_file
 from monitor.sources.origins.redcap import record_column
 from monitor.sources.origins.sdtm import DS_COLUMNS, add_dispositions
 from monitor.sources.repeats import at_first_site, merge_rows, repeated_rows, with_site_in_ids
+from monitor.sources.sheets import new_sheets
 from monitor.sources.stated import as_stated, without_missing
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, read_table
@@ -109,6 +110,7 @@ def records_of(
     sought = frozenset({*kind.columns, *columns} - {EVENT_DATE, ENTERED, MISDATED} | set(wanted))
     is_people = source == "enrollments"
     counts = stated_counts(origin.table, columns, settings, sites) if is_people else None
+    changes += new_sheets(opened, settings) if is_people else []
     if counts:
         origin, columns = replace(origin, table=counts.table), counts.columns
     elif is_people:

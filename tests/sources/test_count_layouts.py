@@ -59,10 +59,13 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("rows", LAYOUTS.values(), ids=LAYOUTS)
-def test_every_layout_gives_the_same_people(file, rows):
-    read = read_enrollments(file(rows))
-    assert (by_month(read), doubts(read)) == (NEW, [])
+COULD_BE_ARMS = ("a sum by another name", "site codes", "summaries under the sites")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_people(file, layout):
+    read = read_enrollments(file(LAYOUTS[layout]))
+    assert (by_month(read), doubts(read)) == (NEW, [ASKED] * (layout in COULD_BE_ARMS))
 
 
 def test_a_site_written_once_holds_for_the_rows_below(file):
@@ -79,7 +82,7 @@ def test_a_list_with_a_column_for_each_months_visits_is_people(file):
 
 def test_sheets_with_equal_counts_repeat_nothing(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "sites.xlsx") as book:
-        for site, counts in {"A": NEW, "B": [4, 1, 1, 1, 1, 1]}.items():
+        for site, counts in {"Site A": NEW, "Site B": [4, 1, 1, 1, 1, 1]}.items():
             frame = pd.DataFrame({"Month": NAMED, "Recruited": counts})
             frame.to_excel(book, sheet_name=site, index=False)
     read = read_enrollments(path)

@@ -51,7 +51,7 @@ def doubts(read):
         ),
         monthly("Date,Total,New", counts=[f"{sum(NEW[: i + 1])},{n}" for i, n in enumerate(NEW)]),
         monthly(
-            "Month,Leeds,York,Total",
+            "Month,Leeds Hospital,York Hospital,Total",
             MONTHS.strftime("%Y-%m"),
             [f"{n // 2},{n - n // 2},{n}" for n in NEW],
         ),
@@ -130,7 +130,7 @@ def test_what_is_unclear_is_asked_and_can_be_answered(file):
         ),
         ("Site,Jan-24,Feb-24,Total; A,4,2,6; B,3,1,5", 10, Code.TOTAL_DIFFERS),
         (monthly("Date,Enrolled") + "; 2024-06-30,10", 52, Code.REPEATED_PERIOD),
-        (monthly("Date,Leeds,York", counts=[f"{n},1" for n in NEW]), 48, ASKED),
+        (monthly("Date,Leeds,York,Total", counts=[f"{n},1,{n + 1}" for n in NEW]), 48, ASKED),
         (
             monthly("Date,Enrolled,Randomized", counts=[f"{n},0" for n in NEW]),
             42,

@@ -120,10 +120,11 @@ def test_sheets_are_sites_only_if_stated_and_are_otherwise_never_named(read, tmp
         for title in ("Active", "Placebo"):
             frame = pd.DataFrame({"enrolled_on": ["2024-01-15", "soon"]})
             frame.to_excel(book, sheet_name=title, index=False)
+    book = {"file": "a.xlsx", "sheets": ["Active", "Placebo"]}
     with pytest.raises(NeedsSetting, match="2 sheets"):
-        read("", file="a.xlsx")
-    assert set(read("", file="a.xlsx", sheets_are="sites").frame["site"]) == {"Active", "Placebo"}
-    records = read("", file="a.xlsx", sheets_are="rows")
+        read("", **book)
+    assert set(read("", **book, sheets_are="sites").frame["site"]) == {"Active", "Placebo"}
+    records = read("", **book, sheets_are="rows")
     assert "Placebo" not in str([records.frame.to_dict(), records.parts, records.rejections])
 
 

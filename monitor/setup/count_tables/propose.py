@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,16 +10,24 @@ import pandas as pd
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.facts.records import FOLLOW_UP_DATES, FUNNEL_DATES
+from monitor.setup.count_tables.layout import are_sites
 from monitor.sources.count_tables.calendar import (
+    dates_in,
     follows_calendar,
+    likely_period,
     named_periods,
-    period_text,
-    periods_in,
     year_column,
 )
-from monitor.sources.count_tables.stated import could_count, is_whole, numbers_in, total_columns
+from monitor.sources.count_tables.stated import (
+    column_alias,
+    could_count,
+    is_whole,
+    numbers_in,
+    total_columns,
+)
 from monitor.sources.count_tables.wide import period_columns
 from monitor.sources.count_tables.words import (
+    ARM,
     ENROLLED,
     RUNNING,
     SITE_HEADERS,
@@ -34,7 +42,7 @@ from monitor.sources.tables.dates import looks_like_date, month_number
 from monitor.sources.tables.table import Table
 
 _SEXES = re.compile(r"(fe)?males?|(wo)?men|[fm]")
-_ARMS = re.compile(r"intervention|control|placebo|active|treatment|experimental|\w+_care")
+_OF_AN_ARM = re.compile(r"(^|_)(arm|group)_\w|\w_(arm|group|dose)$|^dose_\d")
 _OF_ONE_PERSON = ("count", "cumulative", "participant_id", *FUNNEL_DATES, *FOLLOW_UP_DATES)
 _WIDEST, _WIDEST_WITH_IDS = 500, 8
 Settings = dict[str, Any]
@@ -56,6 +64,10 @@ class CountsProposal:
             self.settings, self.questions | {code: text}, [*self.alternatives, *others]
         )
 
+    def adding(self, also: Settings) -> "CountsProposal":
+        others = [(words, settings | also) for words, settings in self.alternatives]
+        return CountsProposal(self.settings | also, self.questions, others)
+
 
 def propose_counts(
     table: Table, columns: dict[str, str], sites: Collection[str] = ()
@@ -67,9 +79,7 @@ def propose_counts(
     if pivot:
         found = _propose(filled_down(table, [pivot]), columns, sites)
         if found and found.settings["holds"] != "people":
-            also = {"fill_down": [table.headers[pivot]]}
-            others = [(words, settings | also) for words, settings in found.alternatives]
-            return replace(found, settings=found.settings | also, alternatives=others)
+            return found.adding({"fill_down": [table.headers[pivot]]})
     return _propose(table, columns, sites)
 
 
@@ -121,9 +131,9 @@ class YearlessMonths(InputError):
 def _period_column(table: Table) -> str | None:
     """Find the first column of months, weeks or days. Months that have no year are refused."""
     for column in table.columns[:5]:
-        text = period_text(table, column)
+        text, named = table.frame[column], named_periods(table, column)["first"].count()
         dated = not re.search("birth|dob", column) and any(map(looks_like_date, text.head(3)))
-        if dated or named_periods(text) is not None:
+        if dated or named > text.ne("").sum() / 2:
             return column
     sides = [table.frame[column].head(24) for column in table.columns[:5]]
     for labels in (table.headers.values(), *sides):
@@ -142,6 +152,14 @@ def _by_values(
     free = [c for c in table.columns if c not in mapped]
     numeric = [c for c in free if c != year_column(table) and is_whole(table, c)]
     usable = [c for c in numeric if could_count(table, c)]
+    # One such column codes a person's arm. Beside others in a table by period, it counts an arm.
+    with_arms = [c for c in numeric if c in usable or _OF_AN_ARM.search(c)]
+    if (
+        with_arms[1:]
+        and with_arms != usable
+        and any(follows_calendar(table, columns["enrolled_on"]))
+    ):
+        usable = with_arms
     named = list(filter(says_people, usable))
     named = [c for c in named if ENROLLED.search(c)] or named
     # An age, or a wall of answers, is one person's.
@@ -155,27 +173,36 @@ def _by_values(
     derived = _derived(table, parts) if one_each and not ids else {}
     parts = [c for c in parts if c not in derived]
     named, usable = ([c for c in some if derived.get(c) != "running"] for some in (named, usable))
-    periods = periods_in(table, columns["enrolled_on"])[0]
-    monthly, unbroken = follows_calendar(periods)
+    dates = dates_in(table, columns["enrolled_on"])
+    monthly, unbroken = follows_calendar(table, columns["enrolled_on"])
     best, *others = sorted(named or usable, key=is_total)
     numbers, header = numbers_in(table, best), table.headers[best]
     if ids and not (named and one_each and (monthly or unbroken) and numbers.max() > 2):
         return None
-    as_people = {"holds": "people"}
-    maybe = f"Does {header} count people, or is each row one person? Set holds to say which."
-    by_day = periods["first"].eq(periods["last"]).all()
-    if len(parts) > 1 and one_each and "site" not in columns and not set(named) & set(parts):
-        listed = {*map(canonical, sites)}
-        summed = bool(total_columns(table) or derived)
-        sure = summed or all(c in listed or c.startswith(SITE_HEADERS) for c in parts)
+    as_people, by_day = {"holds": "people"}, likely_period(dates, columns["enrolled_on"]) == "day"
+    found = _long(table, columns, best, None)
+    if len(parts) > 1 and not set(named) & set(parts) and not (named and "site" in columns):
+        # Such columns may be arms, so they are not quoted.
+        sure = bool(total_columns(table) or derived) or are_sites(parts, sites)
+        found, header = _by_part(table, columns, parts), "the sum of its numbers"
+        if not (sure or found.questions or (len(parts) == 2 and _are_a_pair(parts))):
+            listed = found.settings["count_columns"]
+            found = found.asking(
+                "which_counts",
+                f"Are those enrolled the sum of {', '.join(listed[:8])}? If not, correct "
+                'count_columns, or set holds = "people" without it and across.',
+                ("taking each row for a person", as_people),
+                *((f"reading {c}", found.settings | {"count_columns": [c]}) for c in listed[:5]),
+            )
         # Sites that enroll by the day have days on which nobody came.
         gaps = not by_day or any(numbers_in(table, c).fillna(0).eq(0).any() for c in parts)
-        if sure or ((monthly or unbroken) and gaps):
-            return _by_part(table, columns, parts, sure)
+        if one_each and (sure or ((monthly or unbroken) and gaps)):
+            return found
+        others = []
+    maybe = f"Does {header} count people, or is each row one person? Set holds to say which."
     # No list of people has a row for every period at every site, or a zero in an unbroken run.
-    filled_in = numbers.eq(0).any() or len(periods) >= 2 * periods["first"].nunique()
+    filled_in = numbers.eq(0).any() or len(dates) >= 2 * dates["on"].nunique()
     regular = monthly or (unbroken and filled_in)
-    found = _long(table, columns, best, None)
     doubted = CountsProposal(as_people).asking(
         "counts", maybe, (f"adding up {header}", found.settings)
     )
@@ -226,8 +253,12 @@ def _derived(table: Table, parts: list[str]) -> dict[str, str]:
     return derived
 
 
-def _by_part(table: Table, columns: dict[str, str], parts: list[str], sure: bool) -> CountsProposal:
-    """Propose a column for each site or sex. Arms are added up, and never named."""
+def _are_a_pair(parts: list[str]) -> bool:
+    return all(map(_SEXES.fullmatch, parts)) or any(map(ARM.search, parts))
+
+
+def _by_part(table: Table, columns: dict[str, str], parts: list[str]) -> CountsProposal:
+    """Propose a column for each sex, or for each of some parts that are added up."""
     twice = [c for c in parts if "#" in c]
     if twice:
         above = pd.Series(next(reversed(table.asides.values()), []), dtype="str")
@@ -235,11 +266,11 @@ def _by_part(table: Table, columns: dict[str, str], parts: list[str], sure: bool
         parts = [c for c in twice if ENROLLED.search(measure.get(c, "").lower())] or [
             c for c in twice if c.endswith("#1")
         ]
-    across = "sexes" if sum(bool(_SEXES.fullmatch(c)) for c in parts) == 2 else "sites"
-    across = "parts" if any(map(_ARMS.fullmatch, parts)) else across
-    listed = [c if twice else table.headers[c] for c in parts]
+    across = "sexes" if sum(bool(_SEXES.fullmatch(c)) for c in parts) == 2 else "parts"
+    listed = [table.headers[c] if across == "sexes" else column_alias(table, c) for c in parts]
     layout = {"columns": _of_groups(columns), "across": across, "count_columns": listed}
-    steps = pd.concat([numbers_in(table, c).dropna().diff() for c in parts])
+    rows = dates_in(table, columns["enrolled_on"])["on"].dropna().sort_values(kind="stable").index
+    steps = pd.concat([numbers_in(table, c)[rows].dropna().diff() for c in parts])
     found = _new_or_running(layout, steps, "", None)
     if twice:
         return found.asking(
@@ -247,36 +278,22 @@ def _by_part(table: Table, columns: dict[str, str], parts: list[str], sure: bool
             "The header has two rows, so each name stands over several columns. Do "
             f"{', '.join(listed)} count those enrolled? If not, correct count_columns.",
         )
-    if sure or across != "sites":
-        return found
-    return found.asking(
-        "count_sites",
-        f"Are {', '.join(listed[:8])} sites, with their counts? If not, correct count_columns, "
-        'or set holds = "people" without it and across.',
-        ("taking each row for a person", {"holds": "people"}),
-    )
+    return found
 
 
 def _by_period(table: Table, columns: dict[str, str], periods: list[str]) -> CountsProposal:
     labels = [c for c in table.columns if c not in (*periods, year_column(table))]
     labels = [c for c in labels if not TOTAL.fullmatch(c)]
     rest = {name: c for name, c in _of_groups(columns).items() if name != "enrolled_on"}
-    if "site" not in rest and len(table.frame) > 1:
-        named = (c for c in labels if not _names_measures(table.frame[c].unique()))
-        rest |= {"site": table.headers[site]} if (site := next(named, None)) else {}
     numbers = pd.concat([numbers_in(table, c) for c in periods], axis=1)
     holds = None
     for total in (numbers_in(table, c) for c in total_columns(table)):
         latest = numbers.ffill(axis=1).iloc[:, -1].equals(total)
         holds = "running totals" if latest and not numbers.sum(axis=1).equals(total) else "counts"
-    steps = pd.Series(numbers.diff(axis=1).to_numpy().ravel())
+    plain = ~table.frame[labels].map(is_summary).any(axis=1)
+    steps = pd.Series(numbers[plain | ~plain.any()].diff(axis=1).to_numpy().ravel())
     found = _new_or_running({"columns": rest, "across": "periods"}, steps, "", holds)
     return _of_those_enrolled(found, table, labels, pd.Series(0, table.frame.index))
-
-
-def _names_measures(labels: Collection[str]) -> bool:
-    """Whether rows are labeled Screened, Enrolled and so on, and not by site."""
-    return all(map(is_summary, labels)) or not all(map(is_total, enrolled_labels(labels)))
 
 
 def _of_groups(columns: dict[str, str]) -> dict[str, str]:
@@ -288,7 +305,7 @@ def _long(table: Table, columns: dict[str, str], column: str, holds: str | None)
     rest = _of_groups(columns) | {name: table.headers.get(column, column)}
     if "site" not in rest and (site := next(filter(table.has, SITE_HEADERS), None)):
         rest["site"] = table.headers[str(table.text(site).name)]
-    days = periods_in(table, columns["enrolled_on"])[1].dropna().sort_values(kind="stable")
+    days = dates_in(table, columns["enrolled_on"])["on"].dropna().sort_values(kind="stable")
     others = table.frame.drop(columns=[table.text(c).name for c in (column, rest["enrolled_on"])])
     labels = [c for c in others if others[c].nunique() <= len(days) / 2 and not is_whole(table, c)]
     series = [others[c][days.index] for c in labels] if days.duplicated().any() else []
@@ -302,21 +319,26 @@ def _long(table: Table, columns: dict[str, str], column: str, holds: str | None)
 def _new_or_running(
     layout: Settings, steps: pd.Series, header: str, holds: str | None
 ) -> CountsProposal:
-    """`steps` are the changes from one period to the next. Numbers that never fall are in doubt."""
+    """`steps` are the changes between periods. Numbers that hardly fall are in doubt."""
     new, running = (layout | {"holds": kind} for kind in ("counts", "running totals"))
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     if holds or RUNNING.search(header):
         return CountsProposal(new if holds == "counts" else running)
-    if falls > rises // 10 or "new" in header or (rises < 2 and "total" not in header):
+    # A running total falls now and then by a little, when it is corrected.
+    small = -10 * steps[steps < 0].sum() <= steps[steps > 0].sum()
+    slight = 10 * falls <= rises or (3 * falls <= rises and (small or "total" in header))
+    if not slight or "new" in header or (rises < 2 and "total" not in header):
         return CountsProposal(new)
-    if "total" in header and rises >= 4:
+    if "total" in header and rises >= 4 and not falls:
         return CountsProposal(running)
     readings = [("as the number new in each period", new), ("as running totals", running)]
-    (words, chosen), other = readings[::-1] if rises >= 5 or "total" in header else readings
+    (words, chosen), other = (
+        readings[::-1] if rises >= 5 + 3 * falls or "total" in header else readings
+    )
     return CountsProposal(chosen).asking(
         "running_totals",
-        f"The counts never fall. Are they rightly read {words}? If not, set "
-        f'holds = "{other[1]["holds"]}".',
+        f"The counts {'hardly' if falls else 'never'} fall. Are they rightly read {words}? "
+        f'If not, set holds = "{other[1]["holds"]}".',
         other,
     )
 
@@ -332,16 +354,16 @@ def _of_those_enrolled(
         if len(labels) < 2 or not any(map(is_summary, labels)):
             continue
         plain = [label for label in labels if not is_summary(label)]
-        enrolled = [] if name == site and plain else enrolled_labels(labels)
+        enrolled = enrolled_labels(labels)
+        if plain and (name == site or all(map(is_total, enrolled))):
+            enrolled = []
         kept = enrolled[:1] or plain or [label for label in labels if not is_total(label)]
         others = [label for label in labels if label not in kept]
         # A remark beside a period's only row names no measure.
         if not days[text.isin(kept)].isin(days[text.isin(others)]).any():
             continue
         key, listed = ("where", kept) if enrolled else ("leave_out", others)
-        also = {key: found.settings.get(key, {}) | {header: listed}}
-        alternatives = [(words, settings | also) for words, settings in found.alternatives]
-        found = replace(found, settings=found.settings | also, alternatives=alternatives)
+        found = found.adding({key: found.settings.get(key, {}) | {header: listed}})
         if (enrolled and (plain or enrolled[1:])) or not (enrolled or plain):
             found = found.asking(
                 "which_rows",

@@ -1,20 +1,21 @@
 """The day, week, month or quarter that each count is for."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from monitor.base.text_columns import each_distinct
+from monitor.config.sources import PERIOD_FORM
 from monitor.quality.dates import strays
 from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 
-_DAY = pd.Timedelta(days=1)
+DAY = pd.Timedelta(days=1)
 _YEARS = ("year", "jahr", "année", "annee", "año", "ano", "anno", "jaar")
 _MONTH = re.compile(r"(?i)(year.?)?(month|monat|mois|m[eê]s|mese|maand)|period[eo]?|yyyymm|quarter")
 _WEEK = re.compile(r"(?i)(iso.?)?(week|wk|kw|woche|semaine|semana|settimana)(.?(no|number))?")
-_BEGINS = re.compile(r"(?i)start|begin|commenc|from|w/?c\b|week.?of")
+_BEGINS = re.compile(r"(?i)start|begin|commenc|from|w/?c\b|week.?of|^week$")
 _ENDS = re.compile(r"(?i)end|w/?e\b|as.?(of|at)|until")
 
 
@@ -22,72 +23,77 @@ def year_column(table: Table) -> str | None:
     return next(filter(table.has, _YEARS), None)
 
 
-def period_text(table: Table, column: str) -> pd.Series:
-    """Return a column's text, joined to the year where that has a column of its own."""
-    text, weekly = table.peek(column), _WEEK.fullmatch(column)
-    if not (weekly or _MONTH.fullmatch(column)):
-        return text
-    joined = text.str.replace(r"^(\d{4})(\d\d)$", r"\1 W\2" if weekly else r"\1-\2", regex=True)
-    if year := year_column(table):
-        mark = "W" if weekly else "Q" if column.lower() == "quarter" else ""
-        part = text.str.replace(r"^(\d\d?)$", rf"{mark}\1", regex=True)
-        joined = table.text(year).replace("", None).ffill().fillna("") + " " + part
-    return joined.where(each_distinct(joined, lambda t: bool(named_period(t)), "bool"), text)
+def named_periods(table: Table, column: str) -> pd.DataFrame:
+    """Return the `first` and `last` day of each row that names its period, as Jan-24 does.
+
+    The year may have a column of its own.
+    """
+    text = joined = table.peek(column)
+    if (weekly := _WEEK.fullmatch(column)) or _MONTH.fullmatch(column):
+        joined = text.str.replace(r"^(\d{4})(\d\d)$", r"\1 W\2" if weekly else r"\1-\2", regex=True)
+        if year := year_column(table):
+            mark = "W" if weekly else "Q" if column.lower() == "quarter" else ""
+            part = text.str.replace(r"^(\d\d?)$", rf"{mark}\1", regex=True)
+            joined = table.text(year).replace("", None).ffill().fillna("") + " " + part
+    days = {label: named_period(label) for label in {*text, *joined}}
+    rows = [days[a] or days[b] or (None, None) for a, b in zip(joined, text, strict=True)]
+    return pd.DataFrame(rows, text.index, ["first", "last"]).astype("datetime64[s]")
 
 
-def named_periods(text: pd.Series) -> pd.DataFrame | None:
-    """Return each row's `first` and `last` day, if most of the column names periods."""
-    filled = text[text.ne("")]
-    if filled.empty or not any(map(named_period, filled.iloc[:: max(1, len(filled) // 5)])):
-        return None
-    named = {label: found for label in filled.unique() if (found := named_period(label))}
-    if filled.isin(named).mean() <= 0.5:
-        return None
-    first = {label: pd.Timestamp(day) for label, (day, _) in named.items()}
-    last = {label: pd.Timestamp(day) for label, (_, day) in named.items()}
-    return pd.DataFrame({"first": text.map(first), "last": text.map(last)}).astype("datetime64[s]")
+def dates_in(table: Table, column: str) -> pd.DataFrame:
+    """Return the named periods with each row's date, `on`, and whether that is a `stray`."""
+    named, text = named_periods(table, column), table.text(column)
+    rest = table.frame.assign(**{str(text.name): text.where(named["first"].isna(), "")})
+    on = named["first"].fillna(replace(table, frame=rest).try_dates(column)[0])
+    return named.assign(on=on, stray=on.index.isin(strays(on.dropna(), None)))
 
 
-def dated_periods(dates: pd.Series, header: str) -> pd.DataFrame:
-    """Return each row's `first` and `last` day, as the spacing of the dates shows them."""
-    days = pd.DatetimeIndex(dates.dropna().unique()).sort_values()
-    gaps = np.diff(days).astype("timedelta64[D]").astype(int)
-    months = np.diff(days.year * 12 + days.month)
-    first = last = days
-    if len(days) > 1 and days.is_month_start.all() and not _ENDS.search(header):
-        last = days + pd.DateOffset(months=int(np.gcd.reduce(months))) - _DAY
-    elif len(days) > 1 and days.is_month_end.all():
-        first = days + _DAY - pd.DateOffset(months=int(np.gcd.reduce(months)))
-    elif len(days) > 2 and not (gaps % 7).any():
-        length = (int(np.gcd.reduce(gaps)) - 1) * _DAY
-        begins = not _ENDS.search(header) and (
-            _BEGINS.search(header) or days[0].weekday() == 0 or header.lower() == "week"
-        )
-        first, last = (days, days + length) if begins else (days - length, days)
-    elif len(days) > 2 and gaps[:-1].min() >= max(5, np.median(gaps) / 2):
-        # Reports at roughly even times, of which the last may come early.
-        opening = days[0] - int(np.median(gaps)) * _DAY
-        if days[:-1].is_month_end.all():
-            opening = days[0].replace(day=1) - _DAY
-        first = days[:-1].insert(0, opening) + _DAY
-    periods = pd.DataFrame({"first": first, "last": last}, index=days).reindex(dates)
-    return periods.set_axis(dates.index).astype("datetime64[s]")
+def periods_from(dates: pd.DataFrame, period: str) -> pd.DataFrame:
+    """Return each row's `first` and `last` day: those it names, or a `period` at its date."""
+    first = last = dates["on"]
+    if form := re.fullmatch(PERIOD_FORM, period):
+        length = pd.DateOffset(**{f"{form['unit']}s": int(form["number"] or 1)})  # type: ignore[arg-type]
+        begins = form["end"] == "beginning"
+        first, last = (first, first + length - DAY) if begins else (last + DAY - length, last)
+    periods = dates[["first", "last"]].fillna(pd.DataFrame({"first": first, "last": last}))
+    return periods.astype("datetime64[s]")
 
 
-def periods_in(table: Table, column: str) -> tuple[pd.DataFrame, pd.Series, pd.Index]:
-    """Return each row's period and its date, and the rows whose date cannot be true."""
-    named = named_periods(period_text(table, column))
-    days = table.try_dates(column)[0] if named is None else named["first"]
-    stray = strays(days.dropna(), None)
-    sound = days.mask(days.index.isin(stray))
-    return dated_periods(sound, column) if named is None else named, days, stray
+def likely_period(dates: pd.DataFrame, header: str) -> str:
+    """Return the `period` that the dates suggest. Set-up proposes it; a round may only refuse."""
+    if len(named := dates.dropna(subset="first")):
+        days = int((named["last"] - named["first"]).dt.days.median()) + 1
+        length = _so_many(round(days / 30.4), "month") if days > 27 else _so_many(days, "day")
+        return f"{length} beginning"
+    on = pd.DatetimeIndex(dates["on"][~dates["stray"]].dropna().unique()).sort_values()
+    gaps, ends = np.diff(on).astype("timedelta64[D]").astype(int), _ENDS.search(header)
+    months = np.diff(on.year * 12 + on.month)
+    if len(on) > 1 and on.is_month_start.all() and not ends:
+        return f"{_so_many(np.gcd.reduce(months), 'month')} beginning"
+    if len(on) > 1 and on.is_month_end.all():
+        return f"{_so_many(np.gcd.reduce(months), 'month')} ending"
+    if len(on) > 2 and not (gaps % 7).any():
+        begins = not ends and (_BEGINS.search(header) or on[0].weekday() == 0)
+        return f"{_so_many(np.gcd.reduce(gaps), 'day')} {'beginning' if begins else 'ending'}"
+    # Reports at roughly even times, of which the last may come early.
+    if len(on) > 2 and gaps[:-1].min() >= max(5, np.median(gaps) / 2):
+        if on[:-1].is_month_end.all():
+            return f"{_so_many(np.gcd.reduce(months[:-1]), 'month')} ending"
+        return f"{_so_many(int(np.median(gaps)), 'day')} ending"
+    return "day"
 
 
-def follows_calendar(periods: pd.DataFrame) -> tuple[bool, bool]:
-    """Return whether the periods are whole months, and whether most begin as the last one ends."""
-    distinct = periods.dropna().drop_duplicates().sort_values("first")
-    if len(distinct) < 3:
-        return False, False
-    first, last = distinct["first"], distinct["last"]
-    monthly = (first.dt.is_month_start & last.dt.is_month_end).iloc[:-1].all()
-    return bool(monthly), bool(((first - last.shift()).dt.days == 1).mean() > 0.6)
+def _so_many(number: int, unit: str) -> str:
+    if unit == "day" and not number % 7:
+        number, unit = number // 7, "week"
+    return unit if number == 1 else f"{number} {unit}s"
+
+
+def follows_calendar(table: Table, column: str) -> tuple[bool, bool]:
+    """Return whether the likely periods are months, and whether most begin as the last one ends."""
+    dates = dates_in(table, column)
+    period = likely_period(dates, column)
+    distinct = periods_from(dates[~dates["stray"]], period).dropna().drop_duplicates()
+    first, last = (distinct.sort_values("first")[end] for end in ("first", "last"))
+    follows = (first - last.shift() - DAY) <= 0.75 * (last - first)
+    return len(first) > 2 and "month" in period, len(first) > 2 and follows.mean() > 0.6

@@ -11,12 +11,17 @@ from monitor.facts.site_calendar import SiteCalendar
 from monitor.quality.codes import Code
 from monitor.quality.plausibility import Background, Mark
 from monitor.sources.columns import Column
+from monitor.sources.count_tables.calendar import DAY, periods_from
+from monitor.sources.count_tables.series import series_columns, series_of, skips_a_period
 from monitor.sources.count_tables.stated import CountTable
 from monitor.sources.count_tables.words import TOTAL
+from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.tables.limits import check_limit
 
 # A count is wild at so many times both its neighbors and the usual count, and this size at least.
 _WILD_TIMES, _WILD_LEAST = 20, 100
+# Dates further apart than so many periods have one missing between them.
+_APART = 1.75
 
 
 def read_counts(counts: CountTable) -> Column:
@@ -33,32 +38,41 @@ def as_people(
     """Return the people, spread evenly over their periods, and notes on how they were read."""
     frame = frame[frame["enrolled_on"].notna()].drop(columns=MISDATED, errors="ignore")
     groups = [name for name in frame if frame[name].dtype.kind not in "Mf"]
-    for name in groups:
-        summed = frame[name].str.fullmatch(TOTAL.pattern)
+    for labels in [*(frame[name] for name in groups), *map(counts.table.text, counts.series)]:
+        summed = labels[frame.index].str.fullmatch(TOTAL.pattern)
         frame = frame[~summed | summed.all()]
     frame = frame.sort_values(["enrolled_on", *groups, "count"], kind="stable")
-    stray = frame.index.isin(counts.strays)
+    stray = counts.dates["stray"][frame.index]
     # A later running total takes in the people of one that cannot be placed.
     unplaced = frame[stray & frame["count"].notna() & (not counts.running)]
     frame = frame[~stray]
     series = _series(frame, groups, counts)
-    unreported = _unreported(frame, series, counts, mark)
-    frame, series = frame[frame["count"].notna()], series[frame["count"].notna()]
-    periods = counts.periods.loc[frame.index]
+    periods = periods_from(counts.dates.loc[frame.index], counts.period)
     by_day = periods["first"].eq(periods["last"]).all()
+    unreported = _unreported(frame, periods, series, counts, mark)
+    # A stray date leaves a gap, which its own query explains.
+    if not (by_day or counts.running or stray.any() or counts.settings.omits == "periods"):
+        mark("count", Code.MISSING_PERIOD, _before_gaps(frame, periods, series, counts, background))
+    frame, periods, series = (part[frame["count"].notna()] for part in (frame, periods, series))
+    since = periods["last"].groupby(series).shift() + DAY
+    again = (frame["enrolled_on"] < since) & (since <= periods["last"])
+    new = frame["count"]
     if counts.running:
-        totals = frame["count"][::-1].groupby(series).cummin()[::-1]
-        mark("count", Code.TOTAL_FALLS, frame.index[totals < frame["count"]])
+        totals = new[::-1].groupby(series).cummin()[::-1]
+        mark("count", Code.TOTAL_FALLS, frame.index[totals < new])
+        again |= (since > periods["last"]) & new.ne(new.groupby(series).shift())
         new = totals - totals.groupby(series).shift(fill_value=0)
-        wild = _wild(new, series) & series.duplicated()
-        if not by_day:
-            periods = periods.assign(first=_since_last_total(periods, new, series, background))
     else:
-        new, wild = frame["count"], _wild(frame["count"], series)
-        again = counts.table.frame.loc[frame.index].assign(series=series).duplicated()
-        again &= new.gt(0)
-        if not by_day and again.mean() < 0.2:
-            mark("count", Code.REPEATED_PERIOD, frame.index[again])
+        twice = counts.table.frame.loc[frame.index].assign(series=series).duplicated() & new.gt(0)
+        again |= twice & (twice.mean() < 0.2)
+    if not by_day:
+        mark("count", Code.REPEATED_PERIOD, frame.index[again])
+        # A count runs on from the one before it, as does a total however late it comes.
+        follows = counts.running | (periods["last"] - since + DAY < _APART * _lengths(periods))
+        periods["first"] = periods["first"].mask(follows & (since <= periods["last"]), since)
+        if counts.running:
+            periods["first"] = _with_opening(periods, new, background)
+    wild = _wild(new, series) & (series.duplicated() | (not counts.running))
     mark("count", Code.WILD_COUNT, frame.index[wild])
     new = new.mask(wild, 0)
     total = new.sum() + unplaced["count"].sum()
@@ -83,9 +97,9 @@ def as_people(
 
 
 def _unreported(
-    frame: pd.DataFrame, series: pd.Series, counts: CountTable, mark: Mark
+    frame: pd.DataFrame, periods: pd.DataFrame, series: pd.Series, counts: CountTable, mark: Mark
 ) -> pd.Timestamp | None:
-    """Return the day from which every count is blank, and query the blanks among the others.
+    """Return the day from which no count is reported, and query the blanks among the others.
 
     Those before a site's first count are from before it opened, and a dash is a zero.
     """
@@ -96,7 +110,33 @@ def _unreported(
     if counts.running:  # the next total makes up for it
         missed &= ~given[::-1].groupby(series).cummax()[::-1]
     mark("count", Code.BLANK_COUNT, frame.index[missed])
-    return counts.periods["first"][frame.index[later]].min() if later.any() else None
+    if later.any():
+        return periods["first"][later].min()
+    return periods["last"].max() + DAY if counts.settings.omits == "nothing" else None
+
+
+def _before_gaps(
+    frame: pd.DataFrame,
+    periods: pd.DataFrame,
+    series: pd.Series,
+    counts: CountTable,
+    background: Background,
+) -> pd.Index:
+    """List the rows after which a period has no row: at all, or for a site that is not closed."""
+    ends = periods["last"].drop_duplicates().sort_values()
+    following = periods["last"].map(pd.Series(ends.shift(-1).to_numpy(), ends))
+    gaps = following - periods["last"] >= _APART * _lengths(periods)
+    if counts.settings.omits != "sites":
+        closed = background.sites.set_index("site").get("closed_on")
+        skips = skips_a_period(periods["last"], series)
+        if closed is not None and "site" in frame:
+            skips &= ~(closed.groupby(level=0).max().reindex(frame["site"]).to_numpy() < following)
+        gaps |= skips
+    return frame.index[gaps]
+
+
+def _lengths(periods: pd.DataFrame) -> pd.Series:
+    return periods["last"] - periods["first"] + DAY
 
 
 def _wild(new: pd.Series, series: pd.Series) -> pd.Series:
@@ -107,33 +147,28 @@ def _wild(new: pd.Series, series: pd.Series) -> pd.Series:
 
 
 def _series(frame: pd.DataFrame, groups: list[str], counts: CountTable) -> pd.Series:
-    """Number the series that the rows belong to, by labels that are not mapped too if need be."""
-    keys = frame[groups].assign(everyone=0)
-    if len(counts.table.sheets) > 1 and keys.assign(on=frame["enrolled_on"]).duplicated().any():
-        keys = keys.assign(**{"by sheet": counts.table.text("sheet")[frame.index]})
-    others = counts.table.frame.loc[frame.index]
-    for name in others.columns.drop(str(counts.table.text(counts.column).name)):
-        if not keys.assign(on=frame["enrolled_on"]).duplicated().any():
-            break
-        if others[name].str.contains(r"[^\d\W]").all() and others[name].nunique() <= len(frame) / 2:
-            dated = others[name].groupby(frame["enrolled_on"]).nunique().eq(1).all()
-            keys = keys if dated else keys.assign(**{f"by {name}": others[name]})
-    return keys.groupby(list(keys)).ngroup()
+    """Number the series that the rows belong to. Totals are never taken across unstated ones."""
+    keys = [*(frame[name] for name in groups), series_of(counts.table, counts.series)[frame.index]]
+    series = frame.groupby(keys).ngroup()
+    if counts.running and counts.settings.series is None:
+        for column in series_columns(counts, series)[:1]:
+            raise NeedsSetting(
+                f"{counts.table.name} has several running totals for one date.",
+                f'If each {column} has its own, set series = ["{column}"], or else series = [].',
+                "series",
+            )
+    return series
 
 
-def _since_last_total(
-    periods: pd.DataFrame, new: pd.Series, series: pd.Series, background: Background
-) -> pd.Series:
-    """A running total grew since the one before it, and the first since the trial's start."""
-    day, opening = pd.Timedelta(days=1), periods["last"].eq(periods["last"].min())
-    first = (periods["last"].groupby(series).shift() + day).fillna(periods["first"])
-    first = first.clip(upper=periods["first"])
+def _with_opening(periods: pd.DataFrame, new: pd.Series, background: Background) -> pd.Series:
+    """The first running total grew since the trial's start, or else at the later pace."""
+    first, opening = periods["first"], periods["last"].eq(periods["last"].min())
     if background.start:
         return first.mask(opening, first.clip(upper=pd.Timestamp(background.start)))
     later = new[~opening].sum() / max(1, periods["last"].nunique() - 1)
     if 0 < 3 * later < new[opening].sum():
-        length = (periods["last"] - periods["first"])[opening].max() + day
-        at_later_pace = periods["last"].min() - length * min(100, new[opening].sum() // later) + day
+        length = _lengths(periods)[opening].max()
+        at_later_pace = periods["last"].min() - length * min(100, new[opening].sum() // later) + DAY
         first = first.mask(opening, first.clip(upper=at_later_pace))
     return first
 

@@ -1,7 +1,7 @@
 """A table of counts as its settings lay it out, with a row for each count."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,10 +12,9 @@ from monitor.config.sources import SourceSettings
 from monitor.facts.records import FUNNEL_DATES
 from monitor.quality.codes import Code
 from monitor.sources.count_tables.calendar import (
+    dates_in,
     follows_calendar,
-    named_periods,
-    period_text,
-    periods_in,
+    likely_period,
     year_column,
 )
 from monitor.sources.count_tables.wide import Stacked, period_columns, stack
@@ -27,6 +26,7 @@ from monitor.sources.count_tables.words import (
     says_people,
 )
 from monitor.sources.needs_setting import NeedsSetting
+from monitor.sources.tables.aliases import alias, tag
 from monitor.sources.tables.cells import BLANKS, UNSAVED
 from monitor.sources.tables.table import Table
 
@@ -39,17 +39,25 @@ _WIDEST_WITH_IDS = 8
 class CountTable:
     """`columns` are the mapping's entries for the table as it now stands.
 
-    `periods` has each row's first and last day, `strays` the rows whose date cannot be true, and
-    `doubts` a code with the row and column that the user sees.
+    `dates` are as `dates_in` gives them, `series` are columns that part a site's counts, and
+    `doubts` have a code with the row and column that the user sees.
     """
 
     table: Table
     columns: dict[str, str]
-    periods: pd.DataFrame
-    strays: pd.Index
     column: str
-    running: bool
-    doubts: list[tuple[Code, int, str]] = field(default_factory=list)
+    settings: SourceSettings
+    dates: pd.DataFrame
+    series: list[str]
+    doubts: list[tuple[Code, int, str]]
+
+    @property
+    def running(self) -> bool:
+        return self.settings.holds == "running totals" or "cumulative" in self.settings.columns
+
+    @property
+    def period(self) -> str:
+        return self.settings.period or likely_period(self.dates, self.columns["enrolled_on"])
 
     @property
     def origin(self) -> str:
@@ -64,24 +72,77 @@ def stated_counts(
     """Return None for a list of people. A table that could be either needs its `holds`."""
     if settings.holds == "people" or columns.get("count") == "" or table.frame.empty:
         return None
-    if "count" in columns and "cumulative" in columns:
-        raise InputError(f"{table.name} has both count and cumulative mapped.", "Keep one.")
-    running = settings.holds == "running totals" or "cumulative" in columns
-    if settings.across:
-        return _wide(table, columns, settings, running)
-    column = columns.get("count") or columns.get("cumulative")
-    if not column and (settings.holds or "participant_id" not in columns):
-        column = "count" if settings.holds or table.has("count") else None
-    if column and table.has(column) and table.has(columns["enrolled_on"]):
-        return _long(table, columns, column, running)
-    if question := _left_open(table, columns, [*settings.where, *settings.leave_out], sites):
+    counts = laid_out(table, columns, settings)
+    if not counts and (
+        how := _left_open(table, columns, [*settings.where, *settings.leave_out], sites)
+    ):
         raise NeedsSetting(
             f"{table.name} may hold counts of people, and its settings do not say how to read it.",
-            f'If each row is one person, set holds = "people". {question} For running totals, '
+            f'If each row is one person, set holds = "people". {how} For running totals, '
             'set holds = "running totals". `enrollwatch check` proposes the lines.',
             "holds",
         )
-    return _long(table, columns, column, running) if column else None
+    if not counts and (column := _count_column(table, columns, settings)):
+        table.text(column), table.text(columns["enrolled_on"])  # each refuses a missing column
+    if counts and not settings.period and counts.period != "day":
+        dated = counts.dates.dropna(subset="on")
+        if dated["first"].isna().any():
+            raise NeedsSetting(
+                f"{table.name} has dated counts, and its settings do not say for what period.",
+                f'Set period = "{counts.period}" if that is right, or period = "day".',
+                "period",
+            )
+    return counts
+
+
+def laid_out(table: Table, columns: dict[str, str], settings: SourceSettings) -> CountTable | None:
+    """Return None unless the settings say where the counts and their dates are."""
+    if "count" in columns and "cumulative" in columns:
+        raise InputError(f"{table.name} has both count and cumulative mapped.", "Keep one.")
+    column, series, doubts = _count_column(table, columns, settings), settings.series or [], []
+    if settings.across:
+        into, parts = _STACKED_AS[settings.across], count_columns(table, settings)
+        if into == "enrolled_on":
+            table = _without(table, table.frame.iloc[:, 0].str.fullmatch(TOTAL.pattern))
+        else:
+            series = [*series, into]
+        if not (into == "enrolled_on" and settings.holds == "running totals"):
+            doubts = _unequal_totals(table, parts)
+        shown = {c: table.headers[c] for c in parts}
+        if into == "part":  # which may be arms, and so go by their numbers
+            shown = {c: str(table.columns.index(c) + 1) for c in parts}
+        table, column = stack(table, shown, into), "count"
+        columns = columns if into == "part" else columns | {into: into}
+    elif not (column and table.has(column) and table.has(columns["enrolled_on"])):
+        return None
+    dated = str(table.text(columns["enrolled_on"]).name)
+    table = _without(table, each_distinct(table.text(dated), is_summary, "bool"))
+    dates = dates_in(table, dated)
+    text = dates["first"].dt.strftime("%Y-%m-%d").fillna(table.text(dated))
+    table = replace(table, frame=table.frame.assign(**{dated: text}))
+    strays = dates.index[dates["stray"]]
+    doubts += [(Code.STRAY_DATE, *table.locate(row, columns["enrolled_on"])) for row in strays]
+    of_one_person = ("count", "cumulative", "participant_id", *FUNNEL_DATES)
+    rest = {name: c for name, c in columns.items() if name not in of_one_person}
+    return CountTable(table, rest, column, settings, dates, series, doubts)
+
+
+def _count_column(table: Table, columns: dict[str, str], settings: SourceSettings) -> str:
+    by_name = settings.holds or (table.has("count") and "participant_id" not in columns)
+    return columns.get("count") or columns.get("cumulative") or "count" * bool(by_name)
+
+
+def count_columns(table: Table, settings: SourceSettings) -> list[str]:
+    """Find the columns of a wide table, each by its header or its alias."""
+    tagged = {tag(column): column for column in table.columns}
+    listed = [tagged.get(tag(c)) or str(table.text(c).name) for c in settings.count_columns or ()]
+    if not (parts := listed or period_columns(table)):
+        raise InputError(f"{table.name} has no periods for headers.", "Correct across.")
+    return parts
+
+
+def column_alias(table: Table, column: str) -> str:
+    return alias("column", column, table.headers)
 
 
 def _left_open(
@@ -103,7 +164,7 @@ def _left_open(
     if not usable or (table.has("age") and not named):
         return None
     if dated and (has_ids or not named):
-        regular = any(follows_calendar(periods_in(table, columns["enrolled_on"])[0]))
+        regular = any(follows_calendar(table, columns["enrolled_on"]))
         if not regular or (has_ids and not any(numbers_in(table, c).max() > 2 for c in named)):
             return None
     first, column = table.headers[table.columns[0]], (named or usable)[0]
@@ -111,47 +172,14 @@ def _left_open(
     if not (dated or table.sure_header or named):
         return None  # its first row may be a record, which must not be quoted
     if "#" in column:
-        return (
-            "Its header seems to have two rows, so each name stands over several columns: set "
-            f'holds = "counts", across = "sites"{when}, and list those of the enrolled, as in '
-            f'count_columns = ["{column.partition("#")[0]}#2"].'
-        )
-    header = table.headers[column]
+        return "Its header seems to have two rows: set holds, across and count_columns."
+    header = table.headers[column] if says_people(column) or len(usable) == 1 else "COLUMN"
     return f'If {header} counts them, set holds = "counts", columns.count = "{header}"{when}.'
-
-
-def _wide(
-    table: Table, columns: dict[str, str], settings: SourceSettings, running: bool
-) -> CountTable:
-    into = _STACKED_AS[str(settings.across)]
-    parts = [str(table.text(column).name) for column in settings.count_columns or ()]
-    if not (parts := parts or period_columns(table)):
-        raise InputError(f"{table.name} has no periods for headers.", "Correct across.")
-    if into == "enrolled_on":
-        table = _without(table, table.frame.iloc[:, 0].str.fullmatch(TOTAL.pattern))
-    columns = columns if into == "part" else columns | {into: into}
-    found = _long(stack(table, parts, into), columns, "count", running)
-    if running and into == "enrolled_on":
-        return found
-    return replace(found, doubts=found.doubts + _unequal_totals(table, parts))
 
 
 def _without(table: Table, rows: pd.Series) -> Table:
     kept = ~rows | rows.all() | rows.index.isin(list(table.broken))
     return replace(table, frame=table.frame[kept])
-
-
-def _long(table: Table, columns: dict[str, str], column: str, running: bool) -> CountTable:
-    dated = str(table.text(columns["enrolled_on"]).name)
-    table = _without(table, each_distinct(table.text(dated), is_summary, "bool"))
-    periods, days, strays = periods_in(table, dated)
-    if named_periods(period_text(table, dated)) is not None:
-        text = days.dt.strftime("%Y-%m-%d").fillna(table.text(dated))
-        table = replace(table, frame=table.frame.assign(**{dated: text}))
-    doubts = [(Code.STRAY_DATE, *table.locate(row, columns["enrolled_on"])) for row in strays]
-    of_one_person = ("count", "cumulative", "participant_id", *FUNNEL_DATES)
-    rest = {name: c for name, c in columns.items() if name not in of_one_person}
-    return CountTable(table, rest, periods, strays, column, running, doubts)
 
 
 def could_count(table: Table, column: str) -> bool:

@@ -30,16 +30,16 @@ def period_columns(table: Table) -> list[str]:
     return dated if len(dated) >= 2 else []
 
 
-def stack(table: Table, columns: list[str], into: str) -> Stacked:
-    """Put the cells of `columns` under count, and their headers under `into`."""
+def stack(table: Table, columns: dict[str, str], into: str) -> Stacked:
+    """Put the cells of `columns` under count, and the name that each is shown by under `into`."""
     kept = table.frame.drop(columns=[*columns, "count", into], errors="ignore")
     if len(table.sheets) > 1:
         kept = kept.assign(sheet=table.text("sheet"))
-    parts = [kept.assign(**{into: table.headers[c], "count": table.frame[c]}) for c in columns]
+    parts = [kept.assign(**{into: columns[c], "count": table.frame[c]}) for c in columns]
     frame = pd.concat(parts, ignore_index=True).astype("str")
     if (year := year_column(table)) and into == "enrolled_on" and month_number(frame[into][0]):
         frame[into] += " " + frame.pop(str(table.text(year).name)).replace("", None).ffill()
-    places = [table.locate(row, table.headers[c]) for c in columns for row in table.frame.index]
+    places = [table.locate(row, columns[c]) for c in columns for row in table.frame.index]
     broken = {
         part * len(kept) + kept.index.get_loc(row): code
         for row, code in table.broken.items()

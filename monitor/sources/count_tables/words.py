@@ -13,6 +13,7 @@ TOTAL = re.compile(
     r"(?i)((grand|overall|monthly|weekly)[ _])?"
     r"(totals?|sum|all([ _](sites|cent[re]+s))?|overall|gesamt|summe|totale|totaal)"
 )
+ARM = re.compile(r"intervention|control|placebo|^active|treatment|experimental|care$|^arm|sham$")
 # Numbers that stand beside those enrolled, and are never a part of them.
 _OTHER_MEASURE = (
     r"screen|target|plan|expect|project|goal|fail|declin|refus|exclu|eligib|approach|remain"

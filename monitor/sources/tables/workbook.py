@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from monitor.base.errors import InputError
-from monitor.base.values import canonical
 from monitor.sources.needs_setting import NeedsSetting
+from monitor.sources.tables.aliases import sheet_name, tag
 from monitor.sources.tables.layout import familiar
 
 
@@ -15,17 +15,15 @@ def choose_sheets(
     name: str, tables: dict[str, pd.DataFrame], expected: Collection[str], chosen: Sequence[str]
 ) -> list[str]:
     """Those chosen, or else the sheet that fits best and all with the same columns."""
-    listed = f"Its sheets are: {', '.join(tables)}."
+    shown = {sheet: sheet_name(sheet, tables) for sheet in tables}
+    listed = f"Its sheets are: {', '.join(shown.values())}."
     if chosen:
-        titles = {canonical(sheet): sheet for sheet in tables}
-        for sheet in chosen:
-            if canonical(sheet) not in titles:
-                raise InputError(
-                    f"{name} has no visible sheet {sheet} that holds a table.",
-                    listed,
-                    quotes_file=True,
-                )
-        return list(dict.fromkeys(titles[canonical(sheet)] for sheet in chosen))
+        # Titles that differ only in their punctuation share a tag.
+        found = {s: [s] if s in tables else [t for t in tables if tag(t) == tag(s)] for s in chosen}
+        for sheet in (sheet for sheet in chosen if not found[sheet]):
+            message = f"{name} has no visible sheet {sheet} that holds a table."
+            raise InputError(message, listed, quotes_file=True)
+        return list(dict.fromkeys(title for titles in found.values() for title in titles))
     fit = {sheet: familiar(table.columns, expected) for sheet, table in tables.items()}
     best = max(tables, key=lambda sheet: (fit[sheet], len(tables[sheet])))
     columns = set(tables[best].columns)
@@ -38,9 +36,9 @@ def choose_sheets(
     ]
     if rivals:
         raise NeedsSetting(
-            f"{name}: sheets {best} and {rivals[0]} could both hold the data, but their columns "
-            "differ.",
-            f"Make them alike, or set sheets = {json.dumps(alike, ensure_ascii=False)} "
+            f"{name}: {shown[best]} and {shown[rivals[0]]} could both hold the data, but their "
+            "columns differ.",
+            f"Make them alike, or set sheets = {json.dumps([shown[sheet] for sheet in alike])} "
             f"for this source in trial.toml, with every sheet to read. {listed}",
             "sheets",
             [alike, *([sheet] for sheet in rivals), alike + rivals],
