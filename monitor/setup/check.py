@@ -139,6 +139,7 @@ def _with_lines(error: NeedsSetting, folder: Path, config: Config) -> NeedsSetti
     unmapped = keys["holds"] != "people" and error.setting not in ("period", "series")
     of_counts = ("columns", "where", "leave_out") * unmapped
     stated = [key for key in (*_MEANING, "merge_rows", *of_counts) if key in keys]
+    stated.sort(key=lambda key: key != error.setting)
     lines = toml_lines({key: keys[key] for key in stated if keys[key] != export.given.get(key)})
     doubts = [question.text for question in questions_of(draft) if question.code in _MEANING]
     hint = "Put these lines under [sources.enrollments] in trial.toml, if they are right:"

@@ -126,7 +126,7 @@ def test_the_dead_may_be_taken_off_the_list(tmp_path, cli):
 
 
 def save_sheets(trial, parts):
-    trial.config["sources"]["enrollments"]["file"] = "e.xlsx"
+    trial.config["sources"]["enrollments"] |= {"file": "e.xlsx", "sheets": list(parts)}
     sheets = {name: [list(part), *part.to_numpy().tolist()] for name, part in parts.items()}
     (trial.path / "e.xlsx").write_bytes(workbook(**sheets))
 

@@ -15,7 +15,7 @@ from monitor.sources.records import read_records
 
 NEW = [4, 7, 2, 9, 12, 5]
 MONTHS = list(pd.period_range("2024-01", periods=6, freq="M").astype("str"))
-ENDS = list(pd.date_range("2024-01-31", periods=6, freq="ME").astype("str"))
+SUNDAYS = list(pd.date_range("2024-01-07", periods=6, freq="W").astype("str"))
 
 
 def save(folder, table):
@@ -85,7 +85,7 @@ def test_a_new_sheet_is_asked_about_and_read_only_once_listed(tmp_path, titles):
 def test_a_lone_sheet_may_be_renamed_but_not_joined_in_silence(tmp_path):
     init_trial(tmp_path, save(tmp_path, {"May": counts()}))
     assert not asked(reread(tmp_path, {"June": counts()}))
-    other = pd.DataFrame({"Who": ["a", "b"], "When": ENDS[:2]})
+    other = pd.DataFrame({"Who": ["a", "b"], "When": SUNDAYS[:2]})
     assert asked(reread(tmp_path, {"June": counts(), "More": other})) == {Code.NEW_SHEET}
     with pytest.raises(NeedsSetting, match="2 sheets"):
         reread(tmp_path, {"June": counts(), "July": counts()})
@@ -98,7 +98,7 @@ TOTALS = counts(MONTHS * 2, Cohort=["x"] * 6 + ["y"] * 6, Cumulative=[*np.cumsum
 @pytest.mark.parametrize(
     ("table", "holds", "line", "enrolled"),
     [
-        (counts(ENDS), "counts", 'period = "month ending"', 39),
+        (counts(SUNDAYS), "counts", 'period = "week ending"', 39),
         (TOTALS, "running totals", 'series = ["Cohort"]', 78),
         ({"2023": counts()[:3], "2024": counts()[3:]}, "counts", 'sheets = ["2023", "2024"]', 39),
     ],
@@ -117,6 +117,14 @@ def test_check_prints_what_a_running_trial_leaves_open(tmp_path, table, holds, l
     assert line in lines
     (tmp_path / "trial.toml").write_text(text + "\n".join(lines))
     assert len(reread(tmp_path).frame) == enrolled
+
+
+def test_months_need_no_setting_until_a_row_is_not_one(tmp_path):
+    firsts = [f"{month}-01" for month in MONTHS]
+    init_trial(tmp_path, save(tmp_path, counts(firsts)))
+    assert by_period(reread(tmp_path, period=None)) == by_period(reread(tmp_path))
+    with pytest.raises(NeedsSetting, match="what period"):
+        reread(tmp_path, counts([*firsts[:4], "2024-04-02", "2024-04-03"]), period=None)
 
 
 def test_a_period_with_no_row_is_zero_only_if_that_is_stated(tmp_path):

@@ -173,7 +173,7 @@ def test_a_workbook_with_a_sheet_a_site_reads_as_the_clean_file(read):
     )
     clean = "participant_id,enrolled_on,site\na,2024-01-31,North\nb,2024-02-01,North\n"
     clean += "c,2024-02-02,South\n"
-    records = read(content, sheets_are="sites")
+    records = read(content, sheets=["North", "South"], sheets_are="sites")
     assert records.frame.reset_index(drop=True).equals(read(clean).frame.reset_index(drop=True))
     assert places(records.rejections) == [(5, "enrolled_on of sheet South", "not a date")]
 

@@ -83,16 +83,27 @@ def stated_counts(
             "holds",
         )
     if not counts and (column := _count_column(table, columns, settings)):
-        table.text(column), table.text(columns["enrolled_on"])  # each refuses a missing column
-    if counts and not settings.period and counts.period != "day":
-        dated = counts.dates.dropna(subset="on")
-        if dated["first"].isna().any():
-            raise NeedsSetting(
-                f"{table.name} has dated counts, and its settings do not say for what period.",
-                f'Set period = "{counts.period}" if that is right, or period = "day".',
-                "period",
-            )
+        for needed in (columns["enrolled_on"], column):
+            table.text(needed)  # refuses the one that is missing
+    if counts and not (settings.period or _shows_its_period(counts)):
+        raise NeedsSetting(
+            f"{table.name} has dated counts, and its settings do not say for what period.",
+            f'Set period = "{counts.period}" if that is right, or as it should be.',
+            "period",
+        )
     return counts
+
+
+def _shows_its_period(counts: CountTable) -> bool:
+    """Whether each row is plainly a named period, a month or a day, as the first ones were."""
+    dates = counts.dates[~counts.dates["stray"]].dropna(subset="on")
+    if (named := dates["first"].notna()).any():
+        return bool(named.all())
+    on = pd.DatetimeIndex(dates["on"].unique()).sort_values()
+    if len(on) and (on[:2].is_month_start.all() or on[:2].is_month_end.all()):
+        whole = on.is_month_start.all() or on.is_month_end.all()
+        return whole and counts.period.startswith("month")
+    return counts.period == "day"
 
 
 def laid_out(table: Table, columns: dict[str, str], settings: SourceSettings) -> CountTable | None:
