@@ -171,6 +171,6 @@ def _rows(heading: str, faults: "list[DataQuery]") -> Iterator[str]:
     for bad in faults:
         rows.setdefault(f"column {bad.column}: {bad.reason}", []).append(str(bad.row))
     for fault, found in rows.items():
-        more = len(found) - _ROWS_LISTED
-        rest = f" and {more:,} more, which --json lists" * (more > 0)
-        yield f"    row{'s' * (len(found) > 1)} {', '.join(found[:_ROWS_LISTED])}{rest}, {fault}"
+        yield from (f"    row {row}, {fault}" for row in found[:_ROWS_LISTED])
+        if (more := len(found) - _ROWS_LISTED) > 0:
+            yield f"    and {more:,} more, which --json lists"
