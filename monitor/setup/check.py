@@ -89,8 +89,11 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
     try:
         rehearse_round(folder, config, as_of, describe)
     except InputError as error:
-        if isinstance(error, NeedsSetting) and error.setting in _MEANING and not records:
-            raise _with_lines(error, folder, config) from None
+        # Only these are read before the enrollments.
+        of_enrollments = {*records} == {"sites", "candidates"} & {*config.sources.configured}
+        if isinstance(error, NeedsSetting) and error.setting in _MEANING and of_enrollments:
+            sites = list(records["sites"].frame["site"]) if "sites" in records else []
+            raise _with_lines(error, folder, config, sites) from None
         if len(sources) < len(config.sources.configured):
             raise
         refusal = str(error)
@@ -130,10 +133,13 @@ def _export(folder: Path, config: Config) -> Export | None:
     return Export(folder / settings.file, given) if settings.file else None
 
 
-def _with_lines(error: NeedsSetting, folder: Path, config: Config) -> NeedsSetting:
+def _with_lines(
+    error: NeedsSetting, folder: Path, config: Config, sites: list[str]
+) -> NeedsSetting:
     """The refusal of a source whose meaning is open, with the lines that would state it."""
     if not (export := _export(folder, config)):
         return error
+    export.sites = sites
     draft = export.propose()
     keys = draft.settings()
     unmapped = keys["holds"] != "people" and error.setting not in ("period", "series")

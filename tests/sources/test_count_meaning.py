@@ -13,6 +13,8 @@ from monitor.setup.init import init_trial
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.records import read_records
 
+pytestmark = pytest.mark.slow
+
 NEW = [4, 7, 2, 9, 12, 5]
 MONTHS = list(pd.period_range("2024-01", periods=6, freq="M").astype("str"))
 SUNDAYS = list(pd.date_range("2024-01-07", periods=6, freq="W").astype("str"))
@@ -117,6 +119,18 @@ def test_check_prints_what_a_running_trial_leaves_open(tmp_path, table, holds, l
     assert line in lines
     (tmp_path / "trial.toml").write_text(text + "\n".join(lines))
     assert len(reread(tmp_path).frame) == enrolled
+
+
+@pytest.mark.usefixtures("no_charts", "no_remedy", "no_migrations")
+def test_check_takes_listed_sites_for_sites(tmp_path):
+    save(tmp_path, counts(Leeds=NEW, York=NEW[::-1]))
+    (tmp_path / "sites.csv").write_text("site\nLeeds\nYork\n")
+    (tmp_path / "trial.toml").write_text(
+        'trial = { name = "T", target = 99, start = 2024-01-01, deadline = 2026-01-01 }\n'
+        'sources = { enrollments.file = "a.csv", sites.file = "sites.csv" }\n'
+    )
+    with pytest.raises(NeedsSetting, match='\nacross = "sites"'):
+        check_trial(tmp_path)
 
 
 def test_months_need_no_setting_until_a_row_is_not_one(tmp_path):

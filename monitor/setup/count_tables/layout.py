@@ -11,7 +11,7 @@ from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.sources import SourceSettings
 from monitor.setup import names
-from monitor.setup.choices import Answer, Draft
+from monitor.setup.choices import Answer, Draft, Keys
 from monitor.sources.count_tables.series import series_columns, series_of, skips_a_period
 from monitor.sources.count_tables.stated import CountTable, count_columns, laid_out, numbers_in
 from monitor.sources.count_tables.words import ARM, TOTAL, is_summary
@@ -54,11 +54,11 @@ def _choose_sites(draft: Draft, sites: Collection[str]) -> None:
     if settings.across == "parts" and "across" not in draft.given:
         labels = [table.headers[column] for column in count_columns(table, settings)]
         setting, what = "across", "column of counts"
-        no, yes = ({"across": across} for across in ("parts", "sites"))
+        no, yes = (Keys(across=across) for across in ("parts", "sites"))
     elif settings.across == "periods" and (column := _row_labels(table, settings)):
         labels = [label for label in table.frame[column].unique() if not is_summary(label)]
         setting, what = "site", "row"
-        no, yes = ({"columns": {"site": header}} for header in ("", table.headers[column]))
+        no, yes = (Keys(columns={"site": header}) for header in ("", table.headers[column]))
     else:
         return
     answers = [

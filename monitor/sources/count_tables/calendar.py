@@ -52,7 +52,7 @@ def periods_from(dates: pd.DataFrame, period: str) -> pd.DataFrame:
     """Return each row's `first` and `last` day: those it names, or a `period` at its date."""
     first = last = dates["on"]
     if form := re.fullmatch(PERIOD_FORM, period):
-        length = pd.DateOffset(**{f"{form['unit']}s": int(form["number"] or 1)})  # type: ignore[arg-type]
+        length = pd.DateOffset(**{f"{form['unit']}s": int(form["number"] or 1)})
         begins = form["end"] == "beginning"
         first, last = (first, first + length - DAY) if begins else (last + DAY - length, last)
     periods = dates[["first", "last"]].fillna(pd.DataFrame({"first": first, "last": last}))

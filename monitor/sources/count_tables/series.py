@@ -17,7 +17,7 @@ def series_of(table: Table, columns: Iterable[str]) -> pd.Series:
 
 def series_columns(counts: CountTable, series: pd.Series) -> list[str]:
     """List the columns that seem to part a `series` further, where it has two rows of one date."""
-    table, found = counts.table, []
+    table, found = counts.table, list[str]()
     keys = pd.DataFrame({"series": series, "on": counts.dates["on"][series.index]})
     columns = dict.fromkeys(["sheet"] * (len(table.sheets) > 1) + table.columns)
     for name in (c for c in columns if c != table.text(counts.column).name):
