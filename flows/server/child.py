@@ -3,6 +3,8 @@
 A child ends, with all that it started, when the pipe from its parent closes.
 """
 
+import atexit
+import gc
 import os
 import signal
 import subprocess
@@ -60,5 +62,7 @@ def _end_with_parent(pipe: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # as in the command line
+    atexit.register(gc.freeze)
     threading.Thread(target=_end_with_parent, args=[_lifeline()], daemon=True).start()
     import_module(sys.argv[1]).main(*sys.argv[2:])

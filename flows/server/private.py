@@ -1,6 +1,5 @@
 """A private Prefect server: on loopback, behind a password, and tied to this process."""
 
-import gc
 import logging
 import os
 import socket
@@ -104,7 +103,6 @@ def free_port(wanted: int = 0) -> int:
 
 def main(port: str, lasting: str) -> None:
     """The server's own process."""
-    gc.set_threshold(100_000)  # as in the command line
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -92,7 +92,8 @@ class Future:
 
         It runs for a year past the deadline, after which only `pipeline.walk_ins` enroll.
         """
-        rates, random = np.sum(self._rates, axis=0), np.random.default_rng([self.seed, 1])
+        out, to_come, walk_ins = self._rates
+        rates, random = out + to_come + walk_ins, np.random.default_rng([self.seed, 1])
         cut = max(self.terms.deadline, 0) + 1
         early = rates[:, :cut] + TINY * (np.arange(cut) > 0) + TINY**2
         spread = random.multinomial(self.course.in_time, early / early.sum(axis=1, keepdims=True))
