@@ -2,6 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BYTECODE ?= --compile-bytecode
 BIN := $(VENV)/bin
+# Where jemalloc is installed, it and its huge pages take a tenth off the tests' time.
+JEMALLOC ?= $(wildcard /usr/lib/$(shell uname -m)-linux-gnu/libjemalloc.so.2)
+HUGE_PAGES := thp:always,metadata_thp:always,dirty_decay_ms:-1,narenas:1
+ALLOCATOR := $(if $(JEMALLOC),LD_PRELOAD=$(JEMALLOC) MALLOC_CONF=$(HUGE_PAGES) PYTHONMALLOC=malloc ARROW_DEFAULT_MEMORY_POOL=system)
 
 .PHONY: install demo test quick lint lock
 
@@ -17,7 +21,7 @@ demo: install
 	$(BIN)/enrollwatch demo
 
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder --durations 20 $(TESTS)
+	$(ALLOCATOR) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder --durations 20 $(TESTS)
 
 quick:
 	$(MAKE) test TESTS="-n 2 -m 'not slow' --durations 5 $(TESTS)"

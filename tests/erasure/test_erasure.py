@@ -25,17 +25,7 @@ from monitor.trial.folder import open_trial
 from tests.support.folder import START, TrialFolder
 from tests.support.mailing import MailTrial
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.usefixtures(
-        "no_charts",
-        "no_remedy",
-        "each_file_parsed_once",
-        "no_reports",
-        "no_migrations",
-        "each_future_followed_once",
-    ),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds", "no_reports")]
 
 
 @pytest.fixture

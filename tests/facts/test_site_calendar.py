@@ -14,7 +14,7 @@ from monitor.trial.folder import open_trial
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_charts", "no_migrations")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds")]
 
 TODAY = 60
 EVENTS = ["opened_on", "paused_on", "resumed_on", "closed_on"]

@@ -12,14 +12,7 @@ from monitor.store.place_file import read_mark, write_mark
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = pytest.mark.usefixtures(
-    "no_forecast",
-    "no_charts",
-    "no_remedy",
-    "each_file_parsed_once",
-    "no_migrations",
-    "each_future_followed_once",
-)
+pytestmark = pytest.mark.usefixtures("quick_rounds", "no_forecast")
 COMPATIBILITY = Path(__file__).parents[1] / "compatibility"
 
 

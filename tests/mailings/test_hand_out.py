@@ -12,17 +12,7 @@ from monitor.trial.folder import open_trial
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.usefixtures(
-        "no_forecast",
-        "no_charts",
-        "no_remedy",
-        "each_file_parsed_once",
-        "no_migrations",
-        "each_future_followed_once",
-    ),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds", "no_forecast")]
 FILE, WITHDRAWN = "mailings/cohort-01-list-1.csv", "mailings/withdrawn/do-not-send-list-1.csv"
 
 

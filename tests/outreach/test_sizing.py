@@ -10,16 +10,7 @@ from monitor.outreach.sizing import list_growth
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.usefixtures(
-        "no_charts",
-        "no_remedy",
-        "each_file_parsed_once",
-        "no_migrations",
-        "each_future_followed_once",
-    ),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds")]
 
 
 @pytest.fixture

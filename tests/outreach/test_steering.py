@@ -18,16 +18,7 @@ from monitor.outreach.steering.steer import Yields, steer
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.usefixtures(
-        "no_charts",
-        "no_remedy",
-        "each_file_parsed_once",
-        "no_migrations",
-        "each_future_followed_once",
-    ),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds")]
 
 
 def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, part=1):

@@ -10,7 +10,9 @@ from playwright.sync_api import sync_playwright
 @pytest.fixture(scope="module")
 def browser():
     # Module scope: Playwright's event loop must be gone before Prefect tests run in this process.
-    path = shutil.which("chromium") or shutil.which("google-chrome")
+    # The shell is Chromium without a window's toolbar, which takes most of a new page's time.
+    names = ("chromium-headless-shell", "chromium", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
     if not path:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:

@@ -72,7 +72,8 @@ class MailTrial(TrialFolder):
 
     def join(self, ids, day):
         on = START + timedelta(day)
-        for person in self.people(ids).to_dict("records"):
+        listed = {row.get("candidate_id"): row for row in self.rows["candidates"]}
+        for person in (listed[id] for id in ids):
             self.rows["responses"].append(person | {"responded_on": on})
             participant = {"participant_id": f"P{person['candidate_id']}", "enrolled_on": on}
             self.rows["enrollments"].append(person | participant)

@@ -16,6 +16,30 @@ from monitor.rounds.stages import ingest
 from monitor.store.database import Store
 
 
+def _digest(value):
+    return hashlib.sha256(pickle.dumps([getattr(value, f.name) for f in fields(value)])).digest()
+
+
+def _for_the_last(function):
+    """Remember the answer for the object that was last passed, which often comes again at once."""
+    last = [None, None]
+
+    def remembering(value):
+        seen, answer = last
+        if seen is not value:
+            last[:] = _, answer = value, function(value)
+        return answer
+
+    return remembering
+
+
+@pytest.fixture
+def quick_rounds(
+    no_charts, no_remedy, each_file_parsed_once, no_migrations, each_future_followed_once
+):
+    """What a test of a trial that mails can nearly always do without."""
+
+
 @pytest.fixture
 def no_charts(monkeypatch):
     """Charts take much of a small round's time, and many tests never look at them."""
@@ -30,16 +54,15 @@ def _parsed():
 @pytest.fixture
 def each_file_parsed_once(monkeypatch, _parsed):
     """Every round and release reads six tiny files, and a module's tests mostly share them."""
-    read = ingest.read_records
+    read, as_text = ingest.read_records, _for_the_last(lambda sites: sites.to_csv())
 
     def once(source, settings, folder, wanted, sites, setting):
         files = [folder / name for name in settings.files]
         if not settings.file or not all(path.is_file() for path in files):
             return read(source, settings, folder, wanted, sites, setting)
         contents = [path.read_bytes() for path in files]
-        key = repr(
-            (source, settings, contents, wanted, sites, setting.start, setting.sites.to_csv())
-        )
+        known = setting.start, setting.zone, as_text(setting.sites)
+        key = repr((source, settings, contents, wanted, sites, known))
         if key not in _parsed:
             _parsed[key] = read(source, settings, folder, wanted, sites, setting)
         return replace(_parsed[key], frame=_parsed[key].frame.copy())
@@ -55,10 +78,10 @@ def _followed():
 @pytest.fixture
 def each_future_followed_once(monkeypatch, _followed):
     """A module's tests start from one trial. A test that repeats a round still works it out."""
-    follow, asked = future._follow, set()
+    follow, asked, digest = future._follow, set(), _for_the_last(_digest)
 
     def once(of):
-        key = hashlib.sha256(pickle.dumps([getattr(of, f.name) for f in fields(of)])).digest()
+        key = digest(of.pipeline), _digest(replace(of, pipeline=None))
         if key in asked or key not in _followed:
             _followed[key] = follow(of)
         asked.add(key)
