@@ -182,6 +182,11 @@ class Code(StrEnum):
         "it is taken as that site",
         "Write the site's code alike in every source, or list it under former_names.",
     )
+    NOTE_AS_SITE = (
+        "note_as_site",
+        "reads like a note or a person's details, so is not shown, and the person has no site",
+        "Write the site in its place. If it is a site's name, give a list of sites that has it.",
+    )
     TWIN_SITES = (
         "twin_sites",
         "differs from another site only by leading zeros, which a spreadsheet likely dropped, so "

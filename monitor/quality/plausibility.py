@@ -22,6 +22,17 @@ from monitor.quality.query import MISDATED
 # Takes our name for a column, a code and its rows.
 Mark = Callable[[str, Code, pd.Index], None]
 _OLDEST = 120
+# An address, a number to call, a person's title, a sentence with a name in it, or a note's word.
+_NOTE = re.compile(
+    r"\S@\S+\.|\d{3,}[ -]\d{3,}[ -]?\d{3}|\b(Mrs?|Ms|Miss)\.? [A-Z][a-z]"
+    r"|^[a-z]{3,}\W.*\b[A-Z][a-z]+ [A-Z][a-z]|(?i:\b(moved|moving|ask|asked|call(?! cent)|called"
+    r"|phoned|spoke|says|transferred|please|pls|lives|wants|withdrew|daughter|wife|husband"
+    r"|(seen|referred|consented) by)\b)|\bsee \w"
+)
+
+
+def is_note(site: str) -> bool:
+    return " " in site.replace("@", " ") and bool(_NOTE.search(site))
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +106,9 @@ class Plausibility:
 
     def of_sites(self, names: pd.Series) -> pd.Series:
         listed, seen = set(self.background.sites["site"]), set(names.unique()) - {""}
+        if notes := set(filter(is_note, seen - listed)):
+            self.mark("site", Code.NOTE_AS_SITE, names.index[names.isin(notes)])
+            names, seen = names.mask(names.isin(notes), ""), seen - notes
         spellings: dict[str, set[str]] = {}
         for name in listed | seen:
             spellings.setdefault(re.sub(r"(?<!\d)0+(?=\d)", "", name), set()).add(name)
