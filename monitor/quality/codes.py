@@ -86,6 +86,18 @@ class Code(StrEnum):
         "Correct the date. If it is right, set the start on or before it.",
         "forecast",
     )
+    UNREADABLE_DATE = (
+        "unreadable_date",
+        "not a whole date that exists, so the person is counted, but left out of rates",
+        "Write the date alone, or blank it if the person has not enrolled.",
+        "forecast",
+    )
+    MANY_UNREADABLE = (
+        "many_unreadable",
+        "dates cannot be read for many people, who are counted",
+        "Correct the dates, or date_format.",
+        "forecast",
+    )
     LONE_DATE = (
         "lone_date",
         "a date most of a year or more from all the others, perhaps a mistyped year, which is used "
@@ -311,6 +323,12 @@ class Code(StrEnum):
         "Do these people count? Add the value to where or leave_out, or else to seen.values.",
         "forecast",
     )
+    NO_ARM = (
+        "no_arm",
+        "blank for someone who is counted, though everyone had an arm at set-up",
+        'Are they enrolled? If not, set where to ["*"] for it. If so, remove it from seen.values.',
+        "forecast",
+    )
     NEW_COLUMN = (
         "new_column",
         "was not in the header at set-up, and is not read",
@@ -323,7 +341,7 @@ class Code(StrEnum):
     )
     NEW_SHEET = (
         "new_sheet",
-        "is a sheet that the settings do not know, and is not read",
+        "a sheet that the settings do not know, which is not read",
         "Does it hold enrollments? Add it to sheets if so, and otherwise to other_sheets.",
         "forecast",
     )
@@ -347,7 +365,7 @@ class Code(StrEnum):
 
 
 DRIFT = (
-    *(Code.NO_LONGER_EMPTY, Code.NEW_VALUE, Code.NEW_COLUMN, Code.COLUMN_GONE),
+    *(Code.NO_LONGER_EMPTY, Code.NEW_VALUE, Code.NO_ARM, Code.NEW_COLUMN, Code.COLUMN_GONE),
     *(Code.NEW_SHEET, Code.NEW_SITE, Code.NEW_TEST_NAME, Code.NEW_SPELLING),
 )
 # These tell of a death, whichever column they are about.

@@ -83,7 +83,7 @@ class Plausibility:
         # A year typed ahead is a stray only until the other dates catch up with it.
         marks[Code.YEAR_OUT_OF_ORDER] = years_out_of_order(dates)
         dates = dates.drop(marks[Code.YEAR_OUT_OF_ORDER])
-        misdated = frame["enrolled_on"].notna() & ~frame.index.isin(dates.index)
+        misdated = misdated | (frame["enrolled_on"].notna() & ~frame.index.isin(dates.index))
         marks[Code.LONE_DATE] = lone(dates)
         marks |= displaced(dates, self.background.start, numbered) if len(dates) else {}
         for code, rows in marks.items():
