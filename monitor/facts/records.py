@@ -161,6 +161,11 @@ def is_misdated(people: pd.DataFrame) -> pd.Series:
     return people[MISDATED].eq(True) if MISDATED in people else pd.Series(False, people.index)
 
 
+def is_enrolled(people: pd.DataFrame) -> pd.Series:
+    """Mark those who count as enrolled, whenever that was."""
+    return people["enrolled_on"].notna() | is_misdated(people)
+
+
 def soundly_dated(records: pd.DataFrame) -> pd.DataFrame:
     """Blank each date of enrollment that cannot be true."""
     if not (wrong := is_misdated(records)).any():

@@ -62,10 +62,15 @@ def findings_of(queries: Iterable[DataQuery], with_action: bool = False) -> list
             rows = found.setdefault((query.source, query.column, query.code), [])
             rows += [] if query.row is None else [query.row]
     return [
-        f"In {source}{_rows(rows)}, column {column}: {code.reason}."
+        f"In {source}{_rows(rows)}, {place(column, code)}: {code.reason}."
         + f" {code.action}" * with_action
         for (source, column, code), rows in found.items()
     ]
+
+
+def place(column: str, code: Code) -> str:
+    """A new sheet is named as the settings would name it."""
+    return f'"{column}"' if code is Code.NEW_SHEET else f"column {column}"
 
 
 def _rows(rows: list[int]) -> str:
@@ -75,5 +80,5 @@ def _rows(rows: list[int]) -> str:
 
 def reason_not_to_forecast(queries: Iterable[DataQuery]) -> str | None:
     """Without the days of many, any model would see a trial that is slowing down."""
-    wrong = (Code.SHIFTED_DATES, Code.HALF_SWAPPED, Code.SWAPPED_OUT_OF_ORDER)
+    wrong = (Code.SHIFTED_DATES, Code.HALF_SWAPPED, Code.SWAPPED_OUT_OF_ORDER, Code.MANY_UNREADABLE)
     return next((f"enrollment {q.code.reason}" for q in queries if q.code in wrong), None)

@@ -26,6 +26,11 @@ class SheetOptions:
     options: list[list[str]] = field(default_factory=list)
     doubt: str = ""
 
+    def __post_init__(self) -> None:
+        if self.doubt:  # a sheet named Enrolled comes first, and one named Withdrawn last
+            order = {"entered": 0, "unknown": 1}
+            self.options.sort(key=lambda sheets: max(order.get(meaning_of(s), 2) for s in sheets))
+
 
 def sheet_options(table: Table) -> SheetOptions:
     sheets = list(table.sheets)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from monitor.base.text_columns import places_in
 from monitor.facts.records import EVENT_DATE, KINDS, Reading, RecordKind
+from monitor.quality.codes import Code
 from monitor.sources.records import SIDE_FILES, Records
 from monitor.sources.tables.cells import BLANKS
 
@@ -46,6 +47,8 @@ def reason_to_block(
             f"is mostly rejected: {rejected:,} of {rejected + records:,} rows cannot be read "
             f"(most often column {worst.column}: {worst.reason})",
         )
+    if (undated := _unreadable(reading)) > (_unreadable(before) if before else 0):
+        return Damage(["dates"], f"has {undated:,} dates of enrollment that cannot be read")
     if before is None:
         # Letters, replies and enrollments begin at none, but a list to mail from does not.
         return Damage(["empty"], "is empty") if source == "candidates" and not records else None
@@ -63,6 +66,10 @@ def reason_to_block(
         losses.update(_losses_of_values(kind, old, read))
     first = ", and ".join(list(losses.values())[:3])
     return Damage(list(losses), f"has lost {first}") if losses else None
+
+
+def _unreadable(reading: Reading) -> int:
+    return sum(doubt.rows for doubt in reading.doubts if doubt.code is Code.MANY_UNREADABLE)
 
 
 def _is_sharp(lost: int, was: int, fewest: int = 3) -> bool:

@@ -7,11 +7,12 @@ import pandas as pd
 
 from monitor.config.sources import Seen, SourceSettings
 from monitor.quality.codes import Code
+from monitor.sources.attempted_dates import attempts_date
 from monitor.sources.count_tables.stated import column_alias, is_whole
 from monitor.sources.count_tables.wide import period_columns
 from monitor.sources.count_tables.words import is_summary
-from monitor.sources.mapping import is_never_read
-from monitor.sources.statuses import TEST_ID, could_be_arms, is_known_word
+from monitor.sources.mapping import is_arm, is_never_read
+from monitor.sources.statuses import FILLED, TEST_ID, could_be_arms, is_known_word
 from monitor.sources.tables.aliases import tag
 from monitor.sources.tables.cells import BLANKS, label_key
 from monitor.sources.tables.periods import named_period
@@ -27,9 +28,12 @@ def seen_in(table: Table, settings: SourceSettings, statuses: Collection[str] = 
     read = {table.peek(column).name for column in settings.columns.values()}
     unread = {c: text for c, text in headers.items() if c not in read and not is_never_read(c)}
     filters = [c for c, kept in (settings.where | settings.leave_out).items() if "*" not in kept]
-    watched = {
+    watched: dict[str, Collection[str]] = {
         c: _filled(table, c).unique() for c in (*filters, *statuses) if not _is_private(table, c)
     }
+    if settings.holds == "people" and not (settings.where or settings.redcap_url):
+        arms = [c for c in filter(is_arm, table.columns) if not _dated_without(table, settings, c)]
+        watched |= {table.headers[c]: [FILLED] for c in arms if len(_filled(table, c))}
     return Seen(
         columns=list(dict.fromkeys(headers.values())),
         empty=[text for column, text in unread.items() if _filled(table, column).empty],
@@ -52,10 +56,16 @@ def drift(
         for column, text in now.items():
             if not (tags[column] & {*then, *listed} or column in used or is_never_read(column)):
                 yield text, Code.NEW_COLUMN, [None]
-    for column in seen.empty:
+    by_tag = {tag(text): column for column, text in table.headers.items()} if seen.empty else {}
+    for header in seen.empty:
+        column = header if table.has(header) else by_tag.get(tag(header), header)
         if table.peek(column).name not in used and len(_filled(table, column)):
-            yield column, Code.NO_LONGER_EMPTY, [None]
+            yield header, Code.NO_LONGER_EMPTY, [None]
     for column, values in seen.values.items():
+        if values == [FILLED]:
+            if table.has(column) and not settings.where:
+                yield column, Code.NO_ARM, _dated_without(table, settings, column)
+            continue
         decided = [*values, *settings.where.get(column, ()), *settings.leave_out.get(column, ())]
         text, known = _filled(table, column), set(map(label_key, decided))
         new = [value for value in text.unique() if label_key(value) not in known]
@@ -63,6 +73,12 @@ def drift(
     for column, code, odd in _odd_names(table, settings) if seen.names is not None else ():
         text = table.peek(column)
         yield column, code, text.index[text.isin(odd - set(seen.names or ()))].tolist()
+
+
+def _dated_without(table: Table, settings: SourceSettings, column: str) -> list[int]:
+    dated = _filled(table, settings.columns.get("enrolled_on", "enrolled_on"))
+    lacking = dated.drop(_filled(table, column).index, errors="ignore")
+    return [row for row, text in lacking.items() if attempts_date(text) or text.isdigit()]
 
 
 def _odd_names(table: Table, settings: SourceSettings) -> Iterator[tuple[str, Code, set[str]]]:
@@ -116,9 +132,10 @@ def _headers(table: Table, settings: SourceSettings) -> dict[str, str]:
     read = {table.peek(column).name for column in settings.columns.values()}
     listed = set(map(tag, settings.count_columns or ()))
     unknown = [c for c, text in headers.items() if c not in read and not is_summary(text)]
-    return headers | {
-        c: column_alias(table, c) for c in unknown if tag(c) in listed or is_whole(table, c)
-    }
+    parts = [
+        c for c in unknown if tag(c) in listed or is_whole(table, c) or _filled(table, c).empty
+    ]
+    return headers | {c: column_alias(table, c) for c in parts}
 
 
 def _filled(table: Table, column: str) -> pd.Series:

@@ -9,11 +9,20 @@ import pandas as pd
 from monitor.base.errors import InputError
 from monitor.config.sources import SourceSettings
 from monitor.counts.site_names import under_current_names
-from monitor.facts.records import ENTERED, EVENT_DATE, KINDS, MISDATED, RecordKind
+from monitor.facts.records import (
+    ENTERED,
+    EVENT_DATE,
+    KINDS,
+    MISDATED,
+    RecordKind,
+    is_enrolled,
+    is_misdated,
+)
 from monitor.quality.codes import Code
 from monitor.quality.order import went_on_undated
 from monitor.quality.plausibility import Background, Plausibility
 from monitor.quality.query import DataQuery, Effect
+from monitor.sources.attempted_dates import attempts_date
 from monitor.sources.columns import Column, moved_on, passes, read_column, undecided
 from monitor.sources.count_tables.spread import as_people, read_counts
 from monitor.sources.count_tables.stated import stated_counts
@@ -24,7 +33,13 @@ from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin, open_origin, source_file
 from monitor.sources.origins.redcap import record_column
 from monitor.sources.origins.sdtm import DS_COLUMNS, add_dispositions
-from monitor.sources.repeats import at_first_site, merge_rows, repeated_rows, with_site_in_ids
+from monitor.sources.repeats import (
+    at_first_site,
+    id_prefixes,
+    merge_rows,
+    repeated_rows,
+    with_site_in_ids,
+)
 from monitor.sources.sheets import new_sheets
 from monitor.sources.stated import as_stated, without_missing
 from monitor.sources.tables.limits import check_limit
@@ -33,6 +48,9 @@ from monitor.sources.unread import Unread, unread_parts
 
 # The settings that name a file beside the main one.
 SIDE_FILES = ("dictionary", "dispositions")
+# A site is forecast and mailed for rightly without these.
+_OPTIONAL_OF_SITES = ("target", "min", "cost")
+_MANY_SHARE, _MANY_ROWS = 0.2, 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,6 +138,11 @@ def records_of(
         name: read_column(kind, name, column, origin, settings, sites if name == "site" else ())
         for name, column in columns.items()
     }
+    if "site" in read and columns["site"] == columns.get("participant_id"):
+        ids = table.text(columns["site"])
+        starts = replace(table, frame=table.frame.assign(**{str(ids.name): id_prefixes(ids)}))
+        of_ids = replace(origin, table=starts)
+        read["site"] = read_column(kind, "site", columns["site"], of_ids, settings, sites)
     _check_variety(kind, table, columns, read)
     if counts:
         read["count"], columns = read_counts(counts), columns | {"count": counts.column}
@@ -232,9 +255,15 @@ def _valid_records(
     # An opt-out counts whatever else its row says.
     broken = pd.Series(origin.table.broken, dtype="str")
     marks.add("(all)", broken, reject=kind.name != "do_not_contact")
+    if is_people and "count" not in frame and "enrolled_on" in typed:
+        text = typed["enrolled_on"][read["enrolled_on"].faults.index]
+        attempts = _attempts(frame[counted], text, marks)
+        frame[MISDATED] = is_misdated(frame) | frame.index.isin(attempts)
+        faults = read["enrolled_on"].faults.drop(attempts)
+        read = read | {"enrolled_on": replace(read["enrolled_on"], faults=faults)}
     for name, column in read.items():
         needed = name in (*kind.required, kind.key, "deceased", "count") or (
-            kind.name == "sites" and name in kind.columns
+            kind.name == "sites" and name in kind.columns and name not in _OPTIONAL_OF_SITES
         )
         relevant = counted[column.faults.index] | (is_people and name != "enrolled_on")
         if explained and not needed:
@@ -244,6 +273,7 @@ def _valid_records(
             marks.reject(name, Code.BLANK, frame.index[blank[name] & counted])
     if is_people:
         frame["enrolled_on"] = frame["enrolled_on"].where(counted)
+        frame[MISDATED] = is_misdated(frame) & counted
     else:
         frame = frame[counted]
     frame = frame[~frame.index.isin(list(marks.rejected))] if marks.rejected else frame
@@ -262,7 +292,7 @@ def _valid_records(
     if is_people and "count" not in frame:
         frame = checks.of_people(frame)
     if is_people:
-        undated = frame["enrolled_on"].isna() & counted[frame.index]
+        undated = ~is_enrolled(frame) & counted[frame.index]
         marks.keep("enrolled_on", Code.UNDATED_PARTICIPANT, went_on_undated(frame, undated))
     if is_people and settings.where:
         left_out = read["enrolled_on"].values.notna() & ~counted & counted.index.isin(frame.index)
@@ -271,6 +301,22 @@ def _valid_records(
             marks.keep(theirs, Code.LATER_STATUS, rows)
         marks.keep("enrolled_on", Code.UNDATED, frame.index[undated])
     return frame
+
+
+def _attempts(frame: pd.DataFrame, unreadable: pd.Series, marks: _Marks) -> pd.Index:
+    """Query and list the rows whose person counts, by a date that cannot be read.
+
+    If most are such, the column or its format is wrong, and they are left to be rejected.
+    """
+    dated = frame["enrolled_on"].notna()
+    ids = frame.get("participant_id", pd.Series("", frame.index))
+    alone = frame.index[ids.eq("") | ~ids.isin(ids[dated])] if len(unreadable) else frame.index
+    rows = alone.intersection([row for row, text in unreadable.items() if attempts_date(text)])
+    if len(rows) > dated.sum():
+        return rows[:0]
+    many = len(rows) >= max(_MANY_ROWS, _MANY_SHARE * (len(rows) + dated.sum()))
+    marks.keep("enrolled_on", Code.MANY_UNREADABLE if many else Code.UNREADABLE_DATE, rows)
+    return rows
 
 
 def _counted(

@@ -68,3 +68,9 @@ def repeated_rows(frame: pd.DataFrame, key: str, flags: list[str]) -> pd.Index:
     order = list(dict.fromkeys([*flags, *dates, *sorted(twins.columns)]))
     twins = twins.sort_values(order, ascending=[name in dates for name in order], kind="stable")
     return twins.index[twins[key].duplicated()]
+
+
+def id_prefixes(ids: pd.Series) -> pd.Series:
+    """What stands before a person's own number: 101 in 101-007 or 101007, and LEE in LEE7."""
+    found = ids.str.extract(r"^(\S+)[-_/ ]\d+$|^([^\W\d]+)\d+$|^(\w+)\d{3}$")
+    return found[0].fillna(found[1]).fillna(found[2]).fillna("").astype("str")

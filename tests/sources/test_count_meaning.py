@@ -146,7 +146,8 @@ def test_a_period_with_no_row_is_zero_only_if_that_is_stated(tmp_path):
     assert asked(reread(tmp_path, counts().drop(2))) == {Code.MISSING_PERIOD}
     stated, cutoff = reread(tmp_path, omits="periods"), pd.Timestamp("2024-09-30").date()
     assert (asked(stated), counted_until(stated.frame, cutoff)) == (set(), cutoff)
-    assert str(counted_until(reread(tmp_path).frame, cutoff)) == "2024-06-30"
+    for omits in ("nothing", "sites", None):
+        assert str(counted_until(reread(tmp_path, omits=omits).frame, cutoff)) == "2024-06-30"
 
 
 @pytest.mark.parametrize(("least", "codes"), [(1, set()), (0, {Code.MISSING_PERIOD})])
@@ -175,12 +176,13 @@ def test_counts_by_arm_are_added_up_and_never_named(tmp_path, shape, arms):
     assert not [arm for arm in arms if arm.lower() in shown.lower()]
 
 
-@pytest.mark.parametrize("shape", ["columns", "rows", "sheets"])
+@pytest.mark.parametrize("shape", ["columns", "rows", "labels", "sheets"])
 def test_an_answer_makes_them_sites(tmp_path, shape):
     wide = counts(Leeds=NEW, York=NEW[::-1])
     table = {
         "columns": wide,
         "rows": wide.set_index("Date").T.reset_index(names="Who"),
+        "labels": wide.melt("Date", var_name="Trust", value_name="Recruited"),
         "sheets": {"Leeds": counts(), "York": counts()},
     }[shape]
 

@@ -59,3 +59,14 @@ def test_a_filter_that_matches_nothing_lists_states_but_no_remarks(tmp_path):
     notes = " ".join(read_records("enrollments", settings, tmp_path).notes)
     assert "Declined, Randomised." in notes
     assert "Ann" not in notes
+
+
+def test_a_first_person_without_an_arm_is_asked_about(tmp_path):
+    stated, file = SourceSettings(file="a.csv", holds="people"), tmp_path / "a.csv"
+    file.write_text(early := "enrolled_on,Arm\n2024-01-05,Placebo\n2024-01-06,Verum\n,\n")
+    seen = seen_in(open_origin("it", stated, tmp_path, ["enrolled_on"]).table, stated)
+    assert "Placebo" not in seen.model_dump_json()
+    file.write_text(early + "2024-01-07,Third\n2024-01-08,\n")
+    for where, asked in (({}, [(Code.NO_ARM, 6)]), ({"Arm": ["*"]}, [])):
+        records = read_records("enrollments", stated.replace(seen=seen, where=where), tmp_path)
+        assert [(query.code, query.row) for query in records.warnings] == asked

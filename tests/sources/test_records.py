@@ -78,14 +78,32 @@ def test_a_bad_row_is_listed_by_row_column_and_reason(read):
     rows = "1,2013-06\n2,2014-07-02T11:45\n3,soon\n4,UNK\n2,2014-08-01\n5,\n6,2014-01-01,x\n"
     records = read("ID,START\n" + rows, columns={"participant_id": "ID", "enrolled_on": "START"})
     assert places(records.rejections) == [
-        (2, "START", "a partial date"),
         (4, "START", "not a date"),
         (5, "START", "a code for a missing value"),
         (6, "ID", "repeats the ID of another row"),
         (8, "(all)", "more cells than the header (is a separator unquoted?)"),
     ]
-    assert list(records.frame["participant_id"]) == ["2", "5"]
+    assert list(records.frame["participant_id"]) == ["1", "2", "5"]
     assert list(records.frame["enrolled_on"].dropna()) == [pd.Timestamp("2014-07-02")]
+
+
+def test_an_attempt_at_a_date_counts_and_words_and_placeholders_do_not(read):
+    attempts = ["31/02/2026", "12/03/2026 (by phone)", "2026-03", "UN-MAR-2026", "30 Feb 2026"]
+    attempts += ["12/03/20226", "20260231", "March 2026", "~12/03/26", "12//03/2026", "12/03/2026?"]
+    others = ["pending", "not randomized", "declined 12/03/2026", "12/03/2026 (screen failure)"]
+    others += ["12/03/2026 (booked)", "due 12/03/2026", "-99", "UNK", "1800-01-01", "88/88/8888"]
+    others += ["1900-01-01", "2999-12-31", "0001-01-01", "17", "1.5", "visit 2", "may come"]
+    cells = [*attempts, *others, *pd.date_range("2026-01-01", periods=50).astype("str")]
+    records = read("participant_id,enrolled_on\n" + "".join(f"{c} x,{c}\n" for c in cells))
+    misdated = records.frame[records.frame["misdated"]]
+    assert list(misdated["participant_id"]) == [f"{cell} x" for cell in attempts]
+    assert records.frame["enrolled_on"].count() == 50
+    assert [query.code for query in records.warnings] == ["unreadable_date"] * len(attempts)
+
+
+def test_an_attempt_at_a_date_does_not_count_someone_who_is_ruled_out(read):
+    records = read("enrolled_on,ok\n2026-01-20,yes\n31/02/2026,no\n", where={"ok": ["yes"]})
+    assert not records.frame["misdated"].any()
 
 
 def test_a_bad_optional_date_does_not_cost_a_participant(read):
@@ -160,8 +178,8 @@ def test_date_format_settles_the_order(read):
     with pytest.raises(InputError, match="date_format"):
         read("enrolled_on\n03/04/2024\n")
     records = read("enrolled_on\n03/04/2024 10:00\n04/13/2024\n", date_format="%d/%m/%Y %H:%M")
-    assert list(records.frame["enrolled_on"].dt.date) == [date(2024, 4, 3)]
-    assert places(records.rejections) == [(3, "enrolled_on", "not a date")]
+    assert list(records.frame["enrolled_on"].dropna().dt.date) == [date(2024, 4, 3)]
+    assert [(query.row, query.code) for query in records.warnings] == [(3, "unreadable_date")]
 
 
 def test_a_workbook_with_a_sheet_a_site_reads_as_the_clean_file(read):

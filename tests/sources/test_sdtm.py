@@ -27,8 +27,8 @@ D,DEATH,,DISPOSITION EVENT,,2014-09
 """
 
 
-def read(folder, dispositions, **keys):
-    (folder / "dm.csv").write_text(DM)
+def read(folder, dispositions, subjects=3, **keys):
+    (folder / "dm.csv").write_text("\n".join(DM.splitlines()[: subjects + 1]))
     (folder / "ds.csv").write_text(dispositions)
     columns = {"participant_id": "USUBJID", "enrolled_on": "RFSTDTC", "consented_on": "RFICDTC"}
     settings = SourceSettings(file="dm.csv", dispositions="ds.csv", columns=columns, **keys)
@@ -36,15 +36,17 @@ def read(folder, dispositions, **keys):
 
 
 def test_dispositions_give_milestones_and_losses_and_a_withdrawal_stays_enrolled(tmp_path):
-    records = read(tmp_path, DS)
+    records = read(tmp_path, DS, subjects=4)
     shown = ["enrolled_on", "consented_on", "randomized_on", "withdrawn_on", "loss_reason"]
     assert records.frame[shown].to_csv(index=False, header=False).splitlines() == [
         "2014-07-02,2014-06-20,2014-07-02,,",
         "2014-07-03,,,2014-09-01,WITHDRAWAL BY SUBJECT",
         ",,,,SCREEN FAILURE",
+        ",,,,DEATH",
     ]
-    assert [(bad.row, bad.reason) for bad in records.rejections] == [(5, "a partial date")]
-    assert [(bad.row, bad.column) for bad in records.warnings] == [(9, "DSSTDTC of ds.csv")]
+    assert list(records.frame["misdated"]) == [False, False, False, True]
+    places = [(bad.row, bad.column) for bad in records.warnings]
+    assert places == [(5, "RFSTDTC"), (9, "DSSTDTC of ds.csv")]
 
 
 @pytest.mark.parametrize("rows", ["", "Z,COMPLETED,2014-01-01\n"])

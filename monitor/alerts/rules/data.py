@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from monitor.config.file import Config
 from monitor.findings import Finding, Review, Step
+from monitor.quality.codes import Code
 from monitor.quality.query import findings_of
 from monitor.results.round import Assessment
 
@@ -28,7 +29,9 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
             kind=_KIND,
             subject=f"query:{query.source}:{query.key}",
             severity="watch",
-            headline=f"Column {query.column} of the {query.source} source is in doubt",
+            headline=f"The {query.source} source has a new sheet"
+            if query.code is Code.NEW_SHEET
+            else f"Column {query.column} of the {query.source} source is in doubt",
             explanation=findings_of([query])[0],
             advice=query.code.action,
             step=Step(job="see_queries"),

@@ -39,7 +39,7 @@ def choose_layout(draft: Draft, sites: Collection[str]) -> None:
         table = replace(origin.table, date_format=settings.date_format)
         if counts := laid_out(table, map_columns("enrollments", settings, origin, ()), settings):
             _choose_period(draft, counts)
-            _choose_series(draft, counts)
+            _choose_series(draft, counts, sites)
 
 
 def _settings(draft: Draft) -> SourceSettings:
@@ -53,14 +53,28 @@ def _choose_sites(draft: Draft, sites: Collection[str]) -> None:
         return
     if settings.across == "parts" and "across" not in draft.given:
         labels = [table.headers[column] for column in count_columns(table, settings)]
-        setting, what = "across", "column of counts"
         no, yes = (Keys(across=across) for across in ("parts", "sites"))
+        _ask(draft, "across", "column of counts", labels, sites, no, yes)
     elif settings.across == "periods" and (column := _row_labels(table, settings)):
-        labels = [label for label in table.frame[column].unique() if not is_summary(label)]
-        setting, what = "site", "row"
-        no, yes = (Keys(columns={"site": header}) for header in ("", table.headers[column]))
-    else:
-        return
+        _ask_of_rows(draft, column, sites)
+
+
+def _ask_of_rows(draft: Draft, column: str, sites: Collection[str]) -> None:
+    table = draft.origin.table
+    labels = [label for label in table.frame[column].unique() if not is_summary(label)]
+    no, yes = (Keys(columns={"site": header}) for header in ("", table.headers[column]))
+    _ask(draft, "site", table.headers[column] or "row", labels, sites, no, yes)
+
+
+def _ask(
+    draft: Draft,
+    setting: str,
+    what: str,
+    labels: list[str],
+    sites: Collection[str],
+    no: Keys,
+    yes: Keys,
+) -> None:
     answers = [
         Answer(words="adding them up", settings=no),
         Answer(words="taking each as a site", settings=yes),
@@ -86,8 +100,8 @@ def _choose_period(draft: Draft, counts: CountTable) -> None:
             text = "What period is each count for? There are too few dates to tell."
         elif site.is_unique:
             text = (
-                f"Each site has one row. Did all its people enroll at its {header}? If that is the "
-                "site's own date, export a count for each month, or a row for each person."
+                f"Each site has one row. Is {header} when its people enrolled? If not, export a "
+                "count for each month, or a row for each person."
             )
     periods = dict.fromkeys([counts.period, *_USUAL_PERIODS])
     answers = [Answer(words=f"counting by {p}", settings={"period": p}) for p in periods]
@@ -97,7 +111,7 @@ def _choose_period(draft: Draft, counts: CountTable) -> None:
         draft.set(answers[0].settings)
 
 
-def _choose_series(draft: Draft, counts: CountTable) -> None:
+def _choose_series(draft: Draft, counts: CountTable, sites: Collection[str]) -> None:
     """Note the labels that part a period's rows, any that sums the others, and what is omitted."""
     table, on = counts.table, counts.dates["on"].dropna()
     own = [c for c in (counts.columns.get("site"), *counts.series) if c]
@@ -105,15 +119,17 @@ def _choose_series(draft: Draft, counts: CountTable) -> None:
     if found:
         draft.set({"series": [table.headers.get(column, column) for column in found]})
     numbers, settings = numbers_in(table, counts.column)[on.index], draft.settings()
-    filtered = map(canonical, [*settings.get("where", ()), *settings.get("leave_out", ())])
-    for column in {*map(canonical, own), *found} & {*draft.origin.table.columns} - {*filtered}:
+    filtered = {*map(canonical, [*settings.get("where", ()), *settings.get("leave_out", ())])}
+    for column in {*map(canonical, own), *found} & {*draft.origin.table.columns} - filtered:
         if sums := _sums_of_the_rest(numbers.groupby([on, table.text(column)]).sum().unstack()):
             draft.set({"leave_out": {table.headers[column]: sums}})
+    used = {*map(canonical, settings.get("columns", {}).values()), *filtered, *counts.columns}
+    if not ("site" in counts.columns or draft.is_given("site") or settings.get("across")):
+        for column in [c for c in found if c in draft.origin.table.columns and c not in used][:1]:
+            _ask_of_rows(draft, column, sites)
     if counts.period != "day" and not counts.running:
         skips = skips_a_period(on, series_of(table, [*own, *found])[on.index])
         draft.set({"omits": "sites" if skips.any() and not numbers.eq(0).any() else "nothing"})
-    elif counts.running:
-        draft.set({"omits": "nothing"})
 
 
 def _sums_of_the_rest(by_label: pd.DataFrame) -> list[str]:

@@ -199,7 +199,7 @@ def _by_values(
         if one_each and (sure or ((monthly or unbroken) and gaps)):
             return found
         others = []
-    maybe = f"Does {header} count people, or is each row one person? Set holds to say which."
+    maybe = f"Does {header} count people, or is each row one person?"
     # No list of people has a row for every period at every site, or a zero in an unbroken run.
     filled_in = numbers.eq(0).any() or len(dates) >= 2 * dates["on"].nunique()
     regular = monthly or (unbroken and filled_in)
@@ -222,7 +222,7 @@ def _by_values(
     if rivals := [c for c in others if not is_total(c)]:
         return found.asking(
             "which_counts",
-            f"Is {header} the number enrolled? If not, map count to the column that is.",
+            f"Is {header} the number enrolled, or is another column?",
             *(
                 (f"adding up {table.headers[c]}", _long(table, columns, c, None).settings)
                 for c in rivals[:5]
@@ -331,15 +331,15 @@ def _new_or_running(
         return CountsProposal(new)
     if "total" in header and rises >= 4 and not falls:
         return CountsProposal(running)
-    readings = [("as the number new in each period", new), ("as running totals", running)]
+    readings = [("as new people", new), ("as running totals", running)]
     (words, chosen), other = (
         readings[::-1] if rises >= 5 + 3 * falls or "total" in header else readings
     )
     return CountsProposal(chosen).asking(
         "running_totals",
-        f"The counts {'hardly' if falls else 'never'} fall. Are they rightly read {words}? "
-        f'If not, set holds = "{other[1]["holds"]}".',
-        other,
+        f"The counts {'hardly' if falls else 'never'} fall. Is each the total so far, or new "
+        f"people only? They are read {words}.",
+        (f"taking the counts {other[0]}", other[1]),
     )
 
 

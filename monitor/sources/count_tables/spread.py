@@ -112,7 +112,7 @@ def _unreported(
     mark("count", Code.BLANK_COUNT, frame.index[missed])
     if later.any():
         return periods["first"][later].min()
-    return periods["last"].max() + DAY if counts.settings.omits == "nothing" else None
+    return periods["last"].max() + DAY if counts.settings.omits != "periods" else None
 
 
 def _before_gaps(

@@ -7,6 +7,7 @@ import pandas as pd
 from monitor.base.errors import BlockedSourceError
 from monitor.base.text_columns import each_distinct
 from monitor.facts.deaths import is_death, mentions_death
+from monitor.facts.records import is_enrolled
 from monitor.quality.codes import Code
 from monitor.quality.order import out_of_order
 from monitor.quality.query import DataQuery
@@ -41,7 +42,7 @@ def add_dispositions(
             f"{table.name} has no USUBJID in common with the enrollments.",
             "Export DM and DS from the same study.",
         )
-    subjects, enrolled = subjects[people.index], people["enrolled_on"].notna()
+    subjects, enrolled = subjects[people.index], is_enrolled(people)
     entered = people["enrolled_on"].groupby(subjects).min()
     dies = events["dies"] = each_distinct(term, is_death, "bool")
     ends, completes, doubts = _ends_participation(table, events, entered, last_epoch)
@@ -66,7 +67,7 @@ def add_dispositions(
         }
     )
     undated = (unreadable & term.isin(_MILESTONES)) | ((ends | completes | dies) & dates.isna())
-    uncounted = term.eq("RANDOMIZED") & events["subject"].isin(entered.index[entered.isna()])
+    uncounted = term.eq("RANDOMIZED") & events["subject"].isin({*subjects} - {*subjects[enrolled]})
     problems = [
         (undated, "DSSTDTC", Code.INCOMPLETE_DATE),
         (~known, "USUBJID", Code.NOT_IN_DM),
