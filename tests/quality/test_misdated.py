@@ -60,7 +60,8 @@ def test_a_round_has_them_in_each_total_and_in_no_month_or_time_on_study(tmp_pat
         (folder / "trial.toml").write_text(SETTINGS)
         return cli("round", folder, "--direct", "--json", "--as-of", on).json
 
-    typed = people(r12="2013-03-22", r20="2032-05-09", r22="1970-01-01")
+    typed = people(r12="2013-03-22", r20="2032-05-09").astype({"enrolled_on": "str"})
+    typed.loc[22, "enrolled_on"] = "31/02/2023"
     run("typed", people(80), "2024-05-01")
     result, without = run("typed", typed), run("without", typed.drop(index=[12, 20, 22]))
     assert (result["enrolled"], result["misdated"], result["after_cutoff"]) == (90, 3, 0)
@@ -77,6 +78,15 @@ def test_a_round_has_them_in_each_total_and_in_no_month_or_time_on_study(tmp_pat
     assert result["retention"]["curve"] == without["retention"]["curve"]
     page = next((tmp_path / "typed").glob("reports/*2/statistician.html")).read_text("utf-8")
     assert "No usable date</th>" in page
+
+
+def test_many_unreadable_dates_block_a_round(tmp_path, cli):
+    frame = people().astype({"enrolled_on": "str"})
+    frame.loc[::4, "enrolled_on"] += " (by phone)"
+    frame.to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "trial.toml").write_text(SETTINGS.partition("[equity]")[0])
+    outcome = cli("round", tmp_path, "--direct", "--as-of", "2024-06-30")
+    assert "has 23 dates of enrollment that cannot be read" in outcome.err
 
 
 @pytest.mark.parametrize("size", [40, 75, 90])

@@ -106,6 +106,11 @@ def test_an_attempt_at_a_date_does_not_count_someone_who_is_ruled_out(read):
     assert not records.frame["misdated"].any()
 
 
+def test_a_year_may_follow_the_time(read):
+    records = read("enrolled_on\nThu Feb 20 10:00:00 2025\n2025-02-20 10:00:00 +0200\n")
+    assert list(records.frame["enrolled_on"].dt.date) == [date(2025, 2, 20)] * 2
+
+
 def test_a_bad_optional_date_does_not_cost_a_participant(read):
     records = read("enrolled_on,withdrawn_on\n2024-01-01,2024-03\n2024-01-02,2024-03-05\n")
     assert records.frame["enrolled_on"].count() == 2

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -184,7 +184,7 @@ def _by_values(
     if len(parts) > 1 and not set(named) & set(parts) and not (named and "site" in columns):
         # Such columns may be arms, so they are not quoted.
         sure = bool(total_columns(table) or derived) or are_sites(parts, sites)
-        found, header = _by_part(table, columns, parts), "the sum of its numbers"
+        found, header = _by_part(table, columns, parts), "the sum of each row"
         if not (sure or found.questions or (len(parts) == 2 and _are_a_pair(parts))):
             listed = found.settings["count_columns"]
             found = found.asking(
@@ -199,7 +199,7 @@ def _by_values(
         if one_each and (sure or ((monthly or unbroken) and gaps)):
             return found
         others = []
-    maybe = f"Does {header} count people, or is each row one person?"
+    maybe = f"Is each row one person, or is {header} a number of people?"
     # No list of people has a row for every period at every site, or a zero in an unbroken run.
     filled_in = numbers.eq(0).any() or len(dates) >= 2 * dates["on"].nunique()
     regular = monthly or (unbroken and filled_in)
@@ -214,21 +214,21 @@ def _by_values(
     if not (named or (regular and one_each)):
         if not (one_each and len(keys) >= 5 and (unbroken or numbers.min() <= 5)):
             return None
-        if by_day and len(usable) > 1 and numbers.min() > 5:
+        describes = not unbroken and len(free) - len(numeric) > 1  # other dates, or words
+        if by_day and len(usable) > 1 and (numbers.min() > 5 or describes):
             return None
         if not unbroken or len(free) > 1:
             return doubted
         return found.asking("counts", maybe, ("taking each row for a person", as_people))
-    if rivals := [c for c in others if not is_total(c)]:
-        return found.asking(
-            "which_counts",
-            f"Is {header} the number enrolled, or is another column?",
-            *(
-                (f"adding up {table.headers[c]}", _long(table, columns, c, None).settings)
-                for c in rivals[:5]
-            ),
-        )
-    return found
+    rivals = [c for c in others if not is_total(c)]
+    # Some protocols count those who consented, which only a known count can tell.
+    ways = [
+        (f"adding up {table.headers[c]}", _long(table, columns, c, None).settings)
+        for c in dict.fromkeys([*rivals[:5], *(c for c in usable if "consent" in c and c != best)])
+    ]
+    if rivals:
+        return found.asking("which_counts", f"Is {header} the number enrolled?", *ways)
+    return replace(found, alternatives=[*found.alternatives, *ways])
 
 
 def _is_flag(table: Table, columns: list[str]) -> bool:

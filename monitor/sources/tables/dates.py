@@ -26,7 +26,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 )
-_TIME = r"(?i)(\d)(?:T(?:\d\d$|-)|(?:T|,?\s+|:)\d{1,2}:\d\d).*$"
+_TIME = r"(?i)(\d)(?:T(?:\d\d$|-)|(?:T|,?\s+|:)\d{1,2}:\d\d).*?(?= (?:19|20)\d\d$|$)"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\W*")
 _EITHER_ORDER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY, _NAME, _YEAR = r"(?P<day>\d\d?)", r"(?P<month>[a-z]{3,})", r"(?P<year>\d{4})"
