@@ -120,7 +120,7 @@ def _questions(questions: "list[Question]") -> Iterator[str]:
             edits = edit_lines(answer.settings, question.answers[0].settings)
             yield f"  {answer.words}: {', '.join(edits) or 'set nothing'}"
     if questions:
-        yield "Edit or add its line in trial.toml, and delete any question under [trial.questions]."
+        yield "Edit or add its line in trial.toml, and delete the question in [trial.questions]."
 
 
 def _check(args: Args) -> None:

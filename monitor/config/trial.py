@@ -31,7 +31,7 @@ class TrialSettings(Settings):
     )
     guessed: list[int | date] = Field(
         default=[],
-        description="The target and deadline that `init` guessed; reports say so until set.",
+        description="The target, deadline or start that `init` guessed, noted until set.",
     )
     questions: dict[str, str] = Field(
         default={},

@@ -17,7 +17,7 @@ from monitor.rounds.rehearsal import rehearse_round
 from monitor.setup.choices import Question
 from monitor.setup.init import unsettled_guesses
 from monitor.setup.ledger import Ledger, raised_by_reading
-from monitor.setup.propose import Export, questions_of
+from monitor.setup.propose import Export, offered, questions_of
 from monitor.setup.toml_lines import toml_lines
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.records import SIDE_FILES, Records
@@ -101,6 +101,9 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
     dates = soundly_dated(people)["enrolled_on"].dropna()
     if early := sum(before_start(dates, config.trial.start)):
         notes.append(f"Enrollments dated before the trial's start: {early:,}.")
+    start = config.trial.start
+    if start in config.trial.guessed and len(dates) and (first := dates.min().date()) != start:
+        notes.append(f"Set start: {start} was a guess, and the first enrollment is on {first}.")
     if late := sum(dates.dt.date > config.schedule.today()):
         notes.append(f"Enrollments dated in the future, which no round counts yet: {late:,}.")
     queries = (query for read in records.values() for query in read.warnings)
@@ -174,10 +177,11 @@ def _never_asked(folder: Path, config: Config) -> list[Question]:
         return []
     done = 'If the count is right as it is, add holds = "people" under [sources.enrollments].'
     return [
-        Question(code=choice.setting, text=f"{choice.text} {done}", answers=choice.answers[:4])
+        Question(code=choice.setting, text=f"{choice.text} {done}", answers=answers[:4])
         for choice in draft.choices
         if choice.filters and choice.setting not in config.trial.questions
-        if choice.open or (choice.answers and choice.answers[0].settings)
+        for answers in [[choice.answers[place] for place in offered(choice)]]
+        if choice.open or (answers and answers[0].settings)
     ]
 
 

@@ -34,7 +34,8 @@ class Choice:
     """`answers` begin with the likeliest, and `taken` is the one in use.
 
     Unless it is `open`, it is not asked, but a known count may still overturn it. One that is
-    `far_fetched` has nothing to speak for it but such a count.
+    `far_fetched` has nothing to speak for it but such a count. If it is `private`, its answers
+    could name arms, and are shown only once such a count has picked one.
     """
 
     setting: str
@@ -44,6 +45,7 @@ class Choice:
     open: bool
     taken: int = 0
     far_fetched: bool = False
+    private: bool = False
 
     @property
     def key(self) -> str:
@@ -70,6 +72,8 @@ class Draft:
     def unused(self) -> list[Column]:
         used = [column for role, column in self.roles.items() if role != "loss_reason"]
         parts = {part for column in used for part in column.parts}
+        if site := self.roles.get("site"):  # REDCap's may go by its label
+            used += [c for c in self.columns if c.text.name == site.text.name]
         return [c for c in self.columns if c not in used and c.name not in parts]
 
     def is_given(self, role: str) -> bool:
@@ -93,10 +97,13 @@ class Draft:
         answers: list[Answer],
         open: bool = True,
         far_fetched: bool = False,
+        private: bool = False,
     ) -> int:
         """Record a choice, and return the place of the answer that is taken."""
         taken = self.picked.get(f"{setting} {about}", 0)
-        self.choices.append(Choice(setting, about, text, answers, open, taken, far_fetched))
+        self.choices.append(
+            Choice(setting, about, text, answers, open, taken, far_fetched, private)
+        )
         return taken
 
     def settings(self) -> Keys:

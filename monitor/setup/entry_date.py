@@ -92,15 +92,19 @@ def _rivals(draft: Draft, named: list[Column]) -> list[Column]:
     entries = ranked(steps, _ENTRY[: _ENTRY.index(rank)])
     rivals += [c for c in entries if c.called(names.A_DATE) and not c.values]
     dated = [column for column in steps if column.holds_dates][:_MOST_CANDIDATES]
-    return rivals + [column for column in dated if _could_follow(column, chosen)]
+    person = draft.roles.get("participant_id")
+    return rivals + [column for column in dated if _could_follow(column, chosen, person)]
 
 
-def _could_follow(column: Column, consent: Column) -> bool:
+def _could_follow(column: Column, consent: Column, person: Column | None) -> bool:
     """Whether it is a step that most take soon after they consent, and some never."""
-    reached = column.dates[consent.dates.notna()].count() / max(consent.dates.count(), 1)
+    step, consented = (
+        c.dates.groupby(person.text).min() if person else c.dates for c in (column, consent)
+    )
+    reached = step[consented.notna()].count() / max(consented.count(), 1)
     if column.called(names.AFTER_ENTRY):
         return 0 < reached <= 0.9
-    days = (column.dates - consent.dates).dt.days.median()
+    days = (step - consented).dt.days.median()
     earlier_step = column.called(*names.DATES["screened_on"], *names.DATES["eligible_on"])
     return bool(1 / 3 <= reached < 1 and 0 <= days <= _SOON_DAYS and not earlier_step)
 
@@ -112,11 +116,15 @@ def _by_order(draft: Draft) -> list[Column]:
     recent = [column for column in recent if not column.called(names.PERSONAL)]
     most = max((column.dates.count() for column in recent), default=0)
     variety = max((column.dates.nunique() for column in recent), default=0)  # a site's day has none
+    earliest = pd.DataFrame({column.name: column.dates for column in recent}).min(axis=1)
 
-    def unlikeliness(column: Column) -> tuple[bool, bool, bool, pd.Timestamp]:
-        before_entry = column.called(*names.DATES["screened_on"], ".*(contact|refer|diagnos).*")
+    def unlikeliness(column: Column) -> tuple[bool, bool, bool, pd.Timedelta, pd.Timestamp]:
+        before_entry = column.called(
+            *names.DATES["screened_on"], ".*(contact|refer|diagnos|invit).*"
+        )
         rare = column.dates.count() < most / 2 or column.dates.nunique() < variety / 5
-        return column.called(names.NOT_A_STEP), rare, before_entry, column.dates.median()
+        lag = (column.dates - earliest).median()
+        return column.called(names.NOT_A_STEP), rare, before_entry, lag, column.dates.median()
 
     return sorted(recent, key=unlikeliness)
 

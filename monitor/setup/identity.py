@@ -7,16 +7,18 @@ from difflib import SequenceMatcher
 import pandas as pd
 
 from monitor.base.wording import plural
+from monitor.quality.plausibility import is_note
 from monitor.setup import names
 from monitor.setup.choices import Answer, Draft, mapped
 from monitor.setup.profile import Column, ranked
 from monitor.sources.origins.redcap import SITE, record_column
-from monitor.sources.repeats import ids_seem_to_restart
+from monitor.sources.repeats import id_prefixes, ids_seem_to_restart
 from monitor.sources.stated import filled_down
-from monitor.sources.statuses import plain_key
+from monitor.sources.statuses import TEST_ID, plain_key
 from monitor.sources.tables.cells import respell
 
 _FEWEST_IDS, _MOST_COMPARED = 5, 100
+_NO_SITES = Answer(words="with no sites", settings={"columns": {"site": ""}})
 
 
 def choose_id(draft: Draft) -> None:
@@ -49,7 +51,10 @@ def _is_covering(column: Column) -> bool:
 
 
 def choose_site(draft: Draft) -> None:
+    person = draft.roles.get("participant_id")
     if draft.is_given("site"):
+        if person and draft.roles.get("site") is person:  # only its prefix is read
+            del draft.roles["site"]
         return
     table = draft.origin.table
     named = ranked(draft.unused, names.TEXTS["site"])
@@ -70,10 +75,14 @@ def choose_site(draft: Draft) -> None:
         c
         for c in draft.unused
         if (not named or named[0] in suspects) and c not in named and len(c.values) > 1
-        if _could_be_places(c, draft.roles.get("participant_id"))
+        if _could_be_places(c, person)
         if _holds_sites(c) and not c.is_secret
     ]
     rivals = [c for c in [*named[1:], *maybe[:5]] if not (named and _alike(c, named[0]))]
+    if person and not (named or rivals or len(table.sheets) > 1) and _starts_with_site(person):
+        by_id = Answer(words="with sites from the IDs", settings=mapped("site", person))
+        text = f"Does {person.name} begin with the site? No column seems to hold one."
+        draft.choose("site", "", text, [_NO_SITES, by_id])
     options: list[Column | None] = [*named[:1], *rivals]
     if not named or named[0] in suspects:
         options.insert(len(options) if named and not named[0].says(names.A_BODY_PART) else 0, None)
@@ -82,13 +91,24 @@ def choose_site(draft: Draft) -> None:
         answers = [
             Answer(words=f"with sites from {c.name}", settings=mapped("site", c))
             if c
-            else Answer(words="with no sites", settings={"columns": {"site": ""}})
+            else _NO_SITES
             for c in options
         ]
         text = f"Which column has the recruiting site, if any: {listed}?"
         options = [options[draft.choose("site", "", text, answers)]]
     if options[0]:
         draft.assign("site", options[0])
+
+
+def _starts_with_site(person: Column) -> bool:
+    """Whether the IDs have a few prefixes, which are no years, nor the thousands of one series."""
+    ids = pd.Series(person.values, dtype="str")
+    prefixes = id_prefixes(ids[~ids.str.fullmatch(TEST_ID)])
+    shared = prefixes.value_counts().drop("", errors="ignore").loc[lambda people: people > 1]
+    if not 1 < len(shared) <= len(ids) / 3 or shared.sum() < 0.9 * len(ids):
+        return False
+    one_series = ids.str.isdigit().all() and ids.str[-3:].max() > "500"
+    return not (one_series or shared.index.str.fullmatch(r"(.*\D)?20[0-3]\d(\D?\d\d)*").all())
 
 
 def _could_be_places(column: Column, person: Column | None) -> bool:
@@ -100,8 +120,8 @@ def _could_be_places(column: Column, person: Column | None) -> bool:
     if not 2 <= len(column.values) <= column.filled.sum() / 3 or column.filled.mean() < 0.9:
         return False
     if person:
-        prefix = person.text.str.extract(r"^(.+)[-_/ ]\d+$|^(\D+|\d+?)\d{3}$").bfill(axis=1)[0]
-        if prefix.notna().all() and _alike(column, replace(person, text=prefix)):
+        prefix = id_prefixes(person.text)
+        if prefix.ne("").all() and _alike(column, replace(person, text=prefix)):
             return True
     enough = len(column.values) > 2 or column.called(names.A_PLACE)
     proper = (v[0].isupper() and len(v) > 2 and not names.is_plain(v) for v in column.values)
@@ -109,7 +129,8 @@ def _could_be_places(column: Column, person: Column | None) -> bool:
 
 
 def _holds_sites(column: Column) -> bool:
-    return column.text.empty or 0 < len(column.values) <= max(50, 0.9 * column.filled.sum())
+    few = 0 if column.called(names.A_CHART_NUMBER, "hosp(no|num|id)") else 50
+    return column.text.empty or 0 < len(column.values) <= max(few, 0.9 * column.filled.sum())
 
 
 def _alike(one: Column, other: Column) -> bool:
@@ -161,7 +182,7 @@ def choose_spellings(draft: Draft) -> None:
             rare: usual
             for usual in rows.index[::-1]
             for rare in rows.index[3 * rows <= rows[usual]]
-            if _nearly(rare.lower(), usual.lower())
+            if _nearly(rare.lower(), usual.lower()) and not is_note(rare)
         }
         if twins:
             pairs = ", ".join(f"{rare} as {usual}" for rare, usual in twins.items())

@@ -10,6 +10,7 @@ from monitor.base.files import write_whole
 from monitor.config.file import FILE_NAME
 from monitor.config.sources import SourceSettings
 from monitor.config.trial import TrialSettings
+from monitor.quality.plausibility import is_note
 from monitor.reports.jinja import render
 from monitor.setup import mail_starter, names
 from monitor.setup.choices import Draft, Keys, Question
@@ -72,6 +73,7 @@ def init_trial(
     given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
     values["guessed"] = [value for key, value in guesses.items() if key not in given]
+    values["guessed"] += [first] * any(q.code == "enrolled_on" for q in new.questions)
     values["questions"] = {question.code: question.text for question in new.questions}
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}
@@ -173,9 +175,15 @@ def _seen(draft: Draft, settings: SourceSettings) -> Keys:
         if c.name in seen.values and not c.called(names.GIVEN_ON_ENTRY, names.WHY_OUT)
         if c.states and c.quotable(draft.people).issuperset(c.labels[c.filled])
     }
-    plain |= {site.name} if (site := draft.roles.get("site")) else set()
+    if (site := draft.roles.get("site")) and not any(map(is_note, site.values)):
+        plain.add(site.name)
     values = {name: listed for name, listed in seen.values.items() if name in plain}
-    return seen.replace(values=values).model_dump(exclude_defaults=True)
+    arms = {column.name for column in draft.unused if column.is_arm}
+    return seen.replace(
+        values=values,
+        empty=[name for name in seen.empty if name not in arms],
+        names=[name for name in seen.names or () if not is_note(name)],
+    ).model_dump(exclude_defaults=True)
 
 
 def _written(question: Question) -> list[str]:

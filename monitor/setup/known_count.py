@@ -8,6 +8,7 @@ import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.setup.choices import Answer, Choice, Draft, Question, merged
+from monitor.setup.names import PERSONAL
 from monitor.setup.propose import Export, passing
 
 _MOST_DRAFTS, _MOST_FILTERS, _MOST_TRIED = 16, 3, 600
@@ -103,6 +104,10 @@ def _ask(enrolled: int, fitting: list[Reading], readings: list[Reading]) -> Ques
         plausible = {r.enrolled: r for r in reversed(readings) if not r.strain[0]}
         fitting = sorted(plausible.values(), key=lambda reading: abs(reading.enrolled - enrolled))
         text = f"No reading gives {enrolled:,}. Is the export whole and recent, and who counts?"
+        for column in _private_fits(readings[0].draft, enrolled)[:_LISTED] if readings else ():
+            text += (
+                f" That many share a value of {column}, which could be an arm. If not, set where."
+            )
     listed = "; ".join(reading.answer.words for reading in fitting[:_LISTED])
     others = [reading.answer for reading in fitting[:_LISTED] if reading.changes]
     return Question(
@@ -110,6 +115,15 @@ def _ask(enrolled: int, fitting: list[Reading], readings: list[Reading]) -> Ques
         text=f"{text} It could be: {listed}." if listed else text,
         answers=[Answer(words="as it is read"), *others] if others else [],
     )
+
+
+def _private_fits(draft: Draft, enrolled: int) -> list[str]:
+    """The columns that could give the count, and that only the user can know to be no arms."""
+    private = [c for c in draft.unused if c.could_be_arms and not c.is_arm]
+    private = [c for c in private if not c.called(PERSONAL)]
+    entry = draft.roles.get("enrolled_on")
+    people = draft.people[entry.dates.notna()] if entry else draft.people
+    return [c.name for c in private if people.groupby(c.labels).nunique().eq(enrolled).any()]
 
 
 def _readings(export: Export, picked: dict[str, int]) -> Iterator[Reading]:

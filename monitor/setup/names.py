@@ -12,12 +12,13 @@ from monitor.sources.statuses import ENTERED, meaning_of, plain_key
 
 _PERSON = (
     "(study|trial|castor|unique)?(participant|subject|subj|patient|pat|pt|record|screening|case"
-    "|proband|teilnehmer|patienten|sujet|paciente|participante|paziente|deelnemer|sequence|seq)"
+    "|proband|teilnehmer|patienten|sujet|paciente|participante|paziente|deelnemer|sequence|seq"
+    "|child|infant|woman)"
 )
 _NUMBER = "(id|identifier|no|nr|num|number|nummer|numero|n|code|codigo|codice|identifiant)"
 _PLACE = (
     "(site|center|centre|clinic|hospital|institute|institution|facility|(pruf|studien)?zentrum"
-    "|klinik|standort|centro|sitio|hopital|ospedale|centrum|ziekenhuis)"
+    "|klinik|standort|centro|sitio|hopital|ospedale|centrum|ziekenhuis|hosp|establecimiento)"
 )
 PROTOCOL = "(study|trial|protocol)(id|no|number|code)"
 TEXTS = {
@@ -25,7 +26,7 @@ TEXTS = {
         *("participantid", "usubjid", "mnpaid|addid", f"{_PERSON}{_NUMBER}"),
         f"{_NUMBER}(d[aeiou]l?)?{_PERSON}",
         f"p?id|ssid|mnpp(id|sd)|{_PERSON}|subjectkey",
-        f"(study|trial|local){_NUMBER}",
+        f"(study|trial|local){_NUMBER}|codigo|codice",
         f"({_PERSON}|study){_NUMBER}.+|.+{_PERSON}id",
     ],
     "site": [
@@ -69,7 +70,7 @@ DATES = {
         *("enrolledon", "rfstdtc", "(date)?onstudy(date|dt)?"),
         "(?!.*(consent|screen))(.*enrol.*|enrl?(date?|dtc?))",
         RANDOMIZED,
-        ".*(inclusi(on|e)|inclusao|einschluss|recruit|recrut|reclut|rekrut|arruol|accru).*",
+        ".*(inclusi(on|e)|inclusao|einschluss|recruit|recrut|reclut|rekrut|arruol|accru).*|incl(dat[eu]?|dt)",
         ".*(registration|registered).*|regdate|(study|trial)entry(date)?|dateof(study)?entry",
         CONSENTED,
         ".*enrol.*",
@@ -97,7 +98,7 @@ DATE_PARTS = (
     "mm|month|mon|monat|mois|mese|mes",
     "dd|day|tag|jour|giorno|dia",
 )
-MAYBE_SITE = f"(study)?(location|loc|practice|unit|ward|lieu|ort)({_NUMBER}|name)?"
+MAYBE_SITE = f"(study|gp)?(location|loc|practice|unit|ward|lieu|ort)({_NUMBER}|name)?"
 # Beside these, a site may be the disease's.
 OF_A_LESION = ".*(tumou?r|histolog|metasta|lesion|fracture|wound|ulcer).*|[cp]?[tnm]?stage|tnm"
 VISIT = ".*(visit|besuch|timepoint|eventname|folder).*|event|form|wave|period|cycle|week|month|day"
@@ -107,8 +108,9 @@ PERSONAL = (
     "|langu|countr|region|weight|height|bmi|score|grade|stage|diagnos|histor|death|dead|died"
     "|surviv|adverse|birth|ecog|nyha|karnof|blood|pressure|pulse|allerg|medicat|comorb|symptom|pain"
     "|insur|income|another|previous|prior|withdr|postcode|zip|asthma|copd|cancer|stroke"
-    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht).*"
-    "|dth.*|age.*|.*age|dob|.*complete"
+    "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht"
+    "|vital|steroid|transplant|unblind|initials|device).*"
+    "|dth.*|rx.*|fustat|saffl|primarysite|age.*|.*age|dob|.*complete"
 )
 GROUP = (
     "(study|trial|assigned|allocated|intervention|random.*)?(group|grp|gruppe?|groupe|grupo|bras)"
@@ -121,7 +123,8 @@ OPAQUE = r"([a-z]|var|col|column|field|item)\d+|(flag|fl|ind)\d*"
 STATUS = (
     "(participant|subject|subj|patient|pt|record|study|trial|current|enrol+(ment)?|recruitment"
     "|screen(ing)?|scrn?|consent|elig(ibility)?|randomi[sz]ation|rand|enrl|pat(ienten)?|studien)?"
-    "(status|statut|estado|stato|situacao|disposition)(d[aeiou]l?(patient|paciente|sujet))?"
+    "(status|statut|estado|stato|situacao|disposition|estatus|estat|stan|stav|stare|tila|durum|allapot"
+    "|statusz|статус|κατασταση|状态|状態)(d[aeiou]l?(patient|paciente|sujet))?"
     "|(screen(ing)?|eligibility|recruitment)(outcome|result|decision)|eligibility|eosstt|dsdecod"
 )
 _ASKED = "(is|was)?(the)?(participant|subject|patient|pt)?"
@@ -210,9 +213,10 @@ def is_plain(value: str) -> bool:
 
 
 def name_keys(*names: str) -> set[str]:
-    """Each name as it is, and without a form's group or suffix or a remark in brackets."""
+    """Each name as it is, and without a form's group or suffix, a bracket, or the word time."""
     bare = [_FORM_GROUP.sub("", name) for name in names]
-    return {plain_key(text) for name in bare for text in (name, _FORM_SUFFIX.sub("", name))}
+    keys = {plain_key(text) for name in bare for text in (name, _FORM_SUFFIX.sub("", name))}
+    return keys | {re.sub("(datetime|dttm|dtm)$", "date", key) for key in keys}
 
 
 def is_called(pattern: str, keys: set[str]) -> bool:

@@ -6,6 +6,7 @@ from math import comb, prod
 import pandas as pd
 
 from monitor.base.wording import plural
+from monitor.quality.plausibility import is_note
 from monitor.setup import names
 from monitor.setup.choices import Draft
 from monitor.setup.left_out import EVERYONE, Split
@@ -38,13 +39,10 @@ def small_sites(split: Split) -> None:
     """A site for trying the system out may have any name, so only a known count can tell."""
     site, dated = split.column, split.dated
     sizes = site.text[dated & site.filled].value_counts(ascending=True)
-    notes = [name for name in sizes.index[sizes <= 2] if name[0].islower() and name.count(" ") > 1]
-    if notes and sizes.index[-1][0].isupper():
-        text = f"Is every {site.name} a site? {plural(sizes[notes].sum(), 'row')} may hold a note"
-        split.draft.choose("note", "site", f"{text}, which reports would show. Correct it.", [])
     answers = [
         split.answer("leave_out", [name], dated & site.text.eq(name), f"{site.name} is {name}")
         for name in sizes.index[sizes <= sizes.sum() / 5][:_MOST_COMPARED]
+        if not is_note(name)
     ]
     split.draft.choose("leave_out", "", "", [EVERYONE, *answers], open=False, far_fetched=True)
 

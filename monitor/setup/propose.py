@@ -131,7 +131,7 @@ def open_choices(draft: Draft, settled: Sequence[str] = ()) -> dict[str, Choice]
 def offered(choice: Choice) -> list[int]:
     """The places of the answers to offer, beginning with the one in use."""
     places = sorted(range(len(choice.answers)), key=lambda place: place != choice.taken)
-    return places[:_ANSWERS_OFFERED]
+    return places[: 1 if choice.private else _ANSWERS_OFFERED]
 
 
 def questions_of(draft: Draft, settled: Sequence[str] = ()) -> list[Question]:

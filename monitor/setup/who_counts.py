@@ -31,6 +31,7 @@ def choose_filters(draft: Draft, dated: pd.Series) -> None:
         not_records.small_sites(Split(draft, site, dated))
     not_records.entered_twice(draft, dated)
     not_records.other_block(draft, dated)
+    _allocated_undated(draft)
     unused = [splits[c] for c in draft.unused if c in splits and c.values and not c.parts]
     unexplained = [split for split in unused if not _explained(split)]
     _unexplained(draft, unexplained, _first_of_nothing(draft, unused))
@@ -78,6 +79,20 @@ def _given_on_entry(split: Split) -> None:
     none = [state for state in split.states if meaning_of(state) == "failed"]
     none += column.says(names.NO_ARM)
     not_records.ask_by_id(split, split.rows(none), f"{column.name} says that none was given")
+
+
+def _allocated_undated(draft: Draft) -> None:
+    """Someone who has an arm has likely entered, with or without a date."""
+    entry, people = draft.roles["enrolled_on"], draft.people
+    undated = ~people.isin(people[entry.dates.notna()])
+    for arm in [column for column in draft.unused if column.is_arm and column.states][:1]:
+        given = undated & arm.labels.isin(set(arm.labels[~undated & arm.filled]))
+        if given.any() and not undated.all():
+            text = (
+                f"Are the {people[given].nunique():,} with a {arm.name} but no {entry.name} "
+                "enrolled? They are not counted until they have a date."
+            )
+            draft.choose("where", "undated", text, [])
 
 
 def _reasons(split: Split) -> None:
@@ -215,11 +230,15 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
         if 0 < blank < split.dated.sum() and not (any(answers) and len(split.states) == 2):
             answers += [split.without_blanks(), split.without_filled()]
         text = f"Does {column.name} decide who is enrolled?"
-        if split in flags and not any(answers):
+        # An uneven allocation looks just like a status in an unknown language.
+        unknown = [state for state in split.states if not names.is_plain(state)]
+        private = len(unknown) > 1 and not _has_odd_state(split) and any(answers)
+        if split in flags and (private or not any(answers)):
             text += " Its values could be arms or names, so are not shown. If it does, set where."
         is_open = split in doubted[:_MOST_ASKED]
         if is_open or any(answers):
-            split.ask("where", text, [EVERYONE, *answers], open=is_open, far_fetched=True)
+            answers.insert(0, EVERYONE)
+            split.ask("where", text, answers, open=is_open, far_fetched=True, private=private)
     if rest := [split.column.name for split in doubted[_MOST_ASKED:]]:
         listed = ", ".join(rest[:10]) + " or others" * (len(rest) > 10)
         text = f"Does any of {listed} decide who is enrolled? If so, set where."
@@ -232,7 +251,13 @@ def _is_doubtful(split: Split, flags: list[Split]) -> bool:
     if split in flags:
         unnamed = column.called(names.OPAQUE) and len(column.values) <= 2 and not _may_be_arm(split)
         finding = re.fullmatch("[A-Z]{2,4}", column.name) and column.says(names.NO)  # as CHF is
-        marks = len(flags) <= _FEW_FLAGS and (unnamed or (_is_lopsided(split) and not finding))
+        # A list of findings is written in one way, so a flag that is written otherwise is none.
+        alone = (
+            len(split.states) == 2
+            and sum(f.states.keys() == split.states.keys() for f in flags) == 1
+        )
+        few = len(flags) <= _FEW_FLAGS
+        marks = (few and unnamed) or ((few or alone) and _is_lopsided(split) and not finding)
         wary = not _says_entry(split.draft)
         if wary or marks or _has_odd_state(split) or column.called(names.MAYBE_VOID):
             return True

@@ -10,6 +10,7 @@ import pytest
 from monitor.base.errors import InputError
 from monitor.base.values import Document
 from monitor.config.sources import SourceSettings
+from monitor.setup.check import check_trial
 from monitor.setup.enrollments import read_enrollments
 from monitor.setup.init import init_trial
 from monitor.setup.propose import Export, questions_of
@@ -309,7 +310,7 @@ def marked(usual, odd):
     "other",
     [
         {"usunięty": marked("0", "1")},
-        {"Tila": marked("mukana", "hylätty")},
+        {"Vaihe": marked("mukana", "hylätty")},
         {"Zestaw": marked("{n}", "")},
         {"Kontakt": marked("p{n}@example.org", "p100@example.org")},
         {"Name": marked("Ann Lee", "Test Patient")},
@@ -364,9 +365,42 @@ def test_a_second_list_under_its_own_title_is_asked_about(tmp_path):
     assert set_up(tmp_path, columns, 35)[0].enrolled == 35
 
 
-def test_a_note_in_place_of_a_site_is_asked_about():
-    found = guess(forty(Site=["moved so ask the nurse", *["Leeds"] * 39]))
-    assert "1 row may hold a note" in found.questions["note"]
+@pytest.mark.parametrize("note", ["moved, ask Al Secret", "Leeds (see Mrs Secret)", "Secret@x.org"])
+def test_a_note_in_place_of_a_site_is_queried_and_never_shown(tmp_path, note):
+    ledger, written = set_up(tmp_path, forty(Site=[f'"{note}"', *["Leeds"] * 39]))
+    assert (ledger.enrolled, ledger.sites) == (40, {"Leeds": 39})
+    assert "like a note" in "".join(ledger.edits)
+    assert "Secret" not in written + str(ledger)
+
+
+@pytest.mark.parametrize("form", ["10{}-{:03}", "10{}{:03}"])
+def test_sites_that_only_the_ids_hold_are_asked_about_and_read(tmp_path, form):
+    columns = {"ID": [form.format(n % 2, n) for n in range(6)], "Enrolled": DAYS}
+    assert started(tmp_path, columns, ask=lambda _: 1).sites == {"100": 3, "101": 3}
+    assert not guess(columns | {"ID": [f"202{n % 2}-{n}" for n in range(6)]}).questions
+
+
+def test_an_uneven_split_of_unknown_labels_is_asked_about_and_not_shown(tmp_path):
+    ledger, written = set_up(tmp_path, forty(Lek=marked("Secretex", "Secretra")))
+    assert "Lek" in ledger.questions[0].text
+    assert "Secret" not in written + str(ledger)
+
+
+def test_a_count_that_an_even_split_would_give_names_the_column(tmp_path):
+    ledger, _ = set_up(tmp_path, forty(Vaihe=["mukana"] * 23 + ["poissa"] * 17), 23)
+    assert "a value of Vaihe" in ledger.questions[0].text
+
+
+def test_a_mark_stands_out_among_many_findings():
+    findings = dict.fromkeys(["mi", "af", "ckd", "pvd", "htn"], marked("0", "1"))
+    assert "borrado" in guess(forty(**findings, borrado=marked("", "x"))).questions["where"]
+
+
+def test_a_start_from_a_date_that_was_not_entry_is_noted(tmp_path):
+    later = [day.replace("-01-", "-02-") for day in DAYS]
+    path = started(tmp_path, {"id": IDS, "d1": DAYS, "d2": later}).path
+    path.write_text(path.read_text().replace('enrolled_on = "d1"', 'enrolled_on = "d2"'))
+    assert "first enrollment is on 2024-02-13" in "".join(check_trial(tmp_path).notes)
 
 
 def test_a_status_that_one_person_has_is_still_watched(tmp_path):
