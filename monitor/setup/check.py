@@ -162,7 +162,8 @@ def _new_values(folder: Path, config: Config) -> str:
     seen = config.sources.enrollments.seen.values
     known = {label_key(value) for values in seen.values() for value in values}
     draft = export.propose()
-    shown = [value for c in draft.columns if c.name in seen for value in c.quotable(draft.people)]
+    watched = [c for c in draft.columns if seen.get(c.name, ["*"]) != ["*"]]
+    shown = [value for column in watched for value in column.quotable(draft.people)]
     new = sorted(value for value in shown if value and label_key(value) not in known)
     return f" New: {', '.join(new)}." * bool(new)
 

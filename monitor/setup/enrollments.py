@@ -14,7 +14,7 @@ from monitor.base.values import EncodingError, canonical
 from monitor.base.wording import OpenQuestion, plural
 from monitor.config.file import Config, load_config
 from monitor.config.sources import SourceSettings
-from monitor.facts.records import KINDS
+from monitor.facts.records import KINDS, is_enrolled
 from monitor.quality.plausibility import Background
 from monitor.quality.query import DataQuery, counted, findings_of
 from monitor.setup.choices import Draft, Keys, Question
@@ -87,11 +87,11 @@ def read_enrollments(
     queries = [query for query in records.warnings if query.code.action]
     for query in counted(query for query in records.warnings if not query.code.action):
         notes.append(f"In {plural(query.rows, 'row')}, column {query.column}: {query.reason}.")
-    if not settings.where and (undated := records.frame["enrolled_on"].isna().sum()):
+    if not settings.where and (undated := (~is_enrolled(records.frame)).sum()):
         notes.append(f"Not counted, for want of a date of enrollment: {plural(undated, 'record')}.")
     notes += [*records.notes, *worded(queries)]
     notes += _unreadable_dates(records, attributes)
-    people = records.frame[records.frame["enrolled_on"].notna()]
+    people = records.frame[is_enrolled(records.frame)]
     notes = [*(OpenQuestion(f"Open question: {text}") for text in asked), *notes]
     return Enrollments(people, listed, queries, notes, records.columns)
 

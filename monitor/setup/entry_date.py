@@ -10,7 +10,8 @@ _ENTRY = names.DATES["enrolled_on"]
 _EXITS = ("withdrawn_on", "died_on", "completed_on")
 _MOST_CANDIDATES = 30
 _LISTED = 6
-_SOON_DAYS = 60
+_SOON_DAYS, _DEFERRED_DAYS = 60, 3
+_BEFORE_ENTRY = ".*(contact|refer|diagnos|invit|approach|adm).*"
 # A column of which a quarter is older than this holds births or histories.
 _EARLIEST_TRIAL = pd.Timestamp("1985-01-01")
 
@@ -97,7 +98,7 @@ def _rivals(draft: Draft, named: list[Column]) -> list[Column]:
 
 
 def _could_follow(column: Column, consent: Column, person: Column | None) -> bool:
-    """Whether it is a step that most take soon after they consent, and some never."""
+    """Whether it is a step that most take soon after consent, or that more take just before it."""
     step, consented = (
         c.dates.groupby(person.text).min() if person else c.dates for c in (column, consent)
     )
@@ -106,7 +107,9 @@ def _could_follow(column: Column, consent: Column, person: Column | None) -> boo
         return 0 < reached <= 0.9
     days = (step - consented).dt.days.median()
     earlier_step = column.called(*names.DATES["screened_on"], *names.DATES["eligible_on"])
-    return bool(1 / 3 <= reached < 1 and 0 <= days <= _SOON_DAYS and not earlier_step)
+    follows = 1 / 3 <= reached < 1 and 0 <= days <= _SOON_DAYS
+    deferred = step.count() > consented.count() and -_DEFERRED_DAYS <= days < 0
+    return bool((follows or (deferred and not column.called(_BEFORE_ENTRY))) and not earlier_step)
 
 
 def _by_order(draft: Draft) -> list[Column]:
@@ -119,9 +122,7 @@ def _by_order(draft: Draft) -> list[Column]:
     earliest = pd.DataFrame({column.name: column.dates for column in recent}).min(axis=1)
 
     def unlikeliness(column: Column) -> tuple[bool, bool, bool, pd.Timedelta, pd.Timestamp]:
-        before_entry = column.called(
-            *names.DATES["screened_on"], ".*(contact|refer|diagnos|invit).*"
-        )
+        before_entry = column.called(*names.DATES["screened_on"], _BEFORE_ENTRY)
         rare = column.dates.count() < most / 2 or column.dates.nunique() < variety / 5
         lag = (column.dates - earliest).median()
         return column.called(names.NOT_A_STEP), rare, before_entry, lag, column.dates.median()

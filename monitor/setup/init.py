@@ -24,6 +24,7 @@ from monitor.sources.records import SIDE_FILES
 
 # Returns the place of the answer that a person chose, or None to leave the question open.
 Ask = Callable[[Question], int | None]
+_OF_DATES = ("enrolled_on", "date_format")
 
 
 class NewTrial(Ledger):
@@ -73,7 +74,7 @@ def init_trial(
     given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
     values["guessed"] = [value for key, value in guesses.items() if key not in given]
-    values["guessed"] += [first] * any(q.code == "enrolled_on" for q in new.questions)
+    values["guessed"] += [first] * any(q.code in _OF_DATES for q in new.questions)
     values["questions"] = {question.code: question.text for question in new.questions}
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}
@@ -128,7 +129,7 @@ def _read(
     try:
         records = export.read(draft, keys)
     except InputError as error:
-        if not any(question.code in ("enrolled_on", "date_format") for question in questions):
+        if not any(question.code in _OF_DATES for question in questions):
             if export.given:  # the flags may be at fault, and are easier to correct than the file
                 raise
             questions.append(Question(code="unread", text=error.message))

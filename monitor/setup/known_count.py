@@ -7,6 +7,7 @@ from itertools import chain, combinations, islice
 import pandas as pd
 
 from monitor.base.errors import InputError
+from monitor.facts.records import is_enrolled
 from monitor.setup.choices import Answer, Choice, Draft, Question, merged
 from monitor.setup.names import PERSONAL
 from monitor.setup.propose import Export, passing
@@ -40,11 +41,13 @@ class Reading:
             c.answers[n]
             for c, n in taken
             if c.key in self.changes or ((c.open or c.filters) and c.answers[n].settings)
-            if c.setting != "site"
+            if c.setting not in ("site", "across", "sheets_are") or c.key in self.changes
         ]
         words = " and ".join(dict.fromkeys(answer.words for answer in telling))
+        of_people = self.draft.settings().get("holds") == "people"
+        words = words or ("counting everyone with a date" if of_people else "adding up the counts")
         return Answer(
-            words=f"{self.enrolled:,}, {words or 'counting everyone with a date'}",
+            words=f"{self.enrolled:,}, {words}",
             settings=merged(*(answer.settings for answer in telling)),
         )
 
@@ -122,7 +125,7 @@ def _private_fits(draft: Draft, enrolled: int) -> list[str]:
     private = [c for c in draft.unused if c.could_be_arms and not c.is_arm]
     private = [c for c in private if not c.called(PERSONAL)]
     entry = draft.roles.get("enrolled_on")
-    people = draft.people[entry.dates.notna()] if entry else draft.people
+    people = draft.people[entry.dated] if entry else draft.people
     return [c.name for c in private if people.groupby(c.labels).nunique().eq(enrolled).any()]
 
 
@@ -149,7 +152,7 @@ def _moves_count(choice: Choice) -> bool:
 
 def _counted_by_the_reader(export: Export, draft: Draft, changes: dict[str, int]) -> list[Reading]:
     try:
-        count = int(export.read(draft, draft.settings()).frame["enrolled_on"].count())
+        count = int(is_enrolled(export.read(draft, draft.settings()).frame).sum())
     except InputError:  # as when counts that fall are taken as running totals
         return []
     return [Reading(draft, changes, count, count)]
@@ -159,7 +162,7 @@ def _filtered(
     draft: Draft, changes: dict[str, int], others: list[tuple[Choice, int]]
 ) -> Iterator[Reading]:
     person = draft.people
-    dated = (draft.roles["enrolled_on"].dates.notna() & passing(draft, draft.given)).to_numpy()
+    dated = (draft.roles["enrolled_on"].dated & passing(draft, draft.given)).to_numpy()
     filters = [choice for choice in draft.choices if choice.filters and choice.answers]
     passes = {
         (choice.key, n): _passes(draft, answer, person)

@@ -7,7 +7,7 @@ from monitor.accrual.periods import first_day
 from monitor.base.values import Frozen
 from monitor.base.wording import plural
 from monitor.config.sources import SourceSettings
-from monitor.facts.records import MISDATED
+from monitor.facts.records import MISDATED, is_enrolled
 from monitor.quality.codes import DRIFT
 from monitor.quality.query import findings_of
 from monitor.setup.choices import Question
@@ -36,7 +36,7 @@ class Ledger(Frozen):
 
     def with_arithmetic(self, records: Records, settings: SourceSettings) -> Self:
         frame = records.frame
-        enrolled = frame[frame["enrolled_on"].notna()]
+        enrolled = frame[is_enrolled(frame)]
         sites = enrolled["site"].astype("str").value_counts().drop("", errors="ignore")
         dated = enrolled[~enrolled[MISDATED]]
         return self.replace(

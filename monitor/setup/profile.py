@@ -11,6 +11,7 @@ from monitor.base.errors import InputError
 from monitor.base.text_columns import each_distinct
 from monitor.setup import names
 from monitor.setup.names import is_called, name_keys
+from monitor.sources.attempted_dates import attempts_date
 from monitor.sources.mapping import is_arm, is_never_read
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import box_field, checkbox_columns, record_column
@@ -184,6 +185,12 @@ class Column:
         """Dates that stand for none: long ago, and either repeated or like 1909-09-09."""
         early = self._as_written[self._as_written < _EARLIEST_STEP].value_counts()
         return [str(day.date()) for day, rows in early.items() if rows > 1 or day.day == day.month]
+
+    @cached_property
+    def dated(self) -> pd.Series:
+        """The rows with a date, even one that cannot be true."""
+        attempts = filter(attempts_date, self.text[self._as_written.isna()].unique())
+        return self.dates.notna() | self.text.isin(list(attempts))
 
     @cached_property
     def dates(self) -> pd.Series:

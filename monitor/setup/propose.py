@@ -12,7 +12,7 @@ from monitor.config.sources import SourceSettings
 from monitor.facts.records import ENTERED, EVENT_DATE
 from monitor.quality.plausibility import Background
 from monitor.setup import names
-from monitor.setup.choices import Answer, Choice, Draft, Keys, Question
+from monitor.setup.choices import Answer, Choice, Draft, Keys, Question, merged
 from monitor.setup.count_tables.layout import choose_layout
 from monitor.setup.count_tables.propose import propose_counts
 from monitor.setup.entry_date import choose_dates
@@ -73,7 +73,7 @@ class Export:
             choose_spellings(draft)
             choose_repeats(draft)
             if entry := draft.roles.get("enrolled_on"):
-                choose_filters(draft, entry.dates.notna() & passing(draft, draft.given))
+                choose_filters(draft, entry.dated & passing(draft, draft.given))
         return draft
 
     def settings(self, keys: Keys) -> SourceSettings:
@@ -136,9 +136,19 @@ def offered(choice: Choice) -> list[int]:
 
 def questions_of(draft: Draft, settled: Sequence[str] = ()) -> list[Question]:
     return [
-        Question(code=code, text=c.text, answers=[c.answers[place] for place in offered(c)])
+        Question(code=code, text=c.text, answers=[_whole(draft, c, n) for n in offered(c)])
         for code, c in open_choices(draft, settled).items()
     ]
+
+
+def _whole(draft: Draft, choice: Choice, place: int) -> Answer:
+    """Another answer to a filter replaces a line, so it repeats the line's other columns."""
+    answer = choice.answers[place]
+    if place == choice.taken or not choice.filters:
+        return answer
+    rest = replace(draft, choices=[c for c in draft.choices if c is not choice]).settings()
+    kept = {key: rest[key] for key in answer.settings if key in rest}
+    return answer.replace(settings=merged(kept, answer.settings))
 
 
 def passing(draft: Draft, keys: Keys) -> pd.Series:

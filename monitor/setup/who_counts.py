@@ -84,13 +84,13 @@ def _given_on_entry(split: Split) -> None:
 def _allocated_undated(draft: Draft) -> None:
     """Someone who has an arm has likely entered, with or without a date."""
     entry, people = draft.roles["enrolled_on"], draft.people
-    undated = ~people.isin(people[entry.dates.notna()])
+    undated = ~people.isin(people[entry.dated])
     for arm in [column for column in draft.unused if column.is_arm and column.states][:1]:
         given = undated & arm.labels.isin(set(arm.labels[~undated & arm.filled]))
         if given.any() and not undated.all():
             text = (
-                f"Are the {people[given].nunique():,} with a {arm.name} but no {entry.name} "
-                "enrolled? They are not counted until they have a date."
+                f"Are the {people[given].nunique():,} whose {arm.name} is filled enrolled? "
+                f"They have no {entry.name}, and are not counted without one."
             )
             draft.choose("where", "undated", text, [])
 
@@ -227,12 +227,12 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
             states = sorted(split.states, key=split.states.__getitem__)
             outs = [[state] for state in states] + [states[:-1]] * (len(states) > 2)
             answers += [split.without(out) for out in outs if split.quotable.intersection(states)]
-        if 0 < blank < split.dated.sum() and not (any(answers) and len(split.states) == 2):
-            answers += [split.without_blanks(), split.without_filled()]
-        text = f"Does {column.name} decide who is enrolled?"
         # An uneven allocation looks just like a status in an unknown language.
         unknown = [state for state in split.states if not names.is_plain(state)]
         private = len(unknown) > 1 and not _has_odd_state(split) and any(answers)
+        if 0 < blank < split.dated.sum() and not (any(answers) and len(split.states) == 2):
+            answers += [split.without_blanks(), split.without_filled()]
+        text = f"Does {column.name} decide who is enrolled?"
         if split in flags and (private or not any(answers)):
             text += " Its values could be arms or names, so are not shown. If it does, set where."
         is_open = split in doubted[:_MOST_ASKED]

@@ -34,7 +34,7 @@ TABLE = [
     ("not-randomized-log.csv", 16, "study_group", "blank"),
     ("placeholder-dates-log.csv", 17, None, None),
     ("qualtrics-headers-survey.csv", 15, "StartDate", "RecordedDate"),
-    ("ramp-or-running-total-five.csv", 12, "running totals", "running totals"),
+    ("ramp-or-running-total-five.csv", 12, "total so far", "running totals"),
     ("test-records-log.csv", 16, None, None),
     ("transfers-to-new-site-log.csv", 21, "move", "once"),
     ("two-row-header-counts.csv", 75, "two rows", "counts"),

@@ -391,6 +391,22 @@ def test_a_count_that_an_even_split_would_give_names_the_column(tmp_path):
     assert "a value of Vaihe" in ledger.questions[0].text
 
 
+def test_consent_that_is_deferred_does_not_hide_the_day_of_entry():
+    later = [*DAYS[1:5], "", ""]
+    assert guess({"id": IDS, "consent_dt": later, "rand_dttm": DAYS}).enrolled == 6
+    assert "t0" in guess({"id": IDS, "consent_dt": later, "t0": DAYS}).questions["enrolled_on"]
+
+
+def test_people_with_an_arm_and_no_date_are_asked_about():
+    assert "2 whose Arm" in guess({"id": IDS, "Enrolled": SOME, "Arm": SITES}).questions["where"]
+
+
+def test_an_answer_keeps_the_filters_of_other_columns(tmp_path):
+    columns = forty(Eligible=["Yes", "Yes", "No", *["Yes"] * 37], Arm=marked("Zolex", ""))
+    (question,) = set_up(tmp_path, columns)[0].questions
+    assert question.answers[1].settings["where"] == {"Eligible": ["Yes"], "Arm": ["*"]}
+
+
 def test_a_mark_stands_out_among_many_findings():
     findings = dict.fromkeys(["mi", "af", "ckd", "pvd", "htn"], marked("0", "1"))
     assert "borrado" in guess(forty(**findings, borrado=marked("", "x"))).questions["where"]
