@@ -72,8 +72,6 @@ class Draft:
     def unused(self) -> list[Column]:
         used = [column for role, column in self.roles.items() if role != "loss_reason"]
         parts = {part for column in used for part in column.parts}
-        if site := self.roles.get("site"):  # REDCap's may go by its label
-            used += [c for c in self.columns if c.text.name == site.text.name]
         return [c for c in self.columns if c not in used and c.name not in parts]
 
     def is_given(self, role: str) -> bool:

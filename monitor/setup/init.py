@@ -73,8 +73,8 @@ def init_trial(
     guesses = {"target": (new.enrolled // 100 + 1) * 100, "deadline": last + timedelta(365)}
     given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
-    values["guessed"] = [value for key, value in guesses.items() if key not in given]
-    values["guessed"] += [first] * any(q.code in _OF_DATES for q in new.questions)
+    doubted = [first] * any(question.code in _OF_DATES for question in new.questions)
+    values["guessed"] = [*(value for key, value in guesses.items() if key not in given), *doubted]
     values["questions"] = {question.code: question.text for question in new.questions}
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}

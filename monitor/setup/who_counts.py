@@ -42,7 +42,7 @@ def _explained(split: Split) -> bool:
     column = split.column
     if column.is_arm or column.called(names.GIVEN_ON_ENTRY):
         _given_on_entry(split)
-    elif column.holds_dates:
+    elif column.holds_dates or column.called("dataaccessgroup"):  # REDCap's site, by its label
         pass
     elif column.called(names.WHY_OUT):
         _reasons(split)
