@@ -85,6 +85,9 @@ def test_its_queries_void_erasure_and_meeting_carry_on(midway, cli, mail_server)
     barred = [*pd.read_csv(midway / "letters.csv")["candidate_id"], "C00399", "C00398"]
     assert len(listed) and not listed.isin([*barred, expected["erased"]]).any()
 
+    # Release 0.2 rejected a month, which counts its person. A placeholder is rejected alike.
+    file = midway / "enrollments.csv"
+    file.write_text(file.read_text().replace(",2024-02,", ",1800-01,"))
     result, before = run("round", "--direct", "--as-of", "2024-03-04"), expected["status"]
     assert (result["round"], result["restatements"]) == (5, [])
     assert (result["enrolled"], result["since_meeting"]["round"]) == (before["enrolled"], 2)

@@ -64,6 +64,9 @@ def test_holds_keep_the_keys_that_release_0_2_cleared_them_by(tmp_path, cli, mon
 @pytest.mark.parametrize("release", ["0.1", "0.2"])
 def test_unchanged_sources_are_not_stored_again_after_an_upgrade(tmp_path, release, monkeypatch):
     folder = shutil.copytree(STORED / f"midway-{release}" / "sqlite", tmp_path / "trial")
+    # Release 0.2 rejected a month, which counts its person. A placeholder is rejected alike.
+    file = folder / "enrollments.csv"
+    file.write_text(re.sub(r",\d{4}-\d\d,", ",1800-01,", file.read_text()))
     reword(monkeypatch)
     trial = open_trial(folder)
     with trial.store.transaction() as session:

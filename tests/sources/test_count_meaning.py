@@ -200,6 +200,11 @@ def test_a_site_that_sums_the_others_is_left_out(tmp_path):
     assert init_trial(tmp_path, save(tmp_path, table)).sites == {"A": 39, "B": 18}
 
 
+def test_a_site_that_equals_one_other_is_no_sum(tmp_path):
+    table = counts(MONTHS * 2, Site=["a", *"AAAAABBBBBB"], Recruited=NEW * 2)
+    assert init_trial(tmp_path, save(tmp_path, table)).sites == {"A": 39, "B": 39}
+
+
 def test_a_corrected_total_is_still_a_total(tmp_path):
     table = counts(**{"Total recruited": [4, 9, 14, 13, 19, 25]})
     trial = init_trial(tmp_path, save(tmp_path, table))

@@ -136,4 +136,5 @@ def _sums_of_the_rest(by_label: pd.DataFrame) -> list[str]:
     """`by_label` has a row for each period. A label that says Total is left out anyway."""
     parts = by_label.loc[:, ~by_label.columns.str.fullmatch(TOTAL.pattern)].fillna(0)
     halves = parts.mul(2).eq(parts.sum(axis=1), axis=0).all()
-    return list(parts.columns[halves]) if min(parts.shape) > 2 and halves.sum() == 1 else []
+    of_several = len(parts) > 2 and parts.gt(0).sum(axis=1).max() > 2
+    return list(parts.columns[halves]) if of_several and halves.sum() == 1 else []
