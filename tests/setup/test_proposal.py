@@ -422,3 +422,8 @@ def test_a_start_from_a_date_that_was_not_entry_is_noted(tmp_path):
 def test_a_status_that_one_person_has_is_still_watched(tmp_path):
     _, written = set_up(tmp_path, forty(Status=["Paused", "Declined", *["Enrolled"] * 38]))
     assert "Paused" in tomllib.loads(written)["sources"]["enrollments"]["seen"]["values"]["Status"]
+
+
+def test_a_number_given_at_each_site_is_no_running_total():
+    found = guess({"randomizationID": list("112233"), "site": SITES, "Date": DAYS})
+    assert (found.holds, found.enrolled) == ("people", 6)

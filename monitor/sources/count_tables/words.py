@@ -22,7 +22,7 @@ _OTHER_MEASURE = (
 SOMETHING_ELSE = re.compile(
     rf"{_OTHER_MEASURE}|withdr|%|weight|height|score|dose|visit|(^|_)(age|sex|gender|race|ethnicity"
     r"|arm|group|bmi|year|id|code|status|sites|centers|centres|soll|ziel)(_|$)"
-    r"|(ion|ment|patient|subject|participant)_?(no|nr|num|number|#)\W*$"
+    r"|(ion|ment|patient|subject|participant)_?(id|no|nr|num|number|#)\W*$"
 )
 _PEOPLE = re.compile(
     rf"{ENROLLED.pattern}|n|no|num|number|counts?|totals?|actual|new|a?[ck]um[a-z]*|running"
