@@ -12,8 +12,10 @@ _KEPT = 12
 _ALL_IN = 0.8
 
 
-def track_record(previous: Forecast, history: History) -> TrackRecord:
-    earlier = list(previous.track_record.forecasts) if previous.track_record else []
+def track_record(previous: Forecast, history: History, cutoffs: list[date]) -> TrackRecord:
+    """`cutoffs` are those of the sound rounds, which may be fewer than `previous` knew."""
+    handed = previous.track_record.forecasts if previous.track_record else []
+    earlier = [forecast for forecast in handed if forecast.as_of in cutoffs]
     if previous.enrolled < previous.target:
         names = ("as_of", "target", "level", "completion", "check", "too_early")
         earlier.append(EarlierForecast(**{name: getattr(previous, name) for name in names}))

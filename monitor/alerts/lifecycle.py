@@ -16,6 +16,7 @@ from monitor.findings import (
 )
 
 _IMPROVED = "The figures have improved enough to close it."
+_OVERTAKEN = "Records that were entered late have closed it."
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,13 @@ def withdraw(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     gone: dict[str, Any] = {"state": "resolved", "resolved_on": when.on, "announce_on": None}
     ended = _change(alert, "resolved", when, **gone, dismissed=False, withdrawn=True, told=[])
     return ended.replace(news=None)
+
+
+def overtaken(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
+    """End an alert that was right on its day, and that late records have undone."""
+    when = replace(when, note=_OVERTAKEN)
+    ended = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
+    return ended.saying(explanation=_OVERTAKEN).replace(eased=False)
 
 
 def verdict(alert: Finding, reviews: list[Review]) -> str | None:

@@ -64,6 +64,8 @@ class RoundResult(Assessment, RecordedTally):
     recorded_at: AtSite[Plain[datetime]]
     alerts: Plain[list[Alert]]
     reports: Plain[list[str]] = []
+    # The earlier rounds whose exports had proved faulty, and that it does not build on.
+    set_aside: Plain[list[int]] = []
     void: Plain[Void | None] = None
     signed: Plain[Signature | None] = None
     # The minutes here are today's, and its reports were written before they changed.

@@ -40,9 +40,8 @@ class Inputs:
     """The later stages compute from this alone.
 
     `records` holds each source whole, past the cut-off too. `latest` is the newest round that
-    counts, and `last` the newest of those up to this cut-off. `previous` is the newest round with
-    an earlier cut-off, and `cutoffs` all earlier cut-offs. `earlier` is `previous`, or failing
-    that `last`, with its records.
+    counts. `previous`, `cutoffs` and `set_aside` are those of `EarlierRounds`. `earlier` is
+    `previous`, or failing that the last round up to this cut-off, with its records.
     `stored` is the round that these very inputs have already given, if there is one.
     """
 
@@ -53,7 +52,6 @@ class Inputs:
     readings: dict[str, Reading]
     number: int
     latest: RoundResult | None
-    last: RoundResult | None
     earlier: Earlier | None
     minutes: Minutes
     last_meeting: LastMeeting | None
@@ -61,6 +59,7 @@ class Inputs:
     letters: Letters | None
     previous: RoundResult | None
     cutoffs: list[date]
+    set_aside: list[int]
     look_back: bool
     input_hash: str
     seed: int

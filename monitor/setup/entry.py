@@ -19,4 +19,5 @@ def versions_in(folder: Path, config: Config, as_of: date) -> dict[str, Versions
         if not (session and last):
             return {}
         ingest = rounds.ingest_of(session, last.number)
-        return versions_read(session, config, ingest, last.as_of, rounds.next_number(session))
+        number, set_aside = rounds.next_number(session), rounds.set_aside_by(session, last.number)
+        return versions_read(session, config, ingest, last.as_of, number, set_aside)

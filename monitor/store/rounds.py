@@ -110,10 +110,10 @@ def round_from(
     return _result(session, row) if same else None
 
 
-def cutoffs(session: Session, until: date, before: int) -> list[date]:
-    """Return the cut-offs earlier than `until`, of the rounds that count."""
-    query = select(col(Round.as_of)).where(that_count(before), Round.as_of < until)
-    return sorted(set(session.exec(query)))
+def set_aside_by(session: Session, number: int) -> list[int]:
+    """Return a round's `set_aside`, without loading the rest of its result."""
+    stored = session.exec(select(Round.result).where(Round.number == number)).one()
+    return list(json.loads(stored).get("set_aside", []))
 
 
 def cutoffs_around_void(

@@ -23,21 +23,17 @@ def versions_read(
     ingest_id: int,
     as_of: date,
     number: int,
-    cutoffs: list[date] | None = None,
+    set_aside: list[int],
 ) -> dict[str, Versions]:
-    """Return the exports of this cut-off, and of the last that counts at each earlier one.
-
-    With `cutoffs`, only those earlier ones are read.
-    """
+    """Return the exports of this cut-off, and of the last sound round at each earlier one."""
     query = select(col(Round.as_of), col(Round.ingest_id), col(Round.config)).where(
         rounds.that_count(number),
+        col(Round.number).not_in(set_aside),
         col(Round.as_of).between(as_of - timedelta(2 * LONGEST), as_of - timedelta(1)),
         col(Round.ingest_id).between(rounds.RECORDS_LOST + 1, ingest_id),
     )
     read = {
-        day: (ingest, text)
-        for day, ingest, text in session.exec(query.order_by(col(Round.number)))
-        if cutoffs is None or day in cutoffs
+        day: (ingest, text) for day, ingest, text in session.exec(query.order_by(col(Round.number)))
     }
     if not read:
         return {}

@@ -6,8 +6,15 @@ from functools import partial
 
 from sqlmodel import Session
 
-from monitor.alerts.lifecycle import Occasion, advance, is_worse, verdict
-from monitor.alerts.replay import PastRound, is_succeeded, replayed, rounds_of, stands_alike
+from monitor.alerts.lifecycle import Occasion, advance, is_worse, overtaken, verdict
+from monitor.alerts.replay import (
+    PastRound,
+    is_succeeded,
+    replayed,
+    rounds_of,
+    stands_alike,
+    worded_as,
+)
 from monitor.audience.policy import may_know
 from monitor.audience.routing import audiences
 from monitor.config.file import Config
@@ -27,9 +34,10 @@ _NOTE = "The records were corrected, and never gave grounds for it."
 
 @dataclass(frozen=True)
 class Today:
-    """The ingest of the round being recorded, and how to judge an earlier round on it."""
+    """The round being recorded: its ingest, the rounds it sets aside, and how it judges one."""
 
     ingest_id: int
+    set_aside: list[int]
     rejudge: Callable[[PastRound], list[Review]]
 
 
@@ -40,6 +48,11 @@ class Past:
         self.entries = rounds.counting(session)
         self._session, self._today = session, today
         self.exports = Exports(session, today.ingest_id if today else rounds.RECORDS_LOST)
+        # What the last round set aside has been taken out of the alerts already.
+        self._taken_out = (
+            rounds.set_aside_by(session, self.entries[-1].number) if self.entries else []
+        )
+        self._set_aside = today.set_aside if today else self._taken_out
         self._loaded: dict[int, PastRound] = {}
         self._rejudged: dict[int, list[Review]] = {}
 
@@ -53,10 +66,9 @@ class Past:
 
     def around(self, first: int, left_out: set[int]) -> tuple[PastRound | None, list[PastRound]]:
         """Return the last sound round before `first`, and the sound ones from it on."""
+        left_out = left_out.union(self._set_aside)
         sound = [entry for entry in self.entries if entry.number not in left_out]
         earlier = [entry for entry in sound if entry.number < first]
-        faulty = self.exports.faulty(earlier) if self._today else []
-        earlier = earlier[: len(earlier) - len(faulty)]
         later = [entry for entry in sound if entry.number >= first]
         last_runs = [
             self.round(entry.number)
@@ -66,7 +78,7 @@ class Past:
         return self.round(earlier[-1].number) if earlier else None, last_runs
 
     def superseded(self, when: Occasion, config: Config) -> set[int]:
-        """Return the rounds that today's sets aside: earlier runs of it, and faulty ones."""
+        """Return the earlier runs of today's round, and the rounds that it finds faulty."""
         assert self._today
         reruns = {
             entry.number
@@ -75,8 +87,15 @@ class Past:
             and self._ingest(entry.number) not in (self._today.ingest_id, rounds.RECORDS_LOST)
             and self.round(entry.number).config.trial == config.trial
         }
-        others = [entry for entry in self.entries if entry.number not in reruns]
-        return reruns | set(self.exports.faulty(others))
+        return reruns | self.found_faulty
+
+    @property
+    def found_faulty(self) -> set[int]:
+        return set(self._set_aside) - set(self._taken_out)
+
+    def only_added_to(self, number: int) -> bool:
+        """Say whether all that a round read is still on record."""
+        return not any(self.exports.corrects(e) for e in self.entries if e.number == number)
 
     def misjudged(self, number: int, alert: Alert) -> bool:
         """Say whether what has come in since the last round shows that one misjudged an alert."""
@@ -121,11 +140,11 @@ def corrected(
     """Return the alerts as today's records would have left them, and take back false news."""
     # Prompts and everyday work follow people's steps, which no correction undoes.
     judged = [a for a in alerts if not (a.is_problem or a.prompt or a.traits.routine)]
-    if not judged:
-        return alerts
     past = Past(session, today)
     superseded = past.superseded(when, config)
     after, false = {alert.id: alert for alert in alerts}, dict[int, TrackedAlert]()
+    late = set[int]()
+    base = past.around(when.round or 0, superseded)[0] if superseded else None
     for alert in judged:
         wrong = rounds_of(alert) & superseded
         last = max(rounds_of(alert), default=0)
@@ -137,7 +156,11 @@ def corrected(
             and past.misjudged(last, alert)
         ):
             wrong = {last}
+            if past.only_added_to(last):
+                late.add(alert.id)
         if not wrong:
+            if base:
+                after[alert.id] = alert.replace(**worded_as(alert, base.result))
             continue
         first = min(*wrong, alert.corrected_from or last)
         succeeded = is_succeeded(alert, [other for other in alerts if not other.withdrawn])
@@ -146,15 +169,20 @@ def corrected(
             alert, *past.around(first, superseded), replace(when, note=_NOTE), (own, config)
         )
         usual = advance([alert], own, when, config.alerts)[0]
-        if _is_ordinary(alert, usual, again):
+        if alert.id in late and "resolved" in (alert.state, again.state):
+            # It was right on its day, so what follows is ordinary news.
+            if usual.state != "resolved" and alert.state != "resolved":
+                after[alert.id] = overtaken(alert, when)
+        elif _is_ordinary(alert, usual, again):
             news = usual.news if again.changed or not stands_alike(alert, again) else None
             after[alert.id] = again.replace(
                 news=news, told=alert.told, announce_on=usual.announce_on
             )
         elif again != alert:
             after[alert.id] = false[alert.id] = again
-    if false:
-        after |= _take_back(session, config, {a.id: a for a in alerts}, false, superseded)
+    if false or past.found_faulty:
+        before = {alert.id: alert for alert in alerts}
+        after |= _take_back(session, config, before, false, superseded, past, late)
     return list(after.values())
 
 
@@ -182,8 +210,13 @@ def _take_back(
     before: dict[int, TrackedAlert],
     alerts: dict[int, TrackedAlert],
     superseded: set[int],
+    past: Past,
+    late: set[int],
 ) -> dict[int, TrackedAlert]:
-    """Drop the unsent news of these alerts, and write once to whoever was sent false news."""
+    """Drop the unsent news of these alerts, and write once to whoever was sent false news.
+
+    That is of an alert, or a signed report on a faulty export. Only late records changed `late`.
+    """
     for message in messages(session, "held", "waiting", "refused"):
         notices = notices_of(message)
         if (kept := [notice for notice in notices if notice.alert.id not in alerts]) != notices:
@@ -192,9 +225,11 @@ def _take_back(
             if not (kept or outbox.is_signed_report(message)):
                 message.state = "dropped"
     heard: dict[str, dict[int, Notice]] = {}
+    reports: dict[str, set[int | None]] = {}
     for message in messages(session, "sent"):
         notices = [notice for notice in notices_of(message) if notice.alert.id in alerts]
         if outbox.is_signed_report(message) and message.round in superseded:
+            reports.setdefault(message.recipient, set()).add(message.round)
             signed = rounds.load_round(session, message.round)
             listed = signed.alerts if signed else []
             notices += [Notice(alert=a, reason="opened") for a in listed if a.id in alerts]
@@ -212,9 +247,15 @@ def _take_back(
             code = _correction(known, alert)
             if code and any(may_know(entry, alert, config) for entry in entries):
                 lines.append((alert, code))
-        if lines:
-            text = render("email/correction.txt", name=config.trial.name, lines=lines)
-            outbox.queue_plain(session, config, entries[0], "A correction of earlier alerts", text)
+        numbers = past.found_faulty.intersection(reports.get(address, ()))
+        faulty = [entry for entry in past.entries if entry.number in numbers]
+        if entries and (lines or faulty):
+            only_late = not faulty and all(alert.id in late for alert, _ in lines)
+            subject = f"A correction of {'earlier alerts' if lines else 'an earlier report'}"
+            subject = "Late records have eased an alert" if only_late else subject
+            facts = {"lines": lines, "reports": faulty, "only_late": only_late}
+            text = render("email/correction.txt", name=config.trial.name, **facts)
+            outbox.queue_plain(session, config, entries[0], subject, text)
     for alert in alerts.values():
         if not alert.changed:
             detail = f"Alert {alert.id} ({alert.kind}) is {alert.state} on the corrected records"

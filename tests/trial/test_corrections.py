@@ -2,11 +2,15 @@
 
 import os
 import random
+import re
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 
+from monitor.reports.pages import render_reports, report_path
+from monitor.store import rounds
+from monitor.trial.folder import open_trial
 from tests.support.alerts import CHAIR, text
 from tests.support.folder import START, TrialFolder
 
@@ -15,15 +19,29 @@ pytestmark = [
     pytest.mark.usefixtures("no_reports", "no_remedy", "no_charts", "no_migrations"),
 ]
 CORRECTION = "[Test] A correction of earlier alerts"
+FIRST = 90
 FAULTS = {
+    "newest rows missing": lambda people: people[: int(len(people) * 0.87)],
     "cut short": lambda people: people[: int(len(people) * 0.6)],
+    "a site missing": lambda people: people[people["site"] == "North"],
+    "a random part missing": lambda people: people.sample(frac=0.7, random_state=0),
+    "rows doubled": lambda people: pd.concat([people, under_other_ids(people[::3])]),
+    "rows invented": lambda people: pd.concat([people, under_other_ids(people[-12:])]),
+    "dates shifted": lambda people: people.assign(
+        enrolled_on=[day + timedelta(30) for day in people["enrolled_on"]]
+    ),
     "women recoded": lambda people: people.assign(
         sex=people["sex"].mask(people.index % 4 > 0, "Male")
     ),
     "men recoded": lambda people: people.assign(
-        sex=["Male" if n % 2 else "Female" for n in people.index]
+        sex=people["sex"].mask(people.index % 2 > 0, "Female")
     ),
+    "an old export": lambda people: people[people["enrolled_on"] < START + timedelta(FIRST)],
 }
+
+
+def under_other_ids(people):
+    return people.assign(participant_id=people["participant_id"] + "X")
 
 
 def people_by(day, women, pace):
@@ -33,7 +51,7 @@ def people_by(day, women, pace):
         {
             "participant_id": [f"PID{n:04}" for n in range(count)],
             "enrolled_on": [START + timedelta(int(n / pace)) for n in range(count)],
-            "site": "North",
+            "site": ["North" if n % 3 else "South" for n in range(count)],
             "sex": [
                 "Female" if int((n + 1) * women) > int(n * women) else "Male" for n in range(count)
             ],
@@ -43,21 +61,34 @@ def people_by(day, women, pace):
 
 def run(trial, day, people):
     trial.write("enrollments.csv", people)
-    if trial.try_round(START + timedelta(day)).status == 2:
-        assert trial.run("accept", "enrollments", "--reason", "It looks right").status == 0
+    if (outcome := trial.try_round(START + timedelta(day))).status != 2:
+        return outcome.json
+    assert trial.run("accept", "enrollments", "--reason", "It looks right").status == 0
     return trial.round(START + timedelta(day))
 
 
-def for_the_board(result):
-    """All that a report is written from, but for the numbers of rounds and alerts."""
-    names = ("kind", "subject", "state", "severity", "opened_on", "resolved_on", "detail", "eased")
-    alerts = [
-        ([alert[name] for name in names], [(e["change"], e["on"]) for e in alert["history"]])
-        for alert in result["alerts"]
-    ]
-    figures = {name: result[name] for name in ("enrolled", "forecast", "restatements", "sites")}
-    since = result["since"] and result["since"] | {"round": None}
-    return figures | {"alerts": sorted(alerts, key=str), "since": since}
+def standing(result):
+    """A round's whole result, but for the numbers of rounds and alerts, and times of day."""
+
+    def plain(value):
+        if isinstance(value, dict):
+            return {name: plain(each) for name, each in value.items() if name not in apart}
+        return [plain(each) for each in value] if isinstance(value, list) else value
+
+    apart = {"round", "id", "at", "recorded_at", "reports", "set_aside", "provenance", "changed"}
+    return plain(result) | {"alerts": sorted(plain(result["alerts"]), key=str)}
+
+
+def board_report(trial):
+    """The words and figures of the last report, without the same."""
+    with open_trial(trial.path).store.reading() as session:
+        result = rounds.latest_round(session)
+        basis = rounds.load_basis(session, result.round)
+    pages = render_reports(result, basis.config, basis.documents)
+    page = pages[report_path(result.round, "dsmb", None)]
+    page = re.sub(r"<style.*?</style>|<[^>]*>", "\n", page, flags=re.S)
+    page = re.sub(r"(?i)(round|no\.|alert)\s\d+|\d\d:\d\d|\b[0-9a-f]{8,}\b", "", page)
+    return [line.strip() for line in page.splitlines() if line.strip()]
 
 
 def corrections(trial):
@@ -69,24 +100,31 @@ def test_a_history_with_bad_exports_ends_as_it_does_without_them(tmp_path, cli, 
     draw = random.Random(seed)
     women, pace = draw.choice([0.2, 0.38, 0.5]), draw.choice([0.7, 0.85, 1])
     clean, marred = (TrialFolder(tmp_path / name, cli) for name in ("clean", "marred"))
-    days = [100, 110, 120][: 2 + (seed > 1)]
     for trial in (clean, marred):
-        run(trial, days[0], people_by(days[0], women, pace))
-    for day in days[1:]:
-        bad_day, void = (
-            day - draw.choice([0, 5]),
-            draw.choice(["before", "after", "never", "never"]),
-        )
-        fault = draw.choice(list(FAULTS))
-        print(women, pace, day, bad_day, void, fault)
-        bad = run(marred, bad_day, FAULTS[fault](people_by(bad_day, women, pace)))["round"]
-        if void == "before":
-            marred.run("void", bad, "--reason", "A bad export")
+        if run(trial, FIRST, people_by(FIRST, women, pace))["alerts"]:
+            trial.run("alerts", "acknowledge", 1, "--note", "Looking into it")
+    # Every kind of fault takes its turn, and at times a second one follows.
+    faults = [[*FAULTS][seed % len(FAULTS)], *draw.sample([*FAULTS], draw.choice([0, 0, 1]))]
+    days = sorted(draw.sample([110, 115, 120], len(faults)))
+    void = draw.choice(["before", "after", "never", "never"])
+    print(women, pace, faults, days, void)
+    bad = [
+        run(marred, day, FAULTS[fault](people_by(day, women, pace)))["round"]
+        for day, fault in zip(days, faults, strict=True)
+    ]
+    for number in bad[::-1] if void == "before" else ():
+        marred.run("void", number, "--reason", "A bad export")
+    for day in [120, 130][: 1 + (seed > 0)]:
         expected, result = (run(t, day, people_by(day, women, pace)) for t in (clean, marred))
-        if void == "after":
-            marred.run("void", bad, "--reason", "A bad export")
+        if void == "after" and day == 120:
+            for number in bad:
+                marred.run("void", number, "--reason", "A bad export")
             result = marred.round(START + timedelta(day))
-        assert for_the_board(result) == for_the_board(expected)
+        assert standing(result) == standing(expected)
+    assert board_report(marred) == board_report(clean)
+    assert not corrections(clean)
+    told = [m["To"] for m in marred.outbox() if m["Subject"] == CORRECTION]
+    assert all(told.count(address) <= len(faults) for address in told)
 
 
 def test_an_alert_from_an_export_without_its_newest_records_is_withdrawn_and_told_once(trial):
@@ -99,6 +137,43 @@ def test_an_alert_from_an_export_without_its_newest_records_is_withdrawn_and_tol
     assert "is withdrawn" in corrections(trial)[CHAIR]
     assert [m["To"] for m in trial.outbox() if m["Subject"] == CORRECTION].count(CHAIR) == 1
     assert "Asking the sites" in trial.run("alerts", "--json").out
+
+
+def test_an_alert_that_late_records_undo_ends_without_a_correction(trial):
+    del trial.config["equity"]
+    trial.config["forecast"] = {"lag_days": 0}
+    people = people_by(125, 0.5, 1)
+    [raised] = run(trial, 120, people[(people.index < 60) | (people.index % 8 == 0)])["alerts"]
+    [ended] = run(trial, 125, people)["alerts"]
+    assert (ended["id"], ended["state"]) == (raised["id"], "resolved")
+    assert not corrections(trial)
+
+
+@pytest.mark.usefixtures("no_forecast")
+def test_a_first_export_with_holes_stays_set_aside(trial):
+    del trial.config["equity"]
+    run(trial, 100, FAULTS["a site missing"](people_by(100, 0.5, 1)))
+    assert [run(trial, d, people_by(d, 0.5, 1))["set_aside"] for d in (110, 120)] == [[1], [1]]
+
+
+@pytest.mark.usefixtures("no_forecast")
+def test_entry_in_batches_is_no_fault(trial):
+    del trial.config["equity"]
+    for day in (100, 110, 120):
+        run(trial, day, people_by(90, 0.5, 1))
+    assert run(trial, 125, people_by(125, 0.5, 1))["set_aside"] == []
+
+
+@pytest.mark.usefixtures("no_forecast")
+def test_whoever_was_sent_a_signed_report_on_a_faulty_export_is_told_once(trial):
+    del trial.config["equity"]
+    run(trial, 100, people_by(85, 0.5, 1))
+    assert trial.run("alerts", "release", "--json").json["signed"]
+    for day in (105, 110):
+        run(trial, day, people_by(day, 0.5, 1))
+    [mail] = [m for m in trial.outbox() if "correction" in m["Subject"]]
+    assert mail["To"] == CHAIR
+    assert "The report of round 1" in text(mail)
 
 
 def test_a_provisional_miss_ends_as_met_and_a_bad_export_does_not_rewrite_it(trial):

@@ -22,6 +22,6 @@ def count_records(inputs: Inputs) -> Tally:
         inputs.population,
         earlier,
         review_protocol(trial, inputs.population, inputs.latest, inputs.number, snapshot.as_of),
-        source_states(trial, snapshot, inputs.records, readings, inputs.last, inputs.entry),
+        source_states(trial, snapshot, inputs.records, readings, inputs.previous, inputs.entry),
         inputs.intake.rejections,
     )

@@ -21,5 +21,6 @@ def forecast_accrual(
         result = result.replace(**ending._asdict())
     previous = inputs.previous and inputs.previous.forecast
     if isinstance(previous, Forecast):
-        return result.replace(track_record=track_record(previous, projection.premises.history))
+        record = track_record(previous, projection.premises.history, inputs.cutoffs)
+        return result.replace(track_record=record)
     return result

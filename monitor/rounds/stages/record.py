@@ -34,12 +34,15 @@ def record_round(
         # Doubts are of the rows as they were typed, which no result keeps for the rules to read.
         holds = inputs.intake.holds if proposal.draft or proposal.reminders else []
         reviews = [*reviews, review_holds(holds, clearances(session))]
-        today = Today(inputs.intake.ingest_id, partial(rejudge, session, inputs.intake))
+        again = partial(rejudge, session, inputs.intake)
+        today = Today(inputs.intake.ingest_id, inputs.set_aside, again)
         alerts = record_alerts(session, trial, assessment, reviews, number, today)
         if not assessment.look_back:
             record_proposal(session, inputs, proposal)
         result = RoundResult(**dict(assessment), round=number, recorded_at=now(), alerts=alerts)
-        result = result.replace(reports=report_paths(result, trial.config))
+        result = result.replace(
+            reports=report_paths(result, trial.config), set_aside=inputs.set_aside
+        )
         intake = inputs.intake
         basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
         for amendment in result.amendments:

@@ -25,7 +25,7 @@ from monitor.store import rounds
 from monitor.store.columns import columns_of, digest_of
 from monitor.store.records import last_reading, sealed_reading
 from monitor.store.sightings import versions_read
-from monitor.trial.faulty_exports import last_sound
+from monitor.trial.earlier_rounds import earlier_rounds
 from monitor.trial.folder import Trial
 from monitor.trial.reports import write_reports
 from monitor.trial.snapshot import cut_at, load_letters, records_known
@@ -69,13 +69,9 @@ def gather(
     population = None
     if config.equity:
         population = read_population(intake.documents[config.equity.population.as_posix()])
-    last = rounds.latest_round(session, as_of, number)
-    cutoffs = rounds.cutoffs(session, as_of, number)
-    previous = last
-    if last and last.as_of == as_of:
-        previous = rounds.latest_round(session, cutoffs[-1], number) if cutoffs else None
-    previous = last_sound(session, previous, intake.ingest_id, number)
-    cutoffs = [cutoff for cutoff in cutoffs if previous and cutoff <= previous.as_of]
+    past = earlier_rounds(session, intake.ingest_id, as_of, number, config.forecast.lag_days)
+    # With no sound round to compare with, a report still says which counts it corrects.
+    compared = past.previous or rounds.latest_round(session, as_of, number)
     minutes = minutes_for(session, as_of, look_back, number)
     sealed = {
         name: stored[0]
@@ -91,14 +87,14 @@ def gather(
         readings=readings,
         number=number,
         latest=_latest_amended(session, number),
-        last=last,
-        earlier=as_earlier(session, previous or last, intake.ingest_id) if last else None,
+        earlier=as_earlier(session, compared, intake.ingest_id) if compared else None,
         minutes=minutes,
         last_meeting=last_meeting(session, minutes, as_of, intake.ingest_id),
         population=population,
         letters=letters,
-        previous=previous,
-        cutoffs=cutoffs,
+        previous=past.previous,
+        cutoffs=past.cutoffs,
+        set_aside=past.set_aside,
         look_back=look_back,
         input_hash=input_hash,
         seed=config.trial.seed,
@@ -107,7 +103,7 @@ def gather(
             records,
             as_of,
             _lags(config),
-            versions_read(session, config, intake.ingest_id, as_of, number, cutoffs),
+            versions_read(session, config, intake.ingest_id, as_of, number, past.set_aside),
         ),
     )
 
