@@ -97,6 +97,7 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield "This round does not count, so it changes no alert and sends nothing."
     elif result.look_back:
         yield "A later cut-off has had its round, so this one changes no alert and sends nothing."
+        yield "If that cut-off was a mistake, undo its round with `enrollwatch void`."
     for alert in [] if result.look_back or result.void else result.alerts:
         if alert.state != "resolved" or (alert.changed and not alert.prompt):
             yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"

@@ -16,6 +16,7 @@ from monitor.findings import (
 )
 
 _IMPROVED = "The figures have improved enough to close it."
+_STILL_SHORT = "The record is still short, but late records may yet meet it. It is being watched."
 _OVERTAKEN = "Records that were entered late have closed it."
 
 
@@ -184,11 +185,24 @@ def _ease(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
 
 
 def _met(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
-    """Have a provisional miss that late records have undone end by saying so."""
+    """Have a provisional miss that late records have undone end by saying so.
+
+    A miss that has become provisional ends by saying that it is not met.
+    """
+    findings = (finding for review in reviews for finding in review.findings)
+    if alert.state != "resolved" and any(awaits_records(alert, each) for each in findings):
+        return alert.saying(explanation=_STILL_SHORT).replace(advice="", eased=False)
     for review in reviews if alert.provisional and alert.state != "resolved" else ():
         if review.judges(alert) and (met := review.met.get(alert.subject)):
             return alert.saying(met.figures).replace(headline=met.headline, advice="", eased=False)
     return alert
+
+
+def awaits_records(alert: Finding, finding: Finding) -> bool:
+    """Say whether a finding is the miss of a stopping rule, become provisional."""
+    return (
+        alert.kind == "stopping_rule" and finding.provisional and finding.subject == alert.subject
+    )
 
 
 def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAlert:

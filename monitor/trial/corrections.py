@@ -182,7 +182,7 @@ def corrected(
             after[alert.id] = false[alert.id] = again
     if false or past.found_faulty:
         before = {alert.id: alert for alert in alerts}
-        after |= _take_back(session, config, before, false, superseded, past, late)
+        after |= _take_back(session, config, before, false, superseded, past, late, when)
     return list(after.values())
 
 
@@ -212,6 +212,7 @@ def _take_back(
     superseded: set[int],
     past: Past,
     late: set[int],
+    when: Occasion,
 ) -> dict[int, TrackedAlert]:
     """Drop the unsent news of these alerts, and write once to whoever was sent false news.
 
@@ -253,7 +254,7 @@ def _take_back(
             only_late = not faulty and all(alert.id in late for alert, _ in lines)
             subject = f"A correction of {'earlier alerts' if lines else 'an earlier report'}"
             subject = "Late records have eased an alert" if only_late else subject
-            facts = {"lines": lines, "reports": faulty, "only_late": only_late}
+            facts = {"lines": lines, "reports": faulty, "only_late": only_late, "when": when}
             text = render("email/correction.txt", name=config.trial.name, **facts)
             outbox.queue_plain(session, config, entries[0], subject, text)
     for alert in alerts.values():

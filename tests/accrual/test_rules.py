@@ -170,7 +170,10 @@ def test_the_record_of_earlier_forecasts_stays_small_and_spans_the_trial():
     for day in range(20, 300, 7):
         history = history_at(people, day)
         result = forecast(history, GOAL, ForecastSettings(model="poisson"))
-        previous = result.replace(track_record=previous and track_record(previous, history))
+        cutoffs = [on(each) for each in range(20, day, 7)]
+        previous = result.replace(
+            track_record=previous and track_record(previous, history, cutoffs)
+        )
     record = previous.track_record
     made = [(each.as_of - START).days for each in record.forecasts]
     assert (len(made), made[0], made[-1]) == (12, 20, 286)

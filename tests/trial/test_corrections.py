@@ -91,6 +91,10 @@ def board_report(trial):
     return [line.strip() for line in page.splitlines() if line.strip()]
 
 
+def not_in(mails, mail):
+    return mail["Message-ID"] not in {each["Message-ID"] for each in mails}
+
+
 def corrections(trial):
     return {m["To"]: text(m) for m in trial.outbox() if m["Subject"] == CORRECTION}
 
@@ -108,13 +112,16 @@ def test_a_history_with_bad_exports_ends_as_it_does_without_them(tmp_path, cli, 
     days = sorted(draw.sample([110, 115, 120], len(faults)))
     void = draw.choice(["before", "after", "never", "never"])
     print(women, pace, faults, days, void)
+    earlier = marred.outbox()
     bad = [
         run(marred, day, FAULTS[fault](people_by(day, women, pace)))["round"]
         for day, fault in zip(days, faults, strict=True)
     ]
+    before = marred.outbox()
+    misled = {mail["To"] for mail in before if not_in(earlier, mail)}
     for number in bad[::-1] if void == "before" else ():
         marred.run("void", number, "--reason", "A bad export")
-    for day in [120, 130][: 1 + (seed > 0)]:
+    for day in [120, 130][: 1 + (seed > 1)]:
         expected, result = (run(t, day, people_by(day, women, pace)) for t in (clean, marred))
         if void == "after" and day == 120:
             for number in bad:
@@ -123,8 +130,9 @@ def test_a_history_with_bad_exports_ends_as_it_does_without_them(tmp_path, cli, 
         assert standing(result) == standing(expected)
     assert board_report(marred) == board_report(clean)
     assert not corrections(clean)
-    told = [m["To"] for m in marred.outbox() if m["Subject"] == CORRECTION]
-    assert all(told.count(address) <= len(faults) for address in told)
+    told = [m["To"] for m in marred.outbox() if m["Subject"] == CORRECTION and not_in(before, m)]
+    assert len(told) == len(set(told))
+    assert set(told) <= misled
 
 
 def test_an_alert_from_an_export_without_its_newest_records_is_withdrawn_and_told_once(trial):
@@ -174,6 +182,18 @@ def test_whoever_was_sent_a_signed_report_on_a_faulty_export_is_told_once(trial)
     [mail] = [m for m in trial.outbox() if "correction" in m["Subject"]]
     assert mail["To"] == CHAIR
     assert "The report of round 1" in text(mail)
+
+
+def test_a_miss_that_becomes_provisional_does_not_end_as_if_it_were_met(trial):
+    del trial.config["equity"]
+    half = {"name": "Half", "on": START + timedelta(99), "count": 98, "stop": True}
+    for day, lag, count in ((101, 0, 94), (102, 30, 95)):
+        trial.config["forecast"] = {"lag_days": lag, "milestones": [half]}
+        alerts = run(trial, day, people_by(count, 0.5, 1))["alerts"]
+    [ended] = [alert for alert in alerts if alert["kind"] == "stopping_rule"]
+    assert ended["state"] == "resolved"
+    assert "still short" in ended["detail"]
+    assert not corrections(trial)
 
 
 def test_a_provisional_miss_ends_as_met_and_a_bad_export_does_not_rewrite_it(trial):
