@@ -1,5 +1,6 @@
 """The forecasts for sites and subgroups, read off the projection's draws."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,10 @@ def by_sites(projection: Projection, days: int | None) -> BySites:
     history, future = projection.premises.history, projection.by_site(days)
     enrolled = np.append(history.site_totals, 0)
     totals, means = _summaries(projection, days, enrolled, future)
+    for n, site in enumerate(sites):
+        # However slow a site is, it is written off only once it is quiet, full or closed.
+        if site.status == "open" and site.signal != "watch" and history.room[n] > 0:
+            totals[n] = totals[n].replace(upper=max(totals[n].upper, site.enrolled + 1))
     chances = (enrolled + future >= np.append(history.targets, np.nan)).mean(axis=0).tolist()
     sites = [
         site.replace(
@@ -84,9 +89,16 @@ def _standing(projection: Projection) -> list[SiteForecast]:
 def _summaries(
     projection: Projection, days: int, enrolled: np.ndarray, future: np.ndarray
 ) -> tuple[list[CountInterval], list[float]]:
-    """Return each part's interval and mean. The means add up to the total's exact one."""
-    quantiles = interval(projection.premises.settings.level)
-    ends = enrolled + np.quantile(future, quantiles, axis=0, method="inverted_cdf")
+    """Return each part's interval and mean. The means add up to the total's exact one.
+
+    Counts are whole, so less than its half of the tails lies below an interval, and nothing below
+    one that starts at 0. The upper end leaves out the rest, or small counts would hold too often.
+    """
+    level, ordered = projection.premises.settings.level, np.sort(future, axis=0)
+    lower, median = np.quantile(ordered, interval(level)[:2], axis=0, method="inverted_cdf")
+    last = (ordered < lower).sum(axis=0) + math.ceil(level * len(ordered)) - 1
+    upper = ordered[last.clip(max=len(ordered) - 1), np.arange(len(last))]
+    ends = enrolled + np.array([lower, median, np.maximum(upper, median)])
     more = future.mean(axis=0)
     more *= projection.accrual.summary(days)[0] / max(more.sum(), TINY)
     totals = [CountInterval(lower=a, median=b, upper=c) for a, b, c in ends.T.astype(int).tolist()]
