@@ -9,8 +9,14 @@ from monitor.accrual.history import MONTH
 from monitor.accrual.models import MODELS
 from monitor.accrual.models.adaptive import recent_rates
 from monitor.accrual.projection import Projection
+from monitor.accrual.silence import RESUMES
 from monitor.base.wording import plural
 from monitor.config.options import Change
+
+_STALLED = (
+    "Enrollment has stalled, and no option ends that. The figures rest on a guess: a chance of "
+    f"{RESUMES:.0%} that it resumes."
+)
 
 
 def steps(change: Change, projection: Projection) -> Iterator[str]:
@@ -39,6 +45,8 @@ def assumptions(change: Change, projection: Projection) -> Iterator[str]:
     """Yield what the `projection` of a change assumes, beyond what the forecast does."""
     premises, fit = projection.premises, projection.fit
     history, model = premises.history, premises.settings.model
+    if projection.stall:
+        yield (_STALLED if model == "adaptive" else f"The {model} model ignores the stall.")
     if (change.open_sites or change.close_sites) and not fit.mail and not projection.follows_sites:
         yield f"The {model} model takes no notice of sites, so they change nothing here."
     elif change.open_sites and fit.mail:

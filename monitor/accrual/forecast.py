@@ -15,6 +15,7 @@ from monitor.accrual.remedies import LIKELY, find_remedy
 from monitor.accrual.reporting import reporting_of
 from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
+from monitor.accrual.silence import RESUMES
 from monitor.base.values import Unavailable
 from monitor.config.forecast import ForecastSettings
 
@@ -128,14 +129,16 @@ def _notes(projection: Projection, finish: DateInterval) -> Iterator[str]:
     room = history.room[history.calendar.closed > history.elapsed].sum()
     if projection.follows_sites and 0 < room < goal.target - history.enrolled:
         yield f"The sites' caps leave room for only {room:,.0f} more."
-    if goal.deadline and goal.deadline < history.as_of:
+    if goal.deadline and goal.deadline < history.as_of and not target_is_provisional(projection):
         yield "The deadline has passed without the target being reached."
     if projection.stall:
         yield (
             f"{projection.stall.sentence} Unless the list of sites dates this pause and its end, "
             "the forecast cannot know whether recruitment will resume."
         )
-    if finish.upper is None:
+        if projection.premises.settings.model == "adaptive":
+            yield f"Its figures rest on a guess: a chance of {RESUMES:.0%} that it does."
+    elif finish.upper is None:
         verb = "will probably not" if finish.lower else "will almost surely not"
         verb = "may not" if finish.median else verb
         if fit.mail:

@@ -14,6 +14,8 @@ from monitor.accrual.history import History
 
 # The share of sites that are assumed to stop in the course of a trial, before any is seen to.
 _PRIOR_STOPS = 0.1
+# The chance that a site, or a whole trial, that has stopped unannounced ever resumes.
+RESUMES = 0.4
 _SHAPES = np.array([0.5, 1, 2, 4, 8, 16])
 # A site's own weeks outweigh the other sites' in its dispersion once it has enrolled so many.
 _OWN_DISPERSION = 10

@@ -11,13 +11,13 @@ from monitor.accrual.distribution import TINY, Array
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models.adaptive import ENOUGH, day_weights, recent_rates
 from monitor.accrual.models.from_plan import SITE_CV_SQUARED, planned_calendar, planned_rates
-from monitor.accrual.silence import stopping
+from monitor.accrual.silence import RESUMES, stopping
 from monitor.facts.site_calendar import SiteCalendar
 
 # The cv² by which a site's rate may stray from the trial's, and that of the unseen sites' sum.
 _SITE_DRIFT, _UNSEEN_DRIFT = 0.05, 1.0
-# The chance that a stopped site ever resumes, and the part of its rate that it keeps till then.
-_RESUMES, _AFTER_STOPPING = 0.4, 0.002
+# The part of its rate that a stopped site keeps.
+_AFTER_STOPPING = 0.002
 # The total does not grow as sites arrive, so their part levels off at this times the others'.
 _MOST_UNSEEN = 1.0
 
@@ -85,7 +85,7 @@ def draw_sites(history: History, goal: Goal, draws: int, seed: int) -> SiteDraws
     # An exponential draw below -log(1 - p) has chance p, and what is over is exponential again.
     lives = streams[1].standard_exponential(size)[places] + np.log1p(-stopped)[:, None]
     # One that resumes is as likely as not to do so within the time that it has been silent.
-    luck = streams[4].random(size)[places] / _RESUMES
+    luck = streams[4].random(size)[places] / RESUMES
     waits = silent[:, None] * luck / (1 - luck).clip(TINY)
     return SiteDraws(
         history,

@@ -7,12 +7,14 @@ from monitor.accrual.distribution import TINY, Accrual, Array
 from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import Stall
-from monitor.accrual.silence import days_on_record
+from monitor.accrual.silence import RESUMES, days_on_record
 
 # A stall outlasts a holiday. After the second number of days, a trickle is just the trial's pace.
 _SHORTEST, _LONGEST_TRICKLE = 21, 180
-# What is usual goes by so many days before it. It must be so many people, times the dispersion.
-_BEFORE, _MISSED = 90, 10
+# What is usual goes by so many days before it, or by so many people if they took longer.
+_BEFORE, _FEWEST = 90, 30
+# A stall could begin after any enrollment, so its likelihood ratio must be this times their number.
+_ODDS = 500
 # The most that a stall may bring of what is usual: in all, and in its last week.
 _TRICKLE, _RESUMED = 0.1, 0.3
 # Equally likely waits for a stall to end, over its length so far: P(wait > x) = 1 / (1 + x).
@@ -22,8 +24,10 @@ _WAITS = np.arange(0.5, 10) / np.arange(0.5, 10)[::-1]
 def find_stall(history: History) -> Stall | None:
     """Look for a closing run of days with n enrolled where u were usual, and n far below u.
 
-    u allows for the sites' dates and for late entry. The run is that with the greatest Poisson
-    likelihood ratio, u − n + n ln(n/u).
+    u allows for the sites' dates and for late entry. It rests on the b who came before, so the run
+    is that with the greatest log likelihood ratio for two Poisson rates against one:
+
+        n ln(n/u) + (b + n) ln((b + u) / (b + n))
     """
     if history.dated < ENOUGH:
         return None
@@ -32,18 +36,20 @@ def find_stall(history: History) -> Stall | None:
     exposure = np.append(0, shape.cumsum())
     enrolled = np.searchsorted(history.days, np.arange(history.elapsed + 1))
     begins = np.unique(history.days) + 1
-    earlier, days = (begins - _BEFORE).clip(0), history.elapsed - begins
+    earlier = np.minimum(begins - _BEFORE, history.days[(enrolled[begins] - _FEWEST).clip(0)])
+    earlier, days = earlier.clip(0), history.elapsed - begins
     before, came = enrolled[begins] - enrolled[earlier], enrolled[-1] - enrolled[begins]
     level = before / (exposure[begins] - exposure[earlier] + TINY)
     # Neither an opening burst nor sites that opened since may make more seem usual.
     by_calendar = before / (begins - earlier).clip(_SHORTEST) * days
     usual = np.minimum(level * (exposure[-1] - exposure[begins]), by_calendar) + TINY
-    best = np.argmax(np.where(came < usual, usual - came + xlogy(came, came / usual), 0))
+    evidence = xlogy(came, came / usual) + xlogy(before + came, (before + usual) / (before + came))
+    best = np.argmax(np.where(came < usual, evidence, 0))
     last_week = (history.days >= history.elapsed - 7).sum()
     for n in (-1, best):
         if (
             _SHORTEST <= days[n] <= (_LONGEST_TRICKLE if came[n] else np.inf)
-            and usual[n] >= _MISSED * history.dispersion
+            and evidence[n] >= np.log(_ODDS * history.dated) * history.dispersion
             and before[n] >= ENOUGH / 2
             and came[n] <= _TRICKLE * usual[n]
             and last_week <= _RESUMED * level[n] * shape[-7:].sum()
@@ -60,12 +66,16 @@ def find_stall(history: History) -> Stall | None:
 
 
 def after_stall(accrual: Accrual, stall: Stall) -> Accrual:
-    """Put off a forecast until the stall ends, which is as likely as not to take as long again."""
-    waits = stall.days * _WAITS[:, None]
+    """Put off a forecast until the stall ends, if it ever does.
+
+    One that ends is as likely as not to take as long again.
+    """
+    waits = np.append(stall.days * _WAITS, np.inf)[:, None]
+    chances = np.append(np.full(len(_WAITS), RESUMES / len(_WAITS)), 1 - RESUMES)
 
     def moments(days: Array) -> tuple[Array, Array]:
         working = (days - waits).clip(0) + (not stall.complete) * _TRICKLE * np.minimum(days, waits)
         means, cvs_squared = zip(*map(accrual.moments, working), strict=True)
         return np.vstack(means), np.vstack(cvs_squared)
 
-    return Accrual(np.tile(accrual.weights, len(waits)) / len(waits), moments)
+    return Accrual(np.outer(chances, accrual.weights).ravel(), moments)

@@ -38,6 +38,8 @@ _BAD_NEWS = {
     "stalled": ("recruitment", "enrollment has stalled"),
     "off_course": ("representation", "a subgroup is on course to end below its range"),
 }
+_OVERDUE = "Decide whether to extend the deadline or close recruitment."
+_STALLED = "Decide whether to restart or close recruitment, once it is known why it has stalled."
 
 _EVEN = 0.5
 _RAISED = ("opened", "reopened", "escalated")
@@ -165,6 +167,8 @@ def _changed(result: RoundResult) -> Answer:
         return Answer("changes", "First report", first)
     who = "More have" if since.new is WITHHELD else f"{since.new:,} more" if since.new else "Nobody"
     when = "the last meeting" if result.since_meeting else day(since.as_of)
+    if since.new == 0 and not result.since_meeting:
+        when = f"the cut-off of {when}"  # or it reads as the day of the last enrollment
     sentences = comparison(result)
     if since.restated or result.restatements:
         sentences.append(restated_sentence(since, result))
@@ -199,13 +203,17 @@ def _briefly(sentences: list[str], summary: str) -> list[str]:
     return sentences if len(sentences) < MOST_NAMED else [f"{len(sentences):,} {summary}."]
 
 
+def _stalled(result: RoundResult) -> bool:
+    return isinstance(result.forecast, Forecast) and result.forecast.stall is not None
+
+
 def _bad_news(result: RoundResult) -> list[str]:
     """Return the keys of the bad news on page one, which no all-clear may stand beside."""
     total = result.forecast.at_deadline if isinstance(result.forecast, Forecast) else None
     on_time = _on_time(result).code
     late = on_time in GRAVE or bool(on_time == "uncertain" and total and total.probability < _EVEN)
-    stalled = isinstance(result.forecast, Forecast) and result.forecast.stall is not None
-    pace = ["late"] if late else ["stalled"] * stalled
+    late &= not (isinstance(result.forecast, Forecast) and result.forecast.probably_reached)
+    pace = ["stalled"] if _stalled(result) and on_time != "missed" else ["late"] * late
     return pace + ["off_course"] * (is_representative(result).code == "off_course")
 
 
@@ -221,12 +229,15 @@ def _asked(result: RoundResult, no_alert: str) -> Answer:
         and not alert.eased
     ]
     overdue = _on_time(result).code == "missed"
-    # Once the deadline has passed, the request about it takes the place of one about pace.
-    asking = [alert for alert in grave if not (overdue and alert.kind == "behind_plan")]
-    asked = [str(a.traits.request).format(headline=a.headline, action=a.advice) for a in asking]
-    requests = list(dict.fromkeys(asked))
-    if overdue:
-        requests.insert(0, "Decide whether to extend the deadline or close recruitment.")
+    # A passed deadline or a stall asks more than how to enroll faster.
+    instead = _OVERDUE if overdue else _STALLED if _stalled(result) else None
+    asked = [
+        instead
+        if instead and alert.kind == "behind_plan"
+        else str(alert.traits.request).format(headline=alert.headline, action=alert.advice)
+        for alert in grave
+    ]
+    requests = list(dict.fromkeys([_OVERDUE] * overdue + asked))
     others = [alert for alert in unresolved if alert not in grave]
     following = "also following" if grave else "following"
     rest = [f"The team is {following} {counted(others)}, listed under Alerts."] if others else []
@@ -241,8 +252,9 @@ def _asked(result: RoundResult, no_alert: str) -> Answer:
         return Answer("no_decision", "No decision is needed", rest or [no_alert])
     verdict = f"{len(requests)} decisions are needed" if requests[1:] else "A decision is needed"
     kinds = {alert.kind for alert in grave}
-    if "late" in bad_news and not overdue and "behind_plan" not in kinds:
-        rest.insert(0, "Review {} too: {}.".format(*_BAD_NEWS["late"]))
+    for key in {"late", "stalled"}.intersection(bad_news):
+        if not overdue and "behind_plan" not in kinds:
+            rest.insert(0, "Review {} too: {}.".format(*_BAD_NEWS[key]))
     if len(requests) > MOST_NAMED:
         rest.insert(0, "The other requests are under Alerts.")
     return Answer("decide", verdict, requests[:MOST_NAMED], " ".join(rest))

@@ -22,7 +22,8 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         figures = [("Enrolled", f"{enrolled:,}", "who counts is still an open question")]
     if trial.question_caveat or not isinstance(forecast, Forecast):
         return [*figures, ("Deadline", day(trial.deadline), "")]
-    deadline, finish = f"the deadline is {day(trial.deadline)}", forecast.completion.median
+    tense = "was" if forecast.deadline_passed else "is"
+    deadline, finish = f"the deadline {tense} {day(trial.deadline)}", forecast.completion.median
     if enrolled >= trial.target:
         return [
             *figures,
@@ -38,12 +39,12 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         return [*figures, ("Expected finish", "Too early to say", deadline)]
     if forecast.stall:
         return [*figures, ("Expected finish", "Not known", "enrollment has stalled")]
-    if forecast.probably_reached and not forecast.deadline_passed:
+    if forecast.probably_reached:
         return [*figures, ("Target reached", "Probably", f"provisional; {deadline}")]
     total = forecast.at_deadline
     if forecast.deadline_passed or total is None:
         expected = day(finish) if finish else "Not in sight"
-        return [*figures, ("Expected finish", expected, f"the deadline was {day(trial.deadline)}")]
+        return [*figures, ("Expected finish", expected, deadline)]
     if finish:
         figures.append(("Expected finish", day(finish), deadline))
     else:

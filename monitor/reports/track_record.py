@@ -71,7 +71,7 @@ def _checks(record: TrackRecord, now: Forecast) -> list[str]:
 def _moved(before: EarlierForecast | Forecast, after: EarlierForecast | Forecast) -> str:
     """Word the change in the expected finish. It is empty unless both date the same target."""
     was, now = before.completion.median, after.completion.median
-    if isinstance(after, Forecast) and after.stall:
+    if isinstance(after, Forecast) and (after.stall or after.probably_reached):
         return ""
     if not (was and now) or before.too_early or after.too_early or before.target != after.target:
         return ""
