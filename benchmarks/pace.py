@@ -9,35 +9,39 @@ from datetime import timedelta
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.accrual import real_trials
+from benchmarks.late_entry import KNOWN, SHAPES
 from monitor.accrual.breakdown import by_sites
 from monitor.accrual.history import Goal, build_history
 from monitor.accrual.projection import Premises, project
 from monitor.accrual.signals import pace, silences
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import Entry
-from monitor.entry.estimate import delay_of
-from tests.support.accrual import NO_SITES, START, enrollments, history_at, on, steady_trial
+from monitor.facts.records import KINDS
+from tests.support.accrual import NO_SITES, START, dates, enrollments, history_at, on
+from tests.support.late_entry import entered_late, estimated, export_at
 
 CLASSES = ("recently active", "long silent", "largest")
 RECENT_DAYS = 90
 
 
-def projected(people, goal, as_of, dated=True):
-    """Where people have an `entered_on`, only those entered by the cut-off are seen."""
+def projected(people, goal, as_of, known=None, sites=NO_SITES):
+    """If it matters what is `known` of the delay, only those entered by the cut-off are seen."""
     entry = Entry()
-    if "entered_on" in people:
-        people = people[people["entered_on"] <= np.datetime64(as_of)]
-        entry = Entry(delay_of(people if dated else people[["enrolled_on"]], "enrolled_on", as_of))
-    history = build_history(people, NO_SITES, goal.start, as_of, entry)
+    if known:
+        people = export_at(people, as_of)
+        entry = Entry(estimated(people, as_of, known if len(people) else "neither"))
+    history = build_history(people, sites, goal.start, as_of, entry)
     return project(Premises(history, goal, ForecastSettings()))
 
 
-def first_alert(people, goal, since=7, dated=True):
-    """The day of the first weekly round that alerts the board before the deadline."""
-    for day in range(since, goal.duration - 1, 7):
-        if pace(projected(people, goal, goal.start + timedelta(day), dated)).signal == "alert":
+def first_alert(people, goal, known=None, sites=NO_SITES, days=None):
+    """The day of the first round that alerts the board before the deadline. They are weekly."""
+    for day in range(7, goal.duration - 1, 7) if days is None else days:
+        as_of = goal.start + timedelta(int(day))
+        if pace(projected(people, goal, as_of, known, sites)).signal == "alert":
             return day
     return np.inf
 
@@ -55,44 +59,81 @@ def missed(*_):
     return alerted.mean()
 
 
+def planned_trial(random, size, length, staggered):
+    """Poisson at exactly the planned rate, so that half of the trials miss by a little.
+
+    Eight staggered sites open over the first half, and the plan's curve follows them.
+    """
+    opened = np.arange(8) * (length // 16) if staggered else np.zeros(3, int)
+    rates = random.dirichlet(np.full(len(opened), 3.0))
+    rates *= size / (rates @ (length - opened))
+    site = np.repeat(np.arange(len(opened)), random.poisson(rates * (length - opened)))
+    days = random.uniform(opened[site], length)
+    first = days.argsort()[:size]
+    curve = [(on(day - 1), round(rates @ (day - opened).clip(0))) for day in opened if day]
+    listed = pd.DataFrame({"site": np.arange(len(opened)).astype(str), "opened_on": dates(opened)})
+    return (
+        enrollments(days[first], site[first].astype(str)),
+        Goal(size, START, on(length - 1), curve),
+        KINDS["sites"].typed(listed) if staggered else NO_SITES,
+    )
+
+
+def delayed(random, people, median):
+    return entered_late(people, SHAPES["lognormal"](random, median, len(people)))
+
+
 def on_plan(trials=100, seed=0):
-    """Poisson at exactly the planned rate, so that half of the trials miss by a little."""
-    random = np.random.default_rng(seed)
-    for size in (100, 300, 1454):
-        goal = Goal(size, START, on(364))
-        made = (steady_trial(random, size, size / 365, 3) for _ in range(trials))
-        ever = np.isfinite([first_alert(people, goal) for people in made])
-        print(f"Target {size}: {ever.sum()} of {trials} ever alerted (target: at most 5%)")
+    """Trials of every size and length, with each kind of entry.
+
+    Only weeks in which the count is `in_doubt` are judged, which saves nine tenths of the time.
+    """
+    random, rows = np.random.default_rng(seed), []
+    for known, _ in product(("prompt", *KNOWN), range(trials)):
+        size, length = random.choice([60, 150, 300, 1500]), random.choice([182, 365, 730, 1460])
+        staggered, median = random.random() < 0.3, random.choice([7, 21]) * (known != "prompt")
+        people, goal, sites = planned_trial(random, int(size), int(length), staggered)
+        people = delayed(random, people, median) if median else people
+        days = in_doubt(people, goal)
+        first = first_alert(people, goal, known if median else None, sites, days)
+        rows.append((known, median, size, length, staggered, np.isfinite(first)))
+    table = pd.DataFrame(rows, columns=["entry", "delay", "size", "days", "staggered", "alerted"])
+    for kind in table.columns[:-1]:
+        counts = table.groupby(kind)["alerted"].agg(["sum", "size"])
+        print(f"  {kind}:", "; ".join(f"{key}: {n} of {of}" for key, n, of in counts.itertuples()))
+    print(f"Ever alerted: {table['alerted'].sum()} of {len(table)} (target: at most 5%)")
 
 
-def entered_late(random, people, median):
-    delays = random.lognormal(np.log(median), 0.9, len(people)).round().astype("timedelta64[D]")
-    return people.assign(entered_on=people["enrolled_on"] + delays)
-
-
-def on_plan_late(trials=20, seed=0):
-    random, goal = np.random.default_rng(seed), Goal(300, START, on(364))
-    for median, dated in product((7, 21), (True, False)):
-        made = (steady_trial(random, 300, 300 / 365, 3) for _ in range(trials))
-        late = (entered_late(random, people, median) for people in made)
-        ever = np.isfinite([first_alert(people, goal, dated=dated) for people in late])
-        print(
-            f"{median} days late, {'with' if dated else 'without'} days of entry: "
-            f"{ever.sum()} of {trials} ever alerted (target: at most 5%)"
-        )
+def in_doubt(people, goal):
+    """The weeks by which a trial is 1.5 SD short of its plan, has lost 2 SD, or has had a lull."""
+    days = (people["enrolled_on"] - pd.Timestamp(goal.start)).dt.days
+    came = np.bincount(days, minlength=goal.duration).cumsum()
+    planned, weeks = goal.planned(goal.start, np.arange(len(came))), np.arange(7, len(came) - 1, 7)
+    short = (planned - came) / np.sqrt(goal.target)
+    lost = short - np.minimum.accumulate(short.clip(max=0))
+    usual, since = (np.subtract.outer(each[weeks], each[weeks]) for each in (planned, came))
+    lull = ((usual >= 7) & (since <= usual / 5)).any(axis=1)
+    return weeks[(short[weeks] >= 1.5) | (lost[weeks] >= 2) | lull]
 
 
 def slowing(trials=20, seed=0):
     """A trial of 300 in a year that falls to 40% of its pace after five months."""
     random, goal = np.random.default_rng(seed), Goal(300, START, on(364))
-    for median in (7, 21):
-        later = []
-        for _ in range(trials):
-            days = random.exponential(365 / 300, 300).cumsum()
-            people = enrollments(np.maximum(days, 150 + (days - 150) / 0.4))
-            late = entered_late(random, people, median)
-            later.append(first_alert(late, goal, 154) - first_alert(people, goal, 154))
-        print(f"{median} days late: a median of {np.median(later):.0f} days later than if prompt")
+    weeks, later = range(182, 364, 7), {kind: [] for kind in product((7, 21), KNOWN[:2])}
+    prompt = []
+    for _ in range(trials):
+        days = random.exponential(365 / 300, 300).cumsum()
+        people = enrollments(np.maximum(days, 150 + (days - 150) / 0.4))
+        prompt.append(first_alert(people, goal, days=weeks))
+        for median, known in later:
+            late = first_alert(delayed(random, people, median), goal, known, days=weeks)
+            later[median, known].append(late - prompt[-1])
+    print(f"Prompt: alerted a median of {np.median(prompt) - 150:.0f} days after it slowed")
+    for (median, known), days in later.items():
+        print(
+            f"{median} days late, {known}: later by a median of {np.median(days):.0f} days, "
+            f"and a mean of {np.mean(days):.1f}"
+        )
 
 
 def site_rows(people, share):
@@ -184,7 +225,7 @@ def quiet(trials=20, seed=0):
 
 
 if __name__ == "__main__":
-    every = (missed, on_plan, on_plan_late, slowing, real_sites, simulated_sites, quiet)
+    every = (missed, on_plan, slowing, real_sites, simulated_sites, quiet)
     parts = {part.__name__: part for part in every}
     for name in sys.argv[1:2] or parts:
         print(f"== {name}", flush=True)

@@ -16,6 +16,7 @@ from monitor.accrual.models.adaptive import TUNING, day_weights
 from monitor.accrual.projection import Projection, project
 from monitor.accrual.results import Pace, Signal
 from monitor.accrual.silence import stopping
+from monitor.entry.delay import Delay
 from monitor.entry.fit import prior
 
 # The chance that an on-plan trial ever sees each of the two kinds of signal.
@@ -29,6 +30,10 @@ _RECOVERED = 0.95
 _ALMOST_NONE = 0.05
 # A miss is slight within so many standard deviations of the plan, or within this share of it.
 _LUCK, _SLIGHT = 1.5, 0.05
+# A trial on plan seldom ends so many standard deviations short, or loses so many in any run.
+_SHORT, _LOST = 2.0, 2.6
+# A miss that is more than slight needs no lost ground if it is this many times surer.
+_FOREGONE = 10
 # The days of a stall that make an alert. A small trial on plan may all but stop by chance.
 _SILENT, _TRICKLING, _GUESSED_DELAY = 21, 42, 21
 # A site is quiet at the first chance of having stopped, and clear again below the second.
@@ -59,26 +64,26 @@ def pace(projection: Projection) -> Pace:
     return Pace(planned=round(planned), share=share, signal=signal)
 
 
-def _plan_on_record(history: History, goal: Goal, planned: float) -> tuple[Array, Array]:
-    """Return how many of the `planned` would be entered under each delay curve, and its weight."""
-    # The forecast may have too little to weigh a delay by, but that does not make entry prompt.
-    delay = prior() if history.delay.basis == "unknown" else history.delay
-    edges = np.arange(-min(delay.reach, history.elapsed), 1)
-    daily = np.diff(goal.planned(history.origin, edges.astype(float)).clip(max=goal.target))
-    ages = (history.cutoff - history.origin).days - edges[1:]
-    missing = usual = (1 - delay.entered(ages)) @ daily
+def _plan_by_age(history: History, goal: Goal, delay: Delay) -> tuple[Array, Array]:
+    """Return the number planned for each day, newest first, and of those the number that would be
+    on record under each of the delay's curves: (elapsed,) and (curves, elapsed).
+    """
+    back = np.arange(history.elapsed + 1.0)
+    daily = -np.diff(goal.planned(history.origin, -back).clip(max=goal.target))
+    ages = (history.cutoff - history.origin).days + back[:-1]
+    entered = usual = delay.entered(ages)
     for site, count in zip(history.calendar.names, history.by_site(), strict=True):
         if site in delay.sites and count:
-            own = (1 - delay.entered(ages, site)) @ daily
-            missing = missing + count / history.dated * (own - usual)
-    return (planned - missing).clip(TINY), delay.weights
+            entered = entered + count / history.dated * (delay.entered(ages, site) - usual)
+    return daily, entered * daily
 
 
 def _miss_signal(projection: Projection) -> Signal:
-    """Alert when a miss is nearly sure, and by more than the luck of a trial that is on plan.
+    """Alert when a miss is nearly sure, and is more than the luck of a trial that is on plan.
 
-    Half of those miss by a little: the day of the n-th enrollment has an SD of duration / √n. A
-    plan that speeds up is trusted to, by its pace to come over its pace of late.
+    Half of those miss by a little. So the trial must have lost ground, unless the miss is foregone,
+    as when its sites close. A plan that speeds up is trusted to, by its pace to come over its pace
+    of late.
     """
     history, goal = projection.premises.history, projection.premises.goal
     assert goal.deadline, "without a deadline, nothing is late"
@@ -93,10 +98,30 @@ def _miss_signal(projection: Projection) -> Signal:
         plan = goal.planned(history.origin, np.arange(-history.elapsed, 1.0))
         of_late = np.average(np.diff(plan), weights=day_weights(history))
         accrual = accrual.faster(max(1, (goal.target - plan[-1]) / left / max(of_late, TINY)))
-    chance = accrual.chance(needed, left + _slack(goal) * goal.duration).item()
+    on_time, nearly = accrual.chance(needed, [left, left + _slack(goal) * goal.duration])
     # The more looks are still to come, the surer it must be.
-    sure = _ALMOST_NONE * (1 - left / goal.duration)
-    return "alert" if chance < sure else "undecided" if chance < 0.5 else "none"
+    gone = 1 - left / goal.duration
+    sure, lost = _ALMOST_NONE * gone, _ground_lost(history, goal, gone)
+    if (on_time < sure and lost >= 1) or nearly < sure / _FOREGONE:
+        return "alert"
+    return "undecided" if (on_time if lost >= _RECOVERED else nearly) < 0.5 else "none"
+
+
+def _ground_lost(history: History, goal: Goal, gone: float) -> float:
+    """Return how far the count has fallen back against the plan, where 1 is more than luck.
+
+    On plan, the count at the deadline has an SD of √target, at any size and length. The shortfall
+    so far is held to 2 of those, over the share of the time `gone`, and that of the last k weeks,
+    for any k, to 2.6. Where only a share F of those weeks' plan would be on record, their shortfall
+    is divided by F, so that late entry does not put off the alert.
+    """
+    daily, on_record = _plan_by_age(history, goal, history.delay)
+    planned, due = daily.cumsum(), history.delay.weights @ on_record.cumsum(axis=1)
+    came = np.bincount(history.days, minlength=history.elapsed)[::-1].cumsum()
+    short = due - came * history.enrolled / max(1, history.dated)
+    lost = (short * planned / due.clip(1))[6::7].max(initial=0)
+    spread = max(math.sqrt(goal.target), _SLIGHT * goal.target / _SHORT)
+    return float(max(gone * short[-1:].sum() / _SHORT, lost / _LOST) / spread)
 
 
 def _at_pace_on_record(projection: Projection) -> Accrual:
@@ -130,7 +155,10 @@ def _slack(goal: Goal) -> float:
 
 
 def _count_signal(history: History, goal: Goal, planned: float, chance: float) -> Signal:
-    due, weights = _plan_on_record(history, goal, planned)
+    # The forecast may have too little to weigh a delay by, but that does not make entry prompt.
+    delay = prior() if history.delay.basis == "unknown" else history.delay
+    daily, on_record = _plan_by_age(history, goal, delay)
+    due, weights = (planned - (daily - on_record).sum(axis=1)).clip(TINY), delay.weights
 
     def log_e_value(part: float) -> float:
         """Return the log e-value against "the count n is Poisson with mean at least part × due".
