@@ -44,6 +44,7 @@ def allocate(
     *,
     letters: int | None = None,
     waiting: bool = False,
+    entering: bool = False,
     previous: Allocation | None = None,
     later: pd.DataFrame | None = None,
     goal: Goal = "enrollments",
@@ -51,7 +52,8 @@ def allocate(
     """`counts` has cohort, plan, repeat, sent, responded and the attributes in `settings.by`.
 
     `letters` overrides the cohort's size. While `waiting` for the last cohort's replies, the
-    shares are provisional and end nothing. If `previous` ended learning, its shares stand.
+    shares are provisional and end nothing. Replies that the team is still `entering` lower that
+    cohort's level but favor no plan. If `previous` ended learning, its shares stand.
     `later` counts eligible, enrolled, judged and passed by cohort, plan and repeat. Without it the
     goal can only be responses.
     """
@@ -71,7 +73,7 @@ def allocate(
     shares = choice.decision.shares
     estimates = None
     if history.sent.any():
-        estimates = estimate(plans, history, settings.priors, waiting, seed)
+        estimates = estimate(plans, history, settings.priors, waiting or entering, seed)
     letters = choice.decision.letters if letters is None else letters
     allocation = Allocation(
         policy=settings.policy,
@@ -94,7 +96,7 @@ def allocate(
         allocation = _with_enrollments(allocation, later, estimates, conversion)
     fits = (decision.belief, estimates, conversion and conversion.belief)
     converged = choice.parts_converged and all(fit.converged for fit in fits if fit)
-    early = waiting and stage.cohort == 2
+    early = (waiting or entering) and stage.cohort == 2
     return allocation.replace(summary=summarize(allocation, early, converged))
 
 

@@ -7,6 +7,7 @@ from monitor.allocation.results import Allocation
 from monitor.base.errors import InputError
 from monitor.config.sources import SourceSettings
 from monitor.counts.screening import patience
+from monitor.entry.days_seen import without_prior
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.channel_contrast import compare_channels
 from monitor.outreach.channels import Channels
@@ -15,6 +16,8 @@ from monitor.outreach.outcomes import count_outcomes
 log = logging.getLogger("enrollwatch")
 # So many people without a candidate_id are no longer just a few who came without a letter.
 _UNTRACED = 30
+# A cohort's replies are in once this share of those from its window's last day has been entered.
+_ENTERED = 0.9
 
 
 def refit_allocation(
@@ -43,6 +46,7 @@ def refit_allocation(
         budget=settings.letters,
         left=letters.budget.left,
     )
+    closed_for = (as_of - (letters.window_closes or as_of)).days
     allocation = allocate(
         letters.plans,
         counts,
@@ -50,6 +54,7 @@ def refit_allocation(
         stage,
         seed,
         waiting=bool(letters.window_closes and as_of < letters.window_closes),
+        entering=bool(without_prior(campaign.entry.reply).share(closed_for) < _ENTERED),
         previous=previous,
         later=later,
         goal=settings.goal or "enrollments",

@@ -1,12 +1,14 @@
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from monitor.allocation.plans import Plans
 from monitor.base.errors import InputError
 from monitor.config.allocation import AllocationSettings
+from monitor.entry.delay import Delay, Entry
 
 pytestmark = [
     pytest.mark.slow,
@@ -78,6 +80,17 @@ def test_learning_ends_after_the_window_and_stays_ended_until_plans_change(maili
     reopened = mailing.round("2024-04-11")
     assert {"plain+nurse", "color+nurse"} < set(shares(reopened))
     assert "plain+insurer" not in shares(reopened) and not mailing.stopped
+
+
+def test_replies_that_are_not_yet_entered_do_not_lower_the_rates(mailing, monkeypatch):
+    late = Entry(reply=Delay("rounds", curves=np.full((1, 60), 0.25)))
+    monkeypatch.setattr("monitor.rounds.stages.snapshot.estimate_entry", lambda *_: late)
+    mailing.post(1, dict.fromkeys(CLOSE, 40))
+    mailing.post(2, dict.fromkeys(CLOSE, 10))
+    allocation = mailing.round("2024-04-10")
+
+    assert not allocation["provisional"]
+    assert [p["shrunken_rate"] for p in allocation["plans"]] == pytest.approx([0.1] * 4, abs=0.01)
 
 
 def test_withdrawing_the_winner_sends_its_letters_elsewhere(mailing):
