@@ -22,7 +22,9 @@ from tests.support.late_entry import entered_late, estimated, export_at
 KNOWN = ("days of entry", "weekly rounds", "neither")
 SHAPES = {
     "lognormal": lambda random, median, size: random.lognormal(np.log(median), 0.9, size),
-    # The estimate has no curve of this shape.
+    "uniform": lambda random, median, size: random.uniform(0, 2 * median, size),
+    # The estimate has no curve of these shapes.
+    "gamma": lambda random, median, size: random.gamma(2, median / 1.678, size),
     "exponential": lambda random, median, size: random.exponential(median / np.log(2), size),
 }
 
@@ -50,6 +52,17 @@ def measure(trials, known):
     return held.mean(), np.median(ratios), score, len(held)
 
 
+def scenarios(series, random):
+    """Yield each way of being late, the coverage needed with nothing known, and the trials."""
+    for shape, draw in SHAPES.items():
+        for median, least in ((7, 0.75), (21, 0.72)):
+            late = [entered_late(p, draw(random, median, len(p))) for p in series]
+            yield f"{shape}, median {median}", least, late
+    days = (p["enrolled_on"].to_numpy("datetime64[D]").astype(int) for p in series)
+    waits = ((random.integers(30) - each) % 30 for each in days)
+    yield "a batch every 30 days", 0.72, list(map(entered_late, series, waits))
+
+
 def verdict(met):
     return "met" if met else "MISSED"
 
@@ -70,16 +83,14 @@ def main():
         met = verdict(cost / score <= (1.1 if known == "neither" else 1.005))
         print(f"  {known}: {held:.1%}, {left:.2f}, score {cost / score - 1:+.1%}: {met}")
     random = np.random.default_rng(options.seed)
-    for shape, draw in SHAPES.items():
-        for median, least in ((7, 0.75), (21, 0.72)):
-            late = [entered_late(p, draw(random, median, len(p))) for p in series * options.repeats]
-            held, left, _, count = measure(late, None)
-            print(f"{shape}, median {median}, not allowed for: {held:.1%} of {count}, {left:.2f}")
-            for known in KNOWN:
-                held, left, *_ = measure(late, known)
-                close = abs(held - coverage) <= 0.05 and abs(left / ratio - 1) <= 0.15
-                met = verdict(held >= least if known == "neither" else close)
-                print(f"  {known}: {held:.1%}, {left:.2f}: {met}", flush=True)
+    for name, least, late in scenarios(series * options.repeats, random):
+        held, left, _, count = measure(late, None)
+        print(f"{name}, not allowed for: {held:.1%} of {count}, {left:.2f}")
+        for known in KNOWN:
+            held, left, *_ = measure(late, known)
+            close = abs(held - coverage) <= 0.05 and abs(left / ratio - 1) <= 0.15
+            met = verdict(held >= least if known == "neither" else close)
+            print(f"  {known}: {held:.1%}, {left:.2f}: {met}", flush=True)
 
 
 if __name__ == "__main__":

@@ -111,6 +111,15 @@ class History:
         days = self.backlog.days
         return replace(self.backlog, open=self.steady_calendar.open_days(days, days + 1.0))
 
+    @cached_property
+    def daily_exposure(self) -> tuple[Array, Array]:
+        """Each day's open sites by their size, (days,), and the part on record, (curves, days)."""
+        now, calendar = self.elapsed, self.steady_calendar
+        days = np.arange(now, dtype=float)
+        sizes = (self.by_site() + 0.5) / (calendar.open_days(0, now)[:, 0] + 7)
+        whole, lost = sizes @ calendar.open_days(days, days + 1), self.steady_backlog.by_day(sizes)
+        return whole, (whole - np.pad(lost, ((0, 0), (now - lost.shape[1], 0)))).clip(0)
+
     @property
     def mean_unentered(self) -> Array:
         """The part of each of the last open days that is not yet on record, (sites, days)."""
@@ -318,18 +327,14 @@ def build_history(
 
 def _given_counts(history: History) -> Delay:
     """Weigh the delay's curves by the fall in the last weeks' counts."""
-    delay, now, calendar = history.delay, history.elapsed, history.steady_calendar
+    delay, now = history.delay, history.elapsed
     if not history.dated or now - history.days[0] < _YOUNG:
         return UNKNOWN if delay.basis == "prior" else delay
     if delay.basis == "prior" and now - history.days[-1] > _FINISHED:
         return COMPLETE
     counts = history.weekly[-WEEKS:]
-    days = np.arange(now - 7 * len(counts), now, dtype=float)
-    sizes = (history.by_site() + 0.5) / (calendar.open_days(0, now)[:, 0] + 7)
-    lost = history.steady_backlog.by_day(sizes)[:, -len(days) :]
-    exposure = np.tile(sizes @ calendar.open_days(days, days + 1), (len(lost), 1))
-    exposure[:, len(days) - lost.shape[1] :] -= lost
-    weekly = exposure.clip(0).reshape(len(lost), -1, 7).sum(axis=2)
+    exposure = history.daily_exposure[1][:, now - 7 * len(counts) :]
+    weekly = exposure.reshape(len(exposure), -1, 7).sum(axis=2)
     return delay.given(log_likelihoods(counts / history.dispersion, weekly, delay.weights))
 
 

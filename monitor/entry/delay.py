@@ -24,6 +24,8 @@ class Delay:
     F(a) is the share of records entered within a days, so F(0) is that entered on the day. `sites`
     has the curves of those that clearly differ, with the same weights. The export was taken
     `head_start` days after the cut-off. The methods count ages from the cut-off, and add that.
+    Where records come in a batch every `cycle` days, F is the share in after a batch, and the head
+    start is the last batch's, which may be negative.
     """
 
     basis: Basis
@@ -31,6 +33,7 @@ class Delay:
     curves: Array = field(default_factory=lambda: np.ones((1, 1)))
     sites: Mapping[str, Array] = field(default_factory=dict)
     head_start: int = 0
+    cycle: int = 0
 
     def entered(self, ages: ArrayLike, site: str = "") -> Array:
         """Return the share on record of what happened `ages` days before the cut-off.
@@ -38,8 +41,8 @@ class Delay:
         The result is (curves, *ages.shape).
         """
         curves = self.sites.get(site, self.curves)
-        days = np.clip(np.asarray(ages) + self.head_start, 0, curves.shape[1]).astype(int)
-        return np.column_stack([curves, np.ones(len(curves))])[:, days]
+        days = np.clip(np.maximum(ages, 0) + self.head_start, -1, curves.shape[1]).astype(int)
+        return np.column_stack([curves, np.ones(len(curves)), np.zeros(len(curves))])[:, days]
 
     def share(self, ages: ArrayLike, site: str = "") -> Array:
         """Return the mean of `entered` over the curves."""
@@ -62,7 +65,8 @@ class Delay:
 
     def days_until(self, share: float, site: str = "") -> int:
         """Return the days within which this share of records is entered."""
-        return int((self.weights @ self.sites.get(site, self.curves) < share - 1e-9).sum())
+        days = (self.weights @ self.sites.get(site, self.curves) < share - 1e-9).sum()
+        return int(days + share * self.cycle)
 
     @property
     def slow_sites(self) -> list[str]:
@@ -76,7 +80,7 @@ class Delay:
         weights = self.weights * np.exp(log_likelihood - log_likelihood.max())
         weights /= weights.sum()
         if not self.sites and weights @ (1 - self.curves).sum(axis=1) < NEGLIGIBLE_DAYS:
-            return Delay(self.basis)
+            return Delay(self.basis, head_start=self.head_start, cycle=self.cycle)
         return replace(self, weights=weights)
 
 

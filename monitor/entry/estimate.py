@@ -6,8 +6,9 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.entry.delay import COMPLETE, Delay, Entry, within
-from monitor.entry.fit import learn, prior
+from monitor.entry.batches import Batches
+from monitor.entry.delay import COMPLETE, Basis, Delay, Entry, within
+from monitor.entry.fit import Sightings, learn, prior
 from monitor.entry.sightings import (
     Versions,
     by_day_of_entry,
@@ -74,9 +75,16 @@ def delay_of(
     if column in records and column not in _ADDED_LATER:
         seen = by_day_of_entry(records, records[column], as_of, taken)
         if seen and seen.enough:
-            return replace(learn(seen, "entered_on"), head_start=taken)
+            return _learned(seen, "entered_on", taken)
     if versions and column in versions.records:
         seen = by_export(versions, column, key)
         if seen and seen.enough:
-            return replace(learn(seen, "rounds"), head_start=taken)
+            return _learned(seen, "rounds", taken)
     return COMPLETE if taken >= _WELL_AFTER else replace(prior(), head_start=taken)
+
+
+def _learned(seen: Sightings, basis: Basis, taken: int) -> Delay:
+    if batches := Batches.of(seen):
+        delay = learn(batches.seen, basis)
+        return replace(delay, head_start=taken - batches.idle, cycle=batches.every)
+    return replace(learn(seen, basis), head_start=taken)

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from monitor.entry.batches import Batches
 from monitor.entry.fit import Sightings
 from monitor.facts.records import ENTERED, soundly_dated
 from monitor.facts.site_calendar import day_numbers
@@ -103,27 +104,39 @@ def by_export(versions: Versions, column: str, key: str) -> Sightings | None:
         [np.bincount(codes[h & dated], minlength=len(codes))[codes[today]] > copy for h in held]
     )
     day, site = days[today], sites[today]
-    sound = _sound(present, day <= taken[:, None], (held & dated).sum(axis=1))
-    first, taken = present[sound].argmax(axis=0), taken[sound]
-    mappings = np.array([export.mapping for export in exports])[sound]
+    mappings = np.array([export.mapping for export in exports])
     site_codes = pd.factorize(sites)[0]
-    named = np.array([np.bincount(site_codes[h], minlength=len(sites)) > 0 for h in held[sound]])
-    watched = (first > 0) & (mappings[first] == mappings[first - 1])
-    watched &= named[first - 1, site_codes[today]]
-    after, by = np.where(watched, taken[first - 1] - day, -1).clip(-1), (taken[first] - day).clip(0)
-    # Two exports of one day differ by a correction, and not by a delay.
-    return Sightings(np.where(after < by, after, -1), by, taken[-1] - day, site)
+    named = np.array([np.bincount(site_codes[h], minlength=len(sites)) > 0 for h in held])
+
+    def seen_in(kept: np.ndarray) -> Sightings:
+        place = present[kept].argmax(axis=0)
+        first, before = kept[place], kept[place - 1]
+        watched = (place > 0) & (mappings[first] == mappings[before])
+        watched &= named[before, site_codes[today]]
+        after = np.where(watched, taken[before] - day, -1).clip(-1)
+        by = (taken[first] - day).clip(0)
+        # Two exports of one day differ by a correction, and not by a delay.
+        return Sightings(np.where(after < by, after, -1), by, taken[-1] - day, site)
+
+    sound = _without_losses(present, (held & dated).sum(axis=1))
+    if Batches.of(seen := seen_in(sound)):
+        return seen
+    return seen_in(_without_backlogs(sound, present, day <= taken[:, None]))
 
 
-def _sound(present: np.ndarray, due: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return the exports that tell of delay, leaving out those that a later one corrected.
+def _without_losses(present: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the exports that had lost no records, and were mostly of today's.
 
-    `present` and `due` are (exports, today's records), and `sizes` counts all that each one held.
+    `present` is (exports, today's records), and `sizes` counts all that each one held.
     """
     held = present.sum(axis=1)
     lost = (np.logical_or.accumulate(present) & ~present).sum(axis=1)
     faulty = (lost >= np.maximum(_LOST, _LOST_SHARE * held)) | (2 * held < sizes)
-    sound = np.append(np.flatnonzero(~faulty[:-1]), len(present) - 1)
+    return np.append(np.flatnonzero(~faulty[:-1]), len(present) - 1)
+
+
+def _without_backlogs(sound: np.ndarray, present: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """Leave out each export after which far more of the records `due` came late than is usual."""
     while len(sound) > 2:
         late = (due[sound[:-1]] & ~present[sound[:-1]] & present[sound[1:]]).sum(axis=1)
         worst = late.argmax()

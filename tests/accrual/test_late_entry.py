@@ -10,7 +10,7 @@ import enrollwatch
 from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal, build_history
 from monitor.config.forecast import ForecastSettings
-from monitor.entry.delay import COMPLETE, Entry
+from monitor.entry.delay import COMPLETE, Delay, Entry
 from monitor.entry.estimate import delay_of, estimate_entry
 from monitor.entry.sightings import by_export
 from tests.support.accrual import NO_SITES, START, enrollments, on
@@ -51,6 +51,38 @@ def test_a_trial_known_to_be_prompt_gets_no_allowance(known):
 
     assert result.reporting.unreported.upper == 0
     assert result.replace(reporting=None) == forecast_with(PROMPT, COMPLETE).replace(reporting=None)
+
+
+@pytest.mark.parametrize("known", ["days of entry", "weekly rounds"])
+@pytest.mark.parametrize("day", [61, 300, 314, 328])
+def test_what_monthly_batches_leave_out_goes_by_the_last_batch(known, day):
+    export = export_at(entered_late(ONE_A_DAY, 30 - np.arange(600) % 30), on(day))
+    result = forecast_with(export, estimated(export, on(day), known), day)
+    unreported, missing = result.reporting.unreported, day + 1 - len(export)
+
+    assert abs(unreported.median - missing) <= 5
+    assert 12 <= result.reporting.median_days <= 22
+    assert result.stall is None and 26 < result.per_month < 40
+
+
+def test_batches_that_end_are_a_stall_once_the_next_is_overdue():
+    export = entered_late(ONE_A_DAY[:300], 30 - np.arange(300) % 30)
+
+    assert forecast_with(export, estimated(export, on(360), "days of entry"), 360).stall
+
+
+@pytest.mark.parametrize("growth", [-1 / 150, 1 / 60])
+def test_late_entry_does_not_hide_a_trend_that_prompt_entry_would_show(growth):
+    days = np.repeat(np.arange(180), np.round(4 * np.exp(growth * np.arange(180))).astype(int))
+    people, goal = enrollments(days), Goal(50_000, START)
+    late = export_at(entered_late(people, np.full(len(days), 20)), on(179))
+    known = Delay("rounds", curves=np.zeros((1, 20)))
+
+    prompt, allowed = (
+        forecast_with(*each, 179, goal).completion.median - on(179)
+        for each in ((people, COMPLETE), (late, known))
+    )
+    assert allowed / prompt == pytest.approx(1, abs=0.15)
 
 
 def test_a_young_trial_is_not_taken_for_prompt_because_only_its_quick_records_are_in():

@@ -20,6 +20,10 @@ _MAX_STEADY_WEIGHT = 0.9
 _STEADY_PRIOR_ODDS = 2
 # Stated rates are believed as much as this many enrollments that bore them out.
 _STATED_WEIGHT = 5
+# The prior mean and SD of the log rate's slope, per time elapsed. Trials more often speed up.
+_SLOPE, _SLOPE_SD = 2, 3
+# A trend is carried no further than to three times the rate, or a third.
+_MOST_GROWTH = np.log(3)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Tuning:
 
     `most_cv_squared` bounds the present rate's error. Past it, a gamma piles up at a rate of zero.
     Since the days on record, the log rate has gained `stale_drift` × δ² of variance per unit of
-    staleness.
+    staleness, and has followed its trend. With a `stale_drift` of 0 it has done neither.
     """
 
     half_life: float = 0.15
@@ -167,7 +171,8 @@ def _changing(history: History, tuning: Tuning) -> Accrual:
     recents = [recent_rates(history, tuning, one) for one in np.eye(len(history.delay.weights))]
     staleness = np.array([[recent.staleness] for recent in recents])
     since = (tuning.stale_drift * tuning.drift**2 * staleness).clip(0, tuning.most_cv_squared)
-    rates = np.array([recent.rates for recent in recents]) * np.exp(since / 2)
+    growth = _growth(history, tuning)[:, None] if since.any() else 0
+    rates = np.array([recent.rates for recent in recents]) * np.exp(growth + since / 2)
     known = np.array([[recent.cv_squared] for recent in recents]) + since
     unreported = (rates * history.backlog.by_site()).sum(axis=1, keepdims=True)
     # The rate of a site that has yet to open is a guess, as uncertain as it is large.
@@ -183,6 +188,27 @@ def _changing(history: History, tuning: Tuning) -> Accrual:
         )
 
     return Accrual(history.delay.weights, moments)
+
+
+def _growth(history: History, tuning: Tuning) -> Array:
+    """Return the log rate's change over the time by which late entry sets it back, (curves,).
+
+    Time t is a share of that elapsed. The weighted days on record have mean m and variance v, and
+    would have mean m′ if all were in. The change is b (m′ − m). The slope b is one scoring step of
+    a Poisson regression on t, under a normal prior:
+
+        b = (b₀/s² + k Σ w (t − m)) / (1/s² + k v Σ w)      over enrollments; k = Σ wE / (φ Σ w²E)
+    """
+    weights, time = day_weights(history, tuning), np.arange(history.elapsed) / history.elapsed
+    whole, seen = (weights * exposure + TINY for exposure in history.daily_exposure)
+    shares = seen / seen.sum(axis=1, keepdims=True)
+    mean = shares @ time
+    variance = shares @ time**2 - mean**2
+    counts = weights * np.bincount(history.days, minlength=history.elapsed)
+    worth = 1 / (history.dispersion * shares @ weights)
+    score = _SLOPE / _SLOPE_SD**2 + worth * (counts @ time - counts.sum() * mean)
+    slope = score / (1 / _SLOPE_SD**2 + worth * counts.sum() * variance)
+    return np.clip(slope * (np.average(time, weights=whole) - mean), -_MOST_GROWTH, _MOST_GROWTH)
 
 
 def with_drift(
