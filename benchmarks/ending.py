@@ -1,8 +1,8 @@
 """The chance of ending representative, against simulated trials: python -m benchmarks.ending
 
-Give it a part, of calibration, fair and watches, and a number of trials. The simulator shares few
-of the projection's assumptions: rates are lognormal and wander by season, mixes are logistic-normal
-and drift, and sites open late and close without notice.
+Give it a part, of calibration, fair, biased and watches, and a number of trials. The simulator
+shares few of the projection's assumptions: rates are lognormal and wander by season, mixes are
+logistic-normal and drift, and sites open late and close without notice.
 """
 
 import sys
@@ -99,11 +99,19 @@ def calibration(trials=800):
             )
 
 
-def fair_trial(random, size, kind):
-    """Return the people, sites, target and stated mixes of an unbiased trial."""
+def fair_trial(random, size, kind, tilt=0.0):
+    """Return a trial's people, sites, target and stated mixes. Each site fills its target.
+
+    It is unbiased, unless `tilt` shifts women's log odds or the sites are "unbalanced": drawn about
+    the population, but not made to add up to it.
+    """
     planned, mix, opens = unlike_sites(random, size)
     if kind in ("random", "survey"):
         mix, opens = np.tile(SPRINT.shares, (6, 1)), np.zeros(6)
+    if kind == "unbalanced":
+        mix = random.dirichlet(8 * SPRINT.shares, 6)
+    mix = mix * np.exp(tilt * (SPRINT.cells["sex"] == "Female").to_numpy())
+    mix /= mix.sum(axis=1, keepdims=True)
     site = np.repeat(np.arange(6), planned)
     days = random.uniform(opens[site], 1) * DAYS
     site, names = site[days.argsort()], np.array(list("ABCDEF"))
@@ -132,24 +140,43 @@ def fair(trials=100, kinds=("random", "survey", "stated", "listed", "unlisted"),
             random, rows = np.random.default_rng([seed, size]), []
             for _ in range(trials):
                 people, sites, population, mixes = fair_trial(random, size, kind)
-                stated, warned = [], False
+                stated, signaled, heading_out = [], False, False
                 for part in (0.05, 0.1, 0.2, 0.35, 0.55, 0.75, 0.95):
                     enrolled = int(part * size)
                     ending = forecast_at(people, sites, enrolled, population, mixes)
                     so_far, day = people[:enrolled].assign(count=1), on(day_of(people, enrolled))
                     places = gather_sites(population, sites, mixes, so_far, day)
-                    warned |= bool(
+                    signaled |= bool(
                         review_equity(population, so_far, Goals(), places, size).concerns
                     )
-                    warned |= any(s.heading_out for s in ending.prospects.subgroups)
+                    heading_out |= any(s.heading_out for s in ending.prospects.subgroups)
                     stated.append(ending.representative)
-                rows.append([ended_representative(people, population), warned, *stated])
-            ended, warned, *stated = np.mean(rows, axis=0)
+                ended = ended_representative(people, population)
+                rows.append([ended, signaled or heading_out, heading_out > signaled, *stated])
+            ended, warned, alone, *stated = np.mean(rows, axis=0)
             print(
-                f"{kind}, N = {size}: {ended:.0%} end representative (target 85%), {warned:.0%} "
-                f"ever warned (target 10%), stated {', '.join(f'{s:.0%}' for s in stated)}",
+                f"{kind}, N = {size}: {ended:.0%} end representative (target 85%), {warned:.1%} "
+                f"ever warned (target 10%), {alone:.1%} by the forecast alone, "
+                f"stated {', '.join(f'{s:.0%}' for s in stated)}",
                 flush=True,
             )
+
+
+def biased(trials=100):
+    """Look at trials that seldom end representative, though their sites keep to their targets."""
+    for kind, tilt in (("random", -0.6), ("listed", -0.6), ("unbalanced", 0)):
+        random, rows = np.random.default_rng(3), []
+        for _ in range(trials):
+            people, sites, population, _ = fair_trial(random, 600, kind, tilt)
+            looks = [forecast_at(people, sites, n, population) for n in (60, 120, 210, 330)]
+            rows.append(
+                [ended_representative(people, population), *(e.representative for e in looks)]
+            )
+        ended, *stated = np.mean(rows, axis=0)
+        print(
+            f"{kind}, women's log odds {tilt:+}: {ended:.0%} end representative, stated "
+            f"{', '.join(f'{s:.0%}' for s in stated)} at 10, 20, 35 and 55% enrolled"
+        )
 
 
 def watches(trials=30, target=400):
@@ -173,6 +200,6 @@ def watches(trials=30, target=400):
 
 
 if __name__ == "__main__":
-    parts = {"calibration": calibration, "fair": fair, "watches": watches}
+    parts = {"calibration": calibration, "fair": fair, "biased": biased, "watches": watches}
     for part in sys.argv[1:2] or parts:
         parts[part](*map(int, sys.argv[2:]))

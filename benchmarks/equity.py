@@ -1,7 +1,8 @@
 """Site selection and equity alerts: python -m benchmarks.equity [PART].
 
 The parts are sites, large, alerts, paper, power and round.
-All trials here are simulated. `sites` reads sites80 from ENROLLWATCH_REFERENCE_DATA.
+All trials here are simulated. `sites` reads sites80, and `alerts` and `power` read NHANES, from
+ENROLLWATCH_REFERENCE_DATA.
 """
 
 import os
@@ -35,7 +36,12 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 SPRINT = read_population(EXAMPLES / "sprint_population.csv")
 STANDARDS, MEMBERS = standards_of(SPRINT, Goals()), SPRINT.membership.toarray().T
 TRIALS, CAP, SITES80_BOUND = 2000, 60, 7227.443
+NHANES_T = 2.131  # the 97.5% quantile of t, with its 15 degrees of freedom
 UNHURRIED = Goals(time_limit=3600)  # times are CPU seconds, which a busy machine should not cut
+
+
+def reference_folder():
+    return Path(os.environ["ENROLLWATCH_REFERENCE_DATA"]) / "equity"
 
 
 def timed(function, *args):
@@ -78,7 +84,7 @@ def as_printed(population, size, sites):
 
 
 def sites():
-    folder = Path(os.environ["ENROLLWATCH_REFERENCE_DATA"]) / "equity"
+    folder = reference_folder()
     mixes = read_site_mixes(folder / "sites80_mix.csv", SPRINT)
     candidates = gather_sites(SPRINT, read_sites(folder / "sites80.csv"), mixes)
     plan, ours = timed(plan_enrollment, SPRINT, 5000, None, UNHURRIED, candidates)
@@ -163,20 +169,41 @@ def staggered(rng, size, rounds, trials):
     ]
 
 
-def surveyed_standards(rng, trials):
-    """Targets from surveys as precise as NHANES's is by race: about 150 people."""
-    share = (rng.dirichlet(150 * SPRINT.shares, trials) @ MEMBERS)[:, None]
-    least = shifted(share, -1.96 / np.sqrt(150 * share * (1 - share)))
+def standards_with_error(share, people, quantile=1.96):
+    """Return the standards for subgroups' shares that are as precise as samples of `people`."""
+    least = shifted(share, -quantile / np.sqrt(people * share * (1 - share)))
     low = np.minimum(least, shifted(share, np.log(0.8)))
-    return [
-        replace(STANDARDS, share=each[0], least_share=lowest[0], low=edge[0])
-        for each, lowest, edge in zip(share, least, low, strict=True)
-    ]
+    return replace(STANDARDS, share=share, least_share=least, low=low)
 
 
-def random_samples(rng, size, rounds, standards):
+def small_surveys(rng, trials):
+    """Return targets from samples of 150 people. NHANES is that precise by race, but not by sex."""
+    shares = rng.dirichlet(150 * SPRINT.shares, trials) @ MEMBERS
+    return [standards_with_error(share, 150) for share in shares]
+
+
+def nhanes(rng, trials):
+    """Return NHANES's cells, its subgroups' effective sizes, and targets that err as it may.
+
+    Each target takes one of the two clusters in every stratum, and so is off by the real error.
+    """
+    survey = pd.read_csv(reference_folder() / "nhanes_2015_2016.csv")
+    pressure = survey.filter(like="BPXSY").mean(axis=1)
+    survey = survey[(survey["RIDAGEYR"] >= 50) & pressure.between(130, 180)]
+    race = survey["RIDRETH3"].map({1: 0, 2: 0, 6: 1, 4: 2, 3: 3, 7: 4})
+    cell, totals = 2 * race + (survey["RIAGENDR"] == 1), np.zeros((15, 2, len(SPRINT.shares)))
+    place = pd.factorize(survey["SDMVSTRA"])[0], survey["SDMVPSU"] - 1, cell
+    np.add.at(totals, place, survey["WTMEC2YR"])
+    cells = totals.sum(axis=(0, 1)) / totals.sum()
+    halves = totals[np.arange(15), rng.integers(0, 2, (trials, 15))].sum(axis=1)
+    shares, share = halves / halves.sum(axis=1, keepdims=True) @ MEMBERS, cells @ MEMBERS
+    people = share * (1 - share) / shares.var(axis=0)
+    return cells, people, [standards_with_error(each, people, NHANES_T) for each in shares]
+
+
+def random_samples(rng, size, rounds, standards, shares=SPRINT.shares):
     """Return the shares of trials that end representative, and that are ever signaled."""
-    counts, enrolled = steady_counts(rng, SPRINT.shares, size, rounds, len(standards))
+    counts, enrolled = steady_counts(rng, shares, size, rounds, len(standards))
     outcomes = []
     for count, own in zip(counts, standards, strict=True):
         short = (count[-1] < fewest_not_short(own, size, size)) & large_enough(own, size)
@@ -191,11 +218,14 @@ def alerts(trials=TRIALS):
     rng = np.random.default_rng(0)
     for size in (300, 1500):
         exact = random_samples(rng, size, 52, [STANDARDS] * trials)
-        survey = random_samples(rng, size, 52, surveyed_standards(rng, trials))
+        survey = random_samples(rng, size, 52, small_surveys(rng, trials))
+        cells, _, targets = nhanes(rng, trials)
+        real = random_samples(rng, size, 52, targets, cells)
         late = np.mean([staggered(rng, size, 52, 10) for _ in range(trials // 10)], axis=0)
         print(
             f"N = {size}: {exact[0]:.1%} end representative, {exact[1]:.1%} signaled; "
-            f"surveyed target: {survey[0]:.1%} and {survey[1]:.1%}; staggered sites signaled: "
+            f"a survey of 150: {survey[0]:.1%} and {survey[1]:.1%}; "
+            f"NHANES: {real[0]:.1%} and {real[1]:.1%}; staggered sites signaled: "
             f"{late[0]:.1%} with mixes, {late[1]:.1%} with a list, {late[2]:.1%} with neither"
         )
 
@@ -216,6 +246,17 @@ def paper():
         )
 
 
+def flagged_early(rng, shares, standards):
+    """Return the share of trials of 1,454 that are signaled in five looks, by 125 people."""
+    counts, enrolled = steady_counts(rng, shares, 125, 5, len(standards))
+    return np.mean(
+        [
+            sequential_signals(own, count, enrolled[:, None, None], size=1454)[0].any()
+            for count, own in zip(counts, standards, strict=True)
+        ]
+    )
+
+
 def power():
     rng = np.random.default_rng(0)
     sprint = SPRINT.count_cells(read_people(EXAMPLES / "sprint_enrolled.csv", SPRINT)[0])
@@ -226,11 +267,15 @@ def power():
             f"SPRINT's shortfall by 125 people, in {rounds} looks: watch or alert "
             f"{ever(watch):.1%} (target 95%), alert {ever(alert):.1%}"
         )
-    flagged = [
-        sequential_signals(own, each, enrolled[:, None, None])[0].any()
-        for each, own in zip(count, surveyed_standards(rng, TRIALS), strict=True)
-    ]
-    print(f"The same against a surveyed target, in 5 looks: {np.mean(flagged):.1%}")
+    cells, people, _ = nhanes(rng, TRIALS)
+    targets = {
+        "a survey of 150": small_surveys(rng, TRIALS),
+        "its own with NHANES's errors": [standards_with_error(STANDARDS.share, people, NHANES_T)],
+        "NHANES's shares and errors": [standards_with_error(cells @ MEMBERS, people, NHANES_T)],
+    }
+    for name, standards in targets.items():
+        flagged = flagged_early(rng, sprint / sprint.sum(), standards * (TRIALS // len(standards)))
+        print(f"The same in 5 looks, when the target is {name}: {flagged:.1%}")
     black = (SPRINT.cells["race_ethnicity"] == "NH Black").to_numpy()
     share = SPRINT.shares[black].sum()
     low = shifted(share, np.log(0.6))

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, gammaln, logsumexp, softmax
+from scipy.special import softmax
 
+from monitor.accrual.as_planned import draw_as_planned
+from monitor.accrual.dirichlet import LIKENESSES, dirichlet, log_likelihoods
 from monitor.accrual.distribution import TINY, Array
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models.adaptive import Tuning, day_weights
@@ -17,14 +19,8 @@ _MEMORY, _DRIFT_PEOPLE = Tuning(half_life=0.5), 1000
 _PRIOR_PEOPLE = 2
 # Where it is a population, it may be worth any of these, since some trials mirror theirs closely.
 _POPULATION_PEOPLE = np.geomspace(2, 2000, 7)
-# How alike sites are, as the people that the trial's mix is worth at each. All are equally likely.
-_LIKENESSES = np.geomspace(1, 1000, 13)
 # This much of a stated mix follows the trial's, so that it rules out no cell.
 _UNSTATED = 0.01
-# Sites that stray from their targets do so with a gamma shape among these.
-_PACE_SHAPES = np.geomspace(1, 10, 4)
-# Targets share out a trial only if they add up to its own, within this part of it.
-_TARGETS_SLACK = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,8 +47,7 @@ class Mixes:
     `stated` has the same rows, and a column for each site whose mix is given. That mix then takes
     the place of the trial's.
 
-    At even prior odds, each site instead gives a random sample of its stated mix, or else of the
-    population, with no drift.
+    Given a population, the trial may instead end as planned: see `draw_as_planned`.
     """
 
     def __init__(
@@ -108,11 +103,7 @@ class Mixes:
         self._history, self._listed = history, prior > 0
         whole = np.zeros_like(counts)
         np.add.at(whole, (history.sites, own[: history.dated]), 1)
-        self._as_planned = (
-            _chance_as_planned(whole[:, self._listed], self._planned[:, self._listed])
-            if len(shares)
-            else 0.0
-        )
+        self._counts = whole[:, self._listed] if len(shares) else None
 
     def _center_on(self, mixes: Array, counts: Array, sites: np.ndarray) -> None:
         """Give the marked `sites` their stated `mixes` as priors. Both arrays are (sites, cells).
@@ -143,16 +134,14 @@ class Mixes:
         spread = shares**2 @ self._variances + sum((shares @ e) ** 2 for e in self._shared_errors)
         people = (1 / (spread + 1 / _DRIFT_PEOPLE) - 1).clip(1)
         mix = dirichlet(people[:, None] * (shares @ self.means), random)
-        if self._as_planned:
-            chosen = random.random(len(mix)) < self._as_planned
-            shares = shares[chosen]
-            if goal and (quotas := _unmet_targets(self._history, goal)):
-                unmet, chance = quotas
-                shares[random.random(len(shares)) < chance] = unmet
+        if self._counts is not None:
+            plans, cells = self._planned[:, self._listed], self.cells[self._listed]
+            chosen, planned = draw_as_planned(
+                self._counts, plans, cells, shares, self._history, goal, random
+            )
             # A plan says nothing of how many values will be unknown.
-            planned = (shares @ self._planned)[:, self._listed] + TINY
             block = np.ix_(chosen, self._listed)
-            mix[block] = planned * (mix[block].sum(axis=1) / planned.sum(axis=1))[:, None]
+            mix[block] = planned * mix[block].sum(axis=1, keepdims=True)
         return mix
 
     def split(
@@ -171,11 +160,6 @@ class Mixes:
         return future
 
 
-def dirichlet(concentrations: Array, random: np.random.Generator) -> Array:
-    amounts = random.standard_gamma(concentrations) + TINY * concentrations
-    return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))
-
-
 def thinned(counts: np.ndarray, most: int, random: np.random.Generator) -> np.ndarray:
     """Keep a random `most` of the people in each row of `counts` that has more."""
     kept, rest = np.zeros_like(counts), counts.sum(axis=1)
@@ -187,60 +171,13 @@ def thinned(counts: np.ndarray, most: int, random: np.random.Generator) -> np.nd
     return kept
 
 
-def _chance_as_planned(counts: Array, planned: Array) -> float:
-    """Return the posterior chance that each site's `counts` are a random sample of its plan.
-
-    The Bayes factor against is that for the trial straying from its plan, times that for the sites
-    straying from the trial. Each is a Dirichlet-multinomial's over a multinomial's.
-    """
-    if not counts.any():
-        return 0.5
-    planned = planned + TINY
-    planned /= planned.sum(axis=1, keepdims=True)
-    seen, due = counts.sum(axis=0), counts.sum(axis=1) @ planned
-    delivered = planned * seen / due + TINY**2
-    delivered /= delivered.sum(axis=1, keepdims=True)
-    against = _log_factor(seen[None], due[None] / due.sum(), _POPULATION_PEOPLE)
-    if counts.any(axis=1).sum() > 1:
-        against += _log_factor(counts, delivered, _LIKENESSES)
-    return float(expit(-against))
-
-
-def _unmet_targets(history: History, goal: Goal) -> tuple[Array, float] | None:
-    """Return each site's part of the unmet targets (sites + 1,), and the chance that they hold.
-
-    At even prior odds, the counts by site are multinomial, each site being due its target evenly
-    from its planned opening to the deadline. Otherwise they are Dirichlet-multinomial about that.
-    """
-    calendar, counts = history.calendar, history.by_site()
-    targets = np.nan_to_num(history.targets)
-    opens = np.fmin(calendar.opened, calendar.planned).clip(0)
-    end = calendar.day(goal.deadline) + 1 if goal.deadline else 0
-    unmet = np.minimum(targets - history.site_totals, history.room).clip(0)
-    unmet *= (opens < end) & ~calendar.halted(history.cutoff)
-    places = goal.target - history.enrolled
-    if end <= history.elapsed or abs(unmet.sum() - places) >= _TARGETS_SLACK * places:
-        return None
-    opens = opens.clip(max=history.elapsed)
-    due = targets * (history.elapsed - opens) / (end - opens)
-    shares, begun = (due + TINY) / (due + TINY).sum(), max(int((due > 0).sum()), 1)
-    against = _log_factor(counts[None], shares[None], begun * _PACE_SHAPES)
-    return np.append(unmet, 0) / unmet.sum(), float(expit(-against))
-
-
-def _log_factor(rows: Array, centers: Array, people: Array) -> float:
-    """Return the log Bayes factor of Dirichlet-multinomials worth `people` over the multinomial."""
-    mixed = logsumexp(_log_likelihoods(rows, centers, people), b=1 / len(people))
-    return float(mixed - rows[rows > 0] @ np.log(centers[rows > 0]))
-
-
 def _prior_people(seen: Array, shares: Array) -> float:
     """Return the people s that the population is worth, by how well it fits the n `seen` so far.
 
     It is taken at the posterior mean of s / (s + n) under the Dirichlet-multinomial.
     """
     seen, people = seen[shares > 0], _POPULATION_PEOPLE
-    size, fits = seen.sum(), _log_likelihoods(seen[None], shares[shares > 0], people)
+    size, fits = seen.sum(), log_likelihoods(seen[None], shares[shares > 0], people)
     pull = softmax(fits) @ (people / (people + size + 1))
     return float((size + 1) * pull / (1 - pull))
 
@@ -250,14 +187,5 @@ def _likeness(counts: Array, centers: Array) -> float:
 
     The sites' `counts` vary about one mix, or about one each.
     """
-    fits = _log_likelihoods(counts, centers, _LIKENESSES)
-    return float(1 / (softmax(fits) @ (1 / (_LIKENESSES + 1))) - 1)
-
-
-def _log_likelihoods(counts: Array, centers: Array, people: Array) -> Array:
-    """Return ln P(the rows of `counts`) if their mixes are Dirichlet(κ × `centers`), for each κ."""
-    rows, cells = np.nonzero(counts)
-    sizes, kappa = counts.sum(axis=1), people[:, None]
-    prior = kappa * np.broadcast_to(centers, counts.shape)[rows, cells]
-    by_cell = (gammaln(prior + counts[rows, cells]) - gammaln(prior)).sum(axis=1)
-    return np.asarray(by_cell + (gammaln(kappa) - gammaln(kappa + sizes)).sum(axis=1))
+    fits = log_likelihoods(counts, centers, LIKENESSES)
+    return float(1 / (softmax(fits) @ (1 / (LIKENESSES + 1))) - 1)

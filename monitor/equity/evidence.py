@@ -16,6 +16,8 @@ from monitor.equity.short import ALPHA, fewest_not_short, target_error
 from monitor.equity.targets import Standards
 
 _ODDS_RATIOS = np.array([0.8, 0.6, 0.4, 0.2, 0.1])
+# Counts wander about the bound for short, so a watch adds this much more of a survey's variance.
+_SURVEY_MARGIN = 0.75
 
 
 def log_e_value(count: Any, size: Any, reference: Any) -> Any:
@@ -68,13 +70,13 @@ def sequential_signals(
     """Which subgroups are at `watch` or worse, which at `alert`, and the evidence for `alert`.
 
     Either is short today, in a trial of `size`. `known` is by site. With an outlook, a shortfall
-    must hold against the sites' plan as well. Under an error ρ that more people do not lessen,
-    n people are worth n / (1 + nρ): `site_error` is one, and the target's is another.
+    must hold against the sites' plan as well. Under a `site_error` ρ, which more people do not
+    lessen, n people are worth n / (1 + nρ).
     """
     people = known.sum(axis=-1)
+    worth = 1 / (1 + people * site_error)
 
-    def evidence(reference: np.ndarray, error: Any) -> np.ndarray:
-        worth = 1 / (1 + people * error)
+    def evidence(reference: np.ndarray) -> np.ndarray:
         overall = log_e_value(worth * count, worth * people, reference)
         if outlook is None:
             return overall
@@ -84,8 +86,9 @@ def sequential_signals(
     log_threshold = math.log(count.shape[-1] / ALPHA)
     # This reference starts from the target's lower limit, which allows for its error.
     tolerable = standards.metric.share_at(standards.least_share, -standards.threshold)
-    alert_evidence = evidence(tolerable, site_error)
-    watch_evidence = evidence(standards.share, site_error + target_error(standards))
-    short = count < fewest_not_short(standards, people, max(size, int(people.max())))
-    alert = short & (alert_evidence >= log_threshold)
-    return alert | (short & (watch_evidence >= log_threshold)), alert, alert_evidence
+    alert_evidence, size = evidence(tolerable), max(size, int(people.max()))
+    alert = (alert_evidence >= log_threshold) & (count < fewest_not_short(standards, people, size))
+    # A survey errs once, however often we look, so its error belongs in the bound and not in E.
+    fewest = fewest_not_short(standards, people, size, _SURVEY_MARGIN * target_error(standards))
+    watch = (evidence(standards.share) >= log_threshold) & (count < fewest)
+    return alert | watch, alert, alert_evidence

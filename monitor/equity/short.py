@@ -32,7 +32,7 @@ def target_error(standards: Standards) -> np.ndarray:
     return np.asarray((reach / ndtri(0.975)) ** 2)
 
 
-def fewest_not_short(standards: Standards, known: Any, size: int, error: float = 0) -> np.ndarray:
+def fewest_not_short(standards: Standards, known: Any, size: int, error: Any = 0) -> np.ndarray:
     """Return the least count of `known` people that is not short, in a trial of `size`.
 
     It is the range's lower end or, if less, n sin²(asin √p − z √(1/n + ρ) / 2) to the nearest

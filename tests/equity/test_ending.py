@@ -64,6 +64,16 @@ def test_sites_that_keep_to_their_targets_and_mixes_are_expected_to_fill_them():
     assert np.mean(stated) > 0.65
 
 
+def test_unlike_sites_that_keep_to_their_targets_may_make_up_for_one_another_but_not_for_a_bias():
+    def stated(tilt):
+        random = np.random.default_rng(0)
+        trials = [simulated.fair_trial(random, 1500, "listed", tilt) for _ in range(4)]
+        endings = [simulated.forecast_at(people, sites, 450, of) for people, sites, of, _ in trials]
+        return np.mean([ending.representative for ending in endings])
+
+    assert stated(0) > 0.8 and stated(-0.8) < 0.2
+
+
 def test_a_trial_that_goes_on_past_its_target_is_not_judged_by_its_latest_person():
     # 86 women are enough among 200, and one too few among 201.
     people = enrollments(np.arange(201) // 2, "A")
@@ -125,6 +135,15 @@ def test_a_full_trial_has_ended_one_way_or_the_other(trial, no_charts):
         forecast, page = result["forecast"], Page.at(result["reports"][0]).text
         assert (forecast["representative"], forecast["both"]) == (chance, chance)
         assert ("No. Ended below range" in page) == (not chance)
+
+
+def test_a_trial_that_has_just_met_its_target_is_not_forecast_as_if_it_had_places_left(
+    trial, no_charts
+):
+    trial.enroll(200, 3)
+    page = Page.at(trial.round(on(199))["reports"][0]).text
+    assert "With the last few who may yet be enrolled or entered, the chance" in page
+    assert "chance of both that" not in page and "Even a random sample" not in page
 
 
 def test_a_subgroup_is_flagged_when_its_site_closes_before_the_counts_show_it(trial, no_charts):

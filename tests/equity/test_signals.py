@@ -149,7 +149,7 @@ def test_a_concern_keeps_its_name_when_another_subgroup_becomes_the_clearest(spr
 @pytest.mark.parametrize("size", [300, 1500])
 def test_random_samples_end_representative_and_few_ever_get_a_signal(size):
     rng = np.random.default_rng(1)
-    for standards in ([simulated.STANDARDS] * 150, simulated.surveyed_standards(rng, 150)):
+    for standards in ([simulated.STANDARDS] * 150, simulated.small_surveys(rng, 150)):
         representative, signaled = simulated.random_samples(rng, size, 52, standards)
         assert representative >= 0.85 and signaled <= 0.1
     staggered = [simulated.staggered(rng, size, 12, trials=10) for _ in range(10)]
@@ -161,6 +161,12 @@ def test_a_shortfall_like_sprints_is_caught_by_125_participants(sprint, examples
     draws = np.random.default_rng(1).multinomial(125, counts / counts.sum(), 100)
     reviews = [review_equity(sprint, sprint.cells.assign(count=draw), Goals()) for draw in draws]
     assert sum(bool(equity.concerns) for equity in reviews) >= 95
+
+
+def test_a_shortfall_like_sprints_is_caught_against_a_small_survey_too(examples):
+    rng, counts = np.random.default_rng(1), pd.read_csv(examples / "sprint_enrolled.csv")["count"]
+    surveys = simulated.small_surveys(rng, 300)
+    assert simulated.flagged_early(rng, counts / counts.sum(), surveys) >= 0.95
 
 
 def test_the_exact_test_and_the_false_discovery_rate_are_scipys():
