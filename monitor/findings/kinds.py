@@ -38,7 +38,8 @@ ALERT_KINDS = {
     "underrepresentation": AlertKind(
         audience="everyone",
         sites_read="action",
-        request="Decide whether directing outreach by the replan is enough to close the shortfall.",
+        request="Decide how to answer the shortfall: recruit more of those who are lacking, past "
+        "the target if need be, or report it as a limit of the trial.",
     ),
     "stopping_rule": AlertKind(audience="everyone", sites_read="action"),
     "behind_plan": AlertKind(

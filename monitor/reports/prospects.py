@@ -17,6 +17,12 @@ def ending_chance(result: RoundResult) -> float | None:
     return forecast.representative if forecast.prospects.subgroups else None
 
 
+def is_full(result: RoundResult) -> bool:
+    """Whether the target is met, so that only the last few people are still to come."""
+    forecast = result.forecast
+    return isinstance(forecast, Forecast) and forecast.enrolled >= forecast.target
+
+
 def ending_sentences(result: RoundResult) -> list[str]:
     """Word the chance of ending representative, and name the subgroups that are heading out."""
     forecast = result.forecast
@@ -25,6 +31,9 @@ def ending_sentences(result: RoundResult) -> list[str]:
     chance, both = ending_chance(result), forecast.both
     if chance is None or both is None:
         return []
+    if is_full(result):
+        last = "With the last few who may yet be enrolled or entered"
+        return [f"{last}, the chance of ending representative is {chance_text(chance)}."]
     opening = "As recruitment is going, the chance of ending representative is"
     on_time = f". The chance of both that and finishing on time is {chance_text(both)}"
     out = widest([subgroup for subgroup in forecast.prospects.subgroups if subgroup.heading_out])

@@ -8,7 +8,7 @@ from monitor.base.wording import chance_text, heading
 from monitor.equity.results import Equity, SubgroupEquity
 from monitor.reports.alerts import standing
 from monitor.reports.answer import MOST_NAMED, Answer
-from monitor.reports.prospects import ending_chance, ending_sentences
+from monitor.reports.prospects import ending_chance, ending_sentences, is_full
 from monitor.results.round import RoundResult
 
 # The chances of ending representative below which it is unlikely, and from which it is likely.
@@ -74,7 +74,8 @@ def is_representative(result: RoundResult) -> Answer:
             sentences.append(f"Chance is not ruled out{allowing * (equity.rule == 'sequential')}.")
     chance = ending_chance(result)
     ending = " ".join(each for each in _ending(result) if each not in sentences) or None
-    off_course = chance is not None and chance < _UNLIKELY and _heading_out(result)
+    # A low chance alone may only mean that the first sites are unlike those to come.
+    off_course = chance is not None and chance < _UNLIKELY and (current or _heading_out(result))
     on_course = chance is not None and chance >= _LIKELY
     if any(s.signal == "alert" for s in named):
         return Answer("short", "No", sentences, ending)
@@ -100,7 +101,7 @@ def _ending(result: RoundResult) -> list[str]:
     """Word how the trial will end, and say so if a fair sample would do little better."""
     sentences, chance = ending_sentences(result), ending_chance(result)
     mirrored = prospects.if_mirrored if (prospects := _prospects(result)) else None
-    if chance is None or mirrored is None or max(chance, mirrored) >= _UNLIKELY:
+    if chance is None or mirrored is None or max(chance, mirrored) >= _UNLIKELY or is_full(result):
         return sentences
     sample = "Even a random sample of the population from now on"
     return [*sentences[:1], f"{sample} would give {chance_text(mirrored)}.", *sentences[1:]]
