@@ -31,11 +31,13 @@ _ALMOST_NONE = 0.05
 # A miss is slight within so many standard deviations of the plan, or within this share of it.
 _LUCK, _SLIGHT = 1.5, 0.05
 # A trial on plan seldom ends so many standard deviations short, or loses so many in any run.
-_SHORT, _LOST = 2.0, 2.6
+_SHORT, _LOST = 2.0, 2.7
 # A miss that is more than slight needs no lost ground if it is this many times surer.
 _FOREGONE = 10
 # The days of a stall that make an alert. A small trial on plan may all but stop by chance.
 _SILENT, _TRICKLING, _GUESSED_DELAY = 21, 42, 21
+# So many records may still be out long after a trial has closed.
+_STRAGGLERS = 3
 # A site is quiet at the first chance of having stopped, and clear again below the second.
 _STOPPED, _WORKING = 0.9, 0.1
 # A site has not started once it has been open for so many days, in which so many would be usual.
@@ -112,11 +114,13 @@ def _ground_lost(history: History, goal: Goal, gone: float) -> float:
 
     On plan, the count at the deadline has an SD of √target, at any size and length. The shortfall
     so far is held to 2 of those, over the share of the time `gone`, and that of the last k weeks,
-    for any k, to 2.6. Where only a share F of those weeks' plan would be on record, their shortfall
-    is divided by F, so that late entry does not put off the alert.
+    for any k, to 2.7. Where only a share F of those weeks' plan would be on record, their shortfall
+    is divided by F, so that late entry does not put off the alert. The part on record is taken one
+    SD low, over the delay's curves.
     """
     daily, on_record = _plan_by_age(history, goal, history.delay)
-    planned, due = daily.cumsum(), history.delay.weights @ on_record.cumsum(axis=1)
+    planned, each, weights = daily.cumsum(), on_record.cumsum(axis=1), history.delay.weights
+    due = weights @ each - np.sqrt(weights @ (each - weights @ each) ** 2)
     came = np.bincount(history.days, minlength=history.elapsed)[::-1].cumsum()
     short = due - came * history.enrolled / max(1, history.dated)
     lost = (short * planned / due.clip(1))[6::7].max(initial=0)
@@ -142,10 +146,13 @@ def _stall_signal(projection: Projection) -> Signal:
     """A stall is a watch until it has outlasted both bad luck and a median delay in entry."""
     if not (stall := projection.stall):
         return "none"
-    # A guess reads silence as a stop, so it cannot vouch for one.
-    late = (
-        _GUESSED_DELAY if stall.may_be_late else projection.premises.history.delay.days_until(0.5)
-    )
+    history, target = projection.premises.history, projection.premises.goal.target
+    late = history.delay.days_until(0.5)
+    if stall.may_be_late:
+        # A guess reads silence as a stop, so it cannot vouch for one, or rule out a finish.
+        late = _GUESSED_DELAY
+        if target - history.enrolled <= max(_STRAGGLERS, late * history.dated / history.elapsed):
+            return "watch"
     return "alert" if stall.days - late >= (_SILENT if stall.complete else _TRICKLING) else "watch"
 
 

@@ -65,6 +65,12 @@ def test_a_stall_is_only_a_watch_while_an_unmeasured_delay_could_explain_it():
     assert signals == ["watch", "alert"]
 
 
+def test_a_trial_that_may_have_closed_with_a_few_records_out_does_not_alert_the_board():
+    people = delayed(np.random.default_rng(0), enrollments(range(0, 500, 5)), 1)
+    made = (projected(people, Goal(n, on(0), on(900)), on(580), "neither") for n in (102, 120))
+    assert [pace(each).signal for each in made] == ["watch", "alert"]
+
+
 def test_a_stalled_trial_is_offered_no_remedy_and_no_finish():
     result = forecast_of(projected(enrollments(range(100)), Goal(105, on(0), on(600)), on(129)))
     assert result.stall and not result.remedy and not result.completion.median
