@@ -113,10 +113,10 @@ def _log_factor_of_bias(
     worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
     seen, due = worth @ counts, (worth * sizes + TINY) @ plans
     due /= due.sum()
-    factors = [
-        log_factor(np.bincount(group, seen)[None], np.bincount(group, due)[None], _BIAS_PEOPLE)
-        for group in groupings
-    ]
+    factors = []
+    for group in groupings:
+        counted, shares = (np.bincount(group, each).astype(float)[None] for each in (seen, due))
+        factors.append(log_factor(counted, shares, _BIAS_PEOPLE))
     return float(np.logaddexp.reduce(factors) - np.log(len(factors)))
 
 
