@@ -4,6 +4,9 @@ from pydantic import Field, field_validator
 
 from monitor.base.values import Settings, canonical
 
+# Trials report $0.30 to $1 for a letter, and $100 or more for the staff time of a visit alone.
+LETTERS_A_VISIT = 100
+
 
 class MailChannel(Settings):
     """One level of the feature named `channel`."""
@@ -41,6 +44,11 @@ class MailingSettings(Settings):
     cost_per_letter: float | None = Field(
         default=None, ge=0, description="What one letter costs, unless its channel has a cost."
     )
+    cost_per_visit: float | None = Field(
+        default=None,
+        gt=0,
+        description=f"What one screening visit costs. By default, {LETTERS_A_VISIT} letters.",
+    )
     max_contacts: int = Field(
         default=1, ge=1, le=10, description="The most letters that one candidate may get."
     )
@@ -66,6 +74,11 @@ class MailingSettings(Settings):
         lt=1,
         description="The chance of reaching the target in time that mailing aims for.",
     )
+    allow_overshoot: bool = Field(
+        default=False,
+        description="Draft the list that gives the assurance, even if it is likely to enroll far "
+        "more than the target.",
+    )
     remind_after_days: int | None = Field(
         default=None,
         ge=1,
@@ -89,6 +102,18 @@ class MailingSettings(Settings):
         """The columns of the candidates source that say who can receive a channel."""
         return sorted({channel.requires for channel in self.channels.values() if channel.requires})
 
+    @property
+    def visit_cost(self) -> float | None:
+        """What a screening visit costs, or None if no message has a price to go by."""
+        dearest = max((channel.cost or 0 for channel in self.channels.values()), default=0)
+        return self.cost_per_visit or LETTERS_A_VISIT * (self.cost_per_letter or dearest) or None
+
+    def letter_in_visits(self, cost: float | None) -> float:
+        """The price of a message of this mean `cost`, counted in screening visits."""
+        if cost is None or self.visit_cost is None:
+            return 1 / LETTERS_A_VISIT
+        return cost / self.visit_cost
+
     def channel(self, level: str) -> MailChannel:
         """A level's table, with cost_per_letter where it gives no cost."""
         own = self.channels.get(canonical(level), MailChannel())
@@ -104,6 +129,6 @@ class MailingSettings(Settings):
         if self.channels and (bare := [n for n in levels if canonical(n) not in self.channels]):
             return f"the channel {bare[0]} has no table: add [mailing.channels.{bare[0]}]"
         unpriced = [self.channel(level).cost is None for level in levels or [""]]
-        if any(unpriced) and (self.budget or not all(unpriced)):
+        if any(unpriced) and (self.budget or self.cost_per_visit or not all(unpriced)):
             return "some letters have no cost: set mailing.cost_per_letter, or each channel's cost"
         return None

@@ -5,9 +5,12 @@ from typing import Literal
 
 from pydantic import computed_field
 
+from monitor.accrual.results import CountInterval
 from monitor.base.values import Exact, Frozen, Guarded, Plain
 from monitor.base.wording import chance_text
 
+# A trial overshoots if it enrolls more than this multiple of its target.
+OVERSHOOT = 1.1
 _GROWTH_SHOWS_DAYS, _GROWTH_LAPSES_DAYS = 28, 62
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
@@ -178,6 +181,27 @@ class Assurance(Frozen):
         )
 
 
+class ListEffect(Frozen):
+    """What a list of so many `letters` will do, if it goes out when it is expected to.
+
+    It `brings` so many by the deadline. The `total` by then, with an interval at `level`, and the
+    chances that it falls `short` of the target or goes `over` 110% of it, count on any later lists:
+    `later` is the chance that there is one. Costs are null in a trial that has given none.
+    """
+
+    letters: Plain[int]
+    brings: Plain[int]
+    total: Guarded[CountInterval]
+    level: Plain[float]
+    short: Plain[float]
+    over: Plain[float]
+    later: Plain[float]
+    visits: Plain[int]
+    letters_cost: Plain[float | None]
+    visits_cost: Plain[float | None]
+    currency: Plain[str]
+
+
 class SiteScreening(Frozen):
     """`waiting` have replied to a letter and await a visit, at a site with `per_week` slots."""
 
@@ -206,7 +230,8 @@ class MailingOutlook(Frozen):
     """`letters_held` were released but are not known to be posted. They still use up budget.
 
     A cohort that is due is `held_back` if it is better sized later. No list is expected to be
-    drafted after `last_draft_on`.
+    drafted after `last_draft_on`. `effect` is the draft's. `larger` is that of the list which
+    would give the assurance, if a smaller one was drafted so as not to overshoot.
     """
 
     letters_sent: Plain[int]
@@ -231,6 +256,8 @@ class MailingOutlook(Frozen):
     list_growth: Plain[ListGrowth | None] = None
     held_back: Plain[bool] = False
     last_draft_on: Plain[date | None] = None
+    effect: Plain[ListEffect | None] = None
+    larger: Plain[ListEffect | None] = None
 
     @property
     def stop_reason(self) -> str | None:
