@@ -61,6 +61,7 @@ def _void(args: Args) -> None:
 
 def _describe(result: "RoundResult") -> Iterator[str]:
     from monitor.base.values import Unavailable
+    from monitor.outreach.results import FOR_THE_LARGER_LIST, MailingOutlook
     from monitor.quality.query import findings_of
 
     ahead = result.as_of > result.recorded_at.date()
@@ -84,6 +85,11 @@ def _describe(result: "RoundResult") -> Iterator[str]:
             f"Withdrew: {kept.withdrawn:,}."
         )
         yield from kept.query_sentences
+    if isinstance(mailing := result.mailing, MailingOutlook):
+        for id, effect in mailing.effects.items():
+            yield f"List {id} has {effect.letters:,} letters. {effect.summary}"
+        if mailing.larger:
+            yield f"{mailing.trade_off} {FOR_THE_LARGER_LIST}"
     for text in findings_of(result.kept_queries, with_action=True):
         yield f"Data query: {text} `enrollwatch check` lists the rows."
     if result.rejected_rows:

@@ -25,11 +25,11 @@ from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
 from monitor.outreach.lists import StoredList, with_addresses, with_reply_codes
 from monitor.outreach.reminders import Remindable
-from monitor.outreach.results import MailingList, Mailings
+from monitor.outreach.results import MailingList, MailingOutlook, Mailings
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
-from monitor.store.rounds import next_number
+from monitor.store.rounds import latest_round, next_number
 from monitor.store.tables import base
 from monitor.trial.alerts import apply_reviews
 from monitor.trial.folder import Trial, open_trial
@@ -49,7 +49,17 @@ class GoneOutError(InputError):
 
 
 def list_mailings(folder: Path) -> Mailings:
-    return Mailings(mailings=lists_as_they_stand(open_trial(folder)))
+    trial = open_trial(folder)
+    standing = lists_as_they_stand(trial)
+    with trial.store.reading() as session:
+        return _with_effects(session, standing)
+
+
+def _with_effects(session: Session, summaries: list[MailingList]) -> Mailings:
+    waiting = [summary.id for summary in summaries if summary.waiting]
+    latest = latest_round(session) if waiting else None
+    known = latest.mailing.effects if latest and isinstance(latest.mailing, MailingOutlook) else {}
+    return Mailings(mailings=summaries, effects={id: known[id] for id in waiting if id in known})
 
 
 def lists_as_they_stand(trial: Trial) -> list[MailingList]:
@@ -242,7 +252,7 @@ def follow_decision(trial: Trial) -> None:
     """Bring the files and their alerts up to the lists. The caller holds the lock."""
     write_lists(trial)
     with trial.store.transaction() as session:
-        review = review_lists(mailings.summaries(session))
+        review = review_lists(_with_effects(session, mailings.summaries(session)))
         when = Occasion.outside_a_round(base.now(), trial.config)
         apply_reviews(session, trial.config, [review], when)
 

@@ -1,5 +1,6 @@
 """An allocation in plain sentences."""
 
+import math
 from collections.abc import Iterator
 
 from monitor.allocation.results import STOP_REASONS, Allocation, PlanShare
@@ -21,9 +22,8 @@ def summarize(allocation: Allocation, early: bool, converged: bool) -> list[str]
         sentences.append("The first cohort's replies are still coming in, so the rates will rise.")
     if allocation.stop:
         sentences.append(f"Learning has ended. {STOP_REASONS[allocation.stop]}")
-    elif len(choices) > 1:
-        used = sum(not plan.pruned for plan in choices)
-        sentences.append(f"The next cohort's shares go to {used:,} of the {len(choices):,} plans.")
+    if len(choices) > 1:
+        sentences.append(_shares(allocation, choices))
     if allocation.provisional:
         sentences.append("The shares are provisional until the response window closes.")
     if differing := sum(group.differs for group in allocation.groups):
@@ -36,6 +36,17 @@ def summarize(allocation: Allocation, early: bool, converged: bool) -> list[str]
     return sentences
 
 
+def _shares(allocation: Allocation, choices: list[PlanShare]) -> str:
+    used = [plan for plan in choices if plan.share > 0]
+    first = max(used, key=lambda plan: plan.share)
+    if len(used) > 1 and all(math.isclose(plan.share, first.share) for plan in used):
+        return f"Any new list is shared evenly among {len(used):,} of the {len(choices):,} plans."
+    share = "all" if len(used) == 1 else f"the largest share, {min(first.share, 0.99):.0%},"
+    shown = allocation.plans_differ or allocation.conversions_differ
+    why = "" if shown else ", as the best guess so far"
+    return f"Any new list gives {share} of its letters to {first.plan}{why}."
+
+
 def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]:
     if not any(plan.responded for plan in allocation.plans):
         sent = any(plan.sent for plan in allocation.plans)
@@ -46,7 +57,7 @@ def _evidence(allocation: Allocation, choices: list[PlanShare]) -> Iterator[str]
             "The gaps between the plans' response rates could be chance."
             if allocation.conversions_differ
             else "The plans do not detectably differ: the gaps between their response rates could "
-            "be chance, so no plan should be called the best."
+            "be chance."
         )
         return
     best = max(choices, key=lambda plan: plan.shrunken_rate or 0)

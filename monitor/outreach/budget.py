@@ -62,6 +62,10 @@ class Budget:
         """What letters with these plans cost."""
         return _price(plans, self.costs)
 
+    def mean_cost(self, plans: pd.Series) -> float:
+        """What one of these letters costs. With none to go by, it counts as the dearest."""
+        return self.cost_of(plans) / len(plans) if len(plans) else self.cost_of(pd.Series([""]))
+
     def most_of(self, plans: pd.Series) -> int:
         """How many letters with these plans, taken in order, fit both budgets."""
         prices = plans.astype("str").map(self.costs).fillna(max(self.costs.values(), default=0))

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from monitor.allocation.results import Allocation
 from monitor.base.values import Unavailable
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
+from monitor.outreach.draft_effect import chance_over, effect_of, yield_of
 from monitor.outreach.next_cohort import CohortProposal, next_cohort
 from monitor.outreach.reminders import next_reminders
 from monitor.outreach.results import MailingOutlook
@@ -20,6 +23,7 @@ def propose_mail(
     allocation: Allocation | Unavailable | None,
     replan: EnrollmentPlan | Unavailable | None,
     previous: MailingOutlook | None,
+    level: float,
 ) -> CohortProposal:
     proposal = next_cohort(campaign, allocation, replan, previous)
     if not isinstance(outlook := proposal.outlook, MailingOutlook):
@@ -27,13 +31,21 @@ def propose_mail(
     ended = outlook.stop_reason if outlook.stop in _ENDS_REMINDERS else None
     if campaign.snapshot.as_of > campaign.trial.deadline:  # another stop may hide `too_late`
         ended = "The deadline has passed."
-    assert proposal.future
-    wanted = proposal.future.most_reminders
-    reminders, outdated = next_reminders(campaign, proposal.draft, ended, wanted)
+    future, draft = proposal.future, proposal.draft
+    assert future
+    reminders, outdated = next_reminders(campaign, draft, ended, future.most_reminders)
+    plans = draft.rows["plan"] if draft else pd.Series(dtype="str")
+    if draft:
+        outlook = outlook.replace(effect=effect_of(campaign, future, plans, level))
+    if reminders:
+        rows, worth = reminders.rows, future.pipeline.repeat
+        brought = yield_of(campaign, future, len(rows), rows["plan"], worth)
+        outlook = outlook.replace(reminder_effect=brought)
     outlook = outlook.replace(
         reminders_sent=len(campaign.letters.postings.reminders),
         reminder_draft=reminders.summary.replace(steps=[]) if reminders else None,
-        spending=spending_of(campaign, proposal.draft),
+        spending=spending_of(campaign, draft),
+        over=chance_over(future),
     )
     outdated |= proposal.outdated
     return replace(proposal, outlook=outlook, reminders=reminders, outdated=outdated)

@@ -7,7 +7,7 @@ from pydantic import computed_field
 
 from monitor.accrual.results import CountInterval
 from monitor.base.values import Exact, Frozen, Guarded, Plain
-from monitor.base.wording import chance_text
+from monitor.base.wording import chance_text, plural
 
 # A trial overshoots if it enrolls more than this multiple of its target.
 OVERSHOOT = 1.1
@@ -30,6 +30,9 @@ STOP_REASONS: dict[MailingStop, str] = {
     "too_late": "Most of those whom a letter would now bring would enroll after the deadline.",
 }
 UNMEASURED = " This rests on expected_yield, as no replies are in."
+FOR_THE_LARGER_LIST = (
+    "To have it drafted, set allow_overshoot = true under [mailing] and run a round."
+)
 # The cohort of a list of reminders, which may follow the letters of several.
 NO_COHORT = 0
 
@@ -73,8 +76,58 @@ class MailingList(Frozen):
         return self.state in ("released", "posted")
 
 
+class ListYield(Frozen):
+    """So many `letters` should lead to `visits`, and bring so many participants by the deadline.
+
+    Costs are null in a trial that has given none.
+    """
+
+    letters: Plain[int]
+    brings: Plain[int]
+    visits: Plain[int]
+    letters_cost: Plain[float | None]
+    visits_cost: Plain[float | None]
+    currency: Plain[str]
+
+    @property
+    def summary(self) -> str:
+        people, visits = plural(self.brings, "participant"), plural(self.visits, "screening visit")
+        said = f"It should bring about {people} in time, from about {visits}"
+        if self.letters_cost is None or self.visits_cost is None:
+            return f"{said}."
+        cost = f"{self.letters_cost + self.visits_cost:,.0f} {self.currency}"
+        return f"{said}, at a cost of about {cost} ({self.letters_cost:,.0f} for the letters)."
+
+
+class ListEffect(ListYield):
+    """What follows from a cohort's list, if it goes out when it is expected to.
+
+    The `total` by the deadline, at `level`, and the chances that it falls `short` of the target or
+    goes `over` 110% of it, count on later lists. `later` is the chance that there is one.
+    """
+
+    total: Plain[CountInterval]
+    level: Plain[float]
+    short: Plain[float]
+    over: Plain[float]
+    later: Plain[float]
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"{super().summary} With {'later lists as needed' if self.later else 'no later list'}, "
+            f"the total by the deadline should be {self.total.lower:,} to {self.total.upper:,} "
+            f"({100 * self.level:g}% interval). The chance of falling short of the target is "
+            f"{chance_text(self.short)}, and of passing {OVERSHOOT:.0%} of it "
+            f"{chance_text(self.over)}."
+        )
+
+
 class Mailings(Frozen):
+    """`effects` are those of the lists that wait, by number, as the latest round found them."""
+
     mailings: list[MailingList]
+    effects: dict[int, ListEffect | ListYield] = {}
 
 
 class SteeredGroup(Frozen):
@@ -149,7 +202,8 @@ class ChannelSpending(Frozen):
 class Spending(Frozen):
     """`cost_per_participant` is what was spent, over those enrolled so far from a letter.
 
-    Sums of money are null in a trial that has given no costs.
+    Those, like `budget`, are of letters alone. `total` adds the screening `visits` on record, each
+    at `visit_cost`. Sums of money are null in a trial that has given no costs.
     """
 
     currency: Plain[str]
@@ -159,6 +213,11 @@ class Spending(Frozen):
     draft_cost: Plain[float | None]
     cost_per_participant: Exact[float | None]
     channels: Plain[list[ChannelSpending]]
+    visits: Exact[int | None] = None
+    visit_cost: Plain[float | None] = None
+    visit_cost_assumed: Plain[bool] = False
+    visits_spent: Exact[float | None] = None
+    total: Exact[float | None] = None
 
 
 class Assurance(Frozen):
@@ -179,27 +238,6 @@ class Assurance(Frozen):
             f"The chance of reaching the target in time is {chance_text(self.chance)}, and mailing "
             f"aims for {100 * self.aim:g}%.{basis}"
         )
-
-
-class ListEffect(Frozen):
-    """What a list of so many `letters` will do, if it goes out when it is expected to.
-
-    It `brings` so many by the deadline. The `total` by then, with an interval at `level`, and the
-    chances that it falls `short` of the target or goes `over` 110% of it, count on any later lists:
-    `later` is the chance that there is one. Costs are null in a trial that has given none.
-    """
-
-    letters: Plain[int]
-    brings: Plain[int]
-    total: Guarded[CountInterval]
-    level: Plain[float]
-    short: Plain[float]
-    over: Plain[float]
-    later: Plain[float]
-    visits: Plain[int]
-    letters_cost: Plain[float | None]
-    visits_cost: Plain[float | None]
-    currency: Plain[str]
 
 
 class SiteScreening(Frozen):
@@ -231,7 +269,8 @@ class MailingOutlook(Frozen):
 
     A cohort that is due is `held_back` if it is better sized later. No list is expected to be
     drafted after `last_draft_on`. `effect` is the draft's. `larger` is that of the list which
-    would give the assurance, if a smaller one was drafted so as not to overshoot.
+    would give the assurance, if a smaller one was drafted so as not to overshoot. `over` is the
+    chance of passing 110% of the target.
     """
 
     letters_sent: Plain[int]
@@ -258,6 +297,24 @@ class MailingOutlook(Frozen):
     last_draft_on: Plain[date | None] = None
     effect: Plain[ListEffect | None] = None
     larger: Plain[ListEffect | None] = None
+    reminder_effect: Plain[ListYield | None] = None
+    over: Plain[float | None] = None
+
+    @property
+    def effects(self) -> dict[int, ListEffect | ListYield]:
+        pairs = (self.draft, self.effect), (self.reminder_draft, self.reminder_effect)
+        return {draft.id: effect for draft, effect in pairs if draft and effect}
+
+    @property
+    def trade_off(self) -> str:
+        if not (self.larger and self.assurance):
+            return ""
+        planned = f"the draft's {self.draft.letters:,} letters" if self.draft else "no list now"
+        return (
+            f"With {planned}, the chance of falling short of the target is "
+            f"{chance_text(1 - self.assurance.chance)}. A surer list has "
+            f"{self.larger.letters:,} letters. {self.larger.summary}"
+        )
 
     @property
     def stop_reason(self) -> str | None:

@@ -8,6 +8,9 @@ from monitor.outreach.channels import Channels
 from monitor.outreach.lists import StoredList
 from monitor.outreach.results import ChannelSpending, Spending
 
+# Whoever has one of these dates has had a screening visit.
+_SEEN = ["screened_on", "eligible_on", "enrolled_on"]
+
 
 def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None:
     """None for a trial with neither costs nor channels."""
@@ -41,6 +44,8 @@ def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None
                     cost_per_participant=money(spent, brought),
                 )
             )
+    visits = int(campaign.snapshot.people[_SEEN].notna().any(axis=1).sum())
+    visits_spent = visits * (settings.visit_cost or 0)
     return Spending(
         currency=settings.currency,
         spent=money(budget.money_spent),
@@ -49,4 +54,9 @@ def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None
         draft_cost=money(budget.cost_of(drafted)) if draft else None,
         cost_per_participant=money(budget.money_spent, len(enrolled)),
         channels=rows,
+        visits=visits,
+        visit_cost=settings.visit_cost,
+        visit_cost_assumed=not settings.cost_per_visit,
+        visits_spent=money(visits_spent),
+        total=money(budget.money_spent + visits_spent),
     )

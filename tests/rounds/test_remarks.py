@@ -118,7 +118,7 @@ def test_a_list_that_waits_at_the_mail_house_is_no_collapse(released):
     assert result["forecast"]["mail"]["expected_from_letters_out"] >= 15
 
 
-def test_a_shortfall_of_letters_is_a_risk_until_the_replies_are_in(released):
+def test_a_shortfall_of_letters_is_told_with_the_chance_that_it_leaves(released):
     trial, letters = released
     trial.post(letters, 70)
     trial.config["allocation"]["letters"] = 1500
@@ -126,4 +126,4 @@ def test_a_shortfall_of_letters_is_a_risk_until_the_replies_are_in(released):
     assert early["mailing"]["steering"]["letters_over_budget"] > 150
     assert early["mailing"]["assurance"]["chance"] < 0.35
     assert "at risk" in standing(early)["budget"]["headline"]
-    assert "will not reach" in standing(trial.round(START + timedelta(140)))["budget"]["headline"]
+    assert "The chance of reaching the target" in standing(early)["budget"]["detail"]

@@ -3,35 +3,32 @@
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.base.wording import joined
+from monitor.accrual.results import Forecast
+from monitor.base.wording import chance_text, joined
 from monitor.findings import Eased, Finding, Review, Step
 from monitor.outreach.lists import withdrawn_file
 from monitor.outreach.results import (
+    FOR_THE_LARGER_LIST,
+    OVERSHOOT,
     UNMEASURED,
     Assurance,
     Limit,
+    ListYield,
     MailingList,
     MailingOutlook,
+    Mailings,
+    MailingStop,
     SiteScreening,
     SteeredGroup,
-    Steering,
 )
 from monitor.outreach.steering.slots import LONGEST_QUEUE_WEEKS
 from monitor.results.round import Assessment
 
-# A shortfall is worth telling once it is this share of a group's plan, or of the letters left.
+# A group's shortfall is worth telling once it is this share of its plan.
 _MATERIAL = 0.1
 # Yields swing while replies are coming in, so shortfalls are judged once no more than this share
 # of those enrolled is still on the way, or the response window has closed.
 _SETTLED = 0.1
-_TO_GO_ON = {
-    "cohorts_done": "raise cohorts under [allocation], and the next round drafts a follow-up",
-    "budget_spent": "raise letters under [allocation], and any budget under [mailing]",
-    "list_exhausted": "add addresses to the candidates source",
-    "too_late": "move the deadline under [trial]",
-}
-
-
 # For each limit: its alert's subject, what the headline calls it, and how to lift it.
 _LIMITS: dict[Limit, tuple[str, str, str]] = {
     "letters": ("budget", "The budget of letters", "raise letters under [allocation]"),
@@ -44,48 +41,52 @@ _LIMITS: dict[Limit, tuple[str, str, str]] = {
     "steering": ("schedule", "The policy's set schedule", "turn on steering, with [equity]"),
     "deadline": ("deadline", "The time that is left", "move the deadline under [trial]"),
 }
+_ENDED_BY: dict[MailingStop | None, Limit] = {
+    "cohorts_done": "cohorts",
+    "budget_spent": "letters",
+    "list_exhausted": "list",
+    "too_late": "deadline",
+}
 # An alert about a limit clears once the chance is this close to the aim.
 _NEARLY = 0.025
+# An overshoot is announced above the first chance, and its alert clears below the second.
+_LIKELY, _UNLIKELY = 0.5, 0.35
 # A queue of fewer than this is no backlog, and one clears at this part of the longest queue.
 _FEWEST_WAITING, _CLEARED = 10, 0.75
+_ADD_ADDRESSES = "Add those addresses to the candidates source, or recruit them by other means."
 
 
 def review(assessment: Assessment) -> list[Review]:
     outlook = assessment.mailing
     if not isinstance(outlook, MailingOutlook):
         return []
-    findings = list(_findings(outlook, assessment.trial.target - assessment.enrolled))
-    undecided = []
-    eased = {}
-    if (steering := outlook.steering) and outlook.stop in (None, "list_exhausted"):
-        answered = any(cohort.responses or cohort.enrolled for cohort in outlook.cohorts[-1:])
-        settled = answered and steering.on_the_way <= _SETTLED * assessment.enrolled
-        if outlook.next_cohort_due or settled:
-            findings += _shortfalls(steering, outlook.letters_left)
-            undecided += ["addresses"] * any(group.addresses_needed for group in steering.groups)
-            undecided += ["budget"] * bool(steering.letters_over_budget)
-            today = {"addresses": _addresses(steering.groups), "budget": _budget(steering)}
-            eased = {subject: Eased(figures=today[subject]) for subject in undecided}
-        else:
-            undecided = ["addresses", "budget"]
-    if assurance := outlook.assurance:
-        findings = _with_limits(findings, assurance, outlook.stop == "too_late")
+    findings, eased = list(_next_steps(outlook)), dict[str, Eased]()
+    if (assurance := outlook.assurance) and outlook.stop != "target_met":
+        findings += _limits(outlook, assurance)
         if assurance.chance < assurance.aim - _NEARLY:
-            figures = Eased(figures=assurance.summary)
-            eased = {subject: figures for subject, _, _ in _LIMITS.values()} | eased
+            wait = "It is not clear that lifting this limit would help, so leave it for now."
+            today = Eased(figures=assurance.summary, advice=wait)
+            eased = {subject: today for subject, _, _ in _LIMITS.values()}
+    if (steering := outlook.steering) and outlook.stop in (None, "list_exhausted"):
+        if any(group.addresses_needed for group in steering.groups):
+            eased["addresses"] = Eased(figures=_addresses(steering.groups), advice=_ADD_ADDRESSES)
+        findings = _with_shortfall(findings, outlook, assessment.enrolled)
+    if (outlook.over or 0) > _UNLIKELY and (overshoot := _overshoot(assessment, outlook)):
+        eased[overshoot.subject] = Eased(figures=overshoot.figures)
+        findings += [overshoot] * ((outlook.over or 0) > _LIKELY)
     for site in outlook.screening:
         longest = max(LONGEST_QUEUE_WEEKS * site.per_week, _FEWEST_WAITING - 1)
         if site.waiting > longest:
             findings.append(_backlog(site))
         elif site.waiting > _CLEARED * longest:
             eased[f"backlog:{site.site}"] = Eased(figures=_queue(site))
-    undecided = list(dict.fromkeys([*undecided, *eased]))
-    return [Review(kind="mailing", findings=findings, undecided=undecided, eased=eased)]
+    return [Review(kind="mailing", findings=findings, undecided=list(eased), eased=eased)]
 
 
-def review_lists(lists: list[MailingList]) -> Review:
+def review_lists(lists: Mailings) -> Review:
     """Judge only the alerts that ask for a list to go out, after a decision between rounds."""
-    return Review(kind="mailing", topic="list", findings=[_waiting(s) for s in lists if s.waiting])
+    findings = [_waiting(s, lists.effects.get(s.id)) for s in lists.mailings if s.waiting]
+    return Review(kind="mailing", topic="list", findings=findings)
 
 
 def letters_to_stop(summary: MailingList, withdrawn: int, erased: int) -> Finding:
@@ -114,28 +115,78 @@ def letters_to_stop(summary: MailingList, withdrawn: int, erased: int) -> Findin
     )
 
 
-def _with_limits(findings: list[Finding], assurance: Assurance, too_late: bool) -> list[Finding]:
-    """Add a finding for each limit that binds, or the chance to one that already names it."""
+def _limits(outlook: MailingOutlook, assurance: Assurance) -> Iterator[Finding]:
+    """Name what holds the chance down. Only the chance says whether the target is at risk."""
+    ended_by, binds = _ENDED_BY.get(outlook.stop), assurance.binds
+    if ended_by and outlook.next_cohort_due and assurance.chance < _LIKELY:
+        first: Limit = "money" if ended_by == "letters" and "money" in binds else ended_by
+        remedies = ", and ".join(_LIMITS[limit][2] for limit in dict.fromkeys([first, *binds]))
+        yield _watch(
+            "ended",
+            "Mailing has ended short of the target",
+            assurance.summary,
+            f"To go on, {remedies}.",
+            topic="ended",
+            explanation=outlook.stop_reason,
+            prompt=True,
+        )
+    elif outlook.stop != "too_late":
+        for limit in binds:
+            subject, name, remedy = _LIMITS[limit]
+            if limit != "deadline" or assurance.chance < _LIKELY:
+                headline = f"{name} puts the target at risk"
+                yield _watch(
+                    subject, headline, assurance.summary, f"To raise the chance, {remedy}."
+                )
+
+
+def _with_shortfall(
+    findings: list[Finding], outlook: MailingOutlook, enrolled: int
+) -> list[Finding]:
+    """Say which groups the list lacks: in the finding that it is too short, or in their own."""
+    steering = outlook.steering
+    assert steering
+    answered = any(cohort.responses or cohort.enrolled for cohort in outlook.cohorts[-1:])
+    settled = answered and steering.on_the_way <= _SETTLED * enrolled
+    short = [
+        group
+        for group in steering.groups
+        if group.addresses_needed * group.enrollments_per_letter >= _MATERIAL * group.planned > 0
+    ]
+    if not (short and (outlook.next_cohort_due or settled)):
+        return findings
     found = {finding.subject: finding for finding in findings}
-    if "ended" in found:
-        ended = found.pop("ended")
-        # While those on their way will probably do, it is worth telling only if more can be done.
-        if assurance.chance < 0.5 or (assurance.binds and not too_late):
-            found["ended"] = ended.replace(figures=joined(ended.figures, assurance.summary))
-        return list(found.values())
-    for limit in assurance.binds:
-        subject, name, remedy = _LIMITS[limit]
-        if subject in found:
-            # The summary says for itself whether it rests on expected_yield.
-            basis = found[subject].explanation if assurance.measured else ""
-            figures = joined(found[subject].figures, assurance.summary)
-            found[subject] = found[subject].replace(figures=figures, explanation=basis)
-        elif limit != "deadline" or assurance.chance < 0.5:
-            headline = f"{name} puts the target at risk"
-            found[subject] = _watch(
-                subject, headline, assurance.summary, f"To raise the chance, {remedy}."
-            )
+    if limit := found.get("addresses"):
+        found["addresses"] = limit.replace(figures=joined(limit.figures, _addresses(short)))
+    else:
+        found["addresses"] = _watch(
+            "addresses",
+            "The mailing list has too few people of some groups",
+            _addresses(short),
+            _ADD_ADDRESSES,
+            explanation="" if steering.measured else UNMEASURED.strip(),
+        )
     return list(found.values())
+
+
+def _overshoot(assessment: Assessment, outlook: MailingOutlook) -> Finding | None:
+    """Return the warning, while there is still something to be done about it."""
+    trial, forecast = assessment.trial, assessment.forecast
+    if assessment.as_of >= trial.deadline or assessment.enrolled > OVERSHOOT * trial.target:
+        return None
+    figures = f"The chance of passing {OVERSHOOT:.0%} of it is {chance_text(outlook.over or 0)}."
+    if isinstance(forecast, Forecast) and (total := forecast.at_deadline):
+        expected = f"About {total.median:,} are expected by the deadline"
+        figures = f"{expected}, against a target of {trial.target:,}. {figures}"
+    advice = (
+        "Check how many the protocol allows. If that is fewer, agree with the sites when to stop "
+        "booking screening visits, and what to tell those who reply after that."
+    )
+    if outlook.draft:
+        advice = f"Weigh that before releasing list {outlook.draft.id}. {advice}"
+    return _watch(
+        "overshoot", "The trial may go well over its target", figures, advice, prompt=True
+    )
 
 
 def _backlog(site: SiteScreening) -> Finding:
@@ -156,13 +207,13 @@ def _queue(site: SiteScreening) -> str:
     return f"{site.waiting:,} people are waiting, and it can screen {site.per_week:g} a week."
 
 
-def _waiting(draft: MailingList) -> Finding:
+def _waiting(draft: MailingList, effect: ListYield | None) -> Finding:
     approved = draft.state == "approved"
     job = "release_list" if approved else "approve_list"
     return _watch(
         f"list {draft.id}",
         f"The list for {draft.purpose} is waiting to go out",
-        f"List {draft.id} has {draft.letters:,} letters.",
+        joined(f"List {draft.id} has {draft.letters:,} letters.", effect.summary if effect else ""),
         "Release it." if approved else "Look at it, then approve and release it.",
         topic="list",
         step=Step(job=job, number=draft.id, file=str(draft.file)),
@@ -170,59 +221,20 @@ def _waiting(draft: MailingList) -> Finding:
     )
 
 
-def _findings(outlook: MailingOutlook, places: int) -> Iterator[Finding]:
-    yield from map(_waiting, filter(None, (outlook.draft, outlook.reminder_draft)))
-    if outlook.stop == "target_expected":
-        if outlook.next_cohort_due:  # until then, no cohort would go out anyway
-            reason = str(outlook.stop_reason)
-            yield _watch(
-                "stop",
-                "Stop mailing",
-                "",
-                "Send no further cohort.",
-                explanation=reason,
-                prompt=True,
-            )
-    elif outlook.stop == "list_exhausted" and not outlook.steering:
+def _next_steps(outlook: MailingOutlook) -> Iterator[Finding]:
+    for draft in filter(None, (outlook.draft, outlook.reminder_draft)):
+        yield _waiting(draft, outlook.effects.get(draft.id))
+    if outlook.larger:
         yield _watch(
-            "addresses",
-            "The mailing list has run out",
-            f"The budget still allows {outlook.letters_left:,} letters.",
-            "Add addresses to the candidates source.",
-        )
-    elif outlook.stop and outlook.next_cohort_due and places > 0:
-        yield _watch(
-            "ended",
-            "Mailing has ended short of the target",
-            f"Enrollment is {places:,} short of the target.",
-            f"To go on, {_TO_GO_ON[outlook.stop]}.",
-            topic="ended",
-            explanation=outlook.stop_reason,
+            "trade-off",
+            "Choose between a risk of falling short and a likely overshoot",
+            outlook.trade_off,
+            f"{FOR_THE_LARGER_LIST} Otherwise, change nothing.",
             prompt=True,
         )
-
-
-def _shortfalls(steering: Steering, letters_left: int) -> Iterator[Finding]:
-    short = [
-        group
-        for group in steering.groups
-        if group.addresses_needed * group.enrollments_per_letter >= _MATERIAL * group.planned > 0
-    ]
-    if short:
-        yield _watch(
-            "addresses",
-            "The mailing list will run out before the plan is met",
-            _addresses(short),
-            "Add those addresses to the candidates source, or recruit these groups by other means.",
-            explanation="" if steering.measured else UNMEASURED.strip(),
-        )
-    if steering.measured and steering.letters_over_budget > _MATERIAL * letters_left:
-        yield _watch(
-            "budget",
-            "The budget of letters will not reach the target",
-            _budget(steering),
-            "Raise letters under [allocation], or plan for a smaller trial.",
-        )
+    if outlook.stop == "target_expected" and outlook.next_cohort_due:
+        reason, advice = outlook.stop_reason, "Send no further cohort unless a round drafts one."
+        yield _watch("stop", "Stop mailing", "", advice, explanation=reason, prompt=True)
 
 
 def _addresses(groups: list[SteeredGroup]) -> str:
@@ -230,10 +242,6 @@ def _addresses(groups: list[SteeredGroup]) -> str:
         f"{g.label}: about {g.addresses_needed:,}" for g in groups if g.addresses_needed
     )
     return f"More addresses are needed. {needs}."
-
-
-def _budget(steering: Steering) -> str:
-    return f"Reaching it in balance takes about {steering.letters_over_budget:,} more letters."
 
 
 def _watch(subject: str, headline: str, figures: str, advice: str, **others: Any) -> Finding:

@@ -19,4 +19,4 @@ def propose_cohort(
         return CohortProposal(None)
     before = inputs.previous.mailing if inputs.previous else None
     previous = before if isinstance(before, MailingOutlook) else None
-    return propose_mail(campaign, allocation, replan, previous)
+    return propose_mail(campaign, allocation, replan, previous, inputs.config.forecast.level)
