@@ -9,7 +9,7 @@ from monitor.outreach.lists import StoredList
 from monitor.outreach.results import ChannelSpending, Spending
 
 # Whoever has one of these dates has had a screening visit.
-_SEEN = ["screened_on", "eligible_on", "enrolled_on"]
+_SEEN = ["screened_on", "eligible_on", "consented_on", "enrolled_on"]
 
 
 def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None:
@@ -44,7 +44,8 @@ def spending_of(campaign: Campaign, draft: StoredList | None) -> Spending | None
                     cost_per_participant=money(spent, brought),
                 )
             )
-    visits = int(campaign.snapshot.people[_SEEN].notna().any(axis=1).sum())
+    snapshot = campaign.snapshot
+    visits = int(snapshot.people[_SEEN].le(pd.Timestamp(snapshot.as_of)).any(axis=1).sum())
     visits_spent = visits * (settings.visit_cost or 0)
     return Spending(
         currency=settings.currency,

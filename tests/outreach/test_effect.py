@@ -43,6 +43,7 @@ def test_a_draft_says_everywhere_what_the_forecast_says_while_it_waits(tmp_path,
     trial.join(ids[::25], 20)
     first = trial.round(START + timedelta(60))["mailing"]
     trial.join(ids[1::150], 61)
+    trial.join(ids[2:3], 63)
     result = trial.round(START + timedelta(62))
     mailing, total = result["mailing"], result["forecast"]["at_deadline"]
     effect, spending = mailing["effect"], mailing["spending"]
