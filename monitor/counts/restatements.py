@@ -11,7 +11,7 @@ from monitor.base.values import canonical
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import OTHER
 from monitor.counts.site_names import under_current_names
-from monitor.facts.records import enrolled_by
+from monitor.facts.records import enrolled_by, is_misdated
 from monitor.facts.tally import (
     LATE_ENTRY,
     Count,
@@ -32,6 +32,7 @@ _CAUSES = {
     "cleared": ("no longer counted as enrolled", "no longer counted as enrolled"),
     "dated_in": ("moved in by a corrected date", "moved in by corrected dates"),
     "dated_out": ("moved out by a corrected date", "moved out by corrected dates"),
+    "misdated": ("with no usable date", "with no usable date"),
     "site_in": ("transferred in", "transferred in"),
     "site_out": ("transferred out", "transferred out"),
     "value_in": ("corrected to this group", "corrected to this group"),
@@ -155,7 +156,8 @@ def _left(was: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> pd.Series:
 def _came(now: pd.DataFrame, old: pd.DataFrame) -> pd.Series:
     """For each person, why they would not have counted before."""
     had_date = now.index.isin(old.index[old["enrolled_on"].notna()])
-    return pd.Series("late", index=now.index).mask(had_date, "dated_in")
+    causes = pd.Series("late", index=now.index).mask(had_date, "dated_in")
+    return causes.mask(is_misdated(now), "misdated")
 
 
 def _views(enrolled: pd.DataFrame, groups: dict[str, list[Count]]) -> dict[str, pd.Series]:
@@ -181,10 +183,13 @@ def _restated(
     if differing.empty:
         return
     out, into = was[was != now.reindex(was.index)], now[now != was.reindex(now.index)]
+    gone = left[out.index].mask(out.index.isin(now.index), f"{moved}_out")
+    if by == "month":
+        gone = gone.mask(now.reindex(out.index).eq(""), "misdated")
     causes = pd.concat(
         [
             came[into.index].mask(into.index.isin(was.index), f"{moved}_in").set_axis(into),
-            left[out.index].mask(out.index.isin(now.index), f"{moved}_out").set_axis(out),
+            gone.set_axis(out),
         ]
     )
     tallied = causes.groupby([causes.index, causes.to_numpy()]).size().to_dict()

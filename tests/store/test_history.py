@@ -101,10 +101,23 @@ def test_each_kind_of_correction_is_named(trial):
     assert since["enrolled"] + since["restated"] + since["new"] == result["enrolled"] == 57
 
 
+def test_an_unusable_date_is_called_neither_a_correction_nor_a_late_entry(trial, inputs_of):
+    people = trial.enroll(40)
+    trial.write("enrollments.csv", people[:39])
+    trial.round("2024-02-08")
+    people.loc[[0, 39], "enrolled_on"] = "2024-01"
+    trial.write("enrollments.csv", people)
+    restated = count_records(inputs_of(trial, "2024-02-11")).restatements
+    assert [each.sentence for each in restated[:2]] == [
+        "Total: 40, was 39: one with no usable date.",
+        "January 2024: 30, was 31: one with no usable date.",
+    ]
+
+
 def test_a_row_that_became_unreadable_is_not_called_removed(trial, inputs_of):
     people = trial.enroll(10)
     trial.round("2024-01-10")
-    people.loc[0, "enrolled_on"] = "2024-01"
+    people.loc[0, "participant_id"] = "#N/A"
     trial.write("enrollments.csv", people)
     restated = count_records(inputs_of(trial, "2024-01-11")).restatements[0]
     assert restated.sentence == "Total: 9, was 10: one record removed or now unreadable."
