@@ -11,7 +11,10 @@ from monitor.equity.ending import judge_endings
 from monitor.equity.population import Population
 from monitor.equity.prospects import ending_of
 from monitor.equity.review import review_equity
+from monitor.reports.representation import is_representative
 from monitor.sources.inputs.population import read_population
+from monitor.store import rounds
+from monitor.trial.folder import open_trial
 from tests.reports.trials import Page
 from tests.support.accrual import enrollments, history_at, on
 from tests.support.mailing import MailTrial
@@ -144,6 +147,31 @@ def test_a_trial_that_has_just_met_its_target_is_not_forecast_as_if_it_had_place
     page = Page.at(trial.round(on(199))["reports"][0]).text
     assert "With the last few who may yet be enrolled or entered, the chance" in page
     assert "chance of both that" not in page and "Even a random sample" not in page
+
+
+def test_a_watch_with_a_low_chance_is_not_on_course(trial, no_charts):
+    trial.enroll(80)
+    trial.round(on(79))
+    with open_trial(trial.path).store.reading() as session:
+        result = rounds.latest_round(session)
+    assert not any(each.heading_out for each in result.forecast.prospects.subgroups)
+
+    def verdict(signal, chance):
+        first, *others = result.equity.subgroups
+        equity = result.equity.replace(subgroups=[first.replace(signal=signal), *others])
+        forecast = result.forecast.replace(representative=chance)
+        return is_representative(result.replace(equity=equity, forecast=forecast)).verdict
+
+    assert [verdict("watch", chance) for chance in (0.19, 0.21)] == ["Not on course", "Perhaps not"]
+    assert verdict("none", 0.19) != "Not on course"
+
+
+def test_the_board_is_not_asked_if_a_replan_can_close_a_shortfall_that_none_can(trial, no_charts):
+    people = trial.enroll(197)
+    trial.write("enrollments.csv", people.assign(sex=np.where(people.index % 6, "Male", "Female")))
+    page = Page.at(trial.round(on(196))["reports"][0]).text
+    assert "can no longer reach its range" in page and "replan is enough" not in page
+    assert "past the target if need be, or report it as a limit of the trial" in page
 
 
 def test_a_subgroup_is_flagged_when_its_site_closes_before_the_counts_show_it(trial, no_charts):
