@@ -8,16 +8,19 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc
+from scipy.special import bdtrc, pdtrc
 
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import MilestoneStatus
+from monitor.accrual.signals import days_held_back, silences
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.forecast import Milestone
 
 # The least chance of being undone that makes a miss provisional.
 _MAY_YET = 0.1
+# The days for which a site may hold its records back before that is first seen.
+_SITE_HOLDS = 90
 
 
 def judge_milestone(milestone: Milestone, projection: Projection) -> MilestoneStatus:
@@ -47,8 +50,11 @@ def judge_milestone(milestone: Milestone, projection: Projection) -> MilestoneSt
         color = "green" if enrolled >= needed else "amber" if enrolled >= red_below else "red"
         short = (needed if color == "amber" else red_below) - enrolled
         share = (members.sum() + 0.5) / (len(members) + 1) if milestone.group else 1
-        provisional = color != "green" and _may_yet_come(short, projection, milestone.on, share)
-        return status.replace(status=color, enrolled=enrolled, provisional=provisional)
+        provisional = color != "green" and (
+            _may_yet_come(short, projection, milestone.on, share)
+            or pdtrc(short - 1, share * _held_back(projection, milestone.on)) >= _MAY_YET
+        )
+        return status.replace(status=color, enrolled=enrolled, provisional=bool(provisional))
     days, chance = max(0, history.ahead(milestone.on)), None
     if not milestone.group:
         chance = projection.accrual.chance(needed - enrolled, days).item()
@@ -73,6 +79,27 @@ def _may_yet_come(short: int, projection: Projection, by: date, share: float = 1
     """Each who enrolled `by` then, and is not yet entered, counts with the chance `share`."""
     late = projection.unreported(by).astype(int)
     return bool(bdtrc(np.minimum(short - 1, late), late, share).mean() >= _MAY_YET)
+
+
+def _held_back(projection: Projection, by: date) -> float:
+    """Return the number who had enrolled `by` a day, if silence is late entry and not a stop.
+
+    That is open only where the delay is a guess: of the whole trial, or of a quiet site.
+    """
+    history = projection.premises.history
+    if not history.dated:
+        return 0
+    delay, since = history.delay, max(0, history.elapsed - 1 - history.calendar.day(by))
+    held = max(0, days_held_back(history) - since) * history.dated / (history.days[-1] + 1)
+    sites = zip(
+        history.calendar.names, silences(history, projection.premises.goal.target), strict=True
+    )
+    at_sites = sum(
+        silence.usual * max(0, min(silence.days, _SITE_HOLDS) - since) / max(1, silence.days)
+        for name, silence in sites
+        if silence.signal == "watch" and delay.is_guessed(name)
+    )
+    return float(max(held, at_sites))
 
 
 def _members(people: pd.DataFrame, milestone: Milestone) -> np.ndarray:

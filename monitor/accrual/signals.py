@@ -15,7 +15,7 @@ from monitor.accrual.history import Goal, History
 from monitor.accrual.models.adaptive import TUNING, day_weights
 from monitor.accrual.projection import Projection, project
 from monitor.accrual.results import Pace, Signal
-from monitor.accrual.silence import stopping
+from monitor.accrual.silence import lull, stopping
 from monitor.entry.delay import Delay
 from monitor.entry.fit import prior
 
@@ -60,10 +60,33 @@ def pace(projection: Projection) -> Pace:
     if projection.fit.mail:
         signal = _mail_signal(projection)
     elif share is not None:
-        by_count = _count_signal(history, goal, planned, projection.chance)
-        signals = by_count, _miss_signal(projection), _stall_signal(projection)
-        signal = max(signals, key=get_args(Signal).index)
+        signal = _shortfall_signal(projection, planned)
+        if signal == "alert" and (days := days_held_back(history)):
+            # The board hears only if it would hold even were a batch of records on its way.
+            awaiting = history.with_delay(replace(history.delay, head_start=-days))
+            batched = project(replace(projection.premises, history=awaiting))
+            assert isinstance(batched, Projection), "the same records have been fitted"
+            signal = _gravest("watch", _shortfall_signal(batched, planned))
+        signal = _gravest(signal, _stall_signal(projection))
     return Pace(planned=round(planned), share=share, signal=signal)
+
+
+def days_held_back(history: History) -> int:
+    """Return the length of a lull that may only be the wait for a first batch of records."""
+    if not history.dated or history.delay.head_start or not history.delay.is_guessed():
+        return 0
+    days = lull(history)
+    return days if days < _SILENT + _GUESSED_DELAY else 0
+
+
+def _gravest(*signals: Signal) -> Signal:
+    return max(signals, key=get_args(Signal).index)
+
+
+def _shortfall_signal(projection: Projection, planned: float) -> Signal:
+    history, goal = projection.premises.history, projection.premises.goal
+    by_count = _count_signal(history, goal, planned, projection.chance)
+    return _gravest(by_count, _miss_signal(projection))
 
 
 def _plan_by_age(history: History, goal: Goal, delay: Delay) -> tuple[Array, Array]:
@@ -150,7 +173,7 @@ def _stall_signal(projection: Projection) -> Signal:
     late = history.delay.days_until(0.5)
     if stall.may_be_late:
         # A guess reads silence as a stop, so it cannot vouch for one, or rule out a finish.
-        late = _GUESSED_DELAY
+        late = max(_GUESSED_DELAY, late * (history.delay.basis == "rounds"))
         if target - history.enrolled <= max(_STRAGGLERS, late * history.dated / history.elapsed):
             return "watch"
     return "alert" if stall.days - late >= (_SILENT if stall.complete else _TRICKLING) else "watch"

@@ -16,6 +16,8 @@ from monitor.accrual.history import History
 _PRIOR_STOPS = 0.1
 # The chance that a site, or a whole trial, that has stopped unannounced ever resumes.
 RESUMES = 0.4
+# A lull lasts so many days, in which as many people are usual.
+_LULL = 7
 _SHAPES = np.array([0.5, 1, 2, 4, 8, 16])
 # A site's own weeks outweigh the other sites' in its dispersion once it has enrolled so many.
 _OWN_DISPERSION = 10
@@ -39,6 +41,16 @@ def days_on_record(history: History) -> Array:
     seen = history.calendar.open_days(days, days + 1)
     seen[:, len(days) - unentered.shape[1] :] -= unentered
     return seen.clip(0)
+
+
+def lull(history: History) -> int:
+    """Return the days since anyone enrolled, if neither chance nor late entry explains them."""
+    began = int(history.days[-1]) + 1
+    if history.elapsed - began < _LULL:
+        return 0
+    seen = days_on_record(history).sum(axis=0)
+    usual = history.dated * seen[began:].sum() / max(1, seen[:began].sum())
+    return history.elapsed - began if usual >= _LULL * history.dispersion else 0
 
 
 def stopping(history: History, target: int) -> Stopping:

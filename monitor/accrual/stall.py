@@ -60,7 +60,7 @@ def find_stall(history: History) -> Stall | None:
                 days=int(days[n]),
                 sites=int(silent.sum()),
                 complete=not came[n],
-                may_be_late=history.delay.basis in ("prior", "unknown"),
+                may_be_late=history.delay.is_guessed(),
             )
     return None
 

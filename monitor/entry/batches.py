@@ -45,7 +45,9 @@ class Batches:
         if batch.mean() < 0.5:
             return None
         gaps = np.diff(arrivals)[-_LATEST:][batch]
-        after = np.minimum(seen.after, arrivals[arrival - 1] - day).clip(-1)
+        # The first export may have been taken long after its batch.
+        entered = np.append(day[arrival == 0].max(), arrivals[1:])
+        after = np.minimum(seen.after, entered[arrival - 1] - day).clip(-1)
         return cls(
             every=int(np.median(gaps)),
             idle=int(min(-arrivals[-1], _OVERDUE * gaps.max())),

@@ -25,7 +25,8 @@ class Delay:
     has the curves of those that clearly differ, with the same weights. The export was taken
     `head_start` days after the cut-off. The methods count ages from the cut-off, and add that.
     Where records come in a batch every `cycle` days, F is the share in after a batch, and the head
-    start is the last batch's, which may be negative.
+    start is the last batch's, which may be negative. `proven` are the sites that rounds have seen
+    keep to their curve.
     """
 
     basis: Basis
@@ -34,6 +35,7 @@ class Delay:
     sites: Mapping[str, Array] = field(default_factory=dict)
     head_start: int = 0
     cycle: int = 0
+    proven: frozenset[str] = frozenset()
 
     def entered(self, ages: ArrayLike, site: str = "") -> Array:
         """Return the share on record of what happened `ages` days before the cut-off.
@@ -68,6 +70,15 @@ class Delay:
         days = (self.weights @ self.sites.get(site, self.curves) < share - 1e-9).sum()
         return int(days + share * self.cycle)
 
+    def is_guessed(self, site: str | None = None) -> bool:
+        """Say whether a site, or the whole trial, may be holding records back unseen.
+
+        Rounds that bring no record look alike under prompt entry and before a first batch.
+        """
+        if self.basis == "rounds" and not self.cycle:
+            return not self.proven if site is None else site not in self.proven
+        return self.basis in ("prior", "unknown")
+
     @property
     def slow_sites(self) -> list[str]:
         usual = self.weights @ (1 - self.curves).sum(axis=1)
@@ -80,7 +91,7 @@ class Delay:
         weights = self.weights * np.exp(log_likelihood - log_likelihood.max())
         weights /= weights.sum()
         if not self.sites and weights @ (1 - self.curves).sum(axis=1) < NEGLIGIBLE_DAYS:
-            return Delay(self.basis, head_start=self.head_start, cycle=self.cycle)
+            return replace(self, weights=np.ones(1), curves=np.ones((1, 1)))
         return replace(self, weights=weights)
 
 

@@ -35,6 +35,8 @@ KEYS = {"enrollments": "participant_id", "responses": "candidate_id"}
 _ADDED_LATER = ("withdrawn_on", EVENT_DATE)
 # With nothing known of the delay, an export this many days after the cut-off is complete.
 _WELL_AFTER = 30
+# One export with fresh records may have been taken just after a batch.
+_TIMELY_EXPORTS = 2
 
 
 def estimate_entry(
@@ -87,4 +89,14 @@ def _learned(seen: Sightings, basis: Basis, taken: int) -> Delay:
     if batches := Batches.of(seen):
         delay = learn(batches.seen, basis)
         return replace(delay, head_start=taken - batches.idle, cycle=batches.every)
-    return replace(learn(seen, basis), head_start=taken)
+    delay = learn(seen, basis)
+    return replace(delay, head_start=taken, proven=_proven(seen, delay))
+
+
+def _proven(seen: Sightings, delay: Delay) -> frozenset[str]:
+    """Return the sites whose records came within their usual time, in several later exports."""
+    site, arrival = pd.Series(seen.site), pd.Series(seen.by - seen.age)
+    usual = site.map({name: delay.days_until(0.9, name) for name in delay.sites})
+    timely = (arrival > arrival.min()) & (seen.after < usual.fillna(delay.days_until(0.9)))
+    exports = arrival[timely].groupby(site[timely]).nunique()
+    return frozenset(map(str, exports.index[exports >= _TIMELY_EXPORTS]))

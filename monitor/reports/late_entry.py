@@ -16,7 +16,8 @@ def with_late_entry(on_time: Answer, result: RoundResult) -> Answer:
         return on_time
     said = unentered_sentences(forecast)
     if forecast.provisional and forecast.deadline_passed:
-        return Answer("uncertain", "Provisionally, no", said)
+        verdict = "Not yet known" if forecast.probably_reached else "Provisionally, no"
+        return Answer("uncertain", verdict, said)
     return replace(on_time, sentences=[*on_time.sentences, *said])
 
 

@@ -21,6 +21,8 @@ _REACH = 4
 _PROVEN, _UNUSUAL = (0.02, 3), (0.05, 8)
 # Where this many of the last so many exports stopped short, records are entered in batches.
 _HABIT, _RECENT = 3, 8
+# An export ends before its cut-off if it has nobody for so many days, in which as many are usual.
+_IDLE = 4
 # Records this many days old are seldom still to be entered.
 _OLD = 45
 
@@ -96,6 +98,8 @@ class Exports:
         days, lacked = self._gap(entry, lag)
         if days <= lag or lacked < self._unusual(entry):
             return False
+        if self._awaited_a_batch(entry, entries, as_of, lacked / days):
+            return False
         last_runs = {each.as_of: each for each in entries}
         recent = [e for e in [*last_runs.values()][-_RECENT:] if self._comparable(self._ingest(e))]
         if sum(4 * self._gap(each, lag)[1] >= lacked for each in recent) >= _HABIT:
@@ -103,6 +107,15 @@ class Exports:
         others = [(self._today, as_of), *((self._ingest(e), e.as_of) for e in recent[-2:])]
         usual = max((_ages(self._people(*other), other[1]) < days).sum() for other in others)
         return bool(usual >= max(_UNUSUAL[1], lacked / 3))
+
+    def _awaited_a_batch(
+        self, entry: RoundEntry, entries: list[RoundEntry], as_of: date, per_day: float
+    ) -> bool:
+        """It held nothing new, and today's export also ends well before its cut-off."""
+        ingest = self._ingest(entry)
+        unchanged = any(self._ingest(e) == ingest for e in entries if e.as_of < entry.as_of)
+        empty = _ages(self._people(self._today, as_of), as_of).min(initial=np.inf)
+        return bool(unchanged and empty * min(1, per_day) >= _IDLE)
 
     def _had_holes(self, entry: RoundEntry, lag: int) -> bool:
         """It lacked old records about as often as new ones, which late entry does not."""

@@ -1,13 +1,18 @@
 """Those not yet entered are told plainly, and a miss that they may undo is provisional."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
 from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal, build_history
+from monitor.accrual.results import CountInterval
 from monitor.accrual.unentered import unentered_sentences
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import Delay, Entry, within
+from monitor.reports.answer import Answer
+from monitor.reports.late_entry import with_late_entry
 from tests.support.accrual import NO_SITES, START, enrollments, on
 
 pytestmark = pytest.mark.usefixtures("no_charts_in_reports", "no_migrations", "no_remedy")
@@ -45,6 +50,22 @@ def test_nothing_is_said_or_provisional_where_entry_is_prompt():
     assert not result.milestones[0].provisional
 
 
+def test_a_number_not_yet_entered_that_could_be_anything_is_not_given():
+    result = forecast_on(109, within(30))
+    vague = result.reporting.replace(unreported=CountInterval(lower=2, median=41, upper=705))
+    assert unentered_sentences(result.replace(reporting=vague)) == [
+        "More are probably not yet entered, but it is too soon to say how many."
+    ]
+
+
+def test_a_target_that_was_probably_reached_is_not_also_called_missed():
+    result = forecast_on(115, within(30), target=102)
+    answer = with_late_entry(Answer("missed", "No", []), SimpleNamespace(forecast=result))
+    assert result.probably_reached and answer.verdict == "Not yet known"
+    unlikely = SimpleNamespace(forecast=forecast_on(109, within(30), target=115))
+    assert with_late_entry(answer, unlikely).verdict == "Provisionally, no"
+
+
 def test_a_slow_site_is_named():
     result = forecast_on(99, Delay("rounds", sites={"B": within(30).curves[3:4]}))
     assert unentered_sentences(result)[-1] == "Sites slow to enter their records: B."
@@ -66,7 +87,7 @@ def test_a_provisional_miss_asks_for_no_decision_until_the_records_are_in(trial)
 
     grave, page = judged(101)
     assert not grave and "Decide whether" not in page
-    for words in ("92 on record, and probably", "Provisionally, no", "Provisionally red"):
+    for words in ("92 on record, and probably", "Not yet known", "Provisionally red"):
         assert words in page
     assert "not yet entered" not in "".join(
         path.read_text(encoding="utf-8") for path in trial.path.glob("reports/*/*orth*.html")

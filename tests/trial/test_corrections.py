@@ -165,11 +165,12 @@ def test_a_first_export_with_holes_stays_set_aside(trial):
 
 
 @pytest.mark.usefixtures("no_forecast")
-def test_entry_in_batches_is_no_fault(trial):
+@pytest.mark.parametrize(("days", "batch"), [((100, 110, 120), 125), ((91, 110), 120)])
+def test_entry_in_batches_is_no_fault(trial, days, batch):
     del trial.config["equity"]
-    for day in (100, 110, 120):
+    for day in days:
         run(trial, day, people_by(90, 0.5, 1))
-    assert run(trial, 125, people_by(125, 0.5, 1))["set_aside"] == []
+    assert run(trial, 125, people_by(batch, 0.5, 1))["set_aside"] == []
 
 
 @pytest.mark.usefixtures("no_forecast")

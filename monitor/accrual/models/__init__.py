@@ -13,6 +13,7 @@ from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive
 from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.models.from_plan import from_plan, planned_rates
 from monitor.accrual.results import FOLLOW_UP
+from monitor.accrual.silence import lull
 from monitor.base.values import Unavailable
 from monitor.config.forecast import ForecastSettings
 from monitor.config.model_names import ModelName
@@ -91,6 +92,9 @@ def _adaptive(given: FitInputs) -> Accrual | AccrualFit:
         return AccrualFit(
             accrual, "Few have enrolled yet, so the forecast is little more than a guess."
         )
+    if days := lull(history):
+        basis = f"Nobody has enrolled for {days:,} days; the forecast allows that this may last."
+        return AccrualFit(accrual, basis)
     if steady > 0.5:
         return AccrualFit(
             accrual, "The rate looks steady; the forecast allows that it may yet change."
