@@ -118,7 +118,8 @@ def _on_the_record(result: RoundResult) -> Answer:
         return Answer("too_early", "Too early to say", [forecast.basis])
     code, verdict = next((c, v) for least, c, v in _CHANCES if total.probability >= least)
     if stall := forecast.stall:
-        code = code if code in GRAVE else "uncertain"
+        may_be_late = stall.may_be_late and not (forecast.pace and forecast.pace.signal == "alert")
+        code = code if code in GRAVE and not may_be_late else "uncertain"
         return Answer(code, stall.headline, [stall.sentence, NO_FINISH], ASK_WHY)
     if forecast.probably_reached:
         return Answer(code, "Target probably reached (provisional)", [])

@@ -49,7 +49,7 @@ def test_a_miss_that_no_batch_could_undo_still_alerts_the_board():
     [
         (MONTHLY, [91, 105, 119], True),
         (np.where(DAYS < 90, DAYS, NEVER), [91, 105, 135], False),
-        (np.where(SITES == "B", DAYS + 60, DAYS), [105, 112], True),
+        (np.where(SITES == "B", DAYS + 60, DAYS), [112], True),
         (np.where((SITES == "B") & (DAYS > 80), NEVER, DAYS), [63, 70, 77, 84, 140], False),
         (np.where((SITES == "B") & (DAYS > 80), NEVER, DAYS), [193, 200], False),
     ],
@@ -62,7 +62,7 @@ def test_a_milestone_waits_for_records_that_may_be_held_back(entered, cutoffs, p
 
 def test_the_day_of_the_first_export_is_not_taken_for_that_of_a_batch():
     more = last_round(MONTHLY, [105, 112, 119, 126]).reporting.unreported
-    assert more.lower <= 7 <= more.upper
+    assert more.median <= 7 <= more.upper
 
 
 def test_the_rate_is_not_called_steady_after_weeks_with_nobody():

@@ -12,7 +12,10 @@ from monitor.accrual.unentered import unentered_sentences
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import Delay, Entry, within
 from monitor.reports.answer import Answer
+from monitor.reports.board_summary import outlook
 from monitor.reports.late_entry import with_late_entry
+from monitor.store import rounds
+from monitor.trial.folder import open_trial
 from tests.support.accrual import NO_SITES, START, enrollments, on
 
 pytestmark = pytest.mark.usefixtures("no_charts_in_reports", "no_migrations", "no_remedy")
@@ -128,3 +131,15 @@ def test_the_pace_of_a_site_that_is_slow_to_enter_is_marked(trial):
     pages = [path.read_text(encoding="utf-8") for path in trial.path.glob("reports/*/*.html")]
     [told] = [text for text in pages if "This site is slow to enter" in text]
     assert f"site&nbsp;{slow}" in told
+
+
+@pytest.mark.slow
+def test_page_one_does_not_mark_as_grave_a_stall_that_may_be_late_entry(trial):
+    trial.config["trial"] |= {"target": 300, "deadline": on(330)}
+    trial.enroll(100)
+    trial.round(on(100))
+    trial.round(on(129))
+    with open_trial(trial.path).store.reading() as session:
+        on_time, *_ = outlook(rounds.latest_round(session)).values()
+    assert on_time.verdict == "Enrollment has stopped, or its records are late"
+    assert on_time.tone == "watch"
