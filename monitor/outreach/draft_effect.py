@@ -40,7 +40,7 @@ def effect_of(campaign: Campaign, future: Future, plans: pd.Series, level: float
         **dict(yield_of(campaign, future, letters, plans)),
         total=CountInterval(lower=lower, median=median, upper=upper),
         level=level,
-        short=np.mean(total < future.terms.target),
+        short=float(np.mean(total < future.terms.target)),
         over=chance_over(future),
-        later=np.mean(future.course.letters[:, 1:].any(axis=1)),
+        later=float(np.mean(future.course.letters[:, 1:].any(axis=1))),
     )
