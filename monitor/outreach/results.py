@@ -270,7 +270,7 @@ class MailingOutlook(Frozen):
     A cohort that is due is `held_back` if it is better sized later. No list is expected to be
     drafted after `last_draft_on`. `effect` is the draft's. `larger` is that of the list which
     would give the assurance, if a smaller one was drafted so as not to overshoot. `over` is the
-    chance of passing 110% of the target. `recent_rounds` has the last few cut-offs.
+    chance of passing 110% of the target.
     """
 
     letters_sent: Plain[int]
@@ -299,7 +299,6 @@ class MailingOutlook(Frozen):
     larger: Plain[ListEffect | None] = None
     reminder_effect: Plain[ListYield | None] = None
     over: Plain[float | None] = None
-    recent_rounds: Plain[list[date]] = []
 
     @property
     def effects(self) -> dict[int, ListEffect | ListYield]:
