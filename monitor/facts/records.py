@@ -219,6 +219,7 @@ class Snapshot:
     everyone who was ever on that list.
     `ever_mailed` has the candidate_id and mailed_on of every letter that was ever in the letters
     source, whatever its date, and `ever_deceased` the ID of every candidate ever flagged so.
+    `later_lists` has the IDs of each large addition to the candidates, such as a bought list.
     """
 
     as_of: date
@@ -231,6 +232,7 @@ class Snapshot:
     sites: pd.DataFrame
     ever_mailed: pd.DataFrame
     ever_deceased: pd.Series
+    later_lists: tuple[pd.Series, ...] = ()
 
     @property
     def candidate_attributes(self) -> pd.DataFrame:

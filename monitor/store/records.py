@@ -109,6 +109,24 @@ def read_texts(session: Session, source: str, ingest_id: int, name: str) -> pd.S
     return columns[name].to_pandas().astype("str") if columns else pd.Series([], dtype="str")
 
 
+def read_additions(session: Session, source: str, ingest_id: int, least: float) -> list[pd.Series]:
+    """The new IDs of each ingest that added the share `least` to those that were known before."""
+    key = STORED_KINDS[source].key
+    assert key
+    query = select(SourceChange.added_count).where(
+        SourceChange.source == source, SourceChange.ingest_id <= ingest_id
+    )
+    sizes = np.array(session.exec(query.order_by(col(SourceChange.ingest_id))).all())
+    sizes = sizes[sizes > 0]
+    if not (sizes[1:] >= least * sizes[:1]).any():
+        return []
+    parts = _versions(session, source, ingest_id, lambda removed_in: True, [key])
+    ids = pd.concat(dict(enumerate(part.table[key].to_pandas().astype("str") for part in parts)))
+    new = [own for _, own in ids.drop_duplicates().groupby(level=0)]
+    known = np.cumsum([len(own) for own in new])
+    return [own for own, before in zip(new[1:], known, strict=False) if len(own) >= least * before]
+
+
 def read_removed(session: Session, source: str, ingest_id: int, names: list[str]) -> pd.DataFrame:
     """Some columns of every version that had been corrected or deleted by an ingest."""
     parts = [

@@ -16,8 +16,11 @@ from monitor.outreach.letters import Letters
 from monitor.store import mailings, rounds
 from monitor.store.barred import remembered
 from monitor.store.erased import MARK, erasures
-from monitor.store.records import read_records, read_removed
+from monitor.store.records import read_additions, read_records, read_removed
 from monitor.store.withheld import withheld_ids
+
+# Candidates who come together are a list of their own if they add this share to those before.
+_NEW_LIST = 0.2
 
 
 def load_snapshot(session: Session, config: Config, ingest_id: int, as_of: date) -> Snapshot:
@@ -83,6 +86,7 @@ def cut_at(
         people=people,
         ever_mailed=mailed.drop_duplicates(ignore_index=True),
         ever_deceased=deceased.drop_duplicates(ignore_index=True),
+        later_lists=tuple(read_additions(session, "candidates", ingest_id, _NEW_LIST)),
         **frames,
     )
 

@@ -1,7 +1,8 @@
 """A step that is seen in counts: what share of letters or replies lead on, and after how long.
 
-Events on day d are Poisson with mean b + Σ_g r_g Σ_t c[g, t] f(d − t), for causes c in groups g,
-rates r, a delay distribution f and a background rate b. See docs/methods.md, "Pipeline".
+Events on day d are Poisson with mean G(age of d) (b + Σ_g r_g Σ_t c[g, t] f(d − t)), for causes c
+in groups g, rates r, a delay distribution f, a background rate b and the share G on record. See
+docs/methods.md, "Pipeline".
 """
 
 from dataclasses import dataclass
@@ -12,105 +13,92 @@ from scipy.special import softmax, xlogy
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid, tempering
 
-# The overall rate's prior is worth so many events, and so is its pull on a cohort's own rate.
-_PRIOR_EVENTS, _GROUP_PRIOR_EVENTS = 3, 30
+# The overall rate's prior is worth so many events, and so is its pull on a group's own rate.
+PRIOR_EVENTS, _GROUP_PRIOR_EVENTS = 2, 10
 
 
 @dataclass(frozen=True, repr=False)
 class Observed:
     """Counts of causes and events. An event is traced if its record says which cause it had.
 
-    Shapes, in order: (groups, days), (groups,), (LONGEST_DELAY + 1,) and (days,).
+    `causes` is (groups, days). `exposure` (delay grid, curves, groups) counts each cause for the
+    share of its events that would be on record, and `watched` (curves,) does so for the days.
+    `groups` and `taken` have each traced event's group and delay.
     """
 
     causes: Array
-    traced_by_group: Array
-    traced_by_delay: Array
+    exposure: Array
+    watched: Array
+    groups: np.ndarray
+    taken: Array
     untraced_by_day: Array
 
 
 @dataclass(frozen=True, repr=False)
 class Arrivals:
-    """Posterior draws: `delays` f (DRAWS, LONGEST_DELAY + 1) and `by_group` r_g (DRAWS, groups).
+    """Posterior draws, (DRAWS,), of f's place on the grid, the curve of entry and the rate b.
 
-    `overall` r and `unprompted` b are (DRAWS,). `exposure_share` (groups,) sums to 1.
+    `prompted` (DRAWS, groups) has the events that are put down to each group.
     """
 
-    delays: Array
-    overall: Array
-    by_group: Array
+    delays: np.ndarray
+    curves: np.ndarray
     unprompted: Array
-    exposure_share: Array
+    prompted: Array
 
 
 def fit_arrivals(
-    seen: Observed, prior_rate: float, delay_prior: Array, random: np.random.Generator
+    seen: Observed, prior_rate: float, log_prior: Array, random: np.random.Generator
 ) -> Arrivals:
-    """Fit the rates by EM for each delay distribution on the grid, and draw from the posterior.
+    """Fit the rates by EM for each delay distribution and curve of entry, and draw those two.
 
-    With exposure E_g = Σ_t c[g, t] F(age of t), and N_g events put down to group g:
+    With exposure E_g, and N_g events put down to group g:
 
-        r   ~ Gamma(3 + ΣN, 3 / prior_rate + ΣE)
-        r_g ~ Gamma(30 + N_g, 30 / r + E_g)
+        r = (2 + ΣN) / (2 / prior_rate + ΣE),   r_g = (10 + N_g) / (10 / r + E_g)
 
-    f is drawn in proportion to its prior, the rates' priors, and the Poisson likelihood raised to
-    min(1, 100 / events). In `einsum`, k runs over the grid, g over groups and d over days.
+    They are drawn in proportion to their prior (delay grid, curves), the rates' priors, and the
+    Poisson likelihood raised to min(1, 100 / events).
     """
-    delays, elapsed = delay_grid(), seen.causes.shape[1]
-    ages = np.minimum(np.arange(elapsed)[::-1], LONGEST_DELAY)
-    exposure = delays.cumsum(axis=1)[:, ages] @ seen.causes.T
+    delays, exposure, watched = delay_grid(), seen.exposure, seen.watched[:, None] + TINY
     days = np.flatnonzero(seen.untraced_by_day)
-    untraced, traced = seen.untraced_by_day[days], seen.traced_by_group.sum()
+    untraced, traced = seen.untraced_by_day[days], len(seen.groups)
+    by_group = np.bincount(seen.groups, minlength=len(seen.causes))
     lags = days - np.arange(LONGEST_DELAY + 1)[:, None]
     convolved = np.stack(
         [delays @ np.where(lags >= 0, row[lags.clip(0)], 0) for row in seen.causes], 1
     )
 
     # For the whole grid at once, EM splits the untraced events into prompted and unprompted.
-    prompted = seen.traced_by_group + 0.9 * untraced.sum() * _normalize_rows(exposure)
-    spontaneous = np.full(len(delays), 0.1 * untraced.sum())
+    exposed = exposure.sum(axis=2, keepdims=True)
+    prompted = by_group + 0.9 * untraced.sum() * exposure / np.maximum(exposed, TINY)
+    spontaneous = np.full(exposed.shape, 0.1 * untraced.sum())
     for _ in range(25 if len(days) else 1):
         # M step: the rates' posterior means, given the split.
-        events = prompted.sum(axis=1)
-        overall = (_PRIOR_EVENTS + events) / (_PRIOR_EVENTS / prior_rate + exposure.sum(axis=1))
-        rates = (_GROUP_PRIOR_EVENTS + prompted) / (
-            _GROUP_PRIOR_EVENTS / overall[:, None] + exposure
-        )
+        events = prompted.sum(axis=2, keepdims=True)
+        overall = (PRIOR_EVENTS + events) / (PRIOR_EVENTS / prior_rate + exposed)
+        rates = (_GROUP_PRIOR_EVENTS + prompted) / (_GROUP_PRIOR_EVENTS / overall + exposure)
         untraced_share = 1 - traced / np.maximum(events, max(traced, TINY))
-        untraced_rates, background = untraced_share[:, None] * rates, spontaneous / max(elapsed, 1)
-        intensity = np.einsum("kg,kgd->kd", untraced_rates, convolved) + background[:, None] + TINY
+        untraced_rates, background = untraced_share * rates, spontaneous / watched
+        intensity = untraced_rates @ convolved + (background + TINY)
         # E step: each day's untraced events go to their sources in proportion to intensity.
         events_per_intensity = untraced / intensity
-        prompted = seen.traced_by_group + untraced_rates * np.einsum(
-            "kgd,kd->kg", convolved, events_per_intensity
-        )
-        spontaneous = background * events_per_intensity.sum(axis=1)
+        prompted = by_group + untraced_rates * (events_per_intensity @ convolved.swapaxes(1, 2))
+        spontaneous = background * events_per_intensity.sum(axis=2, keepdims=True)
 
-    # The log posterior of each delay distribution, with the rates at their EM estimates.
-    log_posterior = np.log(delays) @ seen.traced_by_delay + np.log(rates) @ seen.traced_by_group
-    log_posterior += xlogy(traced, 1 - untraced_share) + np.log(intensity) @ untraced
-    log_posterior -= (rates * exposure).sum(axis=1) + spontaneous
-    log_posterior *= tempering(traced + untraced.sum())
-    log_posterior += _GROUP_PRIOR_EVENTS * _log_gamma_kernel(rates / overall[:, None]).sum(axis=1)
-    log_posterior += _PRIOR_EVENTS * _log_gamma_kernel(overall / prior_rate) + delay_prior
+    # The log posterior, with the rates at their EM estimates.
+    taken = np.bincount(seen.taken.clip(0, LONGEST_DELAY).astype(int), minlength=LONGEST_DELAY + 1)
+    fits = (np.log(delays) @ taken)[:, None] + np.log(rates) @ by_group
+    fits += np.log(intensity) @ untraced - (rates * exposure).sum(axis=2)
+    fits += (xlogy(traced, 1 - untraced_share) - spontaneous)[..., 0]
+    fits *= tempering(traced + untraced.sum())
+    fits += _GROUP_PRIOR_EVENTS * _log_gamma_kernel(rates / overall).sum(axis=2)
+    fits += PRIOR_EVENTS * _log_gamma_kernel(overall[..., 0] / prior_rate) + log_prior
 
-    drawn = random.choice(len(delays), DRAWS, p=softmax(log_posterior))
-    prompted, exposure = prompted[drawn], exposure[drawn]
-    overall = random.gamma(_PRIOR_EVENTS + prompted.sum(axis=1)) / (
-        _PRIOR_EVENTS / prior_rate + exposure.sum(axis=1)
+    drawn, curves = np.divmod(
+        random.choice(fits.size, DRAWS, p=softmax(fits).ravel()), len(watched)
     )
-    return Arrivals(
-        delays=delays[drawn],
-        overall=overall,
-        by_group=random.gamma(_GROUP_PRIOR_EVENTS + prompted)
-        / (_GROUP_PRIOR_EVENTS / overall[:, None] + exposure),
-        unprompted=random.gamma(spontaneous[drawn]) / max(elapsed, 1),
-        exposure_share=_normalize_rows(exposure).mean(axis=0),
-    )
-
-
-def _normalize_rows(amounts: Array) -> Array:
-    return amounts / np.maximum(amounts.sum(axis=1, keepdims=True), TINY)
+    unprompted = random.gamma(spontaneous[drawn, curves, 0]) / watched[curves, 0]
+    return Arrivals(drawn, curves, unprompted, prompted[drawn, curves])
 
 
 def _log_gamma_kernel(ratio: Array) -> Array:

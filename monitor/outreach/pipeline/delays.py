@@ -12,10 +12,10 @@ LONGEST_DELAY = 365
 DRAWS = 300
 # Real delays are only roughly gamma, so no amount of data pins them down better than this many.
 _MAX_EFFECTIVE_EVENTS = 100
-# A share of people, the stragglers, may take three times as long as the rest.
-_MEANS, _SHAPES, _STRAGGLERS = (
-    grid.ravel()
-    for grid in np.meshgrid([0.1, 0.5, *np.geomspace(1, 200, 38)], [1, 2, 4, 9, 22], [0, 0.2])
+MEANS = np.array([0.1, 0.5, *np.geomspace(1, 200, 38)])
+# A share of people, the stragglers, may take three times as long as the rest. Means vary fastest.
+_STRAGGLERS, _SHAPES, _MEANS = (
+    grid.ravel() for grid in np.meshgrid([0, 0.2], [1, 2, 4, 9, 22], MEANS, indexing="ij")
 )
 
 

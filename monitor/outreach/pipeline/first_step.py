@@ -3,99 +3,165 @@
 import numpy as np
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.outreach.pipeline.arrivals import Arrivals, fit_arrivals
-from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY
+from monitor.outreach.pipeline.arrivals import PRIOR_EVENTS, Observed, fit_arrivals
+from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid, tempering
 from monitor.outreach.pipeline.flow import Flow
-from monitor.outreach.pipeline.step import (
-    Queue,
-    Step,
-    count_by_day,
-    observed_counts,
-    shrunken_ratios,
-    survival,
-)
+from monitor.outreach.pipeline.on_record import OnRecord
+from monitor.outreach.pipeline.step import Queue, Step, count_by_day, cross_tab, shrunken_ratios
 
 # Gamma priors on the first step's factors, as the events that it takes to outweigh them.
 GROUP_EVENTS, _SITE_EVENTS, _REPEAT_EVENTS, _REPEAT_MEAN = 4.0, 15.0, 4.0, 0.5
 # The latest cohorts each have a rate of their own, and all earlier ones share one.
 _OWN_RATES = 5
-_COHORT_VARIATION = 0.12
+# Prior SDs of the log rate: about its guess, in a later list of candidates, and in one cohort.
+_GUESS_SD, _LIST_SD, _COHORT_SD = 0.7, 0.55, 0.13
+# A trial tends to begin with its best list, so a later one has this part of its rate on average.
+_LATER_LIST = 0.85
 
 
 class FirstStep:
-    """From letters to the first recorded stage, at a rate of overall × group × site × repeat.
+    """From letters to the first recorded stage, at overall × list × cohort × group × site × repeat.
 
     `reached` has the day on which each of the flow's people did, `prior` is the guess at the rate,
-    and `days` the delays' log prior.
+    and `days` the delays' log prior. `step` is for the letters to come, and `so_far`
+    (DRAWS, strata) its rate in the lists of those that are out. `curves` has each draw's curve of
+    entry.
     """
 
     def __init__(
         self,
         flow: Flow,
+        record: OnRecord,
         stage: str,
         reached: Array,
         prior: float,
         days: Array,
         random: np.random.Generator,
     ) -> None:
-        letters, people, size = flow.letters, flow.people, len(flow.groups)
+        letters, size, traced = flow.letters, len(flow.groups), np.isfinite(reached)
+        people, reached = flow.people[traced], reached[traced]
         stratum, again = letters["stratum"].to_numpy(int), letters["repeat"].to_numpy(int)
         count, ages = letters["letters"].to_numpy(float), -letters["mailed"].to_numpy(int)
-        newest = letters["cohort"].to_numpy(int).max(initial=0)
-        cohort, own_cohort = (
-            np.minimum(newest - frame["cohort"].to_numpy(int), _OWN_RATES - 1)
-            for frame in (letters, people)
+        found, repeats = people["stratum"].to_numpy(int), people["repeat"].to_numpy(int)
+        listed, own_list = (np.full(len(f), f.get("list", 0), int) for f in (letters, people))
+        unmailed = np.zeros((size, 1)) if flow.unmailed is None else flow.unmailed
+        lists, newest = unmailed.shape[1], letters["cohort"].to_numpy(int).max(initial=0)
+        # A cell is one cohort's letters to one list.
+        cell, own_cell = (
+            np.minimum(newest - frame["cohort"].to_numpy(int), _OWN_RATES - 1) * lists + own
+            for frame, own in ((letters, listed), (people, own_list))
         )
-        traced = np.isfinite(reached)
+        cells = np.union1d(cell, [0])
+        cell, own_cell = np.searchsorted(cells, cell), np.searchsorted(cells, own_cell)
+
         events = flow.replies if stage == "responded" else flow.enrollments
-        events = events[:0] if flow.linked else events
-        taken = (reached - people["mailed"].to_numpy(float))[traced]
+        events = count_by_day(flow, events[:0] if flow.linked else events)
+        untraced = (events - count_by_day(flow, reached)).clip(0)
+        ended, case = record.ended(stage, record.lanes[stratum], ages)
+        factor, repeat, shape = (
+            np.ones(size),
+            np.array([1, _REPEAT_MEAN]),
+            (ended.shape[2], len(cells)),
+        )
+        weights, by_day = count * repeat[again], record.by_day(stage, len(events))
+        seen = Observed(
+            causes=np.array(
+                [count_by_day(flow, -ages, weights * (cell == n)) for n in range(len(cells))]
+            ),
+            exposure=ended @ cross_tab(case, cell, weights, shape),
+            watched=by_day.sum(axis=1),
+            groups=own_cell,
+            taken=reached - people["mailed"].to_numpy(float),
+            untraced_by_day=untraced,
+        )
+        # An event is on record sooner under one curve than another, which is evidence too.
+        since = np.minimum(-reached, LONGEST_DELAY).astype(int)
+        evidence = np.log(record.entered[stage][:, record.lanes[found], since] + TINY).sum(axis=1)
+        evidence += np.log(by_day + TINY) @ untraced
+        evidence = evidence * tempering(len(found) + untraced.sum()) + np.log(record.weights)
+        arrivals = fit_arrivals(seen, prior, days[:, None] + evidence, random)
+        ended = ended[arrivals.delays, arrivals.curves]
 
-        def fit(weights: Array) -> Arrivals:
-            causes = [count_by_day(flow, -ages[cohort == n], weights[cohort == n]) for n in cohorts]
-            seen = observed_counts(flow, causes, own_cohort[traced], taken, reached[traced], events)
-            return fit_arrivals(seen, min(prior, 0.9), days, random)
-
-        cohorts = range(cohort.max(initial=0) + 1)
-        factor, repeat = np.ones(size), np.array([1, _REPEAT_MEAN])
-        exposure = count * (1 - survival(fit(count * repeat[again]).delays, ages).mean(axis=0))
-        found = people["stratum"].to_numpy(int)[traced]
+        exposure = count * ended.mean(axis=0)[case]
+        by_list = shrunken_ratios(
+            np.arange(lists),
+            np.bincount(cells % lists, arrivals.prompted.mean(axis=0), lists),
+            np.bincount(listed, exposure * repeat[again], lists),
+            _LIST_SD**-2,
+        )[0]
+        exposure *= by_list[listed]
         if stage == "enrolled" and not flow.linked:
             found = flow.enrolled_strata[flow.since_first_letter]
-        repeats = people["repeat"].to_numpy(int)[traced]
         noise = np.ones((DRAWS, size))
         for labels, prior_shape in ((flow.groups, GROUP_EVENTS), (flow.sites, _SITE_EVENTS)):
             expected = np.bincount(stratum, exposure * factor[stratum] * repeat[again], size)
-            effect, shape = shrunken_ratios(
+            effect, shapes = shrunken_ratios(
                 labels, np.bincount(found, minlength=size), expected, prior_shape
             )
             factor *= effect[labels]
-            noise *= random.gamma(shape, 1 / shape, (DRAWS, len(shape)))[:, labels]
+            noise *= random.gamma(shapes, 1 / shapes, (DRAWS, len(shapes)))[:, labels]
         expected = np.bincount(again, exposure * factor[stratum] * repeat[again], 2)
         ratio = shrunken_ratios(
             np.arange(2), np.bincount(repeats, minlength=2), expected, _REPEAT_EVENTS
         )
         repeat[1] *= ratio[0][1]
-        arrivals = fit(count * factor[stratum] * repeat[again])
+        weights = count * repeat[again]
+        exposed = ended @ cross_tab(case, cell, weights * factor[stratum], shape)
+        rates, effects = _draw_rates(arrivals.prompted, exposed, cells, lists, prior, random)
 
-        self.repeat = float(repeat[1])
-        self.mailed = np.bincount(stratum, count * repeat[again], size)
-        # The overall rate has a posterior of its own, so the factors' noise only shares it out.
+        # The rates have a posterior of their own, so the factors' noise only shares them out.
         share = np.bincount(stratum, exposure * repeat[again], size) * factor + TINY
         factors = factor * noise / np.average(noise, 1, share)[:, None]
-        gaps = np.log(arrivals.by_group / arrivals.overall[:, None]).mean(axis=0)
-        gaps = gaps[arrivals.exposure_share > 0.01]
-        self.variation = float(
-            np.sqrt((2 * _COHORT_VARIATION**2 + gaps @ gaps) / max(2, len(gaps) + 1))
+        mailed = cross_tab(stratum, listed, weights, unmailed.shape)
+        self.so_far, to_come = (
+            factors * (rates @ (mix / mix.sum(axis=1, keepdims=True)).T)
+            for mix in (mailed + 1e-6 * unmailed + TINY**2, unmailed + 1e-6 * mailed + TINY**2)
         )
-        # The rate so far is that of a few cohorts, and its error is shared by all that follow.
-        shared = self.variation * float(np.linalg.norm(arrivals.exposure_share))
-        overall = arrivals.overall * random.lognormal(-(shared**2) / 2, shared, DRAWS)
-        self.step = Step(stage, overall[:, None] * factors, arrivals.delays)
-        self.overall, self.unprompted = float(overall.mean()), arrivals.unprompted
-        self.measured = bool(traced.any() or len(events) or exposure.sum() * prior >= 3)
+        self.step = Step(stage, to_come, delay_grid()[arrivals.delays])
+        self.repeat, self.mailed = float(repeat[1]), mailed.sum(axis=1)
+        self.curves, self.unprompted = arrivals.curves, arrivals.unprompted
+        squares = (effects[:, np.unique(cells // lists)] ** 2).mean(axis=0)
+        self.variation = float(np.sqrt((4 * _COHORT_SD**2 + squares.sum()) / (4 + len(squares))))
+        self.measured = bool(traced.any() or events.any() or exposure.sum() * prior >= 3)
         out = np.abs(ages) < LONGEST_DELAY
-        weights = (count * repeat[again])[out] * factors[:, stratum[out]]
-        self.queue = Queue(stratum[out], ages[out], weights * arrivals.by_group[:, cohort[out]])
-        still = (self.queue.weights * survival(arrivals.delays, ages[out])).mean(axis=0)
-        self.due = np.bincount(stratum[out], still, size).astype(float)
+        by_cell = rates[:, cells % lists] * np.exp(effects[:, cells // lists])
+        weights = weights[out] * factors[:, stratum[out]] * by_cell[:, cell[out]]
+        left = (1 - ended)[:, case[out]]
+        self.queue = Queue(stratum[out], ages[out], weights, left, arrivals.delays[None])
+        self.due = np.bincount(stratum[out], (weights * left).mean(axis=0), size).astype(float)
+
+
+def _draw_rates(
+    events: Array,
+    exposure: Array,
+    cells: np.ndarray,
+    lists: int,
+    guess: float,
+    random: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Draw each list's rate (DRAWS, lists), and each cohort's effect on its log (DRAWS, cohorts).
+
+        events ~ Poisson(exposure × exp(a + l_list + c_cohort))
+
+    a and l are normal, with mean rates of the guess and 0.85, and l is 0 in the first list. c has
+    Student's t with 4 degrees of freedom, so that one bad season says little of the next. Gibbs
+    sampling alternates c's precisions with a Laplace approximation of the rest.
+    """
+    design = np.hstack([np.eye(lists)[cells % lists], np.eye(_OWN_RATES)[cells // lists]])
+    design[:, 0] = 1
+    sds = np.repeat([_GUESS_SD, _LIST_SD, _COHORT_SD], [1, lists - 1, _OWN_RATES])
+    center, precision = -(sds**2) / 2, np.tile(sds**-2, (DRAWS, 1))
+    center[:lists] += np.log([guess, *[_LATER_LIST] * (lists - 1)])
+    mode = np.tile(center, (DRAWS, 1))
+    mode[:, 0] = np.log((PRIOR_EVENTS + events.sum(1)) / (PRIOR_EVENTS / guess + exposure.sum(1)))
+    for _ in range(8):
+        expected = exposure * np.exp(mode @ design.T)
+        information = design.T * expected[:, None] @ design + precision[:, None] * np.eye(len(sds))
+        score = (events - expected) @ design - precision * (mode - center)
+        noise = random.normal(size=expected.shape) * np.sqrt(expected) @ design
+        noise += random.normal(size=mode.shape) * np.sqrt(precision)
+        step, error = np.linalg.solve(information, np.stack([score, noise], 2)).transpose(2, 0, 1)
+        mode += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
+        drawn = mode + error
+        precision[:, lists:] = random.gamma(2.5, 2 / (2 * _COHORT_SD**2 + drawn[:, lists:] ** 2))
+    return np.exp(drawn[:, :1] + drawn[:, :lists] * (np.arange(lists) > 0)), drawn[:, lists:]

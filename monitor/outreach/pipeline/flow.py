@@ -1,5 +1,6 @@
 """What the pipeline is fitted to: letters, and how far each person has come."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from monitor.accrual.distribution import Array
 from monitor.counts.screening import LEAST_PATIENCE_DAYS
+from monitor.entry.delay import Entry
 
 STAGES = ("responded", "screened", "eligible", "enrolled")
 _FEW = 5
@@ -24,6 +26,10 @@ class Flow:
     `enrolled_strata` the stratum of each enrollment. `groups` and `sites` number each stratum's.
     `plan_shares` splits the replies to come among the plans. `first_day` is the trial's start.
     After `patience` days without news, a person is no longer counted on.
+
+    All this is what is on record, and `entry` says how late that is, at the sites of `site_names`.
+    Where candidates came in several lists, `letters` and `people` number theirs in the column
+    list, and `unmailed` (strata, lists) counts the candidates who are left.
     """
 
     letters: pd.DataFrame
@@ -36,6 +42,9 @@ class Flow:
     first_day: int
     plan_shares: Array = field(default_factory=lambda: np.ones(1))
     patience: float = LEAST_PATIENCE_DAYS
+    entry: Entry = field(default_factory=Entry)
+    site_names: Sequence[str] = ()
+    unmailed: Array | None = None
 
     @property
     def since_first_letter(self) -> np.ndarray:

@@ -1,53 +1,96 @@
 """A step that is seen person by person: who passes it, and after how long.
 
-This is a mixture cure model. A person passes with chance p, after a delay with probabilities f and
-distribution function F. One who passed after d days adds p f(d) to the likelihood, and one who has
-not, t days on, adds 1 − p F(t). See docs/methods.md, "Pipeline".
+This is a mixture cure model. A person comes to the end of the step with chance p, after a delay
+with probabilities f. One who passed after d days adds p f(d) to the likelihood, and one who waits
+adds 1 − p H, where H is the share of such ends that would be on record by now. See
+docs/methods.md, "Pipeline".
 """
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 from monitor.accrual.distribution import Array
-from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid, tempering
+from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, MEANS, delay_grid, tempering
 
 _COARSE, _FINE = np.linspace(-6, 6, 31), np.linspace(-6, 6, 161)
 _PRIOR_LOGIT_SD = 0.75
-# Waits are rounded to these, to keep the likelihood small.
-_WAITS = np.unique(np.geomspace(1, LONGEST_DELAY + 1, 60).round().astype(int)) - 1
+# H is rounded to sin² of these, to keep the likelihood small.
+_ANGLES = np.linspace(0, np.pi / 2, 65)
+# Sites' log mean delays have one of these SDs, which are equally likely.
+_SITE_SDS = np.array([0.01, 0.3, 0.8])
 
 
-def fit_passage(
-    taken: Array, waited: Array, prior_rate: float, delay_prior: Array, random: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw logit(p) (DRAWS,) and f (DRAWS, LONGEST_DELAY + 1) from their posterior on a grid.
+def fit_delays(
+    taken: list[Array],
+    waiting: Array,
+    ended: Array,
+    prior_rate: float,
+    delay_prior: Array,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Draw each lane's f, as its place on the grid: (lanes, DRAWS).
 
-    `taken` has the days of each person who passed, and `waited` of each who has not. The prior of
-    logit(p) is Student's t with 6 degrees of freedom, around `prior_rate`.
+    `taken` has each lane's days to pass, and `waiting` (lanes, cases) counts those whose H is
+    `ended` (delay grid, cases). Lanes share p and f's shape, and their log means are normal about
+    a common one. The sum over all of these is exact, on their grids.
     """
-    delays = delay_grid()
-    nearest = np.searchsorted((_WAITS[1:] + _WAITS[:-1]) / 2, waited)
-    places, waiting = np.unique(nearest, return_counts=True)
-    arrived = delays.cumsum(axis=1)[:, _WAITS[places]].clip(0, 1).astype(np.float32)
+    fits = []
+    for days, counts in zip(taken, waiting, strict=True):
+        passed = np.log(delay_grid()[:, days.clip(0, LONGEST_DELAY).astype(int)]).sum(axis=1)
+        fit = _log_likelihood(len(days), counts[counts > 0], ended[:, counts > 0], _COARSE)
+        fits.append(softmax(tempering(sum(map(len, taken))) * (fit + passed[:, None])) + 1e-200)
+    likelihood = np.reshape(fits, (len(fits), -1, len(MEANS), len(_COARSE)))
+    gaps = np.log(MEANS / MEANS[:, None]) / _SITE_SDS[:, None, None]
+    spread = softmax(-(gaps**2) / 2, axis=2)
+    joint = np.array([np.log(each @ likelihood).sum(axis=0) for each in spread])
+    joint += delay_prior.reshape(-1, len(MEANS), 1) + _log_prior(_COARSE, prior_rate)
+    drawn = random.choice(joint.size, DRAWS, p=softmax(joint).ravel())
+    sd, shape, mean, rate = np.unravel_index(drawn, joint.shape)
+    own = [_pick(spread[sd, mean] * lane[shape, :, rate], random) for lane in likelihood]
+    return shape * len(MEANS) + np.array(own)
 
-    def log_likelihood(logits: Array, arrived: np.ndarray) -> Array:
-        """Shaped (delays, rates), without the factors f(d)."""
-        rates = expit(logits).astype(np.float32)
-        still = np.log1p(-rates[:, None] * arrived[:, None, :])
-        return len(taken) * np.log(rates) + still @ waiting.astype(np.float32)
 
-    def log_prior(logits: Array) -> Array:
-        return -3.5 * np.log1p(((logits - logit(prior_rate)) / _PRIOR_LOGIT_SD) ** 2 / 6)
+def fit_chance(
+    ends: float, waiting: Array, ended: Array, prior_rate: float, random: np.random.Generator
+) -> Array:
+    """Draw logit(p), (DRAWS,), given each draw's H of the `waiting`: (DRAWS, cases)."""
+    fits = _log_likelihood(ends, waiting, ended, _FINE) + _log_prior(_FINE, prior_rate)
+    jitter = random.uniform(-0.5, 0.5, DRAWS) * (_FINE[1] - _FINE[0])
+    return _FINE[_pick(softmax(fits, axis=1), random)] + jitter
 
-    days, counts = np.unique(np.minimum(taken, LONGEST_DELAY).astype(int), return_counts=True)
-    joint = log_likelihood(_COARSE, arrived) + (np.log(delays[:, days]) @ counts)[:, None]
-    marginal = logsumexp(tempering(len(taken)) * joint + log_prior(_COARSE), axis=1)
-    drawn = random.choice(len(delays), DRAWS, p=softmax(marginal + delay_prior))
-    distinct, which = np.unique(drawn, return_inverse=True)
-    given_delay = softmax(log_likelihood(_FINE, arrived[distinct]) + log_prior(_FINE), axis=1)
-    place = (given_delay.cumsum(axis=1)[which] < random.random((DRAWS, 1))).sum(axis=1)
-    jitter = random.uniform(-0.5, 0.5, DRAWS)
-    return _FINE[0] + (place + jitter) * (_FINE[1] - _FINE[0]), delays[drawn]
+
+def late_losses(lost: np.ndarray, ended: Array) -> float:
+    """Return how many of those who are `lost` were so at the end of the step, and not at its start.
+
+    A loss has no date, but it is on record with chance a + b H. EM finds a and b, and b is shrunk
+    to 0 by five people.
+    """
+    late = np.full(lost.sum(), 0.5)
+    for _ in range(30):
+        early = (1 - late).sum() / max(len(lost), 1)
+        at_end = ended[lost] * late.sum() / (ended.sum() + 5)
+        late = at_end / (early + at_end)
+    return float(late.sum())
+
+
+def _log_likelihood(ends: float, waiting: Array, ended: Array, logits: Array) -> Array:
+    """Return (rows of `ended`, logits), without the factors f(d)."""
+    places = np.rint(np.arcsin(np.sqrt(ended.clip(0, 1))) / _ANGLES[1]).astype(int)
+    places += len(_ANGLES) * np.arange(len(ended))[:, None]
+    counts = np.bincount(places.ravel(), np.tile(waiting, len(ended)), len(ended) * len(_ANGLES))
+    still = np.log1p(-np.outer(np.sin(_ANGLES) ** 2, expit(logits)))
+    return ends * np.log(expit(logits)) + counts.reshape(len(ended), -1) @ still
+
+
+def _log_prior(logits: Array, rate: float) -> Array:
+    """Student's t with 6 degrees of freedom, around logit(rate)."""
+    return -3.5 * np.log1p(((logits - logit(rate)) / _PRIOR_LOGIT_SD) ** 2 / 6)
+
+
+def _pick(weights: Array, random: np.random.Generator) -> np.ndarray:
+    """Draw a column in each row, in proportion to its weight."""
+    sums = weights.cumsum(axis=1)
+    return (sums < random.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1)
 
 
 def fit_effects(
@@ -63,7 +106,7 @@ def fit_effects(
 
     Person i has `passed` with chance expit(overall + Σ effects) × arrived_i. Effects have normal
     priors, and are found by Fisher scoring, one factor at a time. The draws' noise is centered,
-    since `fit_passage` has already drawn the overall level.
+    since `fit_chance` has already drawn the overall level.
     """
     effects = [np.zeros(size) for size in sizes]
     weights: list[np.ndarray] = [np.zeros(size) for size in sizes]

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.outreach.pipeline.arrivals import Observed
-from monitor.outreach.pipeline.delays import LONGEST_DELAY
 from monitor.outreach.pipeline.flow import Flow
 
 
@@ -23,25 +21,16 @@ class Step:
 class Queue:
     """Those who have begun a step: each is expected to end it on day d weight × f(age + d) times.
 
-    `strata` and `ages` are (rows,), and `weights` (DRAWS, rows).
+    The share `left` of that is not on record. `strata` and `ages` are (rows,), and `weights` and
+    `left` (DRAWS, rows). `delays` (lanes, DRAWS) has f's places on the grid, in one lane for all
+    sites or in each of theirs.
     """
 
     strata: np.ndarray
     ages: np.ndarray
     weights: Array
-
-
-def observed_counts(
-    flow: Flow, causes: list[Array], groups: np.ndarray, taken: Array, on: Array, events: Array
-) -> Observed:
-    """`groups`, `taken` and `on` describe the traced events, which are among `events` if any."""
-    taken = np.clip(taken, 0, LONGEST_DELAY).astype(int)
-    return Observed(
-        causes=np.array(causes),
-        traced_by_group=np.bincount(groups, minlength=len(causes)).astype(float),
-        traced_by_delay=np.bincount(taken, minlength=LONGEST_DELAY + 1).astype(float),
-        untraced_by_day=(count_by_day(flow, events) - count_by_day(flow, on)).clip(0),
-    )
+    left: Array
+    delays: np.ndarray
 
 
 def shrunken_ratios(
@@ -62,7 +51,9 @@ def count_by_day(flow: Flow, days: np.ndarray, weights: Array | None = None) -> 
     return np.bincount((days[inside] - first).astype(int), weights, 1 - first).astype(float)
 
 
-def survival(delays: Array, ages: np.ndarray) -> Array:
-    """Return 1 − F(age), (DRAWS, ages). An age below zero has yet to begin."""
-    left = np.insert((1 - delays.cumsum(axis=1)).clip(0), 0, 1, axis=1)
-    return left[:, 1 + ages.clip(-1, LONGEST_DELAY)]
+def cross_tab(
+    rows: np.ndarray, columns: np.ndarray, weights: Array | None, shape: tuple[int, ...]
+) -> Array:
+    """Count, or sum the `weights`, into a table."""
+    sums = np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1])
+    return sums.reshape(shape).astype(float)
