@@ -95,8 +95,8 @@ class Pipeline:
     def resolved(self) -> Array:
         """The share of the variance of a cohort's enrollments that is on record at each age: (days,).
 
-        It is Σ_s (c_s − c_{s−1}) H_s(age), where c_s is the chance of enrolling from stage s, and
-        H_s the share of those who reach it that are on record.
+        It is Σ_s (c_s − c_{s−1}) H_s(age), where c_s is the chance of enrolling from stage s,
+        and H_s the share of those who reach it that are on record.
         """
         rates = [step.rate.mean() for step in self.steps[1:]]
         chances = np.cumprod([1, *rates[::-1]])[::-1].clip(0, 1)
