@@ -16,6 +16,7 @@ pytest_plugins = [
     "tests.support.postgres",
     "tests.support.browser",
     "tests.support.plain_files",
+    "tests.support.replay",
     "tests.support.speed",
     "tests.support.stubs",
 ]

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from datetime import timedelta
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -21,7 +22,9 @@ from tests.support.mailing import MailTrial
 TODAY, DEADLINE = 149, 299
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.usefixtures("no_charts", "each_file_parsed_once", "no_migrations"),
+    pytest.mark.usefixtures(
+        "no_charts", "each_file_parsed_once", "no_migrations", "each_step_played_once"
+    ),
 ]
 
 
@@ -76,15 +79,32 @@ options = st.fixed_dictionaries(
 )
 
 
+@pytest.fixture
+def after_a_round(tmp_path_factory, cli, no_remedy, no_reports):
+    """Gives a new copy of the trial, with or without caps, each time that it is called."""
+
+    @cache
+    def first(caps):
+        trial = five_sites(tmp_path_factory.mktemp("first") / "trial", cli, caps)
+        trial.round(on(TODAY))
+        return trial.path
+
+    def copy(caps):
+        trial = five_sites(tmp_path_factory.mktemp("option") / "trial", cli, caps)
+        shutil.copytree(first(caps), trial.path, dirs_exist_ok=True)
+        return trial
+
+    return copy
+
+
 @settings(max_examples=5, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(
     option=options, column=st.sampled_from(["planned_opening_on", "opened_on"]), caps=st.booleans()
 )
 @example({"name": "It", "open_sites": [{"count": 2, "on": on(TODAY)}]}, "opened_on", True)
 @example({"name": "It", "close_sites": ["3"], "deadline": on(370)}, "opened_on", False)
-def test_an_option_applied_for_real_gives_its_chances(tmp_path_factory, cli, option, column, caps):
-    trial = five_sites(tmp_path_factory.mktemp("option") / "trial", cli, caps)
-    trial.round(on(TODAY))
+def test_an_option_applied_for_real_gives_its_chances(after_a_round, option, column, caps):
+    trial = after_a_round(caps)
     said = what_if(trial.path, {"options": [option]}).options[1]
     came = follow(trial, option, column)
     assert came["at_deadline"] == pytest.approx(said.at_deadline.model_dump(), abs=0.005)
@@ -94,6 +114,7 @@ def test_an_option_applied_for_real_gives_its_chances(tmp_path_factory, cli, opt
     )
 
 
+@pytest.mark.usefixtures("no_reports", "no_remedy")
 def test_before_the_start_an_option_gives_its_chance_too(trial):
     trial.sites = [{"site": name, "opened_on": START, "per_month": 12} for name in "AB"]
     trial.config["sources"]["sites"] = {"file": "sites.csv"}
@@ -104,6 +125,7 @@ def test_before_the_start_an_option_gives_its_chance_too(trial):
     assert follow(trial, option, today=-10)["at_deadline"]["probability"] == pytest.approx(said)
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_the_pilot_trials_remedies_give_their_chance(tmp_path, cli, reference):
     folder = shutil.copytree(Path(__file__).parents[1] / "cases/pilot-trial", tmp_path / "pilot")
     subprocess.run([sys.executable, "export.py", "2013-08-31"], cwd=folder, check=True)
@@ -141,8 +163,7 @@ def test_the_unchanged_trial_comes_first_and_nothing_is_stored(behind, tmp_path)
     assert files == {path: path.read_bytes() for path in behind.path.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("representative", [False, True])
-def test_the_search_agrees_with_trying_everything(behind, representative):
+def test_the_search_agrees_with_trying_everything(behind):
     site, grid = {"on": on(180), "like": "0"}, list(product(range(5), range(4)))
     every = [
         {
@@ -153,13 +174,9 @@ def test_the_search_agrees_with_trying_everything(behind, representative):
         for sites, months in grid
     ]
     tried = what_if(behind.path, {"options": every}).options[1:]
-    chances = [o.both if representative else o.at_deadline.probability for o in tried]
-    for chance, site_cost, month_cost in (
-        (0.6, 10, 25),
-        (0.8, 30, 7),
-        (0.9, 3, 20),
-        (0.99999, 1, 1),
-    ):
+    asked = [(0.6, 10, 25), (0.8, 30, 7), (0.9, 3, 20), (0.99999, 1, 1)]
+    for representative, (chance, site_cost, month_cost) in product([False, True], asked):
+        chances = [o.both if representative else o.at_deadline.probability for o in tried]
         search = {
             "chance": chance,
             "representative": representative,
@@ -173,6 +190,7 @@ def test_the_search_agrees_with_trying_everything(behind, representative):
         assert not best or best.probability == chances[grid.index((best.sites, best.months))]
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_more_letters_give_their_chance(tmp_path, cli):
     trial = MailTrial(tmp_path / "trial", cli)
     trial.config["allocation"]["letters"] = 1500
@@ -201,6 +219,7 @@ def test_more_letters_give_their_chance(tmp_path, cli):
         assert came == pytest.approx(chance, abs=0.05)
 
 
+@pytest.mark.usefixtures("no_reports", "no_remedy")
 def test_a_lower_target_drops_the_points_of_the_plan_beyond_it(tmp_path, cli):
     trial = five_sites(tmp_path / "trial", cli)
     plan = [{"on": on(100), "count": 90}, {"on": on(280), "count": 310}]

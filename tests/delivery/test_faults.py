@@ -3,7 +3,7 @@ import pytest
 from tests.support.faults import Scene
 from tests.support.mail import MailServer
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_charts")]
 
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])
@@ -11,7 +11,7 @@ def scene(request, tmp_path_factory):
     cluster = request.getfixturevalue("postgres") if request.param == "postgresql" else None
     mail = MailServer()
     mail.start()
-    yield Scene(tmp_path_factory.mktemp("faults"), mail, cluster, later=False)
+    yield Scene(tmp_path_factory.mktemp("faults"), mail, cluster, later=False, charts=False)
     mail.stop()
 
 

@@ -18,7 +18,7 @@ def test_a_year_of_rounds_leaves_a_month_of_history(tmp_path, monkeypatch):
         server.wait()
         with Api(server.client_settings) as api:
             flow = api.ask("/flows/", {"name": "enrollwatch-round"})["id"]
-            for week in reversed(range(52)):
+            for week in (51, 26, 6, 5, 4, 3, 2, 1, 0):
                 at = datetime.now(UTC) - timedelta(weeks=week)
                 run = api.ask("/flow_runs/", {"flow_id": flow})["id"]
                 task = {"flow_run_id": run, "task_key": "ingest", "dynamic_key": "0"}

@@ -12,7 +12,10 @@ from monitor.trial.folder import open_trial
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds", "no_forecast")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("quick_rounds", "no_forecast", "no_reports"),
+]
 FILE, WITHDRAWN = "mailings/cohort-01-list-1.csv", "mailings/withdrawn/do-not-send-list-1.csv"
 
 

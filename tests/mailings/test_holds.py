@@ -8,11 +8,18 @@ import pytest
 from monitor.actions import holds, lists
 from monitor.actions.void import void_round
 from monitor.base.errors import InputError
+from monitor.outreach.eligibility import build_pool
 from monitor.rounds.run import run_round
+from monitor.rounds.stages.ingest import ingest_sources
+from monitor.rounds.stages.snapshot import take_snapshot
+from monitor.trial.folder import open_trial
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds", "no_forecast")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.usefixtures("quick_rounds", "no_forecast", "no_reports"),
+]
 
 
 @pytest.fixture
@@ -86,7 +93,25 @@ GARBLED = [
 ]
 
 
+ONE_OF_EACH_SOURCE = list({source: (source, *rest) for source, *rest in GARBLED[::-1]}.values())
+
+
 @pytest.mark.parametrize(("source", "row", "meant"), GARBLED)
+def test_a_garbled_row_is_a_hold_and_bars_whoever_it_could_mean(trial, source, row, meant):
+    append(trial, source, row)
+    opened = open_trial(trial.path)
+    intake = ingest_sources(opened)
+    with pytest.raises(InputError, match=f"{source} cannot be read for sure") as refusal:
+        holds.refuse_while_held(opened, intake.holds)
+    assert "C000" not in str(refusal.value)
+    inputs = take_snapshot(opened, intake, START)
+    letters, settings = inputs.letters, opened.config.mailing
+    people = build_pool(inputs.snapshot, letters.postings, letters.plans, settings, START).people
+    free = set(people["candidate_id"][people["barred"] == ""])
+    assert {n for n in range(19) if f"C{n:05}" not in free} == meant
+
+
+@pytest.mark.parametrize(("source", "row", "meant"), ONE_OF_EACH_SOURCE)
 def test_a_garbled_row_withholds_and_blocks_until_it_is_cleared(trial, source, row, meant):
     append(trial, source, row)
     assert left_out(trial, approved(trial)) == meant

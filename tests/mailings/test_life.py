@@ -53,6 +53,7 @@ def test_a_list_goes_from_draft_to_posted(trial):
     assert states(trial) == ["posted"]
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_draft_stays_the_same_from_round_to_round(trial):
     first = trial.round(START)
     assert trial.round(START)["round"] == first["round"]
@@ -60,6 +61,7 @@ def test_a_draft_stays_the_same_from_round_to_round(trial):
     assert trial.draft(7) == first["mailing"]["draft"] | {"state": "approved"}
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_editing_the_file_voids_the_approval(trial):
     draft = trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
@@ -78,6 +80,7 @@ def test_editing_the_file_voids_the_approval(trial):
     ]
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_an_override_obeys_the_same_rules(trial):
     trial.rows["do_not_contact"].append({"candidate_id": "C00002"})
     trial.rows["candidates"][3]["household_id"] = trial.rows["candidates"][4]["household_id"] = "H"
@@ -98,6 +101,7 @@ def test_an_override_obeys_the_same_rules(trial):
     assert states(trial) == ["draft"]
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_discarded_draft_needs_a_reason_and_is_drawn_anew(trial):
     first = trial.read(trial.draft(0))
     assert "--reason" in trial.mailing("discard", 1, "--by", "Ada").err
@@ -106,6 +110,7 @@ def test_a_discarded_draft_needs_a_reason_and_is_drawn_anew(trial):
     assert set(trial.read(trial.draft(0))["candidate_id"]) != set(first["candidate_id"])
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_withdrawn_plan_voids_an_approved_list(trial):
     trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
@@ -114,6 +119,7 @@ def test_a_withdrawn_plan_voids_an_approved_list(trial):
     assert states(trial) == ["discarded", "draft"]
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_release_reads_the_sources_again(trial):
     draft = trial.draft(0)
     ids = list(trial.read(draft)["candidate_id"][:4])
@@ -130,6 +136,7 @@ def test_release_reads_the_sources_again(trial):
     assert not trial.read(released)["candidate_id"].isin(ids).any()
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_an_opt_out_survives_a_later_import(trial):
     everyone = [{"candidate_id": row["candidate_id"]} for row in trial.rows["candidates"]]
     trial.rows["do_not_contact"] = everyone[:2000]
@@ -139,6 +146,7 @@ def test_an_opt_out_survives_a_later_import(trial):
     assert trial.read(trial.draft(1))["candidate_id"].min() >= "C02000"
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_double_click_releases_once(trial):
     trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
@@ -153,6 +161,7 @@ def test_a_double_click_releases_once(trial):
         assert sorted(pool.map(click, range(2))) == ["Do not send it again.", "released"]
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_released_file_is_written_after_a_crash_but_not_after_it_was_sent(trial, monkeypatch):
     trial.draft(0)
     trial.mailing("approve", 1, "--by", "Ada")
@@ -186,6 +195,7 @@ def test_what_was_posted_replaces_what_was_allocated(trial):
     assert not trial.read(outlook["draft"])["candidate_id"].isin(letters["candidate_id"]).any()
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_draft_that_was_posted_without_release_is_not_sent_again(trial):
     letters = trial.read(trial.draft(0))
     trial.mailing("approve", 1, "--by", "Ada")
@@ -194,6 +204,7 @@ def test_a_draft_that_was_posted_without_release_is_not_sent_again(trial):
     assert not trial.read(trial.draft(50))["candidate_id"].isin(letters["candidate_id"]).any()
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_a_household_keeps_one_plan_across_cohorts(trial):
     for n, row in enumerate(trial.rows["candidates"]):
         row["household_id"] = f"H{n // 8}"
@@ -241,6 +252,7 @@ def test_formulas_stay_text_and_still_read_back(tmp_path, cli, no_charts):
     assert (outlook["letters_sent"], outlook["letters_held"], outlook["draft"]) == (20, 0, None)
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_the_probabilities_are_stored(trial):
     draft = trial.draft(0)
     trial.mailing("export", 1, "--out", trial.path / "copy.csv")
@@ -250,6 +262,7 @@ def test_the_probabilities_are_stored(trial):
     assert set(copy["plan_probability"]) == {0.25}
 
 
+@pytest.mark.usefixtures("no_forecast", "no_reports")
 def test_an_unreadable_letter_stops_a_release(trial):
     trial.post(pd.DataFrame({"candidate_id": ["X1", "X2", "X3"], "plan": "plain+doctor"}), -60)
     draft = trial.draft(0)

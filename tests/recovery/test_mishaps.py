@@ -23,10 +23,10 @@ pytestmark = [
     pytest.mark.usefixtures(
         "no_charts",
         "no_forecast",
-        "no_remedy",
-        "each_file_parsed_once",
         "no_reports",
+        "each_file_parsed_once",
         "each_future_followed_once",
+        "each_step_played_once",
     ),
 ]
 WHY = ("--by", "Ada", "--reason", "The disk failed")

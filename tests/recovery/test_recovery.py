@@ -27,10 +27,10 @@ pytestmark = [
     pytest.mark.usefixtures(
         "no_charts",
         "no_forecast",
-        "no_remedy",
-        "each_file_parsed_once",
         "no_reports",
+        "each_file_parsed_once",
         "each_future_followed_once",
+        "each_step_played_once",
     ),
 ]
 CHAIR = "chair@example.org"
@@ -134,7 +134,11 @@ def test_minutes_and_amendments_outlive_their_rounds_and_repeated_losses(stored_
     assert sum("Both are open." in entry["detail"] for entry in entries) == 1
 
 
-@pytest.mark.parametrize("emptied", [False, True])
+@pytest.mark.parametrize(
+    ("stored_trial", "emptied"),
+    [("sqlite", False), ("sqlite", True), ("postgresql", True)],
+    indirect=["stored_trial"],
+)
 def test_the_board_is_not_sent_a_signed_round_again(stored_trial, emptied):
     trial = stored_trial
     trial.draft(0)

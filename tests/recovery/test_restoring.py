@@ -9,7 +9,7 @@ from tests.recovery.test_recovery import day, listed, lose, recover
 from tests.support.backups import restore
 
 pytestmark = pytest.mark.usefixtures(
-    "no_charts", "no_forecast", "no_remedy", "each_file_parsed_once", "no_reports"
+    "no_charts", "no_forecast", "no_reports", "each_file_parsed_once", "each_step_played_once"
 )
 trial = test_recovery.trial
 

@@ -116,28 +116,27 @@ def test_each_role_reaches_only_its_own(site, person):
     assert len(site.started) == (person in TEAM)
 
 
-@pytest.mark.parametrize("person", [None, *sorted(EVERYONE)])
-def test_a_session_opens_nothing_in_a_trial_that_does_not_list_its_address(site, person):
+def test_a_session_opens_nothing_in_a_trial_that_does_not_list_its_address(site):
     site.trial.config["recipients"] = [{"email": "another@example.org", "role": "statistician"}]
     site.trial.save()
-    client = site.client(person, site.other)
-    if person:
-        client.cookies["enrollwatch-main"] = client.cookies["enrollwatch-other"]
-        assert "/trials/main" not in client.get("/").text
-    for _, path, _, response in attempts(site, client):
-        assert (response.status_code, response.headers["location"]) == (303, "/sign-in"), path
+    for person in [None, *sorted(EVERYONE)]:
+        client = site.client(person, site.other)
+        if person:
+            client.cookies["enrollwatch-main"] = client.cookies["enrollwatch-other"]
+            assert "/trials/main" not in client.get("/").text, person
+        for _, path, _, response in attempts(site, client):
+            answer = response.status_code, response.headers["location"]
+            assert answer == (303, "/sign-in"), (person, path)
 
 
-@pytest.mark.parametrize(
-    "headers", [None, {"Origin": "http://localhost:1"}, {"Sec-Fetch-Site": "same-site"}]
-)
-def test_a_form_from_elsewhere_is_refused(site, headers):
+def test_a_form_from_elsewhere_is_refused(site):
     client = site.client("statistician")
-    if not headers:
-        client.token = site.client("mailer").token
     rows = [REQUESTS[0], *(row for row in REQUESTS if row[0] == "POST")]
-    for method, path, _, response in attempts(site, client, rows=rows, headers=headers):
-        assert response.status_code == (403 if method == "POST" else 200), path
+    for headers in ({"Origin": "http://localhost:1"}, {"Sec-Fetch-Site": "same-site"}, None):
+        if not headers:
+            client.token = site.client("mailer").token
+        for method, path, _, response in attempts(site, client, rows=rows, headers=headers):
+            assert response.status_code == (403 if method == "POST" else 200), (headers, path)
 
 
 def test_a_sites_coordinator_is_shown_that_sites_count_and_not_the_trials(site):

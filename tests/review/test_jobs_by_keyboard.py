@@ -21,6 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("each_file_parsed_once")
 TODAY = datetime.now(UTC).date()
 LONG = "Northumberland" * 5
 ME = "statistician@example.org"
+DESK, PHONE = ({"width": width, "height": 800} for width in (1280, 375))
 
 
 class Keyboard:
@@ -68,13 +69,20 @@ class Keyboard:
             self.page.keyboard.press("Enter")
         return coming.value.path().read_bytes()
 
+    def at_each_width(self):
+        """The jobs are done on the phone, where a control is likeliest to be out of reach."""
+        for screen in (DESK, PHONE):
+            self.page.set_viewport_size(screen)
+            yield
+
     def look(self):
         """Check the page as it stands. Nothing may have to be scrolled sideways."""
-        assert serious_findings(self.page) == []
-        assert not self.page.evaluate(
-            "[...document.querySelectorAll('html, .scroll')]"
-            ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
-        )
+        for _ in self.at_each_width():
+            assert serious_findings(self.page) == []
+            assert not self.page.evaluate(
+                "[...document.querySelectorAll('html, .scroll')]"
+                ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
+            )
         text = self.page.inner_text("main")
         assert "`" not in text and "enrollwatch " not in text
         return text
@@ -98,10 +106,9 @@ def new_trial(tmp_path, cli):
     return trial
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_every_job_is_done_by_keyboard_alone(new_trial, browser, width, monkeypatch):
+def test_every_job_is_done_by_keyboard_alone(new_trial, browser, monkeypatch):
     with serving([new_trial.path], "127.0.0.1", 0, None, lambda folder: None) as url:
-        me = Keyboard(browser.new_page(viewport={"width": width, "height": 800}, locale="en-US"))
+        me = Keyboard(browser.new_page(viewport=PHONE, locale="en-US"))
         me.page.goto(issue_link(new_trial.path, ME, url))
         me.press("Sign in")
         assert "no round to show yet" in me.look()
@@ -109,7 +116,7 @@ def test_every_job_is_done_by_keyboard_alone(new_trial, browser, width, monkeypa
         answer_an_alert(me, new_trial)
         send_a_list(me, new_trial)
         try_an_option(me)
-        serve_the_board(me, "PDF" if width > 1000 else "Word")
+        serve_the_board(me)
         me.press("round 2", "link")
         me.unfold("Void this round")
         me.look()
@@ -156,7 +163,8 @@ def answer_an_alert(me, trial):
     more = f"Snooze, escalate or resolve alert {id}"
     assert "Will the trial finish on time?" in me.press("Overview", "link")
     # The chart's words are legible only if it is shown at about the size at which it was drawn.
-    assert me.page.locator("figure img").evaluate("image => image.width / image.naturalWidth") > 0.8
+    for _ in me.at_each_width():
+        assert me.page.locator("figure img").evaluate("e => e.width / e.naturalWidth") > 0.8
     assert f"by {ME}: Calling" in me.submit(f"{id}/acknowledge", note="Calling")
     me.unfold(more)
     me.look()
@@ -206,14 +214,12 @@ def try_an_option(me):
     assert [text.split()[0] for text in targets] == ["120", "130"]
 
 
-def serve_the_board(me, format):
+def serve_the_board(me):
     assert "No meeting is on record" in me.press("Board", "link")
     assert "chair@example.org: the signed report of round 2" in me.press("Sign off round 2")
-    file = me.download(format)
-    if format == "PDF":
-        assert file.startswith(b"%PDF")
-    else:
-        assert ME.encode() in zipfile.ZipFile(io.BytesIO(file)).read("word/document.xml")
+    assert me.download("PDF").startswith(b"%PDF")
+    word = zipfile.ZipFile(io.BytesIO(me.download("Word")))
+    assert ME.encode() in word.read("word/document.xml")
     assert "saw round 2" in me.submit("meetings", day=f"{TODAY:%m%d%Y}")
     me.type("recommendations", text="Write to <b>women</b>")
     assert "Awaits a response. Write to <b>women</b>" in me.press("Record the recommendation")

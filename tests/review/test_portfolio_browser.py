@@ -22,7 +22,7 @@ LONG = "A_very_long_name_" * 6
 
 
 class Keyboard:
-    """Uses a page by keyboard alone, and checks each page that it leaves."""
+    """Uses a page by keyboard alone, and checks each page that it leaves, wide and narrow."""
 
     def __init__(self, page):
         self.page, self.errors = page, []
@@ -38,9 +38,10 @@ class Keyboard:
         pytest.fail(f"{name} cannot be reached")
 
     def press(self, name):
-        assert serious_findings(self.page) == []
-        width = self.page.evaluate("document.documentElement.scrollWidth")
-        assert width <= self.page.viewport_size["width"]
+        for width in (1280, 375):
+            self.page.set_viewport_size({"width": width, "height": 800})
+            assert serious_findings(self.page) == []
+            assert self.page.evaluate("document.documentElement.scrollWidth") <= width
         self.reach(name)
         with self.page.expect_navigation():
             self.page.keyboard.press("Enter")
@@ -96,10 +97,9 @@ def guarded(site, tmp_path, monkeypatch):
     mail.stop()
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_from_a_mailed_link_to_the_portfolio_and_out(guarded, browser, width):
+def test_from_a_mailed_link_to_the_portfolio_and_out(guarded, browser):
     url, mail = guarded
-    page = browser.new_page(viewport={"width": width, "height": 800}, ignore_https_errors=True)
+    page = browser.new_page(ignore_https_errors=True)
     keys = Keyboard(page)
 
     def sign_in():

@@ -22,6 +22,7 @@ import sqlalchemy as sa
 import monitor
 from monitor.actions.alerts import overview
 from monitor.base.errors import EnrollwatchError
+from monitor.reports.charts.canvas import Chart
 from monitor.rounds.run import run_round
 from monitor.store.audit import alterations, load_entries
 from monitor.trial.folder import open_trial
@@ -41,9 +42,11 @@ def processes():
     return context
 
 
-def run_child(folder, as_of, url, pause_at, parent):
+def run_child(folder, as_of, url, pause_at, parent, charts):
     """Reports "paused" at that step, and waits. In the end, reports its steps and CPU time."""
     os.environ[URL_ENV], steps = url, 0
+    if not charts:  # drawing one is no step
+        Chart.image = lambda *_: b""
 
     def step(*args):
         nonlocal steps
@@ -72,8 +75,8 @@ class Scene:
     adds and corrects records, opens one alert and resolves another.
     """
 
-    def __init__(self, root, mail, cluster, later):
-        self._root, self._mail, self._cluster = root, mail, cluster
+    def __init__(self, root, mail, cluster, later, charts=True):
+        self._root, self._mail, self._cluster, self._charts = root, mail, cluster, charts
         self._template = trial = TrialFolder(root / "template")
         self._url = cluster.new_database() if cluster else ""
         self.as_of = LATER if later else FIRST
@@ -135,7 +138,7 @@ class Scene:
     def _start(self, folder, url, pause_at):
         context = processes()
         ours, theirs = context.Pipe()
-        args = folder, self.as_of, url, pause_at, theirs
+        args = folder, self.as_of, url, pause_at, theirs, self._charts
         child = context.Process(target=run_child, args=args, daemon=True)
         child.start()
         theirs.close()

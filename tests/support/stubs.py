@@ -35,7 +35,12 @@ def _for_the_last(function):
 
 @pytest.fixture
 def quick_rounds(
-    no_charts, no_remedy, each_file_parsed_once, no_migrations, each_future_followed_once
+    no_charts,
+    no_remedy,
+    each_file_parsed_once,
+    no_migrations,
+    each_future_followed_once,
+    each_step_played_once,
 ):
     """What a test of a trial that mails can nearly always do without."""
 

@@ -11,7 +11,9 @@ from tests.support.alerts import CHAIR, NORTH, STATS, text
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.usefixtures("no_charts", "no_remedy", "each_file_parsed_once", "no_migrations"),
+    pytest.mark.usefixtures(
+        "no_charts", "no_remedy", "each_file_parsed_once", "no_migrations", "each_step_played_once"
+    ),
 ]
 TODAY = date.today()
 
@@ -54,6 +56,7 @@ def test_a_void_round_is_readable_counts_for_nothing_and_its_readers_are_told(wa
     assert trial.run("void", 9, "--reason", "x").status == 2
 
 
+@pytest.mark.usefixtures("no_reports", "no_forecast")
 def test_an_alert_that_a_void_round_ended_stands_again_as_it_was_answered(watched):
     trial = watched.trial
     trial.enroll(100, female_every=10)
@@ -67,6 +70,7 @@ def test_an_alert_that_a_void_round_ended_stands_again_as_it_was_answered(watche
     assert standing(trial) == before
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_an_earlier_void_round_leaves_what_later_rounds_found_and_no_amendment(stored_trial):
     trial = stored_trial
     trial.enroll(100)
@@ -101,6 +105,7 @@ def test_an_alert_is_told_again_while_a_round_bears_it_out_and_ends_with_the_las
     assert "Female" in watched.server.to(CHAIR)[-1]["Subject"]
 
 
+@pytest.mark.usefixtures("no_reports", "no_forecast")
 def test_the_export_after_a_void_one_is_judged_against_the_last_good_one(trial):
     for count, as_of in ((50, "2024-04-08"), (100, "2024-04-09")):
         trial.enroll(count)
@@ -121,6 +126,7 @@ def test_the_unsent_mail_of_a_void_round_is_dropped(watched):
     assert watched.after(hours=2) == {} and watched.do()["unsent"] == []
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_a_void_rounds_draft_is_dropped_and_its_released_list_is_not(tmp_path, cli):
     stored = Path(__file__).parents[1] / "compatibility/release-0.1"
     folder = shutil.copytree(stored, tmp_path / "trial")
@@ -158,6 +164,7 @@ def test_a_cut_off_past_the_records_mails_nobody_and_silences_nothing(trial, day
     assert not trial.round(TODAY)["look_back"]
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_such_a_round_that_counted_is_made_void_by_todays(trial, monkeypatch):
     running_now(trial)
     trial.round(TODAY)
@@ -170,6 +177,7 @@ def test_such_a_round_that_counted_is_made_void_by_todays(trial, monkeypatch):
     assert trial.outbox()[-1]["Subject"] == "[Test] Round 2 is void"
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_a_simulation_of_future_dates_counts_from_its_first_empty_round(trial):
     start = TODAY + timedelta(400)
     trial.config["trial"] |= {"start": start, "deadline": start + timedelta(200)}
@@ -202,6 +210,7 @@ def test_the_board_gets_the_round_that_was_signed_off_and_no_other(watched):
     assert report.get_payload(decode=True) == Path(result["reports"][0]).read_bytes()
 
 
+@pytest.mark.usefixtures("no_reports")
 def test_a_missed_deadline_reopens_an_acknowledged_alert_and_new_figures_do_not(watched):
     watched.trial.enroll(40)
     [behind] = [a["id"] for a in watched.trial.round("2024-06-01")["alerts"] if "plan" in a["kind"]]
