@@ -82,7 +82,7 @@ GARBLED = [
     ("do_not_contact", "C00001,\n,C00004", {1, 4}),
     ("do_not_contact", "C00001,\n\nAlso by phone: C00005", {1, 5}),
     ("do_not_contact", "Mrs Jones,", set()),
-    ("enrollments", "P1,C00006,North,Male,2024-01", {6}),
+    ("enrollments", "#N/A,C00006,North,Male,2024-01-01", {6}),
     ("enrollments", "C00006,,North,Male,soon", {6}),
     ("enrollments", "P1,C00006?  C00007?,North,Male,2024-01-01", {6, 7}),
     ("enrollments", "PC00019,C00008,North,Male,2024-01-01", {8}),
@@ -135,6 +135,11 @@ def test_strangers_and_plain_misspellings_block_nothing(trial):
     append(trial, "enrollments", "P1,,North,Male,2024-01")
     approved(trial)
     assert left_out(trial, release(trial)) == {2}
+
+
+def test_a_participant_with_no_usable_date_is_known_and_gets_no_letter(trial):
+    append(trial, "enrollments", "P1,C00006,North,Male,2024-01")
+    assert left_out(trial, approved(trial)) == left_out(trial, release(trial)) == {6}
 
 
 def test_a_clearance_is_audited_and_holds_for_that_content_alone(trial):
