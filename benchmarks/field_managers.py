@@ -49,7 +49,7 @@ def run_enrollwatch(world, only_when_due=False):
         campaign = _campaign(config, exports, lists, world.postings(today))
         if only_when_due and schedule_of(campaign).due_on > campaign.snapshot.as_of:
             continue
-        campaign = replace(campaign, entry=_entry(exports))
+        campaign = replace(campaign, entry=_entry(exports), cutoffs=list(exports)[:-1])
         people = campaign.snapshot.enrollments.assign(count=1)
         size = max(troubles.target, len(people))
         replan = best_possible_plan(POPULATION, config.equity, people, None, size)

@@ -1,6 +1,8 @@
 """What outreach knows of a trial at a cut-off."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from monitor.config.allocation import AllocationSettings
 from monitor.config.mailing import MailingSettings
@@ -13,7 +15,7 @@ from monitor.outreach.letters import Letters
 
 @dataclass(frozen=True, repr=False)
 class Campaign:
-    """The settings and records of a trial that mails."""
+    """The settings and records of a trial that mails, and its earlier rounds' `cutoffs`."""
 
     trial: TrialSettings
     allocation: AllocationSettings
@@ -24,6 +26,7 @@ class Campaign:
     population: Population | None
     look_back: bool
     entry: Entry
+    cutoffs: Sequence[date] = ()
 
     @property
     def enrolled(self) -> int:

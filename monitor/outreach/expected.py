@@ -12,7 +12,8 @@ from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import MailBasis
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.pipeline.delays import DRAWS, mean_days
-from monitor.outreach.pipeline.future import FUTURES, Future
+from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.rollout import FUTURES
 from monitor.outreach.pipeline.strata import Strata
 
 
@@ -85,11 +86,12 @@ class ExpectedMail:
         reserve = max(0, int(min(terms.budget, terms.candidates)) - to_send)
         replies = first.stage == "responded" and pipeline.measured
         known = future.enrolled >= ENOUGH and self.letters_out > 0
+        open_to_lists = future.course.ask > 0 or len(future.course.days) > 1
         return MailBasis(
             letters_out=self.letters_out,
             letters_to_send=to_send,
             letters_in_reserve=reserve,
-            follow_ups=terms.sized and reserve > 0 and len(future.course.days) > 0,
+            follow_ups=not terms.scheduled and reserve > 0 and open_to_lists,
             reply_rate=pipeline.first_rate if replies else None,
             reply_days=round(mean_days(first.delays)) if replies else None,
             conversion=min(1, pipeline.so_far / pipeline.first_rate) if replies and known else None,

@@ -67,10 +67,10 @@ def next_cohort(
     before = previous.list_growth if previous else None
     growth = list_growth(before, len(snapshot.candidates), snapshot.as_of)
     plan, steered, mix = sizing.plan(pool.people, replan, growth)
-    stop, due = _stop(campaign, pool, plan), schedule.due_on <= snapshot.as_of
+    stop, due = _stop(campaign, pool, plan), plan.future.due
 
     draft, outdated = letters.draft, dict[int, str]()
-    if draft and (reason := _outdated(campaign, draft, pool, due, stop) or _outgrown(draft, plan)):
+    if draft and (reason := _outdated(campaign, draft, pool, plan, stop) or _outgrown(draft, plan)):
         outdated[draft.summary.id] = reason
         draft = None
     if not draft and not stop and due and plan.size and not campaign.look_back:
@@ -94,7 +94,7 @@ def next_cohort(
         responses=len(snapshot.responses),
         uncredited_responses=len(snapshot.responses) - letters.ledger["responded_on"].count(),
         cohorts=_posted(letters.ledger, steered.shares if steered else {}),
-        next_cohort_on=upcoming[0].on if held else schedule.due_on,
+        next_cohort_on=upcoming[0].on if held else snapshot.as_of if due else schedule.due_on,
         next_cohort_due=due and not held,
         stop=stop,
         draft=draft.summary.replace(steps=[]) if draft else None,
@@ -128,13 +128,13 @@ def as_drafted(allocation: Allocation, proposal: CohortProposal) -> Allocation:
 
 def _stop(campaign: Campaign, pool: Pool, plan: MailPlan) -> MailingStop | None:
     terms, course = plan.future.terms, plan.future.course
-    late = terms.first > plan.future.last_days[1]
+    late = max(0, terms.first - terms.hurry) > plan.future.last_days[1]
     anyone = pool.people["barred"].isin(["", WAITING]).any()
     if plan.aim and course.need:
         anyone = plan.aim.steering.letters_needed > 0
     reasons: dict[MailingStop, bool] = {
         "target_met": campaign.enrolled >= terms.target,
-        "target_expected": course.enough,
+        "target_expected": not course.need,
         "budget_spent": not terms.budget,
         "too_late": late,
         "cohorts_done": not terms.cohorts,
@@ -144,13 +144,13 @@ def _stop(campaign: Campaign, pool: Pool, plan: MailPlan) -> MailingStop | None:
 
 
 def _outdated(
-    campaign: Campaign, draft: StoredList, pool: Pool, due: bool, stop: MailingStop | None
+    campaign: Campaign, draft: StoredList, pool: Pool, plan: MailPlan, stop: MailingStop | None
 ) -> str | None:
     """A draft stays as it is from round to round, so that it can be approved, unless..."""
     age = campaign.snapshot.as_of - draft.summary.drafted_on
     if stop:
         return STOP_REASONS[stop]
-    if not due:
+    if plan.future.terms.first > plan.future.terms.hurry:
         return "Other letters have gone out since it was drafted."
     if len(draft.rows) > (campaign.mailing.batch_limit or len(draft.rows)):
         return "It has more letters than batch_limit allows."

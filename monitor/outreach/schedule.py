@@ -9,8 +9,8 @@ import pandas as pd
 from monitor.base.text_columns import among
 from monitor.outreach.campaign import Campaign
 
-# Until the trial shows its own: days from a draft to the post, and from a due date to a round.
-_USUAL_LAG, _USUAL_WAIT, _LONGEST_WAIT = 7, 4, 21
+# Until the trial shows its own: days from a draft to the post, and from round to round.
+_USUAL_LAG, _USUAL_LOOK = 7, 28
 _ANSWERS = ["responded_on", "screened_on", "enrolled_on"]
 
 
@@ -18,14 +18,16 @@ _ANSWERS = ["responded_on", "screened_on", "enrolled_on"]
 class Schedule:
     """A list may be drafted from `due_on`, and is expected `first` days from the cut-off.
 
-    Later ones follow `gap` days apart, and each is posted `lag` days after its draft. `unposted`
-    gives the day, from the cut-off, on which each cohort at the mail house should go out.
+    `gap`, `lag`, `look` and `hurry` are those of `Terms`. `unposted` gives the day, from the
+    cut-off, on which each cohort at the mail house should go out.
     """
 
     due_on: date
     first: int
     gap: int
     lag: int
+    look: int
+    hurry: int
     unposted: dict[int, int]
 
 
@@ -46,24 +48,21 @@ def schedule_of(campaign: Campaign) -> Schedule:
             unposted[row["cohort"]] = (summary.drafted_on - as_of).days
     lag = round(float(np.median([_USUAL_LAG, *lags])))
     unposted = {cohort: max(1, drafted + lag) for cohort, drafted in unposted.items()}
-    posted = ledger.groupby("cohort")["mailed_on"].min()
+    rounds = [day.toordinal() for day in (*campaign.cutoffs[-4:], as_of)]
+    look = round(np.median([min(_USUAL_LOOK, every or _USUAL_LOOK), *np.diff(rounds)]))
     if every:
+        posted = ledger.groupby("cohort")["mailed_on"].min()
         starts = [_cadence_from(s.summary.drafted_on, s.released_on, every) for s in gone]
         starts += [day.date() for day in posted[~posted.index.isin(found["cohort"])]]
         due_on = max([as_of, *(day + timedelta(every) for day in starts)])
-        gap, first = every, (due_on - as_of).days
+        gap, hurry, first = every, 0, (due_on - as_of).days
     else:
         due_on = max(as_of, letters.window_closes or as_of)
-        gaps = posted.drop(list(unposted)).diff().dropna().dt.days
-        usual = np.median([window + lag + _USUAL_WAIT, *gaps])
-        gap = round(float(np.clip(usual, window, window + lag + _LONGEST_WAIT)))
-        first = (due_on - as_of).days
+        gap, hurry, first = window + lag, window // 2, (due_on - as_of).days
         if first:
-            closes = max([first, *(day + window for day in unposted.values())])
-            first = closes + max(0, gap - window - lag)
-    return Schedule(
-        due_on, max(first, (campaign.trial.start - as_of).days - lag), gap, lag, unposted
-    )
+            first = max([first, *(day + window for day in unposted.values())])
+    first = max(first, (campaign.trial.start - as_of).days - lag)
+    return Schedule(due_on, first, gap, lag, look, hurry, unposted)
 
 
 def _cadence_from(drafted_on: date, released_on: date | None, every: int) -> date:

@@ -16,7 +16,7 @@ from monitor.outreach.draft import plan_channels
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline, fit_pipeline
-from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.pipeline.records import flow_of
 from monitor.outreach.pipeline.strata import Strata, strata_of
 from monitor.outreach.reminders import less_reminders
@@ -78,7 +78,7 @@ class Sizing:
                 candidates=(supply["fresh"] + supply["later"]).sum(),
                 listed=growth.per_day(campaign.snapshot.as_of),
             )
-            return replace(terms, scheduled=(), sized=True) if replan else terms
+            return replace(terms, scheduled=()) if replan else terms
 
         listed = None if goals is None else strata.listed
         plan, mix = plan_mail(
@@ -101,8 +101,9 @@ class Sizing:
         """The chance under the plan, whose `future` counts on any draft, and what holds it down."""
         mailing, terms, chance = self.campaign.mailing, future.terms, future.chance
         known = future.per_letter.std() < _KNOWN_YIELD_CV * future.per_letter.mean()
-        # A draft that is smaller than the plan asks for is no fault of the limits.
-        short = max(chance, plan.future.chance) < terms.assurance - _TOLERANCE
+        # A draft that is smaller than it could be is no fault of the limits.
+        best = plan.future.insisting
+        short = max(chance, best.chance) < terms.assurance - _TOLERANCE
         short &= bool(known or chance < _POOR_CHANCE or not terms.cohorts)
         names: dict[Term, Limit] = {
             "budget": "money" if terms.budget < self._terms(0).budget else "letters",
@@ -112,7 +113,7 @@ class Sizing:
             "schedule": "steering",
             "deadline": "deadline",
         }
-        binds = dict.fromkeys(names[term] for term in (binding_terms(future) if short else []))
+        binds = dict.fromkeys(names[term] for term in (binding_terms(best) if short else []))
         return Assurance(
             aim=terms.assurance, chance=chance, measured=self.pipeline.measured, binds=list(binds)
         )
@@ -143,6 +144,8 @@ class Sizing:
             letters = less_reminders(campaign, letters)
         reminds = bool(campaign.mailing.remind_after_days) and "responses" in campaign.sources
         first = min(allocation.letters, letters) if allocation else letters // max(cohorts, 1)
+        sized = campaign.mailing.steering and "candidates" in campaign.sources
+        sized &= campaign.allocation.policy != "paper"
         return Terms(
             target=campaign.trial.target,
             deadline=(campaign.trial.deadline - campaign.snapshot.as_of).days,
@@ -154,11 +157,12 @@ class Sizing:
             first=schedule.first,
             gap=schedule.gap,
             lag=schedule.lag,
+            look=schedule.look,
+            hurry=schedule.hurry * sized,
             batch=campaign.mailing.batch_limit or math.inf,
-            scheduled=(first, math.ceil((letters - first) / max(cohorts - 1, 1))),
-            sized=campaign.mailing.steering
-            and "candidates" in campaign.sources
-            and campaign.allocation.policy != "paper",
+            scheduled=() if sized else (first, math.ceil((letters - first) / max(cohorts - 1, 1))),
+            letter_price=campaign.mailing.letter_in_visits(cost or campaign.mailing.cost_per_letter),
+            allow_overshoot=campaign.mailing.allow_overshoot,
             reminded=self.pipeline.repeat * reminds * campaign.mailing.steering,
         )
 

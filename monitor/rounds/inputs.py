@@ -82,6 +82,7 @@ class Inputs:
             population=self.population,
             look_back=self.look_back,
             entry=self.entry,
+            cutoffs=self.cutoffs,
         )
 
     @property

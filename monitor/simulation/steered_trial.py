@@ -13,7 +13,7 @@ from monitor.equity.population import Population
 from monitor.outreach.budget import Budget
 from monitor.outreach.channel_mix import ChannelMix
 from monitor.outreach.pipeline.model import fit_pipeline
-from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.steering.cohort import goals_of
 from monitor.outreach.steering.plan import MailPlan, plan_mail
 from monitor.simulation.channel_counts import ChannelCounts

@@ -41,7 +41,7 @@ def test_an_exhausted_list_is_seen_coming_while_enrollment_is_ahead_of_plan(mail
     assert "will almost surely not bring in the target" in result.notes[0]
 
 
-SIZED = {"scheduled": (), "sized": True}
+SIZED = {"scheduled": ()}
 
 
 def test_the_extra_letters_bring_the_chance_to_80_percent(mailed):

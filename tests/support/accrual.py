@@ -11,7 +11,7 @@ from monitor.outreach.expected import ExpectedMail
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import fit_pipeline
-from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.pipeline.terms import Terms
 
 START = date(2024, 1, 1)
 NO_SITES = KINDS["sites"].empty()
@@ -82,7 +82,7 @@ class MailTrial:
         left = self.sizes[done:]
         terms = {"budget": sum(left), "candidates": np.inf, "cohorts": len(left), "done": done}
         terms |= {"first": max(0, done * self.gap - day - 1), "gap": self.gap, "lag": 1}
-        terms |= {"scheduled": left, "sized": False} | changes
+        terms |= {"scheduled": left} | changes
         pipeline = fit_pipeline(flow, 0.015, np.random.default_rng(0))
         future = Future(
             pipeline, len(seen), np.ones(1), Terms(target, deadline - day, 0.95, **terms), 0

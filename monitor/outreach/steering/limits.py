@@ -26,7 +26,7 @@ def binding_terms(future: Future) -> list[Term]:
     if math.isfinite(terms.batch):
         lifted["batch"] = {"batch": math.inf}
     if terms.scheduled:
-        lifted["schedule"] = {"scheduled": (), "sized": True}
+        lifted["schedule"] = {"scheduled": ()}
 
     def chance_without(names: list[Term]) -> float:
         changes = {key: value for name in names for key, value in lifted[name].items()}

@@ -11,7 +11,7 @@ from monitor.outreach.channel_mix import ChannelMix
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline
-from monitor.outreach.pipeline.policy import Terms
+from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.results import Limit
 from monitor.outreach.steering.slots import Slots, open_slots
 from monitor.outreach.steering.steer import Aim, Yields, steer
@@ -85,13 +85,14 @@ def _plan_letters(
     if goals is None:
         return MailPlan(future, None, future.course.ask)
     days_left = max(0, future.last_days[0])
-    cohorts = max(1, min(terms.cohorts, 1 + (days_left - terms.first) // terms.gap))
+    gap = terms.next_round(terms.gap)
+    cohorts = max(1, min(terms.cohorts, 1 + (days_left - terms.first) // gap))
     growth = terms.listed * days_left
     supply, slots = supply.assign(expected=growth * mix), None
     most = np.full(flow.sites.max() + 1, np.inf)
     if np.isfinite(supply["slots"]).any():
         per_week = _by_site(supply["slots"], flow)
-        slots = open_slots(flow, pipeline, per_week, terms.first + terms.lag, terms.gap)
+        slots = open_slots(flow, pipeline, per_week, terms.first + terms.lag, gap)
         visits = np.quantile(pipeline.visits, _BOOKING_QUANTILE, axis=0) * relative
         in_all = slots.next + slots.usual * (cohorts - 1 + TINY)
         supply = supply.assign(
@@ -126,7 +127,7 @@ def _plan_letters(
     size = course.ask or (upcoming[0][1] if upcoming else 0)
     part = size / max(1, min(course.need, budget, terms.candidates + growth))
     places = coming + course.need * float(future.per_letter.mean())
-    part = 1 if cohorts == 1 else min(part, 0.99)
+    part = min(part, 1 if len(course.days) == 1 else 0.99)
     aim = steer(supply, goals, yields, places, budget, part, cost_per_letter, terms.batch, cohorts)
     size = int(aim.first.sum() + aim.repeat.sum()) if course.ask else 0
     return MailPlan(future, aim, size, slots, site_limit)
