@@ -21,37 +21,61 @@ from tests.support.mailing import MailTrial
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_rounds")]
 
 
-def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, part=1):
+def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, letters=0):
     """Women and men, 1,000 of each planned."""
     sex = pd.Index(["F", "M"], name="sex")
     strata = pd.DataFrame({"fresh": fresh, "site": "", "room": np.inf}, sex)
     goals = pd.DataFrame({"planned": 1000, "enrolled": enrolled}, sex)
     yields = Yields(np.array(rates), 0.5, np.array(on_the_way, float), 0.01, True)
     return steer(
-        strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, part, 2
+        strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, letters, 2
     )
 
 
 def test_letters_are_the_need_divided_by_the_yield():
-    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), on_the_way=(50, 20))
+    aim = cohort(
+        [10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), on_the_way=(50, 20), letters=17_000
+    )
     assert list(aim.first) == [15_000, 2000]
     assert aim.steering.letters_unsteered == 230 / 0.025
     assert aim.steering.extra_cost == 2 * (17_000 - 9200)
 
 
+@pytest.mark.parametrize("letters", [1, 170, 16_999, 20_000])
+def test_a_list_has_the_letters_that_were_asked_for(letters):
+    aim = cohort([10**5, 10**5], [0.01, 0.04], (800, 900), (50, 20), letters=letters)
+    assert aim.first.sum() == letters
+
+
+def test_a_scarce_group_does_not_enlarge_or_shrink_the_list():
+    assert list(cohort([50, 10**5], [0.01, 0.04], (900, 990), letters=1000).first) == [50, 950]
+
+
+def test_a_site_that_needs_all_its_slots_is_served_first_and_never_overfilled():
+    """The plan takes 100 visits from each site, and Small has 25 for each of four lists."""
+    strata = pd.DataFrame(
+        {"site": ["Small", "Large"], "next_visits": [25, np.inf], "all_visits": [100, np.inf]}
+    ).assign(fresh=10**4, repeat=0, later=0, room=np.inf, visits=0.1)
+    goals = pd.DataFrame({"planned": [200], "enrolled": 0})
+    yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True)
+    for letters in (300, 1200):
+        aim = steer(strata, goals, yields, 200, 10**6, letters)
+        assert list(aim.first) == [250, letters - 250]
+
+
 def test_a_short_list_names_the_addresses_needed_and_others_fill_in():
-    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 900))
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 900), letters=8750)
     assert list(aim.first) == [5000, 3750]
     assert [group.addresses_needed for group in aim.steering.groups] == [5000, 0]
 
 
 def test_others_do_not_fill_in_before_they_must():
-    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 1000), part=0.5)
+    aim = cohort([5000, 10**5], [0.01, 0.04], enrolled=(900, 1000), letters=2500)
     assert list(aim.first) == [2500, 0]
 
 
 def test_a_short_budget_goes_to_the_group_furthest_behind():
-    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000)
+    aim = cohort([10**5, 10**5], [0.01, 0.04], enrolled=(800, 900), budget=5000, letters=5000)
     assert list(aim.first) == [5000, 0]
     assert aim.steering.letters_over_budget == 22_500 - 5000
 
@@ -63,18 +87,18 @@ def small_group_cohort(enrolled, upper):
     goals = {"planned": [30, 470], "enrolled": enrolled, "lower": [24, 400], "upper": [upper, 476]}
     yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True)
     strata, goals = strata.assign(repeat=0, later=0), pd.DataFrame(goals, race)
-    return steer(strata, goals, yields, 500 - sum(enrolled), 10**6, 1).steering.groups
+    return steer(strata, goals, yields, 500 - sum(enrolled), 10**6).steering.groups
 
 
 def test_a_small_group_is_aimed_clear_of_its_lower_limit_at_no_cost_to_the_total():
-    small, large = small_group_cohort([10, 300], upper=60)
-    assert poisson.cdf(24 - 10 - 1, small.letters_needed / 10) < 0.02 < poisson.cdf(24 - 10 - 1, 20)
+    small, large = small_group_cohort([0, 300], upper=60)
+    assert poisson.cdf(24 - 1, small.letters_needed / 10) < 0.1 < poisson.cdf(24 - 1, 30)
     assert small.planned == 30
-    assert small.letters_needed + large.letters_needed == 1900
+    assert small.letters_needed + large.letters_needed == 2000
 
 
-def test_the_margin_keeps_away_from_the_upper_limit_and_ends_as_people_enroll():
-    assert small_group_cohort([10, 300], upper=33)[0].letters_needed < 215
+def test_the_margin_stops_at_the_upper_limit_and_ends_as_people_enroll():
+    assert small_group_cohort([0, 300], upper=30)[0].letters_needed == 300
     assert small_group_cohort([28, 300], upper=60)[0].letters_needed == 20
 
 

@@ -3,7 +3,6 @@
 See docs/methods.md, "Steering".
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,11 +15,8 @@ from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.results import SteeredGroup, Steering
 from monitor.outreach.steering.site_limits import fill_in, fit_sites, ratio
 
-_CAP_Z, _CAP_RATIO = 3.5, 1.2
-_FLOOR_Z, _HEADROOM_USED = 2.5, 0.4
-_MIN_ASK = 6
-# A site is busy if the plan takes this share of its slots.
-_BUSY_SHARE = 0.8
+# A group is aimed this many standard deviations above its lower limit: clear of it 9 times in 10.
+_FLOOR_Z = 1.28
 
 
 @dataclass(frozen=True)
@@ -59,24 +55,21 @@ def steer(
     yields: Yields,
     places: float,
     budget: int,
-    part: float,
+    letters: int = 0,
     cost_per_letter: float | None = None,
-    batch: float = math.inf,
-    cohorts: int = 1,
 ) -> Aim:
-    """Plan all remaining letters, and give the next cohort `part` of that plan.
+    """Plan all remaining letters, and take the next list's `letters` from that plan.
 
-    The plan is water-filling: group g needs clip(λ planned_g − committed_g, 0, supply_g) more
+    The plan is water-filling: group g needs clip(aim_g(λ) − committed_g, 0, supply_g) more
     enrollments, at the highest level λ that `places` and `budget` allow. Committed people are
     enrolled or on their way, and supply is candidates × yield. A group's need is split over its
-    strata in proportion to their supply.
+    strata in proportion to their supply. The list is short only of letters that cannot go out now.
 
     `goals` has `planned` and `enrolled` for each group, and the list's attributes as its index.
-    Where it has a group's range, `lower` to `upper`, the plan is raised clear of the lower limit.
+    Where it has a group's range, `lower` to `upper`, the group is kept clear of the lower limit.
     `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
     site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
     one now or `later`. `places` counts those on their way too.
-    The cohort has at most `batch` letters, and is the first of the `cohorts` that are left.
 
     `strata` may also have the candidates who are `expected` to join the list, and, where sites have
     screening slots, the `visits` that a letter brings and those that its site can take from this
@@ -93,23 +86,28 @@ def steer(
     planned = goals["planned"].to_numpy(float)
     on_the_way = by_group @ yields.on_the_way
     committed = goals["enrolled"].to_numpy(float) + on_the_way
-    aimed = _clear_of_the_lower_limit(goals, on_the_way)
     wanted = max(0.0, places - yields.on_the_way.sum())
+    growth = max(1.0, (committed.sum() + min(wanted, supply.sum())) / max(planned.sum(), 1))
+    floor = _floors(goals, on_the_way, growth)
 
-    def letters_for(enrollments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def letters_for(enrollments: np.ndarray) -> np.ndarray:
+        """First letters and repeats, (2, strata)."""
         first = np.minimum(enrollments / rate, fresh)
-        return first, np.maximum(enrollments - first * rate, 0) / repeat_rate
+        return np.array([first, np.maximum(enrollments - first * rate, 0) / repeat_rate])
 
     def cost(enrollments: np.ndarray) -> float:
-        return float(np.sum(letters_for(enrollments)))
+        return float(letters_for(enrollments).sum())
 
     def filled_to(level: float) -> np.ndarray:
-        """Bring every group up to one fraction of its plan, so the furthest behind come first."""
-        need = np.clip(level * aimed - committed, 0, group_supply)
-        return supply * (member @ ratio(need, group_supply))
+        """Levels up to 1 bring each group to its floor, and the rest to a multiple of its plan."""
+        aim = np.maximum(min(level, 1) * floor, (level - 1) * planned)
+        return supply * (member @ ratio(np.clip(aim - committed, 0, group_supply), group_supply))
 
-    top = float(ratio(committed + group_supply, aimed).max())
-    full = _bisect(lambda level: filled_to(level).sum() <= wanted, top)
+    def is_wanted(enrollments: np.ndarray) -> bool:
+        return bool(enrollments.sum() <= wanted or cost(enrollments) <= letters)
+
+    top = 1 + float(ratio(committed + group_supply, planned).max())
+    full = _bisect(lambda level: is_wanted(filled_to(level)), top)
     level = _bisect(lambda level: cost(filled_to(level)) <= budget, full)
     site = pd.factorize(strata["site"])[0]
     room = np.maximum(
@@ -121,26 +119,20 @@ def steer(
         limits.append((all_visits, visits))
     plan = fill_in(fit_sites(plan, supply, member, site, limits), plan.sum(), supply, site, limits)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
-    need = by_group @ plan
-    own = np.clip(aimed - committed, 0, need)
     # Filling in for another group waits as long as it can, since addresses may yet be found.
-    asked = _capped_ask(
-        own if part < 1 <= own.sum() else need, committed - on_the_way, on_the_way, part
-    )
-    cohort = plan * (member @ ratio(asked, need))
-    if part == 1:  # what the caps take from the last cohort, no later one can make up
-        cohort = np.minimum(cohort * ratio(plan.sum(), cohort.sum()), supply)
-        cohort *= min(1.0, budget / max(cost(cohort), 1e-9))
+    own = np.maximum(floor, growth * planned) - committed
+    turns = [np.minimum(plan, plan * (member @ ratio(own.clip(0), by_group @ plan))), plan]
     if slotted:
-        # A slot that goes unused is lost, so a site that needs them all gets an even flow.
-        busy = np.bincount(site, plan * visits)[site] > _BUSY_SHARE * all_visits
-        cohort = np.where(busy, np.maximum(cohort, plan / cohorts), cohort)
-        limits = [(room, np.ones(len(room))), (strata["next_visits"].to_numpy(), visits)]
-        most = plan if cohorts > 1 else supply
-        cohort = fit_sites(cohort, most, member, site, limits)
-    first, repeats = letters_for(cohort)
-    letters = np.concatenate([np.minimum(first, listed), np.minimum(repeats, repeat)])
-    first, repeats = np.split(round_keeping_sum(letters * min(1, batch / max(letters.sum(), 1))), 2)
+        # A slot that goes unused is lost, so a site comes first as far as the plan needs its slots.
+        next_visits = strata["next_visits"].to_numpy()
+        load = ratio(np.bincount(site, plan * visits)[site], all_visits)
+        even = ratio(np.where(load > 0, next_visits, 0), all_visits)
+        limits = [(room, np.ones(len(room))), (next_visits, visits)]
+        turns = [
+            fit_sites(each, plan, member, site, limits) for each in (plan * load * even, *turns)
+        ]
+    ready = np.array([listed, repeat])
+    first, repeats = _in_turn([np.minimum(letters_for(each), ready) for each in turns], letters)
 
     group_rate = ratio(by_group @ (rate * (fresh + 1)), by_group @ (fresh + 1))
     short = np.maximum(planned - committed - group_supply, 0) * (wanted >= 0.5)
@@ -159,15 +151,15 @@ def steer(
                 on_the_way=on_the_way[i],
                 enrollments_per_letter=group_rate[i],
                 candidates=round(candidates),
-                letters=letters,
+                letters=now,
                 letters_needed=total,
                 addresses_needed=addresses[i] if short[i] >= 1 else 0,
             )
-            for i, (candidates, letters, total) in enumerate(
+            for i, (candidates, now, total) in enumerate(
                 zip(
                     by_group @ listed,
                     round_keeping_sum(by_group @ (first + repeats)),
-                    round_keeping_sum(by_group @ np.sum(letters_for(plan), axis=0)),
+                    round_keeping_sum(by_group @ letters_for(plan).sum(axis=0)),
                     strict=True,
                 )
             )
@@ -183,39 +175,29 @@ def steer(
     return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9))
 
 
-def _clear_of_the_lower_limit(goals: pd.DataFrame, on_the_way: np.ndarray) -> np.ndarray:
-    """Return the total to aim each group at: its plan, or more where luck could sink it.
+def _floors(goals: pd.DataFrame, on_the_way: np.ndarray, growth: float) -> np.ndarray:
+    """Return each group's floor, in a trial that will end at `growth` times its plan.
 
-    That is lower + 2.5 √(max(planned − enrolled, on_the_way)), up to 40% of the way from the plan
-    to the top of the range. The margin shrinks as people enroll, so small groups come early.
+    That is min(upper, lower + 1.28 √max(planned − enrolled, on_the_way)), or 0 with no range. The
+    root is the standard deviation of the count still to come, so small groups are written to early.
     """
-    planned = goals["planned"].to_numpy(float)
-    if "lower" not in goals:
-        return planned
-    lower, upper, enrolled = goals[["lower", "upper", "enrolled"]].to_numpy(float).T
-    safe = lower + _FLOOR_Z * np.sqrt(np.maximum(planned - enrolled, on_the_way))
-    return np.fmax(planned, np.minimum(safe, planned + _HEADROOM_USED * (upper - planned)))
+    planned, lower, upper = (
+        growth * goals.reindex(columns=["planned", "lower", "upper"]).to_numpy().T
+    )
+    to_come = np.maximum(planned - goals["enrolled"].to_numpy(), on_the_way)
+    return np.asarray(np.nan_to_num(np.minimum(upper, lower + _FLOOR_Z * np.sqrt(to_come))))
 
 
-def _capped_ask(
-    need: np.ndarray, enrolled: np.ndarray, on_the_way: np.ndarray, part: float
-) -> np.ndarray:
-    """Return the enrollments that the next cohort asks of each group. Arrays are (groups,).
-
-    It asks part × need, or what brings the group to 6, capped so that expected enrollment plus
-    3.5 SD stays under 120% of the group's planned total:
-
-        u + 3.5 √(u + u² / (3 + enrolled)) ≤ 1.2 (enrolled + on_the_way + need) − enrolled + ½
-
-    where u = ask + on_the_way has a negative binomial's variance. The cap is never below
-    0.8 × part × need. A later cohort can make up a shortfall, but cannot take back an excess.
-    """
-    room = _CAP_RATIO * (enrolled + on_the_way + need) - enrolled + 0.5
-    # The smaller root of (room - u)² = z² (u + u² / (3 + enrolled)).
-    quadratic, linear = 1 - _CAP_Z**2 / (3 + enrolled), 2 * room + _CAP_Z**2
-    cap = 2 * room**2 / (linear + np.sqrt(linear**2 - 4 * quadratic * room**2)) - on_the_way
-    uncapped = np.minimum(need, np.maximum(part * need, _MIN_ASK - enrolled - on_the_way))
-    return np.minimum(uncapped, np.maximum(cap, 0.8 * part * need))
+def _in_turn(turns: list[np.ndarray], letters: int) -> np.ndarray:
+    """Move from no letters toward each of the `turns` in order, until there are so many."""
+    taken = 0 * turns[0]
+    for turn in turns:
+        if turn.sum() >= letters > taken.sum():
+            taken += (turn - taken) * (letters - taken.sum()) / (turn - taken).sum()
+            break
+        if letters > turn.sum() > taken.sum():
+            taken = turn
+    return round_keeping_sum(taken.ravel()).reshape(taken.shape)
 
 
 def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
