@@ -14,7 +14,7 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.draft import draw_list
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
 from monitor.outreach.lists import StoredList, too_many_withheld
-from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.future import MATERIAL, Future
 from monitor.outreach.pipeline.strata import Strata
 from monitor.outreach.results import (
     STOP_REASONS,
@@ -26,8 +26,8 @@ from monitor.outreach.results import (
 from monitor.outreach.sizing import Sizing, list_growth
 from monitor.outreach.steering.plan import MailPlan
 
-# A draft gives way to one this many times its size, if it costs this much of the chance.
-_OUTGROWN, _CHANCE_LOST = 1.2, 0.1
+# A draft gives way to a larger one if it costs this much of the chance.
+_CHANCE_LOST = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,10 +166,11 @@ def _outdated(
 def _outgrown(draft: StoredList, plan: MailPlan) -> str | None:
     """...or it holds the chance down, as after a limit is raised. A person's own list stays."""
     drawn = draft.rows["selection_probability"].notna().any()
-    if not drawn or plan.size < _OUTGROWN * len(draft.rows):
+    if not drawn or plan.size <= len(draft.rows):
         return None
     loss = plan.future.chance - plan.future.under(drafted=len(draft.rows)).chance
-    return "A larger list is needed, and can now be sent." if loss > _CHANCE_LOST else None
+    allowed = MATERIAL if plan.future.terms.allow_overshoot else _CHANCE_LOST
+    return "A larger list is needed, and can now be sent." if loss > allowed else None
 
 
 def _posted(ledger: pd.DataFrame, shares: dict[int, list[float]]) -> list[PostedCohort]:

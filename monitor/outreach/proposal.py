@@ -37,6 +37,8 @@ def propose_mail(
     plans = draft.rows["plan"] if draft else pd.Series(dtype="str")
     if draft:
         outlook = outlook.replace(effect=effect_of(campaign, future, plans, level))
+    if outlook.stop is None and future.due and (larger := future.larger):
+        outlook = outlook.replace(larger=effect_of(campaign, larger, plans, level))
     if reminders:
         rows, worth = reminders.rows, future.pipeline.repeat
         brought = yield_of(campaign, future, len(rows), rows["plan"], worth)

@@ -20,7 +20,7 @@ from monitor.outreach.pipeline.terms import Terms
 # once fewer than half are likely to be.
 _IN_GOOD_TIME, _TOO_LATE = 0.95, 0.5
 # A difference in the chance of less than this may be the simulation's own.
-_MATERIAL = 0.02
+MATERIAL = 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,9 +84,18 @@ class Future:
     def insisting(self) -> "Future":
         """The future with no draft, if the assurance is sought whatever the overshoot."""
         free = self if self.terms.drafted is None else self.under(drafted=None)
-        if free.terms.allow_overshoot or free.chance > free.terms.assurance - _MATERIAL:
+        if free.terms.allow_overshoot or free.chance > free.terms.assurance - MATERIAL:
             return free
         return free.under(allow_overshoot=True)
+
+    @property
+    def larger(self) -> "Future | None":
+        """The future with a larger list drafted today, if only its overshoot speaks against it."""
+        insisting = self.insisting
+        if insisting.terms.allow_overshoot == self.terms.allow_overshoot:
+            return None
+        more = insisting.course.ask > self.course.ask and insisting.chance > self.chance + MATERIAL
+        return insisting.under(drafted=insisting.course.ask) if more else None
 
     @cached_property
     def course(self) -> "Course":

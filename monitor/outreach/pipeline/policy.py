@@ -70,10 +70,12 @@ def _choices(rollout: Rollout, good: int, last: int) -> Iterator[tuple[Array, Ar
     terms, nothing = rollout.terms, np.zeros(1)
     due = terms.cohorts > 0 and terms.soonest(terms.first, last) == 0 <= last
     wanted = terms.scheduled[0] * (rollout.assured > 0) if terms.scheduled else rollout.assured
-    most = int(min(wanted, terms.supply(0), terms.batch)) * due
-    sizes = np.unique(np.ceil(most * _SIZES))
+    limit = int(min(terms.supply(0), terms.batch)) * (due and wanted > 0)
+    # No list is drawn for less than one participant.
+    sizes = np.maximum(min(wanted, limit) * _SIZES, 1 / rollout.per_letter.mean())
+    sizes = np.unique(np.minimum(np.ceil(sizes), limit))
     if terms.drafted or terms.scheduled:
-        sizes = np.array([terms.drafted or most])
+        sizes = np.array([terms.drafted or min(wanted, limit)])
     if sizes.any():
         for later in _calendars(rollout, terms.gap, terms.cohorts - 1, good, last):
             yield sizes, later

@@ -107,7 +107,7 @@ def _plan_letters(
     yields = replace(yields, first=yields.first * relative)
     coming, budget = float(yields.on_the_way.sum()), int(terms.budget)
     places = max(terms.target - enrolled, coming + np.sqrt(terms.target))
-    rough = steer(supply, goals, yields, places, budget, 1)
+    rough = steer(supply, goals, yields, places, budget)
     if rough.steering.letters_needed:
         mix = rough.mix
     listed = (supply["fresh"] + supply["later"] + supply["expected"]).to_numpy(float)
@@ -120,15 +120,12 @@ def _plan_letters(
     if capacity < listed.sum() - 1:
         terms = replace(terms, candidates=min(terms.candidates, capacity))
         terms = replace(terms, listed=(capacity - terms.candidates) / max(days_left, 1))
-        growth = terms.listed * days_left
     future = Future(pipeline, enrolled, mix * relative, terms, seed)
     course = future.course
     upcoming = course.usual_cohorts()
     size = course.ask or (upcoming[0][1] if upcoming else 0)
-    part = size / max(1, min(course.need, budget, terms.candidates + growth))
     places = coming + course.need * float(future.per_letter.mean())
-    part = min(part, 1 if len(course.days) == 1 else 0.99)
-    aim = steer(supply, goals, yields, places, budget, part, cost_per_letter, terms.batch, cohorts)
+    aim = steer(supply, goals, yields, places, budget, size, cost_per_letter)
     size = int(aim.first.sum() + aim.repeat.sum()) if course.ask else 0
     return MailPlan(future, aim, size, slots, site_limit)
 
