@@ -161,7 +161,9 @@ class Sizing:
             hurry=schedule.hurry * sized,
             batch=campaign.mailing.batch_limit or math.inf,
             scheduled=() if sized else (first, math.ceil((letters - first) / max(cohorts - 1, 1))),
-            letter_price=campaign.mailing.letter_in_visits(cost or campaign.mailing.cost_per_letter),
+            letter_price=campaign.mailing.letter_in_visits(
+                cost or campaign.mailing.cost_per_letter
+            ),
             allow_overshoot=campaign.mailing.allow_overshoot,
             reminded=self.pipeline.repeat * reminds * campaign.mailing.steering,
         )

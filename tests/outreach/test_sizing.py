@@ -56,6 +56,7 @@ def test_an_alert_names_the_limit_while_there_is_time(trial, section, settings, 
 
 def test_a_trial_that_needs_another_cohort_is_told_so_and_gets_it(trial):
     trial.config["allocation"]["cohorts"] = 1
+    trial.config["mailing"]["allow_overshoot"] = True
     result = after_a_cohort(trial).round(START + timedelta(35))
     assert "raise cohorts" in alerts(result)["cohorts"]["action"]
     trial.config["allocation"] |= {"cohorts": 2, "letters": 4000}
@@ -76,6 +77,7 @@ def test_the_letters_advised_after_the_last_cohort_are_all_that_it_takes(trial, 
 @pytest.mark.parametrize("own", [False, True])
 def test_a_draft_gives_way_once_the_budget_allows_a_larger_one_unless_a_person_chose_it(trial, own):
     trial.config["allocation"] |= {"cohorts": 2, "letters": 1500}
+    trial.config["mailing"]["allow_overshoot"] = True
     small = after_a_cohort(trial).draft(60)
     if own:
         file = trial.path / small["file"]
@@ -143,7 +145,7 @@ def test_reminders_stop_short_of_overshooting_the_target(trial, target, reminded
 
 def test_reminders_are_not_added_to_a_last_cohort_that_gives_the_assurance(trial):
     trial.config["allocation"] |= {"cohorts": 2, "letters": 9000}
-    trial.config["mailing"]["remind_after_days"] = 21
+    trial.config["mailing"] |= {"remind_after_days": 21, "allow_overshoot": True}
     mailing = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
     assert mailing["assurance"]["chance"] > 0.9
     assert mailing["draft"] and not mailing["reminder_draft"]

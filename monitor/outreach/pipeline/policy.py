@@ -5,7 +5,7 @@ See docs/methods.md, "Sizing". Costs count in participants: 1 is what recruiting
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -99,14 +99,19 @@ def _calendars(rollout: Rollout, due: int, count: int, good: int, last: int) -> 
 def _judged(rollout: Rollout, sizes: Array, later: Array) -> Iterator[Plan]:
     """Yield a plan for each pace and size. Sizes between those played are interpolated."""
     paces = _PACES[: len(_PACES) if len(later) > 1 else 1]
+    # One list alone is judged by its outcomes. Several are judged by the belief when the last is
+    # sized, which takes fewer futures for the same precision.
+    alone = len(later) + sizes.any() <= 1
     futures = np.argsort(rollout.per_letter[DRAW])[_THINNING // 2 :: _THINNING]
     played = rollout.play(
         np.tile(sizes, len(paces)),
         np.repeat(paces, len(sizes)),
         later,
         most_margin(rollout),
-        futures if len(later) else slice(None),
+        slice(None) if alone else futures,
     )
+    if alone:
+        played = replace(played, mean=played.total, sd=0 * played.total)
     costs, chances = (each.reshape(len(paces), -1) for each in _objective(rollout, played, later))
     if len(sizes) > 1:
         fine = np.unique(np.geomspace(sizes[0], sizes[-1], 120).round())
@@ -129,9 +134,9 @@ def _objective(rollout: Rollout, played: Played, later: Array) -> tuple[Array, A
     taught = rollout.enrolled + rollout.out.mean() + asked.cumsum(axis=0) + TINY
     put_off = np.array([0, *later])[:, None, None] / max(terms.deadline, 1)
     lists += asked * (_UNTAUGHT * asked / taught + _PUT_OFF * put_off)
-    z = (played.mean - (terms.target - 0.5)) / played.sd
+    z = (played.mean - (terms.target - 0.5)) / (played.sd + TINY)
     chance = ndtr(z)
-    miss = played.sd * (2 * _density(z) + z * (2 * chance - 1))
+    miss = (played.sd + TINY) * (2 * _density(z) + z * (2 * chance - 1))
     return (lists.sum(axis=0) + _MISS * miss).mean(axis=1), chance.mean(axis=1)
 
 

@@ -36,7 +36,9 @@ class Belief:
 
     def sd(self, ask: Array, spread: float) -> Array:
         """Return s(A), if a new list with the relative variance `spread` is asked for A."""
-        return np.sqrt(self.variance + ask + spread * ask**2 + self.doubt * (self.pending + ask) ** 2)
+        return np.sqrt(
+            self.variance + ask + spread * ask**2 + self.doubt * (self.pending + ask) ** 2
+        )
 
     def ask_for(self, goal: float, z: float, spread: float) -> Array:
         """Return the least A ≥ 0 with total + A − z s(A) ≥ goal, a root of a quadratic.
@@ -102,7 +104,7 @@ class Rollout:
         gap = self.terms.target - 0.5 - self.unaided
         noise = _luck(self.seed, 0)[0]
         mean = (np.sqrt(noise**2 + 4 * gap.clip(0)) - noise) ** 2 / 4 * (gap > 0)
-        letters = mean / (self.per_letter[DRAW] * np.prod(self._fortune(0), axis=0) + TINY)
+        letters = mean / (self.per_letter[DRAW] * np.prod(self._fortune(0, 0), axis=0) + TINY)
         return int(np.ceil(np.quantile(letters, self.terms.assurance, method="higher")))
 
     def play(
@@ -118,10 +120,11 @@ class Rollout:
         goal, z, usual = terms.target - 0.5, float(ndtri(terms.assurance)), self.per_letter.mean()
         per_letter, total = self.per_letter[DRAW][futures], self.unaided[futures]
         letters, brought, foreseen = np.zeros((3, len(days), len(sizes), len(total)))
-        fortunes = [self._fortune(day) for day in days]
+        # Counted from the end, so that the last list has the same luck in every plan.
+        fortunes = [self._fortune(day, len(later) - n) for n, day in enumerate(days)]
         timely = np.array([in_time.mean() for in_time, _ in fortunes]) + TINY
         news = _News(self, days, letters.shape[1:], futures)
-        mean, sd, level, size = None, np.array(TINY), np.array(1.0), sizes[:, None]
+        mean, sd, level, size = total, 0 * total, np.array(1.0), sizes[:, None]
         for n, (day, (in_time, effect)) in enumerate(zip(days, fortunes, strict=True)):
             spread = float(np.var(in_time * effect / timely[n]))
             reminded = 1 + terms.reminded * (n < len(later))
@@ -138,19 +141,19 @@ class Rollout:
                 room = np.floor(np.minimum(terms.supply(day) - spent, terms.batch))
                 size = np.minimum(np.ceil(size), room).clip(0)
                 mean = belief.total + size * worth * level
-                sd = belief.sd(size * worth * level, spread) + TINY
+                sd = belief.sd(size * worth * level, spread)
             letters[n], brought[n] = size, size * reminded * per_letter * effect[futures]
             foreseen[n] = size * reminded * usual * level
-            noise, blur = _luck(self.seed, day)[:2, futures]
+            noise, blur = _luck(self.seed, len(later) - n)[:2, futures]
             expected = brought[n] * in_time[futures]
             came = expected + np.sqrt(expected) * noise
             news.add(n + 2, came, size * worth, level * (1 + spread * level * size * worth), blur)
             total = total + came
-        return Played(letters, brought, foreseen, total, total if mean is None else mean, sd)
+        return Played(letters, brought, foreseen, total, mean, sd)
 
-    def _fortune(self, day: int) -> tuple[Array, Array]:
-        """A list's share in time and its own effect on the yield, if drafted on a day: (FUTURES,)."""
-        _, _, season, late = _luck(self.seed, day)
+    def _fortune(self, day: int, place: int) -> tuple[Array, Array]:
+        """A list's share in time, if drafted on a day, and its effect on the yield: (FUTURES,)."""
+        _, _, season, late = _luck(self.seed, place)
         to_spare = (self.terms.deadline - self.terms.lag - day - late).clip(0, LONGEST_DELAY)
         variation = self.pipeline.variation
         effect = np.exp(variation * season - variation**2 / 2)
@@ -168,7 +171,9 @@ class _News:
         self, rollout: Rollout, days: Array, shape: tuple[int, ...], futures: Array | slice
     ) -> None:
         self._rollout, self._days = rollout, days
-        self._known, self._blurs, self._due = (np.zeros((len(days) + 2, n, *shape)) for n in (3, 2, 2))
+        self._known, self._blurs, self._due = (
+            np.zeros((len(days) + 2, n, *shape)) for n in (3, 2, 2)
+        )
         level = rollout.per_letter[DRAW] / rollout.per_letter.mean()
         self._weight = 1 / (level.var() + TINY)
         # Those on their way tell of the yield as far as they share its error.
@@ -180,7 +185,9 @@ class _News:
             self._certain += fixed
             self.add(n, came[futures] - fixed, exposure, variance / exposure, blur)
 
-    def add(self, source: int, came: Array, exposure: Array, dispersion: Array, blur: Array) -> None:
+    def add(
+        self, source: int, came: Array, exposure: Array, dispersion: Array, blur: Array
+    ) -> None:
         """Record a source's outcome N, its exposure w, and its variance V as a multiple of w."""
         known, blurs, due = self._known[source], self._blurs[source], self._due[source]
         due[0], due[1] = exposure, exposure * dispersion
@@ -204,8 +211,8 @@ class _News:
 
 
 @lru_cache(256)
-def _luck(seed: int, day: int) -> Array:
-    """Three standard normal scores and the days late, for a list on a day: (4, FUTURES)."""
+def _luck(seed: int, place: int) -> Array:
+    """Three standard normal scores and the days late, for the list in a place: (4, FUTURES)."""
     places = np.tile((np.arange(FUTURES) + 0.5) / FUTURES, (4, 1))
-    places = np.random.default_rng([seed, 3, day + 2]).permuted(places, axis=1)
+    places = np.random.default_rng([seed, 3, place + 2]).permuted(places, axis=1)
     return np.vstack([ndtri(places[:3]), (-_LATE_DAYS * np.log(2 * places[3])).clip(0)])
