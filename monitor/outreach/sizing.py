@@ -16,9 +16,9 @@ from monitor.outreach.draft import plan_channels
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline, fit_pipeline
-from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.pipeline.records import flow_of
 from monitor.outreach.pipeline.strata import Strata, strata_of
+from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.reminders import less_reminders
 from monitor.outreach.results import Assurance, Limit, ListGrowth, SiteScreening
 from monitor.outreach.schedule import Schedule, schedule_of
