@@ -145,7 +145,7 @@ class Future:
 
 @dataclass(frozen=True, repr=False)
 class Course:
-    """Lists are drafted on `days`, the first being today. `letters` and `brought` are (FUTURES, days).
+    """Lists are drafted on `days`, from today. `letters` and `brought` are (FUTURES, days).
 
     `brought` is the enrollments expected of those letters, in time or not, and `in_time`
     (FUTURES,) all who enroll from now to the deadline. Today's list has `ask` letters, of the

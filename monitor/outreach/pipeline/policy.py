@@ -16,7 +16,7 @@ from monitor.outreach.pipeline.rollout import DRAW, Played, Rollout
 
 # The cost of each person by whom the total misses the target, on either side.
 _MISS = 2
-# The most that is paid for chance: this share of the target for each 1 − assurance of it.
+# The most that is paid for chance: this share of the target for each (1 - assurance) of it.
 _PRICE = 0.15
 # The share of a list that is wasted if nothing is yet known of which letters and groups do best,
 # and the share that it costs to put a list off until the deadline.

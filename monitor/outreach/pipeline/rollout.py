@@ -164,7 +164,7 @@ class _News:
     """What the letters out, the walk-ins and each new list will have shown, by each list's day.
 
     Each is a source with the outcome N = w x + noise, where x is the relative yield. The share r of
-    it that is known shows r N + √(r (1 − r) V) η, and x is estimated by Bühlmann–Straub credibility.
+    it that is known shows r N + √(r (1 − r) V) η, and x has its Bühlmann–Straub estimate.
     """
 
     def __init__(

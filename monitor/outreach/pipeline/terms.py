@@ -48,11 +48,11 @@ class Terms:
         return max(0, math.ceil(day / self.look)) * self.look
 
     def soonest(self, due: int, last: int) -> int:
-        """The round that can draft a list which is `due` on a day, if none is useful after `last`."""
+        """The round that can draft a list `due` on a day, if none is useful after `last`."""
         return self.next_round(due - self.hurry * (self.next_round(due) > last))
 
     def days(self, due: int, count: int, last: int) -> Array:
-        """The days of up to `count` lists, each as soon as it may be, from the first that is `due`."""
+        """The days of up to `count` lists, each as soon as it may be. The first is `due`."""
         days: list[int] = []
         while len(days) < count and (day := self.soonest(due, last)) <= last:
             days.append(day)
