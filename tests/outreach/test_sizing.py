@@ -104,6 +104,7 @@ def test_nothing_is_drafted_that_would_enroll_too_late(trial):
 
 @pytest.mark.parametrize("steering", [True, False])
 def test_a_site_with_a_backlog_gets_an_alert_and_no_letters(trial, steering):
+    trial.config["trial"]["target"] = 200
     trial.config["mailing"]["steering"] = steering
     trial.columns["sites"].append("screenings_per_week")
     trial.rows["sites"][0]["screenings_per_week"] = 2

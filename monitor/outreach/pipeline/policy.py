@@ -127,7 +127,7 @@ def _judged(rollout: Rollout, sizes: Array, later: Array) -> Iterator[Plan]:
 def _objective(rollout: Rollout, played: Played, later: Array) -> tuple[Array, Array]:
     """Return each plan's expected cost and its chance of the target: (plans,)."""
     terms, pipeline, usual = rollout.terms, rollout.pipeline, rollout.per_letter.mean()
-    visits = usual * pipeline.visits.mean() / (pipeline.yields.mean() + TINY)
+    visits = usual * pipeline.screenings.mean() / (pipeline.yields.mean() + TINY)
     postage = terms.letter_price / (terms.letter_price + visits)
     asked = played.letters * usual
     lists = postage * asked + (1 - postage) * played.foreseen
