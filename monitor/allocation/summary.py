@@ -40,7 +40,8 @@ def _shares(allocation: Allocation, choices: list[PlanShare]) -> str:
     used = [plan for plan in choices if plan.share > 0]
     first = max(used, key=lambda plan: plan.share)
     if len(used) > 1 and all(math.isclose(plan.share, first.share) for plan in used):
-        return f"Any new list is shared evenly among {len(used):,} of the {len(choices):,} plans."
+        some = f"{len(used):,} of " * (len(used) < len(choices))
+        return f"Any new list is shared evenly among {some}the {len(choices):,} plans."
     share = "all" if len(used) == 1 else f"the largest share, {min(first.share, 0.99):.0%},"
     shown = allocation.plans_differ or allocation.conversions_differ
     why = "" if shown else ", as the best guess so far"

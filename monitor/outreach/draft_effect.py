@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.accrual.distribution import interval, of_draws
+from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import CountInterval
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.pipeline.future import Future
@@ -40,6 +41,7 @@ def effect_of(campaign: Campaign, future: Future, plans: pd.Series, level: float
         **dict(yield_of(campaign, future, letters, plans)),
         total=CountInterval(lower=lower, median=median, upper=upper),
         level=level,
+        rough=campaign.enrolled < ENOUGH,
         short=float(np.mean(total < future.terms.target)),
         over=chance_over(future),
         later=float(np.mean(future.course.letters[:, 1:].any(axis=1))),

@@ -92,10 +92,11 @@ class ListYield(Frozen):
     @property
     def summary(self) -> str:
         people, visits = plural(self.brings, "participant"), plural(self.visits, "screening visit")
-        said = f"It should bring about {people} in time, from about {visits}"
+        said = f"This list should bring about {people} in time, from about {visits}"
         if self.letters_cost is None or self.visits_cost is None:
             return f"{said}."
-        cost = f"{self.letters_cost + self.visits_cost:,.0f} {self.currency}"
+        rounded = float(f"{self.letters_cost + self.visits_cost:.3g}")
+        cost = f"{rounded:,.0f} {self.currency}"
         return f"{said}, at a cost of about {cost} ({self.letters_cost:,.0f} for the letters)."
 
 
@@ -111,6 +112,7 @@ class ListEffect(ListYield):
     short: Plain[float]
     over: Plain[float]
     later: Plain[float]
+    rough: Plain[bool] = False
 
     @property
     def summary(self) -> str:
@@ -118,9 +120,9 @@ class ListEffect(ListYield):
             f"{super().summary} With {'later lists as needed' if self.later else 'no later list'}, "
             f"the total by the deadline should be {self.total.lower:,} to {self.total.upper:,} "
             f"({100 * self.level:g}% interval). The chance of falling short of the target is "
-            f"{chance_text(self.short)}, and of passing {OVERSHOOT:.0%} of it "
+            f"{chance_text(self.short)}, and that of passing {OVERSHOOT:.0%} of it is "
             f"{chance_text(self.over)}."
-        )
+        ) + " These figures are rough until more have enrolled." * self.rough
 
 
 class Mailings(Frozen):
