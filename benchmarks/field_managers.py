@@ -47,7 +47,7 @@ def run_enrollwatch(world, only_when_due=False):
         config = _config(troubles, cohorts)
         exports[START + timedelta(today)] = world.records(today)
         campaign = _campaign(config, exports, lists, world.postings(today))
-        if only_when_due and schedule_of(campaign).due_on > campaign.snapshot.as_of:
+        if only_when_due and (schedule := schedule_of(campaign)).first > schedule.hurry:
             continue
         campaign = replace(campaign, entry=_entry(exports), cutoffs=list(exports)[:-1])
         people = campaign.snapshot.enrollments.assign(count=1)
@@ -110,11 +110,13 @@ def _campaign(config, exports, lists, postings):
     as_of = max(exports)
     records = {name: kind.empty() for name, kind in KINDS.items()} | exports[as_of]
     people = records["enrollments"]
+    added = records["candidates"]["candidate_id"][len(exports[START]["candidates"]) :]
     snapshot = Snapshot(
         as_of=as_of,
         people=people,
         ever_mailed=postings.ledger[["candidate_id", "mailed_on"]],
         ever_deceased=pd.Series([], dtype="str"),
+        later_lists=(added,) if len(added) else (),
         **records | {"enrollments": people[people["enrolled_on"].notna()].reset_index(drop=True)},
     )
     plans = Plans.of(config.allocation)
