@@ -21,7 +21,7 @@ def yield_of(
     """Each of the `letters` is `worth` so many first ones, and costs the mean of the `plans`."""
     budget, visit = campaign.letters.budget, campaign.mailing.visit_cost
     in_time = future.in_time(np.zeros(1, int)).item()
-    visits = round(letters * worth * np.median(future.pipeline.visits @ future.mix))
+    visits = round(letters * worth * np.median(future.pipeline.screenings @ future.mix))
     return ListYield(
         letters=letters,
         brings=round(letters * worth * np.median(future.per_letter) * in_time),

@@ -92,7 +92,7 @@ class ListYield(Frozen):
     @property
     def summary(self) -> str:
         people, visits = plural(self.brings, "participant"), plural(self.visits, "screening visit")
-        said = f"This list should bring about {people} in time, from about {visits}"
+        said = f"It should bring about {people} in time, from about {visits}"
         if self.letters_cost is None or self.visits_cost is None:
             return f"{said}."
         rounded = float(f"{self.letters_cost + self.visits_cost:.3g}")

@@ -37,21 +37,22 @@ def test_a_visit_cannot_be_weighed_against_letters_without_a_price():
 def test_a_draft_says_everywhere_what_the_forecast_says_while_it_waits(tmp_path, cli):
     trial = MailTrial(tmp_path / "trial", cli)
     trial.config["mailing"] |= {"cost_per_letter": 2, "cost_per_visit": 50, "budget": 6000}
-    trial.config["forecast"] = {"level": 0.8}
+    trial.config["trial"]["deadline"] = START + timedelta(115)
+    trial.config["forecast"] = {"level": 0.8, "lag_days": 0}
     ids = [row["candidate_id"] for row in trial.rows["candidates"][:1200]]
     trial.post(pd.DataFrame({"candidate_id": ids, "plan": "plain+doctor"}), 0)
     trial.join(ids[::25], 20)
     first = trial.round(START + timedelta(60))["mailing"]
-    trial.join(ids[1::150], 61)
+    trial.join(ids[1::600], 20)
     trial.join(ids[2:3], 63)
     result = trial.round(START + timedelta(62))
     mailing, total = result["mailing"], result["forecast"]["at_deadline"]
     effect, spending = mailing["effect"], mailing["spending"]
     assert mailing["draft"]["id"] == first["draft"]["id"] and effect != first["effect"]
     assert effect["total"] | {"probability": pytest.approx(1 - effect["short"])} == total
-    assert effect["brings"] == pytest.approx(effect["letters"] * 56 / 1200, rel=0.2)
+    assert effect["brings"] == pytest.approx(effect["letters"] * 50 / 1200, rel=0.2)
     assert effect["letters_cost"] == 2 * mailing["draft"]["letters"]
-    assert (spending["total"], spending["left"]) == (2400 + 56 * 50, 3600)
+    assert (spending["total"], spending["left"]) == (2400 + 50 * 50, 3600)
 
     said = f"should be {total['lower']} to {total['upper']} (80% interval)"
     trial.mailing("approve", mailing["draft"]["id"], "--by", "Ada")
@@ -59,6 +60,24 @@ def test_a_draft_says_everywhere_what_the_forecast_says_while_it_waits(tmp_path,
     assert said in report and f"About {total['median']} are expected in all" in report
     assert said in trial.run("mailing").out and said in trial.run("status").out
     assert said in trial.run("alerts", "--json").out
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_rounds", "no_charts")
+def test_the_larger_list_that_is_offered_is_drafted_once_it_is_allowed(tmp_path, cli):
+    trial = MailTrial(tmp_path / "trial", cli, candidates=9000)
+    trial.config["allocation"] |= {"cohorts": 1, "letters": 9000}
+    result = trial.round(START)
+    small, offered = result["mailing"]["effect"], result["mailing"]["larger"]
+    (alert,) = (alert for alert in result["alerts"] if alert["subject"] == "trade-off")
+    assert offered["short"] < small["short"] and offered["over"] > small["over"]
+    assert f"{offered['letters']:,} letters" in alert["detail"]
+    assert "allow_overshoot = true" in alert["action"]
+    trial.config["mailing"]["allow_overshoot"] = True
+    mailing = trial.round(START)["mailing"]
+    assert mailing["larger"] is None
+    assert mailing["effect"]["letters"] == pytest.approx(offered["letters"], rel=0.05)
+    assert mailing["effect"]["short"] == pytest.approx(offered["short"], abs=0.03)
 
 
 def judge(chance, binds=(), over=0.0, enrolled=50, **others):

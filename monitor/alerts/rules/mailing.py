@@ -53,6 +53,7 @@ _NEARLY = 0.025
 _LIKELY, _UNLIKELY = 0.5, 0.35
 # A queue of fewer than this is no backlog, and one clears at this part of the longest queue.
 _FEWEST_WAITING, _CLEARED = 10, 0.75
+_IF_THE_GUESS_HOLDS = "Check expected_yield under [mailing]. If it is right"
 _ADD_ADDRESSES = "Add those addresses to the candidates source, or recruit them by other means."
 
 
@@ -131,13 +132,12 @@ def _limits(outlook: MailingOutlook, assurance: Assurance) -> Iterator[Finding]:
             prompt=True,
         )
     elif outlook.stop != "too_late":
+        aim = "To raise the chance" if assurance.measured else _IF_THE_GUESS_HOLDS
         for limit in binds:
             subject, name, remedy = _LIMITS[limit]
             if limit != "deadline" or assurance.chance < _LIKELY:
                 headline = f"{name} puts the target at risk"
-                yield _watch(
-                    subject, headline, assurance.summary, f"To raise the chance, {remedy}."
-                )
+                yield _watch(subject, headline, assurance.summary, f"{aim}, {remedy}.")
 
 
 def _with_shortfall(
