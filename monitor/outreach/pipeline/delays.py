@@ -15,7 +15,7 @@ _MAX_EFFECTIVE_EVENTS = 100
 MEANS = np.array([0.1, 0.5, *np.geomspace(1, 200, 38)])
 # A share of people, the stragglers, may take three times as long as the rest. Means vary fastest.
 _STRAGGLERS, _SHAPES, _MEANS = (
-    grid.ravel() for grid in np.meshgrid([0, 0.2], [1, 2, 4, 9, 22], MEANS, indexing="ij")
+    grid.ravel() for grid in np.meshgrid([0, 0.2], [1, 2.3, 5.5, 16, 80], MEANS, indexing="ij")
 )
 
 
@@ -36,9 +36,9 @@ def delay_grid() -> Array:
 def delay_prior(days: float, log_sd: float, shape: float, stragglers: float) -> Array:
     """Return the grid's log prior, under which there are stragglers with the given chance.
 
-    For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 1).
+    For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 4 log_sd²).
     """
-    distance = (np.log(_MEANS / days) / log_sd) ** 2 + np.log(_SHAPES / shape) ** 2
+    distance = (np.log(_MEANS / days) / log_sd) ** 2 + (np.log(_SHAPES / shape) / 2 / log_sd) ** 2
     return np.log(np.where(_STRAGGLERS > 0, stragglers, 1 - stragglers)) - distance / 2
 
 

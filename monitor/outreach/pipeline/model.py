@@ -4,11 +4,11 @@ See docs/methods.md, "Pipeline".
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import (
@@ -33,7 +33,8 @@ _LOSSES, _DAYS = np.array([0, 0.15, 0.77, 0.08]), np.array([15, 19, 3, 19])
 # The guess at the yield has this weight against the usual share, once the reply rate is known.
 _GUESS_WEIGHT = 0.25
 _WALK_IN_DRIFT = 0.25
-_SPAN = 2 * LONGEST_DELAY + 1
+# Days are convolved on a circle of this length, which begins a year before the cut-off.
+_SPAN = 1024
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,7 +94,7 @@ class Pipeline:
 
     @cached_property
     def resolved(self) -> Array:
-        """The share of the variance of a cohort's enrollments that is on record at each age: (days,).
+        """The share of the variance of a cohort's outcome that is on record by each age: (days,).
 
         It is Σ_s (c_s − c_{s−1}) H_s(age), where c_s is the chance of enrolling from stage s,
         and H_s the share of those who reach it that are on record.
@@ -115,7 +116,9 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         dates = np.fmin.accumulate(dates[:, ::-1], axis=1)[:, ::-1]
     places = [STAGES.index(stage) + 1 for stage in stages]
     losses = _LOSSES[places[0] :].sum()
-    prior = delay_prior(_DAYS[: places[0]].sum(), 0.4, shape=2, stragglers=0.9)
+    prior = delay_prior(
+        _DAYS[: places[0]].sum(), 0.4 if places[0] == 1 else 0.6, shape=2, stragglers=0.9
+    )
     replies, enrollments = (count_by_day(flow, days) for days in (flow.replies, flow.enrollments))
     odds = reply_odds = np.zeros(DRAWS)
     if linked:
@@ -171,21 +174,28 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     for step in steps[:0:-1]:
         onward.insert(0, onward[0] * step.rate)
     on_the_way, variance = np.zeros_like(onward[0]), 0.0
-    coming = np.zeros((DRAWS, _SPAN))
-    for n, (step, queue) in enumerate(zip(steps, [first.queue, *queues], strict=True)):
+    spectrum = np.zeros((DRAWS, _SPAN // 2 + 1), np.complex64)
+    for n, queue in enumerate([first.queue, *queues]):
         worth = onward[n][:, queue.strata]
         worth *= queue.weights  # in place, since these are a large trial's largest arrays
         chance = worth * queue.left
         on_the_way += _totals(chance, queue.strata, len(flow.groups))
         variance += (chance * (1 - chance).clip(0) if n and linked else chance).sum() / DRAWS
-        coming = delayed(coming, step.delays) if n else coming
-        coming += _days_of_ending(queue, worth, chance.sum(axis=1), record.lanes, on_record[n])
-        if not n:
-            due_days = _from_today(coming).sum(axis=0) + TINY
+        days = _days_of_ending(queue, worth, chance.sum(axis=1), record.lanes, on_record[n])
+        if n:
+            shares = record.shares if linked else [1]
+            spectrum *= sum(
+                float(s) * _spectra()[f] for s, f in zip(shares, queue.delays, strict=True)
+            )
+        else:
+            due_days = _from_today(days).sum(axis=0) + TINY
+        spectrum += fft.rfft(days)
+    coming = _from_today(fft.irfft(spectrum))
+    coming[:, 0] *= (on_record < 1).any()
     # Those who name no letter are not followed, and are taken to fare as the others do.
     variance += float(odds @ on_the_way.sum(axis=1)) / DRAWS
     everyone = 1 + odds[:, None]
-    on_the_way, coming = on_the_way * everyone, _from_today(coming) * everyone
+    on_the_way, coming = on_the_way * everyone, coming * everyone
     coming[:, 0] += walk_ins * (1 - seen).sum()
     steps[0] = replace(steps[0], rate=steps[0].rate * (1 + reply_odds[:, None]))
     steps[-1] = replace(steps[-1], rate=steps[-1].rate * everyone / (1 + reply_odds[:, None]))
@@ -220,11 +230,15 @@ def _days_of_ending(
 
     Those who do not end it after the cut-off have done so on days that are not all `entered`.
     """
-    days, lane = np.zeros((DRAWS, _SPAN)), lanes[queue.strata] % len(queue.delays)
+    lane = lanes[queue.strata] % len(queue.delays)
+    spectrum = np.zeros((DRAWS, _SPAN // 2 + 1), np.complex64)
     for own in np.unique(lane):
         rows = slice(None) if len(queue.delays) == 1 else lane == own
-        began = _totals(worth[:, rows], LONGEST_DELAY - queue.ages[rows], _SPAN)
-        days += delayed(began, delay_grid()[queue.delays[own]])
+        ages, age = np.unique(queue.ages[rows], return_inverse=True)
+        began = np.zeros((DRAWS, _SPAN), np.float32)
+        began[:, LONGEST_DELAY - ages] = _totals(worth[:, rows], age, len(ages))
+        spectrum += fft.rfft(began) * _spectra()[queue.delays[own]]
+    days = fft.irfft(spectrum).clip(0)
     past, ahead = np.split(days, [LONGEST_DELAY + 1], axis=1)
     past *= (1 - entered[::-1]).round(6)
     past *= ((total - ahead.sum(axis=1)).clip(0) / np.maximum(past.sum(axis=1), TINY))[:, None]
@@ -232,8 +246,15 @@ def _days_of_ending(
 
 
 def _from_today(days: Array) -> Array:
-    """Put all that is past on the day of the cut-off."""
-    return np.column_stack([days[:, : LONGEST_DELAY + 1].sum(axis=1), days[:, LONGEST_DELAY + 1 :]])
+    """Return a year from the cut-off, with all that is past on its first day."""
+    year = days[:, LONGEST_DELAY : 2 * LONGEST_DELAY + 1].astype(float)
+    year[:, 0] += days[:, :LONGEST_DELAY].sum(axis=1)
+    return year.clip(0)
+
+
+@cache
+def _spectra() -> np.ndarray:
+    return fft.rfft(delay_grid().astype(np.float32), _SPAN)
 
 
 def _totals(values: Array, labels: np.ndarray, size: int) -> Array:

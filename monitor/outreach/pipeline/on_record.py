@@ -73,10 +73,11 @@ class OnRecord:
             lanes * span + ages.clip(-1, LONGEST_DELAY) + 1, return_inverse=True
         )
         lane, age = cases[:, None] // span, cases[:, None] % span - 1
-        seen = self.entered[stage][:, lane, (age - _DAYS).clip(0)] * (age >= _DAYS)
+        days = _DAYS[: ages.max(initial=0) + 1]
+        seen = self.entered[stage][:, lane, (age - days).clip(0)] * (age >= days)
         if after:
             seen = np.minimum(1, seen / np.maximum(self.entered[after][:, lane, age], TINY))
-        ended = delay_grid() @ seen.reshape(-1, len(_DAYS)).T
+        ended = delay_grid()[:, : len(days)] @ seen.reshape(-1, len(days)).T
         return ended.reshape(len(ended), *seen.shape[:2]).clip(0, 1), case
 
     def by_day(self, stage: str, days: int) -> Array:
