@@ -1,20 +1,14 @@
-"""The pipeline and its policy, on a simulated trial whose screening takes 45 days."""
+"""The pipeline, on a simulated trial whose screening takes 45 days."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
 
-from monitor.outreach.pipeline.future import Future
+from monitor.entry.delay import Delay, Entry
+from monitor.outreach.pipeline.flow import STAGES
 from monitor.outreach.pipeline.model import fit_pipeline
-from monitor.outreach.pipeline.policy import Knowledge, Terms
-from monitor.outreach.steering.limits import binding_terms
 from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
-
-OPEN = Terms(
-    500, 330, 0.95, budget=10**5, candidates=10**5, cohorts=4, done=1, first=0, gap=50, lag=5
-)
 
 
 def mailed(seed=0, letters=4000, log=True, days=45):
@@ -81,14 +75,9 @@ def test_walk_ins_are_counted_from_when_screening_lets_them_enroll(every):
     assert fitted(flow).walk_ins.mean() == pytest.approx(1 / every, rel=0.12)
 
 
-def test_a_burst_of_walk_ins_neither_stops_the_mailing_nor_swells_it():
-    flow = mailed().flow(200, pooled=False)
-    usual, burst = (
-        Future(fitted(each), 400, np.full(2, 0.5), replace(OPEN, cohorts=1), seed=0).course
-        for each in (flow, with_walk_ins(flow, np.arange(-9.0, 1)))
-    )
-    assert not burst.enough
-    assert burst.need == pytest.approx(usual.need, rel=0.1)
+def test_a_burst_of_walk_ins_is_not_counted_on():
+    flow = with_walk_ins(mailed().flow(200, pooled=False), np.arange(-9.0, 1))
+    assert np.median(fitted(flow).walk_ins) < 0.02
 
 
 def test_a_long_run_in_is_not_taken_for_a_loss():
@@ -103,13 +92,6 @@ def test_a_long_run_in_is_not_taken_for_a_loss():
     assert np.median(errors) > 0.6
 
 
-def test_a_last_cohort_waits_past_its_good_time_while_the_yield_is_in_doubt():
-    flow = mailed(letters=16_000, log=False, days=150).flow(60, pooled=False)
-    last = Future(fitted(flow), 0, np.full(2, 0.5), replace(OPEN, cohorts=1), seed=0)
-    last = last.under(deadline=OPEN.deadline - last.last_days[0])
-    assert last.course.ask == 0 and last.course.letters.any()
-
-
 @pytest.mark.parametrize("seen", [replace, unlinked])
 def test_walk_ins_who_stopped_coming_are_not_counted_on(seen):
     flow = mailed().flow(300, pooled=False)
@@ -118,71 +100,114 @@ def test_walk_ins_who_stopped_coming_are_not_counted_on(seen):
     assert fitted(seen(flow)).walk_ins.mean() < 0.1 * len(early) / 340
 
 
-@pytest.mark.parametrize("z", [1.645, -1.645])
-def test_the_ask_solves_its_equation(z):
-    belief = Knowledge(*np.array([[400.0], [80], [60], [6], [0.08]]), cohort_cv=0.1)
-    ask = belief.ask_for(500, z)
-    assert belief.total + ask - z * belief.sd(ask) == pytest.approx(500)
+def to_come(world, flow):
+    return world.enrolled().sum() - len(flow.enrollments)
 
 
-@pytest.fixture(scope="module")
-def future():
-    flow = mailed().flow(90, pooled=False)
-    return Future(fitted(flow), len(flow.enrollments), np.full(2, 0.5), OPEN, seed=0)
+def entered_late(flow, days, believed):
+    """The second group's site enters each record so many `days` late."""
+
+    def on_record(dates, strata):
+        return np.where(dates <= -days * strata, dates, np.nan)
+
+    people = flow.people.assign(
+        **{stage: on_record(flow.people[stage], flow.people["stratum"]) for stage in STAGES}
+    )
+    people = people.assign(lost=people["lost"] & people["screened"].notna())
+    enrolled = people.dropna(subset="enrolled")
+    curves = 1.0 * (np.arange(100) >= np.array(believed)[:, None])
+    weights = np.full(len(curves), 1 / len(curves))
+    delay = Delay("rounds", weights, np.ones((len(curves), 1)), {"Slow": curves})
+    return replace(
+        flow,
+        people=people.dropna(subset="responded"),
+        replies=people["responded"].dropna().to_numpy(),
+        enrollments=enrolled["enrolled"].to_numpy(),
+        enrolled_strata=enrolled["stratum"].to_numpy(),
+        sites=np.arange(2),
+        site_names=["Prompt", "Slow"],
+        entry=Entry(delay, delay, delay),
+    )
 
 
-@pytest.mark.parametrize("assurance", [0.6, 0.95])
-def test_a_last_cohort_gives_the_assurance_and_no_more(future, assurance):
-    last = future.under(cohorts=1, assurance=assurance, deadline=130)
-    margin = 4 * np.sqrt(assurance * (1 - assurance) / len(last.total))
-    assert last.chance == pytest.approx(assurance, abs=margin)
+def test_those_whom_a_slow_site_has_yet_to_enter_are_counted_once_and_on_their_own_days():
+    world = mailed(letters=16_000)
+    flow = entered_late(world.flow(85, pooled=False), 40, believed=[40])
+    pipeline, unentered = fitted(flow), world.enrolled(85).sum() - len(flow.enrollments)
+    assert pipeline.on_the_way.sum(axis=1).mean() == pytest.approx(to_come(world, flow), rel=0.15)
+    assert pipeline.coming.sum(axis=1) == pytest.approx(pipeline.on_the_way.sum(axis=1), rel=0.03)
+    assert pipeline.coming[:, 0].mean() == pytest.approx(unentered, rel=0.2)
+    assert pipeline.resolved[45] < 0.75 * fitted(world.flow(85, pooled=False)).resolved[45]
 
 
-def test_later_cohorts_correct_the_luck_of_earlier_ones(future):
-    at_once = future.under(cohorts=1, deadline=130)
-    assert future.total.std() < at_once.total.std() / 3
-    assert future.chance > 0.92
-    assert np.median(future.total) < 500 + 2 * norm.ppf(0.95) * future.total.std()
+def test_doubt_about_late_entry_widens_the_estimate():
+    flow = mailed(letters=16_000).flow(130, pooled=False)
+    sure, unsure = (entered_late(flow, 60, believed) for believed in ([60], [45, 60, 75]))
+    sure, unsure = (
+        fitted(replace(each, entry=replace(each.entry, reply=sure.entry.reply))).on_the_way.std(0)
+        for each in (sure, unsure)
+    )
+    assert unsure[1] > 1.5 * sure[1]
 
 
-def test_a_top_up_that_would_come_mostly_in_time_takes_over_the_margin(future):
-    alone, topped = (future.under(cohorts=n, deadline=130, gap=45) for n in (1, 2))
-    assert topped.last_days[0] < 45 < topped.last_days[1]
-    assert topped.course.ask < 0.9 * alone.course.ask
-    assert np.quantile(topped.total, 0.9) < np.quantile(alone.total, 0.9) - 20
-    assert topped.chance > 0.9
+@pytest.mark.parametrize("known_after", [0, 60], ids=["at the start", "at the end"])
+def test_recorded_losses_in_a_run_in_are_losses(known_after):
+    world = mailed(letters=12_000)
+    world.post(np.full(2, 6000), 70)
+    fails = np.arange(len(world.people)) % 3 == 0
+    world.people["enrolled"] = (world.people["eligible"] + 60).mask(fails)
+    flow = world.flow(150, pooled=False)
+    failed = fails[world.people["responded"] <= 150] & (flow.people["eligible"] <= -known_after)
+    flow = replace(flow, people=flow.people.assign(lost=flow.people["lost"] | failed))
+    said = fitted(flow).on_the_way.sum(axis=1).mean()
+    assert said == pytest.approx(to_come(world, flow), rel=0.1)
 
 
-def test_no_margin_is_left_to_a_top_up_that_the_budget_cannot_pay_for(future):
-    alone = future.under(cohorts=1, deadline=130, gap=45)
-    tight = alone.under(cohorts=2, budget=alone.course.ask)
-    assert tight.course.ask == pytest.approx(alone.course.ask, rel=0.01)
+def test_people_who_wait_at_a_slow_site_are_not_taken_for_no_shows():
+    world = mailed(letters=8000)
+    world.people.loc[world.people["stratum"].eq(1), list(STAGES[1:])] += 60
+    world.people.loc[np.arange(len(world.people)) % 5 == 0, list(STAGES[1:])] = np.nan
+    flow = replace(world.flow(95, pooled=False), sites=np.arange(2))
+    truly = world.enrolled() - world.enrolled(95)
+    assert fitted(flow).on_the_way.mean(axis=0) == pytest.approx(truly, rel=0.2, abs=3)
 
 
-def test_days_and_strata_add_up_to_the_total(future):
-    assert (future.enrolled + future.daily[:, :331].sum(axis=1) == future.total).all()
-    assert (future.enrolled + future.by_stratum(330).sum(axis=1) == future.total).all()
-    assert (future.under().daily == future.daily).all()
+@pytest.mark.parametrize("day", [30, 150])
+def test_people_whose_letter_is_not_named_add_to_the_yield_and_are_no_walk_ins(day):
+    flow = mailed(letters=12_000).flow(day, pooled=False)
+    whole, part = fitted(flow), fitted(replace(flow, people=flow.people[flow.people.index % 3 > 0]))
+    assert part.yields.mean() == pytest.approx(whole.yields.mean(), rel=0.15)
+    assert np.median(part.walk_ins) < 0.01
 
 
-def test_a_last_cohort_waits_for_those_in_screening_only_while_there_is_time():
-    flow = mailed(letters=16_000, log=False).flow(30, pooled=False)
-    last = Future(fitted(flow), 0, np.full(2, 0.5), replace(OPEN, cohorts=1), seed=0)
-    assert last.course.ask == 0 and last.course.letters.any()
-    assert last.under(deadline=100).course.ask > 0
+def in_cohorts(*lifts):
+    """The flow once each cohort's outcome is known, with reply rates times these `lifts`."""
+    world = mailed()
+    for n, lift in enumerate(lifts, 1):
+        world.post(np.full(2, 2000), 40 * n, lift)
+    flow = world.flow(40 * len(lifts) + 100, pooled=False)
+    return replace(flow, letters=flow.letters.assign(letters=2000.0))
 
 
-@pytest.mark.parametrize(
-    ("limits", "binds"),
-    [
-        ({"budget": 9000}, ["budget"]),
-        ({"candidates": 9000}, ["candidates"]),
-        ({"budget": 9000, "candidates": 9000}, ["budget", "candidates"]),
-        ({"budget": 12_000, "candidates": 4000}, ["candidates"]),
-        ({"cohorts": 0}, ["cohorts"]),
-        ({"batch": 1000}, ["batch"]),
-        ({"deadline": 30}, ["deadline"]),
-    ],
-)
-def test_the_limit_that_binds_is_found(future, limits, binds):
-    assert binding_terms(future.under(**limits)) == binds
+def test_a_bad_season_is_not_taken_to_last():
+    usual, dipped = (fitted(in_cohorts(1, 1, last)) for last in (1, 0.4))
+    assert dipped.yields.mean() > 0.88 * usual.yields.mean()
+    assert dipped.variation > usual.variation
+
+
+def test_a_later_list_is_in_doubt_until_it_is_tried_and_then_has_its_own_yield():
+    flow, only_later = in_cohorts(1, 1), np.array([[0.0, 5000]] * 2)
+    first, untried = (fitted(replace(flow, unmailed=u)).yields for u in (None, only_later))
+    assert np.log(untried).std() > 2 * np.log(first).std()
+
+    flow = in_cohorts(1, 1, 0.4)
+    letters, people = (f.assign(list=f["cohort"] // 4) for f in (flow.letters, flow.people))
+    tried = fitted(replace(flow, letters=letters, people=people, unmailed=only_later))
+    assert tried.yields.mean() == pytest.approx(0.4 * first.mean(), rel=0.3)
+
+
+@pytest.mark.parametrize("guess", [0.025 / 3, 0.025 * 3])
+def test_a_wrong_guess_at_the_yield_gives_way_to_the_first_replies(guess):
+    flow = mailed().flow(40, pooled=False)
+    right, wrong = (fit_pipeline(flow, g, np.random.default_rng(0)) for g in (0.025, guess))
+    assert wrong.yields.mean() == pytest.approx(right.yields.mean(), rel=0.15)

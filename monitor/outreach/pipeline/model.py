@@ -87,11 +87,6 @@ class Pipeline:
         """The share of a letter's enrollments that have come by each age: (DRAWS, days)."""
         return self.reached[-1].cumsum(axis=1).clip(0, 1)
 
-    @property
-    def entered(self) -> Array:
-        """The share of enrollments that are on record by each age: (days,)."""
-        return self.on_record[-1]
-
     @cached_property
     def resolved(self) -> Array:
         """The share of the variance of a cohort's outcome that is on record by each age: (days,).
