@@ -34,4 +34,5 @@ def test_a_cohort_is_not_taken_to_have_dried_up_because_its_records_are_late(tmp
         return result["enrolled"] + result["forecast"]["mail"]["expected_from_letters_out"]
 
     known, unknown = total("known", ["entered_on"]), total("unknown", [])
-    assert known == pytest.approx(200, rel=0.1) and unknown < 170
+    # With no days of entry, the thinning of the latest dates tells how late they are.
+    assert [known, unknown] == pytest.approx([200, 200], rel=0.1)

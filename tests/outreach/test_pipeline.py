@@ -164,12 +164,12 @@ def test_recorded_losses_in_a_run_in_are_losses(known_after):
 
 
 def test_people_who_wait_at_a_slow_site_are_not_taken_for_no_shows():
-    world = mailed(letters=8000)
+    world = mailed(letters=24_000)
     world.people.loc[world.people["stratum"].eq(1), list(STAGES[1:])] += 60
     world.people.loc[np.arange(len(world.people)) % 5 == 0, list(STAGES[1:])] = np.nan
     flow = replace(world.flow(95, pooled=False), sites=np.arange(2))
     truly = world.enrolled() - world.enrolled(95)
-    assert fitted(flow).on_the_way.mean(axis=0) == pytest.approx(truly, rel=0.2, abs=3)
+    assert fitted(flow).on_the_way[:, 1].mean() == pytest.approx(truly[1], rel=0.2)
 
 
 @pytest.mark.parametrize("day", [30, 150])

@@ -10,6 +10,7 @@ from monitor.accrual.distribution import Array
 
 LONGEST_DELAY = 365
 DRAWS = 300
+_LONG_STEP = 100
 # Real delays are only roughly gamma, so no amount of data pins them down better than this many.
 _MAX_EFFECTIVE_EVENTS = 100
 MEANS = np.array([0.1, 0.5, *np.geomspace(1, 200, 38)])
@@ -36,9 +37,11 @@ def delay_grid() -> Array:
 def delay_prior(days: float, log_sd: float, shape: float, stragglers: float) -> Array:
     """Return the grid's log prior, under which there are stragglers with the given chance.
 
-    For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 4 log_sd²).
+    For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 4 log_sd²), times
+    exp(−(mean / 100)²), since few steps take many months.
     """
     distance = (np.log(_MEANS / days) / log_sd) ** 2 + (np.log(_SHAPES / shape) / 2 / log_sd) ** 2
+    distance += 2 * (_MEANS / _LONG_STEP) ** 2
     return np.log(np.where(_STRAGGLERS > 0, stragglers, 1 - stragglers)) - distance / 2
 
 

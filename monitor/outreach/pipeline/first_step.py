@@ -14,9 +14,9 @@ GROUP_EVENTS, _SITE_EVENTS, _REPEAT_EVENTS, _REPEAT_MEAN = 4.0, 15.0, 4.0, 0.5
 # The latest cohorts each have a rate of their own, and all earlier ones share one.
 _OWN_RATES = 5
 # Prior SDs of the log rate: about its guess, in a later list of candidates, and in one cohort.
-_GUESS_SD, _LIST_SD, _COHORT_SD = 0.7, 0.55, 0.13
-# A trial tends to begin with its best list, so a later one has this part of its rate on average.
-_LATER_LIST = 0.85
+_GUESS_SD, _LIST_SD, _COHORT_SD = 0.8, 0.55, 0.13
+# A trial tends to begin with its best list, so a later one has this part of its rate, as a median.
+_LATER_LIST = 0.75
 
 
 class FirstStep:
@@ -143,15 +143,15 @@ def _draw_rates(
 
         events ~ Poisson(exposure × exp(a + l_list + c_cohort))
 
-    a and l are normal, with mean rates of the guess and 0.85, and l is 0 in the first list. c has
+    a and l are normal, with medians of the guess and 0.75, and l is 0 in the first list. c has
     Student's t with 4 degrees of freedom, so that one bad season says little of the next. Gibbs
     sampling alternates c's precisions with a Laplace approximation of the rest.
     """
     design = np.hstack([np.eye(lists)[cells % lists], np.eye(_OWN_RATES)[cells // lists]])
     design[:, 0] = 1
     sds = np.repeat([_GUESS_SD, _LIST_SD, _COHORT_SD], [1, lists - 1, _OWN_RATES])
-    center, precision = -(sds**2) / 2, np.tile(sds**-2, (DRAWS, 1))
-    center[:lists] += np.log([guess, *[_LATER_LIST] * (lists - 1)])
+    center, precision = np.zeros(len(sds)), np.tile(sds**-2, (DRAWS, 1))
+    center[:lists] = np.log([guess, *[_LATER_LIST] * (lists - 1)])
     mode = np.tile(center, (DRAWS, 1))
     mode[:, 0] = np.log((PRIOR_EVENTS + events.sum(1)) / (PRIOR_EVENTS / guess + exposure.sum(1)))
     for _ in range(8):

@@ -132,7 +132,7 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     for n, (begin, end) in enumerate(pairwise(places)):
         rate = conversion ** (_LOSSES[begin:end].sum() / losses)
         days = _DAYS[begin:end].sum()
-        prior = delay_prior(days, 1 if days > 5 else 1.5, shape=6, stragglers=0.15)
+        prior = delay_prior(days, 1 if days > 5 else 1.5, shape=30, stragglers=0.15)
         if linked:
             step, queue = fit_followed(
                 flow,
