@@ -12,7 +12,7 @@ import numpy as np
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import LONGEST_DELAY, delayed
 from monitor.outreach.pipeline.model import Pipeline
-from monitor.outreach.pipeline.policy import choose, most_margin
+from monitor.outreach.pipeline.policy import choose, size_if_last
 from monitor.outreach.pipeline.rollout import DRAW, FUTURES, Rollout
 from monitor.outreach.pipeline.terms import Terms
 
@@ -73,7 +73,7 @@ class Future:
         """How many reminders would fill the room that the waiting draft leaves."""
         if self.terms.scheduled:
             return math.inf
-        return max(0, (self.course.room - (self.terms.drafted or 0)) / self.pipeline.repeat)
+        return max(0, size_if_last(self.rollout) - (self.terms.drafted or 0)) / self.pipeline.repeat
 
     @property
     def due(self) -> bool:
@@ -96,6 +96,10 @@ class Future:
             return None
         more = insisting.course.ask > self.course.ask and insisting.chance > self.chance + MATERIAL
         return insisting.under(drafted=insisting.course.ask) if more else None
+
+    @cached_property
+    def rollout(self) -> Rollout:
+        return Rollout(self.pipeline, self.enrolled, self.per_letter[DRAW], self.terms, self.seed)
 
     @cached_property
     def course(self) -> "Course":
@@ -149,8 +153,7 @@ class Course:
 
     `brought` is the enrollments expected of those letters, in time or not, and `in_time`
     (FUTURES,) all who enroll from now to the deadline. Today's list has `ask` letters, of the
-    `need` for the target, which is 0 if the assurance takes none. `room` is the letters that the
-    assurance would take today if no list could follow, as far as it is worth its overshoot.
+    `need` for the target, which is 0 if the assurance takes none.
     """
 
     days: np.ndarray
@@ -159,7 +162,6 @@ class Course:
     in_time: np.ndarray
     ask: int
     need: int
-    room: float
 
     def usual_cohorts(self) -> list[tuple[int, int]]:
         """The median day and size of each cohort that goes out in most futures."""
@@ -174,13 +176,12 @@ class Course:
 def _follow(future: Future) -> Course:
     """Choose today's list by the rule, and play its plan forward in every future."""
     pipeline, terms = future.pipeline, future.terms
-    rollout = judged = Rollout(pipeline, future.enrolled, future.per_letter, terms, future.seed)
+    rollout = judged = future.rollout
     if terms.done == 0 and terms.cohorts > 1 and pipeline.walk_ins.any():
         # A trial that means to mail does, whoever has come without a letter meanwhile.
         judged = replace(rollout, pipeline=replace(pipeline, walk_ins=0 * pipeline.walk_ins))
-    plan, margin = choose(judged, *future.last_days), most_margin(rollout)
-    sizes, paces, later = (np.array(each) for each in ([plan.size], [plan.pace], plan.later))
-    played = rollout.play(sizes, paces, later, margin, slice(None))
+    plan = choose(judged, *future.last_days)
+    played = rollout.play(np.array([plan.size]), np.array([plan.pace]), plan.later, slice(None))
     short = terms.target - judged.unaided.mean()
     each = future.per_letter.mean() * future.in_time(np.zeros(1, int)).item() + TINY
     return Course(
@@ -190,5 +191,4 @@ def _follow(future: Future) -> Course:
         in_time=np.floor(played.total[0] - future.enrolled + 0.5).clip(0).astype(int),
         ask=plan.size,
         need=max(plan.size, math.ceil(min(judged.assured, short / each)), int(judged.assured > 0)),
-        room=min(judged.assured, (short + margin) / each),
     )

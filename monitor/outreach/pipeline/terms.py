@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.accrual.distribution import Array
+from monitor.outreach.pipeline.delays import DRAWS
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Terms:
     reminded: float = 0
     letter_price: float = 0.01
     allow_overshoot: bool = False
+
+    @property
+    def aim(self) -> float:
+        """The assurance, plus the standard error of a chance that is estimated from the draws."""
+        risk = 1 - self.assurance
+        return self.assurance + min(math.sqrt(self.assurance * risk / DRAWS), risk / 2)
 
     def supply(self, day: int) -> float:
         """The letters that can have been drafted by a day."""
