@@ -10,7 +10,7 @@ from monitor.accrual.distribution import Array
 
 LONGEST_DELAY = 365
 DRAWS = 300
-_LONG_STEP = 100
+_LONG_STEP = 150
 # Real delays are only roughly gamma, so no amount of data pins them down better than this many.
 _MAX_EFFECTIVE_EVENTS = 100
 MEANS = np.array([0.1, 0.5, *np.geomspace(1, 200, 38)])
@@ -38,7 +38,7 @@ def delay_prior(days: float, log_sd: float, shape: float, stragglers: float) -> 
     """Return the grid's log prior, under which there are stragglers with the given chance.
 
     For the rest, ln(mean) ~ N(ln days, log_sd²) and ln(shape) ~ N(ln `shape`, 4 log_sd²), times
-    exp(−(mean / 100)²), since few steps take many months.
+    exp(−(mean / 150)²), since few steps take many months.
     """
     distance = (np.log(_MEANS / days) / log_sd) ** 2 + (np.log(_SHAPES / shape) / 2 / log_sd) ** 2
     distance += 2 * (_MEANS / _LONG_STEP) ** 2
