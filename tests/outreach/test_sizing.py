@@ -89,6 +89,16 @@ def test_a_draft_gives_way_once_the_budget_allows_a_larger_one_unless_a_person_c
     assert mailing["assurance"]["binds"] == []
 
 
+def test_a_person_who_allows_the_overshoot_gets_the_larger_list(trial):
+    trial.config["allocation"] |= {"cohorts": 2, "letters": 4000}
+    trial.config["trial"]["target"] = 130
+    before = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
+    assert before["draft"]["letters"] < before["larger"]["letters"]
+    trial.config["mailing"]["allow_overshoot"] = True
+    after = trial.round(START + timedelta(60))["mailing"]
+    assert (after["draft"]["letters"], after["larger"]) == (before["larger"]["letters"], None)
+
+
 def test_the_last_day_for_a_draft_is_announced(trial):
     trial.config["trial"]["deadline"] = START + timedelta(120)
     said = after_a_cohort(trial).round(START + timedelta(60))["mailing"]["last_draft_on"]

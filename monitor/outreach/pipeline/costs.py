@@ -19,13 +19,14 @@ _CROWDING = 0.05
 _PRICE = 0.15
 # A list cannot learn from its own replies which letters and groups do best. That wastes this share
 # of one that no other follows.
-_UNCORRECTED = 0.2
-# Putting a list off until the deadline costs this share of it.
-_PUT_OFF = 0.06
+_UNCORRECTED = 0.3
+# Putting a list off until the deadline costs this share of it, and holding any list that is due,
+# which leaves sites idle, this share of the target.
+_PUT_OFF, HOLDING = 0.06, 0.02
 
 
 def cost_of_timing(asked: Array, days: Array, terms: Terms) -> Array:
-    """Return Σ A (0.2 A / R + 0.06 day / deadline), where R sums A over a list and those after it.
+    """Return Σ A (0.3 A / R + 0.06 day / deadline), where R sums A over a list and those after it.
 
     The enrollments A that are `asked` of each list, and its `days`, run along the first axis.
     """

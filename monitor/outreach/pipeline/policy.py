@@ -5,13 +5,14 @@ See docs/methods.md, "Sizing". `costs` has the objective, and `rollout` the futu
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.outreach.pipeline.costs import cost_of_ending, cost_of_risk, cost_of_timing
+from monitor.outreach.pipeline.costs import HOLDING, cost_of_ending, cost_of_risk, cost_of_timing
 from monitor.outreach.pipeline.rollout import Rollout
 
 # The search: sizes as shares of the largest, the paces of later lists, one future in so many, and
@@ -28,6 +29,14 @@ class Plan:
     pace: float
 
 
+class _Choice(NamedTuple):
+    """One of the `sizes` today, then lists on the `later` days. It `holds` a list that is due."""
+
+    sizes: Array
+    later: Array
+    holds: bool = False
+
+
 def choose(rollout: Rollout, good: int, last: int) -> Plan:
     """Return the best plan, given the `last` day for a list, and the last in `good` time."""
     return _best(rollout, _choices(rollout, good, last))
@@ -35,41 +44,47 @@ def choose(rollout: Rollout, good: int, last: int) -> Plan:
 
 def size_if_last(rollout: Rollout) -> int:
     """Return the best size for today's list, if it had no limit and none could follow."""
-    sizes = _sizes(rollout, rollout.assured)
-    return _best(rollout, [(sizes, np.zeros(0, int))]).size
+    return _best(rollout, [_Choice(_sizes(rollout, rollout.assured), np.zeros(0, int))]).size
 
 
-def _best(rollout: Rollout, choices: Iterable[tuple[Array, Array]]) -> Plan:
+def _best(rollout: Rollout, choices: Iterable[_Choice]) -> Plan:
     """Return the plan with the least cost + λ (assurance − chance)₊.
 
     Where overshoot is allowed and no plan gives the assurance, a point under the best will do.
     """
-    terms, judged = rollout.terms, [(later, *_judge(rollout, s, later)) for s, later in choices]
+    terms, judged = rollout.terms, [(choice, *_judge(rollout, choice)) for choice in choices]
     aim, highest = terms.aim, max(chances.max() for *_, chances in judged)
     if terms.allow_overshoot and highest < aim:
         aim = highest - 0.01
     plans = []
-    for later, sizes, costs, chances in judged:
-        costs = costs + cost_of_risk(chances, aim, terms)
+    for choice, sizes, costs, chances in judged:
+        costs = costs + HOLDING * terms.target * choice.holds + cost_of_risk(chances, aim, terms)
         pace, size = np.unravel_index(costs.argmin(), costs.shape)
-        plans.append((costs.min(), Plan(int(sizes[size]), later, _PACES[pace])))
+        plans.append((costs.min(), Plan(int(sizes[size]), choice.later, _PACES[pace])))
     return min(plans, key=lambda plan: plan[0])[1]
 
 
-def _choices(rollout: Rollout, good: int, last: int) -> Iterator[tuple[Array, Array]]:
-    """Yield the sizes that today's list may have, with the days of the lists that follow it."""
+def _choices(rollout: Rollout, good: int, last: int) -> Iterator[_Choice]:
+    """Yield today's sizes, or none, with later lists at their soonest, or spread to either day."""
     terms = rollout.terms
     due = terms.cohorts > 0 and terms.soonest(terms.first, last) == 0 <= last
     limit = int(min(terms.supply(0), terms.batch)) * (due and rollout.assured > 0)
     fixed = terms.drafted or min(limit, terms.scheduled[0] if terms.scheduled else 0)
+
+    def calendars(sizes: Array, first: int, count: int, holds: bool) -> Iterator[_Choice]:
+        days = terms.days(first, count, last)
+        days, ends = days[days > 0], () if terms.scheduled else (good, last)
+        spare = {0, *(max(0, end - day) // terms.look for end in ends for day in days[-1:])}
+        for rounds in sorted(spare):
+            waits = np.linspace(rounds, 0, len(days))[::-1].astype(int) * terms.look
+            yield _Choice(sizes, days + waits, holds or rounds > 0)
+
     if fixed or limit:
         sizes = np.array([fixed]) if fixed else np.unique(_sizes(rollout, limit).clip(0, limit))
-        for later in _calendars(rollout, terms.gap, terms.cohorts - 1, good, last):
-            yield sizes, later
+        yield from calendars(sizes, terms.gap, terms.cohorts - 1, holds=False)
     if not fixed:
         wait = min(terms.gap, _HOLD_DAYS) if due else terms.first
-        for later in _calendars(rollout, wait, terms.cohorts, good, last):
-            yield np.zeros(1), later[later > 0]
+        yield from calendars(np.zeros(1), wait, terms.cohorts, holds=limit > 0)
 
 
 def _sizes(rollout: Rollout, limit: int) -> Array:
@@ -78,20 +93,10 @@ def _sizes(rollout: Rollout, limit: int) -> Array:
     return np.unique(np.ceil(np.maximum(min(rollout.assured, limit) * _SIZES, least)))
 
 
-def _calendars(rollout: Rollout, due: int, count: int, good: int, last: int) -> list[Array]:
-    """Return the days of later lists: as soon as they may be, or spread to `good` or to `last`."""
-    terms = rollout.terms
-    soonest = terms.days(due, count, last)
-    if terms.scheduled or not len(soonest):
-        return [soonest]
-    spare = {max(0, end - soonest[-1]) // terms.look for end in (0, good, last)}
-    part = np.linspace(1, 0, len(soonest))[::-1]
-    return [soonest + (part * rounds).astype(int) * terms.look for rounds in sorted(spare)]
-
-
-def _judge(rollout: Rollout, sizes: Array, later: Array) -> tuple[Array, Array, Array]:
+def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     """Return a finer scale of sizes, and their expected costs and chances: (paces, sizes)."""
     terms, pipeline, usual = rollout.terms, rollout.pipeline, rollout.per_letter.mean()
+    sizes, later, _ = choice
     paces = _PACES[: len(_PACES) if len(later) > 1 else 1]
     # One list alone is judged by its outcomes. Several are judged by the belief when the last is
     # sized, which takes fewer futures for the same precision.
