@@ -7,6 +7,7 @@ from typing import Literal
 from monitor.accrual.prospects import Prospects
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.base.wording import chance_text
+from monitor.config.forecast import Measure
 from monitor.entry.delay import Basis
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
@@ -158,13 +159,22 @@ class Remedy(Frozen):
         return f"{opening} {', or by '.join(options)}." if options else ""
 
 
+class ColorChances(Frozen):
+    green: Plain[float]
+    amber: Plain[float]
+    red: Plain[float]
+
+
 class MilestoneStatus(Frozen):
-    """`enrolled` is the count on its date, or so far. `probability` is that of meeting it."""
+    """`enrolled`, or `value` for any other measure, is the figure on its date, or so far.
+
+    `probability` is that of meeting it.
+    """
 
     name: Plain[str]
     on: Plain[date]
-    goal: Plain[int]
-    red_below: Plain[int]
+    goal: Plain[int | float]
+    red_below: Plain[int | float]
     stop: Plain[bool]
     group: Plain[dict[str, list[str]]]
     status: Plain[Literal["upcoming", "green", "amber", "red", "unknown"]]
@@ -173,6 +183,38 @@ class MilestoneStatus(Frozen):
     reason: Plain[str | None] = None
     # Missed on the record, but records not yet entered may meet it.
     provisional: Plain[bool] = False
+    measure: Plain[Measure] = "enrolled"
+    value: Guarded[int | float | None] = None
+    chances: Guarded[ColorChances | None] = None
+
+    @property
+    def observed(self) -> float | None:
+        return self.enrolled if self.measure == "enrolled" else self.value
+
+    def amount(self, figure: float) -> str:
+        """Write a figure in its unit, with the digits that keep it on its side of each limit."""
+        if self.measure in ("enrolled", "sites_open"):
+            return f"{figure:,.0f}"
+        scale, sign, least = (1, "", 2) if self.measure == "per_site_month" else (100, "%", 0)
+        limits = [round(scale * limit, 9) for limit in (self.goal, self.red_below)]
+        exact = round(scale * figure, 9)
+        for digits in range(least, 10):
+            shown = round(exact, digits)
+            if all((shown < x, shown == x) == (exact < x, exact == x) for x in limits):
+                break
+        return f"{shown:,.{digits}f}{sign}"
+
+    @property
+    def figures(self) -> str:
+        """Set what was found beside what was agreed."""
+        found, goal = self.amount(self.observed or 0), self.amount(self.goal)
+        return {
+            "enrolled": f"{found} had enrolled by {self.on}; {goal} were agreed.",
+            "sites_open": f"Sites open on {self.on}: {found}, against {goal} agreed.",
+            "per_site_month": f"{found} enrolled per site-month by {self.on}; {goal} was agreed.",
+            "screen_pass": f"{found} had passed screening by {self.on}; {goal} was agreed.",
+            "retained": f"{found} had been retained by {self.on}; {goal} was agreed.",
+        }[self.measure]
 
 
 class MailBasis(Frozen):

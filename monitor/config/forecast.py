@@ -3,12 +3,23 @@
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from monitor.base.values import Settings, canonical
 from monitor.config.model_names import ModelName
+
+Measure = Literal["enrolled", "sites_open", "per_site_month", "screen_pass", "retained"]
+MEASURE_NAMES: dict[Measure, str] = {
+    "enrolled": "Enrollment",
+    "sites_open": "Sites open",
+    "per_site_month": "Rate per site-month",
+    "screen_pass": "Share passing screening",
+    "retained": "Share retained",
+}
+# What a group may name where the measure is of sites, not of people.
+OF_SITES = ("site", "region")
 
 
 class PlannedTotal(Settings):
@@ -19,6 +30,13 @@ class PlannedTotal(Settings):
 class Milestone(Settings):
     on: date = Field(description="The day on which the milestone is judged.")
     name: str | None = Field(default=None, description="What reports and alerts call it.")
+    measure: Measure = Field(default="enrolled", description="What is judged.")
+    value: float | None = Field(
+        default=None,
+        gt=0,
+        allow_inf_nan=False,
+        description="Green from here: a count, a rate, or a share such as 0.8.",
+    )
     count: int | None = Field(default=None, gt=0, description="The total that meets it.")
     share: float | None = Field(
         default=None, gt=0, le=1, description="The share of the planned total that meets it."
@@ -26,18 +44,24 @@ class Milestone(Settings):
     red: float | None = Field(
         default=None,
         ge=0,
-        description="The count or share below which a miss is red; without it, every miss is.",
+        description="Red below this, in the unit of its goal; without it, every miss is red.",
     )
     stop: bool = Field(default=False, description="Whether red raises a stopping-rule alert.")
     group: dict[str, list[str]] = Field(
         default={},
-        description="Count only participants with one of these values of each attribute.",
+        description="Count only those with one of these values of each attribute, site or region.",
     )
 
     @property
     def label(self) -> str:
         whom = "; ".join(", ".join(values) for values in self.group.values())
-        return self.name or f"Enrollment by {self.on}" + (f" ({whom})" if whom else "")
+        unnamed = f"{MEASURE_NAMES[self.measure]} by {self.on}"
+        return self.name or unnamed + (f" ({whom})" if whom else "")
+
+    @property
+    def agreed(self) -> float:
+        """The goal as it was given, which is the unit of `red`."""
+        return self.value or self.count or self.share or 0
 
     @field_validator("group", mode="before")
     @classmethod
@@ -48,15 +72,24 @@ class Milestone(Settings):
 
     @model_validator(mode="after")
     def _has_one_goal(self) -> Self:
-        if (self.count is None) == (self.share is None):
-            raise ValueError("give either count or share")
+        given = [key for key in ("value", "count", "share") if getattr(self, key) is not None]
+        if self.measure != "enrolled" and given != ["value"]:
+            raise ValueError(f"give {self.measure} a value, and no count or share")
+        if len(given) != 1:
+            raise ValueError("give either count or share, or else value")
         if self.group and self.share:
             raise ValueError("the plan has no total for a group, so give count in place of share")
-        if self.red and (
-            self.red > (self.count or self.share or 0) or (self.count and self.red % 1)
-        ):
-            unit = "a whole count" if self.count else "a share"
+        if self.measure in ("screen_pass", "retained") and self.agreed > 1:
+            raise ValueError(f"{self.measure} is a share, so write 80% as 0.8")
+        whole = self.measure in ("enrolled", "sites_open") and not self.share
+        if whole and self.agreed % 1:
+            raise ValueError(f"{self.measure} is a count, so value must be a whole number")
+        if self.red and (self.red > self.agreed or (whole and self.red % 1)):
+            rate = self.measure == "per_site_month"
+            unit = "a whole count" if whole else "a rate" if rate else "a share"
             raise ValueError(f"red must be {unit} no higher than the one that meets the milestone")
+        if self.measure in ("sites_open", "per_site_month") and self.group.keys() - set(OF_SITES):
+            raise ValueError(f"{self.measure} is of sites, so its group may name site or region")
         return self
 
 
@@ -81,7 +114,7 @@ class ForecastSettings(Settings):
     plan: list[PlannedTotal] = Field(
         default=[], description="Planned totals along the way, if the plan is not a straight line."
     )
-    milestones: list[Milestone] = Field(default=[], description="Totals agreed for given dates.")
+    milestones: list[Milestone] = Field(default=[], description="Goals agreed for given dates.")
     options: Path | None = Field(
         default=None, description="A file of what-if options, which the board's report then shows."
     )
