@@ -15,6 +15,13 @@ class TrialSettings(Settings):
     target: int = Field(gt=0, le=_MAX_TARGET, description="How many participants to enroll.")
     start: date = Field(description="The day on which recruitment opens.")
     deadline: date = Field(description="The day by which the target should be met.")
+    closed_on: date | None = Field(
+        default=None,
+        description="The day on which recruitment ended. Follow-up goes on. Remove it to reopen.",
+    )
+    closed_reason: str | None = Field(
+        default=None, description="Why recruitment ended, which every report shows."
+    )
     amendment_reason: str | None = Field(
         default=None,
         description="Why the plan was last changed, which reports show beside that amendment.",
@@ -47,6 +54,10 @@ class TrialSettings(Settings):
         description="The environment variable that holds the store's URL, in place of trial.db.",
     )
 
+    def recruits_on(self, day: date) -> bool:
+        """Say whether recruitment has yet to close, at the end of a day."""
+        return self.closed_on is None or day < self.closed_on
+
     @property
     def guesses(self) -> list[str]:
         """The keys that still hold what `init` guessed."""
@@ -73,4 +84,6 @@ class TrialSettings(Settings):
     def _deadline_follows_start(self) -> Self:
         if self.deadline <= self.start:
             raise ValueError("deadline must be after start")
+        if self.closed_on and self.closed_on < self.start:
+            raise ValueError("closed_on must not be before start")
         return self

@@ -9,6 +9,7 @@ from monitor.base.values import AtSite, Frozen, Guarded, Plain, Unavailable
 from monitor.config.trial import TrialSettings
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
+from monitor.facts.recruitment import Closed, Recruitment
 from monitor.facts.tally import RecordedTally, Since, Tally
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
@@ -28,9 +29,10 @@ class Assessment(Tally):
     as_of: AtSite[Plain[date]]
     look_back: AtSite[Plain[bool]]
     trial: AtSite[Plain[TrialSettings]]
-    forecast: Plain[Forecast | Unavailable]
+    recruitment: AtSite[Plain[Recruitment]] = Recruitment()
+    forecast: Plain[Forecast | Closed | Unavailable]
     equity: Plain[Equity | Unavailable | None]
-    replan: Plain[EnrollmentPlan | Unavailable | None]
+    replan: Plain[EnrollmentPlan | Closed | Unavailable | None]
     allocation: Plain[Allocation | Unavailable | None]
     mailing: Plain[MailingOutlook | Unavailable | None]
     screening: Plain[Screening | None] = None
@@ -38,7 +40,7 @@ class Assessment(Tally):
     site_comparisons: Plain[list[SiteComparison]] = []
     provenance: Plain[Provenance]
     events: Guarded[EventForecast | Unavailable | None] = None
-    what_if: Guarded[WhatIf | Unavailable | None] = None
+    what_if: Guarded[WhatIf | Closed | Unavailable | None] = None
     reporting: Guarded[Reporting | None] = None
     meetings: Plain[list[Meeting]] = []
     recommendations: Plain[list[Recommendation]] = []

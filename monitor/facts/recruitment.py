@@ -1,0 +1,39 @@
+"""Whether recruitment is open, as a result tells it. `TrialSettings.recruits_on` decides."""
+
+from datetime import date
+from typing import Literal, Self
+
+from monitor.base.values import AtSite, Frozen, Plain, Unavailable
+from monitor.config.trial import TrialSettings
+
+
+class Recruitment(Frozen):
+    """While it is open, `closed_on` is the day on which it is to close, if one is set."""
+
+    state: AtSite[Plain[Literal["open", "closed"]]] = "open"
+    closed_on: AtSite[Plain[date | None]] = None
+    reason: AtSite[Plain[str | None]] = None
+
+    @classmethod
+    def on(cls, day: date, trial: TrialSettings) -> Self:
+        return cls(
+            state="open" if trial.recruits_on(day) else "closed",
+            closed_on=trial.closed_on,
+            reason=trial.closed_reason if trial.closed_on else None,
+        )
+
+    @property
+    def is_closed(self) -> bool:
+        return self.state == "closed"
+
+
+class Closed(Unavailable):
+    """Stands for the result of a stage that has nothing to say once recruitment has closed."""
+
+    closed_on: Plain[date]
+
+
+def closed_by(day: date, trial: TrialSettings) -> Closed | None:
+    if trial.recruits_on(day):
+        return None
+    return Closed(unavailable="recruitment has closed", closed_on=trial.closed_on)
