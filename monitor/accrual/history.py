@@ -18,6 +18,7 @@ from monitor.base.errors import InputError
 from monitor.base.text_columns import places_in
 from monitor.entry.delay import COMPLETE, UNKNOWN, Delay, Entry
 from monitor.facts.records import enrolled_by
+from monitor.facts.regions import regions_of, take_sites_region, with_regions
 from monitor.facts.site_calendar import SiteCalendar, day_numbers
 from monitor.facts.tally import SiteStatus
 
@@ -94,6 +95,8 @@ class History:
     period_days: int = 1
     notes: Sequence[str] = ()
     entry: Entry = _ALL_IN
+    # Whether the `region` of the `people` is that of their site.
+    has_site_regions: bool = False
 
     @property
     def delay(self) -> Delay:
@@ -219,6 +222,11 @@ class History:
         return np.append(self.site_list[column], np.nan)[self._rows]
 
     @cached_property
+    def regions(self) -> np.ndarray:
+        """Each site's region, which is blank if it has none."""
+        return regions_of(self.calendar.names, self.site_list)
+
+    @cached_property
     def targets(self) -> Array:
         return self._listed("target")
 
@@ -319,8 +327,9 @@ def build_history(
     first = min(start, dates.iloc[0].date()) if len(dates) else start
     days = day_numbers(dates, first).astype(np.int64)
     placed = _place(people, sites, first, start, as_of, until)
+    by_site, people = take_sites_region(people, sites), with_regions(people, sites)
     history = History(
-        first, until, people, days, *placed, sites, start, as_of, length, notes, entry
+        first, until, people, days, *placed, sites, start, as_of, length, notes, entry, by_site
     )
     return history if history.delay.prompt else history.with_delay(_given_counts(history))
 

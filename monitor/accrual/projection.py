@@ -22,12 +22,14 @@ from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive, re
 from monitor.accrual.models.constant_rate import constant
 from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.nowcast import allowing_for_a_fall, with_nowcast
+from monitor.accrual.region_draws import region_draws, within_regions
 from monitor.accrual.results import Stall
 from monitor.accrual.site_draws import SiteDraws, draw_sites
 from monitor.accrual.stall import after_stall, find_stall
 from monitor.base.values import Unavailable
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import UNKNOWN
+from monitor.facts.regions import REGION
 
 DRAWS = 2000
 # Trials close at their target and seldom stop just short, so with silence this chance is enough.
@@ -184,6 +186,10 @@ class Projection:
         )
         return means.drop("", errors="ignore")
 
+    def by_region(self, days: float) -> CellDraws:
+        """Share out the total among the regions, as their sites have it."""
+        return region_draws(self.premises.history, self.by_site(days))
+
     def by_cell(
         self,
         days: float,
@@ -200,6 +206,14 @@ class Projection:
         premises, random = self.premises, self._random(3)
         history, total = premises.history, self.totals(days)[:, 0].astype(np.int64)
         names = attributes or premises.attributes
+        if REGION in names and history.has_site_regions:
+            if others := [name for name in names if name != REGION]:
+                mixes = Mixes(history, others, premises.population, also, premises.site_mixes)
+                draws = within_regions(history, self.by_site(days), mixes, random)
+            else:
+                draws = self.by_region(days)
+            future = draws.future if up_to is None else thinned(draws.future, max(up_to, 0), random)
+            return replace(draws, future=future)
         mixes = Mixes(history, names, premises.population, also, premises.site_mixes)
         if mail := self.fit.mail:
             future = mixes.split(

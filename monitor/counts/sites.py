@@ -9,6 +9,7 @@ from monitor.counts.activation import activations
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import share
 from monitor.facts.records import Snapshot
+from monitor.facts.regions import regions_of
 from monitor.facts.site_calendar import SiteCalendar
 from monitor.facts.tally import CheckCount, Month, SiteTally
 from monitor.quality.site_checks import Check, failed_checks, label_of
@@ -91,13 +92,14 @@ def site_tallies(
     activation = activations(dates, enrolled, snapshot.as_of)
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     by_site = {check: site[rows].value_counts().to_dict() for check, rows in failed.items()}
-    tallies = []
+    tallies, regions = [], regions_of(names, snapshot.sites)
     for n, (name, row) in enumerate(rows.to_dict("index").items()):
         target = None if pd.isna(row["target"]) else round(row["target"])
         failures = {check: at.get(name, 0) for check, at in by_site.items()}
         tallies.append(
             SiteTally(
                 site=name,
+                region=regions[n],
                 status=statuses[n],
                 opened_on=_day(row["opened_on"]),
                 target=target,

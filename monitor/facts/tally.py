@@ -64,6 +64,7 @@ class SiteTally(Frozen):
     # From `opened_on` to the first participant, whom it dates, or to the cut-off without one.
     days_to_first: AtSite[Exact[int | None]] = None
     days_without_first: AtSite[Guarded[int | None]] = None
+    region: AtSite[Plain[str]] = ""
 
     @property
     def overdue(self) -> bool:

@@ -15,6 +15,7 @@ from monitor.base.wording import OpenQuestion, plural
 from monitor.config.file import Config, load_config
 from monitor.config.sources import SourceSettings
 from monitor.facts.records import KINDS, is_enrolled
+from monitor.facts.regions import REGION
 from monitor.quality.plausibility import Background
 from monitor.quality.query import DataQuery, counted, findings_of
 from monitor.setup.choices import Draft, Keys, Question
@@ -63,7 +64,7 @@ def read_enrollments(
         with hints_as_flags():
             listed = _strictly(sites, _read_sites(sites, SourceSettings.parse(of_sites))).frame
     elif config and config.sources.sites and isinstance(file, Path):
-        listed = read_records("sites", config.sources.sites, file).frame
+        listed = read_records("sites", config.sources.sites, file, [REGION]).frame
     background, names = Background(start, listed), list(listed["site"])
     if config and isinstance(file, Path):
         settings = _overridden(config.sources.enrollments.model_dump(), mapping or {})
@@ -179,8 +180,8 @@ def _overridden(settings: dict[str, Any], mapping: Mapping[str, Any]) -> SourceS
 
 def _read_sites(file: File, settings: SourceSettings) -> Records:
     if isinstance(file, Path):
-        return read_records("sites", settings, file.parent)
-    return records_of("sites", settings, opened(file, settings), Path(), (), (), Background())
+        return read_records("sites", settings, file.parent, [REGION])
+    return records_of("sites", settings, opened(file, settings), Path(), [REGION], (), Background())
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.erasure.records import without_erased
 from monitor.facts.records import EVENT_DATE, KINDS, Reading
+from monitor.facts.regions import REGION
 from monitor.mailings.holds import HoldFinder
 from monitor.quality.plausibility import Background
 from monitor.quality.query import counted
@@ -144,6 +145,7 @@ def each_source(
     if config.allocation:
         wanted["letters"] = list(config.allocation.features)
         wanted["candidates"] = [*attributes, *config.allocation.columns, *config.mailing.columns]
+    wanted["sites"] = [REGION]
     configured, sites = config.sources.configured, set[str]()
     background = Background(config.trial.start, zone=config.schedule.timezone)
     for source in sorted(configured, key=lambda name: (name != "sites", name != "candidates")):

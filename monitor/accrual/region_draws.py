@@ -1,0 +1,40 @@
+"""Draws by region, which are sums of the sites'. See docs/methods.md, "The projection"."""
+
+import numpy as np
+import pandas as pd
+
+from monitor.accrual.cell_draws import CellDraws, Mixes
+from monitor.accrual.distribution import TINY
+from monitor.accrual.history import History
+from monitor.facts.regions import REGION, region_names
+
+
+def region_draws(history: History, by_site: np.ndarray) -> CellDraws:
+    """Add up `by_site` (draws, sites + 1). The last cell, "", has the sites not yet seen too."""
+    names, belongs = _membership(history)
+    enrolled = np.append(history.site_totals, 0).astype(np.int64)
+    return CellDraws(
+        pd.DataFrame({REGION: names}, dtype="str"), enrolled @ belongs, by_site @ belongs
+    )
+
+
+def within_regions(
+    history: History, by_site: np.ndarray, mixes: Mixes, random: np.random.Generator
+) -> CellDraws:
+    """Share out each region's people among the cells of `mixes`, by its own sites' mixes."""
+    names, belongs = _membership(history)
+    cells = pd.DataFrame({REGION: names}, dtype="str").merge(mixes.cells, how="cross")
+    people = history.people.reindex(columns=cells.columns).astype("str").fillna("")
+    own = pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(people))
+    future = []
+    for inside in belongs.T:
+        shares = by_site * inside + TINY
+        mix = mixes.draw(shares / shares.sum(axis=1, keepdims=True), random)
+        future.append(random.multinomial(by_site @ inside, mix))
+    return CellDraws(cells, np.bincount(own, minlength=len(cells)), np.hstack(future))
+
+
+def _membership(history: History) -> tuple[list[str], np.ndarray]:
+    """Return the regions, and a 1 where a site is in one: (sites + 1, regions)."""
+    names = [*region_names(history.site_list), ""]
+    return names, np.equal.outer(np.append(history.regions, ""), names).astype(np.int64)
