@@ -124,6 +124,29 @@ class SubgroupForecast(Frozen):
         return ", ".join(f"{name.replace('_', ' ')}: {value}" for name, value in self.group.items())
 
 
+class CapForecast(Frozen):
+    """`full` is when the cap filled, or would if recruitment went on past the target.
+
+    `probability` is that of its filling before the trial does. It is "closing" once screening for
+    it should stop, which is forecast for `stop_screening_on`, and "nearly full" shortly before.
+    """
+
+    name: Plain[str]
+    group: Plain[dict[str, list[str]]]
+    enrolled: Exact[int]
+    max: Plain[int]
+    full: Plain[DateInterval]
+    status: Plain[Literal["open", "nearly full", "closing", "full", "overrun"]]
+    probability: Plain[float]
+    stop_screening_on: Plain[date | None] = None
+    # Participants who may be in the group, since their value is not on record.
+    unknown: Exact[int] = 0
+    # The members expected among those, the unentered and those in screening.
+    on_the_way: Exact[int] = 0
+    # The group's values that no record has, and which may be misspelled.
+    unmatched: Plain[list[str]] = []
+
+
 class Remedy(Frozen):
     """Each of these alone would bring the chance of finishing on time up to `chance`.
 
@@ -292,6 +315,7 @@ class Forecast(Frozen):
     # Short of the target on the record, but records not yet entered may meet it.
     provisional: Plain[bool] = False
     stall: Plain[Stall | None] = None
+    caps: Plain[list[CapForecast]] = []
 
     @property
     def deadline_passed(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from monitor.base.values import Settings, canonical
+from monitor.config.caps import Cap
 from monitor.config.model_names import ModelName
 
 Measure = Literal["enrolled", "sites_open", "per_site_month", "screen_pass", "retained"]
@@ -115,6 +116,7 @@ class ForecastSettings(Settings):
         default=[], description="Planned totals along the way, if the plan is not a straight line."
     )
     milestones: list[Milestone] = Field(default=[], description="Goals agreed for given dates.")
+    caps: list[Cap] = Field(default=[], description="The most that given groups may enroll.")
     options: Path | None = Field(
         default=None, description="A file of what-if options, which the board's report then shows."
     )
@@ -125,6 +127,13 @@ class ForecastSettings(Settings):
         if any(a.on >= b.on or a.count > b.count for a, b in pairwise(plan)):
             raise ValueError("list the dates in order, with running totals that never fall")
         return plan
+
+    @field_validator("caps")
+    @classmethod
+    def _caps_differ(cls, caps: list[Cap]) -> list[Cap]:
+        if len({canonical(cap.name) for cap in caps}) < len(caps):
+            raise ValueError("give each cap a name of its own")
+        return caps
 
     @field_validator("milestones")
     @classmethod
