@@ -62,7 +62,7 @@ def test_cohorts_draw_on_the_budget_only_as_far_as_needed(mailed):
     assert forecast_at(mailed, 115, 900).completion.median is None
     sized = forecast_at(mailed, 115, 900, budget=200_000, cohorts=2, **SIZED)
     assert 900 <= sized.at_deadline.median < 1000
-    assert sized.at_deadline.probability == pytest.approx(0.95, abs=0.03)
+    assert 0.95 <= sized.at_deadline.probability < 0.99
     assert sized.mail.letters_in_reserve > 100_000
 
 
