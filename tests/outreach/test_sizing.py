@@ -19,7 +19,8 @@ def trial(tmp_path, cli, no_charts):
 
 
 def after_a_cohort(trial):
-    """Of 1,200 letters, 48 have enrolled someone."""
+    """Of 1,200 letters, 48 have enrolled someone, and records are known to be entered at once."""
+    trial.config["forecast"] = trial.config.get("forecast", {}) | {"lag_days": 0}
     ids = [row["candidate_id"] for row in trial.rows["candidates"][:1200]]
     trial.post(pd.DataFrame({"candidate_id": ids, "plan": "plain+doctor"}), 0)
     trial.join(ids[::25], 20)
