@@ -47,7 +47,7 @@ def run_enrollwatch(world, only_when_due=False):
         config = _config(troubles, cohorts)
         exports[START + timedelta(today)] = world.records(today)
         campaign = _campaign(config, exports, lists, world.postings(today))
-        if only_when_due and (schedule := schedule_of(campaign)).first > schedule.hurry:
+        if only_when_due and not _may_be_due(campaign, outlook):
             continue
         campaign = replace(campaign, entry=_entry(exports), cutoffs=list(exports)[:-1])
         people = campaign.snapshot.enrollments.assign(count=1)
@@ -70,6 +70,13 @@ def run_enrollwatch(world, only_when_due=False):
         at_risk = outlook.assurance.chance < 0.5 or outlook.assurance.binds
         cohorts += bool(outlook.stop == "cohorts_done" and outlook.next_cohort_due and at_risk)
     return claims
+
+
+def _may_be_due(campaign, outlook):
+    """A list comes before its day only when the last day for any list is near."""
+    schedule, last = schedule_of(campaign), outlook and outlook.last_draft_on
+    near = not last or (last - campaign.snapshot.as_of).days < 2 * schedule.look
+    return schedule.first <= schedule.hurry * near
 
 
 def _claim(world, today, enrolled, proposal):
