@@ -160,7 +160,8 @@ def _describe(overview: "Overview") -> Iterator[str]:
 
 def _describe_alert(alert: "Alert") -> Iterator[str]:
     until = f" until {alert.snoozed_until}" if alert.snoozed_until else ""
-    yield f"{alert.id}. {alert.headline} ({alert.kind}, {alert.severity}, {alert.state}{until})"
+    state = f"{alert.state_text}{until}"
+    yield f"{alert.id}. {alert.headline} ({alert.kind}, {alert.severity}, {state})"
     if alert.state != "resolved":
         yield f"   {alert.detail} {alert.action}"
     for event in alert.history:

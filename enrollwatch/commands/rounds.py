@@ -61,6 +61,7 @@ def _void(args: Args) -> None:
 
 def _describe(result: "RoundResult") -> Iterator[str]:
     from monitor.base.values import Unavailable
+    from monitor.facts.plan import explained
     from monitor.outreach.results import FOR_THE_LARGER_LIST, MailingOutlook
     from monitor.quality.query import findings_of
 
@@ -94,7 +95,8 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield f"Data query: {text} `enrollwatch check` lists the rows."
     if result.rejected_rows:
         yield f"Rejected rows: {result.rejected_rows:,}. `enrollwatch check` lists them."
-    yield from (change.sentence for change in result.amendments if change.round == result.round)
+    if amendments := [each for each in result.amendments if each.round == result.round]:
+        yield explained(amendments)
     if (since := result.since) and since.restated:
         cause = "Late entries" if result.only_late_entry else "Corrections"
         yield f"{cause} change round {since.round}'s count by {since.restated:+,}."
@@ -106,7 +108,7 @@ def _describe(result: "RoundResult") -> Iterator[str]:
         yield "If that cut-off was a mistake, undo its round with `enrollwatch void`."
     for alert in [] if result.look_back or result.void else result.alerts:
         if alert.state != "resolved" or (alert.changed and not alert.prompt):
-            yield f"{alert.severity.capitalize()} {alert.id} ({alert.state}): {alert.headline}"
+            yield f"{alert.severity.capitalize()} {alert.id} ({alert.state_text}): {alert.headline}"
     yield f"Board report: {result.reports[0]}"
 
 

@@ -59,7 +59,7 @@ class _Drawn:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Drawn) and all(
             getattr(self.result, name) == getattr(other.result, name)
-            for name in ("cumulative", "forecast")
+            for name in ("cumulative", "forecast", "protocol")
         )
 
 
@@ -67,8 +67,9 @@ class _Drawn:
 def _chart(drawn: _Drawn) -> Picture:
     from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
 
-    assert isinstance(drawn.result.forecast, Forecast)
-    chart = forecast_chart(drawn.result.forecast, drawn.result.cumulative)
+    result = drawn.result
+    assert isinstance(result.forecast, Forecast)
+    chart = forecast_chart(result.forecast, result.cumulative, result.protocol.original_curve)
 
     def draw_narrow(axes: Any) -> None:
         axes.figure.set_size_inches(*_PHONE_INCHES)

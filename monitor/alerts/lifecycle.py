@@ -17,6 +17,7 @@ from monitor.findings import (
 
 _IMPROVED = "The figures have improved enough to close it."
 _STILL_SHORT = "The record is still short, but late records may yet meet it. It is being watched."
+_AMENDED = "It no longer applies under the amended plan."
 _OVERTAKEN = "Records that were entered late have closed it."
 
 
@@ -56,13 +57,18 @@ def advance(
         ended = alert.resolved_on
         if key not in found:
             clear = verdict(alert, reviews) == "clear"
-            alert = _clear(_met(alert, reviews), when, settle) if clear else _ease(alert, reviews)
+            if clear and ended is None and (changes := _plan_changes(alert, reviews, when)):
+                alert = _amended(alert, changes, when)
+            elif clear:
+                alert = _clear(_met(alert, reviews), when, settle)
+            else:
+                alert = _ease(alert, reviews)
         elif ended is None:
-            alert = _update(alert, found.pop(key), when)
+            alert = _update(alert, found.pop(key), when).replace(found_in=when.round)
         elif alert.dismissed and not (is_worse(found[key], alert) or _is_new(found[key], alert)):
             alert = _reworded(alert, found.pop(key))
         elif alert.dismissed or alert.announce_on or when.on < ended + settle:
-            alert = _return(alert, found.pop(key), when)
+            alert = _return(alert, found.pop(key), when).replace(found_in=when.round)
         after.append(alert)
     for finding in found.values():
         new = TrackedAlert(
@@ -73,6 +79,7 @@ def advance(
             open_since=when.at,
             reminded_at=when.at,
             known_facts=finding.facts,
+            found_in=when.round,
         )
         after.append(_change(new, "opened", when))
     return after
@@ -184,6 +191,28 @@ def _ease(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
     return alert
 
 
+def _plan_changes(alert: TrackedAlert, reviews: list[Review], when: Occasion) -> list[str]:
+    """Return the amendments that bear on an alert, and that came after it was last found."""
+    found_in = alert.found_in
+    if found_in is None:  # it was taken up from a record that does not say
+        changed_in = max((event.round or 0 for event in alert.history), default=0)
+        found_in = changed_in if alert.eased else (when.round or 0) - 1
+    by_round: dict[int, str] = {}
+    for review in reviews:
+        for change in review.plan_changes if review.judges(alert) else ():
+            if change.round > found_in and change.subject in (alert.subject, None):
+                by_round.setdefault(change.round, change.text)
+    return list(by_round.values())
+
+
+def _amended(alert: TrackedAlert, changes: list[str], when: Occasion) -> TrackedAlert:
+    ended = _change(
+        alert, "resolved", replace(when, note=_AMENDED), state="resolved", resolved_on=when.on
+    )
+    told = ended.saying(explanation=" ".join([_AMENDED, *changes]))
+    return told.replace(amended=True, advice="", step=None, eased=False)
+
+
 def _met(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
     """Have a provisional miss that late records have undone end by saying so.
 
@@ -217,7 +246,7 @@ def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAle
 
 
 def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
-    back = alert.replace(resolved_on=None, announce_on=None, dismissed=False)
+    back = alert.replace(resolved_on=None, announce_on=None, dismissed=False, amended=False)
     if not alert.announce_on:
         fresh = dict(finding) | _open(when) | {"escalated": False} | _knowing(finding.facts)
         # A chore that comes back is new work, not a wavering finding.

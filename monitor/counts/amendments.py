@@ -1,94 +1,128 @@
 """The plan as it first stood, as it stands, and each amendment in between."""
 
-import hashlib
-import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
-from monitor.base.values import canonical
-from monitor.base.wording import day
+from monitor.accrual.results import MilestoneStatus
 from monitor.config.trial import TrialSettings
-from monitor.equity.population import Population
-from monitor.facts.tally import Amendment, PopulationGoal, Protocol, RecordedTally
+from monitor.counts.plan_changes import Plan, changes
+from monitor.facts.plan import Amendment, EarlierVerdict, PopulationGoal, Protocol, moves_curve
 
-_SHARE_DIGITS = 6
+
+class PlanHistory(NamedTuple):
+    protocol: Protocol
+    amendments: list[Amendment]
+
+
+@dataclass(frozen=True, repr=False)
+class PlanInForce:
+    """A round's plan and its history. `milestones` are as round `judged_in` judged them by it."""
+
+    plan: Plan
+    history: PlanHistory
+    as_of: date
+    judged_in: int
+    milestones: list[MilestoneStatus]
 
 
 def review_protocol(
-    trial: TrialSettings,
-    population: Population | None,
-    last: RecordedTally | None,
-    number: int,
-    as_of: date,
-) -> tuple[Protocol, list[Amendment]]:
-    """Each round carries the history on from the `last`, so none has to read them all."""
-    digest = _digest(population) if population else None
-    amendments = list(last.amendments) if last else []
+    plan: Plan, last: PlanInForce | None, number: int, as_of: date, set_aside: Collection[int] = ()
+) -> PlanHistory:
+    """Each round carries the history on from the `last`, so none has to read them all.
+
+    A round that is `set_aside` read a faulty export: its amendments stand, but not its verdicts.
+    """
+    trial = plan.config.trial
+    target, deadline, curve = trial.target, trial.deadline, plan.curve
+    amendments: list[Amendment] = []
+    verdicts: list[EarlierVerdict] = []
+    original: dict[tuple[str, str], float | None] = dict(plan.margins)
     if last:
-        # A reason that is still in trial.toml from last time does not explain a new change.
-        used = {amendment.reason for amendment in amendments}
-        reason = None if trial.amendment_reason in used else trial.amendment_reason
-        amendments += [
-            Amendment(round=number, as_of=as_of, subject=subject, sentence=sentence, reason=None)
-            for subject, sentence in _changes(trial, digest, last)
+        before, was = last.history.protocol, last.plan.config.trial
+        # A look back is judged by today's plan, which was not in force at its cut-off.
+        new = [
+            Amendment(round=number, as_of=max(as_of, last.as_of), reason=None, **change._asdict())
+            for change in changes(last.plan, plan)
         ]
-        if reason and amendments:
-            newest = amendments[-1].round
-            amendments = [a.replace(reason=reason) if a.round == newest else a for a in amendments]
-    population_amended = any(amendment.subject == "population" for amendment in amendments)
-    current = _margins(population) if population else {}
-    original = current
-    if last and population_amended:
-        original = {(g.attribute, g.value): g.original for g in last.protocol.goals}
-    target, deadline = trial.target, trial.deadline
-    if last and "target" not in last.trial.guesses:
-        target = last.protocol.original_target
-    if last and "deadline" not in last.trial.guesses:
-        deadline = last.protocol.original_deadline
+        amendments = _with_reasons(last.history.amendments, new, was, trial)
+        verdicts = [v for v in _verdicts(last, new, plan) if v.round not in set_aside]
+        target = target if "target" in was.guesses else before.original_target
+        deadline = deadline if "deadline" in was.guesses else before.original_deadline
+        if moves_curve(amendments):
+            curve = before.original_curve or last.plan.curve
+        if before.goals and any(amendment.subject == "population" for amendment in amendments):
+            original = {(goal.attribute, goal.value): goal.original for goal in before.goals}
     target, deadline = trial.original_target or target, trial.original_deadline or deadline
+    if curve[-1] != (deadline, target):  # only the ends of that plan are known
+        curve = [curve[0], (deadline, target)]
     protocol = Protocol(
         original_target=target,
         target=trial.target,
         original_deadline=deadline,
         deadline=trial.deadline,
         goals=[
-            PopulationGoal(attribute=key[0], value=key[1], original=was, current=current.get(key))
-            for key in original | current
-            if (was := original.get(key)) is not None or key in current
+            PopulationGoal(
+                attribute=key[0], value=key[1], original=share, current=plan.margins.get(key)
+            )
+            for key in original | plan.margins
+            if (share := original.get(key)) is not None or key in plan.margins
         ],
-        population_digest=digest,
+        population_digest=plan.population_digest,
         amended=bool(amendments) or (target, deadline) != (trial.target, trial.deadline),
-        population_amended=population_amended,
+        population_amended=any(
+            a.subject == "population" and (a.old or not a.new) for a in amendments
+        ),
+        original_curve=[] if curve == plan.curve else curve,
+        verdicts=verdicts,
+        every_term=True,
     )
-    return protocol, amendments
+    return PlanHistory(protocol, amendments)
 
 
-def _changes(trial: TrialSettings, digest: str | None, last: RecordedTally) -> Iterator[tuple]:
-    """Replacing what `init` guessed amends nothing."""
-    if trial.target != last.trial.target and "target" not in last.trial.guesses:
-        yield "target", f"The target changed from {last.trial.target:,} to {trial.target:,}."
-    for name in ("start", "deadline"):
-        was, now = getattr(last.trial, name), getattr(trial, name)
-        if was != now and name not in last.trial.guesses:
-            yield name, f"The {name} changed from {day(was)} to {day(now)}."
-    before = last.protocol.population_digest
-    if before != digest and (before or last.protocol.population_amended):
-        yield "population", f"The target population was {'changed' if digest else 'dropped'}."
+def _with_reasons(
+    earlier: list[Amendment], new: list[Amendment], was: TrialSettings, trial: TrialSettings
+) -> list[Amendment]:
+    """Give the newest version its reason, which may come late. None that was given is replaced.
+
+    A reason that is still in trial.toml from last time does not explain a new change.
+    """
+    reason = trial.amendment_reason
+    if earlier and reason in (was.amendment_reason, *(each.reason for each in earlier)):
+        reason = None
+
+    def given(amendment: Amendment) -> str | None:
+        closes = amendment.subject == "recruitment" and amendment.new
+        return amendment.reason or (closes and trial.closed_reason) or reason
+
+    every = [*earlier, *new]
+    return [a.replace(reason=given(a)) if a.round == every[-1].round else a for a in every]
 
 
-def _margins(population: Population) -> dict[tuple[str, str], float | None]:
-    return {
-        (name, value): float(population.shares[population.cells[name] == value].sum())
-        for name in population.attributes
-        for value in population.cells[name].unique()
-    }
-
-
-def _digest(population: Population) -> str:
-    """The same for the same shares, however the file orders or spells them."""
-    cells = population.cells[sorted(population.attributes)]
-    rows = sorted(
-        [*map(canonical, cell), f"{share:.{_SHARE_DIGITS}f}"]
-        for cell, share in zip(cells.to_numpy(), population.shares, strict=True)
-    )
-    return hashlib.sha256(json.dumps([list(cells.columns), rows]).encode()).hexdigest()
+def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> Iterator[EarlierVerdict]:
+    """Yield the verdicts that were kept before, and those that the `new` amendments overtake."""
+    own = {a.item: a for a in new if a.subject == "milestone"}
+    kept = list(last.history.protocol.verdicts)
+    of_plan = [m.label for m in last.plan.config.forecast.milestones if m.share]
+    for m in last.milestones:
+        changed = m.name in own and own[m.name].old != own[m.name].new
+        overtaken = changed or (m.name in of_plan and moves_curve(new))
+        if overtaken and (m.status == "green" or m.status == "amber" or m.status == "red"):
+            kept.append(
+                EarlierVerdict(
+                    name=m.name,
+                    judged_as=m.name,
+                    round=last.judged_in,
+                    status=m.status,
+                    provisional=m.provisional,
+                    goal=m.amount(m.goal),
+                    on=m.on,
+                    amended_in=new[0].round,
+                    amended_on=new[0].as_of,
+                )
+            )
+    names = [milestone.label for milestone in plan.config.forecast.milestones]
+    for verdict in kept:
+        name = (verdict.name in own and own[verdict.name].renamed) or verdict.name
+        yield verdict.replace(name=name, removed=name not in names)

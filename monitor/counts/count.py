@@ -3,6 +3,7 @@
 import pandas as pd
 
 from monitor.config.trial import TrialSettings
+from monitor.counts.amendments import PlanHistory
 from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
 from monitor.counts.restatements import Earlier, comparable, restatements, since
@@ -17,7 +18,7 @@ from monitor.counts.sites import (
 )
 from monitor.equity.population import Population
 from monitor.facts.records import Snapshot, has_news, is_misdated
-from monitor.facts.tally import Amendment, Protocol, SourceState, Tally
+from monitor.facts.tally import SourceState, Tally
 from monitor.quality.query import DataQuery
 
 
@@ -28,7 +29,7 @@ def count(
     labels: dict[str, list[str]],
     population: Population | None,
     earlier: Earlier | None,
-    plan: tuple[Protocol, list[Amendment]],
+    plan: PlanHistory,
     sources: list[SourceState],
     rejections: list[DataQuery],
 ) -> Tally:
@@ -63,8 +64,8 @@ def count(
         queries=check_counts({check: rows.sum() for check, rows in failed.items()}),
         since=since(earlier.result, now, as_of, sites) if earlier else None,
         restatements=corrections,
-        protocol=plan[0],
-        amendments=plan[1],
+        protocol=plan.protocol,
+        amendments=plan.amendments,
         sources=sources,
         rejected_rows=sum(source.rejected for source in sources),
         rejections=rejections,

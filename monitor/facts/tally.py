@@ -5,6 +5,7 @@ from typing import Literal
 
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.config.trial import TrialSettings
+from monitor.facts.plan import Amendment, Protocol
 from monitor.quality.codes import Code
 from monitor.quality.query import DataQuery
 
@@ -134,38 +135,6 @@ class Since(Frozen):
     new_by_site: Guarded[dict[str, int]]
     new_withdrawals: Guarded[int]
     site_changes: Plain[list[str]]
-
-
-class PopulationGoal(Frozen):
-    """A group's share of the target population. None if that plan did not list the group."""
-
-    attribute: Plain[str]
-    value: Plain[str]
-    original: Plain[float | None]
-    current: Plain[float | None]
-
-
-class Protocol(Frozen):
-    """The original plan beside the current one."""
-
-    original_target: Plain[int]
-    target: Plain[int]
-    original_deadline: Plain[date]
-    deadline: Plain[date]
-    goals: Plain[list[PopulationGoal]]
-    population_digest: Plain[str | None]
-    amended: Plain[bool]
-    population_amended: Plain[bool]
-
-
-class Amendment(Frozen):
-    """A change of plan, dated by the cut-off of the first round that used it."""
-
-    round: Plain[int]
-    as_of: Plain[date]
-    subject: Plain[Literal["target", "deadline", "start", "population"]]
-    sentence: Plain[str]
-    reason: Plain[str | None]
 
 
 class SourceState(Frozen):

@@ -39,6 +39,12 @@ class Alert(Finding):
     escalated: Plain[bool] = False
     history: Plain[list[AlertEvent]] = []
     changed: Plain[bool] = False
+    # It ended with a change of plan, which its explanation gives. That is no recovery.
+    amended: Plain[bool] = False
+
+    @property
+    def state_text(self) -> str:
+        return "ended by a change of plan" if self.amended else self.state
 
     @property
     def is_problem(self) -> bool:
@@ -59,6 +65,8 @@ class TrackedAlert(Alert):
     # It came back soon after it was resolved, so its end is announced only once that has lasted.
     wavering: bool = False
     announce_on: date | None = None
+    # The last round that found it.
+    found_in: int | None = None
     # Every fact that it has had since it opened.
     known_facts: list[str] = []
     # It was taken up from a record without its facts, so those of its next finding are no news.
@@ -83,3 +91,7 @@ class Notice(Frozen):
     alert: Alert
     reason: Reason
     first: bool = False
+
+    @property
+    def news(self) -> Reason | Literal["amended"]:
+        return "amended" if self.reason == "resolved" and self.alert.amended else self.reason

@@ -102,6 +102,14 @@ class Met(Frozen):
     figures: str
 
 
+class PlanChange(Frozen):
+    """A round's amendments that bear on one subject of a review, or with None on them all."""
+
+    round: int
+    subject: str | None
+    text: str
+
+
 class Review(Frozen):
     """A rule's verdict. A rule without the data to judge gives none, and so resolves nothing."""
 
@@ -115,6 +123,7 @@ class Review(Frozen):
     eased: dict[str, Eased] = {}
     # For clear subjects whose goal is reached, the wording with which a provisional alert ends.
     met: dict[str, Met] = {}
+    plan_changes: list[PlanChange] = []
 
     def judges(self, finding: Finding) -> bool:
         return self.kind == finding.kind and self.topic in (None, finding.topic)

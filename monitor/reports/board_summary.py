@@ -8,6 +8,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.base.values import Unavailable
 from monitor.base.wording import day, plural
 from monitor.equity.results import Equity
+from monitor.facts.plan import explained
 from monitor.findings import Alert
 from monitor.quality.query import findings_of
 from monitor.reports.alerts import alerts_for_board, counted
@@ -175,11 +176,21 @@ def _changed(result: RoundResult) -> Answer:
         sentences.append(restated_sentence(since, result))
     if since.new_withdrawals and since.new_withdrawals is not WITHHELD:
         sentences.append(f"New withdrawals: {since.new_withdrawals:,}.")
-    sentences += [a.sentence for a in result.amendments if a.round > since.round]
+    sentences += _plan_news(result, since.round)
     sentences += _briefly(since.site_changes, "sites changed status")
     news = _alert_news(alerts_for_board(result), since.as_of)
     quiet = [] if result.look_back else ["No alert was raised or resolved."]
     return Answer("changes", f"{who} enrolled since {when}", [*sentences, *news] or quiet)
+
+
+def _plan_news(result: RoundResult, since: int) -> list[str]:
+    amendments = [each for each in result.amendments if each.round > since]
+    if len(amendments) > MOST_NAMED:
+        told = [f"The plan had {len(amendments):,} amendments, listed under Changes to the plan."]
+    else:
+        told = [explained(amendments)] if amendments else []
+    kept = [each for each in result.protocol.verdicts if each.amended_in > since]
+    return told + [f"{each.name}: {each.sentence}" for each in kept[:MOST_NAMED]]
 
 
 def _alert_news(alerts: list[Alert], since: date) -> list[str]:
@@ -195,8 +206,10 @@ def _alert_news(alerts: list[Alert], since: date) -> list[str]:
     for severity, many in (("alert", "alerts"), ("watch", "watches")):
         new = [f"New {severity}: {a.headline}." for a in raised if a.severity == severity]
         news += _briefly(new, f"{many} were raised")
-    ended = [f"Resolved: {alert.headline}." for alert in resolved]
+    ended = [f"Resolved: {alert.headline}." for alert in resolved if not alert.amended]
     news += _briefly(ended, "alerts or watches were resolved")
+    ended = [f"Ended by the change of plan: {a.headline}." for a in resolved if a.amended]
+    news += _briefly(ended, "alerts or watches ended with the change of plan")
     return news
 
 

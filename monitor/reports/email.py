@@ -27,6 +27,7 @@ _LABELS = {
     "opened": "",
     "reopened": "Open again: ",
     "reminder": "Reminder: ",
+    "amended": "Plan changed: ",
     "resolved": "Resolved: ",
     "acknowledged": "Acknowledged: ",
     "snoozed": "Snoozed: ",
@@ -117,7 +118,7 @@ def _point(notices: list[Notice], result: RoundResult | None) -> str:
     if not notices:
         return f"The board's report, with data up to {day(result.as_of if result else None)}"
     more = f" (and {len(notices) - 1} more)" if len(notices) > 1 else ""
-    return _LABELS[notices[0].reason] + notices[0].alert.headline + more
+    return _LABELS[notices[0].news] + notices[0].alert.headline + more
 
 
 def _step(alert: Alert, role: str, site: str | None, address: str | None) -> WordedStep:
@@ -156,10 +157,10 @@ def _overview(result_json: str, config_json: str) -> TrialSummary:
     verdicts = outlook(result)
     if not isinstance(result.forecast, Forecast):
         return TrialSummary(verdicts)
-    chart = forecast_chart(result.forecast, result.cumulative)
+    chart = forecast_chart(result.forecast, result.cumulative, result.protocol.original_curve)
     return TrialSummary(verdicts, chart.image("png"), chart.description)
 
 
 def _urgency(notice: Notice) -> tuple[bool, bool, int]:
     needs_nothing = notice.reason in ("resolved", "acknowledged", "snoozed")
-    return needs_nothing, notice.alert.severity == "watch", list(_LABELS).index(notice.reason)
+    return needs_nothing, notice.alert.severity == "watch", list(_LABELS).index(notice.news)

@@ -23,6 +23,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from monitor.audience.suppression import WITHHELD
 from monitor.base.wording import chance_text, day, heading, plural
 from monitor.config.sections import APPENDICES, EVIDENCE, SECTIONS
+from monitor.facts.plan import explained, versions
 from monitor.reports.alerts import counted
 from monitor.reports.retention import with_share
 
@@ -95,6 +96,8 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "day_or_dash": lambda value: day(value) if value else "–",
         "chance": chance_text,
         "plural": plural,
+        "plan_versions": versions,
+        "explained": explained,
         "counted": counted,
         "prose": _prose,
         "heading": heading,

@@ -9,6 +9,7 @@ import pandas as pd
 from monitor.base.values import Document
 from monitor.board.comparison import LastMeeting
 from monitor.config.file import Config
+from monitor.counts.amendments import PlanHistory
 from monitor.counts.restatements import Earlier
 from monitor.entry.delay import Entry
 from monitor.equity.population import Population
@@ -39,8 +40,8 @@ class Intake:
 class Inputs:
     """The later stages compute from this alone.
 
-    `records` holds each source whole, past the cut-off too. `latest` is the newest round that
-    counts. `previous`, `cutoffs` and `set_aside` are those of `EarlierRounds`. `earlier` is
+    `records` holds each source whole, past the cut-off too. `plan` ends with this round's
+    own. `previous`, `cutoffs` and `set_aside` are those of `EarlierRounds`. `earlier` is
     `previous`, or failing that the last round up to this cut-off, with its records.
     `stored` is the round that these very inputs have already given, if there is one.
     """
@@ -51,7 +52,7 @@ class Inputs:
     records: dict[str, pd.DataFrame]
     readings: dict[str, Reading]
     number: int
-    latest: RoundResult | None
+    plan: PlanHistory
     earlier: Earlier | None
     minutes: Minutes
     last_meeting: LastMeeting | None

@@ -177,9 +177,10 @@ def test_amendments_keep_the_original_plan_beside_the_current_one(trial):
     trial.round("2024-01-12")
     trial.config["trial"] |= {"target": 160, "deadline": date(2024, 9, 1)}
     result = trial.round("2024-01-13")
+    old, new = "sex: Female 50%; sex: Male 50%", "sex: Female 60%; sex: Male 40%"
     assert [(a["round"], a["sentence"], a["reason"]) for a in result["amendments"]] == [
         (3, "The target changed from 200 to 150.", "Version 2"),
-        (3, "The target population was changed.", "Version 2"),
+        (3, f"The target population changed from {old} to {new}.", "Version 2"),
         (4, "The target changed from 150 to 160.", None),
         (4, "The deadline changed from 18 Jul 2024 to 1 Sep 2024.", None),
     ]

@@ -1,5 +1,6 @@
 """What each rule sees in one round."""
 
+from monitor.alerts.amended import with_plan_changes
 from monitor.alerts.rules import (
     accrual,
     activation,
@@ -20,7 +21,7 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
     """Return the verdict of every rule module in this package."""
     # The board gets no watches, so a doubt about the settings goes into the alerts that it taints.
     doubts = [doubt.explanation for doubt in data.doubts(assessment, config)]
-    return [
+    reviews = [
         *(_qualified(review, doubts) for review in accrual.review(assessment)),
         *activation.review(assessment),
         *allocation.review(assessment),
@@ -30,6 +31,7 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
         *mailing.review(assessment),
         *retention.review(assessment),
     ]
+    return with_plan_changes(reviews, assessment, config)
 
 
 def _qualified(review: Review, doubts: list[str]) -> Review:

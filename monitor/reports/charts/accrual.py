@@ -18,13 +18,21 @@ if TYPE_CHECKING:
     from monitor.accrual.design import AccrualDesign
 
 
-def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -> Chart:
-    first = min([forecast.as_of, *(on for on, _ in (*forecast.plan[:1], *cumulative[:1]))])
+def forecast_chart(
+    forecast: Forecast,
+    cumulative: Sequence[tuple[date, int]],
+    original: Sequence[tuple[date, int]] = (),
+) -> Chart:
+    """`original` holds the planned totals as they first stood, if they have been amended."""
+    first = min(
+        [forecast.as_of, *(on for on, _ in (*forecast.plan[:1], *original[:1], *cumulative[:1]))]
+    )
     fan = forecast.fan if forecast.enrolled < forecast.target else []
     last = max(forecast.as_of, forecast.deadline or first, *(point.on for point in fan))
     if not forecast.completion.upper:  # the fan then runs on, flat
         end = max(forecast.as_of, forecast.deadline or first, forecast.completion.median or first)
         last = min(last, end + (end - first) / 4)
+    last = max([last, *(on for on, _ in original)])
     span = max(last - first, timedelta(7))
     more = worth_telling(forecast.reporting, forecast.enrolled)
 
@@ -36,8 +44,11 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
         axes.plot(*zip(*steps, strict=True), ds=style, color=INK, lw=2, zorder=4, label="Enrolled")
         if more:
             draw_unentered(axes, forecast.as_of, forecast.enrolled, more)
+        if original:
+            axes.plot(*zip(*original, strict=True), "-.", color=MUTED, lw=1, label="Original plan")
         if forecast.plan:
-            axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, lw=1.6, label="Plan")
+            plan = "Revised plan" if original else "Plan"
+            axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, lw=1.6, label=plan)
         if fan:
             on, lower, median, upper = zip(
                 *((p.on, p.lower, p.median, p.upper) for p in fan), strict=True
@@ -50,13 +61,14 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
             hollow = {"color": INK, "mfc": "none", "mew": 1.1, "ms": 7, "zorder": 4.5}
             axes.plot(*zip(*goals, strict=True), "D", label="Milestone", **hollow)
         _mark(axes, forecast, first)
-        top = 1.2 * max(forecast.target, forecast.enrolled + (more.median if more else 0))
+        highest = max([forecast.target, *(total for _, total in original)])
+        top = 1.2 * max(highest, forecast.enrolled + (more.median if more else 0))
         axes.set(ylabel="Participants", ylim=(0, top), xlim=(first, first + 1.04 * span))
         count_over_time(axes, span.days)
         axes.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=6,
+            ncols=4 if original else 6,
             borderaxespad=0.1,
             columnspacing=1,
             handlelength=1.5,
@@ -65,6 +77,8 @@ def forecast_chart(forecast: Forecast, cumulative: Sequence[tuple[date, int]]) -
     summary = f"{forecast.enrolled:,} of {forecast.target:,} had enrolled by {day(forecast.as_of)}"
     if forecast.pace:
         summary += f", against {forecast.pace.planned:,} planned"
+    if original:
+        summary += f" (the original plan was {original[-1][1]:,} by {day(original[-1][0])})"
     if more:
         summary += f", with {more_text(more)}"
     if fan and forecast.completion.median and not (forecast.stall or forecast.probably_reached):

@@ -21,7 +21,9 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
         ("accrual", "equity", "trend", "replan", "plans", "cohorts", "what_if")
     )
     if isinstance(result.forecast, Forecast):
-        charts["accrual"] = accrual.forecast_chart(result.forecast, result.cumulative)
+        charts["accrual"] = accrual.forecast_chart(
+            result.forecast, result.cumulative, result.protocol.original_curve
+        )
     if isinstance(result.what_if, WhatIf):
         charts["what_if"] = what_if_chart(result.what_if)
     if isinstance(review := result.equity, Equity):

@@ -1,6 +1,5 @@
 """Stage: count the records, and compare them with those of the last earlier cut-off."""
 
-from monitor.counts.amendments import review_protocol
 from monitor.counts.count import count
 from monitor.counts.staleness import source_states
 from monitor.facts.tally import Tally
@@ -21,7 +20,7 @@ def count_records(inputs: Inputs) -> Tally:
         inputs.readings["enrollments"].labels,
         inputs.population,
         earlier,
-        review_protocol(trial, inputs.population, inputs.latest, inputs.number, snapshot.as_of),
+        inputs.plan,
         source_states(trial, snapshot, inputs.records, readings, inputs.previous, inputs.entry),
         inputs.intake.rejections,
     )

@@ -46,7 +46,7 @@ def record_round(
         intake = inputs.intake
         basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
         for amendment in result.amendments:
-            if amendment.round == number:
+            if amendment.round == number and not result.look_back:
                 audit(
                     session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip()
                 )

@@ -12,7 +12,7 @@ from monitor.board.minutes import minutes_for
 from monitor.board.narrative import unmatched_folders, without_named_reason
 from monitor.config.file import Config
 from monitor.config.narrative import is_unused
-from monitor.counts.amendments import review_protocol
+from monitor.counts.plan_changes import Plan
 from monitor.entry.estimate import estimate_entry
 from monitor.facts.records import Snapshot
 from monitor.outreach.letters import Letters
@@ -27,6 +27,7 @@ from monitor.store.records import last_reading, sealed_reading
 from monitor.store.sightings import versions_read
 from monitor.trial.earlier_rounds import earlier_rounds
 from monitor.trial.folder import Trial
+from monitor.trial.plan import plan_history, site_plans
 from monitor.trial.reports import write_reports
 from monitor.trial.snapshot import cut_at, load_letters, records_known
 from monitor.trial.status import status
@@ -79,6 +80,7 @@ def gather(
         if (stored := sealed_reading(session, name, intake.ingest_id))
     }
     input_hash = _hash(config, intake, sealed, snapshot, letters, minutes)
+    plan = Plan(config, intake.documents, population, site_plans(snapshot.sites))
     return Inputs(
         config=config,
         intake=intake,
@@ -86,7 +88,7 @@ def gather(
         records=records,
         readings=readings,
         number=number,
-        latest=_latest_amended(session, number),
+        plan=plan_history(session, plan, number, as_of, past.set_aside),
         earlier=as_earlier(session, compared, intake.ingest_id) if compared else None,
         minutes=minutes,
         last_meeting=last_meeting(session, minutes, as_of, intake.ingest_id),
@@ -122,20 +124,6 @@ def _lags(config: Config) -> dict[str, int | None]:
         "withdrawal": config.retention.lag_days if config.retention else None,
         "event": config.events.reporting_lag_days if config.events else None,
     }
-
-
-def _latest_amended(session: Session, number: int) -> RoundResult | None:
-    """Return the latest round, with the plan's history worked out again without void rounds."""
-    numbers = rounds.built_on_void(session, number)
-    latest = rounds.latest_round(session, before=number, below=min(numbers, default=number))
-    for each in numbers:
-        result, basis = rounds.load_round(session, each), rounds.load_basis(session, each)
-        assert result is not None
-        equity = basis.config.equity
-        people = read_population(basis.documents[equity.population.as_posix()]) if equity else None
-        protocol, amendments = review_protocol(result.trial, people, latest, each, result.as_of)
-        latest = result.replace(protocol=protocol, amendments=amendments)
-    return latest
 
 
 def _hash(

@@ -1,0 +1,65 @@
+"""Which amendments could end which alerts."""
+
+from collections.abc import Iterator
+
+from monitor.config.file import Config
+from monitor.config.terms import Subject
+from monitor.facts.plan import Amendment, explained, moves_curve, versions
+from monitor.findings import MILESTONE, PlanChange, Review, milestone_subject
+from monitor.results.round import Assessment
+
+_CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
+# By kind and topic, the subjects that bear on all such alerts. A topic of None is any.
+_BEARING: dict[tuple[str, str | None], tuple[Subject, ...]] = {
+    ("behind_plan", None): (*_CURVE, "forecast", "cap", "recruitment"),
+    ("stopping_rule", "target"): ("target", "recruitment"),
+    ("stopping_rule", "learning"): ("target", "deadline", "recruitment"),
+    ("stopping_rule", MILESTONE): ("recruitment",),
+    ("milestone", None): ("recruitment",),
+    ("underrepresentation", None): ("population", "equity", "target", "cap", "recruitment"),
+    ("quiet_site", None): ("recruitment",),
+    ("late_site", None): ("recruitment",),
+    ("mailing", None): ("recruitment",),
+    ("retention", "loss"): ("retention",),
+    ("events", "risk"): ("events", "target", "recruitment"),
+    ("events", None): ("events",),
+}
+
+
+def with_plan_changes(
+    reviews: list[Review], assessment: Assessment, config: Config
+) -> list[Review]:
+    """Tell each review of the amendments that bear on what it judges."""
+    return [r.replace(plan_changes=list(_changes(r, assessment, config))) for r in reviews]
+
+
+def _changes(review: Review, assessment: Assessment, config: Config) -> Iterator[PlanChange]:
+    general = _BEARING.get((review.kind, review.topic)) or _BEARING.get((review.kind, None), ())
+    for version in versions(assessment.amendments):
+        common = [each for each in version.amendments if each.subject in general]
+        own: dict[str, list[Amendment]] = {}
+        for amendment in version.amendments:
+            for subject in _subjects(amendment, review, config):
+                own.setdefault(subject, []).append(amendment)
+        for subject, amendments in own.items():
+            verdicts = [
+                verdict.sentence
+                for verdict in assessment.protocol.verdicts
+                if (verdict.amended_in, milestone_subject(verdict.judged_as))
+                == (version.round, subject)
+            ]
+            text = " ".join([explained([*amendments, *common]), *verdicts])
+            yield PlanChange(round=version.round, subject=subject, text=text)
+        if common:
+            yield PlanChange(round=version.round, subject=None, text=explained(common))
+
+
+def _subjects(amendment: Amendment, review: Review, config: Config) -> list[str]:
+    """Return the subjects of the single alerts that an amendment bears on."""
+    if review.topic == MILESTONE and moves_curve([amendment]):
+        return [milestone_subject(m.label) for m in config.forecast.milestones if m.share]
+    if review.topic == MILESTONE and amendment.subject == "milestone":
+        return [milestone_subject(amendment.item or "")]
+    if review.kind == "late_site" and amendment.setting == "sites.planned_opening_on":
+        return [amendment.item or ""]
+    return []

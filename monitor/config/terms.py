@@ -1,0 +1,98 @@
+"""Which settings the trial is judged by. A test fails for one that is in neither list."""
+
+from typing import Literal
+
+Subject = Literal[
+    "target",
+    "deadline",
+    "start",
+    "curve",
+    "milestone",
+    "cap",
+    "forecast",
+    "population",
+    "equity",
+    "retention",
+    "events",
+    "recruitment",
+    "site",
+]
+
+# The subject of each term of the plan, and what a sentence calls it.
+TERMS: dict[str, tuple[Subject, str]] = {
+    "trial.target": ("target", "The target"),
+    "trial.start": ("start", "The start"),
+    "trial.deadline": ("deadline", "The deadline"),
+    "trial.closed_on": ("recruitment", "The close of recruitment"),
+    "forecast.plan": ("curve", "The planned curve"),
+    "forecast.milestones": ("milestone", "The milestone"),
+    "forecast.caps": ("cap", "The cap"),
+    "forecast.model": ("forecast", "The forecast's model"),
+    "forecast.level": ("forecast", "The level of the forecast's intervals"),
+    "forecast.confidence": ("forecast", "The forecast's confidence in the plan"),
+    "forecast.lag_days": ("forecast", "The delay allowed for entering enrollments, in days,"),
+    "equity.population": ("population", "The target population"),
+    "equity.site_mix": ("equity", "The table of each site's expected mix"),
+    "equity.metric": ("equity", "The measure of representation"),
+    "equity.threshold": ("equity", "The threshold of equitable representation"),
+    "equity.high_threshold": ("equity", "The threshold of highly unequal representation"),
+    "equity.minimum": ("equity", "The smallest size of a subgroup"),
+    "equity.subgroups": ("equity", "The list of subgroups' own goals"),
+    "equity.rule": ("equity", "The rule for signals of under-representation"),
+    "equity.nih.planned": ("equity", "The planned table that NIH funded"),
+    "retention.assumed_loss": ("retention", "The share assumed to withdraw"),
+    "retention.follow_up_days": ("retention", "The follow-up for withdrawals, in days,"),
+    "retention.lag_days": ("retention", "The delay allowed for entering withdrawals, in days,"),
+    "events.target": ("events", "The number of events needed"),
+    "events.deadline": ("events", "The deadline for events"),
+    "events.milestones": ("events", "The list of interim analyses"),
+    "events.notice_days": ("events", "The notice of an analysis, in days,"),
+    "events.follow_up_days": ("events", "The follow-up for events, in days,"),
+    "events.reporting_lag_days": ("events", "The delay allowed for reporting events, in days,"),
+}
+
+# Settings and whole tables that set no goal, by why not.
+NOT_TERMS = {
+    "It describes the plan.": (
+        "trial.name",
+        "trial.amendment_reason",
+        "trial.closed_reason",
+        "trial.original_target",
+        "trial.original_deadline",
+        "trial.guessed",
+    ),
+    "It says what the records mean, so a change is shown as a correction of the counts.": (
+        "sources",
+        "trial.questions",
+        "equity.nih.labels",
+        "equity.nih.split",
+        "equity.nih.age_unit",
+    ),
+    "It steers the way to the goals.": (
+        "allocation",
+        "mailing",
+        "forecast.options",
+        "equity.under_weight",
+        "equity.over_weight",
+        "equity.target_weight",
+        "equity.availability_weight",
+        "equity.cost_weight",
+        "equity.site_weight",
+        "equity.max_sites",
+        "equity.required_sites",
+        "equity.excluded_sites",
+        "equity.one_of",
+        "equity.time_limit",
+    ),
+    "It says who is told, when and how.": (
+        "alerts",
+        "board",
+        "schedule",
+        "reports",
+        "email",
+        "recipients",
+        "events.board",
+        "equity.nih.csv_header",
+    ),
+    "It runs the monitor.": ("trial.stale_after_days", "trial.seed", "trial.database_url_env"),
+}

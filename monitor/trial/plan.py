@@ -1,0 +1,70 @@
+"""The plan in force, from the rounds that count."""
+
+from datetime import date
+
+import pandas as pd
+from sqlmodel import Session
+
+from monitor.accrual.results import Forecast, MilestoneStatus
+from monitor.counts.amendments import PlanHistory, PlanInForce, review_protocol
+from monitor.counts.plan_changes import Plan, SitePlan
+from monitor.results.round import RoundResult
+from monitor.sources.inputs.population import read_population
+from monitor.store import rounds
+
+
+def plan_history(
+    session: Session, plan: Plan, number: int, as_of: date, set_aside: list[int]
+) -> PlanHistory:
+    """Return the history that round `number` has, if it is judged by this plan."""
+    tainted = rounds.built_on_void(session, number)
+
+    def is_whole(result: RoundResult) -> bool:
+        """Its own history stands, unless it built on a void round or is an earlier release's."""
+        return result.protocol.every_term and result.round not in tainted
+
+    def verdicts(result: RoundResult) -> list[MilestoneStatus] | None:
+        if isinstance(result.forecast, Forecast) and result.round not in set_aside:
+            return result.forecast.milestones
+        return None if rounds.load_basis(session, result.round).config.forecast.milestones else []
+
+    # Nearly always, the latest round is all that has to be read.
+    results: list[RoundResult] = []
+    while result := rounds.latest_round(
+        session, before=number, below=results[0].round if results else number
+    ):
+        results.insert(0, result)
+        if is_whole(result) and verdicts(result) is not None:
+            break
+    last = None
+    for result in results:
+        then = _plan_of(session, result)
+        history = PlanHistory(result.protocol, result.amendments)
+        if last and not is_whole(result):
+            history = review_protocol(then, last, result.round, result.as_of, set_aside)
+        judged_in, milestones = result.round, verdicts(result)
+        if milestones is None and last and last.plan.config.forecast == then.config.forecast:
+            judged_in, milestones = last.judged_in, last.milestones
+        last = PlanInForce(then, history, result.as_of, judged_in, milestones or [])
+    return review_protocol(plan, last, number, as_of, set_aside)
+
+
+def site_plans(sites: pd.DataFrame) -> dict[str, SitePlan]:
+    return {
+        site: SitePlan(None if pd.isna(on) else on.date(), None if pd.isna(goal) else round(goal))
+        for site, on, goal in zip(
+            sites["site"], sites["planned_opening_on"], sites["target"], strict=True
+        )
+    }
+
+
+def _plan_of(session: Session, result: RoundResult) -> Plan:
+    basis = rounds.load_basis(session, result.round)
+    equity = basis.config.equity
+    return Plan(
+        # The result's own [trial] lacks any reason that named a person.
+        basis.config.replace(trial=result.trial),
+        basis.documents,
+        read_population(basis.documents[equity.population.as_posix()]) if equity else None,
+        {site.site: SitePlan(site.planned_opening_on, site.target) for site in result.sites},
+    )
