@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from monitor.accrual.results import Forecast
 from monitor.audience.policy import for_role
@@ -11,6 +11,9 @@ from monitor.reports.board_summary import answers
 from monitor.reports.headline import headline_figures
 from monitor.results.round import RoundResult
 from monitor.views.viewer import Viewer
+
+if TYPE_CHECKING:
+    from monitor.reports.charts.canvas import Chart
 
 # An answer is of its round, and alerts may have opened since.
 _NO_ALERT = "This round left no alert for the board."
@@ -35,6 +38,7 @@ class Overview:
     figures: list[tuple[str, str, str]]
     answers: dict[str, Answer]
     chart: Picture | None
+    months: "Chart | None" = None
 
 
 def overview(viewer: Viewer, result: RoundResult) -> Overview:
@@ -44,7 +48,8 @@ def overview(viewer: Viewer, result: RoundResult) -> Overview:
     # The answers are the board's, in the statistician's report too.
     basis = for_role(result, "dsmb", viewer.config) if viewer.is_statistician else result
     chart = _chart(_Drawn(result)) if isinstance(result.forecast, Forecast) else None
-    return Overview(viewer, result, headline_figures(result), answers(basis, _NO_ALERT), chart)
+    figures, months = headline_figures(result), _months(_Drawn(result))
+    return Overview(viewer, result, figures, answers(basis, _NO_ALERT), chart, months)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,8 +64,15 @@ class _Drawn:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Drawn) and all(
             getattr(self.result, name) == getattr(other.result, name)
-            for name in ("cumulative", "forecast", "protocol")
+            for name in ("cumulative", "forecast", "protocol", "months", "site_activity")
         )
+
+
+@lru_cache(maxsize=64)
+def _months(drawn: _Drawn) -> "Chart | None":
+    from monitor.reports.charts.months import months_chart  # matplotlib is slow to import
+
+    return months_chart(drawn.result)
 
 
 @lru_cache(maxsize=64)

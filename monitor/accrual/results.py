@@ -36,6 +36,8 @@ class Reporting(Frozen):
     unreported: Guarded[CountInterval | None]
     basis: Plain[Basis]
     slow_sites: Plain[list[str]] = []
+    # The last day whose enrollments are nearly all on record.
+    entered_until: Plain[date | None] = None
 
 
 class AtDeadline(CountInterval):

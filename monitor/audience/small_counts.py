@@ -17,6 +17,7 @@ from monitor.audience.deaths import hide_retention
 from monitor.audience.events import TOO_FEW, without_few_unentered, without_small_counts
 from monitor.audience.fields import under_threshold
 from monitor.audience.site_counts import hide_at_sites, hide_in_alert, only_letters, without_numbers
+from monitor.audience.site_rates import rates_at_small_sites, rates_under_threshold
 from monitor.audience.suppression import (
     LEFT_OUT,
     WITHHELD,
@@ -44,7 +45,8 @@ _EXACT = Unavailable(
 def public_result(stored: RoundResult, config: Config) -> RoundResult:
     """Return a round for those who see the whole trial, other than the statistician."""
     shown = statisticians_result(stored, config)
-    return hide_at_sites(shown, Crossings(stored)).replace(
+    hidden = Crossings(stored)
+    return hide_at_sites(rates_at_small_sites(shown, hidden), hidden).replace(
         alerts=public_alerts(stored.alerts, stored, config)
     )
 
@@ -57,7 +59,8 @@ def public_alerts(alerts: list[Alert], latest: RoundResult | None, config: Confi
 
 def sites_result(stored: RoundResult, config: Config) -> RoundResult:
     """Return a round in which each site has its count and pace. The caller picks the site."""
-    shown, own = statisticians_result(stored, config), ("enrolled", "share_of_target", "pace")
+    shown = statisticians_result(stored, config)
+    own = ("enrolled", "share_of_target", "pace", "site_months", "per_site_month")
     sites = [
         site.replace(**{name: getattr(exact, name) for name in own})
         for site, exact in zip(shown.sites, stored.sites, strict=True)
@@ -81,6 +84,7 @@ def statisticians_result(result: RoundResult, config: Config) -> RoundResult:
         result = _hide_everyone(result)
     else:
         result = _hide_dates(_hide_people(result, threshold), config, threshold)
+    result = rates_under_threshold(result, threshold)
     if isinstance(result.events, EventForecast):
         result = result.replace(events=without_small_counts(result.events, threshold))
     result = _hide_unentered(_hide_options(result), threshold)

@@ -6,6 +6,7 @@ from typing import Literal
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.config.trial import TrialSettings
 from monitor.facts.plan import Amendment, Protocol
+from monitor.facts.site_activity import SiteActivity
 from monitor.quality.codes import Code
 from monitor.quality.query import DataQuery
 
@@ -37,6 +38,8 @@ class Month(Frozen):
     enrolled: Guarded[int]
     cumulative: Guarded[int]
     complete: AtSite[Plain[bool]]
+    # By its end, or by the cut-off or the close if that is sooner.
+    planned_total: Plain[float | None] = None
 
 
 class SiteTally(Frozen):
@@ -65,6 +68,8 @@ class SiteTally(Frozen):
     # From `opened_on` to the first participant, whom it dates, or to the cut-off without one.
     days_to_first: AtSite[Exact[int | None]] = None
     days_without_first: AtSite[Guarded[int | None]] = None
+    site_months: AtSite[Guarded[float | None]] = None
+    per_site_month: AtSite[Guarded[float | None]] = None
     region: AtSite[Plain[str]] = ""
 
     @property
@@ -172,6 +177,7 @@ class Tally(Frozen):
     months: Guarded[list[Month]]
     recent_days: AtSite[Plain[int]]
     sites: AtSite[Plain[list[SiteTally]]]
+    site_activity: Plain[SiteActivity | None] = None
     funnel: Plain[list[FunnelStep]]
     withdrawals: Plain[Withdrawals | None]
     # None if the source has no date of a step before enrollment.

@@ -87,6 +87,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "count": _formatter(","),
         "rounded": _formatter(",.0f"),
         "decimal": _formatter(",.1f"),
+        "rate": _formatter(",.2f"),
         "money": _formatter(",.2f"),
         "percent": _formatter(".1%"),
         "level": _formatter(".0%"),

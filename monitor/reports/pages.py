@@ -85,7 +85,6 @@ def render_reports(
             months=sites.own_months(months, site.tally) if site else [],
             alerts=sorted(own, key=lambda alert: not alert.site),
             since_on=result.period and result.period.as_of,
-            recent_days=result.recent_days,
             slow_to_enter=bool(site and site.tally.site in slow),
             forecast_on=forecast.breakdown_on if isinstance(forecast, Forecast) else None,
             level=config.forecast.level,

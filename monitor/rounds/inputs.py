@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from monitor.accrual.history import Goal
 from monitor.base.values import Document
 from monitor.board.comparison import LastMeeting
 from monitor.config.file import Config
@@ -108,3 +109,8 @@ class Inputs:
 
     def document(self, path: Path) -> Document:
         return self.intake.documents[path.as_posix()]
+
+    @property
+    def goal(self) -> Goal:
+        trial, plan = self.config.trial, self.config.forecast.plan
+        return Goal(trial.target, trial.start, trial.deadline, [(p.on, p.count) for p in plan])

@@ -12,6 +12,7 @@ from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts import accrual, allocation, equity, mailing, retention
 from monitor.reports.charts.canvas import Chart
 from monitor.reports.charts.events import events_chart
+from monitor.reports.charts.months import months_chart
 from monitor.reports.charts.what_if import what_if_chart
 from monitor.results.round import RoundResult
 
@@ -41,6 +42,7 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
         charts["plans"] = allocation.plans_chart(shares)
     if isinstance(result.mailing, MailingOutlook):
         charts["cohorts"] = mailing.cohorts_chart(result.mailing)
+    charts["months"] = months_chart(result)
     charts["retention"] = result.retention and retention.retention_chart(result.retention)
     charts["outliers"] = retention.funnel_plots(result.site_comparisons)
     return charts
@@ -57,6 +59,7 @@ def fuller_charts(whole: RoundResult, public: RoundResult) -> dict[str, Chart | 
             "replan": scores,
             "trend": [s.trend for s in subgroups],
             "cohorts": result.mailing,
+            "months": result.site_activity,
             "outliers": result.site_comparisons,
         }
 

@@ -10,6 +10,7 @@ from lxml.html.builder import TABLE, TD, TH, TR, B, P
 from monitor.reports.word.text import words_of
 
 _INDEX_COLUMNS = 8
+_BOX = "top left bottom right"
 
 
 def as_table(element: HtmlElement) -> HtmlElement | None:
@@ -46,15 +47,32 @@ def _answers(source: HtmlElement) -> HtmlElement:
 
 
 def _flow(source: HtmlElement) -> HtmlElement:
-    """Give each box of the diagram a row, with those who left indented beneath it."""
-    rows = [TR(TH("Step"), TH("Number"))]
-    for line in source.xpath(
-        ".//*[@class = 'step'] | .//*[@class = 'lost']//*[self::p or self::li]"
-    ):
-        label, _, count = words_of(line).rpartition(" ")
-        indent = "\u2003\u2003" * {"p": 1, "li": 2}.get(line.tag, 0)
-        rows.append(TR(TD(indent + label), TD(count), {} if indent else {"class": "total"}))
-    return TABLE(*rows)
+    """Draw the diagram with the borders of cells, so that its words can be edited.
+
+    A step's box spans the first two columns. The line between them leads down to the next, and
+    branches to the box of those who left.
+    """
+
+    def cell(*content: HtmlElement | str, borders: str = "", **attributes: str) -> HtmlElement:
+        return TD(*content, {"data-borders": borders, "class": "center"} | attributes)
+
+    rows = []
+    for part in source.xpath(".//*[@class = 'step' or @class = 'onward']"):
+        if "step" in part.classes:
+            boxed = [deepcopy(line) for line in part.findall("div") or [part]]
+            rows.append(TR(cell(*boxed, borders=_BOX, colspan="2")))
+            continue
+        if lines := part.xpath(".//p | .//li"):
+            box = cell(*map(_left, lines), borders=_BOX, rowspan="2", **{"class": "text"})
+            rows.append(TR(cell(borders="right"), cell(borders="bottom", colspan="2"), box))
+            rows.append(TR(cell(borders="right")))
+        rows.append(TR(cell("▼", colspan="2")))
+    return TABLE(*rows, {"class": "diagram", "data-shares": "0.21 0.21 0.08 0.5"})
+
+
+def _left(line: HtmlElement) -> HtmlElement:
+    label, _, count = words_of(line).rpartition(" ")
+    return P(B(f"{label}: {count}")) if line.tag == "p" else P(f"\u2003{label}: {count}")
 
 
 def _columns(source: HtmlElement) -> HtmlElement:

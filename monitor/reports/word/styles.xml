@@ -110,4 +110,8 @@
       <w:tcPr><w:tcBorders><w:bottom w:val="single" w:sz="6" w:space="0" w:color="1C2733"/></w:tcBorders></w:tcPr>
     </w:tblStylePr>
   </w:style>
+  <w:style w:type="table" w:customStyle="1" w:styleId="Diagram">
+    <w:name w:val="Diagram"/>
+    <w:tblPr><w:tblCellMar><w:left w:w="100" w:type="dxa"/><w:right w:w="100" w:type="dxa"/></w:tblCellMar></w:tblPr>
+  </w:style>
 </w:styles>

@@ -42,7 +42,9 @@ def add_table(document: WordDocument, source: HtmlElement, width: int, fill: Fil
     headers = next((n for n, row in enumerate(rows) if not _is_header(row)), len(rows))
     shares = [float(share) for share in source.get("data-shares", "").split()]
     widths = [int(width * share) for share in shares] or _widths(grid, headers, width)
-    table = document.add_table(0, len(widths), "Report Table")
+    diagram = "diagram" in source.classes
+    borders: dict[int, str] = {}
+    table = document.add_table(0, len(widths), "Diagram" if diagram else "Report Table")
     table.autofit = False
     for column, each in zip(table.columns, widths, strict=True):
         column.width = Emu(each)
@@ -56,12 +58,15 @@ def add_table(document: WordDocument, source: HtmlElement, width: int, fill: Fil
             line.trPr.append(OxmlElement("w:tblHeader"))
         style = "TableHeading" if header or {"total", "group"} & set(row.classes) else "TableText"
         rest = len(rows) - number - 1
-        keep = rest and (len(rows) <= _KEPT_WHOLE or number <= headers or rest == 1)
+        keep = rest and (diagram or len(rows) <= _KEPT_WHOLE or number <= headers or rest == 1)
         for cell, target, tc in zip(cells, targets, line.tc_lst, strict=True):
             target.width = room = Emu(sum(widths[cell.column : cell.column + cell.span]))
             tc.grid_span = cell.span
             if cell.element is None or _span(cell.element, "rowspan") > 1:
                 tc.vMerge = "continue" if cell.element is None else "restart"
+            if cell.element is not None:
+                borders[cell.column] = cell.element.get("data-borders", "")
+            _rule(tc, borders[cell.column].split())
             if header:
                 target.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
             if cell.element is not None:
@@ -75,6 +80,14 @@ def add_table(document: WordDocument, source: HtmlElement, width: int, fill: Fil
                     paragraph.paragraph_format.left_indent = _GUTTER
                 if keep or "group" in row.classes:
                     paragraph.paragraph_format.keep_with_next = True
+
+
+def _rule(cell: Any, sides: list[str]) -> None:
+    if sides:
+        lines = OxmlElement("w:tcBorders")
+        look = {qn("w:val"): "single", qn("w:sz"): "8", qn("w:color"): "1C2733"}
+        lines.extend(OxmlElement(f"w:{side}", look) for side in sides)
+        cell.get_or_add_tcPr().append(lines)
 
 
 def _describe(properties: Any, title: str, has_header: bool) -> None:
@@ -152,6 +165,8 @@ def _widths(grid: Sequence[list[Cell]], headers: int, width: int) -> list[int]:
 
 
 def _alignment(cell: Cell) -> ALIGN:
+    if cell.element is not None and "center" in cell.element.classes:
+        return ALIGN.CENTER
     if cell.column == 0 or cell.element is None or "text" in cell.element.classes:
         return ALIGN.LEFT
     return ALIGN.CENTER if cell.element.get("scope") == "colgroup" else ALIGN.RIGHT

@@ -1,5 +1,6 @@
 """Stage: count the records, and compare them with those of the last earlier cut-off."""
 
+from monitor.counts.against_plan import against_plan
 from monitor.counts.count import count
 from monitor.counts.staleness import source_states
 from monitor.facts.tally import Tally
@@ -13,7 +14,7 @@ def count_records(inputs: Inputs) -> Tally:
     private = [*inputs.event_queries, *inputs.death_queries]
     doubts = [query for query in read.doubts if query not in private]
     readings = inputs.readings | {"enrollments": read.replace(doubts=doubts)}
-    return count(
+    tally = count(
         trial,
         snapshot,
         inputs.records["enrollments"],
@@ -24,3 +25,4 @@ def count_records(inputs: Inputs) -> Tally:
         source_states(trial, snapshot, inputs.records, readings, inputs.previous, inputs.entry),
         inputs.intake.rejections,
     )
+    return against_plan(tally, snapshot, trial, inputs.goal)

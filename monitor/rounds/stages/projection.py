@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.history import build_history
 from monitor.accrual.milestones import check_groups
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.values import Unavailable
@@ -20,8 +20,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
     settings = inputs.config.forecast
     if population:
         check_groups(settings.milestones, population.cells)
-    curve = [(point.on, point.count) for point in settings.plan]
-    goal = Goal(trial.target, trial.start, trial.deadline, curve)
+    goal = inputs.goal
     if reason := reason_not_to_forecast(inputs.readings["enrollments"].doubts):
         return Unavailable(unavailable=reason)
     people, attributes, shares, mixes, mail = snapshot.enrollments, [], None, None, None
