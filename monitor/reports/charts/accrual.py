@@ -45,7 +45,8 @@ def forecast_chart(
         if more:
             draw_unentered(axes, forecast.as_of, forecast.enrolled, more)
         if original:
-            axes.plot(*zip(*original, strict=True), "-.", color=MUTED, lw=1, label="Original plan")
+            line = {"color": MUTED, "lw": 0.9, "ms": 5, "markevery": [-1], "zorder": 3}
+            axes.plot(*zip(*original, strict=True), "s-", label="Original plan", **line)
         if forecast.plan:
             plan = "Revised plan" if original else "Plan"
             axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, lw=1.6, label=plan)
