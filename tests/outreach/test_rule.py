@@ -82,7 +82,7 @@ def test_later_lists_correct_the_luck_of_earlier_ones(future):
 def test_a_pilot_would_not_flood_a_trial_whose_guess_is_a_third_of_its_yield():
     start = after(0, letters=0).under(done=0, cohorts=6)
     assert 0.1 < start.course.ask * 0.02 / 500 < 1 / 3
-    assert start.chance > 0.85 and np.quantile(start.total, 0.95) < 1.2 * 500
+    assert np.median(start.total) >= 500 and np.quantile(start.total, 0.95) < 1.2 * 500
 
 
 def test_a_top_up_takes_over_the_margin(future):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from monitor.accrual.distribution import TINY, Array
@@ -82,7 +82,9 @@ def _choices(rollout: Rollout, good: int, last: int) -> Iterator[_Choice]:
     if fixed or limit:
         sizes = np.array([fixed]) if fixed else np.unique(_sizes(rollout, limit).clip(0, limit))
         yield from calendars(sizes, terms.gap, terms.cohorts - 1, holds=False)
-    if not fixed:
+    # Where lists are weeks apart and another can follow, a small one is the way to wait.
+    followed = limit and len(terms.days(terms.gap, terms.cohorts - 1, last))
+    if not fixed and not (followed and terms.gap > 2 * _HOLD_DAYS):
         wait = min(terms.gap, _HOLD_DAYS) if due else terms.first
         yield from calendars(np.zeros(1), wait, terms.cohorts, holds=limit > 0)
 
@@ -114,6 +116,5 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     if len(sizes) == 1:
         return sizes, costs, chances
     fine = np.unique(np.geomspace(sizes[0], sizes[-1], 300).round())
-    scores = ndtri(chances.clip(1e-4, 1 - 1e-4))
-    costs, scores = PchipInterpolator(sizes, [costs, scores], axis=2)(fine)
-    return fine, costs, ndtr(scores) + TINY
+    scores = PchipInterpolator(sizes, ndtri(chances.clip(1e-4, 1 - 1e-4)), axis=1)(fine)
+    return fine, CubicSpline(sizes, costs, axis=1)(fine), ndtr(scores) + TINY
