@@ -37,7 +37,7 @@ def counted(trial, inputs_of):
     def count(people=PEOPLE, **settings):
         trial.write("sites.csv", SITES)
         trial.write("enrollments.csv", people)
-        trial.config.pop("equity", None)
+        trial.config["sources"]["enrollments"] = {"file": "enrollments.csv"}
         trial.config["sources"]["sites"] = {"file": "sites.csv"}
         # One a day, for the hundred days from 1 January.
         trial.config["trial"] |= {"target": 100, "deadline": date(2024, 4, 9)} | settings
