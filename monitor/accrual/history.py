@@ -20,10 +20,10 @@ from monitor.entry.delay import COMPLETE, UNKNOWN, Delay, Entry
 from monitor.facts.records import enrolled_by
 from monitor.facts.regions import regions_of, take_sites_region, with_regions
 from monitor.facts.site_calendar import SiteCalendar, day_numbers
+from monitor.facts.site_months import MONTH as MONTH
 from monitor.facts.tally import SiteStatus
 
 Indices = NDArray[np.int64]
-MONTH = 365.25 / 12
 # Equally likely values of an exponential delay, with a mean of 1.
 _SLIPS = -np.log1p(-np.arange(0.5, 8) / 8)
 _SLIPS /= _SLIPS.mean()
