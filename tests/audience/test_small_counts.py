@@ -170,8 +170,8 @@ def test_a_total_that_is_itself_small_is_hidden_from_all_but_each_site(trial):
     trial.enroll(7)
     trial.config["reports"] = {"small_cell_threshold": THRESHOLD}
     *whole_trial, north, south = trial.round("2024-01-20")["reports"]
-    assert re.search(r"Enrolled at this site 4 .*Pace \d", Page.at(north).text)
-    assert re.search(r"Enrolled at this site 3 .*Pace \d", Page.at(south).text)
+    assert re.search(r"Enrolled at this site 4 .*Rate a month \d", Page.at(north).text)
+    assert re.search(r"Enrolled at this site 3 .*Rate a month \d", Page.at(south).text)
     for path in whole_trial:
         report = Page.at(path)
         assert re.search(r"Enrolled \*", report.text)
