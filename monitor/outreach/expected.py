@@ -53,11 +53,13 @@ class ExpectedMail:
 
     def under(self, goal: Goal, letters: int = 0, pace: float = 1) -> "ExpectedMail":
         terms, pipeline = self.future.terms, self.future.pipeline
+        # With no cohort left, the extra letters are a list of their own, which a person asks for.
+        own_list = letters > 0 and not terms.cohorts
         future = self.future.under(
             target=goal.target,
             deadline=(goal.deadline - self.as_of).days if goal.deadline else terms.deadline,
-            # With no cohort left, the extra letters are a list of their own.
-            budget=letters if letters > 0 and not terms.cohorts else terms.budget + letters,
+            budget=letters if own_list else terms.budget + letters,
+            allow_overshoot=terms.allow_overshoot or own_list,
             cohorts=max(terms.cohorts, int(letters > 0)),
         )
         if terms.scheduled:
