@@ -42,9 +42,10 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
             forecast = stages.forecast_accrual(inputs, projection)
             events = stages.assess_events(inputs, projection)
             what_if = stages.compare_kept_options(inputs, allocation, projection)
+            closeout = stages.close_out(inputs, projection)
             assessment = assemble(
                 inputs, tally, allocation, equity, plan, proposal, forecast, events
-            ).replace(what_if=what_if)
+            ).replace(closeout=closeout, what_if=what_if)
             assessment = stages.review_losses(inputs, assessment, projection)
             reviews = stages.apply_rules(assessment, trial.config)
             result = stages.record_round(trial, inputs, assessment, reviews, proposal)

@@ -4,6 +4,7 @@ from monitor.alerts import rules
 from monitor.mailings import list_files as lists
 from monitor.rounds.stages import (
     announce,
+    closeout,
     cohort,
     count,
     equity,
@@ -47,6 +48,7 @@ project_trial = _once(projection.project_trial)
 forecast_accrual = _once(forecast.forecast_accrual)
 assess_events = _once(events.assess_events)
 compare_kept_options = _once(options.compare_kept_options)
+close_out = _once(closeout.close_out)
 review_losses = _once(retention.review_losses)
 apply_rules = _once(rules.apply_rules)
 # Never retried: a commit whose answer was lost would be recorded twice.

@@ -64,16 +64,21 @@ def _describe(result: "RoundResult") -> Iterator[str]:
     from monitor.facts.plan import explained
     from monitor.outreach.results import FOR_THE_LARGER_LIST, MailingOutlook
     from monitor.quality.query import findings_of
+    from monitor.reports.board_summary import outlook
 
     ahead = result.as_of > result.recorded_at.date()
     look_back = (" (in the future)" if ahead else " (a look back)") if result.look_back else ""
     yield f"{result.trial.name}: round {result.round}, cut-off {result.as_of}{look_back}"
     if void := result.void:
         yield f"This round is void. {void.by} withdrew it on {void.at:%Y-%m-%d}: {void.reason}"
-    if isinstance(result.forecast, Unavailable):
+    if result.closeout:
+        for question, answer in outlook(result).items():
+            yield f"{question} {answer.verdict}. {' '.join(answer.sentences)}"
+    elif isinstance(result.forecast, Unavailable):
         yield f"Enrolled: {result.enrolled:,}. No forecast, because {result.forecast.unavailable}."
     else:
         yield from describe_forecast(result.forecast)
+        yield from filter(None, [result.recruitment.sentence])
     if isinstance(result.events, Unavailable):
         yield f"No forecast of events, because {result.events.unavailable}."
     elif result.events:
@@ -122,10 +127,11 @@ def _describe_portfolio(portfolio: "Portfolio") -> Iterator[str]:
             enrolled = "too few to show" if row.enrolled is None else f"{row.enrolled:,}"
             planned = "" if row.planned is None else f", with {row.planned:,} planned by then"
             chance = "" if row.probability is None else f" ({chance_text(row.probability)})"
+            when = f"Closed on {row.closed_on}. Target reached" if row.closed_on else "On time"
             lines += [
                 f"Round {row.round}, cut-off {row.as_of}, ran {row.age}.",
                 f"Enrolled: {enrolled} of {row.target:,}{planned}.",
-                f"On time: {row.on_time.text}{chance}. Representative: {row.representative.text}.",
+                f"{when}: {row.on_time.text}{chance}. Representative: {row.representative.text}.",
                 f"Unresolved: {row.alert_summary}, {row.answers}."
                 if row.alerts or row.watches
                 else row.alert_summary,

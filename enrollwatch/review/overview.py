@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from monitor.accrual.results import Forecast
 from monitor.audience.policy import for_role
 from monitor.reports.answer import Answer
 from monitor.reports.board_summary import answers
@@ -47,7 +46,7 @@ def overview(viewer: Viewer, result: RoundResult) -> Overview:
         return Overview(viewer, result, [], {}, None)
     # The answers are the board's, in the statistician's report too.
     basis = for_role(result, "dsmb", viewer.config) if viewer.is_statistician else result
-    chart = _chart(_Drawn(result)) if isinstance(result.forecast, Forecast) else None
+    chart = _chart(_Drawn(result))
     figures, months = headline_figures(result), _months(_Drawn(result))
     return Overview(viewer, result, figures, answers(basis, _NO_ALERT), chart, months)
 
@@ -64,7 +63,15 @@ class _Drawn:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Drawn) and all(
             getattr(self.result, name) == getattr(other.result, name)
-            for name in ("cumulative", "forecast", "protocol", "months", "site_activity")
+            for name in (
+                "cumulative",
+                "forecast",
+                "closeout",
+                "recruitment",
+                "protocol",
+                "months",
+                "site_activity",
+            )
         )
 
 
@@ -76,12 +83,11 @@ def _months(drawn: _Drawn) -> "Chart | None":
 
 
 @lru_cache(maxsize=64)
-def _chart(drawn: _Drawn) -> Picture:
-    from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+def _chart(drawn: _Drawn) -> Picture | None:
+    from monitor.reports.charts.final import enrollment_chart  # matplotlib is slow to import
 
-    result = drawn.result
-    assert isinstance(result.forecast, Forecast)
-    chart = forecast_chart(result.forecast, result.cumulative, result.protocol.original_curve)
+    if not (chart := enrollment_chart(drawn.result)):
+        return None
 
     def draw_narrow(axes: Any) -> None:
         axes.figure.set_size_inches(*_PHONE_INCHES)

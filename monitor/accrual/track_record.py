@@ -12,25 +12,35 @@ _KEPT = 12
 _ALL_IN = 0.8
 
 
-def track_record(previous: Forecast, history: History, cutoffs: list[date]) -> TrackRecord:
-    """`cutoffs` are those of the sound rounds, which may be fewer than `previous` knew."""
-    handed = previous.track_record.forecasts if previous.track_record else []
+def track_record(
+    previous: Forecast | TrackRecord,
+    history: History,
+    cutoffs: list[date],
+    closed_on: date = date.max,
+) -> TrackRecord:
+    """`cutoffs` are those of the sound rounds, which may be fewer than `previous` knew.
+
+    No forecast is checked by a day after the close, which it could not foresee.
+    """
+    record = previous.track_record if isinstance(previous, Forecast) else previous
+    handed = record.forecasts if record else []
     earlier = [forecast for forecast in handed if forecast.as_of in cutoffs]
-    if previous.enrolled < previous.target:
+    if isinstance(previous, Forecast) and previous.enrolled < previous.target:
         names = ("as_of", "target", "level", "completion", "check", "too_early")
         earlier.append(EarlierForecast(**{name: getattr(previous, name) for name in names}))
     if len(earlier) > _KEPT:
         # Dropped by date alone, so that the sample cannot flatter the forecasts.
         del earlier[min(range(1, _KEPT), key=lambda n: earlier[n + 1].as_of - earlier[n - 1].as_of)]
-    forecasts = [_checked(forecast, history) for forecast in earlier]
+    forecasts = [_checked(forecast, history, closed_on) for forecast in earlier]
     verdicts = [forecast.held for forecast in forecasts if forecast.held is not None]
     return TrackRecord(forecasts=forecasts, checked=len(verdicts), held=sum(verdicts))
 
 
-def _checked(forecast: EarlierForecast, history: History) -> EarlierForecast:
+def _checked(forecast: EarlierForecast, history: History, closed_on: date) -> EarlierForecast:
     """Against today's records, since late entries and corrections change what happened."""
     check = forecast.check
-    if check.on > history.as_of or history.delay.share((history.cutoff - check.on).days) < _ALL_IN:
+    is_due = check.on <= min(history.as_of, closed_on)
+    if not is_due or history.delay.share((history.cutoff - check.on).days) < _ALL_IN:
         return forecast.replace(actual=None, held=None)
     actual = history.total_by(check.on)
     return forecast.replace(actual=actual, held=has_held(check, forecast.target, actual))

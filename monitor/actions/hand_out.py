@@ -12,6 +12,7 @@ from monitor.actions.holds import refuse_while_held
 from monitor.actions.lists import find_list, require_mailing
 from monitor.actions.typed_text import check_typed
 from monitor.base.errors import InputError
+from monitor.mailings.closing import refuse_if_closed
 from monitor.mailings.list_csv import list_csv, list_files
 from monitor.mailings.list_files import write_lists
 from monitor.mailings.withdrawals import Withdrawals
@@ -60,6 +61,7 @@ def export_list(folder: Path, id: int, path: Path, by: str | None = None) -> Lis
 def _checked(trial: Trial, id: int) -> Iterator[None]:
     """Hold the lock, with the sources read just now and nothing in doubt."""
     with trial.store.lock():
+        refuse_if_closed(trial)
         with trial.store.reading() as session:
             summary = find_list(session, id)
         if summary.gone_out:

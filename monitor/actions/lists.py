@@ -17,6 +17,7 @@ from monitor.alerts.lifecycle import Occasion
 from monitor.alerts.rules.mailing import review_lists
 from monitor.base.errors import InputError
 from monitor.base.files import without_guard, written_afterward
+from monitor.mailings.closing import refuse_if_closed
 from monitor.mailings.list_csv import list_files
 from monitor.mailings.list_files import draft_was_edited, write_lists
 from monitor.mailings.withdrawals import ALL_RECORDS
@@ -75,6 +76,7 @@ def lists_as_they_stand(trial: Trial) -> list[MailingList]:
 
 def approve(folder: Path, id: int, by: str) -> MailingList:
     with _deciding(folder, by) as trial:
+        refuse_if_closed(trial)
         summary = _waiting_unedited(trial, id, by)
         with trial.store.transaction() as session:
             if summary.state == "draft":
@@ -102,6 +104,7 @@ def drop_edits(folder: Path, id: int, by: str) -> MailingList:
 def override(folder: Path, id: int, file: Path, by: str, reason: str) -> MailingList:
     """Replace a draft by the list in `file`, which then needs its own approval."""
     with _deciding(folder, by, reason=reason) as trial:
+        refuse_if_closed(trial)
         with trial.store.transaction() as session:
             old = _waiting(session, id)
         table = read_table(file, ["candidate_id", "plan"])
@@ -142,6 +145,7 @@ def override(folder: Path, id: int, file: Path, by: str, reason: str) -> Mailing
 def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingList:
     """Read the sources again, withhold whoever may no longer be mailed, and write the file."""
     with _deciding(folder, by) as trial:
+        refuse_if_closed(trial, on)
         summary = _waiting_unedited(trial, id, by)
         refuse_if_moved(trial)
         on = on or max(trial.config.schedule.today(), summary.drafted_on)

@@ -11,6 +11,7 @@ from monitor.equity.nih_progress import progress_against, with_target
 from monitor.equity.results import EnrollmentPlan, NihTable
 from monitor.reports.nih import form_files
 from monitor.reports.outputs import save
+from monitor.results.closeout import Closeout
 from monitor.results.round import RoundResult
 from monitor.sources.inputs.funded_table import read_funded_table
 from monitor.sources.inputs.population import read_population
@@ -71,8 +72,10 @@ def _planned(result: RoundResult, basis: rounds.Basis, format: int) -> NihTable 
         return NO_CATEGORIES
     if path := equity.nih.planned:
         return with_target(read_funded_table(basis.documents[path.as_posix()]), result.trial.target)
-    plan = result.replan
-    table = (plan.nih_planned if isinstance(plan, EnrollmentPlan) else plan) or NO_CATEGORIES
+    plan = result.closeout or result.replan
+    table = (
+        plan.nih_planned if isinstance(plan, EnrollmentPlan | Closeout) else plan
+    ) or NO_CATEGORIES
     if isinstance(table, Unavailable) or format > 1:
         return table
     # Format 1 has no notes, and working them out takes the round's population file.

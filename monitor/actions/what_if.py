@@ -7,6 +7,8 @@ from monitor.audience.options import visible_options
 from monitor.audience.policy import Reader
 from monitor.base.values import Unavailable
 from monitor.config.options import Option, Options
+from monitor.facts.recruitment import closed_by
+from monitor.mailings.closing import present
 from monitor.options.compare import OptionError
 from monitor.results.round import RoundResult
 from monitor.rounds.stages.cohort import propose_cohort
@@ -40,7 +42,11 @@ def _compare(trial: Trial, options: Options) -> tuple[RoundResult, WhatIf | Unav
     folder = trial.folder
     with trial.store.reading() as session:
         latest = chosen_round(session, folder)
+        if closed := closed_by(present(session, trial), trial.config.trial):
+            return latest, closed
         inputs = regather(session, latest)
+    if closed := inputs.closed:  # it has been reopened, but no round has run since
+        return latest, closed
     allocation = refit_plans(inputs)
     projection = project_trial(inputs, propose_cohort(inputs, allocation, latest.replan))
     return latest, compare_options(inputs, allocation, projection, options, inputs.config.events)

@@ -11,15 +11,10 @@ from monitor.results.round import Assessment
 _CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
 # By kind and topic, the subjects that bear on all such alerts. A topic of None is any.
 _BEARING: dict[tuple[str, str | None], tuple[Subject, ...]] = {
-    ("behind_plan", None): (*_CURVE, "forecast", "cap", "recruitment"),
-    ("stopping_rule", "target"): ("target", "recruitment"),
-    ("stopping_rule", "learning"): ("target", "deadline", "recruitment"),
-    ("stopping_rule", MILESTONE): ("recruitment",),
-    ("milestone", None): ("recruitment",),
-    ("underrepresentation", None): ("population", "equity", "target", "cap", "recruitment"),
-    ("quiet_site", None): ("recruitment",),
-    ("late_site", None): ("recruitment",),
-    ("mailing", None): ("recruitment",),
+    ("behind_plan", None): (*_CURVE, "forecast", "cap"),
+    ("stopping_rule", "target"): ("target",),
+    ("stopping_rule", "learning"): ("target", "deadline"),
+    ("underrepresentation", None): ("population", "equity", "target", "cap"),
     ("retention", "loss"): ("retention",),
     ("events", "risk"): ("events", "target", "recruitment"),
     ("events", None): ("events",),

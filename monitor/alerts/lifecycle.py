@@ -55,7 +55,11 @@ def advance(
             after.append(alert)
             continue
         ended = alert.resolved_on
-        if key not in found:
+        if closed_on := next(
+            (r.closed_on for r in reviews if r.closed_on and r.judges(alert)), None
+        ):
+            alert = _close(alert, when, closed_on, settle)
+        elif key not in found:
             clear = verdict(alert, reviews) == "clear"
             if clear and ended is None and (changes := _plan_changes(alert, reviews, when)):
                 alert = _amended(alert, changes, when)
@@ -245,8 +249,20 @@ def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAle
     return alert.replace(dismissed=False)
 
 
+def _close(alert: TrackedAlert, when: Occasion, on: date, settle: timedelta) -> TrackedAlert:
+    """End an alert of recruitment's, which says nothing of how it stood."""
+    if alert.state == "resolved":
+        return _clear(alert, when, settle)
+    note = f"Recruitment closed on {on}, so this is no longer followed."
+    when = replace(when, note=note)
+    ended = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
+    return ended.saying(explanation=note).replace(closed=True, advice="", step=None, eased=False)
+
+
 def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:
-    back = alert.replace(resolved_on=None, announce_on=None, dismissed=False, amended=False)
+    back = alert.replace(
+        resolved_on=None, announce_on=None, dismissed=False, amended=False, closed=False
+    )
     if not alert.announce_on:
         fresh = dict(finding) | _open(when) | {"escalated": False} | _knowing(finding.facts)
         # A chore that comes back is new work, not a wavering finding.

@@ -36,6 +36,13 @@ def summarize(allocation: Allocation, early: bool, converged: bool) -> list[str]
     return sentences
 
 
+def in_retrospect(allocation: Allocation) -> list[str]:
+    """Word what was learned, and nothing of any list to come."""
+    choices = [plan for plan in allocation.plans if not plan.withdrawn]
+    unsteered = allocation.replace(policy="uniform")
+    return [*_evidence(unsteered, choices), *_enrollments(unsteered, choices)]
+
+
 def _shares(allocation: Allocation, choices: list[PlanShare]) -> str:
     used = [plan for plan in choices if plan.share > 0]
     first = max(used, key=lambda plan: plan.share)

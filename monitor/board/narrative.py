@@ -46,11 +46,13 @@ def unmatched_folders(session: Session, paths: list[str], as_of: date) -> list[s
 
 
 def without_named_reason(session: Session, config: Config) -> tuple[Config, list[str]]:
-    """Leave out an `amendment_reason` that names a person, and say so."""
-    if not (reason := config.trial.amendment_reason) or not names_person(session, reason):
+    """Leave out a reason under [trial] that names a person, and say so."""
+    reasons = {key: getattr(config.trial, key) for key in ("amendment_reason", "closed_reason")}
+    named = [key for key, reason in reasons.items() if reason and names_person(session, reason)]
+    if not named:
         return config, []
-    trial = config.trial.replace(amendment_reason=None)
-    return config.replace(trial=trial), [_left_out("trial.amendment_reason")]
+    trial = config.trial.replace(**dict.fromkeys(named))
+    return config.replace(trial=trial), [_left_out(f"trial.{key}") for key in named]
 
 
 def _left_out(what: str) -> str:

@@ -20,7 +20,7 @@ class TrialSettings(Settings):
         description="The day on which recruitment ended. Follow-up goes on. Remove it to reopen.",
     )
     closed_reason: str | None = Field(
-        default=None, description="Why recruitment ended, which every report shows."
+        default=None, description="Why recruitment ended, which reports show."
     )
     amendment_reason: str | None = Field(
         default=None,

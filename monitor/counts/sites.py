@@ -12,16 +12,18 @@ from monitor.facts.records import Snapshot
 from monitor.facts.regions import regions_of
 from monitor.facts.site_calendar import SiteCalendar
 from monitor.facts.tally import CheckCount, Month, SiteTally
+from monitor.quality.codes import Code
 from monitor.quality.site_checks import Check, failed_checks, label_of
 
 RECENT_DAYS = 90
 _DAY = pd.Timedelta(days=1)
 
 
-def months(snapshot: Snapshot, start: date) -> list[Month]:
-    """Every month from the start to the cut-off, and any earlier one with an enrollment."""
+def months(snapshot: Snapshot, start: date, closed_on: date | None = None) -> list[Month]:
+    """Every month from the start to the cut-off or the close, and any other with an enrollment."""
     counts = month_of(snapshot.enrollments).value_counts()
-    span = pd.date_range(start.replace(day=1), snapshot.as_of, freq="MS", unit="s")
+    end = min(snapshot.as_of, closed_on or date.max)
+    span = pd.date_range(start.replace(day=1), end, freq="MS", unit="s")
     counts = counts.reindex(span.union(counts.index).sort_values(), fill_value=0)
     after = pd.Timestamp(snapshot.as_of) + _DAY
     return [
@@ -29,7 +31,7 @@ def months(snapshot: Snapshot, start: date) -> list[Month]:
             month=month.date(),
             enrolled=count,
             cumulative=total,
-            complete=month + pd.offsets.MonthBegin() <= after,
+            complete=month + pd.offsets.MonthBegin() <= after or end == closed_on,
         )
         for (month, count), total in zip(counts.items(), counts.cumsum(), strict=True)
     ]
@@ -48,14 +50,19 @@ def month_of(enrolled: pd.DataFrame) -> pd.Series:
     return pd.Series(firsts, index=enrolled.index)
 
 
-def queries(snapshot: Snapshot, groups: pd.DataFrame, start: date) -> dict[Check, pd.Series]:
+def queries(
+    snapshot: Snapshot, groups: pd.DataFrame, start: date, closed_on: date | None = None
+) -> dict[Check, pd.Series]:
     people, listed = snapshot.enrollments, snapshot.sites["site"]
     # By the given dates alone, since enrolling before the start is a check of its own.
     dates = SiteCalendar.of(listed, snapshot.sites, None, date.min)
     was_open = np.ones(len(people), bool)
     if len(listed):
         was_open = dates.could_enroll(people["site"], people["enrolled_on"])
-    return failed_checks(people, groups, listed, was_open, start)
+    failed = failed_checks(people, groups, listed, was_open, start)
+    if closed_on:
+        failed[Code.ENROLLED_AFTER_CLOSE, ""] = people["enrolled_on"] > pd.Timestamp(closed_on)
+    return failed
 
 
 def check_counts(failures: dict[Check, int]) -> list[CheckCount]:
@@ -70,6 +77,7 @@ def site_tallies(
     calendar: list[Month],
     failed: dict[Check, pd.Series],
     start: date,
+    closed_on: date | None = None,
 ) -> list[SiteTally]:
     """Every site that any source names, with or without an enrollment."""
     enrolled, cutoff = snapshot.enrollments, pd.Timestamp(snapshot.as_of)
@@ -86,7 +94,7 @@ def site_tallies(
     counts = counts.reindex(names).fillna(0).astype("int64").to_dict("index")
     rows = snapshot.sites.set_index("site").reindex(names)
     rows["last"] = enrolled.groupby("site")["enrolled_on"].max().reindex(names)
-    dates = SiteCalendar.of(names, snapshot.sites, enrolled, start)
+    dates = SiteCalendar.of(names, snapshot.sites, enrolled, start).closed_by(closed_on)
     statuses, end = dates.statuses(snapshot.as_of), dates.day(snapshot.as_of) + 1
     open_days = dates.open_days(end - RECENT_DAYS, end)[:, 0]
     activation = activations(dates, enrolled, snapshot.as_of)

@@ -76,6 +76,8 @@ def _is_stale(
     changed_on: date | None,
 ) -> bool:
     as_of, enrolled = snapshot.as_of, len(snapshot.enrollments)
+    if not trial.recruits_on(as_of):
+        return False
     for name, days in trial.stale_after_days.items():
         if name == source:
             return (as_of - quiet_since).days > days

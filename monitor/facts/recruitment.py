@@ -4,6 +4,7 @@ from datetime import date
 from typing import Literal, Self
 
 from monitor.base.values import AtSite, Frozen, Plain, Unavailable
+from monitor.base.wording import day
 from monitor.config.trial import TrialSettings
 
 
@@ -15,9 +16,9 @@ class Recruitment(Frozen):
     reason: AtSite[Plain[str | None]] = None
 
     @classmethod
-    def on(cls, day: date, trial: TrialSettings) -> Self:
+    def at(cls, as_of: date, trial: TrialSettings) -> Self:
         return cls(
-            state="open" if trial.recruits_on(day) else "closed",
+            state="open" if trial.recruits_on(as_of) else "closed",
             closed_on=trial.closed_on,
             reason=trial.closed_reason if trial.closed_on else None,
         )
@@ -26,6 +27,15 @@ class Recruitment(Frozen):
     def is_closed(self) -> bool:
         return self.state == "closed"
 
+    @property
+    def sentence(self) -> str:
+        if not self.closed_on:
+            return ""
+        why = f" Reason: {self.reason.strip().rstrip('.')}." if self.reason else ""
+        return (
+            f"Recruitment {'closed' if self.is_closed else 'closes'} on {day(self.closed_on)}.{why}"
+        )
+
 
 class Closed(Unavailable):
     """Stands for the result of a stage that has nothing to say once recruitment has closed."""
@@ -33,7 +43,7 @@ class Closed(Unavailable):
     closed_on: Plain[date]
 
 
-def closed_by(day: date, trial: TrialSettings) -> Closed | None:
-    if trial.recruits_on(day):
+def closed_by(as_of: date, trial: TrialSettings) -> Closed | None:
+    if trial.recruits_on(as_of):
         return None
     return Closed(unavailable="recruitment has closed", closed_on=trial.closed_on)

@@ -1,7 +1,7 @@
 """Whether a site is open on a day. Counts, forecasts, plans and lists all ask here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
@@ -61,6 +61,10 @@ class SiteCalendar:
             opened = np.minimum(opened, first_enrolled(names, enrollments, start))
         resumed = np.where(resumed >= paused, resumed, np.inf)
         return cls(start, list(names), dated, opened, paused, resumed, closed, planned)
+
+    def closed_by(self, on: date | None) -> Self:
+        """Close every site on the day on which the whole trial's recruitment does, if it does."""
+        return replace(self, closed=np.minimum(self.closed, self.day(on))) if on else self
 
     def day(self, on: date) -> int:
         return (on - self.origin).days

@@ -41,9 +41,13 @@ class Alert(Finding):
     changed: Plain[bool] = False
     # It ended with a change of plan, which its explanation gives. That is no recovery.
     amended: Plain[bool] = False
+    # It ended because recruitment closed, which is no recovery either.
+    closed: Plain[bool] = False
 
     @property
     def state_text(self) -> str:
+        if self.closed:
+            return "closed with recruitment"
         return "ended by a change of plan" if self.amended else self.state
 
     @property
@@ -93,5 +97,7 @@ class Notice(Frozen):
     first: bool = False
 
     @property
-    def news(self) -> Reason | Literal["amended"]:
+    def news(self) -> Reason | Literal["amended", "closed"]:
+        if self.reason == "resolved" and self.alert.closed:
+            return "closed"
         return "amended" if self.reason == "resolved" and self.alert.amended else self.reason

@@ -4,6 +4,7 @@ Decisions rest on a finding's codes and keys. Its sentences come in parts, so th
 be given whole parts, and nothing ever looks inside one.
 """
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, computed_field, model_validator
@@ -123,6 +124,8 @@ class Review(Frozen):
     eased: dict[str, Eased] = {}
     # For clear subjects whose goal is reached, the wording with which a provisional alert ends.
     met: dict[str, Met] = {}
+    # The day on which recruitment closed, if that is why nothing is found.
+    closed_on: date | None = None
     plan_changes: list[PlanChange] = []
 
     def judges(self, finding: Finding) -> bool:

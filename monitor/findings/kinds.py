@@ -31,26 +31,36 @@ class AlertKind:
     about_mail: bool = False
     # A standing task of the statistician's: time does not escalate it, and each return is news.
     chore: bool = False
+    # It is about recruiting, and so ends when recruitment closes.
+    of_recruitment: bool = False
 
 
 _PROBLEM = AlertKind(scope="monitor", audience="team", sites_read="headline", counts_people=False)
 ALERT_KINDS = {
     "underrepresentation": AlertKind(
+        of_recruitment=True,
         audience="everyone",
         sites_read="action",
         request="Decide how to answer the shortfall: recruit more of those who are lacking, past "
         "the target if need be, or report it as a limit of the trial.",
     ),
-    "stopping_rule": AlertKind(audience="everyone", sites_read="action"),
+    "stopping_rule": AlertKind(of_recruitment=True, audience="everyone", sites_read="action"),
     "behind_plan": AlertKind(
+        of_recruitment=True,
         audience="everyone",
         sites_read="headline",
         request="Decide how to answer slow enrollment: more effort, more time or a smaller trial.",
     ),
-    "milestone": AlertKind(audience="everyone", sites_read="action"),
-    "quiet_site": AlertKind(scope="site", audience="everyone", sites_read="all"),
+    "milestone": AlertKind(of_recruitment=True, audience="everyone", sites_read="action"),
+    "quiet_site": AlertKind(
+        of_recruitment=True, scope="site", audience="everyone", sites_read="all"
+    ),
     "late_site": AlertKind(
-        scope="site", audience="everyone", sites_read="all", counts_people=False
+        of_recruitment=True,
+        scope="site",
+        audience="everyone",
+        sites_read="all",
+        counts_people=False,
     ),
     "events": AlertKind(audience="statistician"),
     "retention": AlertKind(
@@ -60,7 +70,9 @@ ALERT_KINDS = {
     ),
     "site_outlier": AlertKind(scope="site", audience="everyone", sites_read="action", request=None),
     "data_quality": AlertKind(audience="team", sites_read="headline", counts_people=False),
-    "mailing": AlertKind(audience="team", sites_read="headline", counts_people=False),
+    "mailing": AlertKind(
+        of_recruitment=True, audience="team", sites_read="headline", counts_people=False
+    ),
     "withdrawn_letters": AlertKind(
         audience="team", counts_people=False, request=None, routine=True
     ),
@@ -76,11 +88,14 @@ MILESTONE = "milestone"
 # The topics that differ from the rest of their kind.
 TOPICS = {
     ("stopping_rule", "learning"): replace(ALERT_KINDS["stopping_rule"], request=None),
+    ("site_outlier", "screen_failure"): replace(ALERT_KINDS["site_outlier"], of_recruitment=True),
     ("events", "query"): replace(ALERT_KINDS["events"], routine=True, counts_people=False),
     ("retention", "query"): AlertKind(audience="statistician", routine=True, counts_people=False),
     ("events", "due"): replace(ALERT_KINDS["events"], request=None),
     ("mailing", "list"): replace(ALERT_KINDS["mailing"], routine=True),
-    ("mailing", "backlog"): AlertKind(scope="site", audience="team", sites_read="all"),
+    ("mailing", "backlog"): AlertKind(
+        of_recruitment=True, scope="site", audience="team", sites_read="all"
+    ),
     ("mailing", "ended"): replace(ALERT_KINDS["mailing"], counts_people=True),
 }
 

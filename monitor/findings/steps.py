@@ -26,6 +26,7 @@ JOBS = {
     "see_private_queries": Job(_ROWS),
     "mend": Job("`enrollwatch check` shows the fix.", "Then start a round", "/rounds"),
     "repair": Job(""),
+    "close": Job("To close it, set `closed_on` and `closed_reason` under [trial] in trial.toml."),
     "what_if": Job("`enrollwatch what-if` compares targets.", "Try a higher target", "/what-if"),
     "approve_list": Job(
         "Its file is {file}. Run `enrollwatch mailing DIR approve {number}`.",

@@ -5,6 +5,7 @@ from pathlib import Path
 from sqlmodel import Session
 
 from monitor.base.files import write_whole
+from monitor.mailings.closing import may_mail
 from monitor.mailings.list_csv import list_csv
 from monitor.mailings.withdrawn_files import set_aside, stop_withdrawn_letters
 from monitor.outreach.lists import list_file
@@ -21,11 +22,12 @@ def draft_was_edited(session: Session, trial: Trial, summary: MailingList) -> bo
 def write_lists(trial: Trial) -> None:
     """Show the waiting draft, take old ones away, and stop letters that were withdrawn."""
     with trial.store.transaction() as session:
+        is_open = may_mail(session, trial)
         for summary in mailings.summaries(session):
-            path = _draft_path(trial, summary)
-            if summary.waiting and not path.exists():
+            path, shown = _draft_path(trial, summary), summary.waiting and is_open
+            if shown and not path.exists():
                 write_whole(path, list_csv(session, summary))
-            elif not summary.waiting and path.exists():
+            elif not shown and path.exists():
                 if draft_was_edited(session, trial, summary):
                     set_aside(path)
                 else:

@@ -69,6 +69,7 @@ class Code(StrEnum):
 
     # Participants whom a site should look at again.
     ENROLLED_EARLY = "enrolled_early", "Enrolled before the trial's start"
+    ENROLLED_AFTER_CLOSE = "enrolled_after_close", "Enrolled after recruitment closed"
     NO_USABLE_DATE = "no_usable_date", "No usable date of enrollment, so in no month or rate"
     NO_SITE = "no_site", "No site"
     UNLISTED_SITE = "unlisted_site", "Site not in the list of sites"

@@ -7,7 +7,7 @@ Tone = Literal["good", "watch", "alert", "none"]
 MOST_NAMED = 3
 
 Chance = Literal["very_likely", "likely", "uncertain", "unlikely", "very_unlikely"]
-OnTime = Chance | Literal["met", "met_late", "missed", "too_early"]
+OnTime = Chance | Literal["met", "met_late", "missed", "too_early", "closed_short"]
 Representative = Literal["in_range", "unclear", "perhaps_short", "off_course", "short"]
 Staying = Literal["no_excess", "perhaps_excess", "excess", "grave_excess"]
 Asked = Literal["no_decision", "unsettled", "review", "decide"]

@@ -13,6 +13,7 @@ from monitor.findings import Alert
 from monitor.quality.query import findings_of
 from monitor.reports.alerts import alerts_for_board, counted
 from monitor.reports.answer import GRAVE, MOST_NAMED, Answer, Chance, Staying
+from monitor.reports.final import reached_target
 from monitor.reports.late_entry import restated_sentence, with_late_entry
 from monitor.reports.meetings import comparison
 from monitor.reports.representation import is_representative
@@ -48,9 +49,12 @@ _RAISED = ("opened", "reopened", "escalated")
 
 def outlook(result: RoundResult) -> dict[str, Answer]:
     on_time = _unless_guessed(_on_time(result), result.trial.caveat)
+    finish, fair = "Will the trial finish on time?", "Is it representative?"
+    if result.closeout:
+        finish, fair = "Did the trial reach its target?", "Was it representative?"
     return {
-        "Will the trial finish on time?": _queried(on_time, result, "forecast"),
-        "Is it representative?": _queried(is_representative(result), result, "equity"),
+        finish: _queried(on_time, result, "forecast"),
+        fair: _queried(is_representative(result), result, "equity"),
     }
 
 
@@ -64,7 +68,7 @@ def answers(result: RoundResult, no_alert: str = "No alert is open.") -> dict[st
 
 def _queried(answer: Answer, result: RoundResult, subject: str) -> Answer:
     """Add the data queries that could change an answer, if there is one to change."""
-    if not isinstance(getattr(result, subject), Forecast | Equity):
+    if not (result.closeout or isinstance(getattr(result, subject), Forecast | Equity)):
         return answer
     queries = [q for q in result.kept_queries if q.code.changes == subject]
     if not queries:
@@ -86,7 +90,13 @@ def _unless_guessed(answer: Answer, caveat: str) -> Answer:
 
 
 def _on_time(result: RoundResult) -> Answer:
-    return with_late_entry(_on_the_record(result), result)
+    if result.closeout:
+        return reached_target(result, result.closeout)
+    answer = with_late_entry(_on_the_record(result), result)
+    if closes := result.recruitment.sentence:
+        said = f"{closes} The forecast does not allow for that."
+        return replace(answer, sentences=[*answer.sentences, said])
+    return answer
 
 
 def _on_the_record(result: RoundResult) -> Answer:
@@ -202,14 +212,17 @@ def _alert_news(alerts: list[Alert], since: date) -> list[str]:
         and any(event.change in _RAISED and event.on > since for event in alert.history)
     ]
     resolved = [alert for alert in alerts if alert.resolved_on and alert.resolved_on > since]
+    recovered = [alert for alert in resolved if not (alert.amended or alert.closed)]
     news = []
     for severity, many in (("alert", "alerts"), ("watch", "watches")):
         new = [f"New {severity}: {a.headline}." for a in raised if a.severity == severity]
         news += _briefly(new, f"{many} were raised")
-    ended = [f"Resolved: {alert.headline}." for alert in resolved if not alert.amended]
+    ended = [f"Resolved: {alert.headline}." for alert in recovered]
     news += _briefly(ended, "alerts or watches were resolved")
     ended = [f"Ended by the change of plan: {a.headline}." for a in resolved if a.amended]
     news += _briefly(ended, "alerts or watches ended with the change of plan")
+    ended = [f"Closed with recruitment: {a.headline}." for a in resolved if a.closed]
+    news += _briefly(ended, "alerts or watches closed with recruitment")
     return news
 
 
@@ -248,6 +261,8 @@ def _asked(result: RoundResult, no_alert: str) -> Answer:
     asked = [
         instead
         if instead and alert.kind == "behind_plan"
+        else "Decide how to answer the withdrawals."
+        if result.closeout and alert.kind == "retention"
         else str(alert.traits.request).format(headline=alert.headline, action=alert.advice)
         for alert in grave
     ]

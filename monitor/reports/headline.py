@@ -4,6 +4,7 @@ from monitor.accrual.results import Forecast
 from monitor.accrual.unentered import worth_telling
 from monitor.audience.suppression import WITHHELD
 from monitor.base.wording import day
+from monitor.reports.final import final_figures
 from monitor.results.round import RoundResult
 
 
@@ -20,6 +21,8 @@ def headline_figures(result: RoundResult) -> list[tuple[str, str, str]]:
         figures = [("Enrolled", f"{enrolled:,}", remark)]
     if trial.question_caveat:
         figures = [("Enrolled", f"{enrolled:,}", "who counts is still an open question")]
+    if result.closeout:
+        return [*figures, *final_figures(result, result.closeout)]
     if trial.question_caveat or not isinstance(forecast, Forecast):
         return [*figures, ("Deadline", day(trial.deadline), "")]
     tense = "was" if forecast.deadline_passed else "is"

@@ -18,7 +18,7 @@ _MOST_LISTED = 12
 
 def flags(result: RoundResult) -> dict[str, str]:
     """Return "watch" or "alert" by subgroup key: today's signal, or else that of an open alert."""
-    if not isinstance(result.equity, Equity):
+    if not isinstance(result.equity, Equity) or result.closeout:
         return {}
     raised = {a.subject: a.severity for a in standing(result) if a.kind == "underrepresentation"}
     return {**raised, **{s.key: s.signal for s in result.equity.subgroups if s.signal != "none"}}
@@ -41,6 +41,8 @@ def is_representative(result: RoundResult) -> Answer:
     if isinstance(equity, Unavailable):
         why = f"There is no comparison, because {equity.unavailable}."
         return Answer("not_judged", "Not known", [why])
+    if result.closeout:
+        return _in_the_end(equity, result.closeout.ended_short)
     flagged = flags(result)
     named = _widest([s for s in equity.subgroups if s.key in flagged and s.known])
     warned = {
@@ -97,6 +99,27 @@ def is_representative(result: RoundResult) -> Answer:
     return Answer("in_range", verdict, [f"By {by}, no subgroup is below its range."], ending)
 
 
+def _in_the_end(equity: Equity, ended_short: list[dict[str, str]] | None) -> Answer:
+    """Give the final verdict. A subgroup that the rounds' own test rejects is short too."""
+    short = _widest(
+        [s for s in equity.subgroups if s.group in (ended_short or []) or s.signal == "alert"]
+    )
+    below = [
+        s
+        for s in equity.subgroups
+        if (s.signal == "watch" or (len(s.group) == 1 and s.standing == "Below range"))
+        and not any(s.within(other) for other in short)
+    ]
+    also = [f"Below range, but not clearly short: {_names(_widest(below))}."] if below else []
+    if not short and ended_short is None:
+        return Answer("not_judged", "Too few to judge", ["No subgroup was large enough.", *also])
+    if not short:
+        return Answer("in_range", "Yes", ["No subgroup ended short.", *also])
+    said = [f"“{s.label}” ended short{_against(s)}." for s in short[:MOST_NAMED]]
+    others = [f"So did {_names(short[MOST_NAMED:])}."] if short[MOST_NAMED:] else []
+    return Answer("short", "No", [*said, *others, *also])
+
+
 def _ending(result: RoundResult) -> list[str]:
     """Word how the trial will end, and say so if a fair sample would do little better."""
     sentences, chance = ending_sentences(result), ending_chance(result)
@@ -136,10 +159,11 @@ def _shortfall(subgroup: SubgroupEquity, current: bool, level: str) -> str:
         state = "is under-represented"
     else:
         state = "is heading below its range" if current else f"still has its {level} open"
+    return f"“{subgroup.label}” {state}{_against(subgroup)}."
+
+
+def _against(subgroup: SubgroupEquity) -> str:
     if subgroup.share is WITHHELD:
-        return f"“{subgroup.label}” {state}."
+        return ""
     share = f"{subgroup.share:.1%}" if subgroup.share else "none"
-    return (
-        f"“{subgroup.label}” {state}: {share} of the participants, "
-        f"against {subgroup.target_share:.1%} of the population."
-    )
+    return f": {share} of the participants, against {subgroup.target_share:.1%} of the population"

@@ -1,10 +1,12 @@
 """What earlier forecasts were checked by, and how the expected finish has moved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 from monitor.accrual.results import DateInterval, EarlierForecast, Forecast, TrackRecord
 from monitor.base.wording import day, plural
+from monitor.reports.final import finish_held, how_forecasts_fared
 from monitor.results.round import RoundResult
 
 _SAME = "the same"
@@ -25,9 +27,14 @@ class Row:
 class Track:
     sentences: list[str]
     rows: list[Row]
+    # Once recruitment has closed: each forecast, and whether its interval held the finish.
+    finishes: Sequence[tuple[EarlierForecast, bool | None]] = ()
 
 
 def track_record(result: RoundResult) -> Track | None:
+    if final := result.closeout:
+        made = final.track_record.forecasts if final.track_record else []
+        return Track(how_forecasts_fared(result), [], [(f, finish_held(f, result)) for f in made])
     now = result.forecast
     if not (isinstance(now, Forecast) and (record := now.track_record) and record.forecasts):
         return None

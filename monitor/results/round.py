@@ -13,6 +13,7 @@ from monitor.facts.recruitment import Closed, Recruitment
 from monitor.facts.tally import RecordedTally, Since, Tally
 from monitor.findings import Alert
 from monitor.outreach.results import MailingOutlook
+from monitor.results.closeout import Closeout
 from monitor.results.minutes import Meeting, Recommendation, Signature, SinceMeeting
 from monitor.retention.results import Retention, Screening, SiteComparison
 
@@ -42,6 +43,7 @@ class Assessment(Tally):
     events: Guarded[EventForecast | Unavailable | None] = None
     what_if: Guarded[WhatIf | Closed | Unavailable | None] = None
     reporting: Guarded[Reporting | None] = None
+    closeout: Plain[Closeout | None] = None
     meetings: Plain[list[Meeting]] = []
     recommendations: Plain[list[Recommendation]] = []
     since_meeting: Plain[SinceMeeting | None] = None

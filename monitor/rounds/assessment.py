@@ -10,6 +10,7 @@ from monitor.base.values import Unavailable
 from monitor.board.comparison import since_meeting
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
+from monitor.facts.recruitment import Recruitment
 from monitor.facts.tally import Tally
 from monitor.outreach.next_cohort import CohortProposal, as_drafted
 from monitor.results.round import Assessment, Provenance
@@ -51,6 +52,7 @@ def assemble(
         as_of=snapshot.as_of,
         look_back=inputs.look_back,
         trial=inputs.config.trial,
+        recruitment=Recruitment.at(snapshot.as_of, inputs.config.trial),
         forecast=forecast,
         reporting=forecast.reporting if isinstance(forecast, Forecast) else None,
         events=events,

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.accrual.history import Goal
+from monitor.accrual.results import Forecast, TrackRecord
 from monitor.base.values import Document
 from monitor.board.comparison import LastMeeting
 from monitor.config.file import Config
@@ -15,6 +16,7 @@ from monitor.counts.restatements import Earlier
 from monitor.entry.delay import Entry
 from monitor.equity.population import Population
 from monitor.facts.records import EVENT_DATE, Reading, Snapshot
+from monitor.facts.recruitment import Closed, closed_by
 from monitor.mailings.holds import Hold
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.letters import Letters
@@ -45,6 +47,7 @@ class Inputs:
     own. `previous`, `cutoffs` and `set_aside` are those of `EarlierRounds`. `earlier` is
     `previous`, or failing that the last round up to this cut-off, with its records.
     `stored` is the round that these very inputs have already given, if there is one.
+    `run_on` is the day on which the round runs, if it may draft a list.
     """
 
     config: Config
@@ -67,6 +70,21 @@ class Inputs:
     seed: int
     stored: RoundResult | None
     entry: Entry
+    run_on: date = date.min
+
+    @property
+    def closed(self) -> Closed | None:
+        """What stands for a stage's result, if recruitment has closed by the cut-off."""
+        return closed_by(self.snapshot.as_of, self.config.trial)
+
+    @property
+    def last_forecasts(self) -> Forecast | TrackRecord | None:
+        """The previous round's forecast or, if it was closed, its record of those before."""
+        if not (previous := self.previous):
+            return None
+        if previous.closeout:
+            return previous.closeout.track_record
+        return previous.forecast if isinstance(previous.forecast, Forecast) else None
 
     @property
     def campaign(self) -> Campaign | None:
@@ -82,7 +100,8 @@ class Inputs:
             snapshot=self.snapshot,
             letters=self.letters,
             population=self.population,
-            look_back=self.look_back,
+            # After the close, even a round at an earlier cut-off drafts nothing.
+            look_back=self.look_back or not config.trial.recruits_on(self.run_on),
             entry=self.entry,
             cutoffs=self.cutoffs,
         )

@@ -13,6 +13,7 @@ from monitor.results.round import Assessment, RoundResult
 from monitor.rounds.assessment import assemble
 from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.announce import announce_round
+from monitor.rounds.stages.closeout import close_out
 from monitor.rounds.stages.cohort import propose_cohort
 from monitor.rounds.stages.count import count_records
 from monitor.rounds.stages.equity import assess_equity, replan
@@ -63,9 +64,10 @@ def assess(inputs: Inputs) -> tuple[Assessment, CohortProposal]:
     forecast = forecast_accrual(inputs, projection)
     events = assess_events(inputs, projection)
     what_if = compare_kept_options(inputs, allocation, projection)
+    closeout = close_out(inputs, projection)
     assessment = assemble(inputs, tally, allocation, equity, plan, proposal, forecast, events)
     assessment = review_losses(inputs, assessment, projection)
-    return assessment.replace(what_if=what_if), proposal
+    return assessment.replace(closeout=closeout, what_if=what_if), proposal
 
 
 @contextmanager

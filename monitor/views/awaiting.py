@@ -6,6 +6,7 @@ from monitor.actions.lists import lists_as_they_stand
 from monitor.base.values import Frozen
 from monitor.board.stored_minutes import load_minutes
 from monitor.findings import Alert
+from monitor.mailings.closing import may_mail
 from monitor.store.alerts import messages
 from monitor.views.viewer import Viewer
 
@@ -44,6 +45,7 @@ def _steps(viewer: Viewer, alerts: list[Alert]) -> list[Task]:
     """Return what the lists and the board ask of someone who runs the trial."""
     lists = [each for each in lists_as_they_stand(viewer.trial) if each.waiting]
     with viewer.trial.store.reading() as session:
+        lists = lists if may_mail(session, viewer.trial) else []
         held = bool(messages(session, "held"))
         recommendations = load_minutes(session).recommendations
     tasks = []

@@ -70,6 +70,7 @@ class TrialNeed(Frozen):
     target: int | None = None
     deadline: date | None = None
     probability: float | None = None
+    closed_on: date | None = None
     on_time: Verdict | None = None
     representative: Verdict | None = None
     sites: list[SiteCount] = []
@@ -150,6 +151,8 @@ def _with_figures(row: TrialNeed, viewer: Viewer, result: RoundResult) -> TrialN
     schedule = viewer.config.schedule
     age = (schedule.today() - schedule.date_of(result.recorded_at)).days
     row = row.replace(round=result.round, as_of=result.as_of, days_since_round=age)
+    if result.recruitment.is_closed:
+        row = row.replace(closed_on=result.recruitment.closed_on)
     if not viewer.sees_trial:
         return row.replace(
             sites=[
@@ -171,7 +174,7 @@ def _with_figures(row: TrialNeed, viewer: Viewer, result: RoundResult) -> TrialN
         cumulative=[point for point in result.cumulative if point[1] is not WITHHELD],
     )
     if not isinstance(forecast, Forecast):
-        return row
+        return row.replace(plan=result.closeout.plan) if result.closeout else row
     met = forecast.enrolled >= trial.target
     decided = met or forecast.deadline_passed or forecast.too_early or trial.caveat
     return row.replace(
@@ -200,7 +203,8 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
     """Return the need and its reason. An alert that was answered counts until it is resolved."""
     if rounds_fail(viewer):
         return "failing", "Rounds are failing"
-    verdicts = {verdict.code for verdict in (row.on_time, row.representative) if verdict}
+    # Nothing can be done about a final verdict.
+    verdicts = {v.code for v in (row.on_time, row.representative) if v and not row.closed_on}
     if verdicts & GRAVE or any(alert.severity == "alert" for alert in unresolved):
         return "alert", "Needs attention"
     if verdicts & WORRYING or unresolved:
@@ -213,6 +217,8 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
         return "none", "As last signed off"
     if _is_overdue(row, viewer):
         return "watch", "A round is overdue"
+    if row.closed_on:
+        return "none", "Recruitment closed"
     if not viewer.sees_trial:
         return "none", "Your site only"
     if not (row.on_time and row.on_time.reassures and row.representative):

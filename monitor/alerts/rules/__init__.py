@@ -5,6 +5,7 @@ from monitor.alerts.rules import (
     accrual,
     activation,
     allocation,
+    closing,
     data,
     equity,
     events,
@@ -25,13 +26,14 @@ def apply_rules(assessment: Assessment, config: Config) -> list[Review]:
         *(_qualified(review, doubts) for review in accrual.review(assessment)),
         *activation.review(assessment),
         *allocation.review(assessment),
+        *closing.review(assessment),
         *data.review(assessment, config),
         *equity.review(assessment),
         *events.review(assessment, config),
         *mailing.review(assessment),
         *retention.review(assessment),
     ]
-    return with_plan_changes(reviews, assessment, config)
+    return closing.unless_closed(with_plan_changes(reviews, assessment, config), assessment)
 
 
 def _qualified(review: Review, doubts: list[str]) -> Review:

@@ -9,7 +9,7 @@ from monitor.accrual.results import (
     SiteForecast,
 )
 from monitor.alerts.provisional import goals_met, unless_provisional
-from monitor.findings import MILESTONE, Eased, Finding, Review, milestone_subject
+from monitor.findings import MILESTONE, Eased, Finding, Review, Step, milestone_subject
 from monitor.results.round import Assessment
 
 _REVIEW_THE_PLAN = "Review the recruitment plan."
@@ -33,6 +33,7 @@ def _target(assessment: Assessment) -> Review:
         figures=f"{assessment.enrolled:,} have enrolled, against a target of "
         f"{assessment.trial.target:,}.",
         advice="Decide whether to close recruitment.",
+        step=Step(job="close"),
     )
     findings = [met] if assessment.enrolled >= assessment.trial.target else []
     return Review(kind="stopping_rule", findings=findings, topic=met.topic)

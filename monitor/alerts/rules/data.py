@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from monitor.alerts.rules.closing import enrolled_after_close
 from monitor.config.file import Config
 from monitor.findings import Finding, Review, Step
 from monitor.quality.codes import Code
@@ -39,6 +40,7 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
         for query in assessment.kept_queries
         if query.code.action
     ]
+    findings += enrolled_after_close(assessment)
     if assessment.rejected_rows:
         where = ", ".join(f"{s.rejected:,} in {s.source}" for s in assessment.sources if s.rejected)
         findings.append(

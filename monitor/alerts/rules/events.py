@@ -15,6 +15,7 @@ _KIND = "events"
 _UNLIKELY, _LIKELY = 0.2, 0.5
 # An analysis that was near stays so until it is this many times the notice away.
 _RECEDED = 2
+_FOLLOW_LONGER = "Consider longer follow-up."
 _REMEDIES = "Consider longer follow-up, or more people."
 
 
@@ -26,7 +27,11 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
         return []
     reviews = [_analyses(events, settings), _queries(events)]
     if events.observed >= min(ENOUGH_EVENTS, events.target):
-        reviews.append(_risks(events))
+        risks = _risks(events)
+        if assessment.recruitment.is_closed:
+            advised = [f.replace(advice=_FOLLOW_LONGER, step=None) for f in risks.findings]
+            risks = risks.replace(findings=advised)
+        reviews.append(risks)
     return reviews
 
 

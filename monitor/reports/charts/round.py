@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from monitor.accrual.results import Forecast
 from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience.suppression import WITHHELD
 from monitor.equity.results import EnrollmentPlan, Equity
 from monitor.events.results import EventForecast
 from monitor.outreach.results import MailingOutlook
-from monitor.reports.charts import accrual, allocation, equity, mailing, retention
+from monitor.reports.charts import allocation, equity, mailing, retention
 from monitor.reports.charts.canvas import Chart
 from monitor.reports.charts.events import events_chart
+from monitor.reports.charts.final import enrollment_chart
 from monitor.reports.charts.months import months_chart
 from monitor.reports.charts.what_if import what_if_chart
 from monitor.results.round import RoundResult
@@ -21,10 +21,7 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
     charts: dict[str, Any] = dict.fromkeys(
         ("accrual", "equity", "trend", "replan", "plans", "cohorts", "what_if")
     )
-    if isinstance(result.forecast, Forecast):
-        charts["accrual"] = accrual.forecast_chart(
-            result.forecast, result.cumulative, result.protocol.original_curve
-        )
+    charts["accrual"] = enrollment_chart(result)
     if isinstance(result.what_if, WhatIf):
         charts["what_if"] = what_if_chart(result.what_if)
     if isinstance(review := result.equity, Equity):

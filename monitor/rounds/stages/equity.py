@@ -48,20 +48,29 @@ def replan(
     population, settings = inputs.population, inputs.config.equity
     if not (population and settings):
         return None
+    if closed := inputs.closed:
+        return closed
     people, sites, size = _trial(inputs, population, inputs.config.trial.deadline)
     if sites and isinstance(projection, Projection):
         sites = paced(sites, projection, inputs.config.trial.deadline)
     try:
         plan = best_possible_plan(population, settings, people, sites, size)
-        if funded := _funded(inputs, settings):
-            plan = plan.replace(nih_planned=funded)
-        elif tells_race(population.attributes):
-            target = inputs.config.trial.target
-            first = plan_enrollment(population, target, None, settings, firm_minimums=False)
-            plan = plan.replace(nih_planned=planned_table(first.cells, population, settings.nih))
+        plan = plan.replace(nih_planned=nih_planned(inputs))
     except NoPlanInTimeError:
         return Unavailable(unavailable="the solver found no plan within equity.time_limit")
     return with_fewest_further(plan, population, settings, judged_only=True)
+
+
+def nih_planned(inputs: Inputs) -> NihTable | Unavailable | None:
+    """Return the planned table that was funded, or else that of the plan for the whole target."""
+    population, settings = inputs.population, inputs.config.equity
+    if not (population and settings):
+        return None
+    if (funded := _funded(inputs, settings)) or not tells_race(population.attributes):
+        return funded
+    target = inputs.config.trial.target
+    first = plan_enrollment(population, target, None, settings, firm_minimums=False)
+    return planned_table(first.cells, population, settings.nih)
 
 
 def _funded(inputs: Inputs, settings: EquitySettings) -> NihTable | None:

@@ -13,14 +13,15 @@ def forecast_accrual(
     inputs: Inputs, projection: Projection | Unavailable
 ) -> Forecast | Unavailable:
     """Forecast the finish."""
+    if closed := inputs.closed:
+        return closed
     if isinstance(projection, Unavailable):
         return projection
     result = forecast_of(projection)
     if inputs.population and inputs.config.equity:
         ending = ending_of(projection, inputs.population, inputs.config.equity)
         result = result.replace(**ending._asdict())
-    previous = inputs.previous and inputs.previous.forecast
-    if isinstance(previous, Forecast):
+    if previous := inputs.last_forecasts:
         record = track_record(previous, projection.premises.history, inputs.cutoffs)
         return result.replace(track_record=record)
     return result

@@ -26,6 +26,8 @@ def compare_kept_options(
     """A mistake in the file of options is reported in their place, and stops no round."""
     if not (path := inputs.config.forecast.options):
         return None
+    if closed := inputs.closed:
+        return closed
     if path.as_posix() not in inputs.intake.documents:
         return Unavailable(unavailable=f"{path} cannot be read")
     try:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from monitor.accrual.at_rest import at_rest
 from monitor.accrual.history import build_history
 from monitor.accrual.milestones import check_groups
 from monitor.accrual.projection import Premises, Projection, project
@@ -31,10 +32,10 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
         shares = pd.Series(population.shares, pd.MultiIndex.from_frame(population.cells))
         if stated := stated_mixes(inputs):
             mixes = pd.DataFrame(stated, shares.index)
-    if campaign := inputs.campaign:
+    if (campaign := inputs.campaign) and not inputs.closed:
         mail = expected_mail(campaign, proposal.future, proposal.strata)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of, inputs.entry)
-    return project(
+    return (at_rest if inputs.closed else project)(
         Premises(
             history, goal, settings, attributes, mail, shares, seed=inputs.seed, site_mixes=mixes
         )

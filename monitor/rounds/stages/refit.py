@@ -1,6 +1,7 @@
 """Stage: refit the ensemble and prune the letter plans."""
 
 from monitor.allocation.results import Allocation
+from monitor.allocation.summary import in_retrospect
 from monitor.base.values import Unavailable
 from monitor.outreach.refit import refit_allocation
 from monitor.rounds.inputs import Inputs
@@ -12,4 +13,7 @@ def refit_plans(inputs: Inputs) -> Allocation | Unavailable | None:
         return None
     before = inputs.previous.allocation if inputs.previous else None
     previous = before if isinstance(before, Allocation) else None
-    return refit_allocation(campaign, inputs.config.sources.enrollments, previous, inputs.seed)
+    result = refit_allocation(campaign, inputs.config.sources.enrollments, previous, inputs.seed)
+    if inputs.closed and isinstance(result, Allocation):
+        return result.replace(summary=in_retrospect(result))
+    return result

@@ -66,7 +66,7 @@ def review_losses(
 
 def _more_by_deadline(inputs: Inputs, projection: Projection | Unavailable) -> Array | None:
     deadline = inputs.config.trial.deadline
-    if deadline <= inputs.snapshot.as_of or isinstance(projection, Unavailable):
+    if inputs.closed or deadline <= inputs.snapshot.as_of or isinstance(projection, Unavailable):
         return None
     return projection.totals(projection.premises.history.ahead(deadline))[:, 0]
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+from dataclasses import replace
 from datetime import date
 
 from sqlmodel import Session
@@ -52,7 +53,7 @@ def inputs_at(trial: Trial, intake: Intake, as_of: date | None) -> tuple[Inputs,
         inputs = gather(session, config, intake, as_of, rounds.next_number(session), not counts)
         for fault in faults + unmatched_folders(session, list(intake.documents), as_of):
             log.warning("%s", fault)
-    return inputs, void
+    return replace(inputs, run_on=config.schedule.today()), void
 
 
 def gather(
@@ -114,7 +115,8 @@ def regather(session: Session, stored: RoundResult) -> Inputs:
     """The inputs that a stored round had."""
     basis = rounds.load_basis(session, stored.round)
     intake = Intake(basis.ingest_id, stored.rejections, basis.documents)
-    return gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
+    inputs = gather(session, basis.config, intake, stored.as_of, stored.round, stored.look_back)
+    return replace(inputs, run_on=basis.config.schedule.date_of(stored.recorded_at))
 
 
 def _lags(config: Config) -> dict[str, int | None]:

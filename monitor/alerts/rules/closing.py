@@ -1,0 +1,58 @@
+"""The end of recruitment: when to suggest it, and which alerts end with it."""
+
+from monitor.findings import Finding, Review, Step
+from monitor.findings.kinds import ALERT_KINDS, TOPICS
+from monitor.quality.codes import Code
+from monitor.results.round import Assessment
+
+
+def review(assessment: Assessment) -> list[Review]:
+    """A trial that has met its target is asked by that alert."""
+    finding = Finding(
+        kind="stopping_rule",
+        topic="sites",
+        subject="sites_closed",
+        severity="alert",
+        headline="Every site has closed",
+        explanation="No site is left to enroll anyone.",
+        advice="Decide whether to close recruitment, or to open sites.",
+        step=Step(job="close"),
+    )
+    all_closed = {site.status for site in assessment.sites} == {"closed"}
+    found = [finding] if all_closed and assessment.enrolled < assessment.trial.target else []
+    return [Review(kind=finding.kind, topic=finding.topic, findings=found)]
+
+
+def enrolled_after_close(assessment: Assessment) -> list[Finding]:
+    return [
+        Finding(
+            kind="data_quality",
+            subject="after_close",
+            severity="watch",
+            headline="Someone enrolled after recruitment closed",
+            facts=[f"person {n}" for n in range(query.count)],
+            explanation=f"It closed on {assessment.trial.closed_on}. They still count as enrolled.",
+            advice="Have the site check the date, and tell it to stop if the date is right. If "
+            "recruitment went on, correct `closed_on` in trial.toml.",
+        )
+        for query in assessment.queries
+        if query.code is Code.ENROLLED_AFTER_CLOSE and query.count
+    ]
+
+
+def unless_closed(reviews: list[Review], assessment: Assessment) -> list[Review]:
+    """Once recruitment has closed, put its end in place of every verdict on it."""
+    if not assessment.recruitment.is_closed:
+        return reviews
+    traits = {(kind, None): each for kind, each in ALERT_KINDS.items()} | TOPICS
+    ends = [
+        Review(kind=kind, topic=topic, findings=[], closed_on=assessment.recruitment.closed_on)
+        for (kind, topic), each in traits.items()
+        if each.of_recruitment
+    ]
+    others = [
+        each
+        for each in reviews
+        if not traits.get((each.kind, each.topic), ALERT_KINDS[each.kind]).of_recruitment
+    ]
+    return others + ends
