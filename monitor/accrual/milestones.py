@@ -1,70 +1,121 @@
 """Agreed milestones. They are plain comparisons, and make no allowance for chance.
 
-A miss stays on the record, but is provisional while records not yet entered may undo it.
+A verdict follows the record, but is provisional while records not yet entered may undo it.
 """
 
 import math
+from collections.abc import Callable, Mapping
 from datetime import date
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, pdtrc
 
 from monitor.accrual.projection import Projection
-from monitor.accrual.results import MilestoneStatus
+from monitor.accrual.results import ColorChances, MilestoneStatus
 from monitor.accrual.signals import days_held_back, silences
+from monitor.accrual.site_milestones import per_site_month, sites_open
+from monitor.accrual.standing import ROUNDING, Standing, members, more_members, share_of
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
-from monitor.config.forecast import Milestone
+from monitor.config.forecast import Measure, Milestone
+from monitor.facts.regions import REGION, named_region, region_names
 
-# The least chance of being undone that makes a miss provisional.
+Color = Literal["green", "amber", "red"]
+Measures = Mapping[Measure, Callable[[Milestone, Projection], Standing]]
+
+# The least chance of being undone that makes a verdict provisional.
 _MAY_YET = 0.1
 # The days for which a site may hold its records back before that is first seen.
 _SITE_HOLDS = 90
 
 
-def judge_milestone(milestone: Milestone, projection: Projection) -> MilestoneStatus:
-    history, goal = projection.premises.history, projection.premises.goal
-    unit = 1 if milestone.count else min(goal.target, float(goal.planned(milestone.on)))
-    agreed = milestone.count or milestone.share or 0
-    needed, red_below = (
-        math.ceil(amount * unit - 1e-9)
-        for amount in (agreed, agreed if milestone.red is None else milestone.red)
-    )
+def judge_milestone(
+    milestone: Milestone, projection: Projection, losses: Measures | None = None
+) -> MilestoneStatus:
+    """`losses` has the measures that need more than the enrollments, where they are recorded."""
+    history, measure = projection.premises.history, milestone.measure
+    green, red = _limits(milestone, projection)
     status = MilestoneStatus(
         name=milestone.label,
         on=milestone.on,
-        goal=needed,
-        red_below=red_below,
+        measure=measure,
+        goal=green,
+        red_below=red,
         stop=milestone.stop,
         group=milestone.group,
         status="unknown",
         enrolled=None,
     )
-    for name in milestone.group if history.enrolled else ():
+    for name in milestone.group if history.enrolled and measure != "sites_open" else ():
         if name not in history.people or history.people[name].eq("").all():
             return status.replace(reason=f"no enrollment has a value for {name}")
-    members = _members(history.people, milestone)
-    enrolled = int(members[history.counted_by(milestone.on)].sum())
-    if milestone.on <= history.as_of:
-        color = "green" if enrolled >= needed else "amber" if enrolled >= red_below else "red"
-        short = (needed if color == "amber" else red_below) - enrolled
-        share = (members.sum() + 0.5) / (len(members) + 1) if milestone.group else 1
-        provisional = color != "green" and (
-            _may_yet_come(short, projection, milestone.on, share)
-            or pdtrc(short - 1, share * _held_back(projection, milestone.on)) >= _MAY_YET
+    if not (measured := {**_MEASURES, **(losses or {})}.get(measure)):
+        lacking = "withdrawals" if measure == "retained" else "screening"
+        return status.replace(reason=f"the records do not tell of {lacking}")
+    standing = measured(milestone, projection)
+    found = status.replace(**{"enrolled" if measure == "enrolled" else "value": standing.value})
+    if measure == "per_site_month" and not milestone.group:
+        found = found.replace(enrolled=history.total_by(milestone.on))
+    chances = standing.reaches and _chances(standing.reaches, green, red)
+    # Counts by period may end before the cut-off, but the list of sites does not.
+    if milestone.on > (history.cutoff if measure == "sites_open" else history.as_of):
+        if not chances:
+            return found.replace(status="upcoming", reason=standing.reason)
+        return found.replace(status="upcoming", chances=chances, probability=chances.green)
+    if standing.value is None:
+        return status.replace(reason=standing.reason)
+    color = _color(standing.value, green, red)
+    if standing.least is not None and _color(standing.least, green, red) != color:
+        return status.replace(reason=standing.reason)
+    provisional = bool(chances and 1 - getattr(chances, color) >= _MAY_YET)
+    if color != "green" and standing.each:
+        short = math.ceil(
+            ((green if color == "amber" else red) - standing.value) / standing.each - ROUNDING
         )
-        return status.replace(status=color, enrolled=enrolled, provisional=bool(provisional))
-    days, chance = max(0, history.ahead(milestone.on)), None
-    if not milestone.group:
-        chance = projection.accrual.chance(needed - enrolled, days).item()
-    elif history.enrolled:
-        # Someone of the group may yet enroll, although nobody has.
-        example = {name: values[0] for name, values in milestone.group.items() if values}
-        draws = projection.by_cell(days, list(milestone.group), also=example)
-        more = draws.future[:, _members(draws.cells, milestone)].sum(axis=1)
-        chance = float(np.mean(enrolled + more >= needed))
-    return status.replace(status="upcoming", enrolled=enrolled, probability=chance)
+        share = share_of(history.people, milestone.group)
+        provisional = _may_yet_come(short, projection, milestone.on, share) or bool(
+            pdtrc(short - 1, share * _held_back(projection, milestone.on)) >= _MAY_YET
+        )
+    return found.replace(status=color, provisional=provisional)
+
+
+def _limits(milestone: Milestone, projection: Projection) -> tuple[float, float]:
+    """Return the figure from which it is green, and that below which it is red."""
+    green, goal = milestone.agreed, projection.premises.goal
+    red = green if milestone.red is None else milestone.red
+    if milestone.measure not in ("enrolled", "sites_open"):
+        return green, red
+    unit = min(goal.target, float(goal.planned(milestone.on))) if milestone.share else 1
+    return math.ceil(green * unit - ROUNDING), math.ceil(red * unit - ROUNDING)
+
+
+def _color(value: float, green: float, red: float) -> Color:
+    return "green" if value >= green - ROUNDING else "amber" if value >= red - ROUNDING else "red"
+
+
+def _chances(reaches: Callable[[float], float], green: float, red: float) -> ColorChances:
+    met, not_red = reaches(green), reaches(red)
+    return ColorChances(green=met, amber=max(0, not_red - met), red=1 - not_red)
+
+
+def _enrolled(milestone: Milestone, projection: Projection) -> Standing:
+    history, on = projection.premises.history, milestone.on
+    count = int(members(history.people, milestone.group)[history.counted_by(on)].sum())
+    if on <= history.as_of or (milestone.group and not history.enrolled):
+        return Standing(count, each=1)
+    if milestone.group:
+        return Standing.drawn(count, count + more_members(projection, milestone.group, on))
+    days = max(0, history.ahead(on))
+    return Standing(count, lambda limit: projection.accrual.chance(limit - count, days).item())
+
+
+_MEASURES: Measures = {
+    "enrolled": _enrolled,
+    "sites_open": sites_open,
+    "per_site_month": per_site_month,
+}
 
 
 def target_is_provisional(projection: Projection) -> bool:
@@ -102,13 +153,6 @@ def _held_back(projection: Projection, by: date) -> float:
     return float(max(held, at_sites))
 
 
-def _members(people: pd.DataFrame, milestone: Milestone) -> np.ndarray:
-    members = np.ones(len(people), dtype=bool)
-    for name, values in milestone.group.items() if len(people) else ():
-        members &= people[name].map(canonical).isin(list(map(canonical, values))).to_numpy()
-    return members
-
-
 def check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
     """A misspelled value would match nobody, and so read as a missed milestone."""
     for milestone in milestones:
@@ -120,3 +164,18 @@ def check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
                         f"forecast.milestones: the population has no {name} called {value}.",
                         f"Use one of: {', '.join(levels)}.",
                     )
+
+
+def check_places(milestones: list[Milestone], people: pd.DataFrame, sites: pd.DataFrame) -> None:
+    """Refuse a region or a site that the list of sites lacks, for the same reason."""
+    known = {canonical(name) for name in {*sites["site"], *people["site"]}}
+    for milestone in milestones:
+        if REGION not in people or milestone.measure in ("sites_open", "per_site_month"):
+            for region in milestone.group.get(REGION, ()):
+                named_region(region, region_names(sites), "forecast.milestones")
+        for site in milestone.group.get("site", ()) if len(sites) else ():
+            if canonical(site) not in known:
+                raise InputError(
+                    f"forecast.milestones: there is no site called {site}.",
+                    "Spell it as the list of sites does, or add it to that list.",
+                )

@@ -5,6 +5,7 @@ withdrawal. See docs/methods.md, "Retention".
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtri, softmax
@@ -123,6 +124,15 @@ class LossModel:
     def _progress(self, days: Array) -> Array:
         return np.minimum((days + 0.5) / self.plan.follow_up_days, 1)
 
+    def _draw(self, draws: int, random: np.random.Generator) -> tuple[Array, Array]:
+        cells = random.choice(self._posterior.size, draws, p=self._posterior.ravel())
+        return _SHAPES[cells // len(self._levels)], self._levels[cells % len(self._levels)]
+
+    def draw_hazards(self, draws: int, random: np.random.Generator) -> Callable[[Array], Array]:
+        """Return the cumulative hazard H u^k as a function of days on study: (draws, times)."""
+        shapes, levels = self._draw(draws, random)
+        return lambda days: levels[:, None] * self._progress(days) ** shapes[:, None]
+
     def test(self) -> LossTest:
         """Test the assumed total, letting it come as early in follow-up as the data suggest."""
         early = np.searchsorted(self._posterior.sum(axis=1).cumsum(), 0.2)
@@ -149,11 +159,7 @@ class LossModel:
         `safe` have ended without withdrawing in time. `by_deadline` has draws of how many more
         will enroll by then. One who is at u stays with probability exp(−H (1 − u^k)).
         """
-        cells = random.choice(self._posterior.size, _DRAWS, p=self._posterior.ravel())
-        shapes, levels = (
-            _SHAPES[cells // len(self._levels)],
-            self._levels[cells % len(self._levels)],
-        )
+        shapes, levels = self._draw(_DRAWS, random)
         # In hundredths of follow-up, so that the cost does not grow with the trial.
         times, people = np.unique(self._progress(on_study).round(2), return_counts=True)
         stays = np.exp(-levels[:, None] * (1 - times ** shapes[:, None]))
