@@ -28,7 +28,7 @@ def goals_met(forecast: Forecast) -> dict[str, Met]:
     met = {
         milestone_subject(each.name): Met(
             headline=f"Milestone now met: {each.name}",
-            figures=f"{each.enrolled:,} had enrolled by {each.on}; {each.goal:,} were agreed.",
+            figures=each.figures,
         )
         for each in forecast.milestones
         if each.status == "green"

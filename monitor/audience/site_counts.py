@@ -8,6 +8,7 @@ from itertools import compress
 
 from monitor.accrual.results import Forecast
 from monitor.audience.crossings import FEWEST, Crossings, crosses_site
+from monitor.audience.milestones import divided_by, without_figure
 from monitor.audience.policy import milestone_groups
 from monitor.audience.suppression import LEFT_OUT, WITHHELD, without
 from monitor.config.file import Config
@@ -173,8 +174,7 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
         ],
         subgroups=[s for s in forecast.subgroups if not crosses_site(s.group)],
         milestones=[
-            without(m, "enrolled").replace(probability=None) if crosses_site(m.group) else m
-            for m in forecast.milestones
+            without_figure(m) if crosses_site(divided_by(m)) else m for m in forecast.milestones
         ],
         prospects=ahead
         and ahead.replace(

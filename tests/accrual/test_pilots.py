@@ -18,8 +18,8 @@ from monitor.entry.delay import Entry, within
 from monitor.facts.records import KINDS
 from monitor.facts.regions import with_regions
 from monitor.retention.milestones import retained, screen_pass
+from tests.reports.trials import Page
 from tests.support.accrual import NO_SITES, START, on
-from tests.support.pages import Page
 
 PROMPT = Entry()
 

@@ -57,7 +57,8 @@ def forecast_chart(
             axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
             interval = f"{forecast.level:.0%} interval"
             axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
-        if goals := [(m.on, m.goal) for m in forecast.milestones]:
+        totals = [m for m in forecast.milestones if m.measure == "enrolled" and not m.group]
+        if goals := [(m.on, m.goal) for m in totals]:
             # Hollow, so that the count and those not yet entered show through.
             hollow = {"color": INK, "mfc": "none", "mew": 1.1, "ms": 7, "zorder": 4.5}
             axes.plot(*zip(*goals, strict=True), "D", label="Milestone", **hollow)
