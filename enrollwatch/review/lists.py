@@ -34,6 +34,7 @@ def mailing(visit: Visiting, id: int, done: str = "") -> Response:
         origin=origin,
         then=_outlook(origin),
         now=_outlook(viewer.latest()),
+        may_mail=lists.is_recruiting(viewer.trial),
         moved=claim.has_moved(viewer.trial),
         in_doubt=any(alert.subject == "doubts" for alert in viewer.unresolved()),
     )

@@ -17,7 +17,7 @@ from monitor.alerts.lifecycle import Occasion
 from monitor.alerts.rules.mailing import review_lists
 from monitor.base.errors import InputError
 from monitor.base.files import without_guard, written_afterward
-from monitor.mailings.closing import refuse_if_closed
+from monitor.mailings.closing import may_mail, refuse_if_closed
 from monitor.mailings.list_csv import list_files
 from monitor.mailings.list_files import draft_was_edited, write_lists
 from monitor.mailings.withdrawals import ALL_RECORDS
@@ -72,6 +72,11 @@ def lists_as_they_stand(trial: Trial) -> list[MailingList]:
             else summary
             for summary in mailings.summaries(session)
         ]
+
+
+def is_recruiting(trial: Trial) -> bool:
+    with trial.store.reading() as session:
+        return may_mail(session, trial)
 
 
 def approve(folder: Path, id: int, by: str) -> MailingList:

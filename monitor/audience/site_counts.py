@@ -6,7 +6,7 @@ may already have lost more to `small_cell_threshold`.
 
 from itertools import compress
 
-from monitor.accrual.results import Forecast
+from monitor.accrual.results import Forecast, MilestoneStatus
 from monitor.audience.crossings import FEWEST, Crossings, crosses_site
 from monitor.audience.milestones import divided_by, without_figure
 from monitor.audience.policy import milestone_groups
@@ -44,6 +44,8 @@ def hide_at_sites(result: RoundResult, hidden: Crossings) -> RoundResult:
         equity=_equity(equity, hidden) if isinstance(equity, Equity) else equity,
         replan=_plan(plan, hidden) if isinstance(plan, EnrollmentPlan) else plan,
         forecast=_forecast(forecast, hidden) if isinstance(forecast, Forecast) else forecast,
+        closeout=result.closeout
+        and result.closeout.replace(milestones=_milestones(result.closeout.milestones)),
         mailing=_mailing(mailing) if isinstance(mailing, MailingOutlook) else mailing,
         restatements=[
             r for r in result.restatements if r.by != "site" or r.label not in hidden.corrections
@@ -173,9 +175,7 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
             for s in forecast.sites
         ],
         subgroups=[s for s in forecast.subgroups if not crosses_site(s.group)],
-        milestones=[
-            without_figure(m) if crosses_site(divided_by(m)) else m for m in forecast.milestones
-        ],
+        milestones=_milestones(forecast.milestones),
         prospects=ahead
         and ahead.replace(
             subgroups=[
@@ -184,6 +184,10 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
             ]
         ),
     )
+
+
+def _milestones(milestones: list[MilestoneStatus]) -> list[MilestoneStatus]:
+    return [without_figure(m) if crosses_site(divided_by(m)) else m for m in milestones]
 
 
 def _mailing(mailing: MailingOutlook) -> MailingOutlook:

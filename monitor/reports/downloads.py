@@ -43,7 +43,7 @@ def downloads(result: RoundResult) -> dict[str, str]:
         ],
         "forecast": forecast.fan if forecast else [],
         "site-forecasts": forecast.sites if forecast else [],
-        "milestones": forecast.milestones if forecast else [],
+        "milestones": judged.milestones if (judged := forecast or result.closeout) else [],
         "events": events.fan if events else [],
         "event-milestones": [*events.milestones, events.final] if events else [],
         "flow": result.funnel,

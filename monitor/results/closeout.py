@@ -18,7 +18,7 @@ class Closeout(Frozen):
     planned: Plain[int]
     reached_on: Plain[date | None] = None
     may_rise: Plain[bool] = False
-    milestones: Plain[list[MilestoneStatus]] = []
+    milestones: Exact[list[MilestoneStatus]] = []
     not_due: Plain[list[str]] = []
     ended_short: Plain[list[dict[str, str]] | None] = None
     track_record: Exact[TrackRecord | None] = None

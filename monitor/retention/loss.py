@@ -153,6 +153,7 @@ class LossModel:
         by_deadline: Array | None,
         level: float,
         random: np.random.Generator,
+        recruiting: bool = True,
     ) -> Analyzable:
         """Draw who stays: of those `on_study` for so many days, and of those still to enroll.
 
@@ -163,7 +164,8 @@ class LossModel:
         # In hundredths of follow-up, so that the cost does not grow with the trial.
         times, people = np.unique(self._progress(on_study).round(2), return_counts=True)
         stays = np.exp(-levels[:, None] * (1 - times ** shapes[:, None]))
-        kept, places = safe + random.binomial(people, stays).sum(axis=1), max(target - enrolled, 0)
+        kept = safe + random.binomial(people, stays).sum(axis=1)
+        places = max(target - enrolled, 0) if recruiting else 0
 
         def with_more(more: np.ndarray | int) -> np.ndarray:
             return kept + random.binomial(more, np.exp(-levels))
@@ -180,6 +182,7 @@ class LossModel:
         staying = max(math.exp(-np.median(levels)), 0.01)
         return Analyzable(
             planned=planned,
+            recruiting=recruiting,
             loss=1 - staying,
             at_target=told(at_target),
             at_deadline=at_deadline,

@@ -86,6 +86,7 @@ class Analyzable(Frozen):
     at_target: Exact[CountInterval]
     at_deadline: Exact[CountInterval | None]
     probability: Exact[float]
+    recruiting: Plain[bool] = True
     to_enroll: Exact[int]
 
 

@@ -52,6 +52,7 @@ def review_retention(
     queries: list[DataQuery],
     level: float,
     seed: int,
+    recruiting: bool = True,
 ) -> Retention:
     """`people` are those enrolled. `equity` reviews them all, and then those not withdrawn."""
     ended, times = endings(people, as_of), time_on_study(people, as_of, delay)
@@ -68,7 +69,7 @@ def review_retention(
         sure_for = times["days"].reindex(state.index[on_study], fill_value=0).to_numpy()
         safe, random = int((~on_study & ~lost).sum()), np.random.default_rng(seed)
         analyzable = model.analyzable(
-            sure_for, safe, len(state), target, by_deadline, level, random
+            sure_for, safe, len(state), target, by_deadline, level, random, recruiting
         )
         test = model.test()
     else:

@@ -42,7 +42,7 @@ def analyzable_sentences(retention: Retention) -> list[str]:
     ]
     if forecast.at_deadline and forecast.at_deadline.median < forecast.at_target.median - 1:
         sentences.append(f"If enrollment stops at the deadline, {about(forecast.at_deadline)} can.")
-    if forecast.at_target.median < forecast.planned:
+    if forecast.recruiting and forecast.at_target.median < forecast.planned:
         sentences.append(
             f"Enrolling {forecast.to_enroll:,} in all would give an even chance of that number, "
             "but would not remove any bias from the loss."

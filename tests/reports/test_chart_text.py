@@ -14,7 +14,9 @@ import enrollwatch
 from monitor.equity.review import with_trend
 from monitor.outreach.results import MailingOutlook, PostedCohort, SteeredGroup, Steering
 from monitor.reports.charts import accrual, allocation, mailing, reduction, site_design, text
+from monitor.reports.charts.final import enrollment_chart
 from monitor.reports.charts.round import events_charts, round_charts
+from monitor.results.closeout import Closeout
 from monitor.rounds.run import run_round
 from tests.support.folder import START, TrialFolder
 
@@ -116,6 +118,13 @@ def charts(tmp_path_factory):
         assert len(result.sites) == sites
         drawn = round_charts(result) | events_charts(result)
         found |= {f"{name}, {sites} sites": chart for name, chart in drawn.items() if chart}
+    plan = result.forecast.plan
+    closed = result.replace(
+        forecast=None,
+        trial=result.trial.replace(closed_on=TODAY),
+        closeout=Closeout(plan=plan, planned=plan[-1][1]),
+    )
+    found["final"] = enrollment_chart(closed)
     random = np.random.default_rng(0)
     days = pd.DataFrame({"enrolled_on": [START + timedelta(n) for n in range(60)]})
     arms = pd.DataFrame(

@@ -51,6 +51,7 @@ def review_losses(
             config.retention,
             delay=inputs.entry.withdrawal,
             target=config.trial.target,
+            recruiting=not inputs.closed,
             by_deadline=_more_by_deadline(inputs, projection) if config.retention else None,
             equity=_with_those_who_remain(inputs, equity) if equity else None,
             queries=inputs.death_queries,
