@@ -41,11 +41,7 @@ def per_site_month(milestone: Milestone, projection: Projection) -> Standing:
         return Standing(reason="no record names a site")
     past = on <= history.as_of
     months = sites.months(until) + (0 if past else _months_ahead(sites, history, on))
-    if (
-        not past
-        and not any(history.by_site()[np.not_equal(history.calendar.names, "")])
-        and history.dated
-    ):
+    if not past and history.enrolled and history.people["site"].eq("").all():
         return Standing(sites.rate(until), reason="no enrollment names its site")
     if not months:
         return Standing(reason="no site has an opening date or a participant by then")

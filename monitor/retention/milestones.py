@@ -65,12 +65,11 @@ def screen_pass(milestone: Milestone, projection: Projection, people: pd.DataFra
     weights = _WAITING_WORTH * np.array([share, 1 - share]) + 0.25
     passes = passed + random.binomial(waiting, random.beta(*weights, draws))
     odds = logit(random.beta(passes + _PASS_PRIOR, len(own) - passes + _PASS_PRIOR))
-    rate = expit(odds + random.normal(0, _PASS_DRIFT, draws)).clip(1e-3)
+    # How many are screened does not depend on how the pass rate turns out.
     more = more_members(projection, milestone.group, milestone.on)
-    failures = random.poisson(random.gamma(more, (1 - rate) / rate))
-    standing = Standing.drawn(
-        passed / (passed + failed), (passes + more) / (len(own) + more + failures)
-    )
+    screened = random.poisson(more / expit(odds).mean())
+    passes += random.binomial(screened, expit(odds + random.normal(0, _PASS_DRIFT, draws)))
+    standing = Standing.drawn(passed / (passed + failed), passes / (len(own) + screened))
     if not doubtful:
         return standing
     return replace(standing, least=passed / (passed + failed + doubtful), reason=reason)
