@@ -150,7 +150,11 @@ def _milestones(forecast: Forecast) -> list[Review]:
         for m in milestones
         if m.status in ("amber", "red")
     ]
-    unknown = [milestone_subject(m.name) for m in milestones if m.status == "unknown"]
+    unknown = [
+        milestone_subject(m.name)
+        for m in milestones
+        if m.status == "unknown" or (m.status == "green" and m.provisional)
+    ]
     return [
         Review(
             kind=kind,
@@ -166,11 +170,10 @@ def _milestones(forecast: Forecast) -> list[Review]:
 def _missed(milestone: MilestoneStatus) -> Finding:
     red = milestone.status == "red"
     stops = red and milestone.stop
-    figures = (
-        f"{milestone.enrolled:,} had enrolled by {milestone.on}; {milestone.goal:,} were agreed."
-    )
+    figures = milestone.figures
     if milestone.red_below < milestone.goal:
-        figures += f" Fewer than {milestone.red_below:,} is red."
+        less = "Fewer" if milestone.measure in ("enrolled", "sites_open") else "Less"
+        figures += f" {less} than {milestone.amount(milestone.red_below)} is red."
     return Finding(
         kind="stopping_rule" if stops else "milestone",
         topic=MILESTONE,

@@ -15,6 +15,7 @@ from monitor.equity.plan.solver import NoPlanInTimeError
 from monitor.equity.results import NihTable
 from monitor.results.closeout import Closeout
 from monitor.rounds.inputs import Inputs
+from monitor.rounds.loss_measures import loss_measures
 from monitor.rounds.stages.equity import nih_planned
 
 # The count is final once this share of the last day's records have been entered.
@@ -27,20 +28,22 @@ def close_out(inputs: Inputs, projection: Projection | Unavailable) -> Closeout 
         return None
     goal, on, milestones = inputs.goal, closed.closed_on, inputs.config.forecast.milestones
     waited = (inputs.snapshot.as_of - on).days
+    # Follow-up goes on, so retention is still judged.
+    due = [m for m in milestones if m.on <= on or m.measure == "retained"]
     result = Closeout(
         plan=goal.points,
         planned=round(min(goal.target, float(goal.planned(on)))),
         may_rise=waited < without_prior(inputs.entry.enrollment).days_until(_ALL_IN),
-        not_due=[milestone.label for milestone in milestones if milestone.on > on],
+        not_due=[milestone.label for milestone in milestones if milestone not in due],
         ended_short=_ended_short(inputs),
         nih_planned=_nih_planned(inputs),
     )
     if isinstance(projection, Unavailable):  # the dates of enrollment cannot be trusted
         return result
-    history = projection.premises.history
+    history, losses = projection.premises.history, loss_measures(inputs)
     return result.replace(
         reached_on=history.reached_on(goal.target) if history.enrolled >= goal.target else None,
-        milestones=[judge_milestone(m, projection) for m in milestones if m.on <= on],
+        milestones=[judge_milestone(m, projection, losses) for m in due],
         track_record=_track_record(inputs, projection, on),
     )
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from monitor.accrual.at_rest import at_rest
 from monitor.accrual.history import build_history
-from monitor.accrual.milestones import check_groups
+from monitor.accrual.milestones import check_groups, check_places
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.values import Unavailable
 from monitor.outreach.expected import expected_mail
@@ -19,6 +19,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
     """Fit the projection, which the later stages share."""
     trial, snapshot, population = inputs.config.trial, inputs.snapshot, inputs.population
     settings = inputs.config.forecast
+    check_places(settings.milestones, snapshot.people, snapshot.sites)
     if population:
         check_groups(settings.milestones, population.cells)
     goal = inputs.goal
