@@ -19,6 +19,7 @@ class OptionForm(BaseModel, allow_inf_nan=False):
 
     sites: int = Field(0, title="Sites to open", ge=0, le=MOST_SITES)
     opening: date | None = Field(None, title="They open on")
+    region: str | None = Field(None, title="In the region")
     per_month: float | None = Field(None, title="Each enrolls, a month", ge=0)
     site_cost: float = Field(0, title="Cost of each", ge=0)
     close: str | None = Field(None, title="Site to close")
@@ -29,13 +30,15 @@ class OptionForm(BaseModel, allow_inf_nan=False):
     cost: float = Field(0, title="Other costs", ge=0)
 
     def as_option(self) -> Option:
-        if not self.sites and (self.opening or self.per_month is not None or self.site_cost):
+        described = self.opening or self.region or self.per_month is not None or self.site_cost
+        if described and not self.sites:
             raise InputError("Say how many sites open.")
         new = {"count": self.sites, "on": self.opening, "per_month": self.per_month}
+        new |= {"region": self.region, "cost": self.site_cost}
         option = Option.parse(
             {
                 "name": "With the option",
-                "open_sites": [new | {"cost": self.site_cost}] if self.sites else [],
+                "open_sites": [new] if self.sites else [],
                 "close_sites": [self.close] if self.close else [],
                 "rate_change": self.faster / 100,
                 **self.model_dump(include={"deadline", "target", "letters", "cost"}),

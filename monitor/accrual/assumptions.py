@@ -23,7 +23,7 @@ def steps(change: Change, projection: Projection) -> Iterator[str]:
     """Yield the edits after which a round at the same cut-off gives the option's figures."""
     history = projection.premises.history
     for sites in change.open_sites:
-        given = {"per_month": sites.per_month, "like": sites.like, "max": sites.max}
+        given = {name: getattr(sites, name) for name in ("region", "per_month", "like", "max")}
         values = [f"planned_opening_on {opening_day(history, sites)}"]
         values += [f"{column} {value}" for column, value in given.items() if value is not None]
         yield f"Add {plural(sites.count, 'row')} to the list of sites, with {', '.join(values)}."
@@ -98,6 +98,9 @@ def _new_sites(change: Change, projection: Projection) -> Iterator[str]:
         span = " to ".join(dict.fromkeys(ends))
         rate = f"about {span} a month on average, though one site may be far from that"
     yield f"A new site's rate is a guess: {rate}."
+    for sites in change.open_sites if not fit.rests_on_plan else ():
+        if sites.region and sites.per_month is None and not sites.like:
+            yield f"In {sites.region}, that is the recent pace of the region's own sites."
     if delay := round(float(history.slips[added].mean() + history.start_up)):
         yield f"It begins to enroll about {plural(delay, 'day')} after its planned opening."
     if projection.premises.attributes and not all(sites.like for sites in change.open_sites):

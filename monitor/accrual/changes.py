@@ -12,6 +12,7 @@ from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.options import Change, NewSite
 from monitor.facts.records import KINDS
+from monitor.facts.regions import REGION, named_region, region_names
 
 
 def changed(projection: Projection, change: Change) -> Projection:
@@ -58,8 +59,12 @@ def _site_list(history: History, change: Change) -> pd.DataFrame:
             "like": _named(history, new.like) if new.like else "",
             "max": new.max,
         }
+        if new.region:
+            row[REGION] = named_region(new.region, region_names(history.site_list), "New sites")
         rows += [row | {"site": name} for name in islice(names, new.count)]
     sites = pd.concat([history.site_list, KINDS["sites"].typed(pd.DataFrame(rows))])
+    if REGION in sites:
+        sites[REGION] = sites[REGION].fillna("")
     if not closing:
         return sites.reset_index(drop=True)
     cutoff = pd.Timestamp(history.cutoff)

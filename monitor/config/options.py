@@ -19,6 +19,9 @@ class NewSite(Settings):
         default=None, ge=0, le=100_000, description="The enrollments a month expected of each."
     )
     like: str | None = Field(default=None, description="A site whose pace and mix each will have.")
+    region: str | None = Field(
+        default=None, description="The region that each is in, and by default has the pace of."
+    )
     max: int | None = Field(default=None, ge=0, description="The most that each may enroll.")
 
 

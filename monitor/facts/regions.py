@@ -15,7 +15,6 @@ from monitor.base.values import canonical
 
 # Read only where the list has it, so it is not among the columns of `KINDS`.
 REGION = "region"
-NO_REGION = "No region"
 
 
 def region_names(sites: pd.DataFrame) -> list[str]:

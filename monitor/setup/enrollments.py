@@ -59,10 +59,12 @@ def read_enrollments(
 ) -> Enrollments:
     """`mapping` has keys of [sources.enrollments], and overrides what is recognized or set."""
     config, listed, notes = trial_of(file), KINDS["sites"].empty(), list[str]()
+    of_list: list[str] = []
     if sites:
         of_sites = {"file": sites.name, "encoding": (mapping or {}).get("encoding")}
         with hints_as_flags():
-            listed = _strictly(sites, _read_sites(sites, SourceSettings.parse(of_sites))).frame
+            read = _strictly(sites, _read_sites(sites, SourceSettings.parse(of_sites)))
+            listed, of_list = read.frame, read.notes
     elif config and config.sources.sites and isinstance(file, Path):
         listed = read_records("sites", config.sources.sites, file, [REGION]).frame
     background, names = Background(start, listed), list(listed["site"])
@@ -90,7 +92,7 @@ def read_enrollments(
         notes.append(f"In {plural(query.rows, 'row')}, column {query.column}: {query.reason}.")
     if not settings.where and (undated := (~is_enrolled(records.frame)).sum()):
         notes.append(f"Not counted, for want of a date of enrollment: {plural(undated, 'record')}.")
-    notes += [*records.notes, *worded(queries)]
+    notes += [*records.notes, *of_list, *worded(queries)]
     notes += _unreadable_dates(records, attributes)
     people = records.frame[is_enrolled(records.frame)]
     notes = [*(OpenQuestion(f"Open question: {text}") for text in asked), *notes]

@@ -7,6 +7,7 @@ from itertools import chain
 from monitor.base.errors import InputError
 from monitor.config.sources import SourceSettings
 from monitor.facts.records import EVENT_DATE, KINDS, MISDATED
+from monitor.facts.regions import REGION
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import SITE, checkbox_columns, lacks_record_id, record_column
@@ -18,6 +19,8 @@ _ARM = re.compile(
     r"(arm(cd|ud|code|name)?|(treatment|trt|tx)(arm|group|grp|code|assignment|allocation)?)"
     r"|trt\d*[pa]n?|(rand|randomi[sz]ation|randomi[sz]ed)group|allocation"
 )
+# A country is a region, unless the list of sites has a column of regions too.
+_COUNTRY = ("country", "site_country", "country_name", "country_code")
 _NO_SITE = re.compile(r"(?i)sheet ?\d+|20\d\d(-\d\d)?")
 _CONTACT = re.compile(
     r"(first|last|full|sur|given|family|patient|participant)?name|name(first|last)"
@@ -39,6 +42,7 @@ def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str
     own, settings = _asked_for(source, settings, wanted)
     ours = [*own, *wanted, *settings.bands, *settings.values]
     ours += [measure_of(band) for band in settings.bands]
+    ours += _COUNTRY if source == "sites" else ()
     columns = [settings.columns.get(name, name) for name in ours]
     columns += [*settings.columns.values(), *chain(*settings.date_parts.values())]
     filters = [*settings.where.items(), *settings.leave_out.items()]
@@ -81,6 +85,22 @@ def measure_of(band: str) -> str:
     return "age_years" if band == "age" else f"{band}_value"
 
 
+def region_notes(source: str, table: Table, columns: dict[str, str]) -> list[str]:
+    """Say what became of a column of countries in the list of sites."""
+    if source != "sites" or REGION not in columns or not (country := _country(table)):
+        return []
+    if header_key(columns[REGION]) in map(header_key, _COUNTRY):
+        return [f"Each site's region is read from {columns[REGION]}."]
+    return [
+        f"Sites are grouped by {columns[REGION]}, and not by {country}. To group them by {country}, "
+        f'set columns = {{ region = "{country}" }} under [sources.sites].'
+    ]
+
+
+def _country(table: Table) -> str | None:
+    return next(filter(table.has, _COUNTRY), None)
+
+
 def _sheets_are_sites(table: Table, settings: SourceSettings) -> bool:
     if settings.sheets_are or len(table.sheets) < 2 or settings.across == "sites":
         return settings.sheets_are == "sites"
@@ -106,6 +126,8 @@ def map_columns(
             columns["participant_id"] = record
         if table.has(SITE):
             columns["site"] = SITE
+    if source == "sites" and REGION in wanted and (country := _country(table)):
+        columns[REGION] = country
     named = (*own, *wanted, *settings.values)
     columns |= {name: name for name in named if table.has(name) or checkbox_columns(table, name)}
     columns |= {name: name for name in kind.required} | settings.columns

@@ -28,7 +28,7 @@ from monitor.sources.count_tables.spread import as_people, read_counts
 from monitor.sources.count_tables.stated import stated_counts
 from monitor.sources.count_tables.words import SITE_HEADERS
 from monitor.sources.drift import drift, no_match
-from monitor.sources.mapping import map_columns, possible_columns
+from monitor.sources.mapping import map_columns, possible_columns, region_notes
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin, open_origin, source_file
 from monitor.sources.origins.redcap import record_column
@@ -176,7 +176,7 @@ def records_of(
         warnings,
         labels,
         columns,
-        [*table.notes, *marks.notes],
+        [*table.notes, *marks.notes, *region_notes(source, table, columns)],
         unread_parts(source, table, columns, marks.rejected.values(), unused),
         table.sheets,
         Table(table.name, pd.DataFrame(), sheets=table.sheets).locate,

@@ -115,12 +115,19 @@ def recent_rates(history: History, tuning: Tuning = TUNING, chances: Array | Non
 def _prior_rates(history: History, counts: Array, exposure: Array, pooled_rate: float) -> Array:
     """Return each site's prior mean rate: as stated, or that of the site it is like, or pooled.
 
-    Stated rates r are scaled by (5 + ΣK) / (5 + Σ r E), over the sites that have one.
+    Stated rates r are scaled by (5 + ΣK) / (5 + Σ r E), over the sites that have one. A site that
+    has yet to open takes its region's pooled rate, (1 + ΣK) / (1/μ + ΣE), if it has a region.
     """
     priors, stated = np.full(len(counts), pooled_rate), history.stated_rates
     if not history.by_site()[1:].any() and not history.calendar.names[0]:
         # No enrollment names its site, so the pooled rate is that of all the open sites together.
         priors[1:] /= max(1, len(history.site_list) - len(counts) + 1)
+    awaited = np.isfinite(history.due)
+    for region in set(history.regions[awaited]) - {""}:
+        own = history.regions == region
+        priors[own & awaited] = (1 + counts[own].sum()) / (
+            1 / priors[own & awaited] + exposure[own].sum()
+        )
     given, models = np.isfinite(stated), history.models
     borne_out = (_STATED_WEIGHT + counts[given].sum()) / (
         _STATED_WEIGHT + stated[given] @ exposure[given]
