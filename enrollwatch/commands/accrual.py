@@ -133,6 +133,13 @@ def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
     if forecast.remedy and forecast.remedy.advice:
         yield forecast.remedy.advice
     by = f"By {forecast.breakdown_on}"
+    regions = [
+        (r.region or "No region", f"{r.enrolled:,}", _range(r.total))
+        for r in forecast.regions
+        if r.total
+    ]
+    if regions:
+        yield from ("", *table(("Region", "Enrolled", by), regions))
     sites = sorted(forecast.sites, key=lambda site: -site.enrolled)
     rows: list[tuple[str, ...]] = [
         (s.site, "quiet" if s.signal == "watch" else s.status, f"{s.enrolled:,}", _range(s.total))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, show
 from monitor.base.errors import InputError
+from monitor.config.recipients import region_place
 
 if TYPE_CHECKING:
     from monitor.actions.reports import Report
@@ -20,6 +21,7 @@ def register(commands: Commands) -> None:
     roles = ("dsmb", "statistician", "coordinator")
     add("--role", choices=roles, help="whose report (default: dsmb, the board's)")
     add("--site", help="the site, for its coordinator's report")
+    add("--region", help="the region, for its coordinator's report")
     add("--pdf", action="store_true", help="also write it as a PDF")
     add("--docx", action="store_true", help="also write it as a Word file")
     add(
@@ -35,9 +37,14 @@ def _report(args: Args) -> None:
     """Find a report as it was written, restore it if need be, or copy it to PDF or Word."""
     from monitor.actions.reports import fetch_report
 
-    role = args.role or ("coordinator" if args.site else "dsmb")
-    if args.site and role != "coordinator":
-        raise InputError("Only a coordinator's report is of one site.", "Drop --site or --role.")
+    if args.site and args.region:
+        raise InputError("A report is of one site or one region.", "Drop --site or --region.")
+    place, what = (region_place(args.region), "region") if args.region else (args.site, "site")
+    role = args.role or ("coordinator" if place else "dsmb")
+    if place and role != "coordinator":
+        raise InputError(
+            f"Only a coordinator's report is of one {what}.", f"Drop --{what} or --role."
+        )
     formats = [format for format in _FORMATS if getattr(args, format)]
     if (args.out or args.paper) and not formats:
         raise InputError("--out and --paper are for a PDF or a Word file.", "Add --pdf or --docx.")
@@ -46,7 +53,7 @@ def _report(args: Args) -> None:
     if args.out and args.out.suffix.lower() != f".{formats[0]}":
         kind = "a PDF" if args.pdf else "a Word file"
         raise InputError(f"{args.out} is not the name of {kind}.", f"End it with .{formats[0]}.")
-    report = fetch_report(args.folder, args.round, role, args.site, formats, args.paper, args.out)
+    report = fetch_report(args.folder, args.round, role, place, formats, args.paper, args.out)
     show(args, report, _describe)
 
 

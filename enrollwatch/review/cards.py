@@ -53,7 +53,7 @@ class Deck:
         try:
             trial = self.open()
             progress = round_progress(trial)
-            card = self._drawn(need_of(Viewer(self.config, address, trial)))
+            card = self._drawn(need_of(Viewer(trial.config, address, trial)))
         except Exception as error:
             log.warning("%s: %s", self.folder, safe_error(error))
             cause = error if Reader(self.config, address).runs_trial else None

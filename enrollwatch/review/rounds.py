@@ -1,6 +1,8 @@
 """Routes that start, show and void rounds, and give their reports."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from enrollwatch.review import actions
@@ -10,7 +12,7 @@ from enrollwatch.review.overview import overview
 from monitor.actions.reports import download_report
 from monitor.actions.request_round import request_round
 from monitor.actions.void import void_round
-from monitor.config.recipients import Role
+from monitor.config.recipients import Role, region_place
 from monitor.reports.pages import report_path
 from monitor.results.round import RoundResult
 from monitor.trial.progress import round_progress
@@ -24,6 +26,13 @@ _MEDIA_TYPES = {
     "pdf": "application/pdf",
     "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
 }
+
+
+def _place(site: str | None = None, region: str | None = None) -> str | None:
+    return region_place(region) if region else site
+
+
+Place = Annotated[str | None, Depends(_place)]
 
 
 @router.get("/rounds")
@@ -78,15 +87,13 @@ def void(visit: Submitting, round: int, reason: Typed = "") -> Response:
 
 
 @router.get("/rounds/{round}/report")
-def report(visit: Visiting, round: int, role: Role, site: str | None = None) -> Response:
+def report(visit: Visiting, round: int, role: Role, site: Place) -> Response:
     result = _to_read(visit, round, role, site)
     return HTMLResponse(report_for(visit.viewer.trial, result, role, site))
 
 
 @router.get("/rounds/{round}/report.{format}")
-def download(
-    visit: Visiting, round: int, format: Format, role: Role, site: str | None = None
-) -> Response:
+def download(visit: Visiting, round: int, format: Format, role: Role, site: Place) -> Response:
     viewer, result = visit.viewer, _to_read(visit, round, role, site)
     with doing():
         content = download_report(viewer.trial, result, role, site, format, viewer.address)

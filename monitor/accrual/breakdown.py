@@ -1,4 +1,4 @@
-"""The forecasts for sites and subgroups, read off the projection's draws."""
+"""The forecasts for sites, regions and subgroups, read off the projection's draws."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,15 @@ import numpy as np
 
 from monitor.accrual.distribution import TINY, interval
 from monitor.accrual.projection import Projection
-from monitor.accrual.results import CountInterval, FutureSites, SiteForecast, SubgroupForecast
+from monitor.accrual.results import (
+    CountInterval,
+    FutureSites,
+    RegionForecast,
+    SiteForecast,
+    SubgroupForecast,
+)
 from monitor.accrual.signals import silences
+from monitor.facts.regions import REGION, region_names
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,24 @@ def by_sites(projection: Projection, days: int | None) -> BySites:
         future_sites=FutureSites(expected=means[-1], total=totals[-1]),
         without_site=0.0 if sites[0].site else means[0],
     )
+
+
+def region_forecasts(projection: Projection, days: int | None) -> list[RegionForecast]:
+    """Count each region and, with `days`, say what it will have enrolled by then."""
+    if not region_names(projection.premises.history.site_list):
+        return []
+    draws = projection.by_region(days or 0)
+    regions = [
+        RegionForecast(region=name, enrolled=count)
+        for name, count in zip(draws.cells[REGION], draws.enrolled.tolist(), strict=True)
+    ]
+    if days:
+        summaries = _summaries(projection, days, draws.enrolled, draws.future)
+        regions = [
+            region.replace(total=total, expected=mean)
+            for region, total, mean in zip(regions, *summaries, strict=True)
+        ]
+    return [each for each in regions if each.region or each.enrolled or each.expected]
 
 
 def subgroup_forecasts(projection: Projection, days: int) -> list[SubgroupForecast]:

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from monitor.accrual.breakdown import by_sites, subgroup_forecasts
+from monitor.accrual.breakdown import by_sites, region_forecasts, subgroup_forecasts
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import MONTH, Goal, History
 from monitor.accrual.milestones import judge_milestone, target_is_provisional
@@ -71,6 +71,7 @@ def forecast_of(projection: Projection) -> Forecast:
         remedy=remedy,
         breakdown_on=breakdown_on,
         sites=parts.sites,
+        regions=region_forecasts(projection, days),
         expected=parts.expected,
         future_sites=parts.future_sites,
         expected_without_site=parts.without_site,

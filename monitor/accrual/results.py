@@ -115,6 +115,18 @@ class FutureSites(Frozen):
     total: Plain[CountInterval]
 
 
+class RegionForecast(Frozen):
+    """`total` and its mean `expected` are for `breakdown_on`.
+
+    A blank `region` holds the sites that have none, those not yet seen, and people with no site.
+    """
+
+    region: Plain[str]
+    enrolled: Guarded[int]
+    expected: Exact[float | None] = None
+    total: Guarded[CountInterval | None] = None
+
+
 class SubgroupForecast(Frozen):
     group: Plain[dict[str, str]]
     enrolled: Guarded[int]
@@ -301,6 +313,7 @@ class Forecast(Frozen):
     remedy: Plain[Remedy | None]
     breakdown_on: Plain[date | None]
     sites: Plain[list[SiteForecast]]
+    regions: Plain[list[RegionForecast]] = []
     subgroups: Guarded[list[SubgroupForecast]]
     milestones: Plain[list[MilestoneStatus]]
     mail: Plain[MailBasis | None]

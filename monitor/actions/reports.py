@@ -7,6 +7,7 @@ from monitor.base.values import Frozen
 from monitor.board.narrative import read_narrative, without_participants
 from monitor.board.sign_off import report_lacks, rerun_command
 from monitor.config.narrative import narrative_faults
+from monitor.config.recipients import region_in
 from monitor.reports.outputs import refuse_a_trials_place, save
 from monitor.results.round import RoundResult
 from monitor.store import rounds
@@ -71,7 +72,9 @@ def download_report(
 ) -> bytes:
     """Convert one report for someone to take away, and audit that."""
     content = report_as(trial, result, role, site, format)
-    whose = f"{role} report" + (f" for {site}" if site and role == "coordinator" else "")
+    whose = f"{role} report" + (
+        f" for {region_in(site) or site}" if site and role == "coordinator" else ""
+    )
     with trial.store.transaction() as session:
         audit(session, "export", f"A download of round {result.round}'s {whose}, as {format}", by)
     return content

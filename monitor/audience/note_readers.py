@@ -2,6 +2,7 @@
 
 from monitor.audience.notes import BOARD_READS
 from monitor.audience.policy import Reader, is_site_staff, may_know, role_may_know
+from monitor.base.values import canonical
 from monitor.config.file import Config
 from monitor.findings import Alert
 
@@ -13,8 +14,11 @@ def note_readers(alert: Alert, change: str, writer: str, config: Config) -> str:
         readers.append("the trial's coordinators")
     for entry in filter(is_site_staff, Reader(config, writer.lower()).entries):
         if may_know(entry, alert, config):
-            readers.append(f"the staff of {entry.site}")
+            readers.append(f"the staff of {entry.site}" if entry.site else "")
+            region = config.region_of(entry.site) if entry.site else entry.region
+            if region and canonical(region) in map(canonical, config.readers_regions):
+                readers.append(f"the coordinators of {region}")
     if change in BOARD_READS and role_may_know("dsmb", alert, config):
         readers.append("the board")
-    *others, last = readers
+    *others, last = dict.fromkeys(filter(None, readers))
     return f"Your note can be read by {', '.join(others)}{' and ' * bool(others)}{last}."

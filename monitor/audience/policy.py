@@ -1,7 +1,8 @@
 """Who may see which alert and which figure: one policy for mail, chat, reports and the site.
 
 A site's staff get nothing of another site, and no total, since a total less their own count
-tells of the others.
+tells of the others. A region's coordinator is of the staff of each of its sites, and so `sites`
+below may hold a region's place.
 """
 
 from collections.abc import Collection, Iterable
@@ -14,7 +15,7 @@ from monitor.audience.fields import for_site_staff
 from monitor.audience.notes import board_wording
 from monitor.base.values import Unavailable, canonical
 from monitor.config.file import Config
-from monitor.config.recipients import Audience, Channel, Recipient
+from monitor.config.recipients import Audience, Channel, Recipient, region_in, region_place
 from monitor.equity.results import Grouped
 from monitor.events.results import EventForecast
 from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent, milestone_subject
@@ -27,13 +28,13 @@ _ASK = "Ask whoever runs the monitor what it means for your site."
 
 
 def is_site_staff(entry: Audience) -> bool:
-    return bool(entry.site) and (entry.role == "coordinator" or isinstance(entry, Channel))
+    return bool(entry.place) and (entry.role == "coordinator" or isinstance(entry, Channel))
 
 
 def may_know(entry: Audience, alert: Alert, config: Config) -> bool:
     """Say whether an alert may reach this recipient or channel, whatever it has asked for."""
-    if entry.site and is_site_staff(entry):
-        return _fits_sites(alert, [entry.site], config)
+    if entry.place and is_site_staff(entry):
+        return _fits_sites(alert, [entry.place], config)
     return role_may_know(entry.role, alert, config)
 
 
@@ -78,7 +79,7 @@ def _events_for(
 
 def for_sites(result: RoundResult, sites: Collection[str], config: Config) -> RoundResult:
     """Return the result for the staff of these sites."""
-    own = [site for site in result.sites if _is_among(site.site, sites)]
+    own = [site for site in result.sites if _is_within(site.site, sites, config)]
     return for_site_staff(result.replace(sites=own)).replace(
         by_site={site.site: site.enrolled for site in own},
         alerts=site_alerts(result.alerts, sites, config),
@@ -102,7 +103,8 @@ def site_alerts(alerts: Iterable[Alert], sites: Collection[str], config: Config)
 def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
     """Cut an alert down to the words that its kind lets the staff of these sites read."""
     reads = alert.traits.sites_read
-    whose = "your site" if _sites_named(alert, config) else "the whole trial"
+    own = "your region" if any(map(region_in, sites)) else "your site"
+    whose = own if _sites_named(alert, config) else "the whole trial"
     # The advice on the monitor's own problems is for those who can reach its folder.
     can_act = reads in ("action", "all") and alert.traits.scope != "monitor"
     if reads != "all" or alert.amended:  # an amendment's reason can say anything
@@ -119,7 +121,7 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
 
 def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> AlertEvent:
     """Drop the name and the note of anyone from outside these sites: a note can say anything."""
-    staff = [entry.address for entry in config.recipients if _is_among(entry.site, sites)]
+    staff = [entry.address for entry in config.recipients if _is_within(entry.place, sites, config)]
     if event.actor == MONITOR or event.actor.lower() in staff:
         return event
     return event.replace(actor="the trial’s team", note="")
@@ -128,7 +130,7 @@ def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> Al
 def _fits_sites(alert: Alert, sites: Collection[str], config: Config) -> bool:
     if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert, config):
         return False
-    return all(_is_among(site, sites) for site in _sites_named(alert, config))
+    return all(_is_within(site, sites, config) for site in _sites_named(alert, config))
 
 
 def _sites_named(alert: Alert, config: Config) -> list[str | None]:
@@ -136,7 +138,13 @@ def _sites_named(alert: Alert, config: Config) -> list[str | None]:
     if alert.topic != MILESTONE:
         return [*alert.sites]
     groups = milestone_groups(alert, config)
-    return [site for group in groups for site in group.get("site", [])] if groups else [None]
+    return [place for group in groups for place in _places(group, config)] if groups else [None]
+
+
+def _places(group: dict[str, list[str]], config: Config) -> list[str]:
+    """Return the sites, or else the regions, that a group is confined to."""
+    regions = group.get("region", []) if config.has_regions else []
+    return group.get("site") or [*map(region_place, regions)]
 
 
 def milestone_groups(alert: Alert, config: Config) -> list[dict[str, list[str]]]:
@@ -146,7 +154,15 @@ def milestone_groups(alert: Alert, config: Config) -> list[dict[str, list[str]]]
 
 
 def _is_among(site: str | None, sites: Collection[str]) -> bool:
-    return site is not None and canonical(site) in map(canonical, sites)
+    """A site called Region 1 is not the region called 1, though their spellings match."""
+    alike = (each for each in sites if bool(region_in(each)) == bool(region_in(site)))
+    return site is not None and canonical(site) in map(canonical, alike)
+
+
+def _is_within(place: str | None, sites: Collection[str], config: Config) -> bool:
+    """Say whether a place is one of `sites`, or a site in a region that is."""
+    region = config.region_of(place) if place and not region_in(place) else None
+    return _is_among(place, sites) or bool(region and _is_among(region_place(region), sites))
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,8 +178,8 @@ class Reader:
 
     @property
     def sites(self) -> list[str]:
-        """Return the sites that the reader coordinates."""
-        return [entry.site for entry in self.entries if entry.site and is_site_staff(entry)]
+        """Return the sites and regions that the reader coordinates."""
+        return [entry.place for entry in self.entries if entry.place and is_site_staff(entry)]
 
     @property
     def is_statistician(self) -> bool:
@@ -172,7 +188,7 @@ class Reader:
     @property
     def runs_trial(self) -> bool:
         """Say whether this is the statistician, or a coordinator of every site."""
-        coordinates = any(entry.role == "coordinator" and not entry.site for entry in self.entries)
+        coordinates = any(entry.role == "coordinator" and not entry.place for entry in self.entries)
         return coordinates or self.is_statistician
 
     @property
@@ -191,20 +207,21 @@ class Reader:
         """Return the audiences whose report the reader is offered, as role and site."""
         if self.is_statistician:
             return [("statistician", None), ("dsmb", None), ("coordinator", None)]
-        own = [(e.role, e.site if e.role == "coordinator" else None) for e in self.entries]
+        own = [(e.role, e.place if e.role == "coordinator" else None) for e in self.entries]
         return list(dict.fromkeys(own))
 
     def may_read(self, role: str, site: str | None) -> bool:
         """A site's report has its small counts, so even a coordinator of every site may not."""
         if role == "coordinator" and site:
-            return self.is_statistician or _is_among(site, self.sites)
+            return self.is_statistician or _is_within(site, self.sites, self.config)
         if role == "coordinator":
             return self.runs_trial
         return self.is_statistician or self._has(role)
 
     def may_acknowledge(self, alert: Alert) -> bool:
         named = _sites_named(alert, self.config)
-        return self.runs_trial or (bool(named) and all(_is_among(s, self.sites) for s in named))
+        own = all(_is_within(site, self.sites, self.config) for site in named)
+        return self.runs_trial or (bool(named) and own)
 
     def answers_to(self, alert: Alert) -> tuple[str, ...]:
         """Return the reader's answers to an alert. Only those whose task it is may silence it."""

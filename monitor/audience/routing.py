@@ -86,7 +86,7 @@ def concerned(alert: Alert, config: Config) -> list[Audience]:
     if traits.chore:
         chosen = [entry for entry in team if entry.role == "statistician"] or team
     else:
-        chosen = [entry for entry in team if not entry.site] or team
+        chosen = [entry for entry in team if not entry.place] or team
     asked = [entry for entry in willing if entry.kinds is not None]
     board = not traits.about_mail and not asked
     return asked + (chosen or (by_role if board else []))

@@ -16,6 +16,7 @@ from monitor.audience.crossings import Crossings
 from monitor.audience.deaths import hide_retention
 from monitor.audience.events import TOO_FEW, without_few_unentered, without_small_counts
 from monitor.audience.fields import under_threshold
+from monitor.audience.regions import hide_regions
 from monitor.audience.site_counts import hide_at_sites, hide_in_alert, only_letters, without_numbers
 from monitor.audience.site_rates import rates_at_small_sites, rates_under_threshold
 from monitor.audience.suppression import (
@@ -79,7 +80,7 @@ def statisticians_result(result: RoundResult, config: Config) -> RoundResult:
     """Hide small counts by the rules below, and withhold any field that is not marked."""
     if not (threshold := config.reports.small_cell_threshold):
         return result
-    result = _hide_sites(result, threshold)
+    result = hide_regions(_hide_sites(result, threshold), result, threshold)
     if is_small(result.enrolled, threshold):
         result = _hide_everyone(result)
     else:

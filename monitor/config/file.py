@@ -1,13 +1,13 @@
 """trial.toml as a whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from monitor.base.errors import InputError
-from monitor.base.values import Document, Settings
+from monitor.base.values import Document, Settings, canonical
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import CHANNEL, AllocationSettings
 from monitor.config.board import BoardSettings
@@ -58,6 +58,7 @@ class Config(Settings):
         default=EmailSettings(), description="The mail server that sends messages."
     )
     recipients: list[Recipient] = Field(default=[], description="Who receives alerts and reports.")
+    _regions: dict[str, str] = PrivateAttr(default={})
 
     @model_validator(mode="before")
     @classmethod
@@ -76,6 +77,24 @@ class Config(Settings):
         if problem := self.mailing.problem_with(levels):
             raise ValueError(problem)
         return self
+
+    def with_regions(self, by_site: Mapping[str, str]) -> Self:
+        """Return a copy that knows each site's region. Until then, no region has a site."""
+        copy = self.model_copy()
+        copy._regions = {canonical(site): region for site, region in by_site.items() if region}
+        return copy
+
+    @property
+    def has_regions(self) -> bool:
+        return bool(self._regions)
+
+    def region_of(self, site: str) -> str | None:
+        return self._regions.get(canonical(site))
+
+    @property
+    def readers_regions(self) -> list[str]:
+        """The regions that recipients and channels name."""
+        return [entry.region for entry in (*self.recipients, *self.alerts.channels) if entry.region]
 
     @property
     def documents(self) -> list[Path]:

@@ -10,6 +10,27 @@ from monitor.config.urls import LOOPBACK, require_encrypted
 from monitor.findings import Kind, Severity
 
 Role = Literal["dsmb", "statistician", "coordinator"]
+# A place is a site's name, or a region's after this. No site's name is read with a tab in it.
+_REGION = "region\t"
+
+
+def region_place(region: str) -> str:
+    """Return what stands for a region wherever a reader's site would.
+
+    Code that knows only of sites then takes its coordinator for a site's, and shows less.
+    """
+    return _REGION + region
+
+
+def region_in(place: str | None) -> str | None:
+    return place.removeprefix(_REGION) if place and place.startswith(_REGION) else None
+
+
+def place_setting(place: str | None) -> dict[str, str]:
+    """Return a place as a recipient, a flag or a link names it."""
+    if region := region_in(place):
+        return {"region": region}
+    return {"site": place} if place else {}
 
 
 def _check_address(address: str) -> str:
@@ -91,6 +112,11 @@ class Audience(Settings):
     site: str | None = Field(
         default=None, description="Leaves out the alerts that are about another site."
     )
+    region: str | None = Field(
+        default=None,
+        pattern=r"\S",
+        description="For a coordinator of every site that the list of sites puts in this region.",
+    )
     kinds: list[Kind] | None = Field(
         default=None, description="Sends these kinds of alert only, in place of the role's."
     )
@@ -98,6 +124,17 @@ class Audience(Settings):
         default=None,
         description="The least severity to send: by default alert for the board, else watch.",
     )
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if self.region and (self.site or self.role != "coordinator"):
+            raise ValueError('a region goes with role = "coordinator", and with no site')
+        return self
+
+    @property
+    def place(self) -> str | None:
+        """The site or the region that it is limited to."""
+        return region_place(self.region) if self.region else self.site
 
     @property
     @abstractmethod

@@ -25,6 +25,7 @@ EVIDENCE = (
     Section("recommendations", "The board’s recommendations", link="Recommendations"),
     Section("accrual", "Enrollment", narrative="enrollment"),
     Section("options", "Options"),
+    Section("regions", "Regions"),
     Section("sites", "Sites"),
     Section("flow", "Participant flow", link="Flow"),
     Section("screening", "Screening"),

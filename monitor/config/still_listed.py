@@ -21,6 +21,6 @@ def still_listed(last_good: Config, settings: Document) -> Config:
     kept = [entry for entry in last_good.recipients if entry.address in named]
     with suppress(InputError, KeyError, TypeError, ValueError):
         entries = map(Recipient.model_validate, settings.as_toml()["recipients"])
-        roles = {(entry.address, entry.role, entry.site) for entry in entries}
-        kept = [entry for entry in kept if (entry.address, entry.role, entry.site) in roles]
+        roles = {(entry.address, entry.role, entry.place) for entry in entries}
+        kept = [entry for entry in kept if (entry.address, entry.role, entry.place) in roles]
     return last_good.replace(recipients=kept) if kept else last_good

@@ -6,6 +6,7 @@ from monitor.config.trial import TrialSettings
 from monitor.counts.amendments import PlanHistory
 from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
+from monitor.counts.regions import region_tallies
 from monitor.counts.restatements import Earlier, comparable, restatements, since
 from monitor.counts.screening import in_screening, records_screening
 from monitor.counts.sites import (
@@ -57,6 +58,7 @@ def count(
         months=calendar,
         recent_days=RECENT_DAYS,
         sites=sites,
+        regions=region_tallies(snapshot, sites, trial.start),
         funnel=funnel(people, as_of, reasons),
         withdrawals=withdrawals(people, as_of, reasons),
         in_screening=in_screening(people, as_of).sum() if records_screening(people) else None,

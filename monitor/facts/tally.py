@@ -78,6 +78,20 @@ class SiteTally(Frozen):
         return self.status == "not yet open" and (self.days_late or 0) > USUAL_SLIP_DAYS
 
 
+class RegionTally(Frozen):
+    """A blank `region` holds the sites that have none, and the people who have no site.
+
+    `target` is the sum of its sites', if each has one.
+    """
+
+    region: AtSite[Plain[str]]
+    sites: AtSite[Plain[int]]
+    open_sites: AtSite[Plain[int]]
+    enrolled: AtSite[Guarded[int]]
+    target: AtSite[Plain[int | None]] = None
+    per_site_month: AtSite[Exact[float | None]] = None
+
+
 class FunnelStep(Frozen):
     """`lost` of those who `reached` this step will go no further, for the `reasons` given.
 
@@ -177,6 +191,7 @@ class Tally(Frozen):
     months: Guarded[list[Month]]
     recent_days: AtSite[Plain[int]]
     sites: AtSite[Plain[list[SiteTally]]]
+    regions: Plain[list[RegionTally]] = []
     site_activity: Plain[SiteActivity | None] = None
     funnel: Plain[list[FunnelStep]]
     withdrawals: Plain[Withdrawals | None]
@@ -196,6 +211,11 @@ class Tally(Frozen):
     def only_late_entry(self) -> bool:
         """Say whether late entry is known to be all that changed the last round's counts."""
         return bool(self.restatements) and all(each.is_late_entry for each in self.restatements)
+
+    @property
+    def regions_of(self) -> dict[str, str]:
+        """Each site's region."""
+        return {site.site: site.region for site in self.sites}
 
     @property
     def kept_queries(self) -> list[DataQuery]:

@@ -15,6 +15,7 @@ from monitor.audience.small_counts import alert_under_threshold, public_alerts, 
 from monitor.audience.suppression import is_small
 from monitor.base.wording import day
 from monitor.config.file import Config
+from monitor.config.recipients import place_setting, region_in
 from monitor.findings import Alert, Notice
 from monitor.reports.board_summary import Answer, outlook
 from monitor.reports.branding import Branding
@@ -68,7 +69,7 @@ def compose(
     overview, progress = None, result and _progress(result, threshold)
     if role == "coordinator" and site:
         notices = [n.replace(alert=site_wording(n.alert, [site], config)) for n in notices]
-        progress = result and _site_progress(for_sites(result, [site], config))
+        progress = result and _site_progress(for_sites(result, [site], config), site)
     elif result and report:
         overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
     point = _point(notices, result)
@@ -133,12 +134,13 @@ def _link(
     """Return the address of the reader's report on the review site, or else of the trial."""
     if not (address and result):
         return address
-    whose = {"role": role} | ({"site": site} if site and role == "coordinator" else {})
+    whose = {"role": role} | (place_setting(site) if role == "coordinator" else {})
     return f"{address}/rounds/{result.round}/report?{urlencode(whose)}"
 
 
-def _site_progress(own: RoundResult) -> str:
-    return f"{own.sites[0].enrolled:,} enrolled at your site" if own.sites else ""
+def _site_progress(own: RoundResult, place: str) -> str:
+    where = "in your region" if region_in(place) else "at your site"
+    return f"{sum(site.enrolled for site in own.sites):,} enrolled {where}" if own.sites else ""
 
 
 def _progress(result: RoundResult, threshold: int | None) -> str:

@@ -22,6 +22,7 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from monitor.audience.suppression import WITHHELD
 from monitor.base.wording import chance_text, day, heading, plural
+from monitor.config.recipients import place_setting
 from monitor.config.sections import APPENDICES, EVIDENCE, SECTIONS
 from monitor.facts.plan import explained, versions
 from monitor.reports.alerts import counted
@@ -106,6 +107,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "css_text": _css_text,
     }
     jinja.globals |= {"SECTIONS": SECTIONS, "EVIDENCE": EVIDENCE, "APPENDICES": APPENDICES}
+    jinja.globals["place_setting"] = place_setting
     jinja.tests["unavailable"] = lambda value: hasattr(value, "unavailable")
     jinja.tests["withheld"] = lambda value: value is WITHHELD
     jinja.tests["withholds"] = lambda row, *names: any(getattr(row, n) is WITHHELD for n in names)

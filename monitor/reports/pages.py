@@ -10,6 +10,7 @@ from monitor.audience.small_counts import public_result, sites_result, statistic
 from monitor.base.files import safe_name
 from monitor.base.values import Document, canonical
 from monitor.config.file import Config
+from monitor.config.recipients import region_in, region_place
 from monitor.config.sections import NARRATED
 from monitor.equity.results import EnrollmentPlan
 from monitor.reports import alerts, sites
@@ -19,6 +20,7 @@ from monitor.reports.headline import headline_figures
 from monitor.reports.meetings import comparison
 from monitor.reports.narrative import narrative_of
 from monitor.reports.prospects import ending_sentences
+from monitor.reports.regions import for_its_coordinator, region_rows
 from monitor.reports.representation import crossed_concerns, flags
 from monitor.reports.retention import STATES, loss_sentences, retention_tables
 from monitor.reports.track_record import track_record
@@ -29,19 +31,23 @@ _WHOLE_TRIAL = ("dsmb", "statistician", "coordinator")
 
 def report_path(round: int, role: str, site: str | None) -> str:
     name = f"{role}-{safe_name(site)}" if role == "coordinator" and site else role
+    if role == "coordinator" and (region := region_in(site)):
+        name = f"{role}_region-{safe_name(canonical(region))}"
     return f"reports/round-{round:03}/{name}.html"
 
 
 def report_paths(result: RoundResult, config: Config) -> list[str]:
     """Return the paths of a round's reports, the board's first."""
     whole = [report_path(result.round, role, None) for role in _WHOLE_TRIAL]
-    return whole + [report_path(result.round, "coordinator", s) for s in _sites(result, config)]
+    places = [*map(region_place, _regions(config)), *_sites(result, config)]
+    return whole + [report_path(result.round, "coordinator", place) for place in places]
 
 
 def render_reports(
     stored: RoundResult, config: Config, documents: dict[str, Document]
 ) -> dict[str, str]:
     """Render each report, by path. `config` and `documents` are those that the round had."""
+    config = config.with_regions(stored.regions_of)
     result = sites_result(stored, config)
     branding = Branding(config.reports, lambda path: documents[path.as_posix()].content)
     shared = {
@@ -67,6 +73,10 @@ def render_reports(
         )
         for role, values in _whole_trial(stored, config).items()
     }
+    for name in _regions(config):
+        pages[report_path(result.round, "coordinator", region_place(name))] = branding.render(
+            "report/region.html", **shared, **for_its_coordinator(name, result, stored, config)
+        )
     # A site's template is given nothing of another site, so no override can show it.
     every_site = sites.every_site(result)
     named = {canonical(site.tally.site): site for site in every_site}
@@ -128,6 +138,7 @@ def _whole_trial(stored: RoundResult, config: Config) -> dict[str, dict[str, Any
             "since_meeting": comparison(result),
             "losses": loss_sentences(result),
             "retention_tables": retention_tables(result),
+            "regions": region_rows(result),
             "every_site": every_site,
             "sites": listed,
             "at_other_sites": sites.elsewhere(result, listed),
@@ -138,6 +149,10 @@ def _whole_trial(stored: RoundResult, config: Config) -> dict[str, dict[str, Any
         }
     variables["statistician"]["downloads"] = downloads(whole)
     return variables
+
+
+def _regions(config: Config) -> list[str]:
+    return list({canonical(r.region): r.region for r in config.recipients if r.region}.values())
 
 
 def _sites(result: RoundResult, config: Config) -> list[str]:

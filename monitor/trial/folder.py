@@ -31,14 +31,18 @@ def open_trial(folder: Path) -> Trial:
 
 
 def following_renamed_sites(trial: Trial) -> Trial:
-    """Give each recipient and channel that names a site by a former name its present one."""
+    """Give each recipient and channel that names a site by a former name its present one.
+
+    Tell the settings, too, which region each site is in today.
+    """
     config = trial.config
     named = [entry.site for entry in (*config.recipients, *config.alerts.channels) if entry.site]
-    if not (named and config.sources.sites):
+    if not ((named or config.readers_regions) and config.sources.sites):
         return trial
     import pandas as pd  # slow to import, and `status` needs it nowhere else
 
     from monitor.counts.site_names import under_current_names
+    from monitor.facts.regions import regions_of
     from monitor.store.records import latest_ingest, read_records
 
     with trial.store.reading() as session:
@@ -50,6 +54,9 @@ def following_renamed_sites(trial: Trial) -> Trial:
         for entries in (config.recipients, config.alerts.channels)
     )
     alerts = config.alerts.replace(channels=channels)
+    config = config.with_regions(
+        dict(zip(sites["site"], regions_of(sites["site"], sites), strict=True))
+    )
     return replace(trial, config=config.replace(recipients=recipients, alerts=alerts))
 
 

@@ -43,12 +43,12 @@ def queue(
             message_id=new_message_id(config.email, at),
             recipient=address,
             role=post.role,
-            site=post.widest.site,
+            site=post.widest.place,
             state=state,
             queued_at=at,
         )
         if round:
-            message.round, message.role, message.site = round, post.role, post.widest.site
+            message.round, message.role, message.site = round, post.role, post.widest.place
         # Earlier news takes today's figures, since the message now carries today's report.
         notices = {
             notice.alert.id: notice.replace(alert=present[notice.alert.id].public())
@@ -77,7 +77,7 @@ def queue_plain(session: Session, config: Config, to: Audience, subject: str, te
             message_id=id,
             recipient=to.address,
             role=to.role,
-            site=to.site,
+            site=to.place,
             state="waiting",
             queued_at=at,
             content=content,

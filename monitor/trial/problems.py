@@ -134,7 +134,7 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
             config,
             unnumbered,
             post.role,
-            post.widest.site,
+            post.widest.place,
             None,
             None,
         )

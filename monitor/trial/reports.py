@@ -8,6 +8,7 @@ from sqlmodel import select
 from monitor.base.errors import InputError
 from monitor.base.files import unused_name, write_whole
 from monitor.base.values import canonical
+from monitor.config.recipients import region_in
 from monitor.reports.pages import render_reports, report_path
 from monitor.reports.void_mark import void_page
 from monitor.results.round import RoundResult
@@ -73,6 +74,13 @@ def _is_void(trial: Trial, number: int) -> bool:
 
 
 def page_path(pages: dict[str, bytes], result: RoundResult, role: str, site: str | None) -> str:
+    if region := region_in(site):
+        if (path := report_path(result.round, role, site)) in pages:
+            return path
+        raise InputError(
+            f"Round {result.round} has no report for the region {region}.",
+            "A round writes one for each region that [[recipients]] gives a coordinator.",
+        )
     alike = [name for name in result.by_site if site and canonical(name) == canonical(site)]
     for name in (site, *alike):
         if (path := report_path(result.round, role, name)) in pages:

@@ -102,9 +102,8 @@ class Viewer(Reader):
             return "The board sees alerts once a report is signed off."
         if self.is_statistician:
             return "No alert is open."
-        whom = (
-            "coordinators" if self.runs_trial else "the board" if self.sees_trial else "your site"
-        )
+        own = "your region" if any(entry.region for entry in self.entries) else "your site"
+        whom = "coordinators" if self.runs_trial else "the board" if self.sees_trial else own
         return f"No alert for {whom} is open."
 
     def _open_rounds(self) -> list[RoundEntry]:

@@ -18,7 +18,7 @@ from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.erasure.records import without_erased
 from monitor.facts.records import EVENT_DATE, KINDS, Reading
-from monitor.facts.regions import REGION
+from monitor.facts.regions import REGION, named_region, region_names
 from monitor.mailings.holds import HoldFinder
 from monitor.quality.plausibility import Background
 from monitor.quality.query import counted
@@ -156,6 +156,8 @@ def each_source(
             )
         if source == "sites":
             background = Background(background.start, records.frame, background.zone)
+        for name in config.readers_regions if source == "enrollments" else ():
+            named_region(name, region_names(background.sites), "recipients")
         if "site" in records.frame:
             sites |= set(records.frame["site"].unique()) - {""}
         for name in attributes if source == "enrollments" else ():

@@ -1,5 +1,6 @@
 """Stage: record the round in one transaction."""
 
+from dataclasses import replace
 from functools import partial
 
 from sqlmodel import Session
@@ -29,6 +30,8 @@ def record_round(
     proposal: CohortProposal,
 ) -> RoundResult:
     """Store the result, the alerts, the draft and the messages in one transaction."""
+    # This round may be the first to know which sites a region's coordinator must hear of.
+    trial = replace(trial, config=trial.config.with_regions(assessment.regions_of))
     with trial.store.transaction() as session:
         number = rounds.next_number(session)
         # Doubts are of the rows as they were typed, which no result keeps for the rules to read.
