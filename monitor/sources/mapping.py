@@ -92,7 +92,7 @@ def region_notes(source: str, table: Table, columns: dict[str, str]) -> list[str
     if header_key(columns[REGION]) in map(header_key, _COUNTRY):
         return [f"Each site's region is read from {columns[REGION]}."]
     return [
-        f"Sites are grouped by {columns[REGION]}, and not by {country}. To group them by {country}, "
+        f"Sites are grouped by {columns[REGION]}, and not by {country}. To change that, "
         f'set columns = {{ region = "{country}" }} under [sources.sites].'
     ]
 
