@@ -119,5 +119,5 @@ def _arrivals(history: History, pooled_rate: float) -> tuple[float, float, float
     return (
         float(recency.sum() / weights.sum() * rate / 2),
         float(_UNSEEN_DRIFT + 1 / (recency.sum() + 0.5)),
-        float(recency @ named / recency.sum()),
+        float(np.average(named, weights=recency)),  # at most 1, which a dot product may pass
     )
