@@ -51,6 +51,11 @@ def crosses_site(group: Collection[str]) -> bool:
     return "site" in group and len(group) > 1
 
 
+def crosses_place(group: Collection[str]) -> bool:
+    """For a group that a user names. A region may be one site, so it is crossed as a site is."""
+    return crosses_site(group) or ("region" in group and len(group) > 1)
+
+
 @dataclass(frozen=True, repr=False)
 class Crossings:
     """What to hide of a round, worked out from its exact `result`. Sets hold the names of sites."""

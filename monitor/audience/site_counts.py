@@ -7,7 +7,7 @@ may already have lost more to `small_cell_threshold`.
 from itertools import compress
 
 from monitor.accrual.results import Forecast, MilestoneStatus
-from monitor.audience.crossings import FEWEST, Crossings, crosses_site
+from monitor.audience.crossings import FEWEST, Crossings, crosses_place, crosses_site
 from monitor.audience.milestones import divided_by, without_figure
 from monitor.audience.policy import milestone_groups
 from monitor.audience.suppression import LEFT_OUT, WITHHELD, without
@@ -60,7 +60,7 @@ def hide_in_alert(alert: Alert, hidden: Crossings | None, config: Config) -> Ale
 
 def _tells(alert: Alert, hidden: Crossings | None, config: Config) -> bool:
     if alert.topic == MILESTONE:
-        return all(map(crosses_site, milestone_groups(alert, config)))
+        return all(map(crosses_place, milestone_groups(alert, config)))
     if hidden is None:
         return alert.kind in ("site_outlier", "underrepresentation") and bool(alert.sites)
     result = hidden.result
@@ -187,7 +187,7 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
 
 
 def _milestones(milestones: list[MilestoneStatus]) -> list[MilestoneStatus]:
-    return [without_figure(m) if crosses_site(divided_by(m)) else m for m in milestones]
+    return [without_figure(m) if crosses_place(divided_by(m)) else m for m in milestones]
 
 
 def _mailing(mailing: MailingOutlook) -> MailingOutlook:

@@ -7,7 +7,7 @@ participant, whom they date.
 from monitor.audience.crossings import FEWEST, Crossings
 from monitor.audience.suppression import WITHHELD, is_small, without
 from monitor.facts.site_activity import SiteActivity
-from monitor.facts.tally import SiteTally
+from monitor.facts.tally import RegionTally, SiteTally
 from monitor.results.round import RoundResult
 
 
@@ -35,13 +35,27 @@ def rates_at_small_sites(result: RoundResult, hidden: Crossings) -> RoundResult:
     if activity and is_small(len(dating & hidden.small_sites), FEWEST):
         activity = _undatable(activity)
     sites = [_no_rate(site) if site.site in dating else site for site in result.sites]
-    return result.replace(sites=sites, site_activity=activity)
+    regions = [_regions_rate(region, hidden.result.sites, dating) for region in result.regions]
+    return result.replace(sites=sites, site_activity=activity, regions=regions)
+
+
+def _regions_rate(region: RegionTally, sites: list[SiteTally], dating: set[str]) -> RegionTally:
+    """A rate that rests on such sites is made rough, or withheld if it rests on little else."""
+    own = [site for site in sites if site.region == region.region]
+    if region.per_site_month is None or all(site.site not in dating for site in own):
+        return region
+    if sum(site.enrolled for site in own if site.site not in dating) < FEWEST:
+        return without(region, "per_site_month")
+    return region.replace(per_site_month=_rough(region.per_site_month))
+
+
+def _rough(rate: float | None) -> float | None:
+    return rate if rate is None or rate is WITHHELD else float(f"{rate:.2g}")
 
 
 def _undatable(activity: SiteActivity) -> SiteActivity:
     """Leave only a rate that is too rough to give the months back."""
-    rate = activity.per_site_month
-    rough = rate if rate is None or rate is WITHHELD else float(f"{rate:.2g}")
+    rough = _rough(activity.per_site_month)
     return without(activity, "site_months").replace(per_site_month=rough, by_month=[])
 
 

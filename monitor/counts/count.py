@@ -37,8 +37,9 @@ def count(
     """`people` is the enrollments source with all its dates, those past the cut-off too."""
     enrolled, as_of = snapshot.enrollments, snapshot.as_of
     groups = groups_of(enrolled, labels, population)
-    calendar, failed = months(snapshot, trial.start), queries(snapshot, groups, trial.start)
-    sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, trial.start)
+    span = trial.start, None if trial.recruits_on(as_of) else trial.closed_on
+    calendar, failed = months(snapshot, *span), queries(snapshot, groups, *span)
+    sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, *span)
     reasons = labels.get("loss_reason", [])
     now = people
     if earlier:

@@ -7,7 +7,6 @@ from functools import lru_cache
 from pathlib import Path
 from urllib.parse import urlencode
 
-from monitor.accrual.results import Forecast
 from monitor.audience.next_steps import WordedStep, next_step
 from monitor.audience.notes import board_wording
 from monitor.audience.policy import for_sites, site_wording
@@ -30,6 +29,7 @@ _LABELS = {
     "reminder": "Reminder: ",
     "amended": "Plan changed: ",
     "resolved": "Resolved: ",
+    "closed": "Closed with recruitment: ",
     "acknowledged": "Acknowledged: ",
     "snoozed": "Snoozed: ",
 }
@@ -152,14 +152,13 @@ def _progress(result: RoundResult, threshold: int | None) -> str:
 
 @lru_cache(maxsize=1)  # a round's messages share it
 def _overview(result_json: str, config_json: str) -> TrialSummary:
-    from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+    from monitor.reports.charts.final import enrollment_chart  # matplotlib is slow to import
 
     stored = RoundResult.model_validate_json(result_json)
     result = public_result(stored, Config.model_validate_json(config_json))
     verdicts = outlook(result)
-    if not isinstance(result.forecast, Forecast):
+    if not (chart := enrollment_chart(result)):
         return TrialSummary(verdicts)
-    chart = forecast_chart(result.forecast, result.cumulative, result.protocol.original_curve)
     return TrialSummary(verdicts, chart.image("png"), chart.description)
 
 
