@@ -85,6 +85,13 @@ def test_a_pilot_would_not_flood_a_trial_whose_guess_is_a_third_of_its_yield():
     assert np.median(start.total) >= 500 and np.quantile(start.total, 0.95) < 1.2 * 500
 
 
+def test_many_weekly_lists_keep_a_sound_belief_where_the_yield_is_poor():
+    weekly = after(7, letters=200, log=False).under(cohorts=40, gap=7, look=7, budget=30_000)
+    played = weekly.rollout.play(np.array([200]), np.ones(1), weekly.course.days[1:], slice(None))
+    errors = (played.total - played.mean) / played.sd
+    assert 0.6 < errors.std() < 1.5
+
+
 def test_a_top_up_takes_over_the_margin(future):
     alone, topped = (future.under(cohorts=n, deadline=170, gap=60, look=60) for n in (1, 2))
     assert topped.course.ask < 0.9 * alone.course.ask and topped.chance > alone.chance

@@ -51,10 +51,12 @@ class News:
         self._weight, self._count = weight, 0
         self._known, self._blurs, self._due = (np.zeros((sources, n, *shape)) for n in (3, 2, 2))
 
-    def add(self, came: Array, exposure: Array, dispersion: Array, blur: Array) -> None:
-        """Record a source's N, w, V / w and η."""
+    def add(
+        self, came: Array, exposure: Array, dispersion: Array, blur: Array, level: Array | float = 1
+    ) -> None:
+        """Record a source's N, w, V / (w x) and η, where x is believed to be `level`."""
         known, blurs, due = (each[self._count] for each in (self._known, self._blurs, self._due))
-        due[0], due[1] = exposure, exposure * dispersion
+        due[0], due[1] = exposure, exposure * level * dispersion
         known[0], known[1], known[2] = came, came / dispersion, exposure / dispersion
         blurs[0] = np.sqrt(due[1]) * blur
         blurs[1] = blurs[0] / dispersion

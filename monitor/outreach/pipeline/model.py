@@ -202,7 +202,7 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         steps=steps,
         repeat=first.repeat,
         on_the_way=on_the_way,
-        coming=coming,
+        coming=coming.clip(0),  # a share entered can round to a little over 1
         dispersion=variance / max(on_the_way.sum() / DRAWS, TINY),
         visits=steps[0].rate * visits,
         screenings=steps[0].rate * visits * (steps[1].rate if "screened" in stages[1:] else shows),

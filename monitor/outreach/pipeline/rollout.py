@@ -116,7 +116,7 @@ class Rollout:
             noise, blur = _luck(self.seed, place)[:2, futures]
             expected, exposure = brought[n] * in_time, size * reminded * usual * timely[n]
             came = expected + np.sqrt(expected) * noise
-            news.add(came, exposure, level * (1 + spread * level * exposure), blur)
+            news.add(came, exposure, 1 + spread * level * exposure, blur, level)
             total, late = total + came, late + brought[n] - expected
         return Played(letters, brought, foreseen, total, late, mean, sd)
 
