@@ -8,7 +8,7 @@ table whose ties to the others are not modeled is left out whole.
 from datetime import timedelta
 from typing import Any, TypeVar
 
-from monitor.accrual.results import Forecast
+from monitor.accrual.results import Forecast, TrackRecord
 from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
@@ -16,6 +16,7 @@ from monitor.audience.crossings import Crossings
 from monitor.audience.deaths import hide_retention
 from monitor.audience.events import TOO_FEW, without_few_unentered, without_small_counts
 from monitor.audience.fields import under_threshold
+from monitor.audience.milestones import hide_small
 from monitor.audience.regions import hide_regions
 from monitor.audience.site_counts import hide_at_sites, hide_in_alert, only_letters, without_numbers
 from monitor.audience.site_rates import rates_at_small_sites, rates_under_threshold
@@ -152,6 +153,7 @@ def _hide_sites(result: RoundResult, threshold: int) -> RoundResult:
 def _hide_everyone(result: RoundResult) -> RoundResult:
     return without(result, "enrolled").replace(
         forecast=TOO_FEW,
+        closeout=result.closeout and result.closeout.replace(milestones=[], track_record=None),
         equity=result.equity and TOO_FEW,
         replan=result.replan and TOO_FEW,
         cumulative=[],
@@ -233,6 +235,10 @@ def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundRes
         since = _hide_since(since, result.enrolled, bool(result.restatements), totals)
     if isinstance(forecast, Forecast):
         forecast = _hide_forecast(forecast, config, totals)
+    if final := result.closeout:
+        milestones = [hide_small(m, totals.tell) for m in final.milestones]
+        record = final.track_record and _dates_only(final.track_record)
+        result = result.replace(closeout=final.replace(milestones=milestones, track_record=record))
     # A month whose end may not be told joins the next.
     periods: list[Month] = []
     cumulative, first = [], None
@@ -274,14 +280,18 @@ def _hide_forecast(forecast: Forecast, config: Config, totals: RunningTotals) ->
         for m in forecast.milestones
     ]
     if record := forecast.track_record:
-        dates_only = [
-            without(f, "actual").replace(check=without(f.check, "lower", "median", "upper"))
-            for f in record.forecasts
-        ]
-        changes["track_record"] = record.replace(forecasts=dates_only)
+        changes["track_record"] = _dates_only(record)
     if mail := forecast.mail:
         changes["mail"] = mail.replace(reply_rate=None, conversion=None, enrolled_per_letter=None)
     return forecast.replace(**changes)
+
+
+def _dates_only(record: TrackRecord) -> TrackRecord:
+    forecasts = [
+        without(f, "actual").replace(check=without(f.check, "lower", "median", "upper"))
+        for f in record.forecasts
+    ]
+    return record.replace(forecasts=forecasts)
 
 
 def _hide_replies(result: RoundResult, threshold: int) -> RoundResult:

@@ -15,7 +15,13 @@ _GROWTH_SHOWS_DAYS, _GROWTH_LAPSES_DAYS = 28, 62
 
 MailingState = Literal["draft", "approved", "released", "posted", "discarded"]
 MailingStop = Literal[
-    "target_met", "target_expected", "budget_spent", "list_exhausted", "cohorts_done", "too_late"
+    "target_met",
+    "target_expected",
+    "budget_spent",
+    "list_exhausted",
+    "cohorts_done",
+    "too_late",
+    "closed",
 ]
 Limit = Literal[
     "letters", "money", "list", "sites", "slots", "cohorts", "batch_limit", "steering", "deadline"
@@ -28,6 +34,7 @@ STOP_REASONS: dict[MailingStop, str] = {
     "list_exhausted": "Nobody whom the trial needs is left to write to at an open site.",
     "cohorts_done": "Every planned cohort has gone out.",
     "too_late": "Most of those whom a letter would now bring would enroll after the deadline.",
+    "closed": "Recruitment has closed.",
 }
 UNMEASURED = " This rests on expected_yield, as no replies are in."
 FOR_THE_LARGER_LIST = (

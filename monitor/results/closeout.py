@@ -3,7 +3,7 @@
 from datetime import date
 
 from monitor.accrual.results import MilestoneStatus, TrackRecord
-from monitor.base.values import Exact, Frozen, Plain, Unavailable
+from monitor.base.values import Exact, Frozen, Guarded, Plain, Unavailable
 from monitor.equity.results import NihTable
 
 
@@ -18,8 +18,8 @@ class Closeout(Frozen):
     planned: Plain[int]
     reached_on: Plain[date | None] = None
     may_rise: Plain[bool] = False
-    milestones: Exact[list[MilestoneStatus]] = []
+    milestones: Guarded[list[MilestoneStatus]] = []
     not_due: Plain[list[str]] = []
     ended_short: Plain[list[dict[str, str]] | None] = None
-    track_record: Exact[TrackRecord | None] = None
+    track_record: Guarded[TrackRecord | None] = None
     nih_planned: Exact[NihTable | Unavailable | None] = None

@@ -8,7 +8,7 @@ from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.next_cohort import CohortProposal, next_cohort
 from monitor.outreach.proposal import propose_mail
-from monitor.outreach.results import MailingOutlook
+from monitor.outreach.results import STOP_REASONS, MailingOutlook
 from monitor.outreach.spending import spending_of
 from monitor.rounds.inputs import Inputs
 
@@ -44,7 +44,7 @@ def _after_the_close(
     """Discard the lists that wait, and keep of the outlook only what has happened."""
     letters = campaign.letters
     waiting = filter(None, (letters.draft, letters.reminder_draft))
-    outdated = {stored.summary.id: "Recruitment has closed." for stored in waiting}
+    outdated = {stored.summary.id: STOP_REASONS["closed"] for stored in waiting}
     outlook = next_cohort(replace(campaign, look_back=True), allocation, None).outlook
     if isinstance(outlook, MailingOutlook):
         outlook = MailingOutlook(
@@ -53,7 +53,7 @@ def _after_the_close(
             spending=spending_of(campaign, None),
             next_cohort_on=campaign.snapshot.as_of,
             next_cohort_due=False,
-            stop=None,
+            stop="closed",
             draft=None,
             draft_by_site={},
             steering=None,
