@@ -14,9 +14,9 @@ from monitor.accrual.history import Goal, History
 from monitor.accrual.models.adaptive import Tuning, day_weights
 
 # A mix changes more slowly than a rate, but may stray as much as a sample of this many would.
-_MEMORY, _DRIFT_PEOPLE = Tuning(half_life=0.5), 1000
+_MEMORY, DRIFT_PEOPLE = Tuning(half_life=0.5), 1000
 # The prior on the trial's mix is worth this many people.
-_PRIOR_PEOPLE = 2
+PRIOR_PEOPLE = 2
 # Where it is a population, it may be worth any of these, since some trials mirror theirs closely.
 _POPULATION_PEOPLE = np.geomspace(2, 2000, 7)
 # This much of a stated mix follows the trial's, so that it rules out no cell.
@@ -71,16 +71,13 @@ class Mixes:
         self.enrolled = np.bincount(own, minlength=size)
         prior = np.bincount(cell[len(own) :], shares, size) if len(shares) else np.ones(size)
 
-        weights = day_weights(history, _MEMORY)[history.days]
-        # Scaled to add up to the number of equally weighted people that they are worth.
-        weights *= weights.sum() / max(weights @ weights, TINY)
         counts = np.zeros((len(history.due) + 1, size))
-        np.add.at(counts, (history.sites, own[: history.dated]), weights)
+        np.add.at(counts, (history.sites, own[: history.dated]), mix_weights(history))
         sizes = counts.sum(axis=1)
         likeness = _likeness(counts, counts.sum(axis=0) / max(counts.sum(), TINY))
         worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
         seen, prior = worth @ counts, prior / prior.sum()
-        self.trial = seen + (_prior_people(seen, prior) if len(shares) else _PRIOR_PEOPLE) * prior
+        self.trial = seen + (_prior_people(seen, prior) if len(shares) else PRIOR_PEOPLE) * prior
         self.trial += TINY
         self._variances = 1 / (likeness + sizes + 1)
         self.means = (counts + likeness * self.trial / self.trial.sum()) / (likeness + sizes)[
@@ -132,7 +129,7 @@ class Mixes:
         With a `goal`, these people end the trial, so sites on plan may just fill their targets.
         """
         spread = shares**2 @ self._variances + sum((shares @ e) ** 2 for e in self._shared_errors)
-        people = (1 / (spread + 1 / _DRIFT_PEOPLE) - 1).clip(1)
+        people = (1 / (spread + 1 / DRIFT_PEOPLE) - 1).clip(1)
         mix = dirichlet(people[:, None] * (shares @ self.means), random)
         if self._counts is not None:
             plans, cells = self._planned[:, self._listed], self.cells[self._listed]
@@ -160,7 +157,13 @@ class Mixes:
         return future
 
 
-def thinned(counts: np.ndarray, most: int, random: np.random.Generator) -> np.ndarray:
+def mix_weights(history: History) -> Array:
+    """Weigh people by recency, to add up to the equally weighted number that they are worth."""
+    weights = day_weights(history, _MEMORY)[history.days]
+    return np.asarray(weights * (weights.sum() / max(weights @ weights, TINY)))
+
+
+def thinned(counts: np.ndarray, most: int | np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Keep a random `most` of the people in each row of `counts` that has more."""
     kept, rest = np.zeros_like(counts), counts.sum(axis=1)
     places = np.minimum(rest, most)

@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from monitor.accrual.cap_draws import CapDraws
+from monitor.accrual.cap_strata import CapStrata
 from monitor.accrual.cell_draws import CellDraws, Mixes, thinned
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_draws
 from monitor.accrual.history import Goal, History
@@ -34,6 +36,8 @@ from monitor.facts.regions import REGION
 DRAWS = 2000
 # Trials close at their target and seldom stop just short, so with silence this chance is enough.
 _CLOSED = 0.25
+# Lists that leave out the full groups could replace this many times their own people.
+_REDIRECTED = 100
 # The days at which paths are drawn, to find when each person enrolls.
 _GRID = np.unique([0, *np.geomspace(1, HORIZON_DAYS, 100).round()])
 
@@ -44,7 +48,7 @@ class Premises:
 
     `population` has a share for each cell, indexed by the `attributes`, and `site_mixes` such a
     column for each site whose mix is given. `pace` multiplies the rate from now on, unless the
-    letters set it.
+    letters set it. `lists_heed_caps` if the candidates have every attribute that a cap counts by.
     """
 
     history: History
@@ -56,6 +60,17 @@ class Premises:
     pace: float = 1
     seed: int = 0
     site_mixes: pd.DataFrame | None = None
+    lists_heed_caps: bool = False
+
+    @cached_property
+    def strata(self) -> CapStrata | None:
+        caps = self.settings.caps
+        return CapStrata(self.history, caps, refit=not self.mail) if caps else None
+
+    @property
+    def fitted(self) -> History:
+        """The history that rates are learned from, which lacks the groups that caps have shut."""
+        return self.strata.fitted if self.strata else self.history
 
 
 def project(premises: Premises, tuning: Tuning = TUNING) -> "Projection | Unavailable":
@@ -67,7 +82,10 @@ def project(premises: Premises, tuning: Tuning = TUNING) -> "Projection | Unavai
         fits and history.dated >= ENOUGH and history.enrolled < premises.goal.target
     ):
         premises = replace(premises, history=history.with_delay(UNKNOWN))
-    fit = fit_model(premises.history, premises.goal, premises.settings, premises.mail, tuning)
+    goal = premises.goal
+    if fits and premises.fitted.dated < ENOUGH <= history.dated:
+        goal = replace(goal, deadline=None, curve=())  # too late for the plan to stand in
+    fit = fit_model(premises.fitted, goal, premises.settings, premises.mail, tuning)
     return fit if isinstance(fit, Unavailable) else Projection(premises, fit)
 
 
@@ -81,6 +99,7 @@ class Projection:
     premises: Premises
     fit: AccrualFit
     _totals: dict[float, Array] = field(default_factory=dict, init=False)
+    _full: dict[float, np.ndarray] = field(default_factory=dict, init=False)
 
     @property
     def draws(self) -> int:
@@ -88,8 +107,44 @@ class Projection:
 
     @cached_property
     def accrual(self) -> Accrual:
-        """The distribution of the total: the model's own, exactly, unless a site has a cap."""
-        return of_draws(self.totals, self.draws) if self._capped.any() else self._uncapped
+        """The distribution of the total: the model's own, exactly, unless there is a cap."""
+        return of_draws(self.totals, self.draws) if self._has_caps else self._uncapped
+
+    @cached_property
+    def caps(self) -> CapDraws | None:
+        """The draws of the caps on groups. Where letters can, they replace those turned away."""
+        if not (strata := self.premises.strata):
+            return None
+        reserve = 0.0
+        if basis := self.fit.mail and self.fit.mail.basis:
+            letters = max(basis.letters_out + basis.letters_to_send, 1)
+            reserve = basis.follow_ups * basis.letters_in_reserve / letters
+            if self.premises.lists_heed_caps and (basis.letters_to_send or reserve):
+                reserve = _REDIRECTED
+        return CapDraws(strata, self.draws, self._random(7), reserve)
+
+    def admitted(self, days: float, up_to: float = np.inf) -> Array:
+        """Return those whom the caps admit within `days`, `up_to` so many: (strata, draws)."""
+        caps, total = self.caps, self._brought(days)
+        assert caps, "only caps make strata"
+        if self._capped.any():
+            by_place = caps.at_place @ self._within_caps(days, total)
+        elif len(caps.at_place) > 1:
+            by_place = caps.share_out(total, self._weights(days))
+        else:
+            by_place = total[None]
+        return caps.admit(by_place, up_to)
+
+    def full_caps(self, days: float) -> np.ndarray:
+        """Mark the caps on groups that are full within `days`: (caps, draws)."""
+        self.totals(days)
+        return self._full[days]
+
+    @cached_property
+    def room(self) -> Array:
+        """The places left at each site, under its own cap and any that holds for all its people."""
+        room, strata = self.premises.history.room, self.premises.strata
+        return np.where(strata.full_sites, 0, room) if strata else room
 
     @property
     def chance(self) -> float:
@@ -109,14 +164,12 @@ class Projection:
     @cached_property
     def nowcast(self) -> Accrual:
         """A distribution whose count within 0 days is of those who are not yet entered."""
-        history = self.premises.history
+        history = self.premises.fitted
         if history.delay.prompt or not history.dated:
             return constant(0)
         if self.fit.mail:
             return allowing_for_a_fall(adaptive(history)[0], history)
-        return allowing_for_a_fall(
-            self.accrual if self._capped.any() else self.fit.accrual, history
-        )
+        return allowing_for_a_fall(self.accrual if self._has_caps else self.fit.accrual, history)
 
     def unreported(self, by: date | None = None) -> Array:
         """Return the number who had enrolled `by` a day, but are not yet entered: (draws,)."""
@@ -131,8 +184,8 @@ class Projection:
     @cached_property
     def stall(self) -> Stall | None:
         """Silence is no stall between cohorts of letters, or once the target is probably met."""
-        history = self.premises.history
-        needed = self.premises.goal.target - history.enrolled
+        history = self.premises.fitted
+        needed = self.premises.goal.target - self.premises.history.enrolled
         if self.fit.mail or needed <= 0 or not (stall := find_stall(history)):
             return None
         unentered = allowing_for_a_fall(self.fit.accrual, history)
@@ -141,12 +194,16 @@ class Projection:
     def totals(self, days: ArrayLike) -> Array:
         """Return the number who enroll within each of `days`: (draws, times)."""
         times = np.atleast_1d(np.asarray(days, dtype=float))
-        if self.fit.mail:
+        if self.fit.mail and not self.caps:
             return self.fit.accrual.moments(times)[0]
         for day in set(times) - self._totals.keys():
-            total = self._uncapped.counts_at(day, self._quantiles)
-            if self._capped.any():
-                total = self._within_caps(day, total).sum(axis=0).round()
+            if self.caps:
+                admitted = self.admitted(day)
+                total, self._full[day] = admitted.sum(axis=0).round(), self.caps.is_full(admitted)
+            elif self._capped.any():
+                total = self._within_caps(day, self._brought(day)).sum(axis=0).round()
+            else:
+                total = self._brought(day)
             self._totals[day] = total
         return np.column_stack([self._totals[day] for day in times])
 
@@ -169,9 +226,16 @@ class Projection:
         random, room = self._random(2), np.append(self.premises.history.room, np.inf)
         total, weights = self.totals(days)[:, 0], self._weights(days)
         if self._capped.any():
-            amounts = self._within_caps(days, self._uncapped.counts_at(days, self._quantiles))
+            amounts = self._within_caps(days, self._brought(days))
+            if caps := self.caps:
+                kept = caps.by_place(self.admitted(days)) / (caps.at_place @ amounts).clip(TINY)
+                amounts *= kept[caps.strata.place]
             return _whole(amounts.T, total, random)
+        if self.caps and len(self.caps.at_place) > 1:
+            weights *= np.where(room > 0, 1, TINY)[:, None]
+            return self.caps.by_site(self.admitted(days), weights, random)
         counts = self._from_letters(days)
+        counts = thinned(counts, total.astype(np.int64), random) if self.caps else counts
         # The total heeds no cap here, so those whom one site turns away enroll at another.
         while (rest := (total - counts.sum(axis=1)).clip(0).astype(np.int64)).any():
             shares = weights.T * (counts < room)
@@ -212,6 +276,8 @@ class Projection:
                 draws = within_regions(history, self.by_site(days), mixes, random)
             else:
                 draws = self.by_region(days)
+            if others and self.caps:
+                return self._capped_cells(draws, days, up_to)
             future = draws.future if up_to is None else thinned(draws.future, max(up_to, 0), random)
             return replace(draws, future=future)
         mixes = Mixes(history, names, premises.population, also, premises.site_mixes)
@@ -223,20 +289,35 @@ class Projection:
         else:
             amounts = self._weights(days)
             if self._capped.any():
-                uncapped = self._uncapped.counts_at(days, self._quantiles)
-                amounts = self._within_caps(days, uncapped) + TINY * amounts
+                amounts = self._within_caps(days, self._brought(days)) + TINY * amounts
             goal = None if up_to is None else premises.goal
             mix = mixes.draw((amounts / amounts.sum(axis=0)).T, random, goal)
-            future = random.multinomial(
-                total if up_to is None else total.clip(0, max(up_to, 0)), mix
-            )
-        return CellDraws(mixes.cells, mixes.enrolled, future)
+            people = total if up_to is None else total.clip(0, max(up_to, 0))
+            future = mix if self.caps else random.multinomial(people, mix)
+        return self._capped_cells(CellDraws(mixes.cells, mixes.enrolled, future), days, up_to)
+
+    def _capped_cells(self, draws: CellDraws, days: float, up_to: int | None) -> CellDraws:
+        """Under caps, the `draws` give only the mix within each stratum."""
+        if not self.caps:
+            return draws
+        admitted = self.admitted(days, np.inf if up_to is None else max(up_to, 0))
+        return self.caps.by_cell(admitted, draws, self._random(8))
+
+    def _brought(self, days: float) -> Array:
+        """Return the number that the model brings within `days`, before any cap: (draws,)."""
+        if self.fit.mail:
+            return self.fit.accrual.moments(np.array([float(days)]))[0][:, 0].astype(float)
+        return self._uncapped.counts_at(days, self._quantiles)
+
+    @property
+    def _has_caps(self) -> bool:
+        return bool(self.premises.settings.caps or self._capped.any())
 
     @cached_property
     def _uncapped(self) -> Accrual:
         accrual, pace = self.fit.accrual, self.premises.pace
         if self.premises.settings.model == "adaptive" and self.stall:
-            accrual = after_stall(with_nowcast(accrual, self.premises.history), self.stall)
+            accrual = after_stall(with_nowcast(accrual, self.premises.fitted), self.stall)
         return accrual if self.fit.mail or pace == 1 else accrual.faster(pace)
 
     @cached_property
@@ -249,7 +330,7 @@ class Projection:
     @cached_property
     def _sites(self) -> SiteDraws:
         premises = self.premises
-        return draw_sites(premises.history, premises.goal, self.draws, premises.seed)
+        return draw_sites(premises.fitted, premises.goal, self.draws, premises.seed)
 
     @cached_property
     def _quantiles(self) -> Array:
@@ -270,7 +351,7 @@ class Projection:
     @cached_property
     def _unentered(self) -> Array:
         """The enrollments that each site is expected to have made but not entered, (sites, 1)."""
-        history = self.premises.history
+        history = self.premises.fitted
         days = history.unentered_days()
         return (days * recent_rates(history).rates if days.any() and history.dated else days)[
             :, None

@@ -1,0 +1,202 @@
+"""The strata that caps tell apart, and their shares. See docs/methods.md, "Caps".
+
+A stratum is a *place*, the sites that the caps treat alike, with a *profile*, the values of the
+other attributes that they treat alike. Arrays of strata are (places, profiles).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from monitor.accrual.cell_draws import DRIFT_PEOPLE, PRIOR_PEOPLE, mix_weights
+from monitor.accrual.distribution import TINY, Array
+from monitor.accrual.history import History
+from monitor.accrual.models.adaptive import ENOUGH
+from monitor.config.caps import Cap
+from monitor.facts.caps import attributes_of, lacks_value, members, passes
+from monitor.facts.regions import REGION
+
+# A group has been stopped once so long a run without it would come by chance once in so many.
+_ODDS = 1000
+# At each place, the other places' shares are worth up to this many people.
+_BORROWED = 10
+
+
+class CapStrata:
+    """`inside` (places, profiles, caps) marks the strata that each cap counts.
+
+    `place` is that of each site, and last of the sites not yet seen. A group that is full, or has
+    plainly been stopped, is *shut*. With `refit`, the model is `fitted` to everyone else, so that
+    it slows once, however long ago the group was shut.
+    """
+
+    def __init__(self, history: History, caps: Sequence[Cap], refit: bool) -> None:
+        self._history, self.caps = history, caps
+        sites = pd.DataFrame({"site": [*history.calendar.names, ""]})
+        if history.has_site_regions:
+            sites[REGION] = [*history.regions, ""]
+        self._sites = sites
+        self._places, place = np.unique(passes(sites, caps), axis=0, return_inverse=True)
+        self.place = place.ravel()
+        names = [name for name in attributes_of(caps) if name not in sites]
+        people = history.people.reindex(columns=names).astype("str").fillna("")
+        self._classes = {name: _classes(people[name], caps) for name in names}
+        profiles = np.ones((1, len(caps)), dtype=bool)
+        for classes, _ in self._classes.values():
+            profiles = (profiles[:, None] & classes).reshape(-1, len(caps))
+        self.inside = self._places[:, None] & profiles
+
+        self._at = self.place[np.append(history.sites, history.misdated_sites)]
+        self._days = np.pad(history.days, (0, len(people) - history.dated), constant_values=-1)
+        self._fits = self._profiles_of(people)
+        self._known = self._fits.sum(axis=1) == 1
+        self._members = np.column_stack([members(history.people, cap) for cap in caps])
+        self.enrolled = self._members.sum(axis=0)
+        self.room = np.maximum([cap.max for cap in caps] - self.enrolled, 0)
+        until = np.array([self._open_until(n) for n in range(len(caps))])
+        self._until = np.where(self.inside, until, np.inf).min(axis=2)
+        dated = slice(history.dated)
+        rest = (self._fits & np.isinf(self._until)[self._at]).any(axis=1) & self._known
+        self.nobody_else = bool(history.dated >= ENOUGH and not rest[dated].any())
+        refit = refit and history.dated >= ENOUGH and not self.nobody_else
+        self.shut = np.isfinite(self._until) & refit
+
+    @cached_property
+    def full_sites(self) -> np.ndarray:
+        """Marks the sites at which everyone would be in a full group."""
+        full = self.inside[..., self.room == 0].any(axis=2).all(axis=1)
+        return np.asarray(full[self.place[:-1]])
+
+    def sites_of(self, cap: int) -> list[str]:
+        """Return the sites that a cap holds for, or none if it holds for all."""
+        holds = self._places[self.place, cap]
+        return [] if holds.all() else self._sites["site"][holds].tolist()
+
+    @cached_property
+    def fitted(self) -> History:
+        """The history without the shut groups. The unknown leave it as often as they would."""
+        history = self._history
+        if not self.shut.any():
+            return history
+        leaving = (self._chances * self.shut[self._at]).sum(axis=1)
+        stays = np.diff(np.floor(leaving.cumsum() + 0.5), prepend=0) == 0
+        dated, closed = stays[: history.dated], history.calendar.closed
+        return replace(
+            history,
+            people=history.people[stays],
+            days=history.days[dated],
+            sites=history.sites[dated],
+            calendar=replace(history.calendar, closed=np.where(self.full_sites, 0, closed)),
+        )
+
+    @cached_property
+    def unknown(self) -> tuple[np.ndarray, Array]:
+        """How many participants may be in each group, and how many are expected to be: (caps,)."""
+        chances = np.zeros(self._members.shape)
+        for place, inside in enumerate(self.inside):
+            chances[self._at == place] = self._chances[self._at == place] @ inside
+        chances *= ~self._members
+        return (chances > 0).sum(axis=0), chances.sum(axis=0)
+
+    def draw_shares(self, draws: int, random: np.random.Generator) -> Array:
+        """Return each stratum's people per person of the model's at its place: (strata, draws).
+
+        They are Dirichlet(counts), and a shut stratum's are its odds against the rest while open.
+        """
+        counts, means = self._counts
+        shapes = (counts / (1 + counts.sum(axis=1, keepdims=True) / DRIFT_PEOPLE))[..., None]
+        amounts = means[..., None] * (
+            random.gamma(shapes, 1 / shapes, (*means.shape, draws)) + TINY
+        )
+        fitted = (amounts * ~self.shut[..., None]).sum(axis=1, keepdims=True)
+        return np.asarray(amounts / np.where(fitted > 0, fitted, np.inf))
+
+    def given(self, cells: pd.DataFrame) -> Array:
+        """Return the chance of each stratum for someone in each of `cells`: (cells, strata)."""
+        possible = self._profiles_of(cells)[:, None].repeat(len(self._places), axis=1)
+        for name in set(self._sites) & set(cells):
+            for place in range(len(self._places)):
+                here = self._sites[name][self.place == place]
+                possible[:, place] &= cells[name].isin([*here, ""]).to_numpy()[:, None]
+        people = self._history.people.reindex(columns=cells.columns).astype("str").fillna("")
+        own = pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(people))
+        counts = np.zeros(possible.shape)
+        np.add.at(counts, (own, self._at), self._chances)
+        overall = counts.sum(axis=0) + 1 / self.shut.size
+        counts = ((counts + PRIOR_PEOPLE * overall / overall.sum()) * possible).reshape(
+            len(cells), -1
+        )
+        return np.asarray(counts / counts.sum(axis=1, keepdims=True).clip(TINY))
+
+    def _profiles_of(self, people: pd.DataFrame) -> np.ndarray:
+        """Mark the profiles that each person could have: (people, profiles)."""
+        fits = np.ones((len(people), 1), dtype=bool)
+        for name, (classes, blank_is_other) in self._classes.items():
+            could = np.ones((len(people), len(classes)), dtype=bool)
+            if name in people:
+                could = (passes(people[[name]], self.caps)[:, None] == classes).all(axis=2)
+                could[lacks_value(people[name], self.caps)] |= not blank_is_other
+            size = fits.shape[1] * len(classes)
+            fits = (fits[:, :, None] & could[:, None]).reshape(len(people), size)
+        return fits
+
+    def _open_until(self, cap: int) -> float:
+        """Return the day of a shut group's last member, or infinity if it is open.
+
+        One with room is shut if (1 − its share until then)^(those since) < 1/1000. That is a group
+        stopped just short, or one whose cap has been raised.
+        """
+        last = self._days[self._members[:, cap]].max(initial=-1)
+        if not self.room[cap]:
+            return float(last)
+        others = self._known & self._places[self._at, cap] & ~self._members[:, cap]
+        before, since = (others & (self._days <= last)).sum(), (others & (self._days > last)).sum()
+        is_shut = before >= ENOUGH and (
+            since * math.log1p(self.enrolled[cap] / before) > math.log(_ODDS)
+        )
+        return float(last) if is_shut else np.inf
+
+    @cached_property
+    def _counts(self) -> tuple[Array, Array]:
+        """Each stratum's weighted count with its prior, and that had it never been shut."""
+        weights = np.zeros(len(self._days))
+        weights[: self._history.dated] = mix_weights(self._history)
+        each = self._fits * (weights * self._known)[:, None]
+        counts, factors = np.zeros(self.shut.shape), np.ones(self.shut.shape)
+        np.add.at(counts, self._at, each)
+        rest = (each * ~self.shut[self._at]).sum(axis=1)
+        for place, profile in np.argwhere(self.shut):
+            here = rest * (self._at == place)
+            while_open = here[self._days <= self._until[place, profile]].sum()
+            factors[place, profile] = (here.sum() + 1) / (while_open + 1)
+        pooled = (counts * factors).sum(axis=0) + PRIOR_PEOPLE / counts.shape[1]
+        elsewhere = counts.sum() - counts.sum(axis=1, keepdims=True)
+        prior = (PRIOR_PEOPLE + elsewhere.clip(0, _BORROWED)) * pooled / pooled.sum()
+        return counts + prior, counts * factors + prior
+
+    @cached_property
+    def _chances(self) -> Array:
+        """Each participant's chance of each profile, among those open then: (people, profiles)."""
+        was_open = (self._days[:, None] <= self._until[self._at]) | self._known[:, None]
+        odds = self._fits * was_open * self._counts[1][self._at]
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True).clip(TINY))
+
+
+def _classes(labels: pd.Series, caps: Sequence[Cap]) -> tuple[np.ndarray, bool]:
+    """Return the ways in which an attribute's values meet the caps, and whether a blank is a value.
+
+    It is where the records have only one, as from a tick box. A value that nobody has and no cap
+    names is possible until the records show what the values are.
+    """
+    name, known = str(labels.name), labels[~lacks_value(labels, caps)]
+    seen = passes(pd.DataFrame({name: known.unique()}), caps)
+    named = [value for cap in caps for value in cap.group.get(name, ())]
+    rows = np.vstack([seen, passes(pd.DataFrame({name: named}), caps)])
+    blank_is_other = len(known) < len(labels) and known.nunique() < 2
+    if blank_is_other or len(known) < ENOUGH or len(np.unique(rows, axis=0)) < 2:
+        rows = np.vstack([rows, [name not in cap.group for cap in caps]])
+    return np.unique(rows, axis=0), blank_is_other

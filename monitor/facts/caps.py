@@ -1,0 +1,96 @@
+"""Whom a cap counts. The forecast, the replan and the lists all ask here."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from monitor.base.answers import NO, YES
+from monitor.base.errors import InputError
+from monitor.base.values import canonical, is_unknown
+from monitor.config.caps import Cap
+from monitor.facts.records import KINDS
+from monitor.facts.regions import REGION, named_region, region_names, take_sites_region
+
+_SPELLINGS = {"yes": YES, "true": YES, "no": NO, "false": NO}
+
+
+def attributes_of(caps: Iterable[Cap]) -> list[str]:
+    return list(dict.fromkeys(name for cap in caps for name in cap.group))
+
+
+def columns_to_read(caps: Iterable[Cap], sites: pd.DataFrame) -> list[str]:
+    """Return the caps' attributes, less those that follow from a person's site."""
+    given = {*KINDS["enrollments"].columns, *[REGION] * bool(region_names(sites))}
+    return [name for name in attributes_of(caps) if name not in given]
+
+
+def has_value(labels: pd.Series, values: Iterable[str]) -> np.ndarray:
+    """Mark the labels that are among `values`, in any letter case or spelling of yes and no."""
+    keys = {key for value in map(canonical, values) for key in _SPELLINGS.get(value, [value])}
+    return labels.isin([label for label in labels.unique() if canonical(label) in keys]).to_numpy()
+
+
+def lacks_value(labels: pd.Series, caps: Iterable[Cap]) -> np.ndarray:
+    """Mark the unknown values of one attribute. One that a cap names, such as NA, is known."""
+    named = [value for cap in caps for value in cap.group.get(str(labels.name), ())]
+    unknown = labels.isin([label for label in labels.unique() if is_unknown(label)])
+    return np.asarray(unknown.to_numpy() & ~has_value(labels, named))
+
+
+def members(people: pd.DataFrame, cap: Cap) -> np.ndarray:
+    """Mark those who are known to be in a cap's group."""
+    if not set(cap.group) <= set(people):
+        return np.zeros(len(people), dtype=bool)
+    return np.asarray(np.all([has_value(people[n], v) for n, v in cap.group.items()], axis=0))
+
+
+def passes(table: pd.DataFrame, caps: Sequence[Cap]) -> np.ndarray:
+    """Mark, as (rows, caps), where a row meets a cap's conditions on the table's own columns."""
+    marks = np.ones((len(table), len(caps)), dtype=bool)
+    for n, cap in enumerate(caps):
+        for name in cap.group.keys() & set(table):
+            marks[:, n] &= has_value(table[name], cap.group[name])
+    return marks
+
+
+def unmatched(cap: Cap, people: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
+    """Return a cap's values that no record has: a cohort yet to start, or a misspelling."""
+    return [
+        value
+        for name, values in cap.group.items()
+        for value in values
+        if name in people
+        and not has_value(people[name], [value]).any()
+        and not (name in sites and has_value(sites[name], [value]).any())
+    ]
+
+
+def check_caps(
+    caps: Iterable[Cap],
+    people: pd.DataFrame,
+    sites: pd.DataFrame,
+    levels: Mapping[str, Collection[str]],
+) -> None:
+    """Refuse a cap that could never count anyone. `levels` has all the values of some columns."""
+    for cap in caps:
+        setting = f'forecast.caps, "{cap.name}"'
+        for name, values in cap.group.items():
+            if name == REGION and take_sites_region(people, sites):
+                for value in values:
+                    named_region(value, region_names(sites), setting)
+            elif name not in people or (name in KINDS["enrollments"].columns and name != "site"):
+                raise InputError(
+                    f"{setting}: the enrollments have no attribute called {name}.",
+                    "Check its spelling, or map it under [sources.enrollments]: "
+                    f'columns = {{ {name} = "..." }}.'
+                    + " Or give the list of sites a region column."
+                    * (name == REGION),
+                )
+            elif known := list(levels.get(name, ())):
+                for value in values:
+                    if not has_value(pd.Series(known), [value]).any():
+                        raise InputError(
+                            f"{setting}: there is no {name} called {value}.",
+                            f"Use one of: {', '.join(known)}.",
+                        )
