@@ -6,12 +6,13 @@ from typing import Literal
 
 from monitor.accrual.prospects import Prospects
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
-from monitor.base.wording import chance_text
+from monitor.base.wording import chance_text, day
 from monitor.config.forecast import Measure
 from monitor.entry.delay import Basis
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]
+CapStatus = Literal["open", "nearly full", "closing", "full", "overrun"]
 FOLLOW_UP = "This assumes that each cohort goes out as drafted, to make up for any shortfall."
 
 
@@ -150,7 +151,7 @@ class CapForecast(Frozen):
     enrolled: Exact[int]
     max: Plain[int]
     full: Plain[DateInterval]
-    status: Plain[Literal["open", "nearly full", "closing", "full", "overrun"]]
+    status: Plain[CapStatus]
     probability: Plain[float]
     stop_screening_on: Plain[date | None] = None
     # Participants who may be in the group, since their value is not on record.
@@ -159,6 +160,25 @@ class CapForecast(Frozen):
     on_the_way: Exact[int] = 0
     # The group's values that no record has, and which may be misspelled.
     unmatched: Plain[list[str]] = []
+    # The sites that it holds for, unless it holds for all.
+    sites: Plain[list[str]] = []
+
+    @property
+    def whom(self) -> str:
+        parts = (f"{name.replace('_', ' ')}: {' or '.join(v)}" for name, v in self.group.items())
+        return "; ".join(parts)
+
+    @property
+    def outlook(self) -> str:
+        lower, median, upper = self.full.lower, self.full.median, self.full.upper
+        if self.status in ("full", "overrun"):
+            return f"Full since {day(median)}" + ", and over its limit" * (self.status != "full")
+        if self.status == "closing":
+            return "Those on the way will fill it"
+        if not median or self.probability < 0.5:
+            return f"Unlikely to fill during the trial (chance {chance_text(self.probability)})"
+        span = f"{day(lower)} to {day(upper)}" if upper else f"{day(lower)} or any time later"
+        return f"Expected to fill on {day(median)} ({span})"
 
 
 class Remedy(Frozen):

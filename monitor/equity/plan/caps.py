@@ -85,4 +85,6 @@ def _bounded(sites: Sites, goals: Goals, bounds: np.ndarray, remaining: int) -> 
     most = np.where(np.isfinite(bounds), np.fmin(sites.most, sites.headcount + bounds), sites.most)
     if not sites.need_choosing(goals):
         return replace(sites, expected=parts)
-    return replace(sites, expected=parts, most=most, least=np.where(sites.least > most, most, sites.least))
+    return replace(
+        sites, expected=parts, most=most, least=np.where(sites.least > most, most, sites.least)
+    )

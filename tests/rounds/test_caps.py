@@ -1,0 +1,39 @@
+"""A round of a simulated trial with caps: its alerts, its replan and its reports."""
+
+from datetime import timedelta
+
+import pandas as pd
+
+from tests.support.folder import START
+
+
+def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_charts, no_remedy):
+    people = trial.enroll(100)
+    people["Prior therapy"] = ["yes" if n % 5 == 0 else "No" for n in range(100)]
+    waiting = people[:15].assign(enrolled_on=None, screened_on=START + timedelta(95))
+    waiting["participant_id"] += "s"
+    trial.write("enrollments.csv", pd.concat([people, waiting]))
+    trial.write("sites.csv", "site,region\nNorth,Upland\nSouth,Coast\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["recipients"] += [
+        {"email": "south@example.org", "role": "coordinator", "site": "South"}
+    ]
+    trial.config["forecast"] = {
+        "lag_days": 0,
+        "caps": [
+            {"name": "Prior therapy", "group": {"Prior therapy": True}, "max": 23},
+            {"name": "Coast", "group": {"region": "coast"}, "max": 50},
+            {"name": "Women", "group": {"sex": "Female"}, "max": 70},
+        ],
+    }
+    result = trial.round(START + timedelta(99))
+    caps = [(cap["enrolled"], cap["status"]) for cap in result["forecast"]["caps"]]
+    assert caps == [(20, "closing"), (50, "full"), (50, "open")]
+    replan = result["replan"]
+    assert [cell["total"] for cell in replan["cells"]] == [70, 130]
+    assert {site["site"]: site["new"] for site in replan["sites"]} == {"North": 100, "South": 0}
+    mail = {m["To"]: m.get_body(("plain",)).get_content() for m in trial.outbox()}
+    assert "Stop screening for “Prior therapy”" in mail["north@example.org"]
+    assert "Coast" not in mail["north@example.org"]
+    assert "The cap “Coast” is full" in mail["south@example.org"]
+    assert "of at most" not in mail["south@example.org"]
