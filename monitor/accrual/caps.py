@@ -31,7 +31,7 @@ def cap_forecasts(projection: Projection, screening: Screening) -> list[CapForec
     strata, needed = draws.strata, max(goal.target - history.enrolled, 0)
     finish = projection.accrual.days(needed, 0.9).clip(1, HORIZON_DAYS).item()
     chances = draws.is_full(projection.admitted(finish, needed)).mean(axis=1)
-    unentered = (draws.inside.T @ projection.admitted(0)).mean(axis=1)
+    unentered = np.median(draws.inside.T @ projection.admitted(0), axis=1)
     unknown, hidden = strata.unknown
     forecasts = []
     for n, cap in enumerate(strata.caps):
