@@ -6,7 +6,7 @@ import pandas as pd
 
 from monitor.config.caps import Cap
 from monitor.counts.screening import began_on, in_screening
-from monitor.facts.caps import has_value, lacks_value, members
+from monitor.facts.caps import has_value, lacks_value
 from monitor.facts.records import Snapshot, enrolled_by
 from monitor.facts.regions import with_regions
 
@@ -35,10 +35,3 @@ def expected_from_screening(caps: Sequence[Cap], snapshot: Snapshot) -> dict[str
             chances *= fits + unknown * (fits & enrolled).sum() / max(answered.sum(), 1)
         expected[cap.name] = float(passing * chances.sum())
     return expected
-
-
-def places_left(caps: Sequence[Cap], snapshot: Snapshot) -> dict[str, float]:
-    """Return the places under each cap that neither the enrolled nor those in screening take."""
-    enrolled = with_regions(snapshot.enrollments, snapshot.sites) if caps else snapshot.enrollments
-    coming = expected_from_screening(caps, snapshot)
-    return {cap.name: cap.max - members(enrolled, cap).sum() - coming[cap.name] for cap in caps}
