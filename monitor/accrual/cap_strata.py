@@ -5,7 +5,7 @@ other attributes that they treat alike. Arrays of strata are (places, profiles).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -70,6 +70,11 @@ class CapStrata:
         """Marks the sites at which everyone would be in a full group."""
         full = self.inside[..., self.room == 0].any(axis=2).all(axis=1)
         return np.asarray(full[self.place[:-1]])
+
+    def room_for(self, group: Mapping[str, str]) -> float:
+        """Return the places left under the tightest cap that holds all of a subgroup."""
+        inside = [members(pd.DataFrame([group]), cap).all() for cap in self.caps]
+        return float(min(self.room[inside], default=np.inf))
 
     def sites_of(self, cap: int) -> list[str]:
         """Return the sites that a cap holds for, or none if it holds for all."""

@@ -72,9 +72,10 @@ def ending_of(projection: Projection, population: Population, goals: Goals) -> E
         # The forecast cannot know that the sites to come were chosen to make up for the first.
         if heading_out.any() and (error := _opening_error(projection, population)):
             heading_out = judge(draws.final, cells=draws.cells, error=error).chances < _HEADING_OUT
-        may_warn = _heeds_stated_mixes(projection)
+        may_warn, strata = _heeds_stated_mixes(projection), premises.strata
+        rooms = np.array([strata.room_for(group) if strata else np.inf for group in groups])
         prospects = prospects.replace(
-            subgroups=list(_subgroups(groups, endings, today, heading_out, may_warn)),
+            subgroups=list(_subgroups(groups, endings, today, heading_out, may_warn, rooms)),
             if_mirrored=float(mirrored.representative.mean()),
         )
     representative = float(endings.representative.mean())
@@ -137,11 +138,12 @@ def _subgroups(
     today: Endings,
     heading_out: np.ndarray,
     may_warn: bool,
+    rooms: np.ndarray,
 ) -> Iterator[SubgroupProspect]:
     places = np.maximum((endings.known - today.known).mean(axis=0), 1)
     needed = np.maximum(np.median(endings.lower, axis=0) - today.totals[0], 0) / places
     expected, chances = endings.totals.mean(axis=0), endings.chances
-    avoidable = np.median(endings.fewest, axis=0) - today.totals[0] <= places
+    avoidable = np.median(endings.fewest, axis=0) - today.totals[0] <= np.minimum(places, rooms)
     watch = heading_out & avoidable & (today.known[0] * today.standards.share >= _DUE)
     for i in np.flatnonzero(endings.judged):
         yield SubgroupProspect(
@@ -151,6 +153,6 @@ def _subgroups(
             needed_share=needed[i],
             expected_share=(expected[i] - today.totals[0, i]) / places[i],
             heading_out=bool(heading_out[i]),
-            mendable=bool(needed[i] <= 1),
+            mendable=bool(needed[i] <= min(1, rooms[i] / places[i])),
             watch=may_warn and bool(watch[i]),
         )

@@ -1,5 +1,6 @@
 """The goals as they apply to each subgroup, and the penalty for missing them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,6 +83,14 @@ class Ramps:
 
 
 @dataclass(frozen=True)
+class CellCap:
+    """The marked `cells` may gain at most `room` people between them."""
+
+    cells: np.ndarray
+    room: int
+
+
+@dataclass(frozen=True)
 class Targets:
     """Goals 1 and 2 for a trial with `places` people of known cell, some of them `enrolled`."""
 
@@ -90,6 +99,19 @@ class Targets:
     places: int
     enrolled: np.ndarray
     firm_minimums: bool = True
+    caps: Sequence[CellCap] = ()
+
+    def within_caps(self, new: np.ndarray) -> bool:
+        return all(new[cap.cells].sum() <= cap.room for cap in self.caps)
+
+    @property
+    def rooms(self) -> np.ndarray:
+        """The most that each subgroup can gain."""
+        rooms = np.full(len(self.population.subgroups), self.remaining)
+        for cap in self.caps:
+            inside = self.population.membership @ ~cap.cells == 0
+            rooms[inside] = rooms[inside].clip(max=cap.room)
+        return rooms
 
     @property
     def remaining(self) -> int:

@@ -1,6 +1,7 @@
 """The goal program over cells, and the choice of the fairest among its equal optima."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Program:
         self._count, self._natural, self._weight = 0, np.zeros(len(targets.enrolled)), 0.0
         self.new = [self.variable(targets.remaining, whole) for _ in targets.enrolled]
         self.problem += pulp.lpSum(self.new) == targets.remaining
+        for cap in targets.caps:
+            self.problem += pulp.lpSum(compress(self.new, cap.cells)) <= cap.room
         ramps = targets.ramps()
         self.base = ramps.base
         self.penalties: list[tuple[Any, float]] = []
@@ -85,7 +88,7 @@ class Program:
         return np.rint(fairest.values[cells]).astype("int64"), best.bound
 
     def _in_whole_people(self, fractions: np.ndarray) -> np.ndarray | None:
-        """Round the best plan and improve it, or return None if that leaves a minimum unmet."""
+        """Round the best plan and improve it, or return None if that breaks a minimum or a cap."""
         targets, new = self.targets, round_keeping_sum(fractions)
         enrolled, least = targets.totals(0 * new), targets.ramps().start
 
@@ -97,7 +100,7 @@ class Program:
         if not is_whole(fractions):
             rows = sparse.vstack([targets.population.membership, sparse.eye_array(len(new))], "csr")
             new = exchange(new, rows, penalty)
-        return new if (targets.totals(new) >= least).all() else None
+        return new if (targets.totals(new) >= least).all() and targets.within_caps(new) else None
 
 
 def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
@@ -105,7 +108,7 @@ def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
 
 
 def minimums_error(targets: Targets, budget: TimeLimit) -> InfeasibleError:
-    """With no sites, only the minimum sizes can rule every plan out."""
+    """With no sites, only the minimum sizes and the caps can rule every plan out."""
     minimum, subgroups = targets.standards.minimum, targets.population.subgroups
     lacking = minimum - targets.totals(np.zeros_like(targets.enrolled))
     problem = pulp.LpProblem("minimums", pulp.LpMinimize)
@@ -115,6 +118,8 @@ def minimums_error(targets: Targets, budget: TimeLimit) -> InfeasibleError:
         problem += pulp.lpSum(new[cell] for cell in subgroups[row].cells) >= int(lacking[row])
     least = Solver(problem, budget).solve()
     needed = round(least.objective) if least else int(lacking.max())
+    if targets.caps and needed <= targets.remaining:
+        return InfeasibleError("A cap leaves no room for a minimum size.", "Lower `minimum`.")
     worst = int(lacking.argmax())
     return InfeasibleError(
         f"The minimum sizes need {needed:,} more participants, and {targets.remaining:,} places "

@@ -1,5 +1,8 @@
 """The enrollment plan: how many of each cell to enroll, and where, given who has enrolled."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +26,7 @@ from monitor.equity.results import (
 )
 from monitor.equity.short import large_enough
 from monitor.equity.sites import MAX_SITE_CELLS, Sites
-from monitor.equity.targets import Targets, standards_of
+from monitor.equity.targets import CellCap, Targets, standards_of
 
 MAX_SIZE = 10_000_000
 _TRIAL_STEP, _SITE_STEP = 50, 10
@@ -37,12 +40,13 @@ def plan_enrollment(
     goals: Goals = _DEFAULTS,
     sites: Sites | None = None,
     firm_minimums: bool = True,
+    caps: Sequence[CellCap] = (),
 ) -> EnrollmentPlan:
     """People whose cell is unknown take up places in the trial, and count toward no subgroup.
 
     Without `firm_minimums`, a minimum only raises its subgroup's range, and so can be missed.
     """
-    targets = _targets(population, size, people, goals, firm_minimums)
+    targets = replace(_targets(population, size, people, goals, firm_minimums), caps=caps)
     budget, placement = TimeLimit(goals.time_limit), None
     if sites is None:
         new, bound = Program(targets).solve_fairly(budget)
@@ -128,7 +132,7 @@ def _cells(population: Population, enrolled: np.ndarray, new: np.ndarray) -> lis
 
 def _subgroups(targets: Targets, new: np.ndarray, size: int) -> list[PlannedSubgroup]:
     before, after, (lower, upper) = targets.totals(0 * new), targets.totals(new), targets.ranges
-    reachable = np.maximum(before, lower) <= np.minimum(before + targets.remaining, upper)
+    reachable = np.maximum(before, lower) <= np.minimum(before + targets.rooms, upper)
     judged = large_enough(targets.standards, size)
     scores = targets.standards.metric.score(after, targets.places, targets.standards.share)
     return [

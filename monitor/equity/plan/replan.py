@@ -1,5 +1,6 @@
 """The plan for the remaining places of a trial that is under way."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -12,6 +13,7 @@ from monitor.equity.plan.solver import InfeasibleError
 from monitor.equity.population import Population
 from monitor.equity.results import EnrollmentPlan
 from monitor.equity.sites import Sites
+from monitor.equity.targets import CellCap
 
 # Past the deadline, the sites' forecasts for so many days set their parts.
 _OVERDUE_DAYS = 180
@@ -33,15 +35,16 @@ def best_possible_plan(
     people: pd.DataFrame,
     sites: Sites | None,
     size: int,
+    caps: Sequence[CellCap] = (),
 ) -> EnrollmentPlan:
     """A running trial needs a plan even when a limit can no longer be met. It says which."""
     notes: list[str] = []
     for by_site, firm in ((sites, True), (sites, False), (None, True)):
         try:
-            plan = plan_enrollment(population, size, people, settings, by_site, firm)
+            plan = plan_enrollment(population, size, people, settings, by_site, firm, caps)
             break
         except InfeasibleError as error:
             notes.append(f"This plan cannot keep to every limit. {error.message}")
     else:
-        plan = plan_enrollment(population, size, people, settings, firm_minimums=False)
+        plan = plan_enrollment(population, size, people, settings, firm_minimums=False, caps=caps)
     return plan.replace(notes=[*plan.notes, *dict.fromkeys(notes)])

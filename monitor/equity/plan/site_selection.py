@@ -78,7 +78,8 @@ class _Selection:
         try:
             fairest, _ = program.solve_fairly(self.budget, gap=_GAP / 10)
         except NoPlanInTimeError:
-            if (targets.totals(rough) < targets.ramps().start).any():  # rounded below a minimum
+            below = (targets.totals(rough) < targets.ramps().start).any()
+            if below or not targets.within_caps(rough):  # by rounding
                 raise
             fairest = rough
         best = self._score(fill(mix, by_site, fairest), is_open, bound)
@@ -87,7 +88,8 @@ class _Selection:
                 rough if exact else retotal(targets, mix, by_site, fairest, weight, self.budget)
             )
             other = self._score(fill(mix, by_site, by_cell), is_open, bound)
-            return other if other.objective < best.objective - 1e-6 else best
+            if other.objective < best.objective - 1e-6 and targets.within_caps(by_cell):
+                return other
         return best
 
     def _choose(self, exact: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

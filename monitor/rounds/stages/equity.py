@@ -9,6 +9,7 @@ from monitor.base.values import Unavailable
 from monitor.config.equity import EquitySettings
 from monitor.equity.nih import cumulative_table, planned_table, tells_race
 from monitor.equity.nih_progress import progress_against, with_target
+from monitor.equity.plan.caps import under_caps
 from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
 from monitor.equity.plan.replan import best_possible_plan, paced
 from monitor.equity.plan.solver import NoPlanInTimeError
@@ -53,8 +54,13 @@ def replan(
     people, sites, size = _trial(inputs, population, inputs.config.trial.deadline)
     if sites and isinstance(projection, Projection):
         sites = paced(sites, projection, inputs.config.trial.deadline)
+    caps, listed = inputs.config.forecast.caps, inputs.snapshot.sites
+    capped = under_caps(caps, population, settings, people, listed, sites, size)
     try:
-        plan = best_possible_plan(population, settings, people, sites, size)
+        plan = best_possible_plan(
+            population, settings, people, capped.sites, capped.size, capped.cells
+        )
+        plan = plan.replace(notes=[*plan.notes, *capped.notes])
         plan = plan.replace(nih_planned=nih_planned(inputs))
     except NoPlanInTimeError:
         return Unavailable(unavailable="the solver found no plan within equity.time_limit")
