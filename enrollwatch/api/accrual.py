@@ -24,6 +24,7 @@ from monitor.config.forecast import ForecastSettings
 from monitor.counts.sites import running_totals
 from monitor.entry.estimate import estimate_entry
 from monitor.entry.sightings import Versions
+from monitor.facts.caps import check_caps
 from monitor.facts.records import KINDS
 from monitor.quality.query import reason_not_to_forecast
 from monitor.setup.enrollments import Enrollments, read_enrollments, trial_of
@@ -168,6 +169,9 @@ def project_file(
     settings = _settings(model, level, confidence, options)
     if isinstance(read := _read(file, mapping, sites, options, attributes, dates), Unavailable):
         return read
+    if config := trial_of(file):
+        settings = settings.replace(caps=config.forecast.caps)
+        check_caps(settings.caps, read.people, read.sites, {})
     goal = _goal(read.people, options)
     lags = {"enrollment": lag, "event": event_lag}
     entry = estimate_entry(

@@ -121,6 +121,8 @@ def describe_forecast(forecast: "Forecast") -> Iterator[str]:
             yield f"At the deadline: {_range(total)}; chance of reaching the target {total.chance}"
     if forecast.rests_on_plan or (forecast.mail and forecast.mail.follow_ups):
         yield forecast.basis
+    for cap in forecast.caps:
+        yield f"Cap “{cap.name}”: {cap.enrolled:,} of {cap.max:,}. {cap.outlook}."
     yield from forecast.notes
 
 

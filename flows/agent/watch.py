@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from monitor.config.file import Config
 from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import SourceSettings
+from monitor.facts.caps import attributes_of
 from monitor.sources.fingerprint import source_fingerprint
 from monitor.sources.inputs.population import read_population
 from monitor.sources.settled_files import Stamps, input_stamps, last_change, open_for_writing
@@ -61,6 +62,7 @@ class InputWatcher:
     def _fingerprint(self, source: SourceSettings, config: Config) -> str:
         try:
             wanted = list(config.allocation.columns) if config.allocation else []
+            wanted += attributes_of(config.forecast.caps)
             if config.equity:
                 document = read_document(self._folder / config.equity.population)
                 wanted += read_population(document).attributes

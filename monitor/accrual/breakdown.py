@@ -38,7 +38,7 @@ def by_sites(projection: Projection, days: int | None) -> BySites:
     totals, means = _summaries(projection, days, enrolled, future)
     for n, site in enumerate(sites):
         # However slow a site is, it is written off only once it is quiet, full or closed.
-        if site.status == "open" and site.signal != "watch" and history.room[n] > 0:
+        if site.status == "open" and site.signal != "watch" and projection.room[n] > 0:
             totals[n] = totals[n].replace(upper=max(totals[n].upper, site.enrolled + 1))
     chances = (enrolled + future >= np.append(history.targets, np.nan)).mean(axis=0).tolist()
     sites = [
@@ -95,6 +95,7 @@ def _standing(projection: Projection) -> list[SiteForecast]:
         status = history.statuses[n]
         has_room = calendar.closed[n] > history.elapsed and not counts[n] >= goals[n]
         recruiting = status == "open" and history.enrolled < target and has_room
+        recruiting = recruiting and projection.room[n] > 0
         sites.append(
             SiteForecast(
                 site=calendar.names[n],

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.accrual.distribution import HORIZON_DAYS, Array, interval, of_draws
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import CapForecast, CapStatus, DateInterval
-from monitor.facts.caps import members, unmatched
+from monitor.facts.caps import members, spelling_question, unmatched
 
 # Coordinators are warned when screening may have to stop within so many days.
 _NOTICE_DAYS = 30
@@ -33,7 +33,9 @@ def cap_forecasts(projection: Projection, screening: Screening) -> list[CapForec
     chances = draws.is_full(projection.admitted(finish, needed)).mean(axis=1)
     unentered = np.median(draws.inside.T @ projection.admitted(0), axis=1)
     unknown, hidden = strata.unknown
-    forecasts = []
+    # A population's values have been checked against its own.
+    listed = projection.premises.attributes if projection.premises.population is not None else []
+    unchecked, forecasts = history.people.drop(columns=list(listed)), []
     for n, cap in enumerate(strata.caps):
         enrolled, full = int(strata.enrolled[n]), _fills(projection, n)
         coming = round(hidden[n] + unentered[n] + screening.expected.get(cap.name, 0))
@@ -62,9 +64,7 @@ def cap_forecasts(projection: Projection, screening: Screening) -> list[CapForec
                 stop_screening_on=stop,
                 unknown=unknown[n],
                 on_the_way=coming if enrolled < cap.max else 0,
-                unmatched=unmatched(cap, history.people, history.site_list)
-                if history.enrolled
-                else [],
+                unmatched=unmatched(cap, unchecked, history.site_list),
                 sites=strata.sites_of(n),
             )
         )
@@ -83,12 +83,7 @@ def cap_notes(projection: Projection, caps: list[CapForecast]) -> Iterator[str]:
         yield BEYOND_CAPS
     elif projection.caps and projection.caps.strata.nobody_else:
         yield "All so far are in groups that are full, so the pace of the others is only a guess."
-    for cap in caps:
-        if cap.unmatched:
-            yield (
-                f"No participant has the value {' or '.join(cap.unmatched)}, which the cap "
-                f"“{cap.name}” names. Is it spelled as in the records?"
-            )
+    yield from (spelling_question(cap.name, cap.unmatched) for cap in caps if cap.unmatched)
 
 
 def _fills(projection: Projection, n: int) -> DateInterval:

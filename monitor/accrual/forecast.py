@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from monitor.accrual.breakdown import by_sites, region_forecasts, subgroup_forecasts
+from monitor.accrual.caps import Screening, bar_the_target, cap_forecasts, cap_notes
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import MONTH, Goal, History
 from monitor.accrual.milestones import judge_milestone, target_is_provisional
@@ -33,7 +34,7 @@ def forecast(
     return projection if isinstance(projection, Unavailable) else forecast_of(projection)
 
 
-def forecast_of(projection: Projection) -> Forecast:
+def forecast_of(projection: Projection, screening: Screening | None = None) -> Forecast:
     """Read a forecast off a projection."""
     premises, fit, accrual = projection.premises, projection.fit, projection.accrual
     history, goal, settings = premises.history, premises.goal, premises.settings
@@ -50,7 +51,8 @@ def forecast_of(projection: Projection) -> Forecast:
     breakdown_on = ends[0] if ends and needed > 0 else None
     days = history.ahead(breakdown_on) if breakdown_on else None
     fan = np.linspace(0, _fan_length(history, goal, finish), _FAN_POINTS).round()
-    parts = by_sites(projection, days)
+    parts, caps = by_sites(projection, days), cap_forecasts(projection, screening or Screening())
+    notes = [*cap_notes(projection, caps), *_notes(projection, finish)] if needed > 0 else []
     return Forecast(
         model=settings.model,
         level=level,
@@ -60,7 +62,7 @@ def forecast_of(projection: Projection) -> Forecast:
         deadline=deadline,
         basis=fit.basis,
         rests_on_plan=fit.rests_on_plan,
-        notes=[*(_notes(projection, finish) if needed > 0 else ()), *history.notes],
+        notes=[*notes, *history.notes],
         completion=finish,
         at_deadline=at_deadline,
         per_month=round(accrual.summary(MONTH)[0] - accrual.summary(0)[0], 1),
@@ -77,6 +79,7 @@ def forecast_of(projection: Projection) -> Forecast:
         expected_without_site=parts.without_site,
         subgroups=subgroup_forecasts(projection, days) if days else [],
         milestones=[judge_milestone(m, projection) for m in settings.milestones],
+        caps=caps,
         stall=projection.stall,
         mail=fit.mail.basis if fit.mail else None,
         reporting=reporting_of(projection),
@@ -139,7 +142,7 @@ def _notes(projection: Projection, finish: DateInterval) -> Iterator[str]:
         )
         if projection.premises.settings.model == "adaptive":
             yield f"Its figures rest on a guess: a chance of {RESUMES:.0%} that it does."
-    elif finish.upper is None:
+    elif finish.upper is None and not bar_the_target(projection):
         verb = "will probably not" if finish.lower else "will almost surely not"
         verb = "may not" if finish.median else verb
         if fit.mail:

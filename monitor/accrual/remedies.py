@@ -27,7 +27,7 @@ def find_remedy(projection: Projection) -> Remedy:
     mail, left, remedy = projection.fit.mail, history.ahead(deadline), Remedy(chance=LIKELY)
 
     def is_likely(change: Change) -> bool:
-        letters = mail and edited(projection.premises, change).mail
+        letters = None if projection.caps or not mail else edited(projection.premises, change).mail
         return (letters or changed(projection, change)).chance >= LIKELY
 
     def least(amounts: Sequence[int], change: Callable[[int], Change]) -> int | None:

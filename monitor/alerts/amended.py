@@ -11,6 +11,7 @@ from monitor.results.round import Assessment
 _CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
 # By kind and topic, the subjects that bear on all such alerts. A topic of None is any.
 _BEARING: dict[tuple[str, str | None], tuple[Subject, ...]] = {
+    ("cap", None): ("cap",),
     ("behind_plan", None): (*_CURVE, "forecast", "cap"),
     ("stopping_rule", "target"): ("target",),
     ("stopping_rule", "learning"): ("target", "deadline"),

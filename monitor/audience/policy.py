@@ -113,6 +113,7 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
         subject="" if reads == "notice" else alert.subject,
         headline=_NOTICE if reads == "notice" else alert.headline,
         comparison="",
+        sites=[] if alert.traits.for_each_site else alert.sites,
         advice=alert.advice if can_act else _ASK,
         step=None,
         history=[_site_event(event, sites, config) for event in alert.history],
@@ -130,7 +131,8 @@ def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> Al
 def _fits_sites(alert: Alert, sites: Collection[str], config: Config) -> bool:
     if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert, config):
         return False
-    return all(_is_within(site, sites, config) for site in _sites_named(alert, config))
+    needed = any if alert.traits.for_each_site and alert.sites else all
+    return needed(_is_within(site, sites, config) for site in _sites_named(alert, config))
 
 
 def _sites_named(alert: Alert, config: Config) -> list[str | None]:

@@ -176,6 +176,10 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
         ],
         subgroups=[s for s in forecast.subgroups if not crosses_site(s.group)],
         milestones=_milestones(forecast.milestones),
+        caps=[
+            without(cap, "enrolled", "unknown", "on_the_way") if crosses_place(cap.group) else cap
+            for cap in forecast.caps
+        ],
         prospects=ahead
         and ahead.replace(
             subgroups=[

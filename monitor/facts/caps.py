@@ -61,9 +61,17 @@ def unmatched(cap: Cap, people: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
         for name, values in cap.group.items()
         for value in values
         if name in people
+        and len(people)
         and not has_value(people[name], [value]).any()
         and not (name in sites and has_value(sites[name], [value]).any())
     ]
+
+
+def spelling_question(cap: str, values: list[str]) -> str:
+    return (
+        f"No participant has the value {' or '.join(values)}, which the cap “{cap}” names. "
+        "Is it spelled as in the records?"
+    )
 
 
 def check_caps(

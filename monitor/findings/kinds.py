@@ -33,6 +33,8 @@ class AlertKind:
     chore: bool = False
     # It is about recruiting, and so ends when recruitment closes.
     of_recruitment: bool = False
+    # It holds for each of its sites alone, so the staff of any one of them are told.
+    for_each_site: bool = False
 
 
 _PROBLEM = AlertKind(scope="monitor", audience="team", sites_read="headline", counts_people=False)
@@ -52,6 +54,14 @@ ALERT_KINDS = {
         request="Decide how to answer slow enrollment: more effort, more time or a smaller trial.",
     ),
     "milestone": AlertKind(of_recruitment=True, audience="everyone", sites_read="action"),
+    "cap": AlertKind(
+        audience="everyone",
+        sites_read="action",
+        request=None,
+        routine=True,
+        for_each_site=True,
+        of_recruitment=True,
+    ),
     "quiet_site": AlertKind(
         of_recruitment=True, scope="site", audience="everyone", sites_read="all"
     ),
@@ -89,6 +99,10 @@ MILESTONE = "milestone"
 TOPICS = {
     ("stopping_rule", "learning"): replace(ALERT_KINDS["stopping_rule"], request=None),
     ("site_outlier", "screen_failure"): replace(ALERT_KINDS["site_outlier"], of_recruitment=True),
+    ("cap", "overrun"): AlertKind(audience="everyone", of_recruitment=True),
+    ("cap", "unmatched"): AlertKind(
+        audience="team", counts_people=False, routine=True, of_recruitment=True
+    ),
     ("events", "query"): replace(ALERT_KINDS["events"], routine=True, counts_people=False),
     ("retention", "query"): AlertKind(audience="statistician", routine=True, counts_people=False),
     ("events", "due"): replace(ALERT_KINDS["events"], request=None),

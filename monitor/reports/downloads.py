@@ -44,6 +44,7 @@ def downloads(result: RoundResult) -> dict[str, str]:
         "forecast": forecast.fan if forecast else [],
         "site-forecasts": forecast.sites if forecast else [],
         "milestones": judged.milestones if (judged := forecast or result.closeout) else [],
+        "caps": forecast.caps if forecast else [],
         "events": events.fan if events else [],
         "event-milestones": [*events.milestones, events.final] if events else [],
         "flow": result.funnel,

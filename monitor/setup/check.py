@@ -9,6 +9,7 @@ from monitor.base.values import Frozen
 from monitor.config.file import Config, load_config
 from monitor.config.narrative import narrative_faults
 from monitor.delivery.sent_copies import sender_faults
+from monitor.facts.caps import spelling_question, unmatched
 from monitor.facts.records import KINDS, Reading, soundly_dated
 from monitor.quality.codes import DRIFT, Code
 from monitor.quality.order import before_start
@@ -120,6 +121,10 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
     for question in raised_by_reading(records["enrollments"]):
         news = _new_values(folder, config) if question.code == Code.NEW_VALUE else ""
         asked.append(question.replace(text=question.text + news))
+    listed = records["sites"].frame if "sites" in records else KINDS["sites"].empty()
+    for cap in config.forecast.caps:
+        if values := unmatched(cap, people, listed):
+            asked.append(Question(code="caps", text=spelling_question(cap.name, values)))
     return Check(
         questions=[*asked, *_never_asked(folder, config)],
         rejected_rows=sum(len(source.rejections) for source in sources),

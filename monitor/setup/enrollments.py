@@ -14,6 +14,7 @@ from monitor.base.values import EncodingError, canonical
 from monitor.base.wording import OpenQuestion, plural
 from monitor.config.file import Config, load_config
 from monitor.config.sources import SourceSettings
+from monitor.facts.caps import columns_to_read
 from monitor.facts.records import KINDS, is_enrolled
 from monitor.facts.regions import REGION
 from monitor.quality.plausibility import Background
@@ -70,7 +71,8 @@ def read_enrollments(
     background, names = Background(start, listed), list(listed["site"])
     if config and isinstance(file, Path):
         settings = _overridden(config.sources.enrollments.model_dump(), mapping or {})
-        records = read_records("enrollments", settings, file, attributes, names, background)
+        wanted = list(dict.fromkeys([*attributes, *columns_to_read(config.forecast.caps, listed)]))
+        records = read_records("enrollments", settings, file, wanted, names, background)
         records = _less_the_erased(records, file, config)
         if records.rejections:
             notes.append("Some rows could not be read: `enrollwatch check` lists them.")

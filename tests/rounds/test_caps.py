@@ -14,7 +14,7 @@ def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_char
     waiting = people[:15].assign(enrolled_on=None, screened_on=START + timedelta(95))
     waiting["participant_id"] += "s"
     trial.write("enrollments.csv", pd.concat([people, waiting]))
-    trial.write("sites.csv", "site,region\nNorth,Upland\nSouth,Coast\n")
+    trial.write("sites.csv", "site,region\nNorth,Upland\nSouth,Coast\nBay,Coast\n")
     trial.config["sources"]["sites"] = {"file": "sites.csv"}
     trial.config["recipients"] += [
         {"email": "south@example.org", "role": "coordinator", "site": "South"}
@@ -32,7 +32,7 @@ def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_char
     assert caps == [(20, "closing"), (50, "full"), (50, "open")]
     replan = result["replan"]
     assert [cell["total"] for cell in replan["cells"]] == [70, 130]
-    assert {site["site"]: site["new"] for site in replan["sites"]} == {"North": 100, "South": 0}
+    assert {site["site"]: site["new"] for site in replan["sites"] if site["new"]} == {"North": 100}
     mail = {m["To"]: m.get_body(("plain",)).get_content() for m in trial.outbox()}
     assert "Stop screening for “Prior therapy”" in mail["north@example.org"]
     assert "Coast" not in mail["north@example.org"]

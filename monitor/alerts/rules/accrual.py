@@ -98,6 +98,8 @@ def _behind(forecast: Forecast, pace: Pace) -> Finding:
         )
     else:
         explanation = "The deadline has come."
+    if not explanation and any(cap.probability >= 0.5 for cap in forecast.caps):
+        explanation = "The forecast allows for the groups that caps will stop, or have stopped."
     return Finding(
         kind="behind_plan",
         subject="trial",

@@ -1,7 +1,7 @@
 """Rules about caps: when to stop screening for a group, and a cap that may count nobody."""
 
 from monitor.accrual.results import CapForecast, Forecast
-from monitor.audience.crossings import crosses_site
+from monitor.audience.crossings import crosses_place
 from monitor.base.wording import day
 from monitor.findings import Finding, Review
 from monitor.results.round import Assessment
@@ -78,7 +78,7 @@ def _unmatched(cap: CapForecast) -> Finding:
 
 def _figures(cap: CapForecast) -> str:
     """The count of a group at a site is for the statistician's report alone."""
-    if crosses_site(cap.group):
+    if crosses_place(cap.group):
         return ""
     more = f", and about {cap.on_the_way:,} more are on the way" if cap.on_the_way else ""
     return f"{cap.enrolled:,} have enrolled, of at most {cap.max:,}{more}."

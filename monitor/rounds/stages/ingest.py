@@ -17,6 +17,7 @@ from monitor.config.narrative import narrative_faults
 from monitor.config.sources import SourceSettings
 from monitor.equity.nih import NIH_COLUMNS
 from monitor.erasure.records import without_erased
+from monitor.facts.caps import columns_to_read
 from monitor.facts.records import EVENT_DATE, KINDS, Reading
 from monitor.facts.regions import REGION, named_region, region_names
 from monitor.mailings.holds import HoldFinder
@@ -150,6 +151,9 @@ def each_source(
     background = Background(config.trial.start, zone=config.schedule.timezone)
     for source in sorted(configured, key=lambda name: (name != "sites", name != "candidates")):
         columns = wanted.get(source, [])
+        if source == "enrollments" or (source == "candidates" and config.allocation):
+            capped = columns_to_read(config.forecast.caps, background.sites)
+            columns = [*columns, *(name for name in capped if name not in columns)]
         with concerning(source):
             records = read_records(
                 source, configured[source], folder, columns, sorted(sites), background

@@ -8,6 +8,8 @@ from monitor.accrual.history import build_history
 from monitor.accrual.milestones import check_groups, check_places
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.values import Unavailable
+from monitor.facts.caps import attributes_of, check_caps
+from monitor.facts.regions import with_regions
 from monitor.outreach.expected import expected_mail
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.quality.query import reason_not_to_forecast
@@ -22,6 +24,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
     check_places(settings.milestones, snapshot.people, snapshot.sites)
     if population:
         check_groups(settings.milestones, population.cells)
+    check_caps(settings.caps, snapshot.people, snapshot.sites, _levels(inputs))
     goal = inputs.goal
     if reason := reason_not_to_forecast(inputs.readings["enrollments"].doubts):
         return Unavailable(unavailable=reason)
@@ -36,11 +39,29 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
     if (campaign := inputs.campaign) and not inputs.closed:
         mail = expected_mail(campaign, proposal.future, proposal.strata)
     history = build_history(people, snapshot.sites, trial.start, snapshot.as_of, inputs.entry)
+    listed = with_regions(snapshot.candidates[:0], snapshot.sites).columns
     return (at_rest if inputs.closed else project)(
         Premises(
-            history, goal, settings, attributes, mail, shares, seed=inputs.seed, site_mixes=mixes
+            history,
+            goal,
+            settings,
+            attributes,
+            mail,
+            shares,
+            seed=inputs.seed,
+            site_mixes=mixes,
+            lists_heed_caps=set(attributes_of(settings.caps)) <= set(listed),
         )
     )
+
+
+def _levels(inputs: Inputs) -> dict[str, list[str]]:
+    """Return the values of each attribute of which all are known."""
+    cells = inputs.population.cells if inputs.population else pd.DataFrame()
+    levels = {str(name): cells[name].unique().tolist() for name in cells}
+    if len(inputs.snapshot.sites):
+        levels["site"] = list(inputs.snapshot.by_site)
+    return inputs.config.sources.enrollments.bands | levels
 
 
 def stated_mixes(inputs: Inputs) -> dict[str, np.ndarray]:
