@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from monitor.mailings.list_csv import list_files
 from monitor.mailings.list_files import draft_was_edited, write_lists
 from monitor.mailings.withdrawals import ALL_RECORDS
 from monitor.mailings.withdrawn_files import set_aside
+from monitor.outreach.caps import closed_caps
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
 from monitor.outreach.lists import StoredList, with_addresses, with_reply_codes
@@ -240,7 +241,8 @@ def _as_things_stand(trial: Trial, id: int, on: date) -> _Present:
     assert letters
     if id in letters.postings.read_back:
         raise InputError(f"The letters source shows list {id} as posted.", "Do not send it again.")
-    pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, on)
+    closed = closed_caps(config.forecast.caps, replace(snapshot, as_of=on))
+    pool = build_pool(snapshot, letters.postings, letters.plans, config.mailing, on, closed)
     remindable = None
     if any(stored.summary.id == id for stored in letters.reminder_lists):
         remindable = Remindable.of(snapshot, letters, pool, config.mailing.remind_after_days, on)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from monitor.config.allocation import AllocationSettings
+from monitor.config.caps import Cap
 from monitor.config.mailing import MailingSettings
 from monitor.config.trial import TrialSettings
 from monitor.entry.delay import Entry
@@ -27,6 +28,7 @@ class Campaign:
     look_back: bool
     entry: Entry
     cutoffs: Sequence[date] = ()
+    caps: Sequence[Cap] = ()
 
     @property
     def enrolled(self) -> int:

@@ -1,5 +1,6 @@
 """Who may be written to, and why not. Drafts, overrides and releases all ask here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import compress
@@ -11,10 +12,12 @@ from pandas.api.types import union_categoricals
 from monitor.allocation.plans import Plans
 from monitor.base.files import without_guard
 from monitor.base.text_columns import among, labels_at, places_in
+from monitor.config.caps import Cap
 from monitor.config.mailing import MailingSettings
 from monitor.facts.person_ids import alike, id_keys
 from monitor.facts.records import Snapshot, has_news
 from monitor.facts.site_calendar import SiteCalendar
+from monitor.outreach.caps import candidates_under
 from monitor.outreach.channels import Channels
 from monitor.outreach.ledger import Postings
 from monitor.outreach.mentions import Mentions
@@ -67,8 +70,14 @@ def plans_had(had: str) -> list[str]:
 
 
 def build_pool(
-    snapshot: Snapshot, postings: Postings, plans: Plans, settings: MailingSettings, on: date
+    snapshot: Snapshot,
+    postings: Postings,
+    plans: Plans,
+    settings: MailingSettings,
+    on: date,
+    closed: Sequence[Cap] = (),
 ) -> Pool:
+    """Nobody in the group of a `closed` cap is written to."""
     people, ledger = snapshot.candidates.reset_index(drop=True), postings.ledger
     ids, size, held = people["candidate_id"], len(people), postings.held
 
@@ -112,6 +121,7 @@ def build_pool(
         | named(postings.vanished, held["candidate_id"], unplaced),
         "undeliverable address": _undeliverable(postings, channels, ids, household),
         "site not open": people["site"].isin(_sites_not_open(snapshot, on)).to_numpy(),
+        "in a group that is full": candidates_under(closed, snapshot),
         WAITING: lately | named(ever["candidate_id"][ever["mailed_on"] > recent]),
     }
     had, offered = _had(letters, household), list(compress(plans.names, plans.open))

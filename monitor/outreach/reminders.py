@@ -10,6 +10,7 @@ from monitor.base.text_columns import among, places_in
 from monitor.facts.person_ids import id_keys
 from monitor.facts.records import Snapshot
 from monitor.outreach.campaign import Campaign
+from monitor.outreach.caps import closed_caps
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
 from monitor.outreach.lists import StoredList, list_file, too_many_withheld, with_addresses
@@ -101,7 +102,8 @@ def next_reminders(
     waiting, outdated = letters.reminder_draft, dict[int, str]()
     if not (settings.remind_after_days or waiting):
         return None, outdated
-    pool = build_pool(campaign.snapshot, letters.postings, letters.plans, settings, as_of)
+    closed = closed_caps(campaign.caps, campaign.snapshot)
+    pool = build_pool(campaign.snapshot, letters.postings, letters.plans, settings, as_of, closed)
     state = Remindable.of(campaign.snapshot, letters, pool, settings.remind_after_days, as_of)
     budget = letters.budget.less(draft.rows["plan"]) if draft else letters.budget
     drafted = draft.rows["candidate_id"] if draft else pd.Series(dtype="str")

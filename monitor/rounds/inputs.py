@@ -104,6 +104,7 @@ class Inputs:
             look_back=self.look_back or not config.trial.recruits_on(self.run_on),
             entry=self.entry,
             cutoffs=self.cutoffs,
+            caps=config.forecast.caps,
         )
 
     @property
