@@ -55,10 +55,9 @@ def advance(
             after.append(alert)
             continue
         ended = alert.resolved_on
-        if closed_on := next(
-            (r.closed_on for r in reviews if r.closed_on and r.judges(alert)), None
-        ):
-            alert = _close(alert, when, closed_on, settle)
+        closes = [r.closed_on for r in reviews if r.closed_on and r.judges(alert)]
+        if closes and key not in found:
+            alert = _close(alert, when, closes[0], settle)
         elif key not in found:
             clear = verdict(alert, reviews) == "clear"
             if clear and ended is None and (changes := _plan_changes(alert, reviews, when)):

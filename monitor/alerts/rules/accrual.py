@@ -147,11 +147,7 @@ def _quiet(site: SiteForecast) -> Finding:
 
 def _milestones(forecast: Forecast) -> list[Review]:
     milestones = forecast.milestones
-    missed = [
-        unless_provisional(_missed(m), m.provisional)
-        for m in milestones
-        if m.status in ("amber", "red")
-    ]
+    missed = misses(milestones)
     unknown = [
         milestone_subject(m.name)
         for m in milestones
@@ -167,6 +163,11 @@ def _milestones(forecast: Forecast) -> list[Review]:
         )
         for kind in ("milestone", "stopping_rule")
     ]
+
+
+def misses(milestones: list[MilestoneStatus]) -> list[Finding]:
+    missed = [m for m in milestones if m.status in ("amber", "red")]
+    return [unless_provisional(_missed(m), m.provisional) for m in missed]
 
 
 def _missed(milestone: MilestoneStatus) -> Finding:

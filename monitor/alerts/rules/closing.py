@@ -1,5 +1,6 @@
 """The end of recruitment: when to suggest it, and which alerts end with it."""
 
+from monitor.alerts.rules.accrual import misses
 from monitor.findings import Finding, Review, Step
 from monitor.findings.kinds import ALERT_KINDS, TOPICS
 from monitor.quality.codes import Code
@@ -42,11 +43,18 @@ def enrolled_after_close(assessment: Assessment) -> list[Finding]:
 
 def unless_closed(reviews: list[Review], assessment: Assessment) -> list[Review]:
     """Once recruitment has closed, put its end in place of every verdict on it."""
-    if not assessment.recruitment.is_closed:
+    if not (final := assessment.closeout):
         return reviews
+    # A milestone of retention is about follow-up, which goes on.
+    kept = misses([each for each in final.milestones if each.measure == "retained"])
     traits = {(kind, None): each for kind, each in ALERT_KINDS.items()} | TOPICS
     ends = [
-        Review(kind=kind, topic=topic, findings=[], closed_on=assessment.recruitment.closed_on)
+        Review(
+            kind=kind,
+            topic=topic,
+            findings=[f for f in kept if (f.kind, None) == (kind, topic)],
+            closed_on=assessment.recruitment.closed_on,
+        )
         for (kind, topic), each in traits.items()
         if each.of_recruitment
     ]
