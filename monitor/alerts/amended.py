@@ -11,7 +11,6 @@ from monitor.results.round import Assessment
 _CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
 # By kind and topic, the subjects that bear on all such alerts. A topic of None is any.
 _BEARING: dict[tuple[str, str | None], tuple[Subject, ...]] = {
-    ("cap", None): ("cap",),
     ("behind_plan", None): (*_CURVE, "forecast", "cap"),
     ("stopping_rule", "target"): ("target",),
     ("stopping_rule", "learning"): ("target", "deadline"),
@@ -31,7 +30,7 @@ def with_plan_changes(
 
 def _changes(review: Review, assessment: Assessment, config: Config) -> Iterator[PlanChange]:
     general = _BEARING.get((review.kind, review.topic)) or _BEARING.get((review.kind, None), ())
-    if review.kind == "late_site" and assessment.enrolled >= assessment.trial.target:
+    if review.kind in ("late_site", "cap") and assessment.enrolled >= assessment.trial.target:
         general = (*general, "target")
     for version in versions(assessment.amendments):
         common = [each for each in version.amendments if each.subject in general]
@@ -58,6 +57,8 @@ def _subjects(amendment: Amendment, review: Review, config: Config) -> list[str]
         return [milestone_subject(m.label) for m in config.forecast.milestones if m.share]
     if review.topic == MILESTONE and amendment.subject == "milestone":
         return [milestone_subject(amendment.item or "")]
+    if review.kind == amendment.subject == "cap":
+        return [f"{review.topic}:{amendment.item}"]
     if review.kind == "late_site" and amendment.setting == "sites.planned_opening_on":
         return [amendment.item or ""]
     return []

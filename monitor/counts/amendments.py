@@ -105,9 +105,12 @@ def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> Iterator[E
     own = {a.item: a for a in new if a.subject == "milestone"}
     kept = list(last.history.protocol.verdicts)
     of_plan = [m.label for m in last.plan.config.forecast.milestones if m.share]
+    # A close that is dated back would take a milestone out of the final report.
+    closed_on = any(a.subject == "recruitment" for a in new) and plan.config.trial.closed_on
     for m in last.milestones:
         changed = m.name in own and own[m.name].old != own[m.name].new
-        overtaken = changed or (m.name in of_plan and moves_curve(new))
+        moved = m.name in of_plan and moves_curve(new)
+        overtaken = changed or moved or bool(closed_on and closed_on < m.on)
         if overtaken and (m.status == "green" or m.status == "amber" or m.status == "red"):
             kept.append(
                 EarlierVerdict(

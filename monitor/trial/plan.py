@@ -28,6 +28,8 @@ def plan_history(
             return result.forecast.milestones
         if result.closeout and result.closeout.milestones and result.round not in set_aside:
             return result.closeout.milestones
+        if result.closeout and result.round not in set_aside:
+            return result.closeout.milestones
         return None if rounds.load_basis(session, result.round).config.forecast.milestones else []
 
     # Nearly always, the latest round is all that has to be read.

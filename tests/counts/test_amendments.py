@@ -151,14 +151,18 @@ def test_a_reason_may_come_late_but_is_never_replaced_or_used_again():
 
 
 @pytest.mark.parametrize(
-    ("after", "name", "removed"),
-    [([PILOT | {"count": 55, "name": "Vanguard"}], "Vanguard", False), ([], "Pilot", True)],
+    ("change", "name", "removed"),
+    [
+        ({"forecast.milestones": [PILOT | {"count": 55, "name": "Vanguard"}]}, "Vanguard", False),
+        ({"forecast.milestones": []}, "Pilot", True),
+        ({"trial.closed_on": date(2024, 6, 1)}, "Pilot", False),
+    ],
 )
-def test_a_verdict_outlives_its_milestone_unless_its_export_was_faulty(after, name, removed):
+def test_a_verdict_outlives_its_milestone_unless_its_export_was_faulty(change, name, removed):
     red = MilestoneStatus(
         name="Pilot", on=DUE, goal=90, red_below=90, stop=False, group={}, status="red", enrolled=60
     )
-    plans = [plan({"forecast.milestones": each}) for each in ([PILOT], after, after)]
+    plans = [plan({"forecast.milestones": [PILOT]} | each) for each in ({}, change, change)]
     (kept,) = history(*plans, judged=[red]).protocol.verdicts
     assert (kept.name, kept.removed, kept.status, kept.goal) == (name, removed, "red", "90")
     assert history(*plans, judged=[red], set_aside=[1]).protocol.verdicts == []
