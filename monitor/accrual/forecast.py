@@ -9,7 +9,7 @@ from monitor.accrual.breakdown import by_sites, region_forecasts, subgroup_forec
 from monitor.accrual.caps import Screening, bar_the_target, cap_forecasts, cap_notes
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import MONTH, Goal, History
-from monitor.accrual.milestones import judge_milestone, target_is_provisional
+from monitor.accrual.milestones import Measures, judge_milestone, target_is_provisional
 from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.accrual.remedies import LIKELY, find_remedy
@@ -34,7 +34,9 @@ def forecast(
     return projection if isinstance(projection, Unavailable) else forecast_of(projection)
 
 
-def forecast_of(projection: Projection, screening: Screening | None = None) -> Forecast:
+def forecast_of(
+    projection: Projection, screening: Screening | None = None, losses: Measures | None = None
+) -> Forecast:
     """Read a forecast off a projection."""
     premises, fit, accrual = projection.premises, projection.fit, projection.accrual
     history, goal, settings = premises.history, premises.goal, premises.settings
@@ -78,7 +80,7 @@ def forecast_of(projection: Projection, screening: Screening | None = None) -> F
         future_sites=parts.future_sites,
         expected_without_site=parts.without_site,
         subgroups=subgroup_forecasts(projection, days) if days else [],
-        milestones=[judge_milestone(m, projection) for m in settings.milestones],
+        milestones=[judge_milestone(m, projection, losses) for m in settings.milestones],
         caps=caps,
         stall=projection.stall,
         mail=fit.mail.basis if fit.mail else None,

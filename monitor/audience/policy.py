@@ -12,6 +12,7 @@ from typing import TypeVar
 from monitor.audience.deaths import retention_for_role
 from monitor.audience.events import without_small_counts
 from monitor.audience.fields import for_site_staff
+from monitor.audience.milestones import divided_by
 from monitor.audience.notes import board_wording
 from monitor.base.values import Unavailable, canonical
 from monitor.config.file import Config
@@ -152,7 +153,7 @@ def _places(group: dict[str, list[str]], config: Config) -> list[str]:
 def milestone_groups(alert: Alert, config: Config) -> list[dict[str, list[str]]]:
     """Return whom an alert's milestone counts, by the settings. They may no longer have it."""
     milestones = config.forecast.milestones
-    return [m.group for m in milestones if milestone_subject(m.label) == alert.subject]
+    return [divided_by(m) for m in milestones if milestone_subject(m.label) == alert.subject]
 
 
 def _is_among(site: str | None, sites: Collection[str]) -> bool:

@@ -234,7 +234,7 @@ def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundRes
     if since := result.since:
         since = _hide_since(since, result.enrolled, bool(result.restatements), totals)
     if isinstance(forecast, Forecast):
-        forecast = _hide_forecast(forecast, config, totals)
+        forecast = _hide_forecast(forecast, totals)
     if final := result.closeout:
         milestones = [hide_small(m, totals.tell) for m in final.milestones]
         record = final.track_record and _dates_only(final.track_record)
@@ -267,18 +267,12 @@ def _hide_since(since: _Since, enrolled: int, corrected: bool, totals: RunningTo
     )
 
 
-def _hide_forecast(forecast: Forecast, config: Config, totals: RunningTotals) -> Forecast:
+def _hide_forecast(forecast: Forecast, totals: RunningTotals) -> Forecast:
     changes: dict[str, Any] = {"subgroups": []}
     final = forecast.at_deadline
     if final and forecast.deadline_passed and totals.tell(final.median) is WITHHELD:
         changes["at_deadline"] = without(final, "lower", "median", "upper")
-    of_a_group = {milestone.label for milestone in config.forecast.milestones if milestone.group}
-    changes["milestones"] = [
-        without(m, "enrolled").replace(probability=None)
-        if m.name in of_a_group or (m.enrolled and totals.tell(m.enrolled) is WITHHELD)
-        else m
-        for m in forecast.milestones
-    ]
+    changes["milestones"] = [hide_small(m, totals.tell) for m in forecast.milestones]
     if record := forecast.track_record:
         changes["track_record"] = _dates_only(record)
     if mail := forecast.mail:

@@ -157,7 +157,7 @@ def test_charts_periods_alerts_and_mail_leave_out_what_the_tables_hide(trial):
     assert totals[-1] == len(people)
     assert not any(0 < after - before < THRESHOLD for before, after in pairwise(totals))
     assert "More have enrolled since" in full.text
-    assert full.column("Agreed milestones", "Enrolled").popitem()[1] == "*"
+    assert full.column("Agreed milestones", "On record").popitem()[1] == "*"
     texts = [Page.at(path).text for path in reports] + list(full.downloads["alerts.csv"]["detail"])
     texts += [
         m.get_body((part,)).get_content() for m in trial.outbox() for part in ("plain", "html")

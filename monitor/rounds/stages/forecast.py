@@ -10,6 +10,7 @@ from monitor.counts.caps import expected_from_screening
 from monitor.counts.screening import usual_wait
 from monitor.equity.prospects import ending_of
 from monitor.rounds.inputs import Inputs
+from monitor.rounds.loss_measures import loss_measures
 
 
 def forecast_accrual(
@@ -20,7 +21,7 @@ def forecast_accrual(
         return closed
     if isinstance(projection, Unavailable):
         return projection
-    result = forecast_of(projection, _screening(inputs))
+    result = forecast_of(projection, _screening(inputs), loss_measures(inputs))
     if inputs.population and inputs.config.equity:
         ending = ending_of(projection, inputs.population, inputs.config.equity)
         result = result.replace(**ending._asdict())
