@@ -31,7 +31,8 @@ class CapStrata:
 
     `place` is that of each site, and last of the sites not yet seen. A group that is full, or has
     plainly been stopped, is *shut*. With `refit`, the model is `fitted` to everyone else, so that
-    it slows once, however long ago the group was shut.
+    it slows once, however long ago the group was shut. If nobody else enrolled while it was open,
+    the cohorts take turns, and the next one inherits the trial's rate.
     """
 
     def __init__(self, history: History, caps: Sequence[Cap], refit: bool) -> None:
@@ -59,11 +60,10 @@ class CapStrata:
         self.room = np.maximum([cap.max for cap in caps] - self.enrolled, 0)
         until = np.array([self._open_until(n) for n in range(len(caps))])
         self._until = np.where(self.inside, until, np.inf).min(axis=2)
-        dated = slice(history.dated)
-        rest = (self._fits & np.isinf(self._until)[self._at]).any(axis=1) & self._known
-        self.nobody_else = bool(history.dated >= ENOUGH and not rest[dated].any())
-        refit = refit and history.dated >= ENOUGH and not self.nobody_else
-        self.shut = np.isfinite(self._until) & refit
+        self.shut = np.isfinite(self._until) & (refit and history.dated >= ENOUGH)
+        is_rest = (self._fits & ~self.shut[self._at]).any(axis=1) & self._known & (self._days >= 0)
+        self.nobody_else = bool(self.shut.any() and not is_rest.any())
+        self._in_turn = not (self._days[is_rest] < self._until[self.shut].max(initial=-1)).any()
 
     @cached_property
     def full_sites(self) -> np.ndarray:
@@ -85,7 +85,7 @@ class CapStrata:
     def fitted(self) -> History:
         """The history without the shut groups. The unknown leave it as often as they would."""
         history = self._history
-        if not self.shut.any():
+        if self._in_turn:
             return history
         leaving = (self._chances * self.shut[self._at]).sum(axis=1)
         stays = np.diff(np.floor(leaving.cumsum() + 0.5), prepend=0) == 0

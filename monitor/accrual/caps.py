@@ -82,7 +82,7 @@ def cap_notes(projection: Projection, caps: list[CapForecast]) -> Iterator[str]:
     if bar_the_target(projection):
         yield BEYOND_CAPS
     elif projection.caps and projection.caps.strata.nobody_else:
-        yield "All so far are in groups that are full, so the pace of the others is only a guess."
+        yield "All so far are in full groups. The forecast assumes that others will come as fast."
     yield from (spelling_question(cap.name, cap.unmatched) for cap in caps if cap.unmatched)
 
 

@@ -88,6 +88,13 @@ def test_a_raised_cap_brings_back_the_share_that_the_group_had_while_open():
     assert (only_cap(projection).full.median - on(NOW)).days == pytest.approx(80 / 0.8, rel=0.25)
 
 
+def test_a_cohort_that_waited_for_the_first_to_fill_takes_over_the_pace():
+    records, _ = so_far({})
+    caps = {"A": ("cohort", "A", len(records)), "B": ("cohort", "B", 400)}
+    projection = projected(records.assign(cohort="A"), caps)
+    assert projection.accrual.count(100, 0.5).item() == pytest.approx(200, rel=0.1)
+
+
 def test_an_overrun_cap_is_dated_by_its_last_place_and_takes_nobody_more():
     records, _ = so_far({})
     projection = projected(records, {"cap": (*PRIOR, 200)})
