@@ -8,8 +8,8 @@ from monitor.config.options import Option
 from monitor.results.round import RoundResult
 
 _TELLING = Unavailable(
-    unavailable="this trial hides small counts, and an option that names a site, or has a target "
-    "or a deadline that has been passed, could give one away"
+    unavailable="this trial hides small counts, and an option that names a site or a region, or "
+    "has a target or a deadline that has been passed, could give one away"
 )
 
 
@@ -18,13 +18,15 @@ def visible_options(
 ) -> WhatIf | Unavailable:
     """Hide what a report would, and refuse the questions whose answers a report hides.
 
-    A past target tells the day on which one person enrolled, and a named site tells its pace.
+    A past target tells the day on which one person enrolled, and a named place tells its pace.
     """
     shown = statisticians_result(latest.replace(what_if=compared), reader.config).what_if
     assert shown is not None
     if isinstance(shown, Unavailable):
         return shown
-    names_site = option.close_sites or any(sites.like for sites in option.open_sites)
+    names_site = option.close_sites or any(
+        sites.like or sites.region for sites in option.open_sites
+    )
     met = option.target and option.target <= latest.enrolled
     passed = option.deadline and option.deadline <= latest.as_of
     if reader.threshold and (names_site or met or passed):

@@ -10,15 +10,20 @@ import pandas as pd
 import pytest
 
 from enrollwatch.review.app import serving
+from monitor.accrual.what_if import WhatIf
 from monitor.actions.sign_in import issue_link
 from monitor.audience.note_readers import note_readers
+from monitor.audience.options import visible_options
 from monitor.audience.policy import Reader, may_know, site_wording
 from monitor.audience.regions import regions_to_hide
 from monitor.audience.suppression import WITHHELD, hide_in_list
 from monitor.base.errors import InputError
+from monitor.base.values import Unavailable
 from monitor.config.file import Config, load_config
+from monitor.config.options import NewSites, Option
 from monitor.config.recipients import Recipient, region_place
 from monitor.findings import Alert, AlertEvent
+from monitor.results.round import RoundResult
 from tests.reports.trials import Page
 from tests.review.test_access import EVERYONE, REQUESTS
 from tests.support.folder import START, TrialFolder
@@ -149,6 +154,19 @@ def test_a_region_reads_its_sites_notes_and_they_do_not_read_its_own(config):
     for place, notes in (("A", ["a", ""]), (region_place("1"), ["a", "one"])):
         assert [event.note for event in site_wording(alert, [place], config).history] == notes
     assert "coordinators of 1" in note_readers(alert, "acknowledged", "a@example.org", config)
+
+
+def test_a_regions_pace_is_not_told_where_small_counts_are_hidden(config, monkeypatch):
+    monkeypatch.setattr("monitor.audience.options.statisticians_result", lambda result, _: result)
+    config = config.replace(reports=config.reports.replace(small_cell_threshold=11))
+    reader, latest = Reader(config, JAPAN), RoundResult.model_construct()
+
+    def is_refused(**site):
+        option = Option(name="More", open_sites=[NewSites(**site)])
+        shown = visible_options(reader, latest, option, WhatIf.model_construct(options=[]))
+        return isinstance(shown, Unavailable)
+
+    assert is_refused(region="1") and not is_refused()
 
 
 def test_no_small_site_can_be_had_from_the_regions_by_subtraction():
