@@ -11,6 +11,7 @@ from monitor.base.text_columns import among
 from monitor.base.values import Unavailable
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
+from monitor.outreach.caps import closed_caps, expected_from_letters
 from monitor.outreach.draft import draw_list
 from monitor.outreach.eligibility import WAITING, Pool, build_pool
 from monitor.outreach.lists import StoredList, too_many_withheld
@@ -60,7 +61,14 @@ def next_cohort(
         future = sizing.without_a_list()
         return CohortProposal(missing if allocation else None, future=future, strata=strata)
 
-    pool = build_pool(snapshot, letters.postings, letters.plans, campaign.mailing, schedule.due_on)
+    on_the_way = sizing.pipeline.on_the_way.mean(axis=0)
+    coming = expected_from_letters(
+        campaign.caps, snapshot, letters.ledger, strata.mailed, on_the_way
+    )
+    closed = closed_caps(campaign.caps, snapshot, coming)
+    pool = build_pool(
+        snapshot, letters.postings, letters.plans, campaign.mailing, schedule.due_on, closed
+    )
     all_at_once = allocation.policy == "paper" and allocation.stop
     if not isinstance(replan, EnrollmentPlan) or not campaign.mailing.steering or all_at_once:
         replan = None

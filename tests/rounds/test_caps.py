@@ -5,6 +5,7 @@ from datetime import timedelta
 import pandas as pd
 
 from tests.support.folder import START
+from tests.support.mailing import MailTrial
 
 
 def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_charts, no_remedy):
@@ -37,3 +38,23 @@ def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_char
     assert "Coast" not in mail["north@example.org"]
     assert "The cap “Coast” is full" in mail["south@example.org"]
     assert "of at most" not in mail["south@example.org"]
+
+
+def test_no_letter_goes_to_a_group_that_is_full_or_that_letters_out_will_fill(
+    tmp_path, cli, quick_rounds
+):
+    trial = MailTrial(tmp_path / "mail", cli)
+    del trial.config["equity"]
+    trial.config["forecast"] = {"caps": [{"name": "Women", "group": {"sex": "Female"}, "max": 3}]}
+    draft = trial.draft(0)
+    women = trial.people(trial.read(draft)["candidate_id"]).query("sex == 'Female'")
+    trial.join(women["candidate_id"][:3], 0)
+    letters = trial.read(trial.release(draft, 1))
+    assert set(trial.people(letters["candidate_id"])["sex"]) == {"Male"}
+
+    trial.post(letters, 1)
+    trial.post(women[3:].assign(plan=letters["plan"][0]), 1)
+    trial.config["forecast"]["caps"][0]["max"] = 5
+    result = trial.round(START + timedelta(3))
+    assert result["mailing"]["candidates_left"] == 2000 - len(letters)
+    assert result["forecast"]["caps"][0]["enrolled"] == 3
