@@ -12,6 +12,7 @@ from enrollwatch.api.charts import ChartFile, save_chart
 from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
+from monitor.accrual.at_rest import complete
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
 from monitor.accrual.models import MODELS
@@ -26,6 +27,7 @@ from monitor.entry.estimate import estimate_entry
 from monitor.entry.sightings import Versions
 from monitor.facts.caps import check_caps
 from monitor.facts.records import KINDS
+from monitor.facts.recruitment import closed_by
 from monitor.quality.query import reason_not_to_forecast
 from monitor.setup.enrollments import Enrollments, read_enrollments, trial_of
 
@@ -158,18 +160,26 @@ def project_file(
     attributes: Sequence[str] = (),
     dates: Sequence[str] = (),
     event_lag: int | None = None,
+    for_follow_up: bool = False,
 ) -> tuple[Projection, Enrollments] | Unavailable:
-    """Read a file, with any further `dates`, and project it under the plan and model `given`."""
+    """Read a file, with any further `dates`, and project it under the plan and model `given`.
+
+    A closed trial has a projection only `for_follow_up`.
+    """
     known = _with_trial(file, **{"model": None, "confidence": None, "lag_days": None, **given})
     model, confidence = known.pop("model"), known.pop("confidence")
     lag = ForecastSettings.parse({"lag_days": known.pop("lag_days")}).lag_days
     options = _Options.parse(known)
     if not options.target:
         raise InputError("A forecast needs a target.", "Give --target, or a trial's folder.")
+    config = trial_of(file)
+    closed = closed_by(options.as_of, config.trial) if config else None
+    if closed and not for_follow_up:
+        return closed
     settings = _settings(model, level, confidence, options)
     if isinstance(read := _read(file, mapping, sites, options, attributes, dates), Unavailable):
         return read
-    if config := trial_of(file):
+    if config:
         settings = settings.replace(caps=config.forecast.caps)
         check_caps(settings.caps, read.people, read.sites, {})
     goal = _goal(read.people, options)
@@ -178,7 +188,7 @@ def project_file(
         {"enrollments": read.people}, options.as_of, lags, _versions(file, options)
     )
     history = build_history(read.people, read.sites, goal.start, options.as_of, entry)
-    projection = project(Premises(history, goal, settings, attributes))
+    projection = (complete if closed else project)(Premises(history, goal, settings, attributes))
     return projection if isinstance(projection, Unavailable) else (projection, read)
 
 

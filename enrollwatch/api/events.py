@@ -60,7 +60,14 @@ def events(
     plan = {"target": target, "as_of": as_of, "start": start, "deadline": deadline}
     dates = ["withdrawn_on", *FOLLOW_UP_DATES]
     read = project_file(
-        source, plan, level, sites, mapping, dates=dates, event_lag=settings.reporting_lag_days
+        source,
+        plan,
+        level,
+        sites,
+        mapping,
+        dates=dates,
+        event_lag=settings.reporting_lag_days,
+        for_follow_up=True,
     )
     if isinstance(read, Unavailable):
         return read

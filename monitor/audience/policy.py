@@ -108,7 +108,8 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
     whose = own if _sites_named(alert, config) else "the whole trial"
     # The advice on the monitor's own problems is for those who can reach its folder.
     can_act = reads in ("action", "all") and alert.traits.scope != "monitor"
-    if reads != "all" or alert.amended:  # an amendment's reason can say anything
+    # An amendment's reason can say anything. The close is told by its date alone.
+    if (reads != "all" and not alert.closed) or alert.amended:
         alert = alert.saying(explanation=f"This concerns {whose}.")
     return alert.replace(
         subject="" if reads == "notice" else alert.subject,

@@ -15,7 +15,7 @@ Code = OnTime | Representative | Staying | Asked | Literal["changes", "not_judge
 
 GRAVE: set[Code] = {"missed", "unlikely", "very_unlikely", "short", "grave_excess", "decide"}
 WORRYING: set[Code] = {"met_late", "uncertain", "perhaps_short", "off_course", "excess"}
-WORRYING |= {"unsettled", "review"}
+WORRYING |= {"unsettled", "review", "closed_short"}
 REASSURING: set[Code] = {"met", "very_likely", "likely", "in_range", "no_decision"}
 
 

@@ -187,7 +187,8 @@ def _changed(result: RoundResult) -> Answer:
     if since.new_withdrawals and since.new_withdrawals is not WITHHELD:
         sentences.append(f"New withdrawals: {since.new_withdrawals:,}.")
     sentences += _plan_news(result, since.round)
-    sentences += _briefly(since.site_changes, "sites changed status")
+    if not result.closeout:  # every site closes with the trial
+        sentences += _briefly(since.site_changes, "sites changed status")
     news = _alert_news(alerts_for_board(result), since.as_of)
     quiet = [] if result.look_back else ["No alert was raised or resolved."]
     return Answer("changes", f"{who} enrolled since {when}", [*sentences, *news] or quiet)

@@ -114,7 +114,9 @@ def elsewhere(result: RoundResult, sites: list[Site]) -> int:
 
 def periods(result: RoundResult) -> list[Period]:
     """Months, or the runs of months that hide small counts."""
-    ends = [month.month - timedelta(1) for month in result.months[1:]] + [result.as_of]
+    last = min(result.as_of, result.trial.closed_on or result.as_of)
+    last = max([last, *(month.month for month in result.months)])
+    ends = [month.month - timedelta(1) for month in result.months[1:]] + [last]
     spans = list(zip(result.months, ends, strict=False))
     rates = [m.enrolled / max((end - m.month).days + 1, 28) for m, end in spans]
     return [

@@ -45,6 +45,8 @@ def assemble(
     if last := inputs.last_meeting:
         people = inputs.records["enrollments"]
         compared = since_meeting(last, people, snapshot.sites, snapshot.as_of, tally)
+        if inputs.closed:  # that forecast was of a trial that went on recruiting
+            compared = compared.replace(forecast=None)
     return Assessment(
         **dict(tally),
         **dict(inputs.minutes),

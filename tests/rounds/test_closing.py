@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import enrollwatch
 from monitor.accrual.results import DateInterval
 from monitor.alerts.rules import closing
 from monitor.base.errors import InputError
@@ -89,6 +90,8 @@ def test_a_closed_trial_gives_a_final_account_goes_on_with_follow_up_and_can_reo
     page = (trial.path / "reports/round-002/dsmb.html").read_text(encoding="utf-8")
     assert "Did the trial reach its target?" in page
     assert not [words for words in ("Not yet", "Resolved", "extend", "Replan") if words in page]
+
+    assert "closed" in enrollwatch.forecast(trial.path).unavailable
 
     del trial.config["trial"]["closed_on"], trial.config["events"]
     result = trial.round(day(301))

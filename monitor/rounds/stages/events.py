@@ -1,9 +1,6 @@
 """Stage: forecast the events of an event-driven trial."""
 
-from dataclasses import replace
-
-from monitor.accrual.at_rest import at_rest
-from monitor.accrual.history import Goal
+from monitor.accrual.at_rest import complete
 from monitor.accrual.projection import Projection
 from monitor.base.values import Unavailable
 from monitor.events.forecast import forecast_events
@@ -19,10 +16,8 @@ def assess_events(
         return None
     if isinstance(projection, Unavailable):
         return projection
-    if inputs.closed:  # the trial is complete at the size that it has
-        premises = projection.premises
-        reached = Goal(premises.history.enrolled, premises.goal.start)
-        projection = at_rest(replace(premises, goal=reached))
+    if inputs.closed:
+        projection = complete(projection.premises)
     result = forecast_events(projection, settings)
     if isinstance(result, Unavailable):
         return result
