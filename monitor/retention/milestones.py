@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
+from monitor.accrual.distribution import Array
 from monitor.accrual.projection import Projection
 from monitor.accrual.standing import Standing, members, more_members
 from monitor.config.forecast import Milestone
@@ -26,8 +27,7 @@ from monitor.retention.screening import outcomes
 _PASS_DRIFT, _LOSS_DRIFT = 0.3, 0.3
 # Few trials pass nearly everyone or nearly nobody, so the prior is Beta(2, 2).
 _PASS_PRIOR = 2
-# The estimate of how many in screening will pass is worth this many people.
-_WAITING_WORTH = 8
+_SHARES = np.linspace(0.005, 0.995, 100)
 # With more of the failures than this in doubt, a share would mislead whatever its color.
 _MOST_UNPLACED = 0.1
 # The prior's center where the protocol states no loss.
@@ -61,9 +61,8 @@ def screen_pass(milestone: Milestone, projection: Projection, people: pd.DataFra
 
     random, draws = np.random.default_rng([projection.premises.seed, 32]), projection.draws
     waiting = int(own.eq("in_screening").sum())
-    share = _share_still_to_pass(people, began, own, projection)
-    weights = _WAITING_WORTH * np.array([share, 1 - share]) + 0.25
-    passes = passed + random.binomial(waiting, random.beta(*weights, draws))
+    shares = random.choice(_SHARES, draws, p=_share_still_to_pass(people, began, own, projection))
+    passes = passed + random.binomial(waiting, shares)
     odds = logit(random.beta(passes + _PASS_PRIOR, len(own) - passes + _PASS_PRIOR))
     # How many are screened does not depend on how the pass rate turns out.
     more = more_members(projection, milestone.group, milestone.on)
@@ -77,20 +76,23 @@ def screen_pass(milestone: Milestone, projection: Projection, people: pd.DataFra
 
 def _share_still_to_pass(
     people: pd.DataFrame, began: pd.Series, own: pd.Series, projection: Projection
-) -> float:
-    """Return the share of those in screening who will pass, since failures are known sooner.
+) -> Array:
+    """Return the posterior over `_SHARES` of the share q of those in screening who will pass.
 
-    With F the distribution of the wait to enroll, k passes so far imply p = k / Σ F(age), and so
-    p Σ (1 − F(age)) to come.
+    With F the distribution of the wait to enroll, k passes imply T = k Σ (1 − F) / Σ F to come,
+    over everyone's time since they began. The number waiting is negative binomial about T / q.
+    Failures are mostly known sooner than passes, so the prior is Beta(2, 1).
     """
     history = projection.premises.history
     waits = np.sort(
         (people["enrolled_on"] - began).dt.days[enrolled_by(people, history.cutoff)].dropna()
     )
     ages = (pd.Timestamp(history.cutoff) - began[own.index]).dt.days.fillna(history.elapsed)
-    seen = np.searchsorted(waits, days_seen(history.delay, ages), "right") / max(1, len(waits))
-    to_come = (own.eq("enrolled").sum() + 0.5) / (seen.sum() + 1) * (1 - seen).sum()
-    return float(min(1, to_come / max(1, own.eq("in_screening").sum())))
+    seen = np.searchsorted(waits, days_seen(history.delay, ages), "right") / (len(waits) + 1)
+    passed, waiting = own.eq("enrolled").sum() + 0.5, own.eq("in_screening").sum()
+    means = passed * (1 - seen).sum() / (seen.sum() + 1) / _SHARES
+    fit = waiting * np.log(means) - (waiting + passed) * np.log(means + passed)
+    return np.asarray(softmax(np.log(_SHARES) + fit))
 
 
 def retained(
