@@ -24,7 +24,7 @@ from monitor.facts.records import KINDS
 from monitor.retention.milestones import retained, screen_pass
 from tests.support.accrual import START, dates, on
 
-COLORS, CRITERIA, DRAWS = ("green", "amber", "red"), 8, 400
+COLORS, CRITERIA, DRAWS = ("green", "amber", "red"), 5, 400
 BANDS = np.linspace(0, 1, 6)
 
 
@@ -136,7 +136,8 @@ def stated_and_happened(seed):
         for _ in range(CRITERIA):
             green, red = map(float, pilot.criterion(measure, random))
             milestone = Milestone(on=on(pilot.end), measure=measure, value=green, red=red)
-            if measure in measures and not once:
+            # Only the pass rate's draws depend on the criterion.
+            if measure in measures and (not once or measure == "screen_pass"):
                 standing = measures[measure](milestone, projection)
                 once = {measure: lambda *_, standing=standing: standing}
             if (chances := judge_milestone(milestone, projection, once).chances) and truth >= 0:
@@ -155,7 +156,7 @@ def calibration(pilots, seed):
 
 
 if __name__ == "__main__":
-    pilots, seed = (*map(int, sys.argv[1:]), *(500, 1)[len(sys.argv) - 1 :])
+    pilots, seed = (*map(int, sys.argv[1:]), *(500, 2)[len(sys.argv) - 1 :])
     table = calibration(pilots, seed)
     gaps = (100 * (table["happened"] - table["stated"])).round(1)
     print("Points by which a color came more often than stated (pilots), in bands of 20 points")

@@ -25,8 +25,8 @@ from monitor.retention.screening import outcomes
 
 # The SD by which the log odds of passing, and the log hazard of leaving, may yet drift.
 _PASS_DRIFT, _LOSS_DRIFT = 0.3, 0.3
-# Few trials pass nearly everyone or nearly nobody, so the prior is Beta(2, 2).
-_PASS_PRIOR = 2
+# The agreed share is the team's own guess at the pass rate, and is worth this many people.
+_GUESS_PEOPLE = 7
 _SHARES = np.linspace(0.005, 0.995, 100)
 # With more of the failures than this in doubt, a share would mislead whatever its color.
 _MOST_UNPLACED = 0.1
@@ -63,7 +63,8 @@ def screen_pass(milestone: Milestone, projection: Projection, people: pd.DataFra
     waiting = int(own.eq("in_screening").sum())
     shares = random.choice(_SHARES, draws, p=_share_still_to_pass(people, began, own, projection))
     passes = passed + random.binomial(waiting, shares)
-    odds = logit(random.beta(passes + _PASS_PRIOR, len(own) - passes + _PASS_PRIOR))
+    prior = 0.5 + _GUESS_PEOPLE * np.array([milestone.agreed, 1 - milestone.agreed])
+    odds = logit(random.beta(prior[0] + passes, prior[1] + len(own) - passes))
     # How many are screened does not depend on how the pass rate turns out.
     more = more_members(projection, milestone.group, milestone.on)
     screened = random.poisson(more / expit(odds).mean())
