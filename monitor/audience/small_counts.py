@@ -85,7 +85,7 @@ def statisticians_result(result: RoundResult, config: Config) -> RoundResult:
     if is_small(result.enrolled, threshold):
         result = _hide_everyone(result)
     else:
-        result = _hide_dates(_hide_people(result, threshold), config, threshold)
+        result = _hide_dates(_hide_people(result, threshold), threshold)
     result = rates_under_threshold(result, threshold)
     if isinstance(result.events, EventForecast):
         result = result.replace(events=without_small_counts(result.events, threshold))
@@ -225,7 +225,7 @@ def _hide_plan(plan: EnrollmentPlan) -> EnrollmentPlan:
     )
 
 
-def _hide_dates(result: RoundResult, config: Config, threshold: int) -> RoundResult:
+def _hide_dates(result: RoundResult, threshold: int) -> RoundResult:
     totals, forecast = RunningTotals(result.enrolled, threshold), result.forecast
     # The total that the board last saw matters most, so it is asked for first.
     if met := result.since_meeting:
