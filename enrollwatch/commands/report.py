@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from monitor.actions.reports import Report
     from monitor.trial.report_formats import Format
 
-_FORMATS: "tuple[Format, ...]" = ("pdf", "docx")
+_FORMATS: "dict[Format, str]" = {"pdf": "a PDF", "docx": "a Word file", "xlsx": "a workbook"}
 
 
 def register(commands: Commands) -> None:
@@ -24,6 +24,7 @@ def register(commands: Commands) -> None:
     add("--region", help="the region, for its coordinator's report")
     add("--pdf", action="store_true", help="also write it as a PDF")
     add("--docx", action="store_true", help="also write it as a Word file")
+    add("--xlsx", action="store_true", help="also write its tables of every site as a workbook")
     add(
         "--paper",
         choices=("letter", "a4"),
@@ -34,7 +35,7 @@ def register(commands: Commands) -> None:
 
 
 def _report(args: Args) -> None:
-    """Find a report as it was written, restore it if need be, or copy it to PDF or Word."""
+    """Find a report as it was written, restore it if need be, or copy it to PDF, Word or Excel."""
     from monitor.actions.reports import fetch_report
 
     if args.site and args.region:
@@ -49,9 +50,11 @@ def _report(args: Args) -> None:
     if (args.out or args.paper) and not formats:
         raise InputError("--out and --paper are for a PDF or a Word file.", "Add --pdf or --docx.")
     if args.out and formats[1:]:
-        raise InputError("--out names one file.", "Drop --out, or one of --pdf and --docx.")
+        raise InputError(
+            "--out names one file.", "Drop --out, or give one of --pdf, --docx and --xlsx."
+        )
     if args.out and args.out.suffix.lower() != f".{formats[0]}":
-        kind = "a PDF" if args.pdf else "a Word file"
+        kind = _FORMATS[formats[0]]
         raise InputError(f"{args.out} is not the name of {kind}.", f"End it with .{formats[0]}.")
     report = fetch_report(args.folder, args.round, role, place, formats, args.paper, args.out)
     show(args, report, _describe)
@@ -61,6 +64,6 @@ def _describe(report: "Report") -> Iterator[str]:
     if report.restored:
         yield f"Missing or altered files restored from the store: {len(report.restored):,}"
     yield f"Round {report.round}{' (void)' if report.void else ''}: {report.path}"
-    for copy in filter(None, (report.pdf, report.docx)):
+    for copy in filter(None, (report.pdf, report.docx, report.xlsx)):
         yield f"Wrote {copy}"
     yield from report.notes

@@ -18,6 +18,7 @@ from monitor.results.round import RoundResult
 from monitor.trial.progress import round_progress
 from monitor.trial.report_formats import Format
 from monitor.trial.reports import report_for
+from monitor.trial.workbooks import MEDIA_TYPE
 
 router = APIRouter(prefix="/trials/{trial}")
 
@@ -25,6 +26,7 @@ _REFRESH_SECONDS = "3"
 _MEDIA_TYPES = {
     "pdf": "application/pdf",
     "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
+    "xlsx": MEDIA_TYPE,
 }
 
 

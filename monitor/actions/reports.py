@@ -29,6 +29,7 @@ class Report(Frozen):
     path: Path
     pdf: Path | None = None
     docx: Path | None = None
+    xlsx: Path | None = None
     restored: list[Path]
     notes: list[str] = []
 
@@ -49,8 +50,8 @@ def fetch_report(
     trial = open_trial(folder)
     with trial.store.transaction() as session:
         result = chosen_round(session, folder, number)
-    path = trial.folder / page_path(stored_reports(trial, result.round), result, role, site)
-    restored = write_reports(trial, result)
+    name = page_path(stored_reports(trial, result.round), result, role, site)
+    path, restored = trial.folder / name, write_reports(trial, result, name)
     copies = {format: (out or path.with_suffix(f".{format}")).resolve() for format in formats}
     for copy in copies.values():  # before the conversion, which is slow and reads the Word styles
         refuse_a_trials_place(copy, trial.folder)
@@ -62,6 +63,7 @@ def fetch_report(
         path=path,
         pdf=copies.get("pdf"),
         docx=copies.get("docx"),
+        xlsx=copies.get("xlsx"),
         restored=restored,
         notes=[] if role == "coordinator" else _notes(trial, result),
     )

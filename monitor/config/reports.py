@@ -15,6 +15,10 @@ class ReportSettings(Settings):
         le=1000,
         description="Hide counts of people from 1 to one less than this; 11 is the CMS rule.",
     )
+    nih_appendix: bool = Field(
+        default=False,
+        description="Add NIH's inclusion table to the reports, as `equity.nih.planned` also does.",
+    )
     logo: Path | None = Field(default=None, description="A PNG or JPEG for the head of reports.")
     templates: dict[str, Path] = Field(
         default={}, description="By the name of a built-in template, the file that replaces it."

@@ -37,9 +37,9 @@ def report_path(round: int, role: str, site: str | None) -> str:
 
 
 def report_paths(result: RoundResult, config: Config) -> list[str]:
-    """Return the paths of a round's reports, the board's first."""
+    """Return the paths of the reports that someone is to read, the board's first."""
     whole = [report_path(result.round, role, None) for role in _WHOLE_TRIAL]
-    places = [*map(region_place, _regions(config)), *_sites(result, config)]
+    places = [*map(region_place, _regions(config)), *sorted(_listed_sites(config))]
     return whole + [report_path(result.round, "coordinator", place) for place in places]
 
 
@@ -84,7 +84,7 @@ def render_reports(
     forecast, replan, standing = result.forecast, result.replan, alerts.standing(result)
     months = [for_site_staff(month) for month in result.months]
     slow = result.reporting.slow_sites if result.reporting else []
-    for name in _sites(result, config):
+    for name in sorted({*result.by_site, *_listed_sites(config)}):
         site = exact.get(name) or named.get(canonical(name))
         own = site_alerts(standing, [name], config)
         pages[report_path(result.round, "coordinator", name)] = branding.render(
@@ -101,6 +101,13 @@ def render_reports(
             reminder=replan.reminder if isinstance(replan, EnrollmentPlan) else "",
         )
     return pages
+
+
+def result_for(stored: RoundResult, config: Config, role: str) -> RoundResult:
+    """Return what a role's report of the whole trial is made from."""
+    config = config.with_regions(stored.regions_of)
+    hide = statisticians_result if role == "statistician" else public_result
+    return for_role(hide(stored, config), role, config)
 
 
 def _whole_trial(stored: RoundResult, config: Config) -> dict[str, dict[str, Any]]:
@@ -121,6 +128,8 @@ def _whole_trial(stored: RoundResult, config: Config) -> dict[str, dict[str, Any
         "hidden_at_sites": HIDDEN_AT_SITES,
         "fewest": FEWEST,
         "states": STATES,
+        "nih_appendix": config.reports.nih_appendix
+        or bool(config.equity and config.equity.nih.planned),
         "track": track_record(public),
     }
     variables = {}
@@ -129,7 +138,7 @@ def _whole_trial(stored: RoundResult, config: Config) -> dict[str, dict[str, Any
         result = for_role(whole if full else public, role, config)
         fuller = fuller_charts(whole, public) if full else {}
         every_site = sites.every_site(result)
-        listed = sites.largest(every_site) if board else every_site
+        listed = sites.for_the_board(every_site) if board else every_site
         variables[role] = shared | {
             "result": result,
             "charts": charts | fuller | events_charts(result),
@@ -155,5 +164,5 @@ def _regions(config: Config) -> list[str]:
     return list({canonical(r.region): r.region for r in config.recipients if r.region}.values())
 
 
-def _sites(result: RoundResult, config: Config) -> list[str]:
-    return sorted({*result.by_site, *(r.site for r in config.recipients if r.site)})
+def _listed_sites(config: Config) -> set[str]:
+    return {r.site for r in config.recipients if r.site}

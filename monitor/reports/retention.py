@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from monitor.audience.suppression import WITHHELD
+from monitor.base.wording import heading
 from monitor.results.round import RoundResult
 from monitor.retention.results import (
     Remaining,
@@ -36,10 +37,10 @@ _VERDICTS = {
 
 def loss_sentences(result: RoundResult) -> dict[str, list[str]]:
     """Return each section's paragraphs, for a result that is already cut down to its audience."""
-    screening, retention = result.screening, result.retention
+    screening, retention, closed = result.screening, result.retention, result.recruitment.is_closed
     return {
-        "screening": _screening(screening, result.in_screening) if screening else [],
-        "retention": _retention(retention) if retention else [],
+        "screening": _screening(screening, result.in_screening, closed) if screening else [],
+        "retention": _retention(retention, closed) if retention else [],
         "outliers": _outliers(result.site_comparisons),
     }
 
@@ -68,19 +69,24 @@ def with_share(count: int, whole: int) -> str:
     return f"{count:,}" if count is WITHHELD or not whole else f"{count:,} ({count / whole:.0%})"
 
 
-def _screening(screening: Screening, in_screening: int | None) -> list[str]:
+def _screening(screening: Screening, in_screening: int | None, closed: bool) -> list[str]:
     sentences, overall = [], screening.overall
-    if in_screening is not None:
+    if in_screening is not None and (in_screening or not closed):
         sentences.append(f"Still in screening: {in_screening:,}.")
     if overall and overall.pass_rate is not None:
         sentences.append(
             f"Of the {overall.enrolled + overall.lost:,} whose screening has ended, "
             f"{with_share(overall.enrolled, overall.enrolled + overall.lost)} enrolled."
         )
-    return [s for s in (" ".join(sentences), *_shortfalls(screening.shortfalls)) if s]
+    sentences += [
+        f"Pass rate by {heading(by).lower()}: not recorded, since the records of those who failed "
+        "screening too often lack it."
+        for by in dict.fromkeys(row.by for row in screening.rows or [] if not row.recorded)
+    ]
+    return [s for s in (" ".join(sentences), *_shortfalls(screening.shortfalls, closed)) if s]
 
 
-def _shortfalls(shortfalls: list[Shortfall]) -> list[str]:
+def _shortfalls(shortfalls: list[Shortfall], closed: bool) -> list[str]:
     """Say why groups are below their range, with a sentence for each cause that is clear."""
     sentences = []
     for step, (cause, remedy) in _STEPS.items():
@@ -91,7 +97,8 @@ def _shortfalls(shortfalls: list[Shortfall]) -> list[str]:
             if s.step == step
         ]
         if names:
-            sentences.append(f"Below range mainly because {cause}: {'; '.join(names)}. {remedy}")
+            why = f"Below range mainly because {cause}: {'; '.join(names)}."
+            sentences.append(why if closed else f"{why} {remedy}")
     if untold := [s.label for s in shortfalls if not s.known]:
         sentences.append(
             "The records of those not enrolled seldom give their group, so they cannot say why "
@@ -100,7 +107,7 @@ def _shortfalls(shortfalls: list[Shortfall]) -> list[str]:
     return sentences
 
 
-def _retention(retention: Retention) -> list[str]:
+def _retention(retention: Retention, closed: bool) -> list[str]:
     signal = retention.test.signal
     if retention.test.observed is not WITHHELD:
         verdict = f"{loss_figures(retention)} {_VERDICTS[signal]}"
@@ -110,7 +117,7 @@ def _retention(retention: Retention) -> list[str]:
         verdict = "Withdrawals show no clear excess."
     outlook = " ".join(analyzable_sentences(retention))
     queries = " ".join(retention.query_sentences)
-    return [s for s in (verdict, outlook, _remaining(retention.remaining), queries) if s]
+    return [s for s in (verdict, outlook, _remaining(retention.remaining, closed), queries) if s]
 
 
 def _with_hidden_together(rows: list[RetentionRow], total: Retention) -> list[RetentionRow]:
@@ -133,7 +140,7 @@ def _with_hidden_together(rows: list[RetentionRow], total: Retention) -> list[Re
     return [*shown, together]
 
 
-def _remaining(remaining: Remaining) -> str:
+def _remaining(remaining: Remaining, closed: bool) -> str:
     sentences = []
     if remaining.newly_short:
         sentences.append(
@@ -143,7 +150,8 @@ def _remaining(remaining: Remaining) -> str:
     if remaining.still_short:
         names = "; ".join(remaining.still_short)
         sentences.append(f"Still under-represented among those who remain: {names}.")
-    if remaining.compared and not sentences:
+    # A final report judges the groups by how they ended, which this would seem to contradict.
+    if remaining.compared and not sentences and not closed:
         sentences.append("Among those who remain, no subgroup is under-represented.")
     if remaining.leaving_faster:
         sentences.append(f"Withdrawing faster than others: {'; '.join(remaining.leaving_faster)}.")

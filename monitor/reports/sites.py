@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sized
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
@@ -15,14 +16,15 @@ from monitor.facts.tally import Month, SiteTally
 from monitor.findings import Alert
 from monitor.reports.alerts import standing
 from monitor.results.round import RoundResult
+from monitor.retention.wording import MEASURES
 
 _MOST_COLUMNS = 12
-_BOARD_SITES = 20
+_MOST_IN_FULL, _BOARD_SITES, _MOST_NOTABLE = 20, 12, 8
 
 
 @dataclass(frozen=True)
 class Site:
-    """`bar` is its count as a share of the largest."""
+    """`bar` is its count as a share of the largest. `concerns` say how it stands out."""
 
     tally: SiteTally
     forecast: SiteForecast | None
@@ -31,6 +33,7 @@ class Site:
     alerts: list[Alert]
     new: int | None
     bar: float
+    concerns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ def every_site(result: RoundResult) -> list[Site]:
             alerts=alerts[site.site],
             new=result.period.new_by_site.get(site.site) if result.period else None,
             bar=_shown(site) / most,
+            concerns=_concerns(result, site, forecasts.get(site.site), departures[site.site]),
         )
         for site in sorted(result.sites, key=lambda site: _natural(site.site))
     ]
@@ -99,11 +103,21 @@ def for_its_staff(site: Site, alerts: list[Alert]) -> Site:
     )
 
 
-def largest(sites: list[Site]) -> list[Site]:
-    """Return as many as a board can take in. The order tells nothing of a hidden count."""
-    if len(sites) <= 1.5 * _BOARD_SITES:
+def too_many_to_show(sites: Sized) -> bool:
+    return len(sites) > _MOST_IN_FULL
+
+
+def for_the_board(sites: list[Site]) -> list[Site]:
+    """Return all of a small trial's, or else those that stand out and the largest.
+
+    The order tells nothing of a hidden count.
+    """
+    if not too_many_to_show(sites):
         return sites
-    return sorted(sites, key=lambda site: -site.bar)[:_BOARD_SITES]
+    by_size = sorted(sites, key=lambda site: -site.bar)
+    notable = [site for site in by_size if site.concerns][:_MOST_NOTABLE]
+    chosen = [*notable, *(site for site in by_size if site not in notable)][:_BOARD_SITES]
+    return sorted(chosen, key=lambda site: -site.bar)
 
 
 def elsewhere(result: RoundResult, sites: list[Site]) -> int:
@@ -158,6 +172,22 @@ def by_period(result: RoundResult, sites: list[Site]) -> Grid | None:
     if rows and any(rest):
         rows.append(("All others" if len(told) < len(result.sites) else "No site recorded", rest))
     return Grid(list(dict.fromkeys(labels)), [*rows, ("Total", total)])
+
+
+def _concerns(
+    result: RoundResult,
+    site: SiteTally,
+    forecast: SiteForecast | None,
+    departures: list[SiteDeparture],
+) -> tuple[str, ...]:
+    silent = forecast is not None and forecast.signal == "watch"
+    applies = {
+        "quiet" if site.days_without_first is None else "not started": silent,
+        "late to open": site.overdue,
+        **{MEASURES[c.measure]: site.site in c.standing_out for c in result.site_comparisons},
+        "few of a subgroup": bool(departures),
+    }
+    return tuple(concern for concern, holds in applies.items() if holds)
 
 
 def _shown(site: SiteTally) -> int:

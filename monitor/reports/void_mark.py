@@ -5,6 +5,7 @@ import re
 
 _HEADLINE = "This round is void."
 _ADVICE = "It was withdrawn after this report was written. Do not rely on its figures or alerts."
+VOID_NOTICE = f"{_HEADLINE} {_ADVICE}"
 _COLOR = "a8380d"
 _NOTICE = (
     f'<p role="alert" style="margin: 12px 0; padding: 12px 16px; border: 3px solid #{_COLOR}; '
@@ -23,11 +24,11 @@ def void_docx(content: bytes) -> bytes:
     from docx.shared import Pt, RGBColor
 
     document = docx.Document(io.BytesIO(content))
-    if any(paragraph.text == f"{_HEADLINE} {_ADVICE}" for paragraph in document.paragraphs):
+    if any(paragraph.text == VOID_NOTICE for paragraph in document.paragraphs):
         return content
     notice = document.add_paragraph()
     document.element.body.insert(0, document.element.body.p_lst[-1])
-    font = notice.add_run(f"{_HEADLINE} {_ADVICE}").font
+    font = notice.add_run(VOID_NOTICE).font
     font.bold, font.size, font.color.rgb = True, Pt(14), RGBColor.from_string(_COLOR)
     file = io.BytesIO()
     document.save(file)

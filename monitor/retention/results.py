@@ -14,7 +14,10 @@ Measure = Literal["screen_failure", "withdrawal"]
 
 
 class ScreeningRow(Frozen):
-    """`by` is "site" or an attribute. `pass_rate` is of those no longer in screening."""
+    """`by` is "site" or an attribute. `pass_rate` is of those no longer in screening.
+
+    It is None unless `by` is `recorded` for most of those who were lost.
+    """
 
     by: Plain[str]
     label: Plain[str]
@@ -23,6 +26,7 @@ class ScreeningRow(Frozen):
     enrolled: Exact[int]
     pass_rate: Exact[float | None]
     reasons: Exact[list[Count]]
+    recorded: Plain[bool] = True
 
 
 class Shortfall(Grouped):

@@ -48,15 +48,20 @@ def review_screening(
     equity: Equity | None,
 ) -> Screening:
     reasons = reasons_for_loss(people, declared)
+    # Without those who failed, every group would seem to pass.
+    known = groups.assign(site=people["site"])[outcome == "lost"].ne("").mean()
+    unrecorded = set(known.index[known < _LEAST_KNOWN])
 
     def row(by: str, label: str, members: pd.Index) -> ScreeningRow:
         own = outcome[members]
         counts = {name: own.eq(name).sum() for name in ("in_screening", "lost", "enrolled")}
+        rate = share(counts["enrolled"], counts["enrolled"] + counts["lost"])
         return ScreeningRow(
             by=by,
             label=label,
             **counts,
-            pass_rate=share(counts["enrolled"], counts["enrolled"] + counts["lost"]),
+            pass_rate=None if by in unrecorded else rate,
+            recorded=by not in unrecorded,
             reasons=counted(reasons[members][own == "lost"]),
         )
 

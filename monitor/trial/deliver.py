@@ -21,6 +21,7 @@ from monitor.trial.alerts import apply_reviews, publish
 from monitor.trial.folder import Trial
 from monitor.trial.reports import report_for
 from monitor.trial.serve_state import review_address
+from monitor.trial.workbooks import MEDIA_TYPE, needs_workbook, workbook_for
 
 log = logging.getLogger("enrollwatch")
 
@@ -164,7 +165,12 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
     if not is_email(message.recipient):
         return compose(*audience, result, None)
     try:
-        return compose(*audience, result, report_for(trial, result, message.role, message.site))
+        mail = compose(*audience, result, report_for(trial, result, message.role, message.site))
+        if needs_workbook(result, message.role):
+            name = f"round-{result.round:03}-{message.role}.xlsx"
+            tables = workbook_for(trial, result.round, message.role)
+            mail.add_attachment(tables, *MEDIA_TYPE.split("/"), filename=name)
+        return mail
     except Exception as error:  # a report that cannot be made must not keep back an alert
         log.warning("A message goes without its report. %s", safe_error(error))
         return compose(*audience, None if notices_of(message) else result, None, result)

@@ -18,18 +18,25 @@ from monitor.store.reports import keep_reports, kept_reports, pack
 from monitor.store.tables.rounds import AuditEntry
 from monitor.trial.folder import Trial
 from monitor.trial.void_copies import mark_copies
+from monitor.trial.workbooks import write_workbook
 
 log = logging.getLogger("enrollwatch")
 
 
-def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
-    """Return the files that had to be written. An altered one is kept under another name."""
-    written, altered = [], 0
+def write_reports(trial: Trial, result: RoundResult, asked_for: str | None = None) -> list[Path]:
+    """Return the files that were missing or altered. An altered one is kept under another name.
+
+    The report of a site with no recipient stays in the store until it is `asked_for`, by its path.
+    """
+    written, altered, with_readers = [], 0, {Path(path).name for path in result.reports}
     void, pages = _is_void(trial, result.round), stored_reports(trial, result.round)
     for name, signed in _signed_reports(trial, result.round).items():
         path, page = trial.folder / name, void_page(signed) if void else signed
         found = path.read_bytes() if path.is_file() else None
-        if found != page:
+        if found is None and path.name not in with_readers:
+            if name == asked_for:
+                write_whole(path, page)
+        elif found != page:
             if found not in (None, pages[name], signed, void_page(pages[name])):
                 altered += 1
                 kept = path.rename(unused_name(path.with_suffix(".edited.html")))
@@ -39,6 +46,8 @@ def write_reports(trial: Trial, result: RoundResult) -> list[Path]:
     if altered:
         with trial.store.transaction() as session:
             audit(session, "report", f"Altered reports of round {result.round} restored: {altered}")
+    if not void:
+        write_workbook(trial, result, afresh=bool(written))  # as when the report has been signed
     for path, cause in mark_copies(trial.folder, result).items() if void else ():
         _tell_of_unmarked(trial, f"{path} is not marked as void, because {cause}.")
     return written

@@ -54,7 +54,7 @@ def _copies(folder: Path, result: RoundResult) -> list[Path]:
     beside = [path for page in pages for path in page.parent.glob(f"{page.stem}*")]
     found = {
         *saved_from(folder, result.round),
-        *(path for path in beside if path.suffix in (".docx", ".pdf", ".html")),
+        *(path for path in beside if path.suffix in (".docx", ".pdf", ".html", ".xlsx")),
         *export_folder(folder, result.round).glob("nih-*"),
         *(path for path in folder.rglob("*.docx") if _has_footer(path, word_footer(result))),
     }

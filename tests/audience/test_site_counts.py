@@ -55,7 +55,8 @@ def one_at_barrow(trial):
 
 def test_the_board_cannot_single_out_a_sites_only_participant(trial, no_charts):
     one_at_barrow(trial)
-    board, full, team, barrow, north = map(Page.at, trial.round(CUTOFF)["reports"])
+    board, full, team, north = map(Page.at, trial.round(CUTOFF)["reports"])
+    barrow = Page.at(trial.site_report("Barrow"))
     telling = ["9 Jan 2024", "last 112 open days"]
     for page in (board, team):
         assert "Site Barrow has gone quiet" in page.text and DEPARTURES not in page.tables
@@ -152,7 +153,7 @@ def test_a_population_divided_by_site_keeps_its_small_cells(trial, no_charts):
 def test_a_site_with_unknown_values_hears_of_them_itself(trial, no_charts, no_forecast):
     people = trial.enroll(80)
     trial.write("enrollments.csv", people.assign(sex=people["sex"].mask(people.index == 0, "")))
-    _, full, team, north, _ = map(Page.at, trial.round(CUTOFF)["reports"])
+    _, full, team, north = map(Page.at, trial.round(CUTOFF)["reports"])
     assert team.column("Checks of participants’ records", "Participants") == {"Unknown sex": "1"}
     assert "Data queries by site" not in team.tables
     assert full.column("Data queries by site", "Problems") == {"North": "Unknown sex (1)"}

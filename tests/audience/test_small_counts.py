@@ -169,7 +169,8 @@ def test_charts_periods_alerts_and_mail_leave_out_what_the_tables_hide(trial):
 def test_a_total_that_is_itself_small_is_hidden_from_all_but_each_site(trial):
     trial.enroll(7)
     trial.config["reports"] = {"small_cell_threshold": THRESHOLD}
-    *whole_trial, north, south = trial.round("2024-01-20")["reports"]
+    *whole_trial, north = trial.round("2024-01-20")["reports"]
+    south = trial.site_report("South")
     assert re.search(r"Enrolled at this site 4 .*Rate a month \d", Page.at(north).text)
     assert re.search(r"Enrolled at this site 3 .*Rate a month \d", Page.at(south).text)
     for path in whole_trial:

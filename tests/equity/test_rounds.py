@@ -136,9 +136,11 @@ def test_a_given_site_mix_keeps_an_early_unlike_site_from_raising_an_alert(trial
 
 def test_the_board_reads_the_notes_on_nihs_table_without_the_advice(trial):
     trial.write("enrollments.csv", NIH_PEOPLE.replace("Other", "Cornish"))
-    trial.round("2024-02-01")
+    assert "NIH" not in Path(trial.round("2024-02-01")["reports"][0]).read_text("utf-8")
+    trial.config["reports"] = {"nih_appendix": True}
+    trial.round("2024-02-02")
     board, statistician = (
-        (trial.path / f"reports/round-001/{role}.html").read_text("utf-8")
+        (trial.path / f"reports/round-002/{role}.html").read_text("utf-8")
         for role in ("dsmb", "statistician")
     )
     note, advice = "of race, and count as unknown.", "Where one does fit"

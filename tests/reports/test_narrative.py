@@ -75,7 +75,7 @@ def test_each_text_is_in_its_section_for_the_board_and_not_for_site_staff(trial)
         assert "Standing" not in text.partition("Representation A")[0]
         assert "January's" not in text and "strokes" not in text
     assert word.styled("Heading2") == ["Slow"] and word.styled("ListParagraph") == ["One", "Two"]
-    assert "Eleven strokes" in full and len(staff) == 3
+    assert "Eleven strokes" in full and len(staff) == 2
     sent = [part.get_content() for mail in trial.outbox() for part in mail.iter_attachments()]
     for text in (*staff, *(page for page in sent if "Coordinator’s report" in page)):
         assert not any(words in text for words in ("nurse", "Slow", "February's", "strokes"))

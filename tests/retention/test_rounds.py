@@ -143,7 +143,7 @@ def test_a_site_that_stands_out_is_told_without_the_others_figures(trial, stay):
         "at all sites" in pages["statistician"] and "at all sites" not in pages["coordinator-north"]
     )
     assert alert["headline"] in pages["coordinator-north"]
-    assert "stands out" not in pages["coordinator-b"]
+    assert "stands out" not in Page.at(trial.site_report("B")).text
 
 
 @pytest.fixture

@@ -60,6 +60,10 @@ class TrialFolder:
     def round(self, as_of):
         return self.try_round(as_of).json
 
+    def site_report(self, site):
+        """The path of the latest round's, which is written on request."""
+        return self.run("report", "--site", site, "--json").json["path"]
+
     def outbox(self):
         return [
             email.message_from_bytes(path.read_bytes(), policy=email.policy.default)

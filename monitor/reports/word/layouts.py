@@ -1,6 +1,5 @@
 """What a page lays out with CSS, rewritten as the tables that stand for it in Word."""
 
-import math
 from collections.abc import Callable
 from copy import deepcopy
 
@@ -9,7 +8,6 @@ from lxml.html.builder import TABLE, TD, TH, TR, B, P
 
 from monitor.reports.word.text import words_of
 
-_INDEX_COLUMNS = 8
 _BOX = "top left bottom right"
 
 
@@ -81,18 +79,9 @@ def _columns(source: HtmlElement) -> HtmlElement:
     return TABLE(TR(TH("Month"), *months), TR(TD("Enrolled"), *counts))
 
 
-def _index(source: HtmlElement) -> HtmlElement:
-    """Set names and their counts in columns that read downward."""
-    entries = [words_of(item).rpartition(" ") for item in source.iter("li")]
-    cells = [TD(f"{name}: ", B(count), {"class": "text"}) for name, _, count in entries]
-    depth = math.ceil(len(cells) / _INDEX_COLUMNS)
-    return TABLE(*(TR(*cells[row::depth]) for row in range(depth)))
-
-
 _LAYOUTS: dict[str, Callable[[HtmlElement], HtmlElement]] = {
     "figures": _figures,
     "answers": _answers,
     "flow": _flow,
     "columns": _columns,
-    "index": _index,
 }
