@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--sites",
         action="store_true",
-        help="a multi-site trial that mails no letters, with two board meetings and a Word report",
+        help="a multi-site trial that mails no letters, from its pilot to the final report in Word",
     )
 
 
@@ -26,7 +26,8 @@ def _demo(args: Args) -> None:
         from monitor.setup.demo_sites import run_sites_demo
 
         word = run_sites_demo(args.folder, args.seed)
-        print(f"The board's report as a page: {word.with_suffix('.html')}")
+        print(f"The reports of its two board meetings are in {word.parents[1]}")
+        print(f"The final report as a page: {word.with_suffix('.html')}")
         print(f"Open the board's report: {word}")
         return
     from flows.server.connect import prefect_api

@@ -1,7 +1,7 @@
-"""The multi-site demo: a simulated team and its board, from falling behind to the Word report."""
+"""The multi-site demo: a simulated team and its board, from its pilot to the final report."""
 
 import logging
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -20,25 +20,25 @@ from monitor.simulation.site_world import SiteWorld
 
 log = logging.getLogger("enrollwatch")
 
-_DEADLINE = date(2025, 6, 30)
-_CUTOFFS = (date(2024, 6, 30), date(2024, 10, 31), date(2025, 4, 30))
-_MEETINGS = (date(2024, 11, 14), date(2025, 5, 14))
-_RESPONDED_ON, _MORE_SITES_ON = date(2024, 11, 28), date(2024, 12, 16)
+_PILOT_ENDS, _DEADLINE = date(2022, 9, 30), date(2023, 6, 30)
+_CUTOFFS = (date(2022, 10, 31), date(2023, 3, 31))
+_MEETINGS = (date(2022, 11, 14), date(2023, 4, 14))
+_RESPONDED_ON, _MORE_SITES_ON = date(2022, 11, 28), date(2022, 12, 16)
+_UNTIL_FINAL_REPORT = timedelta(45)
 _STATISTICIAN, _INVESTIGATOR = "simulated statistician", "simulated investigator"
 _RECOMMENDATION = "Adopt a plan that gives an 80% chance of reaching the target in time."
 
 
 def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
-    """Run the trial in a new folder, and return its last report's Word file."""
+    """Run the trial in a new folder, and return its final report's Word file."""
     folder = new_demo_folder(folder, seed)
     log.info("Simulating a multi-site trial in %s: a target of %d.", folder, site_world.TARGET)
     world = SiteWorld(seed)
     site_world.POPULATION.to_csv(folder / "population.csv", index=False)
     site_world.FUNDED.to_csv(folder / "nih-planned.csv")
-    _round(folder, world, _CUTOFFS[0], _DEADLINE)
 
-    _prepare(folder, _CUTOFFS[1], _DEADLINE, _MORE_SITES_ON, None)
-    behind = _round(folder, world, _CUTOFFS[1], _DEADLINE)
+    _write_options(folder, _DEADLINE, _MORE_SITES_ON, len(site_world.LATER_SITES))
+    behind = _round(folder, world, _CUTOFFS[0])
     rescue = _cheapest_rescue(behind)
     _meet(folder, behind, _MEETINGS[0])
     alert = next((each.id for each in behind.alerts if each.kind == "behind_plan"), None)
@@ -48,37 +48,51 @@ def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
     log.info("  The board recommends: %s\n  The team responds: %s", _RECOMMENDATION, response)
     world.add_sites(rescue.sites, _MORE_SITES_ON)
 
-    _prepare(folder, _CUTOFFS[2], rescue.deadline, date(2025, 6, 16), rescue)
-    _meet(folder, _round(folder, world, _CUTOFFS[2], rescue.deadline), _MEETINGS[1])
+    _write_options(folder, rescue.deadline, date(2023, 5, 16), 0)
+    _meet(folder, _round(folder, world, _CUTOFFS[1], rescue), _MEETINGS[1])
+
+    meetings.close(folder, _STATISTICIAN, advice.id, "The plan was amended.", _MEETINGS[1])
+
+    closed_on, reached = world.close(rescue.deadline)
+    reason = "Target reached" if reached else "Deadline reached"
+    log.info("Recruitment closes on %s: %s.", closed_on, reason.lower())
+    final = _round(folder, world, closed_on + _UNTIL_FINAL_REPORT, rescue, closed_on, reason)
+    board.sign_off(folder, _STATISTICIAN, final.round)
     word = fetch_report(folder, formats=["docx"]).docx
     assert word
     return word
 
 
-def _prepare(
-    folder: Path, as_of: date, deadline: date, opening: date, rescue: Rescue | None
-) -> None:
-    """Write the options and the narrative that a meeting's report will show."""
+def _write_options(folder: Path, deadline: date, opening: date, most_sites: int) -> None:
     options = render(
         "demo_sites/options.toml",
         opening=opening,
         later=(pd.Timestamp(deadline) + pd.DateOffset(months=3)).date(),
-        most_sites=0 if rescue else len(site_world.LATER_SITES),
+        most_sites=most_sites,
     )
     write_whole(folder / "options.toml", options.encode())
-    summary = render("demo_sites/summary.md", rescue=rescue, met_on=_MEETINGS[0])
+
+
+def _round(
+    folder: Path,
+    world: SiteWorld,
+    as_of: date,
+    rescue: Rescue | None = None,
+    closed_on: date | None = None,
+    closed_reason: str = "",
+) -> RoundResult:
+    """Write the narrative, the settings and the exports as they stand on a day, and run a round."""
+    story = {"rescue": rescue, "met_on": _MEETINGS[0], "closed_on": closed_on}
+    summary = render("demo_sites/summary.md", **story)
     write_whole(folder / "narrative" / str(as_of) / "summary.md", summary.encode())
-
-
-def _round(folder: Path, world: SiteWorld, as_of: date, deadline: date) -> RoundResult:
     settings = render(
         "demo_sites/trial.toml",
-        target=site_world.TARGET,
-        start=site_world.START,
-        deadline=deadline,
-        follow_up_days=site_world.FOLLOW_UP_DAYS,
+        **story,
+        world=site_world,
+        deadline=rescue.deadline if rescue else _DEADLINE,
+        closed_reason=closed_reason,
+        pilot_ends=_PILOT_ENDS,
         meetings=_MEETINGS,
-        with_options=(folder / "options.toml").exists(),
     )
     write_whole(folder / "trial.toml", settings.encode())
     world.screening_log(as_of).to_csv(folder / "screening.csv", index=False)
