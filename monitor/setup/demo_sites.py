@@ -51,7 +51,8 @@ def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
     _write_options(folder, rescue.deadline, date(2023, 5, 16), 0)
     _meet(folder, _round(folder, world, _CUTOFFS[1], rescue), _MEETINGS[1])
 
-    meetings.close(folder, _STATISTICIAN, advice.id, "The plan was amended.", _MEETINGS[1])
+    done = "The plan was amended, and the new sites are open."
+    meetings.close_recommendation(folder, _STATISTICIAN, advice.id, done, _MEETINGS[1])
 
     closed_on, reached = world.close(rescue.deadline)
     reason = "Target reached" if reached else "Deadline reached"
