@@ -75,7 +75,8 @@ def months_chart(result: RoundResult) -> Chart | None:
         if rated:
             _draw_rates(panels[2], sites, months)
         for axes in panels:
-            axes.set_ylim(0, max(axes.get_ylim()[1], 0 if axes in panels[2:] else 1))
+            top = 1.05 * axes.get_ylim()[1]  # room for a marker on the highest point
+            axes.set_ylim(0, max(top, 0 if axes in panels[2:] else 1))
         handles = panels[0].get_legend_handles_labels()
         panels[0].figure.legend(*handles, loc="outside lower center", ncols=4, borderaxespad=0)
 
