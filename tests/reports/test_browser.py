@@ -5,7 +5,8 @@ from shutil import which
 
 import pytest
 
-from monitor.reports.pages import report_path
+from monitor.trial.folder import open_trial
+from monitor.trial.reports import report_for
 from tests.reports.trials import SITES
 from tests.support.browser import serious_findings
 
@@ -28,7 +29,7 @@ def test_a_report_loads_nothing_fits_the_screen_and_is_accessible(
     seen = []
     for event in ("console", "pageerror", "dialog", "request"):
         tab.on(event, seen.append)
-    tab.set_content((hostile.path / report_path(2, role, site)).read_text(encoding="utf-8"))
+    tab.set_content(report_for(open_trial(hostile.path), hostile.result, role, site).decode())
     assert [each for each in seen if not getattr(each, "url", "").startswith("data:")] == []
     assert tab.evaluate("[...document.images].every(image => image.naturalWidth)")
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
