@@ -48,7 +48,9 @@ def judge_milestone(
         status="unknown",
         enrolled=None,
     )
-    for name in milestone.group if history.enrolled and measure != "sites_open" else ():
+    # Before anyone enrolls, those in screening may still lack the attribute altogether.
+    checked = measure != "sites_open" and (history.enrolled or measure not in _MEASURES)
+    for name in milestone.group if checked else ():
         if name not in history.people or history.people[name].eq("").all():
             return status.replace(reason=f"no enrollment has a value for {name}")
     if not (measured := {**_MEASURES, **(losses or {})}.get(measure)):

@@ -94,6 +94,7 @@ def test_a_measure_is_judged_as_it_stood_on_its_date(measure, region, figure):
         ({"measure": "sites_open", "sites": None}, "opening date"),
         ({"measure": "screen_pass", "people": passing(range(99))}, "no screen failure"),
         ({"measure": "screen_pass", "group": {"sex": "Female"}}, "have no sex"),
+        ({"measure": "retained", "people": failing([1]), "group": {"arm": "A"}}, "value for arm"),
         (
             {"measure": "screen_pass", "people": PEOPLE + failing(range(9), screened_on=None)},
             "have no date",

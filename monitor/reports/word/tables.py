@@ -13,7 +13,7 @@ from docx.oxml.ns import qn
 from docx.shared import Emu, Pt
 from lxml.html import HtmlElement
 
-from monitor.reports.word.text import is_printed, words_of
+from monitor.reports.word.text import is_printed, longest_line, words_of
 
 _KEPT_WHOLE = 12  # rows
 _PADDING = 3  # characters
@@ -149,9 +149,10 @@ def _widths(grid: Sequence[list[Cell]], headers: int, width: int) -> list[int]:
     for number, cells in enumerate(grid):
         for cell in cells:
             if cell.span == 1 and cell.element is not None and (text := words_of(cell.element)):
-                text += "**" * bool(cell.element.find_class("badge"))  # its mark, and bold type
+                mark = "**" * bool(cell.element.find_class("badge"))  # its mark, and bold type
+                text, line = text + mark, longest_line(cell.element) + len(mark)
                 word = min(max(map(len, text.split())), 20)
-                whole = len(text) if number >= headers else max(word, len(text) // 2)
+                whole = line if number >= headers else max(word, line // 2)
                 unbroken = number >= headers and _alignment(cell) == ALIGN.RIGHT
                 least[cell.column] = max(
                     least[cell.column], _PADDING + (whole if unbroken else word)

@@ -14,6 +14,8 @@ from lxml.html import HtmlElement
 from monitor.reports.word.pictures import add_picture
 
 Inline: TypeAlias = str | HtmlElement
+# White space that a page's own text does not have.
+_LINE_BREAK = "\v"
 _GAP = re.compile(r"[ \t\r\n]+")  # not a no-break space
 _UNPRINTED_TAGS = {"script", "style", "template", "nav", "form", "svg"}
 _UNPRINTED_CLASSES = {"downloads-part", "unseen"}
@@ -59,9 +61,15 @@ def words_of(element: Inline | None) -> str:
     return " ".join("".join(_strings(element)).split())
 
 
+def longest_line(element: HtmlElement) -> int:
+    """Count the characters of the longest part between line breaks."""
+    lines = "".join(_strings(element)).split(_LINE_BREAK)
+    return max(len(" ".join(line.split())) for line in lines)
+
+
 def _strings(element: HtmlElement) -> list[str]:
     nested = ([each] if isinstance(each, str) else _strings(each) for each in contents(element))
-    return [" " * (element.tag == "br"), *(text for texts in nested for text in texts)]
+    return [_LINE_BREAK * (element.tag == "br"), *(text for texts in nested for text in texts)]
 
 
 def add_field(paragraph: Paragraph, code: str, shown: str) -> None:
