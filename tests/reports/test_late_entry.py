@@ -16,6 +16,7 @@ from monitor.reports.board_summary import outlook
 from monitor.reports.late_entry import with_late_entry
 from monitor.store import rounds
 from monitor.trial.folder import open_trial
+from tests.reports.trials import Page
 from tests.support.accrual import NO_SITES, START, enrollments, on
 
 pytestmark = pytest.mark.usefixtures("no_charts_in_reports", "no_migrations", "no_remedy")
@@ -125,8 +126,8 @@ def test_the_pace_of_a_site_that_is_slow_to_enter_is_marked(trial):
     ]
     page = (trial.path / trial.round(on(149))["reports"][0]).read_text(encoding="utf-8")
 
-    [marked] = [row for row in page.splitlines() if "<td>†" in row]
-    assert page[: page.index(marked)].rsplit('<th scope="row">', 1)[1].startswith(slow)
+    rates = Page(page).column("Enrollment by site", "Per month open")
+    assert [site for site, rate in rates.items() if rate.startswith("†")] == [slow]
     assert "† Slow to enter its records" in page
     pages = [path.read_text(encoding="utf-8") for path in trial.path.glob("reports/*/*.html")]
     [told] = [text for text in pages if "This site is slow to enter" in text]
