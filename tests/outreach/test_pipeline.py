@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from monitor.entry.delay import Delay, Entry
@@ -211,3 +212,16 @@ def test_a_wrong_guess_at_the_yield_gives_way_to_the_first_replies(guess):
     flow = mailed().flow(40, pooled=False)
     right, wrong = (fit_pipeline(flow, g, np.random.default_rng(0)) for g in (0.025, guess))
     assert wrong.yields.mean() == pytest.approx(right.yields.mean(), rel=0.15)
+
+
+def test_people_whom_a_closed_clinic_holds_up_are_still_on_the_way():
+    flow = mailed().flow(200, pooled=False)
+    # A run-in has always taken three weeks, and ten people are a week overdue.
+    people = flow.people.dropna(subset="enrolled").assign(responded=-190.0, screened=-180.0)
+    people = people.assign(eligible=-180.0, enrolled=-159.0)
+    overdue = people[:10].assign(responded=-38.0, screened=-28.0, eligible=-28.0, enrolled=np.nan)
+    flow = replace(flow, people=pd.concat([people, overdue], ignore_index=True))
+    flow = replace(
+        flow, replies=flow.people["responded"].to_numpy(), enrollments=people["enrolled"].to_numpy()
+    )
+    assert fitted(flow).on_the_way.sum(axis=1).mean() > 3

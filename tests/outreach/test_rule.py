@@ -85,6 +85,11 @@ def test_a_pilot_would_not_flood_a_trial_whose_guess_is_a_third_of_its_yield():
     assert np.median(start.total) >= 500 and np.quantile(start.total, 0.95) < 1.2 * 500
 
 
+def test_an_only_list_on_a_guessed_yield_comes_with_one_that_gives_the_assurance():
+    only = after(0, letters=0).under(done=0, cohorts=1, budget=10**6, candidates=10**6)
+    assert np.quantile(only.total, 0.9) < 1.35 * 500 and only.larger.chance >= 0.95
+
+
 def test_many_weekly_lists_keep_a_sound_belief_where_the_yield_is_poor():
     weekly = after(7, letters=200, log=False).under(cohorts=40, gap=7, look=7, budget=30_000)
     played = weekly.rollout.play(np.array([200]), np.ones(1), weekly.course.days[1:], slice(None))

@@ -18,6 +18,9 @@ MEANS = np.array([0.1, 0.5, *np.geomspace(1, 200, 38)])
 _STRAGGLERS, _SHAPES, _MEANS = (
     grid.ravel() for grid in np.meshgrid([0, 0.2], [1, 2.3, 5.5, 16, 80], MEANS, indexing="ij")
 )
+# Whatever a step's usual delay, a closed clinic or a missed visit holds up this share of people,
+# for so many days on average. So those who are overdue are not at once taken to be lost.
+_HELD_UP, _HELD_DAYS = 0.1, 14
 
 
 @cache
@@ -30,6 +33,8 @@ def delay_grid() -> Array:
 
     late = _STRAGGLERS[:, None]
     mass = (1 - late) * gamma(_MEANS, _SHAPES) + late * gamma(3 * _MEANS, np.minimum(_SHAPES, 4))
+    held = delayed(mass, gamma(np.array([_HELD_DAYS]), np.ones(1)))
+    mass += _HELD_UP * (_MEANS[:, None] >= 1) * (held - mass)
     mass += 1e-6  # one stray date must not decide the distribution
     return mass / mass.sum(axis=1, keepdims=True)
 

@@ -25,16 +25,19 @@ class Plan:
     """A list of `size` today, and lists on the `later` days at a `pace`."""
 
     size: int
-    later: Array
+    later: np.ndarray
     pace: float
 
 
 class _Choice(NamedTuple):
-    """One of the `sizes` today, then lists on the `later` days. It `holds` a list that is due."""
+    """One of the `sizes` today, then lists on the `later` days.
+
+    `holds` counts 1 for holding today's list though it is due, and 1 for holding later ones.
+    """
 
     sizes: Array
-    later: Array
-    holds: bool = False
+    later: np.ndarray
+    holds: int = 0
 
 
 def choose(rollout: Rollout, good: int, last: int) -> Plan:
@@ -77,7 +80,7 @@ def _choices(rollout: Rollout, good: int, last: int) -> Iterator[_Choice]:
         spare = {0, *(max(0, end - day) // terms.look for end in ends for day in days[-1:])}
         for rounds in sorted(spare):
             waits = np.linspace(rounds, 0, len(days))[::-1].astype(int) * terms.look
-            yield _Choice(sizes, days + waits, holds or rounds > 0)
+            yield _Choice(sizes, days + waits, int(holds) + int(rounds > 0 and len(days) > holds))
 
     if fixed or limit:
         sizes = np.array([fixed]) if fixed else np.unique(_sizes(rollout, limit).clip(0, limit))
@@ -103,7 +106,8 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     # One list alone is judged by its outcomes. Several are judged by the belief when the last is
     # sized, which takes fewer futures for the same precision.
     alone = len(later) + sizes.any() <= 1
-    futures = slice(None) if alone else np.argsort(rollout.per_letter)[_THINNING // 2 :: _THINNING]
+    thinned = np.argsort(rollout.per_letter)[_THINNING // 2 :: _THINNING]
+    futures = slice(None) if alone else thinned
     played = rollout.play(np.tile(sizes, len(paces)), paces.repeat(len(sizes)), later, futures)
     mean, sd = (played.total, 0 * played.total) if alone else (played.mean, played.sd)
     costs, chances = cost_of_ending(mean, sd, played.late, terms)

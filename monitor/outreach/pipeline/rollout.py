@@ -77,7 +77,9 @@ class Rollout:
         letters = mean / (self.per_letter * np.prod(self._fortune(0, 0), axis=0) + TINY)
         return int(np.ceil(np.quantile(letters, self.terms.aim, method="higher")))
 
-    def play(self, sizes: Array, paces: Array, later: Array, futures: Array | slice) -> Played:
+    def play(
+        self, sizes: Array, paces: Array, later: np.ndarray, futures: np.ndarray | slice
+    ) -> Played:
         """Send `sizes` (plans,) today, and lists on the `later` days, in the chosen `futures`.
 
         The last list follows the rule. One before it asks for the share p q / (p q + Σ later q) of
@@ -135,7 +137,7 @@ class Rollout:
         return np.take_along_axis(asks, costs.argmin(axis=0)[None], axis=0)[0]
 
     def _news(
-        self, lists: int, shape: tuple[int, ...], futures: Array | slice
+        self, lists: int, shape: tuple[int, ...], futures: np.ndarray | slice
     ) -> tuple[News, Array]:
         """Start the news with the letters out and the walk-ins, less what is certain of them."""
         level, (in_time, in_all) = self.per_letter / self.per_letter.mean(), self.out + TINY
@@ -151,7 +153,7 @@ class Rollout:
             news.add(own[futures], exposure[futures], dispersion, blur[futures])
         return news, self.enrolled + (means - exposures).sum(axis=0)[futures]
 
-    def _known(self, days: Array) -> Array:
+    def _known(self, days: np.ndarray) -> Array:
         """The shares known on the last of the `days`: of letters out, walk-ins and each list."""
         pipeline, terms, day = self.pipeline, self.terms, days[-1]
         out, *lists = pipeline.resolved[
