@@ -17,7 +17,8 @@ from monitor.accrual.distribution import TINY, Array
 from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.config.caps import Cap
-from monitor.facts.caps import attributes_of, lacks_value, members, passes
+from monitor.facts.caps import attributes_of, lacks_value, passes
+from monitor.facts.groups import lies_within, members
 from monitor.facts.regions import REGION
 
 # A group has been stopped once so long a run without it would come by chance once in so many.
@@ -55,7 +56,7 @@ class CapStrata:
         self._days = np.pad(history.days, (0, len(people) - history.dated), constant_values=-1)
         self._fits = self._profiles_of(people)
         self._known = self._fits.sum(axis=1) == 1
-        self._members = np.column_stack([members(history.people, cap) for cap in caps])
+        self._members = np.column_stack([members(history.people, cap.group) for cap in caps])
         self.enrolled = self._members.sum(axis=0)
         self.room = np.maximum([cap.max for cap in caps] - self.enrolled, 0)
         until = np.array([self._open_until(n) for n in range(len(caps))])
@@ -73,7 +74,7 @@ class CapStrata:
 
     def room_for(self, group: Mapping[str, str]) -> float:
         """Return the places left under the tightest cap that holds all of a subgroup."""
-        inside = [members(pd.DataFrame([group]), cap).all() for cap in self.caps]
+        inside = [lies_within(group, cap.group) for cap in self.caps]
         return float(min(self.room[inside], default=np.inf))
 
     def sites_of(self, cap: int) -> list[str]:

@@ -9,7 +9,8 @@ import numpy as np
 from monitor.accrual.distribution import HORIZON_DAYS, Array, interval, of_draws
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import CapForecast, CapStatus, DateInterval
-from monitor.facts.caps import members, spelling_question, unmatched
+from monitor.facts.caps import spelling_question, unmatched
+from monitor.facts.groups import members
 
 # Coordinators are warned when screening may have to stop within so many days.
 _NOTICE_DAYS = 30
@@ -91,7 +92,7 @@ def _fills(projection: Projection, n: int) -> DateInterval:
     assert draws, "the trial has caps"
     cap = draws.strata.caps[n]
     if (over := draws.strata.enrolled[n] - cap.max) >= 0:
-        days = history.days[members(history.people, cap)[: history.dated]]
+        days = history.days[members(history.people, cap.group)[: history.dated]]
         # The misdated are in every total, and so count first.
         on = history.date_of(days[max(len(days) - 1 - over, 0)]) if len(days) else history.start
         return DateInterval(lower=on, median=on, upper=on)

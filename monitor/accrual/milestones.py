@@ -16,10 +16,11 @@ from monitor.accrual.projection import Projection
 from monitor.accrual.results import ColorChances, MilestoneStatus
 from monitor.accrual.signals import days_held_back, silences
 from monitor.accrual.site_milestones import per_site_month, sites_open
-from monitor.accrual.standing import ROUNDING, Standing, members, more_members, share_of
+from monitor.accrual.standing import ROUNDING, Standing, more_members, share_of
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.forecast import Measure, Milestone
+from monitor.facts.groups import has_value, members
 from monitor.facts.regions import REGION, named_region, region_names
 
 Color = Literal["green", "amber", "red"]
@@ -161,7 +162,7 @@ def check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
         for name in milestone.group.keys() & set(cells.columns):
             levels = cells[name].unique()
             for value in milestone.group[name]:
-                if canonical(value) not in map(canonical, levels):
+                if not has_value(cells[name], [value]).any():
                     raise InputError(
                         f"forecast.milestones: the population has no {name} called {value}.",
                         f"Use one of: {', '.join(levels)}.",

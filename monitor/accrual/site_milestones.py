@@ -9,8 +9,9 @@ import pandas as pd
 from monitor.accrual.history import History
 from monitor.accrual.openings import draw_openings
 from monitor.accrual.projection import Projection
-from monitor.accrual.standing import Group, Standing, members, more_members
+from monitor.accrual.standing import Standing, more_members
 from monitor.config.forecast import Milestone
+from monitor.facts.groups import Group, members
 from monitor.facts.regions import REGION, regions_of
 from monitor.facts.site_months import MONTH, SiteMonths
 

@@ -1,6 +1,6 @@
-"""Where a milestone's measure stands, and who counts toward it."""
+"""Where a milestone's measure stands, and how many more will count toward it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -10,9 +10,8 @@ import pandas as pd
 
 from monitor.accrual.distribution import Array
 from monitor.accrual.projection import Projection
-from monitor.base.values import canonical
+from monitor.facts.groups import Group, members
 
-Group = Mapping[str, Sequence[str]]
 # A figure that equals its limit must not miss it by rounding.
 ROUNDING = 1e-9
 
@@ -39,13 +38,6 @@ class Standing:
         if not len(known):
             return cls(value)
         return cls(value, lambda limit: float(np.mean(known >= limit - ROUNDING)))
-
-
-def members(people: pd.DataFrame, group: Group) -> np.ndarray:
-    inside = np.ones(len(people), dtype=bool)
-    for name, values in group.items() if len(people) else ():
-        inside &= people[name].map(canonical).isin(list(map(canonical, values))).to_numpy()
-    return inside
 
 
 def share_of(people: pd.DataFrame, group: Group) -> float:

@@ -6,7 +6,8 @@ import pandas as pd
 
 from monitor.config.caps import Cap
 from monitor.counts.screening import began_on, in_screening
-from monitor.facts.caps import has_value, lacks_value
+from monitor.facts.caps import lacks_value
+from monitor.facts.groups import has_value
 from monitor.facts.records import Snapshot, enrolled_by
 from monitor.facts.regions import with_regions
 

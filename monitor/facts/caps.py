@@ -1,18 +1,16 @@
-"""Whom a cap counts. The forecast, the replan and the lists all ask here."""
+"""What the caps need of the records, and the checks of what they name."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from monitor.base.answers import NO, YES
 from monitor.base.errors import InputError
-from monitor.base.values import canonical, is_unknown
+from monitor.base.values import is_unknown
 from monitor.config.caps import Cap
+from monitor.facts.groups import has_value
 from monitor.facts.records import KINDS
 from monitor.facts.regions import REGION, named_region, region_names, take_sites_region
-
-_SPELLINGS = {"yes": YES, "true": YES, "no": NO, "false": NO}
 
 
 def attributes_of(caps: Iterable[Cap]) -> list[str]:
@@ -25,24 +23,11 @@ def columns_to_read(caps: Iterable[Cap], sites: pd.DataFrame) -> list[str]:
     return [name for name in attributes_of(caps) if name not in given]
 
 
-def has_value(labels: pd.Series, values: Iterable[str]) -> np.ndarray:
-    """Mark the labels that are among `values`, in any letter case or spelling of yes and no."""
-    keys = {key for value in map(canonical, values) for key in _SPELLINGS.get(value, [value])}
-    return labels.isin([label for label in labels.unique() if canonical(label) in keys]).to_numpy()
-
-
 def lacks_value(labels: pd.Series, caps: Iterable[Cap]) -> np.ndarray:
     """Mark the unknown values of one attribute. One that a cap names, such as NA, is known."""
     named = [value for cap in caps for value in cap.group.get(str(labels.name), ())]
     unknown = labels.isin([label for label in labels.unique() if is_unknown(label)])
     return np.asarray(unknown.to_numpy() & ~has_value(labels, named))
-
-
-def members(people: pd.DataFrame, cap: Cap) -> np.ndarray:
-    """Mark those who are known to be in a cap's group."""
-    if not set(cap.group) <= set(people):
-        return np.zeros(len(people), dtype=bool)
-    return np.asarray(np.all([has_value(people[n], v) for n, v in cap.group.items()], axis=0))
 
 
 def passes(table: pd.DataFrame, caps: Sequence[Cap]) -> np.ndarray:

@@ -9,7 +9,7 @@ from monitor.base.text_columns import among
 from monitor.config.caps import Cap
 from monitor.counts.caps import expected_from_screening
 from monitor.counts.screening import LEAST_PATIENCE_DAYS
-from monitor.facts.caps import members
+from monitor.facts.groups import members
 from monitor.facts.records import Snapshot
 from monitor.facts.regions import with_regions
 
@@ -24,14 +24,14 @@ def closed_caps(
     enrolled = with_regions(snapshot.enrollments, snapshot.sites) if caps else snapshot.enrollments
     screening, letters = expected_from_screening(caps, snapshot), from_letters or {}
     coming = {name: round(max(count, letters.get(name, 0))) for name, count in screening.items()}
-    return [cap for cap in caps if members(enrolled, cap).sum() + coming[cap.name] >= cap.max]
+    return [cap for cap in caps if members(enrolled, cap.group).sum() + coming[cap.name] >= cap.max]
 
 
 def candidates_under(caps: Sequence[Cap], snapshot: Snapshot) -> np.ndarray:
     """Mark the candidates who are known to be in the group of any of these caps."""
     marks = np.zeros(len(snapshot.candidates), dtype=bool)
     for cap in caps:
-        marks |= members(with_regions(snapshot.candidates, snapshot.sites), cap)
+        marks |= members(with_regions(snapshot.candidates, snapshot.sites), cap.group)
     return marks
 
 

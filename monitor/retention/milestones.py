@@ -12,12 +12,13 @@ from scipy.special import expit, logit, softmax
 
 from monitor.accrual.distribution import Array
 from monitor.accrual.projection import Projection
-from monitor.accrual.standing import Standing, members, more_members
+from monitor.accrual.standing import Standing, more_members
 from monitor.config.forecast import Milestone
 from monitor.config.retention import RetentionSettings
 from monitor.counts.endings import endings
 from monitor.counts.screening import began_on
 from monitor.entry.days_seen import days_seen
+from monitor.facts.groups import members
 from monitor.facts.records import ENTERED, enrolled_by
 from monitor.retention.loss import LossModel
 from monitor.retention.review import time_on_study

@@ -13,7 +13,7 @@ from monitor.config.equity import Goals
 from monitor.equity.population import Population
 from monitor.equity.sites import Sites
 from monitor.equity.targets import CellCap
-from monitor.facts.caps import members
+from monitor.facts.groups import members
 from monitor.facts.regions import REGION, regions_of, take_sites_region, with_regions
 
 
@@ -46,11 +46,11 @@ def under_caps(
     people, cells, notes = with_regions(people, site_list), [], []
     bounds = np.full(len(places), np.inf)
     for cap in caps:
-        room = max(cap.max - int(members(people, cap).sum()), 0)
+        room = max(cap.max - int(members(people, cap.group).sum()), 0)
         if set(cap.group) <= set(population.attributes):
-            cells.append(CellCap(members(population.cells, cap), room))
+            cells.append(CellCap(members(population.cells, cap.group), room))
         elif sites and set(cap.group) <= set(places):
-            if (own := members(places, cap) & ~sites.shut(goals)).any():
+            if (own := members(places, cap.group) & ~sites.shut(goals)).any():
                 bounds[own] = np.minimum(bounds[own], apportion(room, sites.pace[own]))
         elif set(cap.group) <= {*population.attributes, *places}:
             notes.append(f"This plan does not allow for the cap “{cap.name}”.")
