@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from monitor.base.values import Frozen
 from monitor.results.round import Assessment
 from monitor.store import rounds
@@ -62,7 +64,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
     )
     versions = list(_differences(*(side["provenance"].pop("versions") for side in (then, now))))
     made_by = next((str(v.stored) for v in versions if v.key == "enrollwatch"), None)
-    differences = list(_differences(then, _as_far_as(then, now) if made_by else now))
+    differences = list(_differences(then, _as_far_as(stored, now)))
     return Reproduction(
         round=stored.round,
         as_of=stored.as_of,
@@ -76,16 +78,17 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
 
 
 def _as_far_as(stored: object, again: object) -> object:
-    """Return `again` without the fields that `stored` lacks. A site is no field."""
-    if isinstance(stored, dict) and isinstance(again, dict):
-        return {
-            name: value if name == "by_site" else _as_far_as(stored[name], value)
-            for name, value in again.items()
-            if name in stored
-        }
+    """Return the dump `again` without the fields that the `stored` result was made without."""
     if isinstance(stored, list) and isinstance(again, list) and len(stored) == len(again):
         return list(map(_as_far_as, stored, again))
-    return again
+    if not (isinstance(stored, BaseModel) and isinstance(again, dict)):
+        return again
+    unset = type(stored).model_fields.keys() - stored.model_fields_set
+    return {
+        name: _as_far_as(getattr(stored, name, None), value)
+        for name, value in again.items()
+        if name not in unset
+    }
 
 
 def _differences(stored: object, again: object, key: str = "") -> Iterator[Difference]:
