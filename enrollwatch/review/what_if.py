@@ -33,8 +33,13 @@ class OptionForm(BaseModel, allow_inf_nan=False):
         described = self.opening or self.region or self.per_month is not None or self.site_cost
         if described and not self.sites:
             raise InputError("Say how many sites open.")
-        new = {"count": self.sites, "on": self.opening, "per_month": self.per_month}
-        new |= {"region": self.region, "cost": self.site_cost}
+        new = {
+            "count": self.sites,
+            "on": self.opening,
+            "per_month": self.per_month,
+            "region": self.region,
+            "cost": self.site_cost,
+        }
         option = Option.parse(
             {
                 "name": "With the option",

@@ -53,6 +53,9 @@ def assumptions(change: Change, projection: Projection) -> Iterator[str]:
         yield "Letters set this trial's pace, so a new site adds nobody until it has candidates."
     elif change.open_sites:
         yield from _new_sites(change, projection)
+    if (change.open_sites or change.letters) and (caps := premises.settings.caps):
+        names = ", ".join(f"“{cap.name}”" for cap in caps)
+        yield f"Nobody is added to a group once its cap is full. The caps are {names}."
     if change.close_sites and projection.follows_sites:
         yield "Those whom a closed site would have enrolled do not enroll elsewhere."
     elif change.close_sites and fit.mail:

@@ -24,7 +24,8 @@ class CapDraws:
         self._noise = random.standard_normal(self._shares.shape)
         self._place_noise = random.standard_normal((len(self._shares), draws))
         maybe, expected = (each[:, None] for each in strata.unknown)
-        hidden = random.binomial(maybe, (expected / maybe.clip(1)).clip(0, 1), (len(maybe), draws))
+        chances = (expected / maybe.clip(1)).clip(0, 1)
+        hidden = random.binomial(maybe.astype(np.int64), chances, (len(maybe), draws))
         self.room = (strata.room[:, None] - hidden).clip(0).astype(float)
         self.at_place = np.equal.outer(range(len(self._shares)), strata.place).astype(float)
 

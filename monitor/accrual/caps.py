@@ -7,13 +7,16 @@ from datetime import date, timedelta
 import numpy as np
 
 from monitor.accrual.distribution import HORIZON_DAYS, Array, interval, of_draws
-from monitor.accrual.projection import Projection
+from monitor.accrual.history import History
+from monitor.accrual.projection import Premises, Projection
 from monitor.accrual.results import CapForecast, CapStatus, DateInterval
+from monitor.config.caps import Cap
 from monitor.facts.caps import spelling_question, unmatched
 from monitor.facts.groups import members
 
 # Coordinators are warned when screening may have to stop within so many days.
 _NOTICE_DAYS = 30
+_NEVER = DateInterval(lower=None, median=None, upper=None)
 BEYOND_CAPS = "The caps leave too little room for the target, unless one is raised."
 
 
@@ -72,6 +75,25 @@ def cap_forecasts(projection: Projection, screening: Screening) -> list[CapForec
     return forecasts
 
 
+def caps_at_rest(premises: Premises) -> list[CapForecast]:
+    """Return how each cap stands when nobody more will enroll."""
+    if not (strata := premises.strata):
+        return []
+    return [
+        CapForecast(
+            name=cap.name,
+            group=cap.group,
+            enrolled=enrolled,
+            max=cap.max,
+            full=_NEVER if enrolled < cap.max else _filled(premises.history, cap),
+            status="open" if enrolled < cap.max else "full" if enrolled == cap.max else "overrun",
+            probability=float(enrolled >= cap.max),
+            sites=strata.sites_of(n),
+        )
+        for n, (cap, enrolled) in enumerate(zip(strata.caps, strata.enrolled.tolist(), strict=True))
+    ]
+
+
 def bar_the_target(projection: Projection) -> bool:
     """Say whether everyone falls under a cap, and those leave less room than the target needs."""
     premises, draws = projection.premises, projection.caps
@@ -87,15 +109,19 @@ def cap_notes(projection: Projection, caps: list[CapForecast]) -> Iterator[str]:
     yield from (spelling_question(cap.name, cap.unmatched) for cap in caps if cap.unmatched)
 
 
+def _filled(history: History, cap: Cap) -> DateInterval:
+    inside = members(history.people, cap.group)
+    days, over = history.days[inside[: history.dated]], inside.sum() - cap.max
+    # The misdated are in every total, and so count first.
+    on = history.date_of(days[max(len(days) - 1 - over, 0)]) if len(days) else history.start
+    return DateInterval(lower=on, median=on, upper=on)
+
+
 def _fills(projection: Projection, n: int) -> DateInterval:
     draws, history = projection.caps, projection.premises.history
     assert draws, "the trial has caps"
-    cap = draws.strata.caps[n]
-    if (over := draws.strata.enrolled[n] - cap.max) >= 0:
-        days = history.days[members(history.people, cap.group)[: history.dated]]
-        # The misdated are in every total, and so count first.
-        on = history.date_of(days[max(len(days) - 1 - over, 0)]) if len(days) else history.start
-        return DateInterval(lower=on, median=on, upper=on)
+    if not draws.strata.room[n]:
+        return _filled(history, draws.strata.caps[n])
 
     def is_full(days: Array) -> Array:
         return np.column_stack([projection.full_caps(day)[n] for day in days]).astype(float)

@@ -12,7 +12,8 @@ from monitor.entry.delay import Basis
 
 # "undecided" would open no alert, but is not clear enough to resolve one.
 Signal = Literal["none", "undecided", "watch", "alert"]
-CapStatus = Literal["open", "nearly full", "closing", "full", "overrun"]
+# A reader who may not know a group's count is told "stopped" for both "closing" and "full".
+CapStatus = Literal["open", "nearly full", "closing", "full", "overrun", "stopped"]
 FOLLOW_UP = "This assumes that each cohort goes out as drafted, to make up for any shortfall."
 
 
@@ -169,10 +170,17 @@ class CapForecast(Frozen):
         return "; ".join(parts)
 
     @property
+    def stops_screening(self) -> bool:
+        return self.status not in ("open", "nearly full")
+
+    @property
     def outlook(self) -> str:
         lower, median, upper = self.full.lower, self.full.median, self.full.upper
         if self.status in ("full", "overrun"):
-            return f"Full since {day(median)}" + ", and over its limit" * (self.status != "full")
+            since = f" since {day(median)}" if median else ""
+            return f"Full{since}" + ", and over its limit" * (self.status != "full")
+        if self.status == "stopped":
+            return "Full, or soon to be"
         if self.status == "closing":
             return "Those on the way will fill it"
         if not median or self.probability < 0.5:

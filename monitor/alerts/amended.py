@@ -30,7 +30,7 @@ def with_plan_changes(
 
 def _changes(review: Review, assessment: Assessment, config: Config) -> Iterator[PlanChange]:
     general = _BEARING.get((review.kind, review.topic)) or _BEARING.get((review.kind, None), ())
-    if review.kind in ("late_site", "cap") and assessment.enrolled >= assessment.trial.target:
+    if review.kind == "late_site" and assessment.enrolled >= assessment.trial.target:
         general = (*general, "target")
     for version in versions(assessment.amendments):
         common = [each for each in version.amendments if each.subject in general]

@@ -56,7 +56,7 @@ def advance(
             continue
         ended = alert.resolved_on
         closes = [r.closed_on for r in reviews if r.closed_on and r.judges(alert)]
-        if closes and key not in found:
+        if closes and key not in found and alert.traits.of_recruitment:
             alert = _close(alert, when, closes[0], settle)
         elif key not in found:
             clear = verdict(alert, reviews) == "clear"

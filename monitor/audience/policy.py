@@ -25,7 +25,8 @@ from monitor.results.round import RoundResult
 _Row = TypeVar("_Row", bound=Grouped)
 _FEWEST_EVENTS = 5
 _NOTICE = "The monitor needs attention"
-_ASK = "Ask whoever runs the monitor what it means for your site."
+_AMENDED = "It no longer applies under the amended plan."
+_CAP_LIFTED = f"{_AMENDED} Unless another alert says otherwise, this group may be screened again."
 
 
 def is_site_staff(entry: Audience) -> bool:
@@ -54,6 +55,8 @@ def reads_narrative(role: str, section: str, config: Config) -> bool:
 def role_may_know(role: str, alert: Alert, config: Config) -> bool:
     if alert.kind == "events":
         return sees_events(role, config)
+    if role == "dsmb" and alert.traits.kept_from_board:
+        return False
     return role == "statistician" or alert.traits.audience != "statistician"
 
 
@@ -109,14 +112,18 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
     # The advice on the monitor's own problems is for those who can reach its folder.
     can_act = reads in ("action", "all") and alert.traits.scope != "monitor"
     # An amendment's reason can say anything. The close is told by its date alone.
-    if (reads != "all" and not alert.closed) or alert.amended:
+    if alert.amended:
+        alert = alert.saying(explanation=_CAP_LIFTED if alert.kind == "cap" else _AMENDED)
+    elif reads != "all" and not alert.closed:
         alert = alert.saying(explanation=f"This concerns {whose}.")
     return alert.replace(
         subject="" if reads == "notice" else alert.subject,
         headline=_NOTICE if reads == "notice" else alert.headline,
         comparison="",
         sites=[] if alert.traits.for_each_site else alert.sites,
-        advice=alert.advice if can_act else _ASK,
+        advice=alert.advice
+        if can_act
+        else f"Ask whoever runs the monitor what it means for {own}.",
         step=None,
         history=[_site_event(event, sites, config) for event in alert.history],
     )

@@ -7,6 +7,7 @@ may already have lost more to `small_cell_threshold`.
 from itertools import compress
 
 from monitor.accrual.results import Forecast, MilestoneStatus
+from monitor.audience.caps import hide_caps
 from monitor.audience.crossings import FEWEST, Crossings, crosses_place, crosses_site
 from monitor.audience.milestones import divided_by, without_figure
 from monitor.audience.policy import milestone_groups
@@ -29,6 +30,7 @@ from monitor.retention.results import RetentionRow, ScreeningRow
 
 def hide_at_sites(result: RoundResult, hidden: Crossings) -> RoundResult:
     """Hide the counts in all but the alerts, which outlive a round: see `hide_in_alert`."""
+    result = hide_caps(result, lambda cap: crosses_place(cap.group))
     screening, retention = result.screening, result.retention
     equity, plan, forecast, mailing = result.equity, result.replan, result.forecast, result.mailing
     return result.replace(
@@ -176,10 +178,6 @@ def _forecast(forecast: Forecast, hidden: Crossings) -> Forecast:
         ],
         subgroups=[s for s in forecast.subgroups if not crosses_site(s.group)],
         milestones=_milestones(forecast.milestones),
-        caps=[
-            without(cap, "enrolled", "unknown", "on_the_way") if crosses_place(cap.group) else cap
-            for cap in forecast.caps
-        ],
         prospects=ahead
         and ahead.replace(
             subgroups=[

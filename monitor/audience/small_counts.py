@@ -12,6 +12,7 @@ from monitor.accrual.results import Forecast, TrackRecord
 from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.audience import small_count_tables as tables
+from monitor.audience.caps import hide_caps
 from monitor.audience.crossings import Crossings
 from monitor.audience.deaths import hide_retention
 from monitor.audience.events import TOO_FEW, without_few_unentered, without_small_counts
@@ -86,7 +87,7 @@ def statisticians_result(result: RoundResult, config: Config) -> RoundResult:
         result = _hide_everyone(result)
     else:
         result = _hide_dates(_hide_people(result, threshold), threshold)
-    result = rates_under_threshold(result, threshold)
+    result = hide_caps(rates_under_threshold(result, threshold), lambda _: True)
     if isinstance(result.events, EventForecast):
         result = result.replace(events=without_small_counts(result.events, threshold))
     result = _hide_unentered(_hide_options(result), threshold)
@@ -153,7 +154,8 @@ def _hide_sites(result: RoundResult, threshold: int) -> RoundResult:
 def _hide_everyone(result: RoundResult) -> RoundResult:
     return without(result, "enrolled").replace(
         forecast=TOO_FEW,
-        closeout=result.closeout and result.closeout.replace(milestones=[], track_record=None),
+        closeout=result.closeout
+        and result.closeout.replace(milestones=[], caps=[], track_record=None),
         equity=result.equity and TOO_FEW,
         replan=result.replan and TOO_FEW,
         cumulative=[],

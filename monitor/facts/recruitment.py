@@ -44,6 +44,6 @@ class Closed(Unavailable):
 
 
 def closed_by(as_of: date, trial: TrialSettings) -> Closed | None:
-    if trial.recruits_on(as_of):
+    if not trial.closed_on or trial.recruits_on(as_of):
         return None
     return Closed(unavailable="recruitment has closed", closed_on=trial.closed_on)

@@ -35,6 +35,8 @@ class AlertKind:
     of_recruitment: bool = False
     # It holds for each of its sites alone, so the staff of any one of them are told.
     for_each_site: bool = False
+    # It is an order to those who screen, which tells a count that the board's report may hide.
+    kept_from_board: bool = False
 
 
 _PROBLEM = AlertKind(scope="monitor", audience="team", sites_read="headline", counts_people=False)
@@ -60,6 +62,7 @@ ALERT_KINDS = {
         request=None,
         routine=True,
         for_each_site=True,
+        kept_from_board=True,
         of_recruitment=True,
     ),
     "quiet_site": AlertKind(
@@ -99,7 +102,7 @@ MILESTONE = "milestone"
 TOPICS = {
     ("stopping_rule", "learning"): replace(ALERT_KINDS["stopping_rule"], request=None),
     ("site_outlier", "screen_failure"): replace(ALERT_KINDS["site_outlier"], of_recruitment=True),
-    ("cap", "overrun"): AlertKind(audience="everyone", of_recruitment=True),
+    ("cap", "overrun"): AlertKind(audience="everyone"),
     ("cap", "unmatched"): AlertKind(
         audience="team", counts_people=False, routine=True, of_recruitment=True
     ),

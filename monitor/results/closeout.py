@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from monitor.accrual.results import MilestoneStatus, TrackRecord
+from monitor.accrual.results import CapForecast, MilestoneStatus, TrackRecord
 from monitor.base.values import Exact, Frozen, Guarded, Plain, Unavailable
 from monitor.equity.results import NihTable
 
@@ -19,6 +19,7 @@ class Closeout(Frozen):
     reached_on: Plain[date | None] = None
     may_rise: Plain[bool] = False
     milestones: Guarded[list[MilestoneStatus]] = []
+    caps: Guarded[list[CapForecast]] = []
     not_due: Plain[list[str]] = []
     ended_short: Plain[list[dict[str, str]] | None] = None
     track_record: Guarded[TrackRecord | None] = None

@@ -8,15 +8,26 @@ from monitor.results.round import Assessment
 
 
 def review(assessment: Assessment) -> list[Review]:
+    if final := assessment.closeout:  # an excess outlasts recruitment
+        return [_overruns(final.caps)]
     if not isinstance(forecast := assessment.forecast, Forecast):
         return []
+    # Meeting the target lifts no cap, but only one that is full is then worth raising.
+    filling = [cap for cap in forecast.caps if cap.status != "open"]
     recruiting = assessment.enrolled < assessment.trial.target
-    found = {
-        "filling": [_filling(cap) for cap in forecast.caps if recruiting and cap.status != "open"],
-        "overrun": [_overrun(cap) for cap in forecast.caps if cap.status == "overrun"],
-        "unmatched": [_unmatched(cap) for cap in forecast.caps if cap.unmatched],
-    }
-    return [Review(kind="cap", topic=topic, findings=each) for topic, each in found.items()]
+    found = [_filling(cap) for cap in filling if recruiting or cap.enrolled >= cap.max]
+    held = [f"filling:{cap.name}" for cap in filling if not recruiting and cap.enrolled < cap.max]
+    unmatched = [_unmatched(cap) for cap in forecast.caps if cap.unmatched]
+    return [
+        Review(kind="cap", topic="filling", findings=found, undecided=held),
+        _overruns(forecast.caps),
+        Review(kind="cap", topic="unmatched", findings=unmatched),
+    ]
+
+
+def _overruns(caps: list[CapForecast]) -> Review:
+    findings = [_overrun(cap) for cap in caps if cap.status == "overrun"]
+    return Review(kind="cap", topic="overrun", findings=findings)
 
 
 def _filling(cap: CapForecast) -> Finding:

@@ -61,6 +61,6 @@ def unless_closed(reviews: list[Review], assessment: Assessment) -> list[Review]
     others = [
         each
         for each in reviews
-        if not traits.get((each.kind, each.topic), ALERT_KINDS[each.kind]).of_recruitment
+        if not TOPICS.get((each.kind, each.topic or ""), ALERT_KINDS[each.kind]).of_recruitment
     ]
     return others + ends

@@ -4,6 +4,7 @@ from monitor.accrual.prospects import SubgroupProspect, widest
 from monitor.accrual.results import Forecast
 from monitor.base.wording import chance_text, joined
 from monitor.equity.results import REMINDER, Concern, Equity, Grouped, SubgroupEquity
+from monitor.facts.groups import lies_within
 from monitor.findings import Eased, Finding, Review, Severity
 from monitor.results.round import Assessment
 
@@ -15,6 +16,7 @@ _WHY = {
     ("sequential", "alert"): "The shortfall is too large to be chance or a tolerable difference, "
     "even allowing for repeated looks.",
 }
+_A_LIMIT = "the shortfall must be reported as a limit of the trial."
 _PAPER = "This rule makes no allowance for repeated looks, so chance may be the cause."
 
 
@@ -23,7 +25,7 @@ def review(assessment: Assessment) -> list[Review]:
     if not isinstance(equity, Equity):
         return []
     findings = [
-        _finding(equity, concern, concern.signal)
+        _finding(assessment, equity, concern, concern.signal)
         for concern in equity.concerns
         if concern.signal != "none"
     ]
@@ -35,7 +37,7 @@ def review(assessment: Assessment) -> list[Review]:
     )
     told = [s.group for s in equity.subgroups if s.signal != "none"]
     findings += [
-        _warning(subgroup)
+        _warning(assessment, subgroup)
         for subgroup in widest([s for s in ahead if s.watch])
         if not any(_nested(subgroup.group, group) for group in told)
     ]
@@ -45,14 +47,19 @@ def review(assessment: Assessment) -> list[Review]:
     }
     undecided = unsettled.union(outlooks) - {finding.subject for finding in findings}
     eased = {
-        s.key: Eased(figures=joined(_figures(s) if s.known else "", outlooks.get(s.key, "")))
+        s.key: Eased(
+            figures=joined(_figures(s) if s.known else "", outlooks.get(s.key, "")),
+            advice=_advice(assessment, [s.group]),
+        )
         for s in equity.subgroups
         if s.key in undecided
     }
     return [Review(kind=_KIND, findings=findings, undecided=sorted(undecided), eased=eased)]
 
 
-def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
+def _finding(
+    assessment: Assessment, equity: Equity, concern: Concern, severity: Severity
+) -> Finding:
     members = [s for s in equity.subgroups if s.group in concern.members]
     members.sort(key=lambda s: s.group != concern.group)
     widest = [s for s in members if not any(s is not t and s.within(t) for t in members)]
@@ -71,11 +78,11 @@ def _finding(equity: Equity, concern: Concern, severity: Severity) -> Finding:
         headline=f"Under-represented: {_names(named)}",
         figures=joined(*map(_figures, told)),
         explanation=joined(also, _WHY.get((equity.rule, severity), _PAPER)),
-        advice=f"Direct outreach to these people, following the replan. {REMINDER}",
+        advice=_advice(assessment, [s.group for s in named]),
     )
 
 
-def _warning(subgroup: SubgroupProspect) -> Finding:
+def _warning(assessment: Assessment, subgroup: SubgroupProspect) -> Finding:
     """Warn ahead of the evidence. If that follows, it continues the same alert."""
     return Finding(
         kind=_KIND,
@@ -85,8 +92,25 @@ def _warning(subgroup: SubgroupProspect) -> Finding:
         headline=f"Heading below its range: {subgroup.label}",
         figures=joined(subgroup.what_it_takes, _outlook(subgroup)),
         explanation="The longer this waits, the more it will take.",
-        advice=f"Direct outreach to these people now, following the replan. {REMINDER}",
+        advice=_advice(assessment, [subgroup.group]),
     )
+
+
+def _advice(assessment: Assessment, groups: list[dict[str, str]]) -> str:
+    """Ask for no outreach that a cap, or the target's being met, rules out."""
+    caps = assessment.forecast.caps if isinstance(assessment.forecast, Forecast) else []
+    barring = [
+        [cap.name for cap in caps if cap.stops_screening and lies_within(group, cap.group)]
+        for group in groups
+    ]
+    named = " and ".join(dict.fromkeys(f"“{name}”" for names in barring for name in names))
+    if named and all(barring):
+        return f"The cap {named} stops their screening. Unless it is raised, {_A_LIMIT}"
+    if assessment.enrolled >= assessment.trial.target:
+        return f"The target is met. Unless more of these people are enrolled past it, {_A_LIMIT}"
+    if named:
+        return f"Direct outreach, by the replan, to those of them outside the cap {named}."
+    return f"Direct outreach to these people, following the replan. {REMINDER}"
 
 
 def _outlook(subgroup: SubgroupProspect) -> str:

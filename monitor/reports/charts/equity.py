@@ -23,7 +23,8 @@ _STYLES = {
 }
 
 
-def equity_chart(equity: Equity) -> Chart:
+def equity_chart(equity: Equity, ended_short: list[dict[str, str]] | None = None) -> Chart:
+    """With `ended_short`, recruitment is over, and so are its alerts."""
     shown = _shown(equity)
     which = f"; {len(shown)} of {len(equity.subgroups):,} subgroups" * (shown != equity.subgroups)
     values = [v for s in shown for v in (*s.band, s.score) if v is not None]
@@ -50,8 +51,12 @@ def equity_chart(equity: Equity) -> Chart:
         beside = {"transform": axes.get_yaxis_transform(), "va": "center", "size": _NAME_SIZE}
         for row, s, standing in zip(rows, shown, standings, strict=True):
             words = standing + " (nobody)" * (not s.enrolled)
-            if s.signal == "none":
+            if ended_short is not None and (s.signal == "alert" or s.group in ended_short):
+                axes.text(1.02, row, "Ended short", weight="bold", **beside)
+            elif s.signal == "none":
                 axes.text(1.02, row, words, **beside)
+            elif ended_short is not None:
+                axes.text(1.02, row, "Below range", **beside)
             else:
                 axes.text(1.02, row, f"{words}: {s.signal}", weight="bold", **beside)
         name_rows(axes, rows, names, _NAME_SIZE)

@@ -27,7 +27,8 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
     if isinstance(review := result.equity, Equity):
         scored = [s for s in review.subgroups if s.score is not WITHHELD and s.known]
         if scored:
-            charts["equity"] = equity.equity_chart(review.replace(subgroups=scored))
+            short = (result.closeout.ended_short or []) if result.closeout else None
+            charts["equity"] = equity.equity_chart(review.replace(subgroups=scored), short)
         traced = [s for s in scored if any(score is not None for score in s.trend)]
         if traced and len(review.trend_dates) > 1:
             charts["trend"] = equity.trend_chart(review.replace(subgroups=traced))

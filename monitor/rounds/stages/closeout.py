@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from monitor.accrual.caps import caps_at_rest
 from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import TrackRecord
@@ -44,13 +45,15 @@ def close_out(inputs: Inputs, projection: Projection | Unavailable) -> Closeout 
     return result.replace(
         reached_on=history.reached_on(goal.target) if history.enrolled >= goal.target else None,
         milestones=[judge_milestone(m, projection, losses) for m in due],
+        caps=caps_at_rest(projection.premises),
         track_record=_track_record(inputs, projection, on),
     )
 
 
 def _track_record(inputs: Inputs, projection: Projection, on: date) -> TrackRecord | None:
-    previous = inputs.last_forecasts
-    return previous and track_record(previous, projection.premises.history, inputs.cutoffs, on)
+    if not (previous := inputs.last_forecasts):
+        return None
+    return track_record(previous, projection.premises.history, inputs.cutoffs, on)
 
 
 def _ended_short(inputs: Inputs) -> list[dict[str, str]] | None:

@@ -1,0 +1,31 @@
+"""A cap for a reader who may not know its group's count."""
+
+from collections.abc import Callable
+
+from monitor.accrual.results import CapForecast, Forecast
+from monitor.audience.suppression import without
+from monitor.results.round import RoundResult
+
+
+def hide_caps(result: RoundResult, hides: Callable[[CapForecast], bool]) -> RoundResult:
+    """That a cap is full would give its count, and the day would date one of its participants."""
+
+    def shown(caps: list[CapForecast]) -> list[CapForecast]:
+        return [_without_count(cap, bool(result.closeout)) if hides(cap) else cap for cap in caps]
+
+    if isinstance(forecast := result.forecast, Forecast):
+        return result.replace(forecast=forecast.replace(caps=shown(forecast.caps)))
+    final = result.closeout
+    return result.replace(closeout=final and final.replace(caps=shown(final.caps)))
+
+
+def _without_count(cap: CapForecast, closed: bool) -> CapForecast:
+    cap = without(cap, "enrolled", "unknown", "on_the_way")
+    if not (closed or cap.stops_screening):
+        return cap
+    return cap.replace(
+        status="overrun" if cap.status == "overrun" else "stopped",
+        full=cap.full.replace(lower=None, median=None, upper=None),
+        probability=1.0,
+        stop_screening_on=None,
+    )
