@@ -19,7 +19,7 @@ from monitor.base.text_columns import places_in
 from monitor.entry.delay import COMPLETE, UNKNOWN, Delay, Entry
 from monitor.facts.records import enrolled_by
 from monitor.facts.regions import regions_of, take_sites_region, with_regions
-from monitor.facts.site_calendar import SiteCalendar, day_numbers
+from monitor.facts.site_calendar import Pause, SiteCalendar, day_numbers
 from monitor.facts.site_months import MONTH as MONTH
 from monitor.facts.tally import SiteStatus
 
@@ -97,6 +97,8 @@ class History:
     entry: Entry = _ALL_IN
     # Whether the `region` of the `people` is that of their site.
     has_site_regions: bool = False
+    # The days for which recruitment was closed, if it has been reopened.
+    pause: Pause | None = None
 
     @property
     def delay(self) -> Delay:
@@ -207,7 +209,7 @@ class History:
     def with_sites(self, site_list: pd.DataFrame) -> "History":
         """Return the same enrollments under another list of sites."""
         sites, calendar, statuses, due = _place(
-            self.people, site_list, self.first, self.start, self.cutoff, self.as_of
+            self.people, site_list, self.first, self.start, self.cutoff, self.as_of, self.pause
         )
         return replace(
             self, sites=sites, calendar=calendar, statuses=statuses, due=due, site_list=site_list
@@ -312,7 +314,12 @@ class History:
 
 
 def build_history(
-    enrollments: pd.DataFrame, sites: pd.DataFrame, start: date, as_of: date, entry: Entry = _ALL_IN
+    enrollments: pd.DataFrame,
+    sites: pd.DataFrame,
+    start: date,
+    as_of: date,
+    entry: Entry = _ALL_IN,
+    pause: Pause | None = None,
 ) -> History:
     people = as_known_on(enrollments, as_of)
     people = people[enrolled_by(people, as_of)]
@@ -326,10 +333,22 @@ def build_history(
     dates = people["enrolled_on"].dropna()
     first = min(start, dates.iloc[0].date()) if len(dates) else start
     days = day_numbers(dates, first).astype(np.int64)
-    placed = _place(people, sites, first, start, as_of, until)
+    placed = _place(people, sites, first, start, as_of, until, pause)
     by_site, people = take_sites_region(people, sites), with_regions(people, sites)
     history = History(
-        first, until, people, days, *placed, sites, start, as_of, length, notes, entry, by_site
+        first,
+        until,
+        people,
+        days,
+        *placed,
+        sites,
+        start,
+        as_of,
+        length,
+        notes,
+        entry,
+        by_site,
+        pause,
     )
     return history if history.delay.prompt else history.with_delay(_given_counts(history))
 
@@ -348,7 +367,13 @@ def _given_counts(history: History) -> Delay:
 
 
 def _place(
-    people: pd.DataFrame, sites: pd.DataFrame, first: date, start: date, cutoff: date, until: date
+    people: pd.DataFrame,
+    sites: pd.DataFrame,
+    first: date,
+    start: date,
+    cutoff: date,
+    until: date,
+    pause: Pause | None,
 ) -> tuple[Indices, SiteCalendar, list[SiteStatus], Array]:
     """Return a history's `sites`, `calendar`, `statuses` and `due`.
 
@@ -385,4 +410,4 @@ def _place(
         closed=np.where(full, np.minimum(calendar.closed, last), calendar.closed) + 1,
     )
     from_start = calendar if start == first else SiteCalendar.of(names, sites, people, start)
-    return codes, recruiting, from_start.statuses(cutoff), due
+    return codes, recruiting.paused_for(pause), from_start.statuses(cutoff), due

@@ -66,7 +66,7 @@ def _sites_of(history: History, group: Group) -> SiteMonths:
     sites = pd.DataFrame({"site": names, REGION: regions_of(names, history.site_list)}, dtype="str")
     names, people = sites["site"][members(sites, group)].tolist(), history.people
     own = people[people["site"].isin(names)] if group else people
-    return SiteMonths.of(names, history.site_list, own, history.start)
+    return SiteMonths.of(names, history.site_list, own, history.start, history.pause)
 
 
 def _openings(sites: SiteMonths, projection: Projection) -> np.ndarray:

@@ -57,6 +57,14 @@ def _subjects(amendment: Amendment, review: Review, config: Config) -> list[str]
         return [milestone_subject(m.label) for m in config.forecast.milestones if m.share]
     if review.topic == MILESTONE and amendment.subject == "milestone":
         return [milestone_subject(amendment.item or "")]
+    if review.topic == MILESTONE:
+        milestones = config.forecast.milestones
+        return [milestone_subject(m.label) for m in milestones if amendment.regroups(m.group)]
+    if review.kind == "behind_plan" and amendment.setting in ("sites.per_month", "sites.max"):
+        return ["trial"]
+    if review.kind == "cap" and amendment.subject == "site":
+        caps = config.forecast.caps
+        return [f"{review.topic}:{cap.name}" for cap in caps if amendment.regroups(cap.group)]
     if review.kind == amendment.subject == "cap":
         return [f"{review.topic}:{amendment.item}"]
     if review.kind == "late_site" and amendment.setting == "sites.planned_opening_on":

@@ -60,7 +60,7 @@ def advance(
             alert = _close(alert, when, closes[0], settle)
         elif key not in found:
             clear = verdict(alert, reviews) == "clear"
-            if clear and ended is None and (changes := _plan_changes(alert, reviews, when)):
+            if clear and ended is None and (changes := ended_by(alert, reviews, when.round)):
                 alert = _amended(alert, changes, when)
             elif clear:
                 alert = _clear(_met(alert, reviews), when, settle)
@@ -194,15 +194,16 @@ def _ease(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
     return alert
 
 
-def _plan_changes(alert: TrackedAlert, reviews: list[Review], when: Occasion) -> list[str]:
+def ended_by(alert: TrackedAlert, reviews: list[Review], round: int | None) -> list[str]:
     """Return the amendments that bear on an alert, and that came after it was last found."""
     found_in = alert.found_in
     if found_in is None:  # it was taken up from a record that does not say
         changed_in = max((event.round or 0 for event in alert.history), default=0)
-        found_in = changed_in if alert.eased else (when.round or 0) - 1
+        found_in = changed_in if alert.eased else (round or 0) - 1
     by_round: dict[int, str] = {}
     for review in reviews:
-        for change in review.plan_changes if review.judges(alert) else ():
+        bears = review.judges(alert) and alert.subject not in review.recovered
+        for change in review.plan_changes if bears else ():
             if change.round > found_in and change.subject in (alert.subject, None):
                 by_round.setdefault(change.round, change.text)
     return list(by_round.values())

@@ -7,8 +7,10 @@ import numpy as np
 from monitor.accrual.history import Goal
 from monitor.accrual.periods import counted_until
 from monitor.config.trial import TrialSettings
+from monitor.counts.regions import region_tallies
 from monitor.facts.records import Snapshot
 from monitor.facts.site_activity import SiteActivity, SitesInMonth
+from monitor.facts.site_calendar import closed_spell
 from monitor.facts.site_months import SiteMonths
 from monitor.facts.tally import Month, Tally
 
@@ -16,11 +18,12 @@ _DAY = timedelta(1)
 
 
 def against_plan(tally: Tally, snapshot: Snapshot, trial: TrialSettings, goal: Goal) -> Tally:
-    """Return the tally with its planned totals, `site_activity` and each site's rate."""
+    """Return the tally with its planned totals, `site_activity`, `regions` and each site's rate."""
     last = min(snapshot.as_of, trial.closed_on or date.max)
     until = min(last, counted_until(snapshot.enrollments, snapshot.as_of))
     names = [site.site for site in tally.sites]
-    time = SiteMonths.of(names, snapshot.sites, snapshot.enrollments, trial.start)
+    pause = closed_spell(tally.protocol.closures, snapshot.enrollments)
+    time = SiteMonths.of(names, snapshot.sites, snapshot.enrollments, trial.start, pause)
     rates = zip(tally.sites, time.months_by_site(until), time.rates_by_site(until), strict=True)
     planned = [goal.planned(min(_end(month), last)) for month in tally.months]
     return tally.replace(
@@ -29,6 +32,7 @@ def against_plan(tally: Tally, snapshot: Snapshot, trial: TrialSettings, goal: G
             for month, total in zip(tally.months, planned, strict=True)
         ],
         sites=[site.replace(site_months=span, per_site_month=rate) for site, span, rate in rates],
+        regions=region_tallies(snapshot, tally.sites, trial.start, until, pause),
         site_activity=_activity(time, tally, trial, until),
     )
 

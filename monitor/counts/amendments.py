@@ -8,7 +8,14 @@ from typing import NamedTuple
 from monitor.accrual.results import MilestoneStatus
 from monitor.config.trial import TrialSettings
 from monitor.counts.plan_changes import Plan, changes
-from monitor.facts.plan import Amendment, EarlierVerdict, PopulationGoal, Protocol, moves_curve
+from monitor.facts.plan import (
+    Amendment,
+    Closure,
+    EarlierVerdict,
+    PopulationGoal,
+    Protocol,
+    moves_curve,
+)
 
 
 class PlanHistory(NamedTuple):
@@ -38,6 +45,7 @@ def review_protocol(
     target, deadline, curve = trial.target, trial.deadline, plan.curve
     amendments: list[Amendment] = []
     verdicts: list[EarlierVerdict] = []
+    closures: list[Closure] = []
     original: dict[tuple[str, str], float | None] = dict(plan.margins)
     if last:
         before, was = last.history.protocol, last.plan.config.trial
@@ -48,6 +56,11 @@ def review_protocol(
         ]
         amendments = _with_reasons(last.history.amendments, new, was, trial)
         verdicts = [v for v in _verdicts(last, new, plan) if v.round not in set_aside]
+        closures = list(before.closures)
+        if was.closed_on and not was.recruits_on(last.as_of) and not trial.closed_on:
+            closures.append(
+                Closure(closed_on=was.closed_on, still_on=last.as_of, reopened_by=as_of)
+            )
         target = target if "target" in was.guesses else before.original_target
         deadline = deadline if "deadline" in was.guesses else before.original_deadline
         if moves_curve(amendments):
@@ -77,6 +90,7 @@ def review_protocol(
         original_curve=[] if curve == plan.curve else curve,
         verdicts=verdicts,
         every_term=True,
+        closures=closures,
     )
     return PlanHistory(protocol, amendments)
 
@@ -109,7 +123,7 @@ def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> Iterator[E
     closed_on = any(a.subject == "recruitment" for a in new) and plan.config.trial.closed_on
     for m in last.milestones:
         changed = m.name in own and own[m.name].old != own[m.name].new
-        moved = m.name in of_plan and moves_curve(new)
+        moved = (m.name in of_plan and moves_curve(new)) or any(a.regroups(m.group) for a in new)
         overtaken = changed or moved or bool(closed_on and closed_on < m.on)
         if overtaken and (m.status == "green" or m.status == "amber" or m.status == "red"):
             kept.append(

@@ -6,7 +6,6 @@ from monitor.config.trial import TrialSettings
 from monitor.counts.amendments import PlanHistory
 from monitor.counts.demographics import demographics, groups_of
 from monitor.counts.funnel import funnel, on_record, withdrawals
-from monitor.counts.regions import region_tallies
 from monitor.counts.restatements import Earlier, comparable, restatements, since
 from monitor.counts.screening import in_screening, records_screening
 from monitor.counts.sites import (
@@ -38,7 +37,8 @@ def count(
     enrolled, as_of = snapshot.enrollments, snapshot.as_of
     groups = groups_of(enrolled, labels, population)
     span = trial.start, None if trial.recruits_on(as_of) else trial.closed_on
-    calendar, failed = months(snapshot, *span), queries(snapshot, groups, *span)
+    calendar = months(snapshot, *span)
+    failed = queries(snapshot, groups, *span, plan.protocol.closures)
     sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, *span)
     reasons = labels.get("loss_reason", [])
     now = people
@@ -59,7 +59,6 @@ def count(
         months=calendar,
         recent_days=RECENT_DAYS,
         sites=sites,
-        regions=region_tallies(snapshot, sites, trial.start),
         funnel=funnel(people, as_of, reasons),
         withdrawals=withdrawals(people, as_of, reasons),
         in_screening=in_screening(people, as_of).sum() if records_screening(people) else None,

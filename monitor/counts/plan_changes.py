@@ -33,6 +33,12 @@ _UNSET: dict[str, Settings] = {
 class SitePlan(NamedTuple):
     planned_opening_on: date | None
     target: int | None
+    per_month: float | None = None
+    max: int | None = None
+    region: str | None = None
+
+
+_OF_SITE = ("planned opening", "target", "planned monthly rate", "maximum", "region")
 
 
 class Change(NamedTuple):
@@ -134,6 +140,8 @@ def _of_items(setting: str, old: Sequence[Any], new: Sequence[Any]) -> Iterator[
         now = _criterion(after) if after else None
         renamed = _name(after) if after and _name(after) != name else None
         label = f"{noun} “{name}”"
+        if subject == "cap" and after and after.group == item.group:
+            was, now = f"{item.max:,}", f"{after.max:,}"
         if renamed and was == now:
             sentence = f"{label} was renamed “{renamed}”."
         elif was != now:
@@ -246,8 +254,10 @@ def _interval_ends(plan: Plan) -> Iterator[tuple[str, float]]:
 def _of_sites(was: Mapping[str, SitePlan], now: Mapping[str, SitePlan]) -> Iterator[Change]:
     """Filling in the list of sites amends nothing. Changing what it promised does."""
     for site in sorted(was.keys() & now.keys()):
-        for column, noun in (("planned_opening_on", "planned opening"), ("target", "target")):
+        for column, noun in zip(SitePlan._fields, _OF_SITE, strict=True):
             old, new = (_worded(getattr(plan[site], column)) for plan in (was, now))
+            if column == "region" and canonical(old or "") == canonical(new or ""):
+                continue
             if old and old != new:
                 sentence = _sentence(f"The {noun} of site {site}", old, new)
                 yield Change("site", f"sites.{column}", sentence, old, new, site)

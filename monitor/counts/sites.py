@@ -1,5 +1,6 @@
 """Enrollment by site and month, and the records that a site should look at again."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from monitor.counts.activation import activations
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import share
+from monitor.facts.plan import Closure
 from monitor.facts.records import Snapshot
 from monitor.facts.regions import regions_of
 from monitor.facts.site_calendar import SiteCalendar
@@ -51,7 +53,11 @@ def month_of(enrolled: pd.DataFrame) -> pd.Series:
 
 
 def queries(
-    snapshot: Snapshot, groups: pd.DataFrame, start: date, closed_on: date | None = None
+    snapshot: Snapshot,
+    groups: pd.DataFrame,
+    start: date,
+    closed_on: date | None = None,
+    closures: Sequence[Closure] = (),
 ) -> dict[Check, pd.Series]:
     people, listed = snapshot.enrollments, snapshot.sites["site"]
     # By the given dates alone, since enrolling before the start is a check of its own.
@@ -60,8 +66,13 @@ def queries(
     if len(listed):
         was_open = dates.could_enroll(people["site"], people["enrolled_on"])
     failed = failed_checks(people, groups, listed, was_open, start)
-    if closed_on:
-        failed[Code.ENROLLED_AFTER_CLOSE, ""] = people["enrolled_on"] > pd.Timestamp(closed_on)
+    spells = [(each.closed_on, each.still_on) for each in closures]
+    for spell in [*spells, (closed_on, snapshot.as_of)] if closed_on else spells:
+        since, until = map(pd.Timestamp, spell)
+        check = Code.ENROLLED_AFTER_CLOSE, ""
+        failed[check] = people["enrolled_on"].between(since, until, "right") | failed.get(
+            check, False
+        )
     return failed
 
 
@@ -111,6 +122,8 @@ def site_tallies(
                 status=statuses[n],
                 opened_on=_day(row["opened_on"]),
                 target=target,
+                planned_per_month=None if pd.isna(row["per_month"]) else row["per_month"],
+                max=None if pd.isna(row["max"]) else int(row["max"]),
                 share_of_target=share(counts[name]["enrolled"], target),
                 last_enrolled_on=_day(row["last"]),
                 pace=share(30 * counts[name]["recent"], open_days[n]),

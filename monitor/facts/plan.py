@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from monitor.base.values import Frozen, Plain
+from monitor.base.values import Frozen, Plain, canonical
 from monitor.base.wording import day, joined
 from monitor.config.terms import Subject
 
@@ -44,6 +44,14 @@ class EarlierVerdict(Frozen):
         )
 
 
+class Closure(Frozen):
+    """A close that was undone: its day, and the cut-offs last to find it and first not to."""
+
+    closed_on: Plain[date]
+    still_on: Plain[date]
+    reopened_by: Plain[date]
+
+
 class Protocol(Frozen):
     """The original plan beside the current one."""
 
@@ -60,6 +68,7 @@ class Protocol(Frozen):
     verdicts: Plain[list[EarlierVerdict]] = []
     # False in a round that was stored when only the target, dates and population were followed.
     every_term: Plain[bool] = False
+    closures: Plain[list[Closure]] = []
 
 
 class Amendment(Frozen):
@@ -79,6 +88,12 @@ class Amendment(Frozen):
     renamed: Plain[str | None] = None
     old: Plain[str | None] = None
     new: Plain[str | None] = None
+
+    def regroups(self, group: dict[str, list[str]]) -> bool:
+        """Say whether it moves a site into or out of a group's regions."""
+        regions = set(map(canonical, group.get("region", ())))
+        was_in, is_in = (canonical(name or "") in regions for name in (self.old, self.new))
+        return self.setting == "sites.region" and was_in != is_in
 
     @property
     def why(self) -> str:
@@ -114,7 +129,7 @@ def explained(amendments: list[Amendment], most: int = 4) -> str:
         counted = sites if len(sites) > most else []
         told += [amendment.sentence for amendment in alike if amendment not in counted]
         if counted:
-            told.append(f"Sites' planned openings or targets had {len(counted):,} changes.")
+            told.append(f"Sites' plans had {len(counted):,} changes.")
         told.append(why)
     return joined(*told)
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,9 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.base.text_columns import places_in
+from monitor.facts.plan import Closure
 from monitor.facts.tally import SiteStatus
 
 Days = NDArray[np.float64]
+# The first day of a pause of the whole trial, and the day on which it resumed.
+Pause = tuple[date, date]
 _EVENTS = ("opened_on", "paused_on", "resumed_on", "closed_on", "planned_opening_on")
 
 
@@ -66,6 +70,19 @@ class SiteCalendar:
         """Close every site on the day on which the whole trial's recruitment does, if it does."""
         return replace(self, closed=np.minimum(self.closed, self.day(on))) if on else self
 
+    def paused_for(self, pause: Pause | None) -> Self:
+        """Pause every site. Each has one pause, so it keeps a later one, and joins an overlap."""
+        if not pause:
+            return self
+        since, until = map(self.day, pause)
+        has_own = np.isfinite(self.paused) & (self.resumed >= since)
+        paused = np.where(has_own, np.minimum(self.paused, since), since)
+        return replace(
+            self,
+            paused=np.where(has_own & (self.paused > until), self.paused, paused),
+            resumed=np.where(has_own, np.maximum(self.resumed, until), until),
+        )
+
     def day(self, on: date) -> int:
         return (on - self.origin).days
 
@@ -113,6 +130,21 @@ class SiteCalendar:
             ["closed", "not yet open", "paused"],
             "open",
         )
+
+
+def closed_spell(closures: Sequence[Closure], enrollments: pd.DataFrame) -> Pause | None:
+    """Return the last closure's longest run of days without an enrollment.
+
+    Sites may have stopped late or begun again before a round saw it, and the close may have been a
+    mistake. Only in that run were they surely shut.
+    """
+    if not closures:
+        return None
+    since, until = closures[-1].closed_on, closures[-1].reopened_by
+    days = enrollments["enrolled_on"].dropna().dt.date
+    ends = sorted({since, until, *days[(days > since) & (days < until)]})
+    last, resumed = max(pairwise(ends), key=lambda gap: gap[1] - gap[0], default=(since, since))
+    return (last + timedelta(1), resumed) if (resumed - last).days > 1 else None
 
 
 def first_enrolled(names: Sequence[str], enrollments: pd.DataFrame, origin: date) -> Days:

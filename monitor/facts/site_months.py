@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.base.text_columns import places_in
-from monitor.facts.site_calendar import Days, SiteCalendar, day_numbers, first_enrolled
+from monitor.facts.site_calendar import Days, Pause, SiteCalendar, day_numbers, first_enrolled
 
 MONTH = 365.25 / 12
 
@@ -30,10 +30,15 @@ class SiteMonths:
 
     @classmethod
     def of(
-        cls, names: Sequence[str], sites: pd.DataFrame, enrolled: pd.DataFrame, start: date
+        cls,
+        names: Sequence[str],
+        sites: pd.DataFrame,
+        enrolled: pd.DataFrame,
+        start: date,
+        pause: Pause | None = None,
     ) -> Self:
         """For a part of the trial, give only its sites' `names` and those `enrolled` there."""
-        calendar = SiteCalendar.of(names, sites, enrolled, start)
+        calendar = SiteCalendar.of(names, sites, enrolled, start).paused_for(pause)
         first = first_enrolled(names, enrolled, start)
         opened = np.minimum(np.where(calendar.dated, calendar.opened.clip(0), np.inf), first)
         people = enrolled.dropna(subset="enrolled_on").sort_values("enrolled_on", kind="stable")

@@ -71,6 +71,9 @@ class SiteTally(Frozen):
     site_months: AtSite[Guarded[float | None]] = None
     per_site_month: AtSite[Guarded[float | None]] = None
     region: AtSite[Plain[str]] = ""
+    # The `per_month` and `max` of the list of sites.
+    planned_per_month: AtSite[Plain[float | None]] = None
+    max: AtSite[Plain[int | None]] = None
 
     @property
     def overdue(self) -> bool:

@@ -127,6 +127,8 @@ class Review(Frozen):
     # The day on which recruitment closed, if that is why nothing is found.
     closed_on: date | None = None
     plan_changes: list[PlanChange] = []
+    # Subjects that would be clear today without those changes too.
+    recovered: list[str] = []
 
     def judges(self, finding: Finding) -> bool:
         return self.kind == finding.kind and self.topic in (None, finding.topic)

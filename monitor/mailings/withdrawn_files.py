@@ -9,11 +9,12 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.alerts.lifecycle import Occasion
-from monitor.alerts.rules.mailing import letters_to_stop
+from monitor.alerts.rules.mailing import letters_to_stop, list_to_stop
 from monitor.base.errors import InputError
 from monitor.base.files import spreadsheet_csv, unused_name, write_whole
 from monitor.facts.person_ids import alike
 from monitor.findings import Review
+from monitor.mailings.closing import may_mail
 from monitor.mailings.list_csv import file_rows, list_csv, list_files
 from monitor.mailings.withdrawals import Withdrawals
 from monitor.outreach.lists import withdrawn_file
@@ -37,6 +38,8 @@ def stop_withdrawn_letters(trial: Trial) -> None:
             for each in unposted
             if each.to_stop or each.erased
         ]
+        if not may_mail(session, trial):
+            findings = [list_to_stop(each.summary) for each in unposted]
         if findings or any(alert.kind == "withdrawn_letters" for alert in load_alerts(session)):
             review = Review(kind="withdrawn_letters", findings=findings)
             when = Occasion.outside_a_round(now(), trial.config)

@@ -67,14 +67,25 @@ def queue(
         session.add(message)
 
 
-def queue_plain(session: Session, config: Config, to: Audience, subject: str, text: str) -> None:
-    """Queue a message that is about no alert and holds no figures, and so is never held."""
+def queue_plain(
+    session: Session,
+    config: Config,
+    to: Audience,
+    subject: str,
+    text: str,
+    round: int | None = None,
+) -> None:
+    """Queue a message that is about no alert and holds no figures, and so is never held.
+
+    If its `round` is made void, it is taken back.
+    """
     at = now()
     id = new_message_id(config.email, at)
     content = seal(plain(config, subject, text), to.address, config.email, id, at)
     session.add(
         Message(
             message_id=id,
+            round=round,
             recipient=to.address,
             role=to.role,
             site=to.place,

@@ -26,8 +26,6 @@ def plan_history(
     def verdicts(result: RoundResult) -> list[MilestoneStatus] | None:
         if isinstance(result.forecast, Forecast) and result.round not in set_aside:
             return result.forecast.milestones
-        if result.closeout and result.closeout.milestones and result.round not in set_aside:
-            return result.closeout.milestones
         if result.closeout and result.round not in set_aside:
             return result.closeout.milestones
         return None if rounds.load_basis(session, result.round).config.forecast.milestones else []
@@ -54,11 +52,12 @@ def plan_history(
 
 
 def site_plans(sites: pd.DataFrame) -> dict[str, SitePlan]:
+    rows = sites.set_index("site").reindex(columns=SitePlan._fields).astype(object)
     return {
-        site: SitePlan(None if pd.isna(on) else on.date(), None if pd.isna(goal) else round(goal))
-        for site, on, goal in zip(
-            sites["site"], sites["planned_opening_on"], sites["target"], strict=True
+        str(site): SitePlan(
+            on and on.date(), goal and round(goal), rate, most and int(most), region or None
         )
+        for site, on, goal, rate, most, region in rows.where(rows.notna(), None).itertuples()
     }
 
 
@@ -70,5 +69,10 @@ def _plan_of(session: Session, result: RoundResult) -> Plan:
         basis.config.replace(trial=result.trial),
         basis.documents,
         read_population(basis.documents[equity.population.as_posix()]) if equity else None,
-        {site.site: SitePlan(site.planned_opening_on, site.target) for site in result.sites},
+        {
+            s.site: SitePlan(
+                s.planned_opening_on, s.target, s.planned_per_month, s.max, s.region or None
+            )
+            for s in result.sites
+        },
     )

@@ -25,6 +25,15 @@ def review(assessment: Assessment) -> list[Review]:
 
 
 def enrolled_after_close(assessment: Assessment) -> list[Finding]:
+    """Reopening does not undo it."""
+    now = assessment.recruitment
+    days = [each.closed_on for each in assessment.protocol.closures]
+    closes = " and ".join(map(str, [*days, now.closed_on] if now.is_closed else days))
+    mend = (
+        "correct `closed_on` in trial.toml"
+        if now.is_closed
+        else "void the rounds that had it closed"
+    )
     return [
         Finding(
             kind="data_quality",
@@ -32,9 +41,9 @@ def enrolled_after_close(assessment: Assessment) -> list[Finding]:
             severity="watch",
             headline="Someone enrolled after recruitment closed",
             facts=[f"person {n}" for n in range(query.count)],
-            explanation=f"It closed on {assessment.trial.closed_on}. They still count as enrolled.",
+            explanation=f"It closed on {closes}. They still count as enrolled.",
             advice="Have the site check the date, and tell it to stop if the date is right. If "
-            "recruitment went on, correct `closed_on` in trial.toml.",
+            f"recruitment went on, {mend}.",
         )
         for query in assessment.queries
         if query.code is Code.ENROLLED_AFTER_CLOSE and query.count

@@ -116,6 +116,20 @@ def letters_to_stop(summary: MailingList, withdrawn: int, erased: int) -> Findin
     )
 
 
+def list_to_stop(summary: MailingList) -> Finding:
+    """Return the alert about a released list that may not have gone when recruitment closed."""
+    return Finding(
+        kind="withdrawn_letters",
+        subject=f"list {summary.id}",
+        severity="alert",
+        headline=f"List {summary.id} must not be posted, since recruitment has closed",
+        explanation="It was released, and the records do not show that it has all gone.",
+        advice="Have the mail house drop whatever of it they have not posted. Then resolve this.",
+        prompt=True,
+        facts=["closed"],
+    )
+
+
 def _limits(outlook: MailingOutlook, assurance: Assurance) -> Iterator[Finding]:
     """Name what holds the chance down. Only the chance says whether the target is at risk."""
     ended_by, binds = _ENDED_BY.get(outlook.stop), assurance.binds

@@ -10,6 +10,7 @@ from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.values import Unavailable
 from monitor.facts.caps import attributes_of, check_caps
 from monitor.facts.regions import with_regions
+from monitor.facts.site_calendar import closed_spell
 from monitor.outreach.expected import expected_mail
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.quality.query import reason_not_to_forecast
@@ -38,7 +39,10 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
             mixes = pd.DataFrame(stated, shares.index)
     if (campaign := inputs.campaign) and not inputs.closed:
         mail = expected_mail(campaign, proposal.future, proposal.strata)
-    history = build_history(people, snapshot.sites, trial.start, snapshot.as_of, inputs.entry)
+    pause = closed_spell(inputs.plan.protocol.closures, people)
+    history = build_history(
+        people, snapshot.sites, trial.start, snapshot.as_of, inputs.entry, pause
+    )
     listed = with_regions(snapshot.candidates[:0], snapshot.sites).columns
     return (at_rest if inputs.closed else project)(
         Premises(

@@ -12,7 +12,7 @@ from monitor.outreach.next_cohort import CohortProposal
 from monitor.reports.pages import report_paths
 from monitor.results.round import Assessment, RoundResult
 from monitor.rounds.inputs import Inputs
-from monitor.rounds.stages.rejudge import rejudge
+from monitor.rounds.stages.rejudge import rejudge, with_recoveries
 from monitor.store import mailings, rounds
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
@@ -20,6 +20,7 @@ from monitor.store.withheld import clearances
 from monitor.trial.alerts import record_alerts
 from monitor.trial.corrections import Today
 from monitor.trial.folder import Trial
+from monitor.trial.plan_news import queue_plan_news
 
 
 def record_round(
@@ -39,6 +40,9 @@ def record_round(
         reviews = [*reviews, review_holds(holds, clearances(session))]
         again = partial(rejudge, session, inputs.intake)
         today = Today(inputs.intake.ingest_id, inputs.set_aside, again)
+        if not assessment.look_back:
+            queue_plan_news(session, trial.config, assessment, number)
+            reviews = with_recoveries(session, inputs, reviews)
         alerts = record_alerts(session, trial, assessment, reviews, number, today)
         if not assessment.look_back:
             record_proposal(session, inputs, proposal)

@@ -1,0 +1,54 @@
+"""Telling people that the plan was amended, or that recruitment has closed or reopened."""
+
+from sqlmodel import Session
+
+from monitor.audience.policy import is_site_staff
+from monitor.audience.routing import audiences, is_held
+from monitor.base.wording import day, joined
+from monitor.config.file import Config
+from monitor.facts.plan import explained
+from monitor.results.round import Assessment
+from monitor.store import rounds
+from monitor.trial.outbox import queue_plain
+
+
+def queue_plan_news(session: Session, config: Config, today: Assessment, number: int) -> None:
+    """Write to everyone whose mail follows their role, whether or not any alert has changed.
+
+    Sites are told only to stop or to start, since a reason can say anything. A board whose mail is
+    held reads it on the first page of its signed report. Sites' own plans change too often to mail.
+    """
+    if not (today.amendments or today.recruitment.is_closed):
+        return
+    new = [a for a in today.amendments if a.round == number and a.subject != "site"]
+    kept = [v for v in today.protocol.verdicts if v.amended_in == number]
+    changes = joined(explained(new), *(f"{v.name}: {v.sentence}" for v in kept))
+    subject, order = _turn(session, today, number) or ("The plan was amended", "")
+    if order and not new:
+        changes = today.recruitment.sentence if today.recruitment.is_closed else ""
+    told = set()
+    for entry in sorted(audiences(config), key=is_site_staff):
+        said = order if is_site_staff(entry) else joined(order, changes)
+        if (
+            said
+            and entry.kinds is None
+            and not is_held(entry, config)
+            and entry.address not in told
+        ):
+            told.add(entry.address)
+            source = f"{config.trial.name}, round {number}, with the cut-off {day(today.as_of)}."
+            queue_plain(session, config, entry, subject, f"{said}\n\n{source}\n", number)
+
+
+def _turn(session: Session, today: Assessment, number: int) -> tuple[str, str] | None:
+    """Return a subject and what it asks, if this is the round that closes or reopens."""
+    last, now = rounds.latest_round(session, before=number), today.recruitment
+    if not last or last.recruitment.is_closed == now.is_closed:
+        return None
+    if not now.is_closed:
+        return "Recruitment has reopened", "Sites may screen and enroll again."
+    return (
+        "Recruitment has closed",
+        f"Sites must screen and enroll nobody after {day(now.closed_on)}. "
+        "Follow-up and data queries go on.",
+    )
