@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from monitor.audience.policy import for_role
 from monitor.reports.answer import Answer
@@ -11,12 +11,8 @@ from monitor.reports.headline import headline_figures
 from monitor.results.round import RoundResult
 from monitor.views.viewer import Viewer
 
-if TYPE_CHECKING:
-    from monitor.reports.charts.canvas import Chart
-
 # An answer is of its round, and alerts may have opened since.
 _NO_ALERT = "This round left no alert for the board."
-_PHONE_INCHES = (4, 3.4)
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Overview:
     figures: list[tuple[str, str, str]]
     answers: dict[str, Answer]
     chart: Picture | None
-    months: "Chart | None" = None
+    months: Picture | None = None
 
 
 def overview(viewer: Viewer, result: RoundResult) -> Overview:
@@ -76,10 +72,11 @@ class _Drawn:
 
 
 @lru_cache(maxsize=64)
-def _months(drawn: _Drawn) -> "Chart | None":
+def _months(drawn: _Drawn) -> Picture | None:
     from monitor.reports.charts.months import months_chart  # matplotlib is slow to import
 
-    return months_chart(drawn.result)
+    wide, narrow = months_chart(drawn.result), months_chart(drawn.result, narrow=True)
+    return Picture(wide.data_url, narrow.data_url, wide.description) if wide and narrow else None
 
 
 @lru_cache(maxsize=64)
@@ -90,8 +87,8 @@ def _chart(drawn: _Drawn) -> Picture | None:
         return None
 
     def draw_narrow(axes: Any) -> None:
-        axes.figure.set_size_inches(*_PHONE_INCHES)
         chart.draw(axes)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
 
-    return Picture(chart.data_url, replace(chart, draw=draw_narrow).data_url, chart.description)
+    narrow = replace(chart, draw=draw_narrow, height=3.4, narrow=True)
+    return Picture(chart.data_url, narrow.data_url, chart.description)

@@ -162,9 +162,10 @@ def answer_an_alert(me, trial):
     (id,) = (alert["id"] for alert in alerts if alert["kind"] == "underrepresentation")
     more = f"Snooze, escalate or resolve alert {id}"
     assert "Will the trial finish on time?" in me.press("Overview", "link")
-    # The chart's words are legible only if it is shown at about the size at which it was drawn.
+    # A chart's words are legible only if it is shown at about the size at which it was drawn.
     for _ in me.at_each_width():
-        assert me.page.locator("figure img").evaluate("e => e.width / e.naturalWidth") > 0.8
+        charts = me.page.locator("figure img").all()
+        assert min(chart.evaluate("e => e.width / e.naturalWidth") for chart in charts) > 0.8
     assert f"by {ME}: Calling" in me.submit(f"{id}/acknowledge", note="Calling")
     me.unfold(more)
     me.look()

@@ -88,7 +88,8 @@ def test_a_stalled_trial_shows_no_chance_and_does_not_rank_as_sure(on_course, tm
     folder = shutil.copytree(on_course, tmp_path / "stalled")
     run_round(folder, START + timedelta(129))
     row = need_of(viewer(folder, "chair"))
-    assert (row.on_time.text, row.probability) == ("Enrollment has stopped", None)
+    assert row.on_time.text == "Enrollment has stopped, or its records are late"
+    assert row.probability is None
     assert row.rank < row.replace(probability=0.6).rank
 
 

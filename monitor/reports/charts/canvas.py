@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from monitor.reports.charts.text import FONT_SIZE, FONTS, place_labels, thin_ticks
 
 INK, MUTED, BLUE, PALE, ORANGE = "#1c2733", "#556270", "#1f5c99", "#cfe0f1", "#b4500f"
-WIDTH = 8
+WIDTH, _PHONE_WIDTH = 8, 4
 _STYLE: Any = {
     "font.size": FONT_SIZE,
     "font.sans-serif": FONTS,
@@ -57,13 +57,15 @@ def count_over_time(axes: Any, days: int) -> None:
 class Chart:
     """`draw` gets a row of `panels` axes, as separate arguments. Sizes are in inches.
 
-    Users' words go through `wrap`, and text among the data through `label_point`.
+    Users' words go through `wrap`, and text among the data through `label_point`. A `narrow` chart
+    is for a phone, and has its panels in a column.
     """
 
     description: str
     draw: Callable[..., None]
     height: float = 3.4
     panels: int = 1
+    narrow: bool = False
 
     def image(self, format: Literal["svg", "png"]) -> bytes:
         with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -74,9 +76,10 @@ class Chart:
         return buffer.getvalue()
 
     def _laid_out(self) -> Figure:
-        figure: Any = Figure(figsize=(WIDTH, self.height), dpi=130, layout="constrained")
+        width, rows = (_PHONE_WIDTH, self.panels) if self.narrow else (WIDTH, 1)
+        figure: Any = Figure(figsize=(width, rows * self.height), dpi=130, layout="constrained")
         FigureCanvasAgg(figure)
-        self.draw(*figure.subplots(1, self.panels, squeeze=False)[0])
+        self.draw(*figure.subplots(rows, self.panels // rows, squeeze=False).flat)
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # or saving would draw everything twice
         for axes in figure.axes:

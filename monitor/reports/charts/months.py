@@ -52,7 +52,7 @@ def bars(result: RoundResult) -> list[Bar]:
     return found
 
 
-def months_chart(result: RoundResult) -> Chart | None:
+def months_chart(result: RoundResult, narrow: bool = False) -> Chart | None:
     months, activity = bars(result), result.site_activity
     if len(months) < 2:
         return None
@@ -62,7 +62,8 @@ def months_chart(result: RoundResult) -> Chart | None:
     step = next((n for n in (1, 3, 6) if (after - first).days < 200 * n), 12)
 
     def draw(*panels: Any) -> None:
-        panels[0].get_gridspec().set_width_ratios([1.7, 1, 1][: len(panels)])
+        if not narrow:
+            panels[0].get_gridspec().set_width_ratios([1.7, 1, 1][: len(panels)])
         for axes in panels:
             count_over_time(axes, 365)
             axes.set_xlim(first, after)
@@ -78,11 +79,14 @@ def months_chart(result: RoundResult) -> Chart | None:
             top = 1.05 * axes.get_ylim()[1]  # room for a marker on the highest point
             axes.set_ylim(0, max(top, 0 if axes in panels[2:] else 1))
         handles = panels[0].get_legend_handles_labels()
-        panels[0].figure.legend(*handles, loc="outside lower center", ncols=4, borderaxespad=0)
+        columns = 2 if narrow else 4
+        panels[0].figure.legend(
+            *handles, loc="outside lower center", ncols=columns, borderaxespad=0
+        )
 
     said = "The number enrolled in each month, against the plan"
     said += ", and the sites open" * bool(sites) + " and their rate" * rated
-    return Chart(f"{said}.", draw, 2.1, 1 + bool(sites) + rated)
+    return Chart(f"{said}.", draw, 2.1, 1 + bool(sites) + rated, narrow)
 
 
 def _draw_months(axes: Any, months: list[Bar], plan: str) -> None:
