@@ -102,8 +102,8 @@ class Rollout:
                 each = usual * level * timely[n] * reminded
                 room = np.floor(np.minimum(terms.supply(day) - spent, terms.batch)).clip(0)
                 if terms.scheduled:
-                    size = terms.scheduled[min(n - (not sizes.any()), len(terms.scheduled) - 1)]
-                    size = size * (self._order(belief, spread) > 0)
+                    planned = terms.scheduled[min(n - (not sizes.any()), len(terms.scheduled) - 1)]
+                    size = planned * (self._order(belief, spread) > 0)
                 elif place:
                     now = paces[:, None] * timely[n]
                     size = (terms.target - belief.total) / each
