@@ -152,6 +152,7 @@ def test_without_it_the_report_and_the_form_say_what_was_assumed(trial):
     trial.write("population.csv", "attribute,value,share\n" + margins)
     splits = {"Hispanic": {"White": 3, "Black": 1}, "Unused": {"Asian": 1}}
     trial.config["equity"]["nih"] = {"split": splits}
+    trial.config["reports"] = {"nih_appendix": True}
     board = trial.round("2024-02-01")["reports"][0]
     for path in (board, trial.run("export", "--json").json["files"][0]):
         text = Page.at(path).text.partition("not from a funded table.")[2]

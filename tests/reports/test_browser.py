@@ -37,7 +37,7 @@ def test_a_report_loads_nothing_fits_the_screen_and_is_accessible(
     if role == "statistician":
         with tab.expect_download() as download:
             tab.get_by_text("periods.csv").click()
-        assert download.value.path().read_text().endswith("108,False\n")
+        assert download.value.path().read_text().endswith("108,False,120.0\n")
     tab.close()
 
 

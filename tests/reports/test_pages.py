@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
+from monitor.actions.reports import fetch_report
 from monitor.reports import board_summary
 from monitor.reports.board_summary import answers
 from monitor.reports.pages import report_path
@@ -15,8 +16,8 @@ from tests.reports.trials import GROUPS, NAME, SITES, Page
 pytestmark = pytest.mark.slow
 
 
-def page(trial, role, site=None):
-    return Page.at(trial.path / report_path(2, role, site))
+def page(trial, role):
+    return Page.at(trial.path / report_path(2, role))
 
 
 def test_the_first_page_answers_the_boards_questions_before_any_table(hostile):
@@ -61,7 +62,8 @@ def test_names_stay_text_in_pages_charts_and_downloads(hostile):
 
 def test_a_sites_page_holds_its_own_numbers_and_nothing_of_another_site(hostile):
     for written, count in hostile.result.by_site.items():
-        own, site = page(hostile, "coordinator", written), " ".join(written.split())
+        site = " ".join(written.split())
+        own = Page.at(fetch_report(hostile.path, role="coordinator", site=site).path)
         assert f"Enrolled at this site {count} " in own.text
         assert "Whom to recruit next" in own.text and "Under-represented" in own.text
         assert not any(other in own.text for other in SITES if other != site)
