@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 
 def page(trial, role):
-    return Page.at(trial.path / report_path(2, role))
+    return Page.at(trial.path / report_path(2, role, None))
 
 
 def test_the_first_page_answers_the_boards_questions_before_any_table(hostile):
