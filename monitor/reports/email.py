@@ -44,6 +44,14 @@ class TrialSummary:
     description: str = ""
 
 
+@dataclass(frozen=True)
+class Lead:
+    """News that comes before a message's alerts."""
+
+    subject: str
+    text: str
+
+
 def compose(
     folder: Path,
     address: str | None,
@@ -54,6 +62,7 @@ def compose(
     result: RoundResult | None,
     report: bytes | None,
     latest: RoundResult | None = None,
+    lead: Lead | None = None,
 ) -> EmailMessage:
     """Write a message. `result` and `report` are None for news from outside a round, whose
     figures are shown as far as the `latest` round's report shows them. `address` is the trial's on
@@ -72,12 +81,13 @@ def compose(
         progress = result and _site_progress(for_sites(result, [site], config), site)
     elif result and report:
         overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
-    point = _point(notices, result)
+    point = (f"{lead.subject}. " if lead else "") + _point(notices, result)
     values = {
         "name": config.trial.name,
         "folder": folder,
         "address": address,
         "steps": {n.alert.id: _step(n.alert, role, site, address) for n in notices},
+        "lead": lead,
         "notices": notices,
         "labels": _LABELS,
         "role": role,

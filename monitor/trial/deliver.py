@@ -3,6 +3,7 @@
 import logging
 from datetime import datetime, timedelta
 from email.message import EmailMessage
+from functools import partial
 
 from monitor.alerts.lifecycle import Occasion, age
 from monitor.audience.routing import audiences
@@ -19,6 +20,7 @@ from monitor.store.tables.base import now
 from monitor.trial import outbox
 from monitor.trial.alerts import apply_reviews, publish
 from monitor.trial.folder import Trial
+from monitor.trial.plan_news import led_by, plan_news
 from monitor.trial.reports import report_for
 from monitor.trial.serve_state import review_address
 from monitor.trial.workbooks import MEDIA_TYPE, needs_workbook, workbook_for
@@ -133,7 +135,9 @@ def _waiting(trial: Trial, at: datetime) -> list[Message]:
         reviews = [*outbox.review(session, at), review_meetings(session, trial.config, today)]
         apply_reviews(session, trial.config, reviews, Occasion.outside_a_round(at, trial.config))
         listed = {entry.address for entry in audiences(trial.config)}
-        return [m for m in messages(session, "waiting") if m.recipient in listed]
+        waiting = [m for m in messages(session, "waiting") if m.recipient in listed]
+        carried = {news.id for message in waiting for news in led_by(message, waiting)}
+        return [message for message in waiting if message.id not in carried]
 
 
 def _send(trial: Trial, message: Message) -> DeliveryError | None:
@@ -161,11 +165,15 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
         return compose(*audience, None, None, latest)
     with trial.store.transaction() as session:
         result = load_round(session, message.round)
-    assert result is not None
+        assert result is not None
+        leads = led_by(message, messages(session, "waiting"))
+        news = plan_news(session, trial.config, result, result.round) if leads else {}
+    _, lead = news.get(message.recipient, (None, None))
+    write = partial(compose, *audience, lead=lead)
     if not is_email(message.recipient):
-        return compose(*audience, result, None)
+        return write(result, None)
     try:
-        mail = compose(*audience, result, report_for(trial, result, message.role, message.site))
+        mail = write(result, report_for(trial, result, message.role, message.site))
         if needs_workbook(result, message.role):
             name = f"round-{result.round:03}-{message.role}.xlsx"
             tables = workbook_for(trial, result.round, message.role)
@@ -173,7 +181,7 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
         return mail
     except Exception as error:  # a report that cannot be made must not keep back an alert
         log.warning("A message goes without its report. %s", safe_error(error))
-        return compose(*audience, None if notices_of(message) else result, None, result)
+        return write(None if notices_of(message) else result, None, result)
 
 
 def _note_attempt(
@@ -195,6 +203,8 @@ def _note_attempt(
     message.server_down = down
     with trial.store.transaction() as session:
         session.add(message)
+        for news in [] if failure else led_by(message, messages(session, "waiting")):
+            news.state, news.content = "dropped", None
 
 
 def send_due(trial: Trial, at: datetime) -> None:

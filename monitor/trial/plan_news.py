@@ -6,38 +6,55 @@ from monitor.audience.policy import is_site_staff
 from monitor.audience.routing import audiences, is_held
 from monitor.base.wording import day, joined
 from monitor.config.file import Config
+from monitor.config.recipients import Audience
 from monitor.facts.plan import explained
+from monitor.reports.email import Lead
 from monitor.results.round import Assessment
 from monitor.store import rounds
+from monitor.store.alerts import notices_of
+from monitor.store.tables.alerts import Message
 from monitor.trial.outbox import queue_plain
 
 
 def queue_plan_news(session: Session, config: Config, today: Assessment, number: int) -> None:
-    """Write to everyone whose mail follows their role, whether or not any alert has changed.
+    """Queue the news by itself, so that it goes even if the round's alerts never do."""
+    source = f"{config.trial.name}, round {number}, with the cut-off {day(today.as_of)}."
+    for entry, news in plan_news(session, config, today, number).values():
+        queue_plain(session, config, entry, news.subject, f"{news.text}\n\n{source}\n", number)
+
+
+def led_by(message: Message, waiting: list[Message]) -> list[Message]:
+    """Return the queued news that a round's message of alerts carries at its head."""
+    if not message.round or message.released_by or not notices_of(message):
+        return []
+    alike = (message.recipient, message.round, None)
+    return [
+        m for m in waiting if (m.recipient, m.round, m.released_by) == alike and not notices_of(m)
+    ]
+
+
+def plan_news(
+    session: Session, config: Config, today: Assessment, number: int
+) -> dict[str, tuple[Audience, Lead]]:
+    """Return the news by address, for everyone whose mail follows their role.
 
     Sites are told only to stop or to start, since a reason can say anything. A board whose mail is
     held reads it on the first page of its signed report. Sites' own plans change too often to mail.
     """
     if not (today.amendments or today.recruitment.is_closed):
-        return
+        return {}
     new = [a for a in today.amendments if a.round == number and a.subject != "site"]
     kept = [v for v in today.protocol.verdicts if v.amended_in == number]
     changes = joined(explained(new), *(f"{v.name}: {v.sentence}" for v in kept))
     subject, order = _turn(session, today, number) or ("The plan was amended", "")
     if order and not new:
         changes = today.recruitment.sentence if today.recruitment.is_closed else ""
-    told = set()
+    told: dict[str, tuple[Audience, Lead]] = {}
     for entry in sorted(audiences(config), key=is_site_staff):
         said = order if is_site_staff(entry) else joined(order, changes)
-        if (
-            said
-            and entry.kinds is None
-            and not is_held(entry, config)
-            and entry.address not in told
-        ):
-            told.add(entry.address)
-            source = f"{config.trial.name}, round {number}, with the cut-off {day(today.as_of)}."
-            queue_plain(session, config, entry, subject, f"{said}\n\n{source}\n", number)
+        if said and entry.kinds is None and not is_held(entry, config):
+            told.setdefault(entry.address, (entry, Lead(subject, said)))
+    return told
 
 
 def _turn(session: Session, today: Assessment, number: int) -> tuple[str, str] | None:

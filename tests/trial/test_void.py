@@ -34,7 +34,10 @@ def test_a_void_round_is_readable_counts_for_nothing_and_its_readers_are_told(wa
     trial.enroll(100, female_every=10)
     trial.config["trial"]["target"] = 201
     trial.round("2024-04-10")
-    assert watched.mail().keys() == {CHAIR, NORTH, STATS}
+    mail = watched.mail()
+    assert mail.keys() == {CHAIR, NORTH, STATS} and "amended" not in mail[NORTH]
+    assert mail[CHAIR].startswith("The plan was amended. Under-represented")
+    assert "from 200 to 201" in text(watched.server.to(CHAIR)[-1]).splitlines()[1]
 
     assert void(trial, 2)["void"]["reason"] == "A bad export"
     assert watched.mail() == dict.fromkeys((CHAIR, NORTH, STATS), "Round 2 is void")
