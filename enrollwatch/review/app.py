@@ -19,6 +19,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from enrollwatch.review import alerts, board, lists, pages, portfolio, rounds, sessions, what_if
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
 from enrollwatch.review.identity import Proxy
+from enrollwatch.review.receiving import LARGEST_FORM, is_upload
 from enrollwatch.review.repeats import Repeats
 from enrollwatch.review.running import marked_running
 from enrollwatch.review.unsent import typed_in
@@ -28,7 +29,6 @@ from monitor.trial.serve_state import DEFAULT_PORT, ReviewAddress
 log = logging.getLogger("enrollwatch")
 
 _RENEW_SECONDS = 60
-_LARGEST_FORM = 65_536
 _TOO_LONG = "That is too long. Go back and shorten it."
 # The hosts that stand for every interface, to which no link can lead.
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -122,12 +122,13 @@ def _limit_chunked_forms(app: ASGIApp) -> ASGIApp:
     """A proxy may pass a form on without its length, so it is measured as it arrives."""
 
     async def limited(scope: Scope, receive: Receive, send: Send) -> None:
-        size = 0
+        size, state = 0, scope.setdefault("state", {})
 
         async def measured() -> Message:
             nonlocal size
             message = await receive()
-            if (size := size + len(message.get("body", b""))) > _LARGEST_FORM:
+            size += len(message.get("body", b""))
+            if size > LARGEST_FORM and not state.get("receiving"):  # which has its own limits
                 raise InputError(_TOO_LONG)
             return message
 
@@ -140,7 +141,9 @@ async def _guard(request: Request, answer: Callable[[Request], Awaitable[Respons
     try:
         if request.method == "POST" and not _is_our_form(request):
             response: Response = page("error", 403, message="That form is not from this site.")
-        elif int(request.headers.get("content-length", 0)) > _LARGEST_FORM:
+        elif is_upload(request):  # nothing is read until its route asks
+            response = await answer(request)
+        elif int(request.headers.get("content-length", 0)) > LARGEST_FORM:
             response = page("error", 403, message=_TOO_LONG)
         elif request.method == "POST":
             response = await request.app.state.repeats.once(request, answer)

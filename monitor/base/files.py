@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
@@ -18,14 +18,16 @@ PRIVATE = 0o600
 _FORMULA = re.compile(r" *[=+\-@\t\r\n]")
 
 
-def write_whole(path: Path, content: bytes, private: bool = False) -> None:
+def write_whole(path: Path, content: bytes | Iterable[bytes], private: bool = False) -> None:
     """Replace a file in one step. A CSV file may hold people's rows, so it is always `private`."""
     with written_afterward({path: content}, private):
         pass
 
 
 @contextmanager
-def written_afterward(files: dict[Path, bytes], private: bool = False) -> Iterator[None]:
+def written_afterward(
+    files: Mapping[Path, bytes | Iterable[bytes]], private: bool = False
+) -> Iterator[None]:
     """Put the files on disk under hidden names, and give them their own if the block succeeds."""
     partials = {path: path.with_name(f".{path.name}.{token_hex(4)}.partial") for path in files}
     try:
@@ -34,7 +36,8 @@ def written_afterward(files: dict[Path, bytes], private: bool = False) -> Iterat
             mode = PRIVATE if private or path.suffix.lower() == ".csv" else 0o666
             try:
                 with open(partial, "xb", opener=functools.partial(os.open, mode=mode)) as file:
-                    file.write(files[path])
+                    content = files[path]
+                    file.writelines([content] if isinstance(content, bytes) else content)
                     file.flush()
                     os.fsync(file.fileno())
             except OSError as error:

@@ -57,7 +57,11 @@ _PACKAGES = {
     "META-INF/manifest.xml": "ods",
     "[Content_Types].xml": "xlsx",
 }
-_TABLE = re.compile(r"(?i)\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|dta|z?sav|xpt|sas7bdat|parquet)$")
+_TABLES = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"),
+    *(".dta", ".sav", ".zsav", ".xpt", ".sas7bdat", ".parquet"),
+)
+SUFFIXES = (*_TABLES, ".zip", ".sas7bcat")
 _NO_DATA = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|read_?me|licen[cs]es?\b)")
 _MEMBERS_LISTED = 40
 _ZIP_FAULTS: dict[type, str] = {
@@ -68,11 +72,20 @@ _ZIP_FAULTS: dict[type, str] = {
 
 def format_of(document: Document) -> str:
     """One of the formats that are read, or "text". Any other that is known is refused by name."""
-    head = document.content[:2000]
-    kind = next((k for k, sign in (_READ | _NOT_READ).items() if re.match(sign, head)), "text")
-    if kind == "ZIP":
+    if (kind := kind_by_head(document)) == "ZIP":
         members = _archive(document).namelist()
         kind = next((package for member, package in _PACKAGES.items() if member in members), kind)
+    return _if_read(document, kind)
+
+
+def kind_by_head(document: Document) -> str:
+    """Tell the format as far as the first 2,000 bytes do: a workbook may pass for a ZIP."""
+    head = document.content[:2000]
+    kind = next((k for k, sign in (_READ | _NOT_READ).items() if re.match(sign, head)), "text")
+    return _if_read(document, kind)
+
+
+def _if_read(document: Document, kind: str) -> str:
     if kind not in (*_READ, "text", "xlsx", "xlsb", "ods"):
         raise InputError(
             f"{document.name} is {kind}, a format that is not read.",
@@ -85,7 +98,7 @@ def table_in_zip(document: Document, chosen: Sequence[str]) -> Document:
     """The only table in the archive, or else the one that is chosen."""
     archive = _archive(document)
     files = [m for m in archive.namelist() if not m.endswith("/") and not _NO_DATA.search(m)]
-    tables = [member for member in files if _TABLE.search(member)]
+    tables = [member for member in files if member.lower().endswith(_TABLES)]
     named = [member for member in tables if {member, PurePosixPath(member).name} & set(chosen)]
     if len(found := named or tables) != 1:
         choose = f', or set sheets = ["{tables[0]}"] for this source' if tables else ""
