@@ -12,18 +12,19 @@ from fastapi.responses import HTMLResponse
 
 from enrollwatch.review.hosting import Hosting as Hosting
 from enrollwatch.review.hosting import isolated
-from enrollwatch.review.identity import Identity, session_cookies
+from enrollwatch.review.identity import Identity, root_cookie, session_cookies
 from enrollwatch.review.repeats import new_mark
 from enrollwatch.review.unsent import Unsent, read_form
 from monitor.actions.sign_in import signed_in
 from monitor.audience.note_readers import note_readers
-from monitor.audience.policy import Reader
 from monitor.base.errors import InputError
 from monitor.config.file import Config
 from monitor.findings import Alert
 from monitor.reports.jinja import render
 from monitor.views.portfolio import rounds_fail
 from monitor.views.viewer import Viewer
+
+SESSION_ENDED = "That form is from a session that has ended, so nothing was done."
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +56,20 @@ class Visit:
         return note_readers(alert, change, self.viewer.address, self.viewer.config)
 
 
+@dataclass(frozen=True, repr=False)
+class Creator:
+    """Someone who may make a trial in `root`. A page's forms need what they do of a `Visit`."""
+
+    identity: Identity
+    root: Path
+    mark: str = field(default_factory=new_mark)
+    path = ""
+
+    @property
+    def form_token(self) -> str:
+        return self.identity.form_token
+
+
 class SignInNeeded(Exception):
     """No session opens the trial, if there is such a trial."""
 
@@ -77,14 +92,18 @@ def identities(request: Request) -> list[Identity]:
     site = hosting(request)
     if site.proxy and (named := site.proxy.identity(request)):
         return [named]
+    own = site.root and site.root.identity(request.cookies.get(root_cookie(site.url), ""))
+    if own and own.owner:
+        return [own]
     cookies = {home: key for home, key in session_cookies(request).items() if home in site.trials}
     found = [isolated(site.trials[h], partial(_held, site, h, key)) for h, key in cookies.items()]
     sessions = [session for held in found for session in held or []]
-    if None in found and not sessions:
+    if None in found and not (sessions or own):
         raise HTTPException(
             503, "The trial that holds your session cannot be opened. The site's log says why."
         )
-    return [identity for _, identity in sorted(sessions, key=lambda each: each[0], reverse=True)]
+    sessions.sort(key=lambda each: each[0], reverse=True)
+    return [identity for _, identity in sessions] + ([own] if own else [])
 
 
 def _held(site: Hosting, home: str, secret: str) -> list[tuple[datetime, Identity]]:
@@ -94,25 +113,27 @@ def _held(site: Hosting, home: str, secret: str) -> list[tuple[datetime, Identit
 
 
 def first_listed(people: list[Identity], config: Config) -> Identity | None:
-    return next((who for who in people if Reader(config, who.address).entries), None)
+    return next((who for who in people if who.is_listed(config)), None)
 
 
 def find_visit(request: Request, trial: str) -> Visit | None:
     site = hosting(request)
     people = identities(request)
+    if people and trial not in site.trials:
+        site.look_for_trials()
     # Only a recipient may learn that the trial exists, as by its failure to open.
     if not (people and (deck := site.deck(trial)) and first_listed(people, deck.config)):
         return None
     try:
         opened = site.open(trial)
     except InputError:
-        if any(Reader(deck.config, who.address).runs_trial for who in people):
+        if any(who.runs_trial(deck.config) for who in people):
             raise
         raise HTTPException(
             500, "The trial cannot be opened. Those who run it are told why."
         ) from None
     who = first_listed(people, opened.config)
-    return Visit(trial, who, Viewer(opened.config, who.address, opened)) if who else None
+    return Visit(trial, who, who.viewer(opened)) if who else None
 
 
 def _visit(request: Request, trial: str) -> Visit:
@@ -135,6 +156,35 @@ def _submission(
 
 
 Submitting = Annotated[Visit, Depends(_submission)]
+
+
+def find_creator(site: Hosting, people: list[Identity]) -> Creator | None:
+    root = site.root
+    return next(
+        (Creator(who, root.folder) for who in people if root and root.may_create(who)), None
+    )
+
+
+def _creator(request: Request) -> Creator:
+    if not (people := identities(request)):
+        raise SignInNeeded
+    if creator := find_creator(hosting(request), people):
+        return creator
+    raise HTTPException(403, "You cannot set up a trial on this site. Ask whoever runs it.")
+
+
+Creating = Annotated[Creator, Depends(_creator)]
+
+
+def _creators_submission(
+    _: Annotated[Unsent, Depends(read_form)], creator: Creating, token: Annotated[str, Form()] = ""
+) -> Creator:
+    if not hmac.compare_digest(token.encode(), creator.form_token.encode()):
+        raise HTTPException(403, SESSION_ENDED)
+    return creator
+
+
+CreatorSubmitting = Annotated[Creator, Depends(_creators_submission)]
 
 
 def require(allowed: object) -> None:

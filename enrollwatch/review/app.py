@@ -21,6 +21,7 @@ from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting,
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.receiving import LARGEST_FORM, is_upload
 from enrollwatch.review.repeats import Repeats
+from enrollwatch.review.root import Root, SiteKey
 from enrollwatch.review.running import marked_running
 from enrollwatch.review.unsent import typed_in
 from monitor.base.errors import InputError, safe_error
@@ -63,6 +64,7 @@ def serving(
     url: str | None,
     start_round: Callable[[Path], object],
     proxy: Proxy | None = None,
+    root: Root | None = None,
 ) -> Iterator[str]:
     """Serve from a thread, and give the site's address."""
     if url and (urlsplit(url).scheme not in ("http", "https") or urlsplit(url).path.strip("/")):
@@ -75,10 +77,19 @@ def serving(
             )
         listening = (url or _address(host, port)).rstrip("/")
         url = (url or _address(_LOOPBACK_FOR.get(host, host), port)).rstrip("/")
-        site = Hosting.of(folders, url, start_round, proxy)
-        for trial, folder in site.trials.items():
+        site = Hosting.of(folders, url, start_round, proxy, root)
+
+        def welcome(trial: str, folder: Path) -> None:
             ReviewAddress(url=listening, trial=trial).write(folder)
-            marks.enter_context(marked_running(folder, url))
+            marks.enter_context(marked_running(folder, site.url))
+
+        for trial, folder in site.trials.items():
+            welcome(trial, folder)
+        site.welcome = welcome
+        site.look_for_trials()
+        if root:
+            root.key(url).write(root.folder)
+            marks.callback(SiteKey.remove, root.folder)
         app = create_app(site)
         # No access log, since a sign-in link's secret is in its path.
         settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
@@ -98,6 +109,7 @@ def serving(
 
 def _keep_cards_ready(site: Hosting, stopped: threading.Event) -> None:
     while not stopped.wait(_RENEW_SECONDS):
+        site.look_for_trials()
         site.renew_cards()
 
 

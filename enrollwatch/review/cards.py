@@ -7,7 +7,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from monitor.audience.policy import Reader
+from enrollwatch.review.identity import Identity
 from monitor.base.errors import safe_error
 from monitor.config.file import FILE_NAME, Config
 from monitor.reports.jinja import render
@@ -16,7 +16,6 @@ from monitor.trial.folder import Trial
 from monitor.trial.progress import round_progress
 from monitor.trial.serve_state import STATE
 from monitor.views.portfolio import Curve, TrialNeed, need_of, unopened
-from monitor.views.viewer import Viewer
 
 log = logging.getLogger("enrollwatch")
 
@@ -33,7 +32,7 @@ class Card:
 
 @dataclass(frozen=True, repr=False)
 class Deck:
-    """One trial's cards by address, for one state of its files on one day.
+    """One trial's cards by visitor, for one state of its files on one day.
 
     `visitors` are those who have had a card of this trial, from this deck or an earlier one.
     """
@@ -43,23 +42,23 @@ class Deck:
     config: Config
     open: Callable[[], Trial]
     stamp: tuple[object, ...]
-    visitors: set[str]
-    _cards: dict[str, Card] = field(default_factory=dict)
+    visitors: set[Identity]
+    _cards: dict[Identity, Card] = field(default_factory=dict)
 
-    def card(self, address: str) -> Card:
-        if address in self._cards:
-            return self._cards[address]
-        self.visitors.add(address)
+    def card(self, who: Identity) -> Card:
+        if who in self._cards:
+            return self._cards[who]
+        self.visitors.add(who)
         try:
             trial = self.open()
             progress = round_progress(trial)
-            card = self._drawn(need_of(Viewer(trial.config, address, trial)))
+            card = self._drawn(need_of(who.viewer(trial)))
         except Exception as error:
             log.warning("%s: %s", self.folder, safe_error(error))
-            cause = error if Reader(self.config, address).runs_trial else None
+            cause = error if who.runs_trial(self.config) else None
             return self._drawn(unopened(self.config.trial.name, self.folder, cause))
         if not (progress and progress.under_way):  # it could die without changing a file
-            self._cards[address] = card
+            self._cards[who] = card
         return card
 
     def _drawn(self, row: TrialNeed) -> Card:

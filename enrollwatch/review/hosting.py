@@ -1,6 +1,7 @@
 """The trials that a site serves."""
 
 import logging
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,26 +11,34 @@ from typing import TypeVar
 
 from enrollwatch.review.cards import Deck, file_stamp
 from enrollwatch.review.identity import Proxy
+from enrollwatch.review.root import Root
 from enrollwatch.review.unsent import UnsentForms
 from monitor.audience.policy import Reader
 from monitor.base.errors import safe_error
 from monitor.base.files import safe_name
 from monitor.trial.folder import Trial, last_good_config, open_despite_config, remember_config
+from monitor.trial.root import trials_in
 
 T = TypeVar("T")
 log = logging.getLogger("enrollwatch")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hosting:
-    """`trials` is by the name that each has in a URL, and `url` is the site's own address."""
+    """`trials` is by the name that each has in a URL, and `url` is the site's own address.
+
+    `welcome` is told of each trial that is taken in while the site runs.
+    """
 
     trials: dict[str, Path]
     url: str
     start_round: Callable[[Path], object]
     proxy: Proxy | None = None
+    root: Root | None = None
+    welcome: Callable[[str, Path], object] = lambda name, folder: None
     unsent: UnsentForms = field(default_factory=UnsentForms)
     _decks: dict[str, Deck] = field(default_factory=dict)
+    _growing: threading.Lock = field(default_factory=threading.Lock)
 
     @classmethod
     def of(
@@ -38,10 +47,27 @@ class Hosting:
         url: str,
         start_round: Callable[[Path], object],
         proxy: Proxy | None = None,
+        root: Root | None = None,
     ) -> "Hosting":
         names = [folder.name for folder in folders]
         trials = {safe_name(f.name if names.count(f.name) == 1 else str(f)): f for f in folders}
-        return cls(trials, url, start_round, proxy)
+        return cls(trials, url, start_round, proxy, root)
+
+    def add(self, folder: Path) -> str:
+        """Take a trial in, unless it is served already, and return its name."""
+        with self._growing:
+            names = {path: name for name, path in self.trials.items()}
+            if name := names.get(place := folder.resolve()):
+                return name
+            name = safe_name(str(folder) if safe_name(folder.name) in self.trials else folder.name)
+            self.trials = self.trials | {name: place}  # a new one, as other threads go through it
+        isolated(place, partial(self.welcome, name, place))
+        return name
+
+    def look_for_trials(self) -> None:
+        if self.root:
+            for folder in isolated(self.root.folder, partial(trials_in, self.root.folder)) or []:
+                self.add(folder)
 
     def open(self, name: str) -> Trial:
         """Open a trial on its last good settings."""
@@ -70,9 +96,9 @@ class Hosting:
         """Draw again the cards of trials that have changed, before their visitors come back."""
         for name, old in list(self._decks.items()):
             if old.visitors and (deck := self.deck(name)) and deck is not old:
-                for address in list(deck.visitors):
-                    if Reader(deck.config, address).entries:
-                        deck.card(address)
+                for who in list(deck.visitors):
+                    if who.is_listed(deck.config):
+                        deck.card(who)
 
     def listing(self, address: str) -> dict[str, Deck]:
         """Return the trials that list an address."""

@@ -5,25 +5,43 @@ import re
 import secrets
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from urllib.parse import urlsplit
 
 from fastapi import Request
 
+from monitor.audience.policy import Reader
 from monitor.base.errors import InputError
+from monitor.config.file import Config
+from monitor.trial.folder import Trial
+from monitor.views.viewer import Operator, Viewer
 
 _COOKIE = "enrollwatch-"
 
 
 @dataclass(frozen=True, repr=False)
 class Identity:
-    """An address that has been proved. `home` is the trial that holds its session, if one does."""
+    """An address that has been proved, or the name of the site's `owner`.
+
+    `home` is the trial that holds its session, "" if the site does, and None if it has none to end.
+    """
 
     address: str
-    secret: str
-    home: str | None = None
+    secret: str = field(default="", compare=False)
+    home: str | None = field(default=None, compare=False)
+    owner: bool = False
 
     @property
     def form_token(self) -> str:
         return hmac.new(self.secret.encode(), b"form", "sha256").hexdigest()
+
+    def is_listed(self, config: Config) -> bool:
+        return self.owner or bool(Reader(config, self.address).entries)
+
+    def runs_trial(self, config: Config) -> bool:
+        return self.owner or Reader(config, self.address).runs_trial
+
+    def viewer(self, trial: Trial) -> Viewer:
+        return (Operator if self.owner else Viewer)(trial.config, self.address, trial)
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,6 +90,11 @@ def _network(text: str) -> IPv4Network | IPv6Network:
 
 def cookie_name(trial: str) -> str:
     return _COOKIE + trial
+
+
+def root_cookie(url: str) -> str:
+    """A browser keeps no port's cookies apart, so the name does."""
+    return f"enrollwatch.site{urlsplit(url).port or ''}"
 
 
 def session_cookies(request: Request) -> dict[str, str]:

@@ -12,10 +12,11 @@ router = APIRouter()
 def front_page(request: Request) -> Response:
     site, people = hosting(request), identities(request)
     cards, signed_in = [], {}
+    site.look_for_trials()
     for name in site.trials:
         deck = site.deck(name)
         if deck and (who := first_listed(people, deck.config)):
-            cards.append(deck.card(who.address))
+            cards.append(deck.card(who))
             # Signing out goes through one trial, and the session's own is sure to open.
             if who not in signed_in or name == who.home:
                 signed_in[who] = f"/trials/{name}"

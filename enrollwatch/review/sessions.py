@@ -11,6 +11,7 @@ from fastapi import APIRouter, BackgroundTasks, Form, HTTPException, Query, Requ
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import (
+    SESSION_ENDED,
     SignInNeeded,
     StaleForm,
     Submitting,
@@ -20,7 +21,7 @@ from enrollwatch.review.access import (
     page,
 )
 from enrollwatch.review.hosting import Hosting, isolated
-from enrollwatch.review.identity import cookie_name, session_cookies
+from enrollwatch.review.identity import Identity, cookie_name, root_cookie, session_cookies
 from enrollwatch.review.unsent import KEPT_SECONDS, Unsent, typed_in
 from monitor.actions import sign_in
 
@@ -28,8 +29,20 @@ router = APIRouter()
 
 # No trial's name has a full stop, so these cannot be taken for a session's cookie.
 _LANDING, _UNSENT, _BROWSER = "enrollwatch.next", "enrollwatch.unsent", "enrollwatch.browser"
-_OUR_PAGE = re.compile(r"/|/trials(/[\w-]+(\.\w+)?)+(\?[\w%&=+.~-]*)?", re.ASCII)
+_OUR_PAGE = re.compile(r"/|/new|/trials(/[\w-]+(\.\w+)?)+(\?[\w%&=+.~-]*)?", re.ASCII)
 _LONGEST_LANDING = 500
+_YEAR_SECONDS = 365 * 86_400
+
+
+@router.get("/enter/{link}")
+def enter_as_owner(request: Request, link: str) -> Response:
+    """The cookie outlasts the browser, but is worth nothing once `start` has ended."""
+    site = hosting(request)
+    if not (site.root and site.root.admit_owner(link)):
+        return RedirectResponse("/", 303)
+    response = RedirectResponse("/unsent" if _unsent(request) else "/", 303)
+    _set_cookie(response, site, root_cookie(site.url), site.root.secret, _YEAR_SECONDS)
+    return response
 
 
 @router.get("/sign-in")
@@ -111,7 +124,9 @@ def to_sign_in(request: Request, _: SignInNeeded) -> Response:
         wanted = _ours(f"{request.url.path}?{request.url.query}".rstrip("?"))
         if wanted:
             _set_cookie(response, site, _LANDING, quote(wanted, ""), sign_in.LINK_MINUTES * 60)
-    elif (form := typed_in(request)) and _ours(form.action) and form.purpose != "sign out":
+    elif (form := typed_in(request)) and not form.trial:
+        return page("error", 403, message=SESSION_ENDED, unsent=form)
+    elif form and _ours(form.action) and form.purpose != "sign out":
         _set_cookie(response, site, _UNSENT, site.unsent.keep(form), KEPT_SECONDS)
     return response
 
@@ -133,7 +148,7 @@ def _mail_link(site: Hosting, address: str, landing: str | None, browser: str) -
         if isolated(site.trials[name], partial(send, name)):
             break
     for deck in listing.values():
-        deck.card(address)  # while the mail is on its way, so that the front page is ready
+        deck.card(Identity(address))  # while the mail is on its way, so the front page is ready
 
 
 def _redeem(site: Hosting, name: str, link: str, browser: str) -> sign_in.SignedIn | None:

@@ -16,7 +16,7 @@ _MOST_KEPT = 256
 
 @dataclass(frozen=True, repr=False)
 class Unsent:
-    """A form's address and fields, without its token."""
+    """A form's address and fields, without its token. `trial` is "" if it is of none."""
 
     trial: str
     action: str
@@ -58,11 +58,12 @@ class UnsentForms:
             self._forms.pop(key, None)
 
 
-async def read_form(request: Request, trial: str) -> Unsent:
+async def read_form(request: Request) -> Unsent:
     """Return the request's form, and note it for whatever page has to refuse it."""
     items = (await request.form()).multi_items()
     ours = ("token", PAGE_FIELD)
     fields = [(name, value) for name, value in items if isinstance(value, str) and name not in ours]
+    trial = request.path_params.get("trial", "")
     request.state.form = form = Unsent(trial, request.url.path, fields)
     return form
 

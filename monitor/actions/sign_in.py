@@ -21,7 +21,8 @@ from monitor.store.tables.base import now
 from monitor.trial.folder import Trial, open_despite_config
 
 LINK_MINUTES = 15
-_LIFETIMES = {"link": timedelta(minutes=LINK_MINUTES), "session": timedelta(hours=12)}
+SESSION_HOURS = 12
+_LIFETIMES = {"link": timedelta(minutes=LINK_MINUTES), "session": timedelta(hours=SESSION_HOURS)}
 # So that a stranger cannot flood a recipient's inbox.
 _MOST_LINKS = 3
 

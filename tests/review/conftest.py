@@ -1,13 +1,16 @@
 import re
 import shutil
+from contextlib import suppress
 from datetime import timedelta
 
 import httpx
 import pytest
 
 from enrollwatch.review.app import serving
+from enrollwatch.review.root import Root
 from monitor.actions.claim import claim
 from monitor.actions.sign_in import issue_link
+from monitor.base.errors import EnrollwatchError
 from monitor.rounds.run import run_round
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -52,6 +55,32 @@ class Site:
             home = client.get("/")
             client.token = re.search(r'name="token" value="(\w+)"', home.text)[1]
         return client
+
+
+class OwnedSite:
+    """`link` signs a browser in, and `client` is signed in. A round runs within its request."""
+
+    def __init__(self, url, root, started):
+        self.url, self.root, self.started = url, root.folder, started
+        self.link = root.key(url).owners_link
+        self.client = httpx.Client(base_url=url, trust_env=False, timeout=120)
+        self.client.token = root.owner.form_token
+        self.client.get(self.link)
+
+
+@pytest.fixture
+def owned(tmp_path):
+    """An empty folder of trials, served as by `start`. Put trials in `owned.root` at any time."""
+    root, started = Root(tmp_path / "trials", owned=True), []
+    root.folder.mkdir()
+
+    def start_round(folder, as_of=None):
+        started.append(folder)
+        with suppress(EnrollwatchError):  # the trial's pages tell of it
+            run_round(folder, as_of)
+
+    with serving([], "127.0.0.1", 0, None, start_round, root=root) as url:
+        yield OwnedSite(url, root, started)
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ REQUESTS = [
 ]
 # These belong to no role. test_sign_in.py and test_portfolio.py say what each shows to whom.
 WITHOUT_A_TRIAL = {
-    *(("GET", path) for path in ("/", "/sign-in", "/sign-in/{link}", "/unsent")),
+    *(("GET", path) for path in ("/", "/sign-in", "/sign-in/{link}", "/unsent", "/enter/{link}")),
     *(("POST", path) for path in ("/sign-in", "/sign-in/{link}")),
 }
 

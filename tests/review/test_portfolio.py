@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 
 from enrollwatch.review.hosting import Hosting
+from enrollwatch.review.identity import Identity
 from monitor.actions import alerts
 from monitor.base.errors import InputError
 from monitor.config.schedule import ScheduleSettings
@@ -125,11 +126,11 @@ def test_a_changed_trial_is_drawn_again_before_its_visitor_returns(
 ):
     folder = shutil.copytree(on_course, tmp_path / "well")
     site = Hosting.of([folder], "", print)
-    assert site.deck("well").card("chair@example.org").row.need == "good"
+    assert site.deck("well").card(Identity("chair@example.org")).row.need == "good"
     report_problem(folder, "failed_round", InputError("The export is cut short."))
     site.renew_cards()
     monkeypatch.delattr("enrollwatch.review.cards.need_of")
-    assert site.deck("well").card("chair@example.org").row.reason == "Rounds are failing"
+    assert site.deck("well").card(Identity("chair@example.org")).row.reason == "Rounds are failing"
 
 
 def test_a_held_board_is_told_nothing_false_and_keeps_a_second_role(site):
