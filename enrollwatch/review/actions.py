@@ -11,7 +11,7 @@ from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import Visit
 from monitor.base.errors import EnrollwatchError, InputError
-from monitor.base.values import YEARS
+from monitor.base.values import YEARS, SettingsError
 from monitor.store.database import waiting_at_most
 
 Typed = Annotated[str, Form()]
@@ -25,6 +25,8 @@ def doing() -> Iterator[None]:
     try:
         with waiting_at_most(_PATIENCE_SECONDS):
             yield
+    except SettingsError:
+        raise
     except EnrollwatchError as error:
         raise InputError(error.message, error.advice) from None
 

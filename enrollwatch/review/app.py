@@ -23,7 +23,7 @@ from enrollwatch.review.receiving import LARGEST_FORM, is_upload
 from enrollwatch.review.repeats import Repeats
 from enrollwatch.review.root import Root, SiteKey
 from enrollwatch.review.running import marked_running
-from enrollwatch.review.unsent import typed_in
+from enrollwatch.review.unsent import NOT_UNDERSTOOD, typed_in
 from monitor.base.errors import InputError, safe_error
 from monitor.trial.serve_state import DEFAULT_PORT, ReviewAddress
 
@@ -162,7 +162,8 @@ async def _guard(request: Request, answer: Callable[[Request], Awaitable[Respons
         else:
             response = await answer(request)
     except InputError as error:
-        response = _error(request, 400, str(error))
+        form = typed_in(request)
+        response = _error(request, 400, form.refusal(error) if form else str(error))
     except Exception as error:
         log.warning("The review site: %s", safe_error(error))
         response = _error(request, 500, "Something failed. The site's log names the cause.")
@@ -188,8 +189,9 @@ def _refused(request: Request, error: HTTPException) -> Response:
 
 
 def _not_understood(request: Request, error: RequestValidationError) -> Response:
-    if fields := [str(each["loc"][-1]) for each in error.errors() if each["loc"][0] == "body"]:
-        return _error(request, 400, f"This is missing or cannot be read: {', '.join(fields)}.")
+    if problems := [each for each in error.errors() if each["loc"][0] == "body"]:
+        form = typed_in(request)
+        return _error(request, 400, (form and form.explain(problems)) or NOT_UNDERSTOOD)
     return _error(request, 404, "There is no such page.")
 
 

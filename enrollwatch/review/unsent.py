@@ -4,14 +4,22 @@ import re
 import secrets
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from fastapi import Request
+from pydantic import TypeAdapter, ValidationError
 
 from enrollwatch.review.repeats import PAGE_FIELD
+from monitor.base.errors import InputError
+from monitor.base.values import SettingsError
 
 KEPT_SECONDS = 3600
+NOT_UNDERSTOOD = "That form cannot be read. Load its page again."
 _MOST_KEPT = 256
+# The `form` macro puts each field's label in this field.
+_LABELS_FIELD, _LABELS = "labels", TypeAdapter(dict[str, str])
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,11 +29,31 @@ class Unsent:
     trial: str
     action: str
     fields: list[tuple[str, str]]
+    labels: dict[str, str]
     at: float = field(default_factory=time.monotonic)
 
     @property
     def typed(self) -> list[tuple[str, str]]:
-        return [(name, value) for name, value in self.fields if value.strip()]
+        """Return each label with what was entered there. Hidden fields have none."""
+        labeled = [(self.labels.get(name, "Entered"), value) for name, value in self.fields]
+        return [(label, value) for label, value in labeled if label and value.strip()]
+
+    def refusal(self, error: InputError) -> str:
+        """Word an error, with labels for the keys of settings if they are all this form's."""
+        return (isinstance(error, SettingsError) and self.explain(error.problems)) or str(error)
+
+    def explain(self, problems: Sequence[Any]) -> str:
+        """Word pydantic's problems by their fields' labels, or return "" if one has none."""
+        sentences = []
+        for problem in problems:
+            key = [str(part) for part in problem["loc"]]
+            names = (".".join(key[start:]) for start in range(len(key)))
+            if not (label := next(filter(None, map(self.labels.get, names)), None)):
+                return ""
+            reason = "fill this in" if problem["type"] == "missing" else problem["msg"]
+            reason = reason.removeprefix("Value error, ").replace("Input should", "it should")
+            sentences.append(f"{label}: {reason.partition(', unable to')[0].rstrip('.')}.")
+        return " ".join(sentences)
 
     @property
     def purpose(self) -> str:
@@ -60,11 +88,15 @@ class UnsentForms:
 
 async def read_form(request: Request) -> Unsent:
     """Return the request's form, and note it for whatever page has to refuse it."""
-    items = (await request.form()).multi_items()
-    ours = ("token", PAGE_FIELD)
+    sent = await request.form()
+    items, ours = sent.multi_items(), ("token", PAGE_FIELD, _LABELS_FIELD)
+    try:
+        labels = _LABELS.validate_json(str(sent.get(_LABELS_FIELD, "{}")))
+    except ValidationError:
+        raise InputError(NOT_UNDERSTOOD) from None
     fields = [(name, value) for name, value in items if isinstance(value, str) and name not in ours]
     trial = request.path_params.get("trial", "")
-    request.state.form = form = Unsent(trial, request.url.path, fields)
+    request.state.form = form = Unsent(trial, request.url.path, fields, labels)
     return form
 
 

@@ -64,6 +64,14 @@ class Frozen(BaseModel):
         return self.model_copy(update=changes)
 
 
+class SettingsError(InputError):
+    """`problems` are pydantic's, by which a form can name its own fields in place of keys."""
+
+    def of(self, error: ValidationError) -> Self:
+        self.problems = error.errors(include_input=False, include_context=False)
+        return self
+
+
 class Settings(Frozen):
     """Values that a user typed, in trial.toml or as arguments."""
 
@@ -86,7 +94,7 @@ class Settings(Frozen):
             problems = " ".join(_explain(problem) for problem in error.errors())
             message = f"{origin}: {problems}" if origin else problems
             keys = [f"{problem['loc']} {problem['type']}" for problem in error.errors()]
-            raise InputError(message, about=keys) from None
+            raise SettingsError(message, about=keys).of(error) from None
 
 
 def _explain(problem: Any) -> str:

@@ -19,6 +19,7 @@ from jinja2 import (
 )
 from jinja2.bccache import Bucket
 from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
 
 from monitor.audience.suppression import WITHHELD
 from monitor.base.wording import chance_text, day, heading, plural
@@ -26,6 +27,7 @@ from monitor.config.recipients import place_setting
 from monitor.config.sections import APPENDICES, EVIDENCE, SECTIONS
 from monitor.facts.plan import explained, versions
 from monitor.reports.alerts import counted
+from monitor.reports.form_labels import field_labels
 from monitor.reports.retention import with_share
 
 
@@ -102,6 +104,8 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "explained": explained,
         "counted": counted,
         "prose": _prose,
+        "lines": lambda text: Markup("<br>").join(text.split("\n")),
+        "field_labels": field_labels,
         "heading": heading,
         "by_group": lambda subgroups: {str(each.group): each for each in subgroups},
         "css_text": _css_text,
