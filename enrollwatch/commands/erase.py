@@ -45,6 +45,9 @@ def _erase(args: Args) -> None:
             "Look at each file. Take the person out of it, or delete it. If they are not in it, "
             "move it out of the trial's folder. Text is read only if it is saved as UTF-8."
         ] * bool(result.left)
+        steps += ["In place of a file in uploads/, upload an export without them."] * any(
+            path.startswith("uploads/") for path in result.left
+        )
         steps += [
             "End the database's other open transactions (a backup, a query tool or a standby), "
             "and check that this account owns the tables and that the disk has room."

@@ -15,7 +15,7 @@ from monitor.store.compaction import compact
 from monitor.store.database import Store
 from monitor.store.erased import MARK, Erased, among_the_others
 from monitor.store.erasure import Removed, erase_person
-from monitor.trial.folder import Trial, open_trial
+from monitor.trial.folder import Trial, locked, open_trial
 
 
 class ErasedPerson(Frozen):
@@ -55,8 +55,7 @@ def erase(
     """`kind` (participant, candidate or both) is needed only if the ID could be two people's."""
     if not record.strip():
         raise InputError("The ID is blank.", "Say who is erased.")
-    trial = open_trial(folder)
-    with trial.store.lock():
+    with locked(open_trial(folder)) as trial:
         now = SourcesNow.of(trial)
         with trial.store.reading() as session:
             found = identify(session, record.strip(), kind, now)

@@ -16,11 +16,13 @@ from monitor.base.files import write_whole
 from monitor.base.values import Document, EncodingError
 from monitor.config.file import FILE_NAME
 from monitor.config.narrative import is_narrative
+from monitor.erasure import uploads
 from monitor.erasure.tables import sheets_in, without_person
 from monitor.reports.outputs import receipt_of, save
 from monitor.store.erased import MARK, Erased
 from monitor.store.quotes import redacted_page
 from monitor.trial.folder import Trial
+from monitor.trial.uploads import input_files, staged_files, superseded
 
 _PARTIAL = re.compile(r"\..+\.[0-9a-f]{8}\.partial")
 _HOLDS_NOBODY = re.compile(r"(?i)~\$.*|thumbs\.db|desktop\.ini|trial\.(id|lock|db.*)")
@@ -46,9 +48,16 @@ class Trace:
 
 def traces_of(person: Erased, trial: Trial) -> Iterator[Trace]:
     """Change nothing. An output that cannot be read counts as holding the person."""
+    # An upload that is not in force may not even be readable, and can be sent again.
+    spare = [*staged_files(trial.folder), *superseded(trial.folder, trial.config)]
+    yield from (Trace(path, Fate.DELETED) for path in spare)
+    for file in input_files(trial.folder, trial.config).values():
+        if file.is_upload and uploads.holds(trial, file, [person]):
+            content = uploads.rewritten(trial, file, person)
+            yield Trace(file.path, Fate.REWRITTEN if content else Fate.LEFT, content or b"")
     for path in _files_in(trial):
         try:
-            if trace := _trace_in(path, person, trial.folder):
+            if path not in spare and (trace := _trace_in(path, person, trial.folder)):
                 yield trace
         except OSError:
             if _is_an_output(path, trial.folder):

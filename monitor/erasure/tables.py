@@ -3,7 +3,8 @@
 import io
 import re
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from monitor.sources.tables.table import open_table
 from monitor.store.erased import ID_COLUMNS, Erased
 
 _HEAD = 30
-_ID_HEADERS = {header_key(name): name for name in ID_COLUMNS}
+_OURS = {name: name for name in ID_COLUMNS}
 # A workbook with nothing but values and their looks is one that openpyxl saves whole.
 _PLAIN_PART = re.compile(
     r"\[Content_Types]\.xml|.*\.rels|docProps/(app|core|custom)\.xml|.*/"
@@ -36,11 +37,12 @@ class Sheet:
     ids: pd.DataFrame
 
     @classmethod
-    def of(cls, grid: pd.DataFrame) -> "Sheet":
+    def of(cls, grid: pd.DataFrame, id_headers: Mapping[str, str]) -> "Sheet":
+        known = {header_key(header): name for header, name in id_headers.items()}
         grid = pd.DataFrame({column: clean(grid[column]) for column in grid}, grid.index)
         for row, *cells in grid.head(_HEAD).itertuples():
             keys = dict(zip(map(header_key, cells), grid.columns, strict=True))
-            if columns := {name: keys[key] for key, name in _ID_HEADERS.items() if key in keys}:
+            if columns := {name: keys[key] for key, name in known.items() if key in keys}:
                 ids = {name: grid.loc[row + 1 :, column] for name, column in columns.items()}
                 return cls(grid, set(keys) - {""}, pd.DataFrame(ids))
         return cls(grid, set(), pd.DataFrame())
@@ -63,20 +65,22 @@ class Sheet:
         return any(person.redacted(cell) != cell for cell in cells.tolist())
 
 
-def sheets_in(document: Document) -> list[Sheet]:
+def sheets_in(document: Document, id_headers: Mapping[str, str] = _OURS) -> list[Sheet]:
     """Every sheet, hidden or not. Raises `InputError` for what cannot be read as a table."""
     kind = format_of(document)
     if kind in spreadsheets.FORMATS:
         grids = spreadsheets.read_workbook(document.name, kind, document.content).grids.values()
-        return list(map(Sheet.of, grids))
+        return [Sheet.of(grid, id_headers) for grid in grids]
     if kind == "text":
-        return [Sheet.of(read_delimited(document).grid)]
+        return [Sheet.of(read_delimited(document).grid, id_headers)]
     frame = open_table(document).frame
     grid = pd.DataFrame([list(frame.columns), *frame.to_numpy()], dtype="str")
-    return [Sheet.of(grid.set_axis(grid.index + 1))]
+    return [Sheet.of(grid.set_axis(grid.index + 1), id_headers)]
 
 
-def without_person(document: Document, sheets: list[Sheet], person: Erased) -> bytes | None:
+def without_person(
+    document: Document, sheets: list[Sheet], person: Erased, id_headers: Mapping[str, str] = _OURS
+) -> bytes | None:
     """The file less their rows, or None unless it reads back with all else as it was."""
     kind, rows = format_of(document), [sheet.rows_of(person) for sheet in sheets]
     if kind == "text":
@@ -86,7 +90,7 @@ def without_person(document: Document, sheets: list[Sheet], person: Erased) -> b
     else:
         return None
     try:
-        after = sheets_in(Document(document.name, content))
+        after = sheets_in(replace(document, content=content), id_headers)
     except InputError:
         return None
     wanted = [_filled(sheet.grid.drop(gone)) for sheet, gone in zip(sheets, rows, strict=True)]

@@ -33,6 +33,19 @@ class _Versions:
     table: pa.Table
 
 
+@dataclass(frozen=True)
+class Difference:
+    """Counts of records. Where they have no ID, a corrected one is `added` and `removed`."""
+
+    added: int
+    corrected: int
+    removed: int
+    rejected: int
+
+    def __str__(self) -> str:
+        return ", ".join(f"{count:,} {what}" for what, count in vars(self).items())
+
+
 def latest_ingest(session: Session) -> int:
     return session.exec(select(func.max(SourceChange.ingest_id))).one() or 0
 
@@ -56,8 +69,8 @@ def sealed_reading(session: Session, source: str, ingest_id: int) -> tuple[str, 
 
 def find_change(
     session: Session, source: str, frame: pd.DataFrame, reading: Reading
-) -> tuple[SourceChange, str]:
-    """How `frame` differs from the stored records, to be saved and in words."""
+) -> tuple[SourceChange, Difference]:
+    """How `frame` differs from the stored records, to be saved and in figures."""
     latest = latest_ingest(session)
     (old, numbers), new = _current(session, source, latest), columns_of(frame)
     gone, come = unmatched(old, new)
@@ -75,15 +88,14 @@ def find_change(
         added=pack(new, come),
         removed=pack({"version": pa.chunked_array([numbers])}, gone),
     )
-    return change, (
-        f"{source}: {len(come) - corrected:,} added, {corrected:,} corrected, "
-        f"{len(gone) - corrected:,} removed, {reading.rejected:,} rejected"
-    )
+    added, removed = len(come) - corrected, len(gone) - corrected
+    return change, Difference(added, corrected, removed, reading.rejected)
 
 
-def save_change(session: Session, change: SourceChange, words: str) -> None:
+def save_change(session: Session, change: SourceChange, difference: Difference) -> None:
     session.add(change)
-    audit(session, "ingest", f"Ingest {change.ingest_id}, {words}", seal=change_seal(change))
+    detail = f"Ingest {change.ingest_id}, {change.source}: {difference}"
+    audit(session, "ingest", detail, seal=change_seal(change))
 
 
 def read_records(session: Session, source: str, ingest_id: int) -> pd.DataFrame:

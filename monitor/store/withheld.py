@@ -5,7 +5,7 @@ from sqlmodel import Session, select
 
 from monitor.facts.records import Reading
 from monitor.store.columns import columns_of, digest_of
-from monitor.store.records import WITHHELD, find_change, latest_ingest, read_records
+from monitor.store.records import WITHHELD, Difference, find_change, latest_ingest, read_records
 from monitor.store.tables.records import SourceChange
 from monitor.store.tables.safeguards import Clearance
 
@@ -27,7 +27,7 @@ def withheld_ids(session: Session, ingest_id: int) -> pd.Series:
 
 def withheld_change(
     session: Session, rows: list[tuple[str, str, str]]
-) -> list[tuple[SourceChange, str]]:
+) -> list[tuple[SourceChange, Difference]]:
     """The change to save, if any, for these rows of candidate ID, source and doubt's key."""
     old = read_records(session, WITHHELD.name, latest_ingest(session))
     new = WITHHELD.typed(pd.DataFrame(rows, columns=list(WITHHELD.columns)))

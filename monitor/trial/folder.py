@@ -1,6 +1,7 @@
 """A trial folder, opened."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,6 +29,13 @@ class Trial:
 def open_trial(folder: Path) -> Trial:
     config = load_config(folder)
     return following_renamed_sites(Trial(folder.resolve(), config, open_store(folder, config)))
+
+
+@contextmanager
+def locked(trial: Trial) -> Iterator[Trial]:
+    """Hold the lock, and give the trial on its settings as whoever held it before has left them."""
+    with trial.store.lock():
+        yield following_renamed_sites(Trial(trial.folder, load_config(trial.folder), trial.store))
 
 
 def following_renamed_sites(trial: Trial) -> Trial:

@@ -12,6 +12,7 @@ from monitor.trial import outbox
 from monitor.trial.deliver import send_due
 from monitor.trial.folder import Trial, open_despite_config
 from monitor.trial.problems import record_unrecorded
+from monitor.trial.uploads import clear_forgotten
 
 log = logging.getLogger("enrollwatch")
 
@@ -22,6 +23,7 @@ def upkeep(
     """Call about once a minute. It waits for a running round, and beats only while `watching`."""
     trial = open_despite_config(folder)
     with trial.store.lock():
+        clear_forgotten(folder)
         record_unrecorded(trial)
         send_due(trial, at or now())
     if watching():

@@ -85,8 +85,8 @@ def ingest_sources(trial: Trial, watcher: Watcher | None = None) -> Intake:
     with trial.store.transaction() as session:
         holds = finder.found()
         meant = [(id, hold.source, hold.key) for hold in holds for id in hold.people]
-        for change, words in changes + (withheld_change(session, meant) if mails else []):
-            save_change(session, change, words)
+        for change, difference in changes + (withheld_change(session, meant) if mails else []):
+            save_change(session, change, difference)
         cleared = clearances(session)
         documents, faults = without_participants(session, documents)
         intake = Intake(
@@ -130,10 +130,16 @@ def read_documents(folder: Path, config: Config) -> dict[str, Document]:
     return documents | read_narrative(folder)
 
 
+def reading_order(config: Config) -> list[str]:
+    """The sites and then the candidates come first, as the others refer to them."""
+    configured = config.sources.configured
+    return sorted(configured, key=lambda name: (name != "sites", name != "candidates"))
+
+
 def each_source(
     folder: Path, config: Config, documents: dict[str, Document]
 ) -> Iterator[tuple[str, Records]]:
-    """One at a time, with the sites and then the candidates first, as the others refer to them."""
+    """Read them one at a time."""
     attributes, wanted = [], {}
     if config.equity:
         attributes = read_population(documents[config.equity.population.as_posix()]).attributes
@@ -149,7 +155,7 @@ def each_source(
     wanted["sites"] = [REGION]
     configured, sites = config.sources.configured, set[str]()
     background = Background(config.trial.start, zone=config.schedule.timezone)
-    for source in sorted(configured, key=lambda name: (name != "sites", name != "candidates")):
+    for source in reading_order(config):
         columns = wanted.get(source, [])
         if source == "enrollments" or (source == "candidates" and config.allocation):
             capped = columns_to_read(config.forecast.caps, background.sites)
