@@ -46,13 +46,16 @@ def unmatched_folders(session: Session, paths: list[str], as_of: date) -> list[s
 
 
 def without_named_reason(session: Session, config: Config) -> tuple[Config, list[str]]:
-    """Leave out a reason under [trial] that names a person, and say so."""
+    """Leave out a reason in trial.toml that names a person, and say so."""
     reasons = {key: getattr(config.trial, key) for key in ("amendment_reason", "closed_reason")}
     named = [key for key, reason in reasons.items() if reason and names_person(session, reason)]
-    if not named:
+    naming = {why for why in {e.reason for e in config.amendments} if names_person(session, why)}
+    if not (named or naming):
         return config, []
     trial = config.trial.replace(**dict.fromkeys(named))
-    return config.replace(trial=trial), [_left_out(f"trial.{key}") for key in named]
+    kept = [entry for entry in config.amendments if entry.reason not in naming]
+    faults = [f"trial.{key}" for key in named] + ["A reason under [[amendments]]"] * len(naming)
+    return config.replace(trial=trial, amendments=kept), [_left_out(fault) for fault in faults]
 
 
 def _left_out(what: str) -> str:

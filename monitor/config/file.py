@@ -10,6 +10,7 @@ from monitor.base.errors import InputError
 from monitor.base.values import Document, Settings, canonical
 from monitor.config.alerts import AlertSettings
 from monitor.config.allocation import CHANNEL, AllocationSettings
+from monitor.config.amendments import GivenReason
 from monitor.config.board import BoardSettings
 from monitor.config.equity import EquitySettings
 from monitor.config.events import EventSettings
@@ -58,6 +59,9 @@ class Config(Settings):
         default=EmailSettings(), description="The mail server that sends messages."
     )
     recipients: list[Recipient] = Field(default=[], description="Who receives alerts and reports.")
+    amendments: list[GivenReason] = Field(
+        default=[], description="The reasons for changes to the plan that were made in a browser."
+    )
     _regions: dict[str, str] = PrivateAttr(default={})
 
     @model_validator(mode="before")

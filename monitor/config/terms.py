@@ -55,6 +55,7 @@ TERMS: dict[str, tuple[Subject, str]] = {
 NOT_TERMS = {
     "It describes the plan.": (
         "trial.name",
+        "amendments",
         "trial.amendment_reason",
         "trial.closed_reason",
         "trial.original_target",

@@ -70,6 +70,18 @@ class Plan:
             return f"the file with checksum {hashlib.sha256(b'|'.join(lines)).hexdigest()[:8]}"
         return value
 
+    def checksum(self, setting: str, item: str | None) -> str:
+        """Stand for the value of one term, or of one of its milestones, caps or sites."""
+        if setting.startswith("sites."):
+            value = getattr(self.sites.get(item or ""), setting.removeprefix("sites."), None)
+        elif setting == "equity.population":
+            value = self.population_digest
+        elif item:
+            value = [each for each in self.term(setting) if _name(each) == item]
+        else:
+            value = self.term(setting)
+        return hashlib.sha256(str(_worded(value)).encode()).hexdigest()[:8]
+
     @property
     def curve(self) -> list[tuple[date, int]]:
         trial, totals = self.config.trial, self.config.forecast.plan
