@@ -74,7 +74,7 @@ def _init(args: Args) -> None:
 
 def _ask(question: "Question") -> int | None:
     numbers = [str(number) for number in range(1, len(question.answers) + 1)]
-    print(question.text)
+    print(question.with_hint)
     for number, answer in zip(numbers, question.answers, strict=True):
         print(f"  {number}. {answer.words}")
     typed = None
@@ -115,7 +115,7 @@ def _questions(questions: "list[Question]") -> Iterator[str]:
     from monitor.setup.toml_lines import edit_lines
 
     for question in questions:
-        yield f"Open question: {question.text}"
+        yield f"Open question: {question.with_hint}"
         for answer in question.answers if len(question.answers) > 1 else ():
             edits = edit_lines(answer.settings, question.answers[0].settings)
             yield f"  {answer.words}: {', '.join(edits) or 'set nothing'}"

@@ -104,6 +104,7 @@ def environment(overrides: tuple[tuple[str, str], ...] = ()) -> Environment:
         "explained": explained,
         "counted": counted,
         "prose": _prose,
+        "unaliased": lambda text: re.sub(r"(?<=\d) #[0-9a-f]{6}\b", "", text),
         "lines": lambda text: Markup("<br>").join(text.split("\n")),
         "field_labels": field_labels,
         "heading": heading,

@@ -6,6 +6,7 @@ from pathlib import Path
 from monitor.accrual.periods import PERIOD
 from monitor.base.errors import InputError
 from monitor.base.values import Frozen
+from monitor.base.wording import joined
 from monitor.config.file import Config, load_config
 from monitor.config.narrative import narrative_faults
 from monitor.delivery.sent_copies import sender_faults
@@ -183,7 +184,9 @@ def _never_asked(folder: Path, config: Config) -> list[Question]:
         return []
     done = 'If the count is right as it is, add holds = "people" under [sources.enrollments].'
     return [
-        Question(code=choice.setting, text=f"{choice.text} {done}", answers=answers[:4])
+        Question(
+            code=choice.setting, text=joined(choice.text, choice.hint, done), answers=answers[:4]
+        )
         for choice in draft.choices
         if choice.filters and choice.setting not in config.trial.questions
         for answers in [[choice.answers[place] for place in offered(choice)]]

@@ -1,5 +1,7 @@
 """A reading in the making: the choices that it rests on, and the settings that they come to."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,12 +10,15 @@ from typing import Any
 import pandas as pd
 
 from monitor.base.values import Frozen
+from monitor.base.wording import joined
 from monitor.setup.profile import Column
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import record_column
 
 # Keys of [sources.enrollments].
 Keys = dict[str, Any]
+# By a choice's key, an answer's place, or its mark, which outlasts a change in the other answers.
+Picked = Mapping[str, int | str]
 
 
 class Answer(Frozen):
@@ -22,11 +27,19 @@ class Answer(Frozen):
 
 
 class Question(Frozen):
-    """The first of the `answers` is the one that the count rests on."""
+    """The first of the `answers` is the one that the count rests on.
+
+    `hint` names a setting, so it is only for those who edit trial.toml.
+    """
 
     code: str
     text: str
     answers: list[Answer] = []
+    hint: str = ""
+
+    @property
+    def with_hint(self) -> str:
+        return joined(self.text, self.hint)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,7 @@ class Choice:
     taken: int = 0
     far_fetched: bool = False
     private: bool = False
+    hint: str = ""
 
     @property
     def key(self) -> str:
@@ -63,7 +77,7 @@ class Draft:
     origin: Origin
     columns: list[Column]
     given: Keys
-    picked: Mapping[str, int]
+    picked: Picked
     found: Keys = field(default_factory=dict)
     roles: dict[str, Column] = field(default_factory=dict)
     choices: list[Choice] = field(default_factory=list)
@@ -96,11 +110,15 @@ class Draft:
         open: bool = True,
         far_fetched: bool = False,
         private: bool = False,
+        hint: str = "",
     ) -> int:
         """Record a choice, and return the place of the answer that is taken."""
         taken = self.picked.get(f"{setting} {about}", 0)
+        if isinstance(taken, str):
+            marks = [mark_of(answer.settings) for answer in answers[: 1 if private else None]]
+            taken = marks.index(taken) if taken in marks else 0
         self.choices.append(
-            Choice(setting, about, text, answers, open, taken, far_fetched, private)
+            Choice(setting, about, text, answers, open, taken, far_fetched, private, hint)
         )
         return taken
 
@@ -122,6 +140,11 @@ class Draft:
                 table.text("sheet") if by_sheet else table.peek(columns.get("site", ""))
             )
         return pd.Series(pd.factorize(ids)[0], ids.index)
+
+
+def mark_of(value: object) -> str:
+    """Name a value without showing it."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
 
 
 def mapped(role: str, column: Column) -> Keys:

@@ -151,7 +151,7 @@ def recognized(export: Export, draft: Draft) -> tuple[Keys, list[str]]:
 
 def _with_flags(question: Question) -> str:
     ways = [f"{flags(a.settings)} ({a.words})" for a in question.answers[:4] if a.settings]
-    return f"{question.text} To settle it: {'; or '.join(ways)}." if ways else question.text
+    return question.with_hint + f" To settle it: {'; or '.join(ways)}." * bool(ways)
 
 
 def _require_dates(draft: Draft) -> None:

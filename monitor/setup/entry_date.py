@@ -1,5 +1,7 @@
 """Which column holds the day of entry, and which those of the other steps."""
 
+import re
+
 import pandas as pd
 
 from monitor.setup import names
@@ -10,6 +12,7 @@ _ENTRY = names.DATES["enrolled_on"]
 _EXITS = ("withdrawn_on", "died_on", "completed_on")
 _MOST_CANDIDATES = 30
 _LISTED = 6
+_PARTS = {"d": "day", "m": "month", "y": "year"}
 _SOON_DAYS, _DEFERRED_DAYS = 60, 3
 _BEFORE_ENTRY = ".*(contact|refer|diagnos|invit|approach|adm).*"
 # A column of which a quarter is older than this holds births or histories.
@@ -28,10 +31,19 @@ def choose_dates(draft: Draft) -> None:
     if placeholders := sorted({day for column in dated for day in column.placeholders}):
         draft.set({"missing": placeholders})
     if unclear := next((column for column in dated if column.date_formats), None):
-        ways = [Answer(words=way, settings={"date_format": way}) for way in unclear.date_formats]
-        text = f"Which date_format is right? {unclear.date_doubt}"
+        ways = [
+            Answer(words=_spelled(way), settings={"date_format": way})
+            for way in unclear.date_formats
+        ]
+        text = f"How are the dates written? {unclear.date_doubt}"
         ways.insert(0, Answer(words="not known"))  # to take one would be to invent dates
         draft.choose("date_format", "", text, ways)
+
+
+def _spelled(date_format: str) -> str:
+    """As in "day, month, year"."""
+    parts = [_PARTS[letter.lower()] for letter in re.findall(r"%(\w)", date_format)]
+    return ", ".join(parts) + " of the Buddhist era" * date_format.endswith("BE")
 
 
 def _named(draft: Draft, role: str) -> list[Column]:
@@ -59,8 +71,8 @@ def _choose_entry(draft: Draft) -> None:
         candidates = list(dict.fromkeys([*named, *_by_order(draft)]))
         doubt = _doubt_of_unnamed(draft, candidates, bool(named)) if candidates else ""
     if not candidates:
-        text = "Which column has the date of enrollment? None holds such dates. Map enrolled_on."
-        draft.choose("enrolled_on", "", text, [])
+        text = "Which column has the date of enrollment? None holds such dates."
+        draft.choose("enrolled_on", "", text, [], hint="Map enrolled_on.")
         return
     candidates = candidates[:_LISTED]
     answers = [

@@ -15,9 +15,9 @@ from monitor.reports.jinja import render
 from monitor.setup import mail_starter, names
 from monitor.setup.choices import Draft, Keys, Question
 from monitor.setup.enrollments import as_given, hints_as_flags, worded
-from monitor.setup.known_count import Fit, fit_count
+from monitor.setup.known_count import Fit, as_counted, fit_count
 from monitor.setup.ledger import Ledger, raised_by_reading
-from monitor.setup.propose import Export, offered, open_choices, questions_of
+from monitor.setup.propose import Export, answerable, open_choices, questions_of
 from monitor.setup.toml_lines import edit_lines, toml_lines, toml_value
 from monitor.sources.drift import seen_in
 from monitor.sources.records import SIDE_FILES
@@ -67,15 +67,28 @@ def init_trial(
     if export:
         with hints_as_flags("With init"):
             new, lasting = _read(new, Export(export, new.source), enrolled, ask)
-    first, last = new.first or date.today(), new.last or date.today()
+    new = write_trial(new, export, {"target": target, "deadline": deadline}, mail, url_env)
+    return new.replace(questions=[*new.questions, *lasting])
+
+
+def write_trial(
+    new: NewTrial,
+    export: Path | None,
+    plan: Mapping[str, Any],
+    mail: bool = False,
+    url_env: str | None = None,
+) -> NewTrial:
+    """Write down a reading. `plan` has keys of [trial], and those that it lacks are guessed."""
+    path, folder = new.path, new.path.parent
+    given = {key: value for key, value in plan.items() if value is not None}
+    first, last, deadline = new.first or date.today(), new.last or date.today(), plan["deadline"]
     if deadline and deadline <= first and not new.first:
         first = deadline - timedelta(365)
     guesses = {"target": (new.enrolled // 100 + 1) * 100, "deadline": last + timedelta(365)}
-    given = {k: v for k, v in {"target": target, "deadline": deadline}.items() if v is not None}
     values = {"name": folder.resolve().name, "start": first, **guesses, **given}
-    doubted = [first] * any(question.code in _OF_DATES for question in new.questions)
+    doubted = [first] * any(q.code in _OF_DATES and "start" not in given for q in new.questions)
     values["guessed"] = [*(value for key, value in guesses.items() if key not in given), *doubted]
-    values["questions"] = {question.code: question.text for question in new.questions}
+    values["questions"] = {question.code: question.with_hint for question in new.questions}
     trial = TrialSettings.parse(values)
     files = {"file": export or folder / "enrollments.csv"}
     files |= {
@@ -90,7 +103,7 @@ def init_trial(
         "trial.toml",
         **(values | {"name": toml_value(trial.name)}),
         mapped=bool(export or columns),
-        dated=bool(new.first),
+        dated=values["start"] == new.first,
         source=toml_lines(origin),
         columns=toml_lines(columns),
         has_age="age" in columns and "bands" not in origin,
@@ -106,8 +119,7 @@ def init_trial(
         mail_starter.write_empty_sources(folder, with_enrollments=not export)
     elif not (url_env or files["file"].exists()):
         write_whole(files["file"], b"participant_id,enrolled_on,site\n")
-    edits += [*new.edits, *unsettled_guesses(trial)]
-    return new.replace(questions=[*new.questions, *lasting], edits=edits)
+    return new.replace(edits=[*edits, *new.edits, *unsettled_guesses(trial)])
 
 
 def unsettled_guesses(trial: TrialSettings) -> list[str]:
@@ -124,7 +136,7 @@ def _read(
     keys, questions = draft.settings(), questions_of(draft, [*fit.settled, *answered])
     questions = [fit.question, *questions] if fit.question else questions
     new = new.replace(
-        source=keys | {"seen": _seen(draft, export.settings(keys))}, reading=fit.words
+        source=keys | {"seen": seen_at_setup(draft, export.settings(keys))}, reading=fit.words
     )
     try:
         records = export.read(draft, keys)
@@ -135,13 +147,12 @@ def _read(
             questions.append(Question(code="unread", text=error.message))
         return new.replace(rows=len(draft.origin.table.frame), questions=questions), []
     new = new.with_arithmetic(records, export.settings(keys))
-    if new.unreadable and enrolled == new.enrolled + new.unreadable:  # which has its own question
-        new, questions = new.replace(reading=None), [q for q in questions if q is not fit.question]
-    elif enrolled not in (None, new.enrolled) and not fit.question:
-        text = f"Why are {new.enrolled:,} enrolled, and not {enrolled:,}? `check` lists the rows."
-        new = new.replace(reading=None)
-        questions.insert(0, Question(code="enrolled", text=text))
-    new, edits = new.replace(notes=records.notes), worded(records.warnings)
+    checked = as_counted(fit, enrolled, new)
+    questions = [
+        *filter(None, [checked.question]),
+        *(q for q in questions if q is not fit.question),
+    ]
+    new, edits = new.replace(reading=checked.words, notes=records.notes), worded(records.warnings)
     return new.replace(questions=questions, edits=edits), raised_by_reading(records)
 
 
@@ -156,16 +167,17 @@ def _settle(export: Export, enrolled: int | None, ask: Ask | None) -> tuple[Draf
         code, choice = next(((k, c) for k, c in still if c.answers), ("", None))
         if not (ask and choice):
             return draft, fit, list(answered)
-        # That the order of day and month is not known is no answer.
-        places = [n for n in offered(choice) if n or choice.setting != "date_format"]
+        places = answerable(choice)
         answers = [choice.answers[place] for place in places]
-        if (chosen := ask(Question(code=code, text=choice.text, answers=answers))) is None:
+        if (
+            chosen := ask(Question(code=code, text=choice.text, answers=answers, hint=choice.hint))
+        ) is None:
             skipped.append(choice.key)
         else:
             answered[choice.key] = places[chosen]
 
 
-def _seen(draft: Draft, settings: SourceSettings) -> Keys:
+def seen_at_setup(draft: Draft, settings: SourceSettings) -> Keys:
     """What a round compares the source with, to notice that it has changed."""
     judged = {choice.about for choice in draft.choices if choice.filters and not choice.far_fetched}
     seen = seen_in(draft.origin.table, settings, [c.name for c in draft.unused if c.name in judged])
@@ -189,7 +201,7 @@ def _seen(draft: Draft, settings: SourceSettings) -> Keys:
 
 def _written(question: Question) -> list[str]:
     """A question's line in trial.toml, and under it the other answers' settings as comments."""
-    lines = toml_lines({question.code: question.text})
+    lines = toml_lines({question.code: question.with_hint})
     for answer in question.answers[1:]:
         lines.append(f"# For {' '.join(answer.words.split())}:")
         lines += [

@@ -1,14 +1,15 @@
 """Choosing among the plausible readings by the count that the team knows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, combinations, islice
 
 import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.facts.records import is_enrolled
-from monitor.setup.choices import Answer, Choice, Draft, Question, merged
+from monitor.setup.choices import Answer, Choice, Draft, Picked, Question, merged
+from monitor.setup.ledger import Ledger
 from monitor.setup.names import PERSONAL
 from monitor.setup.propose import Export, passing
 
@@ -54,15 +55,19 @@ class Reading:
 
 @dataclass(frozen=True)
 class Fit:
-    """`settled` are the keys of the choices that the count has answered."""
+    """`settled` are the keys of the choices that the count has answered.
 
-    picked: dict[str, int]
+    `others` are what to pick for each answer of the question after its first.
+    """
+
+    picked: Picked
     settled: list[str]
     words: str | None = None
     question: Question | None = None
+    others: list[dict[str, int]] = field(default_factory=list)
 
 
-def fit_count(export: Export, enrolled: int, picked: dict[str, int]) -> Fit:
+def fit_count(export: Export, enrolled: int, picked: Picked) -> Fit:
     """Find the one reading that gives the count, leaving alone what is already `picked`."""
     readings = list(_readings(export, picked))
     fitting = [reading for reading in readings if reading.enrolled == enrolled]
@@ -77,16 +82,27 @@ def fit_count(export: Export, enrolled: int, picked: dict[str, int]) -> Fit:
     ]
     distinct = list({reading.rows: reading for reading in reversed(simplest)}.values())[::-1]
     if len(distinct) != 1:
-        return Fit(picked, [], question=_ask(enrolled, distinct, readings))
+        return _ask(picked, enrolled, distinct, readings)
     best = distinct[0]
     words = best.answer.words
     # The more columns could have fitted by chance, the less it says that one does.
     many = sum(c.far_fetched and c.setting == "where" for c in best.draft.choices) > _MOST_FILTERS
     if any(choice.far_fetched and (many or not choice.open) for choice in best.changed):
         text = f"Is this the reason for the count, or a coincidence? {words}."
-        return Fit(picked | best.changes, [], words, Question(code="enrolled", text=text))
+        return Fit({**picked, **best.changes}, [], words, Question(code="enrolled", text=text))
     settled = [choice.key for choice in best.draft.choices if _settles(best, choice, readings)]
-    return Fit(picked | best.changes, settled, words)
+    return Fit({**picked, **best.changes}, settled, words)
+
+
+def as_counted(fit: Fit, enrolled: int | None, ledger: Ledger) -> Fit:
+    """Hold a fit to the count that a round would give."""
+    if ledger.unreadable and enrolled == ledger.enrolled + ledger.unreadable:
+        return Fit(fit.picked, fit.settled)  # the rejected rows have their own question
+    if enrolled in (None, ledger.enrolled) or fit.question:
+        return fit
+    text = f"Why are {ledger.enrolled:,} enrolled, and not {enrolled:,}?"
+    question = Question(code="enrolled", text=text, hint="`check` lists the rows.")
+    return Fit(fit.picked, fit.settled, question=question)
 
 
 def _settles(best: Reading, choice: Choice, readings: list[Reading]) -> bool:
@@ -100,7 +116,8 @@ def _settles(best: Reading, choice: Choice, readings: list[Reading]) -> bool:
     return bool(others) and not rivals
 
 
-def _ask(enrolled: int, fitting: list[Reading], readings: list[Reading]) -> Question:
+def _ask(picked: Picked, enrolled: int, fitting: list[Reading], readings: list[Reading]) -> Fit:
+    hint = ""
     if fitting:
         text = f"Several readings give {enrolled:,}. Which is right?"
     else:
@@ -108,16 +125,17 @@ def _ask(enrolled: int, fitting: list[Reading], readings: list[Reading]) -> Ques
         fitting = sorted(plausible.values(), key=lambda reading: abs(reading.enrolled - enrolled))
         text = f"No reading gives {enrolled:,}. Is the export whole and recent, and who counts?"
         for column in _private_fits(readings[0].draft, enrolled)[:_LISTED] if readings else ():
-            text += (
-                f" That many share a value of {column}, which could be an arm. If not, set where."
-            )
+            text += f" That many share a value of {column}, which could be an arm."
+            hint = "If it is no arm, set where."
     listed = "; ".join(reading.answer.words for reading in fitting[:_LISTED])
-    others = [reading.answer for reading in fitting[:_LISTED] if reading.changes]
-    return Question(
+    others = [reading for reading in fitting[:_LISTED] if reading.changes]
+    question = Question(
         code="enrolled",
         text=f"{text} It could be: {listed}." if listed else text,
-        answers=[Answer(words="as it is read"), *others] if others else [],
+        answers=[Answer(words="as it is read"), *(r.answer for r in others)] if others else [],
+        hint=hint,
     )
+    return Fit(picked, [], question=question, others=[reading.changes for reading in others])
 
 
 def _private_fits(draft: Draft, enrolled: int) -> list[str]:
@@ -129,11 +147,11 @@ def _private_fits(draft: Draft, enrolled: int) -> list[str]:
     return [c.name for c in private if people.groupby(c.labels).nunique().eq(enrolled).any()]
 
 
-def _readings(export: Export, picked: dict[str, int]) -> Iterator[Reading]:
+def _readings(export: Export, picked: Picked) -> Iterator[Reading]:
     """Each way to lay out the rows, with up to three other answers to its filters."""
     queue: list[dict[str, int]] = [{}]
     for changes in islice(queue, _MOST_DRAFTS):
-        draft = export.propose(picked | changes)
+        draft = export.propose({**picked, **changes})
         free = [c for c in draft.choices if c.key not in picked and c.key not in changes]
         others = [(c, n) for c in free for n in range(1, len(c.answers))]
         layouts = [changes | {c.key: n} for c, n in others if _moves_count(c)]

@@ -48,8 +48,12 @@ class Split:
         shown = (state or "blank" if state in self.quotable else "other text" for state in states)
         return " or ".join(dict.fromkeys(shown))
 
-    def ask(self, setting: str, text: str, answers: list[Answer | None], **how: bool) -> None:
-        self.draft.choose(setting, self.column.name, text, list(filter(None, answers)), **how)
+    def ask(
+        self, setting: str, text: str, answers: list[Answer | None], hint: str = "", **how: bool
+    ) -> None:
+        self.draft.choose(
+            setting, self.column.name, text, list(filter(None, answers)), hint=hint, **how
+        )
 
     def without(self, out: list[str], setting: str = "where") -> Answer | None:
         """Name the states that are kept, or else those that are not, or else the people."""

@@ -1,7 +1,7 @@
 """Proposing how to read an export: every guess at what a source means starts here."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from monitor.config.sources import SourceSettings
 from monitor.facts.records import ENTERED, EVENT_DATE
 from monitor.quality.plausibility import Background
 from monitor.setup import names
-from monitor.setup.choices import Answer, Choice, Draft, Keys, Question, merged
+from monitor.setup.choices import Answer, Choice, Draft, Keys, Picked, Question, merged
 from monitor.setup.count_tables.layout import choose_layout
 from monitor.setup.count_tables.propose import propose_counts
 from monitor.setup.entry_date import choose_dates
@@ -37,6 +37,11 @@ from monitor.sources.stated import as_stated
 # The female's letter and the male's. M is a woman only beside the Spanish H.
 _SEX_LETTERS = [("F", "M"), ("W", "M"), ("V", "M"), ("F", "H"), ("M", "H")]
 _ANSWERS_OFFERED = 9
+_TAKING = {
+    "people": "taking each row for a person",
+    "counts": "adding up the counts",
+    "running totals": "taking the counts as running totals",
+}
 
 
 @dataclass(repr=False)
@@ -54,7 +59,7 @@ class Export:
     _opened: dict[str, tuple[Origin, Keys, list[Column]]] = field(default_factory=dict)
     _sheets: SheetOptions | None = None
 
-    def propose(self, picked: Mapping[str, int] | None = None) -> Draft:
+    def propose(self, picked: Picked | None = None) -> Draft:
         """The likeliest reading, or that with other answers `picked`."""
         draft = self._start(picked or {})
         _take_given(draft)
@@ -98,7 +103,7 @@ class Export:
             self._opened[str(sheets)] = body, found, profile(body)
         return self._opened[str(sheets)]
 
-    def _start(self, picked: Mapping[str, int]) -> Draft:
+    def _start(self, picked: Picked) -> Draft:
         if self._sheets is None:
             try:
                 table = self._open([])[0].table
@@ -109,8 +114,10 @@ class Export:
                 doubt = "Several could, and their columns differ."
                 self._sheets = SheetOptions(list(error.options), doubt)
         options = self._sheets.options
-        origin, found, columns = self._open(options[picked.get("sheets ", 0)] if options else [])
-        draft = Draft(origin, columns, self.given, picked, found)
+        # The sheets depend on no other choice, so a place serves as their mark.
+        place = next((n for n in range(len(options)) if str(n) == str(picked.get("sheets "))), 0)
+        origin, found, columns = self._open(options[place] if options else [])
+        draft = Draft(origin, columns, self.given, {**picked, "sheets ": place}, found)
         choose_sheets(draft, self._sheets)
         return draft
 
@@ -134,9 +141,16 @@ def offered(choice: Choice) -> list[int]:
     return places[: 1 if choice.private else _ANSWERS_OFFERED]
 
 
+def answerable(choice: Choice) -> list[int]:
+    """The places that a person may choose. That the order of day and month is unknown is none."""
+    return [place for place in offered(choice) if place or choice.setting != "date_format"]
+
+
 def questions_of(draft: Draft, settled: Sequence[str] = ()) -> list[Question]:
     return [
-        Question(code=code, text=c.text, answers=[_whole(draft, c, n) for n in offered(c)])
+        Question(
+            code=code, text=c.text, hint=c.hint, answers=[_whole(draft, c, n) for n in offered(c)]
+        )
         for code, c in open_choices(draft, settled).items()
     ]
 
@@ -203,7 +217,7 @@ def _choose_counts(draft: Draft, sites: Sequence[str]) -> bool:
         draft.set({"holds": "people"})
         return False
     ways = [
-        (f"taking the rows as {counts.settings['holds']}", counts.settings),
+        (_TAKING[counts.settings["holds"]], counts.settings),
         *counts.alternatives,
     ]
     answers = [Answer(words=words, settings=settings) for words, settings in ways]

@@ -232,17 +232,18 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
         private = len(unknown) > 1 and not _has_odd_state(split) and any(answers)
         if 0 < blank < split.dated.sum() and not (any(answers) and len(split.states) == 2):
             answers += [split.without_blanks(), split.without_filled()]
-        text = f"Does {column.name} decide who is enrolled?"
+        text, hint = f"Does {column.name} decide who is enrolled?", ""
         if split in flags and (private or not any(answers)):
-            text += " Its values could be arms or names, so are not shown. If it does, set where."
+            text += " Its values could be arms or names, so are not shown."
+            hint = "If it does, set where."
         is_open = split in doubted[:_MOST_ASKED]
         if is_open or any(answers):
             answers.insert(0, EVERYONE)
-            split.ask("where", text, answers, open=is_open, far_fetched=True, private=private)
+            split.ask("where", text, answers, hint, open=is_open, far_fetched=True, private=private)
     if rest := [split.column.name for split in doubted[_MOST_ASKED:]]:
         listed = ", ".join(rest[:10]) + " or others" * (len(rest) > 10)
-        text = f"Does any of {listed} decide who is enrolled? If so, set where."
-        draft.choose("where", "", text, [EVERYONE])
+        text = f"Does any of {listed} decide who is enrolled?"
+        draft.choose("where", "", text, [EVERYONE], hint="If so, set where.")
 
 
 def _is_doubtful(split: Split, flags: list[Split]) -> bool:

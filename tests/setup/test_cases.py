@@ -21,7 +21,7 @@ CASES = Path(__file__).parent / "cases"
 TABLE = [
     ("arm-sheets-log.xlsx", 20, None, None),
     ("body-site-log.csv", 20, "Inst", "Inst"),
-    ("buddhist-year-log.csv", 20, "Buddhist", "%d/%m/%Y BE"),
+    ("buddhist-year-log.csv", 20, "Buddhist", "day, month, year of the Buddhist era"),
     ("date-in-parts-log.csv", 20, None, None),
     ("date-not-proposed-enter.csv", 20, "date_event", "date_enter"),
     ("date-not-proposed-ran.csv", 20, "DATE_C1", "DATE_RAN"),

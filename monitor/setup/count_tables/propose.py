@@ -189,8 +189,7 @@ def _by_values(
             listed = found.settings["count_columns"]
             found = found.asking(
                 "which_counts",
-                f"Are those enrolled the sum of {', '.join(listed[:8])}? If not, correct "
-                'count_columns, or set holds = "people" without it and across.',
+                f"Are those enrolled the sum of {', '.join(listed[:8])}?",
                 ("taking each row for a person", as_people),
                 *((f"reading {c}", found.settings | {"count_columns": [c]}) for c in listed[:5]),
             )
@@ -276,7 +275,7 @@ def _by_part(table: Table, columns: dict[str, str], parts: list[str]) -> CountsP
         return found.asking(
             "which_counts",
             "The header has two rows, so each name stands over several columns. Do "
-            f"{', '.join(listed)} count those enrolled? If not, correct count_columns.",
+            f"{', '.join(listed)} count those enrolled? If not, export only those that do.",
         )
     return found
 
