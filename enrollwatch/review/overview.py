@@ -1,13 +1,16 @@
 """A round at a glance: its headline figures, the board's answers and the enrollment chart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from monitor.audience.policy import for_role
+from monitor.equity.results import REMINDER
 from monitor.reports.answer import Answer
 from monitor.reports.board_summary import answers
 from monitor.reports.headline import headline_figures
+from monitor.reports.sites import Site
 from monitor.results.round import RoundResult
 from monitor.views.viewer import Viewer
 
@@ -26,7 +29,7 @@ class Picture:
 
 @dataclass(frozen=True, repr=False)
 class Overview:
-    """Site staff get only the `result`, which holds their own sites."""
+    """Site staff get only their own `sites`, and a `result` that holds no other."""
 
     viewer: Viewer
     result: RoundResult
@@ -34,12 +37,14 @@ class Overview:
     answers: dict[str, Answer]
     chart: Picture | None
     months: Picture | None = None
+    sites: Sequence[Site] = ()
+    reminder: str = REMINDER
 
 
 def overview(viewer: Viewer, result: RoundResult) -> Overview:
     """`result` is as the viewer may see it."""
     if not viewer.sees_trial:
-        return Overview(viewer, result, [], {}, None)
+        return Overview(viewer, result, [], {}, None, sites=viewer.own_sites(result.round))
     # The answers are the board's, in the statistician's report too.
     basis = for_role(result, "dsmb", viewer.config) if viewer.is_statistician else result
     chart = _chart(_Drawn(result))

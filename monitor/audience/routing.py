@@ -39,6 +39,14 @@ def audiences(config: Config) -> list[Audience]:
     return [*config.recipients, *config.alerts.channels]
 
 
+def places_of(address: str, role: str, place: str | None, config: Config) -> list[str]:
+    """Return every site and region of someone who is written to as the staff of `place`."""
+    if not (role == "coordinator" and place):
+        return []
+    own = (e.place for e in audiences(config) if e.address == address and is_site_staff(e))
+    return list(dict.fromkeys(filter(None, own))) or [place]
+
+
 def is_held(entry: Audience, config: Config) -> bool:
     return config.alerts.hold_board_mail and entry.role == "dsmb"
 

@@ -30,7 +30,8 @@ class Sites:
     is `paused` with no date to resume is also `closed`, since nothing can be counted on from it.
     So is one that is `too_late`, with no open day before the deadline. `expected` is the number
     that each is forecast still to enroll, where there is a forecast. `newcomer` marks those that
-    enrolled nobody among the trial's first third.
+    enrolled nobody among the trial's first third, and `full` those whose own max, or a cap on
+    their region, leaves no room.
     """
 
     names: list[str]
@@ -48,6 +49,7 @@ class Sites:
     running: bool
     too_late: np.ndarray
     newcomer: np.ndarray
+    full: np.ndarray
     expected: np.ndarray | None = None
 
     def need_choosing(self, goals: Goals) -> bool:
@@ -154,6 +156,7 @@ def gather_sites(
         running=as_of is not None,
         too_late=too_late,
         newcomer=newcomer,
+        full=headcount >= numbers[2],
     )
 
 

@@ -1,5 +1,6 @@
 """An e-mail of alerts or of a signed report: the point first, as text and as HTML."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from email.message import EmailMessage
 from email.policy import default
@@ -18,6 +19,7 @@ from monitor.config.recipients import place_setting, region_in
 from monitor.findings import Alert, Notice
 from monitor.reports.board_summary import Answer, outlook
 from monitor.reports.branding import Branding
+from monitor.reports.pages import report_path
 from monitor.results.round import RoundResult
 
 _POLICY = default.clone(cte_type="7bit")
@@ -58,15 +60,16 @@ def compose(
     config: Config,
     notices: list[Notice],
     role: str,
-    site: str | None,
+    places: Sequence[str],
     result: RoundResult | None,
-    report: bytes | None,
+    reports: Mapping[str | None, bytes],
     latest: RoundResult | None = None,
     lead: Lead | None = None,
 ) -> EmailMessage:
-    """Write a message. `result` and `report` are None for news from outside a round, whose
-    figures are shown as far as the `latest` round's report shows them. `address` is the trial's on
-    the review site, if that has run."""
+    """Write a message. News from outside a round has no `result` or `reports`, and its figures
+    are shown as far as the `latest` round's report shows them. `address` is the trial's on the
+    review site, if that has run. Site staff have `places`, and a report for each."""
+    site = next(iter(places), None)
     threshold, alerts = config.reports.small_cell_threshold, [n.alert for n in notices]
     if role == "statistician" or (role == "coordinator" and site):
         alerts = [alert_under_threshold(alert, threshold) for alert in alerts]
@@ -77,9 +80,9 @@ def compose(
     notices.sort(key=_urgency)
     overview, progress = None, result and _progress(result, threshold)
     if role == "coordinator" and site:
-        notices = [n.replace(alert=site_wording(n.alert, [site], config)) for n in notices]
-        progress = result and _site_progress(for_sites(result, [site], config), site)
-    elif result and report:
+        notices = [n.replace(alert=site_wording(n.alert, places, config)) for n in notices]
+        progress = result and _site_progress(result, places, config)
+    elif result and reports:
         overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
     point = (f"{lead.subject}. " if lead else "") + _point(notices, result)
     values = {
@@ -97,9 +100,9 @@ def compose(
         "progress": progress,
         "overview": overview,
         "chart_id": f"enrollment-{result.round}@enrollwatch" if result else None,
-        "attached": report is not None,
+        "attached": len(reports),
         "signed": result.signed if result and role == "dsmb" else None,
-        "link": _link(address, result, role, site),
+        "link": address if places[1:] else _link(address, result, role, site),
     }
     branding = Branding(config.reports, lambda path: (folder / path).read_bytes())
     mail = plain(config, point, branding.render("email/alerts.txt", **values))
@@ -111,8 +114,10 @@ def compose(
         html.add_related(
             overview.chart, "image", "png", cid=cid, disposition="inline", filename="enrollment.png"
         )
-    if result and report:
-        name = f"round-{result.round:03}-{role}.html"
+    for place, report in reports.items():
+        assert result, "a report is of a round"
+        whose = Path(report_path(result.round, role, place if places[1:] else None)).name
+        name = f"round-{result.round:03}-{whose}"
         mail.add_attachment(report, maintype="text", subtype="html", filename=name)
     return mail
 
@@ -148,9 +153,15 @@ def _link(
     return f"{address}/rounds/{result.round}/report?{urlencode(whose)}"
 
 
-def _site_progress(own: RoundResult, place: str) -> str:
-    where = "in your region" if region_in(place) else "at your site"
-    return f"{sum(site.enrolled for site in own.sites):,} enrolled {where}" if own.sites else ""
+def _site_progress(result: RoundResult, places: Sequence[str], config: Config) -> str:
+    counts = []
+    for place in places:
+        region = region_in(place)
+        named = f"in {region}" if region else f"at {place}"
+        where = named if places[1:] else "in your region" if region else "at your site"
+        if own := for_sites(result, [place], config).sites:
+            counts.append(f"{sum(site.enrolled for site in own):,} enrolled {where}")
+    return " and ".join(counts)
 
 
 def _progress(result: RoundResult, threshold: int | None) -> str:

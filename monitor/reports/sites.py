@@ -86,8 +86,8 @@ def for_its_staff(site: Site, alerts: list[Alert]) -> Site:
     name, plan = site.tally.site, site.plan
     if plan:
         step = plan.next_step.replace(asks=site_groups(plan.next_step.asks, name))
-        if step.people is WITHHELD or step.people == plan.new:
-            # A step that holds all of the site's places would tell how many those are.
+        if step.people is WITHHELD or plan.new in (0, step.people):
+            # A step that holds all the site's places, or the trial's, would tell their number.
             step = without(step, "people").replace(asks=[without(a, "people") for a in step.asks])
         else:
             step = step.replace(people=sum(ask.people for ask in step.asks))

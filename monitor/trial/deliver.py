@@ -6,7 +6,7 @@ from email.message import EmailMessage
 from functools import partial
 
 from monitor.alerts.lifecycle import Occasion, age
-from monitor.audience.routing import audiences
+from monitor.audience.routing import audiences, places_of
 from monitor.base.errors import safe_error
 from monitor.board.meeting_prompts import review_meetings
 from monitor.delivery.errors import DeliveryError, RefusedError, ServerError
@@ -158,11 +158,12 @@ def _send(trial: Trial, message: Message) -> DeliveryError | None:
 
 def _compose(trial: Trial, message: Message) -> EmailMessage:
     address = review_address(trial.folder)
-    audience = trial.folder, address, trial.config, notices_of(message), message.role, message.site
+    places = places_of(message.recipient, message.role, message.site, trial.config)
+    audience = trial.folder, address, trial.config, notices_of(message), message.role, places
     if message.round is None:
         with trial.store.reading() as session:
             latest = latest_round(session)
-        return compose(*audience, None, None, latest)
+        return compose(*audience, None, {}, latest)
     with trial.store.transaction() as session:
         result = load_round(session, message.round)
         assert result is not None
@@ -171,9 +172,10 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
     _, lead = news.get(message.recipient, (None, None))
     write = partial(compose, *audience, lead=lead)
     if not is_email(message.recipient):
-        return write(result, None)
+        return write(result, {})
     try:
-        mail = write(result, report_for(trial, result, message.role, message.site))
+        reports = {p: report_for(trial, result, message.role, p) for p in places or [message.site]}
+        mail = write(result, reports)
         if needs_workbook(result, message.role):
             name = f"round-{result.round:03}-{message.role}.xlsx"
             tables = workbook_for(trial, result.round, message.role)
@@ -181,7 +183,7 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
         return mail
     except Exception as error:  # a report that cannot be made must not keep back an alert
         log.warning("A message goes without its report. %s", safe_error(error))
-        return write(None if notices_of(message) else result, None, result)
+        return write(None if notices_of(message) else result, {}, result)
 
 
 def _note_attempt(

@@ -10,7 +10,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from monitor.alerts.lifecycle import Occasion, advance
-from monitor.audience.routing import is_held, route
+from monitor.audience.routing import is_held, places_of, route
 from monitor.base.errors import BlockedSourceError, InputError, safe_error
 from monitor.base.files import write_whole
 from monitor.base.values import Frozen
@@ -134,9 +134,9 @@ def tell_directly(folder: Path, config: Config, problem: Problem) -> None:
             config,
             unnumbered,
             post.role,
-            post.widest.place,
+            places_of(address, post.role, post.widest.place, config),
             None,
-            None,
+            {},
         )
         message_id = new_message_id(config.email, problem.at)
         with suppress(DeliveryError):

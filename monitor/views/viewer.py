@@ -13,6 +13,7 @@ from monitor.audience.small_counts import (
 from monitor.board.sign_off import report_lacks
 from monitor.config.recipients import Recipient
 from monitor.findings import Alert
+from monitor.reports.sites import Site, every_site, for_its_staff
 from monitor.results.round import RoundResult
 from monitor.store.alerts import load_alerts
 from monitor.store.rounds import RoundEntry, latest_round, load_round, round_entries
@@ -55,13 +56,15 @@ class Viewer(Reader):
 
         It is None unless the round is open to all of the viewer's roles: see `at`.
         """
-        if not self._is_open(number):
-            return None
-        with self.trial.store.reading() as session:
-            result = load_round(session, number)
-        others = public_result if self.sees_trial else sites_result
-        shown = statisticians_result if self.is_statistician else others
-        return result and self.visible_result(shown(result, self.config))
+        result = self._without_small_counts(number)
+        return result and self.visible_result(result)
+
+    def own_sites(self, number: int) -> list[Site]:
+        """Return the sites of a site's or a region's coordinator, as their reports have them."""
+        if self.sees_trial or not (result := self._without_small_counts(number)):
+            return []
+        own = self.visible_result(result).by_site
+        return [for_its_staff(site, []) for site in every_site(result) if site.tally.site in own]
 
     def latest(self) -> RoundResult | None:
         return self.result(next((entry.number for entry in self._open_rounds() if entry.counts), 0))
@@ -105,6 +108,15 @@ class Viewer(Reader):
         own = "your region" if any(entry.region for entry in self.entries) else "your site"
         whom = "coordinators" if self.runs_trial else "the board" if self.sees_trial else own
         return f"No alert for {whom} is open."
+
+    def _without_small_counts(self, number: int) -> RoundResult | None:
+        if not self._is_open(number):
+            return None
+        with self.trial.store.reading() as session:
+            result = load_round(session, number)
+        others = public_result if self.sees_trial else sites_result
+        shown = statisticians_result if self.is_statistician else others
+        return result and shown(result, self.config)
 
     def _open_rounds(self) -> list[RoundEntry]:
         with self.trial.store.reading() as session:

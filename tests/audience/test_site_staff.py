@@ -138,3 +138,54 @@ def test_a_site_is_not_told_its_share_of_the_places_left(trial, no_charts):
     words = re.findall(r"\d+", re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL))
     assert str(north["enrolled"]) in words
     assert not {str(north["new"]), str(north["total"])} & set(words)
+
+
+def quiet_north(trial):
+    """North stopped long ago at 29 of its 90, and the trial is far behind."""
+    paces = (("North", 29, 2), ("South", 70, 4.2), ("East", 60, 5))
+    people = [
+        {"site": site, "sex": "Female" if n % 3 else "Male", "enrolled_on": START + timedelta(day)}
+        for site, count, gap in paces
+        for n, day in enumerate(int(gap * n) for n in range(count))
+    ]
+    trial.write("enrollments.csv", pd.DataFrame(people))
+    rows = [{"site": site, "target": 90, "opened_on": START, "region": site} for site, *_ in paces]
+    trial.write("sites.csv", pd.DataFrame(rows))
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["trial"] |= {"target": 270, "deadline": START + timedelta(360)}
+    return pd.DataFrame(rows)
+
+
+def test_a_quiet_site_is_told_whom_to_recruit_and_its_coordinator_of_each_site(trial, no_charts):
+    quiet_north(trial)
+    trial.config["recipients"].append({"email": NORTH, "role": "coordinator", "site": "South"})
+    plans = {site["site"]: site for site in trial.round("2024-10-27")["replan"]["sites"]}
+    assert plans["North"]["new"] == 0
+    [mail] = [mail for mail in trial.outbox() if NORTH in mail["To"]]
+    assert "29 enrolled at North and 70 enrolled at South" in text(mail)
+    north, south = (Page(part.get_content()).text for part in mail.iter_attachments())
+    assert "Most needed first: Male; Female." in north and "South" not in north
+    assert "site South" in " ".join(south.split())
+    with (
+        serving([trial.path], "127.0.0.1", 0, None, print) as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=120, follow_redirects=True) as client,
+    ):
+        seen = Page(client.post(issue_link(trial.path, NORTH, url)).text).text
+    assert seen.count("Rate a month") == seen.count("Whom to recruit next") == 2
+    assert "most needed first: Male; Female." in seen
+    assert not re.search(r"East|\b(60|159|111)\b", seen)
+
+
+@pytest.mark.usefixtures("no_reports", "no_remedy")
+@pytest.mark.parametrize("bar", ["max", "paused_on", "cap"])
+def test_a_site_that_may_not_enroll_is_asked_for_nobody(trial, bar):
+    sites = quiet_north(trial)
+    if bar == "cap":
+        trial.config["forecast"] = {
+            "caps": [{"name": "N", "group": {"region": "North"}, "max": 29}]
+        }
+    else:
+        sites[bar] = [{"max": 29, "paused_on": "2024-03-01"}[bar], None, None]
+        trial.write("sites.csv", sites)
+    plans = trial.round("2024-10-27")["replan"]["sites"]
+    assert [site["site"] for site in plans if not site["next_step"]["asks"]] == ["North"]

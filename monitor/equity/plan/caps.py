@@ -52,6 +52,7 @@ def under_caps(
         elif sites and set(cap.group) <= set(places):
             if (own := members(places, cap.group) & ~sites.shut(goals)).any():
                 bounds[own] = np.minimum(bounds[own], apportion(room, sites.pace[own]))
+                sites = replace(sites, full=sites.full | (own & (room == 0)))
         elif set(cap.group) <= {*population.attributes, *places}:
             notes.append(f"This plan does not allow for the cap “{cap.name}”.")
     most = _most_in_cells(cells)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.base.rounding import apportion
+from monitor.base.values import canonical
 from monitor.config.equity import Goals
 from monitor.equity.plan.goal_program import Program, fewest_further
 from monitor.equity.plan.site_selection import Placement, choose_sites, share_among_sites
@@ -78,7 +79,7 @@ def plan_enrollment(
         next_step=_next_step(population, new, _TRIAL_STEP),
         notes=list(population.notes),
     )
-    return _with_sites(plan, population, sites, placement) if sites and placement else plan
+    return _with_sites(plan, population, sites, placement, goals) if sites and placement else plan
 
 
 def with_fewest_further(
@@ -161,9 +162,24 @@ def _next_step(population: Population, new: np.ndarray, step: int) -> NextStep:
     return NextStep(people=people.sum(), asks=asks)
 
 
+def _sought_at(site: int, population: Population, sites: Sites, new: np.ndarray) -> np.ndarray:
+    """Return whom a site with no places should seek: its mix, tilted as the plan tilts the rest.
+
+    A cell weighs mix × planned / usual, where the sites' mixes would bring the usual number.
+    """
+    planned, usual, name = new.sum(axis=0), new.sum(axis=1) @ sites.mix, sites.names[site]
+    own = [canonical(group.get("site", name)) == canonical(name) for group in population.groups]
+    return apportion(int(planned.sum()), own * sites.mix[site] * planned / np.maximum(usual, 1))
+
+
 def _with_sites(
-    plan: EnrollmentPlan, population: Population, sites: Sites, placement: Placement
+    plan: EnrollmentPlan, population: Population, sites: Sites, placement: Placement, goals: Goals
 ) -> EnrollmentPlan:
+    # That the plan does not count on a site is no reason for it to stop.
+    spare = sites.opened & ~(sites.shut(goals) | sites.full | placement.new.any(axis=1))
+    sought = placement.new.copy()
+    for i in np.flatnonzero(spare):
+        sought[i] = _sought_at(i, population, sites, placement.new)
     plans = [
         SitePlan(
             site=sites.names[i],
@@ -173,7 +189,7 @@ def _with_sites(
             total=sites.headcount[i] + placement.new[i].sum(),
             over_capacity=bool(sites.headcount[i] > sites.most[i]),
             cells=_cells(population, sites.enrolled[i], placement.new[i]),
-            next_step=_next_step(population, placement.new[i], _SITE_STEP),
+            next_step=_next_step(population, sought[i], _SITE_STEP),
         )
         for i in np.flatnonzero(placement.is_open)
     ]
@@ -182,6 +198,11 @@ def _with_sites(
         notes.append(
             "Where a site's mix was not given, it is estimated from the site's enrollment so far, "
             "the trial's and the population."
+        )
+    if sought[spare].any():
+        notes.append(
+            "An open site that the plan does not count on, as when it has gone quiet, should still "
+            "recruit."
         )
     if sites.paused.any():
         notes.append("A paused site is given nobody new until it has a date to resume.")
