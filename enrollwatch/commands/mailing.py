@@ -156,7 +156,10 @@ def _describe_all(result: "Mailings") -> Iterator[str]:
 
 def _describe(summary: "MailingList") -> Iterator[str]:
     title = f"List {summary.id}, {summary.purpose}: {summary.state}"
-    yield f"{title}, {summary.letters:,} letters" + (f", {summary.file}" if summary.file else "")
+    files = summary.channel_files or filter(None, [summary.file])
+    yield ", ".join([title, f"{summary.letters:,} letters", *files])
+    if summary.posting_on:
+        yield f"  Day of posting: {summary.posting_on}"
     for step in summary.steps:
         yield f"  {step.at:%Y-%m-%d %H:%M} UTC  {step.state} ({step.by})  {step.reason}".rstrip()
         for reason, count in step.withheld.items():

@@ -31,13 +31,15 @@ class ListCopy(MailingList):
 
 
 def download_list(trial: Trial, id: int, by: str, name: str | None = None) -> tuple[str, bytes]:
-    """Return the name and content of a list's file, or of one of its files by channel."""
+    """Return the name and content of a list's file, or of one by channel if it has those."""
     with _checked(trial, id), trial.store.transaction() as session:
         summary, withdrawn = _with_withdrawn(session, trial, id)
         if not summary.file:
             raise InputError(f"List {id} was discarded.", "It must not be sent.")
         name = name or Path(summary.file).name
         files = {Path(p).name: c for p, c in list_files(session, trial, summary, withdrawn).items()}
+        if len(files) > 1 and name == Path(summary.file).name:
+            raise InputError(f"List {id} goes out by channel.", "Download each channel's file.")
         if name not in files:
             raise InputError(f"List {id} has no such file.")
         audit(session, "export", f"A download of {_described(summary, withdrawn)}, as {name}", by)

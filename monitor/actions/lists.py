@@ -18,7 +18,7 @@ from monitor.alerts.rules.mailing import review_lists
 from monitor.base.errors import InputError
 from monitor.base.files import without_guard, written_afterward
 from monitor.mailings.closing import may_mail, refuse_if_closed
-from monitor.mailings.list_csv import list_files
+from monitor.mailings.list_csv import list_files, with_channel_files
 from monitor.mailings.list_files import draft_was_edited, write_lists
 from monitor.mailings.withdrawals import ALL_RECORDS
 from monitor.mailings.withdrawn_files import set_aside
@@ -54,7 +54,7 @@ def list_mailings(folder: Path) -> Mailings:
     trial = open_trial(folder)
     standing = lists_as_they_stand(trial)
     with trial.store.reading() as session:
-        return _with_effects(session, standing)
+        return _with_effects(session, [with_channel_files(session, trial, s) for s in standing])
 
 
 def _with_effects(session: Session, summaries: list[MailingList]) -> Mailings:
@@ -160,7 +160,7 @@ def release(folder: Path, id: int, by: str, on: date | None = None) -> MailingLi
         # So a full disk releases nothing, and no file goes out that the store does not know of.
         with ExitStack() as naming, trial.store.transaction() as session:
             mailings.add_step(session, id, "released", by, released_on=on, withheld=withheld)
-            released = find_list(session, id)
+            released = with_channel_files(session, trial, find_list(session, id))
             files = list_files(session, trial, released)
             paths = {trial.folder / name: content for name, content in files.items()}
             naming.enter_context(written_afterward(paths))

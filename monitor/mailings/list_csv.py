@@ -1,6 +1,7 @@
 """What a stored list's files hold. `withdrawn` is indexed by the rows to leave out."""
 
 import re
+from pathlib import PurePosixPath
 
 import pandas as pd
 from sqlmodel import Session
@@ -8,10 +9,12 @@ from sqlmodel import Session
 from monitor.base.files import spreadsheet_csv
 from monitor.base.values import canonical
 from monitor.config.allocation import CHANNEL
-from monitor.outreach.lists import COLUMNS, FILE_COLUMNS, list_file
+from monitor.outreach.lists import COLUMNS, FILE_COLUMNS
 from monitor.outreach.results import MailingList
 from monitor.store import mailings
 from monitor.trial.folder import Trial
+
+BY_CHANNEL = "by-channel"
 
 
 def list_csv(
@@ -27,23 +30,31 @@ def list_files(
     session: Session, trial: Trial, summary: MailingList, withdrawn: pd.Series | None = None
 ) -> dict[str, bytes]:
     """The whole list and, once it has gone out, its parts by channel: contents by path."""
-    parts = channel_files(session, trial, summary, withdrawn) if summary.gone_out else {}
+    parts = _by_channel(session, trial, summary, withdrawn)
     return parts | {str(summary.file): list_csv(session, summary, withdrawn)}
 
 
-def channel_files(
+def with_channel_files(session: Session, trial: Trial, summary: MailingList) -> MailingList:
+    return summary.replace(channel_files=list(_by_channel(session, trial, summary)))
+
+
+def _by_channel(
     session: Session, trial: Trial, summary: MailingList, withdrawn: pd.Series | None = None
 ) -> dict[str, bytes]:
-    """A released list split by channel, if the trial has [mailing.channels]: contents by path."""
-    rows = file_rows(session, summary) if trial.config.mailing.channels else None
+    """A released list split by channel, if the trial has [mailing.channels]: contents by path.
+
+    The parts have a folder of their own, so that nothing which collects files takes a letter twice.
+    """
+    is_split = summary.gone_out and trial.config.mailing.channels
+    rows = file_rows(session, summary) if is_split else None
     if rows is None or CHANNEL not in rows:
         return {}
     files: dict[str, bytes] = {}
     for channel, own in rows.groupby(CHANNEL):
         name = re.sub(r"\W+", "-", canonical(channel))[:60]
-        stem = f"{str(summary.file).removesuffix('.csv')}-{name}"
-        # No channel may take the name of another, or of the draft.
-        while f"{stem}.csv" in (*files, list_file(summary.id, summary.cohort, "draft")):
+        stem = f"mailings/{BY_CHANNEL}/{PurePosixPath(str(summary.file)).stem}-{name}"
+        # No channel may take the name of another, or pass for the draft.
+        while f"{stem}.csv" in files or stem.endswith("-draft"):
             stem += "_"
         files[f"{stem}.csv"] = spreadsheet_csv(_without(own, withdrawn))
     return files

@@ -15,7 +15,7 @@ from monitor.base.files import spreadsheet_csv, unused_name, write_whole
 from monitor.facts.person_ids import alike
 from monitor.findings import Review
 from monitor.mailings.closing import may_mail
-from monitor.mailings.list_csv import file_rows, list_csv, list_files
+from monitor.mailings.list_csv import BY_CHANNEL, file_rows, list_csv, list_files
 from monitor.mailings.withdrawals import Withdrawals
 from monitor.outreach.lists import withdrawn_file
 from monitor.outreach.results import MailingList
@@ -65,10 +65,12 @@ def _withdraw_from_files(
     if not path.exists() or path.read_bytes() != content:
         write_whole(path, content)
     ours = set(spreadsheet_csv(rows).splitlines())
-    for name, content in list_files(session, trial, summary, withdrawn).items():
-        path = trial.folder / name
-        if not path.exists() or not _names_any(found := path.read_bytes(), named):
+    files = {Path(p).name: c for p, c in list_files(session, trial, summary, withdrawn).items()}
+    mailings = trial.folder / "mailings"  # where earlier releases put a list's parts too
+    for path in [*mailings.glob("*.csv"), *mailings.glob(f"{BY_CHANNEL}/*.csv")]:
+        if path.name not in files or not _names_any(found := path.read_bytes(), named):
             continue
+        content = files[path.name]
         mode = stat.S_IMODE(path.stat().st_mode)
         if ours.issuperset(lines := found.splitlines()):
             # Rows that someone has taken out stay out.

@@ -55,7 +55,10 @@ class MailingStep(Frozen):
 
 
 class MailingList(Frozen):
-    """One exact list. `file` is relative to the trial's folder."""
+    """One exact list. `file` is relative to the trial's folder.
+
+    Once released it has a day of posting. If it then has `channel_files`, those are what is sent.
+    """
 
     id: Plain[int]
     cohort: Plain[int]
@@ -64,6 +67,8 @@ class MailingList(Frozen):
     drafted_on: Plain[date]
     file: Plain[str | None]
     steps: Plain[list[MailingStep]] = []
+    posting_on: Plain[date | None] = None
+    channel_files: Plain[list[str]] = []
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -45,6 +45,7 @@ def summaries(
                     drafted_on=drafted_on,
                     file=None if state == "discarded" else list_file(id, cohort, state),
                     steps=story,
+                    posting_on=next((s.released_on for s in steps[id] if s.released_on), None),
                 )
             )
     return found

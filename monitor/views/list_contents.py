@@ -7,7 +7,7 @@ import pandas as pd
 from monitor.allocation.plans import Plans
 from monitor.base.values import Frozen
 from monitor.config.file import Config
-from monitor.mailings.list_csv import channel_files
+from monitor.mailings.list_csv import with_channel_files
 from monitor.mailings.list_files import draft_was_edited
 from monitor.outreach.budget import Budget
 from monitor.outreach.channels import plan_costs
@@ -39,7 +39,7 @@ def list_contents(trial: Trial, summary: MailingList) -> ListContents:
         addressed = mailings.is_addressed(session, summary.id)
         number = mailings.drafting_round(session, summary.id)
         edited = summary.waiting and draft_was_edited(session, trial, summary)
-        files = channel_files(session, trial, summary) if summary.gone_out else {}
+        files = with_channel_files(session, trial, summary).channel_files
     allocation = trial.config.allocation
     features = [name for name in (allocation.features if allocation else ()) if name in rows]
     return ListContents(

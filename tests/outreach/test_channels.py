@@ -8,14 +8,17 @@ import pandas as pd
 import pytest
 from scipy.stats.contingency import relative_risk
 
+from monitor.actions.hand_out import download_list
 from monitor.allocation.plans import Plans
 from monitor.allocation.results import Allocation, PlanShare
+from monitor.base.errors import InputError
 from monitor.config.allocation import AllocationSettings
 from monitor.config.mailing import MailingSettings
 from monitor.outreach.budget import Budget
 from monitor.outreach.channel_contrast import rate_ratio
 from monitor.outreach.channel_mix import mix_channels
 from monitor.outreach.channels import Channels
+from monitor.trial.folder import open_trial
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
@@ -61,8 +64,30 @@ def test_nobody_gets_a_channel_they_lack_and_housemates_share_only_the_message(t
     homes = letters.groupby("household_id")
     assert homes["signer"].nunique().max() == 1 < homes["channel"].nunique().max()
     for name, own in letters.groupby("channel"):
-        part = trial.read({"file": released["file"].replace(".csv", f"-{name}.csv")})
+        part = trial.read({"file": f"mailings/by-channel/cohort-01-list-1-{name}.csv"})
         assert part.equals(own.reset_index(drop=True))
+
+
+def test_a_list_with_channels_is_handed_out_only_in_parts_and_tells_its_day(trial):
+    released = trial.release(trial.draft(0), 3)
+    parts, folder = released["channel_files"], trial.path / "mailings"
+    assert (len(parts), released["posting_on"]) == (3, "2024-01-04")
+    for each in (folder, folder / "by-channel"):
+        assert sum(len(pd.read_csv(path)) for path in each.glob("*.csv")) == released["letters"]
+    said = trial.run("mailing").out
+    assert all(part in said for part in parts) and released["file"] not in said
+    assert "Day of posting: 2024-01-04" in said
+    with pytest.raises(InputError, match="goes out by channel"):
+        download_list(open_trial(trial.path), 1, "Ada")
+    # A part is searched for opt-outs where an earlier release put it, too.
+    kept, moved = trial.path / parts[0], trial.path / parts[1]
+    moved = moved.rename(folder / moved.name)
+    gone = {path: pd.read_csv(path)["candidate_id"][0] for path in (kept, moved)}
+    trial.rows["do_not_contact"] = [{"candidate_id": id} for id in gone.values()]
+    trial.save()
+    name, content = download_list(open_trial(trial.path), 1, "Ada", kept.name)
+    assert (name, content) == (kept.name, kept.read_bytes())
+    assert not any(id in path.read_text() for path, id in gone.items())
 
 
 def test_a_release_and_an_override_check_the_channel_again(trial):
