@@ -70,8 +70,9 @@ def test_every_copy_is_checked_against_the_sources_as_they_are(trial, state):
     trial.rows["enrollments"][0]["died_on"] = START + timedelta(2)
     trial.save()
     opened = open_trial(trial.path)
-    assert ids_in(download_list(opened, 1, "Ada")[1]) == set(others)
-    if state != "draft":
+    if state == "draft":
+        assert ids_in(download_list(opened, 1, "Ada")[1]) == set(others)
+    else:
         names = [f"cohort-01-list-1-{channel}.csv" for channel in ("post", "portal")]
         post, portal = (ids_in(download_list(opened, 1, "Ada", name)[1]) for name in names)
         assert post | portal == set(others)
@@ -80,7 +81,8 @@ def test_every_copy_is_checked_against_the_sources_as_they_are(trial, state):
     assert on_file(trial, "out.csv") == set(others)
     assert len(standing(trial)) == (state == "released")
     if state == "released":
-        assert set().union(*(on_file(trial, f"mailings/{name}") for name in names)) == set(others)
+        parts = (on_file(trial, f"mailings/by-channel/{name}") for name in names)
+        assert set().union(*parts) == set(others)
 
 
 @pytest.mark.parametrize("fault", ["a doubtful row", "a missing source"])
