@@ -17,7 +17,7 @@ from monitor.base.errors import EnrollwatchError, InputError, safe_error
 
 # Each job's commands, in the order in which --help lists them.
 _JOBS = {
-    "try it": "demo",
+    "try it": "start demo",
     "design a trial": "design population plan simulate",
     "set it up": "init check",
     "run it": "round status alerts mailing review sign-in",
@@ -28,7 +28,7 @@ _JOBS = {
 }
 _MODULES = (
     *("demo", "setup", "rounds", "serve", "review", "alerts", "meeting", "mailing", "what_if"),
-    *("report", "export", "history", "store", "erase"),
+    *("start", "report", "export", "history", "store", "erase"),
     *("accrual", "events", "equity", "allocation", "simulate", "reduction"),
 )
 

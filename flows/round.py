@@ -25,7 +25,10 @@ def round_flow(folder: str, as_of: date | None = None) -> RoundResult:
         noting_attempt(Path(folder), unattended and as_of is None),
         running_round(Path(folder), as_of) as trial,
     ):
-        intake = ingest_whole_files(trial) if unattended else stages.ingest_sources(trial)
+        if unattended:
+            intake = ingest_whole_files(stages.wait_for_files, stages.ingest_sources, trial)
+        else:
+            intake = stages.ingest_sources(trial)
         inputs = stages.take_snapshot(trial, intake, as_of)
         if (result := inputs.stored) is None:
             tally = stages.count_records(inputs)

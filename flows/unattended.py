@@ -1,6 +1,6 @@
 """What a round needs besides its stages when a schedule or an event starts it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,18 +8,19 @@ from pathlib import Path
 from monitor.base.errors import InputError
 from monitor.delivery.errors import DeliveryError
 from monitor.rounds.inputs import Intake
-from monitor.sources.settled_files import input_stamps
+from monitor.sources.settled_files import Stamps, input_stamps
 from monitor.trial.folder import Trial
 from monitor.trial.serve_state import RoundAttempt
-from tasks import stages
 
 
-def ingest_whole_files(trial: Trial) -> Intake:
+def ingest_whole_files(
+    wait: Callable[[Trial], Stamps], ingest: Callable[[Trial], Intake], trial: Trial
+) -> Intake:
     """Wait for half-written exports, and read again if one changes meanwhile."""
     while True:
-        stamps = stages.wait_for_files(trial)
+        stamps = wait(trial)
         try:
-            intake = stages.ingest_sources(trial)
+            intake = ingest(trial)
             if input_stamps(trial.folder, trial.config) == stamps:
                 return intake
         except InputError:

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from enrollwatch.review.identity import Identity
 from monitor.actions.sign_in import LINK_MINUTES, SESSION_HOURS
+from monitor.base.errors import InputError
 from monitor.base.files import write_whole
 from monitor.store.audit import login
 from monitor.trial.root import is_trial
@@ -54,6 +55,20 @@ class Root:
     secret: str = field(default_factory=lambda: secrets.token_urlsafe(32))
     _spent: dict[str, object] = field(default_factory=dict)
     _sessions: dict[str, tuple[str, float]] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, folder: Path, owned: bool = False, creators: tuple[str, ...] = ()) -> "Root":
+        """Make the folder, for its user alone, if it is missing."""
+        folder = folder.expanduser().resolve()
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            (folder / STATE).mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Trials cannot be kept in {folder}: {error.strerror}.",
+                "Name a folder that you can write to.",
+            ) from None
+        return cls(folder, owned, creators)
 
     @property
     def owner(self) -> Identity:

@@ -1,11 +1,11 @@
 """Noticing that a trial's inputs have changed, and working out whether it is owed a round."""
 
 import hashlib
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from monitor.config.file import Config
+from monitor.config.file import Config, load_config
 from monitor.config.schedule import ScheduleSettings
 from monitor.config.sources import SourceSettings
 from monitor.facts.caps import attributes_of
@@ -42,8 +42,7 @@ class InputWatcher:
         self.settled = now.timestamp() - self._moved_at >= schedule.settle_seconds
         if not self.settled:
             return False
-        state = repr((list(stamps.values()), self._remote_fingerprints(config, now)))
-        fingerprint = hashlib.sha256(state.encode()).hexdigest()
+        fingerprint = _digest(stamps, self._remote_fingerprints(config, now))
         if (last := InputChange.read(self._folder)) and last.fingerprint == fingerprint:
             return False
         self.settled = not open_for_writing(stamps)
@@ -69,6 +68,22 @@ class InputWatcher:
             return source_fingerprint(source, self._folder, wanted)
         except Exception:
             return "unreadable"  # a change like any other: the round finds the cause and alerts
+
+
+def note_reading(folder: Path) -> None:
+    """Note that a round is about to read the files as they are, which are then no news.
+
+    The trial is owed a round until that one ends. A database's changes are left to the watcher.
+    """
+    config, last = load_config(folder), InputChange.read(folder)
+    fingerprint = last.fingerprint if last else ""
+    if all(source.file for source in config.sources.configured.values()):
+        fingerprint = _digest(input_stamps(folder, config), [])
+    InputChange(fingerprint=fingerprint, seen_at=datetime.now(UTC)).write(folder)
+
+
+def _digest(stamps: Stamps, remote: list[str]) -> str:
+    return hashlib.sha256(repr((list(stamps.values()), remote)).encode()).hexdigest()
 
 
 def meeting_round_due(folder: Path, config: Config) -> datetime | None:

@@ -1,6 +1,6 @@
 """One round without Prefect. `flows.round` runs the same stages in the same order, as tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -11,7 +11,7 @@ from monitor.mailings.list_files import write_lists
 from monitor.outreach.next_cohort import CohortProposal
 from monitor.results.round import Assessment, RoundResult
 from monitor.rounds.assessment import assemble
-from monitor.rounds.inputs import Inputs
+from monitor.rounds.inputs import Inputs, Intake
 from monitor.rounds.stages.announce import announce_round
 from monitor.rounds.stages.closeout import close_out
 from monitor.rounds.stages.cohort import propose_cohort
@@ -33,10 +33,12 @@ from monitor.trial.reports import write_reports
 from monitor.trial.status import as_it_stands
 
 
-def run_round(folder: Path, as_of: date | None = None) -> RoundResult:
+def run_round(
+    folder: Path, as_of: date | None = None, ingest: Callable[[Trial], Intake] | None = None
+) -> RoundResult:
     """Run every stage at a cut-off, by default today."""
     with running_round(folder, as_of) as trial:
-        inputs = take_snapshot(trial, ingest_sources(trial), as_of)
+        inputs = take_snapshot(trial, (ingest or ingest_sources)(trial), as_of)
         if (result := inputs.stored) is None:
             assessment, proposal = assess(inputs)
             reviews = apply_rules(assessment, trial.config)

@@ -1,6 +1,7 @@
 """The multi-site demo: a simulated team and its board, from its pilot to the final report."""
 
 import logging
+from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -29,7 +30,9 @@ _STATISTICIAN, _INVESTIGATOR = "simulated statistician", "simulated investigator
 _RECOMMENDATION = "Adopt a plan that gives an 80% chance of reaching the target in time."
 
 
-def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
+def run_sites_demo(
+    folder: Path | None, seed: int = 0, after_round: Callable[[int], object] = lambda number: None
+) -> Path:
     """Run the trial in a new folder, and return its final report's Word file."""
     folder = new_demo_folder(folder, seed)
     log.info("Simulating a multi-site trial in %s: a target of %d.", folder, site_world.TARGET)
@@ -39,6 +42,7 @@ def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
 
     _write_options(folder, _DEADLINE, _MORE_SITES_ON, len(site_world.LATER_SITES))
     behind = _round(folder, world, _CUTOFFS[0])
+    after_round(1)
     rescue = _cheapest_rescue(behind)
     _meet(folder, behind, _MEETINGS[0])
     alert = next((each.id for each in behind.alerts if each.kind == "behind_plan"), None)
@@ -50,6 +54,7 @@ def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
 
     _write_options(folder, rescue.deadline, date(2023, 5, 16), 0)
     _meet(folder, _round(folder, world, _CUTOFFS[1], rescue), _MEETINGS[1])
+    after_round(2)
 
     done = "The plan was amended, and the new sites are open."
     meetings.close_recommendation(folder, _STATISTICIAN, advice.id, done, _MEETINGS[1])
@@ -58,6 +63,7 @@ def run_sites_demo(folder: Path | None, seed: int = 0) -> Path:
     reason = "Target reached" if reached else "Deadline reached"
     log.info("Recruitment closes on %s: %s.", closed_on, reason.lower())
     final = _round(folder, world, closed_on + _UNTIL_FINAL_REPORT, rescue, closed_on, reason)
+    after_round(3)
     board.sign_off(folder, _STATISTICIAN, final.round)
     word = fetch_report(folder, formats=["docx"]).docx
     assert word

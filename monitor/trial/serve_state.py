@@ -68,14 +68,15 @@ def review_address(folder: Path) -> str | None:
 
 
 @contextmanager
-def sole_agent(folder: Path) -> Iterator[None]:
+def sole_agent(folder: Path, lock_file: str = "lock") -> Iterator[None]:
     """A lock that dies with its process."""
     (folder / STATE).mkdir(exist_ok=True)
-    with closing(sqlite3.connect(folder / STATE / "lock", timeout=0)) as lock:
+    with closing(sqlite3.connect(folder / STATE / lock_file, timeout=0)) as lock:
         try:
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError:
             raise InputError(
-                f"{folder} is already being served.", "Stop the other `enrollwatch serve` first."
+                f"{folder} is already being served.",
+                "Stop the other `enrollwatch serve` or `start` first.",
             ) from None
         yield

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from flows.agent import problems, runner, watchdog
+from flows.agent import problems, process, runner, watchdog
 from flows.agent.trial import ServedTrial
 from monitor.base.errors import EnrollwatchError
 from monitor.delivery import smtp, webhooks
@@ -39,7 +39,7 @@ class Agent:
         watched.config["alerts"]["heartbeat_url_env"] = "PULSE"
         self.trial.save()
         clock = SimpleNamespace(monotonic=lambda: time.monotonic() + self.later)
-        for module in (problems, runner, watchdog):
+        for module in (problems, process, watchdog):
             monkeypatch.setattr(module, "time", clock)
         for name in ("register", "queue_round", "announce_change"):
             monkeypatch.setattr(f"flows.agent.trial.{name}", lambda *_: "deployment")
@@ -153,7 +153,9 @@ def a_round_never_ends(agent):
     agent.runs = runner.RoundRunner(SimpleNamespace(read_flow_runs=lambda **_: []))
     agent.patch.setattr(agent.runs, "_close_abandoned", lambda _: None)
     child = SimpleNamespace(status=None, stop=lambda: None)
-    agent.runs._running["deployment"] = runner._Run(agent.served, child, runner.time.monotonic())
+    agent.runs._running["deployment"] = process.RoundProcess(
+        agent.served, child, process.time.monotonic()
+    )
 
 
 @pytest.mark.parametrize(
