@@ -40,13 +40,13 @@ def _start(args: Args) -> None:
     from enrollwatch.review.app import serving
     from enrollwatch.review.root import Root, SiteKey
     from flows.agent.direct import DirectAgent
-    from monitor.trial.serve_state import sole_agent
+    from monitor.trial.serve_state import SITE_LOCK, sole_agent
 
     root = Root.at(args.folder, owned=True)
     interrupt_on_signals()
     with suppress(KeyboardInterrupt), ExitStack() as running:
         try:
-            running.enter_context(sole_agent(root.folder, "site-lock"))
+            running.enter_context(sole_agent(root.folder, SITE_LOCK))
         except InputError:
             if not (key := SiteKey.read(root.folder)) or key.creators:
                 raise InputError(

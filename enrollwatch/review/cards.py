@@ -1,15 +1,18 @@
 """A trial's cards on the front page, kept until the trial changes."""
 
 import logging
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from markupsafe import Markup
 
 from enrollwatch.review.identity import Identity
-from monitor.base.errors import safe_error
-from monitor.config.file import FILE_NAME, Config
+from monitor.base.errors import InputError, safe_error
+from monitor.config.file import FILE_NAME, Config, load_config
+from monitor.config.still_listed import addresses_in
 from monitor.reports.jinja import render
 from monitor.store import witness
 from monitor.trial.folder import Trial
@@ -52,18 +55,44 @@ class Deck:
         try:
             trial = self.open()
             progress = round_progress(trial)
-            card = self._drawn(need_of(who.viewer(trial)))
+            card = _drawn(need_of(who.viewer(trial)), self.name)
         except Exception as error:
             log.warning("%s: %s", self.folder, safe_error(error))
-            cause = error if who.runs_trial(self.config) else None
-            return self._drawn(unopened(self.config.trial.name, self.folder, cause))
+            cause = _cause(self.folder, error) if who.runs_trial(self.config) else None
+            return _drawn(unopened(self.config.trial.name, self.folder, cause), self.name)
         if not (progress and progress.under_way):  # it could die without changing a file
             self._cards[who] = card
         return card
 
-    def _drawn(self, row: TrialNeed) -> Card:
-        html = render("review/card.html", row=row, path=f"/trials/{self.name}", chart=_chart(row))
-        return Card(row, Markup(html))
+
+def unloaded_card(folder: Path, people: list[Identity]) -> Card | None:
+    """Tell of a trial whose settings have never loaded: the owner why, and whom they name that."""
+    cause: Exception = InputError("Its settings cannot be used.", "Tell whoever runs this site.")
+    named: set[str] = set()
+    with suppress(OSError):
+        named = addresses_in((folder / FILE_NAME).read_bytes())
+    if any(who.owner for who in people):
+        try:
+            load_config(folder)
+        except Exception as error:
+            cause = _cause(folder, error)
+    elif named.isdisjoint(who.address for who in people):
+        return None
+    return _drawn(unopened(folder.name, folder, cause), None)
+
+
+def _cause(folder: Path, error: Exception) -> Exception:
+    if os.access(folder, os.R_OK | os.X_OK):
+        return error
+    return InputError(
+        "Its folder cannot be reached, so no round runs and no alert is sent.",
+        "Reconnect its drive, or put it back. If it was removed on purpose, start the site again.",
+    )
+
+
+def _drawn(row: TrialNeed, name: str | None) -> Card:
+    html = render("review/card.html", row=row, path=name and f"/trials/{name}", chart=_chart(row))
+    return Card(row, Markup(html))
 
 
 def file_stamp(folder: Path) -> tuple[object, ...]:

@@ -61,7 +61,8 @@ class Hosting:
                 return name
             name = safe_name(str(folder) if safe_name(folder.name) in self.trials else folder.name)
             self.trials = self.trials | {name: place}  # a new one, as other threads go through it
-        isolated(place, partial(self.welcome, name, place))
+        if isolated(place, place.is_dir):  # a note would make a missing folder anew
+            isolated(place, partial(self.welcome, name, place))
         return name
 
     def look_for_trials(self) -> None:
@@ -85,7 +86,9 @@ class Hosting:
         files, deck = file_stamp(folder), self._decks.get(name)
         if deck and deck.stamp == (files, deck.config.schedule.today()):
             return deck
-        if not (config := isolated(folder, partial(last_good_config, folder))):
+        # If the folder is out of reach, those whom it last listed may still learn that.
+        config = isolated(folder, partial(last_good_config, folder)) or (deck and deck.config)
+        if not config:
             return None
         stamp, visitors = (files, config.schedule.today()), deck.visitors if deck else set()
         deck = Deck(name, folder, config, partial(self.open, name), stamp, visitors)

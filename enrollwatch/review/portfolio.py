@@ -1,26 +1,91 @@
-"""The front page: the trials that list the visitor, ranked by need."""
+"""The front page: the visitor's trials, ranked by need, and the ways to a new one."""
 
-from fastapi import APIRouter, Request, Response
+import hmac
+
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import first_listed, hosting, identities, page
+from enrollwatch.review.access import (
+    Creating,
+    Creator,
+    CreatorSubmitting,
+    SignInNeeded,
+    find_creator,
+    first_listed,
+    hosting,
+    identities,
+    page,
+    require,
+)
+from enrollwatch.review.actions import Typed
+from enrollwatch.review.cards import unloaded_card
+from enrollwatch.review.identity import Identity
+from enrollwatch.review.root import Root
+from enrollwatch.review.unsent import read_form
 
 router = APIRouter()
 
+_REFRESH_SECONDS = "2"
+
 
 @router.get("/")
-def front_page(request: Request) -> Response:
+def front_page(request: Request, done: str = "") -> Response:
     site, people = hosting(request), identities(request)
+    demo = site.root.demo.progress() if site.root else None
     cards, signed_in = [], {}
     site.look_for_trials()
-    for name in site.trials:
-        deck = site.deck(name)
-        if deck and (who := first_listed(people, deck.config)):
+    for name, folder in site.trials.items():
+        if not (deck := site.deck(name)):
+            cards += filter(None, [unloaded_card(folder, people)])
+        elif who := first_listed(people, deck.config):
             cards.append(deck.card(who))
             # Signing out goes through one trial, and the session's own is sure to open.
             if who not in signed_in or name == who.home:
                 signed_in[who] = f"/trials/{name}"
-    if not cards and all(who.home for who in people):
+    creator = find_creator(site, people)
+    if not (cards or creator) and all(who.home for who in people):
         return RedirectResponse("/sign-in", 303)
     cards.sort(key=lambda card: card.row.rank)
-    return page("trials", cards=cards, signed_in=signed_in or {people[0]: ""})
+    return page(
+        "trials",
+        cards=cards,
+        signed_in=signed_in or {people[0]: ""},
+        creator=creator,
+        owner=Creator(people[0], site.root.folder) if site.root and people[0].owner else None,
+        demo=demo,
+        done=done,
+    )
+
+
+@router.post("/demo")
+def make_demo(request: Request, creator: CreatorSubmitting) -> Response:
+    _owned(request, creator.identity).demo.begin()
+    return RedirectResponse("/demo", 303)
+
+
+@router.get("/demo")
+def show_demo(request: Request, creator: Creating) -> Response:
+    if not (progress := _owned(request, creator.identity).demo.progress()):
+        return RedirectResponse("/", 303)
+    if progress.folder:
+        return RedirectResponse(f"/trials/{hosting(request).add(progress.folder)}", 303)
+    response = page("demo", creator=creator, progress=progress)
+    if progress.state == "running":
+        response.headers["Refresh"] = _REFRESH_SECONDS
+    return response
+
+
+@router.post("/name", dependencies=[Depends(read_form)])
+def name_owner(request: Request, token: Typed = "", name: Typed = "") -> Response:
+    if not (people := identities(request)):
+        raise SignInNeeded
+    require(hmac.compare_digest(token.encode(), people[0].form_token.encode()))
+    _owned(request, people[0]).name_owner(name)
+    return RedirectResponse("/?done=named#name", 303)
+
+
+def _owned(request: Request, who: Identity) -> Root:
+    root = hosting(request).root
+    require(who.owner)
+    assert root
+    return root

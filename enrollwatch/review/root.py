@@ -4,16 +4,21 @@ import hmac
 import secrets
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
 from enrollwatch.review.identity import Identity
+from flows.agent.demo import DemoMaker
 from monitor.actions.sign_in import LINK_MINUTES, SESSION_HOURS
+from monitor.actions.typed_text import one_line
 from monitor.base.errors import InputError
 from monitor.base.files import write_whole
 from monitor.store.audit import login
 from monitor.trial.root import is_trial
 from monitor.trial.serve_state import STATE, Note
+
+_LONGEST_NAME = 100
 
 
 class OwnerName(Note):
@@ -75,15 +80,21 @@ class Root:
         given = OwnerName.read(self.folder)
         return Identity(given.name if given else login(), self.secret, owner=True)
 
+    @cached_property
+    def demo(self) -> DemoMaker:
+        return DemoMaker(self.folder)
+
+    def name_owner(self, typed: str) -> None:
+        if not 0 < len(name := one_line(typed)) <= _LONGEST_NAME:
+            raise InputError(f"Give your name, in up to {_LONGEST_NAME} characters.")
+        OwnerName(name=name).write(self.folder)
+
     def key(self, url: str) -> SiteKey:
         return SiteKey(url=url, secret=self.secret, creators=list(self.creators))
 
-    def oversees(self, who: Identity) -> bool:
-        return who.owner or who.address in self.creators
-
     def may_create(self, who: Identity) -> bool:
         """No trial is made inside another."""
-        return self.oversees(who) and not is_trial(self.folder)
+        return (who.owner or who.address in self.creators) and not is_trial(self.folder)
 
     def admit_owner(self, link: str) -> bool:
         """Say whether this is the owner's lasting link, or use up a ticket of theirs."""

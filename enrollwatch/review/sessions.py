@@ -12,6 +12,7 @@ from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import (
     SESSION_ENDED,
+    CreatorSubmitting,
     SignInNeeded,
     StaleForm,
     Submitting,
@@ -47,10 +48,14 @@ def enter_as_owner(request: Request, link: str) -> Response:
 
 @router.get("/sign-in")
 def ask(request: Request) -> Response:
-    known = []
+    root, people = hosting(request).root, []
     with suppress(HTTPException):
-        known = [who.address for who in identities(request)]
-    return page("sign_in", step="ask", unsent=_unsent(request), known=known)
+        people = identities(request)
+    if any(who.owner for who in people):  # every trial is theirs, so there is no such trial
+        return RedirectResponse("/", 303)
+    step = "owner" if root and root.owned else "ask"
+    known = [who.address for who in people]
+    return page("sign_in", step=step, unsent=_unsent(request), known=known)
 
 
 @router.post("/sign-in")
@@ -79,6 +84,11 @@ def enter(
     landing: Annotated[str, Query(alias="next")] = "",
 ) -> Response:
     site, browser = hosting(request), request.cookies.get(_BROWSER, "")
+    if site.root and (secret := site.root.admit_creator(link)):
+        response = RedirectResponse("/", 303)
+        site.root.sign_out(request.cookies.get(root_cookie(site.url), ""))
+        _set_cookie(response, site, root_cookie(site.url), secret)
+        return response
     for home, folder in site.trials.items():
         if session := isolated(folder, partial(_redeem, site, home, link, browser)):
             landing = _ours(landing) or _landing(request) or f"/trials/{home}"
@@ -107,8 +117,20 @@ def resume(request: Request) -> Response:
 
 @router.post("/trials/{trial}/sign-out")
 def leave(request: Request, visit: Submitting) -> Response:
+    return _sign_out(request)
+
+
+@router.post("/sign-out")
+def leave_as_creator(request: Request, creator: CreatorSubmitting) -> Response:
+    return _sign_out(request)
+
+
+def _sign_out(request: Request) -> Response:
     """End every session of this browser, and so close every trial."""
     site, response = hosting(request), RedirectResponse("/", 303)
+    if site.root:
+        site.root.sign_out(request.cookies.get(root_cookie(site.url), ""))
+        response.delete_cookie(root_cookie(site.url))
     for home, secret in session_cookies(request).items():
         if home in site.trials:
             _end(site, home, secret)

@@ -1,1 +1,1 @@
-"""The agent behind `serve` and `start`: it watches each trial and runs the rounds that it is owed."""
+"""The agent behind `serve` and `start`: it watches each trial and runs its rounds."""

@@ -2,6 +2,8 @@
 
 import hashlib
 import re
+import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from uuid import UUID
@@ -22,6 +24,8 @@ from monitor.config.schedule import ScheduleSettings
 CHANGED = "enrollwatch.data.changed"
 # Prefect drops events for this long after one, so the run waits as long and reads what they meant.
 _BURST = timedelta(seconds=5)
+# A trial that was made a moment ago has no deployment until the agent has come across it.
+_SECONDS_TO_REGISTER = 15
 
 
 def deployment_name(folder: Path) -> str:
@@ -95,6 +99,10 @@ def request_round(folder: Path) -> UUID:
     try:
         with get_client(sync_client=True) as client:
             name = f"{round_flow.name}/{deployment_name(folder)}"
+            for _ in range(_SECONDS_TO_REGISTER):
+                with suppress(ObjectNotFound):
+                    return queue_round(client, client.read_deployment_by_name(name).id)
+                time.sleep(1)
             return queue_round(client, client.read_deployment_by_name(name).id)
     except ObjectNotFound:
         raise InputError(

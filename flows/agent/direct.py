@@ -41,13 +41,14 @@ class DirectTrial(TendedTrial):
             super().tend(now)
 
     def advance(self, has_room: bool) -> None:
-        """Start the next round, unless one that has run since it was asked for has done its work."""
+        """Start the next round, unless one has done its work since it was asked for."""
         if self.process and not self.process.has_ended():
-            return None
+            return
         self.process = None
         while self.requests:
             if (as_of := self.requests.popleft()) or RoundRequest.read(self.folder):
-                return self._start(str(as_of or ""), "requested")
+                self._start(str(as_of or ""), "requested")
+                return
         if has_room and self._to_follow and self._to_follow.pop() == RoundAttempt.read(self.folder):
             self._start("", "")
 

@@ -47,7 +47,7 @@ class RoundProcess(NamedTuple):
 
 
 def outcome(run: Callable[[], RoundResult]) -> str:
-    """Run a round in its own process. A failure has raised its alert, so that still exits with 0."""
+    """Run a round, for its own process. A failure has raised its alert, so it is no crash."""
     logging.getLogger("enrollwatch").disabled = True
     try:
         result = run()

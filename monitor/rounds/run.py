@@ -26,7 +26,7 @@ from monitor.rounds.stages.record import record_round
 from monitor.rounds.stages.refit import refit_plans
 from monitor.rounds.stages.retention import review_losses
 from monitor.rounds.stages.snapshot import take_snapshot
-from monitor.trial.folder import Trial, open_trial, remember_config
+from monitor.trial.folder import Trial, locked, open_trial, remember_config
 from monitor.trial.problems import report_failure
 from monitor.trial.progress import note_false_start, noting_progress
 from monitor.trial.reports import write_reports
@@ -77,8 +77,7 @@ def running_round(folder: Path, as_of: date | None) -> Iterator[Trial]:
     """Open and lock the trial, and turn a failure within the block into an alert."""
     trial = None
     try:
-        trial = open_trial(folder)
-        with trial.store.lock(), noting_progress(trial, as_of):
+        with locked(open_trial(folder)) as trial, noting_progress(trial, as_of):
             remember_config(trial)
             yield trial
     except DeliveryError:

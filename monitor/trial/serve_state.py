@@ -14,6 +14,8 @@ from monitor.base.values import Frozen
 
 STATE = ".serve"
 DEFAULT_PORT = 8400
+# Held in a folder of trials, which may also be a trial with a lock of its own.
+SITE_LOCK = "site-lock"
 
 
 class Note(Frozen):

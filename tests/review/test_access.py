@@ -65,8 +65,10 @@ REQUESTS = [
     ("POST", "/rounds", "", TEAM),
     ("POST", "/sign-out", "", EVERYONE),
 ]
+FOR_CREATORS = [("GET", "/demo"), ("POST", "/demo"), ("POST", "/name"), ("POST", "/sign-out")]
 # These belong to no role. test_sign_in.py and test_portfolio.py say what each shows to whom.
 WITHOUT_A_TRIAL = {
+    *FOR_CREATORS,
     *(("GET", path) for path in ("/", "/sign-in", "/sign-in/{link}", "/unsent", "/enter/{link}")),
     *(("POST", path) for path in ("/sign-in", "/sign-in/{link}")),
 }
@@ -114,6 +116,15 @@ def test_each_role_reaches_only_its_own(site, person):
         if other := {"north": "South", "south": "North"}.get(person):
             assert other not in response.text, path
     assert len(site.started) == (person in TEAM)
+
+
+def test_no_role_in_a_trial_gives_the_owners_or_a_creators_rights(site):
+    for person in [None, *sorted(EVERYONE)]:
+        client = site.client(person)
+        for method, path in FOR_CREATORS:
+            form = {"token": client.token} if method == "POST" else None
+            response = client.request(method, path, data=form)
+            assert response.status_code == 403 or response.headers["location"] == "/sign-in", path
 
 
 def test_a_session_opens_nothing_in_a_trial_that_does_not_list_its_address(site):
