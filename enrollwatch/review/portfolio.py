@@ -18,7 +18,7 @@ from enrollwatch.review.access import (
     require,
 )
 from enrollwatch.review.actions import Typed
-from enrollwatch.review.cards import unloaded_card
+from enrollwatch.review.cards import Card, unloaded_card
 from enrollwatch.review.identity import Identity
 from enrollwatch.review.root import Root
 from enrollwatch.review.unsent import read_form
@@ -32,7 +32,8 @@ _REFRESH_SECONDS = "2"
 def front_page(request: Request, done: str = "") -> Response:
     site, people = hosting(request), identities(request)
     demo = site.root.demo.progress() if site.root else None
-    cards, signed_in = [], {}
+    cards: list[Card] = []
+    signed_in = {}
     site.look_for_trials()
     for name, folder in site.trials.items():
         if not (deck := site.deck(name)):

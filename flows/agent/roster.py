@@ -48,8 +48,9 @@ class Roster(ExitStack):
             WatchedStep("sending its alerts", trial.reporter.flush),
         ]
         trial.reporter.watchdog.steps = [*own, self.advance]
-        for step in (*own, trial.reporter.watchdog.check):
+        for step in own:
             self.keep_doing(step)
+        self.keep_doing(trial.reporter.watchdog.check)
 
     def keep_doing(self, step: Callable[[], None]) -> None:
         threading.Thread(target=self.repeat, args=(step,), daemon=True).start()
