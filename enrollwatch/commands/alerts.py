@@ -111,7 +111,7 @@ def _show_answered(args: Args) -> None:
             yield from _describe_alert(alert)
             if args.note.strip():
                 yield f"   {alerts.readers_of_note(args.folder, alert)}"
-        yield from _describe_unsent(overview)
+        yield from describe_unsent(overview)
 
     show(args, alerts.overview(args.folder), describe)
 
@@ -123,7 +123,7 @@ def _release(args: Args) -> None:
 
     done = sign_off(args.folder, actor(args), args.round, args.as_written)
     overview = alerts.overview(args.folder)
-    lines = [*_describe_sign_off(done), *_describe_unsent(overview)]
+    lines = [*_describe_sign_off(done), *describe_unsent(overview)]
     show(args, done, lambda _: lines)
 
 
@@ -133,7 +133,7 @@ def _send(args: Args) -> None:
 
     alerts.send_unsent(args.folder, actor(args))
     overview = alerts.overview(args.folder)
-    show(args, overview, lambda _: list(_describe_unsent(overview)) or ["No mail is left to send."])
+    show(args, overview, lambda _: list(describe_unsent(overview)) or ["No mail is left to send."])
     if any(message.error for message in overview.unsent):
         raise EnrollwatchError("Some messages did not go out.", "They are kept for another try.")
 
@@ -155,7 +155,7 @@ def _describe(overview: "Overview") -> Iterator[str]:
         yield from _describe_alert(alert)
     if not overview.alerts:
         yield "There are no alerts."
-    yield from _describe_unsent(overview)
+    yield from describe_unsent(overview)
 
 
 def _describe_alert(alert: "Alert") -> Iterator[str]:
@@ -169,11 +169,12 @@ def _describe_alert(alert: "Alert") -> Iterator[str]:
         yield f"   {event.on}  {event.change} {by}" + (f": {event.note}" if event.note else "")
 
 
-def _describe_unsent(overview: "Overview") -> Iterator[str]:
+def describe_unsent(overview: "Overview") -> Iterator[str]:
     for message in overview.unsent:
         of_round = f" of round {message.round}" if message.round else ""
         error = f" {message.error}" if message.error else ""
-        yield f"Mail{of_round} to {message.recipient}: {message.state}.{error}"
+        what = f' "{message.notice}"' if message.notice else of_round
+        yield f"Mail{what} to {message.recipient}: {message.state}.{error}"
 
 
 def _describe_sign_off(done: "SignedOff") -> Iterator[str]:

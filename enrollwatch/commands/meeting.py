@@ -2,6 +2,8 @@
 
 import argparse
 from collections.abc import Callable, Iterator
+from datetime import date
+from textwrap import indent
 from typing import TYPE_CHECKING
 
 from enrollwatch.commands.shared import (
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from monitor.results.round import RoundResult
 
 _OUTDATED = "The latest report predates the minutes. Run the round again for one that shows them."
+_BY = "by the round that it saw or by its day"
 
 
 def register(commands: Commands) -> None:
@@ -34,11 +37,11 @@ def register(commands: Commands) -> None:
     add = action("record", _record)
     add("--round", type=int, required=True, metavar="N", help="the round that the meeting saw")
     add("--on", type=day, metavar="DATE", help="the meeting's day (default: as [board] lists it)")
-    add("--instead-of", type=int, metavar="N", help="the round that was recorded by mistake")
+    add("--instead-of", type=_meeting, metavar="N", help=f"the meeting to correct, {_BY}")
     add = action("recommend", _recommend)
     add("text", metavar="TEXT", help="what the board recommends, as its report will say")
     add("--alert", type=int, metavar="ID", help="the alert that it is about")
-    add("--round", type=int, metavar="N", help="the round that its meeting saw (default: the last)")
+    add("--round", type=_meeting, metavar="N", help=f"its meeting, {_BY} (default: the last)")
     for name, run in (("respond", _respond), ("close", _close)):
         add = action(name, run)
         add("id", type=int, metavar="ID", help="the recommendation's number")
@@ -48,8 +51,16 @@ def register(commands: Commands) -> None:
     add("id", type=int, metavar="ID", help="the recommendation's number")
     add("--reason", required=True, metavar="TEXT", help="why, for the audit trail")
     add = action("undo", _undo)
-    add("--round", type=int, required=True, metavar="N", help="the round that was recorded")
+    add("--round", type=_meeting, required=True, metavar="N", help=f"the meeting, {_BY}")
     add("--reason", required=True, metavar="TEXT", help="why, for the audit trail")
+
+
+def _meeting(text: str) -> int | date:
+    return int(text) if text.isdecimal() else day(text)
+
+
+def _hanging(text: str) -> str:
+    return indent(text, " " * 6).lstrip()
 
 
 def _list(args: Args) -> None:
@@ -121,7 +132,7 @@ def describe_minutes(result: "RoundResult") -> Iterator[str]:
                 f"{total.lower:,} to {total.upper:,}). Enrolled: {result.enrolled:,}."
             )
     for made in result.recommendations:
-        yield f"Recommendation {made.id} ({made.status}): {made.text}"
+        yield f"Recommendation {made.id} ({made.status}): {_hanging(made.text)}"
     if result.report_outdated:
         yield _OUTDATED
     if result.signed:
@@ -144,7 +155,7 @@ def _describe_meeting(meeting: "Meeting") -> str:
     which = f"The meeting of {meeting.held_on}" if meeting.held_on else "A meeting"
     void = (
         " That round is void, so no report compares with it. Record the round that corrected it, "
-        f"with --instead-of {meeting.round}."
+        f"with --instead-of {meeting.key}."
     )
     return f"{which} saw round {meeting.round}, cut-off {meeting.as_of}.{void * meeting.void}"
 
@@ -153,7 +164,7 @@ def _describe_recommendation(made: "Recommendation") -> Iterator[str]:
     about = f", on alert {made.alert}" if made.alert else ""
     yield (
         f"Recommendation {made.id} ({made.status}; meeting of round {made.meeting.round}{about}): "
-        f"{made.text}"
+        f"{_hanging(made.text)}"
     )
     for response in made.responses:
-        yield f"   {response.on}  {response.status} by {response.by}: {response.text}"
+        yield f"   {response.on}  {response.status} by {response.by}: {_hanging(response.text)}"

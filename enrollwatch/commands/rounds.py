@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import enrollwatch
 from enrollwatch.commands.accrual import describe_forecast
+from enrollwatch.commands.alerts import describe_unsent
 from enrollwatch.commands.events import describe_events
 from enrollwatch.commands.meeting import describe_minutes
 from enrollwatch.commands.shared import Args, Commands, actor, add_command, add_folder, day, show
@@ -49,12 +50,14 @@ def _status(args: Args) -> None:
 
 def _void(args: Args) -> None:
     """Withdraw a round that had a wrong cut-off or a bad export, and tell whoever was mailed."""
+    from monitor.actions.alerts import overview
     from monitor.actions.void import void_round
 
     result = void_round(args.folder, args.round, actor(args), args.reason)
     lines = [
         f"Round {result.round}, cut-off {result.as_of}, is void.",
         "Your reason can be read by the statistician, the trial's coordinators and the board.",
+        *describe_unsent(overview(args.folder)),
     ]
     show(args, result, lambda _: lines)
 

@@ -15,11 +15,13 @@ from enrollwatch.review.hosting import isolated
 from enrollwatch.review.identity import Identity, root_cookie, session_cookies
 from enrollwatch.review.repeats import new_mark
 from enrollwatch.review.unsent import Unsent, read_form
+from monitor.actions import board
 from monitor.actions.sign_in import signed_in
 from monitor.audience.note_readers import note_readers
 from monitor.base.errors import InputError
 from monitor.config.file import Config
 from monitor.findings import Alert
+from monitor.reports import pdf
 from monitor.reports.jinja import render
 from monitor.views.portfolio import rounds_fail
 from monitor.views.viewer import Viewer
@@ -51,6 +53,17 @@ class Visit:
     @property
     def rounds_fail(self) -> bool:
         return rounds_fail(self.viewer)
+
+    @property
+    def failed_notices(self) -> list[board.ListedMessage]:
+        return board.failed_notices(self.viewer.trial) if self.viewer.runs_trial else []
+
+    @property
+    def can_print(self) -> bool:
+        return pdf.can_print()
+
+    def signing(self, round: int) -> board.Signing:
+        return board.signing(self.viewer.trial, round)
 
     def note_readers(self, alert: Alert, change: str) -> str:
         return note_readers(alert, change, self.viewer.address, self.viewer.config)

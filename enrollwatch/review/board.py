@@ -8,11 +8,12 @@ from enrollwatch.review import actions
 from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
 from enrollwatch.review.actions import Ticked, Typed, doing, typed_day
 from monitor.actions import board, meetings
-from monitor.results.minutes import Minutes
+from monitor.results.minutes import MeetingKey, Minutes
 
 router = APIRouter(prefix="/trials/{trial}")
 
 Chosen = Annotated[int | None, Form()]
+Which = Annotated[MeetingKey | None, Form()]
 
 
 @router.get("/board")
@@ -44,14 +45,15 @@ def show_board(visit: Visiting, done: str = "") -> Response:
 @router.post("/rounds/{round}/sign-off")
 def sign_off(visit: Submitting, round: int, as_written: Ticked = False) -> Response:
     require(visit.viewer.is_statistician)
+    was_signed = any(e.number == round and e.signed_off_by for e in visit.viewer.rounds())
     with doing():
         board.sign_off(visit.folder, visit.viewer.address, round, as_written)
-    return _done(visit, "signed")
+    return _done(visit, "sent-on" if was_signed else "signed")
 
 
 @router.post("/meetings")
 def record(
-    visit: Submitting, round: Chosen = None, day: Typed = "", instead_of: Chosen = None
+    visit: Submitting, round: Chosen = None, day: Typed = "", instead_of: Which = None
 ) -> Response:
     require(visit.viewer.is_statistician and round)
     assert round
@@ -62,7 +64,7 @@ def record(
 
 
 @router.post("/meetings/{round}/undo")
-def undo(visit: Submitting, round: int, reason: Typed = "") -> Response:
+def undo(visit: Submitting, round: MeetingKey, reason: Typed = "") -> Response:
     require(visit.viewer.is_statistician)
     with doing():
         meetings.undo_meeting(visit.folder, visit.viewer.address, round, reason)
@@ -71,7 +73,7 @@ def undo(visit: Submitting, round: int, reason: Typed = "") -> Response:
 
 @router.post("/recommendations")
 def recommend(
-    visit: Submitting, text: Typed = "", alert: Chosen = None, round: Chosen = None
+    visit: Submitting, text: Typed = "", alert: Chosen = None, round: Which = None
 ) -> Response:
     require(visit.viewer.is_statistician)
     with doing():

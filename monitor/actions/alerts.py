@@ -26,10 +26,13 @@ from monitor.trial.problems import record_unrecorded, unrecorded
 
 
 class UnsentMessage(Frozen):
+    """`notice` is the subject of a message that has neither report nor alerts."""
+
     recipient: str
     round: int | None
     state: str
     alerts: list[int]
+    notice: str | None
     attempts: int
     retry_at: datetime | None
     error: str | None
@@ -49,7 +52,11 @@ def overview(folder: Path) -> Overview:
             record_unrecorded(trial)
     with trial.store.transaction() as session:
         unsent = [
-            UnsentMessage(**message.model_dump(), alerts=[n.alert.id for n in notices_of(message)])
+            UnsentMessage(
+                **message.model_dump(),
+                alerts=[n.alert.id for n in notices_of(message)],
+                notice=outbox.notice_subject(message, trial.config),
+            )
             for message in messages(session, "held", "waiting", "refused")
         ]
         return Overview(alerts=[alert.public() for alert in load_alerts(session)], unsent=unsent)

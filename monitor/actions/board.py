@@ -6,12 +6,19 @@ from pathlib import Path
 from monitor.actions.typed_text import check_typed, one_line
 from monitor.base.values import Frozen
 from monitor.board.meetings import round_for_board
-from monitor.board.sign_off import release_held, require_current, sign
+from monitor.board.sign_off import (
+    held_for,
+    release_held,
+    require_current,
+    require_standing,
+    sign,
+    superseded_by,
+)
 from monitor.delivery.send import is_email
 from monitor.results.minutes import Signature
 from monitor.store.alerts import messages, notices_of
 from monitor.store.audit import audit
-from monitor.store.rounds import latest_round
+from monitor.store.rounds import latest_round, load_round
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 from monitor.trial import outbox
@@ -33,12 +40,25 @@ class SentMessage(Frozen):
     error: str | None
 
 
-class BoardMessage(SentMessage):
-    """`state` may also be "held". Without `released_by`, no sign-off sent it."""
+class ListedMessage(SentMessage):
+    """`state` may also be "held". Without `released_by`, no sign-off sent it.
+
+    `notice` is the subject of an unsent message that has neither report nor alerts.
+    """
 
     round: int | None
     at: datetime | None
     released_by: str | None
+    notice: str | None
+
+
+class Signing(Frozen):
+    """What `sign_off` would do with a round: write to `recipients`, with news if any is `held`."""
+
+    signed: bool
+    superseded_by: int | None
+    held: bool
+    recipients: list[str]
 
 
 class SignedOff(Frozen):
@@ -55,8 +75,8 @@ def sign_off(
 ) -> SignedOff:
     """Sign a round off, by default the latest, and send the board its report and its held mail.
 
-    Doing so again keeps the first signature, and sends only to those who have not had the report.
-    A report that lacks later minutes or narrative is signed only `as_written`.
+    Doing so again keeps the first signature, and sends only to those who have not had the report
+    or have held mail. A report that lacks later minutes or narrative is signed only `as_written`.
     """
     actor, trial = one_line(actor), open_despite_config(folder)
     check_typed(trial, actor)
@@ -67,10 +87,11 @@ def sign_off(
             else:
                 today = trial.config.schedule.today()
                 result = round_for_board(session, trial.folder, round, today)
+                require_standing(session, round)
             if result and not result.signed and not as_written:
                 require_current(session, trial.folder, result)
             signed = (result.signed or sign(session, result, actor)) if result else None
-            going = [] if result and result.look_back else release_held(session, result, actor)
+            going = release_held(session, result, actor)
             if result:
                 going += outbox.queue_report(session, trial.config, result.round, actor)
             for message in going:
@@ -85,26 +106,50 @@ def sign_off(
     return SignedOff(round=result.round if result else None, signed=signed, sent=sent, folder=files)
 
 
-def board_mail(trial: Trial) -> list[BoardMessage]:
+def signing(trial: Trial, round: int) -> Signing:
+    with trial.store.reading() as session:
+        result = load_round(session, round)
+        assert result
+        held = [message.recipient for message in held_for(session, result)]
+        return Signing(
+            signed=bool(result.signed),
+            superseded_by=superseded_by(session, round),
+            held=bool(held),
+            recipients=sorted({*held, *outbox.without_report(session, trial.config, round)}),
+        )
+
+
+def board_mail(trial: Trial) -> list[ListedMessage]:
     """Return what the board was sent, or is still to be, newest first."""
     with trial.store.reading() as session:
-        return [
-            BoardMessage(
-                **dict(_as_sent(message)),
-                round=message.round,
-                at=message.sent_at,
-                released_by=message.released_by,
-            )
-            for message in messages(session, "held", "waiting", "sent", "refused")[::-1]
-            if message.role == "dsmb" and (message.round or notices_of(message))
-        ]
+        every = messages(session, "held", "waiting", "sent", "refused")
+        return [_listed(message, trial) for message in every[::-1] if message.role == "dsmb"]
+
+
+def failed_notices(trial: Trial) -> list[ListedMessage]:
+    """Return the notices, as of a void round or a correction, that could not be sent."""
+    with trial.store.reading() as session:
+        unsent = messages(session, "waiting", "refused")
+        return [_listed(each, trial) for each in unsent if each.error and outbox.is_notice(each)]
+
+
+def _listed(message: Message, trial: Trial) -> ListedMessage:
+    return ListedMessage(
+        **dict(_as_sent(message)),
+        round=message.round,
+        at=message.sent_at,
+        released_by=message.released_by,
+        notice=outbox.notice_subject(message, trial.config),
+    )
 
 
 def _as_sent(message: Message) -> SentMessage:
     return SentMessage(
         recipient=message.recipient,
         state=message.state,
-        report=message.round is not None and is_email(message.recipient),
+        report=bool(message.round)
+        and is_email(message.recipient)
+        and not outbox.is_notice(message),
         alerts=[notice.alert.id for notice in notices_of(message)],
         error=message.error,
     )

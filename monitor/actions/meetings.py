@@ -4,11 +4,11 @@ from datetime import date
 from pathlib import Path
 
 from monitor.actions.alerts import acting
-from monitor.actions.typed_text import check_typed, one_line
+from monitor.actions.typed_text import check_typed, in_lines, one_line
 from monitor.board import meetings
 from monitor.board.minutes import with_minutes_now
 from monitor.board.stored_minutes import load_minutes
-from monitor.results.minutes import Meeting, Minutes, Recommendation, Status
+from monitor.results.minutes import Meeting, MeetingKey, Minutes, Recommendation, Status
 from monitor.store.rounds import latest_round
 from monitor.trial.folder import open_despite_config
 
@@ -37,7 +37,7 @@ def record_meeting(
     actor: str,
     round: int,
     held_on: date | None = None,
-    instead_of: int | None = None,
+    instead_of: MeetingKey | None = None,
 ) -> Meeting:
     """Mark a round as the one that a meeting saw."""
     actor = one_line(actor)
@@ -47,22 +47,22 @@ def record_meeting(
         return meetings.record(session, trial.config, seen, held_on, instead_of, actor)
 
 
-def undo_meeting(folder: Path, actor: str, round: int, reason: str) -> None:
+def undo_meeting(folder: Path, actor: str, which: MeetingKey, reason: str) -> None:
     """Take back a meeting that was recorded by mistake."""
     actor = one_line(actor)
     with acting(folder) as (trial, session):
         check_typed(trial, actor, reason=reason)
-        meetings.undo(session, round, one_line(reason), actor)
+        meetings.undo(session, which, one_line(reason), actor)
 
 
 def recommend(
-    folder: Path, actor: str, text: str, alert: int | None = None, round: int | None = None
+    folder: Path, actor: str, text: str, alert: int | None = None, which: MeetingKey | None = None
 ) -> Recommendation:
-    """Record a recommendation of the meeting that saw `round`, by default the last meeting."""
+    """Record a recommendation of a meeting, by default the last."""
     actor = one_line(actor)
     with acting(folder) as (trial, session):
         check_typed(trial, actor, recommendation=text)
-        return meetings.recommend(session, folder, one_line(text), alert, round, actor)
+        return meetings.recommend(session, folder, in_lines(text), alert, which, actor)
 
 
 def respond(folder: Path, actor: str, id: int, text: str, on: date | None = None) -> Recommendation:
@@ -89,4 +89,4 @@ def _answer(
     with acting(folder) as (trial, session):
         check_typed(trial, actor, **{"reason" if status == "withdrawn" else "response": text})
         today = trial.config.schedule.today()
-        return meetings.answer(session, id, status, one_line(text), on, today, actor)
+        return meetings.answer(session, id, status, in_lines(text), on, today, actor)

@@ -34,6 +34,11 @@ def one_line(text: str) -> str:
     return " ".join(_UNPRINTABLE.sub("", text).split())
 
 
+def in_lines(text: str) -> str:
+    """As `one_line`, but keep the line breaks, with one empty line at most between paragraphs."""
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(map(one_line, text.splitlines())).strip())
+
+
 def _check(trial: Trial, what: str, text: str) -> None:
     from monitor.store.named_people import HOW_TO_REWORD, NAMING, names_person  # imports pandas
 

@@ -8,7 +8,7 @@ from sqlmodel import Session
 from monitor.base.errors import InputError
 from monitor.board import stored_minutes as stored
 from monitor.config.file import Config
-from monitor.results.minutes import Meeting, Recommendation, Status
+from monitor.results.minutes import Meeting, MeetingKey, Recommendation, Status
 from monitor.results.round import RoundResult
 from monitor.store.alerts import load_alerts
 from monitor.store.audit import audit
@@ -34,21 +34,17 @@ def record(
     config: Config,
     seen: RoundResult,
     held_on: date | None,
-    instead_of: int | None,
+    instead_of: MeetingKey | None,
     actor: str,
 ) -> Meeting:
-    """This corrects a meeting that has the same cut-off or day, or that saw round `instead_of`.
+    """This corrects a meeting that has the same day, or the one named by `instead_of`.
 
     `held_on` defaults to that meeting's day, or else to a listed day that has come.
     """
     today, round = config.schedule.today(), seen.round
     recorded = stored.load_minutes(session).meetings
     mistaken = _meeting_of(recorded, instead_of) if instead_of is not None else None
-    replaces = [
-        each
-        for each in recorded
-        if each == mistaken or each.as_of == seen.as_of or (held_on and each.held_on == held_on)
-    ]
+    replaces = [met for met in recorded if met == mistaken or (held_on and met.held_on == held_on)]
     listed = config.board.meeting_for(seen.as_of)
     if listed and (listed > today or any(each.held_on == listed for each in recorded)):
         listed = None
@@ -60,6 +56,14 @@ def record(
         )
     _check_not_far_ahead(held_on, max(today, seen.as_of))
     meeting = Meeting(round=round, as_of=seen.as_of, held_on=held_on)
+    alike = [met for met in recorded if met.as_of == seen.as_of and met not in (meeting, *replaces)]
+    if undistinguished := [met for met in alike if not (held_on and met.held_on)]:
+        raise InputError(
+            f"A meeting already saw the data to {seen.as_of}, so nothing was recorded.",
+            "Two such meetings each need their day. Or record this as a correction of that one.",
+            f"For that, add --instead-of {undistinguished[-1].key}.",
+        )
+    replaces += [meeting] if meeting in recorded and meeting not in replaces else []
     if replaces != [meeting]:
         stored.add_meeting(session, meeting, replaces)
         held = f", held on {held_on}" if held_on else ""
@@ -68,25 +72,30 @@ def record(
     return meeting
 
 
-def undo(session: Session, round: int, reason: str, actor: str) -> None:
+def undo(session: Session, which: MeetingKey, reason: str, actor: str) -> None:
     minutes = stored.load_minutes(session)
-    meeting = _meeting_of(minutes.meetings, round)
+    meeting = _meeting_of(minutes.meetings, which)
     for made in minutes.recommendations:
         if made.meeting == meeting and made.status != "withdrawn":
             raise InputError(
                 f"That meeting made recommendation {made.id}.",
                 "Withdraw its recommendations first.",
-                f"Or, if it saw another round, record that with --instead-of {round}.",
+                f"Or, if it saw another round, record that with --instead-of {which}.",
             )
     stored.remove_meeting(session, meeting)
-    audit(session, "meeting", f"The meeting of round {round} is undone: {reason}", actor)
+    audit(session, "meeting", f"{_audited(meeting).capitalize()} is undone: {reason}", actor)
 
 
 def recommend(
-    session: Session, folder: Path, text: str, alert: int | None, round: int | None, actor: str
+    session: Session,
+    folder: Path,
+    text: str,
+    alert: int | None,
+    which: MeetingKey | None,
+    actor: str,
 ) -> Recommendation:
     minutes = stored.load_minutes(session)
-    meeting = _meeting_of(minutes.meetings, round)
+    meeting = _meeting_of(minutes.meetings, which)
     if alert is not None and all(a.id != alert or a.is_problem for a in load_alerts(session)):
         raise InputError(
             f"There is no alert {alert} about the trial.",
@@ -97,7 +106,7 @@ def recommend(
             raise InputError(f"That is recommendation {made.id}.", "Nothing was changed.")
     id = stored.add_recommendation(session, meeting, text, alert)
     about = f", on alert {alert}" if alert else ""
-    detail = f"Recommendation {id}, of the meeting of round {meeting.round}{about}: {text}"
+    detail = f"Recommendation {id}, of {_audited(meeting)}{about}: {' '.join(text.split())}"
     audit(session, "recommendation", detail, actor)
     return _recommendation(session, id)
 
@@ -112,7 +121,12 @@ def answer(
         raise InputError(f"{on} is before {made.meeting.name}.", "Check the response's day.")
     _check_not_far_ahead(on, max(today, made.meeting.held_on or made.meeting.as_of))
     stored.add_response(session, id, text, actor, on or today, status)
-    audit(session, "recommendation", f"Recommendation {id} is {status}: {text}", actor)
+    audit(
+        session,
+        "recommendation",
+        f"Recommendation {id} is {status}: {' '.join(text.split())}",
+        actor,
+    )
     return _recommendation(session, id)
 
 
@@ -124,15 +138,26 @@ def _check_not_far_ahead(on: date | None, latest: date) -> None:
         )
 
 
-def _meeting_of(recorded: list[Meeting], round: int | None) -> Meeting:
-    """Return the meeting that saw a round, or with None the last."""
-    if found := [meeting for meeting in recorded if round in (None, meeting.round)]:
-        return found[-1]
+def _meeting_of(recorded: list[Meeting], which: MeetingKey | None) -> Meeting:
+    """Return the meeting that saw a round or was held on a day, or with None the last."""
+    found = [met for met in recorded if which in (met.round, met.held_on)]
+    found = recorded[-1:] if which is None else found
+    if len(found) == 1:
+        return found[0]
+    if found:
+        days = " or ".join(str(met.held_on) for met in found)
+        raise InputError(f"Several meetings saw round {which}.", f"Name one by its day: {days}.")
+    named = f"was held on {which}" if isinstance(which, date) else f"saw round {which}"
     raise InputError(
-        "No meeting is on record." if round is None else f"No meeting saw round {round}.",
+        "No meeting is on record." if which is None else f"No meeting {named}.",
         command="`enrollwatch meeting DIR` lists them, and `meeting DIR record --round N` "
         "records one.",
     )
+
+
+def _audited(meeting: Meeting) -> str:
+    held = f" on {meeting.held_on}" if meeting.held_on else ""
+    return f"the meeting of round {meeting.round}{held}"
 
 
 def _recommendation(session: Session, id: int) -> Recommendation:

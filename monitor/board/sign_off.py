@@ -20,7 +20,7 @@ from monitor.results.round import RoundResult
 from monitor.store.alerts import messages, notices_of, set_notices
 from monitor.store.audit import audit
 from monitor.store.reports import kept_reports
-from monitor.store.rounds import format_of, latest_round, load_basis, voided_under
+from monitor.store.rounds import format_of, latest_round, load_basis, round_entries, voided_under
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 from monitor.store.tables.review import SignOff
@@ -60,6 +60,31 @@ def require_current(session: Session, folder: Path, result: RoundResult) -> None
         )
 
 
+def superseded_by(session: Session, number: int) -> int | None:
+    """Return a later round whose report the board should have in place of this one's.
+
+    That is one signed off with a cut-off as late, or, until this one is signed, a rerun of its
+    cut-off. The latest round that counts always stands, since held mail waits for it.
+    """
+    entries = round_entries(session)
+    this = next(entry for entry in entries if entry.number == number)
+    if this == next((entry for entry in entries if entry.counts), None):
+        return None
+    for later in (entry for entry in entries if entry.number > number and not entry.void):
+        is_rerun = later.as_of == this.as_of and not this.signed_off_by
+        if is_rerun or (later.signed_off_by and later.as_of >= this.as_of):
+            return later.number
+    return None
+
+
+def require_standing(session: Session, number: int) -> None:
+    if later := superseded_by(session, number):
+        raise InputError(
+            f"Round {later} supersedes round {number}, so nothing was signed or sent.",
+            f"Read the report of round {later}, and release that.",
+        )
+
+
 def sign(session: Session, result: RoundResult, actor: str) -> Signature:
     """Sign a round off. A page that release 0.1 stored stays as it is."""
     signed, basis = Signature(by=actor, at=now()), load_basis(session, result.round)
@@ -84,15 +109,29 @@ def stamped(page: bytes, stamp: str) -> bytes:
     return place.sub(lambda _: stamp.encode(), page, count=1)
 
 
+def held_for(session: Session, result: RoundResult | None) -> list[Message]:
+    """Return the board's held mail, as far as this round knew of its news."""
+    if result and result.look_back:
+        return []
+    return [m for m in messages(session, "held") if not result or _is_known_to(m, result)]
+
+
 def release_held(session: Session, result: RoundResult | None, actor: str) -> list[Message]:
-    """Let go the mail that was held for the board, as far as this round knew of its news."""
-    held = messages(session, "held")
-    released = [message for message in held if not result or _is_known_to(message, result)]
-    if result and held and not released:
+    """Let go the mail that is `held_for` a round, with any news that a superseded one left unsent.
+
+    `result` is as it was before this sign-off.
+    """
+    released = held_for(session, result)
+    is_new = result and not (result.signed or result.look_back)
+    if is_new and not released and messages(session, "held"):
         raise InputError(
             f"The held mail is of a later round than round {result.round}.",
             "Read the latest round's report, and release that round.",
         )
+    for stale in messages(session, "waiting", "refused"):
+        if stale.released_by and stale.round and superseded_by(session, stale.round):
+            stale.state, stale.content = "dropped", None
+            released += [stale] if notices_of(stale) else []
     for message in released:
         if result:
             _bring_to(message, result)

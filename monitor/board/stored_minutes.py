@@ -36,8 +36,9 @@ def load_minutes(session: Session, number: int | None = None) -> Minutes:
     for said in _known(session, StoredResponse, number):
         response = Response(text=said.text, by=said.actor, on=said.given_on, status=said.status)
         responses.setdefault(said.recommendation, []).append(response)
+    standing = map(meeting, filter(stands, rows.values()))
     return Minutes(
-        meetings=sorted(map(meeting, filter(stands, rows.values())), key=lambda each: each.as_of),
+        meetings=sorted(standing, key=lambda each: (each.as_of, each.held_on or each.as_of)),
         recommendations=[
             Recommendation(
                 id=row.id,
@@ -102,7 +103,9 @@ def _known(session: Session, table: type[_Row], number: int) -> list[_Row]:
 
 
 def _standing(session: Session, meeting: Meeting) -> StoredMeeting:
-    query = select(StoredMeeting).where(StoredMeeting.round == meeting.round)
+    query = select(StoredMeeting).where(
+        StoredMeeting.round == meeting.round, StoredMeeting.held_on == meeting.held_on
+    )
     return session.exec(query.where(col(StoredMeeting.undone_in).is_(None))).one()
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import cache
 
 from monitor.base.errors import EnrollwatchError, InputError
 
@@ -18,6 +19,16 @@ def find_chromium() -> str | None:
             raise InputError(f"{_VARIABLE} names {named}, which is not a program.", _HINT)
         return path
     return next(filter(None, map(shutil.which, _BROWSERS)), None)
+
+
+@cache
+def can_print() -> bool:
+    """Print an empty page, once in a process: nothing less shows that Chromium will serve."""
+    try:
+        to_pdf(b"", "letter")
+    except Exception:
+        return False
+    return True
 
 
 def to_pdf(page: bytes, paper: str) -> bytes:

@@ -10,6 +10,8 @@ from monitor.facts.tally import Since
 
 # One that is "withdrawn" was recorded by mistake, and is in no later report.
 Status = Literal["open", "answered", "closed", "withdrawn"]
+# A meeting goes by its day, which no other has, or by the round that it alone saw.
+MeetingKey = int | date
 
 
 class Meeting(Frozen):
@@ -19,6 +21,10 @@ class Meeting(Frozen):
     as_of: Plain[date]
     held_on: Plain[date | None] = None
     void: Plain[bool] = False
+
+    @property
+    def key(self) -> MeetingKey:
+        return self.held_on or self.round
 
     @property
     def name(self) -> str:
@@ -48,7 +54,7 @@ class Recommendation(Frozen):
 
 
 class Minutes(Frozen):
-    """Meetings in the order of their cut-offs, and recommendations in the order recorded."""
+    """Meetings in the order of their cut-offs and days, and recommendations as recorded."""
 
     meetings: list[Meeting] = []
     recommendations: list[Recommendation] = []

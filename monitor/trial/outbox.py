@@ -1,6 +1,7 @@
 """Putting news in the outbox, and what the outbox itself has to report."""
 
 from datetime import datetime, timedelta
+from email import message_from_bytes, policy
 
 from sqlmodel import Session
 
@@ -96,11 +97,16 @@ def queue_plain(
     )
 
 
-def queue_report(session: Session, config: Config, round: int, actor: str) -> list[Message]:
-    """Queue a signed report for each member of the board who is not getting it already."""
-    at, out = now(), messages(session, "waiting", "sent", "refused")
+def without_report(session: Session, config: Config, round: int) -> list[str]:
+    """Return the members of the board who are not getting a round's signed report already."""
+    out = messages(session, "waiting", "sent", "refused")
     served = {m.recipient for m in out if m.round == round and m.released_by}
     board = dict.fromkeys(entry.address for entry in config.recipients if entry.role == "dsmb")
+    return [address for address in board if address not in served]
+
+
+def queue_report(session: Session, config: Config, round: int, actor: str) -> list[Message]:
+    at = now()
     queued = [
         Message(
             message_id=new_message_id(config.email, at),
@@ -112,8 +118,7 @@ def queue_report(session: Session, config: Config, round: int, actor: str) -> li
             queued_at=at,
             released_by=actor,
         )
-        for address in board
-        if address not in served
+        for address in without_report(session, config, round)
     ]
     session.add_all(queued)
     return queued
@@ -183,6 +188,19 @@ def give_up(session: Session, alert: Alert) -> None:
         for message in messages(session, "waiting", "refused"):
             if message.recipient == alert.subject:
                 _drop(message)
+
+
+def is_notice(message: Message) -> bool:
+    """Say whether a message is one of `queue_plain`."""
+    return not (message.released_by or notices_of(message))
+
+
+def notice_subject(message: Message, config: Config) -> str | None:
+    """Return the subject of a notice that is still to be sent."""
+    if not (message.content and is_notice(message)):
+        return None
+    subject = str(message_from_bytes(message.content, policy=policy.default)["Subject"])
+    return subject.removeprefix(f"[{config.trial.name}] ")
 
 
 def is_signed_report(message: Message) -> bool:

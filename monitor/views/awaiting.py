@@ -55,7 +55,10 @@ def _steps(viewer: Viewer, alerts: list[Alert]) -> list[Task]:
         tasks.append(Task(kind=step, text=text, id=each.id))
     if viewer.is_statistician:
         meetings = [alert.topic for alert in alerts if alert.kind == "meeting"]
-        if held or "sign" in meetings:
+        latest = next((entry for entry in viewer.rounds() if entry.counts), None)
+        if held and latest and latest.signed_off_by:
+            tasks.append(Task(kind="sign_off", text="Release the board’s held mail"))
+        elif held or "sign" in meetings:
             tasks.append(Task(kind="sign_off", text="Sign off the board’s report"))
         if "record" in meetings:
             tasks.append(Task(kind="meeting", text="Record the board’s meeting"))

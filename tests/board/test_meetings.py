@@ -209,3 +209,23 @@ def test_without_a_journal_recovery_says_that_minutes_were_lost(trial):
     said = trial.run("recover", "--by", "Ada", "--reason", "Restored").out
     assert "store lacks: 2." in said and "not restored: 2." in said
     assert meeting(trial)["meetings"] == []
+
+
+def test_a_second_meeting_on_a_round_stands_beside_the_first(trial):
+    def days():
+        return [each["held_on"] for each in meeting(trial)["meetings"]]
+
+    meeting(trial, "record", "--round", 1)
+    second = ["record", "--round", 1, "--on", "2024-02-28"]
+    assert "already saw" in trial.run("meeting", *second).err
+    meeting(trial, *second, "--instead-of", 1)
+    meeting(trial, "recommend", SITES)
+    for _ in range(2):
+        meeting(trial, "record", "--round", 1, "--on", "2024-02-14")
+    assert days() == ["2024-02-14", "2024-02-28"]
+    assert "by its day" in trial.run("meeting", "undo", "--round", 1, "--reason", "A slip").err
+    meeting(trial, "record", "--round", 1, "--on", "2024-02-15", "--instead-of", "2024-02-14")
+    assert days() == ["2024-02-15", "2024-02-28"]
+    result = trial.round("2024-03-10")
+    assert result["since_meeting"]["held_on"] == "2024-02-28"
+    assert result["recommendations"][0]["meeting"]["held_on"] == "2024-02-28"

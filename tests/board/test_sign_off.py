@@ -167,3 +167,21 @@ def test_the_statistician_is_asked_to_sign_and_then_to_record(trial, mail_server
     assert {alert["state"] for alert in trial.run("alerts", "--json").json["alerts"]} == {
         "resolved"
     }
+
+
+def test_a_superseded_round_is_neither_signed_nor_sent(trial, mail_server):
+    trial.config["email"] = mail_server.settings
+    trial.write("enrollments.csv", trial.enroll(120).drop(index=5))
+    assert trial.round("2024-03-10")["round"] == 3
+    assert "Round 3 supersedes round 2" in trial.run("alerts", "release", "--round", 2).err
+    mail_server.refusals[CHAIR] = "550 No such mailbox"
+    assert release(trial, "--round", 1)["sent"][0]["state"] != "sent"
+    mail_server.refusals.clear()
+    release(trial)
+    trial.config["recipients"].append({"email": "new@example.org", "role": "dsmb"})
+    refused = trial.run("alerts", "release", "--round", 1, "--as-written")
+    assert refused.status == 2 and "Round 3 supersedes round 1" in refused.err
+    trial.run("alerts", "send")
+    assert [mail["Subject"][-11:] for mail in mail_server.to(CHAIR)] == ["10 Mar 2024"]
+    trial.run("void", 3, "--reason", "A bad export")
+    assert release(trial, "--round", 2)["signed"]

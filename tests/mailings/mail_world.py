@@ -149,14 +149,18 @@ class World:
 
     def sign(self):
         number = self._one_of(set(self.decided.rounds) - self.decided.void)
-        sign_off(self.trial.path, "Ada", number, as_written=True)
-        self.decided.signed.add(number)
+        try:
+            sign_off(self.trial.path, "Ada", number, as_written=True)
+        except InputError as refused:
+            assert "supersedes" in refused.message and number < max(self.decided.rounds)
+        else:
+            self.decided.signed.add(number)
 
     def meet(self):
         number = self._one_of(set(self.decided.rounds) - self.decided.void - self.decided.meetings)
         meetings.record_meeting(self.trial.path, "Ada", number)
         self.decided.meetings.add(number)
-        meetings.recommend(self.trial.path, "Ada", text := f"Mend round {number}", round=number)
+        meetings.recommend(self.trial.path, "Ada", text := f"Mend round {number}", which=number)
         self.decided.recommendations.append(text)
 
     def look_at_decisions(self):
