@@ -1,0 +1,248 @@
+"""The topics that have files of their own: sites, the population and the narrative."""
+
+import hashlib
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from monitor.actions.settings import Edit
+from monitor.actions.topics.topic import Entry, Topic, swapped
+from monitor.actions.typed_values import (
+    COUNT,
+    DATE,
+    NUMBER,
+    PROSE,
+    Field,
+    Kind,
+    Percent,
+    cells_of,
+    each_line,
+    typed_number,
+)
+from monitor.base.errors import InputError
+from monitor.base.files import spreadsheet_csv, write_whole
+from monitor.base.values import Document
+from monitor.base.wording import day
+from monitor.config.narrative import FOLDER, cutoff_of, narrative_files
+from monitor.config.sections import NARRATED
+from monitor.config.sources import SourceSettings
+from monitor.facts.regions import REGION
+from monitor.sources.inputs.population import read_population
+from monitor.sources.records import read_records
+from monitor.sources.uploads import UPLOADS
+from monitor.store.rounds import latest_round
+from monitor.trial.folder import Trial
+
+_SITES = f"{UPLOADS}/sites.csv"
+
+
+class Sites(Topic):
+    title, noun = "Sites", "site"
+    about = "Each site's region, target and dates."
+    fields = (
+        Field("site", "Name", hint="As the export spells it.", required=True),
+        Field("region", "Region"),
+        Field("target", "Target", COUNT),
+        Field("max", "At most", COUNT),
+        Field("per_month", "Planned a month", NUMBER),
+        Field("planned_opening_on", "Planned opening", DATE),
+        Field("opened_on", "Opened on", DATE),
+        Field("paused_on", "Paused on", DATE),
+        Field("resumed_on", "Resumed on", DATE),
+        Field("closed_on", "Closed on", DATE),
+        Field("former_names", "Former names"),
+    )
+
+    def entries(self, trial: Trial) -> list[Entry]:
+        """With no list yet, it starts from the sites on record, so that none becomes unlisted."""
+        if not (source := trial.config.sources.sites):
+            with trial.store.reading() as session:
+                latest = latest_round(session)
+            return [{"site": each.site} for each in (latest.sites if latest else ()) if each.site]
+        if not source.file:
+            raise InputError("The list of sites is read from another system.", "Change it there.")
+        return _sites_in(trial.folder, source)
+
+    def name_of(self, entry: Entry) -> str:
+        return str(entry["site"])
+
+    def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
+        if old == new:
+            return Edit()
+        was, now = self.shown(old), self.shown(new)
+        told = [
+            f"{k} from {was[k] or 'nothing'} to {v or 'nothing'}"
+            for k, v in now.items()
+            if v != was[k]
+        ]
+        edit = sites_edit(swapped(self.entries(trial), old, new))
+        name = self.name_of(old or new or {})
+        return _replacing(trial, edit, f"Site {name}: {'; '.join(told)}.")
+
+    def uploaded(self, trial: Trial, file: Path) -> Edit:
+        """Only the columns that are read are kept."""
+        sites = _sites_in(file.parent, SourceSettings(file=file.name))
+        told = f"A list of sites was uploaded: {', '.join(map(self.name_of, sites))}."
+        return _replacing(trial, sites_edit(sites), told)
+
+
+def sites_edit(sites: list[Entry]) -> Edit:
+    if not sites:
+        raise InputError("The list would have no site.")
+    content = _as_csv(sites)
+    with TemporaryDirectory() as folder:
+        write_whole(Path(folder, _SITES), content)
+        _sites_in(Path(folder), SourceSettings(file=_SITES))
+    return Edit({"sources.sites": {"file": _SITES}}, {_SITES: content})
+
+
+def _sites_in(folder: Path, source: SourceSettings) -> list[Entry]:
+    """Refuse a list with a doubtful row or value, which writing it again would lose."""
+    records = read_records("sites", source, folder, [REGION])
+    for query in (*records.rejections, *records.warnings):
+        raise InputError(f"The list of sites, row {query.row}, {query.column}: {query.reason}.")
+
+    def plain(value: Any) -> Any:
+        return value.date() if isinstance(value, pd.Timestamp) else value
+
+    rows = records.frame.to_dict("records")
+    return [{str(k): plain(v) for k, v in row.items() if pd.notna(v) and v != ""} for row in rows]
+
+
+def _share(line: str) -> Entry:
+    if len(cells := cells_of(line)) < 3 or not all(cells):
+        raise InputError("Write a column, a value and its share, like sex, Female, 51%.")
+    return {
+        "attribute": cells[0],
+        "value": ", ".join(cells[1:-1]),
+        "share": typed_number(cells[-1]),
+    }
+
+
+def _show_shares(rows: list[Entry]) -> str:
+    return "\n".join(f"{r['attribute']}, {r['value']}, {100 * r['share']:.6g}%" for r in rows)
+
+
+SHARES = Field(
+    "shares",
+    "Shares",
+    Kind(lambda text: each_line(text, _share), _show_shares, 8),
+    "One group a line, like sex, Female, 51%. Each column's shares add up to 100%.",
+    required=True,
+)
+
+
+class Population(Topic):
+    title = "Population and equity goals"
+    about = "Whom enrollment is compared with, and how far from that is still equitable."
+    fields = (
+        SHARES,
+        Field(
+            "equity.metric",
+            "Measure",
+            choices={
+                "": "Log disparity",
+                "normalized_parity": "Normalized parity",
+                "ppr": "Participation to prevalence ratio",
+            },
+        ),
+        Field("equity.threshold", "Equitable within", NUMBER, "Blank is the measure's usual."),
+        Field("equity.high_threshold", "Highly unequal beyond", NUMBER, "Blank is the usual."),
+        Field("equity.minimum", "Fewest people in a subgroup", COUNT),
+    )
+
+    def entries(self, trial: Trial) -> list[Entry]:
+        (entry,) = super().entries(trial)
+        if equity := trial.config.equity:
+            population = read_population(trial.folder / equity.population)
+            entry["shares"] = [
+                {"attribute": name, "value": value, "share": Percent(subgroup.share)}
+                for subgroup in population.subgroups
+                for name, value in subgroup.group.items()
+                if len(subgroup.group) == 1
+            ]
+        return [entry]
+
+    def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
+        goals = dict(super().edit(trial, old, new, reason).values)
+        if (shares := goals.pop("shares")) == (old or {}).get("shares") or not shares:
+            return Edit(goals)
+        edit = population_edit(shares)
+        return _replacing(trial, Edit({**edit.values, **goals}, edit.files), "Shares were typed.")
+
+    def uploaded(self, trial: Trial, file: Path) -> Edit:
+        edit = _population_file(file.suffix, file.read_bytes())
+        return _replacing(trial, edit, "A population was uploaded.")
+
+
+def population_edit(shares: list[Entry]) -> Edit:
+    return _population_file(".csv", _as_csv(shares))
+
+
+def _population_file(suffix: str, content: bytes) -> Edit:
+    read_population(Document(f"population{suffix}", content))
+    name = f"{UPLOADS}/population{suffix}"
+    return Edit({"equity.population": name}, {name: content})
+
+
+def _as_csv(rows: list[Entry]) -> bytes:
+    frame = pd.DataFrame(rows)
+    for name in frame.select_dtypes("number"):  # three decimals could be taken for thousands
+        frame[name] = frame[name].map(lambda n: f"{n:.{10 * bool(n % 1)}f}", na_action="ignore")
+    if (content := spreadsheet_csv(frame)) != frame.to_csv(
+        index=False, lineterminator="\n"
+    ).encode():
+        raise InputError("Nothing here can begin with =, +, - or @.")
+    return content
+
+
+def _replacing(trial: Trial, edit: Edit, told: str) -> Edit:
+    """An upload of another kind of file goes too. A file of the user's own is left alone."""
+    (name,) = edit.files
+    others = (trial.folder / UPLOADS).glob(f"{Path(name).stem}.*")
+    return Edit(edit.values, {f"{UPLOADS}/{f.name}": None for f in others} | {**edit.files}, told)
+
+
+class Narrative(Topic):
+    title, noun = "Narrative", "text"
+    about = "Your own words for a section of the reports."
+    amends = rehearsed = False
+    fields = (
+        Field(
+            "section",
+            "Section",
+            required=True,
+            choices={name: section.title for name, section in NARRATED.items()},
+        ),
+        Field("cutoff", "Only for the cut-off", DATE, "If blank, every report has it."),
+        Field("text", "Text", PROSE, "Markdown works.", required=True, checked=True),
+    )
+
+    def entries(self, trial: Trial) -> list[Entry]:
+        return [
+            {"path": path, "section": Path(path).stem.lower(), "text": text}
+            | ({"cutoff": cutoff} if (cutoff := cutoff_of(path)) else {})
+            for path in narrative_files(trial.folder)
+            for text in [Document(path, (trial.folder / path).read_bytes()).as_text()]
+        ]
+
+    def name_of(self, entry: Entry) -> str:
+        title = NARRATED[entry["section"]].title
+        return f"{title}, {day(entry['cutoff'])}" if "cutoff" in entry else title
+
+    def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
+        if old == new:
+            return Edit()
+        files: dict[str, bytes | None] = {old["path"]: None} if old else {}
+        # What was there came from anywhere, and may name a participant.
+        was = old and hashlib.sha256(old["text"].encode()).hexdigest()[:8]
+        told = [f"{old['path']} had the checksum {was}."] if old else []
+        if new:
+            path = Path(FOLDER, str(new.get("cutoff", "")), f"{new['section']}.md").as_posix()
+            path = old["path"] if old and self.name_of(old) == self.name_of(new) else path
+            files[path] = f"{new['text'].rstrip()}\n".encode()
+            same = old and old["text"] == new["text"]
+            told.append(f"{path} now holds {'that' if same else '“' + new['text'] + '”'}.")
+        return Edit(files=files, told=" ".join(told if new else [*told, "It was removed."]))
