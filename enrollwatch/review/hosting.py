@@ -13,6 +13,7 @@ from enrollwatch.review.cards import Deck, file_stamp
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.root import Root
 from enrollwatch.review.unsent import UnsentForms
+from monitor.actions.sign_in import LinkRequests
 from monitor.audience.policy import Reader
 from monitor.base.errors import safe_error
 from monitor.base.files import safe_name
@@ -37,6 +38,7 @@ class Hosting:
     root: Root | None = None
     welcome: Callable[[str, Path], object] = lambda name, folder: None
     unsent: UnsentForms = field(default_factory=UnsentForms)
+    link_requests: LinkRequests = field(default_factory=LinkRequests)
     _decks: dict[str, Deck] = field(default_factory=dict)
     _growing: threading.Lock = field(default_factory=threading.Lock)
 

@@ -64,8 +64,11 @@ def send_link(
 ) -> Response:
     """The mail goes after the answer, whose timing then tells nothing of who is a recipient."""
     site, browser = hosting(request), request.cookies.get(_BROWSER) or secrets.token_urlsafe(32)
-    later.add_task(_mail_link, site, address.strip().lower(), _landing(request), browser)
-    response = page("sign_in", step="sent", minutes=sign_in.LINK_MINUTES, unsent=_unsent(request))
+    address = address.strip().lower()
+    limited = site.link_requests.is_one_too_many(address)
+    later.add_task(_mail_link, site, address, _landing(request), browser, limited)
+    step = "limited" if limited else "sent"
+    response = page("sign_in", step=step, minutes=sign_in.LINK_MINUTES, unsent=_unsent(request))
     _set_cookie(response, site, _BROWSER, browser)
     return response
 
@@ -157,13 +160,15 @@ def ask_again(_: Request, stale: StaleForm) -> Response:
     return page("unsent", 403, visit=stale.visit, unsent=stale.form)
 
 
-def _mail_link(site: Hosting, address: str, landing: str | None, browser: str) -> None:
+def _mail_link(
+    site: Hosting, address: str, landing: str | None, browser: str, limited: bool = True
+) -> None:
     """Send one link for all trials, through the first of their mail servers that takes it."""
     listing = site.listing(address)
     landing = landing or ("/" if len(listing) > 1 else None)
 
     def send(name: str) -> bool:
-        sign_in.mail_link(site.trials[name], address, site.url, landing, browser)
+        sign_in.mail_link(site.trials[name], address, site.url, landing, browser, limited)
         return True
 
     for name in [name for name, deck in listing.items() if deck.config.email.host] or listing:

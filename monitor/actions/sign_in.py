@@ -4,6 +4,8 @@ A session proves an address. It is stored in the trial that issued its link, and
 of the site that lists the address.
 """
 
+import threading
+from collections import deque
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -34,6 +36,26 @@ class SignedIn:
     until: datetime
 
 
+class LinkRequests:
+    """The addresses for which links were lately asked, recipients' and strangers' alike.
+
+    What the asker is told goes by these alone, and so does not say who is a recipient.
+    """
+
+    def __init__(self) -> None:
+        self._asked: deque[tuple[datetime, int]] = deque()
+        self._lock = threading.Lock()
+
+    def is_one_too_many(self, address: str) -> bool:
+        """Count a request, and say whether the limit on links now applies to it."""
+        at, key = now(), hash(address)
+        with self._lock:
+            while self._asked and self._asked[0][0] + _LIFETIMES["link"] <= at:
+                self._asked.popleft()
+            self._asked.append((at, key))
+            return sum(asked == key for _, asked in self._asked) > _MOST_LINKS
+
+
 def issue_link(folder: Path, address: str, url: str, actor: str | None = None) -> str:
     trial, address = open_despite_config(folder), address.strip().lower()
     if not Reader(trial.config, address).entries:
@@ -47,10 +69,16 @@ def issue_link(folder: Path, address: str, url: str, actor: str | None = None) -
 
 
 def mail_link(
-    folder: Path, address: str, url: str, landing: str | None = None, browser: str = ""
+    folder: Path,
+    address: str,
+    url: str,
+    landing: str | None = None,
+    browser: str = "",
+    limited: bool = True,
 ) -> None:
     """Mail a recipient a link. For a stranger it does nothing, and the caller cannot tell.
 
+    If `limited`, it does nothing either while the most links that are allowed lie unused.
     Where the sender's mailbox may keep a copy, the link works only with the secret of the
     `browser` that asked for it.
     """
@@ -63,7 +91,7 @@ def mail_link(
         raise InputError("No sign-in link was mailed.", " ".join(sender_faults(trial.config)))
     browser = browser if is_copied else ""
     with trial.store.transaction() as session:
-        if passes.count_live(session, "link", address, now()) >= _MOST_LINKS:
+        if limited and passes.count_live(session, "link", address, now()) >= _MOST_LINKS:
             return
         secret = _grant(session, "link", address, browser)
     where = ", in the browser in which you asked for it" if browser else ""

@@ -98,6 +98,25 @@ def test_a_mail_that_fails_does_not_count_against_the_limit(site, mail_server):
     assert len(mail_server.to(CHAIR)) == 3
 
 
+def test_a_link_is_said_to_be_on_its_way_only_if_it_is_and_a_stranger_is_told_the_same(
+    site, monkeypatch
+):
+    def ask(address):
+        return Page(site.client().post("/sign-in", data={"address": address}).text).text
+
+    before = len(site.trial.outbox())
+    for _ in range(3):
+        site.link("chair")  # printed links do not keep back one that is said to be mailed
+    with monkeypatch.context() as patch:  # the mail goes before the answer, so it can be counted
+        patch.setattr("fastapi.BackgroundTasks.add_task", lambda _, task, *args: task(*args))
+        told = [ask(CHAIR) for _ in range(4)]
+    assert ["on its way" in said for said in told] == [True, True, True, False]
+    assert len(site.trial.outbox()) == before + 3
+    assert [ask("stranger@example.org") for _ in range(4)] == told
+    monkeypatch.setattr(sign_in, "now", lambda: now() + timedelta(minutes=15))
+    assert "on its way" in ask("stranger@example.org")
+
+
 def test_a_form_outlives_its_session(site, monkeypatch):
     client, note = site.client("statistician"), 'Rang "South" <b>twice</b>'
     action, form = "/trials/main/alerts/1/acknowledge", {"token": client.token, "note": note}
