@@ -104,7 +104,7 @@ def _new_sites(change: Change, projection: Projection) -> Iterator[str]:
     for sites in change.open_sites if not fit.rests_on_plan else ():
         if sites.region and sites.per_month is None and not sites.like:
             yield f"In {sites.region}, that is the recent pace of the region's own sites."
-    if delay := round(float(history.slips[added].mean() + history.start_up)):
+    if delay := round(float((history.slips + history.start_ups)[added].mean())):
         yield f"It begins to enroll about {plural(delay, 'day')} after its planned opening."
     if projection.premises.attributes and not all(sites.like for sites in change.open_sites):
         yield "It enrolls the same mix of people as this trial's sites do."

@@ -109,7 +109,8 @@ class History:
 
     @cached_property
     def backlog(self) -> Backlog:
-        return Backlog.of(self.delay, self.calendar, self.elapsed, self.calendar.day(self.cutoff))
+        calendar = self.started_up(self.calendar)
+        return Backlog.of(self.delay, calendar, self.elapsed, calendar.day(self.cutoff))
 
     @cached_property
     def steady_backlog(self) -> Backlog:
@@ -146,7 +147,7 @@ class History:
     @cached_property
     def steady_calendar(self) -> SiteCalendar:
         """If the trial is steady, a site with no opening date was open before it first enrolled."""
-        calendar = self.calendar
+        calendar = self.started_up(self.calendar)
         from_start = ~calendar.dated & np.isfinite(calendar.opened)
         return replace(calendar, opened=np.where(from_start, 0, calendar.opened))
 
@@ -254,10 +255,10 @@ class History:
 
         A site that has yet to open does so late by an exponential slip, and then starts up.
         """
-        calendar, now = calendar or self.calendar, self.elapsed
+        calendar, now = self.started_up(calendar or self.calendar), self.elapsed
         if np.isinf(self.due).all():
             return calendar.open_days(now, now + days)
-        delays = self.start_up * np.isfinite(self.due) + _SLIPS[:, None] * self.slips
+        delays = _SLIPS[:, None] * self.slips
         late = (replace(calendar, opened=calendar.opened + delay) for delay in delays)
         return np.asarray(sum(each.open_days(now, now + days) for each in late)) / len(_SLIPS)
 
@@ -268,15 +269,25 @@ class History:
         slips = mean_slips(self.calendar, np.where(awaited, self.due, 0), self.elapsed - 1)
         return np.where(awaited, slips, 0)
 
+    def started_up(self, calendar: SiteCalendar) -> SiteCalendar:
+        """Leave out each site's start-up. Past and future days must both lack it, or neither."""
+        return replace(calendar, opened=calendar.opened + self.start_ups)
+
     @cached_property
-    def start_up(self) -> float:
-        """The days that this trial's sites have needed between opening and being able to enroll."""
+    def start_ups(self) -> Array:
+        """The days that each site needs between opening and being able to enroll, (sites,).
+
+        That is the trial's usual time, or less if the site has enrolled sooner.
+        """
         sites, firsts = self.firsts
         begun = np.zeros((len(self.due), 1))
         begun[sites, 0] = self.days[firsts]
         waits, spans = (self.calendar.open_days(0, end)[sites, 0] for end in (begun, self.elapsed))
         dated = self.calendar.dated[sites]
-        return start_up_days(waits[dated], spans[dated], self.by_site()[sites][dated])
+        usual = start_up_days(waits[dated], spans[dated], self.by_site()[sites][dated])
+        days = np.where(self.calendar.dated, usual, 0)
+        days[sites] = np.minimum(days[sites], waits)
+        return days
 
     @cached_property
     def firsts(self) -> tuple[Indices, Indices]:

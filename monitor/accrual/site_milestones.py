@@ -56,7 +56,7 @@ def _months_ahead(sites: SiteMonths, history: History, on: date) -> float:
     """Return the site-months to come by a day, with openings as late as the projection has them."""
     # The projection leaves out a site's start-up, but it is open then.
     calendar = history.calendar
-    sooner = replace(calendar, opened=calendar.opened - history.start_up * np.isfinite(history.due))
+    sooner = replace(calendar, opened=calendar.opened - history.start_ups)
     days = history.open_ahead(max(0, history.ahead(on)), sooner)[:, 0]
     return float(days[np.isin(calendar.names, sites.calendar.names)].sum() / MONTH)
 

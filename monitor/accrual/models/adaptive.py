@@ -77,14 +77,14 @@ def recent_rates(history: History, tuning: Tuning = TUNING, chances: Array | Non
     With late entry a day counts as the share F(age) of one, in E and in both sums of w. F is the
     mean of the delay's curves under `chances`, by default their weights.
     """
-    calendar, now = history.calendar, history.elapsed
+    calendar, now = history.started_up(history.calendar), history.elapsed
     weights = day_weights(history, tuning)
     person_weights = weights[history.days]
     counts = history.by_site(person_weights * ~history.openers)
     # On a clock that runs as fast as the weights, open days are weighted open days.
     clock = np.concatenate([[0], weights.cumsum()])
     warped = {
-        event: clock[np.clip(getattr(calendar, event), 0, now).astype(int)]
+        event: np.interp(getattr(calendar, event), np.arange(now + 1), clock)
         for event in ("opened", "paused", "resumed", "closed")
     }
     exposure = replace(calendar, **warped).open_days(0, clock[-1])[:, 0]

@@ -27,7 +27,7 @@ def from_plan(history: History, goal: Goal) -> Accrual:
     by_site = own.any() or (len(history.site_list) > 0 and not goal.curve)
     so_far = goal.planned(history.origin)
     if by_site:
-        so_far = rates @ calendar.open_days(0, history.elapsed)[:, 0]
+        so_far = rates @ history.started_up(calendar).open_days(0, history.elapsed)[:, 0]
     unentered = so_far * history.unentered_share
     pace = ENOUGH / (ENOUGH - history.dated + so_far - unentered)
 
