@@ -26,8 +26,10 @@ from monitor.counts.sites import running_totals
 from monitor.entry.estimate import estimate_entry
 from monitor.entry.sightings import Versions
 from monitor.facts.caps import check_caps
+from monitor.facts.plan import Closure
 from monitor.facts.records import KINDS
 from monitor.facts.recruitment import closed_by
+from monitor.facts.site_calendar import closed_spell
 from monitor.quality.query import reason_not_to_forecast
 from monitor.setup.enrollments import Enrollments, read_enrollments, trial_of
 
@@ -184,11 +186,13 @@ def project_file(
         check_caps(settings.caps, read.people, read.sites, {})
     goal = _goal(read.people, options)
     lags = {"enrollment": lag, "event": event_lag}
-    entry = estimate_entry(
-        {"enrollments": read.people}, options.as_of, lags, _versions(file, options)
-    )
-    history = build_history(read.people, read.sites, goal.start, options.as_of, entry)
-    projection = (complete if closed else project)(Premises(history, goal, settings, attributes))
+    versions, closures = _from_rounds(file, options.as_of)
+    entry = estimate_entry({"enrollments": read.people}, options.as_of, lags, versions)
+    pause = closed_spell(closures, read.people)
+    history = build_history(read.people, read.sites, goal.start, options.as_of, entry, pause)
+    closes_on = config.trial.closed_on if config else None
+    premises = Premises(history, goal, settings, attributes, closes_on=closes_on)
+    projection = (complete if closed else project)(premises)
     return projection if isinstance(projection, Unavailable) else (projection, read)
 
 
@@ -210,12 +214,12 @@ def _with_trial(file: Path | Document, **given: Any) -> dict[str, Any]:
     return given
 
 
-def _versions(file: Path | Document, options: _Options) -> dict[str, Versions]:
+def _from_rounds(file: Path | Document, as_of: date) -> tuple[dict[str, Versions], list[Closure]]:
     if not (isinstance(file, Path) and (config := trial_of(file))):
-        return {}
-    from monitor.setup.entry import versions_in  # imports the store
+        return {}, []
+    from monitor.setup.entry import closures_in, versions_in  # imports the store
 
-    return versions_in(file, config, options.as_of)
+    return versions_in(file, config, as_of), closures_in(file, config, as_of)
 
 
 def _left_to_a_round(file: Path | Document) -> list[str]:

@@ -32,6 +32,8 @@ def steps(change: Change, projection: Projection) -> Iterator[str]:
     for key, value in (("deadline", change.deadline), ("target", change.target)):
         if value:
             yield f"Set trial.{key} to {value}."
+    if change.deadline and change.deadline == projection.premises.closes_on:
+        yield f"Set trial.closed_on to {change.deadline}."
     if len(projection.premises.goal.curve) < len(projection.premises.settings.plan):
         yield "Remove the points of forecast.plan that pass the target or reach the deadline."
     if change.letters:

@@ -34,6 +34,8 @@ def edited(premises: Premises, change: Change) -> Premises:
         )
     if change.open_sites or change.close_sites:
         history = history.with_sites(_site_list(history, change))
+    if premises.closes_on and goal.deadline and change.deadline and change.deadline > goal.deadline:
+        premises = replace(premises, closes_on=max(premises.closes_on, change.deadline))
     target, deadline = change.target or goal.target, change.deadline or goal.deadline
     curve = [(on, total) for on, total in goal.curve if on < (deadline or on) and total <= target]
     goal = replace(goal, target=target, deadline=deadline, curve=curve)

@@ -1,7 +1,7 @@
 """How many more will enroll by a time. Every model is one of these, so counts and dates agree."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -83,6 +83,10 @@ class Accrual:
             return already + (mean - already) * factor, cv_squared
 
         return Accrual(self.weights, moments, self.deterministic)
+
+    def until(self, last: float) -> "Accrual":
+        """Return the same, but that nobody enrolls after `last` days."""
+        return replace(self, moments=lambda days: self.moments(np.minimum(days, last)))
 
     def _reaches(self, more: Array, mean: Array, cv_squared: Array) -> Array:
         """Return P(N ≥ k) = Σ weight × I_x(k, 1/c), with c = cv², x = c·mean/(1 + c·mean)."""

@@ -18,6 +18,7 @@ from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
 from monitor.accrual.silence import RESUMES
 from monitor.base.values import Unavailable
+from monitor.base.wording import day
 from monitor.config.forecast import ForecastSettings
 
 _FAN_POINTS = 25
@@ -46,8 +47,12 @@ def forecast_of(
     at_deadline = remedy = progress = None
     if deadline:
         at_deadline = total_at(history, accrual, goal.target, deadline, level)
-        progress = pace(projection)
-        if needed > 0 and at_deadline.probability < LIKELY and not projection.stall:
+        # To close early is a decision: no slowing, and nothing to remedy.
+        progress, cut_short = (
+            pace(projection.left_open),
+            premises.days_open < history.ahead(deadline),
+        )
+        if needed > 0 and at_deadline.probability < LIKELY and not (projection.stall or cut_short):
             remedy = find_remedy(projection)
     ends = [day for day in (deadline, finish.median) if day and day > history.origin]
     breakdown_on = ends[0] if ends and needed > 0 else None
@@ -144,6 +149,8 @@ def _notes(projection: Projection, finish: DateInterval) -> Iterator[str]:
         )
         if projection.premises.settings.model == "adaptive":
             yield f"Its figures rest on a guess: a chance of {RESUMES:.0%} that it does."
+    elif finish.upper is None and (closes_on := projection.premises.closes_on):
+        yield f"The forecast ends with the close of recruitment, on {day(closes_on)}."
     elif finish.upper is None and not bar_the_target(projection):
         verb = "will probably not" if finish.lower else "will almost surely not"
         verb = "may not" if finish.median else verb

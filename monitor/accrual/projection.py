@@ -49,6 +49,7 @@ class Premises:
     `population` has a share for each cell, indexed by the `attributes`, and `site_mixes` such a
     column for each site whose mix is given. `pace` multiplies the rate from now on, unless the
     letters set it. `lists_heed_caps` if the candidates have every attribute that a cap counts by.
+    Nobody enrolls after `closes_on`.
     """
 
     history: History
@@ -61,6 +62,11 @@ class Premises:
     seed: int = 0
     site_mixes: pd.DataFrame | None = None
     lists_heed_caps: bool = False
+    closes_on: date | None = None
+
+    @property
+    def days_open(self) -> float:
+        return max(0, self.history.ahead(self.closes_on)) if self.closes_on else np.inf
 
     @cached_property
     def strata(self) -> CapStrata | None:
@@ -109,6 +115,14 @@ class Projection:
     def accrual(self) -> Accrual:
         """The distribution of the total: the model's own, exactly, unless there is a cap."""
         return of_draws(self.totals, self.draws) if self._has_caps else self._uncapped
+
+    @property
+    def left_open(self) -> "Projection":
+        """The same trial with no day set for its close."""
+        premises = self.premises
+        return (
+            Projection(replace(premises, closes_on=None), self.fit) if premises.closes_on else self
+        )
 
     @cached_property
     def caps(self) -> CapDraws | None:
@@ -195,7 +209,7 @@ class Projection:
         """Return the number who enroll within each of `days`: (draws, times)."""
         times = np.atleast_1d(np.asarray(days, dtype=float))
         if self.fit.mail and not self.caps:
-            return self.fit.accrual.moments(times)[0]
+            return self._uncapped.moments(times)[0]
         for day in set(times) - self._totals.keys():
             if self.caps:
                 admitted = self.admitted(day)
@@ -282,9 +296,7 @@ class Projection:
             return replace(draws, future=future)
         mixes = Mixes(history, names, premises.population, also, premises.site_mixes)
         if mail := self.fit.mail:
-            future = mixes.split(
-                *mail.by_stratum(history.date_of(history.elapsed - 1 + days)), random
-            )
+            future = mixes.split(*mail.by_stratum(self._last_day(days)), random)
             future = future if up_to is None else thinned(future, max(up_to, 0), random)
         else:
             amounts = self._weights(days)
@@ -306,7 +318,7 @@ class Projection:
     def _brought(self, days: float) -> Array:
         """Return the number that the model brings within `days`, before any cap: (draws,)."""
         if self.fit.mail:
-            return self.fit.accrual.moments(np.array([float(days)]))[0][:, 0].astype(float)
+            return self._uncapped.moments(np.array([float(days)]))[0][:, 0].astype(float)
         return self._uncapped.counts_at(days, self._quantiles)
 
     @property
@@ -318,7 +330,8 @@ class Projection:
         accrual, pace = self.fit.accrual, self.premises.pace
         if self.premises.settings.model == "adaptive" and self.stall:
             accrual = after_stall(with_nowcast(accrual, self.premises.fitted), self.stall)
-        return accrual if self.fit.mail or pace == 1 else accrual.faster(pace)
+        accrual = accrual if self.fit.mail or pace == 1 else accrual.faster(pace)
+        return accrual.until(self.premises.days_open)
 
     @cached_property
     def _capped(self) -> np.ndarray:
@@ -343,7 +356,7 @@ class Projection:
 
     def _weights(self, days: float) -> Array:
         """Return (sites + 1, draws). Those whom no site can take fall to the sites not yet seen."""
-        weights = self._sites.weights(days)
+        weights = self._sites.weights(min(days, self.premises.days_open))
         weights[:-1] += self._unentered * np.where(self._sites.stops > 0, 1, TINY)
         weights[-1] += TINY**3
         return weights
@@ -376,11 +389,15 @@ class Projection:
         history = self.premises.history
         counts = np.zeros((len(history.due) + 1, self.draws), dtype=np.int64)
         if self.fit.mail and any(history.calendar.names):
-            strata, people = self.fit.mail.by_stratum(history.date_of(history.elapsed - 1 + days))
+            strata, people = self.fit.mail.by_stratum(self._last_day(days))
             named = strata["site"].ne("").to_numpy()
             sites = pd.Index(history.calendar.names).get_indexer(strata["site"][named])
             np.add.at(counts, sites, people.T[named])
         return np.asarray(np.minimum(counts.T, np.append(history.room, np.inf)), dtype=np.int64)
+
+    def _last_day(self, days: float) -> date:
+        history = self.premises.history
+        return history.date_of(history.elapsed - 1 + min(days, self.premises.days_open))
 
     def _random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.premises.seed, stream])

@@ -184,7 +184,10 @@ class CapForecast(Frozen):
         if self.status == "closing":
             return "Those on the way will fill it"
         if not median or self.probability < 0.5:
-            return f"Unlikely to fill during the trial (chance {chance_text(self.probability)})"
+            # Regions and subgroups are forecast past the target, and so may show it full.
+            later = f". It would around {day(median)}, if recruitment went on" if median else ""
+            chance = chance_text(self.probability)
+            return f"Unlikely to fill before the target is met (chance {chance}){later}"
         span = f"{day(lower)} to {day(upper)}" if upper else f"{day(lower)} or any time later"
         return f"Expected to fill on {day(median)} ({span})"
 

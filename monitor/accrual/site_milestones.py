@@ -8,7 +8,7 @@ import pandas as pd
 
 from monitor.accrual.history import History
 from monitor.accrual.openings import draw_openings
-from monitor.accrual.projection import Projection
+from monitor.accrual.projection import Premises, Projection
 from monitor.accrual.standing import Standing, more_members
 from monitor.config.forecast import Milestone
 from monitor.facts.groups import Group, members
@@ -41,7 +41,7 @@ def per_site_month(milestone: Milestone, projection: Projection) -> Standing:
     if not calendar.names:
         return Standing(reason="no record names a site")
     past = on <= history.as_of
-    months = sites.months(until) + (0 if past else _months_ahead(sites, history, on))
+    months = sites.months(until) + (0 if past else _months_ahead(sites, projection.premises, on))
     if not past and history.enrolled and history.people["site"].eq("").all():
         return Standing(sites.rate(until), reason="no enrollment names its site")
     if not months:
@@ -52,12 +52,12 @@ def per_site_month(milestone: Milestone, projection: Projection) -> Standing:
     return Standing.drawn(sites.rate(until), (counted + more) / months)
 
 
-def _months_ahead(sites: SiteMonths, history: History, on: date) -> float:
+def _months_ahead(sites: SiteMonths, premises: Premises, on: date) -> float:
     """Return the site-months to come by a day, with openings as late as the projection has them."""
     # The projection leaves out a site's start-up, but it is open then.
-    calendar = history.calendar
+    history, calendar = premises.history, premises.history.calendar
     sooner = replace(calendar, opened=calendar.opened - history.start_ups)
-    days = history.open_ahead(max(0, history.ahead(on)), sooner)[:, 0]
+    days = history.open_ahead(min(max(0, history.ahead(on)), premises.days_open), sooner)[:, 0]
     return float(days[np.isin(calendar.names, sites.calendar.names)].sum() / MONTH)
 
 

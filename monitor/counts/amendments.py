@@ -1,11 +1,12 @@
 """The plan as it first stood, as it stands, and each amendment in between."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
 from monitor.accrual.results import MilestoneStatus
+from monitor.config.forecast import Milestone
 from monitor.config.trial import TrialSettings
 from monitor.counts.plan_changes import Plan, changes
 from monitor.facts.plan import (
@@ -19,8 +20,11 @@ from monitor.facts.plan import (
 
 
 class PlanHistory(NamedTuple):
+    """`unjudged` are the criteria that this round amends after their date, and that none judged."""
+
     protocol: Protocol
     amendments: list[Amendment]
+    unjudged: tuple[MilestoneStatus, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +50,7 @@ def review_protocol(
     amendments: list[Amendment] = []
     verdicts: list[EarlierVerdict] = []
     closures: list[Closure] = []
+    unjudged: tuple[MilestoneStatus, ...] = ()
     original: dict[tuple[str, str], float | None] = dict(plan.margins)
     if last:
         before, was = last.history.protocol, last.plan.config.trial
@@ -56,8 +61,10 @@ def review_protocol(
         ]
         amendments = _with_reasons(last.history.amendments, new, was, trial)
         verdicts = [v for v in _verdicts(last, new, plan) if v.round not in set_aside]
+        due = [m for m in last.milestones if m.status == "upcoming" and m.on <= as_of]
+        unjudged = tuple(m for m in due if _is_amended(m, last, new))
         closures = list(before.closures)
-        if was.closed_on and not was.recruits_on(last.as_of) and not trial.closed_on:
+        if was.closed_on and not was.recruits_on(last.as_of) and trial.recruits_on(as_of):
             closures.append(
                 Closure(closed_on=was.closed_on, still_on=last.as_of, reopened_by=as_of)
             )
@@ -92,7 +99,7 @@ def review_protocol(
         every_term=True,
         closures=closures,
     )
-    return PlanHistory(protocol, amendments)
+    return PlanHistory(protocol, amendments, unjudged)
 
 
 def _with_reasons(
@@ -114,32 +121,55 @@ def _with_reasons(
     return [a.replace(reason=given(a)) if a.round == every[-1].round else a for a in every]
 
 
-def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> Iterator[EarlierVerdict]:
-    """Yield the verdicts that were kept before, and those that the `new` amendments overtake."""
-    own = {a.item: a for a in new if a.subject == "milestone"}
-    kept = list(last.history.protocol.verdicts)
+def _is_amended(milestone: MilestoneStatus, last: PlanInForce, new: list[Amendment]) -> bool:
+    """Say whether its criterion is changed: itself, or the plan that it is a share of."""
     of_plan = [m.label for m in last.plan.config.forecast.milestones if m.share]
+    return (milestone.name in of_plan and moves_curve(new)) or any(
+        a.subject == "milestone" and a.item == milestone.name and a.old != a.new for a in new
+    )
+
+
+def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> list[EarlierVerdict]:
+    """Return the verdicts that were kept before, and those that the `new` amendments overtake."""
     # A close that is dated back would take a milestone out of the final report.
     closed_on = any(a.subject == "recruitment" for a in new) and plan.config.trial.closed_on
-    for m in last.milestones:
-        changed = m.name in own and own[m.name].old != own[m.name].new
-        moved = (m.name in of_plan and moves_curve(new)) or any(a.regroups(m.group) for a in new)
-        overtaken = changed or moved or bool(closed_on and closed_on < m.on)
-        if overtaken and (m.status == "green" or m.status == "amber" or m.status == "red"):
-            kept.append(
-                EarlierVerdict(
-                    name=m.name,
-                    judged_as=m.name,
-                    round=last.judged_in,
-                    status=m.status,
-                    provisional=m.provisional,
-                    goal=m.amount(m.goal),
-                    on=m.on,
-                    amended_in=new[0].round,
-                    amended_on=new[0].as_of,
-                )
-            )
-    names = [milestone.label for milestone in plan.config.forecast.milestones]
-    for verdict in kept:
-        name = (verdict.name in own and own[verdict.name].renamed) or verdict.name
-        yield verdict.replace(name=name, removed=name not in names)
+    overtaken = [
+        m
+        for m in last.milestones
+        if _is_amended(m, last, new)
+        or any(a.regroups(m.group) for a in new)
+        or (closed_on and closed_on < m.on)
+    ]
+    kept = [*last.history.protocol.verdicts, *kept_verdicts(overtaken, last.judged_in, new)]
+    return as_now_named(kept, new, plan.config.forecast.milestones)
+
+
+def kept_verdicts(
+    milestones: list[MilestoneStatus], judged_in: int, new: list[Amendment]
+) -> list[EarlierVerdict]:
+    return [
+        EarlierVerdict(
+            name=m.name,
+            judged_as=m.name,
+            round=judged_in,
+            status=m.status,
+            provisional=m.provisional,
+            goal=m.amount(m.goal),
+            on=m.on,
+            amended_in=new[0].round,
+            amended_on=new[0].as_of,
+        )
+        for m in milestones
+        if m.status == "green" or m.status == "amber" or m.status == "red"
+    ]
+
+
+def as_now_named(
+    verdicts: list[EarlierVerdict], new: list[Amendment], milestones: list[Milestone]
+) -> list[EarlierVerdict]:
+    renamed = {a.item: a.renamed for a in new if a.subject == "milestone"}
+    labels = [milestone.label for milestone in milestones]
+    named = [
+        verdict.replace(name=renamed.get(verdict.name) or verdict.name) for verdict in verdicts
+    ]
+    return [verdict.replace(removed=verdict.name not in labels) for verdict in named]

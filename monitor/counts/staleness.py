@@ -1,6 +1,7 @@
 """The state of each source. Staleness goes by dates and cut-offs, never by a clock or a file's
 time, so that a round can be reproduced and a copied old export is still noticed."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,6 +12,7 @@ from monitor.base.wording import day
 from monitor.config.trial import TrialSettings
 from monitor.entry.days_seen import days_seen
 from monitor.entry.delay import Entry
+from monitor.facts.plan import Closure
 from monitor.facts.records import EVENT_DATE, KINDS, Reading, Snapshot
 from monitor.facts.tally import RecordedTally, SourceState
 
@@ -28,6 +30,7 @@ def source_states(
     readings: dict[str, Reading],
     last: RecordedTally | None,
     entry: Entry,
+    closures: Sequence[Closure] = (),
 ) -> list[SourceState]:
     as_of, earlier = snapshot.as_of, {state.source: state for state in last.sources} if last else {}
     states = []
@@ -38,7 +41,8 @@ def source_states(
         news = [_newest(source, records[source], as_of + _AHEAD), changed_on]
         if not KINDS[source].dates and not before:
             changed_on = news[1] = as_of
-        quiet_since = max(day for day in (*news, trial.start) if day)
+        openings = [trial.start, *(each.reopened_by for each in closures)]
+        quiet_since = max(day for day in (*news, *openings) if day)
         warning = None
         if _is_stale(
             source, trial, snapshot, quiet_since, "letters" in readings, entry, changed_on

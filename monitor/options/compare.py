@@ -110,8 +110,8 @@ class Comparison:
         projection = changed(self.projection, change)
         if not projection.fit.mail:
             return projection
-        planned = self.replanned(projection, change.letters)
-        premises = replace(planned.premises, settings=projection.premises.settings)
+        planned, asked = self.replanned(projection, change.letters), projection.premises
+        premises = replace(planned.premises, settings=asked.settings, closes_on=asked.closes_on)
         return changed(Projection(premises, planned.fit), Change(rate_change=change.rate_change))
 
     def ending(self, projection: Projection) -> Ending:

@@ -94,8 +94,7 @@ def _on_time(result: RoundResult) -> Answer:
         return reached_target(result, result.closeout)
     answer = with_late_entry(_on_the_record(result), result)
     if closes := result.recruitment.sentence:
-        said = f"{closes} The forecast does not allow for that."
-        return replace(answer, sentences=[*answer.sentences, said])
+        return replace(answer, sentences=[*answer.sentences, closes])
     return answer
 
 
@@ -123,7 +122,10 @@ def _on_the_record(result: RoundResult) -> Answer:
         return Answer(
             "missed",
             "No",
-            [missed, forecast.stall.sentence if forecast.stall else _finish(forecast)],
+            [
+                missed,
+                forecast.stall.sentence if forecast.stall else _finish(forecast, trial.closed_on),
+            ],
         )
     if forecast.too_early:
         return Answer("too_early", "Too early to say", [forecast.basis])
@@ -139,17 +141,20 @@ def _on_the_record(result: RoundResult) -> Answer:
     )
     assumed = [FOLLOW_UP] if forecast.mail and forecast.mail.follow_ups else []
     advice = forecast.remedy.advice if forecast.remedy else None
-    return Answer(code, verdict, [expected, _finish(forecast), *assumed], advice)
+    return Answer(code, verdict, [expected, _finish(forecast, trial.closed_on), *assumed], advice)
 
 
-def _finish(forecast: Forecast) -> str:
+def _finish(forecast: Forecast, closes_on: date | None) -> str:
     finish = forecast.completion
+    if not finish.median and closes_on:
+        return "Recruitment will probably close short of the target."
     if not finish.median and forecast.mail:
         return "The letters that remain are more likely than not to fall short of the target."
     if not finish.median:
         return "As things stand, the target is unlikely ever to be reached."
     if not finish.upper:
         risk = "the letters may run out first" if forecast.mail else "it could be far later"
+        risk = "recruitment may close first" if closes_on else risk
         return f"The finish is expected around {day(finish.median)}, though {risk}."
     return (
         f"The finish should come between {day(finish.lower)} and {day(finish.upper)} "

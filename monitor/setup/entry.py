@@ -1,14 +1,22 @@
-"""What a trial's rounds have shown of late entry, for a command that is given its folder."""
+"""What a trial's rounds have shown of late entry and closures, for a command given its folder."""
 
 from datetime import date
 from pathlib import Path
 
 from monitor.config.file import Config
 from monitor.entry.sightings import Versions
+from monitor.facts.plan import Closure
 from monitor.store import rounds
 from monitor.store.existing import store_with
 from monitor.store.sightings import versions_read
 from monitor.store.tables.rounds import StoredVoid
+
+
+def closures_in(folder: Path, config: Config, as_of: date) -> list[Closure]:
+    """Return the closes that rounds had seen undone by `as_of`."""
+    with store_with(StoredVoid, folder, config) as session:
+        last = rounds.latest_round(session) if session else None
+    return [each for each in last.protocol.closures if each.reopened_by <= as_of] if last else []
 
 
 def versions_in(folder: Path, config: Config, as_of: date) -> dict[str, Versions]:

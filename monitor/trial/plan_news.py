@@ -58,14 +58,15 @@ def plan_news(
 
 
 def _turn(session: Session, today: Assessment, number: int) -> tuple[str, str] | None:
-    """Return a subject and what it asks, if this is the round that closes or reopens."""
+    """Return a subject and what it asks, if this round closes or reopens, or changes the day."""
     last, now = rounds.latest_round(session, before=number), today.recruitment
-    if not last or last.recruitment.is_closed == now.is_closed:
+    if not last or last.recruitment.replace(reason=now.reason) == now:
         return None
-    if not now.is_closed:
-        return "Recruitment has reopened", "Sites may screen and enroll again."
-    return (
-        "Recruitment has closed",
-        f"Sites must screen and enroll nobody after {day(now.closed_on)}. "
-        "Follow-up and data queries go on.",
-    )
+    stop = f"Sites must screen and enroll nobody after {day(now.closed_on)}." * bool(now.closed_on)
+    if now.is_closed:
+        return "Recruitment has closed", f"{stop} Follow-up and data queries go on."
+    if last.recruitment.is_closed:
+        return "Recruitment has reopened", joined("Sites may screen and enroll again.", stop)
+    if now.closed_on:
+        return "Recruitment will close", stop
+    return "Recruitment stays open", "Sites may go on screening and enrolling."

@@ -136,3 +136,9 @@ def test_a_misspelled_attribute_or_listed_value_is_refused_and_any_other_is_aske
             cap = Cap(name="A cap", group=group, max=5)
             check_caps([cap], records, SITES, {"sex": ["Female", "Male"]})
     assert only_cap(projected(records, {"cap": ("prior", "Yess", 5)})).unmatched == ["Yess"]
+
+
+def test_a_cap_that_would_fill_only_past_the_target_says_when():
+    records, counts = so_far({"Japan": (*JAPAN, 10**6)})
+    cap = only_cap(projected(records, {"Japan": (*JAPAN, counts["Japan"] + 230)}))
+    assert cap.probability < 0.5 and "if recruitment went on" in cap.outlook

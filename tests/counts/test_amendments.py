@@ -116,7 +116,7 @@ def test_every_setting_is_classed_as_a_term_of_the_plan_or_not():
 def test_any_change_to_any_term_is_found_with_its_old_and_new_values(setting):
     values = VALUES.get(setting) or ([0.2, 0.3] if setting.endswith(SHARES) else [10, 20])
     for was, now in permutations([plan({setting: value}) for value in values], 2):
-        protocol, amendments = history(was, was, now, now)
+        protocol, amendments, _ = history(was, was, now, now)
         assert protocol.amended and {(a.setting, a.round) for a in amendments} == {(setting, 3)}
         for each in amendments:
             assert each.old != each.new or each.renamed
@@ -145,7 +145,7 @@ def test_a_sites_opening_is_amended_when_moved_but_not_when_filled_in():
 def test_a_reason_may_come_late_but_is_never_replaced_or_used_again():
     steps = [(300, None), (250, None), (250, "Money"), (250, "Other"), (200, "Other")]
     plans = [plan({"trial.target": n, "trial.amendment_reason": why}) for n, why in steps]
-    protocol, amendments = history(*plans)
+    protocol, amendments, _ = history(*plans)
     assert [a.reason for a in amendments] == ["Money", None]
     assert protocol.original_curve == plans[0].curve
 

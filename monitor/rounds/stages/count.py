@@ -14,6 +14,7 @@ def count_records(inputs: Inputs) -> Tally:
     private = [*inputs.event_queries, *inputs.death_queries]
     doubts = [query for query in read.doubts if query not in private]
     readings = inputs.readings | {"enrollments": read.replace(doubts=doubts)}
+    closures = inputs.plan.protocol.closures
     tally = count(
         trial,
         snapshot,
@@ -22,7 +23,9 @@ def count_records(inputs: Inputs) -> Tally:
         inputs.population,
         earlier,
         inputs.plan,
-        source_states(trial, snapshot, inputs.records, readings, inputs.previous, inputs.entry),
+        source_states(
+            trial, snapshot, inputs.records, readings, inputs.previous, inputs.entry, closures
+        ),
         inputs.intake.rejections,
     )
     return against_plan(tally, snapshot, trial, inputs.goal)

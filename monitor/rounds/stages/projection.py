@@ -55,6 +55,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
             seed=inputs.seed,
             site_mixes=mixes,
             lists_heed_caps=set(attributes_of(settings.caps)) <= set(listed),
+            closes_on=trial.closed_on,
         )
     )
 

@@ -19,13 +19,14 @@ from monitor.retention.review import (
 )
 from monitor.retention.screening import compare_screen_failures, outcomes, review_screening
 from monitor.rounds.inputs import Inputs
+from monitor.rounds.old_criteria import with_old_criteria
 from monitor.rounds.stages.equity import assess_equity
 
 
 def review_losses(
     inputs: Inputs, assessment: Assessment, projection: Projection | Unavailable
 ) -> Assessment:
-    """Return the assessment with `screening`, `retention` and `site_comparisons`."""
+    """Return the assessment with `screening`, `retention`, `site_comparisons` and old verdicts."""
     config, as_of = inputs.config, inputs.snapshot.as_of
     people, labels = (
         on_record(inputs.records["enrollments"], as_of),
@@ -61,7 +62,10 @@ def review_losses(
         times = time_on_study(enrolled, as_of, inputs.entry.withdrawal)
         comparisons.append(compare_withdrawals(enrolled["site"], times))
     return assessment.replace(
-        screening=screening, retention=retention, site_comparisons=list(filter(None, comparisons))
+        screening=screening,
+        retention=retention,
+        site_comparisons=list(filter(None, comparisons)),
+        protocol=with_old_criteria(inputs, projection),
     )
 
 
