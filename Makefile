@@ -7,7 +7,7 @@ JEMALLOC ?= $(wildcard /usr/lib/$(shell uname -m)-linux-gnu/libjemalloc.so.2)
 HUGE_PAGES := thp:always,metadata_thp:always,dirty_decay_ms:-1,narenas:1
 ALLOCATOR := $(if $(JEMALLOC),LD_PRELOAD=$(JEMALLOC) MALLOC_CONF=$(HUGE_PAGES) PYTHONMALLOC=malloc ARROW_DEFAULT_MEMORY_POOL=system)
 
-.PHONY: install demo test quick lint lock
+.PHONY: install start demo test quick lint lock
 
 install: $(VENV)/installed
 
@@ -16,6 +16,9 @@ $(VENV)/installed: pyproject.toml requirements.txt
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet --constraint requirements.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) --requirement requirements.txt --editable .
 	touch $@
+
+start: install
+	$(BIN)/enrollwatch start $(ARGS)
 
 demo: install
 	$(BIN)/enrollwatch demo

@@ -8,6 +8,7 @@ from enrollwatch.review.overview import overview
 from monitor.actions.lists import lists_as_they_stand
 from monitor.audience.next_steps import next_step
 from monitor.reports.sites import every_site
+from monitor.trial.outbox import within_reach
 from monitor.trial.progress import round_progress
 from monitor.views.awaiting import awaiting
 
@@ -24,6 +25,7 @@ def status(visit: Visiting, done: str = "") -> Response:
         overviews=[overview(part, latest) for part in viewer.parts if (latest := part.latest())],
         tasks=awaiting(viewer),
         alerts=alerts,
+        reaches_nobody=viewer.runs_trial and not within_reach(viewer.config),
         steps={
             alert.id: next_step(alert, viewer.runs_trial, viewer.is_statistician)
             for alert in alerts

@@ -54,6 +54,7 @@ def front_page(request: Request, done: str = "") -> Response:
         creator=creator,
         owner=Creator(people[0], site.root.folder) if site.root and people[0].owner else None,
         demo=demo,
+        has_demo="demo" in site.trials,
         done=done,
     )
 

@@ -95,6 +95,6 @@ def _missed(due: datetime, schedule: ScheduleSettings, now: datetime) -> Enrollw
         return None
     return EnrollwatchError(
         f"The round that was due at {due:%Y-%m-%d %H:%M %Z} did not run on time.",
-        "The agent is trying to catch up. If this alert stays open, check the Prefect server "
-        "and its workers.",
+        "The agent is trying to catch up. If this alert stays open, restart it, and under `serve` "
+        "check the Prefect server and its workers.",
     )

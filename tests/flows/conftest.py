@@ -24,14 +24,15 @@ def served(tmp_path_factory, postgres):
     """Two trials. Whatever must stay private holds the word MARKER."""
     root, mail = tmp_path_factory.mktemp("served"), MailServer()
     mail.start()
-    trial, other = TrialFolder(root / "trial"), TrialFolder(root / "other {{trial}}")
+    trial, other = TrialFolder(root / "trial"), TrialFolder(root / "new/other {{trial}}")
     for folder in (trial, other):
         folder.config |= {"email": mail.settings, "schedule": {"settle_seconds": 1}}
         folder.save()
     other.config["schedule"]["watch"] = False
     other.save()
     edc_url = postgres.new_database().replace("test@", "test:MARKER-password@")
-    arguments = (trial.path, other.path, "--prefect-port", free_port())
+    new_trials = ("--new-trials", other.path.parent, "--creator", "ada@example.org")
+    arguments = (trial.path, *new_trials, "--prefect-port", free_port())
     secrets = {"EDC": edc_url, "ENROLLWATCH_SMTP_PASSWORD": "MARKER-smtp"}
     with serve(root / "serve.log", *arguments, **secrets) as agent:
         eventually(lambda: agent.says("trial: round 1") and agent.says("}}: round 1"))

@@ -165,6 +165,7 @@ def test_start_serves_and_runs_a_folder_and_leaves_nothing_behind(trial, tmp_pat
         eventually(lambda: site.says("new: round 1"))
         overview = client.get("/trials/new").text
         assert "Round 1, cut-off" in overview and "failing" not in overview
+        assert overview.count("Alerts are not e-mailed") == 1
 
         client.post("/demo", data=form)
         assert site.family("flows.agent.demo")
