@@ -174,7 +174,8 @@ def _compose(trial: Trial, message: Message) -> EmailMessage:
     if not is_email(message.recipient):
         return write(result, {})
     try:
-        reports = {p: report_for(trial, result, message.role, p) for p in places or [message.site]}
+        whose: list[str | None] = [*places] or [message.site]
+        reports = {place: report_for(trial, result, message.role, place) for place in whose}
         mail = write(result, reports)
         if needs_workbook(result, message.role):
             name = f"round-{result.round:03}-{message.role}.xlsx"

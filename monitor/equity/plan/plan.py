@@ -178,7 +178,7 @@ def _with_sites(
     # That the plan does not count on a site is no reason for it to stop.
     spare = sites.opened & ~(sites.shut(goals) | sites.full | placement.new.any(axis=1))
     sought = placement.new.copy()
-    for i in np.flatnonzero(spare):
+    for i in np.flatnonzero(spare).tolist():
         sought[i] = _sought_at(i, population, sites, placement.new)
     plans = [
         SitePlan(
