@@ -54,6 +54,7 @@ def _row(result: "WhatIf", option: "Outcome") -> dict[str, str | None]:
     chances = {"Representative": option.representative, "Both": option.both}
     return {
         "Option": option.name,
+        "Deadline": str(option.deadline),
         "On time": total.chance,
         **{name: None if value is None else chance_text(value) for name, value in chances.items()},
         "At the deadline": f"{total.median:,} ({total.lower:,} to {total.upper:,})",

@@ -1,6 +1,6 @@
 """Routes that compare an option with the trial as it stands."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -28,11 +28,15 @@ class OptionForm(BaseModel, allow_inf_nan=False):
     faster: float = Field(0, title="Change of pace, in percent", gt=-100)
     letters: int = Field(0, title="Letters to add", ge=0, le=MOST_LETTERS)
     cost: float = Field(0, title="Other costs", ge=0)
+    cap: str | None = Field(None, title="Cap to change")
+    cap_max: int | None = Field(None, title="Its new maximum", ge=0)
 
     def as_option(self) -> Option:
         described = self.opening or self.region or self.per_month is not None or self.site_cost
         if described and not self.sites:
             raise InputError("Say how many sites open.")
+        if (self.cap is None) != (self.cap_max is None):
+            raise InputError("Give both the cap and its new maximum.")
         new = {
             "count": self.sites,
             "on": self.opening,
@@ -45,6 +49,7 @@ class OptionForm(BaseModel, allow_inf_nan=False):
                 "name": "With the option",
                 "open_sites": [new] if self.sites else [],
                 "close_sites": [self.close] if self.close else [],
+                "caps": {self.cap: self.cap_max} if self.cap else {},
                 "rate_change": self.faster / 100,
                 **self.model_dump(include={"deadline", "target", "letters", "cost"}),
             }
@@ -90,6 +95,7 @@ def compare(visit: Submitting, typed: Annotated[dict[str, str], Depends(_typed)]
 def _page(visit: Visit, typed: dict[str, str], status: int = 200, **outcome: Any) -> Response:
     values = {"compared": None, "problem": None} | outcome
     latest = visit.viewer.latest()
+    values["soonest"] = latest and max(latest.as_of + timedelta(1), latest.trial.start)
     return page(
         "what_if", status, visit=visit, latest=latest, labels=_LABELS, typed=typed, **values
     )

@@ -11,7 +11,7 @@ from monitor.accrual.models.adaptive import recent_rates
 from monitor.accrual.projection import Projection
 from monitor.accrual.silence import RESUMES
 from monitor.base.wording import plural
-from monitor.config.options import Change
+from monitor.config.options import Change, NewSite
 
 _STALLED = (
     "Enrollment has stalled, and no option ends that. The figures rest on a guess: a chance of "
@@ -36,6 +36,7 @@ def steps(change: Change, projection: Projection) -> Iterator[str]:
         yield f"Set trial.closed_on to {change.deadline}."
     if len(projection.premises.goal.curve) < len(projection.premises.settings.plan):
         yield "Remove the points of forecast.plan that pass the target or reach the deadline."
+    yield from (f"Set the max of the cap “{name}” to {n}." for name, n in change.caps.items())
     if change.letters:
         yield (
             f"Raise allocation.letters by {change.letters:,}, and mailing.budget by their cost if "
@@ -87,6 +88,8 @@ def assumptions(change: Change, projection: Projection) -> Iterator[str]:
 
 def _new_sites(change: Change, projection: Projection) -> Iterator[str]:
     history, fit = projection.premises.history, projection.fit
+    if any(opening_day(history, sites) != sites.on for sites in change.open_sites):
+        yield f"New sites are to open on {opening_day(history, NewSite())}, the soonest day."
     if projection.premises.settings.model != "adaptive":
         yield "A new site's rate is a guess: the mean of this trial's sites. It opens on its date."
         return

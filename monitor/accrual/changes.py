@@ -10,6 +10,7 @@ from monitor.accrual.history import History
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
+from monitor.config.caps import Cap
 from monitor.config.options import Change, NewSite
 from monitor.facts.records import KINDS
 from monitor.facts.regions import REGION, named_region, region_names
@@ -18,6 +19,8 @@ from monitor.facts.regions import REGION, named_region, region_names
 def changed(projection: Projection, change: Change) -> Projection:
     """Project the trial again after a change, with the same model and random numbers."""
     premises = edited(projection.premises, change)
+    if projection.follows_sites and not shows_a_sites_pace(projection.premises.history):
+        _require_rates(change, premises.settings.model)
     if not premises.mail and change == Change(rate_change=change.rate_change):
         return Projection(premises, projection.fit)  # the pace plays no part in the fit
     result = project(premises)
@@ -32,6 +35,9 @@ def edited(premises: Premises, change: Change) -> Premises:
             f"The deadline, {change.deadline}, is not after the start, {goal.start}.",
             "Give a later deadline.",
         )
+    if change.caps:
+        caps = _caps(premises.settings.caps, change)
+        premises = replace(premises, settings=premises.settings.replace(caps=caps))
     if change.open_sites or change.close_sites:
         history = history.with_sites(_site_list(history, change))
     if premises.closes_on and goal.deadline and change.deadline and change.deadline > goal.deadline:
@@ -41,6 +47,44 @@ def edited(premises: Premises, change: Change) -> Premises:
     goal = replace(goal, target=target, deadline=deadline, curve=curve)
     mail = premises.mail and premises.mail.under(goal, change.letters, pace)
     return replace(premises, history=history, goal=goal, mail=mail, pace=premises.pace * pace)
+
+
+def only_adds(change: Change, premises: Premises) -> bool:
+    """Say whether the trial could go on exactly as before under a change, and be no worse off."""
+    goal, maxima = premises.goal, {cap.name: cap.max for cap in premises.settings.caps}
+    return (
+        not change.close_sites
+        and change.rate_change >= 0
+        and (change.target or 0) <= goal.target
+        and (change.deadline or date.max) >= (goal.deadline or date.min)
+        and all(cap.max >= maxima[cap.name] for cap in _caps(premises.settings.caps, change))
+    )
+
+
+def shows_a_sites_pace(history: History) -> bool:
+    """Say whether records name their sites, or the list tells how many sites share the pace."""
+    awaited = sum(map(bool, history.calendar.names)) if history.enrolled else 0
+    return bool(history.people["site"].ne("").any()) or len(history.site_list) > awaited
+
+
+def _require_rates(change: Change, model: str) -> None:
+    """Without a rate, each new site would be given the pace of the whole trial."""
+    why = "No enrollment names its site, so nothing tells how fast a new site would enroll."
+    new = [sites for sites in change.open_sites if sites.count]
+    if new and model != "adaptive":
+        raise InputError(why, f"Map the site, or use the adaptive model: {model} takes no rate.")
+    if any(sites.per_month is None for sites in new):
+        raise InputError(why, "Say how many each enrolls a month.", "The key is per_month.")
+
+
+def _caps(caps: list[Cap], change: Change) -> list[Cap]:
+    known = {canonical(cap.name): cap for cap in caps}
+    for name, most in change.caps.items():
+        if canonical(name) not in known:
+            hint = f"Its caps are {', '.join(c.name for c in caps)}." if caps else "It has none."
+            raise InputError(f"The trial has no cap called {name}.", hint)
+        known[canonical(name)] = known[canonical(name)].replace(max=most)
+    return list(known.values())
 
 
 def opening_day(history: History, site: NewSite) -> date:

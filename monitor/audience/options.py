@@ -8,8 +8,8 @@ from monitor.config.options import Option
 from monitor.results.round import RoundResult
 
 _TELLING = Unavailable(
-    unavailable="this trial hides small counts, and an option that names a site or a region, or "
-    "has a target or a deadline that has been passed, could give one away"
+    unavailable="this trial hides small counts, and an option that names a site, a region or a "
+    "cap, or has a target or a deadline that has been passed, could give one away"
 )
 
 
@@ -29,7 +29,7 @@ def visible_options(
     )
     met = option.target and option.target <= latest.enrolled
     passed = option.deadline and option.deadline <= latest.as_of
-    if reader.threshold and (names_site or met or passed):
+    if reader.threshold and (names_site or option.caps or met or passed):
         return _TELLING
     if reader.is_statistician:
         return shown

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
 from monitor.base.values import Settings
 
@@ -40,6 +40,7 @@ class Change(Settings):
         default=0, gt=-1, le=100, description="The change of rate: 0.2 is a fifth faster."
     )
     letters: int = Field(default=0, ge=0, le=MOST_LETTERS, description="Letters to add.")
+    caps: dict[str, NonNegativeInt] = Field(default={}, description="A new max, by a cap's name.")
 
 
 class Option(Change):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from monitor.accrual.assumptions import assumptions, steps
-from monitor.accrual.changes import changed
+from monitor.accrual.changes import changed, only_adds
 from monitor.accrual.forecast import completion, total_at
 from monitor.accrual.projection import Projection
 from monitor.accrual.rescue import Rescues
@@ -20,13 +20,17 @@ from monitor.equity.prospects import Ending, ending_of
 from monitor.events.forecast import forecast_events
 
 _UNCHANGED = Option(name="No change")
+_AS_PLANNED = (
+    "The letters go out as now planned. Rounds size lists by their cost too, and may give up some "
+    "of this chance."
+)
 
 
 class OptionError(InputError):
     """An option that cannot be projected. `fault` says why, without naming the option."""
 
     def __init__(self, option: Option, fault: InputError) -> None:
-        super().__init__(f"Option “{option.name}”: {fault.message}", fault.hint)
+        super().__init__(f"Option “{option.name}”: {fault.message}", fault.advice, fault.command)
         self.fault = fault
 
 
@@ -70,6 +74,8 @@ class Comparison:
         accrual, level = projection.accrual, projection.premises.settings.level
         deadline = option.deadline or self.config.trial.deadline
         representative, both, _ = self.ending(projection)
+        fit = projection.fit
+        as_planned = option is not _UNCHANGED and bool(fit.mail) and fit is self.projection.fit
         sites_cost = sum(sites.count * sites.cost for sites in option.open_sites)
         return Outcome(
             name=option.name,
@@ -81,7 +87,7 @@ class Comparison:
             both=both,
             cost=option.cost + sites_cost + option.letters * self.letter_cost,
             steps=list(steps(option, projection)),
-            assumptions=list(assumptions(option, projection)),
+            assumptions=[*assumptions(option, projection), *[_AS_PLANNED] * as_planned],
             events=_events_under(projection, self.events) if self.events else None,
         )
 
@@ -106,13 +112,21 @@ class Comparison:
         )
 
     def project(self, change: Change) -> Projection:
-        """Project a change. In a trial that mails, the letters are first planned again under it."""
+        """Project a change. In a trial that mails, the letters are first planned again under it.
+
+        That plan trades chance for cost. But a change that only adds leaves the present plan open,
+        so if the new one is worse than no change, the present plan's own draws are read instead.
+        """
         projection = changed(self.projection, change)
         if not projection.fit.mail:
             return projection
         planned, asked = self.replanned(projection, change.letters), projection.premises
         premises = replace(planned.premises, settings=asked.settings, closes_on=asked.closes_on)
-        return changed(Projection(premises, planned.fit), Change(rate_change=change.rate_change))
+        anew = changed(Projection(premises, planned.fit), Change(rate_change=change.rate_change))
+        now = self.projection
+        if anew.chance < now.chance and only_adds(change, now.premises):
+            return Projection(replace(projection.premises, mail=now.premises.mail), now.fit)
+        return anew
 
     def ending(self, projection: Projection) -> Ending:
         population, goals = self.population, self.config.equity

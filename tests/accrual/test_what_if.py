@@ -15,6 +15,11 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from enrollwatch import what_if
+from monitor.actions.what_if import what_if_for
+from monitor.audience.policy import Reader
+from monitor.base.errors import InputError
+from monitor.config.options import Option
+from monitor.trial.folder import open_trial
 from tests.support.accrual import START, on, steady_trial
 from tests.support.folder import TrialFolder
 from tests.support.mailing import MailTrial
@@ -278,3 +283,64 @@ def test_the_boards_report_shows_the_options_that_the_trial_keeps(behind):
 def test_it_needs_a_round(trial):
     trial.write("options.toml", "")
     assert "no round yet" in trial.cli("what-if", trial.path, "options.toml").err
+
+
+@pytest.mark.usefixtures("no_reports")
+def test_with_no_site_column_a_new_site_needs_a_rate(trial):
+    trial.write("enrollments.csv", trial.enroll(100).drop(columns="site"))
+    trial.config["trial"]["target"] = 330
+    trial.config["recipients"] = []
+    trial.round("2024-04-09")
+    five = {"name": "It", "open_sites": [{"count": 5}]}
+    for asked in ({"options": [five]}, {"search": {"sites": {"most": 9}}}):
+        with pytest.raises(InputError, match="how many each enrolls"):
+            what_if(trial.path, asked)
+    five["open_sites"][0]["per_month"] = 2
+    now, said = what_if(trial.path, {"options": [five]}).options
+    assert said.at_deadline.median - now.at_deadline.median == pytest.approx(33, abs=8)
+    assert "to open on 2024-04-10" in said.assumptions[0]
+    trial.write("sites.csv", "site,planned_opening_on,per_month\nNew,2024-04-10,2\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    remedy = trial.round("2024-04-09")["forecast"]["remedy"]
+    assert remedy["rate_increase"] and remedy["extra_sites"] is None
+
+
+@pytest.mark.usefixtures("no_reports", "no_remedy")
+@pytest.mark.parametrize(("letters", "days"), [(1900, 300), (3000, 200)])
+def test_more_of_anything_never_lowers_a_mail_trials_chance(tmp_path, cli, letters, days):
+    trial = MailTrial(tmp_path / "trial", cli)
+    start = trial.config["trial"]["start"]
+    trial.config["allocation"]["letters"] = letters
+    trial.config["trial"]["deadline"] = deadline = start + timedelta(days)
+    sent = pd.DataFrame(trial.rows["candidates"][:800]).assign(plan="plain+doctor")
+    trial.post(sent, 0)
+    for n, candidate in enumerate(sent["candidate_id"][::19]):
+        trial.join([candidate], 5 + n // 2)
+    trial.round(start + timedelta(70))
+    more = [{"deadline": deadline + timedelta(n)} for n in (1, 182)]
+    more += [{"letters": 200}, {"rate_change": 0.2}, {"target": 130}]
+    options = [each | {"name": str(each)} for each in more]
+    compared = what_if(trial.path, {"options": options}).options
+    now, *chances, harder = (option.at_deadline.probability for option in compared)
+    assert min(chances) >= now > harder
+
+
+@pytest.mark.usefixtures("no_reports", "no_remedy")
+def test_a_cap_raised_or_lifted_gives_its_chance(tmp_path, cli):
+    trial = five_sites(tmp_path / "trial", cli)
+    cap = {"name": "Men", "group": {"sex": "Male"}, "max": 110}
+    trial.config["forecast"] = {"caps": [cap]}
+    trial.round(on(TODAY))
+    options = [{"name": "Raise", "caps": {"men": 160}}, {"name": "Lift", "caps": {"Men": 330}}]
+    now, raised, lifted = what_if(trial.path, {"options": options}).options
+    assert (np.diff([each.at_deadline.probability for each in (now, raised, lifted)]) > 0).all()
+    with pytest.raises(InputError, match="no cap called Man"):
+        what_if(trial.path, {"options": [{"name": "It", "caps": {"Man": 1}}]})
+    trial.config["reports"] = {"small_cell_threshold": 5}
+    trial.save()
+    opened = open_trial(trial.path)
+    hidden = what_if_for(Reader(opened.config, "a@example.org"), opened, Option(**options[0]))
+    assert "could give one away" in hidden.unavailable
+    del trial.config["reports"]
+    cap["max"] = 160
+    assert follow(trial, {})["at_deadline"] == pytest.approx(raised.at_deadline.model_dump())

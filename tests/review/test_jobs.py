@@ -197,6 +197,7 @@ def test_a_mistaken_option_is_named_by_its_label_and_stays_in_the_form(site):
         assert said in re.search(r'role="alert">(.*)', response.text)[1]
         assert "With the option" not in response.text
         assert all(f'value="{value}"' in response.text for value in fields.values())
+    assert "now 31 Dec 2025" in response.text and "if blank, 10 Apr 2024" in response.text
 
 
 def test_no_page_waits_for_a_running_round_and_a_refused_note_is_shown(site, monkeypatch):
