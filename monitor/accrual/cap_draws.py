@@ -12,16 +12,25 @@ class CapDraws:
     """Strata are in a row here, so `inside` is (strata, caps). `room` is (caps, draws).
 
     The room allows for the participants whose values are unknown. Those turned away are replaced
-    as long as `reserve` times as many could be found.
+    as long as `reserve` times as many could be found. `mailed` has the letters' cells, and the
+    people whom they bring in each draw, who then set the shares.
     """
 
     def __init__(
-        self, strata: CapStrata, draws: int, random: np.random.Generator, reserve: float = 0
+        self,
+        strata: CapStrata,
+        draws: int,
+        random: np.random.Generator,
+        reserve: float = 0,
+        mailed: tuple[pd.DataFrame, np.ndarray] | None = None,
     ) -> None:
         self.strata, self._reserve = strata, reserve
         self.inside = strata.inside.reshape(-1, len(strata.caps)).astype(float)
         self._shares = strata.draw_shares(draws, random)
         self._noise = random.standard_normal(self._shares.shape)
+        if mailed:  # those counts have varied already
+            self._shares, unknown = strata.as_mailed(*mailed, self._shares)
+            self._noise *= np.sqrt(unknown)
         self._place_noise = random.standard_normal((len(self._shares), draws))
         maybe, expected = (each[:, None] for each in strata.unknown)
         chances = (expected / maybe.clip(1)).clip(0, 1)

@@ -121,6 +121,22 @@ class CapStrata:
         fitted = (amounts * ~self.shut[..., None]).sum(axis=1, keepdims=True)
         return np.asarray(amounts / np.where(fitted > 0, fitted, np.inf))
 
+    def as_mailed(
+        self, cells: pd.DataFrame, people: np.ndarray, shares: Array
+    ) -> tuple[Array, float]:
+        """Return the shares of the `people` (draws, cells) whom letters bring.
+
+        What a cell leaves open follows the `shares`. The second value is the part so left open.
+        """
+        fits, mailed = self._profiles_of(cells), TINY * shares
+        places = dict(zip(self._sites["site"][:-1], self.place.tolist(), strict=False))
+        for site, could, count in zip(cells["site"], fits, people.T, strict=True):
+            odds = shares * could[:, None]
+            here = places.get(site, slice(None)) if site else slice(None)
+            mailed[here] += (count * odds / odds.sum(axis=1, keepdims=True).clip(TINY**2))[here]
+        unknown = (people[:, fits.sum(axis=1) > 1].sum() + TINY) / (people.sum() + TINY)
+        return mailed / mailed.sum(axis=1, keepdims=True), float(unknown)
+
     def given(self, cells: pd.DataFrame) -> Array:
         """Return the chance of each stratum for someone in each of `cells`: (cells, strata)."""
         possible = self._profiles_of(cells)[:, None].repeat(len(self._places), axis=1)

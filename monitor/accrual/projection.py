@@ -135,7 +135,8 @@ class Projection:
             reserve = basis.follow_ups * basis.letters_in_reserve / letters
             if self.premises.lists_heed_caps and (basis.letters_to_send or reserve):
                 reserve = _REDIRECTED
-        return CapDraws(strata, self.draws, self._random(7), reserve)
+        mailed = self.fit.mail and self.fit.mail.by_stratum(self._last_day(HORIZON_DAYS))
+        return CapDraws(strata, self.draws, self._random(7), reserve, mailed)
 
     def admitted(self, days: float, up_to: float = np.inf) -> Array:
         """Return those whom the caps admit within `days`, `up_to` so many: (strata, draws)."""

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pandas as pd
+import pytest
 
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -58,3 +59,12 @@ def test_no_letter_goes_to_a_group_that_is_full_or_that_letters_out_will_fill(
     result = trial.round(START + timedelta(3))
     assert result["mailing"]["candidates_left"] == 2000 - len(letters)
     assert result["forecast"]["caps"][0]["enrolled"] == 3
+
+
+def test_a_cap_that_cannot_bind_leaves_the_mix_that_the_letters_bring(tmp_path, cli, quick_rounds):
+    chances = []
+    for caps in ([], [{"name": "Men", "group": {"sex": "Male"}, "max": 99}]):
+        trial = MailTrial(tmp_path / str(len(caps)), cli)
+        trial.config["forecast"] = {"caps": caps}
+        chances.append(trial.round(START)["forecast"]["representative"])
+    assert chances[1] == pytest.approx(chances[0], abs=0.05)
