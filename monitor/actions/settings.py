@@ -87,6 +87,11 @@ def save_settings(
     return True
 
 
+def amends_plan(trial: Trial, config: Config) -> bool:
+    """Say whether saving these settings, whose files exist, would need a reason."""
+    return any(changes(_plan_in(trial.folder, trial.config), _plan_in(trial.folder, config)))
+
+
 def _held(path: Path) -> bytes | None:
     return path.read_bytes() if path.exists() else None
 

@@ -25,7 +25,7 @@ def next_step(
     if job.statisticians and not is_statistician:
         return WordedStep("This is for the statistician.")
     if has_site and job.page is not None:
-        return WordedStep(alert.advice, job.link, job.page or f"#alert-{alert.id}")
+        return WordedStep(job.in_short or alert.advice, job.link, job.page or f"#alert-{alert.id}")
     if is_statistician:
         return WordedStep(alert.action)
     return WordedStep(joined(alert.advice, "Whoever runs the monitor can do this for you."))

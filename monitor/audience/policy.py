@@ -237,7 +237,9 @@ class Reader:
     def answers_to(self, alert: Alert) -> tuple[str, ...]:
         """Return the reader's answers to an alert. Only those whose task it is may silence it."""
         if self.is_statistician or (self.runs_trial and not alert.traits.chore):
-            return ("acknowledge", "snooze", "escalate", "resolve")
+            # To resolve it would unblock nothing. The next good round does both.
+            ends = () if alert.kind == "blocked_source" else ("resolve",)
+            return ("acknowledge", "snooze", "escalate", *ends)
         return ("acknowledge", "escalate") if self.may_acknowledge(alert) else ()
 
     def visible_result(self, result: RoundResult) -> RoundResult:

@@ -1,6 +1,6 @@
 """The jobs that a finding can ask for, and how each is done at a terminal and on the site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Annotated
 
@@ -11,20 +11,37 @@ from monitor.base.values import Frozen, Plain
 
 @dataclass(frozen=True)
 class Job:
-    """`page` is under the trial's address, and None if the site cannot do the job."""
+    """`page` is under the trial's address, and None if the site cannot do the job.
+
+    Beside a link, `in_short` replaces advice that is for someone who edits trial.toml.
+    """
 
     command: str
     link: str = ""
     page: str | None = None
     statisticians: bool = False
+    in_short: str = ""
 
 
 _LIST = "/mailings/{number}"
 _ROWS = "`enrollwatch check` lists the rows."
+_FIX, _PREVIEW = "`enrollwatch check` shows the fix.", "/data/preview"
 JOBS = {
     "see_queries": Job(_ROWS, "See the data queries", "/queries"),
     "see_private_queries": Job(_ROWS),
-    "mend": Job("`enrollwatch check` shows the fix.", "Then start a round", "/rounds"),
+    "mend": Job(_FIX, "Then start a round", "/rounds"),
+    "mend_reading": Job(
+        _FIX,
+        "Replace the file, or say how it is read",
+        _PREVIEW,
+        True,
+        "The figures are out of date.",
+    ),
+    "unblock": Job(
+        "", "See why, then replace it or accept it", _PREVIEW, True, "The figures are out of date."
+    ),
+    "answer_drift": Job(_ROWS, "Answer the question", _PREVIEW, True, "Say what it means."),
+    "answer_questions": Job("", "Answer it", "/reading", True, "Say who counts."),
     "repair": Job(""),
     "close": Job("To close it, set `closed_on` and `closed_reason` under [trial] in trial.toml."),
     "what_if": Job("`enrollwatch what-if` compares targets.", "Try a higher target", "/what-if"),
@@ -80,4 +97,6 @@ class Step(Frozen):
     def worded(self) -> Job:
         job, fields = JOBS[self.job], dict(self)
         page = job.page and job.page.format(**fields)
-        return Job(job.command.format(**fields), job.link.format(**fields), page, job.statisticians)
+        return replace(
+            job, command=job.command.format(**fields), link=job.link.format(**fields), page=page
+        )

@@ -23,7 +23,7 @@ _RECEIPTS = ".written"
 _OTHER_NAME = "Nothing was written. Name another place for the output."
 # The places in a trial's folder that it reads or keeps, whether or not they hold a file yet.
 _KEPT_BY_A_TRIAL = re.compile(
-    rf"\..*|trial\.(toml|id|db.*)|({NARRATIVE}|certificates|outbox)(/.*)?"
+    rf"\..*|trial\.(toml|id|db.*)|({NARRATIVE}|certificates|outbox|uploads)(/.*)?"
     r"|mailings(/.*-list-\d.*)?|reports(/round-\d+(/[^/]*\.html)?)?"
 )
 _TIME_OF_SAVING = re.compile(rb"<dcterms:(created|modified)\b[^<]*")

@@ -13,13 +13,14 @@ from monitor.alerts.lifecycle import Occasion, advance
 from monitor.audience.routing import is_held, places_of, route
 from monitor.base.errors import BlockedSourceError, InputError, safe_error
 from monitor.base.files import write_whole
-from monitor.base.values import Frozen
+from monitor.base.values import EncodingError, Frozen
 from monitor.base.wording import joined
 from monitor.config.file import FILE_NAME, Config, load_config
 from monitor.delivery.errors import DeliveryError
 from monitor.delivery.send import new_message_id, seal, transmit
 from monitor.findings import Finding, Review, RoundProblem, Step
 from monitor.reports.email import compose
+from monitor.sources.needs_setting import NeedsSetting
 from monitor.store.alerts import load_alerts
 from monitor.store.rounds import latest_round
 from monitor.store.tables.base import now
@@ -57,18 +58,23 @@ class Problem(Frozen):
     def of(cls, folder: Path, kind: RoundProblem, error: Exception, at: datetime) -> "Problem":
         failure = safe_error(error)
         advice, step = "Mend the cause." if failure.quotes_file else failure.advice, None
-        if failure.quotes_file or (kind == "failed_round" and isinstance(failure, InputError)):
+        if kind == "blocked_source" and not failure.quotes_file:
+            step = Step(
+                job="unblock", verbatim=joined(failure.hint, _STALE) if failure.command else ""
+            )
+        elif failure.quotes_file or isinstance(failure, NeedsSetting | EncodingError):
+            step = Step(job="mend_reading")
+        elif kind == "failed_round" and isinstance(failure, InputError):
             step = Step(job="mend")
         elif failure.command:
             step = Step(job="repair", verbatim=joined(failure.hint, _STALE))
-        folders = _folders(folder, error)
         finding = Finding(
             kind=kind,
             subject="monitor",
             severity="alert",
             headline=_HEADLINES[kind],
-            explanation=folders.sub("", failure.message),
-            advice=joined(folders.sub("", advice), _STALE),
+            explanation=without_folders(failure.message, folder, error),
+            advice=joined(without_folders(advice, folder, error), _STALE),
             step=step,
         )
         return cls(finding=finding, facts=failure.facts, at=at)
@@ -85,8 +91,8 @@ class Problem(Frozen):
         return [Review(kind=self.finding.kind, findings=[self.finding.replace(facts=self.facts)])]
 
 
-def _folders(folder: Path, error: Exception) -> re.Pattern[str]:
-    """Match the folders before any file that an error may name, which are the server's business."""
+def without_folders(text: str, folder: Path, error: Exception) -> str:
+    """Drop the folders before any file that an error may name, which are the server's business."""
     files = [Path(FILE_NAME)]
     with suppress(Exception):
         config = last_good_config(folder)
@@ -100,7 +106,7 @@ def _folders(folder: Path, error: Exception) -> re.Pattern[str]:
             paths.append(Path(str(cause.filename)))
     parents = {f"{parent}{os.sep}" for path in paths for parent in path.parents if parent.name}
     longest_first = sorted(parents, key=len, reverse=True)
-    return re.compile(rf"(?<![\w./\\-])(?:{'|'.join(map(re.escape, longest_first))})")
+    return re.sub(rf"(?<![\w./\\-])(?:{'|'.join(map(re.escape, longest_first))})", "", text)
 
 
 def record_problem(trial: Trial, problem: Problem) -> None:

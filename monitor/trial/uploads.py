@@ -5,6 +5,7 @@ import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.config.file import Config
@@ -21,7 +22,7 @@ _OF_THE_PLAN = {
     "planned": ("equity", "nih", "planned"),
 }
 _OUR_NAME = re.compile(
-    rf"({'|'.join([*Sources.model_fields, *_OF_THE_PLAN])})(-({'|'.join(_BESIDE)}))?(-\d)?\.\w+"
+    rf"({'|'.join([*Sources.model_fields, *_OF_THE_PLAN])})(-({'|'.join(_BESIDE)}))?(-\d)*\.\w+"
 )
 
 
@@ -38,6 +39,11 @@ class InputFile:
     def source(self) -> str | None:
         return self.key[1] if self.key[0] == "sources" else None
 
+    @property
+    def changed_at(self) -> datetime | None:
+        there = self.path.is_file()
+        return datetime.fromtimestamp(self.path.stat().st_mtime, UTC) if there else None
+
 
 def input_files(folder: Path, config: Config) -> dict[str, InputFile]:
     keys = {
@@ -45,20 +51,21 @@ def input_files(folder: Path, config: Config) -> dict[str, InputFile]:
         for source in config.sources.configured
         for key in ("file", *_BESIDE)
     }
-    files, uploads = {}, _uploads(folder)
+    files, uploads = {}, [*_uploads(folder), *staged_files(folder)]
     for name, key in (keys | _OF_THE_PLAN).items():
         value: object = config
         for part in key:
             value = getattr(value, part, None)
-        if isinstance(value, str | Path):
-            files[name] = InputFile(name, key, folder / value, folder / value in uploads)
+        if value:
+            path = folder / str(value)
+            files[name] = InputFile(name, key, path, path in uploads)
     return files
 
 
 def superseded(folder: Path, config: Config) -> list[Path]:
     """List the uploads that these settings, which must be the present ones, do not read."""
-    named = [*config.documents, *(f for s in config.sources.configured.values() for f in s.files)]
-    read = {(folder / file).resolve() for file in named}
+    named = [file for source in config.sources.configured.values() for file in source.files]
+    read = {(folder / file).resolve() for file in (*named, *map(str, config.documents))}
     return [path for path in _uploads(folder) if path.resolve() not in read]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from monitor.alerts.rules.closing import enrolled_after_close
 from monitor.config.file import Config
 from monitor.findings import Finding, Review, Step
-from monitor.quality.codes import Code
+from monitor.quality.codes import DRIFT, Code
 from monitor.quality.query import findings_of
 from monitor.results.round import Assessment
 
@@ -35,7 +35,7 @@ def review(assessment: Assessment, config: Config) -> list[Review]:
             else f"Column {query.column} of the {query.source} source is in doubt",
             explanation=findings_of([query])[0],
             advice=query.code.action,
-            step=Step(job="see_queries"),
+            step=Step(job="answer_drift" if query.code in DRIFT else "see_queries"),
         )
         for query in assessment.kept_queries
         if query.code.action
@@ -78,6 +78,7 @@ def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
             headline="Who counts as enrolled is still an open question",
             explanation=caveat,
             advice="Answer it in trial.toml, and delete its line under [trial.questions].",
+            step=Step(job="answer_questions"),
             prompt=True,
         )
     source = next(state for state in assessment.sources if state.source == "enrollments")

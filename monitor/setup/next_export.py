@@ -1,0 +1,101 @@
+"""A preview of uploads as a person sees it: with the ledger, and the questions that they raise."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from monitor.actions import uploads
+from monitor.actions.uploads import Preview
+from monitor.base.errors import InputError
+from monitor.base.values import EncodingError
+from monitor.base.wording import joined
+from monitor.rounds.stages.ingest import reading_order
+from monitor.setup.choices import Keys, Question, mark_of
+from monitor.setup.drift_answers import Changed
+from monitor.setup.ledger import Ledger
+from monitor.setup.menus import Menu
+from monitor.setup.proposal import Proposal, propose_reading
+from monitor.sources.needs_setting import NeedsSetting
+from monitor.sources.records import SIDE_FILES
+from monitor.trial.folder import Trial
+from monitor.trial.problems import without_folders
+
+# Of one source at a time. The rest come as these are answered.
+_MOST_ASKED = 12
+
+
+@dataclass(frozen=True, repr=False)
+class Asked:
+    source: str
+    question: Question
+
+    @property
+    def menu(self) -> Menu:
+        """A mark is of the source and the settings, so it answers no other question."""
+        options = {mark_of([self.source, a.settings]): a.words for a in self.question.answers}
+        return Menu(name="answer", label=self.question.text, options=options)
+
+
+@dataclass(frozen=True, repr=False)
+class NextExport:
+    """`problem` says why it cannot be confirmed, and `unread` names the source that stops it."""
+
+    preview: Preview
+    ledger: Ledger | None
+    asked: list[Asked]
+    problem: str
+    unread: str | None
+
+
+def next_export(trial: Trial, by: str) -> NextExport:
+    preview = uploads.preview(trial, by)
+    folder, config, error = trial.folder, preview.trial.config, preview.problem
+    changed = {name: Changed(name, s, folder) for name, s in config.sources.configured.items()}
+    read, asked = {each.judged.source: each.judged for each in preview.sources}, []
+    sites = list(read["sites"].records.frame["site"]) if "sites" in read else []
+    for source, judged in read.items():
+        questions = list(islice(changed[source].after_reading(judged.records, sites), _MOST_ASKED))
+        faults = judged.blocked.faults if judged.blocked else []
+        if lost := [name for name in judged.records.sought if f"column {name}" in faults]:
+            questions += changed[source].of_missing(sorted(lost))
+        asked += [Asked(source, question) for question in questions]
+    unread = next((name for name in reading_order(config) if name not in read), None)
+    if error and unread:
+        with suppress(InputError):  # it does not even open
+            asked = [Asked(unread, question) for question in changed[unread].after_failing(error)]
+    ledger = None
+    if people := read.get("enrollments"):
+        ledger = Ledger().with_arithmetic(people.records, config.sources.enrollments)
+    return NextExport(preview, ledger, asked, _worded(folder, error) if error else "", unread)
+
+
+def answer(trial: Trial, by: str, mark: str) -> None:
+    """Take an answer that the preview offers now."""
+    for asked in next_export(trial, by).asked:
+        for offered in asked.question.answers:
+            if mark_of([asked.source, offered.settings]) == mark:
+                return uploads.stage_settings(trial, by, asked.source, offered.settings)
+    raise uploads.OutdatedPreview
+
+
+def staged_reading(trial: Trial, by: str, chosen: Mapping[str, str]) -> tuple[Proposal, Keys]:
+    """Return set-up's form for the enrollments as they would be, and the keys that it changes."""
+    settings = uploads.as_it_would_be(
+        trial, uploads.pending_of(trial, by)
+    ).config.sources.enrollments
+    keys = settings.model_dump(exclude_unset=True, exclude_none=True, exclude={"file"})
+    keys |= {key: str(trial.folder / keys[key]) for key in SIDE_FILES if key in keys}
+    proposal = propose_reading(trial.folder / str(settings.file), chosen, in_force=keys)
+    new = proposal.source
+    differing = sorted(
+        key for key in {*keys, *new} - {*SIDE_FILES} if keys.get(key) != new.get(key)
+    )
+    return proposal, {key: new.get(key) for key in differing}
+
+
+def _worded(folder: Path, error: InputError) -> str:
+    """Some advice quotes the file, or is for someone who edits trial.toml."""
+    for_others = error.quotes_file or isinstance(error, NeedsSetting | EncodingError)
+    return without_folders(joined(error.message, "" if for_others else error.advice), folder, error)
