@@ -135,7 +135,7 @@ class Projection:
             reserve = basis.follow_ups * basis.letters_in_reserve / letters
             if self.premises.lists_heed_caps and (basis.letters_to_send or reserve):
                 reserve = _REDIRECTED
-        mailed = self.fit.mail and self.fit.mail.by_stratum(self._last_day(HORIZON_DAYS))
+        mailed = self.fit.mail.by_stratum(self._last_day(HORIZON_DAYS)) if self.fit.mail else None
         return CapDraws(strata, self.draws, self._random(7), reserve, mailed)
 
     def admitted(self, days: float, up_to: float = np.inf) -> Array:
