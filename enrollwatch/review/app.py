@@ -16,7 +16,18 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from enrollwatch.review import alerts, board, lists, pages, portfolio, rounds, sessions, what_if
+from enrollwatch.review import (
+    alerts,
+    board,
+    lists,
+    new_trial,
+    pages,
+    portfolio,
+    reading,
+    rounds,
+    sessions,
+    what_if,
+)
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
 from enrollwatch.review.identity import Proxy
 from enrollwatch.review.receiving import LARGEST_FORM, is_upload
@@ -25,6 +36,7 @@ from enrollwatch.review.root import Root, SiteKey
 from enrollwatch.review.running import marked_running
 from enrollwatch.review.unsent import NOT_UNDERSTOOD, typed_in
 from monitor.base.errors import InputError, safe_error
+from monitor.setup.unfinished import clear_abandoned
 from monitor.trial.serve_state import DEFAULT_PORT, ReviewAddress
 
 log = logging.getLogger("enrollwatch")
@@ -45,7 +57,18 @@ _HEADERS = {
 def create_app(site: Hosting) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.hosting, app.state.repeats = site, Repeats()
-    for module in (sessions, portfolio, pages, alerts, lists, rounds, board, what_if):
+    for module in (
+        sessions,
+        portfolio,
+        pages,
+        alerts,
+        lists,
+        rounds,
+        board,
+        what_if,
+        new_trial,
+        reading,
+    ):
         app.include_router(module.router)
     app.middleware("http")(_guard)
     app.add_middleware(_limit_chunked_forms)
@@ -111,6 +134,8 @@ def _keep_cards_ready(site: Hosting, stopped: threading.Event) -> None:
     while not stopped.wait(_RENEW_SECONDS):
         site.look_for_trials()
         site.renew_cards()
+        if site.root:
+            clear_abandoned(site.root.folder)
 
 
 def _address(host: str, port: int) -> str:

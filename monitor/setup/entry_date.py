@@ -124,11 +124,14 @@ def _could_follow(column: Column, consent: Column, person: Column | None) -> boo
     return bool((follows or (deferred and not column.called(_BEFORE_ENTRY))) and not earlier_step)
 
 
+def is_recent(column: Column) -> bool:
+    return bool(column.dates.count() and column.dates.quantile(0.25) >= _EARLIEST_TRIAL)
+
+
 def _by_order(draft: Draft) -> list[Column]:
     """The columns of recent dates: first those that most people have, and of those the earliest."""
     dated = [column for column in draft.unused if column.holds_dates][:_MOST_CANDIDATES]
-    recent = [c for c in dated if c.dates.count() and c.dates.quantile(0.25) >= _EARLIEST_TRIAL]
-    recent = [column for column in recent if not column.called(names.PERSONAL)]
+    recent = [column for column in dated if is_recent(column) and not column.called(names.PERSONAL)]
     most = max((column.dates.count() for column in recent), default=0)
     variety = max((column.dates.nunique() for column in recent), default=0)  # a site's day has none
     earliest = pd.DataFrame({column.name: column.dates for column in recent}).min(axis=1)

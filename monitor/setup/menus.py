@@ -8,8 +8,10 @@ from monitor.base.values import Frozen, canonical
 from monitor.base.wording import heading
 from monitor.setup import names
 from monitor.setup.choices import Draft, Keys, mapped, mark_of, merged
+from monitor.setup.entry_date import is_recent
 from monitor.setup.profile import Column
 from monitor.sources.count_tables.stated import could_count
+from monitor.sources.statuses import AN_ARM
 from monitor.sources.tables.aliases import sheet_name, tag
 from monitor.sources.tables.numbers import looks_like_number
 
@@ -168,13 +170,13 @@ def _read_columns(draft: Draft, keys: Keys) -> Iterator[tuple[str, Column]]:
 
 def _could_be(role: str, column: Column) -> bool:
     """Reports show sites, attributes and dates, so no column that could tell of a person is one."""
-    if column.is_secret or column.says(names.A_DRUG):
+    like_arms = [state for state in column.says(f"{names.A_DRUG}|{AN_ARM}") if len(state) > 1]
+    if column.is_secret or like_arms:
         return False
     if role.endswith("_on"):
         of_birth = column.called(names.NOT_A_STEP) and column.called(names.PERSONAL)
-        return (column.holds_dates and not of_birth) or (
-            role != "enrolled_on" and not column.values
-        )
+        of_a_step = column.holds_dates and is_recent(column) and not of_birth
+        return of_a_step or (role != "enrolled_on" and not column.values)
     if column.holds_dates or not column.values:
         return False
     if role == "count":

@@ -34,9 +34,9 @@ Leaves = dict[tuple[str, ...], Any]
 class Proposal(Ledger):
     """`source` is what to write under [sources.enrollments], and `questions` are still open.
 
-    `asked` are the questions as a form puts them, answered or not. `lists`, `sheets` and `forms`
-    change what was not asked. Unless the export was `counted`, `problem` or a question says why,
-    and `needs` names the menu that may help. `lacks` is a file that usually goes with it.
+    `asked` are the questions as a form puts them, answered or not. The other menus change what
+    was not asked. Unless the export was `counted`, `problem` or a question says why, and `needs`
+    names the menu that may help. `lacks` is a file that usually goes with it.
     """
 
     source: Keys = {}
@@ -50,7 +50,7 @@ class Proposal(Ledger):
     evidence: list[Evidence] = []
     asked: list[Menu] = []
     lists: list[Menu] = []
-    sheets: list[Menu] = []
+    sheet_boxes: list[Menu] = []
     forms: list[Menu] = []
 
     @property
@@ -61,7 +61,7 @@ class Proposal(Ledger):
     @property
     def fields(self) -> dict[str, str]:
         """The form that gives this proposal."""
-        shown = (*self.asked, *self.lists, *self.sheets, *self.forms)
+        shown = (*self.asked, *self.lists, *self.sheet_boxes, *self.forms)
         known = {} if self.known is None else {"enrolled": str(self.known)}
         return known | {menu.name: menu.chosen for menu in shown if menu.chosen}
 
@@ -144,14 +144,17 @@ def _proposed(
         questions=[question.replace(hint="") for question in questions],
         asked=[*(_menu_of(choice, chosen) for choice in asking), *stored.values()],
         lists=[*menus.column_menus(draft, keys, chosen), *(_list_of(c, chosen) for c in others)],
-        sheets=menus.sheet_menus(draft, chosen),
+        sheet_boxes=menus.sheet_menus(draft, chosen),
         evidence=list(menus.evidence(draft, keys)),
         lacks=_lacking(draft, keys),
     )
     if any(c.setting == "enrolled_on" and not c.answers for c in draft.choices):
+        several_sheets = bool(proposal.sheet_boxes)
         problem = "No column holds dates that could be of enrollment."
-        advice = "Choose another sheet, or export the records again with that date."
-        return proposal.replace(problem=joined(problem, advice), asked=[])
+        advice = (
+            "Export the records again with that date" + ", or choose another sheet" * several_sheets
+        )
+        return proposal.replace(problem=f"{problem} {advice}.", asked=[])
     if any(c.setting == "date_format" and not c.taken for c in asking):
         return proposal
     return _counted(proposal, export, draft, fit, chosen)
@@ -179,7 +182,10 @@ def _counted(
 def _failed(proposal: Proposal, error: InputError) -> Proposal:
     """The advice of these errors is for someone who edits trial.toml."""
     if isinstance(error, EncodingError):
-        problem = "The file's letters cannot be read until it is known how it was saved."
+        problem = (
+            "The file has letters that cannot be read until it is known how it was saved. "
+            "Choose its language, and then check that names of sites look right."
+        )
         return proposal.replace(problem=problem, needs="encoding")
     if isinstance(error, NeedsSetting):
         advice = "Change how it is read, or save the table by itself as CSV or Excel."

@@ -62,10 +62,17 @@ REQUESTS = [
     ("POST", "/meetings", "?round=2", {"statistician"}),
     ("POST", "/meetings/{round}/undo", "?reason=Mistake", {"statistician"}),
     ("POST", "/rounds/{round}/void", "?reason=Mistake", {"statistician"}),
+    ("GET", "/reading", "", {"statistician"}),
+    ("POST", "/reading", "", {"statistician"}),
     ("POST", "/rounds", "", TEAM),
     ("POST", "/sign-out", "", EVERYONE),
 ]
-FOR_CREATORS = [("GET", "/demo"), ("POST", "/demo"), ("POST", "/name"), ("POST", "/sign-out")]
+FOR_CREATORS = [
+    *(("GET", "/demo"), ("POST", "/demo"), ("POST", "/name"), ("POST", "/sign-out")),
+    *(("GET", f"/new{path}") for path in ("", "/{export}", "/{export}/files", "/{export}/plan")),
+    *(("POST", f"/new/{path}") for path in ("upload", "discard", "{export}/plan")),
+    *(("POST", f"/new/{{export}}/files/{{kind}}/{verb}") for verb in ("upload", "remove")),
+]
 # These belong to no role. test_sign_in.py and test_portfolio.py say what each shows to whom.
 WITHOUT_A_TRIAL = {
     *FOR_CREATORS,

@@ -12,8 +12,8 @@ from enrollwatch.review.app import serving
 from monitor.actions.sign_in import issue_link
 from monitor.base.errors import InputError
 from monitor.rounds import run
-from tests.support.browser import serious_findings
 from tests.support.folder import START
+from tests.support.keyboard import PHONE, Keyboard
 from tests.support.mailing import MailTrial
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("each_file_parsed_once")]
@@ -21,71 +21,6 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("each_file_parsed_once")
 TODAY = datetime.now(UTC).date()
 LONG = "Northumberland" * 5
 ME = "statistician@example.org"
-DESK, PHONE = ({"width": width, "height": 800} for width in (1280, 375))
-
-
-class Keyboard:
-    """Someone who has no mouse."""
-
-    def __init__(self, page):
-        self.page, self.errors = page, []
-        page.set_default_timeout(120_000)
-        page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
-
-    def reach(self, target):
-        element = target.element_handle()
-        for _ in range(150):
-            if element.evaluate("e => e === document.activeElement"):
-                return
-            self.page.keyboard.press("Tab")
-        raise AssertionError(f"Tab does not reach {target}")
-
-    def press(self, name, role="button"):
-        self.reach(self.page.get_by_role(role, name=name).first)
-        return self.enter()
-
-    def enter(self):
-        with self.page.expect_navigation():
-            self.page.keyboard.press("Enter")
-        return self.page.inner_text("main")
-
-    def type(self, form, **fields):
-        """Fill in the form whose action ends so, and stay in its last field."""
-        for name, text in fields.items():
-            self.reach(self.page.locator(f'form[action$="{form}"] [name={name}]'))
-            self.page.keyboard.type(text)
-
-    def submit(self, form, **fields):
-        self.type(form, **fields)
-        return self.enter()
-
-    def unfold(self, summary):
-        self.reach(self.page.locator("summary", has_text=summary).first)
-        self.page.keyboard.press("Enter")
-
-    def download(self, name):
-        self.reach(self.page.get_by_role("link", name=name).first)
-        with self.page.expect_download() as coming:
-            self.page.keyboard.press("Enter")
-        return coming.value.path().read_bytes()
-
-    def at_each_width(self):
-        """The jobs are done on the phone, where a control is likeliest to be out of reach."""
-        for screen in (DESK, PHONE):
-            self.page.set_viewport_size(screen)
-            yield
-
-    def look(self):
-        """Check the page as it stands. Nothing may have to be scrolled sideways."""
-        for _ in self.at_each_width():
-            assert serious_findings(self.page) == []
-            assert not self.page.evaluate(
-                "[...document.querySelectorAll('html, .scroll')]"
-                ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
-            )
-        text = self.page.inner_text("main")
-        assert "`" not in text and "enrollwatch " not in text
-        return text
 
 
 @pytest.fixture

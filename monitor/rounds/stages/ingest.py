@@ -173,7 +173,8 @@ def each_source(
         for name in attributes if source == "enrollments" else ():
             if name not in records.frame:
                 raise InputError(
-                    f"The population has the attribute {name}, but sources.enrollments does not.",
+                    f"The population has the attribute {name}, but the enrollments do not.",
+                    f"Take it out of the population, or say which column holds {name}.",
                     f'Map it: columns = {{ {name} = "..." }}.',
                 )
         yield source, records
