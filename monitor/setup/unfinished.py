@@ -66,7 +66,7 @@ class Unfinished:
         return {kind: found[stem] for kind, stem in STEMS.items() if stem in found}
 
     def take(self, kind: str, receive: Receive) -> None:
-        """Replace a file, once the new one has come whole. What described an export goes with it."""
+        """Replace a file once the new one is whole. What described an export goes with it."""
         (self.root / _UNFINISHED).mkdir(0o700, exist_ok=True)
         arriving = self.home / f"arriving-{token_hex(8)}"
         try:
@@ -75,7 +75,7 @@ class Unfinished:
                 for old in ("export", "dictionary", "dispositions") if kind == "export" else [kind]:
                     self.remove(old)
                 (self.folder / UPLOADS).mkdir(0o700, parents=True, exist_ok=True)
-                with (path := new.rename(self.folder / UPLOADS / new.name)).open("rb") as file:
+                with new.rename(self.folder / UPLOADS / new.name).open("rb") as file:
                     mark = hashlib.file_digest(file, "sha256").hexdigest()[:16]
                 if kind == "export":
                     self.desk.replace(export=mark, made="").write(self.home)
