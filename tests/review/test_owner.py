@@ -3,6 +3,8 @@
 import re
 import shutil
 import time
+from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -150,3 +152,24 @@ def test_a_trial_that_cannot_be_opened_comes_first_for_those_it_concerns(owned, 
     assert "typo" in first and "TOML" not in first
     (tmp_path / "away").rename(gone.path)
     assert "Cannot be opened" not in cards(chair)[0]
+
+
+def test_the_demo_joins_the_trials_only_once_it_is_whole(owned, monkeypatch):
+    children, form = [], {"token": owned.client.token}
+
+    def child(module, draft):
+        TrialFolder(Path(draft))
+        children.append(SimpleNamespace(status=None, stop=lambda: None))
+        return children[-1]
+
+    monkeypatch.setattr("flows.agent.demo.Child", child)
+    for _ in range(2):
+        owned.client.post("/demo", data=form)
+    assert len(children) == 1 and "Under way" in owned.client.get("/demo").text
+    children[0].status = 1
+    assert "could not be made" in owned.client.get("/demo").text
+    assert "no trial here yet" in owned.client.get("/").text
+    owned.client.post("/demo", data=form)
+    children[1].status = 0
+    assert "/trials/demo" in owned.client.get("/").text
+    assert owned.client.get("/demo").headers["location"] == "/trials/demo"
