@@ -17,6 +17,7 @@ def test_a_moved_trial_releases_and_hands_out_only_once_it_is_claimed(site):
     post(client, "/mailings/2/claim")
     assert "no list goes out from it" not in text(client, "/mailings/2")
     assert post(client, "/mailings/2/release").headers["location"].endswith("?done=released")
+    assert "Day of posting" in text(client, "/mailings/2")
     mark.unlink()
     assert client.get(f"{AT}/mailings/2/download").headers["location"].endswith("?done=not-claimed")
 
