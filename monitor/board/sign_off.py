@@ -122,8 +122,8 @@ def release_held(session: Session, result: RoundResult | None, actor: str) -> li
     `result` is as it was before this sign-off.
     """
     released = held_for(session, result)
-    is_new = result and not (result.signed or result.look_back)
-    if is_new and not released and messages(session, "held"):
+    is_left = not released and messages(session, "held")
+    if is_left and result and not (result.signed or result.look_back):
         raise InputError(
             f"The held mail is of a later round than round {result.round}.",
             "Read the latest round's report, and release that round.",
