@@ -19,6 +19,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from enrollwatch.review import (
     alerts,
     board,
+    files,
     lists,
     new_trial,
     pages,
@@ -61,6 +62,7 @@ def create_app(site: Hosting) -> FastAPI:
         sessions,
         portfolio,
         pages,
+        files,
         alerts,
         lists,
         rounds,

@@ -6,8 +6,9 @@ import pytest
 
 from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
-from monitor.actions import holds, meetings, sign_in
+from monitor.actions import holds, meetings, sign_in, uploads
 from monitor.store.tables.base import now
+from monitor.trial.folder import open_trial
 from tests.reports.trials import Page
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("each_file_parsed_once")]
@@ -64,6 +65,11 @@ REQUESTS = [
     ("POST", "/rounds/{round}/void", "?reason=Mistake", {"statistician"}),
     ("GET", "/reading", "", {"statistician"}),
     ("POST", "/reading", "", {"statistician"}),
+    *(("GET", f"/data{path}", "", {"statistician"}) for path in ("", "/preview", "/reading")),
+    *(
+        ("POST", f"/data/{path}", "", {"statistician"})
+        for path in ("confirm", "{name}/upload", "answer", "reading", "discard")
+    ),
     ("POST", "/rounds", "", TEAM),
     ("POST", "/sign-out", "", EVERYONE),
 ]
@@ -88,8 +94,13 @@ def attempts(site, client, trial="main", rows=REQUESTS, doubt="", **options):
     draft = site.trial.mailing().json["mailings"][-1]["id"]
     ids = {"alerts": quiet, "recommendations": 1}
     for method, route, query, allowed in rows:
-        path = route.format(round=2, format="docx", id=ids.get(f"{route}/".split("/")[1], draft))
+        id = ids.get(f"{route}/".split("/")[1], draft)
+        path = route.format(round=2, format="docx", id=id, name="enrollments")
         fields = dict(parse_qsl(query.format(doubt=doubt)[1:])) | {"token": client.token}
+        if path == "/data/confirm":
+            fields["seal"] = uploads.preview(open_trial(site.trial.path), "nobody").seal
+        export = {"file": ("next.csv", (site.trial.path / "enrollments.csv").read_bytes())}
+        options["files"] = export if path.endswith("/upload") else None
         data, query = (fields, "") if method == "POST" else (None, query)
         response = client.request(method, f"/trials/{trial}{path}{query}", data=data, **options)
         yield method, path + query, allowed, response
@@ -154,7 +165,8 @@ def test_a_form_from_elsewhere_is_refused(site):
         if not headers:
             client.token = site.client("mailer").token
         for method, path, _, response in attempts(site, client, rows=rows, headers=headers):
-            assert response.status_code == (403 if method == "POST" else 200), (headers, path)
+            refused = 400 if path.endswith("/upload") and not headers else 403
+            assert response.status_code == (refused if method == "POST" else 200), (headers, path)
 
 
 def test_a_sites_coordinator_is_shown_that_sites_count_and_not_the_trials(site):
