@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -119,8 +120,8 @@ def _review(args: Args) -> None:
 
     rounds: list[threading.Thread] = []
 
-    def start_round(folder: Path) -> None:
-        work = partial(run_round, folder)
+    def start_round(folder: Path, as_of: date | None = None) -> None:
+        work = partial(run_round, folder, as_of)
         rounds.append(threading.Thread(target=isolated, args=(folder, work), daemon=True))
         rounds[-1].start()
 

@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,16 +30,23 @@ def is_upload(request: Request) -> bool:
     return request.method == "POST" and request.url.path.endswith("/upload")
 
 
-def receive_file(request: Request, token: str, folder: Path, stem: str) -> Path:
-    """Keep the form's file in `folder`, if `token` precedes it. A refusal leaves no file."""
+def receive_file(
+    request: Request, token: str, folder: Path, stem: str, typed: dict[str, str] | None = None
+) -> Path:
+    """Keep the form's file in `folder`, if `token` precedes it. A refusal leaves no file.
+
+    The fields that precede it are put in `typed`, even if it is refused.
+    """
     check_size(int(request.headers.get("content-length", 0)) - LARGEST_FORM)
     request.state.receiving = True
-    pieces, sent = _pieces(request), b""
+    pieces, sent = _pieces(request), defaultdict[bytes, bytes](bytes)
     for part, data in pieces:
-        if part.get(b"name") == b"token":
-            sent += data
-        elif name := part.get(b"filename"):
-            if not hmac.compare_digest(sent, token.encode()):
+        if b"filename" not in part:
+            sent[field := part.get(b"name", b"")] += data
+            if typed is not None:
+                typed[field.decode("latin-1")] = sent[field].decode(errors="replace")
+        elif name := part[b"filename"]:
+            if not hmac.compare_digest(sent[b"token"], token.encode()):
                 raise InputError("That page is out of date.", "Reload it, and choose the file.")
             content = itertools.chain([data], (more for of, more in pieces if of is part))
             return keep_upload(content, name.decode("latin-1"), folder, stem)

@@ -11,7 +11,9 @@ from enrollwatch.review.actions import Typed, attachment, doing
 from enrollwatch.review.overview import overview
 from monitor.actions.reports import download_report
 from monitor.actions.request_round import request_round
+from monitor.actions.typed_values import DATE, Field
 from monitor.actions.void import void_round
+from monitor.base.errors import InputError
 from monitor.config.recipients import Role, region_place
 from monitor.reports.pages import report_path
 from monitor.results.round import RoundResult
@@ -22,6 +24,7 @@ from monitor.trial.workbooks import MEDIA_TYPE
 
 router = APIRouter(prefix="/trials/{trial}")
 
+_CUTOFF = Field("as_of", "Cut-off", DATE, required=True)
 _REFRESH_SECONDS = "3"
 _MEDIA_TYPES = {
     "pdf": "application/pdf",
@@ -39,9 +42,14 @@ Place = Annotated[str | None, Depends(_place)]
 
 @router.get("/rounds")
 def every_round(visit: Visiting) -> Response:
+    return _rounds(visit)
+
+
+def _rounds(visit: Visit, status: int = 200, as_of: str = "", problem: str = "") -> Response:
     viewer = visit.viewer
     progress = round_progress(viewer.trial) if viewer.runs_trial else None
-    return page("rounds", visit=visit, rounds=viewer.rounds(), progress=progress)
+    earlier = {"cutoff": _CUTOFF, "as_of": as_of, "problem": problem}
+    return page("rounds", status, visit=visit, rounds=viewer.rounds(), progress=progress, **earlier)
 
 
 @router.post("/rounds")
@@ -49,6 +57,18 @@ def start_round(request: Request, visit: Submitting) -> Response:
     require(visit.viewer.runs_trial)
     with doing():
         request_round(visit.viewer.trial, visit.viewer.address, hosting(request).start_round)
+    return RedirectResponse(f"{visit.path}/progress", 303)
+
+
+@router.post("/earlier-round")
+def start_earlier_round(request: Request, visit: Submitting, as_of: Typed = "") -> Response:
+    viewer, start = visit.viewer, hosting(request).start_round
+    require(viewer.is_statistician)
+    try:
+        with doing():
+            request_round(viewer.trial, viewer.address, start, _CUTOFF.read(as_of.strip()))
+    except InputError as error:
+        return _rounds(visit, 400, as_of, str(error))
     return RedirectResponse(f"{visit.path}/progress", 303)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import re
 import time
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from uuid import UUID
 
@@ -86,24 +86,27 @@ def announce_change(client: SyncPrefectClient, folder: Path) -> None:
     client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
 
-def queue_round(client: SyncPrefectClient, deployment: UUID) -> UUID:
+def queue_round(client: SyncPrefectClient, deployment: UUID, as_of: date | None = None) -> UUID:
     """The flow run that will do it: one that is already waiting, or else a new one."""
+    if as_of:
+        cutoff = {"as_of": as_of.isoformat()}
+        return client.create_flow_run_from_deployment(deployment, parameters=cutoff).id
     for run in client.get_scheduled_flow_runs_for_deployments([deployment], datetime.now(UTC)):
         if not run.parameters.get("as_of"):
             return run.id
     return client.create_flow_run_from_deployment(deployment).id
 
 
-def request_round(folder: Path) -> UUID:
+def request_round(folder: Path, as_of: date | None = None) -> UUID:
     """Start a round of a served trial, without waiting for it. For use within `serve`."""
     try:
         with get_client(sync_client=True) as client:
             name = f"{round_flow.name}/{deployment_name(folder)}"
             for _ in range(_SECONDS_TO_REGISTER):
                 with suppress(ObjectNotFound):
-                    return queue_round(client, client.read_deployment_by_name(name).id)
+                    return queue_round(client, client.read_deployment_by_name(name).id, as_of)
                 time.sleep(1)
-            return queue_round(client, client.read_deployment_by_name(name).id)
+            return queue_round(client, client.read_deployment_by_name(name).id, as_of)
     except ObjectNotFound:
         raise InputError(
             f"{folder} is not being served.", command=f"Run: enrollwatch serve {folder}"

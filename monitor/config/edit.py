@@ -1,11 +1,14 @@
 """Changing values in the text of trial.toml, and keeping its comments, order and spellings."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from datetime import date
 from difflib import SequenceMatcher
+from itertools import starmap
 from typing import Any
 
 import tomlkit
@@ -63,7 +66,19 @@ def differences(old: Any, new: Any, key: Key = ()) -> Iterator[tuple[Key, Any, A
 
 def toml_value(value: Any) -> str:
     """Spell a value on one line."""
-    return str(_inline(value).as_string())
+    if isinstance(value, dict):
+        return f"{{ {', '.join(starmap(toml_line, value.items()))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    # tomlkit writes escapes that Python 3.11 cannot read.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_line(key: str, value: Any) -> str:
+    name = key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+    return f"{name} = {toml_value(value)}"
 
 
 def _match_table(table: Any, old: Mapping[str, Any], new: Mapping[str, Any], headers: int) -> None:
@@ -126,11 +141,4 @@ def _spelled(value: Any, headers: int) -> Any:
 
 
 def _inline(value: Any) -> Any:
-    if isinstance(value, dict):
-        pairs = (f"{tomlkit.key(k).as_string()} = {toml_value(v)}" for k, v in value.items())
-        return tomlkit.value(f"{{ {', '.join(pairs)} }}")
-    if isinstance(value, list | tuple):
-        return tomlkit.value(f"[{', '.join(map(toml_value, value))}]")
-    if isinstance(value, str):  # tomlkit has escapes that Python 3.11 cannot read
-        return tomlkit.value(json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f"))
-    return tomlkit.item(value)
+    return tomlkit.value(toml_value(value))

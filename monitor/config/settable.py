@@ -10,9 +10,8 @@ _SETTABLE = {
     "": "recipients",
     "trial": "name target start deadline closed_on closed_reason guessed questions",
     "forecast": "plan milestones caps",
-    "equity": "metric threshold high_threshold minimum subgroups rule",
-    "retention": "assumed_loss follow_up_days",
-    "alerts": "hold_board_mail remind_days escalate_days",
+    "equity": "metric threshold high_threshold minimum subgroups",
+    "alerts": "hold_board_mail",
     "board": "meetings prepare_days",
     "sources.*": "sheets other_sheets encoding last_epoch columns values where leave_out holds "
     "across count_columns period series omits fill_down sheets_are ids_restart merge_rows "

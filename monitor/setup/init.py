@@ -7,6 +7,7 @@ from typing import Any
 
 from monitor.base.errors import InputError
 from monitor.base.files import write_whole
+from monitor.config.edit import toml_value
 from monitor.config.file import FILE_NAME
 from monitor.config.sources import SourceSettings
 from monitor.config.trial import TrialSettings
@@ -18,7 +19,7 @@ from monitor.setup.enrollments import as_given, hints_as_flags, worded
 from monitor.setup.known_count import Fit, as_counted, fit_count
 from monitor.setup.ledger import Ledger, raised_by_reading
 from monitor.setup.propose import Export, answerable, open_choices, questions_of
-from monitor.setup.toml_lines import edit_lines, toml_lines, toml_value
+from monitor.setup.toml_lines import edit_lines, toml_lines
 from monitor.sources.drift import seen_in
 from monitor.sources.records import SIDE_FILES
 

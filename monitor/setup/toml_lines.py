@@ -1,13 +1,14 @@
 """Settings as a user would type them: as lines of trial.toml, or as flags."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from monitor.config.edit import toml_line
+
 
 def toml_lines(settings: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {toml_value(value)}" for key, value in settings.items()]
+    return [toml_line(key, value) for key, value in settings.items()]
 
 
 def edit_lines(settings: Mapping[str, Any], in_use: Mapping[str, Any]) -> list[str]:
@@ -21,12 +22,6 @@ def edit_lines(settings: Mapping[str, Any], in_use: Mapping[str, Any]) -> list[s
         entries = f"{', '.join(in_use[key])} from " if isinstance(in_use[key], dict) else ""
         lines.append(f"delete {entries}{key}")
     return lines
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(toml_lines(value))} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def flags(settings: Mapping[str, Any]) -> str:
@@ -43,7 +38,3 @@ def flags(settings: Mapping[str, Any]) -> str:
                 f"{flag} {text}" if re.fullmatch(r"[\w=,.-]+", text) else f'{flag} "{text}"'
             )
     return " ".join(typed)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)

@@ -17,11 +17,12 @@ _LONGEST_QUEUE = timedelta(minutes=10)
 
 
 class RoundRequest(Note):
-    """A person's request for a round. The next round at today's cut-off takes it up."""
+    """A person's request for a round. The next one at its cut-off takes it up. None is today."""
 
     file: ClassVar[str] = "request.json"
     by: str
     at: datetime
+    as_of: date | None = None
 
 
 class Progress(Note):
@@ -65,7 +66,8 @@ def round_progress(trial: Trial) -> Progress | None:
 @contextmanager
 def noting_progress(trial: Trial, as_of: date | None) -> Iterator[None]:
     """Note that a round runs within the block, and how it ends. The caller holds the lock."""
-    request = RoundRequest.read(trial.folder) if as_of is None else None
+    waiting = RoundRequest.read(trial.folder)
+    request = waiting if waiting and waiting.as_of == as_of else None
     running = Progress(state="running", at=now(), by=request.by if request else None)
     _note(trial.folder, running, taken_up=bool(request))
     try:

@@ -24,7 +24,7 @@ from monitor.actions.typed_values import (
 from monitor.base.errors import InputError
 from monitor.base.files import spreadsheet_csv, write_whole
 from monitor.base.values import Document
-from monitor.base.wording import day
+from monitor.base.wording import day, joined
 from monitor.config.narrative import FOLDER, cutoff_of, narrative_files
 from monitor.config.sections import NARRATED
 from monitor.config.sources import SourceSettings
@@ -41,6 +41,8 @@ _SITES = f"{UPLOADS}/sites.csv"
 class Sites(Topic):
     title, noun = "Sites", "site"
     about = "Each site's region, target and dates."
+    naming = ("site",)
+    upload = "A row for each site, with the column site, and any of region, target and opened on."
     fields = (
         Field("site", "Name", hint="As the export spells it.", required=True),
         Field("region", "Region"),
@@ -80,6 +82,9 @@ class Sites(Topic):
         edit = sites_edit(swapped(self.entries(trial), old, new))
         name = self.name_of(old or new or {})
         return _replacing(trial, edit, f"Site {name}: {'; '.join(told)}.")
+
+    def caveat(self, trial: Trial) -> str:
+        return _no_longer_read(trial.config.sources.sites and trial.config.sources.sites.file)
 
     def uploaded(self, trial: Trial, file: Path) -> Edit:
         """Only the columns that are read are kept."""
@@ -137,6 +142,7 @@ SHARES = Field(
 class Population(Topic):
     title = "Population and equity goals"
     about = "Whom enrollment is compared with, and how far from that is still equitable."
+    upload = "A column for each attribute, then share or count, and a row for each group."
     fields = (
         SHARES,
         Field(
@@ -172,6 +178,14 @@ class Population(Topic):
         edit = population_edit(shares)
         return _replacing(trial, Edit({**edit.values, **goals}, edit.files), "Shares were typed.")
 
+    def caveat(self, trial: Trial) -> str:
+        if not (equity := trial.config.equity):
+            return ""
+        return joined(
+            "Shares that you change replace the whole table, with any crossed groups or intervals.",
+            _no_longer_read(equity.population.as_posix()),
+        )
+
     def uploaded(self, trial: Trial, file: Path) -> Edit:
         edit = _population_file(file.suffix, file.read_bytes())
         return _replacing(trial, edit, "A population was uploaded.")
@@ -198,6 +212,12 @@ def _as_csv(rows: list[Entry]) -> bytes:
     return content
 
 
+def _no_longer_read(file: str | None) -> str:
+    if not file or file.startswith(f"{UPLOADS}/"):
+        return ""
+    return f"The trial then keeps its own table, and no longer reads {Path(file).name}."
+
+
 def _replacing(trial: Trial, edit: Edit, told: str) -> Edit:
     """An upload of another kind of file goes too. A file of the user's own is left alone."""
     (name,) = edit.files
@@ -208,6 +228,7 @@ def _replacing(trial: Trial, edit: Edit, told: str) -> Edit:
 class Narrative(Topic):
     title, noun = "Narrative", "text"
     about = "Your own words for a section of the reports."
+    naming = ("section", "cutoff")
     amends = rehearsed = False
     fields = (
         Field(

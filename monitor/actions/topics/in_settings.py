@@ -96,6 +96,7 @@ class Listed(Topic):
 class Milestones(Listed):
     title, noun, key = "Milestones", "milestone", "forecast.milestones"
     about = "Goals agreed for given dates, each green, amber or red."
+    aliases: ClassVar = dict.fromkeys(_GOALS, "goal")
     fields = (
         Field("name", "Name", checked=True),
         Field("on", "Judged on", DATE, required=True),
@@ -157,6 +158,7 @@ class Caps(Listed):
 class Subgroups(Listed):
     title, noun, key = "Subgroups' own goals", "goal", "equity.subgroups"
     about = "Thresholds and a smallest size for one subgroup of the population."
+    naming = ("group",)
     fields = (
         Field("group", "Subgroup", GROUP, "Like sex: Female.", required=True, checked=True),
         Field("threshold", "Equitable within", NUMBER),
@@ -166,6 +168,11 @@ class Subgroups(Listed):
 
     def name_of(self, entry: Entry) -> str:
         return ", ".join(f"{name}: {value}" for name, value in self.stored(entry)["group"].items())
+
+    def entries(self, trial: Trial) -> list[Entry]:
+        if not trial.config.equity:
+            raise InputError("The trial has no population yet.", "Give it one first.")
+        return super().entries(trial)
 
     def stored(self, entry: Entry) -> Entry:
         listed = {k: v if isinstance(v, list) else [v] for k, v in entry["group"].items()}
@@ -177,10 +184,11 @@ class Subgroups(Listed):
 class Recipients(Listed):
     title, noun, key = "Recipients", "recipient", "recipients"
     about = "Who gets alerts and reports, and may sign in here."
+    naming = ("email", "role", "site", "region")
     amends = False
     fields = (
         Field("email", "E-mail address", required=True),
-        Field("role", "Role", required=True, choices={"": "Choose"} | ROLES),
+        Field("role", "Role", required=True, choices={"": "Choose a role"} | ROLES),
         Field("site", "Only this site"),
         Field("region", "Only this region", hint="For a coordinator of all its sites."),
     )

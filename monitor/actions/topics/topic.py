@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 from monitor.actions.settings import Edit, save_settings
@@ -17,12 +18,19 @@ Entry = dict[str, Any]
 
 
 class Topic:
-    """A form. With a `noun` it has a list of entries, and else one, whose keys are settings."""
+    """A form. With a `noun` it has a list of entries, and else one, whose keys are settings.
+
+    `naming` are the fields that an entry's name shows, and `aliases` the field for each key of
+    trial.toml that has none of its own. `upload` says what a table holds, if one may be uploaded.
+    """
 
     title: ClassVar[str]
     about: ClassVar[str]
     fields: ClassVar[Sequence[Field]]
     noun: ClassVar[str] = ""
+    naming: ClassVar[Sequence[str]] = ("name",)
+    aliases: ClassVar[Mapping[str, str]] = {}
+    upload: ClassVar[str] = ""
     amends: ClassVar[bool] = True
     rehearsed: ClassVar[bool] = True
 
@@ -35,6 +43,13 @@ class Topic:
     def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
         """Return what puts `new` in place of `old`. None adds or removes."""
         return Edit({field.key: (new or {}).get(field.key) for field in self.fields})
+
+    def uploaded(self, trial: Trial, file: Path) -> Edit:
+        raise InputError("No table can be uploaded here.")
+
+    def caveat(self, trial: Trial) -> str:
+        """Say what else saving the form would do."""
+        return ""
 
     def shown(self, entry: Entry | None) -> dict[str, str]:
         return {field.key: field.show((entry or {}).get(field.key)) for field in self.fields}
@@ -84,6 +99,11 @@ def save_entry(trial: Trial, by: str, topic: Topic, form: Filled, remove: bool =
                 raise InputError(f"There is already a {topic.noun} “{name}”.", "Change that one.")
         edit = topic.edit(trial, old, new, one_line(form.reason))
         return save_settings(trial, by, edit, form.reason, topic.rehearsed)
+
+
+def save_upload(trial: Trial, by: str, topic: Topic, file: Path, reason: str) -> bool:
+    with locked(trial) as trial:
+        return save_settings(trial, by, topic.uploaded(trial, file), reason, topic.rehearsed)
 
 
 def written(trial: Trial, key: str) -> Any:
