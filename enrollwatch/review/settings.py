@@ -90,6 +90,8 @@ def _page(visit: Visit, name: str, status: int = 200, item: str = "", **outcome:
     topic, trial = TOPICS[name], visit.viewer.trial
     values: dict[str, Any] = {"problem": "", "refused": "", "why": "", "form": None, "entries": []}
     try:
+        if trial.config_problem:
+            raise InputError("Nothing can be changed here until trial.toml is mended.")
         with doing():
             entries = {topic.name_of(entry): entry for entry in topic.entries(trial)}
         values["entries"] = [Filled.of(topic, entry) for entry in entries.values()]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.accrual.results import MilestoneStatus
 from monitor.config.forecast import Milestone
 from monitor.config.trial import TrialSettings
-from monitor.counts.plan_changes import Plan, changes
+from monitor.counts.plan_changes import Change, Plan, changes
 from monitor.facts.plan import (
     Amendment,
     Closure,
@@ -56,7 +56,12 @@ def review_protocol(
         before, was = last.history.protocol, last.plan.config.trial
         # A look back is judged by today's plan, which was not in force at its cut-off.
         new = [
-            Amendment(round=number, as_of=max(as_of, last.as_of), reason=None, **change._asdict())
+            Amendment(
+                round=number,
+                as_of=max(as_of, last.as_of),
+                reason=_own_reason(change, last.plan, plan),
+                **change._asdict(),
+            )
             for change in changes(last.plan, plan)
         ]
         amendments = _with_reasons(last.history.amendments, new, was, trial)
@@ -100,6 +105,21 @@ def review_protocol(
         closures=closures,
     )
     return PlanHistory(protocol, amendments, unjudged)
+
+
+def _own_reason(change: Change, was: Plan, plan: Plan) -> str | None:
+    """Return what [[amendments]] has gained on this term, unless it was changed again by hand."""
+    fresh = list(plan.config.amendments)
+    for entry in was.config.amendments:
+        if entry in fresh:
+            fresh.remove(entry)
+    item = change.renamed or change.item
+    own = [e for e in fresh if e.setting == change.setting and e.item in (item, change.item)]
+    if not own or own[-1].checksum != plan.checksum(change.setting, item):
+        return None
+    last = own[-1].reason
+    earlier = "; ".join(dict.fromkeys(entry.reason for entry in own if entry.reason != last))
+    return f"{last} (for an earlier change since the last round: {earlier})" if earlier else last
 
 
 def _with_reasons(

@@ -70,11 +70,11 @@ class Filled:
         return cls(topic.name_of(entry) if entry else "", shown, [*map(_checksum, shown.values())])
 
 
-class Clash(InputError):
+class Clash(Exception):
     """Someone else changed the same thing. `form` has what was typed, over what now stands."""
 
     def __init__(self, message: str, form: Filled) -> None:
-        super().__init__(f"{message} Nothing was saved.", "If yours should stand, save again.")
+        super().__init__(f"{message} Nothing was saved. If yours should stand, save again.")
         self.form = form
 
 
