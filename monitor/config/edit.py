@@ -112,6 +112,9 @@ def _match_list(items: Any, old: list[Any], new: list[Any]) -> None:
                 del items[place]
         for value in reversed(new[first + paired : last]):
             items.insert(start + paired, _spelled(value, int(isinstance(items, AoT))))
+            if isinstance(items, AoT) and start + paired:
+                above = items[start + paired - 1].as_string()
+                items[start + paired].trivia.indent = "" if above.endswith("\n\n") else "\n"
         for place, value in enumerate(new[first : first + paired], start):
             if isinstance(value, dict):
                 _match_table(items[place], old[place], value, 0)

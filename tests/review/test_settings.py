@@ -173,6 +173,8 @@ def test_a_refusal_names_the_field_keeps_the_text_and_writes_nothing(team):
         ("milestones", pilot | {"goal": "0.5"}, "Green from: it should be a valid integer"),
         ("milestones", pilot | {"red": "100%"}, "percentage"),
         ("recipients", {"email": "nobody", "role": "dsmb"}, "E-mail address: write one plain"),
+        ("recipients", {"email": "a@b.org", "role": "dsmb", "site": "Nrth"}, "no such site"),
+        ("sites", {"site": "A", "opened_on": "2 Jan 2024", "closed_on": "1 Jan 2024"}, "before"),
         ("recruitment", {"closed_on": "1 Jan 2020"}, "“Recruitment ended on” must not be"),
         ("narrative", {"section": "../trial", "text": "A"}, "Section: Choose one of"),
         ("population", {"shares": "sex, Male, 40%"}, "sum to 0.4"),

@@ -1,6 +1,8 @@
 """The topics that have files of their own: sites, the population and the narrative."""
 
 import hashlib
+from datetime import date
+from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -45,7 +47,7 @@ class Sites(Topic):
     upload = "A row for each site, with the column site, and any of region, target and opened on."
     fields = (
         Field("site", "Name", hint="As the export spells it.", required=True),
-        Field("region", "Region"),
+        Field("region", "Region", checked=True),
         Field("target", "Target", COUNT),
         Field("max", "At most", COUNT),
         Field("per_month", "Planned a month", NUMBER),
@@ -60,9 +62,7 @@ class Sites(Topic):
     def entries(self, trial: Trial) -> list[Entry]:
         """With no list yet, it starts from the sites on record, so that none becomes unlisted."""
         if not (source := trial.config.sources.sites):
-            with trial.store.reading() as session:
-                latest = latest_round(session)
-            return [{"site": each.site} for each in (latest.sites if latest else ()) if each.site]
+            return [{"site": site} for site in sites_on_record(trial)]
         if not source.file:
             raise InputError("The list of sites is read from another system.", "Change it there.")
         return _sites_in(trial.folder, source)
@@ -73,6 +73,10 @@ class Sites(Topic):
     def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
         if old == new:
             return Edit()
+        labels, dates = {field.key: field.label for field in self.fields}, new or {}
+        for first, then in combinations(("opened_on", "paused_on", "resumed_on", "closed_on"), 2):
+            if dates.get(then, date.max) < dates.get(first, date.min):
+                raise InputError(f"{labels[then]}: That is before “{labels[first]}”.")
         was, now = self.shown(old), self.shown(new)
         told = [
             f"{k} from {was[k] or 'nothing'} to {v or 'nothing'}"
@@ -91,6 +95,12 @@ class Sites(Topic):
         sites = _sites_in(file.parent, SourceSettings(file=file.name))
         told = f"A list of sites was uploaded: {', '.join(map(self.name_of, sites))}."
         return _replacing(trial, sites_edit(sites), told)
+
+
+def sites_on_record(trial: Trial) -> list[str]:
+    with trial.store.reading() as session:
+        latest = latest_round(session)
+    return [each.site for each in (latest.sites if latest else ()) if each.site]
 
 
 def sites_edit(sites: list[Entry]) -> Edit:

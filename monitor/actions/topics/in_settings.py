@@ -1,8 +1,10 @@
 """The topics that trial.toml holds."""
 
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from monitor.actions.settings import Edit
+from monitor.actions.topics.in_files import Sites, sites_on_record
 from monitor.actions.topics.topic import Entry, Topic, swapped, written
 from monitor.actions.typed_values import (
     COUNT,
@@ -16,6 +18,7 @@ from monitor.actions.typed_values import (
     Percent,
 )
 from monitor.base.errors import InputError
+from monitor.base.values import canonical
 from monitor.config.forecast import MEASURE_NAMES, Milestone
 from monitor.trial.folder import Trial
 
@@ -192,6 +195,16 @@ class Recipients(Listed):
         Field("site", "Only this site"),
         Field("region", "Only this region", hint="For a coordinator of all its sites."),
     )
+
+    def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
+        """Whoever is limited to a misspelled site would hear of nothing."""
+        if new and (site := new.get("site")) and site != (old or {}).get("site"):
+            known = sites_on_record(trial)
+            with suppress(InputError):
+                known += [entry["site"] for entry in Sites().entries(trial)]
+            if known and canonical(site) not in map(canonical, known):
+                raise InputError("Only this site: There is no such site.", "Add a new one first.")
+        return super().edit(trial, old, new, reason)
 
     def name_of(self, entry: Entry) -> str:
         place = entry.get("site") or entry.get("region")
