@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from monitor.actions.typed_text import check_typed, one_line
-from monitor.base.errors import EnrollwatchError, InputError
+from monitor.base.errors import BlockedSourceError, EnrollwatchError, InputError
 from monitor.base.files import write_whole, written_afterward
 from monitor.base.values import Document
 from monitor.config.edit import differences, edited, toml_value, with_values
@@ -16,7 +16,6 @@ from monitor.config.file import FILE_NAME, Config
 from monitor.config.settable import is_settable
 from monitor.counts.plan_changes import Change, Plan, changes
 from monitor.facts.regions import REGION
-from monitor.rounds.rehearsal import rehearse_round
 from monitor.sources.inputs.population import read_population
 from monitor.sources.records import read_records
 from monitor.sources.tables.table import read_document
@@ -59,7 +58,7 @@ def save_settings(
     files = {name: new for name, new in edit.files.items() if new != _held(trial.folder / name)}
     if not (changed or files):
         return False
-    _keep_a_statistician(trial.config, Config.parse(new))
+    _keep_a_statistician(trial.config, Config.parse(new), by)
     with _staged(new, files) as config:
         plan = _plan_in(trial.folder, config)
         amended = list(changes(_plan_in(trial.folder, trial.config), plan))
@@ -81,7 +80,8 @@ def save_settings(
         audit(session, "settings", " ".join(filter(None, told)), by)
         if path.read_bytes() != content:  # a text editor takes no lock
             raise InputError("trial.toml was changed just now by someone else.", "Save again.")
-    file.chmod(mode)
+    if text:
+        file.chmod(mode)
     for name in files.keys() - {name for name, new in files.items() if new is not None}:
         (trial.folder / name).unlink()
     return True
@@ -96,9 +96,10 @@ def _held(path: Path) -> bytes | None:
     return path.read_bytes() if path.exists() else None
 
 
-def _keep_a_statistician(old: Config, new: Config) -> None:
-    had, has = (any(r.role == "statistician" for r in c.recipients) for c in (old, new))
-    if had and not has:
+def _keep_a_statistician(old: Config, new: Config, by: str) -> None:
+    """The folder's owner is no recipient, and cannot be locked out."""
+    had, has = ([r.address for r in c.recipients if r.role == "statistician"] for c in (old, new))
+    if by.lower() in had and not has:
         raise InputError("The trial would be left with no statistician.", "Add another first.")
 
 
@@ -132,6 +133,7 @@ def _plan_in(folder: Path, config: Config) -> Plan:
 
 def _rehearse(trial: Trial, config: Config) -> None:
     """What stops rounds already, such as a blocked export, is not held against the edit."""
+    from monitor.rounds.rehearsal import rehearse_round  # the models are slow to import
 
     def refusal(settings: Config) -> EnrollwatchError | None:
         try:
@@ -141,7 +143,12 @@ def _rehearse(trial: Trial, config: Config) -> None:
         return None
 
     if (new := refusal(config)) and not ((old := refusal(trial.config)) and old.facts == new.facts):
-        raise InputError(f"No round could run with that. {new.message}", new.advice)
+        message = new.message
+        if (sites := config.sources.sites) and sites.file:  # which may be where it is staged
+            message = message.replace(sites.file, Path(sites.file).name)
+        accept = "If it is right, upload it under Files, where it can be accepted."
+        advice = accept if isinstance(new, BlockedSourceError) else new.advice
+        raise InputError(f"No round could run with that. {message}", advice)
 
 
 def _given(change: Change, plan: Plan, reason: str) -> dict[str, str]:

@@ -43,7 +43,12 @@ JOBS = {
     "answer_drift": Job(_ROWS, "Answer the question", _PREVIEW, True, "Say what it means."),
     "answer_questions": Job("", "Answer it", "/reading", True, "Say who counts."),
     "repair": Job(""),
-    "close": Job("To close it, set `closed_on` and `closed_reason` under [trial] in trial.toml."),
+    "close": Job(
+        "To close it, set `closed_on` and `closed_reason` under [trial] in trial.toml.",
+        "Close recruitment",
+        "/settings/recruitment",
+        True,
+    ),
     "what_if": Job("`enrollwatch what-if` compares targets.", "Try a higher target", "/what-if"),
     "approve_list": Job(
         "Its file is {file}. Run `enrollwatch mailing DIR approve {number}`.",
