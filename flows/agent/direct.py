@@ -46,8 +46,9 @@ class DirectTrial(TendedTrial):
             return
         self.process = None
         while self.requests:
-            if (as_of := self.requests.popleft()) or RoundRequest.read(self.folder):
-                self._start(str(as_of or ""), "requested")
+            as_of, waiting = self.requests.popleft(), RoundRequest.read(self.folder)
+            if as_of or (waiting and waiting.as_of not in filter(None, self.requests)):
+                self._start(str(as_of or (waiting and waiting.as_of) or ""), "requested")
                 return
         if has_room and self._to_follow and self._to_follow.pop() == RoundAttempt.read(self.folder):
             self._start("", "")

@@ -88,7 +88,8 @@ class Sites(Topic):
         return _replacing(trial, edit, f"Site {name}: {'; '.join(told)}.")
 
     def caveat(self, trial: Trial) -> str:
-        return _no_longer_read(trial.config.sources.sites and trial.config.sources.sites.file)
+        source = trial.config.sources.sites
+        return _no_longer_read(source.file if source else None)
 
     def uploaded(self, trial: Trial, file: Path) -> Edit:
         """Only the columns that are read are kept."""
