@@ -12,10 +12,10 @@ from monitor.config.file import FILE_NAME, load_config
 from monitor.config.trial import TrialSettings
 from monitor.rounds.stages.ingest import each_source, read_documents
 from monitor.setup.init import NewTrial, write_trial
-from monitor.setup.people import bands_for
 from monitor.setup.proposal import Proposal, propose_reading
 from monitor.setup.unfinished import Unfinished, changing
 from monitor.sources.inputs.population import read_population
+from monitor.sources.mapping import bands_for
 from monitor.sources.records import SIDE_FILES
 from monitor.sources.tables.table import read_document
 from monitor.sources.uploads import UPLOADS

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,6 @@ import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.base.values import canonical, is_unknown
-from monitor.config.bands import band_ranges
 from monitor.config.sources import SourceSettings
 from monitor.equity.population import Population, resembles
 from monitor.facts.records import KINDS
@@ -23,7 +21,7 @@ from monitor.sources.columns import passes, read_column, undecided
 from monitor.sources.count_tables.stated import could_count
 from monitor.sources.inputs.population import SUMMED_OVER
 from monitor.sources.inputs.site_tables import attributes_of
-from monitor.sources.mapping import map_columns, measure_of, possible_columns
+from monitor.sources.mapping import map_columns, possible_columns
 from monitor.sources.origins.open import Origin
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.table import Table
@@ -70,16 +68,6 @@ def read_people(
     if table.has("enrolled_on"):
         people = people[~table.readable("enrolled_on").str.lower().isin(BLANKS)]
     return people.assign(count=1), notes
-
-
-def bands_for(population: Population, settings: SourceSettings) -> dict[str, list[str]]:
-    """A population that is by bands of age says how to band the ages that are read."""
-    bands = {}
-    for name, levels in population.cells.items():
-        if "age" in settings.columns and "age" in (name, measure_of(name)):
-            with suppress(ValueError):
-                bands[name] = list(band_ranges(list(dict.fromkeys(levels))))
-    return bands | settings.bands
 
 
 def _under_our_names(

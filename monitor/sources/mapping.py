@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 
 from monitor.base.errors import InputError
+from monitor.config.bands import band_ranges
 from monitor.config.sources import SourceSettings
+from monitor.equity.population import Population
 from monitor.facts.records import EVENT_DATE, KINDS, MISDATED
 from monitor.facts.regions import REGION
 from monitor.sources.needs_setting import NeedsSetting
@@ -83,6 +86,16 @@ def measure_of(band: str) -> str:
     if measure not in ("", band):
         return measure
     return "age_years" if band == "age" else f"{band}_value"
+
+
+def bands_for(population: Population, settings: SourceSettings) -> dict[str, list[str]]:
+    """A population that is by bands of age says how to band the ages that are read."""
+    bands = {}
+    for name, levels in population.cells.items():
+        if "age" in settings.columns and "age" in (name, measure_of(name)):
+            with suppress(ValueError):
+                bands[name] = list(band_ranges(list(dict.fromkeys(levels))))
+    return bands | settings.bands
 
 
 def region_notes(source: str, table: Table, columns: dict[str, str]) -> list[str]:

@@ -211,6 +211,14 @@ def test_sites_are_edited_or_uploaded(team):
     assert team.written["equity"]["subgroups"] == [{"group": {"sex": "Male"}, "minimum": 20}]
 
 
+def test_a_population_by_age_bands_the_ages(team):
+    team.file.write_text(SETTINGS.replace('.csv"', '.csv"\ncolumns = { age = "age" }'))
+    for young, old in (("<65", "65+"), ("<50", "50+")):
+        shares = f"age group, {young}, 70%\nage group, {old}, 30%"
+        team.open("population").save(shares=shares, reason="Census")
+        assert team.written["sources"]["enrollments"]["bands"] == {"age_group": [young, old]}
+
+
 def test_closing_reopening_the_narrative_and_the_boards_mail(team):
     team.open("recruitment").save(closed_on="30 Jan 2024", reason="Futility")
     team.open("narrative").save(section="summary", text="All *well*.\r\n\r\nSo far.")

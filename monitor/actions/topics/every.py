@@ -8,7 +8,7 @@ TOPICS: dict[str, Topic] = {
     "milestones": in_settings.Milestones(),
     "caps": in_settings.Caps(),
     "sites": in_files.Sites(),
-    "population": in_files.Population(),
+    "population": in_files.Equity(),
     "subgroups": in_settings.Subgroups(),
     "recipients": in_settings.Recipients(),
     "board": in_settings.Board(),

@@ -18,7 +18,6 @@ from monitor.actions.typed_values import (
     PROSE,
     Field,
     Kind,
-    Percent,
     cells_of,
     each_line,
     typed_number,
@@ -30,8 +29,10 @@ from monitor.base.wording import day, joined
 from monitor.config.narrative import FOLDER, cutoff_of, narrative_files
 from monitor.config.sections import NARRATED
 from monitor.config.sources import SourceSettings
+from monitor.equity.population import Population
 from monitor.facts.regions import REGION
 from monitor.sources.inputs.population import read_population
+from monitor.sources.mapping import bands_for
 from monitor.sources.records import read_records
 from monitor.sources.uploads import UPLOADS
 from monitor.store.rounds import latest_round
@@ -150,7 +151,7 @@ SHARES = Field(
 )
 
 
-class Population(Topic):
+class Equity(Topic):
     title = "Population and equity goals"
     about = "Whom enrollment is compared with, and how far from that is still equitable."
     upload = "A column for each attribute, then share or count, and a row for each group."
@@ -173,13 +174,7 @@ class Population(Topic):
     def entries(self, trial: Trial) -> list[Entry]:
         (entry,) = super().entries(trial)
         if equity := trial.config.equity:
-            population = read_population(trial.folder / equity.population)
-            entry["shares"] = [
-                {"attribute": name, "value": value, "share": Percent(subgroup.share)}
-                for subgroup in population.subgroups
-                for name, value in subgroup.group.items()
-                if len(subgroup.group) == 1
-            ]
+            entry["shares"] = _margins(read_population(trial.folder / equity.population))
         return [entry]
 
     def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
@@ -187,7 +182,9 @@ class Population(Topic):
         if (shares := goals.pop("shares")) == (old or {}).get("shares") or not shares:
             return Edit(goals)
         edit = population_edit(shares)
-        return _replacing(trial, Edit({**edit.values, **goals}, edit.files), "Shares were typed.")
+        return _with_bands(
+            trial, Edit({**edit.values, **goals}, edit.files), "A population was typed."
+        )
 
     def caveat(self, trial: Trial) -> str:
         if not (equity := trial.config.equity):
@@ -199,7 +196,29 @@ class Population(Topic):
 
     def uploaded(self, trial: Trial, file: Path) -> Edit:
         edit = _population_file(file.suffix, file.read_bytes())
-        return _replacing(trial, edit, "A population was uploaded.")
+        return _with_bands(trial, edit, "A population was uploaded.")
+
+
+def _with_bands(trial: Trial, edit: Edit, told: str) -> Edit:
+    """Band the ages that are read as the new population does."""
+    ((name, content),) = edit.files.items()
+    population, source = (
+        read_population(Document(name, content or b"")),
+        trial.config.sources.enrollments,
+    )
+    bands = source.bands | bands_for(population, source.replace(bands={}))
+    values = {"sources.enrollments.bands": bands} if bands != source.bands else {}
+    told = f"{told} Its shares: {'; '.join(_show_shares(_margins(population)).splitlines())}."
+    return _replacing(trial, Edit({**edit.values, **values}, edit.files), told)
+
+
+def _margins(population: Population) -> list[Entry]:
+    return [
+        {"attribute": name, "value": value, "share": subgroup.share}
+        for subgroup in population.subgroups
+        for name, value in subgroup.group.items()
+        if len(subgroup.group) == 1
+    ]
 
 
 def population_edit(shares: list[Entry]) -> Edit:
