@@ -146,7 +146,9 @@ def test_a_lost_request_is_repeated_and_a_failed_round_retried(
         RoundAttempt(started_at=start + timedelta(minutes=124), failed=False).write(trial.path)
         assert asks(500) == (0, False)
         assert request_round(trial.path) == request_round(trial.path)
-        assert waiting() == 1
+        earlier = client.read_flow_run(request_round(trial.path, start.date()))
+        assert earlier.parameters == {"folder": str(trial.path), "as_of": str(start.date())}
+        assert waiting() == 2
 
 
 def test_after_downtime_it_reports_the_miss_and_catches_up_once(served, trial, tmp_path):
