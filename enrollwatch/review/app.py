@@ -27,6 +27,7 @@ from enrollwatch.review import (
     reading,
     rounds,
     sessions,
+    settings,
     what_if,
 )
 from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
@@ -68,6 +69,7 @@ def create_app(site: Hosting) -> FastAPI:
         rounds,
         board,
         what_if,
+        settings,
         new_trial,
         reading,
     ):
@@ -117,9 +119,9 @@ def serving(
             marks.callback(SiteKey.remove, root.folder)
         app = create_app(site)
         # No access log, since a sign-in link's secret is in its path.
-        settings: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
+        options: dict[str, Any] = {"access_log": False, "log_config": None, "lifespan": "off"}
         # With proxy_headers, X-Forwarded-For would replace the peer that `Proxy` checks.
-        server = uvicorn.Server(uvicorn.Config(app, proxy_headers=False, **settings))
+        server = uvicorn.Server(uvicorn.Config(app, proxy_headers=False, **options))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         stopped = threading.Event()

@@ -1,3 +1,4 @@
+import hashlib
 import re
 from datetime import timedelta
 from urllib.parse import parse_qsl
@@ -15,6 +16,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("each_file_parsed_once")
 
 TEAM = {"statistician", "mailer"}
 EVERYONE = TEAM | {"chair", "north", "south"}
+BLANK = f"{hashlib.sha256().hexdigest()[:12]}+"  # the checksum of an empty field
 # Every route under a trial: a request to it, and who may make that request.
 REQUESTS = [
     ("GET", "", "", EVERYONE),
@@ -70,7 +72,11 @@ REQUESTS = [
         ("POST", f"/data/{path}", "", {"statistician"})
         for path in ("confirm", "{name}/upload", "answer", "reading", "discard")
     ),
+    *(("GET", path, "", {"statistician"}) for path in ("/settings", "/settings/{topic}", "/audit")),
+    ("POST", "/settings/{topic}", f"?seen={BLANK * 3}&board.prepare_days=7", {"statistician"}),
+    ("POST", "/settings/{topic}/upload", "", {"statistician"}),
     ("POST", "/rounds", "", TEAM),
+    ("POST", "/earlier-round", "?as_of=2024-02-01", {"statistician"}),
     ("POST", "/sign-out", "", EVERYONE),
 ]
 FOR_CREATORS = [
@@ -95,11 +101,13 @@ def attempts(site, client, trial="main", rows=REQUESTS, doubt="", **options):
     ids = {"alerts": quiet, "recommendations": 1}
     for method, route, query, allowed in rows:
         id = ids.get(f"{route}/".split("/")[1], draft)
-        path = route.format(round=2, format="docx", id=id, name="enrollments")
+        topic = "sites" if route.endswith("/upload") else "board"
+        path = route.format(round=2, format="docx", id=id, name="enrollments", topic=topic)
         fields = dict(parse_qsl(query.format(doubt=doubt)[1:])) | {"token": client.token}
         if path == "/data/confirm":
             fields["seal"] = uploads.preview(open_trial(site.trial.path), "nobody").seal
         export = {"file": ("next.csv", (site.trial.path / "enrollments.csv").read_bytes())}
+        export = {"file": ("a.csv", "site\nNorth\nSouth\n")} if "/settings" in path else export
         options["files"] = export if path.endswith("/upload") else None
         data, query = (fields, "") if method == "POST" else (None, query)
         response = client.request(method, f"/trials/{trial}{path}{query}", data=data, **options)
@@ -127,6 +135,7 @@ def test_each_role_reaches_only_its_own(site, person):
     doubt = holds.list_holds(site.trial.path).doubts[0].key if person in TEAM else ""
     for method, path, allowed, response in attempts(site, client, doubt=doubt):
         granted = 200 if method == "GET" or path == "/what-if" else 303
+        granted = 400 if path == "/earlier-round" else granted  # since another is waiting
         assert response.status_code == (granted if person in allowed else 403), path
         assert response.headers.get("location") != "/sign-in"
         names_someone = re.search(r"P?C\d{5}\b", re.sub(r"data:[^\"]+", "", response.text))
