@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from monitor.actions.typed_text import check_typed, one_line
-from monitor.base.errors import BlockedSourceError, EnrollwatchError, InputError
+from monitor.base.errors import BlockedSourceError, EnrollwatchError, InputError, safe_error
 from monitor.base.files import write_whole, written_afterward
 from monitor.base.values import Document
 from monitor.config.edit import differences, edited, toml_value, with_values
@@ -138,8 +138,8 @@ def _rehearse(trial: Trial, config: Config) -> None:
     def refusal(settings: Config) -> EnrollwatchError | None:
         try:
             rehearse_round(trial.folder, settings, None, lambda *_: None)
-        except InputError as error:
-            return error
+        except Exception as error:
+            return safe_error(error)
         return None
 
     if (new := refusal(config)) and not ((old := refusal(trial.config)) and old.facts == new.facts):
