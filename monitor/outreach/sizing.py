@@ -14,7 +14,7 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.channel_mix import ChannelMix
 from monitor.outreach.draft import plan_channels
 from monitor.outreach.pipeline.flow import Flow
-from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.future import MATERIAL, Future
 from monitor.outreach.pipeline.model import Pipeline, fit_pipeline
 from monitor.outreach.pipeline.records import flow_of
 from monitor.outreach.pipeline.strata import Strata, strata_of
@@ -22,12 +22,11 @@ from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.reminders import less_reminders
 from monitor.outreach.results import Assurance, Limit, ListGrowth, SiteScreening
 from monitor.outreach.schedule import Schedule, schedule_of
-from monitor.outreach.steering.cohort import Steered, cohort_shares, goals_of, supply_of
+from monitor.outreach.steering.cohort import Steered, cohort_shares, supply_of
+from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.limits import Term, binding_terms
 from monitor.outreach.steering.plan import MailPlan, plan_mail
 
-# The chance may be this far below the assurance before anything is said to bind.
-_TOLERANCE = 0.05
 # While the yield is less certain than this, only a chance below the second figure is a warning.
 _KNOWN_YIELD_CV, _POOR_CHANCE = 0.15, 0.35
 
@@ -66,11 +65,9 @@ class Sizing:
         campaign, strata, allocation = self.campaign, self.strata, self.allocation
         assert allocation
         supply = supply_of(campaign, strata, people, self._terms(0).cohorts)
-        goals = goals_of(replan, strata.attributes) if replan else None
+        goals = Goals.of(replan, strata.attributes) if replan else None
         if not replan and np.isfinite(supply["slots"]).any():  # steered by site alone
-            goals = pd.DataFrame(
-                {"planned": [campaign.trial.target], "enrolled": campaign.enrolled}
-            )
+            goals = Goals.of_anyone(campaign.trial.target, campaign.enrolled)
 
         def terms_at(cost: float) -> Terms:
             terms = replace(
@@ -94,7 +91,7 @@ class Sizing:
         )
         if not plan.aim or goals is None:
             return plan, None, mix
-        shares = cohort_shares(strata, goals, campaign.letters.ledger["cohort"]) if replan else {}
+        shares = cohort_shares(strata, goals.groups, campaign.letters.ledger["cohort"])
         return plan, Steered(plan.aim, strata.listed, shares), mix
 
     def assurance(self, plan: MailPlan, future: Future) -> Assurance:
@@ -103,7 +100,7 @@ class Sizing:
         known = future.per_letter.std() < _KNOWN_YIELD_CV * future.per_letter.mean()
         # A draft that is smaller than it could be is no fault of the limits.
         best = plan.future.insisting
-        short = max(chance, best.chance) < terms.assurance - _TOLERANCE
+        short = max(chance, best.chance) < terms.assurance - MATERIAL
         short &= bool(known or chance < _POOR_CHANCE or not terms.cohorts)
         names: dict[Term, Limit] = {
             "budget": "money" if terms.budget < self._terms(0).budget else "letters",

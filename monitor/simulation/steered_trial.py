@@ -14,7 +14,7 @@ from monitor.outreach.budget import Budget
 from monitor.outreach.channel_mix import ChannelMix
 from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.outreach.pipeline.terms import Terms
-from monitor.outreach.steering.cohort import goals_of
+from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.plan import MailPlan, plan_mail
 from monitor.simulation.channel_counts import ChannelCounts
 from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
@@ -103,10 +103,10 @@ def _plan(
     if study.steering:
         size = max(study.target, int(counts.sum()))
         replan = plan_enrollment(population, size, population.cells.assign(count=counts))
-        goals = goals_of(replan, list(population.cells))
-        supply = pd.DataFrame({"fresh": left}, goals.index)
+        goals = Goals.of(replan, list(population.cells))
+        supply = pd.DataFrame({"fresh": left}, pd.MultiIndex.from_frame(goals.groups))
     else:  # the same pacing, blind to who is on the list
-        goals = pd.DataFrame({"planned": [study.target], "enrolled": [counts.sum()]})
+        goals = Goals.of_anyone(study.target, counts.sum())
         supply = pd.DataFrame({"fresh": [left.sum()]})
     terms = Terms(
         target=study.target,

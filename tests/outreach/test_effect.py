@@ -67,6 +67,7 @@ def test_a_draft_says_everywhere_what_the_forecast_says_while_it_waits(tmp_path,
 def test_the_larger_list_that_is_offered_is_drafted_once_it_is_allowed(tmp_path, cli):
     trial = MailTrial(tmp_path / "trial", cli, candidates=9000)
     trial.config["allocation"] |= {"cohorts": 1, "letters": 9000}
+    trial.config["mailing"]["expected_yield"] = 0.1
     result = trial.round(START)
     small, offered = result["mailing"]["effect"], result["mailing"]["larger"]
     (alert,) = (alert for alert in result["alerts"] if alert["subject"] == "trade-off")

@@ -53,7 +53,7 @@ def test_the_ask_solves_its_equation(z):
 def test_the_cost_of_an_ending_is_the_mean_of_its_outcomes():
     total = np.random.default_rng(0).normal(505, 30, 200_000) - 499.5
     over = (total + 12).clip(0)
-    costs = (-total).clip(0) + 2 * (-total - 12).clip(0) + over + over**2 / 50
+    costs = (-total).clip(0) + 2 * (-total - 12).clip(0) + over + 12.5 * over**2 / 517.5
     said = cost_of_ending(np.array(505.0), np.array(30.0), np.array(12.0), OPEN)
     assert said == pytest.approx((costs.mean(), np.mean(total > 0)), rel=0.01)
 
@@ -85,9 +85,22 @@ def test_a_pilot_would_not_flood_a_trial_whose_guess_is_a_third_of_its_yield():
     assert np.median(start.total) >= 500 and np.quantile(start.total, 0.95) < 1.2 * 500
 
 
-def test_an_only_list_on_a_guessed_yield_comes_with_one_that_gives_the_assurance():
+def test_an_only_list_is_about_the_need_at_the_guessed_yield_and_a_surer_one_is_offered():
     only = after(0, letters=0).under(done=0, cohorts=1, budget=10**6, candidates=10**6)
-    assert np.quantile(only.total, 0.9) < 1.35 * 500 and only.larger.chance >= 0.95
+    assert 0.8 * 500 < np.median(only.total) < 1.1 * 500 and only.larger.chance >= 0.95
+
+
+def test_no_surer_list_is_offered_that_gains_little_or_that_could_as_well_come_later(future):
+    last = future.under(cohorts=1, deadline=130, look=28)
+    tight = last.under(budget=round(1.02 * last.course.ask))
+    assert tight.insisting.course.ask > last.course.ask and tight.larger is None
+    start = after(0, letters=0).under(done=0, cohorts=6, budget=30_000, look=28)
+    assert start.chance < 0.9 and start.larger is None
+
+
+def test_a_list_that_is_due_goes_out_if_another_can_follow_however_much_time_is_left():
+    walked = after(200, walk_ins=np.arange(-190.0, 0, 15))
+    assert walked.under(target=200, deadline=600, cohorts=3, gap=18, look=29).course.ask > 500
 
 
 def test_many_weekly_lists_keep_a_sound_belief_where_the_yield_is_poor():
@@ -127,6 +140,10 @@ def test_a_burst_of_walk_ins_neither_stops_the_mailing_nor_swells_it():
         for days in ((), np.arange(-9.0, 1))
     )
     assert burst == pytest.approx(usual, rel=0.1)
+
+
+def test_lists_that_take_over_a_year_to_go_out_leave_a_future(future):
+    assert future.under(deadline=-5, lag=500).daily[:, 1:].sum() > 0
 
 
 def test_days_and_strata_add_up_to_the_total(future):

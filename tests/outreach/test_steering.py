@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import poisson
+from scipy.stats import binom
 
 from monitor.allocation.plans import Plans
 from monitor.config.allocation import AllocationSettings
@@ -13,7 +13,7 @@ from monitor.equity.population import Population
 from monitor.outreach.channels import Channels
 from monitor.outreach.lists import reply_codes
 from monitor.outreach.sampling import assign_plans, choose
-from monitor.outreach.steering.cohort import goals_of
+from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.steer import Yields, steer
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -25,7 +25,7 @@ def cohort(fresh, rates, enrolled=(0, 0), on_the_way=(0, 0), budget=10**6, lette
     """Women and men, 1,000 of each planned."""
     sex = pd.Index(["F", "M"], name="sex")
     strata = pd.DataFrame({"fresh": fresh, "site": "", "room": np.inf}, sex)
-    goals = pd.DataFrame({"planned": 1000, "enrolled": enrolled}, sex)
+    goals = Goals(sex.to_frame(index=False), np.full(2, 1000), np.array(enrolled))
     yields = Yields(np.array(rates), 0.5, np.array(on_the_way, float), 0.01, True)
     return steer(
         strata.assign(repeat=0, later=0), goals, yields, 2000 - sum(enrolled), budget, letters, 2
@@ -56,7 +56,7 @@ def test_a_site_that_needs_all_its_slots_is_served_first_and_never_overfilled():
     strata = pd.DataFrame(
         {"site": ["Small", "Large"], "next_visits": [25, np.inf], "all_visits": [100, np.inf]}
     ).assign(fresh=10**4, repeat=0, later=0, room=np.inf, visits=0.1)
-    goals = pd.DataFrame({"planned": [200], "enrolled": 0})
+    goals = Goals.of_anyone(200, 0)
     yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True)
     for letters in (300, 1200):
         aim = steer(strata, goals, yields, 200, 10**6, letters)
@@ -80,36 +80,35 @@ def test_a_short_budget_goes_to_the_group_furthest_behind():
     assert aim.steering.letters_over_budget == 22_500 - 5000
 
 
-def small_group_cohort(enrolled, upper):
-    """Of 500, the plan has 30 in a group that should not end under 24. One letter in 10 enrolls."""
-    race = pd.Index(["Asian", "White"], name="race")
-    strata = pd.DataFrame({"fresh": 10**5, "site": "", "room": np.inf}, race)
-    goals = {"planned": [30, 470], "enrolled": enrolled, "lower": [24, 400], "upper": [upper, 476]}
-    yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True)
-    strata, goals = strata.assign(repeat=0, later=0), pd.DataFrame(goals, race)
-    return steer(strata, goals, yields, 500 - sum(enrolled), 10**6).steering.groups
+def aims(enrolled, on_the_way=(0, 0, 0, 0)):
+    """Of 200, one race should have 32, and not under 27. Each sex should have half."""
+    cells = pd.DataFrame({"race": list("AABB"), "sex": list("FMFM")})
+    population = Population(cells, np.array([0.08, 0.08, 0.42, 0.42]))
+    replan = plan_enrollment(population, 200, cells.assign(count=enrolled))
+    return Goals.of(replan, ["race", "sex"]).aims(np.array(on_the_way), 1)
 
 
-def test_a_small_group_is_aimed_clear_of_its_lower_limit_at_no_cost_to_the_total():
-    small, large = small_group_cohort([0, 300], upper=60)
-    assert poisson.cdf(24 - 1, small.letters_needed / 10) < 0.1 < poisson.cdf(24 - 1, 30)
-    assert small.planned == 30
-    assert small.letters_needed + large.letters_needed == 2000
+def test_small_groups_are_aimed_clear_of_their_lower_limit_at_no_cost_to_the_total():
+    aimed = aims([8, 8, 60, 60])
+    assert aimed.sum() == pytest.approx(200, abs=0.1)
+    assert binom.cdf(13 - 8, 64, (aimed[0] - 8) / 64) < 0.7 * binom.cdf(13 - 8, 64, 8 / 64)
+    # Their sum must not push the other race under its own limit, which is 162.
+    assert aimed[2:].sum() > 164
 
 
-def test_the_margin_stops_at_the_upper_limit_and_ends_as_people_enroll():
-    assert small_group_cohort([0, 300], upper=30)[0].letters_needed == 300
-    assert small_group_cohort([28, 300], upper=60)[0].letters_needed == 20
+def test_a_group_makes_up_for_another_of_its_subgroup():
+    assert aims([8, 8, 60, 60], [14, 0, 0, 0])[1] < aims([8, 8, 60, 60])[1] - 1
 
 
-def test_goals_have_the_range_of_each_group_that_is_a_subgroup():
-    population = Population(pd.DataFrame({"race": ["Asian", "White"]}), np.array([0.06, 0.94]))
-    replan = plan_enrollment(population, 500)
-    goals = goals_of(replan, ["race"])
-    assert goals[["lower", "upper"]].to_numpy().tolist() == [
-        [subgroup.lower, subgroup.upper] for subgroup in replan.subgroups
-    ]
-    assert goals_of(replan, [])["lower"].isna().all()
+def test_a_group_whose_yield_is_in_doubt_gets_less_of_its_need_until_the_last_list():
+    sex = pd.Index(["F", "M"], name="sex")
+    strata = pd.DataFrame(
+        {"fresh": 10**5, "site": "", "room": np.inf, "repeat": 0, "later": 0}, sex
+    )
+    goals = Goals(sex.to_frame(index=False), np.full(2, 100), np.zeros(2))
+    yields = Yields(np.full(2, 0.1), 0.5, np.zeros(2), 0.1, True, np.array([0.4, 0.8]))
+    lists = [list(steer(strata, goals, yields, 200, 10**6, size).first) for size in (900, 2000)]
+    assert lists == [[300, 600], [1000, 1000]]
 
 
 def test_draws_match_their_stored_probabilities():
@@ -218,6 +217,6 @@ def test_steering_brings_simulated_trials_into_range(cli, tmp_path):
     steered = cli(*run, "--replicates", 8).json
     unsteered = cli(*run, "--replicates", 8, "--no-steering").json
     assert (steered["all_in_range"], unsteered["all_in_range"]) == (1, 0)
-    assert steered["enrolled"]["mean"] == pytest.approx(410, rel=0.015)
+    assert 400 <= steered["enrolled"]["mean"] < 412
     assert steered["letters"]["mean"] == pytest.approx(200 / 0.01 + 200 / 0.03, rel=0.1)
     assert unsteered["letters"]["mean"] == pytest.approx(400 / 0.02, rel=0.1)

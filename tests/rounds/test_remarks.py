@@ -121,7 +121,8 @@ def test_a_list_that_waits_at_the_mail_house_is_no_collapse(released):
 def test_a_shortfall_of_letters_is_told_with_the_chance_that_it_leaves(released):
     trial, letters = released
     trial.post(letters, 70)
-    trial.config["allocation"]["letters"] = 1500
+    spent = len(trial.rows["letters"])
+    trial.config["allocation"]["letters"] = spent + 50
     early = trial.round(START + timedelta(75))
     assert early["mailing"]["steering"]["letters_over_budget"] > 150
     assert early["mailing"]["assurance"]["chance"] < 0.35

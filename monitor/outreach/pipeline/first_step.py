@@ -9,8 +9,9 @@ from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.on_record import OnRecord
 from monitor.outreach.pipeline.step import Queue, Step, count_by_day, cross_tab, shrunken_ratios
 
-# Gamma priors on the first step's factors, as the events that it takes to outweigh them.
-GROUP_EVENTS, _SITE_EVENTS, _REPEAT_EVENTS, _REPEAT_MEAN = 4.0, 15.0, 4.0, 0.5
+# Gamma priors on the first step's factors, as the events that it takes to outweigh them. How much
+# groups differ, and sites, is learned.
+SPREADS, _REPEAT_EVENTS, _REPEAT_MEAN = (2.0, 8.0, 32.0), 4.0, 0.5
 # The latest cohorts each have a rate of their own, and all earlier ones share one.
 _OWN_RATES = 5
 # Prior SDs of the log rate: about its guess, in a later list of candidates, and in one cohort.
@@ -93,10 +94,10 @@ class FirstStep:
         if stage == "enrolled" and not flow.linked:
             found = flow.enrolled_strata[flow.since_first_letter]
         noise = np.ones((DRAWS, size))
-        for labels, prior_shape in ((flow.groups, GROUP_EVENTS), (flow.sites, _SITE_EVENTS)):
+        for labels in (flow.groups, flow.sites):
             expected = np.bincount(stratum, exposure * factor[stratum] * repeat[again], size)
             effect, shapes = shrunken_ratios(
-                labels, np.bincount(found, minlength=size), expected, prior_shape
+                labels, np.bincount(found, minlength=size), expected, *SPREADS
             )
             factor *= effect[labels]
             noise *= random.gamma(shapes, 1 / shapes, (DRAWS, len(shapes)))[:, labels]

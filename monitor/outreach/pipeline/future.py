@@ -19,8 +19,8 @@ from monitor.outreach.pipeline.terms import Terms
 # A list is in good time if this share of its enrollments is expected by the deadline, and too late
 # once fewer than half are likely to be.
 _IN_GOOD_TIME, _TOO_LATE = 0.95, 0.5
-# A difference in the chance of less than this may be the simulation's own.
-MATERIAL = 0.02
+# A smaller difference in the chance is not worth a person's time.
+MATERIAL = 0.05
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,12 +90,18 @@ class Future:
 
     @property
     def larger(self) -> "Future | None":
-        """The future with a larger list drafted today, if only its overshoot speaks against it."""
-        insisting = self.insisting
-        if insisting.terms.allow_overshoot == self.terms.allow_overshoot:
+        """The future with a materially surer list today, if only its overshoot speaks against it.
+
+        There is no choice to make yet if later lists could gain as much.
+        """
+        surer, size = self.insisting, self.course.ask
+        if self.terms.allow_overshoot or surer.course.ask <= size:
             return None
-        more = insisting.course.ask > self.course.ask and insisting.chance > self.chance + MATERIAL
-        return insisting.under(drafted=insisting.course.ask) if more else None
+        if surer.chance <= self.chance + MATERIAL:
+            return None
+        if size and surer.chance <= surer.under(drafted=size).chance + MATERIAL:
+            return None
+        return surer.under(drafted=surer.course.ask) if surer.terms.allow_overshoot else None
 
     @cached_property
     def rollout(self) -> Rollout:
@@ -139,10 +145,11 @@ class Future:
     def _rates(self) -> tuple[Array, Array, Array]:
         """Expected daily enrollments from letters out, letters to come and walk-ins."""
         pipeline, course = self.pipeline, self.course
-        span = max(self.terms.deadline, 0) + LONGEST_DELAY + 1
+        postings = course.days + max(self.terms.lag, 1)
+        span = max(max(self.terms.deadline, 0) + LONGEST_DELAY, postings.max()) + 1
         out = np.pad(pipeline.coming[DRAW], ((0, 0), (0, span - LONGEST_DELAY - 1)))
         posted = np.zeros((FUTURES, span))
-        posted[:, course.days + max(self.terms.lag, 1)] = course.brought
+        posted[:, postings] = course.brought
         walk_ins = pipeline.walk_ins[DRAW, None] * (np.arange(span) > 0)
         return out, delayed(posted, pipeline.reached[-1][DRAW]), walk_ins
 

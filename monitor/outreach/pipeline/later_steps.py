@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.arrivals import PRIOR_EVENTS, Observed, fit_arrivals
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid
-from monitor.outreach.pipeline.first_step import GROUP_EVENTS, FirstStep
+from monitor.outreach.pipeline.first_step import SPREADS, FirstStep
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.on_record import ALL_SITES, OnRecord
 from monitor.outreach.pipeline.passage import fit_chance, fit_delays, fit_effects, late_losses
@@ -107,7 +107,7 @@ def fit_counted(
     replies = first.mailed * first.so_far.mean(axis=0)
     replies = (replies - first.due).clip(TINY)
     enrolled = np.bincount(flow.enrolled_strata[flow.since_first_letter], minlength=len(replies))
-    effect = shrunken_ratios(flow.groups, enrolled, replies, 2 * GROUP_EVENTS)[0][flow.groups]
+    effect = shrunken_ratios(flow.groups, enrolled, replies, *SPREADS)[0][flow.groups]
     rate = np.minimum(overall * effect / np.average(effect, weights=replies), 1)
     # Replies are pooled by week, and shared among the strata as the letters' are expected to be.
     weeks, counts = np.unique(

@@ -12,12 +12,19 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.outreach.pipeline.costs import HOLDING, cost_of_ending, cost_of_risk, cost_of_timing
+from monitor.outreach.pipeline.costs import (
+    HOLDING,
+    cost_of_ending,
+    cost_of_failure,
+    cost_of_risk,
+    cost_of_timing,
+)
+from monitor.outreach.pipeline.delays import DRAWS
 from monitor.outreach.pipeline.rollout import Rollout
 
-# The search: sizes as shares of the largest, the paces of later lists, one future in so many, and
-# the days for which a list may be held.
-_SIZES, _PACES, _THINNING, _HOLD_DAYS = np.linspace(0.2, 1, 9) ** 3, np.array([1, 2, 8]), 5, 14
+# The search: sizes as shares of the largest, the paces of later lists, one draw in so many, and
+# the fewest days for which a list is held.
+_SIZES, _PACES, _THINNING, _HOLD_DAYS = np.linspace(0.2, 1, 9) ** 3, np.array([1.5, 4, 8]), 5, 14
 
 
 @dataclass(frozen=True)
@@ -30,14 +37,11 @@ class Plan:
 
 
 class _Choice(NamedTuple):
-    """One of the `sizes` today, then lists on the `later` days.
-
-    `holds` counts 1 for holding today's list though it is due, and 1 for holding later ones.
-    """
+    """One of the `sizes` today, then lists on the `later` days, the last `held` for so many."""
 
     sizes: Array
     later: np.ndarray
-    holds: int = 0
+    held: int = 0
 
 
 def choose(rollout: Rollout, good: int, last: int) -> Plan:
@@ -61,35 +65,32 @@ def _best(rollout: Rollout, choices: Iterable[_Choice]) -> Plan:
         aim = highest - 0.01
     plans = []
     for choice, sizes, costs, chances in judged:
-        costs = costs + HOLDING * terms.target * choice.holds + cost_of_risk(chances, aim, terms)
+        costs = costs + HOLDING * terms.target * choice.held + cost_of_risk(chances, aim, terms)
         pace, size = np.unravel_index(costs.argmin(), costs.shape)
         plans.append((costs.min(), Plan(int(sizes[size]), choice.later, _PACES[pace])))
     return min(plans, key=lambda plan: plan[0])[1]
 
 
 def _choices(rollout: Rollout, good: int, last: int) -> Iterator[_Choice]:
-    """Yield today's sizes, or none, with later lists at their soonest, or spread to either day."""
+    """Yield today's sizes with each calendar. A list goes when it is due, unless it is the last."""
     terms = rollout.terms
     due = terms.cohorts > 0 and terms.soonest(terms.first, last) == 0 <= last
     limit = int(min(terms.supply(0), terms.batch)) * (due and rollout.assured > 0)
     fixed = terms.drafted or min(limit, terms.scheduled[0] if terms.scheduled else 0)
+    later = terms.days(terms.gap, terms.cohorts - 1, last)
 
-    def calendars(sizes: Array, first: int, count: int, holds: bool) -> Iterator[_Choice]:
-        days = terms.days(first, count, last)
-        days, ends = days[days > 0], () if terms.scheduled else (good, last)
+    def calendars(sizes: Array, days: np.ndarray, held: int = 0) -> Iterator[_Choice]:
+        days, ends = days[days > 0], () if terms.scheduled else (good // 2, good, last)
         spare = {0, *(max(0, end - day) // terms.look for end in ends for day in days[-1:])}
-        for rounds in sorted(spare):
-            waits = np.linspace(rounds, 0, len(days))[::-1].astype(int) * terms.look
-            yield _Choice(sizes, days + waits, int(holds) + int(rounds > 0 and len(days) > holds))
+        for wait in terms.look * np.array(sorted(spare)):
+            yield _Choice(sizes, np.append(days[:-1], days[-1:] + wait), held + wait)
 
     if fixed or limit:
         sizes = np.array([fixed]) if fixed else np.unique(_sizes(rollout, limit).clip(0, limit))
-        yield from calendars(sizes, terms.gap, terms.cohorts - 1, holds=False)
-    # Where lists are weeks apart and another can follow, a small one is the way to wait.
-    followed = limit and len(terms.days(terms.gap, terms.cohorts - 1, last))
-    if not fixed and not (followed and terms.gap > 2 * _HOLD_DAYS):
-        wait = min(terms.gap, _HOLD_DAYS) if due else terms.first
-        yield from calendars(np.zeros(1), wait, terms.cohorts, holds=limit > 0)
+        yield from calendars(sizes, later)
+    if not fixed and not (limit and len(later)):
+        wait = terms.next_round(min(terms.gap, _HOLD_DAYS)) if due else terms.first
+        yield from calendars(np.zeros(1), terms.days(wait, terms.cohorts, last), wait * (limit > 0))
 
 
 def _sizes(rollout: Rollout, limit: int) -> Array:
@@ -106,8 +107,8 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     # One list alone is judged by its outcomes. Several are judged by the belief when the last is
     # sized, which takes fewer futures for the same precision.
     alone = len(later) + sizes.any() <= 1
-    thinned = np.argsort(rollout.per_letter)[_THINNING // 2 :: _THINNING]
-    futures = slice(None) if alone else thinned
+    thinned = np.argsort(rollout.per_letter[:DRAWS])[_THINNING // 2 :: _THINNING]
+    futures = slice(None) if alone else np.append(thinned, thinned + DRAWS)
     played = rollout.play(np.tile(sizes, len(paces)), paces.repeat(len(sizes)), later, futures)
     mean, sd = (played.total, 0 * played.total) if alone else (played.mean, played.sd)
     costs, chances = cost_of_ending(mean, sd, played.late, terms)
@@ -115,7 +116,7 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     postage, asked = terms.letter_price / (terms.letter_price + visits), played.letters * usual
     costs += (postage * asked + (1 - postage) * played.foreseen).sum(axis=0)
     days = np.array([0, *later])[:, None, None]
-    costs += cost_of_timing(asked, days, terms)
+    costs += cost_of_timing(asked, days) + cost_of_failure(played.total + played.late, terms)
     costs, chances = (each.mean(axis=1).reshape(len(paces), -1) for each in (costs, chances))
     if len(sizes) == 1:
         return sizes, costs, chances

@@ -61,8 +61,9 @@ class Rollout:
     def unasked(self) -> Array:
         """Those who come in time from the letters out, and as walk-ins: (2, FUTURES)."""
         random, out = np.random.default_rng([self.seed, 0]), self.out[0]
-        walk_ins = random.poisson(self.pipeline.walk_ins[DRAW] * max(self.terms.deadline, 0))
-        return np.array([random.normal(out, np.sqrt(self.pipeline.dispersion * out)), walk_ins])
+        letters = random.normal(out, np.sqrt(self.pipeline.dispersion * out))
+        days = max(self.terms.deadline, 0)
+        return np.array([letters, random.poisson(self.pipeline.walk_ins[DRAW] * days)])
 
     @cached_property
     def unaided(self) -> Array:
@@ -175,7 +176,11 @@ class Rollout:
 
 @lru_cache(128)
 def _luck(seed: int, place: int) -> Array:
-    """Three standard normal scores and the days late, for the list in a place: (4, FUTURES)."""
-    ranks = np.tile((np.arange(FUTURES) + 0.5) / FUTURES, (4, 1))
+    """Three standard normal scores and the days late, for the list in a place: (4, FUTURES).
+
+    A draw's two futures have opposite luck, so that no plan wins by the luck of its places.
+    """
+    ranks = np.tile((np.arange(DRAWS) + 0.5) / DRAWS, (4, 1))
     ranks = np.random.default_rng([seed, 3, place + 2]).permuted(ranks, axis=1)
+    ranks = np.hstack([ranks, 1 - ranks])
     return np.vstack([ndtri(ranks[:3]), (-_LATE_DAYS * np.log(2 * ranks[3])).clip(0)])

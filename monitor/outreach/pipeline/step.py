@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaln, softmax
 
 from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.flow import Flow
@@ -34,13 +35,21 @@ class Queue:
 
 
 def shrunken_ratios(
-    labels: np.ndarray, observed: np.ndarray, expected: np.ndarray, shape: float
+    labels: np.ndarray, observed: np.ndarray, expected: np.ndarray, *shapes: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each label's (a + observed) / (a + expected), and its gamma posterior's shape."""
+    """Return each label's (a + observed) / (a + expected), and its gamma posterior's shape.
+
+    Where several `shapes` a are given, each is weighted by its negative binomial likelihood.
+    """
     observed, expected = np.bincount(labels, observed), np.bincount(labels, expected)
     observed *= expected > TINY
     expected *= observed.sum() / max(expected.sum(), TINY)
-    return (shape + observed) / (shape + expected), shape + observed
+    a = np.array(shapes)[:, None]
+    fits = (
+        gammaln(a + observed) - gammaln(a) + a * np.log(a) - (a + observed) * np.log(a + expected)
+    )
+    weights = softmax(fits.sum(axis=1))
+    return weights @ ((a + observed) / (a + expected)), weights @ (a + observed)
 
 
 def count_by_day(flow: Flow, days: np.ndarray, weights: Array | None = None) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.eligibility import WAITING
 from monitor.outreach.pipeline.strata import Strata
@@ -40,30 +39,16 @@ def supply_of(
     return supply
 
 
-def goals_of(replan: EnrollmentPlan, attributes: list[str]) -> pd.DataFrame:
-    """The replan's `planned` and `enrolled` for each group that the list can tell apart.
-
-    A group that is one of the replan's subgroups also has its range, `lower` to `upper`.
-    """
-    cells = pd.DataFrame([cell.group for cell in replan.cells])
-    goals = pd.DataFrame([{"planned": c.total, "enrolled": c.enrolled} for c in replan.cells])
-    goals = goals.groupby([cells[name] for name in attributes] or (lambda _: 0), sort=False).sum()
-    ranges = {frozenset(s.group.items()): (s.lower, s.upper) for s in replan.subgroups}
-    groups = goals.index.to_frame().to_dict("records")
-    goals[["lower", "upper"]] = [ranges.get(frozenset(g.items()), (np.nan,) * 2) for g in groups]
-    return goals
-
-
 def cohort_shares(
-    strata: Strata, goals: pd.DataFrame, cohorts: pd.Series
+    strata: Strata, groups: pd.DataFrame, cohorts: pd.Series
 ) -> dict[int, list[float]]:
     """Split each posted cohort among the groups. `cohorts` has each letter's."""
-    if not strata.attributes:
+    if groups.columns.empty:
         return {}
-    places = pd.MultiIndex.from_frame(goals.index.to_frame()).get_indexer(
+    places = pd.MultiIndex.from_frame(groups).get_indexer(
         pd.MultiIndex.from_frame(strata.labels[strata.attributes])
     )
     return {
-        cohort: list(np.bincount(own[own >= 0], minlength=len(goals)) / len(own))
+        cohort: list(np.bincount(own[own >= 0], minlength=len(groups)) / len(own))
         for cohort, own in pd.Series(places[strata.mailed]).groupby(cohorts)
     }

@@ -3,11 +3,9 @@
 import math
 from typing import Literal
 
-from monitor.outreach.pipeline.future import Future
+from monitor.outreach.pipeline.future import MATERIAL, Future
 
 Term = Literal["budget", "candidates", "cohorts", "batch", "schedule", "deadline"]
-# Lifting a limit matters if it changes the chance by this much.
-_MATERIAL = 0.04
 _MORE_COHORTS, _AS_TIGHT = 30, 1.1
 
 
@@ -34,9 +32,9 @@ def binding_terms(future: Future) -> list[Term]:
 
     best = chance_without(list(lifted))
     gain = best - future.chance
-    if gain < _MATERIAL:
+    if gain < MATERIAL:
         return ["deadline"]
-    enough = max(_MATERIAL, gain / 4)
+    enough = max(MATERIAL, gain / 4)
     needed = [n for n in lifted if chance_without([m for m in lifted if m != n]) < best - enough]
     # A limit that a tighter one keeps the trial from reaching is not yet in the way.
     letters: dict[Term, float] = {

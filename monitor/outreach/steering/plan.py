@@ -13,6 +13,7 @@ from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.results import Limit
+from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.slots import Slots, open_slots
 from monitor.outreach.steering.steer import Aim, Yields, steer
 
@@ -43,7 +44,7 @@ def plan_mail(
     pipeline: Pipeline,
     terms_at: Callable[[float], Terms],
     supply: pd.DataFrame,
-    goals: pd.DataFrame | None,
+    goals: Goals | None,
     seed: int,
     channels_for: Callable[[Array], tuple[ChannelMix, float | None, Array]],
     by_channel: bool,
@@ -67,7 +68,7 @@ def _plan_letters(
     pipeline: Pipeline,
     terms: Terms,
     supply: pd.DataFrame,
-    goals: pd.DataFrame | None,
+    goals: Goals | None,
     seed: int,
     cost_per_letter: float | None,
     relative: np.ndarray | float = 1,

@@ -10,29 +10,33 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from monitor.accrual.distribution import TINY
 from monitor.base.rounding import round_keeping_sum
 from monitor.outreach.pipeline.model import Pipeline
 from monitor.outreach.results import SteeredGroup, Steering
+from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.site_limits import fill_in, fit_sites, ratio
-
-# A group is aimed this many standard deviations above its lower limit: clear of it 9 times in 10.
-_FLOOR_Z = 1.28
 
 
 @dataclass(frozen=True)
 class Yields:
-    """The pipeline's means. `first` and `on_the_way` are (strata,); `repeat` multiplies `first`."""
+    """The pipeline's means. `first` and `on_the_way` are (strata,); `repeat` multiplies `first`.
+
+    `certainty` is exp(−3 SD(ln `first`)), the part of a need that no likely yield overfills.
+    """
 
     first: np.ndarray
     repeat: float
     on_the_way: np.ndarray
     so_far: float
     measured: bool
+    certainty: np.ndarray | float = 1
 
     @classmethod
     def of(cls, pipeline: Pipeline) -> "Yields":
         first, on_the_way = pipeline.yields.mean(axis=0), pipeline.on_the_way.mean(axis=0)
-        return cls(first, pipeline.repeat, on_the_way, pipeline.so_far, pipeline.measured)
+        known = np.exp(-3 * np.log(pipeline.yields + TINY).std(axis=0))
+        return cls(first, pipeline.repeat, on_the_way, pipeline.so_far, pipeline.measured, known)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Aim:
 
 def steer(
     strata: pd.DataFrame,
-    goals: pd.DataFrame,
+    goals: Goals,
     yields: Yields,
     places: float,
     budget: int,
@@ -65,9 +69,7 @@ def steer(
     enrolled or on their way, and supply is candidates × yield. A group's need is split over its
     strata in proportion to their supply. The list is short only of letters that cannot go out now.
 
-    `goals` has `planned` and `enrolled` for each group, and the list's attributes as its index.
-    Where it has a group's range, `lower` to `upper`, the group is kept clear of the lower limit.
-    `strata` has those attributes in its index too ("" if unknown), and as columns `site`, that
+    `strata` has the groups' attributes in its index ("" if unknown), and as columns `site`, that
     site's `room` for participants, and the candidates who are `fresh`, due a `repeat` now, and due
     one now or `later`. `places` counts those on their way too.
 
@@ -75,20 +77,21 @@ def steer(
     screening slots, the `visits` that a letter brings and those that its site can take from this
     cohort (`next_visits`) and from all (`all_visits`).
     """
-    attributes = [name for name in goals.index.names if name]
-    member = _membership(strata.index.to_frame(index=False)[attributes], goals)
+    planned = goals.planned
+    # P(group | stratum) goes by the plan where an attribute is unknown.
+    weights = goals.fitting(strata.index.to_frame(index=False)) * (planned + 1e-6)
+    member = sparse.csr_array(ratio(weights, weights.sum(axis=1, keepdims=True)))
     by_group = member.T.tocsr()
     fresh, repeat, later = (strata[name].to_numpy(float) for name in ("fresh", "repeat", "later"))
     listed, fresh = fresh, fresh + np.asarray(strata.get("expected", 0))
     rate, repeat_rate = yields.first, yields.first * yields.repeat
     supply = fresh * rate + later * repeat_rate
     group_supply = by_group @ supply
-    planned = goals["planned"].to_numpy(float)
     on_the_way = by_group @ yields.on_the_way
-    committed = goals["enrolled"].to_numpy(float) + on_the_way
+    committed = goals.enrolled + on_the_way
     wanted = max(0.0, places - yields.on_the_way.sum())
     growth = max(1.0, (committed.sum() + min(wanted, supply.sum())) / max(planned.sum(), 1))
-    floor = _floors(goals, on_the_way, growth)
+    aims = goals.aims(on_the_way, growth)
 
     def letters_for(enrollments: np.ndarray) -> np.ndarray:
         """First letters and repeats, (2, strata)."""
@@ -99,8 +102,8 @@ def steer(
         return float(letters_for(enrollments).sum())
 
     def filled_to(level: float) -> np.ndarray:
-        """Levels up to 1 bring each group to its floor, and the rest to a multiple of its plan."""
-        aim = np.maximum(min(level, 1) * floor, (level - 1) * planned)
+        """Levels up to 1 bring each group to its aim, and the rest to a multiple of its plan."""
+        aim = np.maximum(min(level, 1) * aims, (level - 1) * planned)
         return supply * (member @ ratio(np.clip(aim - committed, 0, group_supply), group_supply))
 
     def is_wanted(enrollments: np.ndarray) -> bool:
@@ -120,8 +123,10 @@ def steer(
     plan = fill_in(fit_sites(plan, supply, member, site, limits), plan.sum(), supply, site, limits)
     plan *= min(1.0, budget / max(cost(plan), 1e-9))
     # Filling in for another group waits as long as it can, since addresses may yet be found.
-    own = np.maximum(floor, growth * planned) - committed
-    turns = [np.minimum(plan, plan * (member @ ratio(own.clip(0), by_group @ plan))), plan]
+    own = np.maximum(aims, growth * planned) - committed
+    own = np.minimum(plan, plan * (member @ ratio(own.clip(0), by_group @ plan)))
+    # Too many of a group cannot be undone, so the part that is safe at a high yield goes first.
+    turns = [own * yields.certainty, own, plan]
     if slotted:
         # A slot that goes unused is lost, so a site comes first as far as the plan needs its slots.
         next_visits = strata["next_visits"].to_numpy()
@@ -141,13 +146,13 @@ def steer(
     needed = round(cost(plan))
     unsteered = round(cost(supply * ratio(plan.sum(), supply.sum())))
     steering = Steering(
-        attributes=attributes,
+        attributes=list(goals.groups),
         measured=yields.measured,
         groups=[
             SteeredGroup(
-                group={name: goals.index.get_level_values(name)[i] for name in attributes},
+                group=goals.groups.iloc[i].to_dict(),
                 planned=round(planned[i]),
-                enrolled=goals["enrolled"].iloc[i],
+                enrolled=round(goals.enrolled[i]),
                 on_the_way=on_the_way[i],
                 enrollments_per_letter=group_rate[i],
                 candidates=round(candidates),
@@ -175,19 +180,6 @@ def steer(
     return Aim(first, repeats, steering, plan / rate / max(cost(plan), 1e-9))
 
 
-def _floors(goals: pd.DataFrame, on_the_way: np.ndarray, growth: float) -> np.ndarray:
-    """Return each group's floor, in a trial that will end at `growth` times its plan.
-
-    That is min(upper, lower + 1.28 √max(planned − enrolled, on_the_way)), or 0 with no range. The
-    root is the standard deviation of the count still to come, so small groups are written to early.
-    """
-    planned, lower, upper = (
-        growth * goals.reindex(columns=["planned", "lower", "upper"]).to_numpy().T
-    )
-    to_come = np.maximum(planned - goals["enrolled"].to_numpy(), on_the_way)
-    return np.asarray(np.nan_to_num(np.minimum(upper, lower + _FLOOR_Z * np.sqrt(to_come))))
-
-
 def _in_turn(turns: list[np.ndarray], letters: int) -> np.ndarray:
     """Move from no letters toward each of the `turns` in order, until there are so many."""
     taken = 0 * turns[0]
@@ -198,16 +190,6 @@ def _in_turn(turns: list[np.ndarray], letters: int) -> np.ndarray:
         if letters > turn.sum() > taken.sum():
             taken = turn
     return round_keeping_sum(taken.ravel()).reshape(taken.shape)
-
-
-def _membership(strata: pd.DataFrame, goals: pd.DataFrame) -> sparse.csr_array:
-    """Return P(group | stratum), (strata, groups): by the plan where an attribute is unknown."""
-    fits = np.ones((len(strata), len(goals)), dtype=bool)
-    for name, column in strata.items():
-        values = column.to_numpy(object)[:, None]
-        fits &= (values == goals.index.get_level_values(name).to_numpy(object)) | (values == "")
-    weights = fits * (goals["planned"].to_numpy(float) + 1e-6)
-    return sparse.csr_array(ratio(weights, weights.sum(axis=1, keepdims=True)))
 
 
 def _bisect(allowed: Callable[[float], bool], top: float) -> float:
