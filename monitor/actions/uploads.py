@@ -152,8 +152,9 @@ def preview(trial: Trial, by: str) -> Preview:
     try:
         for judged in judge_sources(then):
             sources.append(_compared(then, judged, judged.source in touched))
-        # Only a round's later stages read all the tables of the plan.
-        if None in touched and not any(each.judged.blocked for each in sources):
+        # Only a round's later stages read the sites' mix, and fit the plan's tables together.
+        blocked = any(each.judged.blocked for each in sources)
+        if "site_mix" in pending.files or (None in touched and not blocked):
             rehearse_round(then.folder, then.config, None, lambda *_: None)
     except InputError as error:
         problem = error

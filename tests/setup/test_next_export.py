@@ -140,8 +140,11 @@ def test_nothing_is_replaced_under_a_running_round_or_by_a_failed_write(desk, mo
     desk.confirm(shown)
 
 
-def test_a_file_that_would_be_blocked_needs_a_reason(desk):
-    shown = desk.upload(export(10))
+def test_a_file_that_would_be_blocked_needs_a_reason(stored_trial):
+    desk = Desk(stored_trial.path)
+    people = stored_trial.enroll(30)
+    ingest_sources(desk.trial)
+    shown = desk.upload(people[:10])
     assert [each.blocked.faults for each in shown.preview.to_accept] == [["records"]]
     with pytest.raises(InputError, match="reason is blank"):
         desk.confirm(shown)
