@@ -16,6 +16,7 @@ from monitor.rounds.run import run_round
 from monitor.store.audit import audit
 from monitor.store.tables.rounds import AuditEntry
 from monitor.trial.folder import open_trial
+from tests.support.browser import browser, serious_findings  # noqa: F401
 from tests.support.folder import START, TrialFolder
 
 pytestmark = pytest.mark.slow
@@ -288,3 +289,20 @@ def test_dates_and_numbers_are_read_as_typed():
     edit = first_settings({"sites": "Leeds, 1,200\nSite 1,120", "recipients": "a@b.org, Board"})
     assert edit.files == {"uploads/sites.csv": b"site,target\nLeeds,1200\nSite 1,120\n"}
     assert edit.values["recipients"] == [{"email": "a@b.org", "role": "dsmb"}]
+
+
+def test_an_amendment_by_keyboard_on_a_phone(team, owned, browser):  # noqa: F811
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.goto(owned.link)
+    page.goto(f"{owned.url}/trials/t")
+    for link in ("Settings", "Target and dates"):
+        page.get_by_role("link", name=link, exact=True).press("Enter")
+    page.get_by_label("Target", exact=True).fill("1,200")
+    page.keyboard.press("Enter")
+    assert "needs a reason" in page.get_by_role("alert").inner_text()
+    assert not serious_findings(page)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.get_by_label("Reason").fill("Agreed with the funder")
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Start a round").wait_for()
+    assert team.written["trial"]["target"] == 1200
