@@ -47,7 +47,7 @@ class DirectTrial(TendedTrial):
         self.process = None
         while self.requests:
             as_of, waiting = self.requests.popleft(), RoundRequest.read(self.folder)
-            if as_of or (waiting and waiting.as_of not in filter(None, self.requests)):
+            if as_of or (waiting and waiting.as_of not in {*self.requests} - {None}):
                 self._start(str(as_of or (waiting and waiting.as_of) or ""), "requested")
                 return
         if has_room and self._to_follow and self._to_follow.pop() == RoundAttempt.read(self.folder):
