@@ -150,8 +150,8 @@ def _describe_all(result: "Mailings") -> Iterator[str]:
         yield "No list yet. A round drafts one when [allocation] and candidates are configured."
     for summary in result.mailings:
         yield from _describe(summary)
-        if effect := result.effects.get(summary.id):
-            yield f"  {effect.summary}"
+        if summary.waiting:
+            yield f"  {result.said_of(summary)}"
 
 
 def _describe(summary: "MailingList") -> Iterator[str]:

@@ -86,9 +86,8 @@ def next_cohort(
             campaign, pool.people, allocation, steered, plan.size, plan.future.terms.done + 1, mix
         )
     future = plan.future.under(drafted=len(draft.rows)) if draft else plan.future
-    gain = float(future.per_letter.mean() / future.pipeline.so_far)
     upcoming = [
-        UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size, relative_yield=gain)
+        UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size)
         for day, size in ([] if stop else future.course.usual_cohorts())
     ]
     held = due and not draft and not plan.size and bool(upcoming)

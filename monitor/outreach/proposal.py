@@ -8,7 +8,7 @@ from monitor.allocation.results import Allocation
 from monitor.base.values import Unavailable
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
-from monitor.outreach.draft_effect import chance_over, effect_of, yield_of
+from monitor.outreach.draft_effect import chance_over, effect_of
 from monitor.outreach.next_cohort import CohortProposal, next_cohort
 from monitor.outreach.reminders import next_reminders
 from monitor.outreach.results import MailingOutlook
@@ -40,8 +40,7 @@ def propose_mail(
     if outlook.stop is None and future.due and (larger := future.larger):
         outlook = outlook.replace(larger=effect_of(campaign, larger, plans, level))
     if reminders:
-        rows, worth = reminders.rows, future.pipeline.repeat
-        brought = yield_of(campaign, future, len(rows), rows["plan"], worth)
+        brought = effect_of(campaign, future, reminders.rows["plan"], level, reminders=True)
         outlook = outlook.replace(reminder_effect=brought)
     outlook = outlook.replace(
         reminders_sent=len(campaign.letters.postings.reminders),

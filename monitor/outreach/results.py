@@ -88,10 +88,12 @@ class MailingList(Frozen):
         return self.state in ("released", "posted")
 
 
-class ListYield(Frozen):
+class ListEffect(Frozen):
     """So many `letters` should lead to `visits`, and bring so many participants by the deadline.
 
-    Costs are null in a trial that has given none.
+    The `total` by then, at `level`, and the chances that it falls `short` of the target or goes
+    `over` 110% of it, count on later lists. `later` is the chance that there is one. Costs are null
+    in a trial that has given none.
     """
 
     letters: Plain[int]
@@ -100,25 +102,6 @@ class ListYield(Frozen):
     letters_cost: Plain[float | None]
     visits_cost: Plain[float | None]
     currency: Plain[str]
-
-    @property
-    def summary(self) -> str:
-        people, visits = plural(self.brings, "participant"), plural(self.visits, "screening visit")
-        said = f"It should bring about {people} in time, from about {visits}"
-        if self.letters_cost is None or self.visits_cost is None:
-            return f"{said}."
-        rounded = float(f"{self.letters_cost + self.visits_cost:.3g}")
-        cost = f"{rounded:,.0f} {self.currency}"
-        return f"{said}, at a cost of about {cost} ({self.letters_cost:,.0f} for the letters)."
-
-
-class ListEffect(ListYield):
-    """What follows from a cohort's list, if it goes out when it is expected to.
-
-    The `total` by the deadline, at `level`, and the chances that it falls `short` of the target or
-    goes `over` 110% of it, count on later lists. `later` is the chance that there is one.
-    """
-
     total: Plain[CountInterval]
     level: Plain[float]
     short: Plain[float]
@@ -128,8 +111,13 @@ class ListEffect(ListYield):
 
     @property
     def summary(self) -> str:
+        people, visits = plural(self.brings, "participant"), plural(self.visits, "screening visit")
+        said = f"It should bring about {people} in time, from about {visits}"
+        if self.letters_cost is not None and self.visits_cost is not None:
+            cost = f"{float(f'{self.letters_cost + self.visits_cost:.3g}'):,.0f} {self.currency}"
+            said += f", at a cost of about {cost} ({self.letters_cost:,.0f} for the letters)"
         return (
-            f"{super().summary} With {'later lists as needed' if self.later else 'no later list'}, "
+            f"{said}. With {'later lists as needed' if self.later else 'no later list'}, "
             f"the total by the deadline should be {self.total.lower:,} to {self.total.upper:,} "
             f"({100 * self.level:g}% interval). The chance of falling short of the target is "
             f"{chance_text(self.short)}, and that of passing {OVERSHOOT:.0%} of it is "
@@ -141,7 +129,11 @@ class Mailings(Frozen):
     """`effects` are those of the lists that wait, by number, as the latest round found them."""
 
     mailings: list[MailingList]
-    effects: dict[int, ListEffect | ListYield] = {}
+    effects: dict[int, ListEffect] = {}
+
+    def said_of(self, waiting: MailingList) -> str:
+        effect = self.effects.get(waiting.id)
+        return effect.summary if effect else "Run a round to see what it should bring."
 
 
 class SteeredGroup(Frozen):
@@ -178,11 +170,8 @@ class Steering(Frozen):
 
 
 class UpcomingCohort(Frozen):
-    """`relative_yield` compares its enrollments per letter with those of the letters so far."""
-
     on: Plain[date]
     letters: Plain[int]
-    relative_yield: Plain[float] = 1.0
 
 
 class PostedCohort(Frozen):
@@ -311,11 +300,11 @@ class MailingOutlook(Frozen):
     last_draft_on: Plain[date | None] = None
     effect: Plain[ListEffect | None] = None
     larger: Plain[ListEffect | None] = None
-    reminder_effect: Plain[ListYield | None] = None
+    reminder_effect: Plain[ListEffect | None] = None
     over: Plain[float | None] = None
 
     @property
-    def effects(self) -> dict[int, ListEffect | ListYield]:
+    def effects(self) -> dict[int, ListEffect]:
         pairs = (self.draft, self.effect), (self.reminder_draft, self.reminder_effect)
         return {draft.id: effect for draft, effect in pairs if draft and effect}
 

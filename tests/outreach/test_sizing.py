@@ -83,10 +83,12 @@ def test_a_draft_gives_way_once_the_budget_allows_a_larger_one_unless_a_person_c
     if own:
         file = trial.path / small["file"]
         small = trial.mailing("override", 1, "--file", file, "--by", "Bo", "--reason", "Ours").json
+        assert "Run a round to see" in trial.run("mailing").out
     trial.config["allocation"]["letters"] = 4000
     mailing = trial.round(START + timedelta(61))["mailing"]
     assert (mailing["draft"]["id"] == small["id"]) == own
     assert (mailing["assurance"]["chance"] > 0.9) != own
+    assert mailing["effect"]["letters"] == mailing["draft"]["letters"]
     assert mailing["assurance"]["binds"] == []
 
 
@@ -153,6 +155,8 @@ def test_reminders_stop_short_of_overshooting_the_target(trial, target, reminded
     trial.config["mailing"]["remind_after_days"] = 21
     mailing = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
     assert mailing["reminder_draft"]["letters"] in reminded
+    effect = mailing["reminder_effect"]
+    assert effect["total"]["median"] == pytest.approx(48 + effect["brings"], abs=3)
 
 
 def test_reminders_are_not_added_to_a_last_cohort_that_gives_the_assurance(trial):

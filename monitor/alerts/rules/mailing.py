@@ -13,7 +13,6 @@ from monitor.outreach.results import (
     UNMEASURED,
     Assurance,
     Limit,
-    ListYield,
     MailingList,
     MailingOutlook,
     Mailings,
@@ -86,7 +85,7 @@ def review(assessment: Assessment) -> list[Review]:
 
 def review_lists(lists: Mailings) -> Review:
     """Judge only the alerts that ask for a list to go out, after a decision between rounds."""
-    findings = [_waiting(s, lists.effects.get(s.id)) for s in lists.mailings if s.waiting]
+    findings = [_waiting(s, lists.said_of(s)) for s in lists.mailings if s.waiting]
     return Review(kind="mailing", topic="list", findings=findings)
 
 
@@ -221,13 +220,13 @@ def _queue(site: SiteScreening) -> str:
     return f"{site.waiting:,} people are waiting, and it can screen {site.per_week:g} a week."
 
 
-def _waiting(draft: MailingList, effect: ListYield | None) -> Finding:
+def _waiting(draft: MailingList, effect: str) -> Finding:
     approved = draft.state == "approved"
     job = "release_list" if approved else "approve_list"
     return _watch(
         f"list {draft.id}",
         f"The list for {draft.purpose} is waiting to go out",
-        joined(f"List {draft.id} has {draft.letters:,} letters.", effect.summary if effect else ""),
+        joined(f"List {draft.id} has {draft.letters:,} letters.", effect),
         "Release it." if approved else "Look at it, then approve and release it.",
         topic="list",
         step=Step(job=job, number=draft.id, file=str(draft.file)),
@@ -237,7 +236,7 @@ def _waiting(draft: MailingList, effect: ListYield | None) -> Finding:
 
 def _next_steps(outlook: MailingOutlook) -> Iterator[Finding]:
     for draft in filter(None, (outlook.draft, outlook.reminder_draft)):
-        yield _waiting(draft, outlook.effects.get(draft.id))
+        yield _waiting(draft, outlook.effects[draft.id].summary)
     if outlook.larger:
         yield _watch(
             "trade-off",

@@ -63,10 +63,17 @@ class Future:
         latest = np.quantile((arrived < _TOO_LATE).sum(axis=1), 0.2)
         return end - int(good), end - int(latest)
 
-    def in_time(self, days: np.ndarray) -> Array:
-        """The share of a list's enrollments expected by the deadline, if drafted on each day."""
-        to_spare = (self.terms.deadline - self.terms.lag - days).clip(0, LONGEST_DELAY)
-        return self.pipeline.arrived.mean(axis=0)[to_spare]
+    @property
+    def in_time(self) -> float:
+        """The share of the enrollments from today's list that is expected by the deadline."""
+        to_spare = np.clip(self.terms.deadline - self.terms.lag, 0, LONGEST_DELAY)
+        return float(self.pipeline.arrived[:, to_spare].mean())
+
+    def with_letters_out(self, letters: float) -> "Future":
+        """The same trial, if so many more first letters were drafted today, in no cohort."""
+        days = np.pad(self.pipeline.reached[-1], ((0, 0), (max(self.terms.lag, 1), 0)))
+        more = letters * self.per_letter[:, None] * days[:, : LONGEST_DELAY + 1]
+        return replace(self, pipeline=replace(self.pipeline, coming=self.pipeline.coming + more))
 
     @property
     def most_reminders(self) -> float:
@@ -190,7 +197,7 @@ def _follow(future: Future) -> Course:
     plan = choose(judged, *future.last_days)
     played = rollout.play(np.array([plan.size]), np.array([plan.pace]), plan.later, slice(None))
     short = terms.target - judged.unaided.mean()
-    each = future.per_letter.mean() * future.in_time(np.zeros(1, int)).item() + TINY
+    each = future.per_letter.mean() * future.in_time + TINY
     return Course(
         days=np.array([0, *plan.later]),
         letters=played.letters[:, 0].T,

@@ -116,7 +116,9 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     postage, asked = terms.letter_price / (terms.letter_price + visits), played.letters * usual
     costs += (postage * asked + (1 - postage) * played.foreseen).sum(axis=0)
     days = np.array([0, *later])[:, None, None]
-    costs += cost_of_timing(asked, days) + cost_of_failure(played.total + played.late, terms)
+    costs += cost_of_timing(asked, days)
+    if alone:  # otherwise the last list makes up whatever can be
+        costs += cost_of_failure(played.total + played.late, terms)
     costs, chances = (each.mean(axis=1).reshape(len(paces), -1) for each in (costs, chances))
     if len(sizes) == 1:
         return sizes, costs, chances
