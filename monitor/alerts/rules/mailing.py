@@ -235,8 +235,8 @@ def _waiting(draft: MailingList, effect: str) -> Finding:
 
 
 def _next_steps(outlook: MailingOutlook) -> Iterator[Finding]:
-    for draft in filter(None, (outlook.draft, outlook.reminder_draft)):
-        yield _waiting(draft, outlook.effects[draft.id].summary)
+    drafts = list(filter(None, (outlook.draft, outlook.reminder_draft)))
+    yield from review_lists(Mailings(mailings=drafts, effects=outlook.effects)).findings
     if outlook.larger:
         yield _watch(
             "trade-off",
