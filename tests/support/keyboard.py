@@ -31,9 +31,9 @@ class Keyboard:
         return self.page.inner_text("main")
 
     def type(self, form, **fields):
-        """Fill in the form whose action ends so, and stay in its last field."""
+        """Fill in the form whose action has this, and stay in its last field."""
         for name, text in fields.items():
-            self.reach(self.page.locator(f'form[action$="{form}"] [name={name}]'))
+            self.reach(self.page.locator(f'form[action*="{form}"] [name="{name}"]'))
             self.page.keyboard.type(text)
 
     def submit(self, form, **fields):
