@@ -72,7 +72,13 @@ def test_a_manager_goes_from_an_empty_folder_to_a_signed_report(tmp_path, browse
         report = sign_off(me)
         assert not PRIVATE.search(report + site.output)
     assert me.errors == []
-    for words in ("Ada Okafor", "Knee trial", "54 of 55", "A smaller effect size", "Funding ended"):
+    for words in (
+        "Ada Okafor",
+        "Knee trial",
+        "98% of the target of 55",
+        "A smaller effect size",
+        "Funding ended",
+    ):
         assert words in report
 
 
@@ -101,7 +107,7 @@ def set_up_in_five_screens(me, export):
     )
     me.press("Make the first report")
     me.wait_for("Round 1 is stored")
-    assert "27 of 120" in me.press("Read the board's report", "link")
+    assert "27\n22% of the target of 120" in me.press("Read the board's report", "link")
     me.page.go_back()
 
 
