@@ -23,15 +23,19 @@ _LATE_SHARES = np.linspace(0.05, 0.95, 10)
 def mean_slips(calendar: SiteCalendar, due: Array, today: int) -> Array:
     """Return the mean days by which each opening that is `due` will slip, (sites,).
 
-    It is (2 × 0.2 × days until due + Σ lateness) / (2 + n), over the n sites whose planned day has
-    passed. One that is overdue counts as twice as late as it is, and waits at least as long again.
+    It solves m = (2 × 0.2 × days until due + Σ lateness) / (2 + n), over the n sites whose planned
+    day has passed. One that is t days overdue waits max(m, t) more, so its lateness is t + that.
     """
-    waiting = (calendar.opened > today) & (calendar.closed > today)
-    judged = (calendar.planned < today) & (waiting | (calendar.opened <= today))
-    late = np.minimum(calendar.opened, today)[judged] - calendar.planned[judged]
-    record = (late.clip(0) * (1 + waiting[judged])).sum()
+    passed = calendar.planned < today
+    late = (calendar.opened[passed] - calendar.planned[passed]).clip(0)
+    late = late[calendar.opened[passed] <= today]
+    waiting = passed & (calendar.opened > today) & (calendar.closed > today)
+    overdue = np.sort(today - calendar.planned[waiting])[::-1]
     guess = _GUESS_SITES * _USUAL_SLIP * (due - today - 1).clip(0)
-    return np.maximum((guess + record) / (_GUESS_SITES + judged.sum()), today - due)
+    # The solution is the largest of those in which the k longest overdue have t > m.
+    totals = guess[:, None] + late.sum() + overdue.sum() + np.append(0, overdue.cumsum())
+    means = totals / (_GUESS_SITES + len(late) + np.arange(len(overdue) + 1))
+    return np.maximum(means.max(axis=1), today - due)
 
 
 def draw_openings(
