@@ -15,6 +15,7 @@ from monitor.accrual import forecast as method
 from monitor.accrual.at_rest import complete
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
 from monitor.accrual.history import Goal, build_history
+from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.models import MODELS
 from monitor.accrual.periods import first_day
 from monitor.accrual.projection import Premises, Projection, project
@@ -186,12 +187,14 @@ def project_file(
         check_caps(settings.caps, read.people, read.sites, {})
     goal = _goal(read.people, options)
     lags = {"enrollment": lag, "event": event_lag}
-    versions, closures = _from_rounds(file, options.as_of)
+    versions, closures, lifted = _from_rounds(file, options.as_of)
     entry = estimate_entry({"enrollments": read.people}, options.as_of, lags, versions)
     pause = closed_spell(closures, read.people)
     history = build_history(read.people, read.sites, goal.start, options.as_of, entry, pause)
     closes_on = config.trial.closed_on if config else None
-    premises = Premises(history, goal, settings, attributes, closes_on=closes_on)
+    premises = Premises(
+        history, goal, settings, attributes, closes_on=closes_on, lifted_caps=lifted
+    )
     projection = (complete if closed else project)(premises)
     return projection if isinstance(projection, Unavailable) else (projection, read)
 
@@ -214,12 +217,18 @@ def _with_trial(file: Path | Document, **given: Any) -> dict[str, Any]:
     return given
 
 
-def _from_rounds(file: Path | Document, as_of: date) -> tuple[dict[str, Versions], list[Closure]]:
+def _from_rounds(
+    file: Path | Document, as_of: date
+) -> tuple[dict[str, Versions], list[Closure], list[LiftedCap]]:
     if not (isinstance(file, Path) and (config := trial_of(file))):
-        return {}, []
-    from monitor.setup.entry import closures_in, versions_in  # imports the store
+        return {}, [], []
+    from monitor.setup.entry import closures_in, lifted_caps_in, versions_in  # imports the store
 
-    return versions_in(file, config, as_of), closures_in(file, config, as_of)
+    return (
+        versions_in(file, config, as_of),
+        closures_in(file, config, as_of),
+        lifted_caps_in(file, config),
+    )
 
 
 def _left_to_a_round(file: Path | Document) -> list[str]:

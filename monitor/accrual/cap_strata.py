@@ -7,6 +7,7 @@ other attributes that they treat alike. Arrays of strata are (places, profiles).
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -33,11 +34,14 @@ class CapStrata:
     `place` is that of each site, and last of the sites not yet seen. A group that is full, or has
     plainly been stopped, is *shut*. With `refit`, the model is `fitted` to everyone else, so that
     it slows once, however long ago the group was shut. If nobody else enrolled while it was open,
-    the cohorts take turns, and the next one inherits the trial's rate.
+    the cohorts take turns, and the next one inherits the trial's rate. Only the `real` people take
+    up room: the rest were turned away by a cap since lifted.
     """
 
-    def __init__(self, history: History, caps: Sequence[Cap], refit: bool) -> None:
-        self._history, self.caps = history, caps
+    def __init__(
+        self, history: History, real: np.ndarray, caps: Sequence[Cap], refit: bool
+    ) -> None:
+        self._history, self._real, self.caps = history, real, caps
         sites = pd.DataFrame({"site": [*history.calendar.names, ""]})
         if history.has_site_regions:
             sites[REGION] = [*history.regions, ""]
@@ -57,10 +61,10 @@ class CapStrata:
         self._fits = self._profiles_of(people)
         self._known = self._fits.sum(axis=1) == 1
         self._members = np.column_stack([members(history.people, cap.group) for cap in caps])
-        self.enrolled = self._members.sum(axis=0)
+        self.enrolled = self._members[real].sum(axis=0)
         self.room = np.maximum([cap.max for cap in caps] - self.enrolled, 0)
-        until = np.array([self._open_until(n) for n in range(len(caps))])
-        self._until = np.where(self.inside, until, np.inf).min(axis=2)
+        self._ends = np.array([self._open_until(n) for n in range(len(caps))])
+        self._until = np.where(self.inside, self._ends, np.inf).min(axis=2)
         self.shut = np.isfinite(self._until) & (refit and history.dated >= ENOUGH)
         is_rest = (self._fits & ~self.shut[self._at]).any(axis=1) & self._known & (self._days >= 0)
         self.nobody_else = bool(self.shut.any() and not is_rest.any())
@@ -81,6 +85,16 @@ class CapStrata:
         """Return the sites that a cap holds for, or none if it holds for all."""
         holds = self._places[self.place, cap]
         return [] if holds.all() else self._sites["site"][holds].tolist()
+
+    def shut_on(self, cap: int) -> date | None:
+        """Return the day of a shut group's last member."""
+        return self._history.date_of(self._ends[cap]) if 0 <= self._ends[cap] < np.inf else None
+
+    def share_while_open(self, cap: int) -> float:
+        """Return a group's share of the people at its sites, until it was shut."""
+        then = (self._days <= self._ends[cap]) & self._places[self._at, cap]
+        inside = (self._chances * self.inside[self._at, :, cap]).sum(axis=1)
+        return float(inside[then].sum() / max(1, then.sum()))
 
     @cached_property
     def fitted(self) -> History:
@@ -105,7 +119,7 @@ class CapStrata:
         chances = np.zeros(self._members.shape)
         for place, inside in enumerate(self.inside):
             chances[self._at == place] = self._chances[self._at == place] @ inside
-        chances *= ~self._members
+        chances *= ~self._members & self._real[:, None]
         return (chances > 0).sum(axis=0), chances.sum(axis=0)
 
     def draw_shares(self, draws: int, random: np.random.Generator) -> Array:
@@ -178,7 +192,7 @@ class CapStrata:
         others = self._known & self._places[self._at, cap] & ~self._members[:, cap]
         before, since = (others & (self._days <= last)).sum(), (others & (self._days > last)).sum()
         is_shut = before >= ENOUGH and (
-            since * math.log1p(self.enrolled[cap] / before) > math.log(_ODDS)
+            since * math.log1p(self._members[:, cap].sum() / before) > math.log(_ODDS)
         )
         return float(last) if is_shut else np.inf
 

@@ -70,6 +70,8 @@ def cap_forecasts(projection: Projection, screening: Screening) -> list[CapForec
                 on_the_way=coming if enrolled < cap.max else 0,
                 unmatched=unmatched(cap, unchecked, history.site_list),
                 sites=strata.sites_of(n),
+                shut_on=strata.shut_on(n),
+                share_while_open=strata.share_while_open(n),
             )
         )
     return forecasts

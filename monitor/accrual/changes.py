@@ -6,7 +6,8 @@ from itertools import count, islice
 
 import pandas as pd
 
-from monitor.accrual.history import History
+from monitor.accrual.history import Goal, History
+from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
@@ -19,7 +20,9 @@ from monitor.facts.regions import REGION, named_region, region_names
 def changed(projection: Projection, change: Change) -> Projection:
     """Project the trial again after a change, with the same model and random numbers."""
     premises = edited(projection.premises, change)
-    if projection.follows_sites and not shows_a_sites_pace(projection.premises.history):
+    was = projection.premises.history
+    has_pace = premises.history.pace_shares.all() and (was.enrolled or len(was.site_list))
+    if projection.follows_sites and not has_pace:
         _require_rates(change, premises.settings.model)
     if not premises.mail and change == Change(rate_change=change.rate_change):
         return Projection(premises, projection.fit)  # the pace plays no part in the fit
@@ -37,7 +40,15 @@ def edited(premises: Premises, change: Change) -> Premises:
         )
     if change.caps:
         caps = _caps(premises.settings.caps, change)
-        premises = replace(premises, settings=premises.settings.replace(caps=caps))
+        lifted, strata = list(premises.lifted_caps), premises.strata
+        for n, (was, cap) in enumerate(zip(premises.settings.caps, caps, strict=True)):
+            if strata and cap != was and (shut_on := strata.shut_on(n)):
+                share = strata.share_while_open(n)
+                lifted.append(
+                    LiftedCap(cap.group, strata.sites_of(n), shut_on, share, history.cutoff)
+                )
+        settings = premises.settings.replace(caps=caps)
+        premises = replace(premises, settings=settings, lifted_caps=lifted)
     if change.open_sites or change.close_sites:
         history = history.with_sites(_site_list(history, change))
     if premises.closes_on and goal.deadline and change.deadline and change.deadline > goal.deadline:
@@ -45,7 +56,9 @@ def edited(premises: Premises, change: Change) -> Premises:
     target, deadline = change.target or goal.target, change.deadline or goal.deadline
     curve = [(on, total) for on, total in goal.curve if on < (deadline or on) and total <= target]
     goal = replace(goal, target=target, deadline=deadline, curve=curve)
-    mail = premises.mail and premises.mail.under(goal, change.letters, pace)
+    last_day = deadline and min(deadline, premises.closes_on or date.max)
+    aim = Goal(target, goal.start, last_day)
+    mail = premises.mail and premises.mail.under(aim, change.letters, pace)
     return replace(premises, history=history, goal=goal, mail=mail, pace=premises.pace * pace)
 
 
@@ -61,14 +74,8 @@ def only_adds(change: Change, premises: Premises) -> bool:
     )
 
 
-def shows_a_sites_pace(history: History) -> bool:
-    """Say whether records name their sites, or the list tells how many sites share the pace."""
-    awaited = sum(map(bool, history.calendar.names)) if history.enrolled else 0
-    return bool(history.people["site"].ne("").any()) or len(history.site_list) > awaited
-
-
 def _require_rates(change: Change, model: str) -> None:
-    """Without a rate, each new site would be given the pace of the whole trial."""
+    """Without a rate, a new site would add nobody."""
     why = "No enrollment names its site, so nothing tells how fast a new site would enroll."
     new = [sites for sites in change.open_sites if sites.count]
     if new and model != "adaptive":

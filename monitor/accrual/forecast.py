@@ -137,6 +137,15 @@ def _notes(projection: Projection, finish: DateInterval) -> Iterator[str]:
     has_rates = np.isfinite([history.stated_rates, history.targets]).any()
     if fit.rests_on_plan and projection.follows_sites and len(history.site_list) and not has_rates:
         yield "The sites only share out the plan. To test it, give each a per_month or a target."
+    unrated = history.pace_shares == 0
+    if projection.premises.settings.model == "adaptive":
+        unrated &= np.isnan(history.stated_rates) & (history.models < 0)
+    if projection.follows_sites and unrated.any():
+        yield (
+            f"Sites still to open add nobody here if nothing tells their pace: {unrated.sum():,} "
+            "of them. Map the enrollments' site, list the open sites too or, under the adaptive "
+            "model, give each a per_month."
+        )
     room = history.room[history.calendar.closed > history.elapsed].sum()
     if projection.follows_sites and 0 < room < goal.target - history.enrolled:
         yield f"The sites' caps leave room for only {room:,.0f} more."

@@ -239,6 +239,22 @@ class History:
         return self._listed("per_month").clip(1e-6) / MONTH
 
     @cached_property
+    def pace_shares(self) -> Array:
+        """The part of the pace of an enrolling site that each site is taken to have, (sites,).
+
+        If no enrollment names its site, that pace is the trial's, and one still to open has 1/n of
+        it, for the n others listed. If none of those was open when enrollment began, the list lacks
+        the sites that set the pace, and the part is 0.
+        """
+        names, sites = self.calendar.names, self.site_list
+        if not self.dated or self.people["site"].ne("").any():
+            return np.ones(len(names))
+        opened = sites["opened_on"].fillna(sites["planned_opening_on"])[~sites["site"].isin(names)]
+        began = pd.Timestamp(self.date_of(self.days[self.dated // 10]))
+        share = 0 if (opened > began).all() else 1 / len(opened)
+        return np.where(np.equal(names, ""), 1.0, share)
+
+    @cached_property
     def models(self) -> Indices:
         """The site that each is said to be like, or −1."""
         named = self.site_list["like"]

@@ -19,6 +19,7 @@ from monitor.accrual.cap_strata import CapStrata
 from monitor.accrual.cell_draws import CellDraws, Mixes, thinned
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_draws
 from monitor.accrual.history import Goal, History
+from monitor.accrual.lifted_caps import LiftedCap, with_turned_away
 from monitor.accrual.models import MODELS, AccrualFit, fit_model
 from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive, recent_rates
 from monitor.accrual.models.constant_rate import constant
@@ -63,6 +64,7 @@ class Premises:
     site_mixes: pd.DataFrame | None = None
     lists_heed_caps: bool = False
     closes_on: date | None = None
+    lifted_caps: Sequence[LiftedCap] = ()
 
     @property
     def days_open(self) -> float:
@@ -71,12 +73,16 @@ class Premises:
     @cached_property
     def strata(self) -> CapStrata | None:
         caps = self.settings.caps
-        return CapStrata(self.history, caps, refit=not self.mail) if caps else None
+        return CapStrata(*self._unheld, caps, refit=not self.mail) if caps else None
 
     @property
     def fitted(self) -> History:
         """The history that rates are learned from, which lacks the groups that caps have shut."""
-        return self.strata.fitted if self.strata else self.history
+        return self.strata.fitted if self.strata else self._unheld[0]
+
+    @cached_property
+    def _unheld(self) -> tuple[History, np.ndarray]:
+        return with_turned_away(self.history, () if self.mail else self.lifted_caps)
 
 
 def project(premises: Premises, tuning: Tuning = TUNING) -> "Projection | Unavailable":

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from monitor.accrual.changes import changed, edited, opening_day, shows_a_sites_pace
+from monitor.accrual.changes import changed, edited, opening_day
 from monitor.accrual.history import MONTH
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import Remedy
@@ -51,7 +51,7 @@ def find_remedy(projection: Projection) -> Remedy:
         middle = middle - unreported or accrual.summary(left)[0] - accrual.summary(0)[0]
         per_month = math.ceil(middle * percent / 10 * MONTH / left) / 10
         remedy = remedy.replace(rate_increase=percent / 100, extra_per_month=per_month)
-    if projection.follows_sites and any(history.calendar.names) and shows_a_sites_pace(history):
+    if projection.follows_sites and any(history.calendar.names) and history.pace_shares.all():
         counts = range(1, min(_SITE_MULTIPLE * len(history.due), MOST_SITES) + 1)
         if sites := least(counts, lambda n: Change(open_sites=[NewSites(count=n)])):
             remedy = remedy.replace(extra_sites=sites, sites_on=opening_day(history, NewSites()))

@@ -163,6 +163,9 @@ class CapForecast(Frozen):
     unmatched: Plain[list[str]] = []
     # The sites that it holds for, unless it holds for all.
     sites: Plain[list[str]] = []
+    # The day of the last member, if the group has been stopped, and its share of people until then.
+    shut_on: Exact[date | None] = None
+    share_while_open: Exact[float] = 0
 
     @property
     def whom(self) -> str:

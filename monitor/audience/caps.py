@@ -20,7 +20,7 @@ def hide_caps(result: RoundResult, hides: Callable[[CapForecast], bool]) -> Roun
 
 
 def _without_count(cap: CapForecast, closed: bool) -> CapForecast:
-    cap = without(cap, "enrolled", "unknown", "on_the_way")
+    cap = without(cap, "enrolled", "unknown", "on_the_way", "shut_on", "share_while_open")
     if not (closed or cap.stops_screening):
         return cap
     return cap.replace(

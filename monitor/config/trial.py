@@ -59,6 +59,11 @@ class TrialSettings(Settings):
         return self.closed_on is None or day < self.closed_on
 
     @property
+    def last_day(self) -> date:
+        """The day by which plans and lists must bring their people: the deadline, or a close."""
+        return min(self.deadline, self.closed_on or date.max)
+
+    @property
     def guesses(self) -> list[str]:
         """The keys that still hold what `init` guessed."""
         return [key for key in ("target", "deadline") if getattr(self, key) in self.guessed]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from monitor.accrual.history import Goal
+from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.results import Forecast, TrackRecord
 from monitor.base.values import Document
 from monitor.board.comparison import LastMeeting
@@ -70,6 +71,7 @@ class Inputs:
     seed: int
     stored: RoundResult | None
     entry: Entry
+    lifted_caps: list[LiftedCap]
     run_on: date = date.min
 
     @property
@@ -93,7 +95,7 @@ class Inputs:
         if not (config.allocation and self.letters):
             return None
         return Campaign(
-            trial=config.trial,
+            trial=config.trial.replace(deadline=config.trial.last_day),
             allocation=config.allocation,
             mailing=config.mailing,
             sources=frozenset(config.sources.configured),

@@ -1,8 +1,9 @@
-"""What a trial's rounds have shown of late entry and closures, for a command given its folder."""
+"""What rounds have shown of late entry, closures and caps, for a command given a trial's folder."""
 
 from datetime import date
 from pathlib import Path
 
+from monitor.accrual.lifted_caps import LiftedCap
 from monitor.config.file import Config
 from monitor.entry.sightings import Versions
 from monitor.facts.plan import Closure
@@ -10,6 +11,7 @@ from monitor.store import rounds
 from monitor.store.existing import store_with
 from monitor.store.sightings import versions_read
 from monitor.store.tables.rounds import StoredVoid
+from monitor.trial.plan import lifted_caps
 
 
 def closures_in(folder: Path, config: Config, as_of: date) -> list[Closure]:
@@ -17,6 +19,13 @@ def closures_in(folder: Path, config: Config, as_of: date) -> list[Closure]:
     with store_with(StoredVoid, folder, config) as session:
         last = rounds.latest_round(session) if session else None
     return [each for each in last.protocol.closures if each.reopened_by <= as_of] if last else []
+
+
+def lifted_caps_in(folder: Path, config: Config) -> list[LiftedCap]:
+    with store_with(StoredVoid, folder, config) as session:
+        if not (session and (last := rounds.latest_round(session))):
+            return []
+        return lifted_caps(session, last.amendments, rounds.next_number(session))
 
 
 def versions_in(folder: Path, config: Config, as_of: date) -> dict[str, Versions]:

@@ -5,9 +5,11 @@ from datetime import date
 import pandas as pd
 from sqlmodel import Session
 
+from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.results import Forecast, MilestoneStatus
 from monitor.counts.amendments import PlanHistory, PlanInForce, review_protocol
 from monitor.counts.plan_changes import Plan, SitePlan
+from monitor.facts.plan import Amendment
 from monitor.results.round import RoundResult
 from monitor.sources.inputs.population import read_population
 from monitor.store import rounds
@@ -49,6 +51,21 @@ def plan_history(
             judged_in, milestones = last.judged_in, last.milestones
         last = PlanInForce(then, history, result.as_of, judged_in, milestones or [])
     return review_protocol(plan, last, number, as_of, set_aside)
+
+
+def lifted_caps(session: Session, amendments: list[Amendment], number: int) -> list[LiftedCap]:
+    """Return the caps that were amended while their groups were shut, as round `number` knows."""
+    lifted = {}
+    for amendment in (each for each in amendments if each.subject == "cap" and each.old):
+        last = rounds.latest_round(session, before=number, below=amendment.round)
+        while last and not isinstance(last.forecast, Forecast):
+            last = rounds.latest_round(session, before=number, below=last.round)
+        for cap in last.forecast.caps if last and isinstance(last.forecast, Forecast) else ():
+            if cap.name == amendment.item and cap.shut_on:
+                lifted[cap.whom, cap.shut_on] = LiftedCap(
+                    cap.group, cap.sites, cap.shut_on, cap.share_while_open, amendment.as_of
+                )
+    return list(lifted.values())
 
 
 def site_plans(sites: pd.DataFrame) -> dict[str, SitePlan]:

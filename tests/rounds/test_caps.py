@@ -2,9 +2,12 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import enrollwatch
+from tests.support.capped import as_records, callers, enroll
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
 
@@ -68,3 +71,38 @@ def test_a_cap_that_cannot_bind_leaves_the_mix_that_the_letters_bring(tmp_path, 
         trial.config["forecast"] = {"caps": caps}
         chances.append(trial.round(START)["forecast"]["representative"])
     assert chances[1] == pytest.approx(chances[0], abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most", [None, 900], ids=["deleted", "raised"])
+@pytest.mark.parametrize("group", [("prior", "Yes"), ("site", "Leeds")])
+def test_the_months_for_which_a_lifted_cap_was_full_are_not_the_trials_pace(
+    trial, quick_rounds, no_reports, group, most
+):
+    """Two a day would enroll, so 600 in the 300 days that each forecast looks ahead."""
+    random = np.random.default_rng(1)
+    held = enroll(callers(random, 0, 300), {"cap": (*group, 80)})[0]
+    cap = {"name": "Cap", "group": dict([group]), "max": 80}
+    trial.config["trial"] |= {"target": 1100, "deadline": START + timedelta(599)}
+    del trial.config["equity"]
+
+    def still_to_come(people, day, caps):
+        records = as_records(people, START)
+        trial.write("enrollments.csv", records.assign(participant_id=records.index + 1000))
+        trial.config["forecast"] = {"lag_days": 0, "caps": caps}
+        forecast = trial.round(START + timedelta(day))["forecast"]
+        assert [each["max"] for each in forecast["caps"]] == [each["max"] for each in caps]
+        return forecast["at_deadline"]["median"] - len(people)
+
+    assert still_to_come(held, 299, [cap]) < 420
+    option = {"name": "Lift", "caps": {"Cap": 900}}
+    foreseen = enrollwatch.what_if(trial.path, {"options": [option]}).options[1].at_deadline
+    caps = [cap | {"max": most}] if most else []
+    lifted = still_to_come(held, 299, caps)
+    assert lifted == pytest.approx(foreseen.median - len(held), rel=0 if most else 0.02)
+    assert lifted == pytest.approx(600, rel=0.12)
+    people = held + callers(random, 300, 310)
+    later = still_to_come(people, 309, caps)
+    assert later == pytest.approx(580, rel=0.12)
+    alone = enrollwatch.forecast(trial.path, as_of=START + timedelta(309)).at_deadline
+    assert alone.median - len(people) == pytest.approx(later, rel=0.02)

@@ -127,3 +127,29 @@ def test_no_list_goes_further_once_the_settings_say_closed(tmp_path, cli):
     assert trial.draft(10) is None
     assert [each["state"] for each in trial.mailing().json["mailings"]] == ["discarded"]
     assert not (trial.path / draft["file"]).exists()
+
+
+@pytest.mark.usefixtures("no_reports")
+@pytest.mark.parametrize("policy", ["uniform", "paper"])
+def test_no_list_is_drafted_whose_people_would_enroll_after_a_close_to_come(tmp_path, cli, policy):
+    trial = MailTrial(tmp_path / "mail", cli, candidates=400)
+    trial.config["allocation"]["policy"] = policy
+    today = date.today() - timedelta(1)  # in any time zone, the close is still to come
+    trial.config["trial"] |= {"start": today, "deadline": today + timedelta(730)}
+    assert trial.round(today)["mailing"]["draft"]
+    trial.config["trial"]["closed_on"] = today + timedelta(6)
+    mailing = trial.round(today)["mailing"]
+    assert (mailing["draft"], mailing["stop"]) == (None, "too_late")
+    moved = {"options": [{"name": "Later", "deadline": today + timedelta(740)}]}
+    now, later = enrollwatch.what_if(trial.path, moved).options
+    assert now.at_deadline.median == 0 < later.at_deadline.median
+
+
+@pytest.mark.usefixtures("no_reports")
+def test_the_replan_asks_nothing_of_a_site_that_opens_after_a_close_to_come(trial):
+    trial.enroll(40)
+    trial.write("sites.csv", f"site,opened_on,min\nNorth,,\nSouth,,\nLate,{day(90)},20\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["trial"]["closed_on"] = day(80)
+    sites = trial.round(day(40))["replan"]["sites"]
+    assert {site["site"] for site in sites if site["new"]} == {"North", "South"}

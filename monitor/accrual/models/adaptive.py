@@ -118,10 +118,7 @@ def _prior_rates(history: History, counts: Array, exposure: Array, pooled_rate: 
     Stated rates r are scaled by (5 + ΣK) / (5 + Σ r E), over the sites that have one. A site that
     has yet to open takes its region's pooled rate, (1 + ΣK) / (1/μ + ΣE), if it has a region.
     """
-    priors, stated = np.full(len(counts), pooled_rate), history.stated_rates
-    if not history.by_site()[1:].any() and not history.calendar.names[0]:
-        # No enrollment names its site, so the pooled rate is that of all the open sites together.
-        priors[1:] /= max(1, len(history.site_list) - len(counts) + 1)
+    priors, stated = pooled_rate * history.pace_shares.clip(TINY), history.stated_rates
     awaited = np.isfinite(history.due)
     for region in set(history.regions[awaited]) - {""}:
         own = history.regions == region

@@ -61,7 +61,10 @@ def multicenter(history: History) -> Accrual:
     counts = history.by_site(~history.openers)
     calendar, now = history.calendar, history.elapsed
     sites = SiteRates(counts, calendar.open_days(0, now)[:, 0])
-    return Accrual(sites.weights, lambda days: sites.moments(calendar.open_days(now, now + days)))
+    shares = history.pace_shares[:, None]
+    return Accrual(
+        sites.weights, lambda days: sites.moments(shares * calendar.open_days(now, now + days))
+    )
 
 
 class SiteRates:

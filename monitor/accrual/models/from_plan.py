@@ -61,6 +61,7 @@ def planned_rates(history: History, goal: Goal) -> tuple[Array, np.ndarray]:
     if not own.all():
         is_usual = own[opened <= opened[~own].min()].mean() >= 0.5
         # A plan allows for staggered openings, but not for sites that miss most of the trial.
-        shared = goal.target / max(days[~own].sum(), (~own).sum() * goal.duration / 2)
-        rates[~own] = rates[own].mean() if is_usual else shared
+        shares = history.pace_shares[~own].clip(TINY)
+        shared = goal.target / max(shares @ days[~own], shares.sum() * goal.duration / 2)
+        rates[~own] = rates[own].mean() if is_usual else shared * shares
     return np.where((history.models >= 0) & ~own, rates[history.models], rates), own

@@ -51,9 +51,9 @@ def replan(
         return None
     if closed := inputs.closed:
         return closed
-    people, sites, size = _trial(inputs, population, inputs.config.trial.deadline)
+    people, sites, size = _trial(inputs, population, inputs.config.trial.last_day)
     if sites and isinstance(projection, Projection):
-        sites = paced(sites, projection, inputs.config.trial.deadline)
+        sites = paced(sites, projection, inputs.config.trial.last_day)
     caps, listed = inputs.config.forecast.caps, inputs.snapshot.sites
     capped = under_caps(caps, population, settings, people, listed, sites, size)
     try:

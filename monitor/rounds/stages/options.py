@@ -53,7 +53,8 @@ def compare_options(
         goal, sites = changed.premises.goal, changed.premises.history.site_list
         config, letters = with_more_letters(inputs.config, inputs.letters, goal, more, cost)
         caps = changed.premises.settings.caps
-        config = config.replace(forecast=config.forecast.replace(caps=caps))
+        trial = config.trial.replace(closed_on=changed.premises.closes_on)
+        config = config.replace(trial=trial, forecast=config.forecast.replace(caps=caps))
         snapshot = replace(inputs.snapshot, sites=sites)
         edited = replace(inputs, config=config, snapshot=snapshot, letters=letters)
         planned = project_trial(edited, propose_cohort(edited, allocation, replan(edited, None)))

@@ -56,6 +56,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
             site_mixes=mixes,
             lists_heed_caps=set(attributes_of(settings.caps)) <= set(listed),
             closes_on=trial.closed_on,
+            lifted_caps=inputs.lifted_caps,
         )
     )
 

@@ -28,7 +28,7 @@ from monitor.store.records import last_reading, sealed_reading
 from monitor.store.sightings import versions_read
 from monitor.trial.earlier_rounds import earlier_rounds
 from monitor.trial.folder import Trial
-from monitor.trial.plan import plan_history, site_plans
+from monitor.trial.plan import lifted_caps, plan_history, site_plans
 from monitor.trial.reports import write_reports
 from monitor.trial.snapshot import cut_at, load_letters, records_known
 from monitor.trial.status import status
@@ -82,6 +82,7 @@ def gather(
     }
     input_hash = _hash(config, intake, sealed, snapshot, letters, minutes)
     plan = Plan(config, intake.documents, population, site_plans(snapshot.sites))
+    history = plan_history(session, plan, number, as_of, past.set_aside)
     return Inputs(
         config=config,
         intake=intake,
@@ -89,7 +90,8 @@ def gather(
         records=records,
         readings=readings,
         number=number,
-        plan=plan_history(session, plan, number, as_of, past.set_aside),
+        plan=history,
+        lifted_caps=lifted_caps(session, history.amendments, number),
         earlier=as_earlier(session, compared, intake.ingest_id) if compared else None,
         minutes=minutes,
         last_meeting=last_meeting(session, minutes, as_of, intake.ingest_id),
