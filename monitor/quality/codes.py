@@ -140,6 +140,12 @@ class Code(StrEnum):
         "Check these dates against the source.",
         "forecast",
     )
+    EITHER_ORDER = (
+        "either_order",
+        "dates could be day first or month first, since their site writes others the other way",
+        "Check these dates, and write the column as YYYY-MM-DD.",
+        "forecast",
+    )
     MAYBE_SWAPPED = (
         "maybe_swapped",
         "no date cell has a day over 12, so a spreadsheet may have swapped day and month",

@@ -43,6 +43,16 @@ def half_swapped(dates: pd.Series, text: pd.Series) -> Marks:
     return {Code.MAYBE_SWAPPED: cells.index} if cells.nunique() >= _ENOUGH else {}
 
 
+def in_either_order(dates: pd.Series, text: pd.Series, sites: pd.Series) -> pd.Index:
+    """Mark dates that either order reads, at a site where many are in the order that is not set."""
+    figures = text[text.str.match(_DAY_AND_MONTH.pattern)].str.extract(_DAY_AND_MONTH).astype(int)
+    low, high, read = figures.min(axis=1), figures.max(axis=1), dates[figures.index].notna()
+    telling = low.between(1, 12) & high.between(13, 28)  # a 31st may just not exist
+    others = (~read[telling]).groupby(sites[read[telling].index]).mean()
+    mixed = sites[figures.index].isin(others.index[others >= 1 / 5])
+    return figures.index[mixed & read & (high <= 12) & (low != high)]
+
+
 def swapped_by_order(dates: pd.Series) -> pd.Index:
     """Mark a swap that no text betrays. `dates` are in the order of entry, none blank."""
     cells = dates[(dates.dt.day <= 12) & (dates.dt.day != dates.dt.month)]

@@ -11,6 +11,7 @@ from monitor.quality.codes import Code
 from monitor.quality.dates import (
     displaced,
     half_swapped,
+    in_either_order,
     lone,
     strays,
     swapped_by_order,
@@ -57,10 +58,14 @@ class Plausibility:
     ) -> pd.DataFrame:
         """Check single values in place, before rows are merged. `dates` are as they were typed."""
         for name, text in dates.items():
-            for code, rows in half_swapped(frame[name], text).items():
+            marks = half_swapped(frame[name], text)
+            if (frame[name].isna() & text.ne("")).any():
+                sites = frame.get("site", pd.Series("", frame.index))
+                marks[Code.EITHER_ORDER] = in_either_order(frame[name], text, sites)
+            for code, rows in marks.items():
                 self.mark(name, code, rows)
-                if (name, code) == ("enrolled_on", Code.HALF_SWAPPED):
-                    frame[MISDATED] = frame.index.isin(rows)
+                if name == "enrolled_on" and code is not Code.MAYBE_SWAPPED and len(rows):
+                    frame[MISDATED] = frame.index.isin(rows) | frame.get(MISDATED, False)
         for name in frame.columns.intersection(["age", "age_years"]):
             self._ages(frame, name, has_age_units)
         return frame

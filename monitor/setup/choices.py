@@ -117,6 +117,7 @@ class Draft:
         if isinstance(taken, str):
             marks = [mark_of(answer.settings) for answer in answers[: 1 if private else None]]
             taken = marks.index(taken) if taken in marks else 0
+        taken = taken if taken < len(answers) else 0  # another choice may have removed it
         self.choices.append(
             Choice(setting, about, text, answers, open, taken, far_fetched, private, hint)
         )

@@ -7,6 +7,8 @@ import pandas as pd
 from monitor.setup import names
 from monitor.setup.choices import Answer, Draft, mapped
 from monitor.setup.profile import Column, ranked
+from monitor.setup.sheets import of_other_lists
+from monitor.sources.marks import headings
 
 _ENTRY = names.DATES["enrolled_on"]
 _EXITS = ("withdrawn_on", "died_on", "completed_on")
@@ -62,7 +64,8 @@ def _named(draft: Draft, role: str) -> list[Column]:
 def _choose_entry(draft: Draft) -> None:
     named = _named(draft, "enrolled_on")
     if named and not named[0].called(_ENTRY[-1]):
-        rivals = _rivals(draft, named)
+        apart = of_other_lists(draft, named[0], named)  # these have a question of their own
+        rivals = [column for column in _rivals(draft, named) if column not in apart]
         candidates = list(dict.fromkeys([named[0], *rivals, *named]))
         doubt = (
             f", or {rivals[0].name}, which {_people(rivals[0], named[0])} have?" if rivals else ""
@@ -152,6 +155,7 @@ def _doubt_of_unnamed(draft: Draft, candidates: list[Column], is_date: bool) -> 
     others = [c.name for c in rivals if not (is_date and c.called(names.NOT_A_STEP))]
     if others:
         return f"? Dates are also in {', '.join(others)}."
-    if (dated := chosen.filled.sum()) < len(chosen.text) and not draft.origin.dictionary:
-        return f"? Only {dated:,} of {len(chosen.text):,} rows have one."
+    rows = len(chosen.text) - len(headings(draft.origin.table))
+    if (dated := chosen.filled.sum()) < rows and not draft.origin.dictionary:
+        return f"? Only {dated:,} of {rows:,} rows have one."
     return "" if is_date else "? Its name does not say so."

@@ -1,6 +1,7 @@
 """Which rows are one person, and at which site."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from difflib import SequenceMatcher
 
@@ -10,7 +11,9 @@ from monitor.base.wording import plural
 from monitor.quality.plausibility import is_note
 from monitor.setup import names
 from monitor.setup.choices import Answer, Draft, mapped
-from monitor.setup.profile import Column, ranked
+from monitor.setup.count_tables.layout import are_sites
+from monitor.setup.profile import Column, mark, ranked
+from monitor.sources.marks import HEADING
 from monitor.sources.origins.redcap import SITE, record_column
 from monitor.sources.repeats import id_prefixes, ids_seem_to_restart
 from monitor.sources.stated import filled_down
@@ -139,6 +142,21 @@ def _alike(one: Column, other: Column) -> bool:
     return bool((pd.factorize(one.text[both])[0] == pd.factorize(other.text[both])[0]).all())
 
 
+def choose_headings(draft: Draft, sites: Collection[str]) -> None:
+    """Headings that part all the rows may be sites. Like sheets, they could also be arms."""
+    column, entry = mark(draft.origin, HEADING), draft.roles.get("enrolled_on")
+    placed = "site" in draft.roles or draft.settings().get("sheets_are") == "sites"
+    if placed or draft.is_given("site") or not entry or len(column.values) < 2 or column.is_arm:
+        return
+    if column.filled[entry.dated].all():
+        answers = [Answer(words="with sites from the headings", settings=mapped("site", column))]
+        sure = are_sites(column.values, sites)
+        answers.insert(sure, _NO_SITES)
+        text = f"Are the {len(column.values)} headings between the rows sites? Arms are not."
+        if answers[draft.choose("site", HEADING, text, answers, not sure)] is not _NO_SITES:
+            draft.assign("site", column)
+
+
 def choose_blank_sites(draft: Draft) -> None:
     """A site may be written only on the first row of its block, as merged cells leave it."""
     site, person = draft.roles.get("site"), draft.roles.get("participant_id")
@@ -155,16 +173,20 @@ def choose_blank_sites(draft: Draft) -> None:
 
 
 def choose_spellings(draft: Draft) -> None:
-    """IDs that differ only in case or a separator, and rare sites that are nearly another."""
+    """IDs that differ only in case or punctuation, and rare sites that are nearly another."""
     stated = draft.given.get("values", {})
     if (person := draft.roles.get("participant_id")) and "participant_id" not in stated:
-        ids = pd.Series(person.values, dtype="str")
+        ids = person.text[person.filled].drop_duplicates()
         keys = ids.str.lower().str.replace(r"([a-z])[-_ ./]+", r"\1", regex=True)
         first = ids.groupby(keys).transform("first")
+        if entry := draft.roles.get("enrolled_on"):  # 1-11 is 11-1 only on one day, at one site
+            same = [draft.roles.get("site", entry).text, entry.text.where(entry.dated, ids)]
+            bare = ids.str.lower().str.replace(r"[ -/:-@\[-`]", "", regex=True)
+            first = first.groupby([bare, *(text[ids.index] for text in same)]).transform("first")
         if twins := dict(zip(ids[ids != first], first[ids != first], strict=True)):
             settings = {"values": {"participant_id": twins}, "merge_rows": True}
             text = (
-                f"Are IDs that differ only in case or a separator one person? {person.name} has "
+                f"Are IDs that differ only in case or punctuation one person? {person.name} has "
                 f"{len(twins):,} such."
             )
             answers = [

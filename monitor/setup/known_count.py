@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, combinations, islice
 
-import pandas as pd
-
 from monitor.base.errors import InputError
 from monitor.facts.records import is_enrolled
 from monitor.setup.choices import Answer, Choice, Draft, Picked, Question, merged
 from monitor.setup.ledger import Ledger
+from monitor.setup.left_out import passing, spared
 from monitor.setup.names import PERSONAL
-from monitor.setup.propose import Export, passing
+from monitor.setup.propose import Export
 
 _MOST_DRAFTS, _MOST_FILTERS, _MOST_TRIED = 16, 3, 600
 _LISTED = 5
@@ -84,7 +83,8 @@ def fit_count(export: Export, enrolled: int, picked: Picked) -> Fit:
     if len(distinct) != 1:
         return _ask(picked, enrolled, distinct, readings)
     best = distinct[0]
-    words = best.answer.words
+    undated = any(c.setting == "date_format" and not c.taken for c in best.draft.choices)
+    words = best.answer.words + ", once the dates can be read" * undated
     # The more columns could have fitted by chance, the less it says that one does.
     many = sum(c.far_fetched and c.setting == "where" for c in best.draft.choices) > _MOST_FILTERS
     if any(choice.far_fetched and (many or not choice.open) for choice in best.changed):
@@ -107,7 +107,7 @@ def as_counted(fit: Fit, enrolled: int | None, ledger: Ledger) -> Fit:
 
 def _settles(best: Reading, choice: Choice, readings: list[Reading]) -> bool:
     """Whether every other answer to a choice would give another count."""
-    if choice.filters or choice.setting == "holds":
+    if choice.filters or choice.setting == "holds" or not choice.answers:
         return True
     if not _moves_count(choice):
         return False
@@ -152,6 +152,8 @@ def _readings(export: Export, picked: Picked) -> Iterator[Reading]:
     queue: list[dict[str, int]] = [{}]
     for changes in islice(queue, _MOST_DRAFTS):
         draft = export.propose({**picked, **changes})
+        if any(c.taken != changes.get(c.key, c.taken) for c in draft.choices):
+            continue
         free = [c for c in draft.choices if c.key not in picked and c.key not in changes]
         others = [(c, n) for c in free for n in range(1, len(c.answers))]
         layouts = [changes | {c.key: n} for c, n in others if _moves_count(c)]
@@ -179,11 +181,11 @@ def _counted_by_the_reader(export: Export, draft: Draft, changes: dict[str, int]
 def _filtered(
     draft: Draft, changes: dict[str, int], others: list[tuple[Choice, int]]
 ) -> Iterator[Reading]:
-    person = draft.people
-    dated = (draft.roles["enrolled_on"].dated & passing(draft, draft.given)).to_numpy()
+    person, entry = draft.people, draft.roles["enrolled_on"]
+    dated = (entry.dated & ~entry.ahead & passing(draft, draft.given)).to_numpy()
     filters = [choice for choice in draft.choices if choice.filters and choice.answers]
     passes = {
-        (choice.key, n): _passes(draft, answer, person)
+        (choice.key, n): spared(draft, answer).to_numpy()
         for choice in filters
         for n, answer in enumerate(choice.answers)
     }
@@ -198,9 +200,3 @@ def _filtered(
                 rows &= passes[choice.key, answers.get(choice.key, choice.taken)]
             people = person[rows].drop_duplicates()
             yield Reading(draft, changes | answers, len(people), hash(tuple(people.index)))
-
-
-def _passes(draft: Draft, answer: Answer, person: pd.Series) -> pd.Series:
-    """A person with several rows may meet `where` in any of them."""
-    rows = passing(draft, answer.settings)
-    return (person.isin(person[rows]) if "where" in answer.settings else rows).to_numpy()

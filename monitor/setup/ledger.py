@@ -7,7 +7,7 @@ from monitor.accrual.periods import first_day
 from monitor.base.values import Frozen
 from monitor.base.wording import plural
 from monitor.config.sources import SourceSettings
-from monitor.facts.records import MISDATED, is_enrolled
+from monitor.facts.records import MISDATED, enrolled_by, is_enrolled
 from monitor.quality.codes import DRIFT
 from monitor.quality.query import findings_of
 from monitor.setup.choices import Question
@@ -18,7 +18,7 @@ _SITES_LISTED = 8
 
 class Ledger(Frozen):
     """`left_out` counts rows by the column that marks them as no record. `where` names the columns
-    that a person must pass, and `sites` counts those enrolled.
+    that a person must pass, `ahead` counts those dated after today, and `sites` those enrolled.
     """
 
     rows: int = 0
@@ -27,6 +27,7 @@ class Ledger(Frozen):
     unreadable: int = 0
     people: int = 0
     where: list[str] = []
+    ahead: int = 0
     enrolled: int = 0
     misdated: int = 0
     sites: dict[str, int] = {}
@@ -36,7 +37,9 @@ class Ledger(Frozen):
 
     def with_arithmetic(self, records: Records, settings: SourceSettings) -> Self:
         frame = records.frame
-        enrolled = frame[is_enrolled(frame)]
+        dated_ever = is_enrolled(frame)
+        of_people = settings.holds == "people"  # the days of a count are nominal
+        enrolled = frame[enrolled_by(frame, date.today()) if of_people else dated_ever]
         sites = enrolled["site"].astype("str").value_counts().drop("", errors="ignore")
         dated = enrolled[~enrolled[MISDATED]]
         return self.replace(
@@ -46,6 +49,7 @@ class Ledger(Frozen):
             unreadable=len(records.rejections),
             people=len(frame),
             where=list(settings.where),
+            ahead=int(dated_ever.sum()) - len(enrolled),
             enrolled=len(enrolled),
             misdated=len(enrolled) - len(dated),
             sites=sites.to_dict(),
@@ -61,9 +65,10 @@ class Ledger(Frozen):
         if (merged := self.rows - sum(self.left_out.values()) - self.unreadable - self.people) > 0:
             lines.append(f"  less {merged:,} that add no person")
         lines.append(f"People: {self.people:,}")
-        if others := self.people - self.enrolled:
+        if others := self.people - self.enrolled - self.ahead:
             ruled_out = f", or ruled out by {' or '.join(self.where)}" * bool(self.where)
             lines.append(f"  less {others:,} with no date of enrollment{ruled_out}")
+        lines += [f"  less {self.ahead:,} dated after today"] * bool(self.ahead)
         span = f", from {self.first} to {self.last}" * bool(self.last)
         lines.append(f"Enrolled: {self.enrolled:,}{span}")
         lines += [f"  of whom {self.misdated:,} with no usable date"] * bool(self.misdated)

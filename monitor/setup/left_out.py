@@ -8,13 +8,30 @@ from functools import cached_property
 import pandas as pd
 
 from monitor.setup import names
-from monitor.setup.choices import Answer, Draft
+from monitor.setup.choices import Answer, Draft, Keys
 from monitor.setup.profile import Column
+from monitor.sources.columns import passes
 from monitor.sources.statuses import FILLED, meaning_of, plain_key
 
 EVERYONE = Answer(words="counting everyone")
 # Listed beforehand, so that a participant who moves on to one of them still counts.
 _LATER_STATUSES = ["Completed", "Withdrawn", "Lost to follow-up"]
+
+
+def passing(draft: Draft, keys: Keys) -> pd.Series:
+    """The rows that pass `where` and that `leave_out` spares."""
+    rows = pd.Series(True, draft.origin.table.frame.index)
+    for setting, keeps in (("where", True), ("leave_out", False)):
+        for column, values in keys.get(setting, {}).items():
+            listed = [str(value) for value in (values if isinstance(values, list) else [values])]
+            rows &= passes(draft.origin, column, listed) == keeps
+    return rows
+
+
+def spared(draft: Draft, answer: Answer) -> pd.Series:
+    """A person with several rows may meet `where` in any of them."""
+    rows, people = passing(draft, answer.settings), draft.people
+    return people.isin(people[rows]) if "where" in answer.settings else rows
 
 
 @dataclass(eq=False, repr=False)

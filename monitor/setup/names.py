@@ -74,7 +74,7 @@ DATES = {
         ".*(registration|registered).*|regdate|(study|trial)entry(date)?|dateof(study)?entry",
         CONSENTED,
         ".*enrol.*",
-        "dat(e|um|a)|fecha|entrydate",
+        "dat(e|um|a)|fecha|entrydate|do[re]",
     ],
     "randomized_on": [RANDOMIZED],
     "consented_on": [CONSENTED],
@@ -109,7 +109,7 @@ PERSONAL = (
     "|surviv|adverse|birth|ecog|nyha|karnof|blood|pressure|pulse|allerg|medicat|comorb|symptom|pain"
     "|insur|income|another|previous|prior|withdr|postcode|zip|asthma|copd|cancer|stroke"
     "|disease|infect|relaps|recurr|respon[ds]e|censor|therap|surgery|geschlecht"
-    "|vital|steroid|transplant|unblind|initials|device).*"
+    "|vital|steroid|transplant|unblind|initials|device|interpret|transport|prefer|need).*"
     "|dth.*|rx.*|fustat|saffl|primarysite|age.*|.*age|dob|.*complete"
 )
 GROUP = (
@@ -155,6 +155,7 @@ SAYS_VOID = (
 )
 MAYBE_VOID = (
     "te?st|del|dup|demo|(in)?(valid|active)|ignore|drop|keep|use|omit|(exclu|.*duplic|struck).*"
+    "|rowcolor"
 )
 RECORD_STATE = (
     "review(state|status)|(record|validation|submission)(state|status|type)|distributionchannel"
@@ -190,6 +191,10 @@ VOID = (
 VOID_PHRASE = (
     r"(?i)dupli[ck]a|doublon|doppelt|do not (?:count|use)|in error|by mistake"
     r"|\b(?:test|dummy) ?(?:patient|record|entry|subject|user|person)"
+)
+UNDONE = (
+    f"(?=.*{ENTERED}).*(roll(ed)?back|undo|revers|cancel|void|annul|revo[kc]).*"
+    "|(un|de)randomi[sz].*|roll(ed)?back|undo"
 )
 ANOTHER_LIST = "(pre)?screening(log|list)|waitinglist|old|copy.*|backup"
 A_VISIT = (

@@ -10,16 +10,18 @@ from monitor.quality.plausibility import is_note
 from monitor.setup import names
 from monitor.setup.choices import Draft
 from monitor.setup.left_out import EVERYONE, Split
+from monitor.setup.sheets import lists_others
 from monitor.sources.statuses import TEST_ID, meaning_of
 
 _MOST_COMPARED, _BY_CHANCE = 60, 0.01
 
 
-def ask_by_id(split: Split, rows: pd.Series, why: str) -> None:
-    """Ask about any rows that a private column casts doubt on."""
+def ask_by_id(split: Split, rows: pd.Series, why: str, telling: pd.Series | None = None) -> None:
+    """Ask about any rows that a private column casts doubt on, in them or the `telling` ones."""
     out = split.by_id(rows, why) if rows.any() else None
     if rows.any() and not (out and split.draft.offers(out.settings)):
-        text = f"Do all rows count? In {plural(rows.sum(), 'row')}, {why}."
+        count = (rows if telling is None else telling).sum()
+        text = f"Do all rows count? In {plural(count, 'row')}, {why}."
         text += "" if out else " Remove any that do not."
         split.draft.choose("leave_out", why, text, [EVERYONE, out] if out else [EVERYONE])
 
@@ -74,14 +76,38 @@ def free_text(split: Split) -> None:
         ask_by_id(split, split.dated & column.text.isin(some), f"{column.name} speaks of {what}")
 
 
-def other_block(draft: Draft, dated: pd.Series) -> None:
-    """A second list in the same sheet, under a title such as Screen failures."""
-    first = draft.columns[0]
-    alone = sum(column.filled.astype("int") for column in draft.columns[:_MOST_COMPARED]) == 1
-    titles = first.text[alone & first.filled].head(_MOST_COMPARED)
-    outside = titles.map(lambda title: meaning_of(title) in ("failed", "outside"))
-    below = outside.reindex(dated.index).ffill().eq(True)
-    ask_by_id(Split(draft, first, dated), dated & below, "heading speaks of not entering")
+def undone(split: Split) -> None:
+    """People whose last word on entry takes it back, as in a log of transactions."""
+    column, draft = split.column, split.draft
+    if undoing := column.says(names.UNDONE):
+        steps = split.rows([*undoing, *(s for s in split.states if meaning_of(s) == "entered")])
+        order = draft.roles["enrolled_on"].dates[steps].sort_values(kind="stable").index
+        last = column.labels[order].groupby(draft.people).last()
+        rows = draft.people.isin(last.index[last.isin(undoing)])
+        why = f"{column.name} ends in a rollback or the like"
+        ask_by_id(split, rows, why, rows & split.rows(undoing))
+
+
+def other_block(split: Split) -> None:
+    """A second list in the same sheet: under a heading such as Screen failures, or any at all."""
+    titles = [title for title in split.states if title]
+    doubted = [title for title in titles if lists_others(title)] or titles * ("" in split.states)
+    if doubted and len(doubted) < len(split.states):
+        text = f"Do the {plural(split.rows(doubted).sum(), 'row')} under a later heading count?"
+        outs = [doubted, *([title] for title in doubted if len(doubted) > 1)]
+        answers = [split.without(out, "leave_out") for out in outs]
+        text += "" if any(answers) else " Remove any that do not."
+        split.ask("leave_out", text, [EVERYONE, *answers])
+
+
+def bookings(draft: Draft, dated: pd.Series) -> None:
+    entry, people = draft.roles["enrolled_on"], draft.people
+    if ahead := people[dated].nunique() - people[dated & ~entry.ahead].nunique():
+        text = (
+            f"Are the {ahead:,} whose {entry.name} is after today only booked? If so, move those "
+            "dates to another column, or each will count once its day has come."
+        )
+        draft.choose("booked", "", text, [])
 
 
 def entered_twice(draft: Draft, dated: pd.Series) -> None:

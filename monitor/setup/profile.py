@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 
 import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.base.text_columns import each_distinct
+from monitor.quality.dates import strays
 from monitor.setup import names
 from monitor.setup.names import is_called, name_keys
 from monitor.sources.attempted_dates import attempts_date
 from monitor.sources.mapping import is_arm, is_never_read
+from monitor.sources.marks import HEADING
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import box_field, checkbox_columns, record_column
 from monitor.sources.statuses import ENTERED, could_be_arms, meaning_of, plain_key
@@ -90,7 +93,8 @@ class Column:
         waiting = (
             len(self.values) <= 3 and not self.says(f"{ENTERED}.*") and self.says("wait.*list.*")
         )
-        by_values = self.says(names.SURELY_AN_ARM) or (waiting and not self.called(names.STATUS))
+        queue = self.called(names.STATUS) or (self.name == HEADING and len(self.values) == 1)
+        by_values = self.says(names.SURELY_AN_ARM) or (waiting and not queue)
         return named or bool(by_values)
 
     @cached_property
@@ -193,8 +197,19 @@ class Column:
         return self.dates.notna() | self.text.isin(list(attempts))
 
     @cached_property
+    def ahead(self) -> pd.Series:
+        """The rows dated after today, other than by a mistyped year."""
+        later = self.dates > pd.Timestamp(date.today())
+        return later & ~later.index.isin(strays(self.dates.dropna(), None) if later.any() else [])
+
+    @cached_property
     def dates(self) -> pd.Series:
         return self._as_written.mask(self._as_written.isin(pd.to_datetime(self.placeholders)))
+
+
+def mark(origin: Origin, name: str) -> Column:
+    """The rows' headings or colors, as a column."""
+    return Column(name, name_keys(name), origin.table.peek(name), origin)
 
 
 def profile(origin: Origin) -> list[Column]:

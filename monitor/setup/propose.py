@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pandas as pd
-
 from monitor.base.values import canonical
 from monitor.config.sources import SourceSettings
 from monitor.facts.records import ENTERED, EVENT_DATE
@@ -19,16 +17,24 @@ from monitor.setup.entry_date import choose_dates
 from monitor.setup.export import File, open_export
 from monitor.setup.identity import (
     choose_blank_sites,
+    choose_headings,
     choose_id,
     choose_repeats,
     choose_site,
     choose_spellings,
 )
+from monitor.setup.left_out import passing
 from monitor.setup.profile import Column, profile, ranked
-from monitor.setup.sheets import SheetOptions, choose_sheets, choose_sheets_are, sheet_options
+from monitor.setup.sheets import (
+    SheetOptions,
+    ask_about_other_lists,
+    choose_sheets,
+    choose_sheets_are,
+    sheet_options,
+)
 from monitor.setup.who_counts import choose_filters
-from monitor.sources.columns import passes
 from monitor.sources.mapping import possible_columns
+from monitor.sources.marks import with_marks
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin
 from monitor.sources.records import Records, records_of
@@ -74,10 +80,13 @@ class Export:
         if _choose_counts(draft, self.sites):
             choose_layout(draft, self.sites)
         else:
+            draft.origin = replace(draft.origin, table=with_marks(draft.origin.table))
+            choose_headings(draft, self.sites)
             choose_blank_sites(draft)
             choose_spellings(draft)
             choose_repeats(draft)
             if entry := draft.roles.get("enrolled_on"):
+                ask_about_other_lists(draft)
                 choose_filters(draft, entry.dated & passing(draft, draft.given))
         return draft
 
@@ -163,16 +172,6 @@ def _whole(draft: Draft, choice: Choice, place: int) -> Answer:
     rest = replace(draft, choices=[c for c in draft.choices if c is not choice]).settings()
     kept = {key: rest[key] for key in answer.settings if key in rest}
     return answer.replace(settings=merged(kept, answer.settings))
-
-
-def passing(draft: Draft, keys: Keys) -> pd.Series:
-    """The rows that pass `where` and that `leave_out` spares."""
-    rows = pd.Series(True, draft.origin.table.frame.index)
-    for setting, keeps in (("where", True), ("leave_out", False)):
-        for column, values in keys.get(setting, {}).items():
-            listed = [str(value) for value in (values if isinstance(values, list) else [values])]
-            rows &= passes(draft.origin, column, listed) == keeps
-    return rows
 
 
 def _take_given(draft: Draft) -> None:

@@ -4,10 +4,14 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from monitor.setup import names
 from monitor.setup.choices import Answer, Draft
 from monitor.setup.count_tables.layout import are_sites
+from monitor.setup.profile import Column, ranked
 from monitor.sources.count_tables.words import ARM
+from monitor.sources.marks import shapes
 from monitor.sources.sheets import unread_sheets
 from monitor.sources.statuses import could_be_arms, meaning_of, plain_key
 from monitor.sources.tables.aliases import sheet_name
@@ -41,7 +45,7 @@ def sheet_options(table: Table) -> SheetOptions:
         headers = {tuple(table.other_sheets[sheet].iloc[0]) for sheet in dated}
         doubt = "Several hold dates, and their columns differ." * (len(headers) > 1)
         return SheetOptions([dated, *([sheet] for sheet in dated if doubt)], doubt)
-    outside = [sheet for sheet in sheets if _lists_others(sheet)]
+    outside = [sheet for sheet in sheets if lists_others(sheet)]
     if 0 < len(outside) < len(sheets):
         kept = [sheet for sheet in sheets if sheet not in outside]
         return SheetOptions(
@@ -105,10 +109,64 @@ def choose_sheets_are(draft: Draft, sites: Collection[str]) -> None:
             del draft.roles["participant_id"]
 
 
+def ask_about_other_lists(draft: Draft) -> None:
+    """People whom no setting can reach, since one column is read for each thing."""
+    entry, table = draft.roles["enrolled_on"], draft.origin.table
+    no_entry = (names.NOT_A_STEP, *names.DATES["screened_on"])
+    steps = (c for c in draft.columns if c.holds_dates and not c.called(*no_entry))
+    apart = of_other_lists(draft, entry, steps)
+    if site := draft.roles.get("site"):
+        apart += of_other_lists(draft, site, ranked(draft.unused, names.TEXTS["site"]))
+    places = [f"under {', '.join(column.name for column in apart[:_MOST_TRIED])}"] * bool(apart)
+    if "sheets" not in draft.given and not any(
+        choice.setting == "sheets" and (choice.open or choice.taken) for choice in draft.choices
+    ):
+        key = draft.roles.get("participant_id", draft.columns[0])
+        places += [
+            f"in {sheet_name(title, table.titles)}"
+            for title in unread_sheets(table)
+            if not lists_others(title) and _has_other_people(table.other_sheets[title], key)
+        ]
+    if places:
+        text = (
+            f"Are there participants {' or '.join(places)} too? They are not read. If so, give "
+            "every sheet the same headers, with no lists side by side, and set up again."
+        )
+        draft.choose("other_lists", "", text, [])
+
+
+def of_other_lists(draft: Draft, read: Column, columns: Iterable[Column]) -> list[Column]:
+    """Those that do the job of `read` for other people: beside it, or on other sheets."""
+    table, person = draft.origin.table, draft.roles.get("participant_id")
+    if "#" in read.name and draft.columns[0].name.endswith("#1"):
+        return [c for c in columns if c is not read and c.name.startswith(read.name[:-1])]
+    if len(table.sheets) < 2:
+        return []
+    sheet = table.text("sheet")
+    others = ~sheet.isin(sheet[read.filled])
+    new = others
+    if person and draft.settings().get("sheets_are") != "sites":
+        new = others & ~person.text.isin(person.text[read.filled])
+    return [c for c in columns if c.filled[new].any() and not c.filled[~others].any()]
+
+
+def _has_other_people(grid: pd.DataFrame, key: Column) -> bool:
+    """Whether a sheet has dated rows with new IDs, under the same header or of the same kind."""
+    grid, kinds = grid.iloc[:2000, :30], set(shapes(key.text[key.filled])) - {"0"}
+    for _, cells in grid.items():
+        header = cells.head(20).map(plain_key).eq(plain_key(key.name))
+        alike = shapes(cells).isin(kinds) & (not key.holds_dates)
+        if header.any():
+            alike = cells.ne("") & (cells.index > header.idxmax())
+        if _has_dates(grid[alike & ~cells.str.strip().isin(key.text)].head(30).to_numpy().flat):
+            return True
+    return False
+
+
 def _has_dates(cells: Iterable[object]) -> bool:
     return any(looks_like_date(text) or named_period(text) for text in set(map(str, cells)) - {""})
 
 
-def _lists_others(sheet: str) -> bool:
-    named = re.fullmatch(f"{names.VOID}|{names.ANOTHER_LIST}", plain_key(sheet))
+def lists_others(sheet: str) -> bool:
+    named = re.fullmatch(f"{names.VOID}|{names.ANOTHER_LIST}|waitinglist.*", plain_key(sheet))
     return bool(named) or meaning_of(sheet) in ("failed", "outside")

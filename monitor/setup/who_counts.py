@@ -8,8 +8,9 @@ import pandas as pd
 from monitor.base.wording import plural
 from monitor.setup import names, not_records
 from monitor.setup.choices import Answer, Draft, mapped
-from monitor.setup.left_out import EVERYONE, Split
-from monitor.setup.profile import Column
+from monitor.setup.left_out import EVERYONE, Split, spared
+from monitor.setup.profile import Column, mark
+from monitor.sources.marks import HEADING, ROW_COLOR
 from monitor.sources.statuses import AN_ARM, meaning_of, plain_key
 from monitor.sources.tables.numbers import looks_like_number
 
@@ -30,11 +31,25 @@ def choose_filters(draft: Draft, dated: pd.Series) -> None:
     if site := draft.roles.get("site"):
         not_records.small_sites(Split(draft, site, dated))
     not_records.entered_twice(draft, dated)
-    not_records.other_block(draft, dated)
+    not_records.bookings(draft, dated)
     _allocated_undated(draft)
     unused = [splits[c] for c in draft.unused if c in splits and c.values and not c.parts]
+    if HEADING not in {*stated, *draft.origin.table.headers}:
+        not_records.other_block(Split(draft, mark(draft.origin, HEADING), dated))
+    colors = mark(draft.origin, ROW_COLOR)
+    if colors.values and "rowcolor" not in stated and not _is_decoration(colors, site, dated):
+        unused.append(Split(draft, colors, dated))
+    for split in (split for split in unused if not split.column.is_secret):
+        not_records.undone(split)
     unexplained = [split for split in unused if not _explained(split)]
     _unexplained(draft, unexplained, _first_of_nothing(draft, unused))
+
+
+def _is_decoration(colors: Column, site: Column | None, dated: pd.Series) -> bool:
+    """Whether colors only band the rows, or tell the sites apart."""
+    text = colors.text[dated]
+    by_site = site and text.groupby(site.text).nunique().max() == 1
+    return bool(by_site or (len(text) > 3 and text.iloc[2:].tolist() == text.iloc[:-2].tolist()))
 
 
 def _explained(split: Split) -> bool:
@@ -214,11 +229,15 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
 
     One is asked about if its values point to that. Any other waits for a known count.
     """
-    if bare:
+    kept = pd.Series(True, draft.people.index)
+    for choice in (c for c in draft.choices if c.filters and c.answers and not c.open):
+        kept &= spared(draft, choice.answers[choice.taken])
+    # Of course those who are left out already have no measures.
+    if bare and (bare.blank & kept).any():
         _given_on_entry(bare)
     splits = [s for s in splits if s is not bare and not draft.offers(mapped("site", s.column))]
     flags = [split for split in splits if _has_few_states(split)]
-    doubted = [split for split in splits if _is_doubtful(split, flags)]
+    doubted = [split for split in splits if _is_doubtful(split, flags, kept)]
     # The likeliest first: those whose values set the fewest people apart.
     doubted.sort(key=lambda split: (not _has_odd_state(split), not _is_lopsided(split)))
     for split in list(dict.fromkeys([*doubted, *splits]))[:_MOST_TRIED]:
@@ -246,7 +265,7 @@ def _unexplained(draft: Draft, splits: list[Split], bare: Split | None) -> None:
         draft.choose("where", "", text, [EVERYONE], hint="If so, set where.")
 
 
-def _is_doubtful(split: Split, flags: list[Split]) -> bool:
+def _is_doubtful(split: Split, flags: list[Split], kept: pd.Series) -> bool:
     """Among many flags, one that few people have is a finding. In a plain log it may be a mark."""
     column, share = split.column, split.blank.sum() / max(split.dated.sum(), 1)
     if split in flags:
@@ -262,7 +281,7 @@ def _is_doubtful(split: Split, flags: list[Split]) -> bool:
         wary = not _says_entry(split.draft)
         if wary or marks or _has_odd_state(split) or column.called(names.MAYBE_VOID):
             return True
-    if not 0 < share < 1 or _is_randomized(split.draft):
+    if share == 1 or not (split.blank & kept).any() or _is_randomized(split.draft):
         return False
     # As an arm is, or a kit's number.
     allotted = len(column.says(AN_ARM)) > 1 or column.is_serial

@@ -8,6 +8,7 @@ import pandas as pd
 from monitor.base.text_columns import each_distinct
 from monitor.config.sources import SourceSettings
 from monitor.sources.columns import passes
+from monitor.sources.marks import HEADING, ROW_COLOR, headings, with_marks
 from monitor.sources.origins.open import Origin
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.dates import month_number
@@ -20,6 +21,10 @@ def as_stated(origin: Origin, settings: SourceSettings) -> tuple[Origin, dict[st
     if settings.header_rows > 1:
         sheet = table.text("sheet") if table.sheets else pd.Series(0, table.frame.index)
         table = _without(table, sheet.groupby(sheet).cumcount() < settings.header_rows - 1)
+    named = {*settings.where, *settings.leave_out, *settings.columns.values()}
+    if marks := named & {HEADING, ROW_COLOR} - table.headers.keys():
+        titles = headings(table).index if HEADING in marks else []
+        table = _without(with_marks(table), table.frame.index.to_series().isin(titles))
     table = filled_down(table, settings.fill_down or ())
     for column, values in settings.leave_out.items():
         rows = passes(replace(origin, table=table), column, values)
@@ -27,7 +32,6 @@ def as_stated(origin: Origin, settings: SourceSettings) -> tuple[Origin, dict[st
     for name, parts in settings.date_parts.items():
         dates = _joined(*(_less_missing(table.text(part), settings) for part in parts))
         table = replace(table, frame=table.frame.assign(**{name: dates}))
-    named = {*settings.where, *settings.columns.values()}
     if settings.sheets_are == "rows" and "sheet" not in named:
         # Their titles may be arms.
         numbers = tuple(str(n + 1) for n in range(len(table.sheets)))

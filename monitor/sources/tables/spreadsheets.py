@@ -1,5 +1,6 @@
 """The cells of .xlsx, .xls, .xlsb and .ods files, as a grid of text for each sheet."""
 
+import colorsys
 import io
 import re
 import struct
@@ -8,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -42,6 +43,8 @@ _XLSB_PROPERTIES = re.compile(rb"(?s)\x99\x01[\x0c-\x7f](.)")
 _XLSB_SHEET = re.compile(r"(?i)xl/worksheets/(?!binaryIndex)[^/]+\.bin")
 _BAD_BYTES = (zipfile.BadZipFile, zlib.error, struct.error, OSError, RuntimeError)
 _BAD_PARTS = (AssertionError, LookupError, SyntaxError, TypeError, ValueError)
+_HUES = ("red", "yellow", "green", "cyan", "blue", "purple")
+_BLACK_AND_WHITE = {"theme": (0, 1), "indexed": (0, 1, 8, 9, 63, 64, 65)}
 
 Merge = tuple[int, int, int]
 
@@ -50,13 +53,15 @@ Merge = tuple[int, int, int]
 class Workbook:
     """`from_1904` says where its day numbers start: in 1904, as on old Macs, or in 1900.
 
-    `struck` has each sheet's rows that are struck through, which is known only of .xlsx.
+    `struck` has each sheet's rows that are struck through, and `colors` those that are colored.
+    Both are known only of .xlsx.
     """
 
     grids: dict[str, pd.DataFrame]
     from_1904: bool
     hidden: set[str]
     struck: dict[str, list[int]] | None = None
+    colors: dict[str, dict[int, str]] = field(default_factory=dict)
 
 
 def read_workbook(name: str, kind: str, content: bytes) -> Workbook:
@@ -81,6 +86,7 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
 
     merges: dict[str, list[Merge]] = {}
     struck: dict[str, list[int]] = {}
+    colors: dict[str, dict[int, str]] = {}
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "_rels/.rels" in archive.namelist() and _STRICT.search(archive.read("_rels/.rels")):
         content = _edited(content, archive.namelist(), lambda _, xml: _STRICT.sub(_USUAL, xml))
@@ -104,20 +110,40 @@ def _read_xlsx(name: str, content: bytes) -> Workbook:
         book, grids = load_workbook(io.BytesIO(content), read_only=True, data_only=True), {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # the size that a file states is often wrong
-            rows = _rows(sheet, struck.setdefault(sheet.title.strip(), []))
-            grids[sheet.title.strip()] = _grid(name, rows, merges[sheet.title])
+            title = sheet.title.strip()
+            rows = _rows(sheet, struck.setdefault(title, []), colors.setdefault(title, {}))
+            grids[title] = _grid(name, rows, merges[sheet.title])
     hidden = {s.title.strip() for s in book.worksheets if s.sheet_state != "visible"}
-    return Workbook(grids, book.epoch.year == 1904, hidden, struck)
+    return Workbook(grids, book.epoch.year == 1904, hidden, struck, colors)
 
 
-def _rows(sheet: Any, struck: list[int]) -> Iterator[list[str]]:
-    """Yield each row's text, and add to `struck` those whose first cell is struck through."""
+def _rows(sheet: Any, struck: list[int], colors: dict[int, str]) -> Iterator[list[str]]:
+    """Yield each row's text, and note whether its first cell is struck through or colored."""
     for number, row in enumerate(sheet.iter_rows(), 1):
         first = next((cell for cell in row if cell.value is not None), None)
         with suppress(IndexError):  # some programs name a style that they do not write
             if first and first.font.strike:
                 struck.append(number)
+            if first and (color := _color(first)):
+                colors[number] = color
         yield [_shown(cell) for cell in row]
+
+
+def _color(cell: Any) -> str:
+    """Name its fill, or else its ink. A color of the theme or the palette has only a number."""
+    fill = getattr(cell.fill, "patternType", None) and cell.fill.fgColor
+    for color in filter(None, (fill, cell.font.color)):
+        if color.type == "rgb":
+            hue, light, saturation = colorsys.rgb_to_hls(
+                *(b / 255 for b in bytes.fromhex(color.rgb)[-3:])
+            )
+            if 0.25 < light < 0.99 or (saturation > 0.5 and color is fill):
+                return _HUES[round(hue * 6) % 6] if saturation > 0.15 else "gray"
+        elif color.type != "auto" and color.value not in _BLACK_AND_WHITE[color.type]:
+            return f"color {color.value}"
+        elif color is fill and color.tint:
+            return "gray"
+    return ""
 
 
 def _shown(cell: Any) -> str:

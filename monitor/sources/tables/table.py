@@ -48,7 +48,8 @@ class Table:
     `frame` is kept for those who must know: `overflow` has the cells of rows that run past the
     header, `asides` the rows taken for titles or remarks, and `other_sheets` the unread sheets.
     `descriptions` are the variable labels of a statistics package. A table that is `trimmed`
-    lacks columns that were not wanted. `struck` are the rows struck through, if the format tells.
+    lacks columns that were not wanted. `struck` are the rows struck through, if the format tells,
+    and `colors` names the color of each row that has one.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Table:
     from_1904: bool = False
     trimmed: bool = False
     struck: list[int] | None = None
+    colors: dict[int, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     overflow: dict[int, list[str]] = field(default_factory=dict)
     asides: dict[int, list[str]] = field(default_factory=dict)
@@ -312,6 +314,7 @@ def _from_workbook(
         decimal=".",
         from_1904=book.from_1904,
         struck=[starts[s] + row for s in sheets for row in book.struck[s]] if book.struck else None,
+        colors={starts[s] + n: c for s in sheets for n, c in book.colors.get(s, {}).items()},
         asides={start + n: row for start, t in parts.items() for n, row in t.asides.items()},
         other_sheets=unread,
     )
