@@ -184,7 +184,8 @@ def test_date_format_settles_the_order(read):
         read("enrolled_on\n03/04/2024\n")
     records = read("enrolled_on\n03/04/2024 10:00\n04/13/2024\n", date_format="%d/%m/%Y %H:%M")
     assert list(records.frame["enrolled_on"].dropna().dt.date) == [date(2024, 4, 3)]
-    assert [(query.row, query.code) for query in records.warnings] == [(3, "unreadable_date")]
+    queries = [(query.row, query.code) for query in records.warnings]
+    assert queries == [(2, "either_order"), (3, "unreadable_date")]
 
 
 def test_a_workbook_with_a_sheet_a_site_reads_as_the_clean_file(read):

@@ -141,7 +141,7 @@ def _color(cell: Any) -> str:
                 return _HUES[round(hue * 6) % 6] if saturation > 0.15 else "gray"
         elif color.type != "auto" and color.value not in _BLACK_AND_WHITE[color.type]:
             return f"color {color.value}"
-        elif color is fill and color.tint:
+        elif color.tint and color is fill:
             return "gray"
     return ""
 
