@@ -14,6 +14,7 @@ from importlib import import_module
 
 import enrollwatch
 from monitor.base.errors import EnrollwatchError, InputError, safe_error
+from monitor.base.progress import showing_progress
 
 # Each job's commands, in the order in which --help lists them.
 _JOBS = {
@@ -33,7 +34,7 @@ _MODULES = (
 )
 
 
-class _Progress(logging.Handler):
+class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr, flush=True)
 
@@ -88,11 +89,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     log = logging.getLogger("enrollwatch")
-    log.handlers, log.propagate = [_Progress()], False
+    log.handlers, log.propagate = [_StandardError()], False
     log.setLevel(logging.INFO)
     try:
         _refuse_undecoded(args)
-        args.run(args)
+        with showing_progress():
+            args.run(args)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 1

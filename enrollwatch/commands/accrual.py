@@ -18,6 +18,7 @@ from enrollwatch.commands.shared import (
     show,
     table,
 )
+from monitor.base.progress import step
 from monitor.config.model_names import ModelName
 
 if TYPE_CHECKING:
@@ -83,12 +84,16 @@ def _add_chart(parser: argparse.ArgumentParser) -> None:
 
 def _forecast(args: Args) -> None:
     """Forecast the completion date and the count at a deadline."""
-    show(args, enrollwatch.forecast(**arguments_of(args)), _describe_in_full)
+    with step("Forecasting"):
+        result = enrollwatch.forecast(**arguments_of(args))
+    show(args, result, _describe_in_full)
 
 
 def _backtest(args: Args) -> None:
     """Replay an enrollment file, and score each model's forecasts against what happened."""
-    show(args, enrollwatch.backtest(**arguments_of(args)), _describe_backtest)
+    with step("Replaying the trial"):
+        result = enrollwatch.backtest(**arguments_of(args))
+    show(args, result, _describe_backtest)
 
 
 def _design(args: Args) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import enrollwatch
 from enrollwatch.commands.shared import Args, Commands, add_command, designs, names, show, table
+from monitor.base.progress import step
 
 if TYPE_CHECKING:
     from monitor.allocation.design import MailingDesign
@@ -71,7 +72,9 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
 def _allocate(args: Args) -> None:
     """Split the next letters among plans, by their responses so far."""
     options = ("letters", "features", "by", "last", "seed", *POLICY_OPTIONS)
-    result = enrollwatch.allocate(args.file, **{name: getattr(args, name) for name in options})
+    given = {name: getattr(args, name) for name in options}
+    with step("Fitting the letter plans"):
+        result = enrollwatch.allocate(args.file, **given)
     show(args, result, _describe)
 
 

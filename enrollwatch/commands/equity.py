@@ -16,6 +16,7 @@ from enrollwatch.commands.shared import (
     show,
     table,
 )
+from monitor.base.progress import step
 
 if TYPE_CHECKING:
     from monitor.equity.results import EnrollmentPlan, Equity, PopulationEstimate
@@ -110,12 +111,15 @@ def _population(args: Args) -> None:
 
 def _equity(args: Args) -> None:
     """Compare enrollment with a target population."""
-    show(args, enrollwatch.equity(**arguments_of(args)), _describe_equity)
+    with step("Reviewing representation"):
+        result = enrollwatch.equity(**arguments_of(args))
+    show(args, result, _describe_equity)
 
 
 def _plan(args: Args) -> None:
     """Plan how many of each group to enroll, and at which sites."""
-    plan = enrollwatch.plan(**arguments_of(args, "nih"))
+    with step("Planning enrollment"):
+        plan = enrollwatch.plan(**arguments_of(args, "nih"))
     if args.nih:
         from monitor.reports.nih import write_planned_form
 

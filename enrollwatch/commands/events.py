@@ -15,6 +15,7 @@ from enrollwatch.commands.shared import (
     names,
     show,
 )
+from monitor.base.progress import step
 
 if TYPE_CHECKING:
     from monitor.events.results import EventForecast
@@ -47,7 +48,9 @@ def _counts(text: str) -> list[int]:
 
 def _events(args: Args) -> None:
     """Forecast the date on which an event-driven trial will have its events."""
-    show(args, enrollwatch.events(**arguments_of(args)), describe_events)
+    with step("Forecasting events"):
+        result = enrollwatch.events(**arguments_of(args))
+    show(args, result, describe_events)
 
 
 def describe_events(events: "EventForecast") -> Iterator[str]:

@@ -14,6 +14,7 @@ from enrollwatch.commands.shared import (
     show,
     table,
 )
+from monitor.base.progress import step
 from monitor.base.wording import chance_text, plural
 
 if TYPE_CHECKING:
@@ -41,7 +42,9 @@ def register(commands: Commands) -> None:
 
 def _design(args: Args) -> None:
     """Find how many sites reach a target in time with a given certainty."""
-    show(args, enrollwatch.design_sites(**arguments_of(args)), _describe)
+    with step("Trying numbers of sites"):
+        result = enrollwatch.design_sites(**arguments_of(args))
+    show(args, result, _describe)
 
 
 def _describe(design: "SiteDesign") -> Iterator[str]:
@@ -51,8 +54,8 @@ def _describe(design: "SiteDesign") -> Iterator[str]:
         f"certainty takes {plural(design.sites, 'site')}. The chance is then "
         f"{design.probability:.1%}.\n"
     )
-    step = max(1, design.sites // _CURVE_ROWS)
-    rows = [p for p in design.curve if (p.sites - design.sites) % step == 0]
+    every = max(1, design.sites // _CURVE_ROWS)
+    rows = [p for p in design.curve if (p.sites - design.sites) % every == 0]
     shown = [(p.sites, chance_text(p.probability)) for p in rows if p.probability >= 0.01]
     yield from (*table(("Sites", "Chance"), shown), "")
     yield from table(

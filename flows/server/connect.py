@@ -14,6 +14,7 @@ import httpx
 
 from flows.server.private import PrivateServer, free_port
 from monitor.base.errors import EnrollwatchError, InputError, safe_error
+from monitor.base.progress import step
 
 _USUAL_PORT = 4200
 
@@ -30,15 +31,16 @@ def prefect_api() -> Iterator[None]:
     ):
         own_home = "PREFECT_HOME" not in os.environ
         os.environ.setdefault("PREFECT_HOME", home)
-        from prefect import settings
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
+        with step("Starting a private Prefect server"):
+            from prefect import settings
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
 
-        import flows.round  # noqa: F401  (while the server starts)
+            import flows.round  # noqa: F401  (while the server starts)
 
-        if own_home:
-            del os.environ["PREFECT_HOME"]
-        server.wait()
+            if own_home:
+                del os.environ["PREFECT_HOME"]
+            server.wait()
         with settings.temporary_settings(
             {getattr(settings, name): value for name, value in server.client_settings.items()}
         ):

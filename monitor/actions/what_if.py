@@ -5,6 +5,7 @@ from pathlib import Path
 from monitor.accrual.what_if import WhatIf
 from monitor.audience.options import visible_options
 from monitor.audience.policy import Reader
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.config.options import Option, Options
 from monitor.facts.recruitment import closed_by
@@ -21,6 +22,7 @@ from monitor.trial.folder import Trial, open_trial
 from monitor.trial.status import chosen_round
 
 
+@step("Comparing options")
 def what_if(folder: Path, options: Options) -> WhatIf | Unavailable:
     """Project each option from what the latest round read. Nothing is stored or sent."""
     return _compare(open_trial(folder), options)[1]

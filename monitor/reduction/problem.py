@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.base.progress import advance
 from monitor.reduction.criterion import FEWEST, log_rho, log_rho_of
 
 _BATCH = 2_000_000  # lists times participants held at once
@@ -60,6 +61,7 @@ class ReductionProblem:
 
     def losses(self, hypotheses: np.ndarray) -> np.ndarray:
         """Equation 17."""
+        advance(len(hypotheses))
         return np.abs(self.changes(self.sums(hypotheses)))
 
     def best(self, hypotheses: np.ndarray) -> np.ndarray:

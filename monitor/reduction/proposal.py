@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.base.errors import InputError
+from monitor.base.progress import step
 from monitor.config.reduction import ReductionSettings
 from monitor.reduction import searches
 from monitor.reduction.criterion import FEWEST
@@ -22,6 +23,7 @@ _RANDOM_DRAWS = 400
 _MOST_LISTS, _MOST_ENTRIES = 100_000, 2_000_000  # up to which the default scores every list
 
 
+@step("Choosing whom to release")
 def propose(people: Participants, settings: ReductionSettings) -> Reduction:
     outcome = np.log(people.outcome) if settings.log else people.outcome
     _check_arms(people, outcome)
@@ -34,7 +36,8 @@ def propose(people: Participants, settings: ReductionSettings) -> Reduction:
         problem, best = min(found, key=lambda pair: pair[0].losses(pair[1][None])[0])
     else:
         problem = problems[0]
-        best = searches.METHODS[settings.method](problem, settings.hypotheses, search_rng)
+        with step("Scoring lists", settings.hypotheses):
+            best = searches.METHODS[settings.method](problem, settings.hypotheses, search_rng)
     if not np.isfinite(problem.losses(best[None])[0]):
         raise InputError(
             f"Every list that was tried leaves an arm with fewer than {FEWEST} participants, "

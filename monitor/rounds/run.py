@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from monitor.alerts.rules import apply_rules
+from monitor.base.progress import step
 from monitor.delivery.errors import DeliveryError
 from monitor.mailings.list_files import write_lists
 from monitor.outreach.next_cohort import CohortProposal
@@ -77,7 +78,11 @@ def running_round(folder: Path, as_of: date | None) -> Iterator[Trial]:
     """Open and lock the trial, and turn a failure within the block into an alert."""
     trial = None
     try:
-        with locked(open_trial(folder)) as trial, noting_progress(trial, as_of):
+        with (
+            step("Running a round"),
+            locked(open_trial(folder)) as trial,
+            noting_progress(trial, as_of),
+        ):
             remember_config(trial)
             yield trial
     except DeliveryError:

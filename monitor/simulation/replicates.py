@@ -1,6 +1,5 @@
 """Seeded replicates of a simulated trial, on every core or on a Dask cluster."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,9 +10,9 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
 from monitor.base.errors import InputError
+from monitor.base.progress import advance, step
 
 T = TypeVar("T")
-_log = logging.getLogger("enrollwatch")
 _PROGRESS_STEPS = 20
 _CONNECT_SECONDS = 10
 # Worker processes take a few seconds to start, which a shorter study would not win back.
@@ -35,28 +34,28 @@ def run_replicates(
         raise InputError("The number of replicates must be 1 or more.")
     if seed < 0:
         raise InputError("The seed must be 0 or more.")
-    if scheduler:
-        with _cluster(scheduler):
-            return _run_rest(trial, [], replicates, seed, jobs=-1)
-    # The first replicate also pays for imports, so the second is the one to time.
-    results = _run_batch(trial, seed, range(1))
-    started = time.process_time()
-    results += _run_batch(trial, seed, range(1, min(2, replicates)))
-    long = (time.process_time() - started) * (replicates - 2) > _WORTH_WORKERS_SECONDS
-    return _run_rest(trial, results, replicates, seed, jobs=-1 if long else 1)
+    with step("Simulating trials", replicates):
+        if scheduler:
+            with _cluster(scheduler):
+                return _run_rest(trial, [], replicates, seed, jobs=-1)
+        # The first replicate also pays for imports, so the second is the one to time.
+        results = _run_batch(trial, seed, range(1))
+        started = time.process_time()
+        results += _run_batch(trial, seed, range(1, min(2, replicates)))
+        long = (time.process_time() - started) * (replicates - 2) > _WORTH_WORKERS_SECONDS
+        return _run_rest(trial, results, replicates, seed, jobs=-1 if long else 1)
 
 
 def _run_rest(
     trial: Callable[[np.random.Generator], T], done: list[T], total: int, seed: int, jobs: int
 ) -> list[T]:
+    advance(len(done))
     size = max(1, total // max(_PROGRESS_STEPS, 4 * effective_n_jobs(jobs)))
     batches = (range(i, min(i + size, total)) for i in range(len(done), total, size))
     parallel = Parallel(jobs, return_as="generator", batch_size=1)
     for results in parallel(delayed(_run_batch)(trial, seed, batch) for batch in batches):
-        step = len(done) * _PROGRESS_STEPS // total
         done += results
-        if len(done) * _PROGRESS_STEPS // total > step:
-            _log.info("Simulated %d of %d trials", len(done), total)
+        advance(len(results))
     return done
 
 

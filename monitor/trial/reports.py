@@ -7,6 +7,7 @@ from sqlmodel import select
 
 from monitor.base.errors import InputError
 from monitor.base.files import unused_name, write_whole
+from monitor.base.progress import step
 from monitor.base.values import canonical
 from monitor.config.recipients import region_in
 from monitor.reports.pages import render_reports, report_path
@@ -23,6 +24,7 @@ from monitor.trial.workbooks import write_workbook
 log = logging.getLogger("enrollwatch")
 
 
+@step("Writing the reports")
 def write_reports(trial: Trial, result: RoundResult, asked_for: str | None = None) -> list[Path]:
     """Return the files that were missing or altered. An altered one is kept under another name.
 

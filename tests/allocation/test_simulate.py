@@ -41,7 +41,7 @@ def test_nothing_is_gained_or_lost_when_plans_are_equal(cli):
     result = outcome.json
     assert result["overall_rate"]["mean"] == pytest.approx(0.055)
     assert 0.2 < result["beats_uniform"] < 0.8
-    assert "Simulated 30 of 30" in outcome.err
+    assert outcome.err == ""
 
 
 def test_own_rates_give_letters_to_a_target_and_a_chart(cli, rates, tmp_path):

@@ -2,6 +2,7 @@
 
 from typing import get_args
 
+from monitor.base.progress import step
 from monitor.findings import RoundProblem
 from monitor.trial.deliver import deliver
 from monitor.trial.folder import Trial, following_renamed_sites
@@ -9,6 +10,7 @@ from monitor.trial.problems import resolve_problems
 from monitor.trial.upkeep import heartbeat
 
 
+@step("Sending mail")
 def announce_round(trial: Trial) -> None:
     """Send the round's messages, and then the heartbeat."""
     trial = following_renamed_sites(trial)  # this round may be the first to know of one

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from monitor.allocation.results import Allocation
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.equity.results import EnrollmentPlan
 from monitor.outreach.campaign import Campaign
@@ -23,6 +24,7 @@ _SO_FAR = (
 )
 
 
+@step("Drafting the next list")
 def propose_cohort(
     inputs: Inputs,
     allocation: Allocation | Unavailable | None,

@@ -1,5 +1,6 @@
 """Stage: count the records, and compare them with those of the last earlier cut-off."""
 
+from monitor.base.progress import step
 from monitor.counts.against_plan import against_plan
 from monitor.counts.count import count
 from monitor.counts.staleness import source_states
@@ -7,6 +8,7 @@ from monitor.facts.tally import Tally
 from monitor.rounds.inputs import Inputs
 
 
+@step("Counting")
 def count_records(inputs: Inputs) -> Tally:
     """Count who has enrolled, where and when."""
     trial, snapshot, earlier = inputs.config.trial, inputs.snapshot, inputs.earlier

@@ -2,12 +2,14 @@
 
 from monitor.accrual.at_rest import complete
 from monitor.accrual.projection import Projection
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.events.forecast import forecast_events
 from monitor.events.results import EventForecast
 from monitor.rounds.inputs import Inputs
 
 
+@step("Forecasting events")
 def assess_events(
     inputs: Inputs, projection: Projection | Unavailable
 ) -> EventForecast | Unavailable | None:

@@ -5,6 +5,7 @@ from monitor.accrual.forecast import forecast_of
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import Forecast
 from monitor.accrual.track_record import track_record
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.counts.caps import expected_from_screening
 from monitor.counts.screening import usual_wait
@@ -13,6 +14,7 @@ from monitor.rounds.inputs import Inputs
 from monitor.rounds.loss_measures import loss_measures
 
 
+@step("Forecasting")
 def forecast_accrual(
     inputs: Inputs, projection: Projection | Unavailable
 ) -> Forecast | Unavailable:

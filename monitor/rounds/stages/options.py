@@ -6,6 +6,7 @@ from monitor.accrual.projection import Projection
 from monitor.accrual.what_if import WhatIf
 from monitor.allocation.results import Allocation
 from monitor.base.errors import InputError
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.config.events import EventSettings
 from monitor.config.options import Options
@@ -18,6 +19,7 @@ from monitor.rounds.stages.projection import project_trial
 from monitor.sources.inputs.options import read_options
 
 
+@step("Comparing options")
 def compare_kept_options(
     inputs: Inputs,
     allocation: Allocation | Unavailable | None,

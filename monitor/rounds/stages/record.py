@@ -5,6 +5,7 @@ from functools import partial
 
 from sqlmodel import Session
 
+from monitor.base.progress import step
 from monitor.findings import Review
 from monitor.mailings.holds import review_holds
 from monitor.outreach.letters import Letters
@@ -23,6 +24,7 @@ from monitor.trial.folder import Trial
 from monitor.trial.plan_news import queue_plan_news
 
 
+@step("Recording the round")
 def record_round(
     trial: Trial,
     inputs: Inputs,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from monitor.accrual.distribution import Array
 from monitor.accrual.projection import Projection
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.counts.demographics import groups_of
 from monitor.counts.endings import withdrawal_dates
@@ -23,6 +24,7 @@ from monitor.rounds.old_criteria import with_old_criteria
 from monitor.rounds.stages.equity import assess_equity
 
 
+@step("Reviewing losses")
 def review_losses(
     inputs: Inputs, assessment: Assessment, projection: Projection | Unavailable
 ) -> Assessment:

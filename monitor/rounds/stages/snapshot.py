@@ -8,6 +8,7 @@ from datetime import date
 
 from sqlmodel import Session
 
+from monitor.base.progress import step
 from monitor.board.comparison import as_earlier, last_meeting
 from monitor.board.minutes import minutes_for
 from monitor.board.narrative import unmatched_folders, without_named_reason
@@ -36,6 +37,7 @@ from monitor.trial.status import status
 log = logging.getLogger("enrollwatch")
 
 
+@step("Gathering the records")
 def take_snapshot(trial: Trial, intake: Intake, as_of: date | None) -> Inputs:
     """Gather the records as they stood at the cut-off."""
     inputs, void = inputs_at(trial, intake, as_of)
