@@ -121,6 +121,11 @@ def test_a_trial_that_cannot_reach_its_target_still_mails(future):
     assert (doomed.chance, doomed.course.ask) == (0, 2000)
 
 
+@pytest.mark.parametrize("budget", [9000, 11_000, 13_000])
+def test_letters_that_will_all_be_needed_are_not_kept_for_later(future, budget):
+    assert future.under(budget=budget).course.ask >= min(budget, 11_000) / 4
+
+
 def test_a_last_list_waits_for_those_in_screening_only_if_a_round_comes_in_time():
     last = after(30, letters=16_000, log=False).under(cohorts=1, deadline=200)
     assert last.course.ask == 0 and last.course.letters.any()

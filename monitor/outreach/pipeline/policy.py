@@ -86,16 +86,20 @@ def _choices(rollout: Rollout, good: int, last: int) -> Iterator[_Choice]:
             yield _Choice(sizes, np.append(days[:-1], days[-1:] + wait), held + wait)
 
     if fixed or limit:
-        sizes = np.array([fixed]) if fixed else np.unique(_sizes(rollout, limit).clip(0, limit))
-        yield from calendars(sizes, later)
+        sizes = np.array([fixed]) if fixed else _sizes(rollout, limit, 1 + len(later))
+        yield from calendars(np.unique(sizes.clip(0, fixed or limit)), later)
     if not fixed and not (limit and len(later)):
         wait = terms.next_round(min(terms.gap, _HOLD_DAYS)) if due else terms.first
         yield from calendars(np.zeros(1), terms.days(wait, terms.cohorts, last), wait * (limit > 0))
 
 
-def _sizes(rollout: Rollout, limit: int) -> Array:
-    """Return sizes from one participant's letters to those that give the assurance alone."""
-    least = (limit > 0) / rollout.per_letter.mean()
+def _sizes(rollout: Rollout, limit: int, lists: int = 1) -> Array:
+    """Return sizes up to those that give the assurance alone.
+
+    The least is one participant's letters, or an even share of those that are needed in any case.
+    """
+    needed = np.quantile((rollout.terms.target - rollout.unaided) / rollout.per_letter, 0.05)
+    least = max((limit > 0) / rollout.per_letter.mean(), min(needed, limit) / lists * (lists > 1))
     return np.unique(np.ceil(np.maximum(min(rollout.assured, limit) * _SIZES, least)))
 
 
