@@ -26,7 +26,7 @@ from monitor.config.forecast import ForecastSettings
 from monitor.counts.sites import running_totals
 from monitor.entry.estimate import estimate_entry
 from monitor.entry.sightings import Versions
-from monitor.facts.caps import check_caps
+from monitor.facts.caps import check_groups
 from monitor.facts.plan import Closure
 from monitor.facts.records import KINDS
 from monitor.facts.recruitment import closed_by
@@ -184,12 +184,12 @@ def project_file(
         return read
     if config:
         settings = settings.replace(caps=config.forecast.caps)
-        check_caps(settings.caps, read.people, read.sites, {})
+        check_groups(settings.caps, read.people, read.sites, {})
     goal = _goal(read.people, options)
     lags = {"enrollment": lag, "event": event_lag}
     versions, closures, lifted = _from_rounds(file, options.as_of)
     entry = estimate_entry({"enrollments": read.people}, options.as_of, lags, versions)
-    pause = closed_spell(closures, read.people)
+    pause = closed_spell(closures)
     history = build_history(read.people, read.sites, goal.start, options.as_of, entry, pause)
     closes_on = config.trial.closed_on if config else None
     premises = Premises(

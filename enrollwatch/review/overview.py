@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from monitor.audience.policy import for_role
-from monitor.equity.results import REMINDER
+from monitor.equity.results import REMINDERS
 from monitor.reports.answer import Answer
 from monitor.reports.board_summary import answers
 from monitor.reports.headline import headline_figures
@@ -38,7 +38,10 @@ class Overview:
     chart: Picture | None
     months: Picture | None = None
     sites: Sequence[Site] = ()
-    reminder: str = REMINDER
+
+    @property
+    def reminder(self) -> str:
+        return REMINDERS[bool(self.viewer.config.forecast.caps)]
 
 
 def overview(viewer: Viewer, result: RoundResult) -> Overview:

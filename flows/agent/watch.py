@@ -61,7 +61,7 @@ class InputWatcher:
     def _fingerprint(self, source: SourceSettings, config: Config) -> str:
         try:
             wanted = list(config.allocation.columns) if config.allocation else []
-            wanted += attributes_of(config.forecast.caps)
+            wanted += attributes_of([*config.forecast.caps, *config.forecast.milestones])
             if config.equity:
                 document = read_document(self._folder / config.equity.population)
                 wanted += read_population(document).attributes

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,7 @@ import numpy as np
 from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.facts.groups import Group, members
-from monitor.facts.plan import Closure
 from monitor.facts.regions import REGION
-from monitor.facts.site_calendar import closed_spell
 
 # However many others came, a group would have kept at most this multiple of its own pace.
 _MOST_GROWTH = 2
@@ -52,9 +51,11 @@ def _without(cap: LiftedCap, history: History) -> tuple[History, np.ndarray]:
     if until <= since:
         return history, rows
     if before * (1 - cap.share) < ENOUGH:
-        end = history.date_of(until)
-        shut = Closure(closed_on=cap.shut_on, still_on=end - timedelta(1), reopened_by=end)
-        idle = calendar.paused_for(closed_spell([shut], people[: history.dated][here]))
+        # Only in their longest run of days without an enrollment were they surely shut.
+        ends = sorted({since - 1, until, *days[here & (days >= since) & (days < until)].tolist()})
+        last, resumed_on = max(pairwise(ends), key=lambda gap: gap[1] - gap[0])
+        spell = history.date_of(last + 1), history.date_of(resumed_on)
+        idle = calendar.paused_for(spell if resumed_on - last > 1 else None)
         paused = np.where(sites, idle.paused, calendar.paused)
         resumed = np.where(sites, idle.resumed, calendar.resumed)
         return replace(history, calendar=replace(calendar, paused=paused, resumed=resumed)), rows

@@ -9,7 +9,6 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc, pdtrc
 
 from monitor.accrual.projection import Projection
@@ -17,11 +16,8 @@ from monitor.accrual.results import ColorChances, MilestoneStatus
 from monitor.accrual.signals import days_held_back, silences
 from monitor.accrual.site_milestones import per_site_month, sites_open
 from monitor.accrual.standing import ROUNDING, Standing, more_members, share_of
-from monitor.base.errors import InputError
-from monitor.base.values import canonical
 from monitor.config.forecast import Measure, Milestone
-from monitor.facts.groups import has_value, members
-from monitor.facts.regions import REGION, named_region, region_names
+from monitor.facts.groups import members
 
 Color = Literal["green", "amber", "red"]
 Measures = Mapping[Measure, Callable[[Milestone, Projection], Standing]]
@@ -154,31 +150,3 @@ def _held_back(projection: Projection, by: date) -> float:
         if silence.signal == "watch" and delay.is_guessed(name)
     )
     return float(max(held, at_sites))
-
-
-def check_groups(milestones: list[Milestone], cells: pd.DataFrame) -> None:
-    """A misspelled value would match nobody, and so read as a missed milestone."""
-    for milestone in milestones:
-        for name in milestone.group.keys() & set(cells.columns):
-            levels = cells[name].unique()
-            for value in milestone.group[name]:
-                if not has_value(cells[name], [value]).any():
-                    raise InputError(
-                        f"forecast.milestones: the population has no {name} called {value}.",
-                        f"Use one of: {', '.join(levels)}.",
-                    )
-
-
-def check_places(milestones: list[Milestone], people: pd.DataFrame, sites: pd.DataFrame) -> None:
-    """Refuse a region or a site that the list of sites lacks, for the same reason."""
-    known = {canonical(name) for name in {*sites["site"], *people["site"]}}
-    for milestone in milestones:
-        if REGION not in people or milestone.measure in ("sites_open", "per_site_month"):
-            for region in milestone.group.get(REGION, ()):
-                named_region(region, region_names(sites), "forecast.milestones")
-        for site in milestone.group.get("site", ()) if len(sites) else ():
-            if canonical(site) not in known:
-                raise InputError(
-                    f"forecast.milestones: there is no site called {site}.",
-                    "Spell it as the list of sites does, or add it to that list.",
-                )

@@ -42,7 +42,8 @@ def _changes(review: Review, assessment: Assessment, config: Config) -> Iterator
             verdicts = [
                 verdict.sentence
                 for verdict in assessment.protocol.verdicts
-                if (verdict.amended_in, milestone_subject(verdict.judged_as))
+                if verdict.subject == "milestone"
+                and (verdict.amended_in, milestone_subject(verdict.judged_as))
                 == (version.round, subject)
             ]
             text = " ".join([explained([*amendments, *common]), *verdicts])

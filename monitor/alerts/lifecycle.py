@@ -7,6 +7,7 @@ from typing import Any
 from monitor.config.alerts import AlertSettings
 from monitor.config.file import Config
 from monitor.findings import (
+    MILESTONE,
     MONITOR,
     AlertEvent,
     Change,
@@ -68,9 +69,9 @@ def advance(
                 alert = _ease(alert, reviews)
         elif ended is None:
             alert = _update(alert, found.pop(key), when).replace(found_in=when.round)
-        elif alert.dismissed and not (is_worse(found[key], alert) or _is_new(found[key], alert)):
+        elif _stays_ended(alert, found[key]):
             alert = _reworded(alert, found.pop(key))
-        elif alert.dismissed or alert.announce_on or when.on < ended + settle:
+        elif alert.dismissed or alert.closed or alert.announce_on or when.on < ended + settle:
             alert = _return(alert, found.pop(key), when).replace(found_in=when.round)
         after.append(alert)
     for finding in found.values():
@@ -252,11 +253,18 @@ def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAle
 def _close(alert: TrackedAlert, when: Occasion, on: date, settle: timedelta) -> TrackedAlert:
     """End an alert of recruitment's, which says nothing of how it stood."""
     if alert.state == "resolved":
-        return _clear(alert, when, settle)
+        return alert if alert.dismissed else _clear(alert, when, settle)
     note = f"Recruitment closed on {on}, so this is no longer followed."
     when = replace(when, note=note)
     ended = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
     return ended.saying(explanation=note).replace(closed=True, advice="", step=None, eased=False)
+
+
+def _stays_ended(alert: TrackedAlert, finding: Finding) -> bool:
+    """Nobody is told again what they dismissed, or on reopening that a milestone was amber."""
+    amber = finding.topic == MILESTONE and finding.severity == "watch" and not alert.provisional
+    known = not (is_worse(finding, alert) or _is_new(finding, alert))
+    return known and (alert.dismissed or (alert.closed and amber))
 
 
 def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAlert:

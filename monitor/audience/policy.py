@@ -83,7 +83,7 @@ def _events_for(
 
 def for_sites(result: RoundResult, sites: Collection[str], config: Config) -> RoundResult:
     """Return the result for the staff of these sites."""
-    own = [site for site in result.sites if _is_within(site.site, sites, config)]
+    own = [site for site in result.sites if is_within(site.site, sites, config)]
     return for_site_staff(result.replace(sites=own)).replace(
         by_site={site.site: site.enrolled for site in own},
         alerts=site_alerts(result.alerts, sites, config),
@@ -131,7 +131,7 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
 
 def _site_event(event: AlertEvent, sites: Collection[str], config: Config) -> AlertEvent:
     """Drop the name and the note of anyone from outside these sites: a note can say anything."""
-    staff = [entry.address for entry in config.recipients if _is_within(entry.place, sites, config)]
+    staff = [entry.address for entry in config.recipients if is_within(entry.place, sites, config)]
     if event.actor == MONITOR or event.actor.lower() in staff:
         return event
     return event.replace(actor="the trial’s team", note="")
@@ -141,7 +141,7 @@ def _fits_sites(alert: Alert, sites: Collection[str], config: Config) -> bool:
     if alert.traits.sites_read == "nothing" or not role_may_know("coordinator", alert, config):
         return False
     needed = any if alert.traits.for_each_site and alert.sites else all
-    return needed(_is_within(site, sites, config) for site in _sites_named(alert, config))
+    return needed(is_within(site, sites, config) for site in _sites_named(alert, config))
 
 
 def _sites_named(alert: Alert, config: Config) -> list[str | None]:
@@ -170,7 +170,7 @@ def _is_among(site: str | None, sites: Collection[str]) -> bool:
     return site is not None and canonical(site) in map(canonical, alike)
 
 
-def _is_within(place: str | None, sites: Collection[str], config: Config) -> bool:
+def is_within(place: str | None, sites: Collection[str], config: Config) -> bool:
     """Say whether a place is one of `sites`, or a site in a region that is."""
     region = config.region_of(place) if place and not region_in(place) else None
     return _is_among(place, sites) or bool(region and _is_among(region_place(region), sites))
@@ -224,14 +224,14 @@ class Reader:
     def may_read(self, role: str, site: str | None) -> bool:
         """A site's report has its small counts, so even a coordinator of every site may not."""
         if role == "coordinator" and site:
-            return self.is_statistician or _is_within(site, self.sites, self.config)
+            return self.is_statistician or is_within(site, self.sites, self.config)
         if role == "coordinator":
             return self.runs_trial
         return self.is_statistician or self._has(role)
 
     def may_acknowledge(self, alert: Alert) -> bool:
         named = _sites_named(alert, self.config)
-        own = all(_is_within(site, self.sites, self.config) for site in named)
+        own = all(is_within(site, self.sites, self.config) for site in named)
         return self.runs_trial or (bool(named) and own)
 
     def answers_to(self, alert: Alert) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from monitor.config.edit import Key
 # By table. Each name allows all that is under it, and `*` stands for any source.
 _SETTABLE = {
     "": "recipients",
-    "trial": "name target start deadline closed_on closed_reason guessed questions",
+    "trial": "name target start deadline closed_on closed_reason reopened_on guessed questions",
     "forecast": "plan milestones caps",
     "equity": "metric threshold high_threshold minimum subgroups",
     "alerts": "hold_board_mail",

@@ -24,6 +24,7 @@ TERMS: dict[str, tuple[Subject, str]] = {
     "trial.start": ("start", "The start"),
     "trial.deadline": ("deadline", "The deadline"),
     "trial.closed_on": ("recruitment", "The close of recruitment"),
+    "trial.reopened_on": ("recruitment", "The day of reopening"),
     "forecast.plan": ("curve", "The planned curve"),
     "forecast.milestones": ("milestone", "The milestone"),
     "forecast.caps": ("cap", "The cap"),

@@ -22,6 +22,10 @@ class TrialSettings(Settings):
     closed_reason: str | None = Field(
         default=None, description="Why recruitment ended, which reports show."
     )
+    reopened_on: date | None = Field(
+        default=None,
+        description="The day on which it last reopened; by default, the first cut-off to see that.",
+    )
     amendment_reason: str | None = Field(
         default=None,
         description="Why the plan was last changed, which reports show beside that amendment.",
@@ -91,4 +95,6 @@ class TrialSettings(Settings):
             raise ValueError("deadline must be after start")
         if self.closed_on and self.closed_on < self.start:
             raise ValueError("closed_on must not be before start")
+        if self.closed_on and self.reopened_on and self.reopened_on >= self.closed_on:
+            raise ValueError("closed_on must be removed, or be after reopened_on")
         return self

@@ -22,7 +22,7 @@ def against_plan(tally: Tally, snapshot: Snapshot, trial: TrialSettings, goal: G
     last = min(snapshot.as_of, trial.closed_on or date.max)
     until = min(last, counted_until(snapshot.enrollments, snapshot.as_of))
     names = [site.site for site in tally.sites]
-    pause = closed_spell(tally.protocol.closures, snapshot.enrollments)
+    pause = closed_spell(tally.protocol.closures)
     time = SiteMonths.of(names, snapshot.sites, snapshot.enrollments, trial.start, pause)
     rates = zip(tally.sites, time.months_by_site(until), time.rates_by_site(until), strict=True)
     planned = [goal.planned(min(_end(month), last)) for month in tally.months]

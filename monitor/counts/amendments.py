@@ -1,12 +1,12 @@
 """The plan as it first stood, as it stands, and each amendment in between."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from monitor.accrual.results import MilestoneStatus
-from monitor.config.forecast import Milestone
+from monitor.accrual.results import CapForecast, MilestoneStatus
+from monitor.config.forecast import ForecastSettings
 from monitor.config.trial import TrialSettings
 from monitor.counts.plan_changes import Change, Plan, changes
 from monitor.facts.plan import (
@@ -29,13 +29,14 @@ class PlanHistory(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class PlanInForce:
-    """A round's plan and its history. `milestones` are as round `judged_in` judged them by it."""
+    """A round's plan and its history. Round `judged_in` judged its `milestones` and `caps`."""
 
     plan: Plan
     history: PlanHistory
     as_of: date
     judged_in: int
     milestones: list[MilestoneStatus]
+    caps: Sequence[CapForecast] = ()
 
 
 def review_protocol(
@@ -50,29 +51,32 @@ def review_protocol(
     amendments: list[Amendment] = []
     verdicts: list[EarlierVerdict] = []
     closures: list[Closure] = []
+    spent = False
     unjudged: tuple[MilestoneStatus, ...] = ()
     original: dict[tuple[str, str], float | None] = dict(plan.margins)
     if last:
         before, was = last.history.protocol, last.plan.config.trial
         # A look back is judged by today's plan, which was not in force at its cut-off.
+        today = max(as_of, last.as_of)
         new = [
             Amendment(
                 round=number,
-                as_of=max(as_of, last.as_of),
+                as_of=today,
                 reason=_own_reason(change, last.plan, plan),
                 **change._asdict(),
             )
             for change in changes(last.plan, plan)
         ]
-        amendments = _with_reasons(last.history.amendments, new, was, trial)
+        closures = _closures(last, trial, today)
+        spent = (
+            (before.reason_spent or len(closures) > len(before.closures))
+            and trial.closed_reason == was.closed_reason
+            and all(a.reason != trial.closed_reason for a in new if a.reason)
+        )
+        amendments = _with_reasons(last.history.amendments, new, was, trial, spent)
         verdicts = [v for v in _verdicts(last, new, plan) if v.round not in set_aside]
         due = [m for m in last.milestones if m.status == "upcoming" and m.on <= as_of]
         unjudged = tuple(m for m in due if _is_amended(m, last, new))
-        closures = list(before.closures)
-        if was.closed_on and not was.recruits_on(last.as_of) and trial.recruits_on(as_of):
-            closures.append(
-                Closure(closed_on=was.closed_on, still_on=last.as_of, reopened_by=as_of)
-            )
         target = target if "target" in was.guesses else before.original_target
         deadline = deadline if "deadline" in was.guesses else before.original_deadline
         if moves_curve(amendments):
@@ -103,8 +107,23 @@ def review_protocol(
         verdicts=verdicts,
         every_term=True,
         closures=closures,
+        reason_spent=spent,
     )
     return PlanHistory(protocol, amendments, unjudged)
+
+
+def _closures(last: PlanInForce, trial: TrialSettings, today: date) -> list[Closure]:
+    """Add a close that has been undone since the `last` round, and end the latest as stated."""
+    closures, was = list(last.history.protocol.closures), last.plan.config.trial
+    stated = trial.reopened_on
+    if was.closed_on and (
+        (stated and stated >= was.closed_on)
+        or (not was.recruits_on(last.as_of) and trial.recruits_on(today))
+    ):
+        closures.append(Closure(closed_on=was.closed_on, reopened_by=today))
+    if closures and stated and stated >= closures[-1].closed_on:
+        closures[-1] = closures[-1].replace(reopened_by=stated)
+    return closures
 
 
 def _own_reason(change: Change, was: Plan, plan: Plan) -> str | None:
@@ -123,7 +142,11 @@ def _own_reason(change: Change, was: Plan, plan: Plan) -> str | None:
 
 
 def _with_reasons(
-    earlier: list[Amendment], new: list[Amendment], was: TrialSettings, trial: TrialSettings
+    earlier: list[Amendment],
+    new: list[Amendment],
+    was: TrialSettings,
+    trial: TrialSettings,
+    spent: bool,
 ) -> list[Amendment]:
     """Give the newest version its reason, which may come late. None that was given is replaced.
 
@@ -132,10 +155,14 @@ def _with_reasons(
     reason = trial.amendment_reason
     if earlier and reason in (was.amendment_reason, *(each.reason for each in earlier)):
         reason = None
+    used = trial.closed_reason == was.closed_reason and was.closed_reason in (
+        each.reason for each in earlier
+    )
+    of_close = None if spent or used else trial.closed_reason
 
     def given(amendment: Amendment) -> str | None:
-        closes = amendment.subject == "recruitment" and amendment.new
-        return amendment.reason or (closes and trial.closed_reason) or reason
+        closes = amendment.setting == "trial.closed_on" and amendment.new
+        return amendment.reason or (closes and of_close) or reason
 
     every = [*earlier, *new]
     return [a.replace(reason=given(a)) if a.round == every[-1].round else a for a in every]
@@ -152,7 +179,7 @@ def _is_amended(milestone: MilestoneStatus, last: PlanInForce, new: list[Amendme
 def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> list[EarlierVerdict]:
     """Return the verdicts that were kept before, and those that the `new` amendments overtake."""
     # A close that is dated back would take a milestone out of the final report.
-    closed_on = any(a.subject == "recruitment" for a in new) and plan.config.trial.closed_on
+    closed_on = any(a.setting == "trial.closed_on" for a in new) and plan.config.trial.closed_on
     overtaken = [
         m
         for m in last.milestones
@@ -161,7 +188,24 @@ def _verdicts(last: PlanInForce, new: list[Amendment], plan: Plan) -> list[Earli
         or (closed_on and closed_on < m.on)
     ]
     kept = [*last.history.protocol.verdicts, *kept_verdicts(overtaken, last.judged_in, new)]
-    return as_now_named(kept, new, plan.config.forecast.milestones)
+    amended = [a.item for a in new if a.subject == "cap" and a.old != a.new]
+    kept += [
+        EarlierVerdict(
+            name=cap.name,
+            judged_as=cap.name,
+            round=last.judged_in,
+            status=cap.status,
+            goal=f"{cap.max:,}",
+            on=cap.full.median,
+            group=cap.group,
+            amended_in=new[0].round,
+            amended_on=new[0].as_of,
+        )
+        for cap in last.caps
+        if cap.status == "full" or cap.status == "overrun"
+        if cap.name in amended or any(a.regroups(cap.group) for a in new)
+    ]
+    return as_now_named(kept, new, plan.config.forecast)
 
 
 def kept_verdicts(
@@ -176,6 +220,9 @@ def kept_verdicts(
             provisional=m.provisional,
             goal=m.amount(m.goal),
             on=m.on,
+            red_below=m.amount(m.red_below),
+            stop=m.stop,
+            group=m.group,
             amended_in=new[0].round,
             amended_on=new[0].as_of,
         )
@@ -185,11 +232,10 @@ def kept_verdicts(
 
 
 def as_now_named(
-    verdicts: list[EarlierVerdict], new: list[Amendment], milestones: list[Milestone]
+    verdicts: list[EarlierVerdict], new: list[Amendment], settings: ForecastSettings
 ) -> list[EarlierVerdict]:
-    renamed = {a.item: a.renamed for a in new if a.subject == "milestone"}
-    labels = [milestone.label for milestone in milestones]
-    named = [
-        verdict.replace(name=renamed.get(verdict.name) or verdict.name) for verdict in verdicts
-    ]
-    return [verdict.replace(removed=verdict.name not in labels) for verdict in named]
+    renamed = {(a.subject, a.item): a.renamed for a in new}
+    standing = [("milestone", each.label) for each in settings.milestones]
+    standing += [("cap", each.name) for each in settings.caps]
+    named = [v.replace(name=renamed.get((v.subject, v.name)) or v.name) for v in verdicts]
+    return [v.replace(removed=(v.subject, v.name) not in standing) for v in named]

@@ -112,23 +112,23 @@ class Plan:
 
 
 def changes(was: Plan, now: Plan) -> Iterator[Change]:
-    """Yield each difference. Replacing what `init` guessed is none."""
+    """Yield each difference. Replacing a guess is none, nor is dropping `reopened_on`."""
     guesses = [f"trial.{name}" for name in was.config.trial.guesses]
     for setting, (subject, label) in TERMS.items():
         if subject == "population":
             yield from _of_population(setting, was, now)
             continue
         old, new = was.term(setting), now.term(setting)
-        if old == new or setting in guesses:
+        if old == new or setting in guesses or (setting == "trial.reopened_on" and not new):
             continue
         if subject in ("milestone", "cap"):
             yield from _of_items(setting, old, new)
             continue
         old, new = _worded(old), _worded(new)
         sentence = _sentence(label, old, new)
-        if subject == "recruitment" and not new:
+        if setting == "trial.closed_on" and not new:
             sentence = f"Recruitment was reopened, having closed on {old}."
-        elif subject == "recruitment" and not old:
+        elif setting == "trial.closed_on" and not old:
             sentence = f"The close of recruitment was set for {new}."
         yield Change(subject, setting, sentence, old, new)
     yield from _of_sites(was.sites, now.sites)

@@ -1,7 +1,7 @@
 """Enrollment by site and month, and the records that a site should look at again."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ def queries(
     if len(listed):
         was_open = dates.could_enroll(people["site"], people["enrolled_on"])
     failed = failed_checks(people, groups, listed, was_open, start)
-    spells = [(each.closed_on, each.still_on) for each in closures]
+    spells = [(each.closed_on, each.reopened_by - timedelta(1)) for each in closures]
     for spell in [*spells, (closed_on, snapshot.as_of)] if closed_on else spells:
         since, until = map(pd.Timestamp, spell)
         check = Code.ENROLLED_AFTER_CLOSE, ""

@@ -12,7 +12,11 @@ Signal = Literal["none", "watch", "alert"]
 Standing = Literal["Under-represented", "Below range", "In range", "Above range", "Too small"]
 Status = Literal["optimal", "feasible", "time_limit"]
 
-REMINDER = "A target guides outreach. It is no reason to turn an eligible person away."
+# By whether the trial has a cap.
+REMINDERS = {
+    False: "A target guides outreach. It is no reason to turn an eligible person away.",
+    True: "A target only guides outreach, but a cap is a limit: enroll nobody in a full group.",
+}
 METRIC_TITLES = {
     "log_disparity": "Log Disparity",
     "normalized_parity": "Normalized Parity",
@@ -243,7 +247,7 @@ class EnrollmentPlan(Frozen):
     comparison: Guarded[list[Weighting]] = []
     nih_planned: Guarded[NihTable | Unavailable | None] = None
     notes: Plain[list[str]] = []
-    reminder: Plain[str] = REMINDER
+    reminder: Plain[str] = REMINDERS[False]
 
     @property
     def verdict(self) -> str:

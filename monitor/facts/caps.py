@@ -1,4 +1,4 @@
-"""What the caps need of the records, and the checks of what they name."""
+"""What caps and milestones need of the records, and the checks of what they name."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -8,17 +8,18 @@ import pandas as pd
 from monitor.base.errors import InputError
 from monitor.base.values import is_unknown
 from monitor.config.caps import Cap
+from monitor.config.forecast import Milestone
 from monitor.facts.groups import has_value
 from monitor.facts.records import KINDS
 from monitor.facts.regions import REGION, named_region, region_names, take_sites_region
 
 
-def attributes_of(caps: Iterable[Cap]) -> list[str]:
+def attributes_of(caps: Iterable[Cap | Milestone]) -> list[str]:
     return list(dict.fromkeys(name for cap in caps for name in cap.group))
 
 
-def columns_to_read(caps: Iterable[Cap], sites: pd.DataFrame) -> list[str]:
-    """Return the caps' attributes, less those that follow from a person's site."""
+def columns_to_read(caps: Iterable[Cap | Milestone], sites: pd.DataFrame) -> list[str]:
+    """Return their groups' attributes, less those that follow from a person's site."""
     given = {*KINDS["enrollments"].columns, *[REGION] * bool(region_names(sites))}
     return [name for name in attributes_of(caps) if name not in given]
 
@@ -59,16 +60,22 @@ def spelling_question(cap: str, values: list[str]) -> str:
     )
 
 
-def check_caps(
-    caps: Iterable[Cap],
-    people: pd.DataFrame,
+def check_groups(
+    items: Iterable[Cap | Milestone],
+    records: pd.DataFrame,
     sites: pd.DataFrame,
     levels: Mapping[str, Collection[str]],
 ) -> None:
-    """Refuse a cap that could never count anyone. `levels` has all the values of some columns."""
-    for cap in caps:
-        setting = f'forecast.caps, "{cap.name}"'
-        for name, values in cap.group.items():
+    """Refuse a group that could never count anyone. `levels` has all the values of some columns."""
+    for item in items:
+        people = records
+        if isinstance(item, Cap):
+            setting = f'forecast.caps, "{item.name}"'
+        else:
+            setting = f'forecast.milestones, "{item.label}"'
+            if item.measure in ("sites_open", "per_site_month"):  # these go by the site's region
+                people = records.drop(columns=REGION, errors="ignore")
+        for name, values in item.group.items():
             if name == REGION and take_sites_region(people, sites):
                 for value in values:
                     named_region(value, region_names(sites), setting)
@@ -77,8 +84,9 @@ def check_caps(
                     f"{setting}: the enrollments have no attribute called {name}.",
                     "Check its spelling, or map it under [sources.enrollments]: "
                     f'columns = {{ {name} = "..." }}.'
-                    + " Or give the list of sites a region column."
-                    * (name == REGION),
+                    + " Or give the list of sites a region column." * (name == REGION)
+                    + " For a site's country or region, write region."
+                    * (name != REGION and take_sites_region(people, sites)),
                 )
             elif known := list(levels.get(name, ())):
                 for value in values:

@@ -18,38 +18,54 @@ class PopulationGoal(Frozen):
 
 
 class EarlierVerdict(Frozen):
-    """How a round judged a milestone whose criterion was then amended.
+    """How a round judged a milestone or a cap that was then amended.
 
-    `name` is the milestone's latest, and `judged_as` the one that it had.
+    `name` is its latest, and `judged_as` the one that it had. A cap is `on` the day that it filled.
     """
 
     name: Plain[str]
     judged_as: Plain[str]
     round: Plain[int]
-    status: Plain[Literal["green", "amber", "red"]]
-    provisional: Plain[bool]
+    status: Plain[Literal["green", "amber", "red", "full", "overrun"]]
+    provisional: Plain[bool] = False
     goal: Plain[str]
-    on: Plain[date]
+    on: Plain[date | None]
     amended_in: Plain[int]
     amended_on: Plain[date]
     removed: Plain[bool] = False
+    red_below: Plain[str | None] = None
+    stop: Plain[bool] = False
+    group: Plain[dict[str, list[str]]] = {}
+
+    @property
+    def subject(self) -> Subject:
+        return "cap" if self.status in ("full", "overrun") else "milestone"
 
     @property
     def sentence(self) -> str:
         it = "it" if self.judged_as == self.name else f"“{self.judged_as}”"
+        was = f"Before the amendment of {day(self.amended_on)}, {it} was "
+        if self.subject == "cap":
+            since = f", having filled on {day(self.on)}" if self.on else ""
+            return f"{was}{self.status} against a limit of {self.goal}{since}."
+        terms = [f"red below {self.red_below}"] if self.red_below else []
+        terms += ["a stopping rule"] * self.stop
+        terms += [f"{key.replace('_', ' ')}: {', '.join(v)}" for key, v in self.group.items()]
         return (
-            f"Before the amendment of {day(self.amended_on)}, {it} was "
-            f"{'provisionally ' * self.provisional}{self.status} against {self.goal} "
-            f"by {day(self.on)}."
+            f"{was}{'provisionally ' * self.provisional}{self.status} against {self.goal} "
+            f"by {day(self.on)}{' (' + '; '.join(terms) + ')' if terms else ''}."
         )
 
 
 class Closure(Frozen):
-    """A close that was undone: its day, and the cut-offs last to find it and first not to."""
+    """A close that was undone. `reopened_by` is the day stated, or else the first open cut-off."""
 
     closed_on: Plain[date]
-    still_on: Plain[date]
     reopened_by: Plain[date]
+
+    @property
+    def span(self) -> str:
+        return f"from {day(self.closed_on)} until {day(self.reopened_by)}"
 
 
 class Protocol(Frozen):
@@ -69,6 +85,13 @@ class Protocol(Frozen):
     # False in a round that was stored when only the target, dates and population were followed.
     every_term: Plain[bool] = False
     closures: Plain[list[Closure]] = []
+    # `closed_reason` has stood since a close that was undone, and so explains no other.
+    reason_spent: Plain[bool] = False
+
+    @property
+    def closed_spans(self) -> str:
+        """Word the closures that have ended, but for any that never took effect."""
+        return " and ".join(c.span for c in self.closures if c.closed_on < c.reopened_by)
 
 
 class Amendment(Frozen):

@@ -16,11 +16,11 @@ class Recruitment(Frozen):
     reason: AtSite[Plain[str | None]] = None
 
     @classmethod
-    def at(cls, as_of: date, trial: TrialSettings) -> Self:
+    def at(cls, as_of: date, trial: TrialSettings, reason_spent: bool = False) -> Self:
         return cls(
             state="open" if trial.recruits_on(as_of) else "closed",
             closed_on=trial.closed_on,
-            reason=trial.closed_reason if trial.closed_on else None,
+            reason=trial.closed_reason if trial.closed_on and not reason_spent else None,
         )
 
     @property

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -132,19 +131,10 @@ class SiteCalendar:
         )
 
 
-def closed_spell(closures: Sequence[Closure], enrollments: pd.DataFrame) -> Pause | None:
-    """Return the last closure's longest run of days without an enrollment.
-
-    Sites may have stopped late or begun again before a round saw it, and the close may have been a
-    mistake. Only in that run were they surely shut.
-    """
-    if not closures:
-        return None
-    since, until = closures[-1].closed_on, closures[-1].reopened_by
-    days = enrollments["enrolled_on"].dropna().dt.date
-    ends = sorted({since, until, *days[(days > since) & (days < until)]})
-    last, resumed = max(pairwise(ends), key=lambda gap: gap[1] - gap[0], default=(since, since))
-    return (last + timedelta(1), resumed) if (resumed - last).days > 1 else None
+def closed_spell(closures: Sequence[Closure]) -> Pause | None:
+    """Return the days of the last closure that had any. People may enroll on the day of a close."""
+    spells = [(each.closed_on + timedelta(1), each.reopened_by) for each in closures]
+    return next(((since, until) for since, until in reversed(spells) if since < until), None)
 
 
 def first_enrolled(names: Sequence[str], enrollments: pd.DataFrame, origin: date) -> Days:

@@ -106,6 +106,9 @@ TOPICS = {
     ("cap", "unmatched"): AlertKind(
         audience="team", counts_people=False, routine=True, of_recruitment=True
     ),
+    ("data_quality", "after_close"): AlertKind(
+        scope="site", audience="everyone", sites_read="action", counts_people=False
+    ),
     ("events", "query"): replace(ALERT_KINDS["events"], routine=True, counts_people=False),
     ("retention", "query"): AlertKind(audience="statistician", routine=True, counts_people=False),
     ("events", "due"): replace(ALERT_KINDS["events"], request=None),

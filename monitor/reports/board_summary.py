@@ -8,7 +8,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.base.values import Unavailable
 from monitor.base.wording import day, plural
 from monitor.equity.results import Equity
-from monitor.facts.plan import explained
+from monitor.facts.plan import explained, versions
 from monitor.findings import Alert
 from monitor.quality.query import findings_of
 from monitor.reports.alerts import alerts_for_board, counted
@@ -202,7 +202,8 @@ def _changed(result: RoundResult) -> Answer:
 def _plan_news(result: RoundResult, since: int) -> list[str]:
     amendments = [each for each in result.amendments if each.round > since]
     if len(amendments) > MOST_NAMED:
-        told = [f"The plan had {len(amendments):,} amendments, listed under Changes to the plan."]
+        amended = plural(len(versions(amendments)), "amended version")
+        told = [f"The plan had {amended}, listed under Changes to the plan."]
     else:
         told = [explained(amendments)] if amendments else []
     kept = [each for each in result.protocol.verdicts if each.amended_in > since]

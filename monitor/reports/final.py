@@ -41,7 +41,10 @@ def reached_target(result: RoundResult, final: Closeout) -> Answer:
 def _caveats(result: RoundResult, final: Closeout) -> list[str]:
     after = next((q.count for q in result.queries if q.code is Code.ENROLLED_AFTER_CLOSE), 0)
     who = "some" if after is WITHHELD else f"{after:,}"
-    said = [f"The count includes {who} who enrolled after the close."] if after else []
+    spans = result.protocol.closed_spans
+    said = [f"It was also closed {spans}."] if spans else []
+    when = "while it was closed" if spans else "after the close"
+    said += [f"The count includes {who} who enrolled {when}."] if after else []
     return said + ["Records that are entered late may still add to it."] * final.may_rise
 
 

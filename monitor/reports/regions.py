@@ -10,7 +10,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.base.values import canonical
 from monitor.config.file import Config
 from monitor.config.recipients import region_place
-from monitor.equity.results import REMINDER
+from monitor.equity.results import REMINDERS
 from monitor.facts.tally import RegionTally
 from monitor.reports.alerts import standing
 from monitor.reports.sites import every_site, for_its_staff
@@ -70,5 +70,5 @@ def for_its_coordinator(
         if isinstance(result.forecast, Forecast)
         else None,
         "level": config.forecast.level,
-        "reminder": REMINDER,
+        "reminder": REMINDERS[bool(config.forecast.caps)],
     }

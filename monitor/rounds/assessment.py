@@ -54,7 +54,9 @@ def assemble(
         as_of=snapshot.as_of,
         look_back=inputs.look_back,
         trial=inputs.config.trial,
-        recruitment=Recruitment.at(snapshot.as_of, inputs.config.trial),
+        recruitment=Recruitment.at(
+            snapshot.as_of, inputs.config.trial, inputs.plan.protocol.reason_spent
+        ),
         forecast=forecast,
         reporting=forecast.reporting if isinstance(forecast, Forecast) else None,
         events=events,

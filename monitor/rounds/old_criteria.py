@@ -17,12 +17,18 @@ def with_old_criteria(inputs: Inputs, projection: Projection | Unavailable) -> P
         return plan.protocol
     criteria = [
         Milestone.model_construct(
-            name=m.name, on=m.on, measure=m.measure, group=m.group, value=m.goal, red=m.red_below
+            name=m.name,
+            on=m.on,
+            measure=m.measure,
+            group=m.group,
+            value=m.goal,
+            red=m.red_below,
+            stop=m.stop,
         )
         for m in plan.unjudged
     ]
     judged = [judge_milestone(each, projection, loss_measures(inputs)) for each in criteria]
     new = [each for each in plan.amendments if each.round == inputs.number]
     kept = kept_verdicts(judged, inputs.number, new)
-    kept = as_now_named(kept, new, inputs.config.forecast.milestones)
+    kept = as_now_named(kept, new, inputs.config.forecast)
     return plan.protocol.replace(verdicts=[*plan.protocol.verdicts, *kept])

@@ -15,10 +15,10 @@ from monitor.trial.plan import lifted_caps
 
 
 def closures_in(folder: Path, config: Config, as_of: date) -> list[Closure]:
-    """Return the closes that rounds had seen undone by `as_of`."""
+    """Return the closes up to `as_of` that rounds have seen undone."""
     with store_with(StoredVoid, folder, config) as session:
         last = rounds.latest_round(session) if session else None
-    return [each for each in last.protocol.closures if each.reopened_by <= as_of] if last else []
+    return [each for each in last.protocol.closures if each.closed_on <= as_of] if last else []
 
 
 def lifted_caps_in(folder: Path, config: Config) -> list[LiftedCap]:

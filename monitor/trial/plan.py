@@ -6,7 +6,7 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.accrual.lifted_caps import LiftedCap
-from monitor.accrual.results import Forecast, MilestoneStatus
+from monitor.accrual.results import CapForecast, Forecast, MilestoneStatus
 from monitor.counts.amendments import PlanHistory, PlanInForce, review_protocol
 from monitor.counts.plan_changes import Plan, SitePlan
 from monitor.facts.plan import Amendment
@@ -25,12 +25,12 @@ def plan_history(
         """Its own history stands, unless it built on a void round or is an earlier release's."""
         return result.protocol.every_term and result.round not in tainted
 
-    def verdicts(result: RoundResult) -> list[MilestoneStatus] | None:
-        if isinstance(result.forecast, Forecast) and result.round not in set_aside:
-            return result.forecast.milestones
-        if result.closeout and result.round not in set_aside:
-            return result.closeout.milestones
-        return None if rounds.load_basis(session, result.round).config.forecast.milestones else []
+    def verdicts(result: RoundResult) -> tuple[list[MilestoneStatus], list[CapForecast]] | None:
+        judged = result.forecast if isinstance(result.forecast, Forecast) else result.closeout
+        if judged and result.round not in set_aside:
+            return judged.milestones, judged.caps
+        settings = rounds.load_basis(session, result.round).config.forecast
+        return None if settings.milestones or settings.caps else ([], [])
 
     # Nearly always, the latest round is all that has to be read.
     results: list[RoundResult] = []
@@ -46,10 +46,10 @@ def plan_history(
         history = PlanHistory(result.protocol, result.amendments)
         if last and not is_whole(result):
             history = review_protocol(then, last, result.round, result.as_of, set_aside)
-        judged_in, milestones = result.round, verdicts(result)
-        if milestones is None and last and last.plan.config.forecast == then.config.forecast:
-            judged_in, milestones = last.judged_in, last.milestones
-        last = PlanInForce(then, history, result.as_of, judged_in, milestones or [])
+        judged_in, judged = result.round, verdicts(result)
+        if judged is None and last and last.plan.config.forecast == then.config.forecast:
+            judged_in, judged = last.judged_in, (last.milestones, [*last.caps])
+        last = PlanInForce(then, history, result.as_of, judged_in, *judged or ([], []))
     return review_protocol(plan, last, number, as_of, set_aside)
 
 

@@ -2,7 +2,8 @@
 
 from sqlmodel import Session
 
-from monitor.audience.policy import is_site_staff
+from monitor.audience.caps import without_counts
+from monitor.audience.policy import is_site_staff, is_within
 from monitor.audience.routing import audiences, is_held
 from monitor.base.wording import day, joined
 from monitor.config.file import Config
@@ -14,6 +15,8 @@ from monitor.store import rounds
 from monitor.store.alerts import notices_of
 from monitor.store.tables.alerts import Message
 from monitor.trial.outbox import queue_plain
+
+_UNLESS = "unless they have themselves closed or paused"
 
 
 def queue_plan_news(session: Session, config: Config, today: Assessment, number: int) -> None:
@@ -44,7 +47,7 @@ def plan_news(
     if not (today.amendments or today.recruitment.is_closed):
         return {}
     new = [a for a in today.amendments if a.round == number and a.subject != "site"]
-    kept = [v for v in today.protocol.verdicts if v.amended_in == number]
+    kept = [v for v in without_counts(today.protocol.verdicts) if v.amended_in == number]
     changes = joined(explained(new), *(f"{v.name}: {v.sentence}" for v in kept))
     subject, order = _turn(session, today, number) or ("The plan was amended", "")
     if order and not new:
@@ -52,9 +55,22 @@ def plan_news(
     told: dict[str, tuple[Audience, Lead]] = {}
     for entry in sorted(audiences(config), key=is_site_staff):
         said = order if is_site_staff(entry) else joined(order, changes)
-        if said and entry.kinds is None and not is_held(entry, config):
+        if (
+            said
+            and not _has_left(entry, today, config)
+            and entry.kinds is None
+            and not is_held(entry, config)
+        ):
             told.setdefault(entry.address, (entry, Lead(subject, said)))
     return told
+
+
+def _has_left(entry: Audience, today: Assessment, config: Config) -> bool:
+    """Say whether all of someone's sites have closed, though the trial has not."""
+    if today.recruitment.is_closed or not (entry.place and is_site_staff(entry)):
+        return False
+    own = {s.status for s in today.sites if is_within(s.site, [entry.place], config)}
+    return own == {"closed"}
 
 
 def _turn(session: Session, today: Assessment, number: int) -> tuple[str, str] | None:
@@ -66,7 +82,9 @@ def _turn(session: Session, today: Assessment, number: int) -> tuple[str, str] |
     if now.is_closed:
         return "Recruitment has closed", f"{stop} Follow-up and data queries go on."
     if last.recruitment.is_closed:
-        return "Recruitment has reopened", joined("Sites may screen and enroll again.", stop)
+        on = max((each.reopened_by for each in today.protocol.closures), default=today.as_of)
+        again = f"Sites may screen and enroll again from {day(on)}, {_UNLESS}."
+        return "Recruitment has reopened", joined(again, stop)
     if now.closed_on:
         return "Recruitment will close", stop
-    return "Recruitment stays open", "Sites may go on screening and enrolling."
+    return "Recruitment stays open", f"Sites may go on screening and enrolling, {_UNLESS}."

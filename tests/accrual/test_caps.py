@@ -13,7 +13,7 @@ from monitor.config.caps import Cap
 from monitor.config.forecast import ForecastSettings
 from monitor.config.options import Change
 from monitor.entry.estimate import estimate_entry
-from monitor.facts.caps import check_caps
+from monitor.facts.caps import check_groups
 from monitor.facts.records import KINDS
 from tests.support.accrual import START, on
 from tests.support.capped import REGIONS, as_records, callers, enroll
@@ -134,7 +134,7 @@ def test_a_misspelled_attribute_or_listed_value_is_refused_and_any_other_is_aske
     for group in ({"prio": "Yes"}, {"region": "Japn"}, {"sex": "Woman"}, {"enrolled_on": "1"}):
         with pytest.raises(InputError, match="A cap"):
             cap = Cap(name="A cap", group=group, max=5)
-            check_caps([cap], records, SITES, {"sex": ["Female", "Male"]})
+            check_groups([cap], records, SITES, {"sex": ["Female", "Male"]})
     assert only_cap(projected(records, {"cap": ("prior", "Yess", 5)})).unmatched == ["Yess"]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from monitor.accrual.history import Goal, build_history
-from monitor.accrual.milestones import check_places, judge_milestone
+from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Premises, project
 from monitor.audience.crossings import crosses_site
 from monitor.audience.milestones import divided_by, hide_small
@@ -15,6 +15,7 @@ from monitor.audience.suppression import WITHHELD
 from monitor.base.errors import InputError
 from monitor.config.forecast import ForecastSettings, Milestone
 from monitor.entry.delay import Entry, within
+from monitor.facts.caps import check_groups
 from monitor.facts.records import KINDS
 from monitor.facts.regions import with_regions
 from monitor.retention.milestones import retained, screen_pass
@@ -169,7 +170,9 @@ def test_a_criterion_that_makes_no_sense_is_refused(terms, said):
 def test_a_misspelled_place_is_refused(place):
     milestone = Milestone(on=START, count=1, group={place: "Jpan"})
     with pytest.raises(InputError, match=f"no {place} called Jpan"):
-        check_places([milestone], table("enrollments", PEOPLE), table("sites", SITES))
+        check_groups(
+            [milestone], table("enrollments", PEOPLE), table("sites", SITES), {"site": ["A"]}
+        )
 
 
 def test_a_figure_is_never_rounded_onto_a_limit_that_it_misses():

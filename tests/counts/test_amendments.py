@@ -34,6 +34,7 @@ VALUES = {
     "trial.start": [date(2024, 1, 1), date(2024, 2, 1)],
     "trial.deadline": DAYS,
     "trial.closed_on": [None, *DAYS],
+    "trial.reopened_on": DAYS,
     "forecast.plan": [[], [{"on": DUE, "count": 9}], [{"on": DUE, "count": 0}]],
     "forecast.milestones": [
         [],

@@ -227,8 +227,17 @@ def test_closing_reopening_the_narrative_and_the_boards_mail(team):
     assert load_config(team.folder).alerts.hold_board_mail
     assert (team.folder / "narrative/summary.md").read_text() == "All *well*.\n\nSo far.\n"
     assert team.reasons(30) == {"trial.closed_on": "Futility"}
+    early = team.open("recruitment").send(remove="on", reopened_on="2 Jan 2024", reason="Slip")
+    assert "before recruitment ended" in early.problem
     team.open("recruitment").save(remove="on", reason="New funding")
-    assert team.reasons(31) == {"trial.closed_on": "New funding"}
+    config = load_config(team.folder)
+    assert (config.trial.closed_on, config.trial.reopened_on) == (None, config.schedule.today())
+    team.open("recruitment").save(reopened_on="1 Feb 2024", reason="New funding")
+    assert team.written["trial"]["reopened_on"] == START + timedelta(31)
+    assert team.reasons(31) == {
+        "trial.closed_on": "New funding",
+        "trial.reopened_on": "New funding",
+    }
     team.open("narrative", "Summary").save(remove="on")
     assert not list(team.folder.glob("narrative/*.md"))
 

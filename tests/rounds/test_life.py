@@ -58,7 +58,7 @@ def test_a_criterion_lowered_after_its_date_but_before_a_round_is_told(trial):
     trial.enroll(60)
     result, mail = mailed(trial, 59)
     assert mail.keys() == {CHAIR} and "The plan was amended" in mail[CHAIR]
-    kept = "it was red against 80 by 20 Feb 2024."
+    kept = "it was red against 80 by 20 Feb 2024 (red below 60; a stopping rule)."
     assert kept in mail[CHAIR] and "Green: met Before the amendment" in page(trial, result)
     assert kept in page(trial, trial.round(day(60)))
 
@@ -87,6 +87,83 @@ def test_a_close_is_mailed_with_no_alert_open_and_its_months_are_no_stall(trial)
     for each in (closed, result):
         rates = [row["per_site_month"] for row in (*each["sites"], *each["regions"])]
         assert rates == pytest.approx([15] * 4, abs=0.5)
+
+
+def test_a_closure_ends_on_a_stated_day_whoever_enrolls_within_it(trial):
+    trial.write("sites.csv", f"site,closed_on\nNorth,\nSouth,\nWest,{day(5)}\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    south, west = "south@example.org", "west@example.org"
+    for email, site in ((south, "South"), (west, "West")):
+        trial.config["recipients"] += [{"email": email, "role": "coordinator", "site": site}]
+    pilot = {"name": "Pilot", "on": day(29), "count": 40, "red": 20}
+    trial.config["forecast"], plan = {"lag_days": 0, "milestones": [pilot]}, trial.config["trial"]
+    plan |= {"target": 400, "deadline": day(500)}
+    people = trial.enroll(100)
+    trial.round(day(99))
+    plan |= {"closed_on": day(99), "closed_reason": "A safety review"}
+    people.loc[100] = ["LATE1", day(105), "North", "Female"]
+    trial.write("enrollments.csv", people)
+    mail = mailed(trial, 130)[1]
+    assert "at site North while recruitment was closed" in mail[NORTH]
+    assert "while recruitment was closed" not in mail[south]
+
+    plan |= {"closed_on": day(220), "amendment_reason": "The board agreed"}
+    people.loc[101] = ["LATE2", day(160), "North", "Male"]
+    trial.write("enrollments.csv", people)
+    result, mail = mailed(trial, 190)
+    assert [q["count"] for q in result["queries"] if q["code"] == "enrolled_after_close"] == [2]
+    assert result["forecast"]["stall"] is None
+    months = result["sites"][0]["site_months"]
+    assert months == pytest.approx(101 / 30.44, abs=0.05)
+    assert "enroll again from 9 Jul 2024" in mail[south] and "again" not in mail.get(west, "")
+    assert [a["state"] for a in result["alerts"] if a["kind"] == "milestone"] == ["resolved"]
+    assert result["amendments"][-1]["reason"] == "The board agreed"
+
+    plan["reopened_on"] = day(220)
+    assert "reopened_on" in trial.try_round(day(220)).err
+    plan |= {"reopened_on": day(160), "target": 410, "deadline": day(510)}
+    result = trial.round(day(220))
+    final = page(trial, result)
+    assert result["recruitment"]["reason"] is None
+    assert "also closed from 9 Apr 2024 until 9 Jun 2024. The count includes 1 who" in final
+
+
+@pytest.mark.parametrize("threshold", [None, 5])
+def test_a_cap_that_is_raised_keeps_its_verdict_but_no_hidden_count(trial, threshold):
+    del trial.config["equity"]
+    caps = [
+        {"name": name, "group": {"sex": sex}, "max": most}
+        for name, sex, most in (("Women", "Female", 18), ("Men", "Male", 20), ("Both", "Male", 19))
+    ]
+    trial.config["forecast"] = {"lag_days": 0, "caps": caps}
+    trial.config["reports"] = {"small_cell_threshold": threshold} if threshold else {}
+    trial.enroll(40)
+    trial.round(day(39))
+    caps[0]["max"] = caps[1]["max"] = 25
+    trial.config["trial"] |= {"closed_on": day(40), "target": 40, "deadline": day(60)}
+    result, mail = mailed(trial, 40)
+    final, was = page(trial, result), "Before the amendment of 10 Feb 2024, it was"
+    if threshold:
+        assert f"Within its limit {was} overrun against a limit of 18." in final
+    else:
+        assert f"Did not fill {was} overrun against a limit of 18, having filled on 4 Feb" in final
+    assert ("full against a limit of 20" in final) == (not threshold)
+    assert "overrun against" in mail[CHAIR] and "full against" not in mail[CHAIR]
+    assert "The plan had 1 amended version," in final
+    assert "“Both” is overrun. Check its records" in final and "nobody more in" not in final
+
+
+@pytest.mark.usefixtures("no_reports")
+def test_a_milestones_group_is_read_from_the_export_or_refused(trial):
+    with_sites(trial)
+    trial.write("sites.csv", SITES.replace("region", "country"))
+    milestone = {"on": day(9), "count": 5, "group": {"country": ["Coast"]}}
+    trial.config["forecast"] = {"lag_days": 0, "milestones": [milestone]}
+    people = trial.enroll(20)
+    refused = trial.run("check")
+    assert refused.status and "write region" in refused.out + refused.err
+    trial.write("enrollments.csv", people.assign(Country=["Coast", "Upland"] * 10))
+    assert [m["enrolled"] for m in trial.round(day(19))["forecast"]["milestones"]] == [5]
 
 
 def test_a_full_cap_outlasts_the_target_and_the_final_report_tells_the_first_plan(trial):
@@ -139,9 +216,11 @@ def test_a_sites_rate_and_region_are_terms_and_its_region_is_told_whom_to_recrui
     trial.config["recipients"] += [
         {"email": "c@example.org", "role": "coordinator", "region": "Coast"}
     ]
+    trial.config["forecast"] = {"caps": [{"name": "Cap", "group": {"sex": "Male"}, "max": 45}]}
     trial.enroll(60, female_every=4)
     own = page(trial, trial.round(day(59)), "oast")
     assert "Most needed first South Female" in own and "North" not in own
+    assert "enroll nobody more" in own and "no reason to turn" not in own
     trial.write("sites.csv", SITES.replace("Upland,15", "Coast,9"))
     changes = {(a["setting"], a["old"], a["new"]) for a in trial.round(day(60))["amendments"]}
     assert changes == {("sites.per_month", "15", "9"), ("sites.region", "Upland", "Coast")}

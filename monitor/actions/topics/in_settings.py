@@ -1,6 +1,7 @@
 """The topics that trial.toml holds."""
 
 from contextlib import suppress
+from datetime import date
 from typing import Any, ClassVar
 
 from monitor.actions.settings import Edit
@@ -58,11 +59,33 @@ class Recruitment(Topic):
         "From the day of closing, forecasts and lists end and reports are final. "
         "Retention, events and data queries go on."
     )
-    fields = (Field("trial.closed_on", "Recruitment ended on", DATE, required=True),)
+    fields = (
+        Field("trial.closed_on", "Recruitment ended on", DATE),
+        Field("trial.reopened_on", "Reopened on", DATE, "When you reopen, blank is today."),
+    )
+
+    def entries(self, trial: Trial) -> list[Entry]:
+        """Once it has closed again, the last day of reopening is not offered for the next."""
+        [entry], now = super().entries(trial), trial.config
+        is_open = now.trial.recruits_on(now.schedule.today())
+        return [entry if is_open else entry | {"trial.reopened_on": None}]
 
     def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
-        why = (reason or trial.config.trial.closed_reason) if new else None
-        return Edit({**super().edit(trial, old, new, reason).values, "trial.closed_reason": why})
+        was, today = trial.config.trial, trial.config.schedule.today()
+        closed_on = (new or {}).get("trial.closed_on")
+        typed = (old if new is None else new) or {}
+        reopened_on = typed.get("trial.reopened_on") or was.reopened_on
+        if was.closed_on and was.closed_on <= today < (closed_on or date.max):
+            reopened_on = typed.get("trial.reopened_on") or today
+            if reopened_on < was.closed_on:
+                raise InputError("Reopened on: That is before recruitment ended.")
+        elif (
+            closed_on and was.reopened_on == reopened_on and closed_on <= (reopened_on or date.min)
+        ):
+            reopened_on = None  # the reopening is taken back
+        why = (reason or was.closed_reason) if closed_on else None
+        values = {"closed_on": closed_on, "closed_reason": why, "reopened_on": reopened_on}
+        return Edit({f"trial.{name}": value for name, value in values.items()})
 
 
 class Board(Topic):

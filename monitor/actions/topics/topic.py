@@ -97,6 +97,8 @@ def save_entry(trial: Trial, by: str, topic: Topic, form: Filled, remove: bool =
             others = [canonical(topic.name_of(entry)) for entry in entries if entry is not old]
             if canonical(name := topic.name_of(new)) in others:
                 raise InputError(f"There is already a {topic.noun} “{name}”.", "Change that one.")
+        elif old and not topic.noun:  # it stays, and what was typed may bear on the removal
+            old = old | _read(trial, [f for f in changed if form.typed.get(f.key)], form)
         edit = topic.edit(trial, old, new, one_line(form.reason))
         return save_settings(trial, by, edit, form.reason, topic.rehearsed)
 

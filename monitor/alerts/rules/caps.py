@@ -9,7 +9,7 @@ from monitor.results.round import Assessment
 
 def review(assessment: Assessment) -> list[Review]:
     if final := assessment.closeout:  # an excess outlasts recruitment
-        return [_overruns(final.caps)]
+        return [_overruns(final.caps, recruits=False)]
     if not isinstance(forecast := assessment.forecast, Forecast):
         return []
     # Meeting the target lifts no cap, but only one that is full is then worth raising.
@@ -20,13 +20,13 @@ def review(assessment: Assessment) -> list[Review]:
     unmatched = [_unmatched(cap) for cap in forecast.caps if cap.unmatched]
     return [
         Review(kind="cap", topic="filling", findings=found, undecided=held),
-        _overruns(forecast.caps),
+        _overruns(forecast.caps, recruits=True),
         Review(kind="cap", topic="unmatched", findings=unmatched),
     ]
 
 
-def _overruns(caps: list[CapForecast]) -> Review:
-    findings = [_overrun(cap) for cap in caps if cap.status == "overrun"]
+def _overruns(caps: list[CapForecast], recruits: bool) -> Review:
+    findings = [_overrun(cap, recruits) for cap in caps if cap.status == "overrun"]
     return Review(kind="cap", topic="overrun", findings=findings)
 
 
@@ -59,7 +59,7 @@ def _filling(cap: CapForecast) -> Finding:
     )
 
 
-def _overrun(cap: CapForecast) -> Finding:
+def _overrun(cap: CapForecast, recruits: bool) -> Finding:
     return Finding(
         kind="cap",
         topic="overrun",
@@ -69,8 +69,8 @@ def _overrun(cap: CapForecast) -> Finding:
         headline=f"The cap “{cap.name}” is overrun",
         facts=[f"{cap.enrolled} of {cap.max}"],
         figures=_figures(cap),
-        advice=f"Enroll nobody more in this group ({cap.whom}). Check its records, and if they are "
-        "right, treat the excess as the protocol says.",
+        advice=f"Enroll nobody more in this group ({cap.whom}). " * recruits
+        + "Check its records, and if they are right, treat the excess as the protocol says.",
     )
 
 

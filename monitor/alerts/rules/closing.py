@@ -1,6 +1,8 @@
 """The end of recruitment: when to suggest it, and which alerts end with it."""
 
 from monitor.alerts.rules.accrual import misses
+from monitor.base.wording import day, joined
+from monitor.facts.tally import CheckCount
 from monitor.findings import Finding, Review, Step
 from monitor.findings.kinds import ALERT_KINDS, TOPICS
 from monitor.quality.codes import Code
@@ -25,28 +27,37 @@ def review(assessment: Assessment) -> list[Review]:
 
 
 def enrolled_after_close(assessment: Assessment) -> list[Finding]:
-    """Reopening does not undo it."""
-    now = assessment.recruitment
-    days = [each.closed_on for each in assessment.protocol.closures]
-    closes = " and ".join(map(str, [*days, now.closed_on] if now.is_closed else days))
-    mend = (
-        "correct `closed_on` in trial.toml"
-        if now.is_closed
-        else "void the rounds that had it closed"
+    """Each site is asked about its own. Reopening does not undo it."""
+
+    def found(queries: list[CheckCount]) -> int:
+        return sum(query.count for query in queries if query.code is Code.ENROLLED_AFTER_CLOSE)
+
+    counts = {site.site: found(site.queries) for site in assessment.sites}
+    counts[""] = found(assessment.queries) - sum(counts.values())
+    now, spans = assessment.recruitment, assessment.protocol.closed_spans
+    explanation = joined(
+        spans and f"It was closed {spans}. If it reopened sooner, set `reopened_on` in trial.toml.",
+        f"It closed on {day(now.closed_on)}. If it went on, correct `closed_on` in trial.toml."
+        * now.is_closed,
+        "They still count as enrolled.",
     )
     return [
         Finding(
             kind="data_quality",
-            subject="after_close",
+            topic="after_close" if site else "",
+            subject=f"after_close:{site}" if site else "after_close",
+            sites=[site] if site else [],
             severity="watch",
-            headline="Someone enrolled after recruitment closed",
-            facts=[f"person {n}" for n in range(query.count)],
-            explanation=f"It closed on {closes}. They still count as enrolled.",
-            advice="Have the site check the date, and tell it to stop if the date is right. If "
-            f"recruitment went on, {mend}.",
+            headline=joined(
+                "Someone enrolled", site and f"at site {site}", "while recruitment was closed"
+            ),
+            facts=[f"person {n}" for n in range(count)],
+            explanation=explanation,
+            advice="Enroll nobody more. " * now.is_closed
+            + "Check the date of enrollment, and if it is right, treat it as the protocol says.",
         )
-        for query in assessment.queries
-        if query.code is Code.ENROLLED_AFTER_CLOSE and query.count
+        for site, count in counts.items()
+        if count
     ]
 
 

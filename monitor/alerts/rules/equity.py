@@ -3,7 +3,7 @@
 from monitor.accrual.prospects import SubgroupProspect, widest
 from monitor.accrual.results import Forecast
 from monitor.base.wording import chance_text, joined
-from monitor.equity.results import REMINDER, Concern, Equity, Grouped, SubgroupEquity
+from monitor.equity.results import REMINDERS, Concern, Equity, Grouped, SubgroupEquity
 from monitor.facts.groups import lies_within
 from monitor.findings import Eased, Finding, Review, Severity
 from monitor.results.round import Assessment
@@ -110,7 +110,7 @@ def _advice(assessment: Assessment, groups: list[dict[str, str]]) -> str:
         return f"The target is met. Unless more of these people are enrolled past it, {_A_LIMIT}"
     if named:
         return f"Direct outreach, by the replan, to those of them outside the cap {named}."
-    return f"Direct outreach to these people, following the replan. {REMINDER}"
+    return f"Direct outreach to these people, following the replan. {REMINDERS[bool(caps)]}"
 
 
 def _outlook(subgroup: SubgroupProspect) -> str:

@@ -14,7 +14,7 @@ from monitor.equity.plan.plan import plan_enrollment, with_fewest_further
 from monitor.equity.plan.replan import best_possible_plan, paced
 from monitor.equity.plan.solver import NoPlanInTimeError
 from monitor.equity.population import Population
-from monitor.equity.results import EnrollmentPlan, Equity, NihTable
+from monitor.equity.results import REMINDERS, EnrollmentPlan, Equity, NihTable
 from monitor.equity.review import review_equity, with_trend
 from monitor.equity.sites import Sites, gather_sites
 from monitor.rounds.inputs import Inputs
@@ -60,7 +60,7 @@ def replan(
         plan = best_possible_plan(
             population, settings, people, capped.sites, capped.size, capped.cells
         )
-        plan = plan.replace(notes=[*plan.notes, *capped.notes])
+        plan = plan.replace(notes=[*plan.notes, *capped.notes], reminder=REMINDERS[bool(caps)])
         plan = plan.replace(nih_planned=nih_planned(inputs))
     except NoPlanInTimeError:
         return Unavailable(unavailable="the solver found no plan within equity.time_limit")

@@ -158,8 +158,9 @@ def each_source(
     for source in reading_order(config):
         columns = wanted.get(source, [])
         if source == "enrollments" or (source == "candidates" and config.allocation):
-            capped = columns_to_read(config.forecast.caps, background.sites)
-            columns = [*columns, *(name for name in capped if name not in columns)]
+            milestones = config.forecast.milestones if source == "enrollments" else []
+            grouped = columns_to_read([*config.forecast.caps, *milestones], background.sites)
+            columns = [*columns, *(name for name in grouped if name not in columns)]
         with concerning(source):
             records = read_records(
                 source, configured[source], folder, columns, sorted(sites), background

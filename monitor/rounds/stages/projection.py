@@ -5,10 +5,9 @@ import pandas as pd
 
 from monitor.accrual.at_rest import at_rest
 from monitor.accrual.history import build_history
-from monitor.accrual.milestones import check_groups, check_places
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.values import Unavailable
-from monitor.facts.caps import attributes_of, check_caps
+from monitor.facts.caps import attributes_of, check_groups
 from monitor.facts.regions import with_regions
 from monitor.facts.site_calendar import closed_spell
 from monitor.outreach.expected import expected_mail
@@ -22,10 +21,9 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
     """Fit the projection, which the later stages share."""
     trial, snapshot, population = inputs.config.trial, inputs.snapshot, inputs.population
     settings = inputs.config.forecast
-    check_places(settings.milestones, snapshot.people, snapshot.sites)
-    if population:
-        check_groups(settings.milestones, population.cells)
-    check_caps(settings.caps, snapshot.people, snapshot.sites, _levels(inputs))
+    check_groups(
+        [*settings.milestones, *settings.caps], snapshot.people, snapshot.sites, _levels(inputs)
+    )
     goal = inputs.goal
     if reason := reason_not_to_forecast(inputs.readings["enrollments"].doubts):
         return Unavailable(unavailable=reason)
@@ -39,7 +37,7 @@ def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unav
             mixes = pd.DataFrame(stated, shares.index)
     if (campaign := inputs.campaign) and not inputs.closed:
         mail = expected_mail(campaign, proposal.future, proposal.strata)
-    pause = closed_spell(inputs.plan.protocol.closures, people)
+    pause = closed_spell(inputs.plan.protocol.closures)
     history = build_history(
         people, snapshot.sites, trial.start, snapshot.as_of, inputs.entry, pause
     )

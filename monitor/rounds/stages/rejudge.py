@@ -50,10 +50,7 @@ def _by_plan_of(session: Session, inputs: Inputs, number: int) -> list[Review]:
     tables = {setting.split(".")[0] for setting in TERMS}
     config = inputs.config.replace(**{table: getattr(then.config, table) for table in tables})
     intake = replace(inputs.intake, documents=inputs.intake.documents | then.documents)
-    try:
-        return _judge(session, config, intake, inputs.snapshot.as_of, inputs.number)
-    except InputError:  # it names a column or a site that is no longer read
-        return []
+    return _judge(session, config, intake, inputs.snapshot.as_of, inputs.number)
 
 
 def _judge(
@@ -63,4 +60,7 @@ def _judge(
 
     # Options are slow to compare, and raise no alert.
     config = config.replace(forecast=config.forecast.replace(options=None))
-    return apply_rules(assess(gather(session, config, intake, as_of, number, False))[0], config)
+    try:
+        return apply_rules(assess(gather(session, config, intake, as_of, number, False))[0], config)
+    except InputError:  # it names a column or a site that is no longer read
+        return []
