@@ -95,7 +95,9 @@ def test_a_region_learns_nothing_of_another_by_any_path(tmp_path, cli, no_charts
         form = {"token": re.search(r'name="token" value="(\w+)"', home)[1]}
         assert "Osaka" in home and not re.search(SECRETS, Page(home).text)
         for method, route, query, allowed in rows:
-            path = route.format(round=1, format="docx", id=quiet["Cusco"])
+            path = route.format(
+                round=1, format="docx", name="enrollments", topic="plan", id=quiet["Cusco"]
+            )
             query = query.replace("after=2", "after=1")
             data = form | dict(httpx.QueryParams(query[1:])) if method == "POST" else None
             response = client.request(method, f"/trials/main{path}{query}", data=data)
