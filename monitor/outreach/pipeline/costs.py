@@ -19,14 +19,14 @@ _MISS = 0.04
 _PRICE = 0.15
 # A list cannot learn from its own replies which letters and groups do best. That wastes this share
 # of one that no other follows.
-_UNCORRECTED = 0.3
+_UNCORRECTED = 0.6
 # A day's delay costs this share of a list, since the time to put things right runs out. Holding one
 # that is due also puts off the finish, which costs this share of the target a day.
 _PUT_OFF, HOLDING = 0.3 / 365, 0.02 / 28
 
 
 def cost_of_timing(asked: Array, days: Array) -> Array:
-    """Return Σ A (0.3 A / R + 0.3 day / 365), where R sums A over a list and those after it.
+    """Return Σ A (0.6 A / R + 0.3 day / 365), where R sums A over a list and those after it.
 
     The enrollments A that are `asked` of each list, and its `days`, run along the first axis.
     """

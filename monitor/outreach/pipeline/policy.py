@@ -122,7 +122,8 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     days = np.array([0, *later])[:, None, None]
     costs += cost_of_timing(asked, days)
     if alone:  # otherwise the last list makes up whatever can be
-        costs += cost_of_failure(played.total + played.late, terms)
+        anyway = rollout.unaided + rollout.out[1] - rollout.out[0]
+        costs += cost_of_failure(anyway + played.brought.sum(axis=0), terms)
     costs, chances = (each.mean(axis=1).reshape(len(paces), -1) for each in (costs, chances))
     if len(sizes) == 1:
         return sizes, costs, chances

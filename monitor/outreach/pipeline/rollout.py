@@ -104,7 +104,7 @@ class Rollout:
                 room = np.floor(np.minimum(terms.supply(day) - spent, terms.batch)).clip(0)
                 if terms.scheduled:
                     planned = terms.scheduled[min(n - (not sizes.any()), len(terms.scheduled) - 1)]
-                    size = planned * (self._order(belief, spread) > 0)
+                    size = np.where(self._order(belief, spread) > 0, float(planned), 0.0)
                 elif place:
                     now = paces[:, None] * timely[n]
                     size = (terms.target - belief.total) / each

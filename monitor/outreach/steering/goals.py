@@ -12,7 +12,7 @@ from monitor.accrual.distribution import Array
 from monitor.equity.results import EnrollmentPlan
 
 # Against ending above a range, the weights of ending below it, and of leaving the replan.
-_BELOW, _OFF_PLAN = 3, 0.02
+_BELOW, _OFF_PLAN = 2, 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +59,7 @@ class Goals:
     def aims(self, on_the_way: Array, growth: float) -> Array:
         """Return the counts n, none under those enrolled and on their way, that minimize
 
-            Σ_s E[3 (L_s − N_s)₊ + (N_s − U_s)₊] / σ_s + 0.02 Σ_g (n_g − P_g)² / (P_g + 1)
+            Σ_s E[2 (L_s − N_s)₊ + (N_s − U_s)₊] / σ_s + 0.02 Σ_g (n_g − P_g)² / (P_g + 1)
 
         with Σ n = Σ P. N_s ~ Normal(Σ_{g in s} n_g, σ_s²). The plan P and the ranges L to U are
         `growth` times the replan's.

@@ -22,7 +22,7 @@ from monitor.outreach.steering.site_limits import fill_in, fit_sites, ratio
 class Yields:
     """The pipeline's means. `first` and `on_the_way` are (strata,); `repeat` multiplies `first`.
 
-    `certainty` is exp(−3 SD(ln `first`)), the part of a need that no likely yield overfills.
+    `certainty` is exp(−1.5 SD(ln `first`)), the part of a need that a high yield would fill.
     """
 
     first: np.ndarray
@@ -35,7 +35,7 @@ class Yields:
     @classmethod
     def of(cls, pipeline: Pipeline) -> "Yields":
         first, on_the_way = pipeline.yields.mean(axis=0), pipeline.on_the_way.mean(axis=0)
-        known = np.exp(-3 * np.log(pipeline.yields + TINY).std(axis=0))
+        known = np.exp(-1.5 * np.log(pipeline.yields + TINY).std(axis=0))
         return cls(first, pipeline.repeat, on_the_way, pipeline.so_far, pipeline.measured, known)
 
 
