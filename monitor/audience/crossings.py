@@ -42,7 +42,9 @@ def rows_to_hide(table: Table, order: Sequence[str], already: Collection[str] = 
         return set()  # the one row is the trial's
     hidden = {name for name in table if name in already or is_thin(name)}
     for name in [*order, *table]:
-        if name in table and hidden and (len(hidden) < 2 or is_thin(*hidden)):
+        if name in table and name not in hidden:
+            if not hidden or (len(hidden) > 1 and not is_thin(*hidden)):
+                break
             hidden.add(name)
     return hidden
 

@@ -29,6 +29,7 @@ from monitor.audience.suppression import (
     is_small,
     without,
 )
+from monitor.base.memo import remembering_last
 from monitor.base.values import Unavailable
 from monitor.config.file import Config
 from monitor.equity.results import EnrollmentPlan, Equity
@@ -45,10 +46,15 @@ _EXACT = Unavailable(
 )
 
 
+@remembering_last  # a round's reports and messages share it
+def _crossings(result: RoundResult) -> Crossings:
+    return Crossings(result)
+
+
 def public_result(stored: RoundResult, config: Config) -> RoundResult:
     """Return a round for those who see the whole trial, other than the statistician."""
     shown = statisticians_result(stored, config)
-    hidden = Crossings(stored)
+    hidden = _crossings(stored)
     return hide_at_sites(rates_at_small_sites(shown, hidden), hidden).replace(
         alerts=public_alerts(stored.alerts, stored, config)
     )
@@ -56,7 +62,7 @@ def public_result(stored: RoundResult, config: Config) -> RoundResult:
 
 def public_alerts(alerts: list[Alert], latest: RoundResult | None, config: Config) -> list[Alert]:
     """Return alerts for the same readers. `latest` is the exact round that last worded them."""
-    hidden, threshold = Crossings(latest) if latest else None, config.reports.small_cell_threshold
+    hidden, threshold = _crossings(latest) if latest else None, config.reports.small_cell_threshold
     return [alert_under_threshold(hide_in_alert(a, hidden, config), threshold) for a in alerts]
 
 

@@ -1,7 +1,9 @@
 """Which values may be shown as labels. A report must hold no free text."""
 
+from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from monitor.base.values import canonical
@@ -23,12 +25,12 @@ def as_labels(values: pd.Series, declared: Sequence[str]) -> pd.Series:
     return keys.map(labels).fillna(OTHER).astype("str")
 
 
-def counted(labels: pd.Series, listed: Sequence[str] = ()) -> list[Count]:
+def counted(labels: pd.Series | np.ndarray, listed: Sequence[str] = ()) -> list[Count]:
     """Every listed label, zeros too, and then the others with the catch-alls last."""
-    counts = labels.value_counts()
-    rest = sorted(counts.index, key=lambda label: (label in (OTHER, NOT_RECORDED), label))
+    counts = Counter(labels.tolist())
+    rest = sorted(counts, key=lambda label: (label in (OTHER, NOT_RECORDED), label))
     return [
-        Count(label=label, count=(count := counts.get(label, 0)), share=share(count, len(labels)))
+        Count(label=label, count=counts[label], share=share(counts[label], len(labels)))
         for label in dict.fromkeys([*listed, *rest])
     ]
 

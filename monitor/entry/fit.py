@@ -90,11 +90,17 @@ def _log_likelihoods(seen: Sightings, sites: np.ndarray, count: int) -> tuple[Ar
     table = np.vstack([np.zeros(len(curves)), curves.T])
     kept = seen.telling & (seen.after < LONGEST)
     days = np.column_stack([seen.after, seen.by, seen.age])[kept].clip(-1, LONGEST).astype(int) + 1
-    cases, case = np.unique(days, axis=0, return_inverse=True)
-    after, by, age = (table[column] for column in cases.T)
-    weights = np.zeros((count, len(cases)))
-    np.add.at(weights, (sites[kept], case.ravel()), 0.5 ** (seen.age[kept] / _HALF_LIFE))
-    return weights @ np.log((by - after) / age), weights.sum(axis=1)
+    (after, by, age), weights = days.T, 0.5 ** (seen.age[kept] / _HALF_LIFE)
+
+    def log_chances(since: np.ndarray, until: np.ndarray) -> Array:
+        """Return Σ weight · ln(F(until) − F(since)) by site, with each span worked out once."""
+        spans, span = np.unique(since * len(table) + until, return_inverse=True)
+        sums = np.zeros((count, len(spans)))
+        np.add.at(sums, (sites[kept], span), weights)
+        return np.asarray(sums @ np.log(table[spans % len(table)] - table[spans // len(table)]))
+
+    records = np.bincount(sites[kept], weights, count).astype(float)
+    return log_chances(after, by) - log_chances(0 * age, age), records
 
 
 def _tempered(log_likelihood: Array, records: Array | float) -> Array:

@@ -118,7 +118,8 @@ class _Futures:
         return EventsByDate(on=on, probability=chance, **dict(self.count(days)))
 
     def _totals(self, days: float) -> Array:
-        return np.array([draw.searchsorted(np.int32(days), side="right") for draw in self._draws])
+        last = np.array(days, np.int32)
+        return np.array([draw.searchsorted(last, "right") for draw in self._draws])
 
     def _ends(self, values: Array) -> list[int]:
         return list(np.quantile(values, interval(self._level), method="inverted_cdf").tolist())

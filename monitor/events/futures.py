@@ -62,17 +62,18 @@ def event_days(
     start = np.append(people.time[people.at_risk], np.zeros(to_enroll))
     entered = np.append(-people.time[people.at_risk], np.zeros(to_enroll))
     at_risk, present = people.at_risk, int(people.at_risk.sum())
-    place = at_risk.cumsum() - 1
+    place, coming = at_risk.cumsum() - 1, np.arange(1.0, to_enroll + 1)
+    starts, which = np.unique(start, return_inverse=True)
     for draw, cumulative in enumerate(hazard.cumulative):
         random = np.random.default_rng([seed, 1, draw])
         if entries is not None:
             days = entries[draw % len(entries)]
-            entered[present:] = np.interp(np.arange(1, to_enroll + 1), ranks, days) - 1
+            entered[present:] = np.interp(coming, ranks, days) - 1
         to_event, to_exit = random.standard_exponential((len(start), 2)).T
         had, late = reports.draw(hazard.curves[draw], edges, hazard.rates[draw], random)
         spared = np.ones(len(start), dtype=bool)
         spared[place[had[at_risk[had]]]] = False
-        due = np.interp(start, edges, cumulative) + to_event / risks.stray[draw]
+        due = np.interp(starts, edges, cumulative)[which] + to_event / risks.stray[draw]
         time = np.interp(due, cumulative, edges, right=np.inf)
         comes = spared & (time <= end) & ((time - start) * risks.drop_out[draw] < to_exit)
         days = np.concatenate([seen, late, (entered + time)[comes]])

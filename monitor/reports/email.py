@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from email.message import EmailMessage
 from email.policy import default
-from functools import lru_cache
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -13,6 +12,7 @@ from monitor.audience.notes import board_wording
 from monitor.audience.policy import for_sites, site_wording
 from monitor.audience.small_counts import alert_under_threshold, public_alerts, public_result
 from monitor.audience.suppression import is_small
+from monitor.base.memo import remembering_last
 from monitor.base.wording import day
 from monitor.config.file import Config
 from monitor.config.recipients import place_setting, region_in
@@ -83,7 +83,7 @@ def compose(
         notices = [n.replace(alert=site_wording(n.alert, places, config)) for n in notices]
         progress = result and _site_progress(result, places, config)
     elif result and reports:
-        overview = _overview(result.model_dump_json(), config.model_dump_json(by_alias=True))
+        overview = _overview(result, config)
     point = (f"{lead.subject}. " if lead else "") + _point(notices, result)
     values = {
         "name": config.trial.name,
@@ -171,12 +171,11 @@ def _progress(result: RoundResult, threshold: int | None) -> str:
     return f"{result.enrolled:,} of {result.trial.target:,} enrolled"
 
 
-@lru_cache(maxsize=1)  # a round's messages share it
-def _overview(result_json: str, config_json: str) -> TrialSummary:
+@remembering_last  # a round's messages share it
+def _overview(stored: RoundResult, config: Config) -> TrialSummary:
     from monitor.reports.charts.final import enrollment_chart  # matplotlib is slow to import
 
-    stored = RoundResult.model_validate_json(result_json)
-    result = public_result(stored, Config.model_validate_json(config_json))
+    result = public_result(stored, config)
     verdicts = outlook(result)
     if not (chart := enrollment_chart(result)):
         return TrialSummary(verdicts)

@@ -13,6 +13,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from monitor.accrual.results import Forecast
 from monitor.audience.suppression import WITHHELD
+from monitor.base.memo import remembering_last
 from monitor.base.wording import day
 from monitor.equity.results import Equity
 from monitor.reports.regions import region_rows
@@ -31,6 +32,7 @@ class Column:
     form: str = "#,##0"
 
 
+@remembering_last  # for the folder, and then each member of the board
 def workbook(result: RoundResult, mark: str = "") -> bytes:
     """`result` is already cut down to its audience, and `mark` heads each sheet.
 

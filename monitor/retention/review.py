@@ -57,12 +57,12 @@ def review_retention(
     """`people` are those enrolled. `equity` reviews them all, and then those not withdrawn."""
     ended, times = endings(people, as_of), time_on_study(people, as_of, delay)
     state, days, left = ended["state"], times["days"].to_numpy(), times["left"].to_numpy()
+    state_of = state.to_numpy()
 
-    def counts(members: pd.Index) -> dict[str, int]:
-        found = state[members].value_counts()
-        return {name: found.get(name, 0) for name in ("on_study", *ENDINGS)}
+    def counts(states: np.ndarray) -> dict[str, int]:
+        return {name: (states == name).sum() for name in ("on_study", *ENDINGS)}
 
-    total, analyzable = counts(state.index), None
+    total, analyzable = counts(state_of), None
     if plan:
         model, on_study = loss.LossModel(days, left, plan), state == "on_study"
         lost = (state == "withdrawn") & ~(ended["days"] > plan.follow_up_days)
@@ -79,7 +79,7 @@ def review_retention(
         level=level,
         assumption=plan,
         rows=[
-            RetentionRow(by=by, label=label, enrolled=len(members), **counts(members))
+            RetentionRow(by=by, label=label, enrolled=len(members), **counts(state_of[members]))
             for by, label, members in tables(people["site"], groups)
         ],
         curve=loss.curve(days, left, level, plan) if left.any() else [],

@@ -25,11 +25,11 @@ _STEPS: tuple[LossStep, ...] = ("not_eligible", "not_consenting", "other")
 _MOST_SHORTFALLS, _CLEAR_Z, _LEAST_KNOWN = 6, -2, 0.7
 
 
-def tables(site: pd.Series, groups: pd.DataFrame) -> Iterator[tuple[str, str, pd.Index]]:
-    """Yield the people of each site and subgroup, after "site" or the attribute, and a label."""
+def tables(site: pd.Series, groups: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Yield "site" or an attribute, each of its labels, and the positions of those who have it."""
     for by, labels in {"site": site, **dict(groups.items())}.items():
         if labels.ne("").any():
-            members = labels.groupby(labels).groups
+            members = labels.groupby(labels).indices
             for label in sorted(members, key=lambda label: (not label, label)):
                 yield by, label or "Unknown", members[label]
 
@@ -51,10 +51,11 @@ def review_screening(
     # Without those who failed, every group would seem to pass.
     known = groups.assign(site=people["site"])[outcome == "lost"].ne("").mean()
     unrecorded = set(known.index[known < _LEAST_KNOWN])
+    outcome_of, reason_of = outcome.to_numpy(), reasons.to_numpy()
 
-    def row(by: str, label: str, members: pd.Index) -> ScreeningRow:
-        own = outcome[members]
-        counts = {name: own.eq(name).sum() for name in ("in_screening", "lost", "enrolled")}
+    def row(by: str, label: str, members: np.ndarray) -> ScreeningRow:
+        own = outcome_of[members]
+        counts = {name: (own == name).sum() for name in ("in_screening", "lost", "enrolled")}
         rate = share(counts["enrolled"], counts["enrolled"] + counts["lost"])
         return ScreeningRow(
             by=by,
@@ -62,13 +63,13 @@ def review_screening(
             **counts,
             pass_rate=None if by in unrecorded else rate,
             recorded=by not in unrecorded,
-            reasons=counted(reasons[members][own == "lost"]),
+            reasons=counted(reason_of[members][own == "lost"]),
         )
 
     lost_at = _lost_at(people).where(outcome == "lost", "")[outcome != "in_screening"]
     short = _under_represented(equity) if equity else []
     return Screening(
-        overall=row("", "All", people.index),
+        overall=row("", "All", np.arange(len(people))),
         rows=[row(*table) for table in tables(people["site"], groups)],
         shortfalls=[_shortfall(s, groups.loc[lost_at.index], lost_at) for s in short],
     )

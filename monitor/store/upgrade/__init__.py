@@ -6,6 +6,7 @@ The audit trail seals them, so they are never rewritten for a release. To change
 
 import json
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from monitor.config.file import Config
@@ -22,6 +23,7 @@ _RESULT: Steps = [(3, queries.result), (3, findings.result)]
 _CONFIG: Steps = [(2, settings.without_default_header), (3, settings.without_default_lags)]
 
 
+@lru_cache(maxsize=2)  # a round's reports and messages each load it
 def result(text: str, format: int) -> RoundResult:
     return RoundResult.model_validate_json(_upgraded(text, format, _RESULT))
 
