@@ -271,12 +271,10 @@ class History:
 
         A site that has yet to open does so late by an exponential slip, and then starts up.
         """
-        calendar, now = self.started_up(calendar or self.calendar), self.elapsed
-        if np.isinf(self.due).all():
-            return calendar.open_days(now, now + days)
-        delays = _SLIPS[:, None] * self.slips
-        late = (replace(calendar, opened=calendar.opened + delay) for delay in delays)
-        return np.asarray(sum(each.open_days(now, now + days) for each in late)) / len(_SLIPS)
+        calendar, now = calendar or self.calendar, self.elapsed
+        delays = (_SLIPS if self.slips.any() else np.zeros(1))[:, None] * self.slips
+        begins = np.maximum(calendar.opened + self.start_ups + delays, now)
+        return np.asarray(calendar.open_days(begins[..., None], now + days).mean(axis=0))
 
     @cached_property
     def slips(self) -> Array:

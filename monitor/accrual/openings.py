@@ -31,11 +31,12 @@ def mean_slips(calendar: SiteCalendar, due: Array, today: int) -> Array:
     late = late[calendar.opened[passed] <= today]
     waiting = passed & (calendar.opened > today) & (calendar.closed > today)
     overdue = np.sort(today - calendar.planned[waiting])[::-1]
-    guess = _GUESS_SITES * _USUAL_SLIP * (due - today - 1).clip(0)
+    ahead, each = np.unique((due - today - 1).clip(0), return_inverse=True)
+    guess = _GUESS_SITES * _USUAL_SLIP * ahead
     # The solution is the largest of those in which the k longest overdue have t > m.
     totals = guess[:, None] + late.sum() + overdue.sum() + np.append(0, overdue.cumsum())
     means = totals / (_GUESS_SITES + len(late) + np.arange(len(overdue) + 1))
-    return np.maximum(means.max(axis=1), today - due)
+    return np.maximum(means.max(axis=1)[each], today - due)
 
 
 def draw_openings(

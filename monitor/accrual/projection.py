@@ -21,13 +21,13 @@ from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_
 from monitor.accrual.history import Goal, History
 from monitor.accrual.lifted_caps import LiftedCap, with_turned_away
 from monitor.accrual.models import MODELS, AccrualFit, fit_model
-from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive, recent_rates
+from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive
 from monitor.accrual.models.constant_rate import constant
 from monitor.accrual.models.from_letters import Mail
 from monitor.accrual.nowcast import allowing_for_a_fall, with_nowcast
 from monitor.accrual.region_draws import region_draws, within_regions
 from monitor.accrual.results import Stall
-from monitor.accrual.site_draws import SiteDraws, draw_sites
+from monitor.accrual.site_draws import CommonNumbers, SiteDraws, draw_sites
 from monitor.accrual.stall import after_stall, find_stall
 from monitor.base.values import Unavailable
 from monitor.config.forecast import ForecastSettings
@@ -65,6 +65,7 @@ class Premises:
     lists_heed_caps: bool = False
     closes_on: date | None = None
     lifted_caps: Sequence[LiftedCap] = ()
+    numbers: CommonNumbers = field(default_factory=CommonNumbers, compare=False)
 
     @property
     def days_open(self) -> float:
@@ -117,9 +118,10 @@ class Projection:
     def draws(self) -> int:
         return len(self.fit.accrual.weights) if self.fit.mail else DRAWS
 
-    @cached_property
+    @property
     def accrual(self) -> Accrual:
         """The distribution of the total: the model's own, exactly, unless there is a cap."""
+        # Were this kept, it would form a cycle, and the draws would outlive their projection.
         return of_draws(self.totals, self.draws) if self._has_caps else self._uncapped
 
     @property
@@ -222,7 +224,7 @@ class Projection:
                 admitted = self.admitted(day)
                 total, self._full[day] = admitted.sum(axis=0).round(), self.caps.is_full(admitted)
             elif self._capped.any():
-                total = self._within_caps(day, self._brought(day)).sum(axis=0).round()
+                total = self._within_caps(day, self._brought(day)).sum(axis=0, dtype=float).round()
             else:
                 total = self._brought(day)
             self._totals[day] = total
@@ -233,25 +235,26 @@ class Projection:
 
         It is infinite if that day never comes. Paths are linear between days about 10% apart.
         """
-        paths, wanted = np.maximum.accumulate(self.totals(_GRID), axis=1), np.ravel(people)
-        days = np.full((self.draws, len(wanted)), np.inf)
-        for row, path in zip(days, paths, strict=True):
-            comes = wanted <= path[-1]
-            after = np.searchsorted(path, wanted[comes]).clip(1)
-            part = (wanted[comes] - path[after - 1]) / np.maximum(np.diff(path)[after - 1], 1)
-            row[comes] = np.ceil(_GRID[after - 1] + part * np.diff(_GRID)[after - 1])
-        return days
+        wanted, grid = np.ravel(people), _GRID[:2]
+        while len(grid) < len(_GRID) and self.totals(grid[-1]).min() < wanted.max():
+            grid = _GRID[: len(grid) + 1]
+        paths = np.maximum.accumulate(self.totals(grid), axis=1)
+        after = np.array([path.searchsorted(wanted) for path in paths]).clip(1, len(grid) - 1)
+        low, high = (np.take_along_axis(paths, end, axis=1) for end in (after - 1, after))
+        days = grid[after - 1] + (wanted - low) / (high - low).clip(1) * np.diff(grid)[after - 1]
+        return np.where(wanted <= high, np.ceil(days), np.inf)
 
     def by_site(self, days: float) -> np.ndarray:
         """Share out the total: (draws, sites + 1), with the sites not yet seen last."""
         random, room = self._random(2), np.append(self.premises.history.room, np.inf)
-        total, weights = self.totals(days)[:, 0], self._weights(days)
+        total = self.totals(days)[:, 0]
         if self._capped.any():
-            amounts = self._within_caps(days, self._brought(days))
+            amounts = self._within_caps(days, self._brought(days)).astype(float)
             if caps := self.caps:
                 kept = caps.by_place(self.admitted(days)) / (caps.at_place @ amounts).clip(TINY)
                 amounts *= kept[caps.strata.place]
-            return _whole(amounts.T, total, random)
+            return _whole(amounts, total, random).T
+        weights = self._weights(days).astype(float)
         if self.caps and len(self.caps.at_place) > 1:
             weights *= np.where(room > 0, 1, TINY)[:, None]
             return self.caps.by_site(self.admitted(days), weights, random)
@@ -306,7 +309,7 @@ class Projection:
             future = mixes.split(*mail.by_stratum(self._last_day(days)), random)
             future = future if up_to is None else thinned(future, max(up_to, 0), random)
         else:
-            amounts = self._weights(days)
+            amounts = self._weights(days).astype(float)
             if self._capped.any():
                 amounts = self._within_caps(days, self._brought(days)) + TINY * amounts
             goal = None if up_to is None else premises.goal
@@ -350,7 +353,7 @@ class Projection:
     @cached_property
     def _sites(self) -> SiteDraws:
         premises = self.premises
-        return draw_sites(premises.fitted, premises.goal, self.draws, premises.seed)
+        return draw_sites(premises.fitted, premises.goal, self.draws, premises.seed, premises.numbers)
 
     @cached_property
     def _quantiles(self) -> Array:
@@ -361,34 +364,24 @@ class Projection:
         scores = own * self._random(1).lognormal(0, TUNING.drift, self.draws)
         return (scores.argsort().argsort() + 0.5) / self.draws
 
-    def _weights(self, days: float) -> Array:
-        """Return (sites + 1, draws). Those whom no site can take fall to the sites not yet seen."""
-        weights = self._sites.weights(min(days, self.premises.days_open))
-        weights[:-1] += self._unentered * np.where(self._sites.stops > 0, 1, TINY)
-        weights[-1] += TINY**3
-        return weights
+    def _weights(self, days: float) -> np.ndarray:
+        return self._sites.weights(min(days, self.premises.days_open))
 
-    @cached_property
-    def _unentered(self) -> Array:
-        """The enrollments that each site is expected to have made but not entered, (sites, 1)."""
-        history = self.premises.fitted
-        days = history.unentered_days()
-        return (days * recent_rates(history).rates if days.any() and history.dated else days)[
-            :, None
-        ]
-
-    def _within_caps(self, days: float, total: Array) -> Array:
+    def _within_caps(self, days: float, total: Array) -> np.ndarray:
         """Share out an uncapped `total` and cut each site at its cap: (sites + 1, draws).
 
         A site's part m varies as a count does, by m + z√m, so that it may fill early by chance.
         """
         amounts = self._weights(days)
-        amounts *= total / amounts.sum(axis=0)
-        amounts[:-1] = (amounts[:-1] + self._sites.noise * np.sqrt(amounts[:-1])).clip(
-            amounts[:-1] / 100
-        )
-        amounts *= total / np.maximum(amounts.sum(axis=0), TINY)
-        np.minimum(amounts[:-1], self.premises.history.room[:, None], out=amounts[:-1])
+        amounts /= amounts.sum(axis=0)
+        amounts *= total.astype(np.float32)
+        known, varied = amounts[:-1], np.sqrt(amounts[:-1])
+        varied *= self._sites.noise
+        varied += known
+        known *= 0.01
+        np.maximum(known, varied, out=known)
+        amounts *= (total / amounts.sum(axis=0).clip(TINY)).astype(np.float32)
+        np.minimum(known, self.premises.history.room[:, None].astype(np.float32), out=known)
         return amounts
 
     def _from_letters(self, days: float) -> np.ndarray:
@@ -411,8 +404,11 @@ class Projection:
 
 
 def _whole(amounts: Array, totals: Array, random: np.random.Generator) -> np.ndarray:
-    """Round each row of `amounts` up or down at random, so that it adds up to its whole total."""
-    counts = np.floor(amounts + 1e-9)
-    keys = (amounts - counts).clip(0) / random.exponential(size=amounts.shape)
-    ranks = (-keys).argsort(axis=1).argsort(axis=1)
-    return np.asarray(counts + (ranks < (totals - counts.sum(axis=1))[:, None]), dtype=np.int64)
+    """Round each column of `amounts` up or down at random, so that it adds up to its whole total.
+
+    This is systematic sampling, from a uniform start among those that give the total.
+    """
+    running = amounts.cumsum(axis=0)
+    over = totals - running[-1]
+    running += random.uniform(over.clip(0, 1), (over + 1).clip(0, 1))
+    return np.diff(running.astype(np.int64), axis=0, prepend=0)

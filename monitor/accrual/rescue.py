@@ -39,7 +39,6 @@ class Rescues:
     letter_cost: float
     ending: Callable[[Projection], tuple[float, float]]
     in_full: Callable[[Change], Projection] | None = None
-    _with_sites: dict[int, Projection] = field(default_factory=dict, init=False)
     _on_time: dict[Point, float] = field(default_factory=dict, init=False)
     _endings: dict[Point, tuple[float, float]] = field(default_factory=dict, init=False)
 
@@ -149,11 +148,7 @@ class Rescues:
         return date(later.year, later.month, later.day)
 
     def _project(self, point: Point) -> Projection:
-        change = self.change(self._rescue(point, probability=0))
-        sites = point[0] * (not self._mails)
-        if sites not in self._with_sites:
-            self._with_sites[sites] = changed(self.projection, Change(open_sites=change.open_sites))
-        return changed(self._with_sites[sites], change.replace(open_sites=[]))
+        return changed(self.projection, self.change(self._rescue(point, probability=0)))
 
     def _chance(self, point: Point) -> float:
         return self._ending(point)[1] if self.search.representative else self._chance_on_time(point)

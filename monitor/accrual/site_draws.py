@@ -22,10 +22,34 @@ _AFTER_STOPPING = 0.002
 _MOST_UNSEEN = 1.0
 
 
+class CommonNumbers:
+    """The random numbers of the first site, the second and so on, which a trial's options share.
+
+    They are in single precision, whose error is far below that of the draws.
+    """
+
+    def __init__(self) -> None:
+        self._sites: dict[int, tuple[tuple[int, int, float], np.ndarray]] = {}
+
+    def of(self, seed: int, draws: int, places: np.ndarray, shapes: Array) -> np.ndarray:
+        """Return gamma, exponential and normal numbers of unit scale: (3, sites, draws)."""
+        numbers = np.empty((3, len(places), draws), np.float32)
+        for site, (place, shape) in enumerate(zip(places.tolist(), shapes.tolist(), strict=True)):
+            if place not in self._sites or self._sites[place][0] != (seed, draws, shape):
+                random = np.random.default_rng([seed, 40, place])
+                # The gamma is last, as its shape decides how many numbers it uses up.
+                lives, noise = random.standard_exponential(draws), random.standard_normal(draws)
+                own = np.array([random.standard_gamma(shape, draws), lives, noise], np.float32)
+                self._sites[place] = (seed, draws, shape), own
+            numbers[:, site] = self._sites[place][1]
+        return numbers
+
+
 @dataclass(frozen=True, repr=False)
 class SiteDraws:
-    """`rates`, the open days until each `stops` and `resumes`, and standard normal `noise` are
-    (sites, draws).
+    """`rates`, the open days until each `stops`, and standard normal `noise` are (sites, draws).
+    In the few draws in which a site has `stopped` already, given as flat places, `stops` is minus
+    the open days until it resumes. Each site expects to have `unentered` enrollments, (sites,).
 
     Sites not yet seen keep arriving, and so bring `growth` × days² at first, times the factor
     `unseen` (draws,). Those that are listed with no date and no enrollment are `waiting`, and get
@@ -34,68 +58,88 @@ class SiteDraws:
 
     history: History
     calendar: SiteCalendar
-    rates: Array
-    stops: Array
-    resumes: Array
-    noise: Array
+    rates: np.ndarray
+    stops: np.ndarray
+    stopped: np.ndarray
+    noise: np.ndarray
+    unentered: np.ndarray
     growth: float
     unseen: Array
     waiting: np.ndarray
     listed: float
 
-    def weights(self, days: float) -> Array:
-        """Return each site's expected enrollments, and last the unseen's: (sites + 1, draws)."""
-        open_days = self.history.open_ahead(days, self.calendar)
-        working = np.clip(self.stops, 0, open_days) + (open_days - self.resumes).clip(0)
-        weights = self.rates * np.maximum(working, _AFTER_STOPPING * open_days)
-        arriving, most = self.growth * days**2, _MOST_UNSEEN * weights.sum(axis=0).mean()
-        unseen = self.unseen * (arriving / (1 + arriving / most) if most else arriving)
-        if self.waiting.any():
-            shares = self.rates[self.waiting] / self.rates[self.waiting].sum(axis=0)
-            weights[self.waiting] = self.listed * unseen * shares
-        return np.vstack([weights, (1 - self.listed) * unseen])
+    def weights(self, days: float) -> np.ndarray:
+        """Return each site's expected enrollments, and last the unseen's: (sites + 1, draws).
+
+        Those not yet entered are among them. Those whom no site can take fall to the unseen.
+        """
+        open_days = self.history.open_ahead(days, self.calendar).astype(np.float32)
+        weights = np.empty((len(open_days) + 1, len(self.unseen)), np.float32)
+        known = np.minimum(self.stops, open_days, out=weights[:-1])
+        sites = self.stopped // len(self.unseen)
+        known.ravel()[self.stopped] += open_days[sites, 0]
+        np.maximum(known, _AFTER_STOPPING * open_days, out=known)
+        known *= self.rates
+        arriving = self.growth * days**2
+        if arriving and (most := _MOST_UNSEEN * float(known.sum(axis=0).mean())):
+            arriving /= 1 + arriving / most
+        rates = self.rates[self.waiting]
+        known[self.waiting] = self.listed * arriving * self.unseen * (rates / rates.sum(axis=0))
+        idle = known.ravel()[self.stopped]
+        known += self.unentered[:, None]
+        known.ravel()[self.stopped] = idle + TINY * self.unentered[sites]
+        weights[-1] = (1 - self.listed) * arriving * self.unseen + TINY**3
+        return weights
 
 
-def draw_sites(history: History, goal: Goal, draws: int, seed: int) -> SiteDraws:
+def draw_sites(
+    history: History, goal: Goal, draws: int, seed: int, numbers: CommonNumbers
+) -> SiteDraws:
     """Draw each site's rate from a gamma with cv² = √φ / (1 + 2K) + drift, K its recent count.
 
     A count with exponential weights varies as an unweighted one of twice its size.
     """
-    calendar, growth, growth_cv_squared, listed = history.calendar, 0.0, 1.0, 0.0
+    calendar, growth, unseen_cv_squared, listed = history.calendar, 0.0, 1.0, 0.0
     stopped, silent, hazard = np.zeros(len(calendar.names)), np.zeros(len(calendar.names)), TINY
-    if not history.dated or (goal.deadline and history.dated < ENOUGH):
+    recent = recent_rates(history) if history.dated else None
+    if not recent or (goal.deadline and history.dated < ENOUGH):
         calendar, planned = planned_calendar(history), planned_rates(history, goal)[0] + TINY
         shape = 1 / SITE_CV_SQUARED + history.by_site()
         past = calendar.open_days(0, history.elapsed)[:, 0]
         rates, cv_squared = shape / (1 / (SITE_CV_SQUARED * planned) + past), 1 / shape
     else:
-        recent = recent_rates(history)
         # Bursts at one site are a part of the trial's, and an untried site has had none.
         dispersion = np.where(recent.counts > 0, np.sqrt(history.dispersion), 1)
         rates, cv_squared = recent.rates, dispersion / (1 + 2 * recent.counts) + _SITE_DRIFT
-        stops = stopping(history, goal.target)
-        stopped, silent, hazard = stops.chance, stops.days, stops.hazard
-        growth, growth_cv_squared, listed = _arrivals(history, recent.pooled)
+        quiet = stopping(history, goal.target)
+        stopped, silent, hazard = quiet.chance, quiet.days, quiet.hazard
+        growth, unseen_cv_squared, listed = _arrivals(history, recent.pooled)
     # Sites draw in an order that ignores their names and puts the latest last. So adding a site
     # leaves the others' random numbers as they were, whatever it is called.
-    order = np.lexsort((history.room, rates, calendar.opened))
-    places, shapes, size = np.argsort(order), 1 / cv_squared[order, None], (len(order), draws)
-    streams = np.random.default_rng([seed, 0]).spawn(5)
-    factors = (streams[0].standard_gamma(shapes, size) / shapes)[places]
+    places = np.lexsort((history.room, rates, calendar.opened)).argsort()
+    factors, stops, noise = numbers.of(seed, draws, places, 1 / cv_squared)
+    factors *= (rates * cv_squared).astype(np.float32)[:, None]
+    factors += TINY**2
     # An exponential draw below -log(1 - p) has chance p, and what is over is exponential again.
-    lives = streams[1].standard_exponential(size)[places] + np.log1p(-stopped)[:, None]
-    # One that resumes is as likely as not to do so within the time that it has been silent.
-    luck = streams[4].random(size)[places] / RESUMES
-    waits = silent[:, None] * luck / (1 - luck).clip(TINY)
+    stops += np.log1p(-stopped).astype(np.float32)[:, None]
+    ended = np.flatnonzero(stops < 0)
+    site = ended // draws
+    # Below it, the draw gives a uniform one. A site that resumes is as likely as not to do so
+    # within the time that it has been silent.
+    uniform = np.expm1(-stops.ravel()[ended]) * (1 / stopped[site] - 1)
+    waits = silent[site] * uniform / (RESUMES - uniform).clip(TINY)
+    stops /= hazard
+    stops.ravel()[ended] = -np.where(uniform < RESUMES, waits, np.inf)
     return SiteDraws(
         history,
         calendar,
-        rates=rates[:, None] * factors + TINY**2,
-        stops=lives / hazard,
-        resumes=np.where((lives < 0) & (luck < 1), waits, np.inf),
-        noise=streams[2].standard_normal(size)[places],
+        rates=factors,
+        stops=stops,
+        stopped=ended,
+        noise=noise,
+        unentered=(history.unentered_days() * (recent.rates if recent else 1)).astype(np.float32),
         growth=growth,
-        unseen=streams[3].gamma(1 / growth_cv_squared, growth_cv_squared, draws),
+        unseen=np.random.default_rng([seed, 4]).gamma(1 / unseen_cv_squared, unseen_cv_squared, draws),
         waiting=np.isinf(calendar.opened) & (calendar.closed > history.elapsed),
         listed=listed,
     )

@@ -87,9 +87,13 @@ class SiteRates:
         expected = mean_rate * open_days
         shrinkage = shape / (shape + expected)
         log_likelihood = gammaln(shape + counts) - gammaln(shape) + shape * np.log(shrinkage)
-        self.weights = softmax(
+        weights = softmax(
             (log_likelihood + counts * np.log(mean_rate / (shape + expected))).sum(axis=1)
         )
+        kept = weights > _NEGLIGIBLE
+        self.weights = weights[kept] / weights[kept].sum()
+        shape, mean_rate, expected = shape[kept], mean_rate[kept], expected[kept]
+        shrinkage = shrinkage[kept]
         self.rates = mean_rate * (shape + counts) / (shape + expected)
         self._variances = self.rates**2 / (shape + counts)
         # The mean rate is an estimate too, and its error is shared by all the sites.
