@@ -1,6 +1,6 @@
 """The open days whose enrollments are not yet on record. A day of age a counts as 1 − F(a)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,48 +13,53 @@ from monitor.facts.site_calendar import SiteCalendar
 
 @dataclass(frozen=True, repr=False)
 class Backlog:
-    """`days` are the last few, whose records may not all be in. With prompt entry there are none.
+    """`missing` is 1 − F for each of the delay's curves and each day so far, (curves, elapsed).
 
-    `open` is (sites, days). `missing` is 1 − F for each of the delay's curves, (curves, days), and
-    `extra` what the sites that differ add to it, by their place.
+    Only the `last` few days lack anything, and with prompt entry none does. On those days the sites
+    that are `unlike` the rest lack an `extra` part, (curves, unlike, last).
     """
 
-    days: np.ndarray
-    open: Array
+    calendar: SiteCalendar
     weights: Array
     missing: Array
-    extra: dict[int, Array]
+    last: np.ndarray
+    unlike: np.ndarray
+    extra: Array
 
     @classmethod
     def of(cls, delay: Delay, calendar: SiteCalendar, elapsed: int, cutoff: int) -> Self:
-        days = np.arange(max(0, elapsed - delay.reach), elapsed)
-        entered = delay.entered(cutoff - days)
-        extra = {
-            place: entered - delay.entered(cutoff - days, site)
-            for place, site in enumerate(calendar.names)
-            if site in delay.sites
-        }
-        open_days = calendar.open_days(days.astype(float), days.astype(float) + 1)
-        return cls(days, open_days, delay.weights, 1 - entered, extra)
+        last = np.arange(max(0, elapsed - delay.reach), elapsed)
+        entered, missing = delay.entered(cutoff - last), np.zeros((len(delay.weights), elapsed))
+        missing[:, last] = 1 - entered
+        unlike = np.flatnonzero([site in delay.sites for site in calendar.names])
+        extra = np.zeros((len(entered), len(unlike), len(last)))
+        for n, site in enumerate(unlike):
+            extra[:, n] = entered - delay.entered(cutoff - last, calendar.names[site])
+        if len(unlike):
+            extra *= calendar.open_days(last + 0.0, last + 1.0)[unlike]
+        return cls(calendar, delay.weights, missing, last, unlike, extra)
 
-    def by_site(self, day_weights: Array | float = 1.0) -> Array:
-        """Sum over the days: (curves, sites)."""
-        total = (self.missing * day_weights) @ self.open.T
-        for site, extra in self.extra.items():
-            total[:, site] += (extra * day_weights) @ self.open[site]
-        return np.asarray(total)
-
-    def by_day(self, site_weights: Array) -> Array:
-        """Sum over the sites: (curves, days)."""
-        total = self.missing * (site_weights @ self.open)
-        for site, extra in self.extra.items():
-            total += extra * site_weights[site] * self.open[site]
-        return np.asarray(total)
+    def under(self, chances: Array) -> Self:
+        """Average the curves by their `chances`. The sums below then lack that axis."""
+        missing, extra = chances @ self.missing, np.tensordot(chances, self.extra, 1)
+        return replace(self, missing=missing, extra=extra)
 
     @cached_property
-    def mean(self) -> Array:
-        """Average over the curves: (sites, days)."""
-        mean = self.open * (self.weights @ self.missing)
-        for site, extra in self.extra.items():
-            mean[site] += self.open[site] * (self.weights @ extra)
-        return np.asarray(mean)
+    def mean(self) -> Self:
+        return self.under(self.weights)
+
+    def by_site(self, daily: Array | float = 1.0, since: Array | float = 0) -> Array:
+        """Sum a `daily` value over the days `since` one day, or one a site: (curves, sites)."""
+        total = self.calendar.sum_by_site(self.missing * daily, since)
+        if len(self.unlike):
+            counted = self.last >= np.broadcast_to(since, total.shape[-1])[self.unlike, None]
+            values = np.broadcast_to(daily, self.missing.shape[-1])[self.last]
+            total[..., self.unlike] += (self.extra * counted) @ values
+        return total
+
+    def by_day(self, site_weights: Array) -> tuple[Array, Array]:
+        """Sum over the open sites: in all, (elapsed,), and as missing, (curves, elapsed)."""
+        whole = self.calendar.sum_by_day(site_weights, self.missing.shape[-1])
+        lost = self.missing * whole
+        lost[..., self.last] += site_weights[self.unlike] @ self.extra
+        return whole, lost

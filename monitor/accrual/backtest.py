@@ -12,6 +12,7 @@ from monitor.accrual.history import Goal, History, build_history
 from monitor.accrual.models import fit_model
 from monitor.accrual.periods import periods_of
 from monitor.accrual.results import DateInterval
+from monitor.base.progress import counted
 from monitor.base.values import Frozen, Unavailable
 from monitor.config.forecast import ForecastSettings
 from monitor.facts.records import is_misdated
@@ -54,9 +55,9 @@ def backtest(
     if not histories:
         return Unavailable(unavailable="the target was reached too quickly to forecast it")
     records = []
-    for settings in candidates:
+    for settings in counted(candidates, "Models"):
         forecasts = []
-        for history in histories:
+        for history in counted(histories, "Cut-offs"):
             fit = fit_model(history, goal, settings)
             if isinstance(fit, Unavailable):
                 return fit

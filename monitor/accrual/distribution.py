@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from monitor.accrual.least_amount import Outlook, least_that
+
 Array = NDArray[np.float64]
 # From times to the mean count and the relative variance of that mean: components by times.
 Moments = Callable[[Array], tuple[Array, Array]]
@@ -14,6 +16,7 @@ Moments = Callable[[Array], tuple[Array, Array]]
 HORIZON_DAYS = 36_500
 TINY = 1e-12
 _KNOTS = np.linspace(0, 1, 160)
+_QUANTILES = np.arange(0.5, 2000) / 2000
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Accrual:
         """Return the probability that at least `more` enroll within `days`."""
         more, days = _flat(more, days)
         return self._reaches(more, *self.moments(days))
+
+    def outlook(self, more: float, days: float) -> Outlook:
+        return Outlook(
+            self.chance(more, days).item(), self.counts_at(days, _QUANTILES) - more + 0.5
+        )
 
     def count(self, days: ArrayLike, quantile: ArrayLike) -> NDArray[np.int64]:
         """Return the `quantile` of the number who enroll within `days`."""
@@ -60,13 +68,18 @@ class Accrual:
         return np.ceil(np.interp(quantiles, below, counts))
 
     def days(
-        self, more: ArrayLike, quantile: ArrayLike, step: float = 1, limit: float = HORIZON_DAYS
+        self, more: float, quantile: ArrayLike, step: float = 1, limit: float = HORIZON_DAYS
     ) -> Array:
         """The time to `more` enrollments in whole steps, or infinity if it is beyond the limit."""
-        more, quantile = _flat(more, quantile)
-        steps = np.full(len(more), np.ceil(limit / step))
-        found = least(lambda n: self.chance(more, n * step) >= quantile, steps)
-        return np.where(found < steps, found * step, np.inf)
+
+        def outlook(steps: int) -> Outlook:
+            if self.deterministic:
+                return self.outlook(more, steps * step)
+            return Outlook(self.chance(more, steps * step).item())  # cheaper than its quantiles
+
+        amounts, tried = range(int(np.ceil(limit / step))), dict[int, Outlook]()
+        found = (least_that(level, amounts, outlook, tried) for level in np.ravel(quantile))
+        return np.array([np.inf if n is None else n * step for n in found], dtype=float)
 
     def summary(self, days: float) -> tuple[float, float]:
         """The mean and cv_squared of the one negative binomial that has the same variance."""

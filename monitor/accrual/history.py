@@ -109,40 +109,46 @@ class History:
 
     @cached_property
     def backlog(self) -> Backlog:
-        calendar = self.started_up(self.calendar)
-        return Backlog.of(self.delay, calendar, self.elapsed, calendar.day(self.cutoff))
+        return self._backlog(self.started_up(self.calendar))
 
     @cached_property
     def steady_backlog(self) -> Backlog:
-        days = self.backlog.days
-        return replace(self.backlog, open=self.steady_calendar.open_days(days, days + 1.0))
+        return self._backlog(self.steady_calendar)
+
+    def _backlog(self, calendar: SiteCalendar) -> Backlog:
+        return Backlog.of(self.delay, calendar, self.elapsed, calendar.day(self.cutoff))
+
+    @cached_property
+    def daily(self) -> Array:
+        """The number enrolled on each day, (elapsed,)."""
+        return np.bincount(self.days, minlength=self.elapsed).astype(float)
 
     @cached_property
     def daily_exposure(self) -> tuple[Array, Array]:
         """Each day's open sites by their size, (days,), and the part on record, (curves, days)."""
-        now, calendar = self.elapsed, self.steady_calendar
-        days = np.arange(now, dtype=float)
-        sizes = (self.by_site() + 0.5) / (calendar.open_days(0, now)[:, 0] + 7)
-        whole, lost = sizes @ calendar.open_days(days, days + 1), self.steady_backlog.by_day(sizes)
-        return whole, (whole - np.pad(lost, ((0, 0), (now - lost.shape[1], 0)))).clip(0)
+        sizes = (self.by_site() + 0.5) / (self.steady_calendar.open_days(0, self.elapsed)[:, 0] + 7)
+        whole, lost = self.steady_backlog.by_day(sizes)
+        return whole, (whole - lost).clip(0)
 
-    @property
-    def mean_unentered(self) -> Array:
-        """The part of each of the last open days that is not yet on record, (sites, days)."""
-        return self.backlog.mean
+    def unentered_days(self, since: float = 0) -> Array:
+        """Return each site's open days from `since` whose enrollments are not expected to be in."""
+        return self.backlog.mean.by_site(since=since)
 
-    def unentered_days(self, since: Array | float = 0.0) -> Array:
-        """Return the open days from `since` whose enrollments are expected not to be in, (sites,).
+    def on_record_by_site(self, daily: Array, since: Array | float = 0) -> Array:
+        """Sum a `daily` value over each site's open days, as far as their records would be in."""
+        lost = self.backlog.mean.by_site(daily, since)
+        return (self.calendar.sum_by_site(daily, since) - lost).clip(0)
 
-        `since` may be a column with a day for each site.
-        """
-        return np.asarray((self.mean_unentered * (self.backlog.days >= since)).sum(axis=1))
+    def on_record_by_day(self, weights: Array) -> Array:
+        """Sum the open sites' `weights` on each day, as far as its records would be in."""
+        lost = self.backlog.mean.by_day(weights)[1]
+        return (self.calendar.sum_by_day(weights, self.elapsed) - lost).clip(0)
 
     @property
     def unentered_share(self) -> float:
         """The share of all open days so far whose enrollments are expected not to be in."""
         open_days = self.steady_calendar.open_days(0, self.elapsed).sum()
-        return float(self.steady_backlog.mean.sum() / max(1, open_days))
+        return float(self.steady_backlog.mean.by_site().sum() / max(1, open_days))
 
     @cached_property
     def steady_calendar(self) -> SiteCalendar:
@@ -228,6 +234,11 @@ class History:
     def regions(self) -> np.ndarray:
         """Each site's region, which is blank if it has none."""
         return regions_of(self.calendar.names, self.site_list)
+
+    @cached_property
+    def region_codes(self) -> tuple[np.ndarray, Indices]:
+        """The sites' distinct regions, and the place of each site's among them."""
+        return np.unique(self.regions.astype(str), return_inverse=True)
 
     @cached_property
     def targets(self) -> Array:
@@ -334,8 +345,7 @@ class History:
         return max(1.0, float((np.diff(counts) ** 2).sum() / max(1, pairs.sum())))
 
     def _totals(self, length: int) -> Array:
-        daily = np.bincount(self.days, minlength=self.elapsed)
-        return daily[self.elapsed % length :].reshape(-1, length).sum(axis=1).astype(float)
+        return np.asarray(self.daily[self.elapsed % length :].reshape(-1, length).sum(axis=1))
 
 
 def build_history(

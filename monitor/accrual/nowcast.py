@@ -79,13 +79,11 @@ def _falls(history: History) -> tuple[float, Array, float]:
     The delay's curves keep their weights, which have already heard these counts.
     """
     now, calendar, backlog = history.elapsed, history.steady_calendar, history.steady_backlog
-    days = np.arange(now, dtype=float)
-    on_record = calendar.open_days(0, now)[:, 0] - backlog.mean.sum(axis=1)
-    sizes = (history.by_site() + 0.5) / (on_record + 7)
-    missing = np.pad(backlog.by_day(sizes), ((0, 0), (now - len(backlog.days), 0)))
-    seen = (sizes @ calendar.open_days(days, days + 1) - missing).clip(0)
+    on_record = calendar.open_days(0, now)[:, 0] - backlog.mean.by_site()
+    whole, missing = backlog.by_day((history.by_site() + 0.5) / (on_record + 7))
+    seen = (whole - missing).clip(0)
     first = max(history.days[0], history.days[-1] - _BEFORE)
-    counts = np.bincount(history.days, minlength=now)[first:]
+    counts = history.daily[first:]
     total, since = counts.sum(), counts.sum() - counts.cumsum()
 
     def after_fall(daily: Array) -> Array:

@@ -19,6 +19,7 @@ from monitor.accrual.cap_strata import CapStrata
 from monitor.accrual.cell_draws import CellDraws, Mixes, thinned
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_draws
 from monitor.accrual.history import Goal, History
+from monitor.accrual.least_amount import Outlook
 from monitor.accrual.lifted_caps import LiftedCap, with_turned_away
 from monitor.accrual.models import MODELS, AccrualFit, fit_model
 from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive
@@ -172,12 +173,16 @@ class Projection:
     @property
     def chance(self) -> float:
         """The chance of reaching the target by the deadline, or 0 if there is none."""
+        return self.outlook.chance
+
+    @cached_property
+    def outlook(self) -> Outlook:
         history, goal = self.premises.history, self.premises.goal
         if not goal.deadline:
-            return 0.0
+            return Outlook(0.0)
         if (left := history.ahead(goal.deadline)) <= 0:
-            return float(history.total_by(goal.deadline) >= goal.target)
-        return float(self.accrual.chance(goal.target - history.enrolled, left).item())
+            return Outlook(float(history.total_by(goal.deadline) >= goal.target))
+        return self.accrual.outlook(goal.target - history.enrolled, left)
 
     @property
     def follows_sites(self) -> bool:
@@ -353,7 +358,9 @@ class Projection:
     @cached_property
     def _sites(self) -> SiteDraws:
         premises = self.premises
-        return draw_sites(premises.fitted, premises.goal, self.draws, premises.seed, premises.numbers)
+        return draw_sites(
+            premises.fitted, premises.goal, self.draws, premises.seed, premises.numbers
+        )
 
     @cached_property
     def _quantiles(self) -> Array:

@@ -1,7 +1,6 @@
 """What it would take to make finishing on time likely. Each amount is tried as a change."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from monitor.accrual.changes import changed, edited, opening_day
 from monitor.accrual.history import MONTH
+from monitor.accrual.least_amount import Outlook, least_that
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import Remedy
 from monitor.config.options import MOST_SITES, Change, NewSites
@@ -26,12 +26,12 @@ def find_remedy(projection: Projection) -> Remedy:
     assert deadline, "without a deadline, nothing is late"
     mail, left, remedy = projection.fit.mail, history.ahead(deadline), Remedy(chance=LIKELY)
 
-    def is_likely(change: Change) -> bool:
+    def outlook(change: Change) -> Outlook:
         letters = None if projection.caps or not mail else edited(projection.premises, change).mail
-        return (letters or changed(projection, change)).chance >= LIKELY
+        return Outlook(letters.chance) if letters else changed(projection, change).outlook
 
     def least(amounts: Sequence[int], change: Callable[[int], Change]) -> int | None:
-        return least_that(lambda n: is_likely(change(n)), amounts)
+        return least_that(LIKELY, amounts, lambda n: outlook(change(n)), {0: projection.outlook})
 
     since = max(deadline, history.origin)
     waits = [7 * weeks for weeks in _WEEKS] if mail else range(1, _MOST_DAYS + 1)
@@ -56,9 +56,3 @@ def find_remedy(projection: Projection) -> Remedy:
         if sites := least(counts, lambda n: Change(open_sites=[NewSites(count=n)])):
             remedy = remedy.replace(extra_sites=sites, sites_on=opening_day(history, NewSites()))
     return remedy
-
-
-def least_that(suffices: Callable[[int], bool], amounts: Sequence[int]) -> int | None:
-    """Return the least of the rising `amounts` that suffices, by bisection, or None."""
-    place = bisect_left(amounts, True, key=suffices)
-    return amounts[place] if place < len(amounts) else None

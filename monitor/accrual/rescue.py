@@ -3,6 +3,7 @@
 See docs/methods.md, "Options and the cheapest rescue".
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,14 +11,17 @@ from datetime import date
 import pandas as pd
 
 from monitor.accrual.changes import changed
+from monitor.accrual.least_amount import Outlook, least_that
 from monitor.accrual.projection import Projection
-from monitor.accrual.remedies import LETTERS, least_that
+from monitor.accrual.remedies import LETTERS
 from monitor.accrual.what_if import Rescue
+from monitor.base.progress import counted, step
 from monitor.config.options import Change, NewSites, Search
 
 # Sites and letters are tried as one amount, as no trial's total follows both. Then come months.
 Point = tuple[int, int]
-_TRADE_OFF = (0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+# These fall, since what is far short of one chance is then known to be short of the next.
+_TRADE_OFF = (0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.25)
 # Letters go by tens, and then by every number with two significant digits.
 _LETTERS = sorted({n * 10**power for n in range(100) for power in range(1, 7)})
 # How far noise may lift the chance of both above that of being representative with the most time.
@@ -39,9 +43,10 @@ class Rescues:
     letter_cost: float
     ending: Callable[[Projection], tuple[float, float]]
     in_full: Callable[[Change], Projection] | None = None
-    _on_time: dict[Point, float] = field(default_factory=dict, init=False)
+    _by_months: dict[int, dict[int, Outlook]] = field(default_factory=dict, init=False)
     _endings: dict[Point, tuple[float, float]] = field(default_factory=dict, init=False)
 
+    @step("Searching for the cheapest rescue")
     def cheapest(self) -> Rescue | None:
         """Return the rescue of least cost that gives the search's chance, or None."""
         level = self.search.chance
@@ -65,7 +70,8 @@ class Rescues:
 
     def trade_off(self, cheapest: Rescue | None) -> list[Rescue]:
         """Return the cheapest rescues for several chances, or the most that the limits allow."""
-        points = {(0, 0), *(self._cheapest(level) or self._corner for level in _TRADE_OFF)}
+        levels = counted(_TRADE_OFF, "Chances to price")
+        points = {(0, 0), *(self._cheapest(level) or self._corner for level in levels)}
         rescues = [self._rescue(point) for point in sorted(points, key=self._order)]
         if cheapest:
             rescues = [each for each in rescues if each.label != cheapest.label]
@@ -85,25 +91,27 @@ class Rescues:
         )
 
     def _cheapest(self, level: float) -> Point | None:
-        """Branch and bound over the months, by bisection on the amount, as more never does harm.
+        """Branch and bound over the months, and find the least amount, as more never does harm.
 
         More may do harm to representation, so that is tried from the first amount that is on time.
         """
         best: Point | None = None
+        amounts = self._amounts
         for months in range(self.search.months.most + 1):
             limit = self._order(best) if best else (float("inf"),)
-            amounts = [n for n in self._amounts if self._order((n, months)) < limit]
-            best = next(self._enough(level, months, amounts), best)
+            cheaper = bisect_left(amounts, limit, key=lambda n: self._order((n, months)))
+            best = next(self._enough(level, months, amounts[:cheaper]), best)
         return best
 
     def _enough(self, level: float, months: int, amounts: list[int]) -> Iterator[Point]:
-        def on_time(amount: int) -> bool:
-            return self._chance_on_time((amount, months)) >= level
+        def least(among: list[int]) -> int | None:
+            tried = self._by_months.setdefault(months, {})
+            return least_that(level, among, lambda n: self._project((n, months)).outlook, tried)
 
-        if not amounts or not (on_time(amounts[0]) or on_time(amounts[-1])):
+        # Most months are settled by their first amount or their last.
+        if least(amounts[:1]) is None and least(amounts[-1:]) is None:
             return
-        first = amounts[0] if on_time(amounts[0]) else least_that(on_time, amounts)
-        for amount in amounts[amounts.index(first or amounts[0]) :]:
+        for amount in amounts[amounts.index(least(amounts) or 0) :]:
             latest = (amount, self.search.months.most)
             hopeless = self.search.representative and self._ending(latest)[0] < level - _NOISE
             if not hopeless and self._chance((amount, months)) >= level:
@@ -159,9 +167,10 @@ class Rescues:
         return self.ending(projection)[1] if self.search.representative else projection.chance
 
     def _chance_on_time(self, point: Point) -> float:
-        if point not in self._on_time:
-            self._on_time[point] = self._project(point).chance
-        return self._on_time[point]
+        amount, tried = point[0], self._by_months.setdefault(point[1], {})
+        if amount not in tried:
+            tried[amount] = self._project(point).outlook
+        return tried[amount].chance
 
     def _ending(self, point: Point) -> tuple[float, float]:
         if point not in self._endings:

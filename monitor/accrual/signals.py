@@ -144,7 +144,7 @@ def _ground_lost(history: History, goal: Goal, gone: float) -> float:
     daily, on_record = _plan_by_age(history, goal, history.delay)
     planned, each, weights = daily.cumsum(), on_record.cumsum(axis=1), history.delay.weights
     due = weights @ each - np.sqrt(weights @ (each - weights @ each) ** 2)
-    came = np.bincount(history.days, minlength=history.elapsed)[::-1].cumsum()
+    came = history.daily[::-1].cumsum()
     short = due - came * history.enrolled / max(1, history.dated)
     lost = (short * planned / due.clip(1))[6::7].max(initial=0)
     spread = max(math.sqrt(goal.target), _SLIGHT * goal.target / _SHORT)
@@ -243,10 +243,8 @@ def _waits(history: History) -> tuple[Array, Array, Array]:
     now, unplaced = history.elapsed, np.isinf(history.calendar.opened)
     # A listed site with no date and nobody enrolled has waited since the start.
     calendar = replace(history.calendar, opened=np.where(unplaced, 0, history.calendar.opened))
-    is_open = calendar.open_days(np.arange(0.0, now), np.arange(1.0, now + 1))
     mean_rate = history.dated / max(1, history.calendar.open_days(0, now).sum())
-    others = is_open @ np.bincount(history.days, minlength=now)
-    waited = is_open.sum(axis=1)
+    others, waited = calendar.sum_by_site(history.daily), calendar.open_days(0, now)[:, 0]
     usual = np.minimum(mean_rate * (waited - history.unentered_days()).clip(0), others)
     return waited, usual, _not_started(history, waited, usual)
 

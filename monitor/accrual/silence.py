@@ -35,20 +35,12 @@ class Stopping:
     hazard: float
 
 
-def days_on_record(history: History) -> Array:
-    """Return each open day times the share of its enrollments that are in: (sites, elapsed)."""
-    days, unentered = np.arange(float(history.elapsed)), history.mean_unentered
-    seen = history.calendar.open_days(days, days + 1)
-    seen[:, len(days) - unentered.shape[1] :] -= unentered
-    return seen.clip(0)
-
-
 def lull(history: History) -> int:
     """Return the days since anyone enrolled, if neither chance nor late entry explains them."""
     began = int(history.days[-1]) + 1
     if history.elapsed - began < _LULL:
         return 0
-    seen = days_on_record(history).sum(axis=0)
+    seen = history.on_record_by_day(np.ones(len(history.due)))
     usual = history.dated * seen[began:].sum() / max(1, seen[:began].sum())
     return history.elapsed - began if usual >= _LULL * history.dispersion else 0
 
@@ -65,15 +57,14 @@ def stopping(history: History, target: int) -> Stopping:
     The hazard h is found by iteration, as the stops over the days at work of the whole trial.
     """
     calendar, counts, own = history.calendar, history.by_site(), history.by_site(~history.openers)
-    days, since = np.arange(float(history.elapsed)), np.zeros(len(counts))
-    np.maximum.at(since, history.sites, history.days + 1)
-    is_open, after = calendar.open_days(days, days + 1), days >= since[:, None]
-    seen, daily = days_on_record(history), np.bincount(history.days, minlength=len(days))
-    silent = (seen * after).sum(axis=1)
-    worked = seen.sum(axis=1) - silent
+    since, daily, once = np.zeros(len(counts)), history.daily, np.ones(history.elapsed)
+    np.maximum.at(since, history.sites, history.days + 1.0)
+    silent = history.on_record_by_site(once, since)
+    worked = history.on_record_by_site(once) - silent
     # The calendar alone would blame a site for a holiday, or for a gap between cohorts.
-    others_since = (seen * after) @ daily
-    others_before = (is_open @ daily - (is_open * after) @ daily - counts).clip(0)
+    others_since = history.on_record_by_site(daily, since)
+    others_before = calendar.sum_by_site(daily) - calendar.sum_by_site(daily, since)
+    others_before = (others_before - counts).clip(0)
     telling = np.minimum(silent, others_since * worked / (others_before + 1))
 
     dispersion = _dispersions(history, since)
@@ -88,7 +79,7 @@ def stopping(history: History, target: int) -> Stopping:
         at_work = max(1, (worked + (1 - chance) * silent).sum())
         chance = expit(np.log((prior + chance.sum() - chance) / at_work * evidence + TINY))
     return Stopping(
-        days=(is_open * after).sum(axis=1),
+        days=calendar.sum_by_site(once, since),
         usual=np.where(
             own > 0, own / worked.clip(1) * silent, np.minimum(mean * silent, others_since)
         ),
@@ -104,7 +95,7 @@ def _dispersions(history: History, until: Array) -> Array:
     """
     length = max(7, history.period_days)
     counts = np.zeros((len(until), history.elapsed // length + 2))
-    np.add.at(counts, (history.sites, history.days // length), 1)
+    np.add.at(counts, (history.sites, history.days // length), 1.0)
     # The step from a site's last week into its silence is what is being judged.
     within = np.arange(1, counts.shape[1]) < (until // length)[:, None]
     squares = (np.diff(counts) ** 2 * within).sum(axis=1)

@@ -139,7 +139,9 @@ def draw_sites(
         noise=noise,
         unentered=(history.unentered_days() * (recent.rates if recent else 1)).astype(np.float32),
         growth=growth,
-        unseen=np.random.default_rng([seed, 4]).gamma(1 / unseen_cv_squared, unseen_cv_squared, draws),
+        unseen=np.random.default_rng([seed, 4]).gamma(
+            1 / unseen_cv_squared, unseen_cv_squared, draws
+        ),
         waiting=np.isinf(calendar.opened) & (calendar.closed > history.elapsed),
         listed=listed,
     )

@@ -7,7 +7,7 @@ from monitor.accrual.distribution import TINY, Accrual, Array
 from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import Stall
-from monitor.accrual.silence import RESUMES, days_on_record
+from monitor.accrual.silence import RESUMES
 
 # A stall outlasts a holiday. After the second number of days, a trickle is just the trial's pace.
 _SHORTEST, _LONGEST_TRICKLE = 21, 180
@@ -31,11 +31,11 @@ def find_stall(history: History) -> Stall | None:
     """
     if history.dated < ENOUGH:
         return None
-    seen, counts = days_on_record(history), history.by_site()
-    shape = (counts / seen.sum(axis=1).clip(1)) @ seen
+    counts, seen = history.by_site(), history.on_record_by_site(np.ones(history.elapsed))
+    shape = history.on_record_by_day(counts / seen.clip(1))
     exposure = np.append(0, shape.cumsum())
     enrolled = np.searchsorted(history.days, np.arange(history.elapsed + 1))
-    begins = np.unique(history.days) + 1
+    begins = np.flatnonzero(history.daily) + 1
     earlier = np.minimum(begins - _BEFORE, history.days[(enrolled[begins] - _FEWEST).clip(0)])
     earlier, days = earlier.clip(0), history.elapsed - begins
     before, came = enrolled[begins] - enrolled[earlier], enrolled[-1] - enrolled[begins]

@@ -111,6 +111,31 @@ class SiteCalendar:
         pause = np.minimum(self.resumed[:, None], end) - np.maximum(self.paused[:, None], begin)
         return np.maximum(0, end - begin) - np.maximum(0, pause)
 
+    def sum_by_site(self, daily: Days, since: Days | float = 0) -> Days:
+        """Add up a value for each day from day 0 over each site's open days `since` a day.
+
+        The shapes go from (..., days) to (..., sites). Part of a day counts in part.
+        """
+        edges = self._spells(since, daily.shape[-1])
+        daily = np.concatenate([daily, np.zeros((*daily.shape[:-1], 1))], axis=-1)
+        whole, before = edges.astype(int), daily.cumsum(axis=-1) - daily
+        sums = before[..., whole] + (edges - whole) * daily[..., whole]
+        return np.asarray((sums[..., 1::2, :] - sums[..., ::2, :]).sum(axis=-2))
+
+    def sum_by_day(self, weights: Days, days: int) -> Days:
+        """Add up the `weights` of the sites that are open on each of the first so many `days`."""
+        edges, steps = self._spells(0, days).ravel(), np.outer([1, -1, 1, -1], weights).ravel()
+        whole = edges.astype(int)
+        late = np.bincount(whole, steps * (edges - whole), days + 1)
+        sums = (np.bincount(whole, steps, days + 1).cumsum() - late)[:days]
+        return np.where(sums > 1e-12 * weights.sum(), sums, 0)  # rounding must not open a day
+
+    def _spells(self, since: Days | float, until: int) -> Days:
+        """Return the days on which each site opens, pauses, resumes and closes: (4, sites)."""
+        begin = np.minimum(np.maximum(self.opened, np.maximum(since, 0)), until)
+        days = np.minimum([begin, self.paused, self.resumed, self.closed], self.closed)
+        return np.maximum.accumulate(np.maximum(np.minimum(days, until), begin))
+
     def narrowed(self, first: pd.Series, last: pd.Series) -> tuple[pd.Series, pd.Series]:
         """Cut each site's period at any start, opening, pause or closing that falls within it."""
         begins, ends = day_numbers(first, self.origin), day_numbers(last, self.origin)

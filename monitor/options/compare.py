@@ -11,6 +11,7 @@ from monitor.accrual.projection import Projection
 from monitor.accrual.rescue import Rescues
 from monitor.accrual.what_if import EventsOutcome, Outcome, Rescue, SearchResult, WhatIf
 from monitor.base.errors import InputError
+from monitor.base.progress import counted
 from monitor.base.values import Unavailable
 from monitor.config.events import EventSettings
 from monitor.config.file import Config
@@ -48,7 +49,7 @@ class Comparison:
 
     def of(self, options: Options) -> WhatIf:
         search = options.search
-        outcomes = [self.outcome(option) for option in (_UNCHANGED, *options.options)]
+        outcomes = list(map(self.outcome, counted((_UNCHANGED, *options.options), "Options")))
         if search and search.representative and outcomes[0].representative is None:
             raise InputError(
                 "search.representative needs a population with a subgroup large enough to judge.",

@@ -3,7 +3,7 @@
 See docs/methods.md, "The default accrual model".
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, gammaln
@@ -77,27 +77,16 @@ def recent_rates(history: History, tuning: Tuning = TUNING, chances: Array | Non
     With late entry a day counts as the share F(age) of one, in E and in both sums of w. F is the
     mean of the delay's curves under `chances`, by default their weights.
     """
-    calendar, now = history.started_up(history.calendar), history.elapsed
-    weights = day_weights(history, tuning)
+    backlog = history.backlog.mean if chances is None else history.backlog.under(chances)
+    calendar, now, weights = backlog.calendar, history.elapsed, day_weights(history, tuning)
     person_weights = weights[history.days]
     counts = history.by_site(person_weights * ~history.openers)
-    # On a clock that runs as fast as the weights, open days are weighted open days.
-    clock = np.concatenate([[0], weights.cumsum()])
-    warped = {
-        event: np.interp(getattr(calendar, event), np.arange(now + 1), clock)
-        for event in ("opened", "paused", "resumed", "closed")
-    }
-    exposure = replace(calendar, **warped).open_days(0, clock[-1])[:, 0]
-    backlog, last = history.backlog, history.backlog.days
-    chances = backlog.weights if chances is None else chances
-    exposure = (exposure - chances @ backlog.by_site(weights[last])).clip(0)
-    sizes, entered = (1 + counts) / (1 + exposure), weights.copy()
-    entered[last] *= 1 - chances @ backlog.by_day(sizes) / (sizes @ backlog.open + TINY)
-    span = max(entered.sum(), min(1, clock[-1]))
+    exposure = (calendar.sum_by_site(weights) - backlog.by_site(weights)).clip(0)
+    whole, lost = backlog.by_day((1 + counts) / (1 + exposure))
+    entered = weights * (1 - lost / (whole + TINY))
+    span = max(entered.sum(), min(1, weights.sum()))
     # Half an enrollment at the long-run rate keeps the estimate finite through any pause.
-    long_run = history.dated / max(
-        1, calendar.open_days(0, now).sum() - chances @ backlog.by_site().sum(axis=1)
-    )
+    long_run = history.dated / max(1, calendar.open_days(0, now).sum() - backlog.by_site().sum())
     pooled_rate = (counts.sum() + 0.5) / (exposure.sum() + 0.5 / long_run)
     priors = _prior_rates(history, counts, exposure, pooled_rate)
     rates = (1 + counts) / (1 / priors + exposure)
@@ -107,9 +96,8 @@ def recent_rates(history: History, tuning: Tuning = TUNING, chances: Array | Non
     cv_squared = min(float(cv_squared), tuning.most_cv_squared)
     ages = now - np.arange(now)
     staleness = (ages @ entered / (entered.sum() + TINY)) / (ages @ weights / weights.sum()) - 1
-    return Recent(
-        rates, counts, cv_squared, priors / pooled_rate, pooled_rate, staleness if len(last) else 0
-    )
+    staleness *= len(backlog.last) > 0
+    return Recent(rates, counts, cv_squared, priors / pooled_rate, pooled_rate, staleness)
 
 
 def _prior_rates(history: History, counts: Array, exposure: Array, pooled_rate: float) -> Array:
@@ -119,12 +107,11 @@ def _prior_rates(history: History, counts: Array, exposure: Array, pooled_rate: 
     has yet to open takes its region's pooled rate, (1 + ΣK) / (1/μ + ΣE), if it has a region.
     """
     priors, stated = pooled_rate * history.pace_shares.clip(TINY), history.stated_rates
-    awaited = np.isfinite(history.due)
-    for region in set(history.regions[awaited]) - {""}:
-        own = history.regions == region
-        priors[own & awaited] = (1 + counts[own].sum()) / (
-            1 / priors[own & awaited] + exposure[own].sum()
-        )
+    names, region = history.region_codes
+    own = (1 + np.bincount(region, counts)[region]) / (
+        1 / priors + np.bincount(region, exposure)[region]
+    )
+    priors = np.where(np.isfinite(history.due) & (names != "")[region], own, priors)
     given, models = np.isfinite(stated), history.models
     borne_out = (_STATED_WEIGHT + counts[given].sum()) / (
         _STATED_WEIGHT + stated[given] @ exposure[given]
@@ -140,22 +127,18 @@ def adaptive(history: History, tuning: Tuning = TUNING) -> tuple[Accrual, float]
     calendar = history.steady_calendar
     now, recent = history.elapsed, recent_rates(history, tuning)
     sizes = recent.sizes[:, None]
-    lost, chances = history.steady_backlog.mean, history.delay.weights
-    # The open days that are missing from the record before each day, as (sites, last days + 1).
-    before = np.column_stack([np.zeros(len(lost)), lost.cumsum(axis=1)])
-    backlog = before[:, -1:]
+    chances, backlog = history.delay.weights, history.steady_backlog.mean.by_site()[:, None]
     sites = SiteRates(history.by_site(), (sizes * (calendar.open_days(0, now) - backlog))[:, 0])
     edges = np.unique(np.linspace(0, len(history.weekly), _PERIODS + 1).round().astype(int))
-    bounds = now % 7 + 7.0 * edges
-    missing = np.diff(before[:, (bounds - now + lost.shape[1]).clip(0).astype(int)])
-    rates = sites.weights @ sites.rates
-    expected = rates @ (sizes * (calendar.open_days(bounds[:-1], bounds[1:]) - missing))
+    rates = sites.weights @ sites.rates * recent.sizes
+    whole, lost = history.steady_backlog.mean.by_day(rates)
+    expected = np.diff(np.append(0, (whole - lost).cumsum())[now % 7 + 7 * edges])
     observed = np.diff(np.concatenate([[0], history.weekly.cumsum()])[edges])
     steady_weight = _MAX_STEADY_WEIGHT * _posterior_steady(observed, expected, tuning.drift)
     changing = _changing(history, tuning)
     if steady_weight < 1e-6:
         return changing, 0.0
-    unreported = history.steady_backlog.by_site() @ (rates * recent.sizes)
+    unreported = history.steady_backlog.by_site() @ rates
     variance = chances @ (unreported - chances @ unreported) ** 2
 
     def moments(days: Array) -> tuple[Array, Array]:
@@ -208,7 +191,7 @@ def _growth(history: History, tuning: Tuning) -> Array:
     shares = seen / seen.sum(axis=1, keepdims=True)
     mean = shares @ time
     variance = shares @ time**2 - mean**2
-    counts = weights * np.bincount(history.days, minlength=history.elapsed)
+    counts = weights * history.daily
     worth = 1 / (history.dispersion * shares @ weights)
     score = _SLOPE / _SLOPE_SD**2 + worth * (counts @ time - counts.sum() * mean)
     slope = score / (1 / _SLOPE_SD**2 + worth * counts.sum() * variance)
