@@ -38,6 +38,9 @@ def find_stall(history: History) -> Stall | None:
     begins = np.flatnonzero(history.daily) + 1
     earlier = np.minimum(begins - _BEFORE, history.days[(enrolled[begins] - _FEWEST).clip(0)])
     earlier, days = earlier.clip(0), history.elapsed - begins
+    if history.pause:  # the days of a closure are no part of a stall
+        since, until = map(history.calendar.day, history.pause)
+        days = days - (min(until, history.elapsed) - np.maximum(since, begins)).clip(0)
     before, came = enrolled[begins] - enrolled[earlier], enrolled[-1] - enrolled[begins]
     level = before / (exposure[begins] - exposure[earlier] + TINY)
     # Neither an opening burst nor sites that opened since may make more seem usual.

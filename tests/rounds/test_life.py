@@ -1,6 +1,7 @@
 """Simulated trials through an amendment, a cap, the close and reopening."""
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -11,6 +12,7 @@ from monitor.accrual.changes import changed
 from monitor.accrual.history import Goal
 from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Premises, project
+from monitor.accrual.stall import find_stall
 from monitor.config.forecast import ForecastSettings, Milestone
 from monitor.config.options import Change
 from monitor.equity.results import Equity
@@ -253,6 +255,11 @@ def test_an_option_that_extends_the_deadline_moves_the_close_with_it():
     longer = changed(closing, change)
     assert closing.accrual.chance(100, 201) < 0.1 < 0.9 < longer.chance
     assert f"Set trial.closed_on to {day(300)}." in steps(change, longer)
+
+
+def test_a_stall_after_reopening_is_counted_in_open_days():
+    history = history_at(enrollments(range(100)), 229)
+    assert find_stall(replace(history, pause=(day(100), day(190)))).days == 40
 
 
 def test_a_milestone_knows_the_spellings_of_yes_that_a_cap_does():
