@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from monitor.base.display import display_with
+
 __version__ = "0.3.0.dev0"
 
 # Each module is imported on first use, so that the command line starts quickly.
@@ -21,6 +23,7 @@ _MODULES = {
 }
 _EXPORTS = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_EXPORTS)
+display_with("enrollwatch.notebook")
 
 
 def __getattr__(name: str) -> Any:

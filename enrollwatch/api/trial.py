@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
+from monitor.accrual.results import Course, Forecast
 from monitor.base.values import Settings
 from monitor.config.file import load_config
 from monitor.results.round import RoundResult
@@ -24,7 +25,7 @@ def run_round(
     if direct:
         from monitor.rounds import run
 
-        return run.run_round(folder, as_of)
+        return _drawable(run.run_round(folder, as_of))
     with ExitStack() as stack:
         try:
             load_config(folder)  # a mistake in it should not wait for a server to start
@@ -38,9 +39,16 @@ def run_round(
             raise
         from flows.round import round_flow
 
-        return round_flow(str(folder.resolve()), as_of)
+        return _drawable(round_flow(str(folder.resolve()), as_of))
 
 
 def status(folder: str | Path, *, round: int | None = None) -> RoundResult:
     """The latest round, with the alerts as they stand now; or the round with that number."""
-    return latest.status(Path(folder), round)
+    return _drawable(latest.status(Path(folder), round))
+
+
+def _drawable(result: RoundResult) -> RoundResult:
+    if not isinstance(result.forecast, Forecast):
+        return result
+    course = Course(result.cumulative, result.protocol.original_curve)
+    return result.replace(forecast=result.forecast.after(course))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, get_args
 
 import enrollwatch
 from enrollwatch.commands import site_design
+from enrollwatch.commands.lines import Line, Table
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -16,7 +17,6 @@ from enrollwatch.commands.shared import (
     designs,
     names,
     show,
-    table,
 )
 from monitor.base.progress import step
 from monitor.config.model_names import ModelName
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from monitor.accrual.results import CountInterval, Forecast
 
 _MODELS = ", ".join(get_args(ModelName))
-_SITES_SHOWN = 20
 _FUNNEL = {
     "eligible": "approached who are eligible",
     "enrolled": "eligible who enroll",
@@ -86,19 +85,19 @@ def _forecast(args: Args) -> None:
     """Forecast the completion date and the count at a deadline."""
     with step("Forecasting"):
         result = enrollwatch.forecast(**arguments_of(args))
-    show(args, result, _describe_in_full)
+    show(args, result, describe_in_full)
 
 
 def _backtest(args: Args) -> None:
     """Replay an enrollment file, and score each model's forecasts against what happened."""
     with step("Replaying the trial"):
         result = enrollwatch.backtest(**arguments_of(args))
-    show(args, result, _describe_backtest)
+    show(args, result, describe_backtest)
 
 
 def _design(args: Args) -> None:
     """Find the rate or the time needed to reach a target with a given certainty."""
-    show(args, enrollwatch.design_accrual(**arguments_of(args)), _describe_design)
+    show(args, enrollwatch.design_accrual(**arguments_of(args)), describe_design)
 
 
 def describe_forecast(forecast: "Forecast") -> Iterator[str]:
@@ -131,7 +130,7 @@ def describe_forecast(forecast: "Forecast") -> Iterator[str]:
     yield from forecast.notes
 
 
-def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
+def describe_in_full(forecast: "Forecast") -> Iterator[Line]:
     yield from describe_forecast(forecast)
     if forecast.enrolled >= forecast.target:
         return
@@ -142,35 +141,40 @@ def _describe_in_full(forecast: "Forecast") -> Iterator[str]:
     by = f"By {forecast.breakdown_on}"
     regions = [
         (r.region or "No region", f"{r.enrolled:,}", _range(r.total))
-        for r in forecast.regions
+        for r in sorted(forecast.regions, key=lambda region: -region.enrolled)
         if r.total
     ]
     if regions:
-        yield from ("", *table(("Region", "Enrolled", by), regions))
-    sites = sorted(forecast.sites, key=lambda site: -site.enrolled)
-    rows: list[tuple[str, ...]] = [
-        (s.site, "quiet" if s.signal == "watch" else s.status, f"{s.enrolled:,}", _range(s.total))
-        for s in sites[:_SITES_SHOWN]
-        if s.total
-    ]
-    if rows:
-        if (unseen := forecast.future_sites) and unseen.total.upper:
-            rows.append(("Sites not yet seen", "", "0", _range(unseen.total)))
-        yield from ("", *table(("Site", "Status", "Enrolled", by), rows))
-        if len(sites) > _SITES_SHOWN:
-            yield f"These are the {_SITES_SHOWN} largest of {len(sites):,}; --json has them all."
+        yield from ("", Table(("Region", "Enrolled", by), regions, "regions", first="largest"))
+    if sites := sorted((s for s in forecast.sites if s.total), key=lambda site: -site.enrolled):
+        rows = [
+            (
+                s.site,
+                "quiet" if s.signal == "watch" else s.status,
+                f"{s.enrolled:,}",
+                _range(s.total),
+            )
+            for s in sites
+            if s.total
+        ]
+        unseen, footer = forecast.future_sites, []
+        if unseen and unseen.total.upper:
+            footer.append(("Sites not yet seen", "", "0", _range(unseen.total)))
+        quiet = [site.signal in ("watch", "alert") for site in sites]
+        header = ("Site", "Status", "Enrolled", by)
+        yield from ("", Table(header, rows, "sites", quiet, "largest", footer=footer))
     if groups := [(s.label, f"{s.enrolled:,}", _range(s.total)) for s in forecast.subgroups]:
-        yield from ("", *table(("Subgroup", "Enrolled", by), groups))
+        yield from ("", Table(("Subgroup", "Enrolled", by), groups, "subgroups"))
 
 
 def _range(total: "CountInterval") -> str:
     return f"{total.median:,} ({total.lower:,} to {total.upper:,})"
 
 
-def _describe_backtest(result: "Backtest") -> Iterator[str]:
+def describe_backtest(result: "Backtest") -> Iterator[Line]:
     yield f"{result.target:,} had enrolled by {result.reached_on}."
     yield f"A {result.level * 100:g}% interval should hold that date; a lower score is better.\n"
-    yield from table(
+    yield Table(
         ("Model", "Held", "Coverage", "Score", "Over Poisson-gamma"),
         (
             (
@@ -186,9 +190,9 @@ def _describe_backtest(result: "Backtest") -> Iterator[str]:
     yield from result.notes
 
 
-def _describe_design(design: "AccrualDesign") -> Iterator[str]:
+def describe_design(design: "AccrualDesign") -> Iterator[Line]:
     yield f"To reach {design.target:,} with {design.certainty * 100:g}% certainty:\n"
-    yield from table(
+    yield Table(
         ("Model", f"Rate needed in {design.time:.6g}", f"Time needed at {design.rate:.6g}"),
         ((m.model, f"{m.rate_needed:.6g}", f"{m.time_needed:.6g}") for m in design.models),
     )
@@ -198,7 +202,7 @@ def _describe_design(design: "AccrualDesign") -> Iterator[str]:
         f"{poisson.probability:.1%} if that rate is known,\nand {gamma.probability:.1%} if it is "
         f"uncertain by {design.rate_cv:.0%}.\n"
     )
-    yield from table(
+    yield Table(
         ("Stage", "Mean", "Lost", "Aleatory SD", "Epistemic SD", "95% range"),
         (
             (

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import enrollwatch
-from enrollwatch.commands.shared import Args, Commands, add_command, designs, names, show, table
+from enrollwatch.commands.lines import Line, Table
+from enrollwatch.commands.shared import Args, Commands, add_command, designs, names, show
 from monitor.base.progress import step
 
 if TYPE_CHECKING:
@@ -75,16 +76,16 @@ def _allocate(args: Args) -> None:
     given = {name: getattr(args, name) for name in options}
     with step("Fitting the letter plans"):
         result = enrollwatch.allocate(args.file, **given)
-    show(args, result, _describe)
+    show(args, result, describe)
 
 
 def _design(args: Args) -> None:
     """Work out the number of cohorts, the most plans and the cohort size for a mailing."""
     options = {name: getattr(args, name) for name in ("letters", "rate", *_DESIGN_OPTIONS)}
-    show(args, enrollwatch.design_mailing(**options), _describe_design)
+    show(args, enrollwatch.design_mailing(**options), describe_design)
 
 
-def _describe(allocation: "Allocation") -> Iterator[str]:
+def describe(allocation: "Allocation") -> Iterator[Line]:
     yield from allocation.summary
     yield f"\nFeatures: {', '.join(allocation.plans[0].features)}"
     header = ("Plan", "Sent", "Responded", "Rate", f"{allocation.level:.0%} interval", "Letters")
@@ -99,19 +100,21 @@ def _describe(allocation: "Allocation") -> Iterator[str]:
         )
         for plan in allocation.ranked
     )
-    yield from table(header, rows)
+    yield Table(header, rows, "plans", [plan.letters > 0 for plan in allocation.ranked], "best")
     if allocation.groups:
         yield ""
-        yield from table(
+        yield Table(
             ("Group", "Sent", "Leading plan", "Differs from overall"),
             (
                 (group.label, f"{group.sent:,}", group.leading_plan, ("no", "yes")[group.differs])
                 for group in allocation.groups
             ),
+            "groups",
+            [group.differs for group in allocation.groups],
         )
     if allocation.learners:
         yield ""
-        yield from table(
+        yield Table(
             ("Learner", "Validation loss", "Weight"),
             (
                 (s.learner, f"{s.validation_loss:.6f}", f"{s.weight:.0%}")
@@ -120,7 +123,7 @@ def _describe(allocation: "Allocation") -> Iterator[str]:
         )
 
 
-def _describe_design(design: "MailingDesign") -> Iterator[str]:
+def describe_design(design: "MailingDesign") -> Iterator[str]:
     cost = f", costing {design.cost:,.2f}" if design.cost else ""
     yield f"Cohorts: {design.cohorts}, {_LIMITS[design.limited_by]} ({design.days:g} days{cost})"
     if design.most_plans < 2:

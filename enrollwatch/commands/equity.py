@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import enrollwatch
+from enrollwatch.commands.lines import Line, Table, listing
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -14,7 +15,6 @@ from enrollwatch.commands.shared import (
     arguments_of,
     names,
     show,
-    table,
 )
 from monitor.base.progress import step
 
@@ -106,14 +106,14 @@ def _changes(text: str) -> dict[str, float]:
 
 def _population(args: Args) -> None:
     """Estimate a target population from a survey or a health-record extract."""
-    show(args, enrollwatch.population(**arguments_of(args)), _describe_population)
+    show(args, enrollwatch.population(**arguments_of(args)), describe_population)
 
 
 def _equity(args: Args) -> None:
     """Compare enrollment with a target population."""
     with step("Reviewing representation"):
         result = enrollwatch.equity(**arguments_of(args))
-    show(args, result, _describe_equity)
+    show(args, result, describe_equity)
 
 
 def _plan(args: Args) -> None:
@@ -124,15 +124,15 @@ def _plan(args: Args) -> None:
         from monitor.reports.nih import write_planned_form
 
         write_planned_form(args.nih, plan)
-    show(args, plan, _describe_plan)
+    show(args, plan, describe_plan)
 
 
-def _describe_population(estimate: "PopulationEstimate") -> Iterator[str]:
+def describe_population(estimate: "PopulationEstimate") -> Iterator[Line]:
     rows = (
         (s.label, s.n, f"{s.share:.2%}", f"{s.se:.2%}", f"{s.lower:.2%} to {s.upper:.2%}")
         for s in estimate.subgroups
     )
-    yield from table(("Subgroup", "Sampled", "Share", "SE", "95% interval"), rows)
+    yield Table(("Subgroup", "Sampled", "Share", "SE", "95% interval"), rows, "subgroups")
     yield (
         f"\n{estimate.eligible:,} of {estimate.sampled:,} rows are eligible; {estimate.unknown:,} "
         "of them have an unknown attribute and are left out."
@@ -140,7 +140,7 @@ def _describe_population(estimate: "PopulationEstimate") -> Iterator[str]:
     yield from estimate.notes
 
 
-def _describe_equity(equity: "Equity") -> Iterator[str]:
+def describe_equity(equity: "Equity") -> Iterator[Line]:
     rows = (
         (
             s.label,
@@ -152,29 +152,37 @@ def _describe_equity(equity: "Equity") -> Iterator[str]:
         )
         for s in equity.subgroups
     )
-    yield from table(("Subgroup", "Enrolled", "Range", "Score", "Standing", "Signal"), rows)
+    header = ("Subgroup", "Enrolled", "Range", "Score", "Standing", "Signal")
+    signals = [("none", "watch", "alert").index(s.signal) for s in equity.subgroups]
+    yield Table(header, rows, "subgroups", signals)
     yield f"\n{equity.enrolled:,} enrolled. The score is {equity.metric_title}."
     yield from (f"Unknown {name}: {n:,}." for name, n in equity.unknown.items() if n)
-    for d in equity.departures:
-        yield f"Site {d.site} has {d.enrolled:,} of {d.label}, against {d.expected:,} expected."
+    departures = (
+        f"Site {d.site} has {d.enrolled:,} of {d.label}, against {d.expected:,} expected."
+        for d in equity.departures
+    )
+    yield listing(departures, "shortfalls at sites")
     yield from equity.notes
 
 
-def _describe_plan(plan: "EnrollmentPlan") -> Iterator[str]:
+def describe_plan(plan: "EnrollmentPlan") -> Iterator[Line]:
     rows = (
         (s.label, s.enrolled, s.new, s.total, s.range_text, "yes" if s.in_range else "no")
         for s in plan.subgroups
     )
-    yield from table(("Subgroup", "Enrolled", "New", "Total", "Range", "In range"), rows)
+    header = ("Subgroup", "Enrolled", "New", "Total", "Range", "In range")
+    outside = [s.standing not in ("In range", "Too small") for s in plan.subgroups]
+    yield Table(header, rows, "subgroups", outside)
     if plan.sites:
         yield ""
-        sites = ((s.site, s.enrolled, s.new, s.total) for s in plan.sites)
-        yield from table(("Site", "Enrolled", "New", "Total"), sites)
+        ranked = sorted(plan.sites, key=lambda site: -site.new)
+        sites = ((s.site, s.enrolled, s.new, s.total) for s in ranked)
+        yield Table(("Site", "Enrolled", "New", "Total"), sites, "sites", first="most to enroll")
         yield ""
-        yield from (f"{s.site}: {s.next_step.sentence}" for s in plan.sites if s.new)
+        yield listing((f"{s.site}: {s.next_step.sentence}" for s in ranked if s.new), "next steps")
     if plan.comparison:
         yield ""
-        yield from _describe_comparison(plan)
+        yield _comparison(plan)
     yield f"\nObjective {plan.objective:.4f}. {plan.verdict}"
     if plan.unplaced:
         yield (
@@ -190,7 +198,7 @@ def _describe_plan(plan: "EnrollmentPlan") -> Iterator[str]:
     yield from (*plan.notes, plan.reminder)
 
 
-def _describe_comparison(plan: "EnrollmentPlan") -> list[str]:
+def _comparison(plan: "EnrollmentPlan") -> Table:
     rows = (
         (
             ", ".join(f"{key}={value:g}" for key, value in w.changes.items()) or "as above",
@@ -200,4 +208,4 @@ def _describe_comparison(plan: "EnrollmentPlan") -> list[str]:
         for w in plan.comparison
     )
     header = ("Sites", "Below", "Above", "Off target", "Off mix", "Cost", "Status", "Gap")
-    return table(("Weighting", *header), rows)
+    return Table(("Weighting", *header), rows, "weightings", [1] * len(plan.comparison))

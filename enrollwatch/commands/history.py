@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import enrollwatch
+from enrollwatch.commands.lines import Line, listing
 from enrollwatch.commands.shared import Args, Commands, add_command, add_folder, show
 from monitor.base.errors import EnrollwatchError
 
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from monitor.actions.audit import RecordHistory, Trail
     from monitor.actions.reproduce import Reproduction
 
-_SHOWN_DIFFERENCES = 20
 _TIME = "%Y-%m-%d %H:%M:%S UTC"
 
 
@@ -105,7 +105,7 @@ def _describe_versions(history: "RecordHistory") -> Iterator[str]:
         yield _one_line(f"  {', '.join(filled)}")
 
 
-def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
+def _describe_reproduction(result: "Reproduction") -> Iterator[Line]:
     verdict = "identical" if result.identical else f"{len(result.differences):,} values differ"
     yield f"Round {result.round}, cut-off {result.as_of}, recomputed from the store: {verdict}."
     if not result.identical:
@@ -118,9 +118,9 @@ def _describe_reproduction(result: "Reproduction") -> Iterator[str]:
         )
     if result.erasures and not result.identical:
         yield f"Records that it read may have been erased. Erasures since: {result.erasures:,}."
-    for difference in (*result.differences[:_SHOWN_DIFFERENCES], *result.versions):
-        was, now = str(difference.stored), str(difference.recomputed)
-        yield f"  {difference.key}: was {was:.60}, now {now:.60}"
+    for of, found in (("differences", result.differences), ("packages", result.versions)):
+        lines = (f"  {d.key}: was {d.stored!s:.60}, now {d.recomputed!s:.60}" for d in found)
+        yield listing(lines, of, urgency=())
 
 
 def _one_line(text: str) -> str:

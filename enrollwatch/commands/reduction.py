@@ -1,10 +1,12 @@
 """reduce."""
 
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import enrollwatch
-from enrollwatch.commands.shared import Args, Commands, add_command, names, show, table
+from enrollwatch.commands.lines import ForTerminal, Line, Table
+from enrollwatch.commands.shared import Args, Commands, add_command, names, show
 
 if TYPE_CHECKING:
     from monitor.reduction.results import Reduction
@@ -43,31 +45,25 @@ def register(commands: Commands) -> None:
 def _reduce(args: Args) -> None:
     """Propose whom to release from follow-up (unblinded)."""
     options = {key: value for key, value in vars(args).items() if key not in ("run", "json")}
-    show(args, enrollwatch.reduce(**options), _describe)
+    show(args, enrollwatch.reduce(**options), describe)
 
 
-def _describe(reduction: "Reduction") -> list[str]:
+def describe(reduction: "Reduction") -> Iterator[Line]:
     rows = [
         (f"{arm.label} ({arm.role})", arm.before.count, arm.removed, arm.after.count)
         for arm in reduction.arms
     ]
-    paragraphs = [
-        f"Release: {', '.join(reduction.removed)}",
-        *(f"Warning: {warning}" for warning in reduction.warnings),
-        f"Caution: {reduction.caution}",
-    ]
-    return [
-        "UNBLINDED: for the closed session only.",
-        *table(("Arm", "Before", "Release", "After"), rows),
-        f"rho* {reduction.rho_before:.8g} before, {reduction.rho_after:.8g} after",
-        f"Loss {reduction.loss:.2g} (random removal, median: {reduction.random_loss.median:.2g})",
-        *(
-            "\n" + textwrap.fill(text, 88, break_long_words=False, break_on_hyphens=False)
-            for text in paragraphs
-        ),
-        "",
-        *(
-            [f"Wrote {path}" for path in reduction.files]
-            or ["Add --out DIR for the closed report."]
-        ),
-    ]
+    yield "UNBLINDED: for the closed session only."
+    yield Table(("Arm", "Before", "Release", "After"), rows)
+    yield f"rho* {reduction.rho_before:.8g} before, {reduction.rho_after:.8g} after"
+    yield f"Loss {reduction.loss:.2g} (random removal, median: {reduction.random_loss.median:.2g})"
+    yield ForTerminal(_paragraph(f"Release: {', '.join(reduction.removed)}"))
+    yield from (_paragraph(f"Warning: {warning}") for warning in reduction.warnings)
+    yield from (_paragraph(f"Caution: {reduction.caution}"), "")
+    yield from (f"Wrote {path}" for path in reduction.files)
+    if not reduction.files:
+        yield ForTerminal("Add --out DIR for the closed report.")
+
+
+def _paragraph(text: str) -> str:
+    return "\n" + textwrap.fill(text, 88, break_long_words=False, break_on_hyphens=False)

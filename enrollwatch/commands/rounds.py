@@ -8,6 +8,7 @@ import enrollwatch
 from enrollwatch.commands.accrual import describe_forecast
 from enrollwatch.commands.alerts import describe_unsent
 from enrollwatch.commands.events import describe_events
+from enrollwatch.commands.lines import Line, listing
 from enrollwatch.commands.meeting import describe_minutes
 from enrollwatch.commands.shared import Args, Commands, actor, add_command, add_folder, day, show
 from monitor.base.errors import InputError
@@ -33,13 +34,13 @@ def register(commands: Commands) -> None:
 
 def _round(args: Args) -> None:
     """Run one round: ingest, assess, report and send."""
-    show(args, enrollwatch.run_round(args.folder, as_of=args.as_of, direct=args.direct), _describe)
+    show(args, enrollwatch.run_round(args.folder, as_of=args.as_of, direct=args.direct), describe)
 
 
 def _status(args: Args) -> None:
     """Show the latest round, or another; or rank several trials by need."""
     if len(args.folders) == 1:
-        show(args, enrollwatch.status(args.folders[0], round=args.round), _describe)
+        show(args, enrollwatch.status(args.folders[0], round=args.round), describe)
     elif args.round is not None:
         raise InputError("--round is for one trial.", "Name one folder, or leave it out.")
     else:
@@ -62,7 +63,7 @@ def _void(args: Args) -> None:
     show(args, result, lambda _: lines)
 
 
-def _describe(result: "RoundResult") -> Iterator[str]:
+def describe(result: "RoundResult") -> Iterator[Line]:
     from monitor.base.values import Unavailable
     from monitor.facts.plan import explained
     from monitor.outreach.results import FOR_THE_LARGER_LIST, MailingOutlook
@@ -114,9 +115,16 @@ def _describe(result: "RoundResult") -> Iterator[str]:
     elif result.look_back:
         yield "A later cut-off has had its round, so this one changes no alert and sends nothing."
         yield "If that cut-off was a mistake, undo its round with `enrollwatch void`."
-    for alert in [] if result.look_back or result.void else result.alerts:
-        if alert.state != "resolved" or (alert.changed and not alert.prompt):
-            yield f"{alert.severity.capitalize()} {alert.id} ({alert.state_text}): {alert.headline}"
+    alerts = [
+        alert
+        for alert in ([] if result.look_back or result.void else result.alerts)
+        if alert.state != "resolved" or (alert.changed and not alert.prompt)
+    ]
+    yield listing(
+        (f"{a.severity.capitalize()} {a.id} ({a.state_text}): {a.headline}" for a in alerts),
+        "alerts",
+        [1 if a.state == "resolved" else 2 + (a.severity == "alert") for a in alerts],
+    )
     yield f"Board report: {result.reports[0]}"
 
 

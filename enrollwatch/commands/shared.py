@@ -4,12 +4,12 @@ import argparse
 import codecs
 import signal
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from monitor.base.wording import OpenQuestion
+from enrollwatch.commands.lines import Line, as_text, questions_first
 
 Commands = Any  # argparse's sub-parsers have no public type
 Args = argparse.Namespace
@@ -165,21 +165,14 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def show(args: Args, result: Any, describe: Callable[[Any], Iterable[str]]) -> None:
+def show(args: Args, result: Any, describe: Callable[[Any], Iterable[Line]]) -> None:
     if args.json:
         is_utf8 = codecs.lookup(sys.stdout.encoding or "utf-8").name == "utf-8"
         print(result.model_dump_json(indent=2, ensure_ascii=not is_utf8))
-    elif hasattr(result, "unavailable"):
-        print(f"Unavailable, because {result.unavailable}.")
     else:
-        lines = sorted(describe(result), key=lambda line: not isinstance(line, OpenQuestion))
-        print("\n".join(lines))
+        lines = (describe_unavailable if hasattr(result, "unavailable") else describe)(result)
+        print(as_text(questions_first(lines), "--json has them all."))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    """Aligned lines: the first column to the left, the rest to the right."""
-    cells = [list(header), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    ]
+def describe_unavailable(result: Any) -> Iterable[Line]:
+    return [f"Unavailable, because {result.unavailable}."]

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import enrollwatch
 from enrollwatch.commands.allocation import POLICY_OPTIONS, add_policy_options
-from enrollwatch.commands.shared import Args, Commands, add_command, show, table
+from enrollwatch.commands.lines import Line, Table
+from enrollwatch.commands.shared import Args, Commands, add_command, show
 from monitor.base.errors import InputError
 from monitor.config.simulation import SteeringStudy
 
@@ -69,7 +70,7 @@ def _simulate(args: Args) -> None:
         for name in ("no_steering", "no_screening_log", "channel", *_GROUPS_ONLY):
             if (given := getattr(args, name)) is not None and given is not False:
                 raise InputError(f"{_flag(name)} goes with --groups.", "Leave it out.")
-        show(args, enrollwatch.simulate(**_given(args, _SHARED + _PLANS_ONLY)), _describe)
+        show(args, enrollwatch.simulate(**_given(args, _SHARED + _PLANS_ONLY)), describe)
         return
     if stray := _given(args, _PLANS_ONLY):
         raise InputError(f"--{min(stray)} does not go with --groups.", "Leave it out.")
@@ -80,7 +81,7 @@ def _simulate(args: Args) -> None:
         "screening_log": not args.no_screening_log,
         "channels": dict(map(_channel, args.channel or [])),
     }
-    show(args, enrollwatch.simulate_steering(args.groups, **options), _describe_steering)
+    show(args, enrollwatch.simulate_steering(args.groups, **options), describe_steering)
 
 
 def _flag(name: str) -> str:
@@ -101,7 +102,7 @@ def _given(args: Args, options: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
 
 
-def _describe(study: "Simulation") -> Iterator[str]:
+def describe(study: "Simulation") -> Iterator[Line]:
     rate = study.overall_rate
     yield (
         f"{study.replicates:,} simulated trials of the {study.policy} policy, "
@@ -124,7 +125,7 @@ def _describe(study: "Simulation") -> Iterator[str]:
     stops = (f"{_STOPS[stop]} {share:.0%}" for stop, share in study.stops.items())
     yield f"Learning ended by: {', '.join(stops)}"
     yield ""
-    yield from table(
+    yield Table(
         ("Cohort", "Trials", "Letters", "Plans", "Rate", "Worst"),
         (
             (
@@ -137,6 +138,8 @@ def _describe(study: "Simulation") -> Iterator[str]:
             )
             for cohort in study.cohorts
         ),
+        "cohorts",
+        evenly=True,
     )
 
 
@@ -145,7 +148,7 @@ def _needed(letters: int | None, reached: float) -> str:
     return f"{median} (reached in {reached:.0%} of trials)"
 
 
-def _describe_steering(outcome: "SteeringOutcome") -> Iterator[str]:
+def describe_steering(outcome: "SteeringOutcome") -> Iterator[Line]:
     study, enrolled = outcome.study, outcome.enrolled
     yield f"{study.replicates:,} simulated trials, {'' if study.steering else 'not '}steered."
     yield f"All {len(outcome.subgroups)} subgroups ended in range in {outcome.all_in_range:.1%}."
@@ -161,6 +164,8 @@ def _describe_steering(outcome: "SteeringOutcome") -> Iterator[str]:
         yield f"Cost: {cost:,.0f} on average, or {cost / max(enrolled.mean, 1):,.2f} a participant."
     rows = (
         (", ".join(s.group.values()), f"{s.enrolled:,.1f}", f"{s.in_range:.1%}")
-        for s in outcome.subgroups
+        for s in sorted(outcome.subgroups, key=lambda s: s.in_range)
     )
-    yield from table(("Subgroup", "Enrolled", "In range"), rows)
+    yield Table(
+        ("Subgroup", "Enrolled", "In range"), rows, "subgroups", first="least often in range"
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import enrollwatch
+from enrollwatch.commands.lines import ForTerminal, Line, Table, spaced
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -12,7 +13,6 @@ from enrollwatch.commands.shared import (
     day,
     designs,
     show,
-    table,
 )
 from monitor.base.progress import step
 from monitor.base.wording import chance_text, plural
@@ -44,11 +44,10 @@ def _design(args: Args) -> None:
     """Find how many sites reach a target in time with a given certainty."""
     with step("Trying numbers of sites"):
         result = enrollwatch.design_sites(**arguments_of(args))
-    show(args, result, _describe)
+    show(args, result, describe)
 
 
-def _describe(design: "SiteDesign") -> Iterator[str]:
-    *before, last = design.plan
+def describe(design: "SiteDesign") -> Iterator[Line]:
     yield (
         f"Reaching {design.target:,} in {design.months:g} months with {design.certainty * 100:g}% "
         f"certainty takes {plural(design.sites, 'site')}. The chance is then "
@@ -57,16 +56,33 @@ def _describe(design: "SiteDesign") -> Iterator[str]:
     every = max(1, design.sites // _CURVE_ROWS)
     rows = [p for p in design.curve if (p.sites - design.sites) % every == 0]
     shown = [(p.sites, chance_text(p.probability)) for p in rows if p.probability >= 0.01]
-    yield from (*table(("Sites", "Chance"), shown), "")
-    yield from table(
+    yield from (
+        Table(
+            ("Sites", "Chance"),
+            shown,
+            "numbers of sites",
+            [n == design.sites for n, _ in shown],
+            evenly=True,
+        ),
+        "",
+    )
+    yield Table(
         ("Month", "Sites open", "Planned total", "Expected total"),
         ((f"{m.month:g}", m.sites_open, f"{m.count:,}", f"{m.expected:,.0f}") for m in design.plan),
+        "months",
+        evenly=True,
     )
     yield "\nThe planned total follows the expected one, scaled to end at the target."
+    yield from map(ForTerminal, _for_trial_toml(design))
+
+
+def _for_trial_toml(design: "SiteDesign") -> Iterator[str]:
+    """Give the table's months, between which a trial's plan runs straight."""
+    *before, last = (design.plan[i] for i in spaced(len(design.plan)))
     if not last.on:
         yield "Add --start to get it as [[forecast.plan]] for trial.toml."
         return
-    yield f"For trial.toml, with target = {design.target} and deadline = {last.on}:"
+    yield f"For trial.toml, with target = {design.target} and deadline = {last.on}:\n"
     for month in before:
         if month.on and month.on < last.on:
-            yield f"\n[[forecast.plan]]\non = {month.on}\ncount = {month.count}"
+            yield f"[[forecast.plan]]\non = {month.on}\ncount = {month.count}"

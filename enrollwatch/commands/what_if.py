@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import enrollwatch
+from enrollwatch.commands.lines import Line, Table
 from enrollwatch.commands.shared import (
     Args,
     Commands,
@@ -11,7 +12,6 @@ from enrollwatch.commands.shared import (
     add_folder,
     arguments_of,
     show,
-    table,
 )
 from monitor.base.wording import chance_text
 
@@ -28,19 +28,20 @@ def register(commands: Commands) -> None:
 
 def _what_if(args: Args) -> None:
     """Compare options for a trial, and find the cheapest way to finish on time."""
-    show(args, enrollwatch.what_if(**arguments_of(args)), _describe)
+    show(args, enrollwatch.what_if(**arguments_of(args)), describe)
 
 
-def _describe(result: "WhatIf") -> Iterator[str]:
+def describe(result: "WhatIf") -> Iterator[Line]:
     yield f"From the round of {result.as_of}, with {result.level * 100:g}% intervals.\n"
     rows = [_row(result, option) for option in result.options]
     shown = [header for header in rows[0] if any(row[header] for row in rows)]
-    yield from table(shown, ([row[header] for header in shown] for row in rows))
+    cells = ([row[header] for header in shown] for row in rows)
+    yield Table(shown, cells, "options", [1] * len(rows))
     for option in result.options[1:]:
         yield from ("", option.name, *_terms(option.steps, option.assumptions))
     if search := result.search:
         yield from ("", result.verdict, *_terms(search.steps, search.assumptions), "")
-        yield from table(
+        yield Table(
             ("Rescue", "Cost", f"Chance of {search.aim}"),
             (
                 (each.label.capitalize(), result.money(each.cost), chance_text(each.probability))

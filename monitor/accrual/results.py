@@ -1,8 +1,10 @@
 """What a forecast says."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Literal, Self
 
 from monitor.accrual.prospects import Prospects
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
@@ -325,6 +327,14 @@ class TrackRecord(Frozen):
     held: Plain[int]
 
 
+@dataclass(frozen=True)
+class Course:
+    """The totals so far and as first planned, for a chart. No part of the JSON, or of equality."""
+
+    totals: Sequence[tuple[date, int]] | None = field(default=None, compare=False)
+    original: Sequence[tuple[date, int]] = field(default=(), compare=False)
+
+
 class Forecast(Frozen):
     model: Plain[str]
     level: Plain[float]
@@ -365,6 +375,17 @@ class Forecast(Frozen):
     provisional: Plain[bool] = False
     stall: Plain[Stall | None] = None
     caps: Plain[list[CapForecast]] = []
+    _course: Course = Course()
+
+    @property
+    def course(self) -> Course:
+        return self._course
+
+    def after(self, course: Course) -> Self:
+        """Return it with the course that led to it, so that it can be drawn by itself."""
+        forecast = self.replace()
+        forecast._course = course
+        return forecast
 
     @property
     def deadline_passed(self) -> bool:

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
+from monitor.base.display import Displayed
 from monitor.base.errors import InputError
 
 _STATE_THE_ENCODING = (
@@ -54,7 +55,7 @@ Exact = Annotated[_T, Mark.EXACT]
 AtSite = Annotated[_T, Mark.AT_SITE]
 
 
-class Frozen(BaseModel):
+class Frozen(Displayed, BaseModel):
     """An immutable result. Its JSON is strict: an infinite or unknown number is null."""
 
     # Python 3.13.0 can crash when a deferred build reads its caller's local variables.

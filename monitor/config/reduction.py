@@ -20,7 +20,7 @@ class ReductionSettings(Settings):
     log: bool = Field(default=False, description="Whether to take the outcome's logarithm.")
     lower_is_better: bool = Field(default=False, description="Whether a low outcome is good.")
     free_arms: bool = Field(default=False, description="Whether the arms' ratio may change.")
-    keep: list[str] = Field(default=[], description="Participants who must stay.")
+    keep: list[str] = Field(default=[], repr=False, description="Participants who must stay.")
     balance: list[str] = Field(
         default=[], max_length=6, description="Columns whose groups keep their shares."
     )

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 import enrollwatch
 from monitor.equity.review import with_trend
 from monitor.outreach.results import MailingOutlook, PostedCohort, SteeredGroup, Steering
-from monitor.reports.charts import accrual, allocation, mailing, reduction, site_design, text
+from monitor.reports.charts import accrual, allocation, bars, mailing, reduction, site_design, text
 from monitor.reports.charts.final import enrollment_chart
 from monitor.reports.charts.round import events_charts, round_charts
 from monitor.results.closeout import Closeout
@@ -155,6 +155,10 @@ def charts(tmp_path_factory):
                 target=1900, months=12, site_rate=9, site_cv=1, opened_per_month=5
             )
         ),
+        "population": bars.population_chart(
+            enrollwatch.population(pd.DataFrame({"all": [LONGEST, "Male"] * 9}), attributes=["all"])
+        ),
+        "schedule": bars.schedule_chart(enrollwatch.design_mailing(letters=10**7, rate=0.03)),
         "arms": reduction.arms_chart(enrollwatch.reduce(arms, remove=4, treatment="a")),
     }
 

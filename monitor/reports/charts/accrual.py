@@ -9,6 +9,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from monitor.accrual.results import CountInterval, DateInterval, Forecast
 from monitor.accrual.unentered import more_text, worth_telling
+from monitor.base.errors import InputError
 from monitor.base.wording import day
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart, count_over_time
 from monitor.reports.charts.text import label_point, wrap
@@ -86,6 +87,16 @@ def forecast_chart(
     if fan and forecast.completion.median and not (forecast.stall or forecast.probably_reached):
         summary += f". The expected finish is {day(forecast.completion.median)}"
     return Chart(f"{summary}.", draw, 2.9)
+
+
+def course_chart(forecast: Forecast) -> Chart:
+    """Draw a forecast that carries its own course."""
+    if (totals := forecast.course.totals) is None:
+        raise InputError(
+            "A forecast's JSON lacks the enrollment so far, which its chart shows.",
+            "Plot the result of forecast() or status().",
+        )
+    return forecast_chart(forecast, totals, forecast.course.original)
 
 
 def draw_unentered(axes: Any, on: date, on_record: int, more: CountInterval) -> None:

@@ -12,7 +12,9 @@ _FEW_PLANS, _FEW_COHORTS = 40, 8
 _SET_ASIDE = "#9aa5b1"
 
 
-def plans_chart(allocation: Allocation) -> Chart:
+def plans_chart(allocation: Allocation) -> Chart | None:
+    if not allocation.expected_rate:
+        return None
     ranked = sorted(allocation.plans, key=lambda plan: -(plan.shrunken_rate or 0))
     size = 5 if len(ranked) <= _FEW_PLANS else 2.5
 

@@ -4,7 +4,8 @@ import base64
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -23,6 +24,8 @@ _STYLE: Any = {
     "font.sans-serif": FONTS,
     "text.parse_math": False,  # a dollar sign in a site's name is text
     "text.hinting": "no_hinting",  # so that text is as wide in a PNG as in an SVG
+    "figure.facecolor": "white",  # whatever style a notebook has set
+    "axes.facecolor": "white",
     "text.color": INK,
     "axes.edgecolor": MUTED,
     "axes.labelcolor": MUTED,
@@ -42,7 +45,28 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "enrollwatch",
 }
-_drawing = threading.Lock()  # matplotlib's style is global
+_drawing = threading.RLock()  # matplotlib's style is global
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class _StyledFigure(Figure):
+    """Fonts and ticks are settled when a figure is drawn, so it takes the style along."""
+
+    def draw(self, renderer: Any) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain figure only once pyplot has drawn something."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
 
 
 def count_over_time(axes: Any, days: int) -> None:
@@ -68,16 +92,19 @@ class Chart:
     narrow: bool = False
 
     def image(self, format: Literal["svg", "png"]) -> bytes:
-        with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with _styled():
             buffer = io.BytesIO()
             metadata = {"Date": None, "Creator": None} if format == "svg" else {"Software": None}
-            self._laid_out().savefig(buffer, format=format, metadata=metadata)
+            self.figure().savefig(buffer, format=format, metadata=metadata)
         return buffer.getvalue()
 
-    def _laid_out(self) -> Figure:
+    @_styled()
+    def figure(self) -> Figure:
+        """Lay it out, in a figure of which pyplot knows nothing."""
         width, rows = (_PHONE_WIDTH, self.panels) if self.narrow else (WIDTH, 1)
-        figure: Any = Figure(figsize=(width, rows * self.height), dpi=130, layout="constrained")
+        figure: Any = _StyledFigure(
+            figsize=(width, rows * self.height), dpi=130, layout="constrained"
+        )
         FigureCanvasAgg(figure)
         self.draw(*figure.subplots(rows, self.panels // rows, squeeze=False).flat)
         figure.get_layout_engine().execute(figure)

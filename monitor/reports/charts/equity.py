@@ -13,6 +13,8 @@ from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, WIDTH,
 from monitor.reports.charts.text import label_point, name_rows, text_height, wrap
 
 _MOST_SHOWN, _TREND_COLUMNS, _NAME_SIZE = 24, 4, 9
+# Each subgroup, with its count and what that is out of.
+_Points = Sequence[tuple[SubgroupEquity | PlannedSubgroup, int, int]]
 # The shape alone tells the standings apart.
 _STYLES = {
     "Under-represented": ("X", ORANGE),
@@ -23,9 +25,10 @@ _STYLES = {
 }
 
 
-def equity_chart(equity: Equity, ended_short: list[dict[str, str]] | None = None) -> Chart:
+def equity_chart(equity: Equity, ended_short: list[dict[str, str]] | None = None) -> Chart | None:
     """With `ended_short`, recruitment is over, and so are its alerts."""
-    shown = _shown(equity)
+    if not (shown := _shown(equity)):
+        return None
     which = f"; {len(shown)} of {len(equity.subgroups):,} subgroups" * (shown != equity.subgroups)
     values = [v for s in shown for v in (*s.band, s.score) if v is not None]
     margin = 0.1 * (max(values) - min(values))
@@ -75,25 +78,36 @@ def equity_chart(equity: Equity, ended_short: list[dict[str, str]] | None = None
 def replan_chart(equity: Equity, plan: EnrollmentPlan) -> Chart:
     """After the paper's Figure 2."""
     now = [(s, s.enrolled, s.known) for s in equity.subgroups if s.known]
-    places = plan.size - plan.unplaced
-    then = [(s, s.total, places) for s in plan.subgroups if places]
+    description = "Each subgroup's share against its target, now and if the replan is followed."
+    return _targets_chart(description, {"Enrolled so far": now, "After the replan": _planned(plan)})
 
-    def draw(before: Any, after: Any) -> None:
-        _against_target(before, "Enrolled so far", now)
-        _against_target(after, "After the replan", then)
-        before.set_ylabel("Share of participants")
-        keys = {line.get_label(): line for line in (*before.lines, *after.lines)}
+
+def plan_chart(plan: EnrollmentPlan) -> Chart:
+    description = "Each subgroup's share against its target, if the plan is followed."
+    return _targets_chart(description, {"Under the plan": _planned(plan)})
+
+
+def _planned(plan: EnrollmentPlan) -> _Points:
+    places = plan.size - plan.unplaced
+    return [(s, s.total, places) for s in plan.subgroups if places]
+
+
+def _targets_chart(description: str, titled: dict[str, _Points]) -> Chart:
+    def draw(*panels: Any) -> None:
+        for axes, (title, points) in zip(panels, titled.items(), strict=True):
+            _against_target(axes, title, points)
+        panels[0].set_ylabel("Share of participants")
+        keys = {line.get_label(): line for axes in panels for line in axes.lines}
         spacing = {"columnspacing": 1, "handletextpad": 0.3, "handlelength": 1.4}
-        before.figure.legend(
-            handles=[*before.collections, *keys.values()],
+        panels[0].figure.legend(
+            handles=[*panels[0].collections, *keys.values()],
             loc="outside lower center",
             ncols=7,
             fontsize=9,
             **spacing,
         )
 
-    description = "Each subgroup's share against its target, now and if the replan is followed."
-    return Chart(description, draw, 3.4, panels=2)
+    return Chart(description, draw, 3.4, len(titled))
 
 
 def trend_chart(equity: Equity) -> Chart:
@@ -141,9 +155,7 @@ def trend_chart(equity: Equity) -> Chart:
     return Chart("Each subgroup's score over the rounds.", draw, height)
 
 
-def _against_target(
-    axes: Any, title: str, points: Sequence[tuple[SubgroupEquity | PlannedSubgroup, int, int]]
-) -> None:
+def _against_target(axes: Any, title: str, points: _Points) -> None:
     rows = [(s.target_share, n / size, s.lower / size, s.upper / size) for s, n, size in points]
     target, share, lower, upper = np.array(rows).reshape(-1, 4).T
     standings = np.array([s.standing for s, _, _ in points])

@@ -36,7 +36,7 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
             told = plan.replace(subgroups=[s for s in plan.subgroups if s.total is not WITHHELD])
             charts["replan"] = equity.replan_chart(review.replace(subgroups=scored), told)
     shares = result.allocation
-    if isinstance(shares, Allocation) and shares.expected_rate and len(shares.plans) > 1:
+    if isinstance(shares, Allocation) and len(shares.plans) > 1:
         charts["plans"] = allocation.plans_chart(shares)
     if isinstance(result.mailing, MailingOutlook):
         charts["cohorts"] = mailing.cohorts_chart(result.mailing)
@@ -44,6 +44,12 @@ def round_charts(result: RoundResult) -> dict[str, Chart | None]:
     charts["retention"] = result.retention and retention.retention_chart(result.retention)
     charts["outliers"] = retention.funnel_plots(result.site_comparisons)
     return charts
+
+
+def named_charts(result: RoundResult) -> dict[str, Chart]:
+    """Return all the charts that a round has."""
+    charts = round_charts(result) | events_charts(result)
+    return {name: chart for name, chart in charts.items() if chart}
 
 
 def fuller_charts(whole: RoundResult, public: RoundResult) -> dict[str, Chart | None]:
