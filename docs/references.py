@@ -30,8 +30,9 @@ The monitor adds `trial.db`, `reports/`, `mailings/`, `exports/` and, when there
 _COMMANDS = """# Commands
 
 With `--json`, which every command that has a result takes, standard output is one strict JSON
-document, in which an infinite or unknown number is null. Progress goes to standard error. The exit
-status is 0 for success, 2 for bad input or configuration, and 1 for any other failure.
+document, in which an infinite or unknown number is null. Without it, a table is cut to 24 rows and
+all that need attention. Progress goes to standard error, if that is a terminal. The exit status is
+0 for success, 2 for bad input or configuration, and 1 for any other failure.
 
 An unexpected error is shown by type and place only, since its text could quote a record. Set
 `ENROLLWATCH_DEBUG=1` to see it in full.
@@ -70,6 +71,21 @@ A result is a frozen pydantic model whose fields are the command's JSON, which `
 gives. Where there is too little data for an answer, the result has one field, `unavailable`, with
 the reason. A failure raises `EnrollwatchError`, with a `message` and a `hint`; for bad input it is
 the subclass `InputError`.
+
+## Notebooks
+
+A result prints as its command words it, in a screenful at most, and Jupyter shows it as HTML.
+Neither form names a participant: `reduce`'s list is in `removed`. See the
+[example notebook](../examples/notebook.ipynb).
+
+`plot()` returns the report's chart as a Matplotlib figure, and leaves pyplot and your style alone.
+A round's `plot()` draws enrollment, or a chart that you name, such as `"equity"` or `"months"`; a
+wrong name lists those that it has. Like its fields, a round's charts hide no small count. With
+nothing to draw, `plot()` raises `InputError`.
+
+```python
+result.plot().savefig("forecast.pdf")
+```
 """
 _TYPES = {
     "str": "text",

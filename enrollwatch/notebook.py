@@ -1,6 +1,6 @@
 """A result as short text, as HTML and as a figure: the command's words and the report's chart."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from pkgutil import resolve_name
 from textwrap import shorten
@@ -40,7 +40,7 @@ _FORMS = {
 _MODULES = {f"monitor.{name.rpartition('.')[0]}" for name in _FORMS}
 _SCREEN_LINES, _SCREEN_WIDTH, _FIELD_WIDTH, _SMALL_PART = 40, 100, 70, 500
 _REST = "enrollwatch.tables() has them all."
-_LEFT = ' style="text-align: left"'
+_NAME, _FIGURE = "text-align: left", "white-space: nowrap"
 
 
 def text(result: BaseModel) -> str | None:
@@ -128,6 +128,8 @@ def _height(rows: list[str]) -> int:
 
 def _elements(line: Line) -> Iterator[str]:
     if isinstance(line, str):
+        if not line or line.startswith("\n"):
+            yield '<div style="height: 0.7em"></div>'
         if words := line.strip():
             indent = ' style="margin-left: 1.5em"' * line.startswith(" ")
             yield f"<div{indent}>{escape(words)}</div>"
@@ -142,6 +144,9 @@ def _elements(line: Line) -> Iterator[str]:
     yield from (f"<div><em>{escape(words)}</em></div>" for words in note)
 
 
-def _row(tag: str, cells: Any) -> str:
-    row = (f"<{tag}{_LEFT * (i == 0)}>{escape(cell)}</{tag}>" for i, cell in enumerate(cells))
+def _row(tag: str, cells: Sequence[str]) -> str:
+    row = (
+        f'<{tag} style="{_FIGURE if column else _NAME}">{escape(cell)}</{tag}>'
+        for column, cell in enumerate(cells)
+    )
     return f"<tr>{''.join(row)}</tr>"

@@ -19,7 +19,7 @@ from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.models import MODELS
 from monitor.accrual.periods import first_day
 from monitor.accrual.projection import Premises, Projection, project
-from monitor.accrual.results import Forecast
+from monitor.accrual.results import Course, Forecast
 from monitor.base.errors import InputError
 from monitor.base.values import Document, Settings, Unavailable, canonical
 from monitor.config.forecast import ForecastSettings
@@ -80,11 +80,11 @@ def forecast(
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
     result = result.replace(notes=[*result.notes, *_left_to_a_round(source), *read.notes])
+    result = result.after(Course(running_totals(history.people, history.as_of)))
     if options.chart:
-        from monitor.reports.charts.accrual import forecast_chart  # matplotlib is slow to import
+        from monitor.reports.charts.accrual import course_chart  # matplotlib is slow to import
 
-        totals = running_totals(history.people, history.as_of)
-        save_chart(options.chart, forecast_chart(result, totals))
+        save_chart(options.chart, course_chart(result))
     return result
 
 

@@ -146,7 +146,7 @@ def describe_in_full(forecast: "Forecast") -> Iterator[Line]:
     ]
     if regions:
         yield from ("", Table(("Region", "Enrolled", by), regions, "regions", first="largest"))
-    if sites := sorted((s for s in forecast.sites if s.total), key=lambda site: -site.enrolled):
+    if sites := sorted((s for s in forecast.sites if s.total), key=lambda s: -s.enrolled):
         rows = [
             (
                 s.site,

@@ -177,7 +177,7 @@ def describe_plan(plan: "EnrollmentPlan") -> Iterator[Line]:
         yield ""
         ranked = sorted(plan.sites, key=lambda site: -site.new)
         sites = ((s.site, s.enrolled, s.new, s.total) for s in ranked)
-        yield Table(("Site", "Enrolled", "New", "Total"), sites, "sites", first="most to enroll")
+        yield Table(("Site", "Enrolled", "New", "Total"), sites, "sites", first="busiest")
         yield ""
         yield listing((f"{s.site}: {s.next_step.sentence}" for s in ranked if s.new), "next steps")
     if plan.comparison:

@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.accrual.projection import Projection
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.config.equity import EquitySettings
 from monitor.equity.nih import cumulative_table, planned_table, tells_race
@@ -22,6 +23,7 @@ from monitor.rounds.stages.projection import stated_mixes
 from monitor.sources.inputs.funded_table import read_funded_table
 
 
+@step("Reviewing representation")
 def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
     """Compare enrollment with the target population."""
     population, settings = inputs.population, inputs.config.equity
@@ -42,6 +44,7 @@ def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
     return with_trend(equity, population, settings, people, cutoffs)
 
 
+@step("Replanning enrollment")
 def replan(
     inputs: Inputs, projection: Projection | Unavailable | None
 ) -> EnrollmentPlan | Unavailable | None:

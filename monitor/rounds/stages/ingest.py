@@ -10,6 +10,7 @@ import pandas as pd
 from sqlmodel import Session
 
 from monitor.base.errors import BlockedSourceError, InputError, concerning
+from monitor.base.progress import step
 from monitor.base.values import Document
 from monitor.board.narrative import read_narrative, without_participants
 from monitor.config.file import Config
@@ -46,6 +47,7 @@ _LISTED_REJECTIONS = 100
 Watcher = Callable[[str, Records, Reading, str | None], None]
 
 
+@step("Reading the sources")
 def ingest_sources(trial: Trial, watcher: Watcher | None = None) -> Intake:
     """Store every source's changes or none. The caller holds the trial's lock."""
     documents = read_documents(trial.folder, trial.config)

@@ -6,6 +6,7 @@ import pandas as pd
 from monitor.accrual.at_rest import at_rest
 from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, Projection, project
+from monitor.base.progress import step
 from monitor.base.values import Unavailable
 from monitor.facts.caps import attributes_of, check_groups
 from monitor.facts.regions import with_regions
@@ -17,6 +18,7 @@ from monitor.rounds.inputs import Inputs
 from monitor.sources.inputs.site_tables import read_site_mixes
 
 
+@step("Projecting enrollment")
 def project_trial(inputs: Inputs, proposal: CohortProposal) -> Projection | Unavailable:
     """Fit the projection, which the later stages share."""
     trial, snapshot, population = inputs.config.trial, inputs.snapshot, inputs.population
