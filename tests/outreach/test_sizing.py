@@ -94,7 +94,7 @@ def test_a_draft_gives_way_once_the_budget_allows_a_larger_one_unless_a_person_c
 
 def test_a_person_who_allows_the_overshoot_gets_the_larger_list(trial):
     trial.config["allocation"] |= {"cohorts": 2, "letters": 4000}
-    trial.config["trial"]["target"] = 130
+    trial.config["trial"]["target"] = 110
     before = after_a_cohort(trial).round(START + timedelta(60))["mailing"]
     assert before["draft"]["letters"] < before["larger"]["letters"]
     trial.config["mailing"]["allow_overshoot"] = True
