@@ -81,11 +81,7 @@ Neither form names a participant: `reduce`'s list is in `removed`. See the
 `plot()` returns the report's chart as a Matplotlib figure, and leaves pyplot and your style alone.
 A round's `plot()` draws enrollment, or a chart that you name, such as `"equity"` or `"months"`; a
 wrong name lists those that it has. Like its fields, a round's charts hide no small count. With
-nothing to draw, `plot()` raises `InputError`.
-
-```python
-result.plot().savefig("forecast.pdf")
-```
+nothing to draw, `plot()` raises `InputError`. To keep a chart: `plot().savefig("chart.pdf")`.
 """
 _TYPES = {
     "str": "text",
