@@ -11,12 +11,12 @@ from monitor.config.sources import SourceSettings
 from monitor.setup.choices import Keys
 from monitor.setup.profile import could_matter
 from monitor.sources.count_tables.words import SITE_HEADERS
-from monitor.sources.origins.open import Origin, open_origin, source_file
-from monitor.sources.origins.redcap import DICTIONARY_HEADERS, box_field, read_dictionary
+from monitor.sources.origins.open import Origin, dictionary_in, open_origin
+from monitor.sources.origins.redcap import box_field
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.numbers import looks_like_number
-from monitor.sources.tables.table import Table, open_table, read_table
+from monitor.sources.tables.table import Table, open_table
 
 File = Path | Document
 _USUAL_HEADERS = [
@@ -60,9 +60,7 @@ def _dictionary(path: Path, table: Table, settings: SourceSettings) -> Path | No
     headers = [box_field(header) for header in table.headers.values()]
     for file in sorted(beside, reverse=True):
         try:
-            dictionary = read_dictionary(
-                read_table(source_file(file, settings), DICTIONARY_HEADERS)
-            )
+            dictionary = dictionary_in(file, settings)
         except EncodingError:  # to pass over it would leave codes without their labels
             raise
         except InputError:

@@ -164,6 +164,9 @@ RECORD_STATE = (
 # Patterns over values.
 YES, NO = ("|".join(filter(None, map(plain_key, said))) for said in (answers.YES, answers.NO))
 NO_REASON = r"(?i)|n/?a|none|no?|0|false|-"
+MAYBE_AN_ARM = re.compile(
+    r"intervention|control|placebo|^active|treatment|experimental|care$|^arm|sham$"
+)
 SURELY_AN_ARM = (
     ".*placebo.*|control|sham|usualcare|intervention|standard(of)?care|vehicle|verum|comparator"
     "|reference|untreated"

@@ -94,8 +94,7 @@ def _under_our_names(
 
 def _renamed(origin: Origin, settings: SourceSettings, attributes: Sequence[str]) -> Table:
     table, kind = origin.table, KINDS["enrollments"]
-    for row, code in table.broken.items():
-        raise InputError(f"{table.name}, row {row}: {code.reason}.", "Correct it and run again.")
+    table.refuse_broken()
     possible_columns(kind.name, settings, attributes)  # refuses an arm or a name
     frame = table.frame.copy()
     for name, column in map_columns(kind.name, settings, origin, attributes).items():

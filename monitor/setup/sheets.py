@@ -10,7 +10,6 @@ from monitor.setup import names
 from monitor.setup.choices import Answer, Draft
 from monitor.setup.count_tables.layout import are_sites
 from monitor.setup.profile import Column, ranked
-from monitor.sources.count_tables.words import ARM
 from monitor.sources.marks import shapes
 from monitor.sources.sheets import unread_sheets
 from monitor.sources.statuses import could_be_arms, meaning_of, plain_key
@@ -94,7 +93,9 @@ def choose_sheets_are(draft: Draft, sites: Collection[str]) -> None:
     if "site" not in draft.roles and are_sites(table.sheets, sites):
         draft.choose("sheets_are", "", text, [as_sites, as_rows], open=False)
     elif "site" in draft.roles or any(
-        ARM.search(key) or re.fullmatch(f"{names.A_VISIT}|{_NO_SITE}", key) or named_period(title)
+        names.MAYBE_AN_ARM.search(key)
+        or re.fullmatch(f"{names.A_VISIT}|{_NO_SITE}", key)
+        or named_period(title)
         for key, title in zip(keys, table.sheets, strict=True)
     ):
         draft.set(as_rows.settings)

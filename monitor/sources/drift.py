@@ -3,8 +3,6 @@
 import re
 from collections.abc import Collection, Iterator
 
-import pandas as pd
-
 from monitor.config.sources import Seen, SourceSettings
 from monitor.quality.codes import Code
 from monitor.sources.attempted_dates import attempts_date
@@ -14,7 +12,7 @@ from monitor.sources.count_tables.words import is_summary
 from monitor.sources.mapping import is_arm, is_never_read
 from monitor.sources.statuses import FILLED, TEST_ID, could_be_arms, is_known_word
 from monitor.sources.tables.aliases import tag
-from monitor.sources.tables.cells import BLANKS, label_key
+from monitor.sources.tables.cells import label_key
 from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 
@@ -25,18 +23,18 @@ def seen_in(table: Table, settings: SourceSettings, statuses: Collection[str] = 
     """Note what to watch. `statuses` are columns, beside the filters, that bear on who counts."""
     narrow = len(table.columns) <= _MOST_COLUMNS and not table.trimmed
     headers = _headers(table, settings) if narrow else {}
-    read = {table.peek(column).name for column in settings.columns.values()}
+    read = table.names_of(settings.columns.values())
     unread = {c: text for c, text in headers.items() if c not in read and not is_never_read(c)}
-    filters = [c for c, kept in (settings.where | settings.leave_out).items() if "*" not in kept]
+    filters = [c for c, kept in (settings.where | settings.leave_out).items() if FILLED not in kept]
     watched: dict[str, Collection[str]] = {
-        c: _filled(table, c).unique() for c in (*filters, *statuses) if not _is_private(table, c)
+        c: table.filled(c).unique() for c in (*filters, *statuses) if not _is_private(table, c)
     }
     if settings.holds == "people" and not (settings.where or settings.redcap_url):
         arms = [c for c in filter(is_arm, table.columns) if not _dated_without(table, settings, c)]
-        watched |= {table.headers[c]: [FILLED] for c in arms if len(_filled(table, c))}
+        watched |= {table.headers[c]: [FILLED] for c in arms if len(table.filled(c))}
     return Seen(
         columns=list(dict.fromkeys(headers.values())),
-        empty=[text for column, text in unread.items() if _filled(table, column).empty],
+        empty=[text for column, text in unread.items() if table.filled(column).empty],
         values={c: sorted(v) for c, v in watched.items() if len(v) <= 2 * _MOST_VALUES},
         names=sorted({name for _, _, odd in _odd_names(table, settings) for name in odd}),
     )
@@ -46,7 +44,7 @@ def drift(
     table: Table, settings: SourceSettings, read: Collection[str]
 ) -> Iterator[tuple[str, Code, Collection[int | None]]]:
     """Yield a header, a code and its rows. `read` are the source's columns that are mapped."""
-    seen, used = settings.seen, {table.peek(column).name for column in read}
+    seen, used = settings.seen, table.names_of(read)
     listed = set(map(tag, settings.count_columns or ()))
     if seen.columns and not settings.redcap_url:  # which sends only what is asked for
         then, now = {tag(text): text for text in seen.columns}, _headers(table, settings)
@@ -59,7 +57,7 @@ def drift(
     by_tag = {tag(text): column for column, text in table.headers.items()} if seen.empty else {}
     for header in seen.empty:
         column = header if table.has(header) else by_tag.get(tag(header), header)
-        if table.peek(column).name not in used and len(_filled(table, column)):
+        if not table.names_of([column]) & used and len(table.filled(column)):
             yield header, Code.NO_LONGER_EMPTY, [None]
     for column, values in seen.values.items():
         if values == [FILLED]:
@@ -67,7 +65,7 @@ def drift(
                 yield column, Code.NO_ARM, _dated_without(table, settings, column)
             continue
         decided = [*values, *settings.where.get(column, ()), *settings.leave_out.get(column, ())]
-        text, known = _filled(table, column), set(map(label_key, decided))
+        text, known = table.filled(column), set(map(label_key, decided))
         new = [value for value in text.unique() if label_key(value) not in known]
         yield column, Code.NEW_VALUE, text.index[text.isin(new)].tolist()
     for column, code, odd in _odd_names(table, settings) if seen.names is not None else ():
@@ -76,8 +74,8 @@ def drift(
 
 
 def _dated_without(table: Table, settings: SourceSettings, column: str) -> list[int]:
-    dated = _filled(table, settings.columns.get("enrolled_on", "enrolled_on"))
-    lacking = dated.drop(_filled(table, column).index, errors="ignore")
+    dated = table.filled(settings.columns.get("enrolled_on", "enrolled_on"))
+    lacking = dated.drop(table.filled(column).index, errors="ignore")
     return [row for row, text in lacking.items() if attempts_date(text) or text.isdigit()]
 
 
@@ -85,41 +83,37 @@ def _odd_names(table: Table, settings: SourceSettings) -> Iterator[tuple[str, Co
     """New people and sites are routine, so only IDs and sites like these are watched."""
     person, site = (settings.columns.get(name, name) for name in ("participant_id", "site"))
     for column in (person, site):
-        names = _filled(table, column).drop_duplicates()
+        names = table.filled(column).drop_duplicates()
         if (tests := names.str.fullmatch(TEST_ID)).mean() <= 0.5:
             yield column, Code.NEW_TEST_NAME, set(names[tests])
+    sites = table.filled(site).drop_duplicates()
     renamed = set(map(label_key, settings.values.get("site", ())))
     words = {
-        n: tuple(re.findall(r"[^\W_]+", n.lower())) for n in names if label_key(n) not in renamed
+        n: tuple(re.findall(r"[^\W_]+", n.lower())) for n in sites if label_key(n) not in renamed
     }
     spelled = set(words.values())
     longer = {n for n, own in words.items() if any(own[:k] in spelled for k in range(1, len(own)))}
-    yield (
-        site,
-        Code.NEW_SPELLING,
-        longer | {n for n in words if settings.encoding and not n.isascii()},
-    )
+    maybe_garbled = {n for n in words if settings.encoding and not n.isascii()}
+    yield site, Code.NEW_SPELLING, longer | maybe_garbled
 
 
 def no_match(table: Table, column: str, allowed: Collection[str], ids: Collection[str]) -> str:
     """Word a filter that no row passes, with the values that are neither an arm nor a person's."""
-    counts = _filled(table, column).value_counts()
-    private = _is_private(table, column) or table.peek(column).name in [
-        table.peek(c).name for c in ids
-    ]
+    counts = table.filled(column).value_counts()
+    private = _is_private(table, column) or table.names_of([column]) & table.names_of(ids)
     # Remarks, which may name people, are on few rows. A known word is safe on any.
     common = (counts >= _SHARED_BY) & (counts.sum() > len(table.frame) / 2)
     safe = [value for value in counts.index if common[value] or is_known_word(value)]
     shown = [] if private or len(counts) > _MOST_VALUES else safe
     rest = " and others" * (len(shown) < len(counts))
     has = f" Its values are {', '.join(sorted(shown))}{rest}." if len(shown) else ""
-    wanted = "filled" if "*" in allowed else " or ".join(allowed)
+    wanted = "filled" if FILLED in allowed else " or ".join(allowed)
     return f"No row has {column} {wanted}, which `where` asks for, so nobody is counted.{has}"
 
 
 def _is_private(table: Table, column: str) -> bool:
     """Whether a column's values could be arms, or are a name or a contact."""
-    rows = _filled(table, column).value_counts().to_dict()
+    rows = table.filled(column).value_counts().to_dict()
     return is_never_read(column) or could_be_arms(column, rows)
 
 
@@ -129,15 +123,8 @@ def _headers(table: Table, settings: SourceSettings) -> dict[str, str]:
     headers = {c: t for c, t in table.headers.items() if c not in periods and not named_period(t)}
     if settings.holds in (None, "people"):
         return headers
-    read = {table.peek(column).name for column in settings.columns.values()}
+    read = table.names_of(settings.columns.values())
     listed = set(map(tag, settings.count_columns or ()))
     unknown = [c for c, text in headers.items() if c not in read and not is_summary(text)]
-    parts = [
-        c for c in unknown if tag(c) in listed or is_whole(table, c) or _filled(table, c).empty
-    ]
+    parts = [c for c in unknown if tag(c) in listed or is_whole(table, c) or table.filled(c).empty]
     return headers | {c: column_alias(table, c) for c in parts}
-
-
-def _filled(table: Table, column: str) -> pd.Series:
-    text = table.peek(column)
-    return text[~text.str.lower().isin(BLANKS)]

@@ -1,7 +1,5 @@
 """What a list says by its layout, as columns that settings can name: headings and colors."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from monitor.sources.statuses import meaning_of
@@ -23,7 +21,7 @@ def with_marks(table: Table) -> Table:
         tops = [cells[0] for row, cells in asides.items() if row < index[0] and len(cells) == 1]
         marks[HEADING] = marks[HEADING].fillna(tops[-1] if tops else "")
     free = {name: text.fillna("") for name, text in marks.items() if name not in table.headers}
-    return replace(table, frame=table.frame.assign(**free))
+    return table.with_columns(free)
 
 
 def headings(table: Table) -> pd.Series:

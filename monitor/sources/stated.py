@@ -10,7 +10,7 @@ from monitor.config.sources import SourceSettings
 from monitor.sources.columns import passes
 from monitor.sources.marks import HEADING, ROW_COLOR, headings, with_marks
 from monitor.sources.origins.open import Origin
-from monitor.sources.tables.cells import BLANKS
+from monitor.sources.tables.cells import BLANKS, fill_down
 from monitor.sources.tables.dates import month_number
 from monitor.sources.tables.table import Table
 
@@ -20,18 +20,18 @@ def as_stated(origin: Origin, settings: SourceSettings) -> tuple[Origin, dict[st
     table, left_out = origin.table, {}
     if settings.header_rows > 1:
         sheet = table.text("sheet") if table.sheets else pd.Series(0, table.frame.index)
-        table = _without(table, sheet.groupby(sheet).cumcount() < settings.header_rows - 1)
+        table = table.without(sheet.groupby(sheet).cumcount() < settings.header_rows - 1)
     named = {*settings.where, *settings.leave_out, *settings.columns.values()}
     if marks := named & {HEADING, ROW_COLOR} - table.headers.keys():
         titles = headings(table).index if HEADING in marks else []
-        table = _without(with_marks(table), table.frame.index.to_series().isin(titles))
+        table = with_marks(table).without(table.frame.index.to_series().isin(titles))
     table = filled_down(table, settings.fill_down or ())
     for column, values in settings.leave_out.items():
         rows = passes(replace(origin, table=table), column, values)
-        table, left_out[column] = _without(table, rows), int(rows.sum())
+        table, left_out[column] = table.without(rows), int(rows.sum())
     for name, parts in settings.date_parts.items():
         dates = _joined(*(_less_missing(table.text(part), settings) for part in parts))
-        table = replace(table, frame=table.frame.assign(**{name: dates}))
+        table = table.with_columns({name: dates})
     if settings.sheets_are == "rows" and "sheet" not in named:
         # Their titles may be arms.
         numbers = tuple(str(n + 1) for n in range(len(table.sheets)))
@@ -44,20 +44,14 @@ def without_missing(table: Table, columns: Collection[str], settings: SourceSett
     """Blank the cells of these columns that hold what the source writes for a blank."""
     texts = [table.text(column) for column in columns if settings.missing and table.has(column)]
     blanked = {str(text.name): _less_missing(text, settings) for text in texts}
-    return replace(table, frame=table.frame.assign(**blanked)) if blanked else table
+    return table.with_columns(blanked) if blanked else table
 
 
 def filled_down(table: Table, columns: Collection[str]) -> Table:
     """Repeat the labels that a pivot table writes only once."""
-    for text in map(table.text, columns):
-        filled = {str(text.name): text.replace("", None).ffill().fillna("")}
-        table = replace(table, frame=table.frame.assign(**filled))
+    for column in columns:
+        table = table.with_text(column, fill_down(table.text(column)))
     return table
-
-
-def _without(table: Table, rows: pd.Series) -> Table:
-    broken = {row: code for row, code in table.broken.items() if not rows.get(row, False)}
-    return replace(table, frame=table.frame[~rows], broken=broken)
 
 
 def _less_missing(text: pd.Series, settings: SourceSettings) -> pd.Series:

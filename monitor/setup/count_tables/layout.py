@@ -10,11 +10,11 @@ import pandas as pd
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.sources import SourceSettings
-from monitor.setup import names
 from monitor.setup.choices import Answer, Draft, Keys
+from monitor.setup.names import A_PLACE, MAYBE_AN_ARM
 from monitor.sources.count_tables.series import series_columns, series_of, skips_a_period
 from monitor.sources.count_tables.stated import CountTable, count_columns, laid_out, numbers_in
-from monitor.sources.count_tables.words import ARM, TOTAL, is_summary
+from monitor.sources.count_tables.words import TOTAL, is_summary
 from monitor.sources.mapping import map_columns
 from monitor.sources.stated import as_stated
 from monitor.sources.statuses import plain_key
@@ -27,7 +27,7 @@ def are_sites(labels: Collection[str], sites: Collection[str]) -> bool:
     """Whether each label is a listed site or calls itself one. Any others could be arms."""
     listed = {*map(plain_key, sites)}
     keys = [plain_key(label) for label in labels]
-    named = [key for key in keys if re.fullmatch(names.A_PLACE, key) and not ARM.search(key)]
+    named = [key for key in keys if re.fullmatch(A_PLACE, key) and not MAYBE_AN_ARM.search(key)]
     return bool(keys) and (len(listed & {*keys}) > len(keys) / 2 or len(named) == len(keys))
 
 
@@ -79,7 +79,10 @@ def _ask(
         Answer(words="adding them up", settings=no),
         Answer(words="taking each as a site", settings=yes),
     ]
-    known, arms = are_sites(labels, sites), any(ARM.search(plain_key(text)) for text in labels)
+    known, arms = (
+        are_sites(labels, sites),
+        any(MAYBE_AN_ARM.search(plain_key(text)) for text in labels),
+    )
     text = f"Is each {what} a site? They could be arms, so they are added up until you say."
     if len(labels) > 1:
         draft.choose(setting, "", text, answers[::-1] if known else answers, not (known or arms))
@@ -87,7 +90,7 @@ def _ask(
 
 def _row_labels(table: Table, settings: SourceSettings) -> str | None:
     used = {*count_columns(table, settings), *map(canonical, settings.where)}
-    used |= {table.peek(column).name for column in settings.columns.values()}
+    used |= table.names_of(settings.columns.values())
     free = (c for c in table.columns if c not in used and not TOTAL.fullmatch(c))
     return next((c for c in free if not re.fullmatch(r"(19|20)\d\d", table.frame[c].iloc[0])), None)
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
-from monitor.facts.records import FOLLOW_UP_DATES, FUNNEL_DATES
 from monitor.setup.count_tables.layout import are_sites
+from monitor.setup.names import MAYBE_AN_ARM
 from monitor.sources.count_tables.calendar import (
     dates_in,
     follows_calendar,
@@ -19,32 +19,33 @@ from monitor.sources.count_tables.calendar import (
     year_column,
 )
 from monitor.sources.count_tables.stated import (
+    WIDEST_WITH_IDS,
     column_alias,
     could_count,
     is_whole,
     numbers_in,
+    of_groups,
     total_columns,
 )
 from monitor.sources.count_tables.wide import period_columns
 from monitor.sources.count_tables.words import (
-    ARM,
     ENROLLED,
-    RUNNING,
     SITE_HEADERS,
     TOTAL,
-    enrolled_labels,
     is_summary,
-    is_total,
     says_people,
+    words_of,
 )
 from monitor.sources.stated import filled_down
+from monitor.sources.tables.cells import fill_down
 from monitor.sources.tables.dates import looks_like_date, month_number
 from monitor.sources.tables.table import Table
 
 _SEXES = re.compile(r"(fe)?males?|(wo)?men|[fm]")
 _OF_AN_ARM = re.compile(r"(^|_)(arm|group)_\w|\w_(arm|group|dose)$|^dose_\d")
-_OF_ONE_PERSON = ("count", "cumulative", "participant_id", *FUNNEL_DATES, *FOLLOW_UP_DATES)
-_WIDEST, _WIDEST_WITH_IDS = 500, 8
+_RUNNING = re.compile(r"(^|_)a?[ck]um|running|to_date|so_far")
+_WIDEST = 500
+
 Settings = dict[str, Any]
 
 
@@ -105,7 +106,7 @@ def _propose(
             return _long(table, columns, columns[name], holds)
     if table.has("count") and (not has_ids or could_count(table, "count")):
         return _long(table, columns, "count", "counts")
-    if len(table.columns) > (_WIDEST_WITH_IDS if has_ids else _WIDEST):
+    if len(table.columns) > (WIDEST_WITH_IDS if has_ids else _WIDEST):
         return None
     return _by_values(table, columns, sites)
 
@@ -120,7 +121,7 @@ def _written_once(table: Table) -> str | None:
     written = outer[outer.ne("")]
     if not (outer.iloc[0] and written.is_unique and len(written) <= 0.7 * len(outer)):
         return None
-    filled = labels.assign(**{str(outer.name): outer.replace("", None).ffill()})
+    filled = labels.assign(**{str(outer.name): fill_down(outer)})
     return None if filled.duplicated().any() else str(outer.name)
 
 
@@ -148,7 +149,7 @@ def _period_column(table: Table) -> str | None:
 def _by_values(
     table: Table, columns: dict[str, str], sites: Collection[str]
 ) -> CountsProposal | None:
-    mapped = {table.peek(column).name for column in (*columns.values(), *SITE_HEADERS)}
+    mapped = table.names_of([*columns.values(), *SITE_HEADERS])
     free = [c for c in table.columns if c not in mapped]
     numeric = [c for c in free if c != year_column(table) and is_whole(table, c)]
     usable = [c for c in numeric if could_count(table, c)]
@@ -169,13 +170,13 @@ def _by_values(
     keys = table.frame.drop(columns=[*numeric, *ids])
     keys = keys.assign(sheet=table.text("sheet")) if len(table.sheets) > 1 else keys
     one_each = keys.duplicated().sum() <= max(len(keys) >= 6, 0.05 * len(keys))
-    parts = [c for c in usable if not TOTAL.fullmatch(c) and not RUNNING.search(c)]
+    parts = [c for c in usable if not TOTAL.fullmatch(c) and not _RUNNING.search(c)]
     derived = _derived(table, parts) if one_each and not ids else {}
     parts = [c for c in parts if c not in derived]
     named, usable = ([c for c in some if derived.get(c) != "running"] for some in (named, usable))
     dates = dates_in(table, columns["enrolled_on"])
     monthly, unbroken = follows_calendar(table, columns["enrolled_on"])
-    best, *others = sorted(named or usable, key=is_total)
+    best, *others = sorted(named or usable, key=_is_total)
     numbers, header = numbers_in(table, best), table.headers[best]
     if ids and not (named and one_each and (monthly or unbroken) and numbers.max() > 2):
         return None
@@ -219,7 +220,7 @@ def _by_values(
         if not unbroken or len(free) > 1:
             return doubted
         return found.asking("counts", maybe, ("taking each row for a person", as_people))
-    rivals = [c for c in others if not is_total(c)]
+    rivals = [c for c in others if not _is_total(c)]
     # Some protocols count those who consented, which only a known count can tell.
     ways = [
         (f"adding up {table.headers[c]}", _long(table, columns, c, None).settings)
@@ -253,7 +254,7 @@ def _derived(table: Table, parts: list[str]) -> dict[str, str]:
 
 
 def _are_a_pair(parts: list[str]) -> bool:
-    return all(map(_SEXES.fullmatch, parts)) or any(map(ARM.search, parts))
+    return all(map(_SEXES.fullmatch, parts)) or any(map(MAYBE_AN_ARM.search, parts))
 
 
 def _by_part(table: Table, columns: dict[str, str], parts: list[str]) -> CountsProposal:
@@ -261,13 +262,13 @@ def _by_part(table: Table, columns: dict[str, str], parts: list[str]) -> CountsP
     twice = [c for c in parts if "#" in c]
     if twice:
         above = pd.Series(next(reversed(table.asides.values()), []), dtype="str")
-        measure = dict(zip(table.columns, above.replace("", None).ffill().fillna(""), strict=False))
+        measure = dict(zip(table.columns, fill_down(above), strict=False))
         parts = [c for c in twice if ENROLLED.search(measure.get(c, "").lower())] or [
             c for c in twice if c.endswith("#1")
         ]
     across = "sexes" if sum(bool(_SEXES.fullmatch(c)) for c in parts) == 2 else "parts"
     listed = [table.headers[c] if across == "sexes" else column_alias(table, c) for c in parts]
-    layout = {"columns": _of_groups(columns), "across": across, "count_columns": listed}
+    layout = {"columns": of_groups(columns), "across": across, "count_columns": listed}
     rows = dates_in(table, columns["enrolled_on"])["on"].dropna().sort_values(kind="stable").index
     steps = pd.concat([numbers_in(table, c)[rows].dropna().diff() for c in parts])
     found = _new_or_running(layout, steps, "", None)
@@ -283,7 +284,7 @@ def _by_part(table: Table, columns: dict[str, str], parts: list[str]) -> CountsP
 def _by_period(table: Table, columns: dict[str, str], periods: list[str]) -> CountsProposal:
     labels = [c for c in table.columns if c not in (*periods, year_column(table))]
     labels = [c for c in labels if not TOTAL.fullmatch(c)]
-    rest = {name: c for name, c in _of_groups(columns).items() if name != "enrolled_on"}
+    rest = {name: c for name, c in of_groups(columns).items() if name != "enrolled_on"}
     numbers = pd.concat([numbers_in(table, c) for c in periods], axis=1)
     holds = None
     for total in (numbers_in(table, c) for c in total_columns(table)):
@@ -295,13 +296,9 @@ def _by_period(table: Table, columns: dict[str, str], periods: list[str]) -> Cou
     return _of_those_enrolled(found, table, labels, pd.Series(0, table.frame.index))
 
 
-def _of_groups(columns: dict[str, str]) -> dict[str, str]:
-    return {name: column for name, column in columns.items() if name not in _OF_ONE_PERSON}
-
-
 def _long(table: Table, columns: dict[str, str], column: str, holds: str | None) -> CountsProposal:
     name = "cumulative" if "cumulative" in columns else "count"
-    rest = _of_groups(columns) | {name: table.headers.get(column, column)}
+    rest = of_groups(columns) | {name: table.headers.get(column, column)}
     if "site" not in rest and (site := next(filter(table.has, SITE_HEADERS), None)):
         rest["site"] = table.headers[str(table.text(site).name)]
     days = dates_in(table, columns["enrolled_on"])["on"].dropna().sort_values(kind="stable")
@@ -321,7 +318,7 @@ def _new_or_running(
     """`steps` are the changes between periods. Numbers that hardly fall are in doubt."""
     new, running = (layout | {"holds": kind} for kind in ("counts", "running totals"))
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    if holds or RUNNING.search(header):
+    if holds or _RUNNING.search(header):
         return CountsProposal(new if holds == "counts" else running)
     # A running total falls now and then by a little, when it is corrected.
     small = -10 * steps[steps < 0].sum() <= steps[steps > 0].sum()
@@ -353,10 +350,10 @@ def _of_those_enrolled(
         if len(labels) < 2 or not any(map(is_summary, labels)):
             continue
         plain = [label for label in labels if not is_summary(label)]
-        enrolled = enrolled_labels(labels)
-        if plain and (name == site or all(map(is_total, enrolled))):
+        enrolled = _enrolled_labels(labels)
+        if plain and (name == site or all(map(_is_total, enrolled))):
             enrolled = []
-        kept = enrolled[:1] or plain or [label for label in labels if not is_total(label)]
+        kept = enrolled[:1] or plain or [label for label in labels if not _is_total(label)]
         others = [label for label in labels if label not in kept]
         # A remark beside a period's only row names no measure.
         if not days[text.isin(kept)].isin(days[text.isin(others)]).any():
@@ -373,3 +370,17 @@ def _of_those_enrolled(
                 ),
             )
     return found
+
+
+def _enrolled_labels(labels: Collection[str]) -> list[str]:
+    """List the labels that name those enrolled, with new counts before totals."""
+    named = [
+        label
+        for label in filter(says_people, labels)
+        if any(ENROLLED.fullmatch(word) or word == "actual" for word in words_of(label))
+    ]
+    return [label for label in named if not _is_total(label)] or named
+
+
+def _is_total(label: str) -> bool:
+    return bool(_RUNNING.search("_".join(words_of(label))) or "total" in label.lower())

@@ -1,13 +1,13 @@
 """The day, week, month or quarter that each count is for."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from monitor.config.sources import PERIOD_FORM
 from monitor.quality.dates import strays
+from monitor.sources.tables.cells import fill_down
 from monitor.sources.tables.periods import named_period
 from monitor.sources.tables.table import Table
 
@@ -34,7 +34,7 @@ def named_periods(table: Table, column: str) -> pd.DataFrame:
         if year := year_column(table):
             mark = "W" if weekly else "Q" if column.lower() == "quarter" else ""
             part = text.str.replace(r"^(\d\d?)$", rf"{mark}\1", regex=True)
-            joined = table.text(year).replace("", None).ffill().fillna("") + " " + part
+            joined = fill_down(table.text(year)) + " " + part
     days = {label: named_period(label) for label in {*text, *joined}}
     rows = [days[a] or days[b] or (None, None) for a, b in zip(joined, text, strict=True)]
     return pd.DataFrame(rows, text.index, ["first", "last"]).astype("datetime64[s]")
@@ -43,8 +43,8 @@ def named_periods(table: Table, column: str) -> pd.DataFrame:
 def dates_in(table: Table, column: str) -> pd.DataFrame:
     """Return the named periods with each row's date, `on`, and whether that is a `stray`."""
     named, text = named_periods(table, column), table.text(column)
-    rest = table.frame.assign(**{str(text.name): text.where(named["first"].isna(), "")})
-    on = named["first"].fillna(replace(table, frame=rest).try_dates(column)[0])
+    rest = table.with_text(column, text.where(named["first"].isna(), ""))
+    on = named["first"].fillna(rest.try_dates(column)[0])
     return named.assign(on=on, stray=on.index.isin(strays(on.dropna(), None)))
 
 

@@ -1,7 +1,7 @@
 """A table of counts as its settings lay it out, with a row for each count."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from monitor.base.errors import InputError
 from monitor.base.text_columns import each_distinct
 from monitor.base.values import canonical
 from monitor.config.sources import SourceSettings
-from monitor.facts.records import FUNNEL_DATES
+from monitor.facts.records import FOLLOW_UP_DATES, FUNNEL_DATES
 from monitor.quality.codes import Code
 from monitor.sources.count_tables.calendar import (
     dates_in,
@@ -27,12 +27,14 @@ from monitor.sources.count_tables.words import (
 )
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.tables.aliases import alias, tag
-from monitor.sources.tables.cells import BLANKS, UNSAVED
+from monitor.sources.tables.cells import UNSAVED
 from monitor.sources.tables.table import Table
 
 _WHOLE = r"(0|[1-9]\d{0,4}|\d\d?[, ]\d{3})([.,]0+)?|\d(\.\d+)?[eE]\+?0?[0-4]"
 _STACKED_AS = {"periods": "enrolled_on", "sites": "site", "sexes": "sex", "parts": "part"}
-_WIDEST_WITH_IDS = 8
+_OF_ONE_PERSON = ("count", "cumulative", "participant_id", *FUNNEL_DATES, *FOLLOW_UP_DATES)
+# A table with IDs and more columns than these is one of people.
+WIDEST_WITH_IDS = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,7 +116,7 @@ def laid_out(table: Table, columns: dict[str, str], settings: SourceSettings) ->
     if settings.across:
         into, parts = _STACKED_AS[settings.across], count_columns(table, settings)
         if into == "enrolled_on":
-            table = _without(table, table.frame.iloc[:, 0].str.fullmatch(TOTAL.pattern))
+            table = _less_totals(table, table.frame.iloc[:, 0].str.fullmatch(TOTAL.pattern))
         else:
             series = [*series, into]
         if not (into == "enrolled_on" and settings.holds == "running totals"):
@@ -127,15 +129,18 @@ def laid_out(table: Table, columns: dict[str, str], settings: SourceSettings) ->
     elif not (column and table.has(column) and table.has(columns["enrolled_on"])):
         return None
     dated = str(table.text(columns["enrolled_on"]).name)
-    table = _without(table, each_distinct(table.text(dated), is_summary, "bool"))
+    table = _less_totals(table, each_distinct(table.text(dated), is_summary, "bool"))
     dates = dates_in(table, dated)
     text = dates["first"].dt.strftime("%Y-%m-%d").fillna(table.text(dated))
-    table = replace(table, frame=table.frame.assign(**{dated: text}))
+    table = table.with_columns({dated: text})
     strays = dates.index[dates["stray"]]
     doubts += [(Code.STRAY_DATE, *table.locate(row, columns["enrolled_on"])) for row in strays]
-    of_one_person = ("count", "cumulative", "participant_id", *FUNNEL_DATES)
-    rest = {name: c for name, c in columns.items() if name not in of_one_person}
-    return CountTable(table, rest, column, settings, dates, series, doubts)
+    return CountTable(table, of_groups(columns), column, settings, dates, series, doubts)
+
+
+def of_groups(columns: dict[str, str]) -> dict[str, str]:
+    """The part of a mapping that a row of several people can have."""
+    return {name: column for name, column in columns.items() if name not in _OF_ONE_PERSON}
 
 
 def _count_column(table: Table, columns: dict[str, str], settings: SourceSettings) -> str:
@@ -161,13 +166,13 @@ def _left_open(
 ) -> str | None:
     """Say how to state that a table is one of counts, unless its rows can only be people."""
     has_ids, dated = "participant_id" in columns, table.has(columns["enrolled_on"])
-    if has_ids and (not dated or len(table.columns) > _WIDEST_WITH_IDS):
+    if has_ids and (not dated or len(table.columns) > WIDEST_WITH_IDS):
         return None
     by_site = not has_ids and table.peek(columns.get("site", "")).is_unique
     if (by_site or not dated) and any(is_whole(table, c) for c in period_columns(table)):
         return 'If it has a column for each period, set holds = "counts" and across = "periods".'
-    used = {table.peek(c).name for n, c in columns.items() if n not in ("count", "cumulative")}
-    used |= {year_column(table), *(table.peek(column).name for column in filters)}
+    mapped = [column for name, column in columns.items() if name not in ("count", "cumulative")]
+    used = {year_column(table), *table.names_of([*mapped, *filters])}
     usable = [c for c in table.columns if c not in used and could_count(table, c)]
     listed = {*map(canonical, sites)}
     named = [c for c in usable if says_people(c) or c.partition("#")[0] in listed]
@@ -188,9 +193,9 @@ def _left_open(
     return f'If {header} counts them, set holds = "counts", columns.count = "{header}"{when}.'
 
 
-def _without(table: Table, rows: pd.Series) -> Table:
-    kept = ~rows | rows.all() | rows.index.isin(list(table.broken))
-    return replace(table, frame=table.frame[kept])
+def _less_totals(table: Table, rows: pd.Series) -> Table:
+    """Leave out rows of totals, unless there are no others. A broken row stays, to be queried."""
+    return table if rows.all() else table.without(rows & ~rows.index.isin(list(table.broken)))
 
 
 def could_count(table: Table, column: str) -> bool:
@@ -209,8 +214,7 @@ def numbers_in(table: Table, column: str) -> pd.Series:
 
 
 def is_whole(table: Table, column: str) -> bool:
-    counts = table.peek(column).value_counts()
-    filled = counts[~counts.index.str.lower().isin(BLANKS)]
+    filled = table.filled(column).value_counts()
     return (
         len(filled) > 0 and filled[filled.index.str.fullmatch(_WHOLE)].sum() >= 0.8 * filled.sum()
     )

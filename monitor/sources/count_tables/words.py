@@ -1,19 +1,16 @@
 """What the headers and row labels of a table of counts say that its numbers are."""
 
 import re
-from collections.abc import Collection
 
 SITE_HEADERS = ("site", "center", "centre", "hospital", "clinic", "site name", "site id")
 ENROLLED = re.compile(
     r"(enrol|recruit|randomi[sz]|accru|inclu[dsi]|einschl|eingeschl|geinclu|reclut|recrut|rekrut"
     r"|arruol|aleatori)\w*"
 )
-RUNNING = re.compile(r"(^|_)a?[ck]um|running|to_date|so_far")
 TOTAL = re.compile(
     r"(?i)((grand|overall|monthly|weekly)[ _])?"
     r"(totals?|sum|all([ _](sites|cent[re]+s))?|overall|gesamt|summe|totale|totaal)"
 )
-ARM = re.compile(r"intervention|control|placebo|^active|treatment|experimental|care$|^arm|sham$")
 # Numbers that stand beside those enrolled, and are never a part of them.
 _OTHER_MEASURE = (
     r"screen|target|plan|expect|project|goal|fail|declin|refus|exclu|eligib|approach|remain"
@@ -34,29 +31,15 @@ _MEASURE_WORD = re.compile(rf"{_PEOPLE.pattern}|(pre|in)?({_OTHER_MEASURE})\w*|n
 
 def says_people(header: str) -> bool:
     """Whether a header says "so many people", and nothing else."""
-    return header.startswith("count_of_") or all(map(_PEOPLE.fullmatch, _words(header)))
+    return header.startswith("count_of_") or all(map(_PEOPLE.fullmatch, words_of(header)))
 
 
 def is_summary(label: str) -> bool:
     """Whether a row's label says that it holds a total, a target or the like, and is no site."""
-    words = _words(label)
+    words = words_of(label)
     known = all(map(_MEASURE_WORD.fullmatch, words)) and any(len(word) > 3 for word in words)
     return known or bool(TOTAL.fullmatch(label))
 
 
-def enrolled_labels(labels: Collection[str]) -> list[str]:
-    """List the labels that name those enrolled, with new counts before totals."""
-    named = [
-        label
-        for label in labels
-        if says_people(label) and any(ENROLLED.fullmatch(w) or w == "actual" for w in _words(label))
-    ]
-    return [label for label in named if not is_total(label)] or named
-
-
-def is_total(label: str) -> bool:
-    return bool(RUNNING.search("_".join(_words(label))) or "total" in label.lower())
-
-
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.lower())

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +26,7 @@ def read_plan_counts(
 ) -> tuple[Plans, pd.DataFrame]:
     """The plans, and rows of cohort, plan, repeat, sent, responded and the attributes `by`."""
     table = read_table(path, expected=["sent", "responded", *(features or ()), *by])
-    table = replace(table, frame=table.frame[~_totals(table)])
+    table = table.without(_totals(table))
     sent, responded = table.counts("sent"), table.counts("responded")
     table.refuse(responded > sent, "responded", "is more than sent")
     plans, names = _plans(table, features, by)

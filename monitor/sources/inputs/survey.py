@@ -11,7 +11,7 @@ from monitor.base.errors import InputError
 from monitor.base.text_columns import each_distinct
 from monitor.base.values import Document, canonical, is_unknown
 from monitor.equity.survey import Sample
-from monitor.sources.row_filter import Columns, eligible
+from monitor.sources.inputs.survey_rules import Columns, eligible
 from monitor.sources.tables.cells import label_key
 from monitor.sources.tables.table import Table, read_table
 

@@ -33,6 +33,10 @@ def source_file(path: Path, settings: SourceSettings) -> Document:
     return replace(read_document(path), encoding=settings.encoding, of_a_source=True)
 
 
+def dictionary_in(path: Path, settings: SourceSettings) -> Dictionary:
+    return read_dictionary(read_table(source_file(path, settings), DICTIONARY_HEADERS))
+
+
 def open_origin(
     name: str,
     settings: SourceSettings,
@@ -56,9 +60,7 @@ def open_origin(
     if settings.dictionary and settings.dictionary.lower().endswith(".sas7bcat"):
         catalog = read_document(folder / settings.dictionary).content
     elif settings.dictionary:
-        dictionary = read_dictionary(
-            read_table(source_file(folder / settings.dictionary, settings), DICTIONARY_HEADERS)
-        )
+        dictionary = dictionary_in(folder / settings.dictionary, settings)
     if settings.file:
         expected = [*columns, *dictionary, *(variable.label for variable in dictionary.values())]
         document = replace(source_file(folder / settings.file, settings), zone=zone)

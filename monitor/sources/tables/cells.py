@@ -83,6 +83,11 @@ def _clean(value: str) -> str:
     return guarded[guarded.lastindex or 0] if guarded else value
 
 
+def fill_down(text: pd.Series) -> pd.Series:
+    """Give each blank the text above it, where a label is written only once."""
+    return text.replace("", None).ffill().fillna("")
+
+
 def is_rounded(label: str) -> bool:
     """Whether a spreadsheet has written a code as 1.23E+05, and so lost its last digits."""
     return bool(_SCIENTIFIC.fullmatch(label)) and _whole_number(label) == label

@@ -96,6 +96,11 @@ def month_number(name: str) -> int | None:
     return numbers[0] if len(numbers) == 1 else None
 
 
+def full_year(year: str) -> int:
+    """Two figures stand for 1969 to 2068."""
+    return int(year) + (0 if len(year) != 2 else 2000 if int(year) < 69 else 1900)
+
+
 def date_formats(texts: Iterable[str]) -> list[str]:
     """The settings that could read these dates, spelled as they are: day first, then month."""
     days = [re.sub(_TIME, r"\1", text) for text in texts]
@@ -177,9 +182,8 @@ def _unambiguous(day: str) -> date | None:
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    century = 0 if len(year) != 2 else 2000 if int(year) < 69 else 1900
     try:
-        read = date(century + int(year), month_number(month) or int(month), int(day))
+        read = date(full_year(year), month_number(month) or int(month), int(day))
     except ValueError:
         return None
     return read if 1900 < read.year < 2100 else None

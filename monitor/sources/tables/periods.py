@@ -5,7 +5,7 @@ import unicodedata
 from contextlib import suppress
 from datetime import date, timedelta
 
-from monitor.sources.tables.dates import month_number
+from monitor.sources.tables.dates import full_year, month_number
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _WEEK = r"(?:w|wk|week|kw) (?P<week>\d\d?)"
@@ -33,7 +33,7 @@ def named_period(text: str) -> tuple[date, date] | None:
 
 
 def _days_of(year: str, month: str = "", quarter: str = "", week: str = "") -> tuple[date, date]:
-    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
+    number = full_year(year)
     if week:
         monday = date.fromisocalendar(number, int(week), 1)
         return monday, monday + timedelta(6)

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Self
 
 import pandas as pd
 
@@ -120,6 +121,26 @@ class Table:
         matches = self._matches(column)
         return self.frame[matches[0]] if matches else pd.Series("", self.frame.index, dtype="str")
 
+    def filled(self, column: str) -> pd.Series:
+        """The cells of `peek` that are not blank."""
+        text = self.peek(column)
+        return text[~text.str.lower().isin(BLANKS)]
+
+    def names_of(self, columns: Iterable[str]) -> set[str]:
+        """The frame's own names for those of the columns that it has."""
+        return {name for column in columns for name in self._matches(column)[:1]}
+
+    def with_columns(self, columns: Mapping[str, pd.Series]) -> Self:
+        return replace(self, frame=self.frame.assign(**columns))
+
+    def with_text(self, column: str, text: pd.Series) -> Self:
+        """The table with other cells in one of its columns."""
+        return self.with_columns({str(self.text(column).name): text})
+
+    def without(self, rows: pd.Series) -> Self:
+        broken = {row: code for row, code in self.broken.items() if not rows.get(row, False)}
+        return replace(self, frame=self.frame[~rows], broken=broken)
+
     def labels(self, column: str, known: Iterable[str] = ()) -> pd.Series:
         """Categories: spellings that differ in case or spacing become one, `known` if it fits."""
         return respell(self.readable(column), known)
@@ -167,6 +188,10 @@ class Table:
                 about=[f"{self.name} {column}"],
             )
 
+    def refuse_broken(self) -> None:
+        for row, code in self.broken.items():
+            raise InputError(f"{self.name}, row {row}: {code.reason}.", "Correct it and run again.")
+
     def locate(self, index: int, column: str) -> tuple[int, str]:
         """The row and column as the user will find them."""
         sheet, row = divmod(int(index), _ROWS_A_SHEET)
@@ -202,8 +227,7 @@ def read_document(path: Path) -> Document:
 def read_table(source: Path | Document, expected: Collection[str] = ()) -> Table:
     """A table in which every row is whole. `expected` columns help to find its header."""
     table = open_table(read_document(source) if isinstance(source, Path) else source, expected)
-    for row, code in table.broken.items():
-        raise InputError(f"{table.name}, row {row}: {code.reason}.", "Correct it and run again.")
+    table.refuse_broken()
     return table
 
 
