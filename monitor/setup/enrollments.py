@@ -68,7 +68,8 @@ def read_enrollments(
             listed, of_list = read.frame, read.notes
     elif config and config.sources.sites and isinstance(file, Path):
         listed = read_records("sites", config.sources.sites, file, [REGION]).frame
-    background, names = Background(start, listed), list(listed["site"])
+    zone = config.schedule.timezone if config else None
+    background, names = Background(start, listed, zone), list(listed["site"])
     if config and isinstance(file, Path):
         settings = _overridden(config.sources.enrollments.model_dump(), mapping or {})
         wanted = list(dict.fromkeys([*attributes, *columns_to_read(config.forecast.caps, listed)]))

@@ -22,7 +22,9 @@ from monitor.sources.count_tables.stated import could_count
 from monitor.sources.inputs.population import SUMMED_OVER
 from monitor.sources.inputs.site_tables import attributes_of
 from monitor.sources.mapping import map_columns, possible_columns
+from monitor.sources.marks import HEADING, ROW_COLOR
 from monitor.sources.origins.open import Origin
+from monitor.sources.stated import as_stated
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.table import Table
 
@@ -93,6 +95,7 @@ def _under_our_names(
 
 
 def _renamed(origin: Origin, settings: SourceSettings, attributes: Sequence[str]) -> Table:
+    origin = as_stated(origin, settings.replace(header_rows=1))[0]  # the others are left out
     table, kind = origin.table, KINDS["enrollments"]
     table.refuse_broken()
     possible_columns(kind.name, settings, attributes)  # refuses an arm or a name
@@ -121,7 +124,8 @@ def _refuse_near_misses(table: Table, labels: pd.Series, levels: set[str]) -> No
 
 def _counts_by_values(table: Table, people: pd.DataFrame) -> str | None:
     """Find the one column of whole numbers beside cells that never repeat, or else ask."""
-    others = table.frame.columns.difference(people.columns)
+    marks = {HEADING, ROW_COLOR} - table.headers.keys()
+    others = table.frame.columns.difference([*people.columns, *marks])
     whole = [name for name in others if could_count(table, name)]
     if (
         len(whole) == 1

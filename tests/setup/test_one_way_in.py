@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import enrollwatch
+from monitor.setup.enrollments import read_enrollments
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_charts", "no_remedy")]
 
@@ -95,3 +96,20 @@ def test_a_dataframe_gives_what_its_file_gives(trial, file):
     table = enrollwatch.tables(forecast)["sites"]
     assert list(table["enrolled"]) == [16, 14]
     assert list(table["total.median"]) == [site.total.median for site in forecast.sites]
+
+
+def test_rows_are_left_out_of_a_list_without_dates_too(file, cli):
+    people = file("sex,site; Female,A; Male,A; Male,Sandbox; Male,Sandbox")
+    population = file("sex,share; Female,.5; Male,.5")
+    given = ("--population", population, "--leave-out", "site=Sandbox", "--json")
+    assert cli("equity", people, *given).json["enrolled"] == 2
+
+
+def test_a_trial_folder_dates_instants_in_its_own_zone(tmp_path):
+    late = pd.to_datetime(["2024-02-29 20:00", "2024-03-20 03:00"], utc=True)
+    pd.DataFrame({"enrolled_on": late}).to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "trial.toml").write_text(
+        '[trial]\nname = "T"\ntarget = 9\nstart = 2024-03-01\ndeadline = 2025-01-01\n'
+        '[schedule]\ntimezone = "Asia/Tokyo"\n[sources.enrollments]\nfile = "a.parquet"\n'
+    )
+    assert read_enrollments(tmp_path).people["enrolled_on"].min().date() == date(2024, 3, 1)

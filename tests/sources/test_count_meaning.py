@@ -10,6 +10,7 @@ from monitor.quality.codes import Code
 from monitor.quality.plausibility import Background
 from monitor.setup.check import check_trial
 from monitor.setup.init import init_trial
+from monitor.sources.count_tables.calendar import likely_period
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.records import read_records
 
@@ -216,3 +217,11 @@ def test_a_row_for_each_site_is_asked_about_whatever_the_count(tmp_path):
     table = counts(opened, Site=list("ABC"), Recruited=[20, 25, 15])
     trial = init_trial(tmp_path, save(tmp_path, table), enrolled=60)
     assert "Each site has one row" in trial.questions[0].text
+
+
+@pytest.mark.parametrize("header", ["Calendar month", "Kalendermonat"])
+def test_a_calendar_month_is_not_one_that_ends_on_its_date(header):
+    firsts = pd.date_range("2024-01-01", periods=6, freq="MS")
+    dates = pd.DataFrame({"on": firsts, "first": pd.NaT, "last": pd.NaT, "stray": False})
+    assert likely_period(dates, header) == "month beginning"
+    assert likely_period(dates, "MonthEnd").endswith("ending")

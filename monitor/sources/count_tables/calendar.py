@@ -16,7 +16,7 @@ _YEARS = ("year", "jahr", "année", "annee", "año", "ano", "anno", "jaar")
 _MONTH = re.compile(r"(?i)(year.?)?(month|monat|mois|m[eê]s|mese|maand)|period[eo]?|yyyymm|quarter")
 _WEEK = re.compile(r"(?i)(iso.?)?(week|wk|kw|woche|semaine|semana|settimana)(.?(no|number))?")
 _BEGINS = re.compile(r"(?i)start|begin|commenc|from|w/?c\b|week.?of|^week$")
-_ENDS = re.compile(r"(?i)end|w/?e\b|as.?(of|at)|until")
+_ENDS = re.compile(r"(?i)(?<![ck]al)end|w/?e\b|as.?(of|at)|until")
 
 
 def year_column(table: Table) -> str | None:
