@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.accrual.cell_draws import CellDraws
-from monitor.accrual.distribution import HORIZON_DAYS
+from monitor.accrual.distribution import HORIZON_DAYS, TINY
 from monitor.accrual.projection import Projection
 from monitor.accrual.prospects import Prospects, SubgroupProspect
 from monitor.config.equity import Goals
@@ -74,8 +74,10 @@ def ending_of(projection: Projection, population: Population, goals: Goals) -> E
             heading_out = judge(draws.final, cells=draws.cells, error=error).chances < _HEADING_OUT
         may_warn, strata = _heeds_stated_mixes(projection), premises.strata
         rooms = np.array([strata.room_for(group) if strata else np.inf for group in groups])
+        filled = judge(_filled(projection, draws, places)[None], cells=draws.cells)
+        subgroups = _subgroups(groups, endings, today, filled, heading_out, may_warn, rooms)
         prospects = prospects.replace(
-            subgroups=list(_subgroups(groups, endings, today, heading_out, may_warn, rooms)),
+            subgroups=list(subgroups),
             if_mirrored=float(mirrored.representative.mean()),
         )
     representative = float(endings.representative.mean())
@@ -115,6 +117,18 @@ def _final_cells(projection: Projection, places: int) -> tuple[CellDraws, np.nda
     return draws, projection.totals(left)[:, 0] >= needed
 
 
+def _filled(projection: Projection, draws: CellDraws, places: int) -> np.ndarray:
+    """Return each cell's count if the `places` are all filled, in the mix that is forecast.
+
+    Draws that dry up leave those places open. Only the letters or a set close make them fewer.
+    """
+    future = draws.future.mean(axis=0)
+    if projection.fit.mail or projection.premises.closes_on:
+        return np.asarray(draws.enrolled + future)
+    mix = future if future.any() else draws.enrolled
+    return np.asarray(draws.enrolled + places * mix / max(mix.sum(), TINY))
+
+
 def _opening_error(projection: Projection, population: Population) -> float:
     history, stated = projection.premises.history, projection.premises.site_mixes
     mixes = {} if stated is None else {str(site): stated[site].to_numpy() for site in stated}
@@ -136,14 +150,15 @@ def _subgroups(
     groups: list[dict[str, str]],
     endings: Endings,
     today: Endings,
+    filled: Endings,
     heading_out: np.ndarray,
     may_warn: bool,
     rooms: np.ndarray,
 ) -> Iterator[SubgroupProspect]:
-    places = np.maximum((endings.known - today.known).mean(axis=0), 1)
-    needed = np.maximum(np.median(endings.lower, axis=0) - today.totals[0], 0) / places
+    places = np.maximum(filled.known[0] - today.known[0], 1)
+    needed = np.maximum(filled.lower[0] - today.totals[0], 0) / places
     expected, chances = endings.totals.mean(axis=0), endings.chances
-    avoidable = np.median(endings.fewest, axis=0) - today.totals[0] <= np.minimum(places, rooms)
+    avoidable = filled.fewest[0] - today.totals[0] <= np.minimum(places, rooms)
     watch = heading_out & avoidable & (today.known[0] * today.standards.share >= _DUE)
     for i in np.flatnonzero(endings.judged):
         yield SubgroupProspect(
@@ -151,7 +166,7 @@ def _subgroups(
             probability=chances[i],
             expected=round(expected[i], 1),
             needed_share=needed[i],
-            expected_share=(expected[i] - today.totals[0, i]) / places[i],
+            expected_share=(filled.totals[0, i] - today.totals[0, i]) / places[i],
             heading_out=bool(heading_out[i]),
             mendable=bool(needed[i] <= min(1, rooms[i] / places[i])),
             watch=may_warn and bool(watch[i]),

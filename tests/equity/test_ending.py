@@ -196,6 +196,18 @@ def test_a_subgroup_is_flagged_when_its_site_closes_before_the_counts_show_it(tr
     }
 
 
+def test_a_stalled_trial_is_told_what_all_the_places_that_are_left_would_take(write):
+    population = read_population(write("population.csv", "sex,share; Female,0.51; Male,0.49"))
+    people = enrollments(np.arange(140)).assign(sex=["Female", "Male", "Male", "Male"] * 35)
+    shares = pd.Series(population.shares, pd.MultiIndex.from_frame(population.cells))
+    history, goal = history_at(people, 202), Goal(400, on(0), on(400))
+    projection = project(Premises(history, goal, ForecastSettings(), ["sex"], population=shares))
+    women = ending_of(projection, population, Goals()).prospects.subgroups[0]
+    # Her range begins at 182 of 400.
+    assert projection.stall and women.needed_share == pytest.approx((182 - 35) / 260)
+    assert 0.2 < women.expected_share < 0.35
+
+
 @pytest.mark.parametrize("column", ["opened_on", "planned_opening_on"])
 def test_the_replan_asks_little_of_an_idle_site_and_nothing_of_one_that_opens_too_late(
     trial, no_charts, column
