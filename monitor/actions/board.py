@@ -22,7 +22,7 @@ from monitor.store.rounds import latest_round, load_round
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 from monitor.trial import outbox
-from monitor.trial.deliver import send_due
+from monitor.trial.deliver import renew_outbox, send_due
 from monitor.trial.folder import Trial, open_despite_config
 from monitor.trial.reports import write_reports
 
@@ -43,13 +43,15 @@ class SentMessage(Frozen):
 class ListedMessage(SentMessage):
     """`state` may also be "held". Without `released_by`, no sign-off sent it.
 
-    `notice` is the subject of an unsent message that has neither report nor alerts.
+    `notice` is the subject of an unsent message that has neither report nor alerts. One that
+    was `filed` went only to outbox/.
     """
 
     round: int | None
     at: datetime | None
     released_by: str | None
     notice: str | None
+    filed: bool
 
 
 class Signing(Frozen):
@@ -91,6 +93,7 @@ def sign_off(
             if result and not result.signed and not as_written:
                 require_current(session, trial.folder, result)
             signed = (result.signed or sign(session, result, actor)) if result else None
+            renew_outbox(session, trial, now())  # or a new member's news would wait for the next
             going = release_held(session, result, actor)
             if result:
                 going += outbox.queue_report(session, trial.config, result.round, actor)
@@ -122,7 +125,7 @@ def signing(trial: Trial, round: int) -> Signing:
 def board_mail(trial: Trial) -> list[ListedMessage]:
     """Return what the board was sent, or is still to be, newest first."""
     with trial.store.reading() as session:
-        every = messages(session, "held", "waiting", "sent", "refused")
+        every = messages(session, "held", "waiting", "sent", "filed", "refused")
         return [_listed(message, trial) for message in every[::-1] if message.role == "dsmb"]
 
 
@@ -140,13 +143,14 @@ def _listed(message: Message, trial: Trial) -> ListedMessage:
         at=message.sent_at,
         released_by=message.released_by,
         notice=outbox.notice_subject(message, trial.config),
+        filed=message.state == "filed",
     )
 
 
 def _as_sent(message: Message) -> SentMessage:
     return SentMessage(
         recipient=message.recipient,
-        state=message.state,
+        state="sent" if message.state == "filed" else message.state,
         report=bool(message.round)
         and is_email(message.recipient)
         and not outbox.is_notice(message),

@@ -51,4 +51,4 @@ def _note_sent(session: Session, trial: Trial, round: int, signer: str, at: date
     for message in held:
         message.state, message.round, message.released_by = "sent", round, signer
     for message in (*held, *outbox.queue_report(session, trial.config, round, signer)):
-        message.state, message.sent_at = "sent", at
+        outbox.note_sent(message, trial.config, at)

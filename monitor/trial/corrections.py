@@ -227,7 +227,7 @@ def _take_back(
                 message.state = "dropped"
     heard: dict[str, dict[int, Notice]] = {}
     reports: dict[str, set[int | None]] = {}
-    for message in messages(session, "sent"):
+    for message in outbox.delivered(session, config):
         notices = [notice for notice in notices_of(message) if notice.alert.id in alerts]
         if outbox.is_signed_report(message) and message.round in superseded:
             reports.setdefault(message.recipient, set()).add(message.round)

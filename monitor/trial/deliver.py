@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from email.message import EmailMessage
 from functools import partial
 
+from sqlmodel import Session
+
 from monitor.alerts.lifecycle import Occasion, age
 from monitor.audience.routing import audiences, places_of
 from monitor.base.errors import safe_error
@@ -40,14 +42,19 @@ def deliver(trial: Trial) -> None:
         )
 
 
+def renew_outbox(session: Session, trial: Trial, at: datetime) -> None:
+    """Bring the unsent mail into line with today's recipients and settings."""
+    if not trial.config_problem:  # a file that was cut short must cost nobody their mail
+        outbox.drop_unlisted(session, trial.config)
+    outbox.hold_unsigned(session, trial.config)
+    publish(session, trial.config, age(load_alerts(session), at, trial.config), at)
+
+
 def send_waiting(trial: Trial, at: datetime, backoff: bool = False) -> ServerError | None:
     """Try each waiting message once. Returns the mail server's failure, if it is down."""
     with trial.store.transaction() as session:
-        if not trial.config_problem:  # a file that was cut short must cost nobody their mail
-            outbox.drop_unlisted(session, trial.config)
-        outbox.hold_unsigned(session, trial.config)
+        renew_outbox(session, trial, at)
         outbox.retry_if_all_refused(session, trial.config)
-        publish(session, trial.config, age(load_alerts(session), at, trial.config), at)
     mailer, served = _Mailer(trial, at), set()
     waiting = _waiting(trial, at)
     while others := [message for message in waiting if message.recipient not in served]:
@@ -193,7 +200,7 @@ def _note_attempt(
     """Marked as sent only once it has been, so a crash can repeat a message but not lose it."""
     down = isinstance(failure, ServerError)
     if failure is None:
-        message.state, message.sent_at = "sent", at
+        outbox.note_sent(message, trial.config, at)
         message.content = message.error = message.retry_at = None
     elif isinstance(failure, RefusedError):
         message.state, message.error, message.retry_at = "refused", str(failure), None

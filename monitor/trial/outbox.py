@@ -9,7 +9,7 @@ from monitor.audience.policy import may_know
 from monitor.audience.routing import MAIL_SERVER, ROUTINE, Post, audiences, is_held
 from monitor.config.file import Config
 from monitor.config.recipients import Audience
-from monitor.delivery.send import new_message_id, seal
+from monitor.delivery.send import is_email, new_message_id, seal
 from monitor.findings import Alert, Finding, Review, Step, TrackedAlert
 from monitor.reports.email import plain
 from monitor.store.alerts import last_mailed, messages, notices_of, set_notices
@@ -97,9 +97,19 @@ def queue_plain(
     )
 
 
+def note_sent(message: Message, config: Config, at: datetime) -> None:
+    filed = is_email(message.recipient) and not config.email.host
+    message.state, message.sent_at = "filed" if filed else "sent", at
+
+
+def delivered(session: Session, config: Config) -> list[Message]:
+    """Return what people have had. A file in outbox/ counts only while mail has no other way."""
+    return messages(session, "sent") if config.email.host else messages(session, "sent", "filed")
+
+
 def without_report(session: Session, config: Config, round: int) -> list[str]:
     """Return the members of the board who are not getting a round's signed report already."""
-    out = messages(session, "waiting", "sent", "refused")
+    out = [*messages(session, "waiting", "refused"), *delivered(session, config)]
     served = {m.recipient for m in out if m.round == round and m.released_by}
     board = dict.fromkeys(entry.address for entry in config.recipients if entry.role == "dsmb")
     return [address for address in board if address not in served]

@@ -12,6 +12,7 @@ from monitor.reports.jinja import render
 from monitor.store import mailings, rounds
 from monitor.store.alerts import load_alerts, messages, notices_of, set_notices
 from monitor.store.rounds import RoundEntry
+from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
 from monitor.trial import outbox
 from monitor.trial.alerts import publish
@@ -51,7 +52,7 @@ def make_void(
             alerts[alert.id] = alert
     restated = {id for id in touched if alerts[id].changed}
     _drop_unsent(session, alerts, numbers, touched)
-    _repeat_what_stands(session, alerts, numbers, touched, restated)
+    _repeat_what_stands(outbox.delivered(session, config), alerts, numbers, touched, restated)
     withdrawn = {id for id in restated if alerts[id].withdrawn}
     _tell(session, config, void, withdrawn, note, reason)
     publish(session, config, list(alerts.values()), at)
@@ -81,7 +82,7 @@ def _drop_unsent(
 
 
 def _repeat_what_stands(
-    session: Session,
+    delivered: list[Message],
     alerts: dict[int, TrackedAlert],
     void: set[int],
     touched: set[int],
@@ -91,7 +92,7 @@ def _repeat_what_stands(
 
     Its readers are about to be told to disregard all that it sent them.
     """
-    for message in messages(session, "sent"):
+    for message in delivered:
         for notice in notices_of(message) if message.round in void else ():
             alert = alerts[notice.alert.id]
             stands = alert.state != "resolved" and (notice.first or alert.id not in restated)
@@ -113,7 +114,7 @@ def _tell(
 ) -> None:
     """Write to whoever was sent mail of a void round, or about an alert that only it raised."""
     numbers, heard = {entry.number for entry in void}, dict[str, set[int]]()
-    for message in messages(session, "sent"):
+    for message in outbox.delivered(session, config):
         ids = {notice.alert.id for notice in notices_of(message)} & withdrawn
         if ids or message.round in numbers:
             heard.setdefault(message.recipient, set()).update(ids)

@@ -250,10 +250,10 @@ def test_mail_that_went_out_with_no_audit_entry_is_not_sent_again(trial):
     trial.draft(0)
     trial.run("alerts", "release", "--by", "Sam")
     store = open_trial(trial.path).store
-    for state in ("waiting", "sent"):
+    for state in ("waiting", "filed"):
         backup = back_up(trial)
         with store.transaction() as session:
-            for message in messages(session, "waiting", "sent"):
+            for message in messages(session, "waiting", "filed"):
                 message.state = state
     shutil.rmtree(trial.path / "outbox")
     assert "journal has changes" in lose(trial, backup)["found"][0]

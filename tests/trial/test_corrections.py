@@ -8,6 +8,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from monitor.actions.board import board_mail
 from monitor.reports.pages import render_reports, report_path
 from monitor.store import rounds
 from monitor.trial.folder import open_trial
@@ -260,3 +261,23 @@ def test_held_mail_of_a_false_alert_is_dropped_without_a_word(trial):
     run(trial, 100, people_by(100, 0.5, 1))
     assert trial.run("alerts", "--json").json["unsent"] == []
     assert set(corrections(trial)) == {"north@example.org"}
+
+
+@pytest.mark.usefixtures("no_forecast")
+def test_news_that_only_reached_the_outbox_folder_is_not_corrected_by_mail(trial, mail_server):
+    run(trial, 100, people_by(100, 0.1, 1))
+    trial.config |= {"email": mail_server.settings, "alerts": {"hold_board_mail": True}}
+    run(trial, 100, people_by(100, 0.5, 1))
+    assert mail_server.messages == []
+    assert [each.filed for each in board_mail(open_trial(trial.path))] == [True]
+
+
+@pytest.mark.usefixtures("no_forecast")
+def test_one_release_gives_a_new_member_the_report_and_the_open_alerts(trial):
+    trial.config["alerts"] = {"hold_board_mail": True}
+    run(trial, 100, people_by(100, 0.1, 1))
+    trial.run("alerts", "release")
+    trial.config["recipients"].append({"email": "new@example.org", "role": "dsmb"})
+    [sent] = trial.run("alerts", "release", "--json").json["sent"]
+    assert (sent["state"], sent["report"], sent["alerts"]) == ("sent", True, [1])
+    assert trial.run("alerts", "--json").json["unsent"] == []

@@ -23,7 +23,7 @@ class Message(Base, table=True):
     role: str
     site: str | None
     notices: str = "[]"
-    # held, waiting, sent, refused (for good, by the server) or dropped (no longer to be sent).
+    # held, waiting, sent, filed (in outbox/), refused (for good) or dropped (no longer to be sent).
     state: str = Field(index=True)
     queued_at: datetime = Field(sa_type=Moment)
     # Fixed before the first attempt, so that every attempt sends the same bytes.
