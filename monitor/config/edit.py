@@ -22,19 +22,31 @@ Key = tuple[str, ...]
 _OUTDATED = ("# a guess: set it from the protocol", "# the first enrollment")
 # Marks a header to drop. Deleting its table would take the comments above the next one too.
 _DROPPED = "#\0"
+# tomlkit gives the comments above a header to the table before, and adds to that below them. So
+# they are set aside during an edit, and their header is marked with their number.
+_HEADED = re.compile(r"((?:^[ \t]*#.*\n)+)([ \t]*\[[^,#\n]+\][ \t]*(?:#.*)?)$", re.MULTILINE)
+_MARK = "#\ue000"
+_MARKED = re.compile(rf"^(.*){_MARK}(\d+)", re.MULTILINE)
 
 
 def edited(text: str, values: Mapping[str, Any]) -> str:
     """Set each dotted key, or remove it for None. A table or list is given whole."""
     plain = text.removeprefix("\ufeff").replace("\r\n", "\n").removesuffix("\n") + "\n"
     wanted = with_values(tomllib.loads(plain), values)
+    comments: list[str] = []
+
+    def set_aside(found: re.Match[str]) -> str:
+        comments.append(found[1])
+        return f"{found[2]}{_MARK}{len(comments) - 1}"
+
+    marked = _HEADED.sub(set_aside, plain)
     # No header can add to a table that is spelled with dotted keys.
     for headers in (2, 0):
         with suppress(TOMLKitError, ValueError):
-            document = tomlkit.parse(plain)
+            document = tomlkit.parse(marked)
             _match_table(document, tomllib.loads(plain), wanted, headers)
-            lines = document.as_string().split("\n")
-            new = "\n".join(line for line in lines if _DROPPED not in line)
+            new = _MARKED.sub(lambda line: comments[int(line[2])] + line[1], document.as_string())
+            new = "\n".join(line for line in new.split("\n") if _DROPPED not in line)
             if not list(differences(tomllib.loads(new), wanted)):
                 return new.replace("\n", "\r\n") if "\r\n" in text else new
     raise InputError("trial.toml is laid out in a way that only a text editor can change.")
@@ -129,7 +141,7 @@ def _drop(item: Any) -> bool:
     if not isinstance(item, Table) or item.is_super_table():
         return False
     _match_table(item, item.unwrap(), {}, 0)
-    item.trivia.comment = _DROPPED
+    item.trivia.comment += _DROPPED
     return True
 
 

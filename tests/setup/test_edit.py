@@ -81,3 +81,8 @@ def test_a_browser_sets_no_path_address_query_or_variable():
         for value in ("x.csv", "uploads/../trial.db", "/uploads/a.csv"):
             assert not is_settable(tuple(key.split(".")), value)
     assert is_settable(("sources", "sites", "file"), "uploads/sites.csv")
+
+
+def test_what_is_added_goes_above_the_comment_that_heads_the_next_table():
+    new = edited(HEADERS, {"forecast.caps": [A, B | {"note": 1}, A | {"name": "C"}]})
+    assert "\n\n# Who is told\n[[recipients]]" in new
