@@ -1,5 +1,6 @@
 """Erasing one person from the store, and from the lists, reports and exports in the folder."""
 
+import os
 import re
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from monitor.trial.folder import Trial, locked, open_trial
 
 
 class ErasedPerson(Frozen):
-    """What went, or with `dry_run` what would. Paths are within the folder.
+    """What went, or with `dry_run` what would. Paths are from the folder.
 
     `records` counts the person's current records by source, and `versions` all that were stored.
     `unstored` counts their further rows in each source, which no round will read in. `unread` are
@@ -84,7 +85,7 @@ def finish_erasing(
     files: dict[Fate, list[str]] = {fate: [] for fate in Fate}
     for trace in traces_of(person, trial):
         fate = trace.fate if dry_run else clear(trace, trial.folder)
-        files[fate].append(trace.path.relative_to(trial.folder).as_posix())
+        files[fate].append(Path(os.path.relpath(trace.path, trial.folder)).as_posix())
     if trial.store.is_elsewhere and (trial.folder / "trial.db").exists():
         cleared = dry_run or _erase_from_former_store(trial.folder, person)
         files[Fate.REWRITTEN if cleared else Fate.LEFT].append("trial.db")

@@ -50,6 +50,7 @@ def traces_of(person: Erased, trial: Trial) -> Iterator[Trace]:
     """Change nothing. An output that cannot be read counts as holding the person."""
     # An upload that is not in force may not even be readable, and can be sent again.
     spare = [*staged_files(trial.folder), *superseded(trial.folder, trial.config)]
+    spare += uploads.unfinished_with(trial, person)
     yield from (Trace(path, Fate.DELETED) for path in spare)
     for file in input_files(trial.folder, trial.config).values():
         if file.is_upload and uploads.holds(trial, file, [person]):

@@ -1,5 +1,7 @@
 """Finding an erased person in an upload that is in force, and taking their rows out of it."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,9 +13,11 @@ from monitor.facts.records import KINDS
 from monitor.quality.plausibility import Background
 from monitor.sources.origins.open import source_file
 from monitor.sources.records import Records, read_records
+from monitor.sources.tables.table import read_document
 from monitor.store.erased import ID_COLUMNS, Erased
 from monitor.trial.folder import Trial
-from monitor.trial.uploads import STAGED, InputFile
+from monitor.trial.root import UNFINISHED
+from monitor.trial.uploads import STAGED, InputFile, input_files
 
 
 def holds(trial: Trial, file: InputFile, erased: list[Erased]) -> bool:
@@ -25,9 +29,28 @@ def holds(trial: Trial, file: InputFile, erased: list[Erased]) -> bool:
         sheets = _sheets(trial, file, records)
     except InputError:
         return True
-    # A record's ID may be made of its site and its number, and so be in no cell.
-    in_records = len(without_erased(records, erased)[0].frame) < len(records.frame)
-    return in_records or any(sheet.names(person) for sheet in sheets for person in erased)
+    return _has_record(records, erased) or any(
+        sheet.names(person) for sheet in sheets for person in erased
+    )
+
+
+def unfinished_with(trial: Trial, person: Erased) -> Iterator[Path]:
+    """Yield the exports beside the trial, of set-ups that were not finished, that may hold them."""
+    file = input_files(trial.folder, trial.config).get("enrollments")
+    for path in sorted((trial.folder.parent / UNFINISHED).glob("*/**/enrollments*.*")):
+        try:
+            found = any(sheet.names(person) for sheet in sheets_in(read_document(path)))
+        except InputError:
+            found = True
+        with suppress(InputError):  # a short ID is known only by its column
+            found = found or bool(file and _has_record(_read(trial, file, path), [person]))
+        if found:
+            yield path
+
+
+def _has_record(records: Records, erased: list[Erased]) -> bool:
+    """A record's ID may be made of its site and its number, and so be in no cell."""
+    return len(without_erased(records, erased)[0].frame) < len(records.frame)
 
 
 def rewritten(trial: Trial, file: InputFile, person: Erased) -> bytes | None:

@@ -14,11 +14,10 @@ from typing import ClassVar
 
 from monitor.base.files import safe_name, unused_name
 from monitor.sources.uploads import UPLOADS
+from monitor.trial.root import UNFINISHED
 from monitor.trial.serve_state import Note
 from monitor.trial.uploads import STAGED_HOURS
 
-# No site or agent looks into a folder whose name starts with a full stop.
-_UNFINISHED = ".unfinished"
 # What each file is called among a trial's uploads.
 STEMS = {
     "export": "enrollments",
@@ -50,7 +49,7 @@ class Unfinished:
 
     @property
     def home(self) -> Path:
-        return self.root / _UNFINISHED / hashlib.sha256(self.maker.encode()).hexdigest()[:16]
+        return self.root / UNFINISHED / hashlib.sha256(self.maker.encode()).hexdigest()[:16]
 
     @property
     def folder(self) -> Path:
@@ -58,7 +57,9 @@ class Unfinished:
 
     @property
     def desk(self) -> Desk:
-        return Desk.read(self.home) or Desk()
+        desk = Desk.read(self.home) or Desk()
+        # An erasure may have deleted the export.
+        return desk if desk.made or "export" in self.files else desk.replace(export="")
 
     @property
     def files(self) -> dict[str, Path]:
@@ -67,7 +68,7 @@ class Unfinished:
 
     def take(self, kind: str, receive: Receive) -> None:
         """Replace a file once the new one is whole. What described an export goes with it."""
-        (self.root / _UNFINISHED).mkdir(0o700, exist_ok=True)
+        (self.root / UNFINISHED).mkdir(0o700, exist_ok=True)
         arriving = self.home / f"arriving-{token_hex(8)}"
         try:
             new = receive(arriving, STEMS[kind])
@@ -100,13 +101,14 @@ class Unfinished:
     def finish(self, name: str) -> Path:
         """Move it among the trials, under a plain form of its name that no other has."""
         plain = safe_name(name).partition("_")[0].strip("-") or "trial"
+        export = self.desk.export
         folder = self.folder.rename(unused_name(self.root / plain))
-        Desk(export=self.desk.export, made=folder.name).write(self.home)
+        Desk(export=export, made=folder.name).write(self.home)
         return folder
 
 
 def clear_abandoned(root: Path) -> None:
-    for home in (root / _UNFINISHED).glob("*"):
+    for home in (root / UNFINISHED).glob("*"):
         with changing, suppress(OSError):
             if time.time() - home.stat().st_mtime > STAGED_HOURS * 3600:
                 shutil.rmtree(home)

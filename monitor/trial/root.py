@@ -5,6 +5,9 @@ from pathlib import Path
 
 from monitor.config.file import FILE_NAME
 
+# Where trials are set up, beside those that are made.
+UNFINISHED = ".unfinished"
+
 
 def trials_in(root: Path) -> list[Path]:
     """Return the folder itself if it is a trial, or else the trials directly under it.

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from monitor.actions.erase import erase
+from monitor.setup.unfinished import Unfinished
 from monitor.trial.upkeep import upkeep
 from monitor.trial.uploads import STAGED, staged_files
 from tests.support.folder import TrialFolder
@@ -65,3 +66,14 @@ def test_an_upload_that_nobody_confirms_is_deleted_after_a_day(trial):
         os.utime(trial.path / STAGED / "ada", (time.time() - hours * 3600,) * 2)
         upkeep(trial.path)
         assert bool(staged_files(trial.path)) == kept
+
+
+def test_an_export_of_an_unfinished_set_up_is_deleted_if_it_holds_the_person(trial):
+    trial.people.to_csv(in_force(trial, "enrollments.csv"), index=False)
+    theirs, other = (Unfinished(trial.path.parent, maker) for maker in ("ada", "bo"))
+    for unfinished, people in ((theirs, trial.people), (other, trial.people.drop(3))):
+        trial.write("enrollments.csv", people)
+        unfinished.take("export", lambda *_: trial.path / "enrollments.csv")
+    copy = theirs.files["export"].relative_to(trial.path.parent).as_posix()
+    assert erase(trial.path, "PID0003", "Asked").deleted == [f"../{copy}"]
+    assert not (theirs.files or theirs.desk.export) and other.files and other.desk.export
