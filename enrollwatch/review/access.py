@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Form, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
+from enrollwatch.review.cards import cause_of
 from enrollwatch.review.hosting import Hosting as Hosting
 from enrollwatch.review.hosting import isolated
 from enrollwatch.review.identity import Identity, root_cookie, session_cookies
@@ -27,6 +28,10 @@ from monitor.views.portfolio import rounds_fail
 from monitor.views.viewer import Viewer
 
 SESSION_ENDED = "That form is from a session that has ended, so nothing was done."
+SESSION_AWAY = (
+    "The trial that holds your session cannot be opened, as when its drive is disconnected. "
+    "Nobody can sign in to it until that is mended, so tell whoever runs this site."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,17 +117,18 @@ def identities(request: Request) -> list[Identity]:
     found = [isolated(site.trials[h], partial(_held, site, h, key)) for h, key in cookies.items()]
     sessions = [session for held in found for session in held or []]
     if None in found and not (sessions or own):
-        raise HTTPException(
-            503, "The trial that holds your session cannot be opened. The site's log says why."
-        )
+        raise HTTPException(503, SESSION_AWAY)
     sessions.sort(key=lambda each: each[0], reverse=True)
     return [identity for _, identity in sessions] + ([own] if own else [])
 
 
 def _held(site: Hosting, home: str, secret: str) -> list[tuple[datetime, Identity]]:
     """Return the session with this secret and its end, if the trial holds one."""
-    session = signed_in(site.open(home), secret)
-    return [(session.until, Identity(session.address, secret, home))] if session else []
+    if not (session := signed_in(site.open(home), secret)):
+        site.last_seen.pop((home, secret), None)
+        return []
+    site.last_seen[home, secret] = held = session.until, Identity(session.address, secret, home)
+    return [held]
 
 
 def first_listed(people: list[Identity], config: Config) -> Identity | None:
@@ -139,9 +145,9 @@ def find_visit(request: Request, trial: str) -> Visit | None:
         return None
     try:
         opened = site.open(trial)
-    except InputError:
+    except InputError as error:
         if any(who.runs_trial(deck.config) for who in people):
-            raise
+            raise cause_of(deck.folder, error) from None
         raise HTTPException(
             500, "The trial cannot be opened. Those who run it are told why."
         ) from None

@@ -30,8 +30,8 @@ from enrollwatch.review import (
     settings,
     what_if,
 )
-from enrollwatch.review.access import Hosting, SignInNeeded, StaleForm, hosting, page
-from enrollwatch.review.identity import Proxy
+from enrollwatch.review.access import SESSION_AWAY, Hosting, SignInNeeded, StaleForm, hosting, page
+from enrollwatch.review.identity import Proxy, session_cookies
 from enrollwatch.review.receiving import LARGEST_FORM, is_upload
 from enrollwatch.review.repeats import Repeats
 from enrollwatch.review.root import Root, SiteKey
@@ -225,4 +225,6 @@ def _not_understood(request: Request, error: RequestValidationError) -> Response
 
 
 def _error(request: Request, status: int, message: str) -> Response:
-    return page("error", status, message=message, unsent=typed_in(request), away=status == 503)
+    away = message == SESSION_AWAY
+    cards = hosting(request).cards_of_lost(session_cookies(request)) if away else []
+    return page("error", status, message=message, unsent=typed_in(request), away=away, cards=cards)

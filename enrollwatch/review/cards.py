@@ -17,6 +17,7 @@ from monitor.reports.jinja import render
 from monitor.store import witness
 from monitor.trial.folder import Trial
 from monitor.trial.progress import round_progress
+from monitor.trial.root import is_trial
 from monitor.trial.serve_state import STATE
 from monitor.views.portfolio import Curve, TrialNeed, need_of, unopened
 
@@ -58,7 +59,7 @@ class Deck:
             card = _drawn(need_of(who.viewer(trial)), self.name)
         except Exception as error:
             log.warning("%s: %s", self.folder, safe_error(error))
-            cause = _cause(self.folder, error) if who.runs_trial(self.config) else None
+            cause = cause_of(self.folder, error) if who.runs_trial(self.config) else None
             return _drawn(unopened(self.config.trial.name, self.folder, cause), self.name)
         if not (progress and progress.under_way):  # it could die without changing a file
             self._cards[who] = card
@@ -75,14 +76,15 @@ def unloaded_card(folder: Path, people: list[Identity]) -> Card | None:
         try:
             load_config(folder)
         except Exception as error:
-            cause = _cause(folder, error)
+            cause = cause_of(folder, error)
     elif named.isdisjoint(who.address for who in people):
         return None
     return _drawn(unopened(folder.name, folder, cause), None)
 
 
-def _cause(folder: Path, error: Exception) -> Exception:
-    if os.access(folder, os.R_OK | os.X_OK):
+def cause_of(folder: Path, error: Exception) -> Exception:
+    """Say why a trial did not open. A drive that is not mounted may leave an empty folder."""
+    if os.access(folder, os.R_OK | os.X_OK) and is_trial(folder):
         return error
     return InputError(
         "Its folder cannot be reached, so no round runs and no alert is sent.",

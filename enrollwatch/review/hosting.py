@@ -5,12 +5,13 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from enrollwatch.review.cards import Deck, file_stamp
-from enrollwatch.review.identity import Proxy
+from enrollwatch.review.cards import Card, Deck, file_stamp
+from enrollwatch.review.identity import Identity, Proxy
 from enrollwatch.review.root import Root
 from enrollwatch.review.unsent import UnsentForms
 from monitor.actions.sign_in import LinkRequests
@@ -28,7 +29,8 @@ log = logging.getLogger("enrollwatch")
 class Hosting:
     """`trials` is by the name that each has in a URL, and `url` is the site's own address.
 
-    `welcome` is told of each trial that is taken in while the site runs.
+    `welcome` is told of each trial that is taken in while the site runs. `last_seen` has the
+    sessions that were good when last used, by trial and secret. They open nothing.
     """
 
     trials: dict[str, Path]
@@ -39,6 +41,7 @@ class Hosting:
     welcome: Callable[[str, Path], object] = lambda name, folder: None
     unsent: UnsentForms = field(default_factory=UnsentForms)
     link_requests: LinkRequests = field(default_factory=LinkRequests)
+    last_seen: dict[tuple[str, str], tuple[datetime, Identity]] = field(default_factory=dict)
     _decks: dict[str, Deck] = field(default_factory=dict)
     _growing: threading.Lock = field(default_factory=threading.Lock)
 
@@ -104,6 +107,16 @@ class Hosting:
                 for who in list(deck.visitors):
                     if who.is_listed(deck.config):
                         deck.card(who)
+
+    def cards_of_lost(self, sessions: dict[str, str]) -> list[Card]:
+        """Return the cards of trials that cannot be opened, for those whose sessions they hold."""
+        cards = []
+        for home, secret in sessions.items():
+            if (seen := self.last_seen.get((home, secret))) and (deck := self.deck(home)):
+                until, who = seen
+                if datetime.now(UTC) < until and who.is_listed(deck.config):
+                    cards.append(deck.card(who))
+        return [card for card in cards if not card.row.round]  # an unproved session sees no figure
 
     def listing(self, address: str) -> dict[str, Deck]:
         """Return the trials that list an address."""

@@ -118,6 +118,8 @@ def load_config(folder: Path) -> Config:
     path = folder / FILE_NAME
     if not path.is_file():
         raise InputError(
-            f"There is no {path}.", command=f"Create it with: enrollwatch init {folder}"
+            f"There is no {path}.",
+            "Check the folder's name, and that its drive is connected.",
+            f"For a new trial, run: enrollwatch init {folder}",
         )
     return Config.parse(Document(str(path), path.read_bytes()).as_toml(), origin=str(path))

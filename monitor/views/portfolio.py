@@ -229,13 +229,8 @@ def _judge(row: TrialNeed, viewer: Viewer, unresolved: list[Alert]) -> tuple[Nee
 
 
 def rounds_fail(viewer: Viewer) -> bool:
-    """Say whether the viewer's figures have stopped being renewed. Any role may know, if not why.
-
-    A board whose mail is held gets new figures by a sign-off, and not by a round.
-    """
+    """Say whether the figures have stopped being renewed. Any role may know, if not why."""
     trial = viewer.trial
-    if viewer.parts[-1].waits_for_sign_off:
-        return False
     if trial.config_problem or unrecorded(trial.folder):
         return True
     # A round that was killed has raised no alert.

@@ -88,6 +88,7 @@ def test_a_report_that_lacks_later_minutes_is_signed_only_as_written(site):
     client = site.client("statistician")
     for path in ("", "/board", "/rounds/2"):
         assert "lacks the latest change to the minutes" in text(client, path)
+    assert "outbox folder. It cannot be undone" in text(client, "/board")
     assert post(client, "/rounds/2/sign-off").status_code == 400
     assert post(client, "/rounds/2/sign-off", as_written="on").status_code == 303
 
@@ -106,6 +107,29 @@ def test_every_role_is_told_that_rounds_are_failing_and_only_the_team_why(site):
     (site.trial.path / "reports/round-009/dsmb.html").touch()
     for person, client in clients.items():
         assert ("The store is behind" in client.get(AT).text) == (person == "mailer")
+
+
+def test_a_held_board_is_told_of_failing_rounds_and_that_only_signed_ones_are_void(site):
+    site.trial.config["alerts"] = {"hold_board_mail": True}
+    site.trial.run("alerts", "release")
+    chair = site.client("chair")
+    Progress(state="failed", at=now(), error="The disk is full.").write(site.trial.path)
+    said = text(chair, "/queries")
+    assert "Rounds are failing" in said and "Every row could be read" not in said
+    site.trial.run("void", 2, "--reason", "Wrong")
+    assert "Every signed round is void" in text(chair)
+
+
+def test_those_whose_session_is_in_a_folder_that_has_gone_are_shown_that_trial(site):
+    own, chair = site.client("statistician"), site.client("chair")
+    elsewhere = site.client("statistician", site.other)
+    site.trial.path.rename(site.trial.path.with_name("away"))
+    site.trial.path.mkdir()  # where its drive was mounted
+    for said in (own.get("/").text, elsewhere.get(AT).text):
+        assert "Reconnect its drive" in said and "enrollwatch init" not in said
+    said = chair.get("/").text
+    assert "Cannot be opened" in said and "Nobody can sign in" in said and "Reconnect" not in said
+    assert own.get("/trials/other").status_code == 503
 
 
 def test_an_approved_list_that_was_edited_is_a_draft_everywhere(site):
