@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from monitor.accrual.history import Goal
 from monitor.base.values import Document, Settings, canonical
 from monitor.base.wording import day
@@ -18,6 +20,7 @@ from monitor.config.file import Config
 from monitor.config.forecast import MEASURE_NAMES, Milestone, PlannedTotal
 from monitor.config.retention import RetentionSettings
 from monitor.config.terms import TERMS, Subject
+from monitor.counts.site_names import under_current_names
 from monitor.equity.population import Population
 
 _SHARE_DIGITS = 6
@@ -36,6 +39,7 @@ class SitePlan(NamedTuple):
     per_month: float | None = None
     max: int | None = None
     region: str | None = None
+    former_names: str = ""
 
 
 _OF_SITE = ("planned opening", "target", "planned monthly rate", "maximum", "region")
@@ -264,12 +268,24 @@ def _interval_ends(plan: Plan) -> Iterator[tuple[str, float]]:
 
 
 def _of_sites(was: Mapping[str, SitePlan], now: Mapping[str, SitePlan]) -> Iterator[Change]:
-    """Filling in the list of sites amends nothing. Changing what it promised does."""
-    for site in sorted(was.keys() & now.keys()):
-        for column, noun in zip(SitePlan._fields, _OF_SITE, strict=True):
-            old, new = (_worded(getattr(plan[site], column)) for plan in (was, now))
+    """Filling in the list of sites amends nothing. Changing what it promised, or of whom, does.
+
+    A site that has left the list, or was merged into another, promises nothing.
+    """
+    promising = sorted(site for site, plan in was.items() if any(plan[: len(_OF_SITE)]))
+    listed = pd.DataFrame(now.values(), columns=SitePlan._fields).assign(site=list(now))
+    added = {canonical(site): site for site in now if site not in was}
+    current = under_current_names(pd.Series(promising, dtype="str"), listed)
+    for site, name in zip(promising, current, strict=True):
+        renamed = added.get(canonical(name))
+        if renamed and canonical(renamed) != canonical(site):
+            sentence = f"Site {site} was renamed {renamed}."
+            yield Change("site", "sites.site", sentence, site, renamed, site, renamed)
+        plans = was[site], now.get(renamed or site, SitePlan(None, None))
+        for column, noun in zip(SitePlan._fields, _OF_SITE, strict=False):
+            old, new = (_worded(getattr(plan, column)) for plan in plans)
             if column == "region" and canonical(old or "") == canonical(new or ""):
                 continue
             if old and old != new:
-                sentence = _sentence(f"The {noun} of site {site}", old, new)
-                yield Change("site", f"sites.{column}", sentence, old, new, site)
+                sentence = _sentence(f"The {noun} of site {renamed or site}", old, new)
+                yield Change("site", f"sites.{column}", sentence, old, new, site, renamed)

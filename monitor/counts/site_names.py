@@ -20,3 +20,10 @@ def under_current_names(names: pd.Series, sites: pd.DataFrame) -> pd.Series:
     }
     current |= {canonical(site): site for site in sites["site"]}
     return names.map({n: current.get(canonical(n), n) for n in names.unique()}).astype("str")
+
+
+def unknown_sites(names: list[str], sites: pd.DataFrame) -> set[str]:
+    """Return the names that none of the `sites` bears or bore."""
+    current = under_current_names(pd.Series(names, dtype="str"), sites.astype("str").fillna(""))
+    known = set(map(canonical, sites["site"]))
+    return {name for name, now in zip(names, current, strict=True) if canonical(now) not in known}

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from monitor.actions.first_settings import first_settings
 from monitor.actions.settings import Edit, save_settings
 from monitor.actions.typed_text import one_line
@@ -10,6 +12,7 @@ from monitor.base.files import write_whole
 from monitor.config.edit import edited
 from monitor.config.file import FILE_NAME, load_config
 from monitor.config.trial import TrialSettings
+from monitor.counts.site_names import unknown_sites
 from monitor.rounds.stages.ingest import each_source, read_documents
 from monitor.setup.init import NewTrial, write_trial
 from monitor.setup.proposal import Proposal, propose_reading
@@ -83,8 +86,14 @@ def _write(
             values = {"sources.enrollments.bands": bands}
             write_whole(new.path, edited(new.path.read_text("utf-8"), values).encode())
             config = load_config(folder)
-    for _ in each_source(folder, config, read_documents(folder, config)):
-        pass
+    sources = each_source(folder, config, read_documents(folder, config))
+    sites = pd.concat(records.frame.filter(["site", "former_names"]) for _, records in sources)
+    unknown = unknown_sites([entry.site for entry in config.recipients if entry.site], sites)
+    if unknown and sites["site"].ne("").any():  # its coordinator would hear of nothing
+        raise InputError(
+            f"Recipients: There is no site “{min(unknown)}”.",
+            "Spell it as the export does, or add it under Sites.",
+        )
 
 
 def present_reading(trial: Trial, chosen: Mapping[str, str]) -> Proposal:

@@ -5,6 +5,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterator
+from contextvars import ContextVar
 from datetime import datetime
 from functools import reduce
 
@@ -18,6 +19,8 @@ from monitor.store.tables.safeguards import Erasure
 
 # Marks a session that has added to the trail.
 AUDITED = "audited"
+# Who asked for the round that is running, if someone did so in a browser.
+asked_by: ContextVar[str | None] = ContextVar("asked_by", default=None)
 
 
 def audit(
@@ -33,7 +36,7 @@ def audit(
     entry = AuditEntry(
         id=head.entries + 1,
         at=at or now(),
-        actor=_storable(actor or login()),
+        actor=_storable(actor or asked_by.get() or login()),
         action=action,
         detail=_storable(detail),
         seal=seal,

@@ -10,6 +10,7 @@ from sqlmodel import Session, col, func, select
 
 from monitor.base.values import Document, Frozen
 from monitor.config.file import Config
+from monitor.findings.alert import MONITOR
 from monitor.results.minutes import Signature
 from monitor.results.round import RoundResult, Void
 from monitor.store import upgrade
@@ -203,7 +204,7 @@ def add_round(session: Session, result: RoundResult, basis: Basis) -> None:
     )
     last = session.get(Round, result.round - 1)
     if last and (changed := _changed_keys(_settings(last), _settings(row))):
-        audit(session, "configuration", f"Changed: {', '.join(changed)}")
+        audit(session, "configuration", f"Changed: {', '.join(changed)}", MONITOR)
     session.add(row)
     look_back = ", a look back" if result.look_back else ""
     detail = f"Round {result.round}, cut-off {result.as_of}{look_back}"

@@ -13,6 +13,7 @@ from monitor.facts.plan import Amendment
 from monitor.results.round import RoundResult
 from monitor.sources.inputs.population import read_population
 from monitor.store import rounds
+from monitor.store.records import read_records
 
 
 def plan_history(
@@ -72,15 +73,21 @@ def site_plans(sites: pd.DataFrame) -> dict[str, SitePlan]:
     rows = sites.set_index("site").reindex(columns=SitePlan._fields).astype(object)
     return {
         str(site): SitePlan(
-            on and on.date(), goal and round(goal), rate, most and int(most), region or None
+            on and on.date(),
+            goal and round(goal),
+            rate,
+            most and int(most),
+            region or None,
+            was or "",
         )
-        for site, on, goal, rate, most, region in rows.where(rows.notna(), None).itertuples()
+        for site, on, goal, rate, most, region, was in rows.where(rows.notna(), None).itertuples()
     }
 
 
 def _plan_of(session: Session, result: RoundResult) -> Plan:
     basis = rounds.load_basis(session, result.round)
-    equity = basis.config.equity
+    equity, listed = basis.config.equity, read_records(session, "sites", basis.ingest_id)
+    former = {site: plan.former_names for site, plan in site_plans(listed).items()}
     return Plan(
         # The result's own [trial] lacks any reason that named a person.
         basis.config.replace(trial=result.trial),
@@ -88,7 +95,12 @@ def _plan_of(session: Session, result: RoundResult) -> Plan:
         read_population(basis.documents[equity.population.as_posix()]) if equity else None,
         {
             s.site: SitePlan(
-                s.planned_opening_on, s.target, s.planned_per_month, s.max, s.region or None
+                s.planned_opening_on,
+                s.target,
+                s.planned_per_month,
+                s.max,
+                s.region or None,
+                former.get(s.site, ""),
             )
             for s in result.sites
         },

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 
 from monitor.base.errors import safe_error
 from monitor.delivery.errors import DeliveryError
+from monitor.store.audit import asked_by
 from monitor.store.rounds import next_number
 from monitor.store.tables.base import now
 from monitor.trial.folder import Trial
@@ -70,6 +71,7 @@ def noting_progress(trial: Trial, as_of: date | None) -> Iterator[None]:
     request = waiting if waiting and waiting.as_of == as_of else None
     running = Progress(state="running", at=now(), by=request.by if request else None)
     _note(trial.folder, running, taken_up=bool(request))
+    asker = asked_by.set(running.by)
     try:
         number = _next_number(trial)
         yield
@@ -79,6 +81,8 @@ def noting_progress(trial: Trial, as_of: date | None) -> Iterator[None]:
     except Exception as error:
         _note(trial.folder, _failed(running.by, error))
         raise
+    finally:
+        asked_by.reset(asker)
     _note(trial.folder, _ended(trial, running, number))
 
 

@@ -90,6 +90,8 @@ def test_a_trial_is_made_once_with_its_maker_as_statistician(makers):
     assert "rests on 1 open question" in text(asking)
     assert ada.post(f"{asking.url.path}/plan", **PLAN).url.path == asking.url.path
     plan = ada.go_on(ada.answer(asking, "is blank")).url
+    typed = PLAN | {"sites": "Leeds", "recipients": "a@example.org, coordinator, Nowhere"}
+    assert "no site “Nowhere”" in text(ada.post(plan, **typed))
     typed = PLAN | {"name": '../"Knee" 2', "recipients": "chair@example.org, board"}
     landed = [ada.post(plan, **typed).url.path for _ in range(2)]
     assert landed == ["/trials/knee-2/progress"] * 2

@@ -14,8 +14,10 @@ from monitor.base.errors import InputError
 from monitor.config.file import load_config
 from monitor.rounds.run import run_round
 from monitor.store.audit import audit
+from monitor.store.tables.base import now
 from monitor.store.tables.rounds import AuditEntry
 from monitor.trial.folder import open_trial
+from monitor.trial.progress import RoundRequest
 from tests.support.browser import browser, serious_findings  # noqa: F401
 from tests.support.folder import START, TrialFolder
 
@@ -178,7 +180,7 @@ def test_a_refusal_names_the_field_keeps_the_text_and_writes_nothing(team):
         ("sites", {"site": "A", "opened_on": "2 Jan 2024", "closed_on": "1 Jan 2024"}, "before"),
         ("recruitment", {"closed_on": "1 Jan 2020"}, "“Recruitment ended on” must not be"),
         ("narrative", {"section": "../trial", "text": "A"}, "Section: Choose one of"),
-        ("population", {"shares": "sex, Male, 40%"}, "sum to 0.4"),
+        ("population", {"shares": "sex, Male, 40%"}, "add up to 40%"),
     ]:
         refused = team.open(topic).send(**typed)
         assert refused.status == 400 and words in refused.problem, refused.problem
@@ -210,6 +212,41 @@ def test_sites_are_edited_or_uploaded(team):
     assert team.open("population").form.fields["shares"] == "sex, Female, 75%\nsex, Male, 25%"
     team.open("subgroups").save(group="sex: Male", minimum="20", reason="Power")
     assert team.written["equity"]["subgroups"] == [{"group": {"sex": "Male"}, "minimum": 20}]
+
+
+@pytest.mark.usefixtures("no_forecast", "no_reports")
+def test_a_site_that_is_renamed_or_removed_is_amended_in_the_next_round(team, cli):
+    team.upload("sites", "site,target\nNorth,130\nSouth,40\nEast,30\n")
+    team.reasons(30)
+    team.open("sites", "North").save(target="111", reason="Contract")
+    team.open("sites", "North").save(site="Northern", reason="Merger")
+    team.open("sites", "East").save(remove="on", reason="Withdrew")
+    assert "Closed on" in team.open("sites", "Northern").send(remove="on", reason="Oops").problem
+    RoundRequest(by="bo@example.org", at=now(), as_of=START + timedelta(31)).write(team.folder)
+    result = run_round(team.folder, START + timedelta(31))
+    assert [(each.sentence, each.reason) for each in result.amendments] == [
+        ("The target of site East was removed, having been 30.", "Withdrew"),
+        ("Site North was renamed Northern.", "Merger"),
+        ("The target of site Northern changed from 130 to 111.", "Contract"),
+    ]
+    assert list(result.by_site) == ["Northern", "South"]
+    actors = {entry.action: entry.actor for entry in audit_trail(team.folder).entries}
+    assert (actors["round"], actors["amendment"]) == ("bo@example.org", "enrollwatch")
+    # A void round has the history worked out again from the rounds that stand.
+    assert cli("void", team.folder, 1, "--reason", "Wrong").status == 0
+    assert run_round(team.folder, START + timedelta(32)).amendments == result.amendments
+
+
+@pytest.mark.parametrize(
+    ("shares", "fault"),
+    [
+        ("sex, F, 51%\nsex, M, 39%", "add up to 90%, not 100%"),
+        ("sex, F, 50%\nSex, f, 50%", "twice"),
+    ],
+)
+def test_typed_shares_are_refused_in_the_words_of_the_form(shares, fault):
+    with pytest.raises(InputError, match=fault):
+        first_settings({"population": shares})
 
 
 def test_a_population_by_age_bands_the_ages(team):

@@ -22,16 +22,18 @@ from monitor.actions.typed_values import (
     each_line,
     typed_number,
 )
+from monitor.audience.routing import audiences
 from monitor.base.errors import InputError
 from monitor.base.files import spreadsheet_csv, write_whole
-from monitor.base.values import Document
+from monitor.base.values import Document, canonical
 from monitor.base.wording import day, joined
 from monitor.config.narrative import FOLDER, cutoff_of, narrative_files
 from monitor.config.sections import NARRATED
 from monitor.config.sources import SourceSettings
+from monitor.counts.site_names import unknown_sites
 from monitor.equity.population import Population
 from monitor.facts.regions import REGION
-from monitor.sources.inputs.population import read_population
+from monitor.sources.inputs.population import is_whole, read_population
 from monitor.sources.mapping import bands_for
 from monitor.sources.records import read_records
 from monitor.sources.uploads import UPLOADS
@@ -78,13 +80,23 @@ class Sites(Topic):
         for first, then in combinations(("opened_on", "paused_on", "resumed_on", "closed_on"), 2):
             if dates.get(then, date.max) < dates.get(first, date.min):
                 raise InputError(f"{labels[then]}: That is before “{labels[first]}”.")
+        if old and new and canonical(old["site"]) != canonical(new["site"]):
+            names = filter(None, [new.get("former_names"), old["site"]])
+            new = new | {"former_names": "; ".join(names)}
         was, now = self.shown(old), self.shown(new)
         told = [
             f"{k} from {was[k] or 'nothing'} to {v or 'nothing'}"
             for k, v in now.items()
             if v != was[k]
         ]
-        edit = sites_edit(swapped(self.entries(trial), old, new))
+        sites = self.entries(trial)
+        edit = sites_edit(kept := swapped(sites, old, new))
+        if not new and _unlisted(trial, kept) > _unlisted(trial, sites):
+            raise InputError(
+                "That site has participants or a coordinator, so it cannot be removed.",
+                "If it has stopped recruiting, fill in “Closed on”. If it is another site under "
+                "a wrong name, first add it to that one's former names.",
+            )
         name = self.name_of(old or new or {})
         return _replacing(trial, edit, f"Site {name}: {'; '.join(told)}.")
 
@@ -103,6 +115,15 @@ def sites_on_record(trial: Trial) -> list[str]:
     with trial.store.reading() as session:
         latest = latest_round(session)
     return [each.site for each in (latest.sites if latest else ()) if each.site]
+
+
+def _unlisted(trial: Trial, sites: list[Entry]) -> set[str]:
+    """Return the sites with participants or a coordinator that a list knows by no name."""
+    with trial.store.reading() as session:
+        latest = latest_round(session)
+    used = [each.site for each in (latest.sites if latest else ()) if each.on_record]
+    used += [entry.site for entry in audiences(trial.config) if entry.site]
+    return unknown_sites(used, pd.DataFrame(sites).reindex(columns=["site", "former_names"]))
 
 
 def sites_edit(sites: list[Entry]) -> Edit:
@@ -138,6 +159,18 @@ def _share(line: str) -> Entry:
     }
 
 
+def _read_shares(text: str) -> list[Entry]:
+    """Refuse here what the population's reader would blame on a file."""
+    rows = pd.DataFrame(shares := each_line(text, _share))
+    for name, of_one in rows.groupby(rows["attribute"].map(canonical)):
+        if of_one["value"].map(canonical).duplicated().any():
+            raise InputError(f"A value of {name} is given twice.")
+        if not is_whole(total := of_one["share"].sum()):
+            percent = total if of_one["share"].max() > 1 else 100 * total
+            raise InputError(f"The shares of {name} add up to {percent:.4g}%, not 100%.")
+    return shares
+
+
 def _show_shares(rows: list[Entry]) -> str:
     return "\n".join(f"{r['attribute']}, {r['value']}, {100 * r['share']:.6g}%" for r in rows)
 
@@ -145,7 +178,7 @@ def _show_shares(rows: list[Entry]) -> str:
 SHARES = Field(
     "shares",
     "Shares",
-    Kind(lambda text: each_line(text, _share), _show_shares, 8),
+    Kind(_read_shares, _show_shares, 8),
     "One group a line, like sex, Female, 51%. Each column's shares add up to 100%.",
     required=True,
 )

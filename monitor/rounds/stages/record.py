@@ -7,6 +7,7 @@ from sqlmodel import Session
 
 from monitor.base.progress import step
 from monitor.findings import Review
+from monitor.findings.alert import MONITOR
 from monitor.mailings.holds import review_holds
 from monitor.outreach.letters import Letters
 from monitor.outreach.next_cohort import CohortProposal
@@ -56,9 +57,9 @@ def record_round(
         basis = rounds.Basis(trial.config, intake.ingest_id, intake.documents)
         for amendment in result.amendments:
             if amendment.round == number and not result.look_back:
-                audit(
-                    session, "amendment", f"{amendment.sentence} {amendment.reason or ''}".strip()
-                )
+                # The round only finds it, and whoever runs that need not have made it.
+                told = f"{amendment.sentence} {amendment.reason or ''}".strip()
+                audit(session, "amendment", told, MONITOR)
         rounds.add_round(session, result, basis)
     return result
 

@@ -93,10 +93,14 @@ def amounts_of(table: Table, measure: str) -> pd.Series:
     return amounts
 
 
+def is_whole(total: float) -> bool:
+    """Shares sum to 1, or as percentages to 100."""
+    return min(abs(total - 1), abs(total / 100 - 1)) <= _SUM_TOLERANCE
+
+
 def require_whole(place: str, measure: str, total: float) -> None:
-    """Shares sum to 1, or as percentages to 100. Counts may sum to anything but 0."""
-    whole = min(abs(total - 1), abs(total / 100 - 1)) <= _SUM_TOLERANCE
-    if not total or not (whole or measure == "count"):
+    """Counts may sum to anything but 0."""
+    if not total or not (is_whole(total) or measure == "count"):
         raise InputError(
             f"{place}: the {measure}s sum to {total:.4g}" + (", not 1." if total else "."),
             "Correct them, or name the column count to have them scaled.",
