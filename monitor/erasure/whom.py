@@ -14,7 +14,8 @@ from monitor.sources.tables.cells import BLANKS, MISSING_CODES
 from monitor.sources.tables.error_cells import error_cells
 from monitor.store import mailings
 from monitor.store.erased import Erased, each_erased, new_erased
-from monitor.store.people import Spellings, spellings, stored_ids
+from monitor.store.people import Spellings, spellings
+from monitor.store.records import stored_ids
 
 PARTICIPANT, CANDIDATE = "participant_id", "candidate_id"
 _COLUMNS = {"participant": [PARTICIPANT], "candidate": [CANDIDATE]}

@@ -19,7 +19,7 @@ from monitor.mailings.list_csv import BY_CHANNEL, file_rows, list_csv, list_file
 from monitor.mailings.withdrawals import Withdrawals
 from monitor.outreach.lists import withdrawn_file
 from monitor.outreach.results import MailingList
-from monitor.reports.outputs import receipt_of, save
+from monitor.reports.outputs import receipt_of, rewrite
 from monitor.store.alerts import load_alerts
 from monitor.store.records import latest_ingest
 from monitor.store.tables.base import now
@@ -99,9 +99,7 @@ def _withdraw_from_exports(
         if ours.issuperset(lines) and not wanted.issuperset(lines):
             content = b"".join(line for line in lines if line in wanted)
             with suppress(OSError, InputError):  # as when Excel has it open; a later round retries
-                mode = stat.S_IMODE(path.stat().st_mode)
-                save({path: content}, trial.folder, private=True)
-                path.chmod(mode)
+                rewrite(path, content, trial.folder)
 
 
 def _names_any(content: bytes, letters: pd.DataFrame) -> bool:

@@ -8,6 +8,7 @@ import hashlib
 import io
 import os
 import re
+import stat
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -75,6 +76,19 @@ def saved_afterward(
             receipt = Receipt(path=_name(path, trial), digests=digests, round=round)
             write_whole(_receipt_path(path, trial), receipt.model_dump_json().encode(), private)
         yield
+
+
+def rewrite(path: Path, content: bytes, trial: Path, void: bool = False) -> None:
+    """Change a file where it lies, keeping its permissions and any receipt.
+
+    Once it is marked `void`, the file no longer gives its round's figures.
+    """
+    mode = stat.S_IMODE(path.stat().st_mode)
+    if receipt := receipt_of(path, trial):
+        save({path: content}, trial, None if void else receipt.round, private=True)
+    else:
+        write_whole(path, content, private=True)
+    path.chmod(mode)
 
 
 def receipt_of(path: Path, trial: Path | None) -> Receipt | None:

@@ -121,26 +121,18 @@ def pack(columns: Columns, rows: np.ndarray) -> bytes:
 
 
 def unpack(
-    content: bytes, coded: Callable[[str], bool] | None = None, names: list[str] | None = None
+    content: bytes, coded: Callable[[str], bool] = lambda _: False, names: list[str] | None = None
 ) -> pa.Table:
     """`coded` picks the text columns to read as codes. Without `names`, all columns are read."""
     try:
-        return _unpack(content, coded, names)
+        file = pq.ParquetFile(pa.BufferReader(content))
+        if texts := [f.name for f in file.schema_arrow if f.type == _TEXT and coded(f.name)]:
+            file = pq.ParquetFile(
+                pa.BufferReader(content), metadata=file.metadata, read_dictionary=texts
+            )
+        return file.read(names, use_threads=False)
     except (pa.ArrowInvalid, OSError):
         raise damaged_store() from None
-
-
-def _unpack(
-    content: bytes, coded: Callable[[str], bool] | None, names: list[str] | None
-) -> pa.Table:
-    file = pq.ParquetFile(pa.BufferReader(content))
-    if coded and (
-        texts := [f.name for f in file.schema_arrow if f.type == _TEXT and coded(f.name)]
-    ):
-        file = pq.ParquetFile(
-            pa.BufferReader(content), metadata=file.metadata, read_dictionary=texts
-        )
-    return file.read(names, use_threads=False)
 
 
 def _plain(table: pa.Table) -> pa.Table:

@@ -17,11 +17,11 @@ from monitor.store.witness import Traces
 def store_with(table: type[SQLModel], folder: Path, config: Config) -> Iterator[Session | None]:
     """Yield a session, or None if the trial has no store with this table."""
     folder, url_env = folder.resolve(), config.trial.database_url_env
-    if not (
-        (Traces.of(folder).seen and os.environ.get(url_env))
-        if url_env
-        else (folder / "trial.db").exists()
-    ):
+    if url_env:
+        exists = bool(Traces.of(folder).seen and os.environ.get(url_env))
+    else:
+        exists = (folder / "trial.db").exists()
+    if not exists:
         yield None
         return
     with Store(folder, url_env, config.trial.name).reading() as session:

@@ -27,7 +27,7 @@ def summaries(
     session: Session, round: int | None = None, until: date = date.max
 ) -> list[MailingList]:
     """The lists drafted up to a date, as they stand, or stood when round number `round` began."""
-    steps = _steps(session, round or next_number(session))
+    steps = _steps(session, round)
     query = select(
         col(Mailing.id), col(Mailing.cohort), col(Mailing.letters), col(Mailing.drafted_on)
     )
@@ -120,15 +120,14 @@ def issued_codes(session: Session, discarded: bool = False) -> pd.DataFrame:
 
 def drafted_from(session: Session, rounds: set[int]) -> list[int]:
     """Return the waiting lists that one of these rounds drafted, or a person straight after it."""
-    now = next_number(session)
-    steps = _steps(session, now)
-    waiting = [summary.id for summary in summaries(session, now) if summary.waiting]
+    steps = _steps(session)
+    waiting = [summary.id for summary in summaries(session) if summary.waiting]
     return [id for id in waiting if steps[id][0].first_round - 1 in rounds]
 
 
 def drafting_round(session: Session, id: int) -> int | None:
     """Return the round that drafted a list, or None if a person chose it."""
-    first = _steps(session, next_number(session))[id][0]
+    first = _steps(session)[id][0]
     return first.first_round - 1 if first.by_round else None
 
 
@@ -177,11 +176,11 @@ def add_step(
     audit(session, "mailing", f"List {id}: {state}", by)
 
 
-def _steps(session: Session, round: int) -> dict[int, list[StoredStep]]:
+def _steps(session: Session, round: int | None = None) -> dict[int, list[StoredStep]]:
+    """By list, the steps that a round knew of, or else those that the next one will."""
+    query = select(StoredStep).where(StoredStep.first_round <= (round or next_number(session)))
     steps: dict[int, list[StoredStep]] = {}
-    for step in session.exec(
-        select(StoredStep).where(StoredStep.first_round <= round).order_by(col(StoredStep.id))
-    ):
+    for step in session.exec(query.order_by(col(StoredStep.id))):
         steps.setdefault(step.mailing_id, []).append(step)
     return steps
 

@@ -13,7 +13,7 @@ from monitor.outreach.lists import tidy_codes
 from monitor.store.erased import ID_COLUMNS, load_erased
 from monitor.store.id_words import JOINER, id_words
 from monitor.store.mailings import issued_codes
-from monitor.store.people import stored_ids
+from monitor.store.records import stored_ids
 
 NAMING = "a participant's ID, a candidate's ID or a reply code"
 HOW_TO_REWORD = (
@@ -61,7 +61,7 @@ def names_person(
 
 def _every_id(session: Session) -> pd.Series:
     columns = [
-        stored_ids(session, source, [name])[name].astype("str")
+        stored_ids(session, source, [name])[name]
         for source, kind in KINDS.items()
         for name in ID_COLUMNS
         if name in kind.texts

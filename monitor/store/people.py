@@ -6,14 +6,12 @@ from itertools import combinations
 from math import inf
 
 import pandas as pd
-from sqlmodel import Session, col, select
+from sqlmodel import Session
 
 from monitor.base.files import without_guard
 from monitor.facts.person_ids import alike
 from monitor.facts.records import KINDS
-from monitor.store.columns import unpack
-from monitor.store.records import latest_ingest, read_texts, read_versions
-from monitor.store.tables.records import SourceChange
+from monitor.store.records import latest_ingest, read_texts, read_versions, stored_ids
 
 # For each kind of ID, the sources that have one row for each person.
 PERSON_IDS = {"participant_id": ("enrollments",), "candidate_id": ("candidates", "enrollments")}
@@ -42,7 +40,7 @@ def spellings(
     found = {} if also is None else {"": set(also[alike(also, wanted)])}
     for source, kind in KINDS.items():
         if column in kind.texts:
-            ids = stored_ids(session, source, [column])[column].astype("str")
+            ids = stored_ids(session, source, [column])[column]
             found[source] = set(ids[alike(ids, wanted)])
     beside = False
     for source, frame in (now or {}).items():
@@ -73,11 +71,3 @@ def current_ids(session: Session, column: str) -> pd.Series:
     """The participants or the candidates whom the store holds now."""
     latest = latest_ingest(session)
     return pd.concat([read_texts(session, name, latest, column) for name in PERSON_IDS[column]])
-
-
-def stored_ids(session: Session, source: str, names: list[str]) -> pd.DataFrame:
-    """These columns of every version that a source has had, oldest first."""
-    query = select(SourceChange.added).where(SourceChange.source == source)
-    files = session.exec(query.order_by(col(SourceChange.ingest_id)))
-    frames = [unpack(file, names=names).to_pandas() for file in files if file]
-    return pd.concat([pd.DataFrame(columns=names, dtype="str"), *frames], ignore_index=True)

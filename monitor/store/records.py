@@ -121,6 +121,13 @@ def read_texts(session: Session, source: str, ingest_id: int, name: str) -> pd.S
     return columns[name].to_pandas().astype("str") if columns else pd.Series([], dtype="str")
 
 
+def stored_ids(session: Session, source: str, names: list[str]) -> pd.DataFrame:
+    """These columns of every version that a source has had, as text and oldest first."""
+    parts = _versions(session, source, latest_ingest(session), names)
+    frames = [part.table.to_pandas().astype("str") for part in parts]
+    return pd.concat([pd.DataFrame(columns=names, dtype="str"), *frames], ignore_index=True)
+
+
 def read_additions(session: Session, source: str, ingest_id: int, least: float) -> list[pd.Series]:
     """The new IDs of each ingest that added the share `least` to those that were known before."""
     key = STORED_KINDS[source].key
@@ -132,7 +139,7 @@ def read_additions(session: Session, source: str, ingest_id: int, least: float) 
     sizes = sizes[sizes > 0]
     if not (sizes[1:] >= least * sizes[:1]).any():
         return []
-    parts = _versions(session, source, ingest_id, lambda removed_in: True, [key])
+    parts = _versions(session, source, ingest_id, [key])
     ids = pd.concat(dict(enumerate(part.table[key].to_pandas().astype("str") for part in parts)))
     new = [own for _, own in ids.drop_duplicates().groupby(level=0)]
     known = np.cumsum([len(own) for own in new])
@@ -143,7 +150,7 @@ def read_removed(session: Session, source: str, ingest_id: int, names: list[str]
     """Some columns of every version that had been corrected or deleted by an ingest."""
     parts = [
         part.table.filter(part.removed_in > 0)
-        for part in _versions(session, source, ingest_id, np.any, names)
+        for part in _versions(session, source, ingest_id, names, np.any)
     ]
     if not parts:
         return _without_rows(STORED_KINDS[source], *names)[0][names]
@@ -154,7 +161,7 @@ def read_every_version(
     session: Session, source: str, ingest_id: int
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """Every version up to an ingest, with the ingests that added it and removed it, or infinity."""
-    parts = list(_versions(session, source, ingest_id, lambda removed_in: True))
+    parts = list(_versions(session, source, ingest_id))
     if not parts:
         return STORED_KINDS[source].empty(), np.zeros(0), np.zeros(0)
     table = pa.concat_tables([part.table for part in parts], promote_options="default")
@@ -167,7 +174,7 @@ def read_versions(
     session: Session, source: str, column: str, values: set[str]
 ) -> Iterator[tuple[int, int, dict]]:
     """Each version with such a value, oldest first, after the ingests that added and removed it."""
-    for part in _versions(session, source, latest_ingest(session), lambda removed_in: True):
+    for part in _versions(session, source, latest_ingest(session)):
         rows = np.flatnonzero(part.table[column].to_pandas().isin(values))
         for row, version in zip(rows, part.table.take(rows).to_pylist(), strict=True):
             yield part.ingest_id, int(part.removed_in[row]), version
@@ -188,7 +195,7 @@ def _current(
     session: Session, source: str, ingest_id: int, names: list[str] | None = None
 ) -> tuple[Columns, np.ndarray]:
     tables, numbers = [], []
-    for part in _versions(session, source, ingest_id, lambda removed: not removed.all(), names):
+    for part in _versions(session, source, ingest_id, names, lambda removed: not removed.all()):
         holds = part.removed_in == 0
         tables.append(part.table if holds.all() else part.table.filter(holds))
         numbers.append(part.numbers[holds])
@@ -202,15 +209,13 @@ def _versions(
     session: Session,
     source: str,
     ingest_id: int,
-    wanted: Callable[[np.ndarray], object],
     names: list[str] | None = None,
+    wanted: Callable[[np.ndarray], object] = lambda _: True,
 ) -> Iterator[_Versions]:
     """Only the ingests whose `removed_in` is `wanted` are fetched and unpacked."""
     known = (col(SourceChange.source) == source) & (col(SourceChange.ingest_id) <= ingest_id)
-    query = select(SourceChange.ingest_id, SourceChange.added_count, SourceChange.removed).where(
-        known
-    )
-    changes = session.exec(query.order_by(col(SourceChange.ingest_id))).all()
+    query = select(SourceChange.ingest_id, SourceChange.added_count, SourceChange.removed)
+    changes = session.exec(query.where(known).order_by(col(SourceChange.ingest_id))).all()
     removed_in = np.zeros(sum(count for _, count, _ in changes), "int32")
     spans, start = {}, 0
     for number, count, removed in changes:

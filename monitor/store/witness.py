@@ -19,7 +19,6 @@ from monitor.base.files import write_whole
 from monitor.base.values import Frozen
 from monitor.outreach.results import NO_COHORT
 from monitor.store.journal import SEEN_NAME, Mark, read_mark
-from monitor.store.journal import StoreBehindError as StoreBehindError
 from monitor.store.tables.mailings import GONE_OUT, Mailing, StoredStep
 from monitor.store.tables.meetings import StoredMeeting, StoredRecommendation, StoredResponse
 from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
@@ -139,10 +138,9 @@ class Traces:
 
 
 def list_file_at(path: Path) -> ListFile | None:
-    match = _LIST_FILE.fullmatch(path.name)
-    return (
-        ListFile(int(match[2]), int(match[1] or NO_COHORT), bool(match[3]), path) if match else None
-    )
+    if not (match := _LIST_FILE.fullmatch(path.name)):
+        return None
+    return ListFile(int(match[2]), int(match[1] or NO_COHORT), bool(match[3]), path)
 
 
 def releases(session: Session) -> dict[int, SeenRelease]:

@@ -12,7 +12,8 @@ from monitor.config.file import FILE_NAME, Config, load_config
 from monitor.config.still_listed import still_listed
 from monitor.store import place
 from monitor.store.database import Store
-from monitor.store.witness import StoreBehindError, Traces
+from monitor.store.journal import StoreBehindError
+from monitor.store.witness import Traces
 
 _LAST_CONFIG = ".last-config.json"
 

@@ -1,7 +1,6 @@
 """Marking the files that were made from a round before it became void, edited or not."""
 
 import re
-import stat
 import zipfile
 from contextlib import suppress
 from html import unescape
@@ -9,10 +8,10 @@ from pathlib import Path
 from typing import get_args
 
 from monitor.base.errors import InputError
-from monitor.base.files import unused_name, write_whole
+from monitor.base.files import unused_name
 from monitor.base.wording import day
 from monitor.config.recipients import Role
-from monitor.reports.outputs import is_input, receipt_of, save, saved_from
+from monitor.reports.outputs import is_input, receipt_of, rewrite, saved_from
 from monitor.reports.pages import report_path
 from monitor.reports.void_mark import void_docx, void_page
 from monitor.results.round import RoundResult
@@ -87,9 +86,4 @@ def _mark(path: Path, folder: Path, number: int) -> None:
     if marked is None:
         path.rename(unused_name(path.with_name(_PREFIX + path.name)))
     elif marked != content:
-        mode = stat.S_IMODE(path.stat().st_mode)
-        if receipt:
-            save({path: marked}, folder, private=True)
-        else:
-            write_whole(path, marked, private=True)
-        path.chmod(mode)
+        rewrite(path, marked, folder, void=True)

@@ -25,8 +25,8 @@ from monitor.actions.recover import recover
 from monitor.actions.void import void_round
 from monitor.base.errors import BlockedSourceError, InputError
 from monitor.rounds.run import run_round
+from monitor.store.journal import StoreBehindError
 from monitor.store.records import latest_ingest, read_records
-from monitor.store.witness import StoreBehindError
 from monitor.trial.folder import open_trial
 from monitor.trial.status import status
 from tests.support import backups
