@@ -5,7 +5,7 @@ from typing import Any
 
 from monitor.base.display import display_with
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 # Each module is imported on first use, so that the command line starts quickly.
 _MODULES = {

@@ -85,13 +85,16 @@ def holds(now, then):
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def stored(request, tmp_path):
-    """A small simulated trial: two rounds, a correction, an answered alert and a released list."""
+    """A small simulated trial with an answered alert and a released list.
+
+    That of 0.3 also has regions, a cap, a void, an erasure, an amendment, a meeting and a draft.
+    """
     return Path(shutil.copytree(request.param, tmp_path / "trial"))
 
 
 def test_a_stored_trial_opens_whole(stored, cli):
     expected = expected_of(stored)
-    for command in ("status", "alerts", "mailing", "audit"):
+    for command in sorted(expected.keys() - {"report"}):
         assert holds(cli(command, stored, "--json").json, expected[command]), command
     assert cli("audit", stored, "--verify").status == 0
     report = Path(cli("report", stored, "--json").json["path"]).read_bytes()
@@ -104,14 +107,18 @@ def test_a_stored_trial_goes_on(stored, cli):
         assert cli("mailing", stored, "claim", "--by", "Ada").status == 0
     assert cli("mailing", stored, "export", 1, "--out", stored / "sent.csv").status == 0
     result = cli("round", stored, "--direct", "--as-of", "2024-06-01", "--json").json
-    assert (result["round"], result["restatements"]) == (3, [])
+    before = expected_of(stored)["status"]
+    assert (result["round"], result["restatements"]) == (before["round"] + 1, [])
+    assert holds(result["amendments"], before.get("amendments", []))
     drafted = pd.read_csv(stored / result["mailing"]["draft"]["file"])["candidate_id"]
     assert len(drafted) and not drafted.isin(pd.read_csv(stored / "sent.csv")["candidate_id"]).any()
-    # Round 3 is of today's format, which its seal covers.
+    # The new round is of today's format, which its seal covers.
     assert cli("audit", stored, "--verify").status == 0
     with open_trial(stored).store.transaction() as session:
-        session.get_one(Round, 3).format = 2
-    assert "Round 3 is not as it was stored" in cli("audit", stored, "--verify").out
+        session.get_one(Round, result["round"]).format = 2
+    assert (
+        f"Round {result['round']} is not as it was stored" in cli("audit", stored, "--verify").out
+    )
 
 
 @pytest.mark.slow

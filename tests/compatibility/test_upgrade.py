@@ -10,11 +10,14 @@ import re
 import shutil
 from pathlib import Path
 
+import httpx
 import pandas as pd
 import psycopg
 import pytest
 
+from enrollwatch.review.app import serving
 from monitor.actions import reproduce
+from monitor.actions.sign_in import issue_link
 from monitor.results.round import RoundResult
 from monitor.rounds.run import assess
 from tests.compatibility.test_promises import expected_of, holds
@@ -39,6 +42,16 @@ def midway(request, release, tmp_path, monkeypatch, mail_server):
     return folder
 
 
+def assert_the_site_shows(folder, *pages):
+    with (
+        serving([folder], "127.0.0.1", 0, None, print) as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=120) as client,
+    ):
+        client.post(issue_link(folder, "statistician@example.org", url))
+        for page in ("", "/rounds/2", "/rounds/2/report?role=dsmb", "/mailings/1", *pages):
+            assert client.get(f"/trials/{folder.name}{page}").status_code == 200, page
+
+
 @pytest.mark.parametrize("release", ["0.1"])
 def test_it_carries_on_whole(midway, cli, mail_server):
     def run(command, *arguments):
@@ -47,7 +60,8 @@ def test_it_carries_on_whole(midway, cli, mail_server):
     expected = expected_of(midway)
     for command in ("status", "alerts", "mailing", "audit"):
         assert holds(run(command), expected[command]), command
-    assert run("alerts", "send")["unsent"] == []
+    assert_the_site_shows(midway, "/mailings/2")
+    assert run("alerts", "send")["unsent"] == run("alerts", "send")["unsent"] == []
     assert [message["To"] for message in mail_server.messages] == ["statistician@example.org"]
 
     assert cli("mailing", midway, "release", 1, "--by", "Ada").status == 2
@@ -76,7 +90,8 @@ def test_its_queries_void_erasure_and_meeting_carry_on(midway, cli, mail_server)
     report = Path(run("report")["path"]).read_bytes()
     assert hashlib.sha256(report).hexdigest() == expected["report"]
     assert run("status", "--round", 3)["void"] and run("status", "--round", 2)["signed"]
-    assert run("alerts", "send")["unsent"] == []
+    assert_the_site_shows(midway, "/mailings/3", "/rounds/3", "/board", "/queries")
+    assert run("alerts", "send")["unsent"] == run("alerts", "send")["unsent"] == []
     told = sorted(message["To"] for message in mail_server.messages)
     assert told == ["office@example.org", "statistician@example.org"]
 
