@@ -10,18 +10,10 @@ from monitor.allocation.cohort_size import CohortPosition
 from monitor.allocation.conversion import Conversion, for_goal
 from monitor.allocation.groups import OTHERS, Part, fit_part, number_groups
 from monitor.allocation.model.counts import ResponseCounts
-from monitor.allocation.model.ensemble import Counts, cross_validate, score
 from monitor.allocation.model.estimates import LEVEL, Estimates, estimate
 from monitor.allocation.plans import Plans
-from monitor.allocation.policy import (
-    Decision,
-    decide,
-    in_the_running,
-    learners_of,
-    scheduled_size,
-    settled,
-)
-from monitor.allocation.results import Allocation, GroupShares, LearnerScore, PlanShare
+from monitor.allocation.policy import Decision, decide, published_scores, scheduled_size, settled
+from monitor.allocation.results import Allocation, GroupShares, PlanShare
 from monitor.allocation.summary import summarize
 from monitor.base.rounding import apportion
 from monitor.config.allocation import Goal, PolicySettings
@@ -39,7 +31,7 @@ def allocate(
     plans: Plans,
     counts: pd.DataFrame,
     settings: PolicySettings,
-    stage: CohortPosition,
+    position: CohortPosition,
     seed: int,
     *,
     letters: int | None = None,
@@ -64,11 +56,11 @@ def allocate(
     conversion = None if later is None else Conversion.fit(plans, later[later["plan"].ne("")], seed)
     goal = goal if conversion else "responses"
     aim = conversion if goal == "enrollments" else None
-    decision = decide(plans, history, settings, stage, seed, aim)
+    decision = decide(plans, history, settings, position, seed, aim)
     choice = None
     if previous and previous.goal == goal:
-        choice = _frozen(previous, plans, settings, stage, decision)
-    provisional = waiting and not choice and stage.cohort <= stage.cohorts
+        choice = _frozen(previous, plans, settings, position, decision)
+    provisional = waiting and not choice and position.cohort <= position.cohorts
     choice = choice or _choose(plans, first, groups, repeats, settings, decision, seed, aim)
     shares = choice.decision.shares
     estimates = None
@@ -78,13 +70,13 @@ def allocate(
     allocation = Allocation(
         policy=settings.policy,
         goal=goal,
-        cohort=stage.cohort,
+        cohort=position.cohort,
         letters=letters,
         stop=None if provisional else choice.decision.stop,
         plans=_plan_shares(plans, history, choice.decision, letters, estimates),
         repeat_shares=choice.repeat_shares.tolist(),
         groups=choice.groups,
-        learners=decision.learners or _published_scores(plans, history, settings, seed),
+        learners=decision.learners or published_scores(plans, history, settings, seed),
         level=LEVEL,
         plans_differ=estimates.differ if estimates else None,
         expected_rate=shares @ estimates.rates if estimates else None,
@@ -96,7 +88,7 @@ def allocate(
         allocation = _with_enrollments(allocation, later, estimates, conversion)
     fits = (decision.belief, estimates, conversion and conversion.belief)
     converged = choice.parts_converged and all(fit.converged for fit in fits if fit)
-    early = (waiting or entering) and stage.cohort == 2
+    early = (waiting or entering) and position.cohort == 2
     return allocation.replace(summary=summarize(allocation, early, converged))
 
 
@@ -155,7 +147,7 @@ def _frozen(
     previous: Allocation,
     plans: Plans,
     settings: PolicySettings,
-    stage: CohortPosition,
+    position: CohortPosition,
     decision: Decision,
 ) -> _Choice | None:
     """The shares at which learning ended, unless an amendment has opened the question again."""
@@ -164,7 +156,7 @@ def _frozen(
         by_name = pd.Series(shares, [plan.plan for plan in previous.plans])
         return by_name.reindex(plans.names, fill_value=0).to_numpy() * plans.open
 
-    more_cohorts = previous.stop == "last_cohort" and not stage.last
+    more_cohorts = previous.stop == "last_cohort" and not position.last
     if not previous.stop or previous.policy != settings.policy or more_cohorts:
         return None
     added = carried([float(not plan.withdrawn) for plan in previous.plans]) < plans.open
@@ -177,7 +169,7 @@ def _frozen(
     totals = [shares.sum(), repeat_shares.sum(), *(sum(group.shares) for group in groups)]
     if added.any() or not np.allclose(totals, 1, rtol=0, atol=1e-9):
         return None
-    letters = scheduled_size(plans, settings, stage)
+    letters = scheduled_size(plans, settings, position)
     decision = replace(decision, shares=shares, letters=letters, stop=previous.stop)
     return _Choice(decision, repeat_shares, groups)
 
@@ -232,17 +224,3 @@ def _with_enrollments(
         plans=[plan.replace(**row) for plan, row in rows],
         conversions_differ=bool(conversion.belief.differ),
     )
-
-
-def _published_scores(
-    plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
-) -> list[LearnerScore]:
-    """The paper's policy does not use its learners' losses, but a reader wants them."""
-    if settings.policy != "paper" or not history.informative:
-        return []
-    running = in_the_running(plans, history)
-    counts = Counts(history.sent.sum(axis=0)[running], history.responded.sum(axis=0)[running])
-    if not counts.sent.any():
-        return []
-    fits = cross_validate(learners_of(settings), plans.design[running], counts, seed, tune=False)
-    return score(fits, [1 / len(fits)] * len(fits))

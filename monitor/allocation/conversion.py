@@ -34,8 +34,7 @@ class Conversion:
         if not history.informative:
             history = ResponseCounts.empty(plans)
         posterior = fit_posterior(ModelTerms.of(plans), history, np.random.default_rng([seed, 2]))
-        logits = posterior.effects + (posterior.level(history) if history.informative else 0)
-        return cls(Belief.of(posterior, logits, history, plans.open))
+        return cls(Belief.of(posterior, posterior.logits(history), history, plans.open))
 
     def worth(self, replies: Belief) -> Belief:
         """Return the posterior of logit(p c), draw by draw, from that of the reply rates p."""

@@ -70,8 +70,8 @@ def design_mailing(question: MailingQuestion) -> MailingDesign:
     )
     schedule: list[int] = []
     for cohort in range(1, cohorts + 1):
-        stage = CohortPosition(cohort, cohorts, letters, letters - sum(schedule))
-        schedule.append(stage.growing_size(most_plans))
+        position = CohortPosition(cohort, cohorts, letters, letters - sum(schedule))
+        schedule.append(position.growing_size(most_plans))
     return MailingDesign(
         cohorts=cohorts,
         limited_by=limited_by,

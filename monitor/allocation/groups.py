@@ -42,8 +42,7 @@ def fit_part(plans: Plans, counts: pd.DataFrame, overall: Belief, seed: int) -> 
     posterior = fit_posterior(
         ModelTerms.of(plans), history, np.random.default_rng([seed, 1]), around
     )
-    logits = posterior.level(history) + posterior.effects
-    own = Belief.of(posterior, logits, history, plans.open)
+    own = Belief.of(posterior, posterior.logits(history), history, plans.open)
     errors, differ = own.errors + overall.errors, own.differ or overall.differ
     belief = replace(own, errors=errors, temperature=overall.temperature, differ=differ)
     return Part(history, belief, posterior.differ)

@@ -11,7 +11,13 @@ from scipy.special import logit
 from monitor.allocation.cohort_size import CohortPosition, n_min
 from monitor.allocation.conversion import Conversion, for_goal
 from monitor.allocation.model.counts import ResponseCounts
-from monitor.allocation.model.ensemble import Counts, published_mean, tuned_ensemble
+from monitor.allocation.model.ensemble import (
+    Counts,
+    cross_validate,
+    published_mean,
+    score,
+    tuned_ensemble,
+)
 from monitor.allocation.model.learners import LEARNERS
 from monitor.allocation.model.posterior import fit_posterior
 from monitor.allocation.model.terms import ModelTerms
@@ -45,24 +51,24 @@ def decide(
     plans: Plans,
     history: ResponseCounts,
     settings: PolicySettings,
-    stage: CohortPosition,
+    position: CohortPosition,
     seed: int,
     conversion: Conversion | None = None,
 ) -> Decision:
     """Choose by enrollments given a `conversion`, and otherwise by responses."""
     even = plans.open / plans.open.sum()
-    if settings.policy == "paper" and history.sent.any():
-        return _as_published(plans, history, settings, stage, seed)
     if settings.policy == "paper":
-        return Decision(even, stage.papers_size())
-    letters = scheduled_size(plans, settings, stage)
+        if history.sent.any():
+            return _as_published(plans, history, settings, position, seed)
+        return Decision(even, position.papers_size())
+    letters = scheduled_size(plans, settings, position)
     if settings.policy == "uniform":
         return Decision(even, letters)
     if not history.informative and not settings.priors:
-        return Decision(even, letters, _forced_stop(plans, stage))
-    belief, learners = _believe(plans, history, settings, seed)
+        return Decision(even, letters, _forced_stop(plans, position))
+    belief, learners = _fit(plans, history, settings, seed)
     untried = plans.open & (history.sent.sum(axis=0) == 0)
-    stop, worth = _forced_stop(plans, stage), for_goal(belief, conversion)
+    stop, worth = _forced_stop(plans, position), for_goal(belief, conversion)
     if not stop and history.informative and not untried.any():
         stop = settled(worth)
     shares = worth.best if stop else worth.thompson_shares(settings, untried)
@@ -80,35 +86,48 @@ def settled(belief: Belief) -> Stop | None:
     return "small_gain" if belief.expected_regret(shares) < limit else None
 
 
-def scheduled_size(plans: Plans, settings: PolicySettings, stage: CohortPosition) -> int:
+def scheduled_size(plans: Plans, settings: PolicySettings, position: CohortPosition) -> int:
     """The size of a cohort, whatever the responses. The paper's is that after learning ends."""
     if settings.policy == "paper":
-        return stage.left
+        return position.left
     if settings.policy == "uniform":
-        return stage.even_size
-    return stage.growing_size(int(plans.open.sum()))
+        return position.even_size
+    return position.growing_size(int(plans.open.sum()))
 
 
-def learners_of(settings: PolicySettings) -> list[LearnerName]:
-    usual: list[LearnerName] = (
-        list(LEARNERS) if settings.policy == "paper" else ["ridge", "xgboost"]
-    )
-    return list(dict.fromkeys(settings.learners or usual))
+def published_scores(
+    plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
+) -> list[LearnerScore]:
+    """The paper's policy does not use its learners' losses, but a reader wants them."""
+    if settings.policy != "paper" or not history.informative:
+        return []
+    running, counts = _in_the_running(plans, history)
+    if not counts.sent.any():
+        return []
+    names = _learners(settings, list(LEARNERS))
+    fits = cross_validate(names, plans.design[running], counts, seed, tune=False)
+    return score(fits, [1 / len(fits)] * len(fits))
 
 
-def in_the_running(plans: Plans, history: ResponseCounts) -> np.ndarray:
-    """The plans that the paper's policy has not pruned: those last mailed, and new ones."""
-    running = plans.open & ((history.latest > 0) | (history.sent.sum(axis=0) == 0))
-    return running if running.any() else plans.open
+def _learners(settings: PolicySettings, default: list[LearnerName]) -> list[LearnerName]:
+    return list(dict.fromkeys(settings.learners or default))
 
 
-def _forced_stop(plans: Plans, stage: CohortPosition) -> Stop | None:
-    if stage.cohort == 1:
+def _in_the_running(plans: Plans, history: ResponseCounts) -> tuple[np.ndarray, Counts]:
+    """The plans that the paper's policy has not pruned, last mailed or new, and their counts."""
+    sent, responded = history.sent.sum(axis=0), history.responded.sum(axis=0)
+    running = plans.open & ((history.latest > 0) | (sent == 0))
+    running = running if running.any() else plans.open
+    return running, Counts(sent[running], responded[running])
+
+
+def _forced_stop(plans: Plans, position: CohortPosition) -> Stop | None:
+    if position.cohort == 1:
         return None
-    return "single_plan" if plans.open.sum() == 1 else "last_cohort" if stage.last else None
+    return "single_plan" if plans.open.sum() == 1 else "last_cohort" if position.last else None
 
 
-def _believe(
+def _fit(
     plans: Plans, history: ResponseCounts, settings: PolicySettings, seed: int
 ) -> tuple[Belief, list[LearnerScore]]:
     terms = ModelTerms.of(plans, settings.priors)
@@ -116,9 +135,9 @@ def _believe(
         history = ResponseCounts.empty(plans)
     posterior = fit_posterior(terms, history, np.random.default_rng(seed))
     learners: list[LearnerScore] = []
-    logits = posterior.effects + (posterior.level(history) if history.informative else 0)
+    logits = posterior.logits(history)
     if settings.policy == "ensemble" and history.informative:
-        names = learners_of(settings)
+        names = _learners(settings, ["ridge", "xgboost"])
         rates, learners, converged = tuned_ensemble(
             names, plans.design, terms, history, posterior, seed
         )
@@ -132,13 +151,12 @@ def _as_published(
     plans: Plans,
     history: ResponseCounts,
     settings: PolicySettings,
-    stage: CohortPosition,
+    position: CohortPosition,
     seed: int,
 ) -> Decision:
     """Fang and Zhou's Algorithm 2."""
-    running, latest = in_the_running(plans, history), history.latest
-    counts = Counts(history.sent.sum(axis=0)[running], history.responded.sum(axis=0)[running])
-    rates = published_mean(learners_of(settings), plans.design[running], counts, seed)
+    (running, counts), latest = _in_the_running(plans, history), history.latest
+    rates = published_mean(_learners(settings, list(LEARNERS)), plans.design[running], counts, seed)
     if np.ptp(counts.responded / np.maximum(counts.sent, 1)) == 0:
         rates[:] = rates.mean()  # only the learners' own noise would tell these plans apart
     kept = best_cluster(rates, settings.pruning) | (counts.sent == 0)
@@ -147,7 +165,7 @@ def _as_published(
     sent = max(1, counts.sent.sum())
     needed = n_min(counts.responded.sum() / sent, sent)
     stop: Stop | None = None
-    if stage.last:
+    if position.last:
         stop = "last_cohort"
     elif kept.sum() == 1:
         stop = "single_plan"
@@ -155,4 +173,6 @@ def _as_published(
         before = np.average(rates, weights=latest[running] if latest[running].any() else None)
         gain = shares[running] @ rates - before
         stop = "n_min" if needed < 0 else "small_gain" if gain < EPSILON else None
-    return Decision(shares, stage.left if stop else stage.papers_size(needed), stop, predicted)
+    return Decision(
+        shares, position.left if stop else position.papers_size(needed), stop, predicted
+    )

@@ -16,12 +16,11 @@ from monitor.config.equity import NIH_HEADER, NihSettings
 from monitor.equity.population import Population
 from monitor.equity.results import NihRow, NihTable, PlannedCell
 
-NIH_COLUMNS = ("race", "ethnicity", "race_ethnicity", "sex", "gender", "age")
-UNKNOWN, HISPANIC, NOT_HISPANIC = (
-    "Unknown or Not Reported",
-    "Hispanic or Latino",
-    "Not Hispanic or Latino",
-)
+_LABELS = ["race", "ethnicity", "race_ethnicity", "sex", "gender"]
+NIH_COLUMNS = (*_LABELS, "age")
+_ALSO_TOLD_BY = {"race": "race_ethnicity", "ethnicity": "race_ethnicity", "sex": "gender"}
+UNKNOWN = "Unknown or Not Reported"
+HISPANIC, NOT_HISPANIC = "Hispanic or Latino", "Not Hispanic or Latino"
 # Each category's spellings. A bare code is never among them: 1 means something else in each study.
 _SPELLINGS = {
     "race": {
@@ -63,17 +62,13 @@ def classify_for_nih(
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Each person's categories in NIH's words, and the advice by each note on what is unknown."""
     reader, people = _Reader.of(settings), _in_our_names(people)
-    labels = people.reindex(columns=NIH_COLUMNS[:-1]).astype("str").fillna("")
+    labels = _labels(people)
     rows, distinct = pd.MultiIndex.from_frame(labels).factorize() if len(labels) else ([], [])
     read = [reader.read(dict(zip(labels, kind, strict=True))) for kind in distinct]
     classified = pd.DataFrame(read, columns=list(_SPELLINGS)).take(rows).set_axis(people.index)
     advice = {}
-    for name, sources in (
-        ("race", "race_ethnicity"),
-        ("ethnicity", "race_ethnicity"),
-        ("sex", "gender"),
-    ):
-        if name not in people and sources not in people:
+    for name, other in _ALSO_TOLD_BY.items():
+        if name not in people and other not in people:
             advice[f"No column gives {name}: map one in the enrollments source."] = ""
         elif classified[name].isna().any():
             note = f"Some labels fit none of NIH's categories of {name}, and count as unknown."
@@ -98,14 +93,9 @@ def planned_table(
     """The planned table has no unknowns, so a label that tells no race needs a split."""
     reader, rows, unsplit = _Reader.of(settings), [], []
     splits = {canonical(label): split for label, split in settings.split.items()}
-    totals = _in_our_names(pd.DataFrame([cell.group for cell in cells]))
-    totals = (
-        totals.reindex(columns=NIH_COLUMNS[:-1])
-        .astype("str")
-        .fillna("")
-        .assign(count=[cell.total for cell in cells])
-    )
-    for group in totals.groupby(list(NIH_COLUMNS[:-1])).sum().reset_index().to_dict("records"):
+    totals = _labels(_in_our_names(pd.DataFrame([cell.group for cell in cells])))
+    totals["count"] = [cell.total for cell in cells]
+    for group in totals.groupby(_LABELS).sum().reset_index().to_dict("records"):
         race, ethnicity, sex = reader.read(group)
         label = group["race"] or group["race_ethnicity"]
         if not label or {ethnicity, sex} & {None, UNKNOWN}:
@@ -150,9 +140,7 @@ def participant_rows(people: pd.DataFrame, settings: NihSettings) -> tuple[pd.Da
     """Sorted by value, so that a row's place says nothing about who it is."""
     rows, advice = classify_for_nih(people, settings)
     notes = [joined(*pair) for pair in advice.items()]
-    rows = rows.replace(
-        {UNKNOWN: "Unknown"} | dict(zip(_SPELLINGS["race"], _FILE_RACES, strict=True))
-    )
+    rows = rows.replace({UNKNOWN: "Unknown"} | dict(zip(RACES, _FILE_RACES, strict=True)))
     source = next((people[name] for name in ("age_years", "age") if name in people), None)
     text = pd.Series("", people.index, dtype="str") if source is None else source
     stated = text.str.normalize("NFKC").str.extract(
@@ -167,9 +155,8 @@ def participant_rows(people: pd.DataFrame, settings: NihSettings) -> tuple[pd.Da
     rows["unit"] = np.select([oldest, known], ["Ninety Plus", units], "Unknown")
     if (~known & ~oldest).any():
         notes.append("Some ages are missing or not numbers.")
-    return rows.sort_values(list(rows.columns)).set_axis(
-        settings.csv_header or NIH_HEADER, axis=1
-    ), notes
+    rows = rows.sort_values(list(rows.columns))
+    return rows.set_axis(settings.csv_header or NIH_HEADER, axis=1), notes
 
 
 @dataclass(frozen=True)
@@ -216,6 +203,10 @@ class _Reader:
 def _in_our_names(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.rename(columns=_column)
     return frame.loc[:, ~frame.columns.duplicated()]
+
+
+def _labels(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reindex(columns=_LABELS).astype("str").fillna("")
 
 
 def _column(name: str) -> str:

@@ -14,9 +14,8 @@ def progress_against(funded: NihTable, cumulative: NihTable) -> list[NihProgress
     attribute is known, rounded so that the categories add up.
     """
     rows = []
-    for (attribute, planned), enrolled in zip(
-        _margins(funded).items(), _margins(cumulative).values(), strict=True
-    ):
+    for attribute, planned in _margins(funded).items():
+        enrolled = _margins(cumulative)[attribute]
         unknown = enrolled.pop(UNKNOWN)
         expected = apportion(sum(enrolled.values()), np.array(list(planned.values()), dtype=float))
         rows += [
@@ -25,12 +24,8 @@ def progress_against(funded: NihTable, cumulative: NihTable) -> list[NihProgress
             if count or enrolled[category]
         ]
         if unknown:
-            rows.append(
-                NihProgressRow(
-                    attribute=attribute, category=UNKNOWN, planned=None, enrolled=unknown
-                )
-            )
-    return [*rows, _row("", "Total", funded.rows[-1].total, cumulative.rows[-1].total, None)]
+            rows.append(_row(attribute, UNKNOWN, None, unknown))
+    return [*rows, _row("", "Total", funded.rows[-1].total, cumulative.rows[-1].total)]
 
 
 def with_target(funded: NihTable, target: int) -> NihTable:
@@ -43,7 +38,7 @@ def with_target(funded: NihTable, target: int) -> NihTable:
 
 
 def _row(
-    attribute: str, category: str, planned: int, enrolled: int, expected: int | None
+    attribute: str, category: str, planned: int | None, enrolled: int, expected: int | None = None
 ) -> NihProgressRow:
     return NihProgressRow(
         attribute=attribute,
@@ -52,7 +47,7 @@ def _row(
         enrolled=enrolled,
         share_of_planned=enrolled / planned if planned else None,
         expected=expected,
-        remaining=max(planned - enrolled, 0),
+        remaining=None if planned is None else max(planned - enrolled, 0),
     )
 
 

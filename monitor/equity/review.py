@@ -15,7 +15,7 @@ from monitor.equity.metrics import discoveries, p_value, whole_range
 from monitor.equity.population import Population
 from monitor.equity.results import Category, Concern, Equity, SiteDeparture, SubgroupEquity
 from monitor.equity.short import ALPHA
-from monitor.equity.sites import Sites
+from monitor.equity.sites import Sites, site_positions
 from monitor.equity.targets import Standards, standards_of
 
 _DEFAULTS = Goals()
@@ -38,7 +38,7 @@ def review_equity(
     standards, enrolled = standards_of(population, goals), int(people["count"].sum())
     if not enrolled:
         return Unavailable(unavailable="nobody has enrolled yet")
-    bins = (sites.positions(people), len(sites.names) + 1) if sites else (None, 1)
+    bins = (site_positions(sites.names, people), len(sites.names) + 1) if sites else (None, 1)
     count_by_site, known_by_site = population.tally(people, *bins)
     count, known = count_by_site.sum(axis=1), known_by_site.sum(axis=1)
     if not known.any():
@@ -52,7 +52,7 @@ def review_equity(
     categories = categorize(standards, count, known)
     if goals.rule == "paper":
         alert = np.isin(categories, ["absent", "highly_under"])
-        watch = alert | np.isin(categories, ["under"])
+        watch = alert | np.equal(categories, "under")
     undecided = ~watch & (_still_low(standards, count, known) | (known == 0))
     expected = (known_by_site * planned).sum(axis=1)
     lower, upper = whole_range(standards.low, standards.high, known)
@@ -165,7 +165,7 @@ def _departures(
     known: np.ndarray,
     planned: np.ndarray,
 ) -> list[SiteDeparture]:
-    """The `watch` rule at each site, against its planned mix or else the population."""
+    """Each site's subgroups that are below range, with the e-value of a `watch` against its mix."""
     evidence = log_e_value(count, known, planned)
     low = standards.metric.share_at(planned, -standards.threshold[:, None])
     enough = math.log(len(subgroups) * len(sites.names) / ALPHA)

@@ -80,6 +80,9 @@ class Sites:
             record = np.where(known, unmet, record * unmet.sum() / record[known].sum())
         return np.where(self.closed, 0, record + 1e-9)
 
+    def open_pace(self, goals: Goals) -> np.ndarray:
+        return np.where(self.shut(goals), 0, self.pace)
+
     def opening_error(self, population: Population, size: int) -> float:
         """Return the variance that the order of opening adds to a share, in units of one person's.
 
@@ -104,9 +107,6 @@ class Sites:
         parts = self.headcount[~self.given] / enrolled
         return float(unlike * (1 - enrolled / size) ** 2 * (parts @ parts) * opening)
 
-    def positions(self, people: pd.DataFrame) -> np.ndarray:
-        return _positions(self.names, people)
-
 
 def gather_sites(
     population: Population,
@@ -127,7 +127,7 @@ def gather_sites(
     enrolled, headcount = np.zeros((len(names), cells), "int64"), np.zeros(len(names), "int64")
     newcomer = np.zeros(len(names), dtype=bool)
     if people is not None:
-        where = _positions(names, people)
+        where = site_positions(names, people)
         enrolled = population.tally(people, where, len(names) + 1)[0][-cells:, :-1].T
         headcount = np.bincount(where, people["count"], len(names) + 1)[:-1].astype("int64")
         if "enrolled_on" in people:
@@ -135,7 +135,9 @@ def gather_sites(
             newcomer = (headcount > 0) & ~np.isin(np.arange(len(names)), early)
     overall = _smooth(enrolled.sum(axis=0), population.shares)
     rows = table.set_index("site").reindex(names)
-    numbers = rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
+    target, least, most, cost = (
+        rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
+    )
     day = as_of or date.min
     calendar = SiteCalendar.of(names, table, people, day)
     halted = calendar.halted(day)
@@ -146,17 +148,17 @@ def gather_sites(
         headcount=headcount,
         mix=np.array([mixes.get(n, _smooth(enrolled[i], overall)) for i, n in enumerate(names)]),
         given=np.isin(names, list(mixes)),
-        target=numbers[0],
-        least=numbers[1],
-        most=numbers[2],
-        cost=numbers[3],
+        target=target,
+        least=least,
+        most=most,
+        cost=cost,
         opened=(calendar.dated & (calendar.opened <= 0)) | (headcount > 0),
         closed=halted | too_late,
         paused=halted & np.not_equal(calendar.statuses(day), "closed"),
         running=as_of is not None,
         too_late=too_late,
         newcomer=newcomer,
-        full=headcount >= numbers[2],
+        full=headcount >= most,
     )
 
 
@@ -173,7 +175,7 @@ def _smooth(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return (counts + _PRIOR_PEOPLE * prior) / (counts.sum() + _PRIOR_PEOPLE)
 
 
-def _positions(names: list[str], people: pd.DataFrame) -> np.ndarray:
+def site_positions(names: list[str], people: pd.DataFrame) -> np.ndarray:
     """Each person's site. People with none go one past the last."""
     if "site" not in people:
         return np.full(len(people), len(names))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,20 @@ class Targets:
     def within_caps(self, new: np.ndarray) -> bool:
         return all(new[cap.cells].sum() <= cap.room for cap in self.caps)
 
+    def allows(self, new: np.ndarray) -> bool:
+        """Say whether these new people meet every firm minimum and cap."""
+        return bool((self.totals(new) >= self.least).all()) and self.within_caps(new)
+
+    @cached_property
+    def so_far(self) -> np.ndarray:
+        """Each subgroup's size with nobody new."""
+        return self.totals(np.zeros_like(self.enrolled))
+
+    @property
+    def least(self) -> np.ndarray:
+        """The smallest that each subgroup may end."""
+        return np.maximum(self.so_far, self.standards.minimum * self.firm_minimums)
+
     @property
     def rooms(self) -> np.ndarray:
         """The most that each subgroup can gain."""
@@ -121,7 +136,7 @@ class Targets:
     def ideal(self) -> np.ndarray:
         return self.places * self.standards.share
 
-    @property
+    @cached_property
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = whole_range(self.standards.low, self.standards.high, self.places)
         return np.maximum(lower, self.standards.minimum), np.maximum(upper, self.standards.minimum)
@@ -142,8 +157,5 @@ class Targets:
         )
 
     def ramps(self) -> Ramps:
-        least = self.totals(np.zeros_like(self.enrolled))
-        if self.firm_minimums:
-            least = np.maximum(least, self.standards.minimum)
-        most = np.maximum(least, self.places)
-        return Ramps.through([*self.ranges, self.ideal], least, most, self.penalty)
+        most = np.maximum(self.least, self.places)
+        return Ramps.through([*self.ranges, self.ideal], self.least, most, self.penalty)

@@ -90,12 +90,10 @@ def follow_up(enrollments: pd.DataFrame, as_of: date) -> FollowUp:
     before entry does not, and its participant has left at once.
     """
     cutoff, misdated = pd.Timestamp(as_of), is_misdated(enrollments)
-    people, untimed = (
-        enrollments[enrolled_by(enrollments, as_of) & ~misdated],
-        enrollments[misdated],
-    )
-    theirs = day_numbers(untimed[EVENT_DATE], as_of)
-    waiting = endings(untimed, as_of)["state"].eq("on_study") & (theirs > 0)
+    people = enrollments[enrolled_by(enrollments, as_of) & ~misdated]
+    untimed = enrollments[misdated]
+    untimed_days = day_numbers(untimed[EVENT_DATE], as_of)
+    waiting = endings(untimed, as_of)["state"].eq("on_study") & (untimed_days > 0)
     ended, entered = endings(people, as_of), people["enrolled_on"]
     elapsed = (cutoff - entered).dt.days.to_numpy(float) + 1
     to_event = (people[EVENT_DATE] - entered).dt.days.to_numpy(float, na_value=np.inf) + 0.5
@@ -105,4 +103,4 @@ def follow_up(enrollments: pd.DataFrame, as_of: date) -> FollowUp:
     time = np.select([before_entry, event, left], [0, to_event, ended["days"] + 0.5], elapsed)
     completed = ended["state"].eq("completed").to_numpy() & left & ~before_entry
     timed = elapsed, time, event, left, completed, people["site"].to_numpy()
-    return FollowUp(as_of, *timed, theirs[theirs <= 0].tolist(), int(waiting.sum()))
+    return FollowUp(as_of, *timed, untimed_days[untimed_days <= 0].tolist(), int(waiting.sum()))

@@ -17,7 +17,7 @@ from monitor.entry.delay import Delay
 from monitor.events.follow_up import FollowUp, follow_up
 from monitor.events.futures import Risks, event_days, fit_risks
 from monitor.events.results import NO_DATES, EventForecast, EventMilestone, EventsByDate
-from monitor.events.unreported import Reports
+from monitor.events.unreported import ReportedFollowUp
 
 # With fewer events than this, a forecast is little more than a guess, and raises no alert.
 ENOUGH_EVENTS = 10
@@ -37,7 +37,7 @@ def forecast_events(projection: Projection, settings: EventSettings) -> EventFor
     seen, to_enroll = people.event_days, max(0, premises.goal.target - history.enrolled)
     end = settings.follow_up_days or people.apparent_end()
     risks, futures = None, None
-    reports = Reports(people, delay)
+    reports = ReportedFollowUp(people, delay)
     if people.event.any():
         risks = fit_risks(reports, end, to_enroll, premises.seed)
         delay = delay.given(risks.hazard.evidence)

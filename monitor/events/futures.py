@@ -10,14 +10,14 @@ import numpy as np
 
 from monitor.accrual.distribution import HORIZON_DAYS, Array
 from monitor.events.hazard import Hazard, fit_hazard
-from monitor.events.unreported import Reports
+from monitor.events.unreported import ReportedFollowUp
 
 # From k, the day after the cut-off on which the k-th person from now enrolls: (draws, people).
 EnrollmentDays = Callable[[Array], Array]
 
 DRAWS = 2000
 # The SD of the log of a factor on all hazard to come: later patients and care are not the same.
-STRAY = 0.1
+_DRIFT = 0.1
 # A large trial gets fewer draws, so that about this many lives are simulated in all.
 _LIVES, _FEWEST_DRAWS = 10_000_000, 400
 _RANKS = 200
@@ -25,25 +25,25 @@ _RANKS = 200
 
 @dataclass(frozen=True, repr=False)
 class Risks:
-    """What ends follow-up. `drop_out` (a day) and `stray` are (draws,), and `end` is planned."""
+    """What ends follow-up. `drop_out` (a day) and `drift` are (draws,), and `end` is planned."""
 
     hazard: Hazard
     drop_out: Array
-    stray: Array
+    drift: Array
     end: float | None = None
 
 
-def fit_risks(reports: Reports, end: float | None, to_enroll: int, seed: int) -> Risks:
+def fit_risks(reports: ReportedFollowUp, end: float | None, to_enroll: int, seed: int) -> Risks:
     """Fit the hazard to the events reported. Drop-out is Gamma(exits + ½, days at risk)."""
     people, random = reports.people, np.random.default_rng([seed, 0])
     draws = int(np.clip(_LIVES // (len(people.time) + to_enroll), _FEWEST_DRAWS, DRAWS))
     hazard = fit_hazard(reports, draws, random)
     drop_out = random.gamma(people.dropped_out(end).sum() + 0.5, 1 / people.time.sum(), draws)
-    return Risks(hazard, drop_out, random.lognormal(0, STRAY, draws), end)
+    return Risks(hazard, drop_out, random.lognormal(0, _DRIFT, draws), end)
 
 
 def event_days(
-    reports: Reports,
+    reports: ReportedFollowUp,
     risks: Risks,
     to_enroll: int,
     enrollment_days: EnrollmentDays,
@@ -52,7 +52,7 @@ def event_days(
     """Yield, for each draw, the day of every event in order, those so far among them.
 
     With H the cumulative hazard and e a unit exponential, someone on study for t days has the event
-    at H⁻¹(H(t) + e / stray), unless drop-out or the planned end comes first.
+    at H⁻¹(H(t) + e / drift), unless drop-out or the planned end comes first.
     """
     people, hazard = reports.people, risks.hazard
     edges, end, seen = hazard.edges, risks.end or np.inf, people.event_days
@@ -73,7 +73,7 @@ def event_days(
         had, late = reports.draw(hazard.curves[draw], edges, hazard.rates[draw], random)
         spared = np.ones(len(start), dtype=bool)
         spared[place[had[at_risk[had]]]] = False
-        due = np.interp(starts, edges, cumulative)[which] + to_event / risks.stray[draw]
+        due = np.interp(starts, edges, cumulative)[which] + to_event / risks.drift[draw]
         time = np.interp(due, cumulative, edges, right=np.inf)
         comes = spared & (time <= end) & ((time - start) * risks.drop_out[draw] < to_exit)
         days = np.concatenate([seen, late, (entered + time)[comes]])

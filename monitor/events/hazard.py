@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Array
-from monitor.events.unreported import Reports
+from monitor.events.unreported import ReportedFollowUp
 
 # Each piece of time on study is √2 times as long as the last. The first ends this many pieces
 # before the longest follow-up so far.
@@ -58,7 +58,7 @@ class _Shape:
     basis: Array
 
 
-def fit_hazard(reports: Reports, draws: int, random: np.random.Generator) -> Hazard:
+def fit_hazard(reports: ReportedFollowUp, draws: int, random: np.random.Generator) -> Hazard:
     """Draw from a piecewise exponential model, averaging over `_shapes` and the delay's curves F.
 
     With d events in each piece, and E days at risk that each count for F(age), the log likelihood

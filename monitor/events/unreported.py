@@ -11,7 +11,7 @@ from monitor.entry.delay import Delay
 from monitor.events.follow_up import FollowUp
 
 
-class Reports:
+class ReportedFollowUp:
     """Follow-up as the records show it, when a share F(a) of events a days old are reported."""
 
     def __init__(self, people: FollowUp, delay: Delay) -> None:

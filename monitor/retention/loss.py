@@ -30,9 +30,8 @@ _DRAWS, _CURVE_STEPS, _FEWEST_AT_RISK = 2000, 12, 5
 def risk_sets(days: Array, left: np.ndarray) -> tuple[Array, Array]:
     """Return the withdrawals, and the people at risk, on each day from 0."""
     whole = days.astype(int)
-    return np.bincount(whole, left).astype(float), np.bincount(whole)[::-1].cumsum()[::-1].astype(
-        float
-    )
+    at_risk = np.bincount(whole)[::-1].cumsum()[::-1]
+    return np.bincount(whole, left).astype(float), at_risk.astype(float)
 
 
 def expected_withdrawals(days: Array, left: np.ndarray) -> Array:

@@ -95,14 +95,18 @@ def compare_screen_failures(
 
 def _lost_at(people: pd.DataFrame) -> pd.Series:
     """Return the step at which each would have been lost: by the reason, or else by the dates."""
-    eligible, reason = people["eligible_on"].notna(), people["loss_reason"]
+
+    def says(words: re.Pattern[str]) -> pd.Series:
+        return each_distinct(people["loss_reason"], lambda text: bool(words.search(text)), "bool")
+
+    eligible = people["eligible_on"].notna()
     signs = [
-        (each_distinct(reason, lambda t: bool(_INELIGIBLE.search(t)), "bool") & ~eligible, 0),
-        (each_distinct(reason, lambda t: bool(_UNWILLING.search(t)), "bool"), 1),
-        (eligible & people["consented_on"].isna(), 1),
-        (~eligible & people["screened_on"].notna() & eligible.any(), 0),
+        (says(_INELIGIBLE) & ~eligible, "not_eligible"),
+        (says(_UNWILLING), "not_consenting"),
+        (eligible & people["consented_on"].isna(), "not_consenting"),
+        (~eligible & people["screened_on"].notna() & eligible.any(), "not_eligible"),
     ]
-    steps = np.select([sign for sign, _ in signs], [_STEPS[step] for _, step in signs], "other")
+    steps = np.select([sign for sign, _ in signs], [step for _, step in signs], "other")
     return pd.Series(steps, people.index)
 
 

@@ -13,7 +13,7 @@ from monitor.entry.delay import COMPLETE, Delay
 from monitor.events.follow_up import follow_up
 from monitor.events.futures import Risks, event_days
 from monitor.events.hazard import Hazard
-from monitor.events.unreported import Reports
+from monitor.events.unreported import ReportedFollowUp
 from monitor.facts.records import KINDS
 
 pytestmark = pytest.mark.slow
@@ -45,7 +45,8 @@ def known(hazard, drop_out=0.0, end=None, draws=2000):
 def test_with_a_known_hazard_the_day_of_the_dth_event_is_an_order_statistic():
     people = followed(cohort(np.arange(200)), 199)
     days = [
-        draw[79] for draw in event_days(Reports(people, COMPLETE), known(1 / 500), 0, None, seed=0)
+        draw[79]
+        for draw in event_days(ReportedFollowUp(people, COMPLETE), known(1 / 500), 0, None, seed=0)
     ]
     exact = -500 * np.log1p(-stats.beta.ppf([0.05, 0.5, 0.95], 80, 121))
     assert np.quantile(days, [0.05, 0.5, 0.95]) == pytest.approx(exact, rel=0.015)
@@ -56,7 +57,11 @@ def test_with_known_hazards_and_enrollment_the_mean_count_is_the_closed_form(end
     hazard, drop_out, day = 1 / 500, 1 / 1500, 400
     people = followed(cohort(np.arange(100)), 99)
     draws = event_days(
-        Reports(people, COMPLETE), known(hazard, drop_out, end), 300, lambda k: 2 * k[None], seed=0
+        ReportedFollowUp(people, COMPLETE),
+        known(hazard, drop_out, end),
+        300,
+        lambda k: 2 * k[None],
+        seed=0,
     )
     on_study = np.append(100 - np.arange(100), np.zeros(300))
     ahead = np.append(np.full(100, day), day + 1 - 2 * np.arange(1, 301)).clip(0)
@@ -67,7 +72,7 @@ def test_with_known_hazards_and_enrollment_the_mean_count_is_the_closed_form(end
 
 def test_unreported_events_and_exposure_follow_each_sites_share_reported():
     people = followed(cohort(np.zeros(200)).assign(site=["Quick", "Slow"] * 100), 299)
-    reports = Reports(people, Delay("rounds", sites={"Slow": np.zeros((1, 40))}))
+    reports = ReportedFollowUp(people, Delay("rounds", sites={"Slow": np.zeros((1, 40))}))
     assert reports.exposure(np.array([0, 280, 1e5]))[0] == pytest.approx([54_000, 2000])
     random, edges = np.random.default_rng(0), np.array([0, 1e5])
     draws = [reports.draw(0, edges, np.array([0.01]), random) for _ in range(300)]

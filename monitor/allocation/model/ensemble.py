@@ -106,7 +106,7 @@ def tuned_ensemble(
     seed: int,
 ) -> tuple[np.ndarray, list[LearnerScore], bool]:
     """Return the weighted rates, each member's score, and whether the folds' fits converged."""
-    rates = expit(posterior.level(history) + posterior.effects)
+    rates = expit(posterior.logits(history))
     # The learners know no cohorts, so a letter counts for less where fewer were answered.
     worth = expit(posterior.levels[:, None] + posterior.effects) / rates
     responded = history.responded.sum(axis=0)

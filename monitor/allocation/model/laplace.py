@@ -56,10 +56,8 @@ class Modes:
         cholesky = np.linalg.cholesky(self.precision[fit])
         noise = random.standard_normal((len(cholesky), size))
         deviations = solve_triangular(cholesky.T, noise, check_finite=False).T
-        levels, terms = (
-            deviations[:, : len(weights)],
-            deviations[:, len(weights) :] @ self.terms.columns.T,
-        )
+        levels, beta = np.hsplit(deviations, [len(weights)])
+        terms = beta @ self.terms.columns.T
         own = random.standard_normal(terms.shape) / np.sqrt(own_precision)
         own -= (levels @ weights + terms * weights.sum(axis=0)) / own_precision
         return self.levels[fit] + levels, self.effects[fit] + terms + own
@@ -134,9 +132,8 @@ def find_modes(
 
         # Laplace's formula at the present point; `penalty` is ln|H_uu| - 2 ln(prior).
         log_likelihood = (y.sum(axis=2) * shared[:, :strata]).sum(axis=1)
-        log_likelihood += (y.sum(axis=1) * effects).sum(axis=1) - (n * np.log1p(odds)).sum(
-            axis=(1, 2)
-        )
+        normalizer = (n * np.log1p(odds)).sum(axis=(1, 2))
+        log_likelihood += (y.sum(axis=1) * effects).sum(axis=1) - normalizer
         penalty = (
             (distance * prior_gradient).sum(axis=1)
             - log_det_prior[active]

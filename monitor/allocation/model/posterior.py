@@ -47,6 +47,10 @@ class Posterior:
         rate = (history.responded[strata].sum() + 0.5) / (sent.sum() + 1)
         return float(brentq(lambda x: sent @ expit(x + self.effects) - rate * sent.sum(), -50, 50))
 
+    def logits(self, history: ResponseCounts) -> np.ndarray:
+        """Each plan's logit at that level. With nothing to compare, there are only the effects."""
+        return self.effects + (self.level(history) if history.informative else 0)
+
 
 def fit_posterior(
     terms: ModelTerms,

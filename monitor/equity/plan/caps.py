@@ -76,7 +76,7 @@ def _most_in_cells(caps: list[CellCap]) -> float:
 
 def _bounded(sites: Sites, goals: Goals, bounds: np.ndarray, remaining: int) -> Sites:
     """Return sites of which none is asked for more than its bound."""
-    pace, held = np.where(sites.shut(goals), 0, sites.pace), np.zeros(len(bounds), dtype=bool)
+    pace, held = sites.open_pace(goals), np.zeros(len(bounds), dtype=bool)
     parts = np.zeros(len(bounds))
     while pace[~held].any():
         parts[~held] = apportion(remaining - int(parts[held].sum()), pace[~held])

@@ -1,5 +1,7 @@
 """Fill each site's total with whole people, as near to its mix as the cells' totals allow."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
@@ -9,6 +11,14 @@ from monitor.equity.plan.solver import TimeLimit
 from monitor.equity.targets import Ramps, Targets
 
 _TIE = 1e-4  # too light to outweigh any real difference
+
+
+class _Steps(NamedTuple):
+    """A variable for each step of some ramps. `adder` sums those of each row."""
+
+    adder: sparse.csr_array
+    widths: np.ndarray
+    slopes: np.ndarray
 
 
 def fill(mix: np.ndarray, by_site: np.ndarray, by_cell: np.ndarray) -> np.ndarray:
@@ -48,45 +58,36 @@ def retotal(
     """Cell totals near `by_cell` that also count what rounding costs at each site."""
     natural = mix[by_site > 0] * by_site[by_site > 0, None]
     flat, (sites, cells), most = natural.ravel(), natural.shape, targets.remaining
-    goal_ramps = targets.ramps()
-    pairs, totals, subgroups = (
-        _steps(ramps)
-        for ramps in (
-            Ramps.through([flat], 0, most, lambda n: weight * np.abs(n - flat)),
-            Ramps.through([by_cell], 0, most, lambda n: _TIE * np.abs(n - by_cell)),
-            goal_ramps,
-        )
-    )
-    margins = _margins(natural.shape) @ pairs[0]
+    pairs = _steps(Ramps.through([flat], 0, most, lambda n: weight * np.abs(n - flat)))
+    totals = _steps(Ramps.through([by_cell], 0, most, lambda n: _TIE * np.abs(n - by_cell)))
+    subgroups = _steps(targets.ramps())
+    margins = _margins(natural.shape) @ pairs.adder
     matrix = sparse.block_array(
         [
             [margins[:sites], None, None],
-            [margins[sites:], -totals[0], None],
-            [None, targets.population.membership @ totals[0], -subgroups[0]],
+            [margins[sites:], -totals.adder, None],
+            [None, targets.population.membership @ totals.adder, -subgroups.adder],
         ]
     )
-    owed = goal_ramps.start - targets.totals(0 * by_cell)
-    sums = np.concatenate([by_site[by_site > 0], np.zeros(cells), owed])
-    widths, slopes = (np.concatenate([pairs[i], totals[i], subgroups[i]]) for i in (1, 2))
-    whole = np.zeros(len(widths), dtype=bool)
-    whole[len(pairs[1]) :][: len(totals[1])] = True
+    sums = np.concatenate([by_site[by_site > 0], np.zeros(cells), targets.least - targets.so_far])
+    blocks = pairs, totals, subgroups
+    whole = np.concatenate([np.full(len(block.widths), block is totals) for block in blocks])
     result = milp(
-        slopes,
+        np.concatenate([block.slopes for block in blocks]),
         constraints=LinearConstraint(matrix, sums, sums),
-        bounds=Bounds(0, widths),
+        bounds=Bounds(0, np.concatenate([block.widths for block in blocks])),
         integrality=whole,
         options={"node_limit": 20, "time_limit": budget.left, "mip_rel_gap": 1e-5},
     )
     budget.exceeded |= not budget.left
-    return by_cell if result.x is None else np.rint(totals[0] @ result.x[whole]).astype("int64")
+    return by_cell if result.x is None else np.rint(totals.adder @ result.x[whole]).astype("int64")
 
 
-def _steps(ramps: Ramps) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """The matrix that adds each row's steps up, and their widths and slopes."""
+def _steps(ramps: Ramps) -> _Steps:
     rows, steps = np.nonzero(ramps.widths)
     shape = (len(ramps.widths), len(rows))
     adder = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=shape)
-    return adder, ramps.widths[rows, steps], ramps.slopes[rows, steps]
+    return _Steps(adder, ramps.widths[rows, steps], ramps.slopes[rows, steps])
 
 
 def _margins(shape: tuple[int, ...]) -> sparse.csr_array:

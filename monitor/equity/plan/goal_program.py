@@ -45,7 +45,7 @@ class Program:
                 if width
             ]
             terms = [(self.new[cell], 1) for cell in subgroup.cells] + [(s, -1) for s, _ in steps]
-            owed = ramps.start[row] - targets.enrolled[subgroup.cells].sum()
+            owed = ramps.start[row] - targets.so_far[row]
             self.problem += weighted_sum(terms) == float(owed)
             self.penalties += steps
 
@@ -90,7 +90,7 @@ class Program:
     def _in_whole_people(self, fractions: np.ndarray) -> np.ndarray | None:
         """Round the best plan and improve it, or return None if that breaks a minimum or a cap."""
         targets, new = self.targets, round_keeping_sum(fractions)
-        enrolled, least = targets.totals(0 * new), targets.ramps().start
+        enrolled, least = targets.so_far, targets.least
 
         def penalty(rows: np.ndarray) -> np.ndarray:
             totals, cells = enrolled + rows[: len(enrolled)], rows[len(enrolled) :]
@@ -100,7 +100,7 @@ class Program:
         if not is_whole(fractions):
             rows = sparse.vstack([targets.population.membership, sparse.eye_array(len(new))], "csr")
             new = exchange(new, rows, penalty)
-        return new if (targets.totals(new) >= least).all() and targets.within_caps(new) else None
+        return new if targets.allows(new) else None
 
 
 def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
@@ -110,7 +110,7 @@ def weighted_sum(terms: list[tuple[Any, Any]]) -> Any:
 def minimums_error(targets: Targets, budget: TimeLimit) -> InfeasibleError:
     """With no sites, only the minimum sizes and the caps can rule every plan out."""
     minimum, subgroups = targets.standards.minimum, targets.population.subgroups
-    lacking = minimum - targets.totals(np.zeros_like(targets.enrolled))
+    lacking = minimum - targets.so_far
     problem = pulp.LpProblem("minimums", pulp.LpMinimize)
     new = [problem.add_variable(f"c{i}", 0, None, "Integer") for i in range(len(targets.enrolled))]
     problem += pulp.lpSum(new)
@@ -136,7 +136,7 @@ def _fairest(solver: Solver, best: Solution, targets: Targets, cells: np.ndarray
     """
     solver.hold(best.objective)
     subgroups, share = targets.population.subgroups, targets.standards.share
-    wanted = targets.ideal - targets.totals(np.zeros_like(targets.enrolled))
+    wanted = targets.ideal - targets.so_far
     scales = np.maximum(targets.ideal * (1 - share), 0.01)
     worst = solver.add_column()
     rows = np.array(
@@ -249,6 +249,6 @@ def fewest_further(targets: Targets, rows: list[int], budget: TimeLimit) -> int 
 
 def _ceiling(targets: Targets) -> float:
     """Twice the size from which the target shares cover everyone enrolled and every minimum."""
-    standards, enrolled = targets.standards, targets.totals(np.zeros_like(targets.enrolled))
-    held, share = np.maximum(np.maximum(enrolled, standards.minimum), 5), standards.share
+    share = targets.standards.share
+    held = np.maximum(targets.so_far, targets.standards.minimum).clip(5)
     return 2 * float((held[share > 0] / share[share > 0]).max())

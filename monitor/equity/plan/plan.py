@@ -132,7 +132,7 @@ def _cells(population: Population, enrolled: np.ndarray, new: np.ndarray) -> lis
 
 
 def _subgroups(targets: Targets, new: np.ndarray, size: int) -> list[PlannedSubgroup]:
-    before, after, (lower, upper) = targets.totals(0 * new), targets.totals(new), targets.ranges
+    before, after, (lower, upper) = targets.so_far, targets.totals(new), targets.ranges
     reachable = np.maximum(before, lower) <= np.minimum(before + targets.rooms, upper)
     judged = large_enough(targets.standards, size)
     scores = targets.standards.metric.score(after, targets.places, targets.standards.share)

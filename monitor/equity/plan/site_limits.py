@@ -55,13 +55,12 @@ def limits_of(sites: Sites, goals: Goals, remaining: int) -> Limits:
     unstated = np.isnan(most)
     if sites.running and not (goals.max_sites or goals.one_of):
         # Left unbounded, the one site with the best mix would be asked for everybody.
-        usual = apportion(remaining, np.where(shut, 0, sites.pace))[unstated].sum()
+        usual = apportion(remaining, sites.open_pace(goals))[unstated].sum()
         room = max(usual, remaining - int(np.nansum(most)))
         most[unstated] = apportion(room, sites.pace[unstated])
     else:
-        most[unstated] = np.nan_to_num(np.ceil(sites.target - sites.headcount), nan=remaining)[
-            unstated
-        ]
+        unmet = np.nan_to_num(np.ceil(sites.target - sites.headcount), nan=remaining)
+        most[unstated] = unmet[unstated]
     most = np.where(unstated, np.maximum(most, least), most)
     return Limits(
         least=least,

@@ -32,7 +32,7 @@ class Placement:
 
 def share_among_sites(targets: Targets, sites: Sites, goals: Goals, budget: TimeLimit) -> Placement:
     """With no capacities or costs to weigh, divide the best overall plan by each site's pace."""
-    pace = np.where(sites.shut(goals), 0, sites.pace)
+    pace = sites.open_pace(goals)
     if targets.remaining and not pace.any():
         raise InfeasibleError("Every site is closed, paused or excluded.", "Open a site.")
     by_cell, bound = Program(targets).solve_fairly(budget)
@@ -78,8 +78,7 @@ class _Selection:
         try:
             fairest, _ = program.solve_fairly(self.budget, gap=_GAP / 10)
         except NoPlanInTimeError:
-            below = (targets.totals(rough) < targets.ramps().start).any()
-            if below or not targets.within_caps(rough):  # by rounding
+            if not targets.allows(rough):  # by rounding
                 raise
             fairest = rough
         best = self._score(fill(mix, by_site, fairest), is_open, bound)
