@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 from monitor.config.file import Config
 from monitor.config.terms import Subject
-from monitor.facts.plan import Amendment, explained, moves_curve, versions
+from monitor.facts.plan import CURVE, Amendment, explained, moves_curve, versions
 from monitor.findings import MILESTONE, PlanChange, Review, milestone_subject
 from monitor.results.round import Assessment
 
-_CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
 # By kind and topic, the subjects that bear on all such alerts. A topic of None is any.
 _BEARING: dict[tuple[str, str | None], tuple[Subject, ...]] = {
-    ("behind_plan", None): (*_CURVE, "forecast", "cap"),
+    ("behind_plan", None): (*CURVE, "forecast", "cap"),
     ("stopping_rule", "target"): ("target",),
     ("stopping_rule", "learning"): ("target", "deadline"),
     ("underrepresentation", None): ("population", "equity", "target", "cap"),

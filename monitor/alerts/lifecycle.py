@@ -6,19 +6,11 @@ from typing import Any
 
 from monitor.config.alerts import AlertSettings
 from monitor.config.file import Config
-from monitor.findings import (
-    MILESTONE,
-    MONITOR,
-    AlertEvent,
-    Change,
-    Finding,
-    Review,
-    TrackedAlert,
-)
+from monitor.findings import MILESTONE, MONITOR, AlertEvent, Change, Finding, Review, TrackedAlert
+from monitor.findings.alert import AMENDED
 
 _IMPROVED = "The figures have improved enough to close it."
 _STILL_SHORT = "The record is still short, but late records may yet meet it. It is being watched."
-_AMENDED = "It no longer applies under the amended plan."
 _OVERTAKEN = "Records that were entered late have closed it."
 
 
@@ -62,7 +54,7 @@ def advance(
         elif key not in found:
             clear = verdict(alert, reviews) == "clear"
             if clear and ended is None and (changes := ended_by(alert, reviews, when.round)):
-                alert = _amended(alert, changes, when)
+                alert = _end_unrecovered(alert, when, AMENDED, *changes).replace(amended=True)
             elif clear:
                 alert = _clear(_met(alert, reviews), when, settle)
             else:
@@ -105,14 +97,7 @@ def escalate(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
 
 def dismiss(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     """Resolve by hand. A problem of the monitor's own cannot be silenced: it opens again."""
-    return _change(
-        alert,
-        "resolved",
-        when,
-        state="resolved",
-        resolved_on=when.on,
-        dismissed=not alert.is_problem,
-    )
+    return _resolve(alert, when).replace(dismissed=not alert.is_problem)
 
 
 def repeats(after: TrackedAlert, before: TrackedAlert) -> bool:
@@ -124,15 +109,13 @@ def repeats(after: TrackedAlert, before: TrackedAlert) -> bool:
 
 def withdraw(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     """End an alert that should never have been raised, with a line in its history but no news."""
-    gone: dict[str, Any] = {"state": "resolved", "resolved_on": when.on, "announce_on": None}
-    ended = _change(alert, "resolved", when, **gone, dismissed=False, withdrawn=True, told=[])
-    return ended.replace(news=None)
+    ended = _resolve(alert, when)
+    return ended.replace(announce_on=None, dismissed=False, withdrawn=True, told=[], news=None)
 
 
 def overtaken(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
     """End an alert that was right on its day, and that late records have undone."""
-    when = replace(when, note=_OVERTAKEN)
-    ended = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
+    ended = _resolve(alert, replace(when, note=_OVERTAKEN))
     return ended.saying(explanation=_OVERTAKEN).replace(eased=False)
 
 
@@ -144,7 +127,8 @@ def verdict(alert: Finding, reviews: list[Review]) -> str | None:
         return "alert" if "alert" in found else "watch"
     if not judges:
         return None
-    return "undecided" if any(alert.subject in r.undecided for r in judges) else "clear"
+    in_doubt = any(alert.subject in (*r.undecided, *r.eased) for r in judges)
+    return "undecided" if in_doubt else "clear"
 
 
 def age(alerts: list[TrackedAlert], at: datetime, config: Config) -> list[TrackedAlert]:
@@ -210,12 +194,10 @@ def ended_by(alert: TrackedAlert, reviews: list[Review], round: int | None) -> l
     return list(by_round.values())
 
 
-def _amended(alert: TrackedAlert, changes: list[str], when: Occasion) -> TrackedAlert:
-    ended = _change(
-        alert, "resolved", replace(when, note=_AMENDED), state="resolved", resolved_on=when.on
-    )
-    told = ended.saying(explanation=" ".join([_AMENDED, *changes]))
-    return told.replace(amended=True, advice="", step=None, eased=False)
+def _end_unrecovered(alert: TrackedAlert, when: Occasion, note: str, *more: str) -> TrackedAlert:
+    """End an alert that no longer applies, with the reason in place of its figures and advice."""
+    ended = _resolve(alert, replace(when, note=note)).saying(explanation=" ".join([note, *more]))
+    return ended.replace(advice="", step=None, eased=False)
 
 
 def _met(alert: TrackedAlert, reviews: list[Review]) -> TrackedAlert:
@@ -243,7 +225,7 @@ def _clear(alert: TrackedAlert, when: Occasion, settle: timedelta) -> TrackedAle
     if alert.eased:
         alert = alert.saying(explanation=_IMPROVED).replace(eased=False)
     if alert.state != "resolved":
-        alert = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
+        alert = _resolve(alert, when)
         return alert.replace(news=None, announce_on=when.on + settle) if alert.wavering else alert
     if alert.announce_on and alert.announce_on <= when.on:
         return alert.replace(announce_on=None, news="resolved")
@@ -255,9 +237,7 @@ def _close(alert: TrackedAlert, when: Occasion, on: date, settle: timedelta) -> 
     if alert.state == "resolved":
         return alert if alert.dismissed else _clear(alert, when, settle)
     note = f"Recruitment closed on {on}, so this is no longer followed."
-    when = replace(when, note=note)
-    ended = _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
-    return ended.saying(explanation=note).replace(closed=True, advice="", step=None, eased=False)
+    return _end_unrecovered(alert, when, note).replace(closed=True)
 
 
 def _stays_ended(alert: TrackedAlert, finding: Finding) -> bool:
@@ -279,6 +259,10 @@ def _return(alert: TrackedAlert, finding: Finding, when: Occasion) -> TrackedAle
     answers = [e.change for e in alert.history if e.change not in ("resolved", "reopened")]
     state = "acknowledged" if answers[-1] == "acknowledged" else "open"
     return _update(_change(back, "reopened", when, state=state).replace(news=None), finding, when)
+
+
+def _resolve(alert: TrackedAlert, when: Occasion) -> TrackedAlert:
+    return _change(alert, "resolved", when, state="resolved", resolved_on=when.on)
 
 
 def _change(alert: TrackedAlert, change: Change, when: Occasion, **fields: Any) -> TrackedAlert:

@@ -122,7 +122,7 @@ class _Replay:
         when = Occasion(result.recorded_at, result.as_of, round=result.round)
         if is_succeeded(alert, result.alerts):
             # A newer alert has taken up the subject, so this one must not stand beside it.
-            self.take(self.judged([Review(kind=alert.kind, findings=[])], when, past.config))
+            self.take(self.judged([Review(kind=alert.kind)], when, past.config))
             return
         after = self.judged(past.reviews, when, past.config)
         changes = after and (not self.state or after[-1].history != self.state.history)

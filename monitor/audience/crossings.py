@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from monitor.audience.suppression import WITHHELD, RunningTotals, is_small
-from monitor.equity.results import EnrollmentPlan, Equity, Grouped
+from monitor.audience.suppression import FEWEST, WITHHELD, RunningTotals, is_small
+from monitor.equity.results import EnrollmentPlan, Equity, Grouped, SubgroupEquity
 from monitor.quality.codes import Code
 from monitor.results.round import RoundResult
 from monitor.retention.results import RetentionRow, ScreeningRow
 
-FEWEST = 5
 HIDDEN_AT_SITES = (
     f"* marks a site’s count under {FEWEST}, which may be none, or a number that would give one "
     "away. The statistician’s report has them."
@@ -149,7 +148,7 @@ class Crossings:
     def departures(self) -> dict[str, set[str]]:
         """Return, by subgroup, the sites whose count of it is hidden."""
         hidden = {}
-        for subgroup in self._equity.subgroups if self._equity else []:
+        for subgroup in self._subgroups:
             listed = self._departing(subgroup)
             table = _with_the_rest(listed, (subgroup.enrolled, subgroup.known))
             hidden[subgroup.key] = self._hide_shares(table) | self.subgroup_sites
@@ -160,7 +159,7 @@ class Crossings:
         """Return the subgroups so rare that to name a site without them would place the few."""
         return {
             s.key
-            for s in (self._equity.subgroups if self._equity else [])
+            for s in self._subgroups
             if crosses_site(s.group)
             or is_small(s.enrolled, FEWEST)
             or is_small(s.enrolled - sum(n for n, _ in self._departing(s).values()), FEWEST)
@@ -172,7 +171,7 @@ class Crossings:
         result, hidden = self.result, {}
         # The same people may be counted by a data query, or by a pair of attributes.
         queried = {site for sites in self.queries.values() for site in sites}
-        for subgroup in self._equity.subgroups if self._equity else []:
+        for subgroup in self._subgroups:
             unknown = {
                 site: (result.by_site[site] - known, result.by_site[site])
                 for site, (_, known) in self._departing(subgroup).items()
@@ -186,7 +185,7 @@ class Crossings:
     def subgroup_sites(self) -> set[str]:
         """Return the sites whose subgroups are hidden, where the population is divided by site."""
         cells: dict[str, Counter[frozenset[object]]] = defaultdict(Counter)
-        for subgroup in self._equity.subgroups if self._equity else []:
+        for subgroup in self._subgroups:
             if crosses_site(subgroup.group):
                 values = dict(subgroup.group)
                 site = values.pop("site")
@@ -250,8 +249,7 @@ class Crossings:
         return {d.site: (d.enrolled, d.known) for d in listed if d.group == subgroup.group}
 
     def _enrolled_at(self, site: str) -> int:
-        subgroups = self._equity.subgroups if self._equity else []
-        own = (s.enrolled for s in subgroups if s.group == {"site": site})
+        own = (s.enrolled for s in self._subgroups if s.group == {"site": site})
         return next(own, self.result.by_site.get(site, 0))
 
     @cached_property
@@ -268,6 +266,10 @@ class Crossings:
     @property
     def _equity(self) -> Equity | None:
         return self.result.equity if isinstance(self.result.equity, Equity) else None
+
+    @property
+    def _subgroups(self) -> list[SubgroupEquity]:
+        return self._equity.subgroups if self._equity else []
 
     @property
     def _retention(self) -> list[RetentionRow]:

@@ -3,10 +3,9 @@
 Curves, comparisons of sites, forecasts and alerts count withdrawals alone, so need no rule here.
 """
 
-from monitor.audience.suppression import WITHHELD, hide_in_list, is_small, without
+from monitor.audience.suppression import FEWEST, WITHHELD, hide_in_list, is_small, without
 from monitor.retention.results import Retention
 
-_FEW_DEATHS = 5
 _NOT_WITHDRAWN = ("on_study", "completed", "died")
 
 
@@ -18,7 +17,7 @@ def retention_for_role(retention: Retention | None, role: str) -> Retention | No
         return None
     retention = retention.replace(queries=[])
     deaths = [row.died or 0 for row in retention.rows if row.died is not WITHHELD]
-    if not any(is_small(died, _FEW_DEATHS) for died in deaths):
+    if not any(is_small(died, FEWEST) for died in deaths):
         return retention
     # In every row, since the rest of a row or of a column would give the hidden ones away.
     blank = dict.fromkeys(_NOT_WITHDRAWN)

@@ -1,11 +1,12 @@
 """A forecast of events with no small count in it, and no date that is one person's event."""
 
-from datetime import date, timedelta
+from datetime import date
 
 from monitor.accrual.results import Reporting
 from monitor.audience.suppression import is_small
 from monitor.base.values import Unavailable
 from monitor.events.results import NO_DATES, EventForecast
+from monitor.facts.tally import month_end
 
 TOO_FEW = Unavailable(unavailable="it would give away a small count")
 
@@ -34,13 +35,9 @@ def without_few_unentered(reporting: Reporting | None, threshold: int) -> Report
 
 
 def _by_joined_months(events: EventForecast, threshold: int) -> list[tuple[date, int]]:
-    by_month = {_month_end(on): total for on, total in events.cumulative}
+    by_month = {month_end(on): total for on, total in events.cumulative}
     kept, shown = [], 0
     for end, total in by_month.items():
         if min(total - shown, events.observed - total) >= threshold:
             kept.append((end, shown := total))
     return kept
-
-
-def _month_end(on: date) -> date:
-    return (on.replace(day=28) + timedelta(4)).replace(day=1) - timedelta(1)

@@ -13,20 +13,21 @@ from monitor.audience.deaths import retention_for_role
 from monitor.audience.events import without_small_counts
 from monitor.audience.fields import for_site_staff
 from monitor.audience.milestones import divided_by
-from monitor.audience.notes import board_wording
+from monitor.audience.suppression import FEWEST
 from monitor.base.values import Unavailable, canonical
 from monitor.config.file import Config
 from monitor.config.recipients import Audience, Channel, Recipient, region_in, region_place
 from monitor.equity.results import Grouped
 from monitor.events.results import EventForecast
 from monitor.findings import MILESTONE, MONITOR, Alert, AlertEvent, milestone_subject
+from monitor.findings.alert import AMENDED
 from monitor.results.round import RoundResult
 
 _Row = TypeVar("_Row", bound=Grouped)
-_FEWEST_EVENTS = 5
+# The board is told why an alert was put before it, or closed by hand. The rest is the team's talk.
+BOARD_READS = ("escalated", "resolved")
 _NOTICE = "The monitor needs attention"
-_AMENDED = "It no longer applies under the amended plan."
-_CAP_LIFTED = f"{_AMENDED} Unless another alert says otherwise, this group may be screened again."
+_CAP_LIFTED = f"{AMENDED} Unless another alert says otherwise, this group may be screened again."
 
 
 def is_site_staff(entry: Audience) -> bool:
@@ -67,6 +68,17 @@ def for_role(result: RoundResult, role: str, config: Config) -> RoundResult:
     return _outcomes_for(result, role, config).replace(alerts=alerts)
 
 
+def board_wording(alert: Alert, reader: str = "") -> Alert:
+    """Drop the notes that are not for the board, except any that `reader` wrote."""
+    history = [
+        event
+        if event.change in BOARD_READS or event.actor.lower() in (MONITOR, reader)
+        else event.replace(note="")
+        for event in alert.history
+    ]
+    return alert.replace(history=history)
+
+
 def _outcomes_for(result: RoundResult, role: str, config: Config) -> RoundResult:
     retention = retention_for_role(result.retention, role)
     return result.replace(events=_events_for(result, role, config), retention=retention)
@@ -77,7 +89,7 @@ def _events_for(
 ) -> EventForecast | Unavailable | None:
     """The board never gets a small count of events, whatever `small_cell_threshold` is."""
     if role == "dsmb" and sees_events(role, config) and isinstance(result.events, EventForecast):
-        return without_small_counts(result.events.replace(queries=[]), _FEWEST_EVENTS)
+        return without_small_counts(result.events.replace(queries=[]), FEWEST)
     return result.events if sees_events(role, config) else None
 
 
@@ -113,7 +125,7 @@ def site_wording(alert: Alert, sites: Collection[str], config: Config) -> Alert:
     can_act = reads in ("action", "all") and alert.traits.scope != "monitor"
     # An amendment's reason can say anything. The close is told by its date alone.
     if alert.amended:
-        alert = alert.saying(explanation=_CAP_LIFTED if alert.kind == "cap" else _AMENDED)
+        alert = alert.saying(explanation=_CAP_LIFTED if alert.kind == "cap" else AMENDED)
     elif reads != "all" and not alert.closed:
         alert = alert.saying(explanation=f"This concerns {whose}.")
     return alert.replace(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from monitor.accrual.results import Forecast
-from monitor.audience.suppression import WITHHELD, without
+from monitor.audience.suppression import WITHHELD, leave_room, without
 from monitor.results.round import RoundResult
 
 
@@ -36,8 +36,7 @@ def regions_to_hide(shown: RoundResult, exact: RoundResult, threshold: int) -> s
         pools[""].append(exact.without_site)
 
     def is_safe(counts: Sequence[int]) -> bool:
-        """Say whether any of them could as well be at the threshold, given their sum."""
-        return sum(map(bool, counts)) > 1 and 1 + sum(n - 1 for n in counts if n) >= threshold
+        return sum(map(bool, counts)) > 1 and leave_room(counts, threshold)
 
     hidden = {region for region, counts in pools.items() if not is_safe(counts)}
     for region in sorted(pools):

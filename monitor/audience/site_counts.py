@@ -8,10 +8,10 @@ from itertools import compress
 
 from monitor.accrual.results import Forecast, MilestoneStatus
 from monitor.audience.caps import hide_caps
-from monitor.audience.crossings import FEWEST, Crossings, crosses_place, crosses_site
+from monitor.audience.crossings import Crossings, crosses_place, crosses_site
 from monitor.audience.milestones import divided_by, without_figure
 from monitor.audience.policy import milestone_groups
-from monitor.audience.suppression import LEFT_OUT, WITHHELD, without
+from monitor.audience.suppression import FEWEST, LEFT_OUT, WITHHELD, without
 from monitor.config.file import Config
 from monitor.equity.results import (
     EnrollmentPlan,

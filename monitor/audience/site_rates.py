@@ -4,10 +4,9 @@ A rate times its months is a count. The months of a site with no opening date ru
 participant, whom they date.
 """
 
-from monitor.audience.crossings import FEWEST, Crossings
-from monitor.audience.suppression import WITHHELD, is_small, without
-from monitor.facts.site_activity import SiteActivity
-from monitor.facts.tally import RegionTally, SiteTally
+from monitor.audience.crossings import Crossings
+from monitor.audience.suppression import FEWEST, WITHHELD, is_small, without
+from monitor.facts.tally import RegionTally, SiteActivity, SiteTally
 from monitor.results.round import RoundResult
 
 

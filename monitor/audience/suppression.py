@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, TypeVar
 
 from monitor.base.values import Frozen
 
 MARK = "*"
+# Whatever `small_cell_threshold` is, a count under this is small at a site, or of deaths or events.
+FEWEST = 5
 LEFT_OUT = "The figures are left out, to protect small counts."
 Value = TypeVar("Value", bound=Frozen)
 
@@ -33,11 +36,15 @@ def is_small(count: int, threshold: int) -> bool:
     return 0 < abs(count) < threshold
 
 
+def leave_room(hidden: Sequence[int], threshold: int) -> bool:
+    """Say whether any of these could be at the threshold, given their sum and that none is 0."""
+    return 1 + sum(count - 1 for count in hidden if count) >= threshold
+
+
 def hide_in_list(counts: Sequence[int], threshold: int) -> list[bool]:
     """For counts whose total is shown. Zeros are hidden only if nothing else would do."""
     hidden = [is_small(count, threshold) for count in counts]
-    spare = sum(count - 1 for count, small in zip(counts, hidden, strict=True) if small)
-    if not any(hidden) or 1 + spare >= threshold:
+    if not any(hidden) or leave_room(list(compress(counts, hidden)), threshold):
         return hidden
     large = [place for place, count in enumerate(counts) if count >= threshold]
     if not large:

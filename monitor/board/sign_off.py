@@ -38,8 +38,8 @@ def report_lacks(session: Session, folder: Path, result: RoundResult) -> str:
     # Standing text that was edited for a later cut-off is not missing from an earlier one.
     if result.look_back or (latest and latest.as_of == result.as_of):
         then = load_basis(session, result.round).documents
-        now, _ = without_participants(session, read_narrative(folder))
-        if narrative_of(then, result.as_of) != narrative_of(now, result.as_of):
+        today, _ = without_participants(session, read_narrative(folder))
+        if narrative_of(then, result.as_of) != narrative_of(today, result.as_of):
             changed.append("the narrative")
     if not changed:
         return ""

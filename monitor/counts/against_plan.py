@@ -1,4 +1,4 @@
-"""Each month's recruitment and open sites against the plan, and the rates per site-month."""
+"""Months, sites and regions against the plan, and their rates per site-month."""
 
 from datetime import date, timedelta
 
@@ -7,12 +7,11 @@ import numpy as np
 from monitor.accrual.history import Goal
 from monitor.accrual.periods import counted_until
 from monitor.config.trial import TrialSettings
-from monitor.counts.regions import region_tallies
 from monitor.facts.records import Snapshot
-from monitor.facts.site_activity import SiteActivity, SitesInMonth
-from monitor.facts.site_calendar import closed_spell
+from monitor.facts.regions import region_names, regions_of
+from monitor.facts.site_calendar import Pause, closed_spell
 from monitor.facts.site_months import SiteMonths
-from monitor.facts.tally import Month, Tally
+from monitor.facts.tally import RegionTally, SiteActivity, SitesInMonth, SiteTally, Tally, month_end
 
 _DAY = timedelta(1)
 
@@ -25,14 +24,14 @@ def against_plan(tally: Tally, snapshot: Snapshot, trial: TrialSettings, goal: G
     pause = closed_spell(tally.protocol.closures)
     time = SiteMonths.of(names, snapshot.sites, snapshot.enrollments, trial.start, pause)
     rates = zip(tally.sites, time.months_by_site(until), time.rates_by_site(until), strict=True)
-    planned = [goal.planned(min(_end(month), last)) for month in tally.months]
+    planned = [goal.planned(min(month_end(month.month), last)) for month in tally.months]
     return tally.replace(
         months=[
             month.replace(planned_total=round(min(float(total), goal.target), 2))
             for month, total in zip(tally.months, planned, strict=True)
         ],
         sites=[site.replace(site_months=span, per_site_month=rate) for site, span, rate in rates],
-        regions=region_tallies(snapshot, tally.sites, trial.start, until, pause),
+        regions=_regions(snapshot, tally.sites, trial.start, until, pause),
         site_activity=_activity(time, tally, trial, until),
     )
 
@@ -63,9 +62,37 @@ def _activity(
         undated=undated,
         left_out=tally.enrolled - undated - time.counted(until),
         site_months=time.months(until),
-        by_month=[in_span(m.month, min(_end(m), until)) for m in tally.months if m.month <= until],
+        by_month=[
+            in_span(m.month, min(month_end(m.month), until))
+            for m in tally.months
+            if m.month <= until
+        ],
     )
 
 
-def _end(month: Month) -> date:
-    return (month.month + timedelta(31)).replace(day=1) - _DAY
+def _regions(
+    snapshot: Snapshot, sites: list[SiteTally], start: date, until: date, pause: Pause | None
+) -> list[RegionTally]:
+    """Count each region, and last whatever is in none. A trial without regions has no rows."""
+    if not (names := region_names(snapshot.sites)):
+        return []
+    regions, tallies = regions_of(snapshot.enrollments["site"], snapshot.sites), []
+    for name in (*names, ""):
+        own = [site for site in sites if site.region == name]
+        people = snapshot.enrollments[regions == name]
+        if own or len(people):
+            months = SiteMonths.of(
+                [site.site for site in own], snapshot.sites, people, start, pause
+            )
+            targets = [site.target for site in own if site.target is not None]
+            tallies.append(
+                RegionTally(
+                    region=name,
+                    sites=len(own),
+                    open_sites=sum(site.status == "open" for site in own),
+                    enrolled=len(people),
+                    target=sum(targets) if own and len(targets) == len(own) else None,
+                    per_site_month=months.rate(until) if name else None,
+                )
+            )
+    return tallies

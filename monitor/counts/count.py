@@ -38,8 +38,9 @@ def count(
     groups = groups_of(enrolled, labels, population)
     span = trial.start, None if trial.recruits_on(as_of) else trial.closed_on
     calendar = months(snapshot, *span)
-    failed = queries(snapshot, groups, *span, plan.protocol.closures)
-    sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, *span)
+    closures = plan.protocol.closures
+    failed = queries(snapshot, groups, *span, closures)
+    sites = site_tallies(snapshot, on_record(people, as_of), calendar, failed, *span, closures)
     reasons = labels.get("loss_reason", [])
     now = people
     if earlier:

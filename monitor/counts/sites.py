@@ -12,7 +12,7 @@ from monitor.counts.labels import share
 from monitor.facts.plan import Closure
 from monitor.facts.records import Snapshot
 from monitor.facts.regions import regions_of
-from monitor.facts.site_calendar import SiteCalendar
+from monitor.facts.site_calendar import SiteCalendar, closed_spell
 from monitor.facts.tally import CheckCount, Month, SiteTally
 from monitor.quality.codes import Code
 from monitor.quality.site_checks import Check, failed_checks, label_of
@@ -56,8 +56,8 @@ def queries(
     snapshot: Snapshot,
     groups: pd.DataFrame,
     start: date,
-    closed_on: date | None = None,
-    closures: Sequence[Closure] = (),
+    closed_on: date | None,
+    closures: Sequence[Closure],
 ) -> dict[Check, pd.Series]:
     people, listed = snapshot.enrollments, snapshot.sites["site"]
     # By the given dates alone, since enrolling before the start is a check of its own.
@@ -67,12 +67,12 @@ def queries(
         was_open = dates.could_enroll(people["site"], people["enrolled_on"])
     failed = failed_checks(people, groups, listed, was_open, start)
     spells = [(each.closed_on, each.reopened_by - timedelta(1)) for each in closures]
-    for spell in [*spells, (closed_on, snapshot.as_of)] if closed_on else spells:
-        since, until = map(pd.Timestamp, spell)
-        check = Code.ENROLLED_AFTER_CLOSE, ""
-        failed[check] = people["enrolled_on"].between(since, until, "right") | failed.get(
-            check, False
-        )
+    if closed_on:
+        spells.append((closed_on, snapshot.as_of))
+    check = Code.ENROLLED_AFTER_CLOSE, ""
+    for since, until in spells:
+        within = people["enrolled_on"].between(pd.Timestamp(since), pd.Timestamp(until), "right")
+        failed[check] = within | failed.get(check, False)
     return failed
 
 
@@ -88,7 +88,8 @@ def site_tallies(
     calendar: list[Month],
     failed: dict[Check, pd.Series],
     start: date,
-    closed_on: date | None = None,
+    closed_on: date | None,
+    closures: Sequence[Closure],
 ) -> list[SiteTally]:
     """Every site that any source names, with or without an enrollment."""
     enrolled, cutoff = snapshot.enrollments, pd.Timestamp(snapshot.as_of)
@@ -107,7 +108,7 @@ def site_tallies(
     rows["last"] = enrolled.groupby("site")["enrolled_on"].max().reindex(names)
     dates = SiteCalendar.of(names, snapshot.sites, enrolled, start).closed_by(closed_on)
     statuses, end = dates.statuses(snapshot.as_of), dates.day(snapshot.as_of) + 1
-    open_days = dates.open_days(end - RECENT_DAYS, end)[:, 0]
+    open_days = dates.recruiting_days(end - RECENT_DAYS, end, closed_spell(closures))
     activation = activations(dates, enrolled, snapshot.as_of)
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     by_site = {check: site[rows].value_counts().to_dict() for check, rows in failed.items()}

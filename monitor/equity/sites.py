@@ -135,9 +135,8 @@ def gather_sites(
             newcomer = (headcount > 0) & ~np.isin(np.arange(len(names)), early)
     overall = _smooth(enrolled.sum(axis=0), population.shares)
     rows = table.set_index("site").reindex(names)
-    target, least, most, cost = (
-        rows.reindex(columns=["target", "min", "max", "cost"]).to_numpy(dtype=float).T
-    )
+    numbers = rows.reindex(columns=["target", "min", "max", "cost"])
+    target, least, most, cost = numbers.to_numpy(dtype=float).T
     day = as_of or date.min
     calendar = SiteCalendar.of(names, table, people, day)
     halted = calendar.halted(day)

@@ -7,6 +7,9 @@ from monitor.base.values import Frozen, Plain, canonical
 from monitor.base.wording import day, joined
 from monitor.config.terms import Subject
 
+# What the planned totals follow from.
+CURVE: tuple[Subject, ...] = ("target", "start", "deadline", "curve")
+
 
 class PopulationGoal(Frozen):
     """A group's share of the target population. None if that plan did not list the group."""
@@ -158,4 +161,4 @@ def explained(amendments: list[Amendment], most: int = 4) -> str:
 
 
 def moves_curve(amendments: list[Amendment]) -> bool:
-    return any(a.subject in ("target", "start", "deadline", "curve") for a in amendments)
+    return any(a.subject in CURVE for a in amendments)

@@ -111,6 +111,15 @@ class SiteCalendar:
         pause = np.minimum(self.resumed[:, None], end) - np.maximum(self.paused[:, None], begin)
         return np.maximum(0, end - begin) - np.maximum(0, pause)
 
+    def recruiting_days(self, since: int, until: int, closure: Pause | None) -> Days:
+        """Count each site's open days from `since` up to `until`, less those of the trial's
+        `closure`. Unlike `paused_for`, this keeps a site's own pause too, whenever that was."""
+        days = self.open_days(since, until)[:, 0]
+        if not closure:
+            return days
+        shut, reopened = map(self.day, closure)
+        return days - self.open_days(max(since, shut), min(until, reopened))[:, 0]
+
     def sum_by_site(self, daily: Days, since: Days | float = 0) -> Days:
         """Add up a value for each day from day 0 over each site's open days `since` a day.
 

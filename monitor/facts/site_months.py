@@ -21,12 +21,14 @@ class SiteMonths:
 
     As in the forecast, a site with no opening date counts from its first participant, who dates
     the opening and so tells nothing of the rate. `days` and `places` are of the others who have a
-    usable date, with −1 for anyone at none of these sites.
+    usable date, with −1 for anyone at none of these sites. A `closure` of the whole trial is kept
+    apart from the calendar, which holds one pause for each site.
     """
 
     calendar: SiteCalendar
     days: Days
     places: NDArray[np.int64]
+    closure: Pause | None
 
     @classmethod
     def of(
@@ -35,24 +37,27 @@ class SiteMonths:
         sites: pd.DataFrame,
         enrolled: pd.DataFrame,
         start: date,
-        pause: Pause | None = None,
+        closure: Pause | None = None,
     ) -> Self:
         """For a part of the trial, give only its sites' `names` and those `enrolled` there."""
-        calendar = SiteCalendar.of(names, sites, enrolled, start).paused_for(pause)
+        calendar = SiteCalendar.of(names, sites, enrolled, start)
         first = first_enrolled(names, enrolled, start)
         opened = np.minimum(np.where(calendar.dated, calendar.opened.clip(0), np.inf), first)
         people = enrolled.dropna(subset="enrolled_on").sort_values("enrolled_on", kind="stable")
         places = places_in(people["site"], pd.Series(names, dtype="str")).astype(np.int64)
         counts = people["site"].duplicated().to_numpy() | np.append(calendar.dated, True)[places]
         days = day_numbers(people["enrolled_on"], start)
-        return cls(replace(calendar, opened=opened), days[counts], places[counts])
+        return cls(replace(calendar, opened=opened), days[counts], places[counts], closure)
+
+    def is_shut(self, on: date) -> bool:
+        return self.closure is not None and self.closure[0] <= on < self.closure[1]
 
     def sites_open(self, on: date) -> int:
-        return self.calendar.statuses(on).count("open")
+        return 0 if self.is_shut(on) else self.calendar.statuses(on).count("open")
 
     def months_by_site(self, until: date, since: date = date.min) -> Days:
         day = self.calendar.day
-        return self.calendar.open_days(day(since), day(until) + 1)[:, 0] / MONTH
+        return self.calendar.recruiting_days(day(since), day(until) + 1, self.closure) / MONTH
 
     def months(self, until: date, since: date = date.min) -> float:
         return float(self.months_by_site(until, since).sum())

@@ -1,12 +1,11 @@
 """The counts that every page shares, derived once. They hold no ID and no free text."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
 from monitor.config.trial import TrialSettings
 from monitor.facts.plan import Amendment, Protocol
-from monitor.facts.site_activity import SiteActivity
 from monitor.quality.codes import Code
 from monitor.quality.query import DataQuery
 
@@ -40,6 +39,10 @@ class Month(Frozen):
     complete: AtSite[Plain[bool]]
     # By its end, or by the cut-off or the close if that is sooner.
     planned_total: Plain[float | None] = None
+
+
+def month_end(on: date) -> date:
+    return (on.replace(day=1) + timedelta(31)).replace(day=1) - timedelta(1)
 
 
 class SiteTally(Frozen):
@@ -79,6 +82,34 @@ class SiteTally(Frozen):
     def overdue(self) -> bool:
         """Say whether it has yet to open, longer after its planned day than is usual."""
         return self.status == "not yet open" and (self.days_late or 0) > USUAL_SLIP_DAYS
+
+
+class SitesInMonth(Frozen):
+    """`on` is the month's last day, or that of recruitment so far. The rate is the month's own."""
+
+    on: Plain[date]
+    open: Plain[int]
+    planned: Plain[int | None]
+    per_site_month: Exact[float | None]
+
+
+class SiteActivity(Frozen):
+    """All of it runs to `on`, the last day of recruitment that the records cover.
+
+    `opened` also counts the sites that have since paused or closed. `planned` is None without a
+    plan of openings. `undated` sites count from their first participant. Apart from those firsts,
+    `left_out` of the enrolled are not in the rate, for want of a date within recruitment.
+    """
+
+    on: Plain[date]
+    open: Plain[int]
+    opened: Plain[int]
+    planned: Plain[int | None]
+    undated: Plain[int]
+    left_out: Exact[int]
+    site_months: Guarded[float]
+    per_site_month: Guarded[float | None]
+    by_month: Guarded[list[SitesInMonth]]
 
 
 class RegionTally(Frozen):

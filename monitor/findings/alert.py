@@ -14,6 +14,7 @@ Reason = Change | Literal["reminder"]
 
 # The actor of a change that no person made.
 MONITOR = "enrollwatch"
+AMENDED = "It no longer applies under the amended plan."
 
 
 class AlertEvent(Frozen):

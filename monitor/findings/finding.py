@@ -115,12 +115,12 @@ class Review(Frozen):
     """A rule's verdict. A rule without the data to judge gives none, and so resolves nothing."""
 
     kind: Kind
-    findings: list[Finding]
+    findings: list[Finding] = []
     # The one topic that was judged, where other rules raise the same kind.
     topic: str | None = None
     # Subjects that would not open an alert today, but are not clear enough to resolve one.
     undecided: list[str] = []
-    # For those of them that have figures today, the wording that replaces an earlier round's.
+    # More such subjects, with today's wording in place of an earlier round's.
     eased: dict[str, Eased] = {}
     # For clear subjects whose goal is reached, the wording with which a provisional alert ends.
     met: dict[str, Met] = {}

@@ -3,10 +3,11 @@
 from typing import Any
 
 from monitor.accrual.results import Forecast
-from monitor.audience.crossings import FEWEST, HIDDEN_AT_SITES
+from monitor.audience.crossings import HIDDEN_AT_SITES
 from monitor.audience.fields import for_site_staff
 from monitor.audience.policy import for_role, reads_narrative, site_alerts
 from monitor.audience.small_counts import public_result, sites_result, statisticians_result
+from monitor.audience.suppression import FEWEST
 from monitor.base.files import safe_name
 from monitor.base.values import Document, canonical
 from monitor.config.file import Config

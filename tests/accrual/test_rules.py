@@ -64,7 +64,7 @@ def test_a_trial_ahead_of_plan_that_has_slowed_too_much_is_an_alert():
 
 def test_a_shortfall_near_the_threshold_neither_opens_nor_resolves():
     pace = next(each for each in reviews(at_pace(0.85), 100) if each.kind == "behind_plan")
-    assert (pace.findings, pace.undecided) == ([], ["trial"])
+    assert (pace.findings, list(pace.eased)) == ([], ["trial"])
 
 
 def test_a_planned_slow_start_is_not_behind_plan():

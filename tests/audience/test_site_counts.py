@@ -19,8 +19,9 @@ from scipy.optimize import linprog
 from enrollwatch.review.app import serving
 from monitor.actions.sign_in import issue_link
 from monitor.audience import crossings
-from monitor.audience.crossings import FEWEST, rows_to_hide
+from monitor.audience.crossings import rows_to_hide
 from monitor.audience.small_counts import public_result
+from monitor.audience.suppression import FEWEST
 from monitor.config.file import load_config
 from monitor.reports.pages import render_reports
 from monitor.results.round import RoundResult

@@ -1,13 +1,17 @@
 """Months and sites against the plan, and rates per site-month, against figures worked by hand."""
 
+from dataclasses import replace
 from datetime import date
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 from monitor.audience.site_rates import rates_at_small_sites, rates_under_threshold
 from monitor.audience.suppression import WITHHELD, without
-from monitor.facts.site_months import MONTH
+from monitor.facts.plan import Closure
+from monitor.facts.records import KINDS
+from monitor.facts.site_months import MONTH, SiteMonths
 from monitor.reports.charts.months import bars
 from monitor.results.round import RoundResult
 from monitor.rounds.stages.count import count_records
@@ -34,7 +38,7 @@ CUTOFF = date(2024, 3, 10)
 
 @pytest.fixture
 def counted(trial, inputs_of):
-    def count(people=PEOPLE, **settings):
+    def count(people=PEOPLE, closures=(), **settings):
         trial.write("sites.csv", SITES)
         trial.write("enrollments.csv", people)
         trial.config["sources"]["enrollments"] = {"file": "enrollments.csv"}
@@ -42,6 +46,8 @@ def counted(trial, inputs_of):
         # One a day, for the hundred days from 1 January.
         trial.config["trial"] |= {"target": 100, "deadline": date(2024, 4, 9)} | settings
         inputs = inputs_of(trial, str(CUTOFF))
+        protocol = inputs.plan.protocol.replace(closures=list(closures))
+        inputs = replace(inputs, plan=inputs.plan._replace(protocol=protocol))
         given = {"as_of": CUTOFF, "trial": inputs.config.trial}
         return RoundResult.model_construct(**dict(count_records(inputs)), **given)
 
@@ -60,6 +66,32 @@ def test_a_rate_counts_open_days_and_dated_people_only(counted):
     assert [(m.open, m.planned) for m in sites.by_month] == [(1, 3), (2, 4), (3, 5)]
     # The rate times its months would give away the one person who has no usable date.
     assert rates_under_threshold(result, 2).site_activity.per_site_month is WITHHELD
+
+
+def test_neither_a_sites_own_pause_nor_the_trials_closure_is_time_open():
+    pauses = {
+        "Before": ("2024-01-11", "2024-01-21"),
+        "Across": ("2024-01-27", "2024-02-06"),
+        "After": ("2024-03-01", "2024-03-06"),
+        "Never": (None, None),
+    }
+    rows = [(site, "2024-01-01", *days) for site, days in pauses.items()]
+    sites = pd.DataFrame(rows, columns=["site", "opened_on", "paused_on", "resumed_on"])
+    closure = date(2024, 2, 1), date(2024, 2, 21)
+    time = SiteMonths.of(
+        list(pauses), sites, KINDS["enrollments"].empty(), date(2024, 1, 1), closure
+    )
+    # Seventy days, less the closure's twenty and the rest of each site's pause.
+    assert time.months_by_site(CUTOFF) * MONTH == pytest.approx([40, 45, 45, 50])
+    days = date(2024, 1, 15), date(2024, 2, 10), closure[1]
+    assert [time.sites_open(day) for day in days] == [3, 0, 4]
+
+
+def test_a_closure_slows_no_sites_pace(counted):
+    closure = Closure(closed_on=date(2024, 2, 14), reopened_by=date(2024, 2, 25))
+    site = next(site for site in counted(closures=[closure]).sites if site.site == "Resumed")
+    # Seventy days, less its own pause of thirty and the closure's ten.
+    assert (site.pace, site.per_site_month) == pytest.approx((30 / 30, MONTH / 30))
 
 
 def test_months_in_progress_or_not_fully_entered_are_marked(counted):

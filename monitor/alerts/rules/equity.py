@@ -62,14 +62,14 @@ def _finding(
 ) -> Finding:
     members = [s for s in equity.subgroups if s.group in concern.members]
     members.sort(key=lambda s: s.group != concern.group)
-    widest = [s for s in members if not any(s is not t and s.within(t) for t in members)]
+    outermost = [s for s in members if not any(s is not t and s.within(t) for t in members)]
     # The subgroups that made it an alert must be among those whose figures are given.
     gravest = [s for s in members if s.signal == severity][:1]
-    told = [s for s in members if s in widest[:_NAMED] or s in gravest]
+    told = [s for s in members if s in outermost[:_NAMED] or s in gravest]
     others = [s for s in members if s not in told]
     also = f"The same shortfall shows in: {_names(others)}." if others else ""
     # Sites read the headline, so it names no site but the one that the alert is about.
-    named = [s for s in widest if s.group.get("site") in (None, concern.group.get("site"))]
+    named = [s for s in outermost if s.group.get("site") in (None, concern.group.get("site"))]
     return Finding(
         kind=_KIND,
         subject=concern.key,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from monitor.alerts.private_queries import review_queries
 from monitor.base.wording import chance_text, day
 from monitor.config.events import EventSettings
 from monitor.config.file import Config
@@ -22,71 +23,45 @@ _REMEDIES = "Consider longer follow-up, or more people."
 def review(assessment: Assessment, config: Config) -> list[Review]:
     events, settings = assessment.events, config.events
     if not settings:  # which closes those of a table that was taken out
-        return [Review(kind=_KIND, findings=[])]
+        return [Review(kind=_KIND)]
     if not isinstance(events, EventForecast):
         return []
-    reviews = [_analyses(events, settings), _queries(events)]
+    queries = review_queries(_KIND, "dates", "Some dates of events are in doubt", events.queries)
+    reviews = [_analyses(events, settings), queries]
     if events.observed >= min(ENOUGH_EVENTS, events.target):
-        risks = _risks(events)
-        if assessment.recruitment.is_closed:
-            advised = [f.replace(advice=_FOLLOW_LONGER, step=None) for f in risks.findings]
-            risks = risks.replace(findings=advised)
-        reviews.append(risks)
+        reviews.append(_risks(events, recruits=not assessment.recruitment.is_closed))
     return reviews
 
 
-def _queries(events: EventForecast) -> Review:
-    finding = Finding(
-        kind=_KIND,
-        topic="query",
-        subject="query:dates",
-        severity="watch",
-        headline="Some dates of events are in doubt",
-        facts=[query.key for query in events.queries],
-        explanation=" ".join(events.query_sentences),
-        advice="Correct the source.",
-        step=Step(job="see_private_queries"),
-    )
-    return Review(kind=_KIND, topic="query", findings=[finding] if events.queries else [])
-
-
-def _risks(events: EventForecast) -> Review:
-    chances = {"never": events.probability, "late": events.by_date and events.by_date.probability}
-    low = {name: c for name, c in chances.items() if isinstance(c, float) and c <= _LIKELY}
-    findings = []
-    if "never" in low:
-        findings.append(
-            Finding(
-                kind=_KIND,
-                topic="risk",
-                subject="risk:never",
-                severity="alert",
-                headline="The trial may never have the events that it needs",
-                figures=events.doubt_of_reaching,
-                advice=_REMEDIES,
-                step=Step(job="what_if"),
-            )
+def _risks(events: EventForecast, recruits: bool) -> Review:
+    def at_risk(name: str, headline: str, figures: str, *facts: str) -> Finding:
+        return Finding(
+            kind=_KIND,
+            topic="risk",
+            subject=f"risk:{name}",
+            severity="alert",
+            headline=headline,
+            facts=list(facts),
+            figures=figures,
+            advice=_REMEDIES if recruits else _FOLLOW_LONGER,
+            step=Step(job="what_if") if recruits else None,
         )
-    elif events.by_date and low.get("late", 1) < _UNLIKELY:
-        findings.append(
-            Finding(
-                kind=_KIND,
-                topic="risk",
-                subject="risk:late",
-                severity="alert",
-                headline="The events are likely to come late",
-                facts=[str(events.by_date.on)],
-                figures=f"The chance of {events.target:,} events by {day(events.by_date.on)} is "
-                f"{chance_text(low['late'])}. They are expected on {events.final.when}.",
-                advice=_REMEDIES,
-                step=Step(job="what_if"),
-            )
-        )
-    undecided = [f"risk:{name}" for name in low]
-    if not (events.reached.upper or events.final.passed):
+
+    findings, undecided, by_date = [], [], events.by_date
+    if events.probability is not None and events.probability <= _LIKELY:
+        headline = "The trial may never have the events that it needs"
+        findings.append(at_risk("never", headline, events.doubt_of_reaching))
+    elif not (events.reached.upper or events.final.passed):
         undecided.append("risk:never")
-    raised = {finding.subject for finding in findings}
-    undecided = sorted(set(undecided) - raised)
+    if by_date and by_date.probability < _UNLIKELY and not findings:
+        figures = (
+            f"The chance of {events.target:,} events by {day(by_date.on)} is "
+            f"{chance_text(by_date.probability)}. They are expected on {events.final.when}."
+        )
+        headline = "The events are likely to come late"
+        findings.append(at_risk("late", headline, figures, str(by_date.on)))
+    elif by_date and by_date.probability <= _LIKELY:
+        undecided.append("risk:late")
     return Review(kind=_KIND, topic="risk", findings=findings, undecided=undecided)
 
 

@@ -80,7 +80,7 @@ def review(assessment: Assessment) -> list[Review]:
             findings.append(_backlog(site))
         elif site.waiting > _CLEARED * longest:
             eased[f"backlog:{site.site}"] = Eased(figures=_queue(site))
-    return [Review(kind="mailing", findings=findings, undecided=list(eased), eased=eased)]
+    return [Review(kind="mailing", findings=findings, eased=eased)]
 
 
 def review_lists(lists: Mailings) -> Review:

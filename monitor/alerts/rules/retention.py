@@ -1,6 +1,7 @@
 """Loss beyond the protocol's assumption, and sites that stand out."""
 
-from monitor.findings import Eased, Finding, Review, Step
+from monitor.alerts.private_queries import review_queries
+from monitor.findings import Eased, Finding, Review
 from monitor.results.round import Assessment
 from monitor.retention.results import Retention, SiteComparison
 from monitor.retention.wording import MEASURES, analyzable_sentences, loss_figures, site_figures
@@ -10,33 +11,19 @@ _LOOKS = "Chance is an unlikely cause, even allowing for repeated looks."
 
 def review(assessment: Assessment) -> list[Review]:
     reviews = [_of_sites(comparison) for comparison in assessment.site_comparisons]
-    reviews.append(_of_queries(assessment.retention))
-    return [_of_loss(assessment.retention), *reviews] if assessment.retention else reviews
-
-
-def _of_queries(retention: Retention | None) -> Review:
-    sentences = retention.query_sentences if retention else []
-    finding = Finding(
-        kind="retention",
-        topic="query",
-        subject="query:deaths",
-        severity="watch",
-        headline="Some dates of death are in doubt",
-        facts=[query.key for query in retention.queries] if retention else [],
-        explanation=" ".join(sentences),
-        advice="Correct the source.",
-        step=Step(job="see_private_queries"),
-    )
-    return Review(kind="retention", topic="query", findings=[finding] if sentences else [])
+    retention = assessment.retention
+    queries = retention.queries if retention else []
+    headline = "Some dates of death are in doubt"
+    reviews.append(review_queries("retention", "deaths", headline, queries))
+    return [_of_loss(retention), *reviews] if retention else reviews
 
 
 def _of_loss(retention: Retention) -> Review:
     signal, figures = retention.test.signal, loss_figures(retention)
     if signal == "none":
-        return Review(kind="retention", topic="loss", findings=[])
+        return Review(kind="retention", topic="loss")
     if signal == "undecided":
-        eased = {"loss": Eased(figures=figures)}
-        return Review(kind="retention", topic="loss", findings=[], undecided=["loss"], eased=eased)
+        return Review(kind="retention", topic="loss", eased={"loss": Eased(figures=figures)})
     advice = "Find out why people leave, and whether the trial still has enough to analyze."
     if retention.assumption:
         headline = "Participants are withdrawing faster than the protocol assumed"
@@ -78,10 +65,4 @@ def _of_sites(comparison: SiteComparison) -> Review:
         for point in comparison.sites
         if point.signal == "undecided"
     }
-    return Review(
-        kind="site_outlier",
-        topic=comparison.measure,
-        findings=findings,
-        undecided=list(eased),
-        eased=eased,
-    )
+    return Review(kind="site_outlier", topic=comparison.measure, findings=findings, eased=eased)

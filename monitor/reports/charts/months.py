@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.dates import MonthLocator
 
 from monitor.audience.suppression import WITHHELD
-from monitor.facts.site_activity import SitesInMonth
+from monitor.facts.tally import SitesInMonth
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, PALE, Chart, count_over_time
 from monitor.results.round import RoundResult
 
