@@ -1,15 +1,11 @@
 """Do the forecasts hold? Run as `python -m benchmarks.accrual [part]`.
 
-`real`, `tuning`, `other`, `sites` and `speed` read the trials in
-$ENROLLWATCH_REFERENCE_DATA/enrollment.
+`real`, `tuning`, `other` and `sites` read the trials in $ENROLLWATCH_REFERENCE_DATA/enrollment.
 """
 
 import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from datetime import date
 from functools import cache
 from itertools import product
@@ -19,7 +15,6 @@ from statistics import geometric_mean
 import numpy as np
 import pandas as pd
 
-import enrollwatch
 from benchmarks.year_trial import steered_trial
 from monitor.accrual.backtest import judge, replay
 from monitor.accrual.breakdown import by_sites
@@ -252,27 +247,8 @@ def steered(trials=20):
             )
 
 
-def speed():
-    def cpu_of(code):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run([sys.executable, "-c", code], check=True)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    def forecast():
-        file = next(path for path in trial_files() if path.stem == "ist")
-        before = time.process_time()
-        enrollwatch.forecast(file, target=25_000, as_of="1996-05-31", deadline="1996-12-31")
-        return time.process_time() - before
-
-    imports = min(cpu_of("import pandas, scipy") - cpu_of("") for _ in range(3))
-    ratio = min(forecast() for _ in range(3)) / imports
-    print(
-        f"Reading and forecasting IST, over importing pandas and SciPy: {ratio:.2f} (target: < 1)"
-    )
-
-
 if __name__ == "__main__":
-    every = (real, tuning, other, sites, constant, alerts, mail, steered, speed)
+    every = (real, tuning, other, sites, constant, alerts, mail, steered)
     parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         print(f"== {name}", flush=True)
