@@ -78,9 +78,9 @@ def line(row, sizes, cost):
 
 
 def main(args, scratch, running):
-    archive, release = scratch / "release.tar", scratch / "release"
+    archive, release = scratch / "release.zip", scratch / "release"
     subprocess.run(["git", "-C", ROOT, "archive", "--output", archive, _RELEASE], check=True)
-    shutil.unpack_archive(archive, release, filter="data")
+    shutil.unpack_archive(archive, release)
 
     @cache
     def bench(size, old, repeat):
@@ -96,13 +96,18 @@ def main(args, scratch, running):
         subprocess.run([sys.executable, "-m", "compileall", "-q", *packages], check=True)
         bench(args.small, old, "to warm up").round("sites")
     print(_HEADER, "|---" * (_HEADER.count("|") - 1) + "|", sep="\n")
+    failures = []
     for row in ROWS:
         has_target = any(row.of_old) or row.under or row.gigabytes
         if row.name.startswith(tuple(args.rows) or "") and (has_target or not args.targets):
             sizes = (args.small, args.large) if row.sizes is None else row.sizes or (args.small,)
-            print(line(row, sizes, cost), flush=True)
+            try:
+                print(line(row, sizes, cost), flush=True)
+            except AssertionError as error:
+                failures.append(f"{row.name} failed. {error}")
+    return "\n".join(failures) or None
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
-        main(arguments(), Path(scratch), running)
+        sys.exit(main(arguments(), Path(scratch), running))

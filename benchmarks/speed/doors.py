@@ -25,11 +25,15 @@ from benchmarks.speed.sizes import CUT_OFF, DEADLINE, EARLIER, START, STATISTICI
 ROOT = Path(__file__).parents[2]
 _URL = r"http://127\.0\.0\.1:\d+"
 _SESSION = """\
-import enrollwatch
 from enrollwatch import *
+failure = None
 while True:
-    print("ready", flush=True)
-    eval(input())
+    print(repr(failure), flush=True)
+    call, failure = input(), None
+    try:
+        eval(call)
+    except Exception as error:
+        failure = error
 """
 
 
@@ -80,7 +84,7 @@ class Bench(ExitStack):
         call, session = call.format_map(self), self._session
         with _cost_to(session) as cost:
             print(call, file=session.stdin, flush=True)
-            assert session.stdout.readline(), call
+            assert (answer := session.stdout.readline()) == "None\n", f"{call}: {answer}"
         return cost
 
     def page(self, path, **form):
