@@ -82,6 +82,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The libraries leave a million lasting objects, which are slow to sweep again and again.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if argv is None and sys.argv[1:2] == ["round"]:
+        gc.disable()  # this process ends before its garbage matters
     # The matrices are small, so further threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

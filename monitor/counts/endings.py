@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from monitor.base.text_columns import each_distinct
@@ -31,12 +32,14 @@ def endings(people: pd.DataFrame, as_of: date) -> pd.DataFrame:
         "completed": people["completed_on"].fillna(left.where(completed)),
         "withdrawn": left.mask(died | completed),
     }
-    state, last = pd.Series("on_study", people.index), pd.Series(cutoff, people.index)
-    for name in reversed(ENDINGS):
-        earlier = dates[name] <= last
-        state, last = state.mask(earlier, name), last.mask(earlier, dates[name])
+    states, which = ["on_study", *reversed(ENDINGS)], np.zeros(len(people), int)
+    last = pd.Series(cutoff, people.index)
+    for number, name in enumerate(states[1:], 1):
+        earlier = (dates[name] <= last).to_numpy()
+        which[earlier], last = number, last.mask(earlier, dates[name])
+    state = pd.Series(states).take(which).set_axis(people.index)
     days = (last - people["enrolled_on"]).dt.days.clip(lower=0)
-    return pd.DataFrame({"state": state, "ended_on": last.where(state != "on_study"), "days": days})
+    return pd.DataFrame({"state": state, "ended_on": last.where(which > 0), "days": days})
 
 
 def withdrawal_dates(people: pd.DataFrame, as_of: date) -> pd.Series:

@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.accrual.periods import periods_of
+from monitor.base.text_columns import among
 from monitor.base.values import canonical
 from monitor.counts.endings import withdrawal_dates
 from monitor.counts.labels import OTHER
@@ -136,7 +137,7 @@ def _keyed(old: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> list[pd.Da
         pair = f"{len(columns)} " + alike.astype("str") + " " + repeat.astype("str")
         key[loose.index] = pair
         loose = loose[~pair.duplicated(keep=False)]
-    both.index = pd.Index(key, name=None)
+    both.index = pd.Index(pd.factorize(key)[0])  # numbers are far quicker to match than text
     return [both[~both[_IS_NEW]], both[both[_IS_NEW]]]
 
 
@@ -144,7 +145,7 @@ def _left(was: pd.DataFrame, new: pd.DataFrame, facts: list[str]) -> pd.Series:
     """For each person, why they would no longer count at all."""
     stayed = new[new.index.isin(was.index)]
     twin = pd.MultiIndex.from_frame(was[facts]).isin(pd.MultiIndex.from_frame(stayed[facts]))
-    same_candidate = was["candidate_id"].ne("") & was["candidate_id"].isin(new["candidate_id"])
+    same_candidate = was["candidate_id"].ne("") & among(was["candidate_id"], new["candidate_id"])
     causes = pd.Series("removed", index=was.index)
     causes[twin] = "twin"
     causes[same_candidate & was["candidate_id"].duplicated(keep=False)] = "merged"

@@ -16,7 +16,8 @@ def test_a_trial_that_mails_nothing_loads_no_learner(tmp_path):
     code = (
         "import sys, datetime, enrollwatch, flows.round\n"
         "enrollwatch.run_round(sys.argv[1], as_of=datetime.date(2024, 3, 1), direct=True)\n"
-        "print(sorted({'sklearn', 'xgboost', 'pulp'} & set(sys.modules)))"
+        "print(sorted({'sklearn', 'xgboost', 'scipy.interpolate', 'scipy.ndimage', 'pulp'}"
+        " & set(sys.modules)))"
     )
     ran = subprocess.run([sys.executable, "-c", code, trial.path], capture_output=True, text=True)
     assert ran.stdout.strip() == "['pulp']", ran.stderr

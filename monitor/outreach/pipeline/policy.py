@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from monitor.accrual.distribution import TINY, Array
@@ -127,6 +126,8 @@ def _judge(rollout: Rollout, choice: _Choice) -> tuple[Array, Array, Array]:
     costs, chances = (each.mean(axis=1).reshape(len(paces), -1) for each in (costs, chances))
     if len(sizes) == 1:
         return sizes, costs, chances
+    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import
+
     fine = np.unique(np.geomspace(sizes[0], sizes[-1], 300).round())
     scores = PchipInterpolator(sizes, ndtri(chances.clip(1e-4, 1 - 1e-4)), axis=1)(fine)
     return fine, CubicSpline(sizes, costs, axis=1)(fine), ndtr(scores) + TINY

@@ -4,7 +4,6 @@ See docs/methods.md, "Pipeline".
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammaln, softmax, xlogy
 
 from monitor.accrual.distribution import TINY, Array
@@ -30,6 +29,8 @@ def split_untraced(
     people do, and the rest come evenly. With T traced, m is negative binomial (T + 1, odds), and
     n − m has odds of 1 / 20(n − m) against being zero.
     """
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
     count, total = others.sum(), traced.sum() + 1
     odds = np.concatenate([before, ANY_ODDS * (count > 0), [0]])[:, None]
     afresh = (1 - _AS_BEFORE) / 2
