@@ -15,9 +15,9 @@ from monitor.base.values import Frozen
 from monitor.recovery.lost_lists import LostLists
 from monitor.recovery.marks import restore_marks
 from monitor.store import mailings
-from monitor.store.audit import audit, load_entries
+from monitor.store.audit import audit, erasures, head_of, load_entries
 from monitor.store.database import Store
-from monitor.store.erased import Erased, erasures
+from monitor.store.erased import Erased
 from monitor.store.erasure import Removed, erase_person
 from monitor.store.journal import Journal, read_journal, supersede
 from monitor.store.replay import refuse_another_history, replay
@@ -25,7 +25,7 @@ from monitor.store.rounds import next_number
 from monitor.store.tables.base import now
 from monitor.store.tables.mailings import GONE_OUT, StoredStep
 from monitor.store.tables.review import Pass
-from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
+from monitor.store.tables.rounds import AuditEntry, Round
 from monitor.store.tables.safeguards import Erasure
 from monitor.store.witness import SeenErasure, Traces
 from monitor.trial.folder import Trial, lost_by, open_as_it_is
@@ -129,7 +129,7 @@ def _refuse_beside_a_whole_store(trial: Trial) -> None:
     if not trial.store.is_elsewhere or not (trial.folder / "trial.db").exists():
         return
     with trial.store.reading() as session:
-        if session.get(AuditHead, 1):
+        if head_of(session).entries:
             return
     left_behind = Store(trial.folder, None, witnessed=False)
     left_behind.migrate()

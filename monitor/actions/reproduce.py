@@ -48,7 +48,7 @@ def reproduce(folder: Path, number: int | None = None) -> Reproduction:
     """Recompute a round from the store alone, and compare. Nothing is written or sent."""
     from monitor.rounds.run import assess
     from monitor.rounds.stages.snapshot import regather
-    from monitor.store.erased import erasures
+    from monitor.store.audit import erasures
 
     with open_trial(folder).store.transaction() as session:
         newest = rounds.next_number(session) - 1

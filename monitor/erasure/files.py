@@ -4,7 +4,6 @@ import email
 import email.policy
 import io
 import re
-import stat
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,13 +11,12 @@ from enum import Enum, auto
 from pathlib import Path
 
 from monitor.base.errors import InputError
-from monitor.base.files import write_whole
 from monitor.base.values import Document, EncodingError
 from monitor.config.file import FILE_NAME
 from monitor.config.narrative import is_narrative
 from monitor.erasure import uploads
 from monitor.erasure.tables import sheets_in, without_person
-from monitor.reports.outputs import receipt_of, save
+from monitor.reports.outputs import receipt_of, rewrite
 from monitor.store.erased import MARK, Erased
 from monitor.store.quotes import redacted_page
 from monitor.trial.folder import Trial
@@ -72,12 +70,7 @@ def clear(trace: Trace, folder: Path) -> Fate:
         if trace.fate is Fate.DELETED:
             path.unlink(missing_ok=True)
         elif trace.fate is Fate.REWRITTEN:
-            mode = stat.S_IMODE(path.stat().st_mode)
-            if receipt := receipt_of(path, folder):
-                save({path: trace.content}, folder, receipt.round, private=True)
-            else:
-                write_whole(path, trace.content, private=True)
-            path.chmod(mode)
+            rewrite(path, trace.content, folder)
     except (OSError, InputError):  # as when Excel has it open
         return Fate.LEFT
     return trace.fate

@@ -5,14 +5,13 @@ from datetime import date
 from sqlmodel import Session
 
 from monitor.base.errors import InputError
-from monitor.store.rounds import round_entries
+from monitor.store.rounds import last_cutoff
 from monitor.trial.folder import Trial
 
 
 def present(session: Session, trial: Trial) -> date:
     """Return today, or the latest cut-off if a simulation has run ahead of it."""
-    cutoffs = [entry.as_of for entry in round_entries(session) if entry.counts]
-    return max([trial.config.schedule.today(), *cutoffs])
+    return max(trial.config.schedule.today(), last_cutoff(session))
 
 
 def may_mail(session: Session, trial: Trial, on: date | None = None) -> bool:

@@ -23,9 +23,9 @@ from monitor.outreach.lists import StoredList, withdrawn_file
 from monitor.outreach.results import MailingList
 from monitor.sources.tables.table import read_table
 from monitor.store import mailings
-from monitor.store.erased import erasures
+from monitor.store.audit import erasures
 from monitor.store.records import latest_ingest
-from monitor.store.rounds import round_entries
+from monitor.store.rounds import last_cutoff
 from monitor.trial.folder import Trial
 from monitor.trial.snapshot import load_snapshot
 
@@ -72,7 +72,7 @@ class Withdrawals:
         config, session = self.trial.config, self.session
         if not config.allocation:
             return
-        today = max((e.as_of for e in round_entries(session) if e.counts), default=date.min)
+        today = last_cutoff(session)
         window = timedelta(config.allocation.response_window_days)
         summaries = {s.id: s for s in mailings.summaries(session)}
         for release in mailings.release_steps(session):

@@ -32,7 +32,7 @@ def audit(
     at: datetime | None = None,
 ) -> None:
     """Add an entry within the caller's transaction. `detail` must hold no participant data."""
-    head = session.get(AuditHead, 1) or AuditHead()
+    head = head_of(session)
     entry = AuditEntry(
         id=head.entries + 1,
         at=at or now(),
@@ -47,6 +47,15 @@ def audit(
     session.add_all([entry, head])
     session.flush()
     session.info[AUDITED] = True
+
+
+def head_of(session: Session) -> AuditHead:
+    """The end of the trail, which has no `entries` in a new store."""
+    return session.get(AuditHead, 1) or AuditHead()
+
+
+def erasures(session: Session) -> list[Erasure]:
+    return list(session.exec(select(Erasure).order_by(col(Erasure.id))))
 
 
 def load_entries(session: Session) -> list[AuditEntry]:
@@ -81,9 +90,8 @@ def erasure_seal(row: Erasure) -> str:
 
 def alterations(session: Session, entries: list[AuditEntry]) -> Iterator[str]:
     """Each way in which the trail, or what it seals, differs from what was written."""
-    erasures = session.exec(select(Erasure).order_by(col(Erasure.id))).all()
     # An erasure, itself sealed, vouches for what it rewrote.
-    rewritten = [json.loads(erasure.resealed) for erasure in erasures]
+    rewritten = [json.loads(erasure.resealed) for erasure in erasures(session)]
 
     def as_it_is_now(seal: str) -> str:
         return reduce(lambda seal, resealed: resealed.get(seal, seal), rewritten, seal)
@@ -95,7 +103,7 @@ def alterations(session: Session, entries: list[AuditEntry]) -> Iterator[str]:
         elif as_it_is_now(entry.digest) != link_of(digest, entry):
             yield f"Entry {entry.id} was altered."
         number, digest = entry.id, entry.digest
-    head = session.get(AuditHead, 1) or AuditHead()
+    head = head_of(session)
     if (head.entries, head.digest) != (number, digest):
         yield f"The trail should end with entry {head.entries}, but does not."
     sealed = {as_it_is_now(entry.seal): entry.id for entry in entries if entry.seal}
@@ -114,17 +122,13 @@ def _seals(session: Session) -> Iterator[tuple[str, str]]:
         except (zlib.error, TypeError, ValueError):
             yield f"Round {number}", ""
     for number in session.exec(select(KeptReports.round)).all():
-        yield (
-            f"The copy of round {number}'s reports",
-            reports_seal(session.get_one(KeptReports, number)),
-        )
-    for erasure in session.exec(select(Erasure)).all():
+        reports = session.get_one(KeptReports, number)
+        yield f"The copy of round {number}'s reports", reports_seal(reports)
+    for erasure in erasures(session):
         yield f"Erasure {erasure.id}", erasure_seal(erasure)
     for source, number in session.exec(select(SourceChange.source, SourceChange.ingest_id)).all():
-        yield (
-            f"Ingest {number} of {source}",
-            change_seal(session.get_one(SourceChange, (source, number))),
-        )
+        change = session.get_one(SourceChange, (source, number))
+        yield f"Ingest {number} of {source}", change_seal(change)
 
 
 def _document_alterations(session: Session) -> Iterator[str]:

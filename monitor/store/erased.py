@@ -21,16 +21,16 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from sqlmodel import Session, col, select
+from sqlmodel import Session
 
 from monitor.base.files import without_guard
 from monitor.base.text_columns import among, each_distinct
 from monitor.facts.person_ids import id_key, id_keys, rough_key_columns, rough_keys
 from monitor.outreach.lists import tidy_codes
+from monitor.store.audit import erasures
 from monitor.store.id_words import id_words
 from monitor.store.people import PERSON_IDS, current_ids
 from monitor.store.records import latest_ingest, read_texts
-from monitor.store.tables.safeguards import Erasure
 
 ID_COLUMNS = ("candidate_id", "participant_id", "reply_code")
 MARK = "[erased]"
@@ -187,10 +187,6 @@ class Erased:
 def _tidied(ids: pd.Series, column: str) -> pd.Series:
     ids = without_guard(ids.astype("str").fillna(""))
     return tidy_codes(ids) if column == "reply_code" else ids
-
-
-def erasures(session: Session) -> list[Erasure]:
-    return list(session.exec(select(Erasure).order_by(col(Erasure.id))))
 
 
 def each_erased(session: Session) -> list[Erased]:

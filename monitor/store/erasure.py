@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from sqlmodel import Session, col, select
 
-from monitor.store.audit import audit, change_seal, erasure_seal
+from monitor.store.audit import audit, change_seal, erasure_seal, erasures
 from monitor.store.columns import pack, unpack
-from monitor.store.erased import ID_COLUMNS, Erased, among_the_others, erasures
+from monitor.store.erased import ID_COLUMNS, Erased, among_the_others
 from monitor.store.quotes import redact_store
 from monitor.store.records import STORED_KINDS
 from monitor.store.rounds import next_number

@@ -22,6 +22,7 @@ from sqlmodel import Session
 
 from monitor.base.errors import InputError
 from monitor.base.files import PRIVATE
+from monitor.store.audit import head_of
 from monitor.store.journal_rows import (
     DECISIONS,
     KEPT,
@@ -33,7 +34,7 @@ from monitor.store.journal_rows import (
 )
 from monitor.store.tables.base import Base
 from monitor.store.tables.journal import JournalHead
-from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
+from monitor.store.tables.rounds import AuditEntry, Round
 from monitor.store.tables.safeguards import Erasure
 
 log = logging.getLogger("enrollwatch")
@@ -107,7 +108,7 @@ def read_journal(folder: Path) -> Journal | None:
 
 def is_stale(session: Session, mark: Mark | None) -> bool:
     """Say whether the store holds what the journal does not."""
-    return mark.serial < _serial(session) if mark else session.get(AuditHead, 1) is not None
+    return mark.serial < _serial(session) if mark else head_of(session).entries > 0
 
 
 def catch_up(session: Session) -> None:
@@ -171,7 +172,7 @@ def _prepare(session: Session, folder: Path, changes: _Changes) -> sqlite3.Conne
     current = mark is not None and mark.serial == serial
     if current and not changes.rows:
         return None
-    head = session.get(AuditHead, 1) or AuditHead()
+    head = head_of(session)
     secret = mark.secret if mark else secrets.token_hex(16)
     new = Mark(_serial(session), head.entries, head.digest, secret)
     # An erasure must leave nothing behind, even in a row that it reached by other means.

@@ -11,9 +11,10 @@ from secrets import token_hex
 import sqlalchemy as sa
 from sqlmodel import Session, select
 
+from monitor.store.audit import head_of
 from monitor.store.place_file import read_mark, write_mark
 from monitor.store.tables.place import Place
-from monitor.store.tables.rounds import AuditEntry, AuditHead
+from monitor.store.tables.rounds import AuditEntry
 
 # A dump gets a new table, a template a new database, and a promoted backup a new timeline.
 _POSTGRES_PLACE = (
@@ -43,7 +44,7 @@ def settle(session: Session) -> None:
         return
     file = _place_file(session)
     recovered = session.exec(select(AuditEntry.id).where(AuditEntry.action == "recover")).first()
-    if not session.get(AuditHead, 1):
+    if not head_of(session).entries:
         at_home = True
     elif file and file.exists():
         at_home = bool(recovered and read_mark(file))

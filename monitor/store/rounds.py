@@ -67,8 +67,7 @@ def latest_round(
 
 def round_entries(session: Session) -> list[RoundEntry]:
     """Return every round, newest first."""
-    counting = set(session.exec(select(col(Round.number)).where(that_count())))
-    void = set(session.exec(select(StoredVoid.round)))
+    counting, void = _counting_cutoffs(session), set(session.exec(select(StoredVoid.round)))
     query = select(col(Round.number), col(Round.as_of), col(Round.look_back), SignOff.actor)
     query = query.outerjoin(SignOff, col(SignOff.round) == Round.number)
     return [
@@ -88,8 +87,13 @@ def round_entries(session: Session) -> list[RoundEntry]:
 
 def counting(session: Session, before: int = _EVERY) -> list[RoundEntry]:
     """Return the rounds that count, oldest first."""
-    numbers = set(session.exec(select(col(Round.number)).where(that_count(before))))
+    numbers = _counting_cutoffs(session, before)
     return [entry for entry in round_entries(session)[::-1] if entry.number in numbers]
+
+
+def last_cutoff(session: Session) -> date:
+    """Return the latest cut-off that counts, or the earliest of dates if there is none."""
+    return session.exec(select(func.max(Round.as_of)).where(that_count())).one() or date.min
 
 
 def last_signed_at(session: Session) -> datetime | None:
@@ -126,8 +130,7 @@ def cutoffs_around_void(
     """
     query = select(func.max(Round.number)).where(~col(Round.look_back), Round.number < first_round)
     number = session.exec(query).one()
-    query_counting = select(col(Round.number), col(Round.as_of)).where(that_count(before))
-    counting = dict(session.exec(query_counting.order_by(col(Round.number))).all())
+    counting = _counting_cutoffs(session, before)
     if number is None or number in counting:
         return None
     earlier = [day for each, day in counting.items() if each < number]
@@ -140,7 +143,7 @@ def built_on_void(session: Session, before: int) -> list[int]:
 
     There are none once a round has been recorded that knew of every void.
     """
-    counting = list(session.exec(select(col(Round.number)).where(that_count(before))))
+    counting = _counting_cutoffs(session, before)
     voids = session.exec(select(StoredVoid).where(StoredVoid.first_round <= before)).all()
     if all(void.first_round <= max(counting, default=0) for void in voids):
         return []
@@ -209,6 +212,12 @@ def add_round(session: Session, result: RoundResult, basis: Basis) -> None:
     look_back = ", a look back" if result.look_back else ""
     detail = f"Round {result.round}, cut-off {result.as_of}{look_back}"
     audit(session, "round", detail, seal=round_seal(row))
+
+
+def _counting_cutoffs(session: Session, before: int = _EVERY) -> dict[int, date]:
+    """By number, oldest first."""
+    query = select(col(Round.number), col(Round.as_of)).where(that_count(before))
+    return dict(session.exec(query.order_by(col(Round.number))).all())
 
 
 def _settings(row: Round) -> dict[str, object]:

@@ -18,10 +18,11 @@ from sqlmodel import Session, col, func, select
 from monitor.base.files import write_whole
 from monitor.base.values import Frozen
 from monitor.outreach.results import NO_COHORT
+from monitor.store.audit import erasures, head_of
 from monitor.store.journal import SEEN_NAME, Mark, read_mark
 from monitor.store.tables.mailings import GONE_OUT, Mailing, StoredStep
 from monitor.store.tables.meetings import StoredMeeting, StoredRecommendation, StoredResponse
-from monitor.store.tables.rounds import AuditEntry, AuditHead, Round
+from monitor.store.tables.rounds import AuditEntry, Round
 from monitor.store.tables.safeguards import Erasure
 
 FILE_NAME = SEEN_NAME
@@ -92,12 +93,12 @@ class Traces:
         }
         files = map(list_file_at, sorted(folder.glob("mailings/**/*.csv")))
         lists = [file for file in files if file]
-        erasures = list(seen.erasures) if seen else []
+        noted = list(seen.erasures) if seen else []
         # With no other trace, they came along with a folder copied to start another trial.
         for path in sorted(folder.glob(f"{_ERASURES}/*.json")) if seen or reports or lists else ():
             with suppress(FileNotFoundError, ValueError):
-                erasures.append(SeenErasure.model_validate_json(path.read_bytes()))
-        return cls(folder, seen, reports, lists, read_mark(folder), erasures)
+                noted.append(SeenErasure.model_validate_json(path.read_bytes()))
+        return cls(folder, seen, reports, lists, read_mark(folder), noted)
 
     def beyond(self, session: Session) -> list[str]:
         """Each thing that the folder has seen and the store has not, as a sentence."""
@@ -113,13 +114,13 @@ class Traces:
             found.append(f"The folder has a draft of list {id}, which the store lacks.")
         if lost := self.minutes_beyond(session):
             found.append(f"Meetings, recommendations and responses that the store lacks: {lost}.")
-        if lost := self.erasures_beyond(session.exec(select(Erasure))):
+        if lost := self.erasures_beyond(erasures(session)):
             found.append(f"Erasures that the store lacks: {lost}.")
         if self.seen and self.seen.entries:
             entry = session.get(AuditEntry, self.seen.entries)
             if not entry or entry.digest != self.seen.digest:
                 found.append(f"The store lacks audit entry {self.seen.entries}, which was written.")
-        elif not session.get(AuditHead, 1) and _has_entries(self.folder / "trial.db", session):
+        elif not head_of(session).entries and _has_entries(self.folder / "trial.db", session):
             found.append("trial.db holds this trial, but trial.toml names an empty store.")
         if not found and self.journal and self.journal.is_beyond(session):
             found.append("The folder's journal has changes that the store lacks.")
@@ -158,13 +159,12 @@ def releases(session: Session) -> dict[int, SeenRelease]:
 
 
 def seen_in(session: Session) -> Seen:
-    head = session.get(AuditHead, 1) or AuditHead()
-    erasures = session.exec(select(Erasure).order_by(col(Erasure.id)))
+    head = head_of(session)
     return Seen(
         entries=head.entries,
         digest=head.digest,
         releases=releases(session),
-        erasures=[SeenErasure.of(row) for row in erasures],
+        erasures=[SeenErasure.of(row) for row in erasures(session)],
         minutes=_minutes(session),
     )
 

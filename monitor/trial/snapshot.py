@@ -14,8 +14,9 @@ from monitor.outreach.budget import Budget
 from monitor.outreach.ledger import build_postings
 from monitor.outreach.letters import Letters
 from monitor.store import mailings, rounds
+from monitor.store.audit import erasures
 from monitor.store.barred import remembered
-from monitor.store.erased import MARK, erasures
+from monitor.store.erased import MARK
 from monitor.store.records import read_additions, read_records, read_removed
 from monitor.store.withheld import withheld_ids
 
