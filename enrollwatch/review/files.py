@@ -1,13 +1,15 @@
 """Routes that replace a trial's files by uploads, and accept a blocked source."""
 
 from functools import partial
+from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import Submitting, Visit, Visiting, hosting, page, require
 from enrollwatch.review.actions import Typed, doing, done
 from enrollwatch.review.receiving import receive_file
+from enrollwatch.review.unsent import Unsent, read_form
 from monitor.actions import uploads
 from monitor.actions.request_round import request_round
 from monitor.base.errors import InputError
@@ -42,12 +44,10 @@ def preview(visit: Visiting, done: str = "") -> Response:
 
 
 @router.post("/answer")
-def answer(visit: Submitting, answer: Typed = "") -> Response:
-    try:
-        next_export.answer(_trial(visit), visit.viewer.address, answer)
-    except uploads.OutdatedPreview:
-        return done(visit, "unanswered", "/data/preview")
-    return done(visit, "answered", "/data/preview")
+def answer(visit: Submitting, sent: Annotated[Unsent, Depends(read_form)]) -> Response:
+    marks = [mark for _, mark in sent.fields]
+    taken = next_export.answer(_trial(visit), visit.viewer.address, *marks)
+    return done(visit, "answered" if taken else "unanswered", "/data/preview")
 
 
 @router.get("/reading")

@@ -11,6 +11,8 @@ from monitor.base.errors import InputError
 from monitor.config.file import Config
 from monitor.erasure.records import without_erased
 from monitor.facts.records import Reading
+from monitor.quality.codes import DRIFT
+from monitor.quality.query import DataQuery
 from monitor.rounds.stages.ingest import (
     blocked_sentence,
     each_source,
@@ -34,6 +36,13 @@ class Judged:
     records: Records
     reading: Reading
     blocked: Damage | None
+
+    @property
+    def queries(self) -> list[DataQuery]:
+        """The rows to correct. What has changed since set-up is a question instead."""
+        return [
+            q for q in (*self.records.rejections, *self.records.warnings) if q.code not in DRIFT
+        ]
 
 
 def judge_sources(trial: Trial) -> Iterator[Judged]:

@@ -26,7 +26,7 @@ def typed_date(text: str) -> date:
     except InputError:
         raise InputError("That could be day or month first: write it like 3 Jun 2026.") from None
     if pd.isna(read) or not looks_like_date(text):
-        raise InputError("That is not a date: write it like 30 Jun 2026, or 2026-06-30.")
+        raise InputError("That is not a date that exists: write one like 30 Jun 2026.")
     return date(read.year, read.month, read.day)
 
 

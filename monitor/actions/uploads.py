@@ -23,12 +23,13 @@ from monitor.base.values import Document, Frozen
 from monitor.config.edit import with_values
 from monitor.config.file import FILE_NAME, Config
 from monitor.erasure.uploads import holds
-from monitor.facts.records import is_enrolled
+from monitor.facts.records import is_enrolled, soundly_dated
 from monitor.rounds.rehearsal import rehearse_round
 from monitor.sources.uploads import UPLOADS
 from monitor.store.erased import load_erased
 from monitor.store.records import Difference, find_change, last_reading, latest_ingest, read_records
 from monitor.trial.folder import Trial, locked
+from monitor.trial.progress import round_progress
 from monitor.trial.uploads import STAGED, InputFile, clear_forgotten, input_files, superseded
 
 _NOTE = "pending.json"
@@ -51,13 +52,17 @@ class Pending(Frozen):
 
 @dataclass(frozen=True, repr=False)
 class SourcePreview:
-    """`before` is what the store holds: so many records, of which `enrolled_before` count."""
+    """`before` is what the store holds: so many records, of which `enrolled_before` count.
+
+    `looks_older` says that the latest enrollments are gone, as when last month's file is chosen.
+    """
 
     judged: Judged
     difference: Difference
     before: int
     enrolled_before: int
     is_pending: bool
+    looks_older: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,7 +159,8 @@ def preview(trial: Trial, by: str) -> Preview:
             sources.append(_compared(then, judged, judged.source in touched))
         # Only a round's later stages read the sites' mix, and fit the plan's tables together.
         blocked = any(each.judged.blocked for each in sources)
-        if "site_mix" in pending.files or (None in touched and not blocked):
+        failed = not pending and (last := round_progress(trial)) and last.state == "failed"
+        if "site_mix" in pending.files or ((None in touched or failed) and not blocked):
             rehearse_round(then.folder, then.config, None, lambda *_: None)
     except InputError as error:
         problem = error
@@ -207,8 +213,12 @@ def _compared(trial: Trial, judged: Judged, is_pending: bool) -> SourcePreview:
         _, difference = find_change(session, source, judged.records.frame, judged.reading)
         last = last_reading(session, source, latest)
         people = read_records(session, source, latest) if source == "enrollments" else None
-    enrolled = 0 if people is None else int(is_enrolled(people).sum())
-    return SourcePreview(judged, difference, last.records if last else 0, enrolled, is_pending)
+    seen = SourcePreview(judged, difference, last.records if last else 0, 0, is_pending)
+    if people is None:
+        return seen
+    was, now = (soundly_dated(each)["enrolled_on"].max() for each in (people, judged.records.frame))
+    older = difference.removed > difference.added and now < was
+    return replace(seen, enrolled_before=int(is_enrolled(people).sum()), looks_older=older)
 
 
 def _values(trial: Trial, pending: Pending) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _SETTABLE = {
     "board": "meetings prepare_days",
     "sources.*": "sheets other_sheets encoding last_epoch columns values where leave_out holds "
     "across count_columns period series omits fill_down sheets_are ids_restart merge_rows "
-    "header_rows missing date_parts seen bands date_format decimal",
+    "lost header_rows missing date_parts seen bands date_format decimal",
 }
 # These may name only a file that the product has itself put among the trial's uploads.
 _UPLOADED = {

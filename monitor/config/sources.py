@@ -94,6 +94,9 @@ class SourceSettings(Settings):
     leave_out: dict[str, OneOrMore] = Field(
         default={}, description="The values that mark a row as no record at all, such as a test."
     )
+    lost: dict[str, OneOrMore] = Field(
+        default={}, description="The statuses that end screening, where no loss_reason is given."
+    )
     holds: Literal["people", "counts", "running totals"] | None = Field(
         default=None, description="What the enrollments are, if the table could be either."
     )
@@ -152,6 +155,13 @@ class SourceSettings(Settings):
     @property
     def files(self) -> list[str]:
         return [name for name in (self.file, self.dictionary, self.dispositions) if name]
+
+    def means_site(self, name: str) -> bool:
+        """Say whether an attribute's name is only the header of the column of sites."""
+        header = self.columns.get("site", "")
+        own = ("region", *self.columns, *self.values, *self.bands)
+        is_id = header == self.columns.get("participant_id")
+        return name == canonical(header) and name not in own and not is_id
 
     @field_validator("columns", "values", "bands", "date_parts")
     @classmethod

@@ -127,7 +127,10 @@ def _closures(last: PlanInForce, trial: TrialSettings, today: date) -> list[Clos
 
 
 def _own_reason(change: Change, was: Plan, plan: Plan) -> str | None:
-    """Return what [[amendments]] has gained on this term, unless it was changed again by hand."""
+    """Return what [[amendments]] has gained on this term, unless it was changed again by hand.
+
+    Changes that were undone, after it first had its present value, explain nothing.
+    """
     fresh = list(plan.config.amendments)
     for entry in was.config.amendments:
         if entry in fresh:
@@ -136,9 +139,8 @@ def _own_reason(change: Change, was: Plan, plan: Plan) -> str | None:
     own = [e for e in fresh if e.setting == change.setting and e.item in (item, change.item)]
     if not own or own[-1].checksum != plan.checksum(change.setting, item):
         return None
-    last = own[-1].reason
-    earlier = "; ".join(dict.fromkeys(entry.reason for entry in own if entry.reason != last))
-    return f"{last} (for an earlier change since the last round: {earlier})" if earlier else last
+    settled = [entry.checksum for entry in own].index(own[-1].checksum)
+    return "; then ".join(dict.fromkeys(entry.reason for entry in own[: settled + 1]))
 
 
 def _with_reasons(

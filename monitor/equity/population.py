@@ -183,10 +183,14 @@ class Population:
             ]
             many = unlisted > 0.1 * everyone and unlisted >= min(everyone, _FEW)
             if unseen and (many or counts[np.isin(rows, alike)].sum() >= _FEW):
+                # What few people have may be a remark about one of them.
+                sizes = np.bincount(rows[rows >= 0], counts[rows >= 0])
+                usual = labels[(np.array(found) == -2) & (sizes >= _FEW)][:_FEW]
                 raise InputError(
                     f"{unlisted:,} of {everyone:,} people have a {name} that the population "
                     f"does not list ({', '.join(levels)}).",
-                    "Use the same labels in both, or in a trial map them with "
-                    f"`values = {{ {name} = ... }}`.",
+                    f"The records have {', '.join(map(str, usual))}. " * bool(len(usual))
+                    + "Use the same labels in both.",
+                    f"In a trial, `values = {{ {name} = ... }}` maps them.",
                 )
         return codes

@@ -70,9 +70,9 @@ def check_groups(
     for item in items:
         people = records
         if isinstance(item, Cap):
-            setting = f'forecast.caps, "{item.name}"'
+            setting = f"The cap “{item.name}”"
         else:
-            setting = f'forecast.milestones, "{item.label}"'
+            setting = f"The milestone “{item.label}”"
             if item.measure in ("sites_open", "per_site_month"):  # these go by the site's region
                 people = records.drop(columns=REGION, errors="ignore")
         for name, values in item.group.items():
@@ -82,11 +82,11 @@ def check_groups(
             elif name not in people or (name in KINDS["enrollments"].columns and name != "site"):
                 raise InputError(
                     f"{setting}: the enrollments have no attribute called {name}.",
-                    "Check its spelling, or map it under [sources.enrollments]: "
-                    f'columns = {{ {name} = "..." }}.'
+                    "Check its spelling."
                     + " Or give the list of sites a region column." * (name == REGION)
                     + " For a site's country or region, write region."
                     * (name != REGION and take_sites_region(people, sites)),
+                    f'To map it, set columns = {{ {name} = "..." }} under [sources.enrollments].',
                 )
             elif known := list(levels.get(name, ())):
                 for value in values:

@@ -42,6 +42,13 @@ JOBS = {
     ),
     "answer_drift": Job(_ROWS, "Answer the question", _PREVIEW, True, "Say what it means."),
     "answer_questions": Job("", "Answer it", "/reading", True, "Say who counts."),
+    "set_plan": Job(
+        "", "Set the target and dates", "/settings/plan", True, "Correct or confirm it."
+    ),
+    "set_caps": Job("", "Change the cap", "/settings/caps", True),
+    "set_filter": Job(
+        "", "Change who counts", "/reading", True, "Correct it, unless nobody has enrolled yet."
+    ),
     "repair": Job(""),
     "close": Job(
         "To close it, set `closed_on` and `closed_reason` under [trial] in trial.toml.",

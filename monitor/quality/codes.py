@@ -96,7 +96,7 @@ class Code(StrEnum):
     MANY_UNREADABLE = (
         "many_unreadable",
         "dates cannot be read for many people, who are counted",
-        "Correct the dates, or date_format.",
+        "Correct the dates, or how they are read.",
         "forecast",
     )
     LONE_DATE = (
@@ -116,7 +116,7 @@ class Code(StrEnum):
     BEFORE_START = (
         "before_start",
         "many dates lie before the trial's start, so the start or the column may be wrong",
-        "Correct the start, or map enrolled_on to the date of enrollment.",
+        "Correct the start, or the column that is read as the date of enrollment.",
         "forecast",
     )
     SHIFTED_DATES = (

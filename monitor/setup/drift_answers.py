@@ -21,11 +21,12 @@ from monitor.setup.menus import ENCODINGS
 from monitor.setup.names import name_keys
 from monitor.setup.profile import Column
 from monitor.sources.drift import drift
-from monitor.sources.mapping import is_never_read, possible_columns
+from monitor.sources.mapping import is_never_read, measure_of, possible_columns
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin, open_origin
 from monitor.sources.records import Records
 from monitor.sources.stated import as_stated
+from monitor.sources.statuses import ends_screening
 from monitor.sources.tables.aliases import sheet_name, tag
 
 _ROWS_NAMED = 5
@@ -89,7 +90,7 @@ class Changed:
         settings, table = self.settings, self._origin.table
         mapped = {name: name for name in names if name not in settings.date_parts}
         mapped |= settings.columns
-        named = [*mapped.values(), *settings.where, *settings.leave_out]
+        named = [*mapped.values(), *settings.where, *settings.leave_out, *settings.lost]
         used = {table.peek(column).name for column in named}
         # Without a header, the first row is a record.
         free = [h for c, h in table.headers.items() if table.sure_header and c not in used]
@@ -98,6 +99,10 @@ class Changed:
         for old in dict.fromkeys(named):
             if old and not table.has(old) and not (old == "sheet" and table.sheets):
                 answers = [Answer(words=h, settings=self._renamed(mapped, old, h)) for h in free]
+                needed = [mapped.get(name) for name in KINDS[self.source].required]
+                if old not in (*needed, *settings.where, *settings.leave_out):
+                    without = self._without(mapped, old)
+                    answers.append(Answer(words="None: go on without it", settings=without))
                 yield _asked("columns", f"Which column now holds what {old} did?", *answers)
 
     def _renamed(self, mapped: dict[str, str], old: str, new: str) -> Keys:
@@ -107,10 +112,23 @@ class Changed:
         settings, seen = self.settings, self.settings.seen
         headers = [new if tag(header) == tag(old) else header for header in seen.columns]
         columns = settings.columns | {name: new for name in mapped if mapped[name] == old}
-        filters = {key: rekeyed(getattr(settings, key)) for key in ("where", "leave_out")}
+        filters = {key: rekeyed(getattr(settings, key)) for key in ("where", "leave_out", "lost")}
         return {"columns": columns, **filters} | self._seen(
             columns=list(dict.fromkeys(headers)), values=rekeyed(seen.values)
         )
+
+    def _without(self, mapped: dict[str, str], old: str) -> Keys:
+        def rest(table: dict[str, Any]) -> dict[str, Any]:
+            return {name: v for name, v in table.items() if name not in (old, *ours)}
+
+        settings, seen = self.settings, self.settings.seen
+        mapped = {"loss_reason": column for column in settings.lost} | mapped
+        ours = {name: "" for name in mapped if mapped[name] == old}
+        bands = {band: v for band, v in settings.bands.items() if measure_of(band) not in ours}
+        keys = {"values": rest(settings.values), "lost": rest(settings.lost), "bands": rest(bands)}
+        headers = [header for header in seen.columns if tag(header) != tag(old)]
+        noted = self._seen(columns=headers, values=rest(seen.values))
+        return {"columns": settings.columns | ours} | keys | noted
 
     def _of_headers(
         self, code: Code, text: str, words: str, headers: list[str]
@@ -198,6 +216,8 @@ class Changed:
         if label not in self._column(column).quotable(people):
             return _asked(code, f"{place}: a new value, which could tell of an arm or a person.")
         noted, text = self._seen(values=_with(seen.values, column, value)), f"“{label}” is new"
+        if ends_screening(label):
+            noted |= {"lost": _with(settings.lost, column, label)}
         if settings.where.get(column, ["*"]) != ["*"]:
             noted, out = (
                 {"where": _with(settings.where, column, value)},

@@ -139,6 +139,9 @@ def evidence(draft: Draft, keys: Keys) -> Iterator[Evidence]:
     """The columns that are read, and those that decide who counts."""
     filters = [name for key in ("where", "leave_out") for name in keys.get(key, {})]
     deciding = [("who counts", c) for c in draft.columns if c.name in filters]
+    deciding += [
+        ("who failed screening", c) for c in draft.columns if c.name in keys.get("lost", ())
+    ]
     for role, column in [*_read_columns(draft, keys), *deciding]:
         label, filled = ROLES.get(role, heading(role)), int(column.filled.sum())
         shown = Evidence(role=label, column=column.name, filled=filled)

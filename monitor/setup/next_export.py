@@ -1,5 +1,6 @@
 """A preview of uploads as a person sees it: with the ledger, and the questions that they raise."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from monitor.actions.uploads import Preview
 from monitor.base.errors import InputError
 from monitor.base.values import EncodingError
 from monitor.base.wording import joined
+from monitor.facts.records import KINDS
 from monitor.rounds.stages.ingest import reading_order
 from monitor.setup.choices import Keys, Question, mark_of
 from monitor.setup.drift_answers import Changed
@@ -33,9 +35,10 @@ class Asked:
 
     @property
     def menu(self) -> Menu:
-        """A mark is of the source and the settings, so it answers no other question."""
-        options = {mark_of([self.source, a.settings]): a.words for a in self.question.answers}
-        return Menu(name="answer", label=self.question.text, options=options)
+        """A mark is of the question and its answer, so it outlasts the answers to others."""
+        asked = [self.source, self.question.text]
+        options = {mark_of([*asked, a.words]): a.words for a in self.question.answers}
+        return Menu(name=f"answer-{mark_of(asked)}", label=self.question.text, options=options)
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,16 +71,22 @@ def next_export(trial: Trial, by: str) -> NextExport:
     ledger = None
     if people := read.get("enrollments"):
         ledger = Ledger().with_arithmetic(people.records, config.sources.enrollments)
-    return NextExport(preview, ledger, asked, _worded(folder, error) if error else "", unread)
+    problem = _worded(folder, error) if error else ""
+    for path in preview.pending.files.values():  # its own name is not kept
+        problem = problem.replace(path, Path(path).name).replace(Path(path).name, "your file")
+    return NextExport(preview, ledger, asked, re.sub("^your", "Your", problem), unread)
 
 
-def answer(trial: Trial, by: str, mark: str) -> None:
-    """Take an answer that the preview offers now."""
-    for asked in next_export(trial, by).asked:
-        for offered in asked.question.answers:
-            if mark_of([asked.source, offered.settings]) == mark:
-                return uploads.stage_settings(trial, by, asked.source, offered.settings)
-    raise uploads.OutdatedPreview
+def answer(trial: Trial, by: str, *marks: str) -> bool:
+    """Take in turn each answer that the preview still offers, and say whether there was any."""
+    taken = False
+    for mark in marks[: len(KINDS) * _MOST_ASKED]:
+        for asked in next_export(trial, by).asked:
+            if words := asked.menu.options.get(mark):
+                offered = next(each for each in asked.question.answers if each.words == words)
+                uploads.stage_settings(trial, by, asked.source, offered.settings)
+                taken = True
+    return taken
 
 
 def staged_reading(trial: Trial, by: str, chosen: Mapping[str, str]) -> tuple[Proposal, Keys]:

@@ -12,6 +12,7 @@ from monitor.setup.choices import Draft
 from monitor.setup.left_out import EVERYONE, Split
 from monitor.setup.sheets import lists_others
 from monitor.sources.statuses import TEST_ID, meaning_of
+from monitor.sources.tables.cells import respell
 
 _MOST_COMPARED, _BY_CHANCE = 60, 0.01
 
@@ -40,11 +41,12 @@ def test_records(split: Split) -> None:
 def small_sites(split: Split) -> None:
     """A site for trying the system out may have any name, so only a known count can tell."""
     site, dated = split.column, split.dated
-    sizes = site.text[dated & site.filled].value_counts(ascending=True)
+    text, joined = respell(site.text), split.draft.settings().get("values", {}).get("site", {})
+    sizes = text[dated & site.filled].value_counts(ascending=True)
     answers = [
-        split.answer("leave_out", [name], dated & site.text.eq(name), f"{site.name} is {name}")
+        split.answer("leave_out", [name], dated & text.eq(name), f"{site.name} is {name}")
         for name in sizes.index[sizes <= sizes.sum() / 5][:_MOST_COMPARED]
-        if not is_note(name)
+        if not is_note(name) and name not in joined
     ]
     split.draft.choose("leave_out", "", "", [EVERYONE, *answers], open=False, far_fetched=True)
 

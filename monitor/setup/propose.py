@@ -32,7 +32,7 @@ from monitor.setup.sheets import (
     choose_sheets_are,
     sheet_options,
 )
-from monitor.setup.who_counts import choose_filters
+from monitor.setup.who_counts import choose_filters, choose_lost
 from monitor.sources.mapping import possible_columns
 from monitor.sources.marks import with_marks
 from monitor.sources.needs_setting import NeedsSetting
@@ -88,6 +88,7 @@ class Export:
             if entry := draft.roles.get("enrolled_on"):
                 ask_about_other_lists(draft)
                 choose_filters(draft, entry.dated & passing(draft, draft.given))
+                choose_lost(draft)
         return draft
 
     def settings(self, keys: Keys) -> SourceSettings:

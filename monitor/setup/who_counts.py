@@ -6,12 +6,13 @@ from itertools import combinations
 import pandas as pd
 
 from monitor.base.wording import plural
+from monitor.counts.screening import BEFORE_ENROLLMENT
 from monitor.setup import names, not_records
 from monitor.setup.choices import Answer, Draft, mapped
 from monitor.setup.left_out import EVERYONE, Split, spared
 from monitor.setup.profile import Column, mark
 from monitor.sources.marks import HEADING, ROW_COLOR
-from monitor.sources.statuses import AN_ARM, meaning_of, plain_key
+from monitor.sources.statuses import AN_ARM, ends_screening, meaning_of, plain_key
 from monitor.sources.tables.numbers import looks_like_number
 
 _FEW_FLAGS, _FEW_STATES, _MOST_ASKED, _MOST_TRIED = 4, 6, 3, 60
@@ -43,6 +44,20 @@ def choose_filters(draft: Draft, dated: pd.Series) -> None:
         not_records.undone(split)
     unexplained = [split for split in unused if not _explained(split)]
     _unexplained(draft, unexplained, _first_of_nothing(draft, unused))
+
+
+def choose_lost(draft: Draft) -> None:
+    """Without its statuses, a trial that dates screening would have its failures still in it."""
+    if "dispositions" in draft.given or not any(
+        f"{s}_on" in draft.roles for s in BEFORE_ENROLLMENT
+    ):
+        return
+    for column in draft.unused:
+        ended = sorted(filter(ends_screening, column.states))
+        is_status = column.called(names.STATUS) or "failed" in map(meaning_of, ended)
+        shown = [state for state in ended if state in column.quotable(draft.people)]
+        if shown and is_status and column is not draft.roles.get("loss_reason"):
+            draft.set({"lost": {column.name: shown}})
 
 
 def _is_decoration(colors: Column, site: Column | None, dated: pd.Series) -> bool:

@@ -48,7 +48,7 @@ def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str
     ours += _COUNTRY if source == "sites" else ()
     columns = [settings.columns.get(name, name) for name in ours]
     columns += [*settings.columns.values(), *chain(*settings.date_parts.values())]
-    filters = [*settings.where.items(), *settings.leave_out.items()]
+    filters = [*settings.where.items(), *settings.leave_out.items(), *settings.lost.items()]
     # To ask whether an arm is blank tells nobody's arm.
     read = [column for column, values in filters if values != ["*"] or not is_arm(column)]
     for column in (*columns, *read, *settings.columns):

@@ -15,15 +15,18 @@ ENTERED = (
     "(enrol|randomi[sz]|aleatori[sz]|includ|inclu[sit]|eingeschlossen|geincludeerd|gerandomiseerd"
     "|arruolat|reclutad|recruited|accrued)"
 )
+_TURNED_AWAY = (
+    "ineligib|ineleg|(not|non|no|nao)el[ei]gib|nichtgeeignet|ungeeignet|declin|refus|abgelehnt"
+    "|rechaz|exclu|esclus|ausgeschlossen|notinterested|didnot(meet|qualify|consent|enrol)"
+)
 # In the order in which they are tried. "failed" means the same in any column, and the others
 # only in a column of statuses.
 _MEANINGS: dict[Meaning, str] = {
     "failed": ".*(scre?e?n(ing)?fail|fail(ed|ure)?(at|of)?screen|screen(ed)?out|echec.*(selec|scre)"
     "|screening(fehl|versag)|(fall[oa]|falha|fracaso).*(selec|crib|scre|triag)).*"
     f"|(not|non|no|nao|nicht|niet|never){ENTERED}.*",
-    "outside": ".*(ineligib|ineleg|(not|non|no|nao)el[ei]gib|nichtgeeignet|ungeeignet|declin|refus"
-    "|abgelehnt|rechaz|exclu|esclus|ausgeschlossen|notinterested|notconsent|noconsent|didnot(meet"
-    "|qualify|consent|enrol)|pending|awaiting|waitlist|(before|priorto|pre)(random|enrol)).*"
+    "outside": f".*({_TURNED_AWAY}|notconsent|noconsent|pending|awaiting|waitlist"
+    "|(before|priorto|pre)(random|enrol)).*"
     "|(in|pre)?screen(ed|ing)?|consent(ed)?|eligible|approached|referred|invited|contacted|sf"
     "|i(donot|dont)(agree|consent).*|fail(ed)?|duplicate|runin(fail.*)?",
     "left": ".*(complet|withdr[ae]w|discontinu|lostto|drop(ped)?out|earlyterm|offstudy"
@@ -54,6 +57,12 @@ def meaning_of(status: str) -> Meaning:
         if re.fullmatch(pattern, key) or (meaning == "left" and mentions_death(status)):
             return meaning
     return "unknown"
+
+
+def ends_screening(status: str) -> bool:
+    """Whether someone with this status will not enter, and is not merely yet to."""
+    ended = f".*({_TURNED_AWAY}|withdr[ae]w(al|n)?(before|prior|pre)).*|sf|fail(ed)?|runinfail.*"
+    return meaning_of(status) == "failed" or bool(re.fullmatch(ended, plain_key(status)))
 
 
 def is_known_word(text: str) -> bool:

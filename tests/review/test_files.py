@@ -9,6 +9,7 @@ import pytest
 from monitor.setup.init import init_trial
 from monitor.store.audit import load_entries
 from monitor.trial.folder import open_trial
+from tests.reports.trials import Page
 from tests.setup.test_next_export import export, with_rows, workbook
 from tests.support.keyboard import Keyboard
 
@@ -49,6 +50,20 @@ def test_a_refused_upload_is_explained_and_no_upload_can_be_fetched(owned, folde
     stale = client.post(f"{AT}/data/confirm", data={"token": client.token, "seal": "old"})
     assert stale.status_code == 400 and "changed since that preview" in stale.text
     assert (folder / "trial.toml").read_bytes() == settings and not owned.started
+
+
+def test_the_rows_to_correct_are_found_with_no_command(owned, folder):
+    client, table = owned.client, export()
+    table.loc[[5, 7], "Enrollment date"] = "31/11/2024"
+    table.to_csv(folder / "export.csv", index=False)
+    client.post(f"{AT}/rounds", data={"token": client.token})
+    queries = client.get(f"{AT}/queries").text
+    assert "See the row numbers" in queries and "Every row could be read" not in queries
+    assert "Rows 7, 9, column" in client.get(f"{AT}/data/preview").text
+    for page in ("", "/rounds/1/report?role=statistician"):
+        text = Page(client.get(AT + page).text).text
+        assert "Set the target and dates" in text and "See the data queries" in text
+        assert not re.search("trial.toml|enrollwatch check", text)
 
 
 def test_a_next_export_and_a_blocked_one_by_keyboard(owned, folder, browser, tmp_path):

@@ -22,7 +22,7 @@ OPENED = TODAY - timedelta(120)
 PRIVATE = re.compile(r"Dupont|KN-\d|Zolex|Placebo")
 
 
-def workbook(path, people):
+def workbook(path, people, blank_sexes=0):
     """It has a title, a sheet of notes, a test record, a total, and a tenth with no arm."""
     book = openpyxl.Workbook()
     book.active.title = "Notes"
@@ -35,7 +35,8 @@ def workbook(path, people):
         site, day = ("Leeds", "York", "LEEDS ")[n % 3], OPENED + timedelta(2 * n)
         arm = "" if n % 10 == 9 else ("Zolex", "Placebo")[n % 2]
         written = day if n % 4 else f"{day:%d %b %Y}"
-        log.append([f"KN-{100 + n}", f"A. Dupont{n}", site, written, "FM"[n % 5 > 1], arm, "No"])
+        sex = "" if n < blank_sexes else "FM"[n % 5 > 1]
+        log.append([f"KN-{100 + n}", f"A. Dupont{n}", site, written, sex, arm, "No"])
     log.append(["KN-999", "Dupont", "Leeds", OPENED, "F", "Zolex", "Yes"])
     log.append(["Total", people + 1])
     book.save(path)
@@ -55,9 +56,8 @@ class Manager(Keyboard):
 
 
 def test_a_manager_goes_from_an_empty_folder_to_a_signed_report(tmp_path, browser):
-    first, second, cut_short, third = (
-        workbook(tmp_path / f"{n}.xlsx", n) for n in (30, 40, 10, 60)
-    )
+    first, second, cut_short = (workbook(tmp_path / f"{n}.xlsx", n) for n in (30, 40, 10))
+    third = workbook(tmp_path / "60.xlsx", 60, blank_sexes=20)
     command = [sys.executable, "-m", "enrollwatch", "start", "trials", "--no-browser", "--port", 0]
     with Process(command, tmp_path / "log", user_environment(HOME=tmp_path)) as site:
         eventually(lambda: site.says("Ctrl-C"))
@@ -67,7 +67,7 @@ def test_a_manager_goes_from_an_empty_folder_to_a_signed_report(tmp_path, browse
         me.submit("name", name="Ada Okafor")
         set_up_in_five_screens(me, first)
         give_the_next_export(me, second)
-        replace_a_blocked_one(me, cut_short, third)
+        replace_a_blocked_one_and_accept_another(me, cut_short, third)
         amend_and_close(me)
         report = sign_off(me)
         assert not PRIVATE.search(report + site.output)
@@ -120,12 +120,15 @@ def give_the_next_export(me, export):
     me.wait_for("Round 2 is stored")
 
 
-def replace_a_blocked_one(me, cut_short, whole):
+def replace_a_blocked_one_and_accept_another(me, cut_short, without_sexes):
     me.press("Files", "link")
     me.upload(cut_short, "enrollments/upload")
-    assert "would block the round. It has shrunk from 40 records to 10" in me.look()
-    assert "would block" not in me.upload(whole, "enrollments/upload")
-    me.press("Confirm and run a round")
+    shown = me.look()
+    assert "would block the round. It has shrunk from 40 records to 10" in shown
+    assert "This looks older" in shown
+    shown = me.upload(without_sexes, "enrollments/upload")
+    assert "shrunk" not in shown and "has lost 20 of its 40 values of sex" in shown
+    me.submit("data/confirm", reason="Sex is being entered again")
     me.wait_for("Round 3 is stored")
 
 

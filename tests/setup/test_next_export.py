@@ -12,9 +12,12 @@ from monitor.actions.erase import erase
 from monitor.actions.settings import ReasonNeeded
 from monitor.base.errors import BusyError, InputError
 from monitor.config.file import load_config
+from monitor.counts.screening import in_screening
+from monitor.rounds.run import run_round
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.setup.init import init_trial
 from monitor.setup.next_export import answer, next_export, staged_reading
+from monitor.setup.proposal import propose_reading
 from monitor.sources.uploads import keep_upload
 from monitor.store.database import waiting_at_most
 from monitor.store.records import Difference
@@ -247,8 +250,81 @@ def test_a_new_column_of_a_wide_table_can_be_counted(tmp_path):
 def test_a_value_that_could_be_an_arm_is_neither_shown_nor_offered(desk):
     (asked,) = desk.upload(with_rows("Status", "Randomized to Zolex")).asked
     assert "rows 32, 33, 34" in asked.question.text and "Zolex" not in repr(asked.question)
-    with pytest.raises(uploads.OutdatedPreview):
-        answer(desk.trial, desk.by, "")
+    assert not answer(desk.trial, desk.by, "")
+
+
+def test_several_questions_are_answered_at_once(desk):
+    shown = desk.upload(with_rows("Status", "Paused").assign(Weight=70).drop(columns="Last name"))
+    marks = [next(iter(asked.menu.options)) for asked in shown.asked]
+    assert len({asked.menu.name for asked in shown.asked}) == 3
+    assert answer(desk.trial, desk.by, *marks) and not desk.look().asked
+
+
+def test_an_earlier_export_looks_older_and_a_corrected_one_does_not(desk):
+    assert desk.upload(export(27)).preview.sources[0].looks_older
+    corrected = export().replace(START + timedelta(28), START).drop(3).drop(29)
+    assert not desk.upload(pd.concat([corrected, export(34)[30:]])).preview.sources[0].looks_older
+    assert not desk.upload(export().drop(3)).preview.sources[0].looks_older
+
+
+def test_a_wrong_workbook_is_not_called_by_our_name_for_it(desk):
+    desk.upload(workbook(Data=export(), New=export(35)[30:]), ".xlsx")
+    desk.confirm(desk.answer("Data, New"))
+    shown = desk.upload(workbook(Taxis=pd.DataFrame({"Cost": [3], "To": ["Hull"]})), ".xlsx")
+    assert shown.problem.startswith("Your file lacks the sheet to be read (Data)")
+
+
+@pytest.fixture
+def screening(tmp_path):
+    """Of the last six who are not enrolled, three failed and three are being screened."""
+    table = export(Sex=["F", "M", "M"] * 10, Screened=export()["Enrollment date"])
+    table = table.rename(columns={"Screened": "Date screened"})
+    table.loc[4::5, "Enrollment date"] = None
+    table.loc[4::10, "Status"] = "In screening"
+    table.to_csv(tmp_path / "log.csv", index=False)
+    init_trial(tmp_path / "trial", tmp_path / "log.csv", 100)
+    return Desk(tmp_path / "trial"), table
+
+
+def test_a_status_that_ends_screening_is_read_from_set_up_on_and_when_it_is_new(screening):
+    def waiting(shown):
+        return in_screening(shown.preview.sources[0].judged.records.frame, START + timedelta(30))
+
+    desk, table = screening
+    assert waiting(desk.look()).sum() == 3
+    table.loc[[4, 14], "Status"] = "Declined"
+    desk.upload(table)
+    assert waiting(desk.answer("Yes")).sum() == 1
+
+
+@pytest.mark.parametrize("column", ["Date screened", "Sex", "Status"])
+def test_a_trial_goes_on_without_a_column_that_it_can_spare(screening, column):
+    desk, table = screening
+    ingest_sources(desk.trial)
+    assert desk.upload(table.drop(columns=column)).problem
+    shown = desk.answer("None: go on")
+    assert (shown.problem, shown.asked, shown.ledger.enrolled) == ("", [], 24)
+    desk.confirm(shown, "It is no longer exported")
+    ingest_sources(desk.trial)
+    (asked,) = desk.upload(table.drop(columns=[column, "Enrollment date"])).asked
+    assert "None" not in repr(asked.menu.options)
+
+
+def test_another_spelling_of_a_site_is_not_offered_as_a_site_for_testing(tmp_path):
+    sites = ["Leeds"] * 24 + ["leeds ", "leeds", "Hull", "Hull", "Hull", "hull"]
+    export(Site=sites, Status="Enrolled").to_csv(tmp_path / "log.csv", index=False)
+    (menu,) = (m for m in propose_reading(tmp_path / "log.csv", {}).lists if "trying" in m.label)
+    assert list(menu.options.values()) == ["counting everyone", "leaving out 4 whose Site is Hull"]
+
+
+def test_after_a_failed_round_the_preview_says_what_stops_it(tmp_path):
+    trial = TrialFolder(tmp_path / "trial")
+    trial.enroll(30)
+    trial.write("population.csv", "sex,share\nWomen,0.5\nMen,0.5\n")
+    with pytest.raises(InputError):
+        run_round(trial.path)
+    problem = Desk(trial.path).look().problem
+    assert "The records have Female, Male." in problem and "values" not in problem
 
 
 def test_set_ups_form_changes_a_column_of_the_staged_file(desk):

@@ -21,6 +21,7 @@ from monitor.actions.typed_values import (
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
 from monitor.config.forecast import MEASURE_NAMES, Milestone
+from monitor.store.rounds import latest_round
 from monitor.trial.folder import Trial
 
 ROLES = {"statistician": "Statistician", "coordinator": "Coordinator", "dsmb": "Board member"}
@@ -44,10 +45,19 @@ class Plan(Topic):
             "Blank is a straight line.",
         ),
         Field("confirmed", "The values above are the protocol's, and no longer guesses", TICK),
+        Field("overrun", "The target is meant to be below the number enrolled", TICK),
     )
 
     def edit(self, trial: Trial, old: Entry | None, new: Entry | None, reason: str) -> Edit:
         values = dict(super().edit(trial, old, new, reason).values)
+        with trial.store.reading() as session:
+            enrolled = latest.enrolled if (latest := latest_round(session)) else 0
+        meant, target = values.pop("overrun"), values["trial.target"]
+        if target and target != trial.config.trial.target and target < enrolled and not meant:
+            raise InputError(
+                f"Target: {target:,} is below the {enrolled:,} who have enrolled.",
+                "Correct it, or tick that it is meant.",
+            )
         standing = [] if values.pop("confirmed") else list(values.values())
         guessed = [guess for guess in trial.config.trial.guessed if guess in standing]
         return Edit(values | {"trial.guessed": guessed or None})

@@ -3,7 +3,7 @@
 from monitor.accrual.results import CapForecast, Forecast
 from monitor.audience.crossings import crosses_place
 from monitor.base.wording import day
-from monitor.findings import Finding, Review
+from monitor.findings import Finding, Review, Step
 from monitor.results.round import Assessment
 
 
@@ -83,7 +83,8 @@ def _unmatched(cap: CapForecast) -> Finding:
         headline=f"The cap “{cap.name}” names a value that no participant has",
         facts=cap.unmatched,
         explanation=f"The value is {' or '.join(cap.unmatched)}.",
-        advice="Unless nobody with it has enrolled yet, spell it in trial.toml as the records do.",
+        advice="Unless nobody with it has enrolled yet, spell it as the records do.",
+        step=Step(job="set_caps"),
     )
 
 

@@ -36,8 +36,8 @@ def enrolled_after_close(assessment: Assessment) -> list[Finding]:
     counts[""] = found(assessment.queries) - sum(counts.values())
     now, spans = assessment.recruitment, assessment.protocol.closed_spans
     explanation = joined(
-        spans and f"It was closed {spans}. If it reopened sooner, set `reopened_on` in trial.toml.",
-        f"It closed on {day(now.closed_on)}. If it went on, correct `closed_on` in trial.toml."
+        spans and f"It was closed {spans}. If it reopened sooner, give that day in the settings.",
+        f"It closed on {day(now.closed_on)}. If it went on, correct that day in the settings."
         * now.is_closed,
         "They still count as enrolled.",
     )

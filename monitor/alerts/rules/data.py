@@ -68,6 +68,7 @@ def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
             headline=f"The {' and the '.join(assessment.trial.guesses)} must still be set",
             explanation=caveat,
             advice="Correct trial.toml. If a guess was right, delete the line `guessed`.",
+            step=Step(job="set_plan"),
             prompt=True,
         )
     if caveat := assessment.trial.question_caveat:
@@ -91,5 +92,6 @@ def doubts(assessment: Assessment, config: Config) -> Iterator[Finding]:
             explanation=f"No record both has a date and meets the condition on "
             f"{', '.join(where)}, which may be set wrongly.",
             advice="Unless nobody has enrolled yet, correct `where` in trial.toml.",
+            step=Step(job="set_filter"),
             prompt=True,
         )

@@ -21,7 +21,7 @@ def choose_sheets(
         # Titles that differ only in their punctuation share a tag.
         found = {s: [s] if s in tables else [t for t in tables if tag(t) == tag(s)] for s in chosen}
         for sheet in (sheet for sheet in chosen if not found[sheet]):
-            message = f"{name} has no visible sheet {sheet} that holds a table."
+            message = f"{name} lacks the sheet to be read ({sheet}), or it is hidden or empty."
             raise InputError(message, listed, quotes_file=True)
         return list(dict.fromkeys(title for titles in found.values() for title in titles))
     fit = {sheet: familiar(table.columns, expected) for sheet, table in tables.items()}
