@@ -122,7 +122,7 @@ class Changed:
             return {name: v for name, v in table.items() if name not in (old, *ours)}
 
         settings, seen = self.settings, self.settings.seen
-        mapped = {"loss_reason": column for column in settings.lost} | mapped
+        mapped = ({"loss_reason": old} if old in settings.lost else {}) | mapped
         ours = {name: "" for name in mapped if mapped[name] == old}
         bands = {band: v for band, v in settings.bands.items() if measure_of(band) not in ours}
         keys = {"values": rest(settings.values), "lost": rest(settings.lost), "bands": rest(bands)}
