@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
@@ -214,6 +214,10 @@ def _is_our_form(request: Request) -> bool:
 def _refused(request: Request, error: HTTPException) -> Response:
     if error.headers and "Location" in error.headers:
         return RedirectResponse(error.headers["Location"], error.status_code)
+    if error.status_code == 405:  # as when the address of a refused form is opened again
+        trial = request.path_params.get("trial")
+        back = f"/trials/{quote(trial)}" if trial else "/"
+        return page("error", 405, message="That address only takes a form.", back=back)
     return _error(request, error.status_code, error.detail)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from monitor.base.errors import InputError
 from monitor.base.values import Document, Settings, canonical
@@ -74,6 +74,21 @@ class Config(Settings):
             } if where:
                 return {**values, "trial": {**trial, "questions": others}}
         return values
+
+    @field_validator("forecast")
+    @classmethod
+    def _site_is_site(cls, forecast: ForecastSettings, info: ValidationInfo) -> ForecastSettings:
+        """A group that names the column of sites by its header is a group of sites."""
+
+        def of_sites(item: Any) -> Any:
+            if "sources" not in info.data or "site" in item.group:
+                return item
+            is_site = info.data["sources"].enrollments.means_site
+            group = {"site" if is_site(name) else name: v for name, v in item.group.items()}
+            return item if group == item.group else item.replace(group=group)
+
+        grouped = {key: getattr(forecast, key) for key in ("caps", "milestones")}
+        return forecast.replace(**{k: list(map(of_sites, v)) for k, v in grouped.items() if v})
 
     @model_validator(mode="after")
     def _channels_fit_the_plans(self) -> Self:

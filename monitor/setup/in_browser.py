@@ -1,19 +1,22 @@
 """Making a trial of what was uploaded and chosen, and changing how a running one is read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 
 from monitor.actions.first_settings import first_settings
 from monitor.actions.settings import Edit, save_settings
 from monitor.actions.typed_text import one_line
-from monitor.base.errors import InputError
+from monitor.base.errors import BlockedSourceError, InputError
 from monitor.base.files import write_whole
+from monitor.base.values import canonical
 from monitor.config.edit import edited
 from monitor.config.file import FILE_NAME, load_config
 from monitor.config.trial import TrialSettings
 from monitor.counts.site_names import unknown_sites
-from monitor.rounds.stages.ingest import each_source, read_documents
+from monitor.rounds.rehearsal import rehearse_round
 from monitor.setup.init import NewTrial, write_trial
 from monitor.setup.proposal import Proposal, propose_reading
 from monitor.setup.unfinished import Unfinished, changing
@@ -47,6 +50,8 @@ def make_trial(
         if not proposal.ready:
             raise InputError(*_NOT_READY)
         plan = TrialSettings.parse({key: one_line(typed.get(key, "")) or None for key in _PLAN})
+        if canonical(plan.name) in _names_in(unfinished.root):
+            raise InputError(f"There is already a trial called {plan.name}.", "Give another name.")
         kept = set(unfinished.files.values())
         try:
             _write(unfinished, proposal, plan, statistician)
@@ -61,10 +66,16 @@ def make_trial(
     return trial
 
 
+def _names_in(root: Path) -> Iterator[str]:
+    for path in root.glob(f"*/{FILE_NAME}"):
+        with suppress(InputError, OSError):
+            yield canonical(load_config(path.parent).trial.name)
+
+
 def _write(
     unfinished: Unfinished, proposal: Proposal, plan: TrialSettings, statistician: str | None
 ) -> None:
-    """Write the settings, and read every source by them."""
+    """Write the settings, and try a round by them."""
     folder, files, edit = unfinished.folder, unfinished.files, first_settings(unfinished.desk.typed)
     values = dict(edit.values)
     for kind in _UPLOADED.keys() & files.keys():
@@ -86,8 +97,10 @@ def _write(
             values = {"sources.enrollments.bands": bands}
             write_whole(new.path, edited(new.path.read_text("utf-8"), values).encode())
             config = load_config(folder)
-    sources = each_source(folder, config, read_documents(folder, config))
-    sites = pd.concat(records.frame.filter(["site", "former_names"]) for _, records in sources)
+    frames: list[pd.DataFrame] = []
+    with suppress(BlockedSourceError):  # which can be accepted once the trial exists
+        rehearse_round(folder, config, None, lambda _, records, *__: frames.append(records.frame))
+    sites = pd.concat(frame.filter(["site", "former_names"]) for frame in frames)
     unknown = unknown_sites([entry.site for entry in config.recipients if entry.site], sites)
     if unknown and sites["site"].ne("").any():  # its coordinator would hear of nothing
         raise InputError(

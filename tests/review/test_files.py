@@ -48,6 +48,7 @@ def test_a_refused_upload_is_explained_and_no_upload_can_be_fetched(owned, folde
     for path in ("/data/enrollments", "/data/enrollments/upload", "/uploads/enrollments.csv"):
         assert client.get(AT + path).status_code in (404, 405)
     stale = client.post(f"{AT}/data/confirm", data={"token": client.token, "seal": "old"})
+    assert f'href="{AT}">Go back' in client.get(stale.url).text
     assert stale.status_code == 400 and "changed since that preview" in stale.text
     assert (folder / "trial.toml").read_bytes() == settings and not owned.started
 

@@ -105,6 +105,7 @@ def test_a_trial_is_made_once_with_its_maker_as_statistician(makers):
     ]
     assert as_a_round_reads(folder) == 16
     again = bo.go_on(bo.answer(bo.upload(ASKING), "is blank")).url
+    assert "already a trial called" in bo.post(again, **typed).text
     assert bo.post(again, **PLAN | {"name": "Knee 2"}).url.path == "/trials/knee-2-2/progress"
 
 
@@ -219,6 +220,17 @@ def test_a_refused_plan_keeps_what_was_typed_and_makes_nothing(makers, tmp_path)
         assert not FOR_A_TERMINAL.search(text(refused))
     assert 'value="Knee &lt;b&gt;2"' in ada.client.get(plan).text
     assert not [*ada.root.rglob("trial.toml"), *ada.started]
+
+
+def test_a_population_in_other_words_than_the_export_is_refused_with_the_exports(makers, tmp_path):
+    ada, rows = makers[0], [f"P{n},2024-01-{n + 13},{'FM'[n % 2]}" for n in range(12)]
+    (file := tmp_path / "log.csv").write_text("\n".join(["id,Enrolled on,Sex", *rows]))
+    plan = ada.go_on(ada.upload(file)).url
+    refused = text(ada.post(plan, **PLAN, population="sex, Women, 50%\nsex, Men, 50%"))
+    assert "The records have Female, Male." in refused and not FOR_A_TERMINAL.search(refused)
+    assert not list(ada.root.rglob("trial.*"))
+    later = PLAN | {"start": "2040-01-01", "deadline": "2041-01-01"}
+    assert ada.post(plan, **later).url.path.endswith("/progress")
 
 
 @pytest.mark.parametrize("attribute", ["age", "age_group"])

@@ -126,10 +126,13 @@ def test_each_amendment_between_two_rounds_keeps_its_own_reason(team):
     }
     team.open("plan").save(target="300", reason="Typo")
     team.open("plan").save(target="310", reason="Funder")
+    refused = team.open("plan").send(target="29", reason="A slip")
+    assert "29 is below the 30 who have enrolled" in refused.problem
+    refused.save(overrun="on").save(target="310", reason="Undone")
     team.open("plan").save(deadline="2 Dec 2024", reason="A day more")
     team.file.write_text(team.file.read_text().replace("2024-12-02", "2025-01-01"))
     assert team.reasons(31) == {
-        "trial.target": "Funder (for an earlier change since the last round: Typo)",
+        "trial.target": "Typo; then Funder",
         "trial.deadline": None,
     }
     assert "Reason: Slow start." in team.client.get("/trials/t/settings").text
@@ -169,8 +172,9 @@ def test_a_refusal_names_the_field_keeps_the_text_and_writes_nothing(team):
     for topic, typed, words in [
         ("plan", {"target": "0"}, "Target: it should be greater than 0"),
         ("plan", {"deadline": "03/04/2025"}, "Deadline: That could be day or month first"),
+        ("plan", {"deadline": "31/9/2026"}, "exists: write one like 30 Jun 2026."),
         ("plan", {"deadline": "1 Jan 2020"}, "Target and dates: deadline must be after start"),
-        ("plan", {"target": "9", "reason": "PID0003 left"}, "participant's ID"),
+        ("plan", {"target": "90", "reason": "PID0003 left"}, "participant's ID"),
         ("milestones", pilot | {"name": "For PID0003"}, "“Name” holds a participant's ID"),
         ("milestones", pilot | {"measure": "retained"}, "is a share"),
         ("milestones", pilot | {"goal": "0.5"}, "Green from: it should be a valid integer"),

@@ -44,6 +44,20 @@ def test_a_round_tells_the_capped_sites_and_plans_within_each_cap(trial, no_char
     assert "of at most" not in mail["south@example.org"]
 
 
+def test_the_column_of_sites_is_the_site_under_its_own_header_too(trial, no_charts, no_remedy):
+    people = trial.enroll(40).rename(columns={"site": "Hospital"})
+    people.loc[people["Hospital"].eq("North").idxmax(), "Hospital"] = "Nrth"
+    trial.write("enrollments.csv", people)
+    trial.write("population.csv", "hospital,share\nNorth,0.5\nSouth,0.5\n")
+    read = {"columns": {"site": "Hospital"}, "values": {"site": {"Nrth": "North"}}}
+    trial.config["sources"]["enrollments"] |= read
+    trial.config["forecast"] = {"caps": [{"name": "N", "group": {"Hospital": "North"}, "max": 30}]}
+    result = trial.round(START + timedelta(39))
+    (cap,) = result["forecast"]["caps"]
+    assert (cap["enrolled"], cap["sites"], result["by_site"]["North"]) == (20, ["North"], 20)
+    assert [group["enrolled"] for group in result["equity"]["subgroups"]] == [20, 20]
+
+
 def test_no_letter_goes_to_a_group_that_is_full_or_that_letters_out_will_fill(
     tmp_path, cli, quick_rounds
 ):
