@@ -1,6 +1,7 @@
 """Telling the writer of a note who can read it."""
 
-from monitor.audience.policy import BOARD_READS, Reader, is_site_staff, may_know, role_may_know
+from monitor.audience.notes import BOARD_READS
+from monitor.audience.policy import Reader, is_site_staff, may_know, role_may_know
 from monitor.base.values import canonical
 from monitor.config.file import Config
 from monitor.findings import Alert

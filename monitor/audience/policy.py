@@ -13,6 +13,7 @@ from monitor.audience.deaths import retention_for_role
 from monitor.audience.events import without_small_counts
 from monitor.audience.fields import for_site_staff
 from monitor.audience.milestones import divided_by
+from monitor.audience.notes import board_wording
 from monitor.audience.suppression import FEWEST
 from monitor.base.values import Unavailable, canonical
 from monitor.config.file import Config
@@ -24,8 +25,6 @@ from monitor.findings.alert import AMENDED
 from monitor.results.round import RoundResult
 
 _Row = TypeVar("_Row", bound=Grouped)
-# The board is told why an alert was put before it, or closed by hand. The rest is the team's talk.
-BOARD_READS = ("escalated", "resolved")
 _NOTICE = "The monitor needs attention"
 _CAP_LIFTED = f"{AMENDED} Unless another alert says otherwise, this group may be screened again."
 
@@ -66,17 +65,6 @@ def for_role(result: RoundResult, role: str, config: Config) -> RoundResult:
     alerts = [alert for alert in result.alerts if role_may_know(role, alert, config)]
     alerts = [board_wording(alert) for alert in alerts] if role == "dsmb" else alerts
     return _outcomes_for(result, role, config).replace(alerts=alerts)
-
-
-def board_wording(alert: Alert, reader: str = "") -> Alert:
-    """Drop the notes that are not for the board, except any that `reader` wrote."""
-    history = [
-        event
-        if event.change in BOARD_READS or event.actor.lower() in (MONITOR, reader)
-        else event.replace(note="")
-        for event in alert.history
-    ]
-    return alert.replace(history=history)
 
 
 def _outcomes_for(result: RoundResult, role: str, config: Config) -> RoundResult:

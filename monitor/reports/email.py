@@ -8,7 +8,8 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from monitor.audience.next_steps import WordedStep, next_step
-from monitor.audience.policy import board_wording, for_sites, site_wording
+from monitor.audience.notes import board_wording
+from monitor.audience.policy import for_sites, site_wording
 from monitor.audience.small_counts import alert_under_threshold, public_alerts, public_result
 from monitor.audience.suppression import is_small
 from monitor.base.memo import remembering_last
