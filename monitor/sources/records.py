@@ -143,13 +143,13 @@ def records_of(
         starts = replace(table, frame=table.frame.assign(**{str(ids.name): id_prefixes(ids)}))
         of_ids = replace(origin, table=starts)
         read["site"] = read_column(kind, "site", columns["site"], of_ids, settings, sites)
-    for column, statuses in settings.lost.items() if is_people else ():
+    for header, statuses in settings.lost.items() if is_people else ():
         given = read.get("loss_reason") or Column(pd.Series("", table.frame.index))
         reasons = given.values
         for status in statuses:
-            reasons = reasons.mask(reasons.eq("") & passes(origin, column, [status]), status)
+            reasons = reasons.mask(reasons.eq("") & passes(origin, header, [status]), status)
         read["loss_reason"] = replace(given, values=reasons, labels=[*given.labels, *statuses])
-        columns = {"loss_reason": column} | columns
+        columns = {"loss_reason": header} | columns
     _check_variety(kind, table, columns, read)
     if counts:
         read["count"], columns = read_counts(counts), columns | {"count": counts.column}
