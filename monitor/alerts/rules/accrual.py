@@ -54,8 +54,7 @@ def _pace(forecast: Forecast) -> list[Review]:
                 f"{forecast.enrolled:,} have enrolled where the plan called for {pace.planned:,}."
             )
         eased["trial"] = Eased(figures=figures, advice=_advice(forecast) or _REVIEW_THE_PLAN)
-    judged = Review(kind="behind_plan", findings=findings, undecided=list(eased), eased=eased)
-    return [judged.replace(met=goals_met(forecast))]
+    return [Review(kind="behind_plan", findings=findings, eased=eased, met=goals_met(forecast))]
 
 
 def _advice(forecast: Forecast) -> str:
@@ -119,12 +118,8 @@ def _sites(forecast: Forecast) -> Review:
         for site in forecast.sites
         if site.signal == "undecided"
     }
-    return Review(
-        kind="quiet_site",
-        findings=[_quiet(site) for site in forecast.sites if site.signal == "watch"],
-        undecided=list(eased),
-        eased=eased,
-    )
+    findings = [_quiet(site) for site in forecast.sites if site.signal == "watch"]
+    return Review(kind="quiet_site", findings=findings, eased=eased)
 
 
 def _quiet(site: SiteForecast) -> Finding:
