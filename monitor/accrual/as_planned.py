@@ -15,6 +15,7 @@ from monitor.accrual.dirichlet import (
     log_density,
     log_factor,
     log_likelihoods,
+    seen_and_due,
 )
 from monitor.accrual.distribution import TINY, Array
 from monitor.accrual.history import Goal, History
@@ -106,13 +107,10 @@ def _log_factor_of_bias(
 ) -> float:
     """Return the log Bayes factor for sites straying from their plans together.
 
-    Sites are clusters: n people at one are worth n (κ + 1) / (κ + n). The bias is equally likely to
-    lie among the groups of any of the `groupings`, which give each cell's group.
+    The bias is equally likely to lie among the groups of any of the `groupings`, which give each
+    cell's group.
     """
-    sizes = counts.sum(axis=1)
-    worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
-    seen, due = worth @ counts, (worth * sizes + TINY) @ plans
-    due /= due.sum()
+    seen, due = seen_and_due(counts, plans, likeness)
     factors = []
     for group in groupings:
         counted, shares = (np.bincount(group, each).astype(float)[None] for each in (seen, due))

@@ -36,11 +36,15 @@ class CapDraws:
         chances = (expected / maybe.clip(1)).clip(0, 1)
         hidden = random.binomial(maybe.astype(np.int64), chances, (len(maybe), draws))
         self.room = (strata.room[:, None] - hidden).clip(0).astype(float)
-        self.at_place = np.equal.outer(range(len(self._shares)), strata.place).astype(float)
+        self.at_place = np.equal.outer(range(len(self._shares)), strata.place)
+
+    def at_places(self, by_site: np.ndarray) -> Array:
+        """Add up (sites + 1, draws) by place: (places, draws)."""
+        return np.asarray(self.at_place.astype(by_site.dtype) @ by_site, dtype=float)
 
     def share_out(self, total: Array, weights: Array) -> Array:
         """Divide a `total` among the places by the sites' `weights`: (places, draws)."""
-        return as_counts(self.at_place @ weights, self._place_noise, total)
+        return as_counts(self.at_places(weights), self._place_noise, total)
 
     def admit(self, by_place: Array, most: float = np.inf) -> Array:
         """Return the people of each stratum who enroll of those that the model brings.
@@ -130,11 +134,18 @@ def until_full(come: Array, inside: Array, room: Array, time: float) -> Array:
     return admitted
 
 
-def as_counts(means: Array, noise: Array, total: Array, axis: int = 0) -> Array:
-    """Scale the parts of a `total` to it, and let each part m vary as a count does, by m + z√m."""
+def as_counts(parts: np.ndarray, noise: np.ndarray, total: Array, axis: int = 0) -> np.ndarray:
+    """Scale the `parts` of a `total` to it, and let each m vary as a count does, by m + z√m.
 
-    def scaled(parts: Array) -> Array:
-        return np.asarray(parts * total / parts.sum(axis=axis, keepdims=True).clip(TINY**4))
-
-    means = scaled(means)
-    return scaled((means + noise * np.sqrt(means)).clip(means / 100))
+    The parts are changed in place, as they may be many. Rows past those of `noise` do not vary.
+    """
+    parts /= parts.sum(axis=axis, keepdims=True).clip(np.finfo(parts.dtype).tiny)
+    parts *= total.astype(parts.dtype)
+    means = parts[: len(noise)]
+    varied = np.sqrt(means)
+    varied *= noise
+    varied += means
+    means *= 0.01
+    np.maximum(means, varied, out=means)
+    parts *= (total / parts.sum(axis=axis, keepdims=True).clip(TINY)).astype(parts.dtype)
+    return parts

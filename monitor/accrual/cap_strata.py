@@ -49,7 +49,7 @@ class CapStrata:
         self._places, place = np.unique(passes(sites, caps), axis=0, return_inverse=True)
         self.place = place.ravel()
         names = [name for name in attributes_of(caps) if name not in sites]
-        people = history.people.reindex(columns=names).astype("str").fillna("")
+        people = history.labels(names)
         self._classes = {name: _classes(people[name], caps) for name in names}
         profiles = np.ones((1, len(caps)), dtype=bool)
         for classes, _ in self._classes.values():
@@ -158,10 +158,8 @@ class CapStrata:
             for place in range(len(self._places)):
                 here = self._sites[name][self.place == place]
                 possible[:, place] &= cells[name].isin([*here, ""]).to_numpy()[:, None]
-        people = self._history.people.reindex(columns=cells.columns).astype("str").fillna("")
-        own = pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(people))
         counts = np.zeros(possible.shape)
-        np.add.at(counts, (own, self._at), self._chances)
+        np.add.at(counts, (self._history.places_among(cells), self._at), self._chances)
         overall = counts.sum(axis=0) + 1 / self.shut.size
         counts = ((counts + PRIOR_PEOPLE * overall / overall.sum()) * possible).reshape(
             len(cells), -1

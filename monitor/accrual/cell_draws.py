@@ -8,7 +8,13 @@ import pandas as pd
 from scipy.special import softmax
 
 from monitor.accrual.as_planned import draw_as_planned
-from monitor.accrual.dirichlet import LIKENESSES, dirichlet, log_likelihoods
+from monitor.accrual.dirichlet import (
+    LIKENESSES,
+    dirichlet,
+    effective_counts,
+    log_likelihoods,
+    seen_and_due,
+)
 from monitor.accrual.distribution import TINY, Array
 from monitor.accrual.history import Goal, History
 from monitor.accrual.models.adaptive import Tuning, day_weights
@@ -59,7 +65,7 @@ class Mixes:
         stated: pd.DataFrame | None = None,
     ) -> None:
         names = list(attributes)
-        people = history.people.reindex(columns=names).astype("str").fillna("")
+        people = history.labels(names)
         expected, shares = pd.DataFrame([also] if also else [], columns=names), np.zeros(0)
         if population is not None and set(names) <= set(population.index.names):
             margin = population.groupby(level=names).sum()
@@ -75,8 +81,7 @@ class Mixes:
         np.add.at(counts, (history.sites, own[: history.dated]), mix_weights(history))
         sizes = counts.sum(axis=1)
         likeness = _likeness(counts, counts.sum(axis=0) / max(counts.sum(), TINY))
-        worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
-        seen, prior = worth @ counts, prior / prior.sum()
+        seen, prior = effective_counts(counts, likeness).sum(axis=0), prior / prior.sum()
         self.trial = seen + (_prior_people(seen, prior) if len(shares) else PRIOR_PEOPLE) * prior
         self.trial += TINY
         self._variances = 1 / (likeness + sizes + 1)
@@ -110,9 +115,7 @@ class Mixes:
         """
         mixes = (1 - _UNSTATED) * mixes + _UNSTATED * self.trial / self.trial.sum()
         sizes, likeness = counts.sum(axis=1), _likeness(counts, mixes)
-        worth = (likeness + 1) / (likeness + np.maximum(sizes, 1))
-        seen, due = worth @ counts, (worth * sizes + TINY) @ mixes
-        due /= due.sum()
+        seen, due = seen_and_due(counts, mixes, likeness)
         people = _prior_people(seen, due)
         mixes *= people + seen / due
         mixes /= mixes.sum(axis=1, keepdims=True)

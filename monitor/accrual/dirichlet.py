@@ -14,6 +14,18 @@ def dirichlet(concentrations: Array, random: np.random.Generator) -> Array:
     return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))
 
 
+def effective_counts(counts: Array, likeness: float) -> Array:
+    """Return what `counts` (sites, cells) are worth: n at one site count as n (κ + 1) / (κ + n)."""
+    return np.asarray(counts * (likeness + 1) / (likeness + counts.sum(axis=1).clip(1))[:, None])
+
+
+def seen_and_due(counts: Array, plans: Array, likeness: float) -> tuple[Array, Array]:
+    """Return each cell's effective count, and its share had the sites kept to their `plans`."""
+    worth = effective_counts(counts, likeness)
+    due = (worth.sum(axis=1) + TINY) @ plans
+    return worth.sum(axis=0), due / due.sum()
+
+
 def log_density(mix: Array, concentrations: Array) -> Array:
     """Return the log density of each row of `mix`, under that row's Dirichlet."""
     by_cell = (concentrations - 1) * np.log(mix) - gammaln(concentrations)

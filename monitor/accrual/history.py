@@ -1,6 +1,6 @@
 """Enrollments, sites and the plan on one axis of days, where day d runs from d to d + 1."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -193,6 +193,15 @@ class History:
 
     def ahead(self, on: date) -> int:
         return (on - self.origin).days
+
+    def labels(self, attributes: Iterable[str]) -> pd.DataFrame:
+        """Return each person's value of the `attributes`, which is "" where it is unknown."""
+        return self.people.reindex(columns=list(attributes)).astype("str").fillna("")
+
+    def places_among(self, cells: pd.DataFrame) -> np.ndarray:
+        """Return each person's row of `cells`, which has a column for each attribute."""
+        people = pd.MultiIndex.from_frame(self.labels(cells.columns))
+        return np.asarray(pd.MultiIndex.from_frame(cells).get_indexer(people))
 
     def counted_by(self, on: date) -> NDArray[np.bool_]:
         """Mark the `people` who are in the total of a day."""

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from monitor.accrual.cap_draws import CapDraws
+from monitor.accrual.cap_draws import CapDraws, as_counts
 from monitor.accrual.cap_strata import CapStrata
 from monitor.accrual.cell_draws import CellDraws, Mixes, thinned
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_draws
@@ -149,14 +149,14 @@ class Projection:
 
     def admitted(self, days: float, up_to: float = np.inf) -> Array:
         """Return those whom the caps admit within `days`, `up_to` so many: (strata, draws)."""
-        caps, total = self.caps, self._brought(days)
+        caps = self.caps
         assert caps, "only caps make strata"
         if self._capped.any():
-            by_place = caps.at_place @ self._within_caps(days, total)
+            by_place = caps.at_places(self._within_caps(days))
         elif len(caps.at_place) > 1:
-            by_place = caps.share_out(total, self._weights(days))
+            by_place = caps.share_out(self._brought(days), self._weights(days))
         else:
-            by_place = total[None]
+            by_place = self._brought(days)[None]
         return caps.admit(by_place, up_to)
 
     def full_caps(self, days: float) -> np.ndarray:
@@ -229,7 +229,7 @@ class Projection:
                 admitted = self.admitted(day)
                 total, self._full[day] = admitted.sum(axis=0).round(), self.caps.is_full(admitted)
             elif self._capped.any():
-                total = self._within_caps(day, self._brought(day)).sum(axis=0, dtype=float).round()
+                total = self._within_caps(day).sum(axis=0, dtype=float).round()
             else:
                 total = self._brought(day)
             self._totals[day] = total
@@ -254,10 +254,10 @@ class Projection:
         random, room = self._random(2), np.append(self.premises.history.room, np.inf)
         total = self.totals(days)[:, 0]
         if self._capped.any():
-            amounts = self._within_caps(days, self._brought(days)).astype(float)
+            amounts = self._within_caps(days)
             if caps := self.caps:
-                kept = caps.by_place(self.admitted(days)) / (caps.at_place @ amounts).clip(TINY)
-                amounts *= kept[caps.strata.place]
+                kept = caps.by_place(self.admitted(days)) / caps.at_places(amounts).clip(TINY)
+                amounts = amounts * kept[caps.strata.place]
             return _whole(amounts, total, random).T
         weights = self._weights(days).astype(float)
         if self.caps and len(self.caps.at_place) > 1:
@@ -316,7 +316,7 @@ class Projection:
         else:
             amounts = self._weights(days).astype(float)
             if self._capped.any():
-                amounts = self._within_caps(days, self._brought(days)) + TINY * amounts
+                amounts = self._within_caps(days) + TINY * amounts
             goal = None if up_to is None else premises.goal
             mix = mixes.draw((amounts / amounts.sum(axis=0)).T, random, goal)
             people = total if up_to is None else total.clip(0, max(up_to, 0))
@@ -374,21 +374,11 @@ class Projection:
     def _weights(self, days: float) -> np.ndarray:
         return self._sites.weights(min(days, self.premises.days_open))
 
-    def _within_caps(self, days: float, total: Array) -> np.ndarray:
-        """Share out an uncapped `total` and cut each site at its cap: (sites + 1, draws).
-
-        A site's part m varies as a count does, by m + z√m, so that it may fill early by chance.
-        """
-        amounts = self._weights(days)
-        amounts /= amounts.sum(axis=0)
-        amounts *= total.astype(np.float32)
-        known, varied = amounts[:-1], np.sqrt(amounts[:-1])
-        varied *= self._sites.noise
-        varied += known
-        known *= 0.01
-        np.maximum(known, varied, out=known)
-        amounts *= (total / amounts.sum(axis=0).clip(TINY)).astype(np.float32)
-        np.minimum(known, self.premises.history.room[:, None].astype(np.float32), out=known)
+    def _within_caps(self, days: float) -> np.ndarray:
+        """Share out the uncapped total and cut each site at its cap: (sites + 1, draws)."""
+        total, room = self._brought(days), self.premises.history.room
+        amounts = as_counts(self._weights(days), self._sites.noise, total)
+        np.minimum(amounts[:-1], room[:, None].astype(amounts.dtype), out=amounts[:-1])
         return amounts
 
     def _from_letters(self, days: float) -> np.ndarray:
@@ -415,7 +405,7 @@ def _whole(amounts: Array, totals: Array, random: np.random.Generator) -> np.nda
 
     This is systematic sampling, from a uniform start among those that give the total.
     """
-    running = amounts.cumsum(axis=0)
+    running = amounts.cumsum(axis=0, dtype=float)
     over = totals - running[-1]
     running += random.uniform(over.clip(0, 1), (over + 1).clip(0, 1))
     return np.diff(running.astype(np.int64), axis=0, prepend=0)

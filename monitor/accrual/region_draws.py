@@ -12,10 +12,9 @@ from monitor.facts.regions import REGION, region_names
 def region_draws(history: History, by_site: np.ndarray) -> CellDraws:
     """Add up `by_site` (draws, sites + 1). The last cell, "", has the sites not yet seen too."""
     names, belongs = _membership(history)
-    enrolled = np.append(history.site_totals, 0).astype(np.int64)
-    return CellDraws(
-        pd.DataFrame({REGION: names}, dtype="str"), enrolled @ belongs, by_site @ belongs
-    )
+    enrolled, future = np.append(history.site_totals, 0) @ belongs, by_site @ belongs
+    cells = pd.DataFrame({REGION: names}, dtype="str")
+    return CellDraws(cells, enrolled.astype(np.int64), future.astype(np.int64))
 
 
 def within_regions(
@@ -24,17 +23,16 @@ def within_regions(
     """Share out each region's people among the cells of `mixes`, by its own sites' mixes."""
     names, belongs = _membership(history)
     cells = pd.DataFrame({REGION: names}, dtype="str").merge(mixes.cells, how="cross")
-    people = history.people.reindex(columns=cells.columns).astype("str").fillna("")
-    own = pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(people))
     future = []
     for inside in belongs.T:
         shares = by_site * inside + TINY
         mix = mixes.draw(shares / shares.sum(axis=1, keepdims=True), random)
-        future.append(random.multinomial(by_site @ inside, mix))
-    return CellDraws(cells, np.bincount(own, minlength=len(cells)), np.hstack(future))
+        future.append(random.multinomial((by_site @ inside).astype(np.int64), mix))
+    enrolled = np.bincount(history.places_among(cells), minlength=len(cells))
+    return CellDraws(cells, enrolled, np.hstack(future))
 
 
 def _membership(history: History) -> tuple[list[str], np.ndarray]:
     """Return the regions, and a 1 where a site is in one: (sites + 1, regions)."""
     names = [*region_names(history.site_list), ""]
-    return names, np.equal.outer(np.append(history.regions, ""), names).astype(np.int64)
+    return names, np.equal.outer(np.append(history.regions, ""), names).astype(float)

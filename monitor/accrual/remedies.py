@@ -35,7 +35,7 @@ def find_remedy(projection: Projection) -> Remedy:
 
     since = max(deadline, history.origin)
     waits = [7 * weeks for weeks in _WEEKS] if mail else range(1, _MOST_DAYS + 1)
-    if days := least(waits, lambda days: Change(deadline=since + timedelta(days))):
+    if days := least(waits, lambda days: Change().replace(deadline=since + timedelta(days))):
         finish = since + timedelta(days)
         months = math.ceil(10 * (finish - deadline).days / MONTH) / 10
         remedy = remedy.replace(deadline=finish, extra_months=months)

@@ -44,6 +44,7 @@ class Rescues:
     ending: Callable[[Projection], tuple[float, float]]
     in_full: Callable[[Change], Projection] | None = None
     _by_months: dict[int, dict[int, Outlook]] = field(default_factory=dict, init=False)
+    _found: list[Point] = field(default_factory=list, init=False)
     _endings: dict[Point, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @step("Searching for the cheapest rescue")
@@ -84,11 +85,8 @@ class Rescues:
 
     def change(self, rescue: Rescue) -> Change:
         sites = NewSites(count=rescue.sites, **self.search.sites.model_dump(exclude={"most"}))
-        return Change(
-            open_sites=[sites] if rescue.sites else [],
-            deadline=rescue.deadline if rescue.months else None,
-            letters=rescue.letters,
-        )
+        change = Change(open_sites=[sites] if rescue.sites else [], letters=rescue.letters)
+        return change.replace(deadline=rescue.deadline if rescue.months else None)
 
     def _cheapest(self, level: float) -> Point | None:
         """Branch and bound over the months, and find the least amount, as more never does harm.
@@ -97,10 +95,13 @@ class Rescues:
         """
         best: Point | None = None
         amounts = self._amounts
-        for months in range(self.search.months.most + 1):
+        # The months of the last answer most likely give a good bound at once.
+        start = self._found[-1][1] if self._found else 0
+        for months in sorted(range(self.search.months.most + 1), key=lambda n: abs(n - start)):
             limit = self._order(best) if best else (float("inf"),)
             cheaper = bisect_left(amounts, limit, key=lambda n: self._order((n, months)))
             best = next(self._enough(level, months, amounts[:cheaper]), best)
+        self._found.extend([best] if best else [])
         return best
 
     def _enough(self, level: float, months: int, amounts: list[int]) -> Iterator[Point]:
@@ -113,7 +114,8 @@ class Rescues:
             return
         for amount in amounts[amounts.index(least(amounts) or 0) :]:
             latest = (amount, self.search.months.most)
-            hopeless = self.search.representative and self._ending(latest)[0] < level - _NOISE
+            in_doubt = any(chance < level for chance, _ in self._endings.values())
+            hopeless = in_doubt and self._ending(latest)[0] < level - _NOISE
             if not hopeless and self._chance((amount, months)) >= level:
                 yield amount, months
 
@@ -159,18 +161,15 @@ class Rescues:
         return changed(self.projection, self.change(self._rescue(point, probability=0)))
 
     def _chance(self, point: Point) -> float:
-        return self._ending(point)[1] if self.search.representative else self._chance_on_time(point)
+        if self.search.representative:
+            return self._ending(point)[1]
+        tried = self._by_months.get(point[1], {})
+        return (tried.get(point[0]) or self._project(point).outlook).chance
 
     def _chance_in_full(self, point: Point) -> float:
         assert self.in_full
         projection = self.in_full(self.change(self._rescue(point, probability=0)))
         return self.ending(projection)[1] if self.search.representative else projection.chance
-
-    def _chance_on_time(self, point: Point) -> float:
-        amount, tried = point[0], self._by_months.setdefault(point[1], {})
-        if amount not in tried:
-            tried[amount] = self._project(point).outlook
-        return tried[amount].chance
 
     def _ending(self, point: Point) -> tuple[float, float]:
         if point not in self._endings:

@@ -94,12 +94,17 @@ def _dispersions(history: History, until: Array) -> Array:
     φ = Σ (x′ − x)² / Σ (x′ + x) over successive weeks, shrunk toward that of all sites.
     """
     length = max(7, history.period_days)
-    counts = np.zeros((len(until), history.elapsed // length + 2))
-    np.add.at(counts, (history.sites, history.days // length), 1.0)
+    weeks, stride = history.days // length, history.elapsed // length + 2
     # The step from a site's last week into its silence is what is being judged.
-    within = np.arange(1, counts.shape[1]) < (until // length)[:, None]
-    squares = (np.diff(counts) ** 2 * within).sum(axis=1)
-    sums = ((counts[:, 1:] + counts[:, :-1]) * within).sum(axis=1)
+    ends = until // length
+    within = weeks < ends[history.sites]
+    # With the squares expanded, only the weeks in which someone enrolled need be listed.
+    keys, counts = np.unique((history.sites * stride + weeks)[within], return_counts=True)
+    sites, weeks = np.divmod(keys, stride)
+    neighbors = 1.0 * (weeks > 0) + (weeks + 1 < ends[sites])
+    before = np.roll(counts, 1) * (keys - np.roll(keys, 1) == 1)
+    squares = np.bincount(sites, counts * (neighbors * counts - 2 * before), len(until))
+    sums = np.bincount(sites, neighbors * counts, len(until))
     pooled = (squares.sum() + 1) / (sums.sum() + 1)
     weight = 2 * _OWN_DISPERSION
     return np.asarray((squares + weight * pooled) / (sums + weight)).clip(1)

@@ -10,6 +10,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.special import gammaincinv
 
 from monitor.accrual.distribution import Array
 from monitor.accrual.models import constant_rate
@@ -94,17 +95,21 @@ def _chances(question: SiteQuestion) -> Iterator[float]:
     """Yield the chance of reaching the target with 1, 2, 3... sites.
 
     Given S = Σ rate_i × (months − i/K), the total is negative binomial with mean S and the shared
-    factor's cv. Its tail is averaged over seeded draws of S, each site's scaled to their true mean.
+    factor's cv. Its tail is averaged over a seeded Latin hypercube sample of S: each site takes the
+    same shuffled quantiles of the rates, scaled to their true mean, from a random place on.
     """
     target, cv_squared = question.target, question.site_cv**2
     spread = math.sqrt(1 / target + question.rate_cv**2)
     means = target * np.exp(np.linspace(-12, 12, 2001) * spread)
     tail = constant_rate.constant(1, question.rate_cv**2).chance(target, means)
     random, total = np.random.default_rng(0), np.zeros(_DRAWS)
+    quantiles = (random.permutation(_DRAWS) + 0.5) / _DRAWS
+    rates = gammaincinv(1 / cv_squared, quantiles) if cv_squared > 1e-12 else np.ones(_DRAWS)
+    rates *= question.site_rate / rates.mean()
     for opening in _openings(question):
-        rates = random.gamma(1 / cv_squared, size=_DRAWS) if cv_squared > 1e-12 else np.ones(1)
-        total += rates / rates.mean() * question.site_rate * (question.months - opening)
-        yield round(float(np.interp(total, means, tail, left=0).mean()), 4)
+        total += np.roll(rates, random.integers(_DRAWS)) * (question.months - opening)
+        # Interpolation is many times quicker in order.
+        yield round(float(np.interp(np.sort(total), means, tail, left=0).mean()), 4)
 
 
 def _plan(question: SiteQuestion, sites: int) -> list[PlannedMonth]:

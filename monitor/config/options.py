@@ -42,6 +42,12 @@ class Change(Settings):
     letters: int = Field(default=0, ge=0, le=MOST_LETTERS, description="Letters to add.")
     caps: dict[str, NonNegativeInt] = Field(default={}, description="A new max, by a cap's name.")
 
+    @model_validator(mode="after")
+    def _sites_are_bounded(self) -> Self:
+        if sum(sites.count for sites in self.open_sites) > MOST_SITES:
+            raise ValueError(f"Open at most {MOST_SITES:,} sites in one option")
+        return self
+
 
 class Option(Change):
     name: str = Field(min_length=1, max_length=200, description="What the table calls it.")

@@ -6,8 +6,9 @@ See docs/methods.md, "The default accrual model".
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit
 
+from monitor.accrual.dirichlet import log_factor
 from monitor.accrual.distribution import TINY, Accrual, Array, mix
 from monitor.accrual.history import History
 from monitor.accrual.models.constant_rate import SiteRates
@@ -219,11 +220,6 @@ def _posterior_steady(observed: Array, expected: Array, drift: float) -> float:
     log_odds = np.log(_STEADY_PRIOR_ODDS)
     observed, expected = observed[expected > 0], expected[expected > 0]
     if len(observed) > 1:
-        shares = expected / expected.sum()
-        concentration = len(shares) * shares / drift**2
-        log_odds += (
-            observed @ np.log(shares)
-            - (gammaln(concentration + observed) - gammaln(concentration)).sum()
-        )
-        log_odds += gammaln(concentration.sum() + observed.sum()) - gammaln(concentration.sum())
+        people = np.array([len(observed) / drift**2])
+        log_odds -= log_factor(observed[None], expected[None] / expected.sum(), people)
     return float(expit(log_odds))
