@@ -36,7 +36,8 @@ class Backlog:
         for n, site in enumerate(unlike):
             extra[:, n] = entered - delay.entered(cutoff - last, calendar.names[site])
         if len(unlike):
-            extra *= calendar.open_days(last + 0.0, last + 1.0)[unlike]
+            days = last.astype(float)
+            extra *= calendar.open_days(days, days + 1)[unlike]
         return cls(calendar, delay.weights, missing, last, unlike, extra)
 
     def under(self, chances: Array) -> Self:

@@ -51,26 +51,27 @@ def backtest(
     candidates: Sequence[ForecastSettings],
     cuts: int,
 ) -> Backtest | Unavailable:
-    reached_on, histories = replay(enrollments, sites, goal, cuts)
-    if not histories:
+    reached_on, days = cut_offs(enrollments, goal, cuts)
+    if not days:
         return Unavailable(unavailable="the target was reached too quickly to forecast it")
-    records = []
-    for settings in counted(candidates, "Models"):
-        forecasts = []
-        for history in counted(histories, "Cut-offs"):
+    replayed: list[list[Replayed]] = [[] for _ in candidates]
+    for day in counted(days, "Cut-offs"):
+        history = build_history(enrollments, sites, goal.start, day)
+        for settings, forecasts in zip(candidates, replayed, strict=True):
             fit = fit_model(history, goal, settings)
             if isinstance(fit, Unavailable):
                 return fit
             finish = completion(history, fit.accrual, goal.target, settings.level)
             forecasts.append(judge(history, finish, goal.target, reached_on, settings.level))
-        records.append(
-            ModelRecord(
-                model=settings.model,
-                coverage=fmean(forecast.held for forecast in forecasts),
-                score=fmean(forecast.score for forecast in forecasts),
-                forecasts=forecasts,
-            )
+    records = [
+        ModelRecord(
+            model=settings.model,
+            coverage=fmean(forecast.held for forecast in forecasts),
+            score=fmean(forecast.score for forecast in forecasts),
+            forecasts=forecasts,
         )
+        for settings, forecasts in zip(candidates, replayed, strict=True)
+    ]
     if textbook := next((r.score for r in records if r.model == "poisson-gamma"), None):
         records = [record.replace(relative=record.score / textbook) for record in records]
     return Backtest(
@@ -78,10 +79,8 @@ def backtest(
     )
 
 
-def replay(
-    enrollments: pd.DataFrame, sites: pd.DataFrame, goal: Goal, cuts: int
-) -> tuple[date, list[History]]:
-    """The day that the target was reached, and the trial on the days of evenly spaced totals."""
+def cut_offs(enrollments: pd.DataFrame, goal: Goal, cuts: int) -> tuple[date, list[date]]:
+    """The day that the target was reached, and the days of evenly spaced totals before it."""
     dated = enrollments[~is_misdated(enrollments)]
     dates, needed = (
         dated["enrolled_on"].sort_values(),
@@ -94,7 +93,7 @@ def replay(
     if (periods := periods_of(dated)) is not None:
         dates = periods["last"].sort_values()  # a period's count is known only at its end
     days = sorted({day for total in totals if (day := dates.iloc[total - 1].date()) < reached_on})
-    return reached_on, [build_history(enrollments, sites, goal.start, day) for day in days]
+    return reached_on, days
 
 
 def judge(

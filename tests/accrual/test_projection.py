@@ -1,15 +1,24 @@
 """The projection: parts that add up, caps, planned openings and stated rates."""
 
+import gc
+import weakref
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import enrollwatch
+from monitor.accrual.changes import changed
 from monitor.accrual.history import Goal
+from monitor.accrual.least_amount import Outlook, least_that
 from monitor.accrual.models import MODELS
 from monitor.accrual.projection import Premises, project
+from monitor.accrual.remedies import find_remedy
 from monitor.config.forecast import ForecastSettings
+from monitor.config.options import Change, NewSites
 from monitor.facts.records import KINDS
+from monitor.facts.site_calendar import SiteCalendar
 from tests.support.accrual import START, MailTrial, enrollments, history_at, on, steady_trial
 
 pytestmark = pytest.mark.usefixtures(
@@ -198,3 +207,53 @@ def test_one_burst_and_a_pause_do_not_send_the_upper_limit_past_a_century(refere
     result = enrollwatch.forecast(file, target=37, as_of="2015-08-27")
     lower, _, upper = ((day - result.as_of).days for _, day in result.completion)
     assert lower <= 108 <= upper < 4 * 365
+
+
+def test_sums_over_open_days_agree_with_the_table_of_sites_by_days():
+    random, days = np.random.default_rng(0), np.arange(40.0)
+    events = np.where(random.random((4, 500)) < 0.3, np.inf, random.uniform(-10, 50, (4, 500)))
+    calendar = SiteCalendar(START, [""] * 500, np.ones(500, bool), *events, events[0])
+    table, daily, weights = (
+        calendar.open_days(days, days + 1),
+        random.random(40),
+        random.random(500),
+    )
+    since = random.integers(45, size=500)
+    assert calendar.sum_by_day(weights, 40) == pytest.approx(weights @ table)
+    assert calendar.sum_by_site(daily, since) == pytest.approx(
+        (table * (days >= since[:, None])) @ daily
+    )
+
+
+@pytest.mark.parametrize("spare", [lambda n: n, np.sqrt, lambda n: -n, lambda n: np.nan])
+def test_the_least_amount_is_found_however_poor_the_guide(spare):
+    for answer in (0, 1, 37, 999, 1000):
+
+        def outlook(n, answer=answer):
+            return Outlook(float(n >= answer), np.array([spare(n) - spare(400)]))
+
+        tried = {}
+        assert least_that(0.8, range(1000), outlook, tried) == (answer if answer < 1000 else None)
+        assert len(tried) < 22
+
+
+def test_an_options_draws_end_with_it_and_owe_nothing_to_the_options_before():
+    def option(projection, count):
+        return changed(projection, Change(open_sites=[NewSites(count=count, max=30)]))
+
+    used, fresh = (projected(steady(), alike(4, max=190)) for _ in range(2))
+    gc.disable()
+    try:
+        first = option(changed(used, Change(close_sites=["S0"])), 9)
+        assert first.chance > 0
+        first = weakref.ref(first)
+        assert first() is None
+    finally:
+        gc.enable()
+    assert (option(used, 2).by_site(200) == option(fresh, 2).by_site(200)).all()
+
+
+def test_a_remedy_may_look_past_the_last_year_that_can_be_typed():
+    deadline = (date(2199, 12, 1) - START).days
+    remedy = find_remedy(projected(steady(), target=130_000, deadline=deadline, model="poisson"))
+    assert remedy.deadline.year > 2199

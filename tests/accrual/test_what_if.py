@@ -243,6 +243,7 @@ def test_a_mistake_in_the_options_is_refused_by_name(behind):
         'close_sites = ["Nowhere"]': "no site called Nowhere",
         'open_sites = [{ like = "Nowhere" }]': "no site called Nowhere",
         "open_sites = [{ count = -1 }]": "count",
+        "open_sites = [{ count = 2000 }, { count = 1 }]": "at most 2,000 sites",
         f"deadline = {START - timedelta(1)}": "not after the start",
         "letters = 100": "mails no letters",
         "rate_change = -1": "rate_change",
