@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.year_trial import steered_trial
-from monitor.accrual.backtest import judge, replay
+from monitor.accrual.backtest import cut_offs, judge
 from monitor.accrual.breakdown import by_sites
 from monitor.accrual.distribution import interval
 from monitor.accrual.forecast import completion
-from monitor.accrual.history import Goal
+from monitor.accrual.history import Goal, build_history
 from monitor.accrual.models.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.models.constant_rate import poisson_gamma
 from monitor.accrual.projection import Premises, project
@@ -52,7 +52,8 @@ class Replay:
     def __init__(self, people, start=None):
         self.people = people
         goal = Goal(len(people), start or people["enrolled_on"].min().date())
-        self.reached_on, self.histories = replay(people, NO_SITES, goal, cuts=9)
+        self.reached_on, days = cut_offs(people, goal, cuts=9)
+        self.histories = [build_history(people, NO_SITES, goal.start, day) for day in days]
         self.textbook = self.judged(lambda past: poisson_gamma(past.enrolled, past.elapsed))
 
     def judged(self, fit):

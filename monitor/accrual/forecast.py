@@ -1,6 +1,6 @@
 """From a trial's history to its forecast."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -10,29 +10,15 @@ from monitor.accrual.caps import Screening, bar_the_target, cap_forecasts, cap_n
 from monitor.accrual.distribution import Accrual, interval
 from monitor.accrual.history import MONTH, Goal, History
 from monitor.accrual.milestones import Measures, judge_milestone, target_is_provisional
-from monitor.accrual.models.from_letters import Mail
-from monitor.accrual.projection import Premises, Projection, project
+from monitor.accrual.projection import Projection
 from monitor.accrual.remedies import LIKELY, find_remedy
 from monitor.accrual.reporting import reporting_of
 from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
 from monitor.accrual.silence import RESUMES
-from monitor.base.values import Unavailable
 from monitor.base.wording import day
-from monitor.config.forecast import ForecastSettings
 
 _FAN_POINTS = 25
-
-
-def forecast(
-    history: History,
-    goal: Goal,
-    settings: ForecastSettings,
-    attributes: Sequence[str] = (),
-    mail: Mail | None = None,
-) -> Forecast | Unavailable:
-    projection = project(Premises(history, goal, settings, attributes, mail))
-    return projection if isinstance(projection, Unavailable) else forecast_of(projection)
 
 
 def forecast_of(

@@ -7,13 +7,12 @@ import pandas as pd
 import pytest
 
 import enrollwatch
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal, build_history
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import COMPLETE, Delay, Entry
 from monitor.entry.estimate import delay_of, estimate_entry
 from monitor.entry.sightings import by_export
-from tests.support.accrual import NO_SITES, START, enrollments, on
+from tests.support.accrual import NO_SITES, START, enrollments, forecast, on
 from tests.support.late_entry import entered_late, estimated, export_at, weekly_versions
 
 DAY, GOAL = 299, Goal(600, START, on(640))

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
 from monitor.config.forecast import ForecastSettings
-from tests.support.accrual import START, MailTrial, history_at, on
+from tests.support.accrual import START, MailTrial, forecast, history_at, on
 
 pytestmark = [
     pytest.mark.slow,

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
 from monitor.accrual.track_record import track_record
 from monitor.alerts.rules.accrual import review
 from monitor.base.errors import InputError
 from monitor.config.forecast import ForecastSettings
 from monitor.facts.records import KINDS
-from tests.support.accrual import NO_SITES, START, enrollments, history_at, on
+from tests.support.accrual import NO_SITES, START, enrollments, forecast, history_at, on
 
 pytestmark = pytest.mark.usefixtures(
     "no_charts_in_reports", "each_file_parsed_once", "no_migrations"

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal
 from monitor.accrual.models.adaptive import adaptive
 from monitor.config.forecast import ForecastSettings
 from monitor.facts.records import KINDS
-from tests.support.accrual import START, dates, enrollments, history_at, on
+from tests.support.accrual import START, dates, enrollments, forecast, history_at, on
 
 
 def test_the_start_up_does_not_lower_the_rate_of_sites_that_are_past_it():

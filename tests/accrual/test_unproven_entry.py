@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal, build_history
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import Delay, Entry, within
 from monitor.entry.estimate import delay_of
 from monitor.entry.sightings import Export, Versions
-from tests.support.accrual import NO_SITES, START, enrollments, on
+from tests.support.accrual import NO_SITES, START, enrollments, forecast, on
 
 pytestmark = pytest.mark.usefixtures("no_remedy")
 DAYS = np.arange(400)

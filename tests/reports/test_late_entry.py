@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from monitor.accrual.forecast import forecast
 from monitor.accrual.history import Goal, build_history
 from monitor.accrual.results import CountInterval
 from monitor.accrual.unentered import unentered_sentences
@@ -17,7 +16,7 @@ from monitor.reports.late_entry import with_late_entry
 from monitor.store import rounds
 from monitor.trial.folder import open_trial
 from tests.reports.trials import Page
-from tests.support.accrual import NO_SITES, START, enrollments, on
+from tests.support.accrual import NO_SITES, START, enrollments, forecast, on
 
 pytestmark = pytest.mark.usefixtures("no_charts_in_reports", "no_migrations", "no_remedy")
 

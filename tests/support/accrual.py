@@ -5,7 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from monitor.accrual.forecast import forecast_of
 from monitor.accrual.history import build_history
+from monitor.accrual.projection import Premises, project
+from monitor.base.values import Unavailable
 from monitor.facts.records import KINDS
 from monitor.outreach.expected import ExpectedMail
 from monitor.outreach.pipeline.flow import Flow
@@ -31,6 +34,11 @@ def enrollments(days, sites=""):
 
 def history_at(people, day, sites=NO_SITES):
     return build_history(people, sites, START, on(day))
+
+
+def forecast(*premises, **more):
+    projection = project(Premises(*premises, **more))
+    return projection if isinstance(projection, Unavailable) else forecast_of(projection)
 
 
 def steady_trial(random, size, per_day, sites=1):
