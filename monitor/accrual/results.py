@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 from monitor.accrual.prospects import Prospects
 from monitor.base.values import AtSite, Exact, Frozen, Guarded, Plain
-from monitor.base.wording import chance_text, day
+from monitor.base.wording import chance_text, day, joined
 from monitor.config.forecast import Measure
 from monitor.entry.delay import Basis
 
@@ -212,6 +212,13 @@ class Remedy(Frozen):
     letters_on: Plain[date | None] = None
     extra_months: Plain[float | None] = None
     deadline: Plain[date | None] = None
+    # The chance with every cap lifted, if that is clearly higher.
+    chance_without_caps: Plain[float | None] = None
+
+    @property
+    def blames_caps(self) -> bool:
+        """Say whether the trial would more likely than not be on time, but for its caps."""
+        return (self.chance_without_caps or 0) >= 0.5
 
     @property
     def advice(self) -> str:
@@ -228,8 +235,15 @@ class Remedy(Frozen):
             options.append(f"posting {self.extra_letters:,} more letters on {self.letters_on}")
         if self.deadline:
             options.append(f"moving the deadline to {self.deadline}")
-        opening = f"The chance of finishing on time would rise to {self.chance:.0%} by"
-        return f"{opening} {', or by '.join(options)}." if options else ""
+        opening, caps = "The chance of finishing on time", ""
+        if self.chance_without_caps:
+            caps = (
+                "The caps hold enrollment back: without them, the chance of finishing on time "
+                f"would be {chance_text(self.chance_without_caps)}."
+            )
+            opening = "With them, it"
+        ways = f"{opening} would rise to {self.chance:.0%} by {', or by '.join(options)}."
+        return joined(caps, ways * bool(options))
 
 
 class ColorChances(Frozen):

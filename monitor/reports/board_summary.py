@@ -42,6 +42,7 @@ _BAD_NEWS = {
 }
 _OVERDUE = "Decide whether to extend the deadline or close recruitment."
 _STALLED = "Decide whether to restart or close recruitment, once it is known why it has stalled."
+_CAPPED = "Decide whether to raise a cap, or else on more effort, more time or a smaller trial."
 
 _EVEN = 0.5
 _RAISED = ("opened", "reopened", "escalated")
@@ -263,8 +264,10 @@ def _asked(result: RoundResult, no_alert: str) -> Answer:
         and not alert.eased
     ]
     overdue = _on_time(result).code == "missed"
-    # A passed deadline or a stall asks more than how to enroll faster.
+    # A passed deadline, a stall or a cap asks more than how to enroll faster.
     instead = _OVERDUE if overdue else _STALLED if _stalled(result) else None
+    remedy = result.forecast.remedy if isinstance(result.forecast, Forecast) else None
+    instead = instead or (_CAPPED if remedy and remedy.blames_caps else None)
     asked = [
         instead
         if instead and alert.kind == "behind_plan"

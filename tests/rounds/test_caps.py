@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import enrollwatch
+from monitor.reports.board_summary import answers
+from monitor.rounds.run import run_round
 from tests.support.capped import as_records, callers, enroll
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -76,6 +78,20 @@ def test_no_letter_goes_to_a_group_that_is_full_or_that_letters_out_will_fill(
     result = trial.round(START + timedelta(3))
     assert result["mailing"]["candidates_left"] == 2000 - len(letters)
     assert result["forecast"]["caps"][0]["enrolled"] == 3
+
+
+@pytest.mark.parametrize(("target", "blamed"), [(180, True), (400, False)])
+def test_caps_are_blamed_only_if_the_pace_would_do(trial, no_charts, target, blamed):
+    trial.enroll(100)
+    trial.config["trial"] |= {"target": target, "deadline": START + timedelta(200)}
+    caps = [{"name": sex, "group": {"sex": sex}, "max": 60} for sex in ("Female", "Male")]
+    trial.config["forecast"] = {"lag_days": 0, "caps": caps}
+    trial.save()
+    result = run_round(trial.path, START + timedelta(99))
+    (alert,) = (alert for alert in result.alerts if alert.kind == "behind_plan")
+    on_time, *_, asked = answers(result).values()
+    told = ["caps put" in alert.headline, "caps hold" in (on_time.advice or "")]
+    assert [*told, "raise a cap" in " ".join(asked.sentences)] == [blamed] * 3
 
 
 def test_a_cap_that_cannot_bind_leaves_the_mix_that_the_letters_bring(tmp_path, cli, quick_rounds):

@@ -87,6 +87,8 @@ def _behind(forecast: Forecast, pace: Pace) -> Finding:
             f"{forecast.enrolled:,} have enrolled where the plan called for {pace.planned:,} "
             f"({pace.share:.0%})."
         )
+    if forecast.remedy and forecast.remedy.blames_caps:
+        headline = "The caps put the target at risk"
     explanation = ""
     if stall := forecast.stall:
         headline, figures, explanation = stall.headline, f"{stall.sentence} {figures}", NO_FINISH
