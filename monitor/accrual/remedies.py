@@ -14,6 +14,8 @@ from monitor.accrual.results import Remedy
 from monitor.config.options import MOST_SITES, Change, NewSites
 
 LIKELY = 0.8
+# Caps that take less than this from the chance are not worth naming.
+_HELD_BACK = 0.1
 # Past these, a remedy is no advice: ten times the rate or the sites, or five more years.
 _PERCENTS, _SITE_MULTIPLE, _MOST_DAYS = range(1, 900), 9, 1826
 # Each amount that is tried on a mail trial is a simulation, so they are few and round.
@@ -41,6 +43,11 @@ def find_remedy(projection: Projection) -> Remedy:
         remedy = remedy.replace(deadline=finish, extra_months=months)
     if left <= 0:
         return remedy
+    if caps := projection.premises.settings.caps:
+        most = projection.premises.goal.target
+        lifted = changed(projection, Change(caps={cap.name: max(cap.max, most) for cap in caps}))
+        if lifted.chance >= projection.chance + _HELD_BACK:
+            remedy = remedy.replace(chance_without_caps=lifted.chance)
     if mail:
         letters = least(LETTERS, lambda letters: Change(letters=letters))
         return remedy.replace(extra_letters=letters, letters_on=mail.next_posting)
