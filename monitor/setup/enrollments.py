@@ -25,11 +25,11 @@ from monitor.setup.names import name_keys
 from monitor.setup.profile import Column
 from monitor.setup.propose import Export, questions_of
 from monitor.setup.toml_lines import flags
-from monitor.sources.columns import passes
 from monitor.sources.drift import no_match
 from monitor.sources.mapping import measure_of
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.records import Records, read_records, records_of
+from monitor.sources.where import passes
 
 _ALWAYS_READ = ("participant_id", "enrolled_on", "site", "entered_on", "count", "cumulative")
 _FLAGS = {"columns": "--column NAME=COLUMN"}

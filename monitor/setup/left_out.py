@@ -10,8 +10,8 @@ import pandas as pd
 from monitor.setup import names
 from monitor.setup.choices import Answer, Draft, Keys
 from monitor.setup.profile import Column
-from monitor.sources.columns import passes
 from monitor.sources.statuses import FILLED, meaning_of, plain_key
+from monitor.sources.where import passes
 
 EVERYONE = Answer(words="counting everyone")
 # Listed beforehand, so that a participant who moves on to one of them still counts.

@@ -17,7 +17,7 @@ from monitor.setup.count_tables.propose import YearlessMonths
 from monitor.setup.enrollments import as_given, read_enrollments, recognized, trial_of
 from monitor.setup.export import File
 from monitor.setup.propose import Export
-from monitor.sources.columns import passes, read_column, undecided
+from monitor.sources.columns import read_column
 from monitor.sources.count_tables.stated import could_count
 from monitor.sources.inputs.population import SUMMED_OVER
 from monitor.sources.inputs.site_tables import attributes_of
@@ -27,6 +27,7 @@ from monitor.sources.origins.open import Origin
 from monitor.sources.stated import as_stated
 from monitor.sources.tables.cells import BLANKS
 from monitor.sources.tables.table import Table
+from monitor.sources.where import passes, undecided
 
 _COUNT_NAMES = re.compile(
     r"(n|num|number|total)(_(of_)?[a-z]+(s|ed))?|counts|\w+_count|freq(uency)?"

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from monitor.base.answers import FALSE, TRUE
 from monitor.base.errors import InputError
 from monitor.base.text_columns import each_distinct
 from monitor.base.values import canonical
@@ -16,8 +15,7 @@ from monitor.facts.records import RecordKind
 from monitor.quality.codes import Code
 from monitor.sources.mapping import measure_of
 from monitor.sources.origins.open import Origin
-from monitor.sources.origins.redcap import checkbox_columns, record_column, ticked, variable_of
-from monitor.sources.statuses import FILLED, meaning_of
+from monitor.sources.origins.redcap import checkbox_columns, ticked, variable_of
 from monitor.sources.tables.cells import (
     BLANKS,
     MISSING_CODES,
@@ -30,6 +28,7 @@ from monitor.sources.tables.dates import says_no_date
 from monitor.sources.tables.error_cells import error_cells
 from monitor.sources.tables.numbers import looks_like_number
 from monitor.sources.tables.table import Table
+from monitor.sources.where import of_other_events
 
 _IDENTIFIERS = ("participant_id", "candidate_id", "household_id", "reply_code", "plan")
 # Elsewhere NA or NI could be a real label: a site, a region, Native American.
@@ -82,7 +81,7 @@ def read_column(
                 # A date that is said to be unknown does exist, so it stays a query.
                 unreadable &= ~each_distinct(table.text(column), _has_no_date, "bool")
             if name == "enrolled_on":
-                own = ~_of_other_events(origin, settings, dates.notna() | unreadable)
+                own = ~of_other_events(origin, settings, dates.notna() | unreadable)
                 dates, unreadable = dates.where(own), unreadable & own
             return _typed(table, column, (dates, unreadable), Code.NOT_A_DATE)
         if name in kind.flags:
@@ -124,60 +123,6 @@ def _with_unit(text: pd.Series, column: str, table: Table) -> pd.Series:
 def _with_errors(read: Column, errors: pd.Series) -> Column:
     faults = pd.Series(Code.ERROR_CELL, errors.index[errors], "str").combine_first(read.faults)
     return replace(read, faults=faults)
-
-
-def undecided(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
-    """The rows of which `where` cannot tell, for an error in its column that it does not list."""
-    text = origin.table.text(column)
-    return error_cells(text) & ~text.isin(allowed)
-
-
-def passes(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
-    """A `where` value may be a code or its label, and yes may be written 1, true or Y."""
-    if FILLED in allowed:
-        text = origin.table.text(column)
-        return ~(each_distinct(text, is_missing, "bool") | error_cells(text))
-    keys = {label_key(value) for value in allowed}
-    variable = variable_of(origin.dictionary, column)
-    pairs = variable.choices.items() if variable else ()
-    choices = {label_key(code): label_key(label) for code, label in pairs}
-    codes = {label: code for code, label in choices.items()}
-    # What the table may hold for each choice. Its own kind of spelling wins a tie.
-    same = {code: code for code in choices}
-    held = same | codes if origin.labeled else codes | same
-    chosen = {(codes | same).get(key) for key in keys}
-    keys = (keys - set(held)) | {text for text, code in held.items() if code in chosen}
-    for alike in (TRUE, FALSE):
-        keys |= alike if keys & alike else set()
-    return each_distinct(origin.table.text(column), lambda text: label_key(text) in keys, "bool")
-
-
-def moved_on(origin: Origin, column: str, allowed: Sequence[str]) -> pd.Series:
-    """The rows with a status such as Completed, if `where` lists only others such as Enrolled."""
-    text = origin.table.text(column)
-    variable = variable_of(origin.dictionary, column)
-    choices = variable.choices if variable else {}
-    if not any(meaning_of(choices.get(status, status)) == "entered" for status in allowed):
-        return pd.Series(False, text.index)
-    later = each_distinct(text, lambda raw: meaning_of(choices.get(raw, raw)) == "left", "bool")
-    return later & ~passes(origin, column, allowed)
-
-
-def _of_other_events(origin: Origin, settings: SourceSettings, dated: pd.Series) -> pd.Series:
-    """The rows of a REDCap export whose date belongs to an event or visit that `where` rules out.
-
-    If no row that passes has a date, the date is kept on another event's form, and it counts.
-    """
-    others = pd.Series(False, dated.index)
-    if not (record := record_column(origin.table, origin.dictionary)):
-        return others
-    person = origin.table.text(record)
-    for column, allowed in settings.where.items():
-        passing = passes(origin, column, allowed)
-        if (passing & dated).any():
-            fails = ~passing & origin.table.text(column).ne("")
-            others |= fails & person.isin(person[passing])
-    return others
 
 
 def _typed(table: Table, column: str, read: tuple[pd.Series, pd.Series], code: Code) -> Column:

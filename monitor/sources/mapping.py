@@ -14,6 +14,7 @@ from monitor.facts.regions import REGION
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin
 from monitor.sources.origins.redcap import SITE, checkbox_columns, lacks_record_id, record_column
+from monitor.sources.statuses import FILLED
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.table import Table
 
@@ -50,7 +51,7 @@ def possible_columns(source: str, settings: SourceSettings, wanted: Sequence[str
     columns += [*settings.columns.values(), *chain(*settings.date_parts.values())]
     filters = [*settings.where.items(), *settings.leave_out.items(), *settings.lost.items()]
     # To ask whether an arm is blank tells nobody's arm.
-    read = [column for column, values in filters if values != ["*"] or not is_arm(column)]
+    read = [column for column, values in filters if values != [FILLED] or not is_arm(column)]
     for column in (*columns, *read, *settings.columns):
         if source == "enrollments" and is_arm(column):
             raise NeedsSetting(

@@ -1,6 +1,6 @@
 """From a source's table to validated records. Only mapped columns get past this point."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -8,49 +8,37 @@ import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.config.sources import SourceSettings
-from monitor.counts.site_names import under_current_names
 from monitor.facts.records import (
     ENTERED,
     EVENT_DATE,
     KINDS,
     MISDATED,
     RecordKind,
-    is_enrolled,
-    is_misdated,
 )
-from monitor.quality.codes import Code
-from monitor.quality.order import went_on_undated
-from monitor.quality.plausibility import Background, Plausibility
-from monitor.quality.query import DataQuery, Effect
-from monitor.sources.attempted_dates import attempts_date
-from monitor.sources.columns import Column, moved_on, passes, read_column, undecided
+from monitor.quality.plausibility import Background
+from monitor.quality.query import DataQuery
+from monitor.sources.columns import Column, read_column
 from monitor.sources.count_tables.spread import as_people, read_counts
 from monitor.sources.count_tables.stated import stated_counts
 from monitor.sources.count_tables.words import SITE_HEADERS
-from monitor.sources.drift import drift, no_match
+from monitor.sources.drift import drift
 from monitor.sources.mapping import map_columns, possible_columns, region_notes
 from monitor.sources.needs_setting import NeedsSetting
 from monitor.sources.origins.open import Origin, open_origin, source_file
-from monitor.sources.origins.redcap import record_column
 from monitor.sources.origins.sdtm import DS_COLUMNS, add_dispositions
 from monitor.sources.repeats import (
-    at_first_site,
     id_prefixes,
-    merge_rows,
-    repeated_rows,
-    with_site_in_ids,
 )
 from monitor.sources.sheets import new_sheets
 from monitor.sources.stated import as_stated, without_missing
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, read_table
 from monitor.sources.unread import Unread, unread_parts
+from monitor.sources.validation import Marks, Validation, query_at
+from monitor.sources.where import passes
 
 # The settings that name a file beside the main one.
 SIDE_FILES = ("dictionary", "dispositions")
-# A site is forecast and mailed for rightly without these.
-_OPTIONAL_OF_SITES = ("target", "min", "cost")
-_MANY_SHARE, _MANY_ROWS = 0.2, 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,9 +105,10 @@ def records_of(
     opened, (origin, left_out) = origin.table, as_stated(origin, settings)
     kind, columns = KINDS[source], map_columns(source, settings, origin, wanted)
     rows = len(origin.table.frame) + sum(left_out.values())
-    stated = replace(origin.table, headers=opened.headers)
-    found = drift(stated, settings, [*columns.values(), *(settings.count_columns or ())])
-    changes = [_query(source, stated, header, n, code) for header, code, at in found for n in at]
+    found = drift(origin.table, settings, [*columns.values(), *(settings.count_columns or ())])
+    changes = [
+        query_at(source, origin.table, name, n, code) for name, code, at in found for n in at
+    ]
     valued = [c for name, c in columns.items() if name != "site" and not name.endswith("_id")]
     origin = replace(origin, table=without_missing(origin.table, valued, settings))
     parts = {f"sheet {sheet}": rows for sheet, rows in origin.table.rows_by_sheet.items()}
@@ -133,16 +122,7 @@ def records_of(
         origin, columns = replace(origin, table=counts.table), counts.columns
     elif is_people:
         columns = {name: c for name, c in columns.items() if name not in ("count", "cumulative")}
-    table = origin.table
-    read = {
-        name: read_column(kind, name, column, origin, settings, sites if name == "site" else ())
-        for name, column in columns.items()
-    }
-    if "site" in read and columns["site"] == columns.get("participant_id"):
-        ids = table.text(columns["site"])
-        starts = replace(table, frame=table.frame.assign(**{str(ids.name): id_prefixes(ids)}))
-        of_ids = replace(origin, table=starts)
-        read["site"] = read_column(kind, "site", columns["site"], of_ids, settings, sites)
+    table, read = origin.table, _read_columns(kind, origin, settings, columns, sites)
     for header, statuses in settings.lost.items() if is_people else ():
         given = read.get("loss_reason") or Column(pd.Series("", table.frame.index))
         reasons = given.values
@@ -153,9 +133,8 @@ def records_of(
     _check_variety(kind, table, columns, read)
     if counts:
         read["count"], columns = read_counts(counts), columns | {"count": counts.column}
-    marks = _Marks(source, table, columns)
-    checks = Plausibility(columns, background, marks.keep)
-    frame = _valid_records(kind, origin, settings, read, marks, checks)
+    marks = Marks(source, table, columns)
+    frame = Validation(kind, origin, settings, read, marks, background).records()
     if counts:
         frame, notes = as_people(frame, counts, background, marks.keep)
         marks.notes += notes
@@ -196,179 +175,22 @@ def records_of(
     )
 
 
-def _query(
-    source: str, table: Table, header: str, index: int | None, code: Code, effect: Effect = "kept"
-) -> DataQuery:
-    row, column = (None, header) if index is None else table.locate(index, header)
-    header = header if len(table.sheets) > 1 else column
-    return DataQuery(code=code, source=source, row=row, column=column, header=header, effect=effect)
-
-
-class _Marks:
-    """The queries so far, as row, our column's name and code. A row is rejected for its first."""
-
-    def __init__(self, source: str, table: Table, columns: dict[str, str]) -> None:
-        self._source, self._table, self._columns = source, table, columns
-        self.rejected: dict[int, tuple[int, str, Code]] = {}
-        self.kept: list[tuple[int, str, Code]] = []
-        self.notes: list[str] = []
-
-    def keep(self, name: str, code: Code, rows: Iterable[int]) -> None:
-        self.kept += [(row, name, code) for row in rows]
-
-    def reject(self, name: str, code: Code, rows: Iterable[int]) -> None:
-        for row in rows:
-            self.rejected.setdefault(row, (row, name, code))
-
-    def add(self, name: str, codes: pd.Series, reject: bool) -> None:
-        for row, code in codes.items():
-            (self.reject if reject else self.keep)(name, Code(code), [row])
-
-    def listed(self, effect: Effect) -> list[DataQuery]:
-        marks = sorted(self.kept if effect == "kept" else self.rejected.values())
-        return [
-            _query(self._source, self._table, self._columns.get(name, name), row, code, effect)
-            for row, name, code in marks
-        ]
-
-
-def _valid_records(
+def _read_columns(
     kind: RecordKind,
     origin: Origin,
     settings: SourceSettings,
-    read: dict[str, Column],
-    marks: _Marks,
-    checks: Plausibility,
-) -> pd.DataFrame:
-    frame = pd.DataFrame({name: column.values for name, column in read.items()})
-    table, dated_by = origin.table, [name for name in read if name in kind.dates]
-    typed = {n: table.text(checks.columns[n]) for n in dated_by if table.has(checks.columns[n])}
-    frame = checks.of_rows(frame, typed, table.has("ageu"))
-    if "site" in frame and kind.name != "sites":
-        frame["site"] = checks.of_sites(under_current_names(frame["site"], checks.background.sites))
-    explained = {(row, checks.columns[name]) for row, name, _ in marks.kept}
-    record = record_column(origin.table, origin.dictionary)
-    person = origin.table.text(record) if record and kind.key in frame else None
-    if kind.name == "enrollments" and person is None:
-        frame = with_site_in_ids(frame, settings.ids_restart, table.name)
-    merges = person is None and settings.merge_rows and kind.key in frame
-    person = frame[kind.key] if merges else person
-    dated = frame["enrolled_on"].notna() if merges and "enrolled_on" in frame else None
-    counted = _counted(origin, settings, person, dated, marks, checks.columns)
-    blank = frame.isna() | frame.eq("")
-    if record and kind.name in ("letters", "responses"):
-        # REDCap also gives a row for each of a record's other events and forms.
-        day = kind.dates[0]
-        counted &= ~blank[day] | frame.index.isin(read[day].faults.index)
-    is_people = kind.name == "enrollments"
-    # An opt-out counts whatever else its row says.
-    broken = pd.Series(origin.table.broken, dtype="str")
-    marks.add("(all)", broken, reject=kind.name != "do_not_contact")
-    if is_people and "count" not in frame and "enrolled_on" in typed:
-        text = typed["enrolled_on"][read["enrolled_on"].faults.index]
-        attempts = _attempts(frame[counted], text, marks)
-        frame[MISDATED] = is_misdated(frame) | frame.index.isin(attempts)
-        faults = read["enrolled_on"].faults.drop(attempts)
-        read = read | {"enrolled_on": replace(read["enrolled_on"], faults=faults)}
-    for name, column in read.items():
-        needed = name in (*kind.required, kind.key, "deceased", "count") or (
-            kind.name == "sites" and name in kind.columns and name not in _OPTIONAL_OF_SITES
-        )
-        relevant = counted[column.faults.index] | (is_people and name != "enrolled_on")
-        if explained and not needed:
-            relevant &= ~relevant.index.isin([r for r, c in explained if c == checks.columns[name]])
-        marks.add(name, column.faults[relevant], reject=needed)
-        if name in kind.required and not is_people:
-            marks.reject(name, Code.BLANK, frame.index[blank[name] & counted])
-    if is_people:
-        frame["enrolled_on"] = frame["enrolled_on"].where(counted)
-        frame[MISDATED] = is_misdated(frame) & counted
-    else:
-        frame = frame[counted]
-    frame = frame[~frame.index.isin(list(marks.rejected))] if marks.rejected else frame
-    marks.kept = [mark for mark in marks.kept if mark[0] not in marks.rejected]
-    if merges and is_people and "site" in frame:
-        frame["site"] = at_first_site(frame, frame["participant_id"])
-    elif is_people and person is None and kind.key in frame and settings.where:
-        # A row that `where` rules out, such as a later visit, is no second person.
-        ids, out = frame[kind.key], ~counted[frame.index]
-        again = ids.isin(ids[~out]) | ids.index.isin(
-            repeated_rows(frame[out], "participant_id", [])
-        )
-        frame = frame[~(out & ids.ne("") & again)]
-    if kind.key and kind.key in frame:
-        frame = _one_for_each_id(kind, frame, person, marks, merges)
-    if is_people and "count" not in frame:
-        frame = checks.of_people(frame)
-    if is_people:
-        undated = ~is_enrolled(frame) & counted[frame.index]
-        marks.keep("enrolled_on", Code.UNDATED_PARTICIPANT, went_on_undated(frame, undated))
-    if is_people and settings.where:
-        left_out = read["enrolled_on"].values.notna() & ~counted & counted.index.isin(frame.index)
-        for theirs, allowed in settings.where.items():
-            rows = left_out.index[left_out & moved_on(origin, theirs, allowed)]
-            marks.keep(theirs, Code.LATER_STATUS, rows)
-        marks.keep("enrolled_on", Code.UNDATED, frame.index[undated])
-    return frame
-
-
-def _attempts(frame: pd.DataFrame, unreadable: pd.Series, marks: _Marks) -> pd.Index:
-    """Query and list the rows whose person counts, by a date that cannot be read.
-
-    If most are such, the column or its format is wrong, and they are left to be rejected.
-    """
-    dated = frame["enrolled_on"].notna()
-    ids = frame.get("participant_id", pd.Series("", frame.index))
-    alone = frame.index[ids.eq("") | ~ids.isin(ids[dated])] if len(unreadable) else frame.index
-    rows = alone.intersection([row for row, text in unreadable.items() if attempts_date(text)])
-    if len(rows) > dated.sum():
-        return rows[:0]
-    many = len(rows) >= max(_MANY_ROWS, _MANY_SHARE * (len(rows) + dated.sum()))
-    marks.keep("enrolled_on", Code.MANY_UNREADABLE if many else Code.UNREADABLE_DATE, rows)
-    return rows
-
-
-def _counted(
-    origin: Origin,
-    settings: SourceSettings,
-    person: pd.Series | None,
-    dated: pd.Series | None,
-    marks: _Marks,
     columns: dict[str, str],
-) -> pd.Series:
-    """The rows that pass `where`. A person with many rows may meet each condition in any.
-
-    If it is met in a row that is `dated`, the dates of that person's other rows do not count.
-    """
-    counted = pd.Series(True, origin.table.frame.index)
-    for column, allowed in settings.where.items():
-        rows, unsure = passes(origin, column, allowed), undecided(origin, column, allowed)
-        marks.reject(column, Code.ERROR_CELL, unsure.index[unsure])
-        if len(rows) and not rows.any():
-            ids = [theirs for name, theirs in columns.items() if name.endswith("_id")]
-            marks.notes.append(no_match(origin.table, column, allowed, ids))
-        if person is not None:
-            settled = set() if dated is None else set(person[rows & dated])
-            rows = rows | person.isin(set(person[rows]) - {"", *settled})
-        counted &= rows
-    return counted
-
-
-def _one_for_each_id(
-    kind: RecordKind, frame: pd.DataFrame, person: pd.Series | None, marks: _Marks, ordinary: bool
-) -> pd.DataFrame:
-    """Where a person's rows are `ordinary`, as for visits, so are several dates."""
-    if person is not None:
-        frame, conflicts = merge_rows(frame, person[frame.index])
-        conflicts.pop(ENTERED, None)  # each of a person's rows is entered on its own day
-        conflicts.pop(MISDATED, None)
-        for name, rows in conflicts.items():
-            code = Code.DATES_CONFLICT if name in kind.dates else Code.VALUES_CONFLICT
-            marks.add(name, pd.Series(code, rows), reject=name == "enrolled_on" and not ordinary)
-    key = str(kind.key)
-    repeats = repeated_rows(frame, key, [f for f in kind.flags if f in frame and f != MISDATED])
-    marks.reject(key, Code.REPEATED_ID, repeats)
-    return frame.drop(index=repeats) if len(repeats) else frame
+    sites: Sequence[str],
+) -> dict[str, Column]:
+    read = {}
+    for name, column in columns.items():
+        cells = origin
+        if name == "site" and column == columns.get("participant_id"):
+            prefixes = id_prefixes(origin.table.text(column))
+            cells = replace(origin, table=origin.table.with_text(column, prefixes))
+        known = sites if name == "site" else ()
+        read[name] = read_column(kind, name, column, cells, settings, known)
+    return read
 
 
 def _check_variety(

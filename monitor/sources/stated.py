@@ -7,12 +7,12 @@ import pandas as pd
 
 from monitor.base.text_columns import each_distinct
 from monitor.config.sources import SourceSettings
-from monitor.sources.columns import passes
 from monitor.sources.marks import HEADING, ROW_COLOR, headings, with_marks
 from monitor.sources.origins.open import Origin
 from monitor.sources.tables.cells import BLANKS, fill_down
 from monitor.sources.tables.dates import month_number
 from monitor.sources.tables.table import Table
+from monitor.sources.where import passes
 
 
 def as_stated(origin: Origin, settings: SourceSettings) -> tuple[Origin, dict[str, int]]:

@@ -21,6 +21,7 @@ from monitor.base.trust import certificate_fault, tls_context
 from monitor.config.sources import SourceSettings
 from monitor.config.urls import is_loopback
 from monitor.sources.origins.redcap import SITE, Dictionary, read_dictionary
+from monitor.sources.statuses import FILLED
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.limits import check_limit
 from monitor.sources.tables.table import Table, table_of
@@ -72,7 +73,7 @@ def export_records(
         check_limit(name, len(ids), "rows")
         notes = () if SITE in listed or settings.one_group else _check_whole_project(project, ids)
         batches = list(_batches(project, fields, ids, settings.batch_size, bool(timed)))
-        filled = [column.lower() for column, allowed in settings.where.items() if "*" in allowed]
+        filled = [name.lower() for name, allowed in settings.where.items() if FILLED in allowed]
         missing = dict.fromkeys(filled, project.missing_data_codes()) if filled else {}
     if any(set(batch.columns) != set(batches[0].columns) for batch in batches):
         raise project.failure("sent batches with different columns")
