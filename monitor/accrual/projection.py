@@ -403,9 +403,13 @@ class Projection:
 def _whole(amounts: Array, totals: Array, random: np.random.Generator) -> np.ndarray:
     """Round each column of `amounts` up or down at random, so that it adds up to its whole total.
 
-    This is systematic sampling, from a uniform start among those that give the total.
+    The fractions f first take up the difference in proportion to f (1 − f), so that no site bears
+    it for its place. Then comes systematic sampling, from a uniform start that gives the total.
     """
-    running = amounts.cumsum(axis=0, dtype=float)
+    whole, parts = np.floor(amounts), amounts % 1
+    give = parts * (1 - parts)
+    give *= (totals - amounts.sum(axis=0, dtype=float)) / give.sum(axis=0).clip(TINY)
+    running = (whole + (parts + give).clip(0, 1)).cumsum(axis=0, dtype=float)
     over = totals - running[-1]
     running += random.uniform(over.clip(0, 1), (over + 1).clip(0, 1))
     return np.diff(running.astype(np.int64), axis=0, prepend=0)
