@@ -135,6 +135,14 @@ def first_listed(people: list[Identity], config: Config) -> Identity | None:
     return next((who for who in people if who.is_listed(config)), None)
 
 
+def trial_names(request: Request) -> list[str]:
+    """Return what the trials that this browser can see are called."""
+    site, people = hosting(request), identities(request)
+    site.look_for_trials()
+    decks = filter(None, map(site.deck, site.trials))
+    return [deck.config.trial.name for deck in decks if first_listed(people, deck.config)]
+
+
 def find_visit(request: Request, trial: str) -> Visit | None:
     site = hosting(request)
     people = identities(request)

@@ -8,7 +8,14 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import Creating, Creator, CreatorSubmitting, hosting, page
+from enrollwatch.review.access import (
+    Creating,
+    Creator,
+    CreatorSubmitting,
+    hosting,
+    page,
+    trial_names,
+)
 from enrollwatch.review.actions import doing
 from enrollwatch.review.receiving import receive_file
 from enrollwatch.review.unsent import Unsent, read_form
@@ -139,8 +146,7 @@ def make(
         return step.go("/files" if aside == "files" else "")
     try:
         with doing():
-            statistician = None if who.owner else who.address
-            trial = make_trial(step.unfinished, step.chosen, who.address, statistician)
+            trial = make_trial(step.unfinished, step.chosen, who.address, trial_names(request))
     except InputError as error:
         return _plan_page(step, 400, form.refusal(error))
     name = site.add(trial.folder)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from enrollwatch.review import actions
-from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
+from enrollwatch.review.access import Submitting, Visit, Visiting, page, require, trial_names
 from enrollwatch.review.actions import doing
 from enrollwatch.review.receiving import receive_file
 from enrollwatch.review.unsent import Unsent, read_form
@@ -40,15 +40,17 @@ def show_topic(visit: Visiting, topic: str, item: str = "", done: str = "") -> R
 
 
 @router.post("/settings/{topic}")
-def save(visit: Submitting, topic: str, sent: Annotated[Unsent, Depends(read_form)]) -> Response:
+def save(
+    request: Request, visit: Submitting, topic: str, sent: Annotated[Unsent, Depends(read_form)]
+) -> Response:
     chosen, typed = _allowed(visit, topic), dict(sent.fields)
     form = Filled(
         typed.get("item", ""), typed, typed.get("seen", "").split(), typed.get("reason", "")
     )
     try:
         with doing():
-            viewer = visit.viewer
-            saved = save_entry(viewer.trial, viewer.address, chosen, form, "remove" in typed)
+            viewer, names = visit.viewer, trial_names(request)
+            saved = save_entry(viewer.trial, viewer.address, chosen, form, "remove" in typed, names)
     except Clash as clash:
         return _page(visit, topic, 409, form=clash.form, problem=str(clash))
     except InputError as error:

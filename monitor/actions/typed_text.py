@@ -1,9 +1,11 @@
 """The one check of what people type, which is kept for good and may be mailed."""
 
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from monitor.base.errors import InputError
+from monitor.base.values import canonical
 from monitor.store.audit import login
 from monitor.trial.folder import Trial
 
@@ -27,6 +29,12 @@ def check_typed(trial: Trial, name: str | None = None, **texts: str) -> None:
         texts = {"name": name} | texts
     for what, text in texts.items():
         _check(trial, what, one_line(text))
+
+
+def refuse_taken_name(name: str, taken: Iterable[str]) -> None:
+    """`taken` are the names of the trials that the person can see, so it tells of no other."""
+    if canonical(name) in map(canonical, taken):
+        raise InputError(f"There is already a trial called {name}.", "Give another name.")
 
 
 def one_line(text: str) -> str:

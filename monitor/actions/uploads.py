@@ -16,6 +16,7 @@ from typing import Any
 
 from monitor.actions.accept import Judged, judge_sources, store_accepted
 from monitor.actions.settings import Edit, amends_plan, save_settings
+from monitor.actions.sites_in_use import refuse_dropped_sites
 from monitor.actions.typed_text import check_typed
 from monitor.base.errors import InputError
 from monitor.base.files import safe_name, unused_name, write_whole
@@ -157,6 +158,8 @@ def preview(trial: Trial, by: str) -> Preview:
     try:
         for judged in judge_sources(then):
             sources.append(_compared(then, judged, judged.source in touched))
+        if "sites" in pending.files:
+            _keep_sites_in_use(trial, {each.judged.source: each.judged for each in sources})
         # Only a round's later stages read the sites' mix, and fit the plan's tables together.
         blocked = any(each.judged.blocked for each in sources)
         failed = not pending and (last := round_progress(trial)) and last.state == "failed"
@@ -205,6 +208,14 @@ def holding_erased(trial: Trial) -> list[InputFile]:
         erased = load_erased(session)
     files = input_files(trial.folder, trial.config).values()
     return [file for file in files if file.is_upload and holds(trial, file, erased)]
+
+
+def _keep_sites_in_use(trial: Trial, read: Mapping[str, Judged]) -> None:
+    """Its participants are those of the export that would be read with the new list."""
+    with trial.store.reading() as session:
+        before = read_records(session, "sites", latest_ingest(session))
+    people, after = (read[source].records.frame for source in ("enrollments", "sites"))
+    refuse_dropped_sites(trial.config, people["site"].unique(), before, after)
 
 
 def _compared(trial: Trial, judged: Judged, is_pending: bool) -> SourcePreview:

@@ -20,7 +20,7 @@ from monitor.config.recipients import EmailSettings, Recipient
 from monitor.config.reports import ReportSettings
 from monitor.config.retention import RetentionSettings
 from monitor.config.schedule import ScheduleSettings
-from monitor.config.sources import Sources
+from monitor.config.sources import Sources, SourceSettings
 from monitor.config.trial import TrialSettings
 
 FILE_NAME = "trial.toml"
@@ -77,18 +77,18 @@ class Config(Settings):
 
     @field_validator("forecast")
     @classmethod
-    def _site_is_site(cls, forecast: ForecastSettings, info: ValidationInfo) -> ForecastSettings:
-        """A group that names the column of sites by its header is a group of sites."""
+    def _headers_mean_their_attributes(
+        cls, forecast: ForecastSettings, info: ValidationInfo
+    ) -> ForecastSettings:
+        if "sources" not in info.data:
+            return forecast
 
-        def of_sites(item: Any) -> Any:
-            if "sources" not in info.data or "site" in item.group:
-                return item
-            is_site = info.data["sources"].enrollments.means_site
-            group = {"site" if is_site(name) else name: v for name, v in item.group.items()}
+        def as_mapped(item: Any) -> Any:
+            group = _in_our_words(item.group, info.data["sources"].enrollments)
             return item if group == item.group else item.replace(group=group)
 
         grouped = {key: getattr(forecast, key) for key in ("caps", "milestones")}
-        return forecast.replace(**{k: list(map(of_sites, v)) for k, v in grouped.items() if v})
+        return forecast.replace(**{k: list(map(as_mapped, v)) for k, v in grouped.items() if v})
 
     @model_validator(mode="after")
     def _channels_fit_the_plans(self) -> Self:
@@ -119,6 +119,32 @@ class Config(Settings):
     def documents(self) -> list[Path]:
         """The files that settings of type Path name. A round keeps a copy of each."""
         return sorted(set(_paths(self.model_dump())))
+
+
+def _in_our_words(group: dict[str, list[str]], source: SourceSettings) -> dict[str, list[str]]:
+    """Read a mapped column's header as its attribute, and its codes as their labels."""
+    ours = {}
+    for name, values in group.items():
+        if (attribute := _attribute_under(name, source)) and attribute not in group:
+            codes = source.values.get(attribute, {})
+            labels = {canonical(code): label for code, label in codes.items()}
+            labels |= {canonical(label): label for label in codes.values()}
+            name, values = attribute, [labels.get(canonical(value), value) for value in values]
+        ours[name] = values
+    return ours
+
+
+def _attribute_under(header: str, source: SourceSettings) -> str | None:
+    """Return the site, or the one attribute, that is read from a column of another name."""
+    if source.means_site(header):
+        return "site"
+    read = {name for name, column in source.columns.items() if canonical(column) == header}
+    if not read or header in ("site", "region", *source.columns, *source.values, *source.bands):
+        return None
+    from monitor.facts.records import KINDS  # it brings pandas, which `status` does without
+
+    read -= {*KINDS["enrollments"].columns}
+    return read.pop() if len(read) == 1 else None
 
 
 def _paths(value: Any) -> Iterator[Path]:

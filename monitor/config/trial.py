@@ -62,6 +62,10 @@ class TrialSettings(Settings):
         """Say whether recruitment has yet to close, at the end of a day."""
         return self.closed_on is None or day < self.closed_on
 
+    def mails_on(self, day: date) -> bool:
+        """Say whether lists may go out: not after a close, nor before the day of reopening."""
+        return self.recruits_on(day) and day >= (self.reopened_on or date.min)
+
     @property
     def last_day(self) -> date:
         """The day by which plans and lists must bring their people: the deadline, or a close."""

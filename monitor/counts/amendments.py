@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from monitor.accrual.results import CapForecast, MilestoneStatus
+from monitor.base.errors import InputError
 from monitor.config.forecast import ForecastSettings
 from monitor.config.trial import TrialSettings
 from monitor.counts.plan_changes import Change, Plan, changes
@@ -110,6 +111,18 @@ def review_protocol(
         reason_spent=spent,
     )
     return PlanHistory(protocol, amendments, unjudged)
+
+
+def check_reopening(trial: TrialSettings, last: PlanInForce) -> None:
+    """Refuse a new day of reopening that comes before the close which it would end."""
+    was, stated = last.plan.config.trial, trial.reopened_on
+    closes = [each.closed_on for each in _closures(last, trial, last.as_of)]
+    close = closes[-1] if closes else None if was.recruits_on(last.as_of) else was.closed_on
+    if stated and stated != was.reopened_on and close and stated < close:
+        raise InputError(
+            f"reopened_on is {stated}, which is before recruitment closed on {close}.",
+            "Give the day on which it reopened, or that of the close if the close was a mistake.",
+        )
 
 
 def _closures(last: PlanInForce, trial: TrialSettings, today: date) -> list[Closure]:

@@ -102,8 +102,9 @@ class Inputs:
             snapshot=self.snapshot,
             letters=self.letters,
             population=self.population,
-            # After the close, even a round at an earlier cut-off drafts nothing.
-            look_back=self.look_back or not config.trial.recruits_on(self.run_on),
+            # While it is closed, even a round at an earlier cut-off drafts nothing.
+            look_back=self.look_back
+            or not config.trial.mails_on(max(self.run_on, self.snapshot.as_of)),
             entry=self.entry,
             cutoffs=self.cutoffs,
             caps=config.forecast.caps,

@@ -1,17 +1,15 @@
 """Making a trial of what was uploaded and chosen, and changing how a running one is read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 
 from monitor.actions.first_settings import first_settings
 from monitor.actions.settings import Edit, save_settings
-from monitor.actions.typed_text import one_line
+from monitor.actions.typed_text import one_line, refuse_taken_name
 from monitor.base.errors import BlockedSourceError, InputError
 from monitor.base.files import write_whole
-from monitor.base.values import canonical
 from monitor.config.edit import edited
 from monitor.config.file import FILE_NAME, load_config
 from monitor.config.trial import TrialSettings
@@ -40,7 +38,7 @@ def first_reading(unfinished: Unfinished, chosen: Mapping[str, str]) -> Proposal
 
 
 def make_trial(
-    unfinished: Unfinished, chosen: Mapping[str, str], by: str, statistician: str | None
+    unfinished: Unfinished, chosen: Mapping[str, str], by: str, trial_names: Sequence[str]
 ) -> Trial:
     """Make the trial from what was last typed, once, or raise an error and change nothing."""
     with changing:
@@ -50,11 +48,10 @@ def make_trial(
         if not proposal.ready:
             raise InputError(*_NOT_READY)
         plan = TrialSettings.parse({key: one_line(typed.get(key, "")) or None for key in _PLAN})
-        if canonical(plan.name) in _names_in(unfinished.root):
-            raise InputError(f"There is already a trial called {plan.name}.", "Give another name.")
+        refuse_taken_name(plan.name, trial_names)
         kept = set(unfinished.files.values())
         try:
-            _write(unfinished, proposal, plan, statistician)
+            _write(unfinished, proposal, plan)
         except Exception:
             for path in {p for p in unfinished.folder.rglob("*") if p.is_file()} - kept:
                 path.unlink()
@@ -66,15 +63,7 @@ def make_trial(
     return trial
 
 
-def _names_in(root: Path) -> Iterator[str]:
-    for path in root.glob(f"*/{FILE_NAME}"):
-        with suppress(InputError, OSError):
-            yield canonical(load_config(path.parent).trial.name)
-
-
-def _write(
-    unfinished: Unfinished, proposal: Proposal, plan: TrialSettings, statistician: str | None
-) -> None:
+def _write(unfinished: Unfinished, proposal: Proposal, plan: TrialSettings) -> None:
     """Write the settings, and try a round by them."""
     folder, files, edit = unfinished.folder, unfinished.files, first_settings(unfinished.desk.typed)
     values = dict(edit.values)
@@ -82,8 +71,8 @@ def _write(
         if unfinished.desk.typed.get(kind, "").strip():
             raise InputError(f"The {kind} came both typed and as a file.", "Remove one of them.")
         values[_UPLOADED[kind]] = f"{UPLOADS}/{files[kind].name}"
-    maker = {"email": statistician, "role": "statistician"}
-    if statistician and maker not in values.get("recipients", []):
+    maker = {"email": unfinished.maker, "role": "statistician"}
+    if unfinished.maker and maker not in values.get("recipients", []):
         values["recipients"] = [maker, *values.get("recipients", [])]
     read = proposal.model_dump(include={"source", "questions", "enrolled", "first", "last"})
     new = NewTrial(path=folder / FILE_NAME, **read)

@@ -42,7 +42,10 @@ class Desk(Note):
 
 @dataclass(frozen=True, repr=False)
 class Unfinished:
-    """Each maker has one, so that no earlier copy of an export is left behind."""
+    """Each maker has one, so that no earlier copy of an export is left behind.
+
+    `maker` is the address of its statistician to be, or "" for the folder's owner.
+    """
 
     root: Path
     maker: str
@@ -101,6 +104,8 @@ class Unfinished:
     def finish(self, name: str) -> Path:
         """Move it among the trials, under a plain form of its name that no other has."""
         plain = safe_name(name).partition("_")[0].strip("-") or "trial"
+        if self.maker:  # or a number after it would tell of a trial that they cannot see
+            plain += f"-{self.home.name[:4]}"
         export = self.desk.export
         folder = self.folder.rename(unused_name(self.root / plain))
         Desk(export=export, made=folder.name).write(self.home)

@@ -7,7 +7,7 @@ from sqlmodel import Session
 
 from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.results import CapForecast, Forecast, MilestoneStatus
-from monitor.counts.amendments import PlanHistory, PlanInForce, review_protocol
+from monitor.counts.amendments import PlanHistory, PlanInForce, check_reopening, review_protocol
 from monitor.counts.plan_changes import Plan, SitePlan
 from monitor.facts.plan import Amendment
 from monitor.results.round import RoundResult
@@ -51,6 +51,8 @@ def plan_history(
         if judged is None and last and last.plan.config.forecast == then.config.forecast:
             judged_in, judged = last.judged_in, (last.milestones, [*last.caps])
         last = PlanInForce(then, history, result.as_of, judged_in, *judged or ([], []))
+    if last:
+        check_reopening(plan.config.trial, last)
     return review_protocol(plan, last, number, as_of, set_aside)
 
 

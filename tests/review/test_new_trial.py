@@ -94,9 +94,10 @@ def test_a_trial_is_made_once_with_its_maker_as_statistician(makers):
     assert "no site “Nowhere”" in text(ada.post(plan, **typed))
     typed = PLAN | {"name": '../"Knee" 2', "recipients": "chair@example.org, board"}
     landed = [ada.post(plan, **typed).url.path for _ in range(2)]
-    assert landed == ["/trials/knee-2/progress"] * 2
-    folder = ada.root / "knee-2"
-    assert ada.started == [folder] and ada.uploads() == [folder / "uploads/enrollments.csv"]
+    (folder,) = ada.started
+    assert folder.parent == ada.root and re.fullmatch(r"knee-2-\w{4}", folder.name)
+    assert landed == [f"/trials/{folder.name}/progress"] * 2
+    assert ada.uploads() == [folder / "uploads/enrollments.csv"]
     config = load_config(folder)
     assert (config.trial.name, config.trial.caveat) == ('../"Knee" 2', "")
     assert [(r.address, r.role) for r in config.recipients] == [
@@ -104,25 +105,28 @@ def test_a_trial_is_made_once_with_its_maker_as_statistician(makers):
         ("chair@example.org", "dsmb"),
     ]
     assert as_a_round_reads(folder) == 16
-    again = bo.go_on(bo.answer(bo.upload(ASKING), "is blank")).url
-    assert "already a trial called" in bo.post(again, **typed).text
-    assert bo.post(again, **PLAN | {"name": "Knee 2"}).url.path == "/trials/knee-2-2/progress"
+    own, unseen = (m.go_on(m.answer(m.upload(ASKING), "is blank")).url for m in makers)
+    assert "already a trial called" in ada.post(own, **typed).text
+    assert re.fullmatch(r"/trials/knee-2-\w{4}/progress", bo.post(unseen, **typed).url.path)
+    assert (
+        ada.post(own, **PLAN | {"name": "Knee 2"}).url.path == f"/trials/{folder.name}-2/progress"
+    )
 
 
 def test_a_question_that_was_put_off_is_in_the_report_until_it_is_answered(makers):
     ada = makers[0]
     ada.post(ada.go_on(ada.answer(ada.upload(ASKING), "I do not know")).url, **PLAN)
-    folder = ada.root / "knee-b-2"
+    folder = ada.started[0]
     assert "study_group" in load_config(folder).trial.question_caveat
     with (folder / "trial.toml").open("a") as file:
         file.write("\n[sources.enrollments.values.participant_id]\nA = 'B'\n")
-    shown = ada.go_on(ada.answer(ada.client.get("/trials/knee-b-2/reading"), "is blank"))
+    shown = ada.go_on(ada.answer(ada.client.get(f"/trials/{folder.name}/reading"), "is blank"))
     assert "<strong>16</strong>" in shown.text and as_a_round_reads(folder) == 20
     ada.post(shown.url)
     config = load_config(folder)
     assert (as_a_round_reads(folder), config.trial.caveat) == (16, "")
     assert config.sources.enrollments.values["participant_id"] == {"A": "B"}
-    ada.post(ada.answer(ada.client.get("/trials/knee-b-2/reading"), "Counting everyone").url)
+    ada.post(ada.answer(ada.client.get(f"/trials/{folder.name}/reading"), "Counting everyone").url)
     assert as_a_round_reads(folder) == 20
 
 
@@ -168,7 +172,7 @@ def test_an_undecodable_file_leads_to_the_list_of_encodings(makers, tmp_path):
     shown = ada.upload(file)
     assert not FOR_A_TERMINAL.search(text(shown))
     ada.post(ada.go_on(ada.answer(shown, "Central Europe")).url, **PLAN)
-    folder = ada.root / "knee-b-2"
+    folder = ada.started[0]
     read = read_records("enrollments", load_config(folder).sources.enrollments, folder)
     assert set(read.frame["site"]) == {"Łódź"}
 
@@ -239,7 +243,7 @@ def test_a_population_by_bands_of_age_bands_the_ages(makers, tmp_path, attribute
     (file := tmp_path / "log.csv").write_text("\n".join(["id,Enrolled on,Age", *rows]))
     population = f"{attribute}, 18-64, 70%\n{attribute}, 65+, 30%"
     ada.post(ada.go_on(ada.upload(file)).url, **PLAN, population=population)
-    folder = ada.root / "knee-b-2"
+    folder = ada.started[0]
     source = load_config(folder).sources.enrollments
     ages = read_records("enrollments", source, folder, [attribute]).frame[attribute]
     assert ages.value_counts().to_dict() == {"18-64": 5, "65+": 4}

@@ -203,6 +203,14 @@ def test_what_would_stop_the_next_round_is_refused(rehearsing):
     rehearsing.open("plan").save(target="240", reason="A broken export is no bar")
 
 
+def test_a_trial_cannot_take_anothers_name(team):
+    other = shutil.copytree(team.folder, team.folder.with_name("u"))
+    team.open("plan").save(target="210", reason="A name that it shares already is no bar")
+    (other / "trial.toml").write_text(SETTINGS.replace('"Test"', '"Knee"'))
+    assert "already a trial called KNEE" in team.open("plan").send(name="KNEE").problem
+    team.open("plan").save(name="Hip")
+
+
 def test_sites_are_edited_or_uploaded(team):
     team.open("sites", "North").save(target="100", region="UK", opened_on="1 Jan 2024")
     listed = team.folder / "uploads/sites.csv"
@@ -210,6 +218,7 @@ def test_sites_are_edited_or_uploaded(team):
     table = "Site;Target;Phone\nNorth;120;555\nSouth;80;556\n"
     assert "needs a reason" in team.upload("sites", table).problem
     assert "row 4" in team.upload("sites", table + "South;1;2\n", "Contract").problem
+    assert "removed: South" in team.upload("sites", "Site\nNorth\n", "Contract").problem
     assert not team.upload("sites", table, "Contract").problem
     assert listed.read_text() == "site,target\nNorth,120\nSouth,80\n"
     assert not team.upload("population", "sex,count\nFemale,3\nMale,1\n", "Census").problem

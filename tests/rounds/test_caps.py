@@ -136,3 +136,18 @@ def test_the_months_for_which_a_lifted_cap_was_full_are_not_the_trials_pace(
     assert later == pytest.approx(580, rel=0.12)
     alone = enrollwatch.forecast(trial.path, as_of=START + timedelta(309)).at_deadline
     assert alone.median - len(people) == pytest.approx(later, rel=0.02)
+
+
+def test_a_mapped_columns_header_means_its_attribute(trial, no_charts, no_remedy):
+    people = trial.enroll(40).rename(columns={"sex": "Gender"})
+    women = people["Gender"].eq("Female")
+    people.loc[people.index[women][:3], "Gender"] = "F"
+    trial.write("enrollments.csv", people)
+    read = {"columns": {"sex": "Gender"}, "values": {"sex": {"F": "Female", "Male": "Male"}}}
+    trial.config["sources"]["enrollments"] |= read
+    caps = [{"name": v, "group": {"Gender": v}, "max": 30} for v in ("Female", "F")]
+    milestone = {"on": START + timedelta(39), "count": 1, "group": {"Gender": "Female"}}
+    trial.config["forecast"] = {"caps": caps, "milestones": [milestone]}
+    forecast = trial.round(START + timedelta(39))["forecast"]
+    assert [cap["enrolled"] for cap in forecast["caps"]] == [women.sum()] * 2
+    assert forecast["milestones"][0]["group"] == {"sex": ["Female"]}

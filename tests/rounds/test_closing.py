@@ -153,3 +153,16 @@ def test_the_replan_asks_nothing_of_a_site_that_opens_after_a_close_to_come(tria
     trial.config["trial"]["closed_on"] = day(80)
     sites = trial.round(day(40))["replan"]["sites"]
     assert {site["site"] for site in sites if site["new"]} == {"North", "South"}
+
+
+@pytest.mark.slow
+def test_no_list_is_drafted_or_goes_out_before_the_day_of_reopening(tmp_path, cli, quick_rounds):
+    trial = MailTrial(tmp_path / "mail", cli, candidates=400)
+    trial.config["trial"]["reopened_on"] = soon = date.today() + timedelta(2)
+    assert trial.draft(0) is None
+    del trial.config["trial"]["reopened_on"]
+    draft = trial.draft(1)
+    trial.config["trial"]["reopened_on"] = soon
+    assert f"reopens on {soon}" in trial.mailing("approve", draft["id"], "--by", "Ada").err
+    trial.config["trial"]["reopened_on"] = day(1)
+    assert trial.mailing("approve", draft["id"], "--by", "Ada").status == 0

@@ -109,7 +109,11 @@ def test_a_closure_ends_on_a_stated_day_whoever_enrolls_within_it(trial):
     assert "at site North while recruitment was closed" in mail[NORTH]
     assert "while recruitment was closed" not in mail[south]
 
-    plan |= {"closed_on": day(220), "amendment_reason": "The board agreed"}
+    for closed_on in (day(99), day(220)):
+        plan |= {"closed_on": closed_on, "reopened_on": day(98)}
+        assert "before recruitment closed on 2024-04-09" in trial.try_round(day(190)).err
+    del plan["reopened_on"]
+    plan["amendment_reason"] = "The board agreed"
     people.loc[101] = ["LATE2", day(160), "North", "Male"]
     trial.write("enrollments.csv", people)
     result, mail = mailed(trial, 190)

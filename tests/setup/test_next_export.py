@@ -365,3 +365,20 @@ def test_several_files_come_into_force_together_and_an_amendment_needs_its_reaso
     assert desk.upload(b"sex,share\nFemale,some\n", name="population").problem
     desk.confirm(desk.upload(b"sex,share\nFemale,0.6\nMale,0.4\n", name="population"), "A new site")
     assert desk.kept() == ["enrollments.csv", "population.csv", "sites.csv"]
+
+
+def test_an_uploaded_list_keeps_the_sites_that_have_participants_or_a_coordinator(tmp_path):
+    trial = TrialFolder(tmp_path / "trial")
+    trial.enroll(8)
+    trial.write("sites.csv", "site\nNorth\nSouth\nEast\nWest\n")
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["recipients"] = [{"email": "e@example.org", "role": "coordinator", "site": "East"}]
+    trial.save()
+    desk = Desk(trial.path)
+    ingest_sources(desk.trial)
+    shown = desk.upload(b"site\nNorth\n", name="sites")
+    assert "cannot be removed: East, South." in shown.problem
+    with pytest.raises(InputError):
+        desk.confirm(shown, "A slip")
+    renamed = b"site,former_names\nNorth,\nCoast,South\nEast,\n"
+    assert not desk.upload(renamed, name="sites").problem

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from monitor.actions.settings import Edit
+from monitor.actions.sites_in_use import refuse_dropped_sites
 from monitor.actions.topics.topic import Entry, Topic, swapped
 from monitor.actions.typed_values import (
     COUNT,
@@ -22,7 +23,6 @@ from monitor.actions.typed_values import (
     each_line,
     typed_number,
 )
-from monitor.audience.routing import audiences
 from monitor.base.errors import InputError
 from monitor.base.files import spreadsheet_csv, write_whole
 from monitor.base.values import Document, canonical
@@ -30,7 +30,6 @@ from monitor.base.wording import day, joined
 from monitor.config.narrative import FOLDER, cutoff_of, narrative_files
 from monitor.config.sections import NARRATED
 from monitor.config.sources import SourceSettings
-from monitor.counts.site_names import unknown_sites
 from monitor.equity.population import Population
 from monitor.facts.regions import REGION
 from monitor.sources.inputs.population import is_whole, read_population
@@ -89,16 +88,9 @@ class Sites(Topic):
             for k, v in now.items()
             if v != was[k]
         ]
-        sites = self.entries(trial)
-        edit = sites_edit(kept := swapped(sites, old, new))
-        if not new and _unlisted(trial, kept) > _unlisted(trial, sites):
-            raise InputError(
-                "That site has participants or a coordinator, so it cannot be removed.",
-                "If it has stopped recruiting, fill in “Closed on”. If it is another site under "
-                "a wrong name, first add it to that one's former names.",
-            )
-        name = self.name_of(old or new or {})
-        return _replacing(trial, edit, f"Site {name}: {'; '.join(told)}.")
+        name, sites = self.name_of(old or new or {}), self.entries(trial)
+        told_of = f"Site {name}: {'; '.join(told)}."
+        return _relisted(trial, sites, swapped(sites, old, new), told_of)
 
     def caveat(self, trial: Trial) -> str:
         source = trial.config.sources.sites
@@ -108,22 +100,23 @@ class Sites(Topic):
         """Only the columns that are read are kept."""
         sites = _sites_in(file.parent, SourceSettings(file=file.name))
         told = f"A list of sites was uploaded: {', '.join(map(self.name_of, sites))}."
-        return _replacing(trial, sites_edit(sites), told)
+        try:
+            before = self.entries(trial)
+        except InputError:  # a list that cannot be read may be replaced
+            before = [{"site": site} for site in sites_on_record(trial)]
+        return _relisted(trial, before, sites, told)
 
 
-def sites_on_record(trial: Trial) -> list[str]:
+def sites_on_record(trial: Trial, with_participants: bool = False) -> list[str]:
     with trial.store.reading() as session:
-        latest = latest_round(session)
-    return [each.site for each in (latest.sites if latest else ()) if each.site]
+        sites = latest.sites if (latest := latest_round(session)) else []
+    return [each.site for each in sites if each.site and (each.on_record or not with_participants)]
 
 
-def _unlisted(trial: Trial, sites: list[Entry]) -> set[str]:
-    """Return the sites with participants or a coordinator that a list knows by no name."""
-    with trial.store.reading() as session:
-        latest = latest_round(session)
-    used = [each.site for each in (latest.sites if latest else ()) if each.on_record]
-    used += [entry.site for entry in audiences(trial.config) if entry.site]
-    return unknown_sites(used, pd.DataFrame(sites).reindex(columns=["site", "former_names"]))
+def _relisted(trial: Trial, before: list[Entry], after: list[Entry], told: str) -> Edit:
+    edit, used = sites_edit(after), sites_on_record(trial, with_participants=True)
+    refuse_dropped_sites(trial.config, used, pd.DataFrame(before), pd.DataFrame(after))
+    return _replacing(trial, edit, told)
 
 
 def sites_edit(sites: list[Entry]) -> Edit:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from monitor.actions.settings import Edit, save_settings
-from monitor.actions.typed_text import check_typed, one_line
+from monitor.actions.typed_text import check_typed, one_line, refuse_taken_name
 from monitor.actions.typed_values import Field
 from monitor.base.errors import InputError
 from monitor.base.values import Document, canonical
@@ -78,8 +78,13 @@ class Clash(Exception):
         self.form = form
 
 
-def save_entry(trial: Trial, by: str, topic: Topic, form: Filled, remove: bool = False) -> bool:
-    """Write the fields that were changed on the form, and leave the rest as they now stand."""
+def save_entry(
+    trial: Trial, by: str, topic: Topic, form: Filled, remove: bool, trial_names: Sequence[str]
+) -> bool:
+    """Write the fields that were changed on the form, and leave the rest as they now stand.
+
+    `trial_names` are those of the trials that the person can see.
+    """
     if len(form.seen) != len(topic.fields):
         raise InputError("That form is out of date.", "Load its page again.")
     with locked(trial) as trial:
@@ -100,6 +105,9 @@ def save_entry(trial: Trial, by: str, topic: Topic, form: Filled, remove: bool =
         elif old and not topic.noun:  # it stays, and what was typed may bear on the removal
             old = old | _read(trial, [f for f in changed if form.typed.get(f.key)], form)
         edit = topic.edit(trial, old, new, one_line(form.reason))
+        renamed = edit.values.get("trial.name")
+        if renamed and canonical(renamed) != canonical(trial.config.trial.name):
+            refuse_taken_name(renamed, trial_names)
         return save_settings(trial, by, edit, form.reason, topic.rehearsed)
 
 
