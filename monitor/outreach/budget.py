@@ -74,6 +74,12 @@ class Budget:
     def covers(self, plans: pd.Series) -> bool:
         return self.most_of(plans) == len(plans)
 
+    def objection(self, plans: pd.Series, batch_limit: int | None) -> str | None:
+        """Say why a draft with these plans has become too large, if it has."""
+        if batch_limit and len(plans) > batch_limit:
+            return "It has more letters than batch_limit allows."
+        return None if self.covers(plans) else "It no longer fits the budget."
+
     def less(self, plans: pd.Series) -> "Budget":
         """What would be left after letters with these plans."""
         money_spent = self.money_spent + self.cost_of(plans)

@@ -7,26 +7,23 @@ from monitor.allocation.results import Allocation
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.channel_mix import ChannelMix, mix_channels
 from monitor.outreach.channels import Channels
-from monitor.outreach.lists import StoredList, list_file, with_addresses, with_reply_codes
-from monitor.outreach.results import MailingList
+from monitor.outreach.lists import StoredList, with_addresses, with_reply_codes
 from monitor.outreach.sampling import assign_plans, choose
-from monitor.outreach.steering.cohort import Steered
+from monitor.outreach.steering.plan import MailPlan
 
 
 def draw_list(
     campaign: Campaign,
     people: pd.DataFrame,
     allocation: Allocation,
-    steered: Steered | None,
-    size: int,
-    cohort: int,
+    plan: MailPlan,
     mix: ChannelMix,
 ) -> StoredList | None:
-    """Unsteered, `size` letters go to a simple random sample, and to repeats only after that."""
-    letters, settings = campaign.letters, campaign.allocation
+    """Unsteered, the letters go to a simple random sample, and to repeats only after that."""
+    letters, settings, size = campaign.letters, campaign.allocation, plan.size
     free, repeat = people["barred"].eq("").to_numpy(), people["contact"].gt(1).to_numpy()
-    if steered:
-        counts = np.concatenate([steered.aim.first, steered.aim.repeat])
+    if plan.aim:
+        counts = np.concatenate([plan.aim.first, plan.aim.repeat])
     else:
         first = min(size, (free & ~repeat).sum())
         counts = np.array([first, min(size - first, (free & repeat).sum())])
@@ -54,15 +51,8 @@ def draw_list(
         return None
     rows = rows.sort_values(["plan", "candidate_id"])
     rows = with_addresses(rows, campaign.snapshot.candidates, reminder=False)
-    summary = MailingList(
-        id=id,
-        cohort=cohort,
-        state="draft",
-        letters=len(rows),
-        drafted_on=campaign.snapshot.as_of,
-        file=list_file(id, cohort, "draft"),
-    )
-    return StoredList(summary, with_reply_codes(rows, id, campaign.trial), None)
+    rows = with_reply_codes(rows, id, campaign.trial)
+    return StoredList.draft(id, plan.future.terms.done + 1, rows, campaign.snapshot.as_of)
 
 
 def plan_channels(

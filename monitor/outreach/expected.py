@@ -13,7 +13,7 @@ from monitor.accrual.results import MailBasis
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.pipeline.delays import DRAWS, mean_days
 from monitor.outreach.pipeline.future import Future
-from monitor.outreach.pipeline.rollout import FUTURES
+from monitor.outreach.pipeline.rollout import DRAW, FUTURES
 from monitor.outreach.pipeline.strata import Strata
 
 
@@ -36,7 +36,7 @@ class ExpectedMail:
 
     def accrual(self, origin: date) -> Accrual:
         totals, ahead = self.future.daily.cumsum(axis=1), (origin - self.as_of).days
-        walk_ins = np.tile(self.future.pipeline.walk_ins, FUTURES // DRAWS)[:, None]
+        walk_ins = self.future.pipeline.walk_ins[DRAW, None]
         # A handful a year is no ground for a date.
         walk_ins = walk_ins * (np.median(walk_ins) * 365 > 3)
 
@@ -64,10 +64,7 @@ class ExpectedMail:
         )
         if terms.scheduled:
             each = letters // max(terms.cohorts - (terms.drafted is not None), 1)
-            future = replace(
-                future,
-                terms=replace(future.terms, scheduled=tuple(n + each for n in terms.scheduled)),
-            )
+            future = future.under(scheduled=tuple(n + each for n in terms.scheduled))
         if pace != 1:
             *earlier, last = pipeline.steps
             faster = replace(

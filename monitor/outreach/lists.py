@@ -36,6 +36,14 @@ class StoredList:
     rows: pd.DataFrame
     released_on: date | None
 
+    @classmethod
+    def draft(cls, id: int, cohort: int, rows: pd.DataFrame, on: date) -> "StoredList":
+        file = list_file(id, cohort, "draft")
+        summary = MailingList(
+            id=id, cohort=cohort, state="draft", letters=len(rows), drafted_on=on, file=file
+        )
+        return cls(summary, rows, None)
+
 
 def with_addresses(rows: pd.DataFrame, candidates: pd.DataFrame, reminder: bool) -> pd.DataFrame:
     """Add what the mail house needs to know of each letter."""

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from difflib import SequenceMatcher
 from functools import cached_property
 
@@ -51,7 +51,7 @@ class Mentions:
     def respelled(self, texts: Iterable[str]) -> dict[str, set[str]]:
         """The IDs that each text is, but for case, spacing, punctuation and leading zeros."""
         asked = {text: set() if _AND.search(text) else rough_keys(_plain(text)) for text in texts}
-        return self._look_up(asked, self._by_key)
+        return self._look_up(asked)
 
     def within(self, texts: Iterable[str]) -> dict[str, set[str]]:
         """The IDs that stand anywhere in each text, however they are spelled."""
@@ -59,15 +59,15 @@ class Mentions:
             text: {key for piece in _pieces(_plain(text)) for key in rough_keys(piece)}
             for text in texts
         }
-        return self._look_up(asked, self._by_key)
+        return self._look_up(asked)
 
     def could_mean(self, texts: Iterable[str]) -> dict[str, set[str]]:
         """Everyone whom each cell of an ID column could mean: also by number, range or rounding."""
         found = self.respelled(texts)
         # Punctuation between two numbers may part two IDs, though together they spell a third.
         rest = [text for text, ids in found.items() if not ids or re.search(r"\d[^\w.]+\d", text)]
-        numbers = self._look_up({text: self._numbers(text) for text in rest}, self._by_number)
-        undoubled = self._look_up({text: self._undoubled(text) for text in rest}, self._by_key)
+        numbers = self._look_up({text: self._numbers(text) for text in rest}, by_number=True)
+        undoubled = self._look_up({text: self._undoubled(text) for text in rest})
         for text, ids in self.within(rest).items():
             found[text] |= self._rounded_to(text) or ids | numbers[text] | undoubled[text]
         return found
@@ -106,24 +106,18 @@ class Mentions:
         distance = pd.to_numeric(self._ids, errors="coerce") - float(match[0].replace(",", "."))
         return set(self._ids[distance.abs() <= unit / 2])
 
-    def _look_up(
-        self, asked: dict[str, set[str]], index: Callable[[], list[pd.Series]]
-    ) -> dict[str, set[str]]:
+    def _look_up(self, asked: dict[str, set[str]], by_number: bool = False) -> dict[str, set[str]]:
         wanted = pd.Series(sorted(set().union(*asked.values()) - {""}), dtype="str")
+        if wanted.empty:  # which saves building an index
+            return {text: set() for text in asked}
         owners: dict[str, set[str]] = {}
-        for keys in index() if len(wanted) else ():
+        for keys in [self._last_numbers] if by_number else self._spellings:
             hit = among(keys, wanted)
             for key, id in zip(keys[hit], self._ids[hit], strict=True):
                 owners.setdefault(key, set()).add(id)
         return {
             text: {id for key in keys for id in owners.get(key, ())} for text, keys in asked.items()
         }
-
-    def _by_key(self) -> list[pd.Series]:
-        return self._spellings
-
-    def _by_number(self) -> list[pd.Series]:
-        return [self._last_numbers]
 
     @cached_property
     def _spellings(self) -> list[pd.Series]:

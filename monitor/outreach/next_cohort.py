@@ -74,7 +74,7 @@ def next_cohort(
         replan = None
     before = previous.list_growth if previous else None
     growth = list_growth(before, len(snapshot.candidates), snapshot.as_of)
-    plan, steered, mix = sizing.plan(pool.people, replan, growth)
+    plan, mix, shares = sizing.plan(pool.people, replan, growth)
     stop, due = _stop(campaign, pool, plan), plan.future.due
 
     draft, outdated = letters.draft, dict[int, str]()
@@ -82,9 +82,7 @@ def next_cohort(
         outdated[draft.summary.id] = reason
         draft = None
     if not draft and not stop and due and plan.size and not campaign.look_back:
-        draft = draw_list(
-            campaign, pool.people, allocation, steered, plan.size, plan.future.terms.done + 1, mix
-        )
+        draft = draw_list(campaign, pool.people, allocation, plan, mix)
     future = plan.future.under(drafted=len(draft.rows)) if draft else plan.future
     upcoming = [
         UpcomingCohort(on=snapshot.as_of + timedelta(day), letters=size)
@@ -100,7 +98,7 @@ def next_cohort(
         candidates_left=pool.people["barred"].eq("").sum(),
         responses=len(snapshot.responses),
         uncredited_responses=len(snapshot.responses) - letters.ledger["responded_on"].count(),
-        cohorts=_posted(letters.ledger, steered.shares if steered else {}),
+        cohorts=_posted(letters.ledger, shares),
         next_cohort_on=upcoming[0].on if held else snapshot.as_of if due else schedule.due_on,
         next_cohort_due=due and not held,
         stop=stop,
@@ -159,10 +157,8 @@ def _outdated(
         return STOP_REASONS[stop]
     if plan.future.terms.first > plan.future.terms.hurry:
         return "Other letters have gone out since it was drafted."
-    if len(draft.rows) > (campaign.mailing.batch_limit or len(draft.rows)):
-        return "It has more letters than batch_limit allows."
-    if not campaign.letters.budget.covers(draft.rows["plan"]):
-        return "It no longer fits the budget."
+    if why := campaign.letters.budget.objection(draft.rows["plan"], campaign.mailing.batch_limit):
+        return why
     if age.days > max(campaign.allocation.response_window_days, campaign.mailing.every_days or 0):
         return "It waited for longer than a response window."
     if not draft.rows["plan"].isin(pool.offered).all():

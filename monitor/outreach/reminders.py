@@ -13,8 +13,8 @@ from monitor.outreach.campaign import Campaign
 from monitor.outreach.caps import closed_caps
 from monitor.outreach.eligibility import Pool, build_pool
 from monitor.outreach.letters import Letters
-from monitor.outreach.lists import StoredList, list_file, too_many_withheld, with_addresses
-from monitor.outreach.results import NO_COHORT, MailingList
+from monitor.outreach.lists import StoredList, too_many_withheld, with_addresses
+from monitor.outreach.results import NO_COHORT
 
 # A reminder that is this many days overdue would no longer recall its letter.
 _MOST_OVERDUE = 60
@@ -57,10 +57,8 @@ class Remindable:
 
     def objections(self, rows: pd.DataFrame) -> pd.Series:
         """The reason against each of a list's reminders (candidate_id, plan, contact), or ""."""
-        letters = self.letters.reindex(
-            places_in(rows["candidate_id"], self.letters["candidate_id"])
-        )
-        letters.index = rows.index
+        places = places_in(rows["candidate_id"], self.letters["candidate_id"])
+        letters = self.letters.reindex(places).set_axis(rows.index)
         reason = letters["barred"].fillna("has had no letter")
         for text, applies in (
             ("written to again", letters["contact"] != rows["contact"]),
@@ -108,18 +106,12 @@ def next_reminders(
     budget = letters.budget.less(draft.rows["plan"]) if draft else letters.budget
     drafted = draft.rows["candidate_id"] if draft else pd.Series(dtype="str")
     if waiting:
-        if ended:
-            outdated[waiting.summary.id] = ended
-        elif len(waiting.rows) > (settings.batch_limit or len(waiting.rows)):
-            outdated[waiting.summary.id] = "It has more letters than batch_limit allows."
-        elif not budget.covers(waiting.rows["plan"]):
-            outdated[waiting.summary.id] = "It no longer fits the budget."
-        elif (as_of - waiting.summary.drafted_on).days > _OLDEST_DRAFT:
-            outdated[waiting.summary.id] = "It waited for too long."
-        elif why := too_many_withheld(state.objections(waiting.rows)):
-            outdated[waiting.summary.id] = why
-        else:
+        why = ended or budget.objection(waiting.rows["plan"], settings.batch_limit)
+        if not why and (as_of - waiting.summary.drafted_on).days > _OLDEST_DRAFT:
+            why = "It waited for too long."
+        if not (why := why or too_many_withheld(state.objections(waiting.rows))):
             return waiting, outdated
+        outdated[waiting.summary.id] = why
     if ended or campaign.look_back:
         return None, outdated
     id = max(letters.next_list, draft.summary.id + 1 if draft else 0)
@@ -135,13 +127,5 @@ def next_reminders(
     due = due.iloc[: min(most, budget.most_of(due["plan"]))].sort_values(["plan", "candidate_id"])
     if due.empty:
         return None, outdated
-    summary = MailingList(
-        id=id,
-        cohort=NO_COHORT,
-        state="draft",
-        letters=len(due),
-        drafted_on=as_of,
-        file=list_file(id, NO_COHORT, "draft"),
-    )
     rows = with_addresses(state.rows_for(due), campaign.snapshot.candidates, reminder=True)
-    return StoredList(summary, rows, None), outdated
+    return StoredList.draft(id, NO_COHORT, rows, as_of), outdated

@@ -22,7 +22,7 @@ from monitor.outreach.pipeline.terms import Terms
 from monitor.outreach.reminders import less_reminders
 from monitor.outreach.results import Assurance, Limit, ListGrowth, SiteScreening
 from monitor.outreach.schedule import Schedule, schedule_of
-from monitor.outreach.steering.cohort import Steered, cohort_shares, supply_of
+from monitor.outreach.steering.cohort import cohort_shares, supply_of
 from monitor.outreach.steering.goals import Goals
 from monitor.outreach.steering.limits import Term, binding_terms
 from monitor.outreach.steering.plan import MailPlan, plan_mail
@@ -60,8 +60,11 @@ class Sizing:
 
     def plan(
         self, people: pd.DataFrame, replan: EnrollmentPlan | None, growth: ListGrowth
-    ) -> tuple[MailPlan, Steered | None, ChannelMix]:
-        """Plan the letters to the pool's `people`, steered by the `replan` if there is one."""
+    ) -> tuple[MailPlan, ChannelMix, dict[int, list[float]]]:
+        """Plan the letters to the pool's `people`, steered by the `replan` if there is one.
+
+        Also return each posted cohort's split among the groups that it steers by.
+        """
         campaign, strata, allocation = self.campaign, self.strata, self.allocation
         assert allocation
         supply = supply_of(campaign, strata, people, self._terms(0).cohorts)
@@ -89,10 +92,8 @@ class Sizing:
             bool(campaign.mailing.channels),
             campaign.mailing.cost_per_letter,
         )
-        if not plan.aim or goals is None:
-            return plan, None, mix
-        shares = cohort_shares(strata, goals.groups, campaign.letters.ledger["cohort"])
-        return plan, Steered(plan.aim, strata.listed, shares), mix
+        cohorts = campaign.letters.ledger["cohort"]
+        return plan, mix, cohort_shares(strata, goals.groups, cohorts) if goals else {}
 
     def assurance(self, plan: MailPlan, future: Future) -> Assurance:
         """The chance under the plan, whose `future` counts on any draft, and what holds it down."""
@@ -119,12 +120,8 @@ class Sizing:
         """The queue at each site that has screening slots."""
         if not plan.slots:
             return []
-        sites = zip(
-            self.strata.labels["site"].unique(),
-            plan.slots.per_week,
-            plan.slots.waiting,
-            strict=True,
-        )
+        names = self.strata.labels["site"].unique()
+        sites = zip(names, plan.slots.per_week, plan.slots.waiting, strict=True)
         return [
             SiteScreening(site=site, per_week=per_week, waiting=round(waiting))
             for site, per_week, waiting in sites

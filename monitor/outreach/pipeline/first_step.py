@@ -26,7 +26,7 @@ class FirstStep:
     `reached` has the day on which each of the flow's people did, `prior` is the guess at the rate,
     and `days` the delays' log prior. `step` is for the letters to come, and `so_far`
     (DRAWS, strata) its rate in the lists of those that are out. `curves` has each draw's curve of
-    entry.
+    entry, and `curve_shares` the share of the draws that has each.
     """
 
     def __init__(
@@ -59,11 +59,8 @@ class FirstStep:
         events = count_by_day(flow, events[:0] if flow.linked else events)
         untraced = (events - count_by_day(flow, reached)).clip(0)
         ended, case = record.ended(stage, record.lanes[stratum], ages)
-        factor, repeat, shape = (
-            np.ones(size),
-            np.array([1, _REPEAT_MEAN]),
-            (ended.shape[2], len(cells)),
-        )
+        factor, repeat = np.ones(size), np.array([1, _REPEAT_MEAN])
+        shape = ended.shape[2], len(cells)
         weights, by_day = count * repeat[again], record.by_day(stage, len(events))
         seen = Observed(
             causes=np.array(
@@ -121,6 +118,7 @@ class FirstStep:
         self.step = Step(stage, to_come, delay_grid()[arrivals.delays])
         self.repeat, self.mailed = float(repeat[1]), mailed.sum(axis=1)
         self.curves, self.unprompted = arrivals.curves, arrivals.unprompted
+        self.curve_shares = np.bincount(self.curves, minlength=len(record.weights)) / DRAWS
         squares = (effects[:, np.unique(cells // lists)] ** 2).mean(axis=0)
         self.variation = float(np.sqrt((4 * _COHORT_SD**2 + squares.sum()) / (4 + len(squares))))
         self.measured = bool(traced.any() or events.any() or exposure.sum() * prior >= 3)

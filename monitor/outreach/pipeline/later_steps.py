@@ -19,7 +19,7 @@ _EFFECT_SDS = [0.35, 0.2, 0.3]
 def fit_followed(
     flow: Flow,
     record: OnRecord,
-    curves: np.ndarray,
+    first: FirstStep,
     stages: list[str],
     dates: Array,
     prior: float,
@@ -41,10 +41,9 @@ def fit_followed(
     taken = [(end - start)[passed & (lane == n)] for n in range(len(waiting))]
     # The usual losses include those that are recorded.
     prior = min(prior * (len(lost) + 2) / ((~lost).sum() + 2), max(prior, 0.9))
-    usual = np.bincount(curves, minlength=ended.shape[1]) / DRAWS @ ended
-    delays = fit_delays(taken, waiting, usual, prior, days, random)
+    delays = fit_delays(taken, waiting, first.curve_shares @ ended, prior, days, random)
     cases = np.unique(case, return_index=True)[1]
-    ended = ended[delays[lane[cases]].T, curves[:, None], case[cases]]
+    ended = ended[delays[lane[cases]].T, first.curves[:, None], case[cases]]
     arrived = ended.mean(axis=0)[case]
     late = late_losses(lost, arrived)
     early = lost.sum() - late
@@ -65,10 +64,8 @@ def fit_followed(
     )
     effects = group[:, flow.groups] + site[:, flow.sites]
     rows = waits & (arrived < 0.999)
-    rate, left = (
-        expit(ends + effects[:, stratum[rows]] + by_plan[:, plan[rows]]),
-        1 - ended[:, case[rows]],
-    )
+    rate = expit(ends + effects[:, stratum[rows]] + by_plan[:, plan[rows]])
+    left = 1 - ended[:, case[rows]]
     queue = Queue(stratum[rows], ages[rows], stays * rate / (1 - rate * (1 - left)), left, delays)
     rate = expit(logit(overall) + effects + (by_plan @ flow.plan_shares)[:, None])
     return Step(stages[1], rate, np.tensordot(record.shares, delay_grid()[delays], 1)), queue
@@ -86,10 +83,7 @@ def fit_counted(
     """Fit replies to enrollments by their dates alone. Also returns the daily rate of walk-ins."""
     traced = dates[:, 0] <= dates[:, 1]
     start, end = dates[traced].T
-    causes, chances = (
-        count_by_day(flow, flow.replies),
-        np.bincount(first.curves, minlength=len(record.weights)) / DRAWS,
-    )
+    causes, chances = count_by_day(flow, flow.replies), first.curve_shares
     ages = np.arange(len(causes))[::-1]
     ended, case = record.ended("enrolled", np.full(len(ages), ALL_SITES), ages, after="responded")
     ended = (chances @ ended)[:, case]

@@ -134,22 +134,14 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         days = _DAYS[begin:end].sum()
         prior = delay_prior(days, 1 if days > 5 else 1.5, shape=30, stragglers=0.15)
         if linked:
-            step, queue = fit_followed(
-                flow,
-                record,
-                first.curves,
-                stages[n : n + 2],
-                dates[:, n : n + 2],
-                rate,
-                prior,
-                random,
-            )
+            ends, on = stages[n : n + 2], dates[:, n : n + 2]
+            step, queue = fit_followed(flow, record, first, ends, on, rate, prior, random)
         else:
             step, queue, unprompted = fit_counted(flow, record, first, dates, rate, prior, random)
             walk_ins = unprompted + walk_ins * step.rate.mean(axis=1)
         steps.append(step)
         queues.append(queue)
-    chances = np.bincount(first.curves, minlength=len(record.weights)) / DRAWS
+    chances = first.curve_shares
     on_record = np.array([chances @ record.entered[stage][:, ALL_SITES] for stage in stages])
     seen = chances @ record.by_day("enrolled", len(enrollments))
     if linked:

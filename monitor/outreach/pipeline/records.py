@@ -20,11 +20,8 @@ def flow_of(
     campaign: Campaign, strata: Strata, allocation: Allocation | None, unposted: dict[int, int]
 ) -> Flow:
     """`unposted` gives the day on which each cohort at the mail house should go out."""
-    snapshot, ledger, later = (
-        campaign.snapshot,
-        campaign.letters.ledger,
-        campaign.snapshot.later_lists,
-    )
+    snapshot, ledger = campaign.snapshot, campaign.letters.ledger
+    later = snapshot.later_lists
 
     def days(dates: pd.Series) -> np.ndarray:
         """What lies past the cut-off has not happened."""

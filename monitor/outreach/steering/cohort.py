@@ -1,23 +1,11 @@
 """From the pool of candidates and the replan to the letters that each stratum gets."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from monitor.outreach.campaign import Campaign
 from monitor.outreach.eligibility import WAITING
 from monitor.outreach.pipeline.strata import Strata
-from monitor.outreach.steering.steer import Aim
-
-
-@dataclass(frozen=True, repr=False)
-class Steered:
-    """`strata` numbers each candidate's. `shares` splits each posted cohort among the groups."""
-
-    aim: Aim
-    strata: np.ndarray
-    shares: dict[int, list[float]]
 
 
 def supply_of(
