@@ -16,6 +16,8 @@ from monitor.base.wording import plural
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from monitor.reports.charts.canvas import Chart
+
 # For each class under monitor, its wording under commands and its chart under reports.charts.
 # They are named, not imported, so that showing one result does not load every method.
 _FORMS = {
@@ -69,6 +71,10 @@ def html(result: BaseModel) -> str | None:
 
 
 def figure(result: BaseModel, name: str | None) -> "Figure":
+    return chart_of(result, name).figure()
+
+
+def chart_of(result: BaseModel, name: str | None = None) -> "Chart":
     kind, maker = type(result).__name__, _forms(result)[1]
     if reason := getattr(result, "unavailable", None):
         raise InputError(f"There is nothing to draw, because {reason}.")
@@ -84,7 +90,7 @@ def figure(result: BaseModel, name: str | None) -> "Figure":
         raise InputError(f"{kind} has one chart.", "Call plot() without a name.")
     if drawn is None:
         raise InputError(f"This {kind} has too little data for its chart.")
-    return drawn.figure()
+    return drawn
 
 
 def _forms(result: BaseModel) -> tuple[str, str]:

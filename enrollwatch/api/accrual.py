@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from enrollwatch.api.charts import ChartFile, save_chart
+from enrollwatch.api.charts import ChartOption
 from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
@@ -41,7 +41,6 @@ class _Options(Settings):
     start: date | None = Field(default=None, ge=date(1900, 1, 1), lt=date(2300, 1, 1))
     deadline: date | None = None
     cuts: int = Field(default=9, ge=1, le=99)
-    chart: ChartFile | None = None
 
 
 def forecast(
@@ -65,7 +64,7 @@ def forecast(
     `file` may be a trial's folder. `mapping` has keys of [sources.enrollments], such as `columns`.
     `lag` is the days within which nearly all enrollments are entered, in place of an estimate.
     """
-    options = _Options.parse({"chart": chart})
+    output = ChartOption.at(chart)
     plan = {"target": target, "as_of": as_of, "start": start, "deadline": deadline}
     given = plan | {"model": model, "confidence": confidence, "lag_days": lag}
     attributes = list(dict.fromkeys(map(canonical, [by] if isinstance(by, str) else by)))
@@ -80,12 +79,7 @@ def forecast(
         note = f"Enrollment began on {first.date()}, before the start, so rates count from then."
         result = result.replace(notes=[*result.notes, note])
     result = result.replace(notes=[*result.notes, *_left_to_a_round(source), *read.notes])
-    result = result.after(Course(running_totals(history.people, history.as_of)))
-    if options.chart:
-        from monitor.reports.charts.accrual import course_chart  # matplotlib is slow to import
-
-        save_chart(options.chart, course_chart(result))
-    return result
+    return output.drawn(result.after(Course(running_totals(history.people, history.as_of))))
 
 
 def backtest(
@@ -103,9 +97,9 @@ def backtest(
     mapping: Mapping[str, Any] | None = None,
 ) -> replays.Backtest | Unavailable:
     """How well each model would have forecast the day that the file reaches `target`."""
-    source = as_file(file)
+    source, output = as_file(file), ChartOption.at(chart)
     given = _with_trial(source, start=start, deadline=deadline)
-    options = _Options.parse(given | {"target": target, "cuts": cuts, "chart": chart})
+    options = _Options.parse(given | {"target": target, "cuts": cuts})
     names = models or [n for n, model in MODELS.items() if options.deadline or not model.needs_plan]
     candidates = [_settings(name, level, confidence, options) for name in dict.fromkeys(names)]
     if isinstance(read := _read(source, mapping, sites, options), Unavailable):
@@ -122,12 +116,7 @@ def backtest(
     result = replays.backtest(enrollments, read.sites, goal, candidates, options.cuts)
     if isinstance(result, Unavailable):
         return result
-    result = result.replace(notes=read.notes)
-    if options.chart:
-        from monitor.reports.charts.accrual import backtest_chart
-
-        save_chart(options.chart, backtest_chart(result))
-    return result
+    return output.drawn(result.replace(notes=read.notes))
 
 
 def design_accrual(
@@ -147,11 +136,7 @@ def design_accrual(
     given = {"target": target, "time": time, "rate": rate, "certainty": certainty}
     kept = {"eligible": eligible, "enrolled": enrolled, "randomized": randomized}
     result = design(DesignQuestion.parse(given | kept | {"analyzed": analyzed, "rate_cv": rate_cv}))
-    if path := _Options.parse({"chart": chart}).chart:
-        from monitor.reports.charts.accrual import design_chart
-
-        save_chart(path, design_chart(result))
-    return result
+    return ChartOption.at(chart).drawn(result)
 
 
 def project_file(

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from enrollwatch.api.charts import ChartFile, save_chart
+from enrollwatch.api.charts import ChartOption
 from enrollwatch.api.frames import Data, as_file, optional_file
 from monitor.allocation import design
 from monitor.allocation.allocate import allocate as allocate_counts
@@ -31,7 +31,7 @@ class _Cohort(Settings):
     seed: int = Field(ge=0, lt=2**32, description="Fixes the random draws.")
 
 
-class _Study(Settings):
+class _Study(ChartOption):
     scenario: Scenario | None = Field(default=None, description="One of the paper's scenarios.")
     features: int | None = Field(
         default=None, ge=2, le=MOST_PLANS.bit_length() - 1, description="The scenario's features."
@@ -40,7 +40,6 @@ class _Study(Settings):
         default=None, description="A file with each plan's true rate."
     )
     target: int | None = Field(default=None, gt=0, description="A number of responses.")
-    chart: ChartFile | None = Field(default=None, description="Where to draw the result.")
 
     @model_validator(mode="after")
     def _is_one_study(self) -> Self:
@@ -121,11 +120,7 @@ def simulate(
     result = simulate_policy(
         plans, truth, settings, conditions, replicates, seed, study.target, scheduler
     )
-    if study.chart:
-        from monitor.reports.charts.allocation import simulation_chart
-
-        save_chart(study.chart, simulation_chart(result))
-    return result
+    return study.drawn(result)
 
 
 def design_mailing(*, letters: int, rate: float, **options: float | None) -> design.MailingDesign:

@@ -1,15 +1,15 @@
 """A chart that is asked for by its file name."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, TypeVar
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BaseModel
 
+from enrollwatch.notebook import chart_of
 from monitor.base.values import Settings
 from monitor.reports.outputs import save
 
-if TYPE_CHECKING:
-    from monitor.reports.charts.canvas import Chart
+Result = TypeVar("Result", bound=BaseModel)
 
 
 def _has_format(path: Path) -> Path:
@@ -18,14 +18,18 @@ def _has_format(path: Path) -> Path:
     return path
 
 
-ChartFile = Annotated[Path, AfterValidator(_has_format)]
-
-
 class ChartOption(Settings):
-    chart: ChartFile | None = None
+    """The name is checked before the work begins, and the chart is saved after it."""
 
+    chart: Annotated[Path, AfterValidator(_has_format)] | None = None
 
-def save_chart(
-    path: Path, chart: "Chart", trial: Path | None = None, round: int | None = None
-) -> None:
-    save({path: chart.image("svg" if path.suffix.lower() == ".svg" else "png")}, trial, round)
+    @classmethod
+    def at(cls, path: str | Path | None) -> "ChartOption":
+        return cls.parse({"chart": path})
+
+    def drawn(self, result: Result, trial: Path | None = None, round: int | None = None) -> Result:
+        """Save the chart that the result's `plot()` gives, and return the result."""
+        if self.chart:
+            image = chart_of(result).image("svg" if self.chart.suffix.lower() == ".svg" else "png")
+            save({self.chart: image}, trial, round)
+        return result

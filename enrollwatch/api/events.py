@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from enrollwatch.api.accrual import project_file
-from enrollwatch.api.charts import ChartOption, save_chart
+from enrollwatch.api.charts import ChartOption
 from enrollwatch.api.frames import Data, as_file
 from monitor.base.errors import InputError
 from monitor.base.values import Unavailable
@@ -38,7 +38,7 @@ def events(
 
     `lag` and `follow_up` are in days. `file` may be a trial's folder, if that has [events].
     """
-    source, options = as_file(file), ChartOption.parse({"chart": chart})
+    source, output = as_file(file), ChartOption.at(chart)
     config = trial_of(source)
     if config and not config.events:
         raise InputError(
@@ -80,9 +80,4 @@ def events(
     result = forecast_events(projection, settings)
     if isinstance(result, Unavailable):
         return result
-    result = result.replace(notes=[*result.notes, *enrollments.notes])
-    if options.chart:
-        from monitor.reports.charts.events import events_chart  # matplotlib is slow to import
-
-        save_chart(options.chart, events_chart(result))
-    return result
+    return output.drawn(result.replace(notes=[*result.notes, *enrollments.notes]))

@@ -3,13 +3,9 @@
 from datetime import date
 from pathlib import Path
 
-from enrollwatch.api.charts import ChartFile, save_chart
+from enrollwatch.api.charts import ChartOption
 from monitor.accrual import site_design
 from monitor.accrual.site_design import SiteDesign, SiteQuestion
-
-
-class _Options(SiteQuestion):
-    chart: ChartFile | None = None
 
 
 def design_sites(
@@ -30,10 +26,5 @@ def design_sites(
     """
     goal = {"target": target, "months": months, "certainty": certainty, "start": start}
     rates = {"site_rate": site_rate, "site_cv": site_cv, "rate_cv": rate_cv}
-    options = _Options.parse(goal | rates | {"opened_per_month": opened_per_month, "chart": chart})
-    result = site_design.design_sites(options)
-    if options.chart:
-        from monitor.reports.charts.site_design import site_design_chart  # slow to import
-
-        save_chart(options.chart, site_design_chart(result))
-    return result
+    question = SiteQuestion.parse(goal | rates | {"opened_per_month": opened_per_month})
+    return ChartOption.at(chart).drawn(site_design.design_sites(question))

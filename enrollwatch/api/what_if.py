@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from enrollwatch.api.charts import ChartOption, save_chart
+from enrollwatch.api.charts import ChartOption
 from monitor.accrual.what_if import WhatIf
 from monitor.actions import what_if as action
 from monitor.base.values import Unavailable
@@ -21,7 +21,7 @@ def what_if(
 
     `file` is a TOML file of options, here or in the trial's folder, or a dict with the same keys.
     """
-    output = ChartOption.parse({"chart": chart})
+    output = ChartOption.at(chart)
     if isinstance(file, Mapping):
         options = Options.parse(dict(file))
     else:
@@ -30,7 +30,5 @@ def what_if(
         options = read_options(read_document(path))
     result = action.what_if(Path(folder), options)
     if output.chart and isinstance(result, WhatIf):
-        from monitor.reports.charts.what_if import what_if_chart  # matplotlib is slow to import
-
-        save_chart(output.chart, what_if_chart(result), Path(folder), status(Path(folder)).round)
+        return output.drawn(result, Path(folder), status(Path(folder)).round)
     return result

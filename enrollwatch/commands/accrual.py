@@ -10,7 +10,9 @@ from enrollwatch.commands.lines import Line, Table
 from enrollwatch.commands.shared import (
     Args,
     Commands,
+    add_chart,
     add_command,
+    add_cutoff,
     add_mapping,
     arguments_of,
     day,
@@ -39,7 +41,7 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "forecast", _forecast)
     add = parser.add_argument
     add("--target", type=int, metavar="N", help="the number to enroll (required for a file)")
-    add("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    add_cutoff(parser)
     add("--model", help=f"one of {_MODELS} (default: adaptive)")
     add("--by", type=names, metavar="A,B", help="columns whose subgroups to forecast")
     add("--lag", type=int, metavar="DAYS", help="within which nearly every enrollment is entered")
@@ -61,7 +63,7 @@ def register(commands: Commands) -> None:
     add("--rate-cv", type=float, metavar="CV", help="the rate's SD over its mean (default: 0.2)")
     for stage, who in _FUNNEL.items():
         add(f"--{stage}", type=float, metavar="SHARE", help=f"of those {who} (default: 1)")
-    _add_chart(parser)
+    add_chart(parser)
     site_design.register(commands)
 
 
@@ -74,11 +76,7 @@ def _add_trial(parser: argparse.ArgumentParser) -> None:
     add("--confidence", type=float, metavar="P", help="in the plan, if informative (default: 0.5)")
     add("--sites", metavar="FILE", help="sites, with their opening, pause and closing dates")
     add_mapping(parser)
-    _add_chart(parser)
-
-
-def _add_chart(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+    add_chart(parser)
 
 
 def _forecast(args: Args) -> None:

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING
 
 import enrollwatch
 from enrollwatch.commands.lines import Line, Table
-from enrollwatch.commands.shared import Args, Commands, add_command, designs, names, show
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    add_command,
+    arguments_of,
+    designs,
+    names,
+    show,
+)
 from monitor.base.progress import step
 
 if TYPE_CHECKING:
@@ -72,17 +80,14 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
 
 def _allocate(args: Args) -> None:
     """Split the next letters among plans, by their responses so far."""
-    options = ("letters", "features", "by", "last", "seed", *POLICY_OPTIONS)
-    given = {name: getattr(args, name) for name in options}
     with step("Fitting the letter plans"):
-        result = enrollwatch.allocate(args.file, **given)
+        result = enrollwatch.allocate(**arguments_of(args))
     show(args, result, describe)
 
 
 def _design(args: Args) -> None:
     """Work out the number of cohorts, the most plans and the cohort size for a mailing."""
-    options = {name: getattr(args, name) for name in ("letters", "rate", *_DESIGN_OPTIONS)}
-    show(args, enrollwatch.design_mailing(**options), describe_design)
+    show(args, enrollwatch.design_mailing(**arguments_of(args)), describe_design)
 
 
 def describe(allocation: "Allocation") -> Iterator[Line]:

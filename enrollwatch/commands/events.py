@@ -8,7 +8,9 @@ import enrollwatch
 from enrollwatch.commands.shared import (
     Args,
     Commands,
+    add_chart,
     add_command,
+    add_cutoff,
     add_mapping,
     arguments_of,
     day,
@@ -27,7 +29,7 @@ def register(commands: Commands) -> None:
     add("file", metavar="FILE", help="participants, with event_on, or a trial's folder")
     add("--events", type=int, metavar="D", help="the events needed (required for a file)")
     add("--target", type=int, metavar="N", help="the number to enroll (required for a file)")
-    add("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    add_cutoff(parser)
     add("--level", type=float, metavar="P", help="of the intervals (default: 0.9)")
     add("--on", type=day, metavar="DATE", help="also forecast the events by this date")
     add("--milestones", type=_counts, metavar="A,B", help="the events at interim analyses")
@@ -37,7 +39,7 @@ def register(commands: Commands) -> None:
     add("--deadline", type=day, metavar="DATE", help="the planned end of recruitment")
     add("--sites", metavar="FILE", help="sites, with their opening, pause and closing dates")
     add_mapping(parser)
-    add("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+    add_chart(parser)
 
 
 def _counts(text: str) -> list[int]:

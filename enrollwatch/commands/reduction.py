@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import enrollwatch
 from enrollwatch.commands.lines import ForTerminal, Line, Table
-from enrollwatch.commands.shared import Args, Commands, add_command, names, show
+from enrollwatch.commands.shared import Args, Commands, add_command, arguments_of, names, show
 
 if TYPE_CHECKING:
     from monitor.reduction.results import Reduction
@@ -44,8 +44,7 @@ def register(commands: Commands) -> None:
 
 def _reduce(args: Args) -> None:
     """Propose whom to release from follow-up (unblinded)."""
-    options = {key: value for key, value in vars(args).items() if key not in ("run", "json")}
-    show(args, enrollwatch.reduce(**options), describe)
+    show(args, enrollwatch.reduce(**arguments_of(args)), describe)
 
 
 def describe(reduction: "Reduction") -> Iterator[Line]:

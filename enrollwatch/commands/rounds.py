@@ -10,7 +10,15 @@ from enrollwatch.commands.alerts import describe_unsent
 from enrollwatch.commands.events import describe_events
 from enrollwatch.commands.lines import Line, listing
 from enrollwatch.commands.meeting import describe_minutes
-from enrollwatch.commands.shared import Args, Commands, actor, add_command, add_folder, day, show
+from enrollwatch.commands.shared import (
+    Args,
+    Commands,
+    actor,
+    add_command,
+    add_cutoff,
+    add_folder,
+    show,
+)
 from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +29,7 @@ if TYPE_CHECKING:
 def register(commands: Commands) -> None:
     parser = add_command(commands, "round", _round)
     add_folder(parser)
-    parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    add_cutoff(parser)
     parser.add_argument("--direct", action="store_true", help="run without Prefect")
     parser = add_command(commands, "status", _status)
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a trial folder")

@@ -9,6 +9,7 @@ from enrollwatch.commands.shared import (
     Args,
     Commands,
     add_command,
+    add_cutoff,
     add_folder,
     add_mapping,
     arguments_of,
@@ -48,9 +49,7 @@ def register(commands: Commands) -> None:
         help="read from the database whose URL this environment variable holds, not from files",
     )
     add_mapping(init)
-    check = add_command(commands, "check", _check)
-    add_folder(check)
-    check.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+    add_cutoff(add_folder(add_command(commands, "check", _check)))
 
 
 def _init(args: Args) -> None:

@@ -79,6 +79,14 @@ def add_actor(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     return parser
 
 
+def add_cutoff(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--as-of", type=day, metavar="DATE", help="the cut-off (default: today)")
+
+
+def add_chart(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+
+
 def actor(args: Args) -> str:
     from monitor.store.audit import login
 

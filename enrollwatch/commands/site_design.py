@@ -8,6 +8,7 @@ from enrollwatch.commands.lines import ForTerminal, Line, Table, spaced
 from enrollwatch.commands.shared import (
     Args,
     Commands,
+    add_chart,
     add_command,
     arguments_of,
     day,
@@ -30,14 +31,15 @@ _REQUIRED = {
 
 
 def register(commands: Commands) -> None:
-    add = add_command(designs(commands), "sites", _design).add_argument
+    parser = add_command(designs(commands), "sites", _design)
+    add = parser.add_argument
     add("--target", type=int, required=True, metavar="N", help="the number to enroll")
     for flag, (metavar, purpose) in _REQUIRED.items():
         add(flag, type=float, required=True, metavar=metavar, help=purpose)
     add("--rate-cv", type=float, metavar="CV", help="the doubt about --site-rate (default: 0.2)")
     add("--certainty", type=float, metavar="P", help="of reaching the target (default: 0.8)")
     add("--start", type=day, metavar="DATE", help="of recruitment, to date the planned curve")
-    add("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+    add_chart(parser)
 
 
 def _design(args: Args) -> None:

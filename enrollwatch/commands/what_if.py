@@ -8,6 +8,7 @@ from enrollwatch.commands.lines import Line, Table
 from enrollwatch.commands.shared import (
     Args,
     Commands,
+    add_chart,
     add_command,
     add_folder,
     arguments_of,
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    add = add_folder(add_command(commands, "what-if", _what_if)).add_argument
-    add("file", metavar="FILE", help="a TOML file of options, a search, or both")
-    add("--chart", metavar="FILE", help="draw a chart into this .png or .svg file")
+    parser = add_folder(add_command(commands, "what-if", _what_if))
+    parser.add_argument("file", metavar="FILE", help="a TOML file of options, a search, or both")
+    add_chart(parser)
 
 
 def _what_if(args: Args) -> None:
