@@ -247,6 +247,10 @@ class Sources(Settings):
     def configured(self) -> dict[str, SourceSettings]:
         return {name: settings for name, settings in self if settings}
 
+    @property
+    def files(self) -> list[str]:
+        return [file for source in self.configured.values() for file in source.files]
+
     @model_validator(mode="after")
     def _only_enrollments_have_dispositions(self) -> Self:
         for name, settings in self.configured.items():

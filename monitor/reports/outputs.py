@@ -152,8 +152,7 @@ def is_input(path: Path, folder: Path, but_the_population: bool = False) -> bool
         config = load_config(folder)
     except (InputError, OSError):
         return False  # those that exist have no receipt
-    named = [file for source in config.sources.configured.values() for file in source.files]
-    named += filter(None, [config.reports.word_styles])
+    named = filter(None, [*config.sources.files, config.reports.word_styles])
     spared = config.equity.population if config.equity and but_the_population else None
     files = [*map(Path, named), *(file for file in config.documents if file != spared)]
     return _folded(_real(path)) in {_folded(_real(folder / file)) for file in files}

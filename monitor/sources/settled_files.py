@@ -23,8 +23,7 @@ Stamps = dict[Path, Stamp]
 
 def input_stamps(folder: Path, config: Config) -> Stamps:
     """A stamp for each file that a round reads. One that is missing has none."""
-    sources = [file for source in config.sources.configured.values() for file in source.files]
-    stamps = {}
+    sources, stamps = config.sources.files, {}
     for name in (FILE_NAME, *map(str, config.documents), *narrative_files(folder), *sources):
         with suppress(OSError):
             status = (folder / name).stat()

@@ -21,7 +21,7 @@ from monitor.config.file import Config
 from monitor.findings import Alert, Notice, Review, TrackedAlert
 from monitor.reports.jinja import render
 from monitor.store import rounds
-from monitor.store.alerts import messages, notices_of, set_notices
+from monitor.store.alerts import notices_of, set_notices
 from monitor.store.audit import audit
 from monitor.trial import outbox
 from monitor.trial.faulty_exports import Exports
@@ -218,7 +218,7 @@ def _take_back(
 
     That is of an alert, or a signed report on a faulty export. Only late records changed `late`.
     """
-    for message in messages(session, "held", "waiting", "refused"):
+    for message in outbox.unsent(session):
         notices = notices_of(message)
         if (kept := [notice for notice in notices if notice.alert.id not in alerts]) != notices:
             set_notices(message, kept)

@@ -29,25 +29,18 @@ def queue(
     round: int | None,
 ) -> None:
     """Add the news to each recipient's uncomposed message, or else to a new one."""
-    unsent = [message for message in messages(session, "waiting", "held") if not message.content]
+    uncomposed = [m for m in messages(session, "waiting", "held") if not m.content]
     present = {alert.id: alert for alert in alerts}
     for address, post in posts.items():
         held = is_held(post.widest, config)
         state = "held" if held else "waiting"
         joinable = (
             m
-            for m in reversed(unsent)
+            for m in reversed(uncomposed)
             if (m.recipient, m.state) == (address, state)
             and (held or round is None or m.round is None)
         )
-        message = next(joinable, None) or Message(
-            message_id=new_message_id(config.email, at),
-            recipient=address,
-            role=post.role,
-            site=post.widest.place,
-            state=state,
-            queued_at=at,
-        )
+        message = next(joinable, None) or _new(config, address, post.role, post.widest.place, at)
         if round:
             message.round, message.role, message.site = round, post.role, post.widest.place
         # Earlier news takes today's figures, since the message now carries today's report.
@@ -81,20 +74,21 @@ def queue_plain(
     If its `round` is made void, it is taken back.
     """
     at = now()
+    message, mail = _new(config, to.address, to.role, to.place, at), plain(config, subject, text)
+    message.round = round
+    message.content = seal(mail, to.address, config.email, message.message_id, at)
+    session.add(message)
+
+
+def _new(config: Config, address: str, role: str, place: str | None, at: datetime) -> Message:
     id = new_message_id(config.email, at)
-    content = seal(plain(config, subject, text), to.address, config.email, id, at)
-    session.add(
-        Message(
-            message_id=id,
-            round=round,
-            recipient=to.address,
-            role=to.role,
-            site=to.place,
-            state="waiting",
-            queued_at=at,
-            content=content,
-        )
+    return Message(
+        message_id=id, recipient=address, role=role, site=place, state="waiting", queued_at=at
     )
+
+
+def unsent(session: Session) -> list[Message]:
+    return messages(session, "held", "waiting", "refused")
 
 
 def note_sent(message: Message, config: Config, at: datetime) -> None:
@@ -117,26 +111,16 @@ def without_report(session: Session, config: Config, round: int) -> list[str]:
 
 def queue_report(session: Session, config: Config, round: int, actor: str) -> list[Message]:
     at = now()
-    queued = [
-        Message(
-            message_id=new_message_id(config.email, at),
-            round=round,
-            recipient=address,
-            role="dsmb",
-            site=None,
-            state="waiting",
-            queued_at=at,
-            released_by=actor,
-        )
-        for address in without_report(session, config, round)
-    ]
+    queued = [_new(config, to, "dsmb", None, at) for to in without_report(session, config, round)]
+    for message in queued:
+        message.round, message.released_by = round, actor
     session.add_all(queued)
     return queued
 
 
 def drop_unlisted(session: Session, config: Config) -> None:
     """Drop the mail of those taken off the list, and news that its reader may no longer know."""
-    for message in messages(session, "held", "waiting", "refused"):
+    for message in unsent(session):
         entries = [entry for entry in audiences(config) if entry.address == message.recipient]
         notices = notices_of(message)
         allowed = [n for n in notices if any(may_know(e, n.alert, config) for e in entries)]
@@ -226,8 +210,8 @@ def _obstacle(message: Message) -> str:
 
 
 def review(session: Session, at: datetime) -> list[Review]:
-    unsent = messages(session, "held", "waiting", "refused")
-    failing = [message for message in unsent if message.error]
+    pending = unsent(session)
+    failing = [message for message in pending if message.error]
     undeliverable = [
         Finding(
             kind="undeliverable_mail",
@@ -253,7 +237,7 @@ def review(session: Session, at: datetime) -> list[Review]:
             prompt=True,
             facts=[f"round {message.round}"],
         )
-        for message in unsent
+        for message in pending
         if message.state == "held"
     ]
     return [

@@ -27,11 +27,7 @@ from monitor.store.tables.base import now
 from monitor.store.upgrade import findings as upgrade
 from monitor.trial.alerts import apply_reviews, publish
 from monitor.trial.deliver import send_due
-from monitor.trial.folder import (
-    Trial,
-    last_good_config,
-    open_despite_config,
-)
+from monitor.trial.folder import Trial, last_good_config, open_despite_config
 from monitor.trial.serve_state import review_address
 
 log = logging.getLogger("enrollwatch")
@@ -96,8 +92,7 @@ def without_folders(text: str, folder: Path, error: Exception) -> str:
     files = [Path(FILE_NAME)]
     with suppress(Exception):
         config = last_good_config(folder)
-        files += config.documents
-        files += [Path(f) for source in config.sources.configured.values() for f in source.files]
+        files += [*config.documents, *map(Path, config.sources.files)]
     paths = [
         base / file for base in (folder, folder.absolute(), folder.resolve()) for file in files
     ]

@@ -64,8 +64,7 @@ def input_files(folder: Path, config: Config) -> dict[str, InputFile]:
 
 def superseded(folder: Path, config: Config) -> list[Path]:
     """List the uploads that these settings, which must be the present ones, do not read."""
-    named = [file for source in config.sources.configured.values() for file in source.files]
-    read = {(folder / file).resolve() for file in (*named, *map(str, config.documents))}
+    read = {(folder / file).resolve() for file in (*config.sources.files, *config.documents)}
     return [path for path in _uploads(folder) if path.resolve() not in read]
 
 

@@ -10,7 +10,7 @@ from monitor.config.file import Config
 from monitor.findings import TrackedAlert
 from monitor.reports.jinja import render
 from monitor.store import mailings, rounds
-from monitor.store.alerts import load_alerts, messages, notices_of, set_notices
+from monitor.store.alerts import load_alerts, notices_of, set_notices
 from monitor.store.rounds import RoundEntry
 from monitor.store.tables.alerts import Message
 from monitor.store.tables.base import now
@@ -64,7 +64,7 @@ def _drop_unsent(
     session: Session, alerts: dict[int, TrackedAlert], void: set[int], touched: set[int]
 ) -> None:
     """Take the void rounds out of unsent mail. Other news in the same message still goes."""
-    for message in messages(session, "held", "waiting", "refused"):
+    for message in outbox.unsent(session):
         notices, kept = notices_of(message), []
         for notice in notices:
             alert = alerts[notice.alert.id]
@@ -76,7 +76,7 @@ def _drop_unsent(
         if message.round in void or len(kept) < len(notices):
             set_notices(message, kept)
             message.content = None
-            signed = message.released_by and message.round and message.round not in void
+            signed = outbox.is_signed_report(message) and message.round not in void
             message.state = message.state if kept or signed else "dropped"
             message.round = None if kept and message.round in void else message.round
 

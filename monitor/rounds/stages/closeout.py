@@ -17,7 +17,7 @@ from monitor.equity.results import NihTable
 from monitor.results.closeout import Closeout
 from monitor.rounds.inputs import Inputs
 from monitor.rounds.loss_measures import loss_measures
-from monitor.rounds.stages.equity import nih_planned
+from monitor.rounds.stages.equity import NO_PLAN_IN_TIME, nih_planned
 
 # The count is final once this share of the last day's records have been entered.
 _ALL_IN = 0.95
@@ -73,4 +73,4 @@ def _nih_planned(inputs: Inputs) -> NihTable | Unavailable | None:
     try:
         return nih_planned(inputs)
     except NoPlanInTimeError:
-        return Unavailable(unavailable="the solver found no plan within equity.time_limit")
+        return NO_PLAN_IN_TIME

@@ -22,6 +22,8 @@ from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.projection import stated_mixes
 from monitor.sources.inputs.funded_table import read_funded_table
 
+NO_PLAN_IN_TIME = Unavailable(unavailable="the solver found no plan within equity.time_limit")
+
 
 @step("Reviewing representation")
 def assess_equity(inputs: Inputs) -> Equity | Unavailable | None:
@@ -66,7 +68,7 @@ def replan(
         plan = plan.replace(notes=[*plan.notes, *capped.notes], reminder=REMINDERS[bool(caps)])
         plan = plan.replace(nih_planned=nih_planned(inputs))
     except NoPlanInTimeError:
-        return Unavailable(unavailable="the solver found no plan within equity.time_limit")
+        return NO_PLAN_IN_TIME
     return with_fewest_further(plan, population, settings, judged_only=True)
 
 

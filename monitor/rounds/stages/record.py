@@ -5,8 +5,10 @@ from functools import partial
 
 from sqlmodel import Session
 
+from monitor.alerts.lifecycle import Occasion, advance
 from monitor.base.progress import step
-from monitor.findings import Review
+from monitor.config.file import Config
+from monitor.findings import Review, TrackedAlert
 from monitor.findings.alert import MONITOR
 from monitor.mailings.holds import review_holds
 from monitor.outreach.letters import Letters
@@ -16,11 +18,12 @@ from monitor.results.round import Assessment, RoundResult
 from monitor.rounds.inputs import Inputs
 from monitor.rounds.stages.rejudge import rejudge, with_recoveries
 from monitor.store import mailings, rounds
+from monitor.store.alerts import load_alerts
 from monitor.store.audit import audit
 from monitor.store.tables.base import now
 from monitor.store.withheld import clearances
-from monitor.trial.alerts import record_alerts
-from monitor.trial.corrections import Today
+from monitor.trial.alerts import publish
+from monitor.trial.corrections import Today, corrected
 from monitor.trial.folder import Trial
 from monitor.trial.plan_news import queue_plan_news
 
@@ -41,14 +44,13 @@ def record_round(
         # Doubts are of the rows as they were typed, which no result keeps for the rules to read.
         holds = inputs.intake.holds if proposal.draft or proposal.reminders else []
         reviews = [*reviews, review_holds(holds, clearances(session))]
-        again = partial(rejudge, session, inputs.intake)
-        today = Today(inputs.intake.ingest_id, inputs.set_aside, again)
-        if not assessment.look_back:
+        if assessment.look_back:
+            tracked = load_alerts(session)
+        else:
             queue_plan_news(session, trial.config, assessment, number)
-            reviews = with_recoveries(session, inputs, reviews)
-        alerts = record_alerts(session, trial, assessment, reviews, number, today)
-        if not assessment.look_back:
+            tracked = _record_alerts(session, trial.config, inputs, reviews, number)
             record_proposal(session, inputs, proposal)
+        alerts = [alert.public() for alert in tracked if not (alert.is_problem or alert.withdrawn)]
         result = RoundResult(**dict(assessment), round=number, recorded_at=now(), alerts=alerts)
         result = result.replace(
             reports=report_paths(result, trial.config), set_aside=inputs.set_aside
@@ -62,6 +64,19 @@ def record_round(
                 audit(session, "amendment", told, MONITOR)
         rounds.add_round(session, result, basis)
     return result
+
+
+def _record_alerts(
+    session: Session, config: Config, inputs: Inputs, reviews: list[Review], number: int
+) -> list[TrackedAlert]:
+    """Undo what corrected records show to be wrong, and then apply the round's reviews."""
+    reviews = with_recoveries(session, inputs, reviews)
+    today = Today(
+        inputs.intake.ingest_id, inputs.set_aside, partial(rejudge, session, inputs.intake)
+    )
+    when = Occasion(now(), inputs.snapshot.as_of, round=number)
+    alerts = corrected(session, config, load_alerts(session), reviews, when, today)
+    return publish(session, config, advance(alerts, reviews, when, config.alerts), when.at, number)
 
 
 def record_proposal(session: Session, inputs: Inputs, proposal: CohortProposal) -> None:

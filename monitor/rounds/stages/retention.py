@@ -30,10 +30,8 @@ def review_losses(
 ) -> Assessment:
     """Return the assessment with `screening`, `retention`, `site_comparisons` and old verdicts."""
     config, as_of = inputs.config, inputs.snapshot.as_of
-    people, labels = (
-        on_record(inputs.records["enrollments"], as_of),
-        inputs.readings["enrollments"].labels,
-    )
+    people = on_record(inputs.records["enrollments"], as_of)
+    labels = inputs.readings["enrollments"].labels
     enrolled = people[enrolled_by(people, as_of)]
     equity = assessment.equity if isinstance(assessment.equity, Equity) else None
     screening, retention, comparisons = None, None, []
