@@ -13,7 +13,7 @@ from monitor.findings import Alert
 from monitor.quality.query import findings_of
 from monitor.reports.alerts import alerts_for_board, counted
 from monitor.reports.answer import GRAVE, MOST_NAMED, Answer, Chance, Staying
-from monitor.reports.final import reached_target
+from monitor.reports.final import reached_target, was_reached
 from monitor.reports.late_entry import restated_sentence, with_late_entry
 from monitor.reports.meetings import comparison
 from monitor.reports.representation import is_representative
@@ -107,15 +107,8 @@ def _on_the_record(result: RoundResult) -> Answer:
     finish, total = forecast.completion, forecast.at_deadline
     assert total is not None  # a trial always has a deadline
     if forecast.enrolled >= trial.target and finish.median:
-        spare = (trial.deadline - finish.median).days
-        when = (
-            f"{plural(abs(spare), 'day')} {'before' if spare > 0 else 'after'}" if spare else "on"
-        )
-        met = [
-            f"The target of {trial.target:,} was reached on {day(finish.median)}, "
-            f"{when} the deadline."
-        ]
-        if spare < 0:
+        met = [f"The target of {trial.target:,} {was_reached(finish.median, trial.deadline)}."]
+        if finish.median > trial.deadline:
             return Answer("met_late", "It finished late", met)
         return Answer("met", "Yes", met)
     if forecast.deadline_passed:

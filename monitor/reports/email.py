@@ -17,7 +17,8 @@ from monitor.base.wording import day
 from monitor.config.file import Config
 from monitor.config.recipients import place_setting, region_in
 from monitor.findings import Alert, Notice
-from monitor.reports.board_summary import Answer, outlook
+from monitor.reports.answer import Answer
+from monitor.reports.board_summary import outlook
 from monitor.reports.branding import Branding
 from monitor.reports.pages import report_path
 from monitor.results.round import RoundResult

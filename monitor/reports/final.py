@@ -32,10 +32,15 @@ def reached_target(result: RoundResult, final: Closeout) -> Answer:
         return Answer("closed_short", verdict, [count, *rest])
     if not final.reached_on:
         return Answer("met", "Yes", [count, *rest])
-    spare = (trial.deadline - final.reached_on).days
+    met = [count, f"That {was_reached(final.reached_on, trial.deadline)}.", *rest]
+    late = final.reached_on > trial.deadline
+    return Answer("met_late", "Yes, late", met) if late else Answer("met", "Yes", met)
+
+
+def was_reached(on: date, deadline: date) -> str:
+    spare = (deadline - on).days
     when = f"{plural(abs(spare), 'day')} {'before' if spare > 0 else 'after'}" if spare else "on"
-    met = [count, f"That was reached on {day(final.reached_on)}, {when} the deadline.", *rest]
-    return Answer("met_late", "Yes, late", met) if spare < 0 else Answer("met", "Yes", met)
+    return f"was reached on {day(on)}, {when} the deadline"
 
 
 def _caveats(result: RoundResult, final: Closeout) -> list[str]:

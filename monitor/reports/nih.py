@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from openpyxl import Workbook
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
@@ -15,6 +14,7 @@ from monitor.equity.nih import NO_CATEGORIES
 from monitor.equity.results import EnrollmentPlan, NihProgressRow, NihTable
 from monitor.reports.jinja import render
 from monitor.reports.outputs import save
+from monitor.reports.workbook import put
 
 
 def form_files(
@@ -48,9 +48,9 @@ def write_planned_form(folder: Path, plan: EnrollmentPlan) -> list[Path]:
 
 
 def _fill(sheet: Worksheet, subtitle: str, table: NihTable | Unavailable) -> None:
-    _write_text(sheet, 1, subtitle)
+    put(sheet, 1, 1, subtitle)
     if isinstance(table, Unavailable):
-        _write_text(sheet, 2, f"Unavailable, because {table.unavailable}.")
+        put(sheet, 2, 1, f"Unavailable, because {table.unavailable}.")
         return
     width = len(table.sexes)
     sheet.append(["Racial category", *(e for e in table.ethnicities for _ in table.sexes), "Total"])
@@ -66,30 +66,16 @@ def _fill(sheet: Worksheet, subtitle: str, table: NihTable | Unavailable) -> Non
     for first in range(2, 2 + width * len(table.ethnicities), width):
         sheet.merge_cells(start_row=2, end_row=2, start_column=first, end_column=first + width - 1)
     for number, note in enumerate(table.notes, sheet.max_row + 2):
-        _write_text(sheet, number, note)
+        put(sheet, number, 1, note)
 
 
 def _fill_progress(sheet: Worksheet, subtitle: str, rows: Sequence[NihProgressRow]) -> None:
-    _write_text(sheet, 1, subtitle)
-    sheet.append(
-        [
-            "Attribute",
-            "Category",
-            "Planned",
-            "Enrolled",
-            "Of planned",
-            "At the planned mix",
-            "To go",
-        ]
-    )
+    put(sheet, 1, 1, subtitle)
+    counts = ["Planned", "Enrolled", "Of planned", "At the planned mix", "To go"]
+    sheet.append(["Attribute", "Category", *counts])
     for row in rows:
         sheet.append([value for _, value in row])
         sheet.cell(sheet.max_row, 5).number_format = "0%"
     for cell in (*sheet[2], *sheet[sheet.max_row]):
         cell.font = Font(bold=True)
         sheet.column_dimensions[cell.column_letter].width = 42 if cell.column == 2 else 18
-
-
-def _write_text(sheet: Worksheet, row: int, text: str) -> None:
-    """As text even if it begins with =, which would otherwise make it a formula."""
-    sheet.cell(row, 1, ILLEGAL_CHARACTERS_RE.sub("", text)).data_type = "s"

@@ -146,12 +146,12 @@ def _expected(result: RoundResult, totals: Sequence[object]) -> list[Column]:
 
 
 def _fill(sheet: Worksheet, about: str, columns: list[Column]) -> None:
-    _put(sheet, 1, 1, about).font = Font(bold=True)
+    put(sheet, 1, 1, about).font = Font(bold=True)
     if any(value is WITHHELD for column in columns for value in column.values):
-        _put(sheet, 2, 1, _HIDDEN)
+        put(sheet, 2, 1, _HIDDEN)
     for place, column in enumerate(columns, 1):
         words = [value for value in column.values if isinstance(value, str)]
-        header = _put(sheet, _HEADER_ROW, place, column.title)
+        header = put(sheet, _HEADER_ROW, place, column.title)
         header.font = Font(bold=True)
         header.alignment = Alignment(horizontal="left" if words else "right", wrap_text=True)
         sheet.column_dimensions[header.column_letter].width = (
@@ -159,14 +159,14 @@ def _fill(sheet: Worksheet, about: str, columns: list[Column]) -> None:
         )
         for row, value in enumerate(column.values, _HEADER_ROW + 1):
             if value is WITHHELD:
-                _put(sheet, row, place, "*").alignment = Alignment(horizontal="right")
+                put(sheet, row, place, "*").alignment = Alignment(horizontal="right")
             elif value is not None:
                 form = "d mmm yyyy" if isinstance(value, date) else column.form
-                _put(sheet, row, place, value).number_format = form
+                put(sheet, row, place, value).number_format = form
     sheet.freeze_panes = f"B{_HEADER_ROW + 1}"
 
 
-def _put(sheet: Worksheet, row: int, column: int, value: Any) -> Cell:
+def put(sheet: Worksheet, row: int, column: int, value: Any) -> Cell:
     if not isinstance(value, str):
         return sheet.cell(row, column, value)
     cell = sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub("", value))

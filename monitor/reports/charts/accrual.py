@@ -45,19 +45,8 @@ def forecast_chart(
         axes.plot(*zip(*steps, strict=True), ds=style, color=INK, lw=2, zorder=4, label="Enrolled")
         if more:
             draw_unentered(axes, forecast.as_of, forecast.enrolled, more)
-        if original:
-            line = {"color": MUTED, "lw": 0.9, "ms": 5, "markevery": [-1], "zorder": 3}
-            axes.plot(*zip(*original, strict=True), "s-", label="Original plan", **line)
-        if forecast.plan:
-            plan = "Revised plan" if original else "Plan"
-            axes.plot(*zip(*forecast.plan, strict=True), ":", color=MUTED, lw=1.6, label=plan)
-        if fan:
-            on, lower, median, upper = zip(
-                *((p.on, p.lower, p.median, p.upper) for p in fan), strict=True
-            )
-            axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
-            interval = f"{forecast.level:.0%} interval"
-            axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
+        draw_plans(axes, forecast.plan, original)
+        draw_fan(axes, fan, forecast.level)
         totals = [m for m in forecast.milestones if m.measure == "enrolled" and not m.group]
         if goals := [(m.on, m.goal) for m in totals]:
             # Hollow, so that the count and those not yet entered show through.
@@ -97,6 +86,24 @@ def course_chart(forecast: Forecast) -> Chart:
             "Plot the result of forecast() or status().",
         )
     return forecast_chart(forecast, totals, forecast.course.original)
+
+
+def draw_plans(
+    axes: Any, plan: Sequence[tuple[date, int]], original: Sequence[tuple[date, int]]
+) -> None:
+    if original:
+        line = {"color": MUTED, "lw": 0.9, "ms": 5, "markevery": [-1], "zorder": 3}
+        axes.plot(*zip(*original, strict=True), "s-", label="Original plan", **line)
+    if plan:
+        name = "Revised plan" if original else "Plan"
+        axes.plot(*zip(*plan, strict=True), ":", color=MUTED, lw=1.6, label=name)
+
+
+def draw_fan(axes: Any, fan: Sequence[Any], level: float) -> None:
+    if fan:
+        on, low, median, high = zip(*((p.on, p.lower, p.median, p.upper) for p in fan), strict=True)
+        axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
+        axes.fill_between(on, low, high, color=PALE, lw=0, zorder=0, label=f"{level:.0%} interval")
 
 
 def draw_unentered(axes: Any, on: date, on_record: int, more: CountInterval) -> None:

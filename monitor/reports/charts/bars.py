@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, PALE, Chart
-from monitor.reports.charts.text import name_rows, text_height, wrap
+from monitor.reports.charts.text import name_rows, stack_rows, wrap
 
 if TYPE_CHECKING:
     from monitor.allocation.design import MailingDesign
@@ -44,8 +44,7 @@ def _shares_chart(title: str, shares: Sequence[tuple[str, float, float, float]])
     labels, values, lower, upper = zip(*shares[:_MOST_SHOWN], strict=True)
     which = f"; {len(labels)} of {len(shares):,} subgroups" * (len(labels) < len(shares))
     names = [wrap(label, 3.1, _NAME_SIZE) for label in labels]
-    edges = np.cumsum([0, *(text_height(name, _NAME_SIZE) + 0.08 for name in names)])
-    rows = (edges[:-1] + edges[1:]) / 2
+    edges, rows = stack_rows(names, _NAME_SIZE, 0.08)
 
     def draw(axes: Any) -> None:
         axes.barh(rows, values, 0.16, color=PALE, edgecolor=BLUE, lw=0.8)

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from monitor.base.wording import day
 from monitor.equity.results import EnrollmentPlan, Equity, PlannedSubgroup, SubgroupEquity
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, WIDTH, Chart
-from monitor.reports.charts.text import label_point, name_rows, text_height, wrap
+from monitor.reports.charts.text import label_point, name_rows, stack_rows, text_height, wrap
 
 _MOST_SHOWN, _TREND_COLUMNS, _NAME_SIZE = 24, 4, 9
 # Each subgroup, with its count and what that is out of.
@@ -34,11 +34,8 @@ def equity_chart(equity: Equity, ended_short: list[dict[str, str]] | None = None
     margin = 0.1 * (max(values) - min(values))
     left, right = min(values) - margin, max(values) + margin
     names = [wrap(s.label, 3.1, _NAME_SIZE) for s in shown]
-    edges = np.cumsum([0, *(text_height(name, _NAME_SIZE) + 0.06 for name in names)])
-    rows, standings = (
-        (edges[:-1] + edges[1:]) / 2,
-        np.array([s.standing for s in shown]),
-    )
+    edges, rows = stack_rows(names, _NAME_SIZE, 0.06)
+    standings = np.array([s.standing for s in shown])
     # An infinite score is drawn at the edge.
     scores = np.array(
         [s.score if s.score is not None else right if s.enrolled else left for s in shown]
@@ -118,15 +115,8 @@ def trend_chart(equity: Equity) -> Chart:
     columns = min(_TREND_COLUMNS, len(shown))
     names = [wrap(s.label, 0.9 * WIDTH / columns, 8) for s in shown]
     # In inches from the top: where each row's names end and its plots, 0.45 high, begin.
-    tops = (
-        np.cumsum(
-            [
-                0.62 + max(text_height(name, 8) for name in names[i : i + columns])
-                for i in range(0, len(names), columns)
-            ]
-        )
-        - 0.52
-    )
+    rows = [names[i : i + columns] for i in range(0, len(names), columns)]
+    tops = np.cumsum([0.62 + max(text_height(name, 8) for name in row) for row in rows]) - 0.52
 
     def draw(axes: Any) -> None:
         for i, (s, name) in enumerate(zip(shown, names, strict=True)):

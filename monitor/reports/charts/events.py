@@ -4,8 +4,8 @@ from datetime import timedelta
 from typing import Any
 
 from monitor.events.results import EventForecast
-from monitor.reports.charts.accrual import draw_unentered
-from monitor.reports.charts.canvas import BLUE, INK, MUTED, ORANGE, PALE, Chart, count_over_time
+from monitor.reports.charts.accrual import draw_fan, draw_unentered
+from monitor.reports.charts.canvas import INK, MUTED, ORANGE, Chart, count_over_time
 from monitor.reports.charts.text import label_point, wrap
 
 
@@ -25,13 +25,7 @@ def events_chart(events: EventForecast) -> Chart:
         axes.plot(on, totals, ds=style, color=INK, lw=2, label="On record", **line)
         if fan and events.unentered:
             draw_unentered(axes, events.as_of, events.observed, events.unentered)
-        if fan:
-            on, lower, median, upper = zip(
-                *((p.on, p.lower, p.median, p.upper) for p in fan), strict=True
-            )
-            axes.plot(on, median, "--", color=BLUE, lw=1.8, label="Forecast")
-            interval = f"{events.level:.0%} interval"
-            axes.fill_between(on, lower, upper, color=PALE, lw=0, zorder=0, label=interval)
+        draw_fan(axes, fan, events.level)
         for goal in (events.final, *reversed(events.milestones)):
             axes.axhline(goal.count, color=MUTED, lw=0.7)
             label = wrap(f"{goal.name}: {goal.count:,}", 5, 9)

@@ -6,7 +6,7 @@ from typing import Any
 from monitor.accrual.results import Forecast
 from monitor.audience.suppression import WITHHELD
 from monitor.base.wording import day
-from monitor.reports.charts.accrual import forecast_chart
+from monitor.reports.charts.accrual import draw_plans, forecast_chart
 from monitor.reports.charts.canvas import BLUE, INK, MUTED, Chart, count_over_time
 from monitor.reports.charts.text import label_point
 from monitor.results.round import RoundResult
@@ -21,11 +21,8 @@ def enrollment_chart(result: RoundResult) -> Chart | None:
 
 
 def _final_chart(result: RoundResult, plan: list[tuple[date, int]], closed_on: date) -> Chart:
-    target, enrolled, original = (
-        result.trial.target,
-        result.enrolled,
-        result.protocol.original_curve,
-    )
+    target, enrolled = result.trial.target, result.enrolled
+    original = result.protocol.original_curve
     # A total that is dated only by the cut-off belongs to the close.
     totals = [(on, total) for on, total in result.cumulative if on < result.as_of]
     end = (max([closed_on, *(on for on, _ in totals)]), enrolled)
@@ -37,11 +34,7 @@ def _final_chart(result: RoundResult, plan: list[tuple[date, int]], closed_on: d
         style = "default" if monthly else "steps-post"
         steps = zip((first, 0), *totals, end, strict=True)
         axes.plot(*steps, ds=style, color=INK, lw=2, zorder=4, label="Enrolled")
-        if original:
-            line = {"color": MUTED, "lw": 0.9, "ms": 5, "markevery": [-1]}
-            axes.plot(*zip(*original, strict=True), "s-", label="Original plan", **line)
-        name = "Revised plan" if original else "Plan"
-        axes.plot(*zip(*plan, strict=True), ":", color=MUTED, lw=1.6, label=name)
+        draw_plans(axes, plan, original)
         axes.axhline(target, color=MUTED, lw=0.7)
         label_point(axes, f"Target {target:,}", (first, target), (1, 1), size=9)
         axes.axvline(closed_on, color=BLUE, lw=1, ls="--", label=f"Closed {day(closed_on)}")

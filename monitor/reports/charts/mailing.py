@@ -7,7 +7,7 @@ import numpy as np
 from monitor.audience.suppression import WITHHELD
 from monitor.outreach.results import MailingOutlook
 from monitor.reports.charts.canvas import INK, MUTED, WIDTH, Chart
-from monitor.reports.charts.text import name_rows, text_height, text_width, wrap
+from monitor.reports.charts.text import name_rows, stack_rows, text_width, wrap
 
 _MOST_GROUPS, _LABEL_WIDTH, _LABEL_SIZE = 24, 3.6, 8.5
 
@@ -25,8 +25,8 @@ def cohorts_chart(outlook: MailingOutlook) -> Chart | None:
         wrap(f"{group.label} ({share:.1%})", _LABEL_WIDTH, _LABEL_SIZE)
         for group, share in zip(steering.groups, planned, strict=True)
     ]
-    edges = np.cumsum([0, *(text_height(label, _LABEL_SIZE) + 0.08 for label in labels)])
-    middles, cohorts = (edges[:-1] + edges[1:]) / 2, len(outlook.cohorts)
+    edges, middles = stack_rows(labels, _LABEL_SIZE, 0.08)
+    cohorts = len(outlook.cohorts)
     widest = min(_LABEL_WIDTH, max(text_width(label, _LABEL_SIZE) for label in labels))
     figures_fit = cohorts * text_width("100.0%", _LABEL_SIZE) < WIDTH - 0.5 - widest
 

@@ -52,6 +52,12 @@ def _letter_width(letter: str) -> float:
     return font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100
 
 
+def stack_rows(names: Iterable[str], size: float, gap: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges and the middles, in inches, of rows that are as high as their names."""
+    edges = np.cumsum([0, *(text_height(name, size) + gap for name in names)])
+    return edges, (edges[:-1] + edges[1:]) / 2
+
+
 def name_rows(axes: Any, rows: Iterable[float], names: Iterable[str], size: float) -> None:
     """Name rows to the left of the axes. Plain text draws several times faster than ticks."""
     axes.set_yticks([])
