@@ -64,7 +64,8 @@ def input_files(folder: Path, config: Config) -> dict[str, InputFile]:
 
 def superseded(folder: Path, config: Config) -> list[Path]:
     """List the uploads that these settings, which must be the present ones, do not read."""
-    read = {(folder / file).resolve() for file in (*config.sources.files, *config.documents)}
+    named = [*map(Path, config.sources.files), *config.documents]
+    read = {(folder / file).resolve() for file in named}
     return [path for path in _uploads(folder) if path.resolve() not in read]
 
 
