@@ -30,6 +30,7 @@ from monitor.facts.caps import check_groups
 from monitor.facts.plan import Closure
 from monitor.facts.records import KINDS
 from monitor.facts.recruitment import closed_by
+from monitor.facts.regions import with_regions
 from monitor.facts.site_calendar import closed_spell
 from monitor.quality.query import reason_not_to_forecast
 from monitor.setup.enrollments import Enrollments, read_enrollments, trial_of
@@ -234,7 +235,7 @@ def _read(
     listed = optional_file(sites, "sites")
     read = read_enrollments(file, mapping, [*attributes, *dates], listed, options.start)
     for name in attributes:
-        if name not in read.people or name in KINDS["enrollments"].dates:
+        if name not in with_regions(read.people, read.sites) or name in KINDS["enrollments"].dates:
             raise InputError(
                 f"{file.name} has no column {name} to make subgroups from.",
                 "Name a column of categories, such as sex.",

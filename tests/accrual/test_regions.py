@@ -66,3 +66,12 @@ def test_a_new_site_has_its_regions_pace(projection, region, every):
 def test_new_sites_in_an_unknown_region_are_refused(projection):
     with pytest.raises(InputError, match="no region called Peru"):
         changed(projection, Change(open_sites=[NewSites(region="Peru")]))
+
+
+def test_subgroups_may_be_the_regions_of_the_list_of_sites(no_remedy):
+    plan = {"target": 700, "as_of": AS_OF, "deadline": DEADLINE, "lag": 0, "by": ["Region"]}
+    forecast = enrollwatch.forecast(PEOPLE, sites=SITES, **plan)
+    totals = {each.group["region"]: each.total for each in forecast.subgroups}
+    assert totals == {each.region: each.total for each in forecast.regions if each.region}
+    with pytest.raises(InputError, match="no column region"):
+        enrollwatch.forecast(PEOPLE, sites=SITES[["site"]], **plan)
