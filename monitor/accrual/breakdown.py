@@ -89,7 +89,7 @@ def subgroup_forecasts(projection: Projection, days: int) -> list[SubgroupForeca
 
 
 def _standing(projection: Projection) -> list[SiteForecast]:
-    history, target = projection.premises.history, projection.premises.goal.target
+    history, target = projection.premises.with_idle_sites, projection.premises.goal.target
     calendar, counts, goals, sites = history.calendar, history.site_totals, history.targets, []
     for n, silence in enumerate(silences(history, target)):
         status = history.statuses[n]

@@ -45,7 +45,7 @@ def _without(cap: LiftedCap, history: History) -> tuple[History, np.ndarray]:
     sites = np.isin(calendar.names, cap.sites or calendar.names)
     here, inside = sites[history.sites], members(people, cap.group)
     since = calendar.day(cap.shut_on) + 1
-    back = days[inside[: history.dated] & (days >= since)]
+    back = days[here & inside[: history.dated] & (days >= since)]
     until = min(int(back[0]) if len(back) else calendar.day(cap.lifted_by) + 1, history.elapsed)
     rows, before = np.arange(len(people)), (here & (days < since)).sum()
     if until <= since:
@@ -55,10 +55,8 @@ def _without(cap: LiftedCap, history: History) -> tuple[History, np.ndarray]:
         ends = sorted({since - 1, until, *days[here & (days >= since) & (days < until)].tolist()})
         last, resumed_on = max(pairwise(ends), key=lambda gap: gap[1] - gap[0])
         spell = history.date_of(last + 1), history.date_of(resumed_on)
-        idle = calendar.paused_for(spell if resumed_on - last > 1 else None)
-        paused = np.where(sites, idle.paused, calendar.paused)
-        resumed = np.where(sites, idle.resumed, calendar.resumed)
-        return replace(history, calendar=replace(calendar, paused=paused, resumed=resumed)), rows
+        idle = calendar.paused_for(spell if resumed_on - last > 1 else None, sites)
+        return replace(history, calendar=idle), rows
     others = np.flatnonzero(here & (days >= since) & (days < until))
     was_open, was_shut = (calendar.open_days(*d)[sites].sum() for d in ((0, since), (since, until)))
     most = _MOST_GROWTH * before * cap.share * was_shut / max(was_open, 1)

@@ -136,7 +136,7 @@ def _held_back(projection: Projection, by: date) -> float:
 
     That is open only where the delay is a guess: of the whole trial, or of a quiet site.
     """
-    history = projection.premises.history
+    history = projection.premises.with_idle_sites
     if not history.dated:
         return 0
     delay, since = history.delay, max(0, history.elapsed - 1 - history.calendar.day(by))

@@ -83,6 +83,12 @@ class Premises:
         return self.strata.fitted if self.strata else self._unheld[0]
 
     @cached_property
+    def with_idle_sites(self) -> History:
+        """The history, with each site paused for as long as a cap since lifted kept it shut."""
+        calendar = with_turned_away(self.history, self.lifted_caps)[0].calendar
+        return replace(self.history, calendar=calendar) if self.lifted_caps else self.history
+
+    @cached_property
     def _unheld(self) -> tuple[History, np.ndarray]:
         return with_turned_away(self.history, () if self.mail else self.lifted_caps)
 

@@ -29,7 +29,7 @@ def sites_open(milestone: Milestone, projection: Projection) -> Standing:
         return Standing(value, reason="a site that has yet to open has no planned date")
     # Those that would be open then, had they opened.
     running = replace(calendar, opened=np.full(len(calendar.names), -np.inf)).statuses(on)
-    opened = _openings(sites, projection)[:, np.equal(running, "open") & (not sites.is_shut(on))]
+    opened = _openings(sites, projection)[:, np.equal(running, "open")]
     return Standing.drawn(value, (opened <= day).sum(axis=1).astype(float))
 
 

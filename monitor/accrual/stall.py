@@ -36,15 +36,17 @@ def find_stall(history: History) -> Stall | None:
     exposure = np.append(0, shape.cumsum())
     enrolled = np.searchsorted(history.days, np.arange(history.elapsed + 1))
     begins = np.flatnonzero(history.daily) + 1
-    earlier = np.minimum(begins - _BEFORE, history.days[(enrolled[begins] - _FEWEST).clip(0)])
-    earlier, days = earlier.clip(0), history.elapsed - begins
-    if history.pause:  # the days of a closure are no part of a stall
+    clock = np.arange(history.elapsed + 1)
+    if history.pause:  # it stands still through a closure
         since, until = map(history.calendar.day, history.pause)
-        days = days - (min(until, history.elapsed) - np.maximum(since, begins)).clip(0)
+        clock -= clock.clip(since, until)
+    earlier = np.searchsorted(clock, clock[begins] - _BEFORE)
+    earlier = np.minimum(earlier, history.days[(enrolled[begins] - _FEWEST).clip(0)])
+    days = clock[-1] - clock[begins]
     before, came = enrolled[begins] - enrolled[earlier], enrolled[-1] - enrolled[begins]
     level = before / (exposure[begins] - exposure[earlier] + TINY)
     # Neither an opening burst nor sites that opened since may make more seem usual.
-    by_calendar = before / (begins - earlier).clip(_SHORTEST) * days
+    by_calendar = before / (clock[begins] - clock[earlier]).clip(_SHORTEST) * days
     usual = np.minimum(level * (exposure[-1] - exposure[begins]), by_calendar) + TINY
     evidence = xlogy(came, came / usual) + xlogy(before + came, (before + usual) / (before + came))
     best = np.argmax(np.where(came < usual, evidence, 0))

@@ -108,7 +108,7 @@ def site_tallies(
     rows["last"] = enrolled.groupby("site")["enrolled_on"].max().reindex(names)
     dates = SiteCalendar.of(names, snapshot.sites, enrolled, start).closed_by(closed_on)
     statuses, end = dates.statuses(snapshot.as_of), dates.day(snapshot.as_of) + 1
-    open_days = dates.recruiting_days(end - RECENT_DAYS, end, closed_spell(closures))
+    open_days = dates.paused_for(closed_spell(closures)).open_days(end - RECENT_DAYS, end)[:, 0]
     activation = activations(dates, enrolled, snapshot.as_of)
     monthly = site.groupby([site, month_of(enrolled).dt.date]).size().to_dict()
     by_site = {check: site[rows].value_counts().to_dict() for check, rows in failed.items()}

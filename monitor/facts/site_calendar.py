@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -25,7 +26,8 @@ class SiteCalendar:
 
     A site is open from the day on which it opens or resumes, and no longer on the day on which it
     pauses or closes. `dated` marks the sites whose opening date was given. `planned` is the day on
-    which each was meant to open, which opens nothing.
+    which each was meant to open, which opens nothing. `paused` and `resumed` are (pauses, sites),
+    and a site's pauses are in order and apart.
     """
 
     origin: date
@@ -63,24 +65,23 @@ class SiteCalendar:
         if enrollments is not None and {"site", "enrolled_on"} <= set(enrollments):
             opened = np.minimum(opened, first_enrolled(names, enrollments, start))
         resumed = np.where(resumed >= paused, resumed, np.inf)
-        return cls(start, list(names), dated, opened, paused, resumed, closed, planned)
+        return cls(start, list(names), dated, opened, paused[None], resumed[None], closed, planned)
 
     def closed_by(self, on: date | None) -> Self:
         """Close every site on the day on which the whole trial's recruitment does, if it does."""
         return replace(self, closed=np.minimum(self.closed, self.day(on))) if on else self
 
-    def paused_for(self, pause: Pause | None) -> Self:
-        """Pause every site. Each has one pause, so it keeps a later one, and joins an overlap."""
+    def paused_for(self, pause: Pause | None, sites: NDArray[np.bool_] | bool = True) -> Self:
+        """Add a pause at the `sites`, by default all. Pauses that meet become one."""
         if not pause:
             return self
-        since, until = map(self.day, pause)
-        has_own = np.isfinite(self.paused) & (self.resumed >= since)
-        paused = np.where(has_own, np.minimum(self.paused, since), since)
-        return replace(
-            self,
-            paused=np.where(has_own & (self.paused > until), self.paused, paused),
-            resumed=np.where(has_own, np.maximum(self.resumed, until), until),
+        paused, resumed = (
+            np.sort([*days, np.where(sites, np.full(len(self.names), self.day(on)), np.inf)], 0)
+            for days, on in zip((self.paused, self.resumed), pause, strict=True)
         )
+        meet = paused[1:] <= resumed[:-1]
+        paused[1:][meet] = resumed[:-1][meet] = np.inf
+        return replace(self, paused=np.sort(paused, 0), resumed=np.sort(resumed, 0))
 
     def day(self, on: date) -> int:
         return (on - self.origin).days
@@ -91,7 +92,8 @@ class SiteCalendar:
     def halted(self, on: date) -> NDArray[np.bool_]:
         """Mark the sites that have closed, or have paused and will not resume before closing."""
         day = self.day(on)
-        return (self.closed <= day) | ((self.paused <= day) & (self.resumed >= self.closed))
+        for_good = (self.paused <= day) & (self.resumed >= self.closed)
+        return np.asarray((self.closed <= day) | for_good.any(axis=0))
 
     def could_enroll(self, sites: pd.Series, dates: pd.Series) -> NDArray[np.bool_]:
         """Mark each enrollment whose site was open that day, or paused or closed only on it."""
@@ -108,17 +110,10 @@ class SiteCalendar:
         """
         begin = np.maximum(self.opened[:, None], since)
         end = np.minimum(self.closed[:, None], until)
-        pause = np.minimum(self.resumed[:, None], end) - np.maximum(self.paused[:, None], begin)
-        return np.maximum(0, end - begin) - np.maximum(0, pause)
-
-    def recruiting_days(self, since: int, until: int, closure: Pause | None) -> Days:
-        """Count each site's open days from `since` up to `until`, less those of the trial's
-        `closure`. Unlike `paused_for`, this keeps a site's own pause too, whenever that was."""
-        days = self.open_days(since, until)[:, 0]
-        if not closure:
-            return days
-        shut, reopened = map(self.day, closure)
-        return days - self.open_days(max(since, shut), min(until, reopened))[:, 0]
+        days = np.maximum(0, end - begin)
+        for paused, resumed in zip(self.paused[..., None], self.resumed[..., None], strict=True):
+            days = days - np.maximum(0, np.minimum(resumed, end) - np.maximum(paused, begin))
+        return days
 
     def sum_by_site(self, daily: Days, since: Days | float = 0) -> Days:
         """Add up a value for each day from day 0 over each site's open days `since` a day.
@@ -133,31 +128,33 @@ class SiteCalendar:
 
     def sum_by_day(self, weights: Days, days: int) -> Days:
         """Add up the `weights` of the sites that are open on each of the first so many `days`."""
-        edges, steps = self._spells(0, days).ravel(), np.outer([1, -1, 1, -1], weights).ravel()
+        spells = self._spells(0, days)
+        edges, steps = spells.ravel(), np.outer(np.resize([1, -1], len(spells)), weights).ravel()
         whole = edges.astype(int)
         late = np.bincount(whole, steps * (edges - whole), days + 1)
         sums = (np.bincount(whole, steps, days + 1).cumsum() - late)[:days]
         return np.where(sums > 1e-12 * weights.sum(), sums, 0)  # rounding must not open a day
 
     def _spells(self, since: Days | float, until: int) -> Days:
-        """Return the days on which each site opens, pauses, resumes and closes: (4, sites)."""
+        """Return the days on which sites open, pause and resume in turn, and close: a row each."""
         begin = np.minimum(np.maximum(self.opened, np.maximum(since, 0)), until)
-        days = np.minimum([begin, self.paused, self.resumed, self.closed], self.closed)
+        pauses = chain(*zip(self.paused, self.resumed, strict=True))
+        days = np.minimum([begin, *pauses, self.closed], self.closed)
         return np.maximum.accumulate(np.maximum(np.minimum(days, until), begin))
 
     def narrowed(self, first: pd.Series, last: pd.Series) -> tuple[pd.Series, pd.Series]:
         """Cut each site's period at any start, opening, pause or closing that falls within it."""
         begins, ends = day_numbers(first, self.origin), day_numbers(last, self.origin)
         since, until = begins, ends
-        for day in (np.zeros(len(begins)), self.opened, self.resumed):
+        for day in (np.zeros(len(begins)), self.opened, *self.resumed):
             since = np.where((since <= day) & (day <= until), day, since)
-        for day in (self.closed, self.paused):
+        for day in (self.closed, *self.paused):
             until = np.where((since <= day) & (day <= until), day, until)
         later, sooner = (pd.to_timedelta(days, "D") for days in (since - begins, ends - until))
         return first + later, last - sooner
 
     def _status(self, sites: np.ndarray, day: Days | int) -> np.ndarray:
-        paused = (self.paused[sites] <= day) & (day < self.resumed[sites])
+        paused = ((self.paused[:, sites] <= day) & (day < self.resumed[:, sites])).any(axis=0)
         return np.select(
             [self.closed[sites] <= day, self.opened[sites] > day, paused],
             ["closed", "not yet open", "paused"],

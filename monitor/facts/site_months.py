@@ -21,14 +21,12 @@ class SiteMonths:
 
     As in the forecast, a site with no opening date counts from its first participant, who dates
     the opening and so tells nothing of the rate. `days` and `places` are of the others who have a
-    usable date, with −1 for anyone at none of these sites. A `closure` of the whole trial is kept
-    apart from the calendar, which holds one pause for each site.
+    usable date, with −1 for anyone at none of these sites.
     """
 
     calendar: SiteCalendar
     days: Days
     places: NDArray[np.int64]
-    closure: Pause | None
 
     @classmethod
     def of(
@@ -40,24 +38,21 @@ class SiteMonths:
         closure: Pause | None = None,
     ) -> Self:
         """For a part of the trial, give only its sites' `names` and those `enrolled` there."""
-        calendar = SiteCalendar.of(names, sites, enrolled, start)
+        calendar = SiteCalendar.of(names, sites, enrolled, start).paused_for(closure)
         first = first_enrolled(names, enrolled, start)
         opened = np.minimum(np.where(calendar.dated, calendar.opened.clip(0), np.inf), first)
         people = enrolled.dropna(subset="enrolled_on").sort_values("enrolled_on", kind="stable")
         places = places_in(people["site"], pd.Series(names, dtype="str")).astype(np.int64)
         counts = people["site"].duplicated().to_numpy() | np.append(calendar.dated, True)[places]
         days = day_numbers(people["enrolled_on"], start)
-        return cls(replace(calendar, opened=opened), days[counts], places[counts], closure)
-
-    def is_shut(self, on: date) -> bool:
-        return self.closure is not None and self.closure[0] <= on < self.closure[1]
+        return cls(replace(calendar, opened=opened), days[counts], places[counts])
 
     def sites_open(self, on: date) -> int:
-        return 0 if self.is_shut(on) else self.calendar.statuses(on).count("open")
+        return self.calendar.statuses(on).count("open")
 
     def months_by_site(self, until: date, since: date = date.min) -> Days:
         day = self.calendar.day
-        return self.calendar.recruiting_days(day(since), day(until) + 1, self.closure) / MONTH
+        return self.calendar.open_days(day(since), day(until) + 1)[:, 0] / MONTH
 
     def months(self, until: date, since: date = date.min) -> float:
         return float(self.months_by_site(until, since).sum())

@@ -1,6 +1,7 @@
 """The plan in force, from the rounds that count."""
 
 from datetime import date
+from math import inf
 
 import pandas as pd
 from sqlmodel import Session
@@ -9,7 +10,7 @@ from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.results import CapForecast, Forecast, MilestoneStatus
 from monitor.counts.amendments import PlanHistory, PlanInForce, check_reopening, review_protocol
 from monitor.counts.plan_changes import Plan, SitePlan
-from monitor.facts.plan import Amendment
+from monitor.facts.plan import Amendment, versions
 from monitor.results.round import RoundResult
 from monitor.sources.inputs.population import read_population
 from monitor.store import rounds
@@ -68,7 +69,25 @@ def lifted_caps(session: Session, amendments: list[Amendment], number: int) -> l
                 lifted[cap.whom, cap.shut_on] = LiftedCap(
                     cap.group, cap.sites, cap.shut_on, cap.share_while_open, amendment.as_of
                 )
-    return list(lifted.values())
+    return [*lifted.values(), *_lifted_maxima(session, amendments, number)]
+
+
+def _lifted_maxima(session: Session, amendments: list[Amendment], number: int) -> list[LiftedCap]:
+    """A site's own `max` is a cap on everyone there. It follows the site through new names."""
+    lifted: list[LiftedCap] = []
+    for version in versions(amendments):
+        amended = {each.item for each in version.amendments if each.setting == "sites.max"}
+        last = rounds.latest_round(session, before=number, below=version.round) if amended else None
+        for site in last.sites if last else ():
+            if (
+                site.site in amended
+                and site.last_enrolled_on
+                and site.enrolled >= (site.max or inf)
+            ):
+                lifted.append(LiftedCap({}, [site.site], site.last_enrolled_on, 1, version.as_of))
+        names = {a.item: a.renamed for a in version.amendments if a.setting == "sites.site"}
+        lifted = [cap._replace(sites=[names.get(s) or s for s in cap.sites]) for cap in lifted]
+    return lifted
 
 
 def site_plans(sites: pd.DataFrame) -> dict[str, SitePlan]:

@@ -212,7 +212,10 @@ def test_one_burst_and_a_pause_do_not_send_the_upper_limit_past_a_century(refere
 def test_sums_over_open_days_agree_with_the_table_of_sites_by_days():
     random, days = np.random.default_rng(0), np.arange(40.0)
     events = np.where(random.random((4, 500)) < 0.3, np.inf, random.uniform(-10, 50, (4, 500)))
-    calendar = SiteCalendar(START, [""] * 500, np.ones(500, bool), *events, events[0])
+    opened, paused, resumed, closed = events
+    calendar = SiteCalendar(
+        START, [""] * 500, np.ones(500, bool), opened, paused[None], resumed[None], closed, opened
+    )
     table, daily, weights = (
         calendar.open_days(days, days + 1),
         random.random(40),

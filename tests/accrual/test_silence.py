@@ -14,7 +14,7 @@ from monitor.accrual.assumptions import assumptions
 from monitor.accrual.breakdown import by_sites
 from monitor.accrual.changes import changed
 from monitor.accrual.forecast import forecast_of
-from monitor.accrual.history import Goal
+from monitor.accrual.history import Goal, build_history
 from monitor.accrual.signals import pace, silences
 from monitor.accrual.stall import find_stall
 from monitor.config.options import Change, NewSites
@@ -22,7 +22,7 @@ from monitor.entry.delay import within
 from monitor.facts.records import KINDS
 from tests.accrual.test_rules import GOAL, found, sites_with
 from tests.reports.trials import Page
-from tests.support.accrual import enrollments, history_at, on, steady_trial
+from tests.support.accrual import NO_SITES, enrollments, history_at, on, steady_trial
 
 DATED = "days of entry"
 
@@ -178,3 +178,22 @@ def test_small_sites_intervals_hold_neither_too_seldom_nor_too_often():
     people = small_sites(np.random.default_rng(0), np.inf)
     early, late = (np.transpose(site_rows(people, share))[0].mean() for share in (0.1, 0.8))
     assert early >= 0.8 and 0.8 <= late <= 0.97
+
+
+def test_a_reopened_trial_keeps_its_closure_and_each_sites_own_pause():
+    pauses = {"Across": (90, 110), "After": (200, 210), "Before": (10, 20), "Within": (120, 130)}
+    rows = [(site, on(0), *map(on, days)) for site, days in pauses.items()]
+    sites = pd.DataFrame(rows, columns=["site", "opened_on", "paused_on", "resumed_on"])
+    people, closure = enrollments([0], "Across"), (on(100), on(190))
+    history = build_history(people, KINDS["sites"].typed(sites), on(0), on(229), pause=closure)
+    open_days = [130, 130, 130, 140]
+    assert history.calendar.open_days(0, 230)[:, 0].tolist() == open_days
+    assert history.on_record_by_site(np.ones(230)).tolist() == open_days
+    assert history.on_record_by_day(np.ones(4))[[15, 95, 150, 195, 205]].tolist() == [3, 3, 0, 4, 3]
+
+
+@pytest.mark.parametrize("since_reopening", [0, 10])
+def test_a_closure_neither_lengthens_a_stall_nor_lowers_what_is_usual(since_reopening):
+    people = enrollments([*range(100), *range(400, 400 + since_reopening)])
+    cutoff, closure = on(429 + since_reopening), (on(100), on(400))
+    assert find_stall(build_history(people, NO_SITES, on(0), cutoff, pause=closure)).days == 30

@@ -151,3 +151,21 @@ def test_a_mapped_columns_header_means_its_attribute(trial, no_charts, no_remedy
     forecast = trial.round(START + timedelta(39))["forecast"]
     assert [cap["enrolled"] for cap in forecast["caps"]] == [women.sum()] * 2
     assert forecast["milestones"][0]["group"] == {"sex": ["Female"]}
+
+
+@pytest.mark.slow
+def test_the_months_for_which_a_site_was_full_are_not_its_pace(trial, quick_rounds, no_reports):
+    """Each site enrolls one a day, but North was full from day 60 until day 299."""
+    days = [*((day, "North") for day in range(60)), *((day, "South") for day in range(300))]
+    people = as_records([{"day": day, "site": site, "region": ""} for day, site in days], START)
+    trial.write("enrollments.csv", people.assign(participant_id=people.index + 1000))
+    trial.config["trial"] |= {"target": 1100, "deadline": START + timedelta(599)}
+    trial.config["sources"]["sites"] = {"file": "sites.csv"}
+    trial.config["forecast"] = {"lag_days": 0}
+    del trial.config["equity"]
+    for north in ("North,60,", "North,900,", "Upland,900,North"):
+        trial.write("sites.csv", f"site,max,former_names\n{north}\nSouth,,\n")
+        forecast = trial.round(START + timedelta(299))["forecast"]
+        more = forecast["at_deadline"]["median"] - len(people)
+        assert more == pytest.approx(600 if "900" in north else 300, rel=0.12)
+        assert [site["signal"] for site in forecast["sites"]] == ["none", "none"]
