@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.entry.delay import Delay, Entry
+from monitor.entry.delay import COMPLETE, Delay, Entry
+from monitor.entry.fit import prior
 from monitor.outreach.pipeline.flow import STAGES
 from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
@@ -149,6 +150,23 @@ def test_doubt_about_late_entry_widens_the_estimate():
         for each in (sure, unsure)
     )
     assert unsure[1] > 1.5 * sure[1]
+
+
+@pytest.mark.parametrize("screening", [prior(), COMPLETE], ids=["unknown", "known"])
+def test_a_guess_at_late_entry_adds_nobody_whom_the_screening_records_rule_out(screening):
+    flow = mailed(letters=8000, days=35).flow(60, pooled=False)
+    prompt, guessed = (
+        np.quantile(fitted(each).on_the_way.sum(axis=1), 0.95)
+        for each in (flow, replace(flow, entry=Entry(prior(), prior(), screening)))
+    )
+    assert guessed == pytest.approx(prompt, rel=0.2)
+
+
+def test_a_prompt_site_does_not_rule_out_that_another_holds_its_records_back():
+    world = mailed(letters=8000, days=35)
+    flow = entered_late(world.flow(60, pooled=False), 60, believed=[0])
+    flow = replace(flow, entry=Entry(prior(), prior(), prior()))
+    assert np.quantile(fitted(flow).on_the_way.sum(axis=1), 0.95) > to_come(world, flow)
 
 
 @pytest.mark.parametrize("known_after", [0, 60], ids=["at the start", "at the end"])

@@ -9,11 +9,37 @@ from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, delay_grid
 from monitor.outreach.pipeline.first_step import SPREADS, FirstStep
 from monitor.outreach.pipeline.flow import Flow
 from monitor.outreach.pipeline.on_record import ALL_SITES, OnRecord
-from monitor.outreach.pipeline.passage import fit_chance, fit_delays, fit_effects, late_losses
+from monitor.outreach.pipeline.passage import (
+    fit_chance,
+    fit_delays,
+    fit_effects,
+    late_losses,
+    weigh_curves,
+)
 from monitor.outreach.pipeline.step import Queue, Step, count_by_day, cross_tab, shrunken_ratios
 
 # Prior SDs of a group's, a site's and a plan's effect on the log odds of passing a later step.
 _EFFECT_SDS = [0.35, 0.2, 0.3]
+
+
+def entry_evidence(
+    flow: Flow, record: OnRecord, stages: list[str], dates: Array, prior: float, days: Array
+) -> Array:
+    """Return each lane's log likelihood of the curves of entry: (lanes, curves).
+
+    The arguments are as for `fit_followed`. One who passed adds p f(d) min(1, G(t − d) / G′(t)).
+    """
+    passed, lost = np.isfinite(dates[:, 1]), flow.people["lost"].to_numpy(bool)
+    counted, fits = np.isfinite(dates[:, 0]) & (passed | ~lost), []
+    for lane in range(len(record.shares)):
+        own = counted & (record.lanes[flow.people["stratum"].to_numpy(int)] == lane)
+        ages, through = np.minimum(-dates[own], LONGEST_DELAY), passed[own]
+        (began, since), waited = ages[through].T.astype(int), ages[~through, 0].astype(int)
+        start, end = (record.entered[stage][:, lane] for stage in stages)
+        seen = np.minimum(1, end[:, since] / np.maximum(start[:, began], TINY))
+        ended, case = record.ended(stages[1], np.full(len(waited), lane), waited, after=stages[0])
+        fits.append(weigh_curves(began - since, seen, np.bincount(case), ended, prior, days))
+    return np.array(fits)
 
 
 def fit_followed(

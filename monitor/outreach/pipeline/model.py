@@ -21,7 +21,7 @@ from monitor.outreach.pipeline.delays import (
 )
 from monitor.outreach.pipeline.first_step import FirstStep
 from monitor.outreach.pipeline.flow import STAGES, Flow
-from monitor.outreach.pipeline.later_steps import fit_counted, fit_followed
+from monitor.outreach.pipeline.later_steps import entry_evidence, fit_counted, fit_followed
 from monitor.outreach.pipeline.on_record import ALL_SITES, OnRecord
 from monitor.outreach.pipeline.step import Queue, Step, count_by_day
 from monitor.outreach.pipeline.untraced import ANY_ODDS, current_rate, split_untraced
@@ -114,6 +114,14 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     prior = delay_prior(
         _DAYS[: places[0]].sum(), 0.4 if places[0] == 1 else 0.6, shape=2, stragglers=0.9
     )
+    later = [(_LOSSES[a:b].sum(), _later_delay(_DAYS[a:b].sum())) for a, b in pairwise(places)]
+    if linked and later and record.guessed:
+        # Replies alone cannot tell late entry from a short delay: a cohort's letters have one age.
+        fits = np.zeros((len(record.shares), len(record.weights)))
+        for n, (lost, days) in enumerate(later):
+            ends, on = stages[n : n + 2], dates[:, n : n + 2]
+            fits += entry_evidence(flow, record, ends, on, _CONVERSION**lost, days)
+        record = record.given(fits)
     replies, enrollments = (count_by_day(flow, days) for days in (flow.replies, flow.enrollments))
     odds = reply_odds = np.zeros(DRAWS)
     if linked:
@@ -129,10 +137,8 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
     usual = _CONVERSION**losses
     conversion = min(0.8, usual * (expected_yield / first_rate / usual) ** _GUESS_WEIGHT)
     steps, queues, walk_ins = [first.step], [], first.unprompted
-    for n, (begin, end) in enumerate(pairwise(places)):
-        rate = conversion ** (_LOSSES[begin:end].sum() / losses)
-        days = _DAYS[begin:end].sum()
-        prior = delay_prior(days, 1 if days > 5 else 1.5, shape=30, stragglers=0.15)
+    for n, (lost, prior) in enumerate(later):
+        rate = conversion ** (lost / losses)
         if linked:
             ends, on = stages[n : n + 2], dates[:, n : n + 2]
             step, queue = fit_followed(flow, record, first, ends, on, rate, prior, random)
@@ -208,6 +214,11 @@ def fit_pipeline(flow: Flow, expected_yield: float, random: np.random.Generator)
         first_rate=first_rate,
         measured=first.measured,
     )
+
+
+def _later_delay(days: float) -> Array:
+    """Return the delays' log prior, for a step after the first that usually takes so many days."""
+    return delay_prior(days, 1 if days > 5 else 1.5, shape=30, stragglers=0.15)
 
 
 def _days_of_ending(

@@ -1,9 +1,10 @@
 """Late entry, as the pipeline meets it. See docs/methods.md, "Pipeline"."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import softmax
 
 from monitor.accrual.distribution import TINY, Array
 from monitor.entry.delay import Delay
@@ -23,13 +24,15 @@ class OnRecord:
     """`entered` has each stage's share G on record by age: (curves, lanes + 1, days).
 
     The extra lane is `ALL_SITES`. `weights` are the curves' chances, `lanes` numbers each
-    stratum's lane, and `shares` splits the letters among the lanes.
+    stratum's lane, and `shares` splits the letters among the lanes. The curves are `guessed` if no
+    stage's delay is learned or set.
     """
 
     entered: dict[str, Array]
     weights: Array
     lanes: np.ndarray
     shares: Array
+    guessed: bool
 
     @classmethod
     def of(cls, flow: Flow) -> Self:
@@ -37,11 +40,11 @@ class OnRecord:
         sizes = np.bincount(site, flow.letters["letters"].to_numpy(float), flow.sites.max() + 1) + 1
         lane = np.minimum((-sizes).argsort(kind="stable").argsort(), _LANES - 1)
         shares = np.bincount(lane, sizes) / sizes.sum()
-        # Until a later stage has a delay of its own, that of another is a better guess than none.
+        # Until a stage has a delay of its own, that of another is a better guess than none.
         known = (d for d in (entry.screening, entry.enrollment, entry.reply) if d.basis != "prior")
         guess = next(known, entry.enrollment)
-        later = (entry.screening, entry.screening, entry.enrollment)
-        delays = [entry.reply, *(guess if delay.basis == "prior" else delay for delay in later)]
+        stages = (entry.reply, entry.screening, entry.screening, entry.enrollment)
+        delays = [guess if delay.basis == "prior" else delay for delay in stages]
         quantiles = np.array([0.0, 1]) if all(delay.prompt for delay in delays) else _QUANTILES
 
         def by_lane(delay: Delay) -> Array:
@@ -56,7 +59,14 @@ class OnRecord:
             return 1 - (parts / np.diff(quantiles)[:, None] @ (1 - curves)).swapaxes(0, 1)
 
         entered = dict(zip(STAGES, map(by_lane, delays), strict=True))
-        return cls(entered, np.diff(quantiles), lane[flow.sites], shares)
+        return cls(entered, np.diff(quantiles), lane[flow.sites], shares, guess.basis == "prior")
+
+    def given(self, fits: Array) -> Self:
+        """Weigh the curves by each lane's log likelihood, (lanes, curves), and mix the lanes.
+
+        Sites may differ, and one that holds its records back has few to speak against the others.
+        """
+        return replace(self, weights=self.shares @ softmax(np.log(self.weights) + fits, 1) + TINY)
 
     def ended(
         self, stage: str, lanes: np.ndarray, ages: np.ndarray, after: str | None = None

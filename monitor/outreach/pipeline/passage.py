@@ -7,9 +7,9 @@ docs/methods.md, "Pipeline".
 """
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
-from monitor.accrual.distribution import Array
+from monitor.accrual.distribution import TINY, Array
 from monitor.outreach.pipeline.delays import DRAWS, LONGEST_DELAY, MEANS, delay_grid, tempering
 
 _COARSE, _FINE = np.linspace(-6, 6, 31), np.linspace(-6, 6, 161)
@@ -36,9 +36,9 @@ def fit_delays(
     """
     fits = []
     for days, counts in zip(taken, waiting, strict=True):
-        passed = np.log(delay_grid()[:, days.clip(0, LONGEST_DELAY).astype(int)]).sum(axis=1)
         fit = _log_likelihood(len(days), counts[counts > 0], ended[:, counts > 0], _COARSE)
-        fits.append(softmax(tempering(sum(map(len, taken))) * (fit + passed[:, None])) + 1e-200)
+        fit += _log_passed(days)[:, None]
+        fits.append(softmax(tempering(sum(map(len, taken))) * fit) + 1e-200)
     likelihood = np.reshape(fits, (len(fits), -1, len(MEANS), len(_COARSE)))
     gaps = np.log(MEANS / MEANS[:, None]) / _SITE_SDS[:, None, None]
     spread = softmax(-(gaps**2) / 2, axis=2)
@@ -48,6 +48,22 @@ def fit_delays(
     sd, shape, mean, rate = np.unravel_index(drawn, joint.shape)
     own = [_pick(spread[sd, mean] * lane[shape, :, rate], random) for lane in likelihood]
     return shape * len(MEANS) + np.array(own)
+
+
+def weigh_curves(
+    taken: Array, seen: Array, waiting: Array, ended: Array, prior_rate: float, delay_prior: Array
+) -> Array:
+    """Return the log likelihood of each curve of entry, summed over f and p: (curves,).
+
+    One who passed adds p f(d) times the chance of being `seen` (curves, people) to have. `ended` is
+    (delay grid, curves, cases). Under late entry, those who began lately seem to pass less often.
+    """
+    fits = np.array(
+        [_log_likelihood(len(taken), waiting, h, _COARSE) for h in ended.swapaxes(0, 1)]
+    )
+    fits += _log_passed(taken)[:, None] + np.log(seen + TINY).sum(axis=1)[:, None, None]
+    priors = delay_prior[:, None] + _log_prior(_COARSE, prior_rate)
+    return np.asarray(logsumexp(tempering(len(taken)) * fits + priors, axis=(1, 2)))
 
 
 def fit_chance(
@@ -71,6 +87,11 @@ def late_losses(lost: np.ndarray, ended: Array) -> float:
         at_end = ended[lost] * late.sum() / (ended.sum() + 5)
         late = at_end / (early + at_end)
     return float(late.sum())
+
+
+def _log_passed(taken: Array) -> Array:
+    """Return Σ ln f(d) over the days `taken`: (delay grid,)."""
+    return np.asarray(np.log(delay_grid()[:, taken.clip(0, LONGEST_DELAY).astype(int)]).sum(axis=1))
 
 
 def _log_likelihood(ends: float, waiting: Array, ended: Array, logits: Array) -> Array:
