@@ -1,21 +1,19 @@
 """Which trial a request may enter, and whether a form really came from one of our pages."""
 
-import hmac
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Form, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from enrollwatch.review.cards import cause_of
-from enrollwatch.review.hosting import Hosting as Hosting
-from enrollwatch.review.hosting import isolated
+from enrollwatch.review.hosting import Hosting, isolated
 from enrollwatch.review.identity import Identity, root_cookie, session_cookies
 from enrollwatch.review.repeats import new_mark
-from enrollwatch.review.unsent import Unsent, read_form
+from enrollwatch.review.unsent import Sent, Unsent
 from monitor.actions import board
 from monitor.actions.sign_in import signed_in
 from monitor.audience.note_readers import note_readers
@@ -27,6 +25,7 @@ from monitor.reports.jinja import render
 from monitor.views.portfolio import rounds_fail
 from monitor.views.viewer import Viewer
 
+T = TypeVar("T")
 SESSION_ENDED = "That form is from a session that has ended, so nothing was done."
 SESSION_AWAY = (
     "The trial that holds your session cannot be opened, as when its drive is disconnected. "
@@ -172,12 +171,8 @@ def _visit(request: Request, trial: str) -> Visit:
 Visiting = Annotated[Visit, Depends(_visit)]
 
 
-def _submission(
-    form: Annotated[Unsent, Depends(read_form)],
-    visit: Visiting,
-    token: Annotated[str, Form()] = "",
-) -> Visit:
-    if not hmac.compare_digest(token.encode(), visit.form_token.encode()):
+def _submission(form: Sent, visit: Visiting, token: Annotated[str, Form()] = "") -> Visit:
+    if not visit.identity.has_token(token):
         raise StaleForm(visit, form)
     return visit
 
@@ -203,10 +198,8 @@ def _creator(request: Request) -> Creator:
 Creating = Annotated[Creator, Depends(_creator)]
 
 
-def _creators_submission(
-    _: Annotated[Unsent, Depends(read_form)], creator: Creating, token: Annotated[str, Form()] = ""
-) -> Creator:
-    if not hmac.compare_digest(token.encode(), creator.form_token.encode()):
+def _creators_submission(_: Sent, creator: Creating, token: Annotated[str, Form()] = "") -> Creator:
+    if not creator.identity.has_token(token):
         raise HTTPException(403, SESSION_ENDED)
     return creator
 
@@ -214,9 +207,10 @@ def _creators_submission(
 CreatorSubmitting = Annotated[Creator, Depends(_creators_submission)]
 
 
-def require(allowed: object) -> None:
+def require(allowed: T | None) -> T:
     if not allowed:
         raise HTTPException(403, "That is not open to your role, or it does not exist.")
+    return allowed
 
 
 def page(template: str, status: int = 200, **values: Any) -> HTMLResponse:

@@ -6,10 +6,11 @@ from datetime import date
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import Form, Response
+from fastapi import Form, Request, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import Visit
+from enrollwatch.review.access import Visit, hosting
+from monitor.actions.request_round import request_round
 from monitor.base.errors import EnrollwatchError, InputError
 from monitor.base.values import YEARS, SettingsError
 from monitor.store.database import waiting_at_most
@@ -34,6 +35,13 @@ def doing() -> Iterator[None]:
 def done(visit: Visit, what: str, where: str = "") -> Response:
     """Go on to a page of the trial, which says what was done."""
     return RedirectResponse(f"{visit.path}{where}?done={what}{'' if where else '#awaiting'}", 303)
+
+
+def start_round(request: Request, visit: Visit, as_of: date | None = None) -> Response:
+    """Ask for a round, and go on to its progress."""
+    with doing():
+        request_round(visit.viewer.trial, visit.viewer.address, hosting(request).start_round, as_of)
+    return RedirectResponse(f"{visit.path}/progress", 303)
 
 
 def typed_day(text: str) -> date | None:

@@ -30,7 +30,8 @@ from enrollwatch.review import (
     settings,
     what_if,
 )
-from enrollwatch.review.access import SESSION_AWAY, Hosting, SignInNeeded, StaleForm, hosting, page
+from enrollwatch.review.access import SESSION_AWAY, SignInNeeded, StaleForm, hosting, page
+from enrollwatch.review.hosting import Hosting
 from enrollwatch.review.identity import Proxy, session_cookies
 from enrollwatch.review.receiving import LARGEST_FORM, is_upload
 from enrollwatch.review.repeats import Repeats

@@ -55,11 +55,11 @@ def sign_off(visit: Submitting, round: int, as_written: Ticked = False) -> Respo
 def record(
     visit: Submitting, round: Chosen = None, day: Typed = "", instead_of: Which = None
 ) -> Response:
-    require(visit.viewer.is_statistician and round)
-    assert round
+    require(visit.viewer.is_statistician)
+    seen = require(round)
     with doing():
         held_on = typed_day(day)
-        meetings.record_meeting(visit.folder, visit.viewer.address, round, held_on, instead_of)
+        meetings.record_meeting(visit.folder, visit.viewer.address, seen, held_on, instead_of)
     return _done(visit, "recorded")
 
 

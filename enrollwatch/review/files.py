@@ -1,19 +1,18 @@
 """Routes that replace a trial's files by uploads, and accept a blocked source."""
 
 from functools import partial
-from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from enrollwatch.review.access import Submitting, Visit, Visiting, hosting, page, require
-from enrollwatch.review.actions import Typed, doing, done
+from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
+from enrollwatch.review.actions import Typed, doing, done, start_round
 from enrollwatch.review.receiving import receive_file
-from enrollwatch.review.unsent import Unsent, read_form
+from enrollwatch.review.unsent import Sent
 from monitor.actions import uploads
-from monitor.actions.request_round import request_round
 from monitor.base.errors import InputError
 from monitor.setup import next_export
+from monitor.setup.rereading import staged_reading
 from monitor.sources.tables.limits import LIMITS
 from monitor.trial.folder import Trial
 from monitor.trial.uploads import input_files
@@ -44,7 +43,7 @@ def preview(visit: Visiting, done: str = "") -> Response:
 
 
 @router.post("/answer")
-def answer(visit: Submitting, sent: Annotated[Unsent, Depends(read_form)]) -> Response:
+def answer(visit: Submitting, sent: Sent) -> Response:
     marks = [mark for _, mark in sent.fields]
     taken = next_export.answer(_trial(visit), visit.viewer.address, *marks)
     return done(visit, "answered" if taken else "unanswered", "/data/preview")
@@ -54,7 +53,7 @@ def answer(visit: Submitting, sent: Annotated[Unsent, Depends(read_form)]) -> Re
 def reading(request: Request, visit: Visiting) -> Response:
     trial, chosen = _trial(visit), dict(request.query_params)
     require(trial.config.sources.enrollments.file)
-    proposal, _ = next_export.staged_reading(trial, visit.viewer.address, chosen)
+    proposal, _ = staged_reading(trial, visit.viewer.address, chosen)
     going_on = "next" in chosen and proposal.counted
     return page("staged_reading", visit=visit, proposal=proposal, going_on=going_on)
 
@@ -63,7 +62,7 @@ def reading(request: Request, visit: Visiting) -> Response:
 def use_reading(request: Request, visit: Submitting) -> Response:
     trial, by = _trial(visit), visit.viewer.address
     require(trial.config.sources.enrollments.file)
-    proposal, keys = next_export.staged_reading(trial, by, dict(request.query_params))
+    proposal, keys = staged_reading(trial, by, dict(request.query_params))
     if proposal.counted and keys:
         uploads.stage_settings(trial, by, "enrollments", keys)
     return RedirectResponse(f"{visit.path}/data/preview", 303)
@@ -77,9 +76,7 @@ def confirm(request: Request, visit: Submitting, seal: Typed = "", reason: Typed
             uploads.confirm(trial, by, seal, reason)
     except InputError as error:
         return _preview(visit, 400, refusal=str(error), reason=reason)
-    with doing():
-        request_round(trial, by, hosting(request).start_round)
-    return RedirectResponse(f"{visit.path}/progress", 303)
+    return start_round(request, visit)
 
 
 @router.post("/discard")

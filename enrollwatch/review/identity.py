@@ -34,6 +34,9 @@ class Identity:
     def form_token(self) -> str:
         return hmac.new(self.secret.encode(), b"form", "sha256").hexdigest()
 
+    def has_token(self, token: str) -> bool:
+        return hmac.compare_digest(token.encode(), self.form_token.encode())
+
     def is_listed(self, config: Config) -> bool:
         return self.owner or bool(Reader(config, self.address).entries)
 

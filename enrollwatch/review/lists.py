@@ -110,9 +110,8 @@ def clear(visit: Submitting, key: Typed = "", reason: Typed = "", lift: Ticked =
 def _list(visit: Visit, id: int) -> MailingList:
     """Return a list, to someone who may release it."""
     require(visit.viewer.runs_trial)
-    found = [each for each in lists.lists_as_they_stand(visit.viewer.trial) if each.id == id]
-    require(found)
-    return found[0]
+    standing = lists.lists_as_they_stand(visit.viewer.trial)
+    return require(next((each for each in standing if each.id == id), None))
 
 
 def _outlook(result: RoundResult | None) -> MailingOutlook | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
@@ -18,13 +18,13 @@ from enrollwatch.review.access import (
 )
 from enrollwatch.review.actions import doing
 from enrollwatch.review.receiving import receive_file
-from enrollwatch.review.unsent import Unsent, read_form
+from enrollwatch.review.unsent import Sent
+from monitor.actions.first_settings import FIELDS
 from monitor.actions.request_round import request_round
 from monitor.base.errors import InputError
+from monitor.setup.in_browser import first_reading, make_trial
+from monitor.setup.proposal import Proposal
 from monitor.setup.unfinished import Unfinished
-
-if TYPE_CHECKING:
-    from monitor.setup.proposal import Proposal
 
 router = APIRouter(prefix="/new")
 
@@ -46,9 +46,7 @@ class Step:
     def go(self, where: str = "") -> Response:
         return RedirectResponse(self.at(where), 303)
 
-    def read(self) -> "Proposal":
-        from monitor.setup.in_browser import first_reading  # pandas is slow to import
-
+    def read(self) -> Proposal:
         return first_reading(self.unfinished, self.chosen)
 
     def show(self, template: str, status: int = 200, **values: Any) -> Response:
@@ -131,14 +129,7 @@ def plan(step: Stepping) -> Response:
 
 
 @router.post("/{export}/plan")
-def make(
-    request: Request,
-    creator: CreatorSubmitting,
-    step: Stepping,
-    form: Annotated[Unsent, Depends(read_form)],
-) -> Response:
-    from monitor.setup.in_browser import make_trial
-
+def make(request: Request, creator: CreatorSubmitting, step: Stepping, form: Sent) -> Response:
     typed, who, site = dict(form.fields), creator.identity, hosting(request)
     aside = typed.pop("aside", None)
     step.unfinished.keep_typed(typed)
@@ -161,8 +152,6 @@ def _first_page(creator: Creator, status: int = 200, **values: Any) -> Response:
 
 
 def _plan_page(step: Step, status: int = 200, problem: str = "") -> Response:
-    from monitor.actions.first_settings import FIELDS
-
     if not (proposal := step.read()).ready:
         return step.go()
     typed = step.unfinished.desk.typed

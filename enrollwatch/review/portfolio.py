@@ -1,7 +1,5 @@
 """The front page: the visitor's trials, ranked by need, and the ways to a new one."""
 
-import hmac
-
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
@@ -81,13 +79,11 @@ def show_demo(request: Request, creator: Creating) -> Response:
 def name_owner(request: Request, token: Typed = "", name: Typed = "") -> Response:
     if not (people := identities(request)):
         raise SignInNeeded
-    require(hmac.compare_digest(token.encode(), people[0].form_token.encode()))
+    require(people[0].has_token(token))
     _owned(request, people[0]).name_owner(name)
     return RedirectResponse("/?done=named#name", 303)
 
 
 def _owned(request: Request, who: Identity) -> Root:
-    root = hosting(request).root
     require(who.owner)
-    assert root
-    return root
+    return require(hosting(request).root)

@@ -3,14 +3,13 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import HTMLResponse
 
 from enrollwatch.review import actions
-from enrollwatch.review.access import Submitting, Visit, Visiting, hosting, page, require
+from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
 from enrollwatch.review.actions import Typed, attachment, doing
 from enrollwatch.review.overview import overview
 from monitor.actions.reports import download_report
-from monitor.actions.request_round import request_round
 from monitor.actions.typed_values import DATE, Field
 from monitor.actions.void import void_round
 from monitor.base.errors import InputError
@@ -55,21 +54,16 @@ def _rounds(visit: Visit, status: int = 200, as_of: str = "", problem: str = "")
 @router.post("/rounds")
 def start_round(request: Request, visit: Submitting) -> Response:
     require(visit.viewer.runs_trial)
-    with doing():
-        request_round(visit.viewer.trial, visit.viewer.address, hosting(request).start_round)
-    return RedirectResponse(f"{visit.path}/progress", 303)
+    return actions.start_round(request, visit)
 
 
 @router.post("/earlier-round")
 def start_earlier_round(request: Request, visit: Submitting, as_of: Typed = "") -> Response:
-    viewer, start = visit.viewer, hosting(request).start_round
-    require(viewer.is_statistician)
+    require(visit.viewer.is_statistician)
     try:
-        with doing():
-            request_round(viewer.trial, viewer.address, start, _CUTOFF.read(as_of.strip()))
+        return actions.start_round(request, visit, _CUTOFF.read(as_of.strip()))
     except InputError as error:
         return _rounds(visit, 400, as_of, str(error))
-    return RedirectResponse(f"{visit.path}/progress", 303)
 
 
 @router.get("/progress")
@@ -86,9 +80,7 @@ def show_progress(visit: Visiting) -> Response:
 @router.get("/rounds/{round}")
 def one_round(visit: Visiting, round: int, done: str = "") -> Response:
     viewer, rounds = visit.viewer.at(round), visit.viewer.rounds()
-    result = viewer.result(round)
-    require(result)
-    assert result
+    result = require(viewer.result(round))
     return page(
         "round",
         visit=visit,
@@ -126,7 +118,5 @@ def download(visit: Visiting, round: int, format: Format, role: Role, site: Plac
 
 def _to_read(visit: Visit, round: int, role: Role, site: str | None) -> RoundResult:
     viewer = visit.viewer.at(round)
-    result = viewer.result(round) if viewer.may_read(role, site) else None
-    require(result)
-    assert result
-    return result
+    require(viewer.may_read(role, site))
+    return require(viewer.result(round))

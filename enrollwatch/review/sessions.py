@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated
 from urllib.parse import quote, unquote
 
-from fastapi import APIRouter, BackgroundTasks, Form, HTTPException, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, HTTPException, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from enrollwatch.review.access import (
@@ -21,6 +21,7 @@ from enrollwatch.review.access import (
     identities,
     page,
 )
+from enrollwatch.review.actions import Typed
 from enrollwatch.review.hosting import Hosting, isolated
 from enrollwatch.review.identity import Identity, cookie_name, root_cookie, session_cookies
 from enrollwatch.review.unsent import KEPT_SECONDS, Unsent, typed_in
@@ -59,9 +60,7 @@ def ask(request: Request) -> Response:
 
 
 @router.post("/sign-in")
-def send_link(
-    request: Request, later: BackgroundTasks, address: Annotated[str, Form()] = ""
-) -> Response:
+def send_link(request: Request, later: BackgroundTasks, address: Typed = "") -> Response:
     """The mail goes after the answer, whose timing then tells nothing of who is a recipient."""
     site, browser = hosting(request), request.cookies.get(_BROWSER) or secrets.token_urlsafe(32)
     address = address.strip().lower()

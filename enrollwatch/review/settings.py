@@ -5,20 +5,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from enrollwatch.review import actions
 from enrollwatch.review.access import Submitting, Visit, Visiting, page, require, trial_names
 from enrollwatch.review.actions import doing
 from enrollwatch.review.receiving import receive_file
-from enrollwatch.review.unsent import Unsent, read_form
+from enrollwatch.review.unsent import Sent, Unsent
 from monitor.actions.audit import audit_trail
 from monitor.actions.topics.every import TOPICS
 from monitor.actions.topics.topic import Clash, Filled, Topic, save_entry, save_upload
 from monitor.base.errors import InputError
 from monitor.base.values import SettingsError
 from monitor.trial.progress import round_progress
-from monitor.views.plan_versions import plan_versions
 
 router = APIRouter(prefix="/trials/{trial}")
 
@@ -28,9 +27,7 @@ _ENTRIES_A_PAGE = 50
 @router.get("/settings")
 def every_topic(visit: Visiting) -> Response:
     require(visit.viewer.is_statistician)
-    latest = visit.viewer.latest()
-    versions = plan_versions(latest) if latest else []
-    return page("settings", visit=visit, topics=TOPICS, latest=latest, versions=versions)
+    return page("settings", visit=visit, topics=TOPICS, latest=visit.viewer.latest())
 
 
 @router.get("/settings/{topic}")
@@ -40,9 +37,7 @@ def show_topic(visit: Visiting, topic: str, item: str = "", done: str = "") -> R
 
 
 @router.post("/settings/{topic}")
-def save(
-    request: Request, visit: Submitting, topic: str, sent: Annotated[Unsent, Depends(read_form)]
-) -> Response:
+def save(request: Request, visit: Submitting, topic: str, sent: Sent) -> Response:
     chosen, typed = _allowed(visit, topic), dict(sent.fields)
     form = Filled(
         typed.get("item", ""), typed, typed.get("seen", "").split(), typed.get("reason", "")

@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import Request
+from fastapi import Depends, Request
 from pydantic import TypeAdapter, ValidationError
 
 from enrollwatch.review.repeats import PAGE_FIELD
@@ -98,6 +98,9 @@ async def read_form(request: Request) -> Unsent:
     trial = request.path_params.get("trial", "")
     request.state.form = form = Unsent(trial, request.url.path, fields, labels)
     return form
+
+
+Sent = Annotated[Unsent, Depends(read_form)]
 
 
 def typed_in(request: Request) -> Unsent | None:

@@ -1,13 +1,15 @@
 """Routes that compare an option with the trial as it stands."""
 
 from datetime import date, timedelta
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field, ValidationError
 
 from enrollwatch.review.access import Submitting, Visit, Visiting, page, require
 from enrollwatch.review.actions import doing
+from enrollwatch.review.unsent import Sent
+from monitor.actions.what_if import what_if_for
 from monitor.base.errors import InputError
 from monitor.config.options import MOST_LETTERS, MOST_SITES, Option
 
@@ -62,11 +64,6 @@ class OptionForm(BaseModel, allow_inf_nan=False):
 _LABELS = {name: field.title for name, field in OptionForm.model_fields.items()}
 
 
-async def _typed(request: Request) -> dict[str, str]:
-    form = await request.form()
-    return {name: text for name in _LABELS if (text := str(form.get(name, "")).strip())}
-
-
 @router.get("/what-if")
 def ask(visit: Visiting) -> Response:
     require(visit.viewer.runs_trial)
@@ -74,9 +71,8 @@ def ask(visit: Visiting) -> Response:
 
 
 @router.post("/what-if")
-def compare(visit: Submitting, typed: Annotated[dict[str, str], Depends(_typed)]) -> Response:
-    from monitor.actions.what_if import what_if_for  # the models are slow to import
-
+def compare(visit: Submitting, sent: Sent) -> Response:
+    typed = {name: text.strip() for name, text in sent.fields if name in _LABELS and text.strip()}
     viewer = visit.viewer
     require(viewer.runs_trial)
     if not viewer.latest():

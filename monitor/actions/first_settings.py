@@ -1,6 +1,7 @@
 """The sites, population and recipients that are typed for a trial that does not exist yet."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 from monitor.actions.settings import Edit
 from monitor.actions.topics.in_files import SHARES, Sites, population_edit, sites_edit
@@ -63,8 +64,5 @@ FIELDS = (
 
 
 def first_settings(typed: Mapping[str, str]) -> Edit:
-    edits = [edit for f in FIELDS if (edit := f.read(f.tidy(typed.get(f.key, ""))))]
-    return Edit(
-        {key: value for edit in edits for key, value in edit.values.items()},
-        {name: content for edit in edits for name, content in edit.files.items()},
-    )
+    edits = (field.read(field.tidy(typed.get(field.key, ""))) for field in FIELDS)
+    return reduce(Edit.__or__, filter(None, edits), Edit())

@@ -11,11 +11,13 @@ from monitor.actions.typed_text import check_typed, one_line
 from monitor.base.errors import BlockedSourceError, EnrollwatchError, InputError, safe_error
 from monitor.base.files import write_whole, written_afterward
 from monitor.base.values import Document
+from monitor.base.wording import joined
 from monitor.config.edit import differences, edited, toml_value, with_values
 from monitor.config.file import FILE_NAME, Config
 from monitor.config.settable import is_settable
 from monitor.counts.plan_changes import Change, Plan, changes
 from monitor.facts.regions import REGION
+from monitor.rounds.rehearsal import rehearse_round
 from monitor.sources.inputs.population import read_population
 from monitor.sources.records import read_records
 from monitor.sources.tables.table import read_document
@@ -34,6 +36,10 @@ class Edit:
     values: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, bytes | None] = field(default_factory=dict)
     told: str = ""
+
+    def __or__(self, later: "Edit") -> "Edit":
+        values, files = {**self.values, **later.values}, {**self.files, **later.files}
+        return Edit(values, files, joined(self.told, later.told))
 
 
 class ReasonNeeded(InputError):
@@ -82,7 +88,7 @@ def save_settings(
             raise InputError("trial.toml was changed just now by someone else.", "Save again.")
     if text:
         file.chmod(mode)
-    for name in files.keys() - {name for name, new in files.items() if new is not None}:
+    for name in [name for name, new in files.items() if new is None]:
         (trial.folder / name).unlink()
     return True
 
@@ -133,11 +139,10 @@ def _plan_in(folder: Path, config: Config) -> Plan:
 
 def _rehearse(trial: Trial, config: Config) -> None:
     """What stops rounds already, such as a blocked export, is not held against the edit."""
-    from monitor.rounds.rehearsal import rehearse_round  # the models are slow to import
 
     def refusal(settings: Config) -> EnrollwatchError | None:
         try:
-            rehearse_round(trial.folder, settings, None, lambda *_: None)
+            rehearse_round(trial.folder, settings)
         except Exception as error:
             return safe_error(error)
         return None

@@ -20,9 +20,9 @@ from monitor.actions.sites_in_use import refuse_dropped_sites
 from monitor.actions.typed_text import check_typed
 from monitor.base.errors import InputError
 from monitor.base.files import safe_name, unused_name, write_whole
-from monitor.base.values import Document, Frozen
+from monitor.base.values import Frozen
 from monitor.config.edit import with_values
-from monitor.config.file import FILE_NAME, Config
+from monitor.config.file import Config, as_written
 from monitor.erasure.uploads import holds
 from monitor.facts.records import is_enrolled, soundly_dated
 from monitor.rounds.rehearsal import rehearse_round
@@ -145,8 +145,8 @@ def discard(trial: Trial, by: str) -> None:
 
 
 def as_it_would_be(trial: Trial, pending: Pending) -> Trial:
-    settings = Document(FILE_NAME, (trial.folder / FILE_NAME).read_bytes()).as_toml()
-    return replace(trial, config=Config.parse(with_values(settings, _values(trial, pending))))
+    settings = with_values(as_written(trial.folder), _values(trial, pending))
+    return replace(trial, config=Config.parse(settings))
 
 
 def preview(trial: Trial, by: str) -> Preview:
@@ -164,7 +164,7 @@ def preview(trial: Trial, by: str) -> Preview:
         blocked = any(each.judged.blocked for each in sources)
         failed = not pending and (last := round_progress(trial)) and last.state == "failed"
         if "site_mix" in pending.files or ((None in touched or failed) and not blocked):
-            rehearse_round(then.folder, then.config, None, lambda *_: None)
+            rehearse_round(then.folder, then.config)
     except InputError as error:
         problem = error
     amends = bool(pending) and not problem and amends_plan(trial, then.config)
@@ -239,9 +239,7 @@ def _values(trial: Trial, pending: Pending) -> dict[str, Any]:
         file = files[name]
         values[".".join(file.key)] = path
         if name == file.source and Path(path).suffix != file.path.suffix.lower():
-            values[f"sources.{name}.decimal"] = (
-                None  # a workbook's numbers have a mark of their own
-            )
+            values[f"sources.{name}.decimal"] = None  # a workbook has a mark of its own
     for source, settings in pending.answers.items():
         values |= {f"sources.{source}.{k}": None if v == {} else v for k, v in settings.items()}
     return values

@@ -164,3 +164,8 @@ def load_config(folder: Path) -> Config:
             f"For a new trial, run: enrollwatch init {folder}",
         )
     return Config.parse(Document(str(path), path.read_bytes()).as_toml(), origin=str(path))
+
+
+def as_written(folder: Path) -> dict[str, Any]:
+    """Return trial.toml's own values, with no default filled in."""
+    return Document(FILE_NAME, (folder / FILE_NAME).read_bytes()).as_toml()

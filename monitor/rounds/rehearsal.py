@@ -15,7 +15,9 @@ from monitor.store.scratch import ScratchStore
 from monitor.trial.folder import Trial, refuse_if_behind
 
 
-def rehearse_round(folder: Path, config: Config, as_of: date | None, watcher: Watcher) -> None:
+def rehearse_round(
+    folder: Path, config: Config, as_of: date | None = None, watcher: Watcher = lambda *_: None
+) -> None:
     """Run the round's own stages up to where it would be recorded, raising what they raise."""
     store = ScratchStore(folder.resolve(), config.trial.database_url_env, config.trial.name)
     refuse_if_behind(store, folder)

@@ -17,12 +17,13 @@ from monitor.quality.order import before_start
 from monitor.quality.query import DataQuery, findings_of
 from monitor.rounds.rehearsal import rehearse_round
 from monitor.setup.choices import Question
+from monitor.setup.export import stated_keys
 from monitor.setup.init import unsettled_guesses
 from monitor.setup.ledger import Ledger, raised_by_reading
 from monitor.setup.propose import Export, offered, questions_of
 from monitor.setup.toml_lines import toml_lines
 from monitor.sources.needs_setting import NeedsSetting
-from monitor.sources.records import SIDE_FILES, Records
+from monitor.sources.records import Records
 from monitor.sources.tables.cells import label_key
 
 _SHARED_BY = 5
@@ -137,9 +138,7 @@ def check_trial(folder: Path, as_of: date | None = None) -> Check:
 
 def _export(folder: Path, config: Config) -> Export | None:
     settings = config.sources.enrollments
-    given = settings.model_dump(exclude_unset=True, exclude_none=True, exclude={"file"})
-    given |= {key: str((folder / given[key]).resolve()) for key in SIDE_FILES if key in given}
-    return Export(folder / settings.file, given) if settings.file else None
+    return Export(folder / settings.file, stated_keys(settings, folder)) if settings.file else None
 
 
 def _with_lines(

@@ -13,6 +13,7 @@ from monitor.setup.profile import could_matter
 from monitor.sources.count_tables.words import SITE_HEADERS
 from monitor.sources.origins.open import Origin, dictionary_in, open_origin
 from monitor.sources.origins.redcap import box_field
+from monitor.sources.records import SIDE_FILES
 from monitor.sources.tables.dates import looks_like_date
 from monitor.sources.tables.layout import header_key
 from monitor.sources.tables.numbers import looks_like_number
@@ -23,6 +24,12 @@ _USUAL_HEADERS = [
     *("USUBJID", "Subject", "Subject ID", "Study Subject ID", "Patient ID", "Sequence No."),
     *("Sex", "Gender", "Age", "Date", *SITE_HEADERS),
 ]
+
+
+def stated_keys(settings: SourceSettings, folder: Path) -> Keys:
+    """Return what a trial has set of a source, as an export is given it: side files in full."""
+    keys = settings.model_dump(exclude_unset=True, exclude_none=True, exclude={"file"})
+    return keys | {key: str(folder.resolve() / keys[key]) for key in SIDE_FILES if key in keys}
 
 
 def opened(file: File, settings: SourceSettings, wanted: Sequence[str] = ()) -> Origin:

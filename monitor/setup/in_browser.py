@@ -1,4 +1,4 @@
-"""Making a trial of what was uploaded and chosen, and changing how a running one is read."""
+"""Making a trial of what was uploaded and chosen in a browser."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -6,7 +6,6 @@ from contextlib import suppress
 import pandas as pd
 
 from monitor.actions.first_settings import first_settings
-from monitor.actions.settings import Edit, save_settings
 from monitor.actions.typed_text import one_line, refuse_taken_name
 from monitor.base.errors import BlockedSourceError, InputError
 from monitor.base.files import write_whole
@@ -24,11 +23,10 @@ from monitor.sources.records import SIDE_FILES
 from monitor.sources.tables.table import read_document
 from monitor.sources.uploads import UPLOADS
 from monitor.store.audit import audit
-from monitor.trial.folder import Trial, locked, open_trial
+from monitor.trial.folder import Trial, open_trial
 
 _PLAN = ("name", "target", "start", "deadline")
 _UPLOADED = {"sites": "sources.sites.file", "population": "equity.population"}
-_NOT_READY = "The export has a question that is not answered.", "Go back to how it is read."
 
 
 def first_reading(unfinished: Unfinished, chosen: Mapping[str, str]) -> Proposal:
@@ -44,9 +42,7 @@ def make_trial(
     with changing:
         if made := unfinished.desk.made:
             return open_trial(unfinished.root / made)
-        typed, proposal = unfinished.desk.typed, first_reading(unfinished, chosen)
-        if not proposal.ready:
-            raise InputError(*_NOT_READY)
+        typed, proposal = unfinished.desk.typed, first_reading(unfinished, chosen).require_ready()
         plan = TrialSettings.parse({key: one_line(typed.get(key, "")) or None for key in _PLAN})
         refuse_taken_name(plan.name, trial_names)
         kept = set(unfinished.files.values())
@@ -77,15 +73,14 @@ def _write(unfinished: Unfinished, proposal: Proposal, plan: TrialSettings) -> N
     read = proposal.model_dump(include={"source", "questions", "enrolled", "first", "last"})
     new = NewTrial(path=folder / FILE_NAME, **read)
     write_trial(new, files["export"], plan.model_dump(include=set(_PLAN)))
-    write_whole(new.path, edited(new.path.read_text("utf-8"), values).encode())
     for name, content in edit.files.items():
         write_whole(folder / name, content or b"", private=True)
-    if (config := load_config(folder)).equity:
-        population = read_population(read_document(folder / config.equity.population))
-        if bands := bands_for(population, config.sources.enrollments):
-            values = {"sources.enrollments.bands": bands}
-            write_whole(new.path, edited(new.path.read_text("utf-8"), values).encode())
-            config = load_config(folder)
+    if file := values.get("equity.population"):
+        population = read_population(read_document(folder / file))
+        bands = bands_for(population, load_config(folder).sources.enrollments)
+        values["sources.enrollments.bands"] = bands or None
+    write_whole(new.path, edited(new.path.read_text("utf-8"), values).encode())
+    config = load_config(folder)
     frames: list[pd.DataFrame] = []
     with suppress(BlockedSourceError):  # which can be accepted once the trial exists
         rehearse_round(folder, config, None, lambda _, records, *__: frames.append(records.frame))
@@ -96,25 +91,3 @@ def _write(unfinished: Unfinished, proposal: Proposal, plan: TrialSettings) -> N
             f"Recipients: There is no site “{min(unknown)}”.",
             "Spell it as the export does, or add it under Sites.",
         )
-
-
-def present_reading(trial: Trial, chosen: Mapping[str, str]) -> Proposal:
-    settings = trial.config.sources.enrollments
-    if not settings.file:
-        raise InputError("The records come from a database or REDCap.", "Ask whoever set that up.")
-    in_force = settings.model_dump(exclude_unset=True, exclude_none=True, exclude={"file"})
-    named = {key: in_force[key] for key in SIDE_FILES if key in in_force}
-    in_force |= {key: str(trial.folder / name) for key, name in named.items()}
-    unsettled = trial.config.trial.questions
-    proposal = propose_reading(trial.folder / settings.file, chosen, None, in_force, unsettled)
-    return proposal.replace(source={"file": settings.file} | proposal.source | named)
-
-
-def change_reading(trial: Trial, chosen: Mapping[str, str], by: str) -> bool:
-    """Save what was chosen, and say whether that changed anything."""
-    with locked(trial) as trial:
-        if not (proposal := present_reading(trial, chosen)).ready:
-            raise InputError(*_NOT_READY)
-        still = {question.code: question.text for question in proposal.questions}
-        values = {"sources.enrollments": proposal.source, "trial.questions": still or None}
-        return save_settings(trial, by, Edit(values))

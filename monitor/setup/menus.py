@@ -64,6 +64,11 @@ class Menu(Frozen):
     chosen: str = ""
     in_use: str = ""
 
+    def answered(self, form: Mapping[str, str], *also: str) -> "Menu":
+        """Take the form's value, if it is an option or is `also` allowed."""
+        given = form.get(self.name, "")
+        return self.replace(chosen=given) if given in (*self.options, *also) else self
+
 
 class Evidence(Frozen):
     """A column that is read. `values` counts the rows of those values that may be quoted."""
@@ -80,10 +85,11 @@ class Evidence(Frozen):
 def form_menus(chosen: Mapping[str, str], keys: Keys) -> list[Menu]:
     """The settings that a file may need before it opens."""
     return [
-        _menu(name, label, {mark_of(v): words for v, words in values.items()}, chosen).replace(
-            in_use=mark_of(keys.get(name))
+        Menu(name=name, label=label, options=options, in_use=mark_of(keys.get(name))).answered(
+            chosen
         )
         for name, (label, values) in _FORMS.items()
+        for options in [{mark_of(value): words for value, words in values.items()}]
     ]
 
 
@@ -103,9 +109,12 @@ def sheet_menus(draft: Draft, chosen: Mapping[str, str]) -> list[Menu]:
     """A box to tick for each sheet of a workbook that has several."""
     table = draft.origin.table
     return [
-        _menu(_SHEET + tag(title), sheet_name(title, table.titles), {"on": ""}, chosen).replace(
-            in_use="on" * (title in table.sheets)
-        )
+        Menu(
+            name=_SHEET + tag(title),
+            label=sheet_name(title, table.titles),
+            options={"on": ""},
+            in_use="on" * (title in table.sheets),
+        ).answered(chosen)
         for title in table.titles
         if len(table.titles) > 1
     ]
@@ -121,7 +130,9 @@ def column_menus(draft: Draft, keys: Keys, chosen: Mapping[str, str]) -> Iterato
         if options and not (keys.get("across") and role == "count"):
             options |= {} if role in ("enrolled_on", "count") else {_NONE: "No column"}
             in_use = mark_of(read[role].name) if role in read else _NONE
-            yield _menu(role, ROLES[role], options, chosen).replace(in_use=in_use)
+            yield Menu(name=role, label=ROLES[role], options=options, in_use=in_use).answered(
+                chosen
+            )
 
 
 def chosen_columns(draft: Draft, chosen: Mapping[str, str]) -> Keys:
@@ -155,11 +166,6 @@ def evidence(draft: Draft, keys: Keys) -> Iterator[Evidence]:
             safe = rows[rows.index.isin(() if is_id else column.quotable(draft.people))][:_LISTED]
             shown = shown.replace(values=safe.to_dict(), has_others=len(safe) < len(rows))
         yield shown
-
-
-def _menu(name: str, label: str, options: dict[str, str], chosen: Mapping[str, str]) -> Menu:
-    given = chosen.get(name, "")
-    return Menu(name=name, label=label, options=options, chosen=given if given in options else "")
 
 
 def _read_columns(draft: Draft, keys: Keys) -> Iterator[tuple[str, Column]]:

@@ -1,7 +1,6 @@
 """A preview of uploads as a person sees it: with the ledger, and the questions that they raise."""
 
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -14,13 +13,11 @@ from monitor.base.values import EncodingError
 from monitor.base.wording import joined
 from monitor.facts.records import KINDS
 from monitor.rounds.stages.ingest import reading_order
-from monitor.setup.choices import Keys, Question, mark_of
+from monitor.setup.choices import Question, mark_of
 from monitor.setup.drift_answers import Changed
 from monitor.setup.ledger import Ledger
 from monitor.setup.menus import Menu
-from monitor.setup.proposal import Proposal, propose_reading
 from monitor.sources.needs_setting import NeedsSetting
-from monitor.sources.records import SIDE_FILES
 from monitor.trial.folder import Trial
 from monitor.trial.problems import without_folders
 
@@ -87,21 +84,6 @@ def answer(trial: Trial, by: str, *marks: str) -> bool:
                 uploads.stage_settings(trial, by, asked.source, offered.settings)
                 taken = True
     return taken
-
-
-def staged_reading(trial: Trial, by: str, chosen: Mapping[str, str]) -> tuple[Proposal, Keys]:
-    """Return set-up's form for the enrollments as they would be, and the keys that it changes."""
-    settings = uploads.as_it_would_be(
-        trial, uploads.pending_of(trial, by)
-    ).config.sources.enrollments
-    keys = settings.model_dump(exclude_unset=True, exclude_none=True, exclude={"file"})
-    keys |= {key: str(trial.folder / keys[key]) for key in SIDE_FILES if key in keys}
-    proposal = propose_reading(trial.folder / str(settings.file), chosen, in_force=keys)
-    new = proposal.source
-    differing = sorted(
-        key for key in {*keys, *new} - {*SIDE_FILES} if keys.get(key) != new.get(key)
-    )
-    return proposal, {key: new.get(key) for key in differing}
 
 
 def _worded(folder: Path, error: InputError) -> str:

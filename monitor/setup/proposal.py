@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from monitor.base.errors import InputError
 from monitor.base.values import EncodingError
@@ -57,6 +57,13 @@ class Proposal(Ledger):
     def ready(self) -> bool:
         """Whether there is a count, and each question was answered or put off."""
         return self.counted and all(menu.chosen for menu in self.asked)
+
+    def require_ready(self) -> Self:
+        if not self.ready:
+            raise InputError(
+                "The export has a question that is not answered.", "Go back to how it is read."
+            )
+        return self
 
     @property
     def fields(self) -> dict[str, str]:
@@ -196,9 +203,7 @@ def _failed(proposal: Proposal, error: InputError) -> Proposal:
 
 
 def _menu(name: str, text: str, options: dict[str, str], chosen: Mapping[str, str]) -> Menu:
-    given = chosen.get(name, "")
-    valid = given in options or given == LATER
-    return Menu(name=name, label=text, options=options, chosen=given if valid else "")
+    return Menu(name=name, label=text, options=options).answered(chosen, LATER)
 
 
 def _menu_of(choice: Choice, chosen: Mapping[str, str]) -> Menu:

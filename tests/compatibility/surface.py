@@ -8,8 +8,8 @@ from pathlib import Path
 import enrollwatch
 from docs import references
 from enrollwatch.cli import build_parser
-from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
+from enrollwatch.review.hosting import Hosting
 from monitor.actions.alerts import Overview
 from monitor.actions.board import SignedOff
 from monitor.findings import ALERT_KINDS

@@ -13,10 +13,9 @@ from monitor.config.file import Config
 from monitor.config.terms import NOT_TERMS, TERMS
 from monitor.counts.amendments import PlanInForce, review_protocol
 from monitor.counts.plan_changes import Plan, SitePlan
-from monitor.facts.plan import explained
+from monitor.facts.plan import explained, versions
 from monitor.sources.inputs.population import read_population
 from monitor.trial.status import status
-from monitor.views.plan_versions import plan_versions
 
 DUE, LATER = date(2024, 6, 30), date(2024, 9, 30)
 PILOT = {"name": "Pilot", "on": DUE, "count": 90}
@@ -186,5 +185,4 @@ def test_a_lowered_criterion_is_told_as_a_change_of_plan(
             assert words in text
         assert "Resolved" not in text
     result = status(trial.path)
-    assert [(each.number, each.round) for each in plan_versions(result)] == [(2, 2)]
-    assert plan_versions(result, date(2024, 4, 9)) == []
+    assert [(each.number, each.round) for each in versions(result.amendments)] == [(2, 2)]

@@ -5,8 +5,8 @@ from urllib.parse import parse_qsl
 
 import pytest
 
-from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
+from enrollwatch.review.hosting import Hosting
 from monitor.actions import holds, meetings, sign_in, uploads
 from monitor.store.tables.base import now
 from monitor.trial.folder import open_trial

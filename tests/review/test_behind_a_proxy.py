@@ -2,8 +2,8 @@ import pytest
 from fastapi import Form
 from fastapi.testclient import TestClient
 
-from enrollwatch.review.access import Hosting
 from enrollwatch.review.app import create_app
+from enrollwatch.review.hosting import Hosting
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ import uvicorn
 from fastapi import Request
 
 from enrollwatch.review import receiving
-from enrollwatch.review.app import Hosting, create_app
+from enrollwatch.review.app import create_app
+from enrollwatch.review.hosting import Hosting
 from monitor.sources.tables.limits import LIMITS
 
 EXPORT = b"id,enrolled_on\n" + b"P1,2025-01-01\r\n--" * 100_000

@@ -16,8 +16,9 @@ from monitor.counts.screening import in_screening
 from monitor.rounds.run import run_round
 from monitor.rounds.stages.ingest import ingest_sources
 from monitor.setup.init import init_trial
-from monitor.setup.next_export import answer, next_export, staged_reading
+from monitor.setup.next_export import answer, next_export
 from monitor.setup.proposal import propose_reading
+from monitor.setup.rereading import staged_reading
 from monitor.sources.uploads import keep_upload
 from monitor.store.database import waiting_at_most
 from monitor.store.records import Difference

@@ -207,10 +207,7 @@ class Equity(Topic):
         goals = dict(super().edit(trial, old, new, reason).values)
         if (shares := goals.pop("shares")) == (old or {}).get("shares") or not shares:
             return Edit(goals)
-        edit = population_edit(shares)
-        return _with_bands(
-            trial, Edit({**edit.values, **goals}, edit.files), "A population was typed."
-        )
+        return _with_bands(trial, population_edit(shares) | Edit(goals), "A population was typed.")
 
     def caveat(self, trial: Trial) -> str:
         if not (equity := trial.config.equity):
@@ -228,14 +225,12 @@ class Equity(Topic):
 def _with_bands(trial: Trial, edit: Edit, told: str) -> Edit:
     """Band the ages that are read as the new population does."""
     ((name, content),) = edit.files.items()
-    population, source = (
-        read_population(Document(name, content or b"")),
-        trial.config.sources.enrollments,
-    )
+    population = read_population(Document(name, content or b""))
+    source = trial.config.sources.enrollments
     bands = source.bands | bands_for(population, source.replace(bands={}))
     values = {"sources.enrollments.bands": bands} if bands != source.bands else {}
     told = f"{told} Its shares: {'; '.join(_show_shares(_margins(population)).splitlines())}."
-    return _replacing(trial, Edit({**edit.values, **values}, edit.files), told)
+    return _replacing(trial, edit | Edit(values), told)
 
 
 def _margins(population: Population) -> list[Entry]:
@@ -261,9 +256,8 @@ def _as_csv(rows: list[Entry]) -> bytes:
     frame = pd.DataFrame(rows)
     for name in frame.select_dtypes("number"):  # three decimals could be taken for thousands
         frame[name] = frame[name].map(lambda n: f"{n:.{10 * bool(n % 1)}f}", na_action="ignore")
-    if (content := spreadsheet_csv(frame)) != frame.to_csv(
-        index=False, lineterminator="\n"
-    ).encode():
+    content = spreadsheet_csv(frame)
+    if content != frame.to_csv(index=False, lineterminator="\n").encode():
         raise InputError("Nothing here can begin with =, +, - or @.")
     return content
 
@@ -278,7 +272,7 @@ def _replacing(trial: Trial, edit: Edit, told: str) -> Edit:
     """An upload of another kind of file goes too. A file of the user's own is left alone."""
     (name,) = edit.files
     others = (trial.folder / UPLOADS).glob(f"{Path(name).stem}.*")
-    return Edit(edit.values, {f"{UPLOADS}/{f.name}": None for f in others} | {**edit.files}, told)
+    return Edit(files={f"{UPLOADS}/{file.name}": None for file in others}, told=told) | edit
 
 
 class Narrative(Topic):

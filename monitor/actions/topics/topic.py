@@ -10,8 +10,8 @@ from monitor.actions.settings import Edit, save_settings
 from monitor.actions.typed_text import check_typed, one_line, refuse_taken_name
 from monitor.actions.typed_values import Field
 from monitor.base.errors import InputError
-from monitor.base.values import Document, canonical
-from monitor.config.file import FILE_NAME
+from monitor.base.values import canonical
+from monitor.config.file import as_written
 from monitor.trial.folder import Trial, locked
 
 Entry = dict[str, Any]
@@ -118,7 +118,7 @@ def save_upload(trial: Trial, by: str, topic: Topic, file: Path, reason: str) ->
 
 def written(trial: Trial, key: str) -> Any:
     """Return a setting as trial.toml has it, or None."""
-    value: Any = Document(FILE_NAME, (trial.folder / FILE_NAME).read_bytes()).as_toml()
+    value: Any = as_written(trial.folder)
     for part in key.split("."):
         value = (value or {}).get(part)
     return value

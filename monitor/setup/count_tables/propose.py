@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pandas as pd
 
 from monitor.base.errors import InputError
 from monitor.base.values import canonical
+from monitor.setup.choices import Keys
 from monitor.setup.count_tables.layout import are_sites
 from monitor.setup.names import MAYBE_AN_ARM
 from monitor.sources.count_tables.calendar import (
@@ -46,8 +46,6 @@ _OF_AN_ARM = re.compile(r"(^|_)(arm|group)_\w|\w_(arm|group|dose)$|^dose_\d")
 _RUNNING = re.compile(r"(^|_)a?[ck]um|running|to_date|so_far")
 _WIDEST = 500
 
-Settings = dict[str, Any]
-
 
 @dataclass(frozen=True, repr=False)
 class CountsProposal:
@@ -56,16 +54,16 @@ class CountsProposal:
     Each of the `alternatives` is another reading, in words and as its whole settings.
     """
 
-    settings: Settings
+    settings: Keys
     questions: dict[str, str] = field(default_factory=dict)
-    alternatives: list[tuple[str, Settings]] = field(default_factory=list)
+    alternatives: list[tuple[str, Keys]] = field(default_factory=list)
 
-    def asking(self, code: str, text: str, *others: tuple[str, Settings]) -> "CountsProposal":
+    def asking(self, code: str, text: str, *others: tuple[str, Keys]) -> "CountsProposal":
         return CountsProposal(
             self.settings, self.questions | {code: text}, [*self.alternatives, *others]
         )
 
-    def adding(self, also: Settings) -> "CountsProposal":
+    def adding(self, also: Keys) -> "CountsProposal":
         others = [(words, settings | also) for words, settings in self.alternatives]
         return CountsProposal(self.settings | also, self.questions, others)
 
@@ -313,7 +311,7 @@ def _long(table: Table, columns: dict[str, str], column: str, holds: str | None)
 
 
 def _new_or_running(
-    layout: Settings, steps: pd.Series, header: str, holds: str | None
+    layout: Keys, steps: pd.Series, header: str, holds: str | None
 ) -> CountsProposal:
     """`steps` are the changes between periods. Numbers that hardly fall are in doubt."""
     new, running = (layout | {"holds": kind} for kind in ("counts", "running totals"))
