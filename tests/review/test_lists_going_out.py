@@ -1,5 +1,7 @@
 """What the site does with a list once its trial has moved, or someone on it has opted out."""
 
+from datetime import date
+
 import pytest
 
 from monitor.actions import lists
@@ -20,6 +22,12 @@ def test_a_moved_trial_releases_and_hands_out_only_once_it_is_claimed(site):
     assert "Day of posting" in text(client, "/mailings/2")
     mark.unlink()
     assert client.get(f"{AT}/mailings/2/download").headers["location"].endswith("?done=not-claimed")
+
+
+def test_a_lists_page_says_that_it_waits_for_the_day_of_reopening(site):
+    site.trial.config["trial"]["reopened_on"] = date(date.today().year + 1, 6, 30)
+    site.trial.save()
+    assert "Recruitment reopens on 30 Jun" in text(site.client("mailer"), "/mailings/2")
 
 
 def test_a_download_leaves_out_a_later_opt_out_and_waits_on_a_doubtful_one(site):

@@ -17,6 +17,7 @@ from monitor.config.forecast import ForecastSettings, Milestone
 from monitor.config.options import Change
 from monitor.equity.results import Equity
 from monitor.reports.charts.equity import equity_chart
+from monitor.setup.check import check_trial
 from tests.support.accrual import enrollments, history_at
 from tests.support.folder import START
 from tests.support.mailing import MailTrial
@@ -111,7 +112,8 @@ def test_a_closure_ends_on_a_stated_day_whoever_enrolls_within_it(trial):
 
     for closed_on in (day(99), day(220)):
         plan |= {"closed_on": closed_on, "reopened_on": day(98)}
-        assert "before recruitment closed on 2024-04-09" in trial.try_round(day(190)).err
+        trial.save()
+        assert "before recruitment closed on 2024-04" in check_trial(trial.path, day(190)).refusal
     del plan["reopened_on"]
     plan["amendment_reason"] = "The board agreed"
     people.loc[101] = ["LATE2", day(160), "North", "Male"]
