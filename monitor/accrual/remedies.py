@@ -50,7 +50,13 @@ def find_remedy(projection: Projection) -> Remedy:
             remedy = remedy.replace(chance_without_caps=lifted.chance)
     if mail:
         letters = least(LETTERS, lambda letters: Change(letters=letters))
-        return remedy.replace(extra_letters=letters, letters_on=mail.next_posting)
+        return remedy.replace(
+            extra_letters=letters,
+            letters_on=mail.next_posting,
+            letters_budgeted=mail.letters_budgeted,
+            letters_cost=round((letters or 0) * mail.letter_cost, 2) or None,
+            currency=mail.currency,
+        )
 
     if percent := least(_PERCENTS, lambda percent: Change(rate_change=percent / 100)):
         accrual = projection.accrual

@@ -210,6 +210,10 @@ class Remedy(Frozen):
     sites_on: Plain[date | None] = None
     extra_letters: Plain[int | None] = None
     letters_on: Plain[date | None] = None
+    # What the budget still covers, if the extra letters add to that and are no list of their own.
+    letters_budgeted: Plain[int | None] = None
+    letters_cost: Plain[float | None] = None
+    currency: Plain[str] = ""
     extra_months: Plain[float | None] = None
     deadline: Plain[date | None] = None
     # The chance with every cap lifted, if that is clearly higher.
@@ -219,6 +223,11 @@ class Remedy(Frozen):
     def blames_caps(self) -> bool:
         """Say whether the trial would more likely than not be on time, but for its caps."""
         return (self.chance_without_caps or 0) >= 0.5
+
+    @property
+    def at_a_cost(self) -> str:
+        cost = self.letters_cost
+        return f" ({cost:,.0f} {self.currency}, without screening visits)" if cost else ""
 
     @property
     def advice(self) -> str:
@@ -232,7 +241,12 @@ class Remedy(Frozen):
             when = f"on {self.sites_on}" if self.sites_on else "now"
             options.append(f"opening {self.extra_sites:,} more {sites} of average pace {when}")
         if self.extra_letters:
-            options.append(f"posting {self.extra_letters:,} more letters on {self.letters_on}")
+            letters = f"{self.extra_letters:,} more letters{self.at_a_cost}"
+            options.append(
+                f"posting {letters} on {self.letters_on}"
+                if self.letters_budgeted is None
+                else f"budgeting for {letters} beyond the {self.letters_budgeted:,} that are left"
+            )
         if self.deadline:
             options.append(f"moving the deadline to {self.deadline}")
         opening, caps = "The chance of finishing on time", ""

@@ -25,6 +25,12 @@ class ExpectedMail:
     as_of: date
     letters_out: int
     strata: Strata | None = None
+    letter_cost: float = 0
+    currency: str = ""
+
+    @property
+    def letters_budgeted(self) -> int | None:
+        return int(self.future.terms.budget) if self.future.terms.cohorts else None
 
     @property
     def next_posting(self) -> date:
@@ -107,4 +113,5 @@ def expected_mail(
     ledger = campaign.letters.ledger
     if future is None or (ledger.empty and campaign.enrolled >= ENOUGH):
         return None
-    return ExpectedMail(future, campaign.snapshot.as_of, len(ledger), strata)
+    price = campaign.letters.budget.mean_cost(ledger["plan"]), campaign.mailing.currency
+    return ExpectedMail(future, campaign.snapshot.as_of, len(ledger), strata, *price)

@@ -96,6 +96,16 @@ def build_postings(snapshot: Snapshot, plans: Plans, lists: list[StoredList]) ->
     return Postings(ledger, attributes, unseen, read_back, mailed[~among(mailed, known)], reminders)
 
 
+def first_replies(snapshot: Snapshot, ledger: pd.DataFrame) -> pd.Series:
+    """The day of each person's first reply, credited or not. One that names nobody is a person."""
+    replies = _as_listed(snapshot.responses, snapshot).sort_values("responded_on")
+    ids, codes = replies["candidate_id"], tidy_codes(replies["reply_code"])
+    answered = ledger[ledger["responded_on"].notna() & ledger["reply_code"].ne("")]
+    owners = np.append(answered["candidate_id"], "")[places_in(codes, answered["reply_code"])]
+    who = ids.where(ids.ne(""), codes).where(owners == "", owners)
+    return replies.loc[who.eq("") | ~who.duplicated(), "responded_on"]
+
+
 def _as_listed(rows: pd.DataFrame, snapshot: Snapshot) -> pd.DataFrame:
     """Spell each ID as the list of candidates does today, which may have been saved anew."""
     ids = without_guard(rows["candidate_id"])

@@ -227,12 +227,14 @@ class Assurance(Frozen):
     """The `chance` of the target in time, against the `aim`, and the limits that hold it down.
 
     `binds` is empty while the chance is near the aim, or too little is known to say.
+    `with_overshoot` is the chance under `allow_overshoot`, if that is clearly higher.
     """
 
     aim: Plain[float]
     chance: Plain[float]
     measured: Plain[bool]
     binds: Plain[list[Limit]]
+    with_overshoot: Plain[float | None] = None
 
     @property
     def summary(self) -> str:

@@ -95,14 +95,17 @@ class Sizing:
         cohorts = campaign.letters.ledger["cohort"]
         return plan, mix, cohort_shares(strata, goals.groups, cohorts) if goals else {}
 
-    def assurance(self, plan: MailPlan, future: Future) -> Assurance:
-        """The chance under the plan, whose `future` counts on any draft, and what holds it down."""
+    def assurance(self, plan: MailPlan, future: Future, before: Assurance | None) -> Assurance:
+        """The chance under the plan, whose `future` counts on any draft, and what holds it down.
+
+        If a limit bound `before`, limits are looked for until the chance is nearer the aim.
+        """
         mailing, terms, chance = self.campaign.mailing, future.terms, future.chance
         known = future.per_letter.std() < _KNOWN_YIELD_CV * future.per_letter.mean()
         # A draft that is smaller than it could be is no fault of the limits.
-        best = plan.future.insisting
-        short = max(chance, best.chance) < terms.assurance - MATERIAL
-        short &= bool(known or chance < _POOR_CHANCE or not terms.cohorts)
+        best, bound = plan.future.insisting.chance, bool(before and before.binds)
+        short = max(chance, best) < terms.assurance - (MATERIAL / 2 if bound else MATERIAL)
+        short &= bool(known or bound or chance < _POOR_CHANCE or not terms.cohorts)
         names: dict[Term, Limit] = {
             "budget": "money" if terms.budget < self._terms(0).budget else "letters",
             "candidates": plan.site_limit or "list",
@@ -111,9 +114,14 @@ class Sizing:
             "schedule": "steering",
             "deadline": "deadline",
         }
-        binds = dict.fromkeys(names[term] for term in (binding_terms(best) if short else []))
+        # By the rule that sizes the lists: to lift a limit is no use if that would not pass it.
+        binds = binding_terms(plan.future) if short else []
         return Assurance(
-            aim=terms.assurance, chance=chance, measured=self.pipeline.measured, binds=list(binds)
+            aim=terms.assurance,
+            chance=chance,
+            measured=self.pipeline.measured,
+            binds=list(dict.fromkeys(names[term] for term in binds)),
+            with_overshoot=best if best > plan.future.chance + MATERIAL else None,
         )
 
     def screening(self, plan: MailPlan) -> list[SiteScreening]:

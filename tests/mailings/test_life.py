@@ -185,6 +185,9 @@ def test_what_was_posted_replaces_what_was_allocated(trial):
     trial.rows["responses"] = [
         {"reply_code": f"{code[:3]}-{code[3:]}".lower(), "responded_on": START + timedelta(9)},
         {"responded_on": START + timedelta(9)},
+        # The first person again, by code and by ID.
+        {"reply_code": code, "responded_on": START + timedelta(9)},
+        {"candidate_id": letters["candidate_id"][20], "responded_on": START + timedelta(12)},
     ]
     result = trial.round(START + timedelta(47))
     outlook = result["mailing"]

@@ -116,6 +116,11 @@ def test_another_cohort_is_asked_for_only_if_it_is_needed(chance, binds, subject
     assert list(found) == subjects and not any("cohorts" in e.advice for e in eased.values())
 
 
+def test_an_alert_about_a_limit_stays_open_only_while_that_limit_binds():
+    found, eased = judge(0.6, ["deadline"])
+    assert (found, list(eased)) == ({}, ["deadline"])
+
+
 def test_an_alert_that_is_not_judged_today_keeps_no_old_figures():
     assert judge(0.99, steering=steering(), next_cohort_due=False) == ({}, {})
     found, eased = judge(0.99, steering=steering(400), next_cohort_due=False)

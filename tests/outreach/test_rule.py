@@ -1,16 +1,21 @@
 """The decision rule, on a simulated trial whose screening takes 45 days."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from monitor.config.mailing import MailingSettings
 from monitor.outreach.pipeline.belief import Belief
 from monitor.outreach.pipeline.costs import cost_of_ending
 from monitor.outreach.pipeline.future import Future
 from monitor.outreach.pipeline.model import fit_pipeline
 from monitor.outreach.pipeline.terms import Terms
+from monitor.outreach.results import Assurance
+from monitor.outreach.sizing import Sizing
 from monitor.outreach.steering.limits import binding_terms
+from monitor.outreach.steering.plan import MailPlan
 from monitor.simulation.pipeline_world import PipelineWorld, ScreeningProcess
 
 OPEN = Terms(
@@ -171,3 +176,17 @@ def test_days_and_strata_add_up_to_the_total(future):
 )
 def test_the_limit_that_binds_is_found(future, limits, binds):
     assert binding_terms(future.under(**limits)) == binds
+
+
+def test_a_limit_is_not_blamed_if_the_lists_would_not_reach_it():
+    future = after(25, log=False).under(target=300, deadline=100, cohorts=3, first=28, look=28)
+    future = future.under(budget=30_000)
+    sizing = SimpleNamespace(
+        campaign=SimpleNamespace(mailing=MailingSettings()),
+        pipeline=future.pipeline,
+        _terms=lambda cost: future.terms,
+    )
+    before = Assurance(aim=0.95, chance=0.3, measured=True, binds=["letters"])
+    said = Sizing.assurance(sizing, MailPlan(future, None, 0), future, before)
+    assert future.under(budget=10**9).chance < said.chance + 0.05
+    assert said.binds == ["deadline"] and said.with_overshoot > said.chance + 0.1

@@ -55,6 +55,16 @@ def test_an_alert_names_the_limit_while_there_is_time(trial, section, settings, 
     assert alerts(result)["trial"]["kind"] == "behind_plan"
 
 
+def test_the_letters_that_a_budget_lacks_are_told_with_their_cost(trial, monkeypatch):
+    monkeypatch.setattr("monitor.accrual.forecast.find_remedy", find_remedy)
+    trial.config["mailing"] |= {"budget": 3400, "cost_per_letter": 2}
+    result = after_a_cohort(trial).round(START + timedelta(60))
+    extra = result["forecast"]["remedy"]["extra_letters"]
+    amount = f"{extra:,} more letters ({2 * extra:,} USD, without screening visits)"
+    assert amount in alerts(result)["money"]["action"]
+    assert f"budgeting for {amount} beyond the 500 " in alerts(result)["trial"]["action"]
+
+
 def test_a_trial_that_needs_another_cohort_is_told_so_and_gets_it(trial):
     trial.config["allocation"]["cohorts"] = 1
     trial.config["mailing"]["allow_overshoot"] = True
@@ -64,6 +74,13 @@ def test_a_trial_that_needs_another_cohort_is_told_so_and_gets_it(trial):
     result = trial.round(START + timedelta(60))
     assert result["forecast"]["at_deadline"]["probability"] > 0.9
     assert result["mailing"]["draft"] and "cohorts" not in alerts(result)
+
+
+def test_no_letters_are_said_to_go_out_after_the_last_cohort(trial):
+    del trial.config["allocation"]["policy"]
+    trial.config["allocation"]["cohorts"] = 1
+    result = after_a_cohort(trial).round(START + timedelta(60))
+    assert "No further cohort is planned" in alerts(result)["learning"]["action"]
 
 
 def test_the_letters_advised_after_the_last_cohort_are_all_that_it_takes(trial, monkeypatch):

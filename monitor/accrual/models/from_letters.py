@@ -19,6 +19,17 @@ class Mail(Protocol):
     def next_posting(self) -> date: ...
 
     @property
+    def letters_budgeted(self) -> int | None:
+        """The letters that the budgets still allow, or None if no cohort is left to take them."""
+        ...
+
+    @property
+    def letter_cost(self) -> float: ...
+
+    @property
+    def currency(self) -> str: ...
+
+    @property
     def chance(self) -> float:
         """The chance of reaching the target by the deadline, without drawing each day."""
         ...

@@ -25,6 +25,8 @@ def review(assessment: Assessment) -> list[Review]:
             advice = "The target is met, so no more letters are needed."
         elif assessment.as_of >= assessment.trial.deadline:
             advice = "If recruitment is extended, further letters keep the present plan shares."
+        elif not allocation.letters:
+            advice = f"No further cohort is planned. Any would keep the present plan shares.{again}"
         findings.append(
             Finding(
                 kind="stopping_rule",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.accrual.results import Forecast
+from monitor.accrual.results import Forecast, Remedy
 from monitor.base.wording import chance_text, joined
 from monitor.findings import Eased, Finding, Review, Step
 from monitor.outreach.lists import withdrawn_file
@@ -46,8 +46,6 @@ _ENDED_BY: dict[MailingStop | None, Limit] = {
     "list_exhausted": "list",
     "too_late": "deadline",
 }
-# An alert about a limit clears once the chance is this close to the aim.
-_NEARLY = 0.025
 # An overshoot is announced above the first chance, and its alert clears below the second.
 _LIKELY, _UNLIKELY = 0.5, 0.35
 # A queue of fewer than this is no backlog, and one clears at this part of the longest queue.
@@ -62,11 +60,10 @@ def review(assessment: Assessment) -> list[Review]:
         return []
     findings, eased = list(_next_steps(outlook)), dict[str, Eased]()
     if (assurance := outlook.assurance) and outlook.stop != "target_met":
-        findings += _limits(outlook, assurance)
-        if assurance.chance < assurance.aim - _NEARLY:
-            wait = "It is not clear that lifting this limit would help, so leave it for now."
-            today = Eased(figures=assurance.summary, advice=wait)
-            eased = {subject: today for subject, _, _ in _LIMITS.values()}
+        forecast = assessment.forecast
+        remedy = forecast.remedy if isinstance(forecast, Forecast) else None
+        findings += _limits(outlook, assurance, remedy)
+        eased = {_LIMITS[limit][0]: Eased(figures=assurance.summary) for limit in assurance.binds}
     if (steering := outlook.steering) and outlook.stop in (None, "list_exhausted"):
         if any(group.addresses_needed for group in steering.groups):
             eased["addresses"] = Eased(figures=_addresses(steering.groups), advice=_ADD_ADDRESSES)
@@ -129,7 +126,9 @@ def list_to_stop(summary: MailingList) -> Finding:
     )
 
 
-def _limits(outlook: MailingOutlook, assurance: Assurance) -> Iterator[Finding]:
+def _limits(
+    outlook: MailingOutlook, assurance: Assurance, remedy: Remedy | None
+) -> Iterator[Finding]:
     """Name what holds the chance down. Only the chance says whether the target is at risk."""
     ended_by, binds = _ENDED_BY.get(outlook.stop), assurance.binds
     if ended_by and outlook.next_cohort_due and assurance.chance < _LIKELY:
@@ -147,10 +146,25 @@ def _limits(outlook: MailingOutlook, assurance: Assurance) -> Iterator[Finding]:
     elif outlook.stop != "too_late":
         aim = "To raise the chance" if assurance.measured else _IF_THE_GUESS_HOLDS
         for limit in binds:
-            subject, name, remedy = _LIMITS[limit]
+            subject, name, lift = _LIMITS[limit]
             if limit != "deadline" or assurance.chance < _LIKELY:
                 headline = f"{name} puts the target at risk"
-                yield _watch(subject, headline, assurance.summary, f"{aim}, {remedy}.")
+                advice = joined(f"{aim}, {lift}.", _what_it_takes(limit, assurance, remedy))
+                yield _watch(subject, headline, assurance.summary, advice)
+
+
+def _what_it_takes(limit: Limit, assurance: Assurance, remedy: Remedy | None) -> str:
+    """Give the amount for a budget, and for the deadline what could stand in for more time."""
+    if limit in ("letters", "money") and remedy and remedy.extra_letters:
+        more = f"about {remedy.extra_letters:,} more letters{remedy.at_a_cost}"
+        return f"A chance of {remedy.chance:.0%} takes {more}."
+    if limit == "deadline" and assurance.with_overshoot:
+        return (
+            "Lists are kept small so as not to overshoot. With allow_overshoot = true under "
+            f"[mailing] the chance would be {chance_text(assurance.with_overshoot)}, but the trial "
+            "could go well over its target."
+        )
+    return ""
 
 
 def _with_shortfall(

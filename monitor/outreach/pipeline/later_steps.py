@@ -38,7 +38,8 @@ def entry_evidence(
         start, end = (record.entered[stage][:, lane] for stage in stages)
         seen = np.minimum(1, end[:, since] / np.maximum(start[:, began], TINY))
         ended, case = record.ended(stages[1], np.full(len(waited), lane), waited, after=stages[0])
-        fits.append(weigh_curves(began - since, seen, np.bincount(case), ended, prior, days))
+        waiting = np.bincount(case).astype(float)
+        fits.append(weigh_curves(began - since, seen, waiting, ended, prior, days))
     return np.array(fits)
 
 

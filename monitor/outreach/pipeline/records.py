@@ -8,6 +8,7 @@ from monitor.base.text_columns import among
 from monitor.counts.screening import patience
 from monitor.facts.site_calendar import day_numbers
 from monitor.outreach.campaign import Campaign
+from monitor.outreach.ledger import first_replies
 from monitor.outreach.pipeline.flow import STAGES, Flow
 from monitor.outreach.pipeline.step import cross_tab
 from monitor.outreach.pipeline.strata import Strata
@@ -67,7 +68,7 @@ def flow_of(
     return Flow(
         letters=pd.concat([sent, reminders]).groupby([*keys, "mailed"], as_index=False).sum(),
         people=people,
-        replies=days(_first_replies(snapshot.responses)),
+        replies=days(first_replies(snapshot, ledger)),
         enrollments=days(snapshot.enrollments["enrolled_on"]),
         enrolled_strata=strata.enrolled,
         groups=strata.groups,
@@ -91,10 +92,3 @@ def _share_posted(campaign: Campaign) -> float:
         and (as_of - (stored.released_on or as_of)).days >= _POSTED_WITHIN
     ]
     return float(np.median([1, *shares]))
-
-
-def _first_replies(responses: pd.DataFrame) -> pd.Series:
-    """A person who replies twice can still enroll only once."""
-    responses = responses.sort_values("responded_on")
-    who = responses["candidate_id"].where(responses["candidate_id"].ne(""), responses["reply_code"])
-    return responses.loc[who.eq("") | ~who.duplicated(), "responded_on"]
