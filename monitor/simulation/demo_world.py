@@ -27,7 +27,7 @@ _CELLS = pd.DataFrame(
         ("NH Black", "Female", 0.0626, 1.1),
         ("NH Black", "Male", 0.0359, 1.6),
         ("NH White", "Female", 0.4233, 0.6),
-        ("NH White", "Male", 0.2787, 1.7),
+        ("NH White", "Male", 0.2787, 2.3),
         ("Other", "Female", 0.0216, 0.7),
         ("Other", "Male", 0.0161, 1.0),
     ],
