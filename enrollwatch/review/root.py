@@ -13,7 +13,6 @@ from flows.agent.demo import DemoMaker
 from monitor.actions.sign_in import LINK_MINUTES, SESSION_HOURS
 from monitor.actions.typed_text import one_line
 from monitor.base.errors import InputError
-from monitor.base.files import write_whole
 from monitor.store.audit import login
 from monitor.trial.root import is_trial
 from monitor.trial.serve_state import STATE, Note
@@ -30,12 +29,10 @@ class SiteKey(Note):
     """What lets another process of the same user make links to the site. It dies with the site."""
 
     file: ClassVar[str] = "key.json"
+    is_secret: ClassVar[bool] = True
     url: str
     secret: str
     creators: list[str]
-
-    def write(self, folder: Path) -> None:
-        write_whole(folder / STATE / self.file, self.model_dump_json().encode(), private=True)
 
     @property
     def owners_link(self) -> str:

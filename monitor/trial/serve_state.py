@@ -20,6 +20,7 @@ SITE_LOCK = "site-lock"
 
 class Note(Frozen):
     file: ClassVar[str]
+    is_secret: ClassVar[bool] = False
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
@@ -29,7 +30,9 @@ class Note(Frozen):
             return None
 
     def write(self, folder: Path) -> None:
-        write_whole(folder / STATE / self.file, self.model_dump_json().encode())
+        write_whole(
+            folder / STATE / self.file, self.model_dump_json().encode(), private=self.is_secret
+        )
 
     @classmethod
     def remove(cls, folder: Path) -> None:

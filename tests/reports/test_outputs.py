@@ -49,6 +49,7 @@ WRITERS = {
 READERS = {
     *("--dictionary", "--from", "--file", "--sites", "--population", "--site-mix", "--settings"),
     *("--enrolled", "--priors", "--rates", "--keep-file", "--released", "--groups", "--list"),
+    "--new-trials",  # only new folders are made there: see tests/review/test_new_trial.py
 }
 
 

@@ -3,8 +3,6 @@ import shutil
 import docx
 import pytest
 
-from monitor.trial import void_copies
-
 pytestmark = pytest.mark.slow
 
 NOTICE = "This round is void."
@@ -75,7 +73,7 @@ def test_a_void_names_the_files_that_it_could_not_mark(trial, tmp_path, monkeypa
         raise PermissionError(13, "Permission denied")
 
     with monkeypatch.context() as patch:
-        patch.setattr(void_copies, "write_whole", open_in_word)
+        patch.setattr("monitor.reports.outputs.write_whole", open_in_word)
         said = void(trial).err
     assert f"{away} is not marked" in said and f"{locked} is not marked" in said
     assert (locked.parent / "VOID-dsmb-damaged.docx").exists()
