@@ -146,13 +146,13 @@ def _marks(axes: Any) -> np.ndarray:
 
 
 def thin_ticks(axes: Any) -> None:
-    """Keep every second tick of the x axis, or third, and so on, until no two labels touch."""
+    """Keep every second tick of the x axis, or third, and so on, until the labels stand apart."""
     low, high = sorted(axes.get_xlim())
     ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
     labels = axes.xaxis.get_major_formatter().format_ticks(ticks)
     places = axes.transData.transform([(tick, 0) for tick in ticks] or np.empty((0, 2)))[:, 0]
     spans = [
-        (place / axes.figure.dpi, text_width(label) + 0.05)
+        (place / axes.figure.dpi, text_width(label) + 0.1)
         for place, label in zip(places, labels, strict=True)
     ]
     step = 1
