@@ -20,7 +20,8 @@ from monitor.accrual.backtest import cut_offs, judge
 from monitor.accrual.breakdown import by_sites
 from monitor.accrual.distribution import interval
 from monitor.accrual.forecast import completion
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.models.adaptive import TUNING, Tuning, adaptive
 from monitor.accrual.models.constant_rate import poisson_gamma
 from monitor.accrual.projection import Premises, project

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from benchmarks.equity import MEMBERS, SPRINT, unlike_sites
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.projection import Premises, project
 from monitor.config.equity import Goals
 from monitor.config.forecast import ForecastSettings

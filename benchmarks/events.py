@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 import enrollwatch
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.config.events import EventSettings
 from monitor.config.forecast import ForecastSettings

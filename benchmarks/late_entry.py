@@ -12,7 +12,8 @@ import numpy as np
 from benchmarks.accrual import LEVEL, real_trials
 from monitor.accrual.backtest import judge
 from monitor.accrual.forecast import completion
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import COMPLETE, Entry

@@ -14,7 +14,8 @@ import pandas as pd
 from benchmarks.accrual import real_trials
 from benchmarks.late_entry import KNOWN, SHAPES
 from monitor.accrual.breakdown import by_sites
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.accrual.signals import pace, silences
 from monitor.config.forecast import ForecastSettings

@@ -14,13 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from monitor.accrual.history import MONTH, Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Premises, project
 from monitor.accrual.site_milestones import per_site_month, sites_open
 from monitor.config.forecast import ForecastSettings, Milestone
 from monitor.config.retention import RetentionSettings
 from monitor.facts.records import KINDS
+from monitor.facts.site_months import MONTH
 from monitor.retention.milestones import retained, screen_pass
 from tests.support.accrual import START, dates, on
 

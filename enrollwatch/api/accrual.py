@@ -14,7 +14,8 @@ from monitor.accrual import backtest as replays
 from monitor.accrual import forecast as method
 from monitor.accrual.at_rest import complete
 from monitor.accrual.design import AccrualDesign, DesignQuestion, design
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.models import MODELS
 from monitor.accrual.periods import first_day

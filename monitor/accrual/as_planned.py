@@ -18,7 +18,8 @@ from monitor.accrual.dirichlet import (
     seen_and_due,
 )
 from monitor.accrual.distribution import TINY, Array
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 
 # Sites that stray from their targets do so with a gamma shape among these.
 _PACE_SHAPES = np.geomspace(1, 10, 4)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.accrual.changes import opening_day
-from monitor.accrual.history import MONTH
 from monitor.accrual.models import MODELS
 from monitor.accrual.models.adaptive import recent_rates
 from monitor.accrual.projection import Projection
 from monitor.accrual.silence import RESUMES
 from monitor.base.wording import plural
 from monitor.config.options import Change, NewSite
+from monitor.facts.site_months import MONTH
 
 _STALLED = (
     "Enrollment has stalled, and no option ends that. The figures rest on a guess: a chance of "

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.models import AccrualFit
 from monitor.accrual.models.constant_rate import constant
 from monitor.accrual.projection import Premises, Projection

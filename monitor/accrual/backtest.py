@@ -8,7 +8,8 @@ import pandas as pd
 
 from monitor.accrual.distribution import HORIZON_DAYS
 from monitor.accrual.forecast import completion
-from monitor.accrual.history import Goal, History, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History, build_history
 from monitor.accrual.models import fit_model
 from monitor.accrual.periods import periods_of
 from monitor.accrual.results import DateInterval

@@ -16,7 +16,8 @@ from monitor.accrual.dirichlet import (
     seen_and_due,
 )
 from monitor.accrual.distribution import TINY, Array
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import Tuning, day_weights
 
 # A mix changes more slowly than a rate, but may stray as much as a sample of this many would.

@@ -6,7 +6,8 @@ from itertools import count, islice
 
 import pandas as pd
 
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.projection import Premises, Projection, project
 from monitor.base.errors import InputError

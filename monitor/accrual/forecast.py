@@ -8,7 +8,8 @@ import numpy as np
 from monitor.accrual.breakdown import by_sites, region_forecasts, subgroup_forecasts
 from monitor.accrual.caps import Screening, bar_the_target, cap_forecasts, cap_notes
 from monitor.accrual.distribution import Accrual, interval
-from monitor.accrual.history import MONTH, Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.milestones import Measures, judge_milestone, target_is_provisional
 from monitor.accrual.projection import Projection
 from monitor.accrual.remedies import LIKELY, find_remedy
@@ -17,6 +18,7 @@ from monitor.accrual.results import AtDeadline, DateInterval, FanPoint, Forecast
 from monitor.accrual.signals import pace
 from monitor.accrual.silence import RESUMES
 from monitor.base.wording import day
+from monitor.facts.site_months import MONTH
 
 _FAN_POINTS = 25
 

@@ -1,4 +1,4 @@
-"""Enrollments, sites and the plan on one axis of days, where day d runs from d to d + 1."""
+"""Enrollments and sites on one axis of days, where day d runs from d to d + 1."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +14,12 @@ from monitor.accrual.distribution import Array
 from monitor.accrual.openings import mean_slips, start_up_days
 from monitor.accrual.periods import as_known_on, counted_until, period_days
 from monitor.accrual.recent_fall import WEEKS, log_likelihoods
-from monitor.base.errors import InputError
 from monitor.base.text_columns import places_in
 from monitor.entry.delay import COMPLETE, UNKNOWN, Delay, Entry
 from monitor.facts.records import enrolled_by
 from monitor.facts.regions import regions_of, take_sites_region, with_regions
 from monitor.facts.site_calendar import Pause, SiteCalendar, day_numbers
-from monitor.facts.site_months import MONTH as MONTH
+from monitor.facts.site_months import MONTH
 from monitor.facts.tally import SiteStatus
 
 Indices = NDArray[np.int64]
@@ -32,42 +31,6 @@ _FINISHED = 90
 # Fewer days of enrollment than this cannot show a fall, and a guess would multiply the rate.
 _YOUNG = 28
 _ALL_IN = Entry()
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What the trial aims for. `curve` holds planned totals between the start and the deadline."""
-
-    target: int
-    start: date
-    deadline: date | None = None
-    curve: Sequence[tuple[date, int]] = ()
-
-    def __post_init__(self) -> None:
-        for on, count in self.curve:
-            if not self.start <= on < (self.deadline or self.start) or count > self.target:
-                raise InputError(
-                    f"forecast.plan has {count:,} by {on}, which lies outside the trial.",
-                    "Keep its dates from the start to before the deadline, and its totals within "
-                    "the target.",
-                )
-
-    @property
-    def points(self) -> list[tuple[date, int]]:
-        """Planned totals at the end of each day. Without a deadline there is no plan."""
-        if not self.deadline:
-            return []
-        return [(self.start - timedelta(1), 0), *self.curve, (self.deadline, self.target)]
-
-    @property
-    def duration(self) -> int:
-        return ((self.deadline or self.start) - self.start).days + 1
-
-    def planned(self, on: date, later: Array | float = 0.0) -> Array:
-        """The planned total `later` days after a date. Past the deadline it keeps its mean pace."""
-        days, totals = zip(*(((day - on).days, total) for day, total in self.points), strict=True)
-        overrun = np.maximum(0, later - days[-1]) * self.target / self.duration
-        return np.interp(later, days, totals) + overrun
 
 
 @dataclass(frozen=True, repr=False)
@@ -377,22 +340,25 @@ def build_history(
     dates = people["enrolled_on"].dropna()
     first = min(start, dates.iloc[0].date()) if len(dates) else start
     days = day_numbers(dates, first).astype(np.int64)
-    placed = _place(people, sites, first, start, as_of, until, pause)
+    codes, calendar, statuses, due = _place(people, sites, first, start, as_of, until, pause)
     by_site, people = take_sites_region(people, sites), with_regions(people, sites)
     history = History(
-        first,
-        until,
-        people,
-        days,
-        *placed,
-        sites,
-        start,
-        as_of,
-        length,
-        notes,
-        entry,
-        by_site,
-        pause,
+        first=first,
+        as_of=until,
+        people=people,
+        days=days,
+        sites=codes,
+        calendar=calendar,
+        statuses=statuses,
+        due=due,
+        site_list=sites,
+        start=start,
+        cutoff=as_of,
+        period_days=length,
+        notes=notes,
+        entry=entry,
+        has_site_regions=by_site,
+        pause=pause,
     )
     return history if history.delay.prompt else history.with_delay(_given_counts(history))
 

@@ -18,7 +18,8 @@ from monitor.accrual.cap_draws import CapDraws, as_counts
 from monitor.accrual.cap_strata import CapStrata
 from monitor.accrual.cell_draws import CellDraws, Mixes, thinned
 from monitor.accrual.distribution import HORIZON_DAYS, TINY, Accrual, Array, of_draws
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.least_amount import Outlook
 from monitor.accrual.lifted_caps import LiftedCap, with_turned_away
 from monitor.accrual.models import MODELS, AccrualFit, fit_model

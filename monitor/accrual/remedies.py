@@ -7,11 +7,11 @@ from datetime import timedelta
 import numpy as np
 
 from monitor.accrual.changes import changed, edited, opening_day
-from monitor.accrual.history import MONTH
 from monitor.accrual.least_amount import Outlook, least_that
 from monitor.accrual.projection import Projection
 from monitor.accrual.results import Remedy
 from monitor.config.options import MOST_SITES, Change, NewSites
+from monitor.facts.site_months import MONTH
 
 LIKELY = 0.8
 # Caps that take less than this from the chance are not worth naming.

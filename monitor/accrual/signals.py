@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from monitor.accrual.distribution import TINY, Accrual, Array
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import TUNING, day_weights
 from monitor.accrual.projection import Projection, project
 from monitor.accrual.results import Pace, Signal

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.accrual.distribution import TINY, Array
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH, day_weights, recent_rates
 from monitor.accrual.models.from_plan import SITE_CV_SQUARED, planned_calendar, planned_rates
 from monitor.accrual.silence import RESUMES, stopping

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.periods import counted_until
 from monitor.config.trial import TrialSettings
 from monitor.facts.records import Snapshot

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.base.values import Document, Settings, canonical
 from monitor.base.wording import day
 from monitor.config.equity import EquitySettings

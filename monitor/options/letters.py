@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.allocation.results import Allocation
 from monitor.base.errors import InputError
 from monitor.base.values import Unavailable

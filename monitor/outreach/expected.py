@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.accrual.distribution import Accrual, Array, of_draws
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.models.adaptive import ENOUGH
 from monitor.accrual.results import MailBasis
 from monitor.outreach.campaign import Campaign

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.lifted_caps import LiftedCap
 from monitor.accrual.results import Forecast, TrackRecord
 from monitor.base.values import Document

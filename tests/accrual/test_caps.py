@@ -6,7 +6,8 @@ import pytest
 
 from monitor.accrual.caps import BEYOND_CAPS, Screening, cap_forecasts, cap_notes
 from monitor.accrual.changes import changed
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.base.errors import InputError
 from monitor.config.caps import Cap

@@ -5,7 +5,7 @@ import pytest
 
 import enrollwatch
 from benchmarks.accrual import TUNED_ON, Replay, first_signal, pooled, sites
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from tests.support.accrual import START, on, steady_trial
 
 pytestmark = pytest.mark.slow

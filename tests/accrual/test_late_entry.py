@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import enrollwatch
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import COMPLETE, Delay, Entry
 from monitor.entry.estimate import delay_of, estimate_entry

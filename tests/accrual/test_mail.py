@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.config.forecast import ForecastSettings
 from tests.support.accrual import START, MailTrial, forecast, history_at, on
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.accrual.reporting import reporting_of
 from monitor.config.forecast import ForecastSettings

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Premises, project
 from monitor.audience.crossings import crosses_site

@@ -10,7 +10,7 @@ import pytest
 
 import enrollwatch
 from monitor.accrual.changes import changed
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.least_amount import Outlook, least_that
 from monitor.accrual.models import MODELS
 from monitor.accrual.projection import Premises, project

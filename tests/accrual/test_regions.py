@@ -6,12 +6,14 @@ import pytest
 
 import enrollwatch
 from monitor.accrual.changes import changed
-from monitor.accrual.history import MONTH, Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.projection import Premises, project
 from monitor.base.errors import InputError
 from monitor.config.forecast import ForecastSettings
 from monitor.config.options import Change, NewSites
 from monitor.facts.records import KINDS
+from monitor.facts.site_months import MONTH
 
 START, AS_OF, DEADLINE = date(2024, 1, 1), date(2024, 10, 26), date(2025, 6, 1)
 # Every so many days, each site enrolls one. The list does not name E, and "" is no site.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.track_record import track_record
 from monitor.alerts.rules.accrual import review
 from monitor.base.errors import InputError

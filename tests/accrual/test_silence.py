@@ -14,7 +14,8 @@ from monitor.accrual.assumptions import assumptions
 from monitor.accrual.breakdown import by_sites
 from monitor.accrual.changes import changed
 from monitor.accrual.forecast import forecast_of
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.signals import pace, silences
 from monitor.accrual.stall import find_stall
 from monitor.config.options import Change, NewSites

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.models.adaptive import adaptive
 from monitor.config.forecast import ForecastSettings
 from monitor.facts.records import KINDS

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.config.forecast import ForecastSettings
 from monitor.entry.delay import Delay, Entry, within
 from monitor.entry.estimate import delay_of

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import ending as simulated
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.projection import Premises, project
 from monitor.config.equity import Goals
 from monitor.config.forecast import ForecastSettings

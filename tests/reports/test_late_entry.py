@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from monitor.accrual.history import Goal, build_history
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import build_history
 from monitor.accrual.results import CountInterval
 from monitor.accrual.unentered import unentered_sentences
 from monitor.config.forecast import ForecastSettings

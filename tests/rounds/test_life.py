@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from monitor.accrual.assumptions import steps
 from monitor.accrual.changes import changed
-from monitor.accrual.history import Goal
+from monitor.accrual.goal import Goal
 from monitor.accrual.milestones import judge_milestone
 from monitor.accrual.projection import Premises, project
 from monitor.accrual.stall import find_stall

@@ -7,7 +7,8 @@ from typing import get_args
 import numpy as np
 
 from monitor.accrual.distribution import Accrual, Array
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.models import constant_rate
 from monitor.accrual.models.adaptive import ENOUGH, TUNING, Tuning, adaptive
 from monitor.accrual.models.from_letters import Mail

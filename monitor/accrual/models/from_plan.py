@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.accrual.distribution import TINY, Accrual, Array, single
-from monitor.accrual.history import Goal, History
+from monitor.accrual.goal import Goal
+from monitor.accrual.history import History
 from monitor.accrual.models.adaptive import ENOUGH, TUNING, with_drift
 from monitor.facts.site_calendar import SiteCalendar
 
